@@ -1,0 +1,231 @@
+package decode
+
+import (
+	"errors"
+	"strconv"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
+)
+
+// ErrSubnegotiationTooLong is reported for one that passes [MaxSubnegotiation].
+var ErrSubnegotiationTooLong = errors.New("subnegotiation is over 64 KiB")
+
+// A Decoder follows both directions of one session. It is not safe for
+// concurrent use. Once a session is running, it does not allocate.
+type Decoder struct {
+	session  *Session
+	observer Observer
+	now      time.Time
+	streams  [2]stream // by Side
+
+	record Record // reused for every PrinterRecord and DisplayRecord
+	telnet Telnet // likewise
+
+	jobRecords int // zero between jobs
+	jobBytes   int64
+
+	codePage, charSet uint16
+	kerberos          bool
+	asked             string // the device name that the client last sent
+	colliding         bool   // the host wants another, and has had no answer
+}
+
+type stream struct {
+	scanner  Scanner
+	framer   framer
+	reported faultKind
+}
+
+// A faultKind is one bit in a set of the faults already reported.
+type faultKind uint8
+
+const (
+	faultFraming faultKind = 1 << iota
+	faultLength
+	faultSubnegotiation
+)
+
+// NewDecoder returns a decoder that keeps s up to date and reports to o.
+func NewDecoder(s *Session, o Observer) *Decoder {
+	return &Decoder{session: s, observer: o}
+}
+
+// Feed decodes bytes that the [Client] or the [Host] sent at the given time. It
+// does not keep p.
+func (d *Decoder) Feed(at time.Time, from Side, p []byte) {
+	d.now = at
+	s := &d.streams[from]
+	for t := range s.scanner.Scan(p) {
+		switch t.Type {
+		case TokenData:
+			if err := s.framer.add(t.Data); err != nil {
+				d.fault(from, faultFraming, err)
+			}
+			if len(t.Data) == 1 { // may be a doubled IAC, in the scanner's own memory
+				s.framer.own()
+			}
+		case TokenSubnegotiation:
+			d.subnegotiation(from, t)
+		case TokenOversized:
+			d.fault(from, faultSubnegotiation, ErrSubnegotiationTooLong)
+		default:
+			d.command(from, t)
+		}
+	}
+	s.framer.own()
+}
+
+// Close reports what the end of the session leaves unfinished: a print job, or
+// a collision that got no answer.
+func (d *Decoder) Close(at time.Time) {
+	d.now = at
+	d.endCollision("")
+	d.endJob(JobInterrupted)
+	for i := range d.streams {
+		d.streams[i].framer.reset()
+	}
+}
+
+func (d *Decoder) emit(e Event) { d.observer.Observe(d.now, d.session, e) }
+
+func (d *Decoder) fault(from Side, kind faultKind, err error) {
+	if s := &d.streams[from]; s.reported&kind == 0 {
+		s.reported |= kind
+		d.emit(&Fault{From: from, Err: err})
+	}
+}
+
+func (d *Decoder) command(from Side, t Token) {
+	f := &d.streams[from].framer
+	if t.Command == EOR {
+		if record := f.record(); len(record) > 0 {
+			d.endRecord(from, record)
+		}
+		f.reset()
+		return
+	}
+	if t.Type == TokenNegotiation && t.Option == OptionEOR && f.skipping {
+		f.reset() // text before EOR was agreed is no part of the first record
+	}
+	d.telnet = Telnet{From: from, Command: t.Command, Option: t.Option}
+	d.emit(&d.telnet)
+}
+
+func (d *Decoder) subnegotiation(from Side, t Token) {
+	if body, ok := t.Subnegotiation(OptionNewEnviron, SEND); ok && from == Host {
+		request := ParseEnvironRequest(body)
+		d.colliding = d.colliding || request.AsksForDevice() && d.asked != ""
+		d.emit(&request)
+	} else if vars, ok := t.Environ(); ok && from == Client {
+		d.environ(vars)
+	} else if name, ok := t.TerminalType(); ok && from == Client {
+		d.session.Terminal, d.session.Kind = name, KindOf(name)
+		d.chooseCCSID()
+		d.emit(&TerminalType{Name: name})
+	} else {
+		d.telnet = Telnet{From: from, Command: SB, Option: t.Option}
+		d.emit(&d.telnet)
+	}
+}
+
+func (d *Decoder) environ(vars Vars) {
+	device := vars.Text(VarDevice)
+	d.endCollision(device)
+	if device != "" {
+		d.asked, d.session.Device = device, device
+	}
+	if user := vars.Text(VarUser); user != "" {
+		d.session.User = user
+	}
+	if codePage, err := strconv.ParseUint(vars.Text("CODEPAGE"), 10, 16); err == nil {
+		charSet, _ := strconv.ParseUint(vars.Text("CHARSET"), 10, 16)
+		d.codePage, d.charSet = uint16(codePage), uint16(charSet)
+		d.chooseCCSID()
+	}
+	d.kerberos = d.kerberos || vars.Value(VarTicket) != nil
+	d.emit(&Environ{Vars: vars.Describe()})
+}
+
+func (d *Decoder) chooseCCSID() {
+	if d.codePage == 0 {
+		return
+	}
+	if ccsid, ok := ebcdic.ForSession(int(d.codePage), int(d.charSet), doubleByte(d.session.Terminal)); ok {
+		d.session.CCSID = ccsid
+	}
+}
+
+func (d *Decoder) endCollision(next string) {
+	if d.colliding {
+		d.colliding = false
+		d.emit(&Collision{Device: d.asked, Next: next})
+	}
+}
+
+func (d *Decoder) endRecord(from Side, p []byte) {
+	var err error
+	if d.record, err = ParseRecord(p); errors.Is(err, ErrNot5250) {
+		d.fault(from, faultFraming, err)
+		return
+	} else if err != nil {
+		d.fault(from, faultLength, err)
+		return
+	}
+	r := &d.record
+	r.From = from
+
+	switch {
+	case r.Flow&FlowStartupConfirmation != 0:
+		d.startup(r)
+	case r.Flow&(FlowPrinter|FlowStartup|FlowTermination) != 0 || r.Flow == flowLP5250D || d.session.Kind == Printer:
+		d.guessKind(Printer)
+		d.printerRecord((*PrinterRecord)(r))
+	default:
+		d.guessKind(Display)
+		d.emit((*DisplayRecord)(r))
+	}
+	*r = Record{} // let go of the caller's buffer
+}
+
+// guessKind goes by the records when the terminal type was not seen or not known.
+func (d *Decoder) guessKind(k Kind) {
+	if d.session.Kind == Other {
+		d.session.Kind = k
+	}
+}
+
+func (d *Decoder) startup(r *Record) {
+	s, ok := r.Startup()
+	if !ok {
+		d.fault(r.From, faultLength, &LengthError{"the startup record's layout", startupSize, len(r.Data)})
+		return
+	}
+	s.Kerberos = d.kerberos
+	if s.Device != "" && (s.OK() || s.SignOnFailed()) {
+		d.session.Device = s.Device
+	}
+	d.emit(&s)
+}
+
+func (d *Decoder) printerRecord(r *PrinterRecord) {
+	d.emit(r)
+	data := r.PrintData()
+	if r.From != Host || d.jobRecords == 0 && len(data) == 0 {
+		return
+	}
+	d.jobRecords++
+	d.jobBytes += int64(len(data))
+	if r.EndsJob() {
+		d.endJob(JobComplete)
+	} else if r.Opcode == OpClearBuffers {
+		d.endJob(JobCleared)
+	}
+}
+
+func (d *Decoder) endJob(status JobStatus) {
+	if d.jobRecords > 0 {
+		d.emit(&PrintJob{Device: d.session.Device, Records: d.jobRecords, Bytes: d.jobBytes, Status: status})
+		d.jobRecords, d.jobBytes = 0, 0
+	}
+}

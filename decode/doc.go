@@ -1,0 +1,11 @@
+// Package decode turns the bytes of a TN5250 conversation into typed events.
+//
+// It covers Telnet (RFC 854), TERMINAL-TYPE (RFC 1091), NEW-ENVIRON (RFC 1572)
+// and the 5250 records of RFC 1205, RFC 2877 and RFC 4777. Nothing here does
+// I/O or reads a clock: bytes are pushed in as they arrive, and the events are
+// the same wherever the stream was cut.
+//
+// Most programs need only a [Decoder] and an [Observer]. The layers below it,
+// [Scanner], [ParseVars] and [ParseRecord], are exported with their encoders
+// for programs that take part in a conversation.
+package decode

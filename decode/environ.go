@@ -1,0 +1,221 @@
+package decode
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+)
+
+// The codes that structure a NEW-ENVIRON body (RFC 1572 §1).
+const (
+	codeVar     = 0
+	codeValue   = 1
+	codeEsc     = 2
+	codeUserVar = 3
+)
+
+// A Var is one entry of a NEW-ENVIRON IS or INFO. VAR and USERVAR are not told
+// apart, because clients mix them up and the host accepts either.
+type Var struct {
+	Name  string // upper-cased, trimmed and printable; empty for a nameless entry
+	Value []byte // with ESC removed; nil if the entry has no VALUE
+	raw   []byte // the entry as sent, before IAC doubling; nil if made by hand
+	spill bool   // not a variable but the unescaped tail of the secret before it
+}
+
+// Secret reports whether v holds a password or ticket, or part of one.
+func (v Var) Secret() bool {
+	return v.spill || v.Name == VarPassword || v.Name == VarTicket
+}
+
+// Vars is the body of an IS or INFO, in the order sent.
+type Vars []Var
+
+// ParseVars splits the body of an IS or INFO. It cannot fail: real clients send
+// duplicates, nameless entries and unescaped seeds, and real hosts accept them.
+// The result refers to body.
+func ParseVars(body []byte) Vars {
+	var vars Vars
+	inSecret := false
+	for len(body) > 0 {
+		start := 0
+		if body[0] == codeVar || body[0] == codeUserVar {
+			start = 1
+		}
+		name, end := unescape(body, start, true)
+		v := Var{Name: canonical(name)}
+		if end < len(body) && body[end] == codeValue {
+			v.Value, end = unescape(body, end+1, false)
+		}
+		v.raw, body = body[:end:end], body[end:]
+
+		// A client that does not escape cuts its own substitute or ticket into
+		// entries, whose names are then secret too.
+		if _, known := LookupVariable(v.Name); known || v.Value != nil && plainName(v.Name) {
+			inSecret = v.Secret()
+		} else {
+			v.spill = inSecret
+		}
+		vars = append(vars, v)
+	}
+	return vars
+}
+
+// unescape reads a name or value from body[i:], and returns it with the offset
+// of the code that ends it. The text is never nil.
+func unescape(body []byte, i int, isName bool) (text []byte, end int) {
+	start, escaped := i, false
+	text = body[i:i]
+	for ; i < len(body); i++ {
+		c := body[i]
+		if c == codeVar || c == codeUserVar || c == codeValue && isName {
+			break
+		}
+		if c == codeEsc && i+1 < len(body) {
+			if !escaped {
+				text, escaped = bytes.Clone(text), true
+			}
+			i++
+		}
+		if escaped {
+			text = append(text, body[i])
+		} else {
+			text = body[start : i+1 : i+1]
+		}
+	}
+	return text, i
+}
+
+func plainName(name string) bool {
+	return len(name) > 2 && !strings.ContainsFunc(name, func(r rune) bool {
+		return !nameChar(r) && r != '-' && r != '.'
+	})
+}
+
+// Append appends the body of an IS or INFO. Parsed entries keep their bytes.
+func (vars Vars) Append(dst []byte) []byte {
+	for i, v := range vars {
+		if v.raw == nil {
+			dst = v.encode(dst)
+			continue
+		}
+		dst = append(dst, v.raw...)
+		// A dangling ESC would swallow the code that starts the next entry.
+		if escapes := len(v.raw) - len(bytes.TrimRight(v.raw, "\x02")); escapes%2 == 1 && i+1 < len(vars) {
+			dst = append(dst, codeEsc)
+		}
+	}
+	return dst
+}
+
+func (v Var) encode(dst []byte) []byte {
+	switch v.Name {
+	case VarUser, "JOB", "ACCT", "PRINTER", "SYSTEMTYPE", "DISPLAY": // RFC 1572 §5
+		dst = append(dst, codeVar)
+	default:
+		dst = append(dst, codeUserVar)
+	}
+	dst = appendEscaped(dst, []byte(v.Name))
+	if v.Value != nil {
+		dst = appendEscaped(append(dst, codeValue), v.Value)
+	}
+	return dst
+}
+
+func appendEscaped(dst, text []byte) []byte {
+	for _, c := range text {
+		if c <= codeUserVar {
+			dst = append(dst, codeEsc)
+		}
+		dst = append(dst, c)
+	}
+	return dst
+}
+
+// Value returns the last value of the named variable that is not empty, or nil.
+func (vars Vars) Value(name string) []byte {
+	for _, v := range slices.Backward(vars) {
+		if v.Name == name && len(v.Value) > 0 {
+			return v.Value
+		}
+	}
+	return nil
+}
+
+// Text returns [Vars.Value] as an object name: upper-cased, trimmed and printable.
+func (vars Vars) Text(name string) string { return canonical(vars.Value(name)) }
+
+// A Credential is the form that a secret takes on the wire.
+type Credential string
+
+// The forms of secret. They stand in for the secret itself in every event.
+const (
+	NoCredential      Credential = ""
+	ClearPassword     Credential = "clear"
+	DESSubstitute     Credential = "des"
+	SHA1Substitute    Credential = "sha1"
+	PBKDF2Substitute  Credential = "pbkdf2"
+	UnknownSubstitute Credential = "substitute"
+	Ticket            Credential = "ticket"
+)
+
+// Password returns the form of the password in vars. It is clear text when the
+// client's seed is absent, empty or all zero (RFC 2877 §5).
+func (vars Vars) Password() Credential {
+	password := vars.Value(VarPassword)
+	seeded := slices.ContainsFunc(vars, func(v Var) bool {
+		return v.Name == VarSeed && len(bytes.Trim(v.Value, "\x00")) > 0
+	})
+	switch {
+	case password == nil:
+		return NoCredential
+	case !seeded:
+		return ClearPassword
+	case len(password) == 8:
+		return DESSubstitute
+	case len(password) == 20:
+		return SHA1Substitute
+	case len(password) == 64:
+		return PBKDF2Substitute
+	}
+	return UnknownSubstitute
+}
+
+// A Setting is a variable as people read it.
+type Setting struct{ Name, Value string }
+
+// Describe returns vars in words, each secret replaced by its [Credential].
+// Nameless entries and exact repeats are left out.
+func (vars Vars) Describe() []Setting {
+	settings := make([]Setting, 0, min(len(vars), maxSettings))
+	for _, v := range vars {
+		if v.Name == "" || v.spill {
+			continue
+		}
+		if len(settings) == maxSettings {
+			return append(settings, Setting{"...", "more variables follow"})
+		}
+		if s := vars.describe(v); !slices.Contains(settings, s) {
+			settings = append(settings, s)
+		}
+	}
+	return settings
+}
+
+// maxSettings bounds the variables in one event. No known client sends twenty.
+const maxSettings = 100
+
+func (vars Vars) describe(v Var) Setting {
+	switch {
+	case strings.HasPrefix(v.Name, VarSeed) && v.Name != VarSeed:
+		return Setting{VarSeed, "echo of the host's seed"}
+	case len(v.Value) == 0:
+		return Setting{Name: v.Name}
+	case v.Name == VarPassword:
+		return Setting{v.Name, string(vars.Password())}
+	case v.Name == VarTicket:
+		return Setting{v.Name, string(Ticket)}
+	}
+	variable, _ := LookupVariable(v.Name)
+	return Setting{v.Name, variable.Format(v.Value)}
+}

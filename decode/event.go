@@ -1,0 +1,154 @@
+package decode
+
+import "time"
+
+// A Side is one party to a session.
+type Side uint8
+
+// The parties. Only Client and Host send data; Proxy can end a session.
+const (
+	Client Side = iota
+	Host
+	Proxy
+)
+
+func (s Side) String() string {
+	switch s {
+	case Client:
+		return "client"
+	case Host:
+		return "host"
+	default:
+		return "proxy"
+	}
+}
+
+// An Event is something that happened, always as a pointer to its type. Other
+// packages add events of their own.
+type Event interface {
+	// EventName returns the event's name in the log.
+	EventName() string
+}
+
+// An Observer receives events. The calls for one session never overlap. s is nil
+// for an event that belongs to no session.
+//
+// Observe runs on the data path, so it must not block. The session is valid only
+// during the call, and so are the events that come with every record or command
+// ([PrinterRecord], [DisplayRecord] and [Telnet]); the others may be kept.
+type Observer interface {
+	Observe(at time.Time, s *Session, e Event)
+}
+
+// ObserverFunc adapts a function to an [Observer].
+type ObserverFunc func(at time.Time, s *Session, e Event)
+
+// Observe calls f.
+func (f ObserverFunc) Observe(at time.Time, s *Session, e Event) { f(at, s, e) }
+
+// Observers passes each event to all of its members, in order.
+type Observers []Observer
+
+// Observe implements [Observer].
+func (all Observers) Observe(at time.Time, s *Session, e Event) {
+	for _, o := range all {
+		o.Observe(at, s, e)
+	}
+}
+
+// A Session is what is known so far about one conversation. Whoever supplies the
+// bytes fills in the first group of fields, and a [Decoder] the second. All text
+// is printable.
+type Session struct {
+	ID       string
+	Client   string // address and port
+	Host     string // address and port
+	Listener string // empty outside a proxy, like Rule
+	Rule     string
+
+	Terminal string
+	Device   string // as the host confirmed it, else as last asked for
+	User     string // only a claim
+	Kind     Kind
+	CCSID    int // starts as the configured default; CODEPAGE overrides it
+}
+
+// SessionStart is a session's first event.
+type SessionStart struct{}
+
+// EventName implements [Event].
+func (*SessionStart) EventName() string { return "session.start" }
+
+// An Outcome classifies the end of a session.
+type Outcome string
+
+// The outcomes of a session.
+const (
+	Closed      Outcome = "closed"      // by the client or host, or by the capture's end
+	Denied      Outcome = "denied"      // by a rule
+	Refused     Outcome = "refused"     // its rule could not be applied, or a limit was met
+	Unreachable Outcome = "unreachable" // the host did not answer
+	Failed      Outcome = "failed"      // a network or protocol error
+	Stopped     Outcome = "stopped"     // by an administrator or a shutdown
+)
+
+// SessionEnd is a session's last event.
+type SessionEnd struct {
+	ClosedBy    Side
+	Outcome     Outcome
+	Reason      string
+	ClientBytes int64 // sent by the client
+	HostBytes   int64 // sent by the host
+	Duration    time.Duration
+}
+
+// EventName implements [Event].
+func (*SessionEnd) EventName() string { return "session.end" }
+
+// Telnet is a command other than EOR, such as DO BINARY or NOP.
+type Telnet struct {
+	From    Side
+	Command Command
+	Option  Option // for WILL, WONT, DO, DONT and SB
+}
+
+// EventName implements [Event].
+func (*Telnet) EventName() string { return "telnet" }
+
+// TerminalType is the client's TERMINAL-TYPE IS.
+type TerminalType struct{ Name string }
+
+// EventName implements [Event].
+func (*TerminalType) EventName() string { return "terminal" }
+
+// Environ is the client's NEW-ENVIRON IS or INFO. It holds no secret.
+type Environ struct {
+	Vars []Setting // as the client sent them
+
+	// What a proxy did on the way to the host.
+	Changed []Setting // added or replaced, with the value that the host got
+	Removed []string
+	Notes   []string // why a password was withheld, and the like
+}
+
+// EventName implements [Event].
+func (*Environ) EventName() string { return "environ" }
+
+// A Collision is the host asking for another device name (RFC 2877 §6).
+type Collision struct {
+	Device string
+	Next   string // empty if no other name was offered
+}
+
+// EventName implements [Event].
+func (*Collision) EventName() string { return "device.collision" }
+
+// A Fault is data that did not decode. Decoding goes on at the next record. Each
+// kind of fault is reported once for each side of a session.
+type Fault struct {
+	From Side
+	Err  error
+}
+
+// EventName implements [Event].
+func (*Fault) EventName() string { return "decode.error" }

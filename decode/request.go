@@ -1,0 +1,54 @@
+package decode
+
+import (
+	"bytes"
+	"slices"
+)
+
+// An EnvironRequest is a host's NEW-ENVIRON SEND.
+type EnvironRequest struct {
+	// Names are the variables asked for by name. A host that wants them all
+	// names none, or only the seed.
+	Names []string
+	// Seed is the host's half of a password substitute, or nil.
+	Seed *[8]byte
+}
+
+// EventName implements [Event].
+func (*EnvironRequest) EventName() string { return "environ.request" }
+
+// ParseEnvironRequest parses the body of a SEND.
+func ParseEnvironRequest(body []byte) EnvironRequest {
+	var r EnvironRequest
+	if before, after, found := bytes.Cut(body, []byte(VarSeed)); found {
+		r.Seed, after = cutSeed(after)
+		body = slices.Concat(before, []byte(VarSeed), after)
+	}
+	for _, v := range ParseVars(body) {
+		if v.Name != "" {
+			r.Names = append(r.Names, v.Name)
+		}
+	}
+	return r
+}
+
+// cutSeed takes the eight bytes that follow the name IBMRSEED (RFC 2877 §5).
+// No recording shows whether a host escapes them, so both forms are read.
+func cutSeed(p []byte) (seed *[8]byte, rest []byte) {
+	const size = 8
+	raw := len(p) == size || len(p) > size && (p[size] == codeVar || p[size] == codeUserVar)
+	usualEnding := raw && bytes.Equal(p[size:], []byte{codeVar, codeUserVar})
+	if text, end := unescape(p, 0, true); len(text) == size && !usualEnding {
+		return new([size]byte(text)), p[end:]
+	}
+	if raw {
+		return new([size]byte(p)), p[size:]
+	}
+	return nil, p
+}
+
+// AsksForDevice reports whether r asks for DEVNAME alone, which is how a host
+// says that the last name is taken (RFC 2877 §6).
+func (r *EnvironRequest) AsksForDevice() bool {
+	return len(r.Names) == 1 && r.Names[0] == VarDevice
+}

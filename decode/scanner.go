@@ -1,0 +1,191 @@
+package decode
+
+import (
+	"bytes"
+	"iter"
+)
+
+// MaxSubnegotiation is the longest subnegotiation, in wire bytes, that a
+// [Scanner] assembles. A 16 KiB Kerberos ticket fits even if every byte of it
+// needs escaping.
+const MaxSubnegotiation = 64 << 10
+
+// A TokenType says which fields of a [Token] are set.
+type TokenType uint8
+
+// The pieces that a Telnet stream is made of.
+const (
+	TokenData           TokenType = iota + 1 // Data
+	TokenCommand                             // Command
+	TokenNegotiation                         // Command and Option
+	TokenSubnegotiation                      // Option and Data
+	TokenOversized                           // a piece of a subnegotiation over MaxSubnegotiation
+)
+
+// A Token is one piece of a Telnet stream. Its slices are valid until the next
+// token is produced.
+type Token struct {
+	Type    TokenType
+	Command Command
+	Option  Option
+	Data    []byte // with IAC doubling undone
+	Raw     []byte // as on the wire
+}
+
+// Subnegotiation returns the body of t if it is a subnegotiation of option o
+// that starts with verb.
+func (t Token) Subnegotiation(o Option, verb byte) (body []byte, ok bool) {
+	if t.Type != TokenSubnegotiation || t.Option != o || len(t.Data) == 0 || t.Data[0] != verb {
+		return nil, false
+	}
+	return t.Data[1:], true
+}
+
+// Environ returns the variables that t states, if it is an IS or INFO of
+// NEW-ENVIRON or of the older ENVIRON option.
+func (t Token) Environ() (vars Vars, ok bool) {
+	if t.Type != TokenSubnegotiation || t.Option != OptionNewEnviron && t.Option != OptionOldEnviron {
+		return nil, false
+	}
+	if len(t.Data) == 0 || t.Data[0] == SEND {
+		return nil, false
+	}
+	return ParseVars(t.Data[1:]), true
+}
+
+type scanState uint8
+
+const (
+	inData scanState = iota
+	afterIAC
+	afterVerb // WILL, WONT, DO or DONT
+	afterSB
+	inSub
+	inSubAfterIAC
+)
+
+// A Scanner splits one direction of a Telnet stream into tokens. It loses
+// nothing: the tokens' Raw bytes, followed by [Scanner.Pending], are the input.
+// The zero value is ready to use.
+type Scanner struct {
+	sub       []byte  // the subnegotiation so far, from IAC SB on
+	command   [3]byte // the command so far
+	state     scanState
+	oversized bool // the start of this subnegotiation has been given up
+}
+
+// Scan yields the tokens that p completes. Data is yielded at once, in as many
+// pieces as it takes; a command or subnegotiation is kept until it is whole.
+func (s *Scanner) Scan(p []byte) iter.Seq[Token] {
+	return func(yield func(Token) bool) {
+		for len(p) > 0 {
+			var t Token
+			if p = s.next(p, &t); t.Type != 0 && !yield(t) {
+				return
+			}
+		}
+	}
+}
+
+// Pending returns the wire bytes of an unfinished token.
+func (s *Scanner) Pending() []byte {
+	switch s.state {
+	case inData:
+		return nil
+	case afterIAC:
+		return s.command[:1]
+	case afterVerb:
+		return s.command[:2]
+	default:
+		return s.sub
+	}
+}
+
+// next consumes at least one byte of p, and fills in t if that ends a token.
+func (s *Scanner) next(p []byte, t *Token) (rest []byte) {
+	switch s.state {
+	case inData:
+		return s.data(p, t)
+	case afterIAC:
+		s.command[1], s.state = p[0], inData
+		switch c := Command(p[0]); c {
+		case IAC:
+			*t = Token{Type: TokenData, Data: s.command[:1], Raw: s.command[:2]}
+		case WILL, WONT, DO, DONT:
+			s.state = afterVerb
+		case SB:
+			s.state, s.sub = afterSB, append(make([]byte, 0, min(len(p)+1, 256)), s.command[:2]...)
+		default:
+			*t = Token{Type: TokenCommand, Command: c, Raw: s.command[:2]}
+		}
+		return p[1:]
+	case afterVerb:
+		s.command[2], s.state = p[0], inData
+		*t = Token{Type: TokenNegotiation, Command: Command(s.command[1]), Option: Option(p[0]), Raw: s.command[:]}
+		return p[1:]
+	case afterSB:
+		s.state = inSub
+		if p[0] == IAC { // no option at all; let IAC SE end it
+			return p
+		}
+		s.sub = append(s.sub, p[0])
+		return p[1:]
+	default:
+		return s.subnegotiation(p, t)
+	}
+}
+
+func (s *Scanner) data(p []byte, t *Token) (rest []byte) {
+	i := bytes.IndexByte(p, IAC)
+	switch {
+	case i < 0:
+		i = len(p)
+	case i+1 < len(p) && p[i+1] == IAC:
+		*t = Token{Type: TokenData, Data: p[:i+1], Raw: p[:i+2]}
+		return p[i+2:]
+	case i == 0:
+		s.command[0], s.state = IAC, afterIAC
+		return p[1:]
+	}
+	*t = Token{Type: TokenData, Data: p[:i], Raw: p[:i]}
+	return p[i:]
+}
+
+// subnegotiation collects bytes up to IAC SE. Any other byte after IAC is taken
+// as data, because several emulators do not double IAC in their values.
+func (s *Scanner) subnegotiation(p []byte, t *Token) (rest []byte) {
+	n, done := 1, false
+	if s.state == inSubAfterIAC {
+		s.state, done = inSub, Command(p[0]) == SE
+	} else if n = bytes.IndexByte(p, IAC) + 1; n > 0 {
+		s.state = inSubAfterIAC
+	} else {
+		n = len(p)
+	}
+	s.sub = append(s.sub, p[:n]...)
+
+	switch {
+	case s.oversized || len(s.sub) > MaxSubnegotiation:
+		*t = Token{Type: TokenOversized, Raw: s.sub}
+		s.sub, s.oversized = nil, !done
+	case done:
+		*t = Token{Type: TokenSubnegotiation, Raw: s.sub}
+		if inner := s.sub[2 : len(s.sub)-2]; len(inner) > 0 {
+			t.Option, t.Data = Option(inner[0]), undouble(inner[1:])
+		} else {
+			t.Option = IAC
+		}
+		s.sub = nil
+	}
+	if done {
+		s.state = inData
+	}
+	return p[n:]
+}
+
+func undouble(p []byte) []byte {
+	if bytes.IndexByte(p, IAC) < 0 {
+		return p
+	}
+	return bytes.ReplaceAll(p, []byte{IAC, IAC}, []byte{IAC})
+}
