@@ -88,7 +88,7 @@ func (p *CodePage) Decode(text []byte) string {
 		case !shifted || !inDouble(b):
 			out.WriteRune(blankIfControl(p.Rune(b)))
 		case i+1 < len(text) && inDouble(text[i+1]):
-			out.WriteString(p.Double(b, text[i+1]))
+			out.WriteString(strings.Map(blankIfControl, p.Double(b, text[i+1])))
 			i++
 		default: // half a character; what follows may be the shift-in
 			out.WriteString(unassigned)
@@ -98,7 +98,7 @@ func (p *CodePage) Decode(text []byte) string {
 }
 
 func blankIfControl(r rune) rune {
-	if unicode.IsControl(r) || r > unicode.MaxLatin1 && unicode.Is(unicode.Bidi_Control, r) {
+	if unicode.IsControl(r) || r > unicode.MaxLatin1 && unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
 		return ' '
 	}
 	return r
