@@ -105,7 +105,7 @@ func (d *Decoder) command(from Side, t Token) {
 		f.reset()
 		return
 	}
-	if t.Type == TokenNegotiation && t.Option == OptionEOR && f.skipping {
+	if t.Type == TokenNegotiation && t.Option == OptionEOR && len(f.record()) < signatureSize {
 		f.reset() // text before EOR was agreed is no part of the first record
 	}
 	d.telnet = Telnet{From: from, Command: t.Command, Option: t.Option}

@@ -10,8 +10,9 @@ const (
 	// MaxRecord is the most that a record's length field can state.
 	MaxRecord = 0xFFFF
 
-	gdsID      = 0x12A0
-	headerSize = 10 // up to and including the opcode
+	gdsID         = 0x12A0
+	signatureSize = 4  // the length and gdsID, by which a record is recognised
+	headerSize    = 10 // up to and including the opcode
 )
 
 // Bits of [Record.Flow] (RFC 2877 §10).
@@ -73,7 +74,7 @@ func ParseRecord(p []byte) (Record, error) {
 
 // startsRecord reports whether p could be the start of a record.
 func startsRecord(p []byte) bool {
-	return len(p) < 4 || binary.BigEndian.Uint16(p[2:]) == gdsID
+	return len(p) < signatureSize || binary.BigEndian.Uint16(p[2:]) == gdsID
 }
 
 // Len returns the length that the record states: header and data, no framing.
