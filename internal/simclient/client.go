@@ -82,14 +82,12 @@ func (c *Client) Receive(p []byte) []byte {
 	fragile := c.cfg.Dialect == TN5250J && c.seen.Records == 0 && len(c.record) == 0
 	commands := false
 	for t := range c.scanner.Scan(p) {
-		if t.Type != decode.TokenData {
-			commands = true
-		} else if fragile && commands {
+		data := t.Type == decode.TokenData
+		if fragile && commands && data {
 			c.err = errors.New("tn5250j hangs: a record came in the same read as the negotiation")
 			break
-		} else {
-			fragile = false
 		}
+		fragile, commands = fragile && !data, true
 		if c.err = c.token(t); c.err != nil {
 			break
 		}
