@@ -1,0 +1,164 @@
+package policy
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// Match returns the first rule that matches f, or nil if none does. If the
+// answer depends on something in f.Unknown, it returns nil and what it needs;
+// call it again when more is known. It does not allocate.
+func (p *Policy) Match(f Facts) (*Rule, Need) {
+	for _, r := range p.Rules {
+		switch possible, need := r.test(f); {
+		case need != 0:
+			return nil, need
+		case possible:
+			return r, 0
+		}
+	}
+	return nil, 0
+}
+
+// test reports whether r agrees with the known facts, and if so which of the
+// unknown ones it asks about.
+func (r *Rule) test(f Facts) (possible bool, need Need) {
+	for i := range r.conditions {
+		c := &r.conditions[i]
+		if c.need&f.Unknown != 0 {
+			need |= c.need
+		} else if !c.holds(f) {
+			return false, 0
+		}
+	}
+	return true, need
+}
+
+// Mismatches says, for each key of the rule's match that fails on a known fact,
+// what the fact is and what the rule wants.
+func (r *Rule) Mismatches(f Facts) []string {
+	var reasons []string
+	for _, c := range r.conditions {
+		if c.need&f.Unknown != 0 || c.holds(f) {
+			continue
+		}
+		got := plainAddr(f.Client).String()
+		if c.fact != nil {
+			got = c.fact(f)
+		}
+		wanted := make([]string, len(c.values))
+		for i, v := range c.values {
+			wanted[i] = fmt.Sprintf("%q", v)
+		}
+		reasons = append(reasons, fmt.Sprintf("%s is %q, not %s", c.key, got, oneOf(wanted)))
+	}
+	return reasons
+}
+
+// A condition is one key of a rule's match.
+type condition struct {
+	key    string
+	need   Need
+	values []string           // as written; any one may match
+	fact   func(Facts) string // what values are wildcards for; nil for the client
+	ranges []addrRange        // values, for the client
+}
+
+func (c *condition) holds(f Facts) bool {
+	if c.fact == nil {
+		client := plainAddr(f.Client)
+		return slices.ContainsFunc(c.ranges, func(r addrRange) bool { return r.contains(client) })
+	}
+	text := c.fact(f)
+	return slices.ContainsFunc(c.values, func(v string) bool { return wildcardMatch(v, text) })
+}
+
+// wildcardMatch matches text against * and ? wildcards, in any letter case.
+func wildcardMatch(pattern, text string) bool {
+	var p, t int
+	star, resume := -1, 0 // the last * seen, and where its match ends so far
+	for t < len(text) {
+		switch {
+		case p < len(pattern) && pattern[p] == '*':
+			star, resume = p, t
+			p++
+		case p < len(pattern) && (pattern[p] == '?' || upperByte(pattern[p]) == upperByte(text[t])):
+			p++
+			t++
+		case star >= 0:
+			resume++
+			p, t = star+1, resume
+		default:
+			return false
+		}
+	}
+	return strings.TrimLeft(pattern[p:], "*") == ""
+}
+
+func (l *loader) match(n *yaml.Node) []condition {
+	if isBlank(n) {
+		l.errorf(n, "match is empty; indent its keys under it, or remove it to match every session")
+	}
+	var conditions []condition
+	// key makes a field whose values are each added to c by read.
+	key := func(c condition, read func(*condition, *yaml.Node)) field {
+		return field{key: c.key, read: func(n *yaml.Node) {
+			for _, item := range l.values(n) {
+				read(&c, item)
+			}
+			conditions = append(conditions, c)
+		}}
+	}
+	l.mapping(n, "match", []field{
+		key(condition{key: "client"}, l.matchClient),
+		key(condition{key: "kind", need: NeedTerminal, fact: Facts.kind}, l.matchKind),
+		key(condition{key: "terminal", need: NeedTerminal, fact: Facts.terminal}, l.matchWildcard),
+		key(condition{key: "user", need: NeedEnviron, fact: Facts.user}, l.matchWildcard),
+		key(condition{key: "device", need: NeedEnviron, fact: Facts.device}, l.matchWildcard),
+	})
+	return conditions
+}
+
+func (l *loader) matchClient(c *condition, n *yaml.Node) {
+	r, ok := parsed(l, n, parseAddrRange)
+	if !ok {
+		return
+	}
+	text := strings.TrimSpace(n.Value)
+	if p, err := netip.ParsePrefix(text); err == nil && p != p.Masked() {
+		l.warnf(n, "%s matches all of %s; write that, or %s for the one address", p, p.Masked(), p.Addr())
+	}
+	c.values, c.ranges = append(c.values, text), append(c.ranges, r)
+}
+
+func (l *loader) matchKind(c *condition, n *yaml.Node) {
+	kinds := []string{decode.Display.String(), decode.Printer.String(), decode.Other.String()}
+	if i, ok := l.choice(n, "kind", kinds...); ok {
+		c.values = append(c.values, kinds[i])
+	}
+}
+
+func (l *loader) matchWildcard(c *condition, n *yaml.Node) {
+	text, ok := l.text(n)
+	switch {
+	case !ok:
+	case strings.ContainsAny(text, ", "):
+		l.errorf(n, "%s %q holds a comma or a space; write several values as a list, as in [A, B]", c.key, text)
+	case strings.ContainsAny(text, "{}[]"):
+		l.errorf(n, "%s %q holds brackets, but match knows only the wildcards * and ?", c.key, text)
+	case !isPrintableASCII(text):
+		l.errorf(n, "%s %q holds a character outside ASCII; retype its quotes and dashes, or put ? in the character's place", c.key, text)
+	default:
+		c.values = append(c.values, text)
+	}
+}
+
+func isPrintableASCII(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' })
+}

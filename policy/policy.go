@@ -1,0 +1,108 @@
+// Package policy loads, validates, matches and watches the proxy's policy file.
+//
+// A [Policy] is compiled once and never changed, so any number of sessions may
+// share it. A [Watcher] delivers a new one when the file changes.
+package policy
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+
+	"go.yaml.in/yaml/v4"
+)
+
+// A Policy is a policy file, compiled. It must not be modified.
+type Policy struct {
+	Path      string // empty for a policy from [Direct]
+	Hosts     map[string]*Host
+	Listeners []*Listener
+	Rules     []*Rule // the first match wins
+	Log       Log
+	Warnings  Problems
+
+	sources sources
+}
+
+// Load reads the policy file at path. Its error is a [Problems] that holds
+// every mistake in the file.
+func Load(path string) (*Policy, error) {
+	return newLoader(path).load()
+}
+
+// Parse is [Load] for a file that has been read already. It uses path in
+// messages and to resolve the relative paths in data.
+func Parse(path string, data []byte) (*Policy, error) {
+	l := newLoader(path)
+	l.sources[path] = fingerprintOf(data, nil)
+	return l.parse(data)
+}
+
+// Direct returns a policy that relays one address to one host, with no rules.
+func Direct(listen, host string) (*Policy, error) {
+	listen, listenErr := listenAddress(listen)
+	address, hostErr := hostAddress(host)
+	if err := errors.Join(listenErr, hostErr); err != nil {
+		return nil, err
+	}
+	if listen == address {
+		return nil, fmt.Errorf("%s is both the address to listen on and the host, so the proxy would connect to itself", listen)
+	}
+	h := newHost(address)
+	h.Address = address
+	return &Policy{
+		Hosts:     map[string]*Host{h.Name: h},
+		Listeners: []*Listener{{Name: listen, Listen: listen, Host: h, KeepAlive: defaultKeepAlive}},
+		Log:       Log{Format: defaultLogFormat},
+	}, nil
+}
+
+// A loader compiles one policy file. It notes each problem and carries on.
+type loader struct {
+	policy   *Policy
+	problems Problems
+	sources  sources
+}
+
+func newLoader(path string) *loader {
+	return &loader{
+		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Log: Log{Format: defaultLogFormat}},
+		sources: sources{},
+	}
+}
+
+func (l *loader) load() (*Policy, error) {
+	data, err := l.sources.read(l.policy.Path)
+	if err != nil {
+		l.errorf(nil, "cannot read the file: %v", err)
+		return nil, l.problems
+	}
+	return l.parse(data)
+}
+
+func (l *loader) parse(data []byte) (*Policy, error) {
+	if root := l.document(data); root != nil {
+		// Each section may refer to those above it.
+		l.mapping(root, "the file", []field{
+			{key: "hosts", read: l.hosts, missing: "add the IBM i, as in hosts: {prod: {address: ibmi.example.com}}"},
+			{key: "listeners", read: l.listeners, missing: "add where clients connect, as in listeners: [{listen: 127.0.0.1:2323}]"},
+			{key: "rules", read: l.rules},
+			{key: "log", read: l.log},
+		})
+	}
+	problems := l.problems.sorted()
+	if problems.failed() {
+		return nil, problems
+	}
+	l.policy.Warnings, l.policy.sources = problems, l.sources
+	return l.policy, nil
+}
+
+// path reads a file name, which is relative to the policy file.
+func (l *loader) path(n *yaml.Node) string {
+	name, ok := l.word(n)
+	if !ok || filepath.IsAbs(name) {
+		return name
+	}
+	return filepath.Join(filepath.Dir(l.policy.Path), name)
+}

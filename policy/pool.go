@@ -1,0 +1,216 @@
+package policy
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+const maxPatternSize = 1_000_000
+
+// A Pool is the device names that a rule offers a session, in order. Names are
+// computed, not stored. Where patterns overlap, a name has several indexes.
+// The zero Pool is empty.
+type Pool struct {
+	patterns []pattern
+	size     int
+	text     string
+}
+
+// Pool returns the names that r offers a session, which is none unless
+// r.NamesDevice. A pattern that uses a fact the session lacks is passed over if
+// there are others. The error is a sentence for the user's screen.
+func (r *Rule) Pool(f Facts) (Pool, error) {
+	if !r.NamesDevice() {
+		return Pool{}, nil
+	}
+	if r.fixedPool.size > 0 {
+		return r.fixedPool, nil
+	}
+	var pool Pool
+	var lack error
+	for _, t := range r.device {
+		filled, err := t.fill(f)
+		if err != nil {
+			lack = cmp.Or(lack, err)
+			continue
+		}
+		p, err := newPattern(filled)
+		if err != nil {
+			return Pool{}, sentencef("No device name can be made for this session: %v.", err)
+		}
+		pool.add(p)
+	}
+	if pool.size == 0 {
+		return Pool{}, sentencef("The device name is made from %v.", lack)
+	}
+	return pool, nil
+}
+
+// A sentence is an error that is shown to the user as it is, and never wrapped.
+type sentence string
+
+func (s sentence) Error() string { return string(s) }
+
+func sentencef(format string, args ...any) error { return sentence(fmt.Sprintf(format, args...)) }
+
+func (p *Pool) add(pat pattern) {
+	if p.size > 0 {
+		p.text += ", "
+	}
+	p.patterns = append(p.patterns, pat)
+	p.size += pat.size
+	p.text += pat.parts.String()
+}
+
+// Len returns the number of names.
+func (p Pool) Len() int { return p.size }
+
+// String returns the patterns with their facts filled in. Pools with equal
+// strings are equal.
+func (p Pool) String() string { return p.text }
+
+// Name returns the i'th name. It panics unless 0 <= i < p.Len().
+func (p Pool) Name(i int) string {
+	for _, pat := range p.patterns {
+		if 0 <= i && i < pat.size {
+			return pat.name(i)
+		}
+		i -= pat.size
+	}
+	panic("policy: pool index out of range")
+}
+
+// Index returns an index of name, in any letter case, in the first pattern
+// that holds it.
+func (p Pool) Index(name string) (int, bool) {
+	if len(name) > decode.MaxName {
+		return 0, false
+	}
+	offset := 0
+	for _, pat := range p.patterns {
+		if i, ok := indexIn(pat.parts, name, 0); ok {
+			return offset + i, true
+		}
+		offset += pat.size
+	}
+	return 0, false
+}
+
+// A pattern is a filled template whose every name is valid. Its last range
+// counts fastest.
+type pattern struct {
+	parts template
+	size  int
+}
+
+// newPattern takes ownership of filled.
+func newPattern(filled template) (pattern, error) {
+	p := pattern{parts: filled, size: 1}
+	for i, part := range filled {
+		filled[i].text = upper(part.text)
+		if part.counter == nil {
+			continue
+		}
+		if part.counter.size() > maxPatternSize/p.size {
+			return pattern{}, fmt.Errorf("it makes more than %d names; narrow its ranges", maxPatternSize)
+		}
+		p.size *= part.counter.size()
+	}
+	// The last name is the longest, and has letters and digits where the others do.
+	last := p.name(p.size - 1)
+	if len(last) > 4*decode.MaxName { // too long even to show on a screen
+		return pattern{}, fmt.Errorf("%.20q... has %d characters; a name has at most %d", last, len(last), decode.MaxName)
+	}
+	if err := decode.CheckName(last); err != nil {
+		return pattern{}, err
+	}
+	return p, nil
+}
+
+func (p pattern) name(i int) string {
+	name := make([]byte, 0, decode.MaxName)
+	stride := p.size
+	for _, part := range p.parts {
+		if c := part.counter; c != nil {
+			stride /= c.size()
+			name = c.append(name, i/stride)
+			i %= stride
+		}
+		name = append(name, part.text...)
+	}
+	return string(name)
+}
+
+// indexIn matches name against parts, given the index that earlier parts made.
+// It backtracks, because a range such as {1..20} varies in width.
+func indexIn(parts template, name string, index int) (int, bool) {
+	if len(parts) == 0 {
+		return index, name == ""
+	}
+	c := parts[0].counter
+	if c == nil {
+		n := len(parts[0].text)
+		if len(name) < n || !strings.EqualFold(name[:n], parts[0].text) {
+			return 0, false
+		}
+		return indexIn(parts[1:], name[n:], index)
+	}
+	for n := 1; n <= len(name); n++ {
+		if i, ok := c.index(name[:n]); ok {
+			if found, ok := indexIn(parts[1:], name[n:], index*c.size()+i); ok {
+				return found, true
+			}
+		}
+	}
+	return 0, false
+}
+
+func (l *loader) device(n *yaml.Node, r *Rule) {
+	fixed := true
+	for _, item := range l.values(n) {
+		if t, ok := parsed(l, item, parseDevice); ok {
+			r.device = append(r.device, t)
+			fixed = fixed && !t.hasFacts()
+		}
+	}
+	if fixed {
+		r.fixedPool, _ = r.Pool(Facts{}) // parseDevice has checked each pattern
+	}
+}
+
+// parseDevice reads a pattern, and refuses one that no session could use.
+func parseDevice(s string) (template, error) {
+	t, err := parseTemplate(s)
+	if err == nil {
+		err = checkDevice(t)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("device %q: %w", s, err)
+	}
+	return t, nil
+}
+
+func checkDevice(t template) error {
+	for _, p := range t {
+		if p.fact == "ip" {
+			return errors.New("{ip} is for values only; use {ip1} to {ip4}, or {iphex}")
+		}
+		if strings.Contains(p.text, ",") {
+			return errors.New(`write several patterns as a list, as in ["A{1..9}", "B{1..9}"]`)
+		}
+	}
+	filled, err := t.fill(shortestFacts())
+	if err != nil {
+		return err
+	}
+	if _, err = newPattern(filled); err != nil && t.hasFacts() {
+		return fmt.Errorf("no session can have a valid name; for example, %w", err)
+	}
+	return err
+}

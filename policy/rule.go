@@ -1,0 +1,132 @@
+package policy
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// A Rule says what to do with the sessions that it matches.
+type Rule struct {
+	Name     string // "rule N", unless the file gives a name
+	Line     int    // where the rule starts in the file
+	Deny     string // what a refused user is told; empty if the rule admits
+	Set      []Assignment
+	Default  []Assignment // for variables that the client did not send
+	Remove   []string     // variable names, in upper case
+	Password PasswordMode
+
+	conditions []condition
+	device     []template
+	fixedPool  Pool // device, compiled, if it uses no facts
+}
+
+// A PasswordMode says what becomes of a password that a client sends.
+type PasswordMode int
+
+// The values of a rule's password key.
+const (
+	PasswordKeep       PasswordMode = iota // pass it on as it is
+	PasswordSubstitute                     // turn clear text into a substitute
+	PasswordStrip                          // send none
+)
+
+func passwordModes() []string { return []string{"keep", "substitute", "strip"} }
+
+// String returns the mode as the policy file spells it.
+func (m PasswordMode) String() string {
+	if names := passwordModes(); m >= 0 && int(m) < len(names) {
+		return names[m]
+	}
+	return fmt.Sprintf("PasswordMode(%d)", int(m))
+}
+
+// Passive reports whether sessions pass unchanged under r, which may be nil.
+func (r *Rule) Passive() bool {
+	return r == nil || r.Deny == "" && !r.changes()
+}
+
+func (r *Rule) changes() bool {
+	return r.NamesDevice() || len(r.Set)+len(r.Default)+len(r.Remove) > 0 || r.Password != PasswordKeep
+}
+
+// NamesDevice reports whether r, which may be nil, chooses the device name.
+func (r *Rule) NamesDevice() bool { return r != nil && len(r.device) > 0 }
+
+const defaultDenial = "This connection is not allowed."
+
+func (l *loader) rules(n *yaml.Node) {
+	if isBlank(n) {
+		return
+	}
+	lines := map[string]int{}
+	var sound []*Rule // a rule with mistakes would only cause false warnings
+	for i, item := range items(n) {
+		before := len(l.problems)
+		r := l.rule(item, fmt.Sprintf("rule %d", i+1))
+		if !l.problems[before:].failed() {
+			l.lint(item, r, sound)
+			sound = append(sound, r)
+		}
+		if line, ok := lines[r.Name]; ok && r.Name != "" {
+			l.errorf(item, "the rule on line %d is also named %q; give each its own name", line, r.Name)
+		}
+		lines[r.Name] = r.Line
+		l.policy.Rules = append(l.policy.Rules, r)
+	}
+}
+
+func (l *loader) rule(n *yaml.Node, name string) *Rule {
+	r := &Rule{Name: name, Line: n.Line}
+	if isBlank(n) {
+		l.errorf(n, "the rule is empty; fill it in or remove its dash")
+	}
+	vars := variableLines{}
+	keys := l.mapping(n, "the rule", []field{
+		{key: "name", read: func(n *yaml.Node) { r.Name, _ = l.word(n) }},
+		{key: "match", read: func(n *yaml.Node) { r.conditions = l.match(n) }},
+		{key: "device", read: func(n *yaml.Node) { l.device(n, r) }},
+		{key: "set", read: func(n *yaml.Node) { r.Set = l.assignments(n, "set", vars) }},
+		{key: "default", read: func(n *yaml.Node) { r.Default = l.assignments(n, "default", vars) }},
+		{key: "remove", read: func(n *yaml.Node) { r.Remove = l.removals(n, vars) }},
+		{key: "password", read: func(n *yaml.Node) { r.Password = l.password(n) }},
+		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
+	})
+	if r.NamesDevice() && slices.Contains(r.Remove, decode.VarDevice) {
+		l.errorf(keys["remove"], "the rule both gives a device and removes DEVNAME; keep one of them")
+	}
+	return r
+}
+
+func (l *loader) password(n *yaml.Node) PasswordMode {
+	i, _ := l.choice(n, "password", passwordModes()...)
+	mode := PasswordMode(i)
+	if mode != PasswordSubstitute {
+		return mode
+	}
+	// Rules serve every listener, and a guessed scheme disables user profiles.
+	for _, ln := range l.policy.Listeners {
+		if ln.Host != nil && ln.Host.PasswordLevel == LevelUnknown {
+			l.errorf(n, "password: substitute needs a password_level on host %q; DSPSYSVAL QPWDLVL shows it", ln.Host.Name)
+		}
+	}
+	return mode
+}
+
+func (l *loader) denial(n *yaml.Node) string {
+	text, ok := l.text(n)
+	if ok && text == "" {
+		l.errorf(n, "deny is empty; write what the user should be told, or true")
+	}
+	switch deny, isBool := parseBool(text); {
+	case deny:
+		return defaultDenial
+	case isBool:
+		return ""
+	}
+	return strings.Join(strings.Fields(text), " ")
+}

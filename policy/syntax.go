@@ -1,0 +1,173 @@
+package policy
+
+import (
+	"errors"
+	"io"
+	"regexp"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/textfile"
+)
+
+// IBM i values such as *LIBL, @X and {user}X are syntax errors in YAML unless
+// they are quoted, and a YAML parser stops at its first error. To report every
+// mistake at once, the loader notes the error, masks the character by moving it
+// into a private-use block, which keeps every column, and parses again.
+const (
+	maskBase   = 0xe000
+	maxRepairs = 100
+)
+
+var placeholderSyntax = regexp.MustCompile(`\{[\w.]+(:-?\d+)?\}`)
+
+func unmask(s string) string {
+	return strings.Map(func(r rune) rune {
+		if r > maskBase+' ' && r <= maskBase+'~' {
+			return r - maskBase
+		}
+		return r
+	}, s)
+}
+
+// document returns the file's root node, or nil if there is none to read.
+func (l *loader) document(data []byte) *yaml.Node {
+	text, err := textfile.Decode(data)
+	if err != nil {
+		l.errorf(nil, "%v", err)
+		return nil
+	}
+	// Text pasted from a web page or a mail is indented with no-break spaces.
+	lines := strings.Split(strings.ReplaceAll(text, "\u00a0", " "), "\n")
+	for range maxRepairs {
+		roots, err := parseYAML(strings.Join(lines, "\n"))
+		switch {
+		case err != nil:
+			if !l.repair(lines, err) {
+				return nil
+			}
+		case len(roots) == 0:
+			l.errorf(nil, "the file is empty; it needs hosts and listeners")
+			return nil
+		default:
+			if len(roots) > 1 {
+				l.errorf(roots[1], "a second YAML document starts here; remove the --- above it")
+			}
+			return roots[0]
+		}
+	}
+	return nil
+}
+
+// parseYAML returns the root of each document that is not empty.
+func parseYAML(text string) ([]*yaml.Node, error) {
+	var roots []*yaml.Node
+	decoder := yaml.NewDecoder(strings.NewReader(text))
+	for {
+		var doc yaml.Node
+		if err := decoder.Decode(&doc); errors.Is(err, io.EOF) {
+			return roots, nil
+		} else if err != nil {
+			return nil, err
+		}
+		if len(doc.Content) > 0 && !isBlank(doc.Content[0]) {
+			roots = append(roots, doc.Content[0])
+		}
+	}
+}
+
+// repair notes a syntax error, and reports whether it could mask the cause in
+// lines. It never quotes the file, which may hold a password by mistake.
+func (l *loader) repair(lines []string, err error) bool {
+	var syntax *yaml.LoadError
+	if !errors.As(err, &syntax) {
+		l.errorf(nil, "not valid YAML: %v", err)
+		return false
+	}
+	at := &yaml.Node{Line: syntax.Mark.Line, Column: syntax.Mark.Column}
+	if syntax.Stage == yaml.ReaderStage {
+		at = firstControl(lines)
+	} else if syntax.ContextMark.Line > 0 && blamesContext(syntax) {
+		at = &yaml.Node{Line: syntax.ContextMark.Line, Column: syntax.ContextMark.Column}
+	}
+	if at == nil || at.Line < 1 || at.Line > len(lines) {
+		l.errorf(at, "not valid YAML: %s", syntax.Message)
+		return false
+	}
+
+	line := []rune(lines[at.Line-1])
+	if i := at.Column - 1; i >= 0 && i < len(line) && strings.ContainsRune("*@%`", line[i]) {
+		l.errorf(at, `YAML gives a leading %c a meaning of its own; put the value in quotes, as in "%[1]cNAME"`, line[i])
+		line[i] += maskBase
+		lines[at.Line-1] = string(line)
+		return true
+	}
+	if text := lines[at.Line-1]; syntax.Stage == yaml.ParserStage {
+		if span := unquotedPlaceholder(text); span != nil {
+			at.Column = len([]rune(text[:span[0]])) + 1
+			l.errorf(at, "%s", quoteBraces)
+			lines[at.Line-1] = placeholderSyntax.ReplaceAllStringFunc(text, func(s string) string {
+				return string(rune(maskBase+'{')) + s[1:len(s)-1] + string(rune(maskBase+'}'))
+			})
+			return true
+		}
+	}
+	l.errorf(at, "not valid YAML: %s", syntaxAdvice(syntax, lines[at.Line-1]))
+	return false
+}
+
+const quoteBraces = `YAML reads these braces as a mapping; put the whole value in quotes, as in "{user}{1..9}"`
+
+// unquotedPlaceholder returns the span of the first {fact} or {a..b} in line
+// that is outside quotes.
+func unquotedPlaceholder(line string) []int {
+	for _, span := range placeholderSyntax.FindAllStringIndex(line, -1) {
+		before := line[:span[0]]
+		if strings.Count(before, `"`)%2 == 0 && strings.Count(before, "'")%2 == 0 && !strings.Contains(before, "# ") {
+			return span
+		}
+	}
+	return nil
+}
+
+// blamesContext reports whether the mistake is where the construct began, and
+// not where the parser gave up on it.
+func blamesContext(e *yaml.LoadError) bool {
+	return strings.Contains(e.ContextMsg, "alias") || strings.Contains(e.ContextMsg, "simple key") ||
+		strings.Contains(e.Message, "end of stream") ||
+		strings.Contains(e.ContextMsg, "flow") && e.ContextMark.Line != e.Mark.Line
+}
+
+func syntaxAdvice(e *yaml.LoadError, line string) string {
+	indent := line[:len(line)-len(strings.TrimLeft(line, " \t"))]
+	switch {
+	case e.Stage == yaml.ReaderStage:
+		return "there is a control character here; delete it"
+	case strings.Contains(indent, "\t"), strings.Contains(e.Message, "tab character"):
+		return "a tab is used to indent; use spaces"
+	case strings.Contains(e.Message, "escape"), strings.Contains(e.Message, "hexadecimal"):
+		return `a backslash starts an escape between double quotes; use single quotes, as in 'C:\logs'`
+	case strings.Contains(e.Message, "end of stream"):
+		return "this quote is never closed"
+	case strings.Contains(e.Message, "mapping values are not allowed"):
+		return `a colon is out of place; line the key up with its neighbours, or quote a value that holds ": "`
+	case strings.Contains(e.ContextMsg, "flow"):
+		return e.Message + "; close the bracket, and quote any value that holds # or a bracket"
+	case strings.Contains(e.ContextMsg, "simple key"):
+		return "write a colon and a space after the key"
+	}
+	return e.Message + "; check the indentation and the quotes"
+}
+
+// firstControl finds the first character that YAML does not allow in a file.
+func firstControl(lines []string) *yaml.Node {
+	for i, line := range lines {
+		for j, r := range []rune(line) {
+			if r < ' ' && r != '\t' || r >= 0x7f && r <= 0x9f && r != 0x85 {
+				return &yaml.Node{Line: i + 1, Column: j + 1}
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,131 @@
+package policy
+
+import (
+	"regexp"
+	"slices"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// An Assignment gives an environment variable a value.
+type Assignment struct {
+	Name string // in upper case
+
+	value        template
+	line, column int
+}
+
+// Value returns the variable's value for a session, as it goes on the wire
+// before escaping. The error is a sentence for the user's screen.
+func (a Assignment) Value(f Facts) ([]byte, error) {
+	filled, err := a.value.fill(f)
+	if err != nil {
+		return nil, sentencef("%s is made from %v.", a.Name, err)
+	}
+	value, err := encode(a.Name, filled.String())
+	if err != nil {
+		return nil, sentencef("%s cannot be set for this session: %v.", a.Name, err)
+	}
+	return value, nil
+}
+
+func encode(name, text string) ([]byte, error) {
+	v, _ := decode.LookupVariable(name) // the zero Variable takes any text
+	return v.Parse(text)
+}
+
+// variableLines holds the line on which a rule names each variable.
+type variableLines map[string]int
+
+func (l *loader) assignments(n *yaml.Node, what string, seen variableLines) []Assignment {
+	var list []Assignment
+	for key, value := range l.pairs(n, what) {
+		name, ok := l.variableName(key, seen)
+		switch {
+		case !ok:
+		case name == decode.VarDevice:
+			l.errorf(key, `DEVNAME cannot be under %s; use the rule's "device" key, which also handles collisions`, what)
+		case name == decode.VarPassword, name == decode.VarSeed, name == decode.VarTicket:
+			l.errorf(key, `%s cannot be under %s, because it carries a session's own credentials; remove it, and see the rule's "password" key`, name, what)
+		default:
+			if t, ok := l.variableValue(value, name); ok {
+				list = append(list, Assignment{Name: name, value: t, line: key.Line, column: key.Column})
+			}
+		}
+	}
+	return list
+}
+
+func (l *loader) variableValue(n *yaml.Node, name string) (template, bool) {
+	text, ok := l.text(n)
+	if !ok {
+		return nil, false
+	}
+	t, err := parseTemplate(text)
+	switch {
+	case err != nil:
+		l.errorf(n, "%s: %v", name, err)
+		return nil, false
+	case slices.ContainsFunc(t, func(p part) bool { return p.counter != nil }):
+		l.errorf(n, "%s: a range belongs in a device pattern; give one value", name)
+		return nil, false
+	case t.hasFacts():
+		return t, true // checked for each session
+	}
+	if _, err := encode(name, text); err != nil {
+		l.errorf(n, "bad value for %s: %v", name, err)
+		return nil, false
+	}
+	return t, true
+}
+
+func (l *loader) removals(n *yaml.Node, seen variableLines) []string {
+	var names []string
+	for _, item := range items(n) {
+		switch name, ok := l.variableName(item, seen); {
+		case !ok:
+		case name == decode.VarSeed:
+			l.errorf(item, `without IBMRSEED the host would take a substitute for a wrong password; use "password: strip"`)
+		default:
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+var variableSyntax = regexp.MustCompile(`^[A-Z0-9_$#@.-]+$`)
+
+func (l *loader) variableName(n *yaml.Node, seen variableLines) (string, bool) {
+	name, ok := l.word(n)
+	if !ok {
+		return "", false
+	}
+	name = upper(name)
+	if !variableSyntax.MatchString(name) {
+		// Not echoed: it may be NAME=password.
+		l.errorf(n, "this is not a variable's name; write {NAME: value} under set and default, and [NAME, NAME] under remove")
+		return "", false
+	}
+	if line, ok := seen[name]; ok {
+		l.errorf(n, "the rule already sets, defaults or removes %s on line %d; keep one of them", name, line)
+		return "", false
+	}
+	seen[name] = n.Line
+
+	if _, ok := decode.LookupVariable(name); !ok {
+		var known []string
+		for _, v := range decode.Variables() {
+			known = append(known, v.Name)
+		}
+		meant, ok := nearest(name, known)
+		if slices.Contains(known, "IBM"+name) {
+			meant, ok = "IBM"+name, true
+		}
+		if ok {
+			l.warnf(n, "%s is not a variable that IBM i knows; did you mean %s?", name, meant)
+		}
+	}
+	return name, true
+}
