@@ -5,6 +5,7 @@ import (
 	"io"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v4"
 
@@ -85,6 +86,9 @@ func (l *loader) repair(lines []string, err error) bool {
 		l.errorf(nil, "not valid YAML: %v", err)
 		return false
 	}
+	if syntax.Stage == yaml.ParserStage && l.maskBraces(lines, syntax.Mark.Line) {
+		return true
+	}
 	at := &yaml.Node{Line: syntax.Mark.Line, Column: syntax.Mark.Column}
 	if syntax.Stage == yaml.ReaderStage {
 		at = firstControl(lines)
@@ -95,26 +99,40 @@ func (l *loader) repair(lines []string, err error) bool {
 		l.errorf(at, "not valid YAML: %s", syntax.Message)
 		return false
 	}
-
-	line := []rune(lines[at.Line-1])
-	if i := at.Column - 1; i >= 0 && i < len(line) && strings.ContainsRune("*@%`", line[i]) {
-		l.errorf(at, `YAML gives a leading %c a meaning of its own; put the value in quotes, as in "%[1]cNAME"`, line[i])
-		line[i] += maskBase
-		lines[at.Line-1] = string(line)
+	if l.maskIndicator(lines, at) {
 		return true
-	}
-	if text := lines[at.Line-1]; syntax.Stage == yaml.ParserStage {
-		if span := unquotedPlaceholder(text); span != nil {
-			at.Column = len([]rune(text[:span[0]])) + 1
-			l.errorf(at, "%s", quoteBraces)
-			lines[at.Line-1] = placeholderSyntax.ReplaceAllStringFunc(text, func(s string) string {
-				return string(rune(maskBase+'{')) + s[1:len(s)-1] + string(rune(maskBase+'}'))
-			})
-			return true
-		}
 	}
 	l.errorf(at, "not valid YAML: %s", syntaxAdvice(syntax, lines[at.Line-1]))
 	return false
+}
+
+// maskIndicator masks the character at a place, if no unquoted value may start with it.
+func (l *loader) maskIndicator(lines []string, at *yaml.Node) bool {
+	line, i := []rune(lines[at.Line-1]), at.Column-1
+	if i < 0 || i >= len(line) || !strings.ContainsRune("*@%`", line[i]) {
+		return false
+	}
+	l.errorf(at, `YAML gives a leading %c a meaning of its own; put the value in quotes, as in "%[1]cNAME"`, line[i])
+	line[i] += maskBase
+	lines[at.Line-1] = string(line)
+	return true
+}
+
+// maskBraces masks the facts and ranges on a line, if any is outside quotes.
+func (l *loader) maskBraces(lines []string, number int) bool {
+	if number < 1 || number > len(lines) {
+		return false
+	}
+	line := lines[number-1]
+	span := unquotedPlaceholder(line)
+	if span == nil {
+		return false
+	}
+	l.errorf(&yaml.Node{Line: number, Column: utf8.RuneCountInString(line[:span[0]]) + 1}, "%s", quoteBraces)
+	lines[number-1] = placeholderSyntax.ReplaceAllStringFunc(line, func(s string) string {
+		return string(rune(maskBase+'{')) + s[1:len(s)-1] + string(rune(maskBase+'}'))
+	})
+	return true
 }
 
 const quoteBraces = `YAML reads these braces as a mapping; put the whole value in quotes, as in "{user}{1..9}"`

@@ -1,0 +1,66 @@
+# A policy for tn5250proxy. Every key is described in docs/policy.md.
+#
+#   tn5250proxy check   --config config.example.yaml
+#   tn5250proxy explain --config config.example.yaml --client 10.20.0.9
+#   tn5250proxy run     --config config.example.yaml
+#
+# Saving the file applies it to new sessions. Put quotes around any value that
+# starts with * # @ or {, because YAML gives those a meaning of its own.
+
+hosts:
+  prod:
+    address: 127.0.0.1:23        # your IBM i; the port is 23 unless given
+    password_level: 2            # must equal DSPSYSVAL QPWDLVL on that host
+    ccsid: 37                    # for text whose code page the session does not name
+
+listeners:
+  - listen: 127.0.0.1:2323       # ":2323" accepts clients on every interface
+    host: prod                   # optional while there is only one host
+    keepalive: 2m                # frees the name of a client that has lost power
+
+# The first rule that matches decides. A session that matches none is relayed
+# unchanged.
+rules:
+  # Printers keep their own names, and send their messages to the operator.
+  - name: printers
+    match:
+      client: 10.0.0.0/8
+      kind: printer
+    default:                     # unless the client sent its own
+      IBMMSGQNAME: QSYSOPR
+      IBMMSGQLIB: "*LIBL"
+
+  # Scanners that cannot name themselves get the lowest free name.
+  - name: scanners
+    match:                       # every key must match
+      client: [10.20.0.0/16, 10.21.0.10-10.21.0.99]   # in a list, any value
+      kind: display
+    device: WH{001..250}
+    set:                         # whatever the client sent
+      IBMCURLIB: WHLIB
+    default:
+      KBDTYPE: USB               # the host ignores the next two without it
+      CODEPAGE: 037
+      CHARSET: 697
+    remove: [IBMPROGRAM]
+
+  # Office PCs are named after their address: 10.30.4.17 has PC004017A to
+  # PC004017D. Their clear-text passwords do not travel on to the host.
+  - name: office
+    match: {client: 10.30.0.0/16}
+    device: "PC{ip3}{ip4}{A..D}"
+    password: substitute
+
+  # Try it from this machine: point an emulator at 127.0.0.1, port 2323.
+  - name: local
+    match: {client: [127.0.0.0/8, "::1"]}
+    device: TEST{01..20}
+
+  # No match key: every session that gets this far.
+  - name: everyone-else
+    deny: This address may not connect. Call the help desk.
+
+log:
+  # file: proxy.log              # relative to this file; standard error without it
+  format: auto                   # text on a terminal, otherwise JSON lines
+  printer_text: false            # true also logs what is printed
