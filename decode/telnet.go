@@ -20,7 +20,7 @@ const (
 	DONT Command = 0xFE
 )
 
-// IAC, "interpret as command", starts every command. In data it is doubled.
+// IAC ("interpret as command") starts every command. In data it is doubled.
 const IAC = 0xFF
 
 func (c Command) String() string {

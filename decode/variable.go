@@ -186,7 +186,7 @@ func (v Variable) check(text string) error {
 			return fmt.Errorf("%q is not a keyboard type of three letters, such as USB", text)
 		}
 	case igcFeature:
-		if len(text) != 6 || text[:4] != "2424" || !strings.Contains("JKCS", text[4:5]) || text[5] != '0' {
+		if len(text) != 6 || text[:4] != "2424" || !strings.ContainsAny(text[4:5], "JKCS") || text[5] != '0' {
 			return fmt.Errorf("%q is not one of 2424J0, 2424K0, 2424C0, 2424S0", text)
 		}
 	case word:
