@@ -1,0 +1,153 @@
+package rewrite
+
+import (
+	"fmt"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// startupWatch follows the host's records until the device has started.
+type startupWatch struct {
+	asked       bool // the host was asked for a startup record
+	clientAsked bool // and not by the proxy alone
+	clientTold  bool // the client has had a failing one
+	started     bool
+	retries     int32 // names offered after the first
+	collisions  int32 // 8902 records seen
+
+	raw, data []byte // the record so far, with and without its framing
+
+	// failure is what the client must hear of, unless the host goes on.
+	failure    *decode.Startup
+	failureRaw []byte
+}
+
+// takeName leases the session's next device name, or refuses the session.
+func (n *Negotiation) takeName() bool {
+	pool, err := n.rule.Pool(n.cfg.Facts)
+	if err != nil {
+		n.refusef("%s", sentence(err))
+		return false
+	}
+	name, ok := n.cfg.Names.Take(n.rule, pool, n.cfg.Facts)
+	if !ok {
+		reason := fmt.Sprintf("All %d device names of %s are in use.", pool.Len(), pool)
+		if pool.Len() == 1 {
+			reason = fmt.Sprintf("Device name %s is in use.", pool.Name(0))
+		}
+		n.refuse(Refusal{Outcome: decode.Refused, Reason: reason, code: decode.CodeDeviceUnavailable})
+		return false
+	}
+	n.editor.device = name
+	return true
+}
+
+// retry answers a collision on a name that the proxy chose. The SEND has no new
+// seed, so the first answer still holds but for the name (RFC 2877 §6).
+func (n *Negotiation) retry() {
+	if !n.takeName() {
+		return
+	}
+	h := &n.host
+	h.startup.retries++
+	h.vars, _ = assign(h.vars, decode.VarDevice, []byte(n.editor.device))
+	n.out.ToHost = decode.AppendSubnegotiation(n.out.ToHost, decode.OptionNewEnviron, decode.IS, h.vars.Append(nil))
+}
+
+func (n *Negotiation) watchesStartup() bool {
+	return n.host.answered && !n.host.startup.started
+}
+
+// hostRecord holds t if it may be part of a startup record.
+func (n *Negotiation) hostRecord(t decode.Token) (taken bool) {
+	const maxStartup = 1024 // they are 73 bytes
+	w := &n.host.startup
+	if t.Type == decode.TokenCommand && w.raw == nil {
+		return false
+	}
+	w.raw, w.data = append(w.raw, t.Raw...), append(w.data, t.Data...)
+
+	possible := n.client.modes.asked != 0 && len(w.raw) <= maxStartup &&
+		(len(w.data) < 5 || w.data[2] == 0x12 && w.data[3] == 0xA0 && w.data[4]&(decode.FlowStartupConfirmation>>8) != 0)
+	if possible && t.Command != decode.EOR {
+		return true
+	}
+	raw := w.raw
+	record, _ := decode.ParseRecord(w.data)
+	w.raw, w.data = nil, nil
+	if startup, ok := record.Startup(); possible && ok {
+		n.hostStartup(&startup, raw)
+	} else {
+		n.deviceStarted()
+		n.out.ToClient = append(n.out.ToClient, raw...)
+	}
+	return true
+}
+
+func (n *Negotiation) hostStartup(s *decode.Startup, raw []byte) {
+	w, forward := &n.host.startup, n.clientGetsStartup()
+	switch {
+	case s.OK() || s.SignOnFailed():
+		n.deviceStarted()
+	case s.Code == decode.CodeDeviceUnavailable && n.editor.device != "":
+		// The SEND that goes with this record may come before it or after.
+		if w.collisions++; w.collisions > w.retries {
+			w.failure, w.failureRaw = s, raw
+		}
+		return
+	case !forward:
+		w.failure = s
+	default:
+		w.clientTold = true
+	}
+	if forward {
+		n.out.ToClient = append(n.out.ToClient, raw...)
+	}
+}
+
+// clientGetsStartup is false when only the proxy asked for startup records. Some
+// emulators show no more screens after one.
+func (n *Negotiation) clientGetsStartup() bool {
+	w := &n.host.startup
+	return w.clientAsked || !w.asked || n.kind() == decode.Printer
+}
+
+func (n *Negotiation) deviceStarted() {
+	n.host.startup, n.host.vars = startupWatch{started: true}, nil
+}
+
+// closedBeforeStart deals with a host that hangs up instead of asking for another
+// name, as some do even without a startup record.
+func (n *Negotiation) closedBeforeStart() {
+	w := &n.host.startup
+	switch {
+	case !n.watchesStartup() || n.client.closed:
+	case w.failure != nil:
+		n.passOnFailure()
+	case n.editor.device == "" || !n.held.sentTerminal:
+	case w.clientTold:
+		n.cfg.Names.Rest()
+	default:
+		n.cfg.Names.Rest()
+		n.refusef("The host closed the connection without starting device %s. The name may be in use; try again.", n.editor.device)
+	}
+}
+
+// passOnFailure tells the client of the startup failure that was kept from it.
+func (n *Negotiation) passOnFailure() {
+	w := &n.host.startup
+	device := "the device"
+	if n.editor.device != "" {
+		device = "device " + n.editor.device
+		n.cfg.Names.Rest()
+	}
+	reason := fmt.Sprintf("The host did not start %s: %s (%s).", device, w.failure.Meaning(), w.failure.Code)
+	if w.failure.Code == decode.CodeDeviceUnavailable && n.editor.device != "" {
+		reason = fmt.Sprintf("Device name %s is in use on the host (%s). Try again.", n.editor.device, w.failure.Code)
+	}
+	n.refuse(Refusal{Outcome: decode.Refused, Reason: reason})
+	if n.clientGetsStartup() {
+		n.out.ToClient = append(n.out.ToClient, w.failureRaw...)
+		n.finish()
+	}
+}

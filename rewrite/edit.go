@@ -1,0 +1,164 @@
+package rewrite
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// maxEnviron is the most that a host takes in one IS, tickets aside (RFC 2877 §3).
+const maxEnviron = 1024
+
+// An editor applies one rule to each IS and INFO of a session.
+type editor struct {
+	rule     *policy.Rule
+	level    policy.Level
+	device   string   // the name leased for the session, if any
+	supplied []string // the defaults that the client has overridden
+}
+
+// edit returns what the host gets for the variables that the client sent, and
+// lists the differences in event.
+func (e *editor) edit(sent decode.Vars, facts policy.Facts, seed *[8]byte, event *decode.Environ) (decode.Vars, error) {
+	d := draft{vars: slices.Clone(sent), event: event}
+	kind := decode.KindOf(facts.Terminal)
+
+	for _, name := range e.rule.Remove {
+		d.remove(name)
+	}
+	if e.device != "" {
+		d.set(decode.VarDevice, []byte(e.device))
+	}
+	for _, a := range e.rule.Set {
+		if !appliesTo(a, kind) {
+			d.remove(a.Name)
+		} else if err := d.assign(a, facts); err != nil {
+			return nil, err
+		}
+	}
+	for _, a := range e.rule.Default {
+		switch {
+		case !appliesTo(a, kind) || slices.Contains(e.supplied, a.Name):
+		case len(bytes.Trim(d.vars.Value(a.Name), " ")) > 0:
+			e.supplied = append(e.supplied, a.Name)
+		default:
+			if err := d.assign(a, facts); err != nil {
+				return nil, err
+			}
+		}
+	}
+	signsOn := e.editPassword(&d, sent.Password(), facts.User, seed)
+	if kind == decode.Display && (e.device != "" || signsOn) && !asksForStartup(d.vars) && !mentions(e.rule, decode.VarConfirm) {
+		d.set(decode.VarConfirm, []byte("YES"))
+	}
+
+	if size := len(without(d.vars, decode.VarTicket).Append(nil)); size > maxEnviron && d.changed() {
+		return nil, fmt.Errorf("the variables come to %d bytes, and the host takes %d", size, maxEnviron)
+	}
+	return d.vars, nil
+}
+
+// A draft is an IS being edited.
+type draft struct {
+	vars  decode.Vars
+	event *decode.Environ
+}
+
+func (d *draft) changed() bool { return d.event.Changed != nil || d.event.Removed != nil }
+
+func (d *draft) assign(a policy.Assignment, facts policy.Facts) error {
+	value, err := a.Value(facts)
+	if err == nil {
+		d.set(a.Name, value)
+	}
+	return err
+}
+
+func (d *draft) set(name string, value []byte) {
+	var changed bool
+	if d.vars, changed = assign(d.vars, name, value); !changed {
+		return
+	}
+	for _, s := range d.vars.Describe() {
+		if s.Name == name {
+			d.event.Changed = append(d.event.Changed, s)
+			return
+		}
+	}
+	// Describe stops short in a very long list.
+	d.event.Changed = append(d.event.Changed, decode.Setting{Name: name})
+}
+
+func (d *draft) remove(name string) {
+	if kept := without(d.vars, name); len(kept) < len(d.vars) {
+		d.vars = kept
+		d.event.Removed = append(d.event.Removed, name)
+	}
+}
+
+// assign gives the named variable one entry with the given value, where its first
+// entry was or else at the end.
+func assign(vars decode.Vars, name string, value []byte) (edited decode.Vars, changed bool) {
+	i := slices.IndexFunc(vars, func(v decode.Var) bool { return v.Name == name })
+	if i < 0 {
+		return append(vars, decode.Var{Name: name, Value: value}), true
+	}
+	edited = without(vars, name)
+	if len(edited) == len(vars)-1 && vars[i].Value != nil && bytes.Equal(vars[i].Value, value) {
+		return vars, false
+	}
+	return slices.Insert(edited, i, decode.Var{Name: name, Value: value}), true
+}
+
+// without returns vars less every entry of the named variable, and less the
+// fragments that a client leaves after a seed or secret by not escaping it.
+func without(vars decode.Vars, name string) decode.Vars {
+	kept := make(decode.Vars, 0, len(vars)+1)
+	dropping := false
+	for _, v := range vars {
+		_, known := decode.LookupVariable(v.Name)
+		fragment := !known && (v.Secret() || v.Name == "" && name == decode.VarSeed)
+		if dropping = v.Name == name || dropping && fragment; !dropping {
+			kept = append(kept, v)
+		}
+	}
+	return kept
+}
+
+func appliesTo(a policy.Assignment, kind decode.Kind) bool {
+	variable, _ := decode.LookupVariable(a.Name)
+	return variable.AppliesTo(kind)
+}
+
+func anyApplies(assignments []policy.Assignment, kind decode.Kind) bool {
+	return slices.ContainsFunc(assignments, func(a policy.Assignment) bool { return appliesTo(a, kind) })
+}
+
+// insists reports whether the rule has values that the host must get.
+func insists(r *policy.Rule, kind decode.Kind) bool {
+	return r.NamesDevice() || anyApplies(r.Set, kind)
+}
+
+// adds reports whether the rule has values for a client that sends none.
+func adds(r *policy.Rule, kind decode.Kind) bool {
+	return insists(r, kind) || anyApplies(r.Default, kind)
+}
+
+// dependsOnKind reports whether the rule has values for some kinds of device only.
+func dependsOnKind(r *policy.Rule) bool {
+	picky := func(a policy.Assignment) bool { return !appliesTo(a, decode.Other) || !appliesTo(a, decode.Printer) }
+	return r != nil && (slices.ContainsFunc(r.Set, picky) || slices.ContainsFunc(r.Default, picky))
+}
+
+// wantsStartup reports whether the rule does something that the host may turn down.
+func wantsStartup(r *policy.Rule) bool {
+	return r.NamesDevice() || r.Password == policy.PasswordSubstitute
+}
+
+func mentions(r *policy.Rule, name string) bool {
+	named := func(a policy.Assignment) bool { return a.Name == name }
+	return slices.Contains(r.Remove, name) || slices.ContainsFunc(r.Set, named) || slices.ContainsFunc(r.Default, named)
+}

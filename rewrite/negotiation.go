@@ -1,0 +1,350 @@
+package rewrite
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+const (
+	// TickInterval is how often to call [Negotiation.Tick] while waiting.
+	TickInterval = 500 * time.Millisecond
+	// DefaultDeadline is how long a negotiation may hold data.
+	DefaultDeadline = 30 * time.Second
+
+	// patience is how long a question may go unanswered before another way
+	// forward is tried.
+	patience = 2 * time.Second
+)
+
+// Config is what a [Negotiation] needs to know about its session.
+type Config struct {
+	Policy *policy.Policy
+	Host   *policy.Host
+	// Facts are those known at accept: the client's address, listener and
+	// certificate. The rest is learned from the client.
+	Facts policy.Facts
+	// Session is the id that a refused user is shown.
+	Session string
+	// Names may be nil if no rule names devices.
+	Names Names
+	// Deadline bounds every hold. Zero means [DefaultDeadline].
+	Deadline time.Duration
+}
+
+// Names leases device names to one session.
+type Names interface {
+	// Take gives up the session's name, if it has one, and leases another from
+	// the pool. It never returns the same name twice.
+	Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name string, ok bool)
+	// Rest gives up the session's name, and keeps it out of use for a while.
+	Rest()
+	// Release gives up the session's name, if it has one. It is for the owner of
+	// the session to call, once the host leg is closed.
+	Release()
+}
+
+// Output collects what a [Negotiation] wants done. Its methods append to it.
+type Output struct {
+	ToClient, ToHost []byte
+	Events           []decode.Event
+	// ShutClient and ShutHost ask for that leg to be closed for writing, once
+	// its bytes are written.
+	ShutClient, ShutHost bool
+	// Refusal is set once, when the session is refused. Close the host leg, and
+	// go on serving the client until ShutClient, so that it is told why.
+	Refusal *Refusal
+}
+
+// Reset empties o, keeping its buffers.
+func (o *Output) Reset() {
+	clear(o.Events)
+	*o = Output{ToClient: o.ToClient[:0], ToHost: o.ToHost[:0], Events: o.Events[:0]}
+}
+
+type phase uint8
+
+const (
+	deciding phase = iota // the facts that the rules ask about are not all in
+	passing               // no rule, or one that changes nothing
+	applying
+	refusing // the client is being told why
+	refused
+)
+
+// A Negotiation stands between one client and its host for the whole session,
+// since a client may send variables at any time. It is not safe for concurrent
+// use. Once a session is running, it does not allocate.
+type Negotiation struct {
+	cfg   Config  // cfg.Facts is kept up to date
+	out   *Output // of the call in progress
+	phase phase
+	rule  *policy.Rule
+
+	client clientLeg
+	host   hostLeg
+	held   heldReplies
+	editor editor
+
+	// owing says that the host must get an IS before it may create the device.
+	owing   bool
+	refusal *refusal
+
+	waited    time.Duration // since the wait began
+	quiet     time.Duration // since either side last spoke
+	impatient bool          // the question now open has outlasted our patience
+}
+
+// New starts a negotiation. A rule may refuse the session on its address alone,
+// so look at out before connecting to the host.
+func New(cfg Config, out *Output) *Negotiation {
+	cfg.Facts.Unknown = policy.NeedTerminal | policy.NeedEnviron
+	cfg.Deadline = cmp.Or(cfg.Deadline, DefaultDeadline)
+	n := &Negotiation{cfg: cfg, out: out}
+	n.advance()
+	return n
+}
+
+// Rule returns the rule that applies, which may be nil, and whether that is known yet.
+func (n *Negotiation) Rule() (rule *policy.Rule, decided bool) { return n.rule, n.phase != deciding }
+
+// Facts returns what is known about the client.
+func (n *Negotiation) Facts() policy.Facts { return n.cfg.Facts }
+
+// FromClient takes bytes from the client. It does not keep p.
+func (n *Negotiation) FromClient(p []byte, out *Output) {
+	n.out, n.quiet = out, 0
+	for t := range n.client.scanner.Scan(p) {
+		t.Raw = n.client.unsent(t.Raw)
+		n.clientToken(t)
+	}
+	n.advance()
+}
+
+// FromHost takes bytes from the host. It does not keep p.
+func (n *Negotiation) FromHost(p []byte, out *Output) {
+	n.out, n.quiet = out, 0
+	for t := range n.host.scanner.Scan(p) {
+		if n.phase >= refusing {
+			break
+		}
+		t.Raw = n.host.unsent(t.Raw)
+		n.hostToken(t)
+	}
+	n.advance()
+}
+
+// ClientClosed takes the end of the client's stream.
+func (n *Negotiation) ClientClosed(out *Output) {
+	n.out, n.client.closed = out, true
+	if len(n.held.replies) > 0 {
+		n.expectNothing()
+	}
+	n.advance()
+}
+
+// HostClosed takes the end of the host's stream.
+func (n *Negotiation) HostClosed(out *Output) {
+	n.out, n.host.closed = out, true
+	if n.phase == applying {
+		n.closedBeforeStart()
+	}
+	if n.phase < refusing {
+		out.ToClient = n.host.flush(append(out.ToClient, n.host.startup.raw...))
+		out.ShutClient = true
+	}
+	n.advance()
+}
+
+// Refuse ends the session for a reason that the caller found, such as a host
+// that cannot be reached. It does nothing if the session is already refused.
+func (n *Negotiation) Refuse(r Refusal, out *Output) {
+	n.out = out
+	n.refuse(r)
+	n.advance()
+}
+
+// Waiting reports whether the negotiation needs [Negotiation.Tick].
+func (n *Negotiation) Waiting() bool {
+	switch {
+	case n.phase >= refusing:
+		return n.phase == refusing
+	case n.host.closed || n.host.shut:
+		return false
+	case n.phase == passing:
+		return false
+	}
+	// A lone IAC does not count: a stalled peer may leave one at the end of a
+	// read for as long as it likes.
+	inSubnegotiation := len(n.client.scanner.Pending()) > 2
+	return n.gated() || len(n.held.replies) > 0 || inSubnegotiation || n.host.startup.failure != nil
+}
+
+// Tick tells the negotiation that [TickInterval] has passed.
+func (n *Negotiation) Tick(out *Output) {
+	n.out = out
+	n.waited += TickInterval
+	n.quiet += TickInterval
+	switch {
+	case !n.Waiting() || n.phase == refusing:
+	case n.waited >= n.cfg.Deadline:
+		n.expire()
+	case n.quiet >= patience:
+		n.quiet = 0
+		n.losePatience()
+	}
+	n.advance()
+}
+
+// advance does all that the latest input has made possible.
+func (n *Negotiation) advance() {
+	if n.phase == deciding && (!n.client.closed || len(n.held.replies) > 0) {
+		n.decide()
+	}
+	if n.phase == applying {
+		n.standIn()
+	}
+	if n.phase < refusing {
+		n.release()
+	}
+	if n.phase < refusing {
+		if n.needsTerminal() {
+			n.askTerminal()
+		}
+		n.flush()
+	}
+	if n.phase == refusing {
+		n.explain()
+	}
+	if !n.Waiting() {
+		n.waited = 0
+	}
+	n.out = nil
+}
+
+// flush sends on what no longer needs to wait: unfinished commands, once nothing
+// in them can be changed, and the end of the client's stream.
+func (n *Negotiation) flush() {
+	if n.phase == passing && !n.client.terminal.borrowed() {
+		n.out.ToClient = n.host.flush(n.out.ToClient)
+		n.out.ToHost = n.client.flush(n.out.ToHost)
+	}
+	if n.client.closed && len(n.held.replies) == 0 && !n.host.shut {
+		n.host.shut, n.out.ShutHost = true, true
+	}
+}
+
+// gated reports whether the host must not create the device yet.
+func (n *Negotiation) gated() bool { return n.phase == deciding || n.owing }
+
+func (n *Negotiation) kind() decode.Kind { return decode.KindOf(n.cfg.Facts.Terminal) }
+
+// decide picks the session's rule, once the facts allow.
+func (n *Negotiation) decide() {
+	if n.hostSkipsEnviron() {
+		n.learnEnviron(absent)
+	}
+	rule, missing := n.cfg.Policy.Match(n.cfg.Facts)
+	if missing != 0 || dependsOnKind(rule) && !n.knows(policy.NeedTerminal) {
+		return
+	}
+	n.rule = rule
+	switch {
+	case rule.Passive():
+		n.phase = passing
+	case rule.Deny != "":
+		n.refuse(Refusal{Outcome: decode.Denied, Reason: rule.Deny})
+	default:
+		n.phase, n.owing = applying, adds(rule, n.kind())
+		n.editor = editor{rule: rule, level: n.cfg.Host.PasswordLevel}
+	}
+}
+
+func (n *Negotiation) knows(fact policy.Need) bool { return n.cfg.Facts.Unknown&fact == 0 }
+
+// admit checks what a client says of itself after the decision. A session gets
+// one decision, so claims that would have led to another rule end it.
+func (n *Negotiation) admit(facts policy.Facts) bool {
+	if facts == n.cfg.Facts {
+		return true
+	}
+	rule, missing := n.cfg.Policy.Match(facts)
+	kindChanged := decode.KindOf(facts.Terminal) != n.kind() && dependsOnKind(n.rule)
+	switch {
+	case missing == 0 && !kindChanged && (rule == n.rule || rule.Passive()):
+		n.cfg.Facts = facts
+		return true
+	case rule != nil && rule.Deny != "":
+		n.rule = rule
+		n.refuse(Refusal{Outcome: decode.Denied, Reason: rule.Deny})
+	default:
+		n.refusef("The client changed its user, device name or terminal type to one that another rule governs.")
+	}
+	return false
+}
+
+// losePatience looks for a way around a question that is not being answered.
+// What it concludes may prove wrong; admit then has the last word.
+func (n *Negotiation) losePatience() {
+	c := &n.client
+	switch {
+	case !c.spoke && len(n.held.replies) > 0 && (n.impatient || !n.host.spoke):
+		n.expectNothing() // not a Telnet client
+	case !n.knows(policy.NeedTerminal):
+	case c.environ == asked:
+		n.learnEnviron(absent)
+		return
+	case c.environ == prompted, c.environ == willing && c.modes.asked != 0 && n.phase == deciding:
+		n.learnEnviron(silent)
+		return
+	}
+	n.impatient = true
+}
+
+// expire refuses a session whose hold has met the deadline.
+func (n *Negotiation) expire() {
+	if n.host.startup.failure != nil {
+		n.passOnFailure()
+		return
+	}
+	var cause string
+	switch c := &n.client; {
+	case len(c.scanner.Pending()) > 2:
+		cause = "the client left a subnegotiation unfinished"
+	case !n.host.spoke:
+		cause = "the host did not start a Telnet negotiation"
+	case !c.spoke:
+		cause = "the client did not answer"
+	case c.terminal.stage == asked || c.terminal.stage == prompted:
+		cause = "the client did not give its terminal type"
+	default:
+		cause = "the host did not ask for the NEW-ENVIRON variables"
+	}
+	n.refuse(Refusal{Outcome: decode.Failed, Reason: fmt.Sprintf("Negotiation timed out after %v: %s.", n.cfg.Deadline, cause)})
+}
+
+// A stream is one direction's scanner, and how much of its unfinished token has
+// been forwarded already.
+type stream struct {
+	scanner decode.Scanner
+	sent    int32
+	spoke   bool // it has negotiated TERMINAL-TYPE or NEW-ENVIRON
+	closed  bool
+}
+
+// flush appends what is unsent of the unfinished token.
+func (s *stream) flush(dst []byte) []byte {
+	pending := s.scanner.Pending()
+	dst = append(dst, pending[s.sent:]...)
+	s.sent = int32(len(pending))
+	return dst
+}
+
+// unsent returns what flush has left of a token that is now finished.
+func (s *stream) unsent(raw []byte) []byte {
+	raw, s.sent = raw[s.sent:], 0
+	return raw
+}

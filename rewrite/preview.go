@@ -1,0 +1,30 @@
+package rewrite
+
+import (
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// Preview returns the variables that the host would get from a client that sends
+// vars, and how they differ. The rule may be nil, but must not deny. If it names
+// devices, the first name of its pool stands for the one that would be leased.
+// An error is the reason that the session would be refused with.
+func Preview(rule *policy.Rule, host *policy.Host, facts policy.Facts, vars decode.Vars) (got []decode.Setting, diff *decode.Environ, err error) {
+	diff = &decode.Environ{Vars: vars.Describe()}
+	if rule.Passive() {
+		return diff.Vars, diff, nil
+	}
+	e := editor{rule: rule, level: host.PasswordLevel}
+	if rule.NamesDevice() {
+		pool, err := rule.Pool(facts)
+		if err != nil {
+			return nil, nil, err
+		}
+		e.device = pool.Name(0)
+	}
+	edited, err := e.edit(vars, facts, new(newSeed()), diff)
+	if err != nil {
+		return nil, nil, err
+	}
+	return edited.Describe(), diff, nil
+}

@@ -1,0 +1,159 @@
+package rewrite
+
+import (
+	"cmp"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
+)
+
+const (
+	// refusalPatience is how long a refused client may take over each question.
+	refusalPatience = 3 * time.Second
+	// readingTime is how long the screen stays up if no key is pressed. Many
+	// emulators clear it when the connection closes.
+	readingTime = 30 * time.Second
+)
+
+// A Refusal says why a session cannot go on.
+type Refusal struct {
+	Outcome decode.Outcome
+	Reason  string // a sentence for the user
+
+	code string // for a printer's startup record; empty to go by Outcome
+}
+
+// refusal is a Refusal being delivered.
+type refusal struct {
+	Refusal
+	shown, keyPressed bool
+}
+
+func (n *Negotiation) refusef(format string, args ...any) {
+	n.refuse(Refusal{Outcome: decode.Refused, Reason: fmt.Sprintf(format, args...)})
+}
+
+func (n *Negotiation) refuse(r Refusal) {
+	if n.phase >= refusing {
+		return
+	}
+	for i := range n.held.replies {
+		n.report(&n.held.replies[i])
+	}
+	n.phase, n.refusal, n.out.Refusal = refusing, &refusal{Refusal: r}, &r
+	n.held, n.host.vars = heldReplies{}, nil
+	n.waited, n.quiet = 0, 0
+}
+
+// explain plays the host for a refused client, as far as it takes to tell it why.
+func (n *Negotiation) explain() {
+	c, out := &n.client, n.out
+	late := n.quiet >= refusalPatience || n.waited >= readingTime || c.closed
+	switch {
+	case n.refusal.shown:
+		if n.refusal.keyPressed || c.closed || n.waited >= readingTime {
+			n.finish()
+		}
+	case c.terminal.stage < answered && !late:
+		n.askTerminal()
+	case n.kind() == decode.Other:
+		out.ToClient = fmt.Appendf(out.ToClient, "\r\n%s (session %s)\r\n", plainText(n.refusal.Reason), n.cfg.Session)
+		n.finish()
+	case !c.modes.allAgreed() && !late:
+		out.ToClient = c.modes.askRest(out.ToClient)
+	case n.kind() == decode.Printer:
+		startup := decode.Startup{Code: n.refusal.startupCode(), Device: cmp.Or(n.editor.device, n.cfg.Facts.Device)}
+		out.ToClient = startup.Append(out.ToClient)
+		n.finish()
+	default:
+		out.ToClient = appendRefusalScreen(out.ToClient, n.codePage(), n.refusal.Reason, n.cfg.Session)
+		n.refusal.shown, n.waited = true, 0
+		if c.closed {
+			n.finish()
+		}
+	}
+}
+
+func (n *Negotiation) finish() { n.phase, n.out.ShutClient = refused, true }
+
+func (r *Refusal) startupCode() string {
+	if r.Outcome == decode.Denied {
+		return decode.CodeRejected
+	}
+	return cmp.Or(r.code, decode.CodeInitiationFailed)
+}
+
+// codePage returns the one that the client most likely displays.
+func (n *Negotiation) codePage() *ebcdic.CodePage {
+	ccsid := n.cfg.Host.CCSID
+	if number, err := strconv.Atoi(n.client.codePage); err == nil {
+		ccsid = number
+	}
+	if page, err := ebcdic.Lookup(ccsid); err == nil {
+		return page
+	}
+	return ebcdic.US()
+}
+
+// appendRefusalScreen appends one record that clears the screen, shows the reason
+// and waits for a key.
+func appendRefusalScreen(dst []byte, page *ebcdic.CodePage, reason, session string) []byte {
+	const (
+		green, white     = 0x20, 0x22 // attributes
+		setBufferAddress = 0x11
+		margin, width    = 3, 74
+		maxLines         = 14
+	)
+	data := []byte{0x04, 0x40, 0x04, 0x11, 0x00, 0x08} // Clear Unit; Write To Display, and unlock
+	write := func(row int, attribute byte, text string) {
+		encoded, _ := page.Encode(text)
+		data = append(data, setBufferAddress, byte(row), margin, attribute)
+		data = append(append(data, encoded...), green)
+	}
+	write(2, white, "SESSION NOT STARTED")
+	lines := wrap(reason, width)
+	lines = lines[:min(len(lines), maxLines)]
+	for i, line := range lines {
+		write(4+i, green, line)
+	}
+	write(5+len(lines), green, "Session "+session)
+	write(7+len(lines), green, "Press Enter to disconnect.")
+	data = append(data, 0x13, 1, 1, 0x04, 0x52, 0x00, 0x00) // Insert Cursor; Read MDT Fields
+
+	record := decode.Record{Opcode: decode.OpPutGet, Data: data}
+	return record.Append(dst)
+}
+
+// wrap breaks text into lines of at most width characters.
+func wrap(text string, width int) []string {
+	var lines []string
+	rest := []rune(plainText(text))
+	for len(rest) > width {
+		cut := width
+		for cut > 0 && rest[cut] != ' ' {
+			cut--
+		}
+		if cut == 0 {
+			lines, rest = append(lines, string(rest[:width])), rest[width:]
+		} else {
+			lines, rest = append(lines, string(rest[:cut])), rest[cut+1:]
+		}
+	}
+	return append(lines, string(rest))
+}
+
+// plainText returns text on one line, with no control characters.
+func plainText(text string) string {
+	return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r == ' ' || unicode.IsControl(r) }), " ")
+}
+
+// sentence turns an error into a reason for a refusal.
+func sentence(err error) string {
+	text := strings.TrimSuffix(err.Error(), ".")
+	return strings.ToUpper(text[:1]) + text[1:] + "."
+}
