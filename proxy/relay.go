@@ -1,0 +1,148 @@
+package proxy
+
+import (
+	"errors"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+const (
+	// halfCloseTime is how long one side may be silent once the other has closed.
+	halfCloseTime = 30 * time.Second
+	// partingTime lets last words arrive, which closing on unread input would
+	// replace with a reset.
+	partingTime = 2 * time.Second
+)
+
+var outputs = sync.Pool{New: func() any { return new(rewrite.Output) }}
+
+// relay reads one leg to its end.
+func (s *session) relay(from decode.Side) {
+	source, sink := &s.legs[from], &s.legs[opposite(from)]
+	for {
+		buf, n, err := source.read()
+		if n > 0 {
+			s.forward(from, buf[:n])
+			readBuffers.Put(buf)
+		}
+		if err != nil {
+			s.legEnded(from, err)
+			return
+		}
+		if sink.ended.Load() && !sink.broken.Load() && !source.parting.Load() {
+			source.endWithin(halfCloseTime)
+		}
+	}
+}
+
+func opposite(side decode.Side) decode.Side { return decode.Client + decode.Host - side }
+
+func (s *session) forward(from decode.Side, p []byte) {
+	s.step(func(now time.Time, out *rewrite.Output) {
+		if from == decode.Client {
+			s.negotiation.FromClient(p, out)
+			return
+		}
+		s.decoder.Feed(now, decode.Host, p)
+		s.negotiation.FromHost(p, out)
+	})
+}
+
+// legEnded passes the end of one stream on to the other side.
+func (s *session) legEnded(from decode.Side, err error) {
+	source, sink := &s.legs[from], &s.legs[opposite(from)]
+	source.ended.Store(true)
+	s.step(func(_ time.Time, out *rewrite.Output) {
+		if from == decode.Client {
+			s.negotiation.ClientClosed(out)
+		} else {
+			s.negotiation.HostClosed(out)
+			// Before the client hears of the close, so that it can have the name again.
+			s.names.Release()
+		}
+		switch {
+		case out.Refusal != nil:
+		case errors.Is(err, io.EOF):
+			s.blame(from, decode.Closed, "The "+from.String()+" closed the connection.")
+		default:
+			s.blame(from, decode.Failed, "The connection to the "+from.String()+" was lost: "+cause(err).Error()+".")
+		}
+	})
+	switch {
+	case s.end.Load().ClosedBy == decode.Proxy: // a refusal sets its own pace
+	case errors.Is(err, io.EOF):
+		sink.endWithin(halfCloseTime)
+	default:
+		sink.part()
+	}
+}
+
+// step gives the negotiation one input, and carries out what it asks for.
+func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
+	out := outputs.Get().(*rewrite.Output)
+	client, host := &s.legs[decode.Client], &s.legs[decode.Host]
+	toClient, toHost := s.think(input, out)
+	if out.Refusal != nil {
+		host.close()
+	}
+	if toHost {
+		host.write(out.ToHost, out.ShutHost)
+	}
+	if toClient {
+		client.write(out.ToClient, out.ShutClient)
+		if out.ShutClient && s.end.Load().ClosedBy == decode.Proxy {
+			client.part()
+		}
+	}
+	out.Reset()
+	outputs.Put(out)
+}
+
+// think is the part of a step that needs the session's lock. It returns holding
+// the turn of each leg that is to be written: turns are taken in the order of the
+// steps, but a stalled write does not stop the other direction.
+func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient, toHost bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.over {
+		return false, false
+	}
+	now := time.Now()
+	input(now, out)
+
+	if rule, _ := s.negotiation.Rule(); rule != nil {
+		s.info.Rule = rule.Name
+	}
+	for _, e := range out.Events {
+		s.emit(now, e)
+	}
+	if r := out.Refusal; r != nil {
+		s.blame(decode.Proxy, r.Outcome, r.Reason)
+		s.names.Release()
+	} else if len(out.ToHost) > 0 {
+		s.decoder.Feed(now, decode.Client, out.ToHost)
+	}
+	if s.ticker == nil && s.negotiation.Waiting() {
+		s.ticker = time.AfterFunc(rewrite.TickInterval, s.tick)
+	}
+
+	if toHost = out.Refusal == nil && (len(out.ToHost) > 0 || out.ShutHost); toHost {
+		s.legs[decode.Host].turn.Lock()
+	}
+	if toClient = len(out.ToClient) > 0 || out.ShutClient; toClient {
+		s.legs[decode.Client].turn.Lock()
+	}
+	return toClient, toHost
+}
+
+func (s *session) tick() {
+	defer s.survive()
+	s.step(func(_ time.Time, out *rewrite.Output) {
+		s.ticker = nil
+		s.negotiation.Tick(out)
+	})
+}

@@ -1,0 +1,167 @@
+// Package proxy relays Telnet sessions between 5250 clients and their hosts. It
+// owns the sockets and lifetimes; package rewrite decides what passes, and
+// package decode says what it means.
+package proxy
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// Config is what a [Server] is made from.
+type Config struct {
+	Policy *policy.Policy
+	// Observer gets every event. Nil discards them.
+	Observer decode.Observer
+	// Names returns a session's access to a host's device names. Nil keeps the
+	// leases in memory.
+	Names func(host *policy.Host, session string) rewrite.Names
+}
+
+// A Server accepts clients on the policy's listeners and relays them.
+type Server struct {
+	observer  decode.Observer
+	names     func(host *policy.Host, session string) rewrite.Names
+	policy    atomic.Pointer[policy.Policy]
+	listeners []*listener
+	accepting sync.WaitGroup
+
+	stopping context.Context // done once sessions must end
+	stop     context.CancelFunc
+
+	mu       sync.Mutex
+	sessions map[string]*session
+	running  sync.WaitGroup
+}
+
+// Start binds every listener and serves them in the background. If one cannot be
+// bound, none is. The caller must call [Server.Shutdown] or [Server.Close].
+func Start(cfg Config) (*Server, error) {
+	s := &Server{observer: cfg.Observer, names: cfg.Names, sessions: map[string]*session{}}
+	if s.observer == nil {
+		s.observer = decode.Observers{}
+	}
+	if s.names == nil {
+		s.names = new(lease.Table).Claim
+	}
+	for _, settings := range cfg.Policy.Listeners {
+		l, err := listen(settings)
+		if err != nil {
+			s.closeListeners()
+			return nil, fmt.Errorf("listen on %s: %w", settings.Listen, err)
+		}
+		s.listeners = append(s.listeners, l)
+	}
+	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.policy.Store(cfg.Policy)
+	for _, l := range s.listeners {
+		settings := l.settings.Load()
+		s.emit(&ListenerStart{Listener: settings.Name, Address: l.Addr().String(), Host: settings.Host.Address})
+		s.accepting.Go(func() { s.accept(l) })
+	}
+	return s, nil
+}
+
+// Addrs returns the listeners' addresses, in the order of the policy.
+func (s *Server) Addrs() []net.Addr {
+	addrs := make([]net.Addr, len(s.listeners))
+	for i, l := range s.listeners {
+		addrs[i] = l.Addr()
+	}
+	return addrs
+}
+
+// Policy returns the policy that new sessions get.
+func (s *Server) Policy() *policy.Policy { return s.policy.Load() }
+
+// SetPolicy applies p to new sessions. It neither opens nor closes listeners: one
+// that p no longer has keeps its last settings.
+func (s *Server) SetPolicy(p *policy.Policy) {
+	matched := map[*policy.Listener]bool{} // several may ask for port 0
+	for _, l := range s.listeners {
+		for _, settings := range p.Listeners {
+			if settings.Listen == l.settings.Load().Listen && !matched[settings] {
+				matched[settings] = true
+				l.settings.Store(settings)
+				break
+			}
+		}
+	}
+	s.policy.Store(p)
+}
+
+// Shutdown closes the listeners and waits for the sessions to end. When ctx is
+// done it ends those that are left, and returns how many they were.
+func (s *Server) Shutdown(ctx context.Context) (ended int) {
+	s.closeListeners()
+	s.accepting.Wait()
+	drained := make(chan struct{})
+	go func() {
+		s.running.Wait()
+		close(drained)
+	}()
+	select {
+	case <-drained:
+	case <-ctx.Done():
+		for _, sess := range s.liveSessions() {
+			sess.abort(decode.Stopped, "The proxy is shutting down.")
+			ended++
+		}
+	}
+	s.stop()
+	<-drained
+	return ended
+}
+
+// Close closes the listeners and ends every session. When it returns, the last
+// event has been delivered.
+func (s *Server) Close() {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	s.Shutdown(ctx)
+}
+
+func (s *Server) closeListeners() {
+	for _, l := range s.listeners {
+		l.Close()
+	}
+}
+
+func (s *Server) emit(e decode.Event) { s.observer.Observe(time.Now(), nil, e) }
+
+func (s *Server) liveSessions() []*session {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	all := make([]*session, 0, len(s.sessions))
+	for _, sess := range s.sessions {
+		all = append(all, sess)
+	}
+	return all
+}
+
+// register gives sess an id that no live session has.
+func (s *Server) register(sess *session) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for sess.info.ID == "" || s.sessions[sess.info.ID] != nil {
+		sess.info.ID = newSessionID()
+	}
+	s.sessions[sess.info.ID] = sess
+	s.running.Add(1)
+}
+
+func (s *Server) unregister(sess *session) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.sessions, sess.info.ID)
+	s.running.Done()
+}
