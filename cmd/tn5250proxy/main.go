@@ -1,0 +1,77 @@
+// Tn5250proxy is a transparent, inspecting Telnet proxy for IBM i.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"runtime/debug"
+
+	"github.com/urfave/cli/v2"
+)
+
+// Exit codes.
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+// version is set by the linker in a release build.
+var version string
+
+func main() {
+	os.Exit(execute(os.Args, os.Stdout, os.Stderr))
+}
+
+func newApp(stdout, stderr io.Writer) *cli.App {
+	app := &cli.App{
+		Name:    "tn5250proxy",
+		Usage:   "a transparent, inspecting Telnet proxy for IBM i",
+		Version: buildVersion(),
+		Commands: []*cli.Command{
+			runCommand(),
+			checkCommand(),
+			explainCommand(),
+			demoCommand(),
+		},
+		Writer:                    stdout,
+		ErrWriter:                 stderr,
+		DisableSliceFlagSeparator: true,
+		ExitErrHandler:            func(*cli.Context, error) {}, // execute reports and exits
+		OnUsageError:              onUsageError,
+		Action:                    noSuchCommand,
+	}
+	for _, c := range app.Commands {
+		c.OnUsageError = onUsageError
+		c.HideHelpCommand = true // or a file named "h" would show the help
+	}
+	return app
+}
+
+// execute runs one command line and returns its exit code.
+func execute(args []string, stdout, stderr io.Writer) int {
+	app := newApp(stdout, stderr)
+	err := app.Run(flagsFirst(app, args))
+	if err == nil {
+		return 0
+	}
+	if err.Error() != "" {
+		fmt.Fprintf(stderr, "%s: %v\n", app.Name, err)
+	}
+	if coder, ok := errors.AsType[cli.ExitCoder](err); ok && coder.ExitCode() != exitFailure {
+		fmt.Fprintf(stderr, "Try '%s --help'.\n", commandPath(app, args))
+		return exitUsage
+	}
+	return exitFailure
+}
+
+func buildVersion() string {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+		return info.Main.Version
+	}
+	return "devel"
+}

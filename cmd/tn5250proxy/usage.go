@@ -1,0 +1,75 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+)
+
+// usageError is a mistake on the command line.
+func usageError(format string, args ...any) error {
+	return cli.Exit(fmt.Sprintf(format, args...), exitUsage)
+}
+
+func onUsageError(_ *cli.Context, err error, _ bool) error { return usageError("%v", err) }
+
+func noSuchCommand(c *cli.Context) error {
+	if !c.Args().Present() {
+		c.App.Writer = c.App.ErrWriter
+		if err := cli.ShowAppHelp(c); err != nil {
+			return err
+		}
+		return usageError("name a command")
+	}
+	return usageError("there is no command %q", c.Args().First())
+}
+
+// commandPath returns the program's name, and the command's if args has one.
+func commandPath(app *cli.App, args []string) string {
+	if len(args) > 1 && app.Command(args[1]) != nil {
+		return app.Name + " " + args[1]
+	}
+	return app.Name
+}
+
+// flagsFirst moves a command's flags ahead of its arguments, since the flag
+// parser takes all that follows the first argument for arguments too.
+func flagsFirst(app *cli.App, args []string) []string {
+	if len(args) < 2 || app.Command(args[1]) == nil {
+		return args
+	}
+	command := app.Command(args[1])
+	flags, rest := slices.Clone(args[:2]), args[2:]
+	var operands []string
+	for len(rest) > 0 {
+		n := 1
+		switch arg := rest[0]; {
+		case arg == "--":
+			n, operands = len(rest), append(operands, rest[1:]...)
+		case arg == "-" || !strings.HasPrefix(arg, "-"):
+			operands = append(operands, arg)
+		case !takesValue(command, strings.TrimLeft(arg, "-")):
+			flags = append(flags, arg)
+		case len(rest) == 1:
+			return append(flags, arg) // the parser says that the value is missing
+		default:
+			n, flags = 2, append(flags, rest[:2]...)
+		}
+		rest = rest[n:]
+	}
+	if operands == nil {
+		return flags
+	}
+	return slices.Concat(flags, []string{"--"}, operands)
+}
+
+func takesValue(command *cli.Command, name string) bool {
+	for _, f := range command.Flags {
+		if doc, ok := f.(cli.DocGenerationFlag); ok && slices.Contains(f.Names(), name) {
+			return doc.TakesValue()
+		}
+	}
+	return false
+}
