@@ -112,6 +112,11 @@ func (l *loader) maskIndicator(lines []string, at *yaml.Node) bool {
 	if i < 0 || i >= len(line) || !strings.ContainsRune("*@%`", line[i]) {
 		return false
 	}
+	if strings.HasPrefix(lines[at.Line-1], "```") {
+		l.errorf(at, "this line is a Markdown code fence; delete it")
+		lines[at.Line-1] = ""
+		return true
+	}
 	l.errorf(at, `YAML gives a leading %c a meaning of its own; put the value in quotes, as in "%[1]cNAME"`, line[i])
 	line[i] += maskBase
 	lines[at.Line-1] = string(line)

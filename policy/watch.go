@@ -99,7 +99,7 @@ func (w *Watcher) Run(ctx context.Context) {
 			if folders.concerns(event) {
 				hurry()
 			}
-		case <-folders.errors:
+		case <-folders.errors: //nolint:errcheck // whatever it was, the remedy is to look
 			hurry() // events may have been lost
 		case <-timer.C:
 			seen := w.lastSeen()
@@ -175,7 +175,7 @@ func (f *folderWatch) close() {
 		return
 	}
 	go func() {
-		for range f.errors { //nolint:revive // Close waits for an error that nobody reads
+		for range f.errors { // Close waits for an error that nobody reads
 		}
 	}()
 	_ = f.notify.Close()

@@ -1,0 +1,72 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+func checkCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "check",
+		Usage:     "report every mistake in a policy file",
+		UsageText: "tn5250proxy check --config FILE",
+		Flags:     []cli.Flag{policyFileFlag()},
+		Action: func(c *cli.Context) error {
+			p, err := checkedPolicy(c)
+			if err != nil {
+				return err
+			}
+			summary := fmt.Sprintf("%s is valid: %s, %s, %s", p.Path,
+				counted(len(p.Hosts), "host"), counted(len(p.Listeners), "listener"), counted(len(p.Rules), "rule"))
+			if len(p.Warnings) > 0 {
+				summary += ", " + counted(len(p.Warnings), "warning")
+			}
+			_, err = fmt.Fprintln(c.App.Writer, summary)
+			return err
+		},
+	}
+}
+
+func policyFileFlag() cli.Flag {
+	return &cli.StringFlag{Name: "config", Usage: "the policy `FILE`", TakesFile: true}
+}
+
+// checkedPolicy loads the file named by --config and prints its problems, each
+// on a line that starts with its place, as editors expect.
+func checkedPolicy(c *cli.Context) (*policy.Policy, error) {
+	path := c.String("config")
+	switch {
+	case path == "":
+		return nil, usageError("%s needs --config FILE", c.Command.Name)
+	case c.Args().Present():
+		return nil, usageError("%s takes no arguments, only flags", c.Command.Name)
+	}
+	p, err := policy.Load(path)
+	if problems, ok := errors.AsType[policy.Problems](err); ok {
+		mistakes := 0
+		for _, problem := range problems {
+			fmt.Fprintln(c.App.ErrWriter, problem)
+			if !problem.Warning {
+				mistakes++
+			}
+		}
+		return nil, fmt.Errorf("%s cannot be used: %s", path, counted(mistakes, "problem"))
+	} else if err != nil {
+		return nil, err
+	}
+	for _, warning := range p.Warnings {
+		fmt.Fprintln(c.App.ErrWriter, warning)
+	}
+	return p, nil
+}
+
+func counted(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}
