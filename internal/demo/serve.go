@@ -24,7 +24,7 @@ Sign on as %[4]s with password %[5]s. Device %[6]s is always busy, to show a col
    tn5250 %[7]s
    tn5250 env.USER=%[4]s env.IBMSUBSPW=%[5]s %[7]s   # auto sign-on
    tn5250 env.DEVNAME=OLD1 %[7]s                         # refused
-   lp5250d outputcommand='scs2ascii >job.txt' %[7]s      # prints one job
+   lp5250d -N outputcommand='scs2ascii >job.txt' %[7]s   # prints one job
 
 Events follow. Press Ctrl+C to stop.
 
@@ -38,7 +38,7 @@ func Serve(ctx context.Context, listen string, w io.Writer) error {
 	log := eventlog.NewQueue(eventlog.NewWriter(gatedWriter{invited, w}, eventlog.FormatFor("text", w)))
 
 	cfg := hostConfig()
-	cfg.Forget = true
+	cfg.Forget, cfg.WriterDelay = true, time.Second
 	s, err := start(simhost.New(cfg), listen, rules, log)
 	if err == nil {
 		host, port, _ := net.SplitHostPort(s.addr())

@@ -6,6 +6,8 @@
 // and bytes out; [Host.Serve] puts one on each connection of a listener.
 package simhost
 
+import "time"
+
 // Config describes a host. The zero value is a host at password level 0 with
 // no users, which opens and reports collisions as real hosts do.
 type Config struct {
@@ -24,6 +26,10 @@ type Config struct {
 	Seed [8]byte
 	// Jobs holds the SCS data of the jobs that every printer gets, in order.
 	Jobs [][]byte
+	// WriterDelay is how long Serve waits between a printer's startup record
+	// and its first job. The real lp5250d needs it: it takes one record from
+	// each read, and stalls on two. With a delay, only Serve prints.
+	WriterDelay time.Duration
 	// Forget drops a session's record once it is closed, for hosts that
 	// stay up a long time.
 	Forget bool

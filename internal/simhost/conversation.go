@@ -35,6 +35,7 @@ const (
 	atSignOn
 	atMenu
 	atVariables
+	awaitingWriter
 	printing // sent a print record
 	endingJob
 	printerIdle

@@ -83,7 +83,9 @@ func (c *Conversation) createDevice() {
 	s.Device = name
 	if printer {
 		c.sendStartup(codeStarted, name)
-		c.startJob()
+		if c.state = awaitingWriter; c.host.cfg.WriterDelay == 0 {
+			c.startJob()
+		}
 		return
 	}
 	c.sendStartup(c.autoSignOn(), name)

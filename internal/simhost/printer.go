@@ -51,7 +51,7 @@ func (c *Conversation) printNext(flags byte) {
 // real hosts accept the odd one that lp5250d sends.
 func (c *Conversation) acknowledged(r decode.Record) {
 	switch {
-	case c.state == printerIdle || r.Opcode != decode.OpPrint:
+	case c.state == awaitingWriter || c.state == printerIdle || r.Opcode != decode.OpPrint:
 		c.hangUp("a printer reply that was not due")
 	case r.Flags&(decode.PrinterError|decode.PrinterIntervention) != 0:
 		// The writer waits until the printer is ready again.

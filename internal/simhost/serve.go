@@ -79,6 +79,12 @@ func (h *Host) converse(conn net.Conn) {
 			hangUp(conn)
 			return
 		}
+		if c.state == awaitingWriter {
+			time.Sleep(h.cfg.WriterDelay)
+			c.startJob()
+			out = c.flush()
+			continue
+		}
 		n, err := conn.Read(buf)
 		if n == 0 && err != nil {
 			return

@@ -146,6 +146,25 @@ func TestWrongPasswordsDisableTheUser(t *testing.T) {
 	}
 }
 
+func TestPrintingAfterADelay(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	defer cancel()
+	job := simhost.TextJob("HELLO")
+	addr, stop, err := simhost.New(simhost.Config{Jobs: [][]byte{job}, WriterDelay: time.Millisecond}).Listen()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer stop()
+	c, err := simclient.Dial(ctx, addr, simclient.Config{Dialect: simclient.LP5250D})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer c.Close()
+	if err := c.WaitJobs(ctx, 1); err != nil || !bytes.Equal(c.Seen().Jobs[0], job) {
+		t.Errorf("jobs %x, error %v", c.Seen().Jobs, err)
+	}
+}
+
 func TestSignOnOverTCP(t *testing.T) {
 	must := func(err error) {
 		t.Helper()
