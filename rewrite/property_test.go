@@ -215,6 +215,9 @@ func (tr *trial) Take(_ *policy.Rule, pool policy.Pool, _ policy.Facts) (string,
 // Rest implements rewrite.Names.
 func (*trial) Rest() {}
 
+// Release implements rewrite.Names.
+func (*trial) Release() {}
+
 // dispatch does what the negotiation asked for.
 func (tr *trial) dispatch() {
 	tr.toClient.write(tr.out.ToClient)
@@ -305,7 +308,8 @@ func (tr *trial) run() error {
 	if tr.stalls {
 		return nil // a slow client may be refused, or taken for one with no variables
 	}
-	if err := tr.client.Err(); err != nil && !(tr.clientCfg.Dialect == simclient.LP5250D && tr.failedStartup()) {
+	exited := tr.clientCfg.Dialect == simclient.LP5250D && tr.failedStartup()
+	if err := tr.client.Err(); err != nil && !exited {
 		return err
 	}
 	if tr.refusal == nil && tr.host.Session().Device != "" {
