@@ -129,7 +129,8 @@ type trial struct {
 
 	out     rewrite.Output
 	refusal *rewrite.Refusal
-	taken   int // names leased
+	late    []byte // what the client has yet to send
+	taken   int    // names leased
 	ticks   int
 	log     []delivery
 }
@@ -198,8 +199,24 @@ func (tr *trial) connect() {
 	}
 	tr.toClient = leg{
 		name: "proxy>client", whole: fragile,
-		read: func(p []byte) { tr.fromClient.write(tr.client.Receive(p)) },
+		read: func(p []byte) { tr.answer(tr.client.Receive(p)) },
 		end:  func() { tr.fromClient.shut = true },
+	}
+}
+
+// answer sends the client's bytes. When time may pass, an IS may fall behind
+// every later reply, which is too late for a host that is not made to wait.
+func (tr *trial) answer(p []byte) {
+	if !tr.stalls {
+		tr.fromClient.write(p)
+		return
+	}
+	for t := range new(decode.Scanner).Scan(p) {
+		if _, ok := t.Environ(); ok && tr.rng.IntN(2) == 0 {
+			tr.late = append(tr.late, t.Raw...)
+		} else {
+			tr.fromClient.write(t.Raw)
+		}
 	}
 }
 
@@ -246,6 +263,9 @@ func (tr *trial) settle() error {
 			tr.log = append(tr.log, delivery{"time passes", nil})
 		case len(legs) > 0:
 			tr.deliver(legs[tr.rng.IntN(len(legs))])
+		case tr.late != nil:
+			tr.fromClient.write(tr.late)
+			tr.late = nil
 		case !tr.proxy.Waiting():
 			return nil
 		case tr.ticks > 3*int(rewrite.DefaultDeadline/rewrite.TickInterval):
