@@ -31,8 +31,6 @@ func (e *editor) editPassword(d *draft, form decode.Credential, claimed string, 
 		d.dropPassword()
 	case form != decode.ClearPassword && user != claimed:
 		d.withholdPassword(errors.New("the rule changed USER, and the client's substitute is bound to it"))
-	case form != d.vars.Password():
-		d.withholdPassword(errors.New("the rule removed the seed that goes with it"))
 	case e.needsSeed(d.vars):
 		err := e.substitute(d, user, string(d.vars.Value(decode.VarPassword)), seed)
 		if err != nil {

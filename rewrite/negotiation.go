@@ -172,15 +172,10 @@ func (n *Negotiation) Waiting() bool {
 	switch {
 	case n.phase >= refusing:
 		return n.phase == refusing
-	case n.host.closed || n.host.shut:
-		return false
-	case n.phase == passing:
+	case n.phase == passing || n.host.closed || n.host.shut:
 		return false
 	}
-	// A lone IAC does not count: a stalled peer may leave one at the end of a
-	// read for as long as it likes.
-	inSubnegotiation := len(n.client.scanner.Pending()) > 2
-	return n.gated() || len(n.held.replies) > 0 || inSubnegotiation || n.host.startup.failure != nil
+	return n.gated() || len(n.held.replies) > 0 || n.client.inSubnegotiation() || n.host.startup.failure != nil
 }
 
 // Tick tells the negotiation that [TickInterval] has passed.
@@ -233,6 +228,9 @@ func (n *Negotiation) flush() {
 		n.out.ToHost = n.client.flush(n.out.ToHost)
 	}
 	if n.client.closed && len(n.held.replies) == 0 && !n.host.shut {
+		if n.phase == applying && !n.client.inSubnegotiation() {
+			n.out.ToHost = n.client.flush(n.out.ToHost)
+		}
 		n.host.shut, n.out.ShutHost = true, true
 	}
 }
@@ -312,7 +310,7 @@ func (n *Negotiation) expire() {
 	}
 	var cause string
 	switch c := &n.client; {
-	case len(c.scanner.Pending()) > 2:
+	case c.inSubnegotiation():
 		cause = "the client left a subnegotiation unfinished"
 	case !n.host.spoke:
 		cause = "the host did not start a Telnet negotiation"
@@ -324,27 +322,4 @@ func (n *Negotiation) expire() {
 		cause = "the host did not ask for the NEW-ENVIRON variables"
 	}
 	n.refuse(Refusal{Outcome: decode.Failed, Reason: fmt.Sprintf("Negotiation timed out after %v: %s.", n.cfg.Deadline, cause)})
-}
-
-// A stream is one direction's scanner, and how much of its unfinished token has
-// been forwarded already.
-type stream struct {
-	scanner decode.Scanner
-	sent    int32
-	spoke   bool // it has negotiated TERMINAL-TYPE or NEW-ENVIRON
-	closed  bool
-}
-
-// flush appends what is unsent of the unfinished token.
-func (s *stream) flush(dst []byte) []byte {
-	pending := s.scanner.Pending()
-	dst = append(dst, pending[s.sent:]...)
-	s.sent = int32(len(pending))
-	return dst
-}
-
-// unsent returns what flush has left of a token that is now finished.
-func (s *stream) unsent(raw []byte) []byte {
-	raw, s.sent = raw[s.sent:], 0
-	return raw
 }
