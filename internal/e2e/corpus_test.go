@@ -21,7 +21,7 @@ func TestTracesArriveUnchanged(t *testing.T) {
 		needs       string // what the client must send for the rules to be decided
 	}{
 		{"no rules", "", link.passSteps, ""},
-		{"other address", "rules: [{name: r, match: {client: 192.0.2.0/24}, device: NEVER}]", link.passSteps, ""},
+		{"other address", "rules: [{name: r, match: {client: 192.0.2.0/24}, device: NEVER}]", link.converse, ""},
 		{"other user or device", "rules: [{name: u, match: {user: NOBODY}, deny: Never.}, {name: d, match: {device: NOTHING}, device: NEVER}]", link.converse, ""},
 		// Some traces never come to a terminal type. There the proxy would ask for one.
 		{"other terminal", "rules: [{name: r, match: {terminal: NO-SUCH-*}, device: NEVER}]", link.converse, "\xff\xfa\x18\x00"},
