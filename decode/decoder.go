@@ -14,6 +14,10 @@ var ErrSubnegotiationTooLong = errors.New("subnegotiation is over 64 KiB")
 // A Decoder follows both directions of one session. It is not safe for
 // concurrent use. Once a session is running, it does not allocate.
 type Decoder struct {
+	// ShowSecrets adds each password and ticket to the Vars of an [Environ], under
+	// the variable's name followed by ".secret".
+	ShowSecrets bool
+
 	session  *Session
 	observer Observer
 	now      time.Time
@@ -35,6 +39,7 @@ type stream struct {
 	scanner  Scanner
 	framer   framer
 	reported faultKind
+	footing  footing
 }
 
 // A faultKind is one bit in a set of the faults already reported.
@@ -56,6 +61,9 @@ func NewDecoder(s *Session, o Observer) *Decoder {
 func (d *Decoder) Feed(at time.Time, from Side, p []byte) {
 	d.now = at
 	s := &d.streams[from]
+	if s.footing != inStep {
+		p = s.resume(p)
+	}
 	for t := range s.scanner.Scan(p) {
 		switch t.Type {
 		case TokenData:
@@ -90,7 +98,7 @@ func (d *Decoder) Close(at time.Time) {
 func (d *Decoder) emit(e Event) { d.observer.Observe(d.now, d.session, e) }
 
 func (d *Decoder) fault(from Side, kind faultKind, err error) {
-	if s := &d.streams[from]; s.reported&kind == 0 {
+	if s := &d.streams[from]; s.reported&kind == 0 && s.footing == inStep {
 		s.reported |= kind
 		d.emit(&Fault{From: from, Err: err})
 	}
@@ -105,8 +113,11 @@ func (d *Decoder) command(from Side, t Token) {
 		f.reset()
 		return
 	}
-	if t.Type == TokenNegotiation && t.Option == OptionEOR && len(f.record()) < signatureSize {
-		f.reset() // text before EOR was agreed is no part of the first record
+	// Neither text from before EOR was agreed nor what a gap left over is part of
+	// the next record.
+	fresh := t.Type == TokenNegotiation && t.Option == OptionEOR || d.streams[from].footing != inStep
+	if fresh && len(f.record()) < signatureSize {
+		f.reset()
 	}
 	d.telnet = Telnet{From: from, Command: t.Command, Option: t.Option}
 	d.emit(&d.telnet)
@@ -144,7 +155,11 @@ func (d *Decoder) environ(vars Vars) {
 		d.chooseCCSID()
 	}
 	d.kerberos = d.kerberos || vars.Value(VarTicket) != nil
-	d.emit(&Environ{Vars: vars.Describe()})
+	settings := vars.Describe()
+	if d.ShowSecrets {
+		settings = vars.appendSecrets(settings)
+	}
+	d.emit(&Environ{Vars: settings})
 }
 
 func (d *Decoder) chooseCCSID() {
@@ -174,6 +189,7 @@ func (d *Decoder) endRecord(from Side, p []byte) {
 	}
 	r := &d.record
 	r.From = from
+	d.streams[from].footing = inStep
 
 	switch {
 	case r.Flow&FlowStartupConfirmation != 0:

@@ -2,6 +2,7 @@ package decode
 
 import (
 	"bytes"
+	"fmt"
 	"slices"
 	"strings"
 )
@@ -197,6 +198,19 @@ func (vars Vars) Describe() []Setting {
 		}
 		if s := vars.describe(v); !slices.Contains(settings, s) {
 			settings = append(settings, s)
+		}
+	}
+	return settings
+}
+
+// appendSecrets appends what Describe leaves out: a clear password as text, and
+// any other secret in hexadecimal.
+func (vars Vars) appendSecrets(settings []Setting) []Setting {
+	for _, name := range []string{VarPassword, VarTicket} {
+		if value := vars.Value(name); name == VarPassword && vars.Password() == ClearPassword {
+			settings = append(settings, Setting{name + ".secret", printable(value)})
+		} else if value != nil {
+			settings = append(settings, Setting{name + ".secret", fmt.Sprintf("%X", value)})
 		}
 	}
 	return settings

@@ -121,7 +121,8 @@ type TerminalType struct{ Name string }
 // EventName implements [Event].
 func (*TerminalType) EventName() string { return "terminal" }
 
-// Environ is the client's NEW-ENVIRON IS or INFO. It holds no secret.
+// Environ is the client's NEW-ENVIRON IS or INFO. It holds no secret, unless
+// [Decoder.ShowSecrets] is set.
 type Environ struct {
 	Vars []Setting // as the client sent them
 
