@@ -54,6 +54,13 @@ func (n *Negotiation) retry() {
 	n.out.ToHost = decode.AppendSubnegotiation(n.out.ToHost, decode.OptionNewEnviron, decode.IS, h.vars.Append(nil))
 }
 
+// mayCollide reports whether the host has all that it needs to try the proxy's
+// name, and has yet to say how that went.
+func (n *Negotiation) mayCollide() bool {
+	settled := n.held.sentTerminal && (n.kind() == decode.Other || n.held.sentAnyMode && n.client.modes.allAgreed())
+	return settled && n.editor.device != "" && n.watchesStartup() && n.host.request == nil
+}
+
 func (n *Negotiation) watchesStartup() bool {
 	return n.host.answered && !n.host.startup.started
 }
@@ -121,10 +128,10 @@ func (n *Negotiation) deviceStarted() {
 func (n *Negotiation) closedBeforeStart() {
 	w := &n.host.startup
 	switch {
-	case !n.watchesStartup() || n.client.closed:
+	case !n.watchesStartup():
 	case w.failure != nil:
 		n.passOnFailure()
-	case n.editor.device == "" || !n.held.sentTerminal:
+	case n.client.closed || n.editor.device == "" || !n.held.sentTerminal:
 	case w.clientTold:
 		n.cfg.Names.Rest()
 	default:

@@ -79,17 +79,9 @@ func (d *draft) assign(a policy.Assignment, facts policy.Facts) error {
 
 func (d *draft) set(name string, value []byte) {
 	var changed bool
-	if d.vars, changed = assign(d.vars, name, value); !changed {
-		return
+	if d.vars, changed = assign(d.vars, name, value); changed {
+		d.event.Changed = append(d.event.Changed, decode.Vars{{Name: name, Value: value}}.Describe()...)
 	}
-	for _, s := range d.vars.Describe() {
-		if s.Name == name {
-			d.event.Changed = append(d.event.Changed, s)
-			return
-		}
-	}
-	// Describe stops short in a very long list.
-	d.event.Changed = append(d.event.Changed, decode.Setting{Name: name})
 }
 
 func (d *draft) remove(name string) {
@@ -147,10 +139,15 @@ func adds(r *policy.Rule, kind decode.Kind) bool {
 	return insists(r, kind) || anyApplies(r.Default, kind)
 }
 
+// tellsApart reports whether the rule has values for just one of two kinds of device.
+func tellsApart(r *policy.Rule, x, y decode.Kind) bool {
+	picky := func(a policy.Assignment) bool { return appliesTo(a, x) != appliesTo(a, y) }
+	return r != nil && (slices.ContainsFunc(r.Set, picky) || slices.ContainsFunc(r.Default, picky))
+}
+
 // dependsOnKind reports whether the rule has values for some kinds of device only.
 func dependsOnKind(r *policy.Rule) bool {
-	picky := func(a policy.Assignment) bool { return !appliesTo(a, decode.Other) || !appliesTo(a, decode.Printer) }
-	return r != nil && (slices.ContainsFunc(r.Set, picky) || slices.ContainsFunc(r.Default, picky))
+	return tellsApart(r, decode.Display, decode.Printer) || tellsApart(r, decode.Display, decode.Other)
 }
 
 // wantsStartup reports whether the rule does something that the host may turn down.

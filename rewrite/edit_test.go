@@ -87,6 +87,8 @@ func TestPasswordIsWithheld(t *testing.T) {
 		{`[{password: substitute}]`, sendEnviron, user + userVar("IBMSUBSPW", "FARTOOLONGFORDES"), "withheld"},
 		{`[{password: substitute}]`, sendEnviron, user + userVar("IBMSUBSPW", "GR\xdcN"), "character set"},
 		{`[{password: substitute}]`, sendEnviron, userVar("IBMSUBSPW", "PW"), "no USER"},
+		{`[{password: substitute}]`, sendEnviron, "\x00USER\x011234" + userVar("IBMSUBSPW", "PW"), "starts with a digit"},
+		{`[{set: {USER: LEE}}]`, sendEnviron, own, "changed USER"},
 		{`[{set: {USER: LEE}}]`, sendEnviron, user + own, "changed USER"},
 		{`[{remove: USER}]`, sendEnviron, user + own, "changed USER"},
 	} {

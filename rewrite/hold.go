@@ -2,11 +2,9 @@ package rewrite
 
 import (
 	"bytes"
-	"cmp"
 	"slices"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 const (
@@ -57,6 +55,21 @@ type heldReplies struct {
 
 func (h *heldReplies) has(kinds ...replyKind) bool {
 	return slices.ContainsFunc(h.replies, func(r reply) bool { return slices.Contains(kinds, r.kind) })
+}
+
+// holdsStranger reports whether bytes are held from a client that has not
+// negotiated. More of them are no reason to wait longer.
+func (n *Negotiation) holdsStranger() bool { return !n.client.spoke && len(n.held.replies) > 0 }
+
+// abandonHeld drops what will never reach the host, and logs the variables in it.
+func (n *Negotiation) abandonHeld() {
+	if h := &n.host; !h.answered && h.vars != nil {
+		n.report(&reply{kind: environReply, vars: h.vars})
+	}
+	for i := range n.held.replies {
+		n.report(&n.held.replies[i])
+	}
+	n.held, n.host.vars = heldReplies{}, nil
 }
 
 // submit passes r on, or queues it.
@@ -141,121 +154,4 @@ func (n *Negotiation) mayPass(r *reply) bool {
 func (n *Negotiation) awaitsTerminal() bool {
 	stage := n.client.terminal.stage
 	return (stage == willing || stage == prompted) && !n.impatient && wantsStartup(n.rule)
-}
-
-// pass sends r to the host, as the rule has it.
-func (n *Negotiation) pass(r *reply) {
-	raw := r.Raw
-	if n.phase == applying && r.Type == decode.TokenSubnegotiation {
-		raw = wellFormed(r.Token)
-	}
-	switch r.kind {
-	case environReply:
-		n.passEnviron(r, raw)
-		return
-	case environWill:
-		if n.host.standingIn {
-			return
-		}
-		n.host.accepted = true
-	case environWont:
-		if n.host.standingIn {
-			return
-		}
-	case terminalReply:
-		facts := n.cfg.Facts
-		if facts.Terminal = r.terminal; !n.admit(facts) {
-			return
-		}
-		n.held.sentTerminal = true
-	case modeReply:
-		n.held.sentAnyMode = true
-	}
-	n.out.ToHost = append(n.out.ToHost, raw...)
-}
-
-// wellFormed returns a subnegotiation with every IAC in it doubled, so that the
-// host cannot see commands where the proxy saw text.
-func wellFormed(t decode.Token) []byte {
-	const framing = 2 // IAC SB and IAC SE
-	switch {
-	case bytes.Count(t.Raw, []byte{decode.IAC}) == framing:
-		return t.Raw
-	case t.Option == decode.IAC:
-		return nil
-	}
-	raw := decode.AppendData([]byte{decode.IAC, byte(decode.SB), byte(t.Option)}, t.Data)
-	return append(raw, decode.IAC, byte(decode.SE))
-}
-
-func (n *Negotiation) passEnviron(r *reply, raw []byte) {
-	if !n.admitVars(r.vars) {
-		n.report(r)
-		return
-	}
-	early := n.host.request == nil && !n.host.answered
-	switch {
-	case n.phase == passing:
-		n.report(r)
-		n.out.ToHost = append(n.out.ToHost, raw...)
-	case r.Option != decode.OptionNewEnviron:
-		// Implementations of the old option disagree on which code starts a
-		// value (RFC 1571), so there is no telling what the host would read.
-		n.out.Events = append(n.out.Events, &decode.Environ{
-			Notes: []string{"variables sent by the old ENVIRON option were dropped"},
-		})
-		n.out.ToHost = decode.AppendSubnegotiation(n.out.ToHost, r.Option, decode.IS, nil)
-	case early && (n.owing || n.editor.needsSeed(r.vars)):
-		// Some clients do not wait for the SEND. Most repeat themselves after it.
-		n.owing, n.host.vars = true, r.vars
-	default:
-		n.sendVars(r.vars, r.Data[0], raw)
-	}
-}
-
-// admitVars admits every user and device name in vars, since there is no telling
-// which of two the host would take.
-func (n *Negotiation) admitVars(vars decode.Vars) bool {
-	const maxClaims = 4
-	claims := func(name, current string) []string {
-		var texts []string
-		for i := range vars {
-			if text := vars[i : i+1].Text(name); text != "" && len(texts) <= maxClaims && !slices.Contains(texts, text) {
-				texts = append(texts, text)
-			}
-		}
-		if texts == nil {
-			return []string{current}
-		}
-		return texts
-	}
-	facts := n.cfg.Facts
-	users, devices := claims(decode.VarUser, facts.User), claims(decode.VarDevice, facts.Device)
-	if max(len(users), len(devices)) > maxClaims && n.rulesReadClaims() {
-		n.refusef("The client gave many different users or device names at once.")
-		return false
-	}
-	for _, facts.User = range users {
-		for _, facts.Device = range devices {
-			if !n.admit(facts) {
-				return false
-			}
-		}
-	}
-	n.cfg.Facts.User = cmp.Or(vars.Text(decode.VarUser), facts.User)
-	return true
-}
-
-func (n *Negotiation) rulesReadClaims() bool {
-	facts := n.cfg.Facts
-	facts.Unknown |= policy.NeedEnviron
-	_, missing := n.cfg.Policy.Match(facts)
-	return missing != 0
-}
-
-// report logs the variables in r, if any, as unchanged.
-func (n *Negotiation) report(r *reply) {
-	if r.kind == environReply {
-		n.out.Events = append(n.out.Events, &decode.Environ{Vars: r.vars.Describe()})
-	}
 }

@@ -95,7 +95,7 @@ func (n *Negotiation) hostSubnegotiation(t decode.Token) (taken bool) {
 		}
 	}
 	h.request = &request
-	if !h.standingIn && c.environ != absent {
+	if !h.standingIn && c.environ != absent && !c.closed {
 		c.environ, n.impatient = prompted, false
 	}
 	return h.standingIn
@@ -110,13 +110,19 @@ func (n *Negotiation) hostSkipsEnviron() bool {
 	return n.held.has(modeReply, terminalReply) && (n.kind() == decode.Other || n.client.modes.asked != 0)
 }
 
+// mustStandIn reports whether the host needs NEW-ENVIRON from a client that has
+// refused it, or has withdrawn it since.
+func (n *Negotiation) mustStandIn() bool {
+	return n.client.environ == absent && (n.owing || n.host.answered && adds(n.rule, n.kind()))
+}
+
 // standIn does the client's part of NEW-ENVIRON when the client will not.
 func (n *Negotiation) standIn() {
 	c, h := &n.client, &n.host
 	if n.owing && n.hostSkipsEnviron() {
 		n.learnEnviron(absent)
 	}
-	if c.environ == absent && (n.owing || h.answered && adds(n.rule, n.kind())) && !h.standingIn {
+	if n.mustStandIn() && !h.standingIn {
 		if !h.offered && !insists(n.rule, n.kind()) {
 			n.owing = false
 			return
@@ -132,7 +138,7 @@ func (n *Negotiation) standIn() {
 	}
 	var vars decode.Vars
 	if !h.answered {
-		vars = h.vars
+		vars, h.vars = h.vars, nil
 	}
 	n.sendVars(vars, decode.IS, nil)
 }

@@ -83,6 +83,8 @@ type Negotiation struct {
 	out   *Output // of the call in progress
 	phase phase
 	rule  *policy.Rule
+	// decidedKind is what the client was taken for when the rule was chosen.
+	decidedKind decode.Kind
 
 	client clientLeg
 	host   hostLeg
@@ -116,17 +118,27 @@ func (n *Negotiation) Facts() policy.Facts { return n.cfg.Facts }
 
 // FromClient takes bytes from the client. It does not keep p.
 func (n *Negotiation) FromClient(p []byte, out *Output) {
-	n.out, n.quiet = out, 0
+	n.out = out
+	stranger := n.holdsStranger()
 	for t := range n.client.scanner.Scan(p) {
 		t.Raw = n.client.unsent(t.Raw)
 		n.clientToken(t)
+		if n.held.size > maxHeld {
+			n.proceed() // one read must not make the queue long
+		}
+	}
+	if !stranger || n.client.spoke {
+		n.quiet = 0
 	}
 	n.advance()
 }
 
 // FromHost takes bytes from the host. It does not keep p.
 func (n *Negotiation) FromHost(p []byte, out *Output) {
-	n.out, n.quiet = out, 0
+	n.out = out
+	if !n.holdsStranger() {
+		n.quiet = 0
+	}
 	for t := range n.host.scanner.Scan(p) {
 		if n.phase >= refusing {
 			break
@@ -196,14 +208,9 @@ func (n *Negotiation) Tick(out *Output) {
 
 // advance does all that the latest input has made possible.
 func (n *Negotiation) advance() {
-	if n.phase == deciding && (!n.client.closed || len(n.held.replies) > 0) {
-		n.decide()
-	}
-	if n.phase == applying {
-		n.standIn()
-	}
-	if n.phase < refusing {
-		n.release()
+	n.proceed()
+	if n.client.closed && n.host.closed {
+		n.abandonHeld()
 	}
 	if n.phase < refusing {
 		if n.needsTerminal() {
@@ -218,6 +225,19 @@ func (n *Negotiation) advance() {
 		n.waited = 0
 	}
 	n.out = nil
+}
+
+// proceed moves the client's replies as far towards the host as they may go.
+func (n *Negotiation) proceed() {
+	if n.phase == deciding && (!n.client.closed || len(n.held.replies) > 0) {
+		n.decide()
+	}
+	if n.phase == applying {
+		n.standIn()
+	}
+	if n.phase < refusing {
+		n.release()
+	}
 }
 
 // flush sends on what no longer needs to wait: unfinished commands, once nothing
@@ -246,10 +266,10 @@ func (n *Negotiation) decide() {
 		n.learnEnviron(absent)
 	}
 	rule, missing := n.cfg.Policy.Match(n.cfg.Facts)
-	if missing != 0 || dependsOnKind(rule) && !n.knows(policy.NeedTerminal) {
+	if missing != 0 || dependsOnKind(rule) && !n.knows(policy.NeedTerminal) && !n.ignoresTerminal() {
 		return
 	}
-	n.rule = rule
+	n.rule, n.decidedKind = rule, n.kind()
 	switch {
 	case rule.Passive():
 		n.phase = passing
@@ -263,33 +283,12 @@ func (n *Negotiation) decide() {
 
 func (n *Negotiation) knows(fact policy.Need) bool { return n.cfg.Facts.Unknown&fact == 0 }
 
-// admit checks what a client says of itself after the decision. A session gets
-// one decision, so claims that would have led to another rule end it.
-func (n *Negotiation) admit(facts policy.Facts) bool {
-	if facts == n.cfg.Facts {
-		return true
-	}
-	rule, missing := n.cfg.Policy.Match(facts)
-	kindChanged := decode.KindOf(facts.Terminal) != n.kind() && dependsOnKind(n.rule)
-	switch {
-	case missing == 0 && !kindChanged && (rule == n.rule || rule.Passive()):
-		n.cfg.Facts = facts
-		return true
-	case rule != nil && rule.Deny != "":
-		n.rule = rule
-		n.refuse(Refusal{Outcome: decode.Denied, Reason: rule.Deny})
-	default:
-		n.refusef("The client changed its user, device name or terminal type to one that another rule governs.")
-	}
-	return false
-}
-
 // losePatience looks for a way around a question that is not being answered.
 // What it concludes may prove wrong; admit then has the last word.
 func (n *Negotiation) losePatience() {
 	c := &n.client
 	switch {
-	case !c.spoke && len(n.held.replies) > 0 && (n.impatient || !n.host.spoke):
+	case n.holdsStranger() && (n.impatient || !n.host.spoke):
 		n.expectNothing() // not a Telnet client
 	case !n.knows(policy.NeedTerminal):
 	case c.environ == asked:

@@ -42,11 +42,8 @@ func (n *Negotiation) refuse(r Refusal) {
 	if n.phase >= refusing {
 		return
 	}
-	for i := range n.held.replies {
-		n.report(&n.held.replies[i])
-	}
+	n.abandonHeld()
 	n.phase, n.refusal, n.out.Refusal = refusing, &refusal{Refusal: r}, &r
-	n.held, n.host.vars = heldReplies{}, nil
 	n.waited, n.quiet = 0, 0
 }
 

@@ -44,7 +44,15 @@ func (n *Negotiation) needsTerminal() bool {
 		// Any answer shows that the client is there, and ignores NEW-ENVIRON.
 		return n.impatient && n.gated()
 	}
-	return c.spoke && n.held.has(environReply, environWont)
+	owesIS := n.host.standingIn && n.host.request != nil
+	return owesIS || c.spoke && n.held.has(environReply, environWont)
+}
+
+// ignoresTerminal reports whether a client that has done with NEW-ENVIRON leaves
+// the proxy's own DO TERMINAL-TYPE unanswered.
+func (n *Negotiation) ignoresTerminal() bool {
+	c := &n.client
+	return n.impatient && c.environ >= answered && c.terminal.do.open && c.terminal.stage == asked
 }
 
 // askTerminal takes the client one step towards giving its type.

@@ -19,6 +19,7 @@ const (
 
 var (
 	errUser     = errors.New("the user name must be 1 to 10 of A-Z, 0-9, #, $, @ and _")
+	errDigit    = errors.New("the user name starts with a digit, and it is not known whether the host expects a Q before it")
 	errEmpty    = errors.New("the password is empty")
 	errStar     = errors.New("the password starts with a character that the host reserves")
 	errTooLong  = errors.New("the password is too long for the host's password level")
@@ -67,6 +68,9 @@ func userID(user string) (string, error) {
 	id := strings.Map(upperASCII, strings.TrimSpace(user))
 	if id == "" || len(id) > userLen || strings.Trim(id, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789#$@_") != "" {
 		return "", errUser
+	}
+	if '0' <= id[0] && id[0] <= '9' {
+		return "", errDigit
 	}
 	return id + strings.Repeat(" ", userLen-len(id)), nil
 }

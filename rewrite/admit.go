@@ -1,0 +1,70 @@
+package rewrite
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// admit checks what a client says of itself after the decision. A session gets
+// one decision, so claims that would have led to another rule end it.
+func (n *Negotiation) admit(facts policy.Facts) bool {
+	kindChanged := tellsApart(n.rule, n.decidedKind, decode.KindOf(facts.Terminal))
+	if facts == n.cfg.Facts && !kindChanged {
+		return true
+	}
+	rule, missing := n.cfg.Policy.Match(facts)
+	switch {
+	case missing == 0 && !kindChanged && (rule == n.rule || rule.Passive()):
+		n.cfg.Facts = facts
+		return true
+	case rule != nil && rule.Deny != "":
+		n.rule = rule
+		n.refuse(Refusal{Outcome: decode.Denied, Reason: rule.Deny})
+	default:
+		n.refusef("The client changed its user, device name or terminal type to one that another rule governs.")
+	}
+	return false
+}
+
+// admitVars admits every user and device name in vars, since there is no telling
+// which of two the host would take.
+func (n *Negotiation) admitVars(vars decode.Vars) bool {
+	const maxClaims = 4
+	claims := func(name, current string) []string {
+		var texts []string
+		for i := range vars {
+			if text := vars[i : i+1].Text(name); text != "" && len(texts) <= maxClaims && !slices.Contains(texts, text) {
+				texts = append(texts, text)
+			}
+		}
+		if texts == nil {
+			return []string{current}
+		}
+		return texts
+	}
+	facts := n.cfg.Facts
+	users, devices := claims(decode.VarUser, facts.User), claims(decode.VarDevice, facts.Device)
+	if max(len(users), len(devices)) > maxClaims && n.rulesReadClaims() {
+		n.refusef("The client gave many different users or device names at once.")
+		return false
+	}
+	for _, facts.User = range users {
+		for _, facts.Device = range devices {
+			if !n.admit(facts) {
+				return false
+			}
+		}
+	}
+	n.cfg.Facts.User = cmp.Or(vars.Text(decode.VarUser), facts.User)
+	return true
+}
+
+func (n *Negotiation) rulesReadClaims() bool {
+	facts := n.cfg.Facts
+	facts.Unknown |= policy.NeedEnviron
+	_, missing := n.cfg.Policy.Match(facts)
+	return missing != 0
+}
