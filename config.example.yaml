@@ -43,6 +43,7 @@ rules:
       CODEPAGE: 037
       CHARSET: 697
     remove: [IBMPROGRAM]
+    capture: false               # true records each session for Wireshark and dissect
 
   # Office PCs are named after their address: 10.30.4.17 has PC004017A to
   # PC004017D. Their clear-text passwords do not travel on to the host.
@@ -64,3 +65,9 @@ log:
   # file: proxy.log              # relative to this file; standard error without it
   format: auto                   # text on a terminal, otherwise JSON lines
   printer_text: false            # true also logs what is printed
+
+capture:                         # for rules that say capture: true; these are the defaults
+  dir: captures
+  max_file_size: 100MB           # a session's capture ends there; the session goes on
+  max_size: 1GB                  # the oldest files make room
+  max_age: 30d

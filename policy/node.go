@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 	"unicode"
 
 	"go.yaml.in/yaml/v4"
@@ -196,18 +195,6 @@ func (l *loader) number(n *yaml.Node, key string, lo, hi int) (int, bool) {
 		return 0, false
 	}
 	return v, true
-}
-
-func (l *loader) duration(n *yaml.Node, key string, least time.Duration) time.Duration {
-	s, ok := l.word(n)
-	if !ok {
-		return 0
-	}
-	d, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(s, " ", "")))
-	if err != nil || d < least {
-		l.errorf(n, "%s must be a time of at least %v with its unit, such as 90s or 2m, not %q", key, least, s)
-	}
-	return d
 }
 
 // parsed reads a word through parse, whose error becomes the message.

@@ -19,6 +19,7 @@ type Policy struct {
 	Listeners []*Listener
 	Rules     []*Rule // the first match wins
 	Log       Log
+	Capture   Capture
 	Warnings  Problems
 
 	sources sources
@@ -66,7 +67,7 @@ type loader struct {
 
 func newLoader(path string) *loader {
 	return &loader{
-		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Log: Log{Format: defaultLogFormat}},
+		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Log: Log{Format: defaultLogFormat}, Capture: defaultCapture(path)},
 		sources: sources{},
 	}
 }
@@ -88,6 +89,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 			{key: "listeners", read: l.listeners, missing: "add where clients connect, as in listeners: [{listen: 127.0.0.1:2323}]"},
 			{key: "rules", read: l.rules},
 			{key: "log", read: l.log},
+			{key: "capture", read: l.capture},
 		})
 	}
 	problems := l.problems.sorted()

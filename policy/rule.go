@@ -19,6 +19,7 @@ type Rule struct {
 	Default  []Assignment // for variables that the client did not send
 	Remove   []string     // variable names, in upper case
 	Password PasswordMode
+	Capture  bool // whether its sessions are recorded
 
 	conditions []condition
 	device     []template
@@ -94,6 +95,7 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "default", read: func(n *yaml.Node) { r.Default = l.assignments(n, "default", vars) }},
 		{key: "remove", read: func(n *yaml.Node) { r.Remove = l.removals(n, vars) }},
 		{key: "password", read: func(n *yaml.Node) { r.Password = l.password(n) }},
+		{key: "capture", read: func(n *yaml.Node) { r.Capture = l.boolean(n, "capture") }},
 		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
 	})
 	if r.NamesDevice() && slices.Contains(r.Remove, decode.VarDevice) {

@@ -43,6 +43,7 @@ func opposite(side decode.Side) decode.Side { return decode.Client + decode.Host
 
 func (s *session) forward(from decode.Side, p []byte) {
 	s.step(func(now time.Time, out *rewrite.Output) {
+		s.tap.received(now, from, p)
 		if from == decode.Client {
 			s.negotiation.FromClient(p, out)
 			return
@@ -56,7 +57,8 @@ func (s *session) forward(from decode.Side, p []byte) {
 func (s *session) legEnded(from decode.Side, err error) {
 	source, sink := &s.legs[from], &s.legs[opposite(from)]
 	source.ended.Store(true)
-	s.step(func(_ time.Time, out *rewrite.Output) {
+	s.step(func(now time.Time, out *rewrite.Output) {
+		s.tap.ended(now, from)
 		if from == decode.Client {
 			s.negotiation.ClientClosed(out)
 		} else {
@@ -113,6 +115,7 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 	}
 	now := time.Now()
 	input(now, out)
+	s.tap.stepped(now, s.negotiation, out)
 
 	if rule, _ := s.negotiation.Rule(); rule != nil {
 		s.info.Rule = rule.Name

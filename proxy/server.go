@@ -25,12 +25,16 @@ type Config struct {
 	// Names returns a session's access to a host's device names. Nil keeps the
 	// leases in memory.
 	Names func(host *policy.Host, session string) rewrite.Names
+	// Tap returns the tap for a session that a rule may want captured. Nil
+	// captures nothing.
+	Tap func(decode.Session) Tap
 }
 
 // A Server accepts clients on the policy's listeners and relays them.
 type Server struct {
 	observer  decode.Observer
 	names     func(host *policy.Host, session string) rewrite.Names
+	tap       func(decode.Session) Tap
 	policy    atomic.Pointer[policy.Policy]
 	listeners []*listener
 	accepting sync.WaitGroup
@@ -46,7 +50,7 @@ type Server struct {
 // Start binds every listener and serves them in the background. If one cannot be
 // bound, none is. The caller must call [Server.Shutdown] or [Server.Close].
 func Start(cfg Config) (*Server, error) {
-	s := &Server{observer: cfg.Observer, names: cfg.Names, sessions: map[string]*session{}}
+	s := &Server{observer: cfg.Observer, names: cfg.Names, tap: cfg.Tap, sessions: map[string]*session{}}
 	if s.observer == nil {
 		s.observer = decode.Observers{}
 	}

@@ -32,6 +32,7 @@ type session struct {
 	negotiation *rewrite.Negotiation
 	decoder     *decode.Decoder // of the host leg, which is what really took effect
 	ticker      *time.Timer     // set while the negotiation waits
+	tap         sessionTap
 	over        bool
 }
 
@@ -67,10 +68,12 @@ func (s *session) open(conn net.Conn) {
 		s.info.Client, s.info.Host, s.info.Listener, s.info.CCSID = client.String(), host.Address, s.listener.Name, host.CCSID
 		s.decoder = decode.NewDecoder(&s.info, (*hostLegEvents)(s))
 		s.emit(now, &decode.SessionStart{})
+		rules, facts := s.server.Policy(), policy.Facts{Client: client.Addr().Unmap().WithZone(""), Listener: s.listener.Name}
+		s.openTap(now, rules, facts)
 		s.negotiation = rewrite.New(rewrite.Config{
-			Policy:  s.server.Policy(),
+			Policy:  rules,
 			Host:    host,
-			Facts:   policy.Facts{Client: client.Addr().Unmap().WithZone(""), Listener: s.listener.Name},
+			Facts:   facts,
 			Session: s.info.ID,
 			Names:   s.names,
 		}, out)
@@ -89,6 +92,7 @@ func (s *session) connect() {
 			s.negotiation.Refuse(rewrite.Refusal{Outcome: decode.Unreachable, Reason: reason}, out)
 		})
 	} else if s.legs[decode.Host].attach(conn) {
+		s.step(func(now time.Time, _ *rewrite.Output) { s.tap.connect(now, decode.Host, conn) })
 		s.spawn(func() { s.relay(decode.Host) })
 	}
 }
@@ -151,6 +155,7 @@ func (s *session) close() {
 		s.ticker.Stop()
 	}
 	now := time.Now()
+	s.tap.close(now)
 	s.decoder.Close(now)
 	if s.negotiation != nil { // what a refused client said never reached the decoder
 		facts := s.negotiation.Facts()

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/capture"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
@@ -24,6 +25,7 @@ type Daemon struct {
 	server   *proxy.Server
 	watcher  *policy.Watcher
 	observer decode.Observer
+	recorder *capture.Recorder
 
 	background    sync.WaitGroup
 	endBackground context.CancelFunc
@@ -42,7 +44,9 @@ func Start(p *policy.Policy, stderr io.Writer) (_ *Daemon, err error) {
 	if d.observer, err = d.openLog(p.Log, stderr); err != nil {
 		return nil, err
 	}
-	if d.server, err = proxy.Start(proxy.Config{Policy: p, Observer: d.observer}); err != nil {
+	d.recorder = capture.NewRecorder(p.Capture, d.observer)
+	d.outputs = append(d.outputs, d.recorder.Close)
+	if d.server, err = proxy.Start(proxy.Config{Policy: p, Observer: d.observer, Tap: d.recorder.Tap}); err != nil {
 		return nil, err
 	}
 
@@ -61,6 +65,7 @@ func (d *Daemon) Reload() { d.watcher.Reload() }
 
 func (d *Daemon) apply(r policy.Reload) {
 	if r.Policy != nil {
+		d.recorder.Configure(r.Policy.Capture)
 		d.server.SetPolicy(r.Policy)
 	}
 	d.observer.Observe(time.Now(), nil, &r)

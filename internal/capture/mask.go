@@ -1,0 +1,223 @@
+package capture
+
+import (
+	"bytes"
+	"encoding/binary"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+)
+
+// placeholder stands for a secret of any length.
+const placeholder = "**********"
+
+// A masker takes the secrets out of one leg. It passes on only what it has
+// understood to be harmless, and only whole commands and records, each record by
+// itself, since Wireshark does not join them across packets.
+type masker struct {
+	masking bool
+	emit    func(from decode.Side, p []byte)
+	display *screen.Tracker
+	kind    decode.Kind
+	framed  bool      // there has been talk of records
+	streams [2]stream // by side
+}
+
+type stream struct {
+	scanner  decode.Scanner
+	record   []byte // so far, with IAC doubling undone
+	loose    bool   // the data up to the next EOR is no 5250 record
+	withheld bool   // a placeholder is out, and the other side has sent no data since
+	out      []byte
+}
+
+func newMasker(masking bool, emit func(from decode.Side, p []byte)) *masker {
+	return &masker{masking: masking, emit: emit, display: screen.NewTracker(screen.Options{})}
+}
+
+func (m *masker) feed(from decode.Side, p []byte) {
+	s := &m.streams[from]
+	for t := range s.scanner.Scan(p) {
+		switch t.Type {
+		case decode.TokenData:
+			m.data(from, t.Data)
+		case decode.TokenNegotiation:
+			if t.Option == decode.OptionEOR && (t.Command == decode.WILL || t.Command == decode.DO) {
+				m.framed = true
+			}
+			s.out = append(s.out, t.Raw...)
+		case decode.TokenCommand:
+			m.command(from, t)
+		case decode.TokenSubnegotiation:
+			m.subnegotiation(from, t)
+		case decode.TokenOversized:
+			if !m.masking {
+				s.out = append(s.out, t.Raw...)
+			} else if len(t.Raw) > decode.MaxSubnegotiation && t.Raw[0] == decode.IAC { // the first piece
+				s.out = appendEmptied(s.out, t.Raw)
+			}
+		}
+	}
+	m.flush(from)
+}
+
+// end gives up what one direction has left unfinished.
+func (m *masker) end(from decode.Side) {
+	s := &m.streams[from]
+	if len(s.record) > 0 {
+		m.giveUpRecord(from)
+	}
+	pending := s.scanner.Pending()
+	if m.masking {
+		pending = pending[:min(len(pending), 3)] // IAC SB and the option
+	}
+	s.out, s.scanner = append(s.out, pending...), decode.Scanner{}
+	m.flush(from)
+}
+
+func (m *masker) flush(from decode.Side) {
+	if s := &m.streams[from]; len(s.out) > 0 {
+		m.emit(from, s.out)
+		s.out = s.out[:0]
+	}
+}
+
+func (m *masker) data(from decode.Side, p []byte) {
+	s := &m.streams[from]
+	m.streams[decode.Client+decode.Host-from].withheld = false
+	if s.loose || !m.framed && len(s.record) == 0 && !startsRecord(p) {
+		m.looseData(from, p)
+		return
+	}
+	s.record = append(s.record, p...)
+	if len(s.record) > decode.MaxRecord || len(s.record) >= 4 && !startsRecord(s.record) {
+		m.giveUpRecord(from)
+	}
+}
+
+func startsRecord(p []byte) bool { return len(p) >= 4 && binary.BigEndian.Uint16(p[2:]) == 0x12A0 }
+
+// looseData handles data outside any record. A client's was typed. A host's is
+// text, unless the session is 5250: then it may be a piece of a saved screen.
+func (m *masker) looseData(from decode.Side, p []byte) {
+	s := &m.streams[from]
+	switch harmless := from == decode.Host && (!m.framed || m.kind == decode.Other); {
+	case harmless || !m.masking:
+		s.out = decode.AppendData(s.out, p)
+	case !s.withheld:
+		s.out, s.withheld = append(s.out, placeholder...), true
+	}
+}
+
+func (m *masker) giveUpRecord(from decode.Side) {
+	s := &m.streams[from]
+	if startsRecord(s.record) {
+		m.guess(decode.Display)
+	}
+	m.looseData(from, s.record)
+	s.record, s.loose = s.record[:0], true
+	// The client may have made more of it than we did.
+	m.display.Observe(time.Time{}, &decode.Session{}, &decode.Gap{From: from})
+}
+
+// guess goes by the records when the terminal type does not say 5250.
+func (m *masker) guess(kind decode.Kind) {
+	if m.framed = true; m.kind == decode.Other {
+		m.kind = kind
+	}
+}
+
+func (m *masker) command(from decode.Side, t decode.Token) {
+	s := &m.streams[from]
+	switch {
+	case t.Command == decode.EOR:
+		m.flush(from)
+		m.endRecord(from)
+		s.record, s.loose, s.withheld = s.record[:0], false, false
+		m.flush(from)
+	case t.Command < decode.EOR && m.masking: // no command, but data after an IAC that was not doubled
+		m.giveUpRecord(from)
+	default:
+		s.out = append(s.out, t.Raw...)
+	}
+}
+
+func (m *masker) endRecord(from decode.Side) {
+	s := &m.streams[from]
+	r, err := decode.ParseRecord(s.record)
+	if err != nil {
+		if len(s.record) > 0 {
+			m.giveUpRecord(from)
+		}
+		s.out = append(s.out, decode.IAC, byte(decode.EOR))
+		return
+	}
+	if r.From = from; m.masking {
+		r = m.maskRecord(r)
+	}
+	s.out = r.Append(s.out)
+}
+
+func (m *masker) maskRecord(r decode.Record) decode.Record {
+	const (
+		notDisplay = decode.FlowStartupConfirmation | decode.FlowTermination | decode.FlowStartup | decode.FlowPrinter
+		// A printer sends nothing longer than a diagnostic code.
+		longestStatus = 8
+	)
+	switch {
+	case m.kind == decode.Printer && r.From == decode.Client && len(r.Extra)+len(r.Data) <= longestStatus:
+	case r.Flow&notDisplay == 0:
+		m.guess(decode.Display)
+		return m.display.Mask((*decode.DisplayRecord)(&r))
+	case r.From == decode.Client:
+		r.Extra, r.Data = nil, nil
+	case r.Flow&decode.FlowPrinter != 0:
+		m.guess(decode.Printer)
+	}
+	return r
+}
+
+func (m *masker) subnegotiation(from decode.Side, t decode.Token) {
+	s := &m.streams[from]
+	if name, ok := t.TerminalType(); ok && from == decode.Client && m.kind == decode.Other {
+		m.kind = decode.KindOf(name)
+	}
+	vars, isEnviron := t.Environ()
+	inRecord := len(s.record) > 0 || s.loose && m.kind != decode.Other
+	switch {
+	case !m.masking:
+		s.out = append(s.out, t.Raw...)
+	case isEnviron && !inRecord:
+		if body := maskVars(vars, t.Option); bytes.Equal(body, t.Data[1:]) {
+			s.out = append(s.out, t.Raw...)
+		} else {
+			s.out = decode.AppendSubnegotiation(s.out, t.Option, t.Data[0], body)
+		}
+	case !inRecord && (from == decode.Host || describesTerminal(t)):
+		s.out = append(s.out, t.Raw...)
+	default:
+		s.out = appendEmptied(s.out, t.Raw)
+	}
+}
+
+// describesTerminal reports whether a client's subnegotiation is of a harmless
+// option, and has not swallowed what followed it for want of an IAC SE.
+func describesTerminal(t decode.Token) bool {
+	const windowSize, speed, tn3270e, longest = 31, 32, 40, 64 // RFC 1073, RFC 1079, RFC 2355
+	switch t.Option {
+	case decode.OptionTerminalType, speed, tn3270e:
+		return len(t.Data) <= longest && bytes.IndexByte(t.Data, decode.IAC) < 0
+	case windowSize:
+		return len(t.Data) == 4
+	}
+	return false
+}
+
+// appendEmptied appends the subnegotiation that raw begins, without its body.
+func appendEmptied(dst, raw []byte) []byte {
+	if dst = append(dst, decode.IAC, byte(decode.SB)); raw[2] != decode.IAC {
+		dst = append(dst, raw[2])
+	}
+	return append(dst, decode.IAC, byte(decode.SE))
+}

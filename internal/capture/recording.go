@@ -1,0 +1,97 @@
+package capture
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
+)
+
+// record writes the session's file, and reports how that went.
+func (t *tap) record() {
+	end := &End{Session: t.session.ID}
+	f, err := t.recorder.folder.begin(t.settings.Dir, t.started, t.session.ID)
+	if err == nil {
+		err = cmp.Or(t.writeTo(f), f.close())
+		end.File, end.Bytes = f.path, f.size
+	}
+	t.abandon()
+	end.Err = err
+	t.recorder.emit(end)
+}
+
+func (t *tap) writeTo(f *file) (err error) {
+	defer func() {
+		if value := recover(); value != nil { // a bug here must not take every session with it
+			err = fmt.Errorf("internal error: %v", value)
+		}
+	}()
+	s, masked := &t.session, !t.settings.ShowSecrets
+	r := &recording{}
+	r.writer, err = pcap.NewWriter(f, pcap.Origin{
+		Session: s.ID, Client: s.Client, Host: s.Host, Listener: s.Listener, Rule: s.Rule, CCSID: s.CCSID, Masked: masked,
+	})
+	if err != nil {
+		return err
+	}
+	for _, leg := range []decode.Side{decode.Client, decode.Host} {
+		r.legs[leg] = newMasker(masked, func(from decode.Side, p []byte) {
+			if r.err == nil {
+				r.err = r.writer.Send(r.now, leg, from, p)
+			}
+		})
+	}
+	t.recorder.emit(&Start{Session: s.ID, File: f.path, Masked: masked})
+
+	for b := new(batch); ; {
+		last, cause := t.take(b)
+		t.write(r, b)
+		if last || r.err != nil {
+			return cmp.Or(r.err, cause)
+		}
+	}
+}
+
+func (t *tap) write(r *recording, b *batch) {
+	defer t.recorder.queued.Add(-int64(b.cost()))
+	data := b.data
+	for _, e := range b.entries {
+		if r.apply(e, data[:e.length]); r.err != nil {
+			return
+		}
+		data = data[e.length:]
+	}
+}
+
+// A recording turns a tap's entries into packets.
+type recording struct {
+	writer *pcap.Writer
+	legs   [2]*masker
+	now    time.Time
+	err    error // the first; nothing is written after it
+}
+
+func (r *recording) apply(e entry, data []byte) {
+	r.now = e.at
+	switch e.action {
+	case connect:
+		r.err = r.writer.Connect(e.at, e.leg, e.caller, e.server.Addr())
+	case send:
+		r.legs[e.leg].feed(e.from, data)
+	case shut:
+		r.shut(e.leg, e.from)
+	case finish: // whatever is still open, the proxy closed first
+		r.shut(decode.Host, decode.Client)
+		r.shut(decode.Client, decode.Host)
+		r.shut(decode.Host, decode.Host)
+		r.shut(decode.Client, decode.Client)
+	}
+}
+
+func (r *recording) shut(leg, from decode.Side) {
+	if r.legs[leg].end(from); r.err == nil {
+		r.err = r.writer.Shut(r.now, leg, from)
+	}
+}

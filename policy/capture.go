@@ -1,0 +1,56 @@
+package policy
+
+import (
+	"path/filepath"
+	"time"
+
+	"go.yaml.in/yaml/v4"
+)
+
+// Capture says where the sessions of rules that capture are recorded.
+type Capture struct {
+	Dir         string
+	MaxFileSize int64 // in bytes, of one session's file
+	MaxSize     int64 // of all the files together
+	MaxAge      time.Duration
+	ShowSecrets bool // whether masking is off
+}
+
+func defaultCapture(policyPath string) Capture {
+	return Capture{
+		Dir:         filepath.Join(filepath.Dir(policyPath), "captures"),
+		MaxFileSize: 100e6,
+		MaxSize:     1e9,
+		MaxAge:      30 * day,
+	}
+}
+
+func (l *loader) capture(n *yaml.Node) {
+	const leastSize = 4000 // room for the header and a negotiation
+	c := &l.policy.Capture
+	keys := l.mapping(n, "capture", []field{
+		{key: "dir", read: func(n *yaml.Node) { c.Dir = l.path(n) }},
+		{key: "max_file_size", read: func(n *yaml.Node) { c.MaxFileSize = l.size(n, "max_file_size", leastSize) }},
+		{key: "max_size", read: func(n *yaml.Node) { c.MaxSize = l.size(n, "max_size", leastSize) }},
+		{key: "max_age", read: func(n *yaml.Node) { c.MaxAge = l.duration(n, "max_age", time.Minute) }},
+		{key: "unsafe_show_secrets", read: func(n *yaml.Node) {
+			if c.ShowSecrets = l.boolean(n, "unsafe_show_secrets"); c.ShowSecrets {
+				l.warnf(n, "unsafe_show_secrets writes passwords into captures; remove it once you have what you need")
+			}
+		}},
+	})
+	if key := keys["max_file_size"]; key != nil && c.MaxSize > 0 && c.MaxFileSize > c.MaxSize {
+		l.warnf(key, "no file can reach max_file_size, because max_size (1GB unless given) is less; raise max_size")
+	}
+}
+
+// MayCapture reports whether a rule that captures could match f, whatever
+// f.Unknown turns out to be. It does not allocate.
+func (p *Policy) MayCapture(f Facts) bool {
+	for _, r := range p.Rules {
+		if possible, need := r.test(f); possible && (r.Capture || need == 0) {
+			return r.Capture
+		}
+	}
+	return false
+}

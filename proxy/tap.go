@@ -1,0 +1,115 @@
+package proxy
+
+import (
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// A Tap gets the Telnet bytes of both legs of one session, secrets included. Its
+// methods run on the data path, one at a time, and must not block.
+//
+// A leg is named by the side that it leads to, and a direction by the side that
+// it comes from: on the Client leg, the proxy's own bytes are from the Host.
+type Tap interface {
+	// Connect says that a leg has opened. Calls for a leg that has not, and for
+	// a direction that is shut, are to be ignored.
+	Connect(at time.Time, leg decode.Side, caller, server netip.AddrPort)
+	// Send gives bytes that were read, or are about to be written. It must not keep p.
+	Send(at time.Time, leg, from decode.Side, p []byte)
+	// Shut says that one direction has ended.
+	Shut(at time.Time, leg, from decode.Side)
+	// Keep says that the session's rule asks for a capture. That may be known
+	// only after some bytes have passed.
+	Keep(rule string)
+	// Close is the last call. Without Keep before it, nothing was wanted.
+	Close(at time.Time)
+}
+
+// A sessionTap is a session's Tap, if it has one. The session's lock guards it.
+type sessionTap struct {
+	tap       Tap
+	undecided *policy.Policy // set until the rule is known
+}
+
+// openTap taps the session if any rule that captures could match it.
+func (s *session) openTap(now time.Time, p *policy.Policy, facts policy.Facts) {
+	facts.Unknown = policy.NeedTerminal | policy.NeedEnviron
+	if s.server.tap != nil && p.MayCapture(facts) {
+		s.tap = sessionTap{tap: s.server.tap(s.info), undecided: p}
+		s.tap.connect(now, decode.Client, s.legs[decode.Client].connection())
+	}
+}
+
+func (t *sessionTap) connect(now time.Time, leg decode.Side, conn net.Conn) {
+	if t.tap == nil || conn == nil {
+		return
+	}
+	caller, _ := netip.ParseAddrPort(conn.LocalAddr().String())
+	server, _ := netip.ParseAddrPort(conn.RemoteAddr().String())
+	if leg == decode.Client {
+		caller, server = server, caller
+	}
+	t.tap.Connect(now, leg, caller, server)
+}
+
+func (t *sessionTap) received(now time.Time, from decode.Side, p []byte) {
+	if t.tap != nil {
+		t.tap.Send(now, from, from, p)
+	}
+}
+
+func (t *sessionTap) ended(now time.Time, from decode.Side) {
+	if t.tap != nil {
+		t.tap.Shut(now, from, from)
+	}
+}
+
+// stepped passes on what a step is about to do.
+func (t *sessionTap) stepped(now time.Time, n *rewrite.Negotiation, out *rewrite.Output) {
+	if t.undecided != nil {
+		t.decide(now, n)
+	}
+	if t.tap == nil {
+		return
+	}
+	if len(out.ToHost) > 0 && out.Refusal == nil {
+		t.tap.Send(now, decode.Host, decode.Client, out.ToHost)
+	}
+	if out.ShutHost || out.Refusal != nil {
+		t.tap.Shut(now, decode.Host, decode.Client)
+	}
+	if len(out.ToClient) > 0 {
+		t.tap.Send(now, decode.Client, decode.Host, out.ToClient)
+	}
+	if out.ShutClient {
+		t.tap.Shut(now, decode.Client, decode.Host)
+	}
+}
+
+// decide asks the policy too, since a negotiation that fails may never adopt the
+// rule that matched, and is the one most worth seeing.
+func (t *sessionTap) decide(now time.Time, n *rewrite.Negotiation) {
+	rule, decided := n.Rule()
+	if rule == nil {
+		rule, _ = t.undecided.Match(n.Facts())
+	}
+	switch {
+	case rule != nil && rule.Capture:
+		t.undecided = nil
+		t.tap.Keep(rule.Name)
+	case decided || !t.undecided.MayCapture(n.Facts()):
+		t.close(now)
+	}
+}
+
+func (t *sessionTap) close(now time.Time) {
+	if tap := t.tap; tap != nil {
+		*t = sessionTap{}
+		tap.Close(now)
+	}
+}
