@@ -8,6 +8,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
@@ -49,6 +50,13 @@ func (w *Writer) describe(e *entry) (level zapcore.Level, name string) {
 	case *decode.Fault:
 		w.add(zap.String("from", event.From.String()), zap.String("error", event.Err.Error()))
 		trouble = true
+	case *decode.Gap:
+		w.add(zap.String("from", event.From.String()), zap.Int64("bytes", event.Bytes))
+		trouble = event.Bytes > 0
+	case *screen.Screen:
+		w.screen(event)
+	case *screen.Input:
+		w.input(event)
 	case *policy.Reload:
 		w.reload(event)
 		trouble = event.Problems != nil || event.Restart != nil
@@ -116,10 +124,16 @@ func (w *Writer) reload(r *policy.Reload) {
 
 func (w *Writer) add(fields ...zap.Field) { w.fields = append(w.fields, fields...) }
 
-// text adds a field unless it is empty, and so does list.
+// text adds a field unless it is empty, and so do flag and list.
 func (w *Writer) text(key, value string) {
 	if value != "" {
 		w.add(zap.String(key, value))
+	}
+}
+
+func (w *Writer) flag(key string, set bool) {
+	if set {
+		w.add(zap.Bool(key, true))
 	}
 }
 
