@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
 var (
@@ -23,6 +25,9 @@ var (
 func TestFormats(t *testing.T) {
 	jam := &decode.PrinterRecord{Flags: decode.PrinterIntervention, Opcode: decode.OpPrint, Extra: []byte{0xC9, 0, 3, 2, 0x47}}
 	environ := &decode.Environ{Vars: []decode.Setting{{Name: "A", Value: "1"}, {Name: "A", Value: "\x1b[2J\n"}}}
+	at := screen.Position{Row: 2, Column: 1}
+	shown := &screen.Screen{Columns: 4, Rows: []string{" PIN", "    "}, Cursor: at, Fields: []screen.Field{{Position: at, Length: 4, Hidden: true}}}
+	typed := &screen.Input{Key: "F3", Fields: []screen.Typed{{Position: at, Text: screen.Masked, Masked: true}}, Answered: true, Response: time.Second / 4}
 	for _, tt := range []struct {
 		format Format
 		event  decode.Event
@@ -33,6 +38,13 @@ func TestFormats(t *testing.T) {
 		{JSON, environ, `{"level":"info","ts":"2026-01-02T12:00:00Z","event":"environ","session":"S1","vars":{"A":"1","A#2":"\u001b[2J\n"}}`},
 		{Text, environ, `2026-01-02 12:00:00.000  S1        environ          vars={A=1 A="\x1b[2J\n"}`},
 		{Text, record, `2026-01-02 12:00:00.000  S1        printer.record   device=PRT1 from=host length=100 operation=print flags=first-of-chain`},
+		{JSON, shown, `{"level":"info","ts":"2026-01-02T12:00:00Z","event":"screen","session":"S1","columns":4,"rows":[" PIN",""],` +
+			`"cursor":[2,1],"fields":[{"row":2,"column":1,"length":4,"protected":false,"hidden":true}]}`},
+		{JSON, typed, `{"level":"info","ts":"2026-01-02T12:00:00Z","event":"input","session":"S1","key":"F3",` +
+			`"fields":[{"row":2,"column":1,"text":"********","masked":true}],"response":0.25}`},
+		{JSON, &decode.Gap{From: decode.Host, Bytes: 9}, `{"level":"warn","ts":"2026-01-02T12:00:00Z","event":"capture.gap","session":"S1","from":"host","bytes":9}`},
+		{JSON, &pcap.Summary{Encrypted: true, RoundTrip: time.Millisecond}, `{"level":"info","ts":"2026-01-02T12:00:00Z","event":"capture.summary",` +
+			`"session":"S1","encrypted":true,"snapped":0,"retransmissions":0,"round_trip":0.001}`},
 		{JSON, &decode.DisplayRecord{Data: []byte("typed")}, ""},
 	} {
 		var out bytes.Buffer

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
@@ -53,6 +54,8 @@ func (w *Writer) describe(e *entry) (level zapcore.Level, name string) {
 	case *decode.Gap:
 		w.add(zap.String("from", event.From.String()), zap.Int64("bytes", event.Bytes))
 		trouble = event.Bytes > 0
+	case *pcap.Summary:
+		w.summary(event)
 	case *screen.Screen:
 		w.screen(event)
 	case *screen.Input:
@@ -87,6 +90,20 @@ func (w *Writer) sessionEnd(s *decode.Session, end *decode.SessionEnd) {
 		zap.Duration("duration", end.Duration.Round(time.Millisecond)),
 		zap.String("closed_by", end.ClosedBy.String()), zap.String("outcome", string(end.Outcome)),
 		zap.String("reason", end.Reason))
+}
+
+func (w *Writer) summary(s *pcap.Summary) {
+	w.flag("encrypted", s.Encrypted)
+	w.flag("mid_session", s.MidSession)
+	w.flag("still_open", s.StillOpen)
+	w.flag("proxied", s.Proxied)
+	w.add(zap.Int("snapped", s.Snapped), zap.Int("retransmissions", s.Retransmissions))
+	if s.RoundTrip > 0 {
+		w.add(zap.Duration("round_trip", s.RoundTrip))
+	}
+	if s.HostRoundTrip > 0 {
+		w.add(zap.Duration("host_round_trip", s.HostRoundTrip))
+	}
 }
 
 func (w *Writer) printerRecord(e *entry) (level zapcore.Level, name string) {

@@ -145,8 +145,8 @@ func (p *Page) WriteTo(w io.Writer) (int64, error) {
 		Title: p.title,
 		Policy: "default-src 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; " +
 			"style-src " + hashSource(pageCSS) + "; script-src " + hashSource(pageJS),
-		Style:    template.CSS(pageCSS), //nolint:gosec // embedded, not captured
-		Script:   template.JS(pageJS),   //nolint:gosec // likewise
+		Style:    template.CSS(pageCSS),
+		Script:   template.JS(pageJS),
 		Sessions: p.sessions,
 	})
 	if err != nil {
