@@ -1,0 +1,306 @@
+package pcap
+
+import (
+	"container/list"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+const (
+	// reorderPatience is how long to wait for bytes that their receiver has
+	// acknowledged. Nobody will send them again: the capture has them or has not.
+	reorderPatience = 2 * time.Second
+	// lossPatience is how long to wait for bytes that may yet be retransmitted.
+	lossPatience = time.Minute
+	// strayPatience is the silence after which far-off sequence numbers are taken
+	// for a new connection whose handshake was missed.
+	strayPatience = 10 * time.Second
+
+	unknownEnd = -1
+)
+
+// A connection puts the segments between two ports in order. Its ends are 0 and
+// 1, as in its endpoints, since which is the client may not be known at first.
+type connection struct {
+	dissector *Dissector
+	endpoints endpoints
+	halves    [2]half // by sender
+
+	start, last time.Time // of its packets
+	heard       time.Time // the dissector's clock at its last packet
+	clock       time.Time // of its last event, so that none goes back in time
+
+	handshake       bool
+	client, closer  int
+	reset           bool
+	snapped, resent int
+
+	detector detector
+	session  *session // nil until detected
+
+	list         *list.List // the dissector's sessions or others
+	place, queue *list.Element
+	stalled, due time.Time // since when it is in the queue, and until when
+}
+
+func (c *connection) add(from int, s *segment) {
+	c.heard = c.dissector.now
+	c.list.MoveToBack(c.place)
+	if s.at.After(c.last) {
+		c.last = s.at
+	}
+	if s.rst {
+		c.flush()
+		if c.closer == unknownEnd {
+			c.closer, c.reset = from, true
+		}
+		c.close("")
+		return
+	}
+	h := &c.halves[from]
+	c.halves[1-from].acknowledge(s)
+	if s.syn {
+		c.synchronize(from, s)
+	}
+	if s.size() == 0 && !s.fin {
+		return
+	}
+	h.begin(s.seq)
+	c.measure(h, s)
+
+	switch {
+	case c.detector.state == foreign:
+		h.next, h.finished = h.sent, h.finished || s.fin
+	case !s.fin && ahead(s.end(), h.next) <= 0: // nothing new
+	case c.ready(from, s):
+		c.deliver(from, s)
+		c.drain()
+	default:
+		c.dissector.buffered += h.hold(s)
+		for c.drain(); h.full(); c.drain() {
+			c.skip()
+		}
+	}
+	c.settle()
+}
+
+func (c *connection) synchronize(from int, s *segment) {
+	s.seq++ // the SYN takes up a number
+	h := &c.halves[from]
+	if !h.started {
+		h.timed, h.timedEnd = s.at, s.seq
+	}
+	h.begin(s.seq)
+	if s.acks {
+		from = 1 - from
+		c.halves[from].begin(s.ack)
+	}
+	if c.session == nil {
+		c.handshake, c.client = true, from
+	}
+}
+
+// measure counts retransmissions, and times a segment that is not one (RFC 6298 §3).
+func (c *connection) measure(h *half, s *segment) {
+	if s.snapped > 0 {
+		c.snapped++
+	}
+	keepAlive := s.size() == 1 && s.end() == h.sent
+	if ahead(s.seq, h.sent) < 0 && s.size() > 0 && !keepAlive {
+		c.resent++
+		h.timed = time.Time{}
+	} else if h.timed.IsZero() && !keepAlive {
+		h.timed, h.timedEnd = s.at, s.end()
+	}
+	if ahead(s.end(), h.sent) > 0 {
+		h.sent = s.end()
+	}
+}
+
+// ready reports whether all that came before s, in both directions, is delivered.
+func (c *connection) ready(from int, s *segment) bool {
+	return ahead(s.seq, c.halves[from].next) <= 0 && c.halves[1-from].owed(s) == 0
+}
+
+// drain delivers the held segments that have become ready.
+func (c *connection) drain() {
+	for progress := true; progress; {
+		progress = false
+		for from := range c.halves {
+			for h := &c.halves[from]; len(h.held) > 0; progress = true {
+				s := &h.held[0]
+				// A retransmission may acknowledge more than the original did, so
+				// one that is not ready must not stand in the way of one that is.
+				for i := 1; !c.ready(from, s) && i < len(h.held) && ahead(h.held[i].seq, h.next) <= 0; i++ {
+					if c.ready(from, &h.held[i]) {
+						*s, h.held[i] = h.held[i], *s
+					}
+				}
+				if !c.ready(from, s) {
+					break
+				}
+				c.deliverHeld(from)
+			}
+		}
+	}
+}
+
+func (c *connection) deliverHeld(from int) {
+	s := c.halves[from].release()
+	c.dissector.buffered -= s.cost()
+	c.deliver(from, &s)
+}
+
+// deliver passes on what is new in s. Where segments overlap, the first wins.
+func (c *connection) deliver(from int, s *segment) {
+	h := &c.halves[from]
+	old := ahead(h.next, s.seq)
+	if h.finished || old > int64(s.size()) {
+		return
+	}
+	c.tick(s.at)
+	if old < int64(len(s.data)) {
+		c.pass(piece{at: c.clock, from: from, data: s.data[old:]})
+	}
+	if lost := min(int64(s.snapped), int64(s.size())-old); lost > 0 {
+		c.pass(piece{at: c.clock, from: from, lost: lost})
+	}
+	h.next, h.finished = s.end(), s.fin
+	if s.fin && c.closer == unknownEnd {
+		c.closer = from
+	}
+}
+
+func (c *connection) tick(at time.Time) {
+	if at.After(c.clock) {
+		c.clock = at
+	}
+}
+
+// hole finds the missing bytes that hold up everything else. If there are none,
+// size is zero and from is the sender of a segment to deliver regardless.
+func (c *connection) hole() (from int, size int64, acknowledged bool) {
+	// The earlier of the two first segments is the one that the other acknowledges.
+	a, b := c.halves[0].held, c.halves[1].held
+	if len(a) == 0 || len(b) > 0 && a[0].acks && ahead(a[0].ack, b[0].seq) > 0 {
+		from = 1
+	}
+	h, peer := &c.halves[from], &c.halves[1-from]
+	s := &h.held[0]
+	if size = peer.owed(s); size > 0 && len(peer.held) > 0 {
+		size = min(size, ahead(peer.held[0].seq, peer.next))
+	}
+	if size > 0 {
+		return 1 - from, size, true
+	}
+	return from, max(ahead(s.seq, h.next), 0), len(peer.held) > 0 || peer.owed(s) > 0
+}
+
+// skip gives up on one hole. Something must be held.
+func (c *connection) skip() {
+	from, size, _ := c.hole()
+	h := &c.halves[from]
+	if size == 0 { // the acknowledgements contradict each other
+		c.deliverHeld(from)
+		return
+	}
+	h.next += uint32(size)
+	if size > 1 || len(h.held) > 0 { // else it was a FIN, which takes up a number too
+		c.tick(c.start)
+		c.pass(piece{at: c.clock, from: from, lost: size})
+	}
+}
+
+func (c *connection) holding() bool { return len(c.halves[0].held)+len(c.halves[1].held) > 0 }
+
+func (c *connection) flush() {
+	for ; c.holding(); c.drain() {
+		c.skip()
+	}
+}
+
+// losePatience is called when c is due in the queue, or must make room.
+func (c *connection) losePatience(crowded bool) {
+	d := c.dissector
+	for ; c.holding(); c.drain() {
+		_, _, acknowledged := c.hole()
+		patience := lossPatience
+		if acknowledged {
+			patience = reorderPatience
+		}
+		if !crowded && d.now.Sub(c.oldestHeld()) <= patience && d.now.Sub(c.stalled) <= 2*lossPatience {
+			break
+		}
+		c.skip()
+	}
+	c.due = d.now.Add(reorderPatience)
+	d.waiting.MoveToBack(c.queue)
+	c.settle()
+}
+
+func (c *connection) oldestHeld() time.Time {
+	oldest := c.last
+	for i := range c.halves {
+		if held := c.halves[i].held; len(held) > 0 && held[0].at.Before(oldest) {
+			oldest = held[0].at
+		}
+	}
+	return oldest
+}
+
+// settle closes c if both sides are done, and keeps it in the queue for as long as
+// it holds segments.
+func (c *connection) settle() {
+	switch d := c.dissector; {
+	case c.halves[0].finished && c.halves[1].finished:
+		c.close("")
+	case c.holding() && c.queue == nil:
+		c.queue, c.stalled, c.due = d.waiting.PushBack(c), d.now, d.now.Add(reorderPatience)
+	case !c.holding():
+		c.leaveQueue()
+	}
+}
+
+func (c *connection) leaveQueue() {
+	if c.queue != nil {
+		c.dissector.waiting.Remove(c.queue)
+		c.queue = nil
+	}
+}
+
+// close reports the end of c and lets it go. The reason is for a connection that
+// neither side closed.
+func (c *connection) close(reason string) {
+	d := c.dissector
+	c.flush()
+	c.leaveQueue()
+	if c.detector.state == undecided {
+		c.giveUp()
+	}
+	c.list.Remove(c.place)
+	delete(d.connections, c.endpoints)
+	if c.closer != unknownEnd {
+		d.closed[0][c.endpoints] = [2]uint32{c.halves[0].first, c.halves[1].first}
+	}
+
+	s := c.session
+	if s == nil {
+		d.totals.OtherConnections++
+		return
+	}
+	s.summary.Snapped, s.summary.Retransmissions = c.snapped, c.resent
+	s.summary.HostRoundTrip = c.halves[c.client].roundTrip
+	s.summary.RoundTrip = c.halves[0].roundTrip + c.halves[1].roundTrip
+	if c.closer != unknownEnd {
+		s.closed(c.side(c.closer), c.reset)
+	}
+	s.finish(c.last, reason)
+}
+
+func (c *connection) side(end int) decode.Side {
+	if end == c.client {
+		return decode.Client
+	}
+	return decode.Host
+}

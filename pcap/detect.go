@@ -1,0 +1,269 @@
+package pcap
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+const (
+	telnetPort    = 23
+	telnetTLSPort = 992
+
+	// A connection seen from its handshake shows what it is within maxOpening bytes.
+	// Any other may start inside the longest of records, so it is searched further,
+	// though only the last maxOpening bytes are kept.
+	maxOpening  = 2 << 10
+	maxSearched = 4 * decode.MaxRecord
+	maxPieces   = 64
+
+	recordHead = 13 // enough of a record to know it, and who sent it
+)
+
+// A piece is the next part of a stream: data, or a count of lost bytes.
+type piece struct {
+	at   time.Time
+	from int
+	data []byte
+	lost int64
+}
+
+type detection uint8
+
+const (
+	undecided detection = iota
+	recognised
+	foreign
+)
+
+// A detector keeps the start of a connection until its protocol is known.
+type detector struct {
+	state    detection
+	streams  [2][]byte
+	pieces   []piece // their data refers to streams
+	searched int
+	dropped  [2]int64 // bytes that were searched and not kept
+}
+
+func (t *detector) size() int { return len(t.streams[0]) + len(t.streams[1]) }
+
+// A clue is what the content of one direction says.
+type clue struct {
+	tls     bool
+	opening bool        // this is how a connection starts
+	sender  decode.Side // Proxy if it could be either
+}
+
+// pass takes the next piece of the connection, in order.
+func (c *connection) pass(p piece) {
+	switch c.detector.state {
+	case recognised:
+		c.session.feed(p.at, c.side(p.from), p.data, p.lost)
+	case undecided:
+		c.detect(p)
+	case foreign:
+	}
+}
+
+func (c *connection) detect(p piece) {
+	t, d := &c.detector, c.dissector
+	before := len(t.streams[p.from])
+	stream := append(t.streams[p.from], p.data...)
+	t.streams[p.from], p.data = stream, stream[before:]
+	t.pieces = append(t.pieces, p)
+	t.searched += len(p.data)
+	d.buffered += len(p.data)
+
+	found, ok := examine(stream)
+	if !ok && before > 0 && startsWithRecord(p.data) { // as it may after a gap
+		found, ok = clue{sender: recordSender(p.data)}, true
+	}
+	whole := c.handshake && t.dropped == [2]int64{} && !slices.ContainsFunc(t.pieces, func(p piece) bool { return p.lost > 0 })
+	switch {
+	case ok:
+		c.recognise(p.from, found)
+	case t.size() <= maxOpening && len(t.pieces) < maxPieces && d.buffered <= maxBuffered:
+	case whole || t.searched > maxSearched || c.endAt(telnetPort) != unknownEnd:
+		c.giveUp()
+	default:
+		for _, p := range t.pieces {
+			t.dropped[p.from] += int64(len(p.data)) + p.lost
+		}
+		c.forget(undecided)
+	}
+}
+
+// giveUp goes by the port, since the content does not tell.
+func (c *connection) giveUp() {
+	switch {
+	case len(c.detector.pieces) > 0 && c.endAt(telnetPort) != unknownEnd:
+		c.recognise(0, clue{sender: decode.Proxy})
+	case len(c.detector.pieces) > 0 && c.endAt(telnetTLSPort) != unknownEnd:
+		c.recognise(0, clue{tls: true, sender: decode.Proxy})
+	default:
+		c.forget(foreign)
+	}
+}
+
+func (c *connection) forget(state detection) {
+	t := &c.detector
+	c.dissector.buffered -= t.size()
+	t.state, t.streams, t.pieces = state, [2][]byte{}, nil
+}
+
+// endAt returns the end that alone has the given port.
+func (c *connection) endAt(port uint16) int {
+	switch a, b := c.endpoints[0].Port() == port, c.endpoints[1].Port() == port; {
+	case a == b:
+		return unknownEnd
+	case a:
+		return 0
+	default:
+		return 1
+	}
+}
+
+// findClient goes by the handshake, a well-known port, the content, and last by
+// the higher port.
+func (c *connection) findClient(from int, found clue) int {
+	host := max(c.endAt(telnetPort), c.endAt(telnetTLSPort))
+	switch {
+	case c.handshake:
+		return c.client
+	case host != unknownEnd:
+		return 1 - host
+	case found.sender == decode.Client:
+		return from
+	case found.sender == decode.Host:
+		return 1 - from
+	case c.endpoints[0].Port() > c.endpoints[1].Port():
+		return 0
+	default:
+		return 1
+	}
+}
+
+// recognise starts the session, and gives it what was kept.
+func (c *connection) recognise(from int, found clue) {
+	t, d := &c.detector, c.dissector
+	c.client = c.findClient(from, found)
+	c.list.Remove(c.place)
+	c.list, c.place = &d.sessions, d.sessions.PushBack(c)
+
+	s := d.newSession(decode.Session{Client: c.endpoints[c.client].String(), Host: c.endpoints[1-c.client].String()})
+	s.summary.Encrypted = found.tls
+	s.summary.MidSession = !c.handshake && !found.opening
+	s.begin(c.start)
+	for _, end := range [...]int{1 - c.client, c.client} {
+		if s.summary.MidSession && !found.tls {
+			s.decoder.Gap(c.start, c.side(end), 0)
+		}
+		if t.dropped[end] > 0 {
+			s.feed(c.start, c.side(end), nil, t.dropped[end])
+		}
+	}
+	for _, p := range t.pieces {
+		s.feed(p.at, c.side(p.from), p.data, p.lost)
+	}
+	c.session = s
+	c.forget(recognised)
+}
+
+// examine looks for TLS, a Telnet negotiation or a 5250 record in the start of
+// one direction.
+func examine(p []byte) (found clue, ok bool) {
+	if found, ok = examineTLS(p); ok {
+		return found, true
+	}
+	if found, ok = examineTelnet(p); ok {
+		return found, true
+	}
+	for more := true; more; _, p, more = bytes.Cut(p, []byte{decode.IAC, byte(decode.EOR)}) {
+		if startsWithRecord(p) {
+			return clue{sender: recordSender(p)}, true
+		}
+	}
+	return clue{}, false
+}
+
+// examineTLS knows the header of a handshake or data record (RFC 8446 §5.1).
+func examineTLS(p []byte) (clue, bool) {
+	const handshake, applicationData, clientHello, serverHello, maxLength = 22, 23, 1, 2, 1<<14 + 2048
+	if len(p) < 6 || p[0] != handshake && p[0] != applicationData || p[1] != 3 || p[2] > 4 || binary.BigEndian.Uint16(p[3:]) > maxLength {
+		return clue{}, false
+	}
+	switch {
+	case p[0] == handshake && p[5] == clientHello:
+		return clue{tls: true, opening: true, sender: decode.Client}, true
+	case p[0] == handshake && p[5] == serverHello:
+		return clue{tls: true, opening: true, sender: decode.Host}, true
+	default:
+		return clue{tls: true, sender: decode.Proxy}, true
+	}
+}
+
+// examineTelnet knows a negotiation that follows nothing but text, such as a
+// banner or a PROXY header.
+func examineTelnet(p []byte) (clue, bool) {
+	const lastOption = 49 // of those assigned in a row
+	for len(p) > 0 && (' ' <= p[0] && p[0] <= '~' || p[0] == '\r' || p[0] == '\n') {
+		p = p[1:]
+	}
+	if len(p) < 3 || p[0] != decode.IAC || p[2] > lastOption {
+		return clue{}, false
+	}
+	verb, option := decode.Command(p[1]), decode.Option(p[2])
+	found := clue{opening: option != decode.OptionTimingMark, sender: decode.Proxy}
+	// Only a host asks for these, and only a client offers them.
+	oneWay := option == decode.OptionTerminalType || option == decode.OptionNewEnviron || option == decode.OptionTimingMark
+	var asks bool
+	switch verb {
+	case decode.DO, decode.DONT:
+		asks = true
+	case decode.WILL, decode.WONT:
+	case decode.SB:
+		if len(p) < 4 || !oneWay {
+			return clue{}, false
+		}
+		asks = p[3] == decode.SEND
+	default:
+		return clue{}, false
+	}
+	if oneWay && asks {
+		found.sender = decode.Host
+	} else if oneWay {
+		found.sender = decode.Client
+	}
+	return found, true
+}
+
+// startsWithRecord knows a record's header (RFC 1205 §3) by more than the record
+// type, which random data would match too often.
+func startsWithRecord(p []byte) bool {
+	const minHeader, maxHeader = 4, 0x20
+	return len(p) >= 10 && p[2] == 0x12 && p[3] == 0xA0 && p[4]&0x0E == 0 && p[5]&0xEC == 0 &&
+		minHeader <= p[6] && p[6] <= maxHeader && int(binary.BigEndian.Uint16(p)) >= 6+int(p[6])
+}
+
+// recordSender tells the sender from a record's start, or returns Proxy.
+func recordSender(p []byte) decode.Side {
+	const escape, saveScreen, restoreScreen = 0x04, 0x04, 0x12
+	flow := binary.BigEndian.Uint16(p[4:])
+	switch {
+	case flow&decode.FlowFromClient != 0:
+		return decode.Client
+	case flow != 0:
+		return decode.Host
+	case len(p) < recordHead || binary.BigEndian.Uint16(p) < recordHead:
+		return decode.Proxy
+	case p[10] != escape || p[9] == saveScreen && p[11] == restoreScreen:
+		return decode.Client
+	case p[12]&0xB0 == 0x30 || p[12]&0xB0 == 0xB0:
+		return decode.Proxy // a command, or the cursor in row 4 and a key
+	default:
+		return decode.Host
+	}
+}

@@ -1,0 +1,121 @@
+package pcap
+
+import (
+	"bytes"
+	"slices"
+	"time"
+)
+
+const (
+	// maxWindow is how far from the next byte due a segment or an acknowledgement
+	// may be and still belong to the connection.
+	maxWindow = 1 << 26
+
+	// What one direction may hold while it waits for an earlier segment.
+	maxHeldBytes    = 1 << 20
+	maxHeldSegments = 2048
+
+	segmentOverhead = 96 // what a held segment costs beside its data
+)
+
+// A segment is what matters of a TCP packet.
+type segment struct {
+	at       time.Time
+	data     []byte
+	snapped  int // bytes after data that were sent but not captured
+	seq, ack uint32
+
+	syn, acks, fin, rst bool
+}
+
+func (s *segment) size() int   { return len(s.data) + s.snapped }
+func (s *segment) end() uint32 { return s.seq + uint32(s.size()) }
+func (s *segment) cost() int   { return len(s.data) + segmentOverhead }
+
+// ahead returns how far sequence number a is past b, across a wrap.
+func ahead(a, b uint32) int64 { return int64(int32(a - b)) }
+
+// A half is one direction of a connection.
+//
+// Reassembly is done here because gopacket's reassembly garbles streams across a
+// sequence wrap, and its tcpassembly sees each direction alone, whereas it takes
+// the acknowledgements to put a reply after what it answers.
+type half struct {
+	started  bool
+	finished bool   // its FIN is delivered
+	first    uint32 // the sequence number of its first byte
+	next     uint32 // of the next byte to deliver
+	sent     uint32 // of the byte after the highest seen
+
+	held      []segment // in order of sequence number
+	heldBytes int
+
+	// One segment at a time is timed until it is acknowledged.
+	timed     time.Time
+	timedEnd  uint32
+	roundTrip time.Duration // the least, from the capture point to the receiver and back
+}
+
+func (h *half) begin(seq uint32) {
+	if !h.started {
+		h.started, h.first, h.next, h.sent = true, seq, seq, seq
+	}
+}
+
+// fits reports whether s can belong to this connection, rather than to another
+// between the same ports.
+func (h *half) fits(s *segment) bool {
+	switch {
+	case !h.started:
+		return true
+	case s.syn:
+		return s.seq+1 == h.first
+	default:
+		distance := ahead(s.seq, h.next)
+		return -maxWindow < distance && distance < maxWindow
+	}
+}
+
+// owed returns how many bytes s acknowledges that h has not delivered.
+func (h *half) owed(s *segment) int64 {
+	if n := ahead(s.ack, h.next); s.acks && h.started && !h.finished && 0 < n && n < maxWindow {
+		return n
+	}
+	return 0
+}
+
+// hold keeps a copy of s, and returns what that costs.
+func (h *half) hold(s *segment) int {
+	i := len(h.held)
+	for i > 0 && ahead(h.held[i-1].seq, s.seq) > 0 {
+		i--
+	}
+	h.held = slices.Insert(h.held, i, *s)
+	h.held[i].data = bytes.Clone(s.data)
+	h.heldBytes += s.cost()
+	return s.cost()
+}
+
+// release takes out the first segment held.
+func (h *half) release() segment {
+	s := h.held[0]
+	h.held[0] = segment{}
+	if h.held = h.held[1:]; len(h.held) == 0 {
+		h.held = nil
+	}
+	h.heldBytes -= s.cost()
+	return s
+}
+
+func (h *half) full() bool { return h.heldBytes > maxHeldBytes || len(h.held) > maxHeldSegments }
+
+// acknowledge takes a round-trip sample if s acknowledges the timed segment.
+func (h *half) acknowledge(s *segment) {
+	if h.timed.IsZero() || !s.acks || ahead(s.ack, h.timedEnd) < 0 {
+		return
+	}
+	if sample := s.at.Sub(h.timed); sample > 0 && (h.roundTrip == 0 || sample < h.roundTrip) {
+		h.roundTrip = sample
+	}
+	h.timed = time.Time{}
+}

@@ -1,0 +1,186 @@
+package pcap
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+)
+
+// The ways in which a file fails to read. They come wrapped; use [errors.Is].
+// The packets that came before an ErrCutShort or ErrDamaged are good.
+var (
+	ErrNotCapture = errors.New("not a pcap or pcapng capture")
+	ErrCutShort   = errors.New("the capture is cut short")
+	ErrDamaged    = errors.New("the capture is damaged")
+)
+
+// A Packet is one captured frame.
+type Packet struct {
+	Time      time.Time
+	Link      LinkType
+	Interface string // empty if the capture does not name it
+	Data      []byte // what was captured, which may be less than was sent
+
+	section *section // nil outside pcapng
+}
+
+const (
+	// maxPacket is twice the largest snap length of tcpdump and Wireshark. No
+	// length that a file states makes a Reader allocate.
+	maxPacket  = 512 << 10
+	bufferSize = maxPacket + 4<<10
+
+	magicMicro = 0xA1B2C3D4
+	magicNano  = 0xA1B23C4D
+
+	fileHeaderSize   = 24
+	recordHeaderSize = 16
+)
+
+// A Reader reads a pcap or pcapng file, in either byte order, gzipped or not.
+//
+// It does not use gopacket's readers, which keep only 8 bits of the link type
+// (so that "tcpdump -i any" does not decode), take a cut pcapng for a whole one,
+// and panic or allocate a gigabyte on an odd one.
+type Reader struct {
+	in        *bufio.Reader
+	bigEndian bool
+	packet    Packet
+	count     int
+	err       error
+
+	tick time.Duration // pcap: the unit of a timestamp's fraction
+
+	section *section // pcapng: the one being read
+}
+
+// NewReader reads the file's header from r.
+func NewReader(r io.Reader) (*Reader, error) {
+	in := bufio.NewReaderSize(r, bufferSize)
+	if magic, _ := in.Peek(2); bytes.Equal(magic, []byte{0x1F, 0x8B}) {
+		unzipped, err := gzip.NewReader(in)
+		if err != nil {
+			return nil, fmt.Errorf("%w: its gzip header does not read: %w", ErrNotCapture, err)
+		}
+		in = bufio.NewReaderSize(unzipped, bufferSize)
+	}
+	reader := &Reader{in: in}
+	if err := reader.readHeader(); err != nil {
+		return nil, err
+	}
+	return reader, nil
+}
+
+func (r *Reader) readHeader() error {
+	magic, err := r.in.Peek(4)
+	switch {
+	case len(magic) == 0 && errors.Is(err, io.EOF):
+		return fmt.Errorf("%w: it is empty", ErrNotCapture)
+	case errors.Is(err, io.EOF):
+		return ErrNotCapture
+	case err != nil:
+		return r.explain(err)
+	case r.uint32(magic) == ngSection:
+		_, err := r.readBlock()
+		return err
+	}
+	r.bigEndian = magic[0] == magicMicro>>24
+	switch r.uint32(magic) {
+	case magicMicro:
+		r.tick = time.Microsecond
+	case magicNano:
+		r.tick = time.Nanosecond
+	default:
+		return ErrNotCapture
+	}
+	header, err := r.take(fileHeaderSize)
+	if err != nil {
+		return err
+	}
+	r.packet.Link = LinkType(r.uint32(header[20:])) // the high bits describe the checksum
+	return nil
+}
+
+// Next returns the next packet, which is valid until the next call, or [io.EOF]
+// at the end of a whole file.
+func (r *Reader) Next() (*Packet, error) {
+	for found := false; !found && r.err == nil; {
+		switch _, err := r.in.Peek(1); {
+		case errors.Is(err, io.EOF):
+			r.err = io.EOF
+		case err != nil:
+			r.err = r.explain(err)
+		case r.section != nil:
+			found, r.err = r.readBlock()
+		default:
+			found, r.err = true, r.readRecord()
+		}
+	}
+	if r.err != nil {
+		return nil, r.err
+	}
+	r.count++
+	return &r.packet, nil
+}
+
+func (r *Reader) readRecord() error {
+	header, err := r.take(recordHeaderSize)
+	if err != nil {
+		return err
+	}
+	size := r.uint32(header[8:])
+	if size > maxPacket {
+		return r.damaged("a packet claims %d bytes", size)
+	}
+	r.packet.Time = time.Unix(int64(r.uint32(header)), int64(r.uint32(header[4:]))*int64(r.tick))
+	r.packet.Data, err = r.take(int(size))
+	return err
+}
+
+// take consumes n bytes, and returns them in place in the buffer.
+func (r *Reader) take(n int) ([]byte, error) {
+	p, err := r.in.Peek(n)
+	if err != nil {
+		return nil, r.explain(err)
+	}
+	_, _ = r.in.Discard(n) // cannot fail after Peek
+	return p, nil
+}
+
+// explain words an error met where more of the file was due.
+func (r *Reader) explain(err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return fmt.Errorf("%w %s", ErrCutShort, r.place())
+	}
+	return fmt.Errorf("reading %s: %w", r.place(), err)
+}
+
+func (r *Reader) damaged(format string, n uint32) error {
+	return fmt.Errorf("%w %s: %s", ErrDamaged, r.place(), fmt.Sprintf(format, n))
+}
+
+func (r *Reader) place() string {
+	if r.count == 0 {
+		return "before the first packet"
+	}
+	return fmt.Sprintf("after packet %d", r.count)
+}
+
+func (r *Reader) uint16(p []byte) uint16 {
+	if r.bigEndian {
+		return binary.BigEndian.Uint16(p)
+	}
+	return binary.LittleEndian.Uint16(p)
+}
+
+func (r *Reader) uint32(p []byte) uint32 {
+	if r.bigEndian {
+		return binary.BigEndian.Uint32(p)
+	}
+	return binary.LittleEndian.Uint32(p)
+}

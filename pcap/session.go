@@ -1,0 +1,109 @@
+package pcap
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+const captureEnds = "the capture ends"
+
+// A Summary is what the packets say about a session. It comes just before the
+// [decode.SessionEnd].
+type Summary struct {
+	Encrypted  bool // it is TLS, so there are no other events
+	MidSession bool // its start was not captured
+	StillOpen  bool // nor its end, so the SessionEnd's ClosedBy is [decode.Proxy]
+	Proxied    bool // the proxy captured it, so nothing is known of the network
+
+	Snapped         int // segments of which only the start was captured
+	Retransmissions int // segments that came again, or late
+
+	// RoundTrip is the network's least time from client to host and back, and
+	// HostRoundTrip the part of it between the capture point and the host. Both are
+	// zero if nothing was seen to be acknowledged.
+	RoundTrip, HostRoundTrip time.Duration
+}
+
+// EventName implements [decode.Event].
+func (*Summary) EventName() string { return "capture.summary" }
+
+// A session reports one conversation, from its start to its end.
+type session struct {
+	info     decode.Session
+	observer decode.Observer
+	decoder  *decode.Decoder
+	start    time.Time
+	summary  Summary
+	end      decode.SessionEnd
+}
+
+func (d *Dissector) newSession(info decode.Session) *session {
+	d.totals.Sessions++
+	if info.ID == "" {
+		info.ID = strconv.Itoa(d.totals.Sessions)
+	}
+	if info.CCSID == 0 {
+		info.CCSID = d.options.CCSID
+	}
+	s := &session{info: info, observer: d.options.Observer, summary: Summary{StillOpen: true}}
+	s.decoder = d.newDecoder(&s.info, s.observer)
+	return s
+}
+
+func (d *Dissector) newDecoder(s *decode.Session, o decode.Observer) *decode.Decoder {
+	decoder := decode.NewDecoder(s, o)
+	decoder.ShowSecrets = d.options.ShowSecrets
+	return decoder
+}
+
+func (s *session) emit(at time.Time, e decode.Event) { s.observer.Observe(at, &s.info, e) }
+
+func (s *session) begin(at time.Time) {
+	s.start = at
+	s.emit(at, &decode.SessionStart{})
+}
+
+// feed takes data, or a count of bytes that were lost.
+func (s *session) feed(at time.Time, from decode.Side, data []byte, lost int64) {
+	s.count(from, int64(len(data))+lost)
+	switch {
+	case s.summary.Encrypted:
+	case lost > 0:
+		s.decoder.Gap(at, from, lost)
+	default:
+		s.decoder.Feed(at, from, data)
+	}
+}
+
+func (s *session) count(from decode.Side, n int64) {
+	if from == decode.Client {
+		s.end.ClientBytes += n
+	} else {
+		s.end.HostBytes += n
+	}
+}
+
+// closed notes who closed first.
+func (s *session) closed(by decode.Side, reset bool) {
+	if !s.summary.StillOpen {
+		return
+	}
+	s.summary.StillOpen, s.end.ClosedBy, s.end.Outcome = false, by, decode.Closed
+	if reset {
+		s.end.Outcome, s.end.Reason = decode.Failed, "connection reset"
+	}
+}
+
+// finish reports the end. The reason is for a session that nobody closed.
+func (s *session) finish(at time.Time, reason string) {
+	if s.summary.StillOpen {
+		s.end.ClosedBy, s.end.Outcome, s.end.Reason = decode.Proxy, decode.Closed, reason
+	}
+	s.end.Duration = max(at.Sub(s.start), 0)
+	s.decoder.Close(at)
+	summary, end := s.summary, s.end // an observer that keeps them must not keep s
+	s.emit(at, &summary)
+	s.emit(at, &end)
+}
