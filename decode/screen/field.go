@@ -56,6 +56,10 @@ func (d *display) startField(f field, words []byte) error {
 			f.part = word
 		}
 	}
+	// The terminal itself ends the field with an attribute.
+	if end := f.start + f.length; end < len(d.cells) && !isAttribute(d.cells[end].b) {
+		d.fill(end, 1, byte(normal))
+	}
 	return d.define(f)
 }
 

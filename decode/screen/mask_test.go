@@ -114,7 +114,7 @@ func TestNoPasswordGetsOut(t *testing.T) {
 			if text, err := json.Marshal(s); err != nil || bytes.Contains(text, []byte(password)) {
 				t.Errorf("the events are %s, %v", text, err)
 			}
-			if faults := append(s.Faults, follow(screen.Options{}, masked).Faults...); faults != nil {
+			if faults := slices.Concat(s.Faults, follow(screen.Options{}, masked).Faults); faults != nil {
 				t.Errorf("faults: %q", faults)
 			}
 		})
@@ -139,6 +139,16 @@ func TestOnlySecretsAreMasked(t *testing.T) {
 			if !slices.Equal(got, tt.want) {
 				t.Errorf("%s: typed %q, want %q", name, got, tt.want)
 			}
+		}
+	}
+}
+
+func BenchmarkMask(b *testing.B) {
+	events := plant([]string{signOn, enter}, "SESAME")
+	t := screen.NewTracker(screen.Options{})
+	for b.Loop() {
+		for _, e := range events {
+			t.Mask(e.(*decode.DisplayRecord))
 		}
 	}
 }

@@ -183,6 +183,16 @@ func TestPainting(t *testing.T) {
 	}
 }
 
+func TestUnderlineEndsWithItsField(t *testing.T) {
+	want := []screen.Span{
+		{Position: screen.Position{Row: 1, Column: 3}, Width: 7, Text: "Sign On", Attribute: 0x22},
+		{Position: screen.Position{Row: 6, Column: 25}, Width: 12, Text: strings.Repeat(" ", 12), Attribute: 0x24},
+	}
+	if diff := cmp.Diff(want, follow(screen.Options{}, script(signOn)).Screens[0].Spans); diff != "" {
+		t.Error(diff)
+	}
+}
+
 func TestErrorLineLastsUntilTheNextKey(t *testing.T) {
 	s := follow(screen.Options{}, script(signOn, "H 0003 0421 130719 22'Try again'", "C 0000 0619F1", "H 0003 04110000 130619"))
 	if len(s.Screens) != 3 || s.Screens[1].Message != "Try again" || strings.TrimSpace(s.Screens[2].Rows[23]) != "" {

@@ -19,7 +19,7 @@ const isTrouble = (e) => e.level === "warn" || e.level === "error";
 const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 const seconds = (s) => (s < 1 ? `${Math.round(s * 1000)} ms` : `${s.toFixed(2)} s`);
 const clock = (ts) => ts.slice(11, 19) + "." + (/\.(\d+)/.exec(ts)?.[1] ?? "").padEnd(3, "0").slice(0, 3);
-const nameOf = (s) => s.device || s.client || `Session ${s.id}`;
+const nameOf = (s) => s.device || s.client.replace(/:\d+$/, "") || `Session ${s.id}`;
 const answer = (e) => ("response" in e ? `answered in ${seconds(e.response)}` : "no answer seen");
 const pair = (key, value) => el("span", "detail", `${key} `, el("b", "", value));
 
@@ -53,7 +53,9 @@ function describe(e, screen) {
     return [el("kbd", "", e.key), [...e.fields.map((f) => pair(label(screen, f), f.text)), wait]];
   }
   const details = Object.entries(e).flatMap(([key, value]) => {
-    if (shownElsewhere.has(key) || value === "" || value === false || value.length === 0) return [];
+    if (shownElsewhere.has(key) || value === 0 || value.length === 0) return [];
+    if (key === "closed_by" && session.events.some((x) => x.still_open)) return [];
+    if (value === true) return [el("span", "detail", key.replaceAll("_", " "))];
     if (durations.has(key)) value = seconds(value);
     if (typeof value !== "object" || Array.isArray(value)) return [pair(key.replaceAll("_", " "), [value].flat().join(", "))];
     return Object.entries(value).map(([name, text]) => pair(key === "vars" ? name : `${key} ${name}`, text));
