@@ -124,7 +124,10 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 		s.emit(now, e)
 	}
 	if r := out.Refusal; r != nil {
-		s.blame(decode.Proxy, r.Outcome, r.Reason)
+		// A refusal says more than the half-close that may have come before it.
+		if end := s.end.Load(); end == nil || end.Outcome == decode.Closed {
+			s.end.CompareAndSwap(end, &decode.SessionEnd{ClosedBy: decode.Proxy, Outcome: r.Outcome, Reason: r.Reason})
+		}
 		s.names.Release()
 	} else if len(out.ToHost) > 0 {
 		s.decoder.Feed(now, decode.Client, out.ToHost)

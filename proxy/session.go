@@ -146,7 +146,10 @@ func (s *session) close() {
 	if s.names != nil {
 		s.names.Release()
 	}
-	s.legs[decode.Client].close()
+	client := &s.legs[decode.Client]
+	client.turn.Lock() // a tick may still be writing a refusal
+	client.close()
+	client.turn.Unlock()
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
