@@ -34,6 +34,8 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 			checkCommand(),
 			explainCommand(),
 			demoCommand(),
+			dissectCommand(),
+			sniffCommand(),
 		},
 		Writer:                    stdout,
 		ErrWriter:                 stderr,

@@ -1,0 +1,23 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
+
+func TestProgressBar(t *testing.T) {
+	var terminal strings.Builder
+	bar := &progressBar{out: &terminal, total: 4e6}
+	if _, err := bar.counting(strings.NewReader(strings.Repeat("x", 2e6))).Read(make([]byte, 2e6)); err != nil {
+		t.Fatal(err)
+	}
+	fmt.Fprint(progressWriter{&terminal, bar}, "Session 1")
+	const line = "[===============               ]  50% of 4 MB"
+	if want := "\r" + line + "\r" + strings.Repeat(" ", len(line)) + "\rSession 1"; terminal.String() != want {
+		t.Errorf("got %q, want %q", &terminal, want)
+	}
+	if newProgressBar(&terminal).out != nil {
+		t.Error("a bar would be drawn on what is no terminal")
+	}
+}

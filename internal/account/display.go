@@ -1,0 +1,146 @@
+package account
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+)
+
+// What IBM i's messages look like, and those of them that turn a sign-on down.
+var (
+	messageSyntax = regexp.MustCompile(`^\s*(CP[A-Z]|MCH|RN[QX]|SQL)\d[0-9A-F]{3}\b`)
+	signOnMessage = regexp.MustCompile(`^CPF(1107|1109|1110|1116|1118|1120|1133|139[2-4])\b`)
+)
+
+// A display is what an account keeps of a session's screens and keys.
+type display struct {
+	screens, answers int
+	title, message   string            // of the screen on show
+	hidden           []screen.Position // its non-display fields
+	typedHidden      string            // the last key that sent one, in words
+	waited           time.Duration     // for all answers
+	slowest          answer
+}
+
+func (st *story) tellDisplay(e decode.Event) {
+	switch e := e.(type) {
+	case *screen.Screen:
+		st.screen(e)
+	case *screen.Input:
+		st.input(e)
+	}
+}
+
+func (st *story) screen(s *screen.Screen) {
+	d := &st.display
+	d.screens++
+	first, previous := d.title == "", d.message
+	d.title, d.message, d.hidden = title(s), message(s), d.hidden[:0]
+	for _, f := range s.Fields {
+		if f.Hidden && !f.Protected {
+			d.hidden = append(d.hidden, f.Position)
+		}
+	}
+	if signOnMessage.MatchString(d.message) {
+		st.find(failedSignOn, "%s", d.message)
+	}
+	if st.options.Screens {
+		st.draw(s)
+		return
+	}
+	if first && d.title != "" {
+		st.say("The first screen is %q.", d.title)
+	}
+	if d.message != "" && d.message != previous {
+		st.say("The screen says %q.", d.message)
+	}
+}
+
+// draw shows a screen in a frame. A row's own text cannot pass for the account's,
+// since it stands between bars.
+func (st *story) draw(s *screen.Screen) {
+	partial := ""
+	if s.Partial {
+		partial = ", as far as it was captured"
+	}
+	st.say("Screen %d%s:", st.display.screens, partial)
+	edge := "  +" + strings.Repeat("-", s.Columns) + "+\n"
+	st.text.WriteString(edge)
+	for _, row := range s.Rows {
+		st.text.WriteString("  |" + inert(row) + "|\n")
+	}
+	st.text.WriteString(edge)
+}
+
+// title returns the first line with any text, without its padding.
+func title(s *screen.Screen) string {
+	for _, row := range s.Rows {
+		if text := squeeze(row); text != "" {
+			return text
+		}
+	}
+	return ""
+}
+
+// message returns what the host says on the error line, or at the screen's foot.
+func message(s *screen.Screen) string {
+	if s.Message != "" {
+		return squeeze(s.Message)
+	}
+	for _, row := range s.Rows[max(0, len(s.Rows)-4):] {
+		if messageSyntax.MatchString(row) {
+			return squeeze(row)
+		}
+	}
+	return ""
+}
+
+func squeeze(text string) string { return strings.Join(strings.Fields(text), " ") }
+
+func (st *story) input(in *screen.Input) {
+	d := &st.display
+	d.message = "" // the same message again is news
+	a := answer{session: st.name(), key: in.Key, title: d.title, at: in.Pressed, took: in.Response}
+	if in.Answered {
+		d.answers++
+		d.waited += a.took
+		if a.took >= d.slowest.took {
+			d.slowest = a
+		}
+		st.findings.rank(a)
+	}
+	hidden := func(f screen.Typed) bool { return f.Text != "" && slices.Contains(d.hidden, f.Position) }
+	if slices.ContainsFunc(in.Fields, hidden) {
+		d.typedHidden = a.request()
+	}
+
+	switch {
+	case !st.options.Screens && in.Answered && a.took < slowAnswer:
+		return
+	case in.Answered:
+		st.say("The user presses %s, and the host answers in %s.", in.Key, span(a.took))
+	default:
+		st.say("The user presses %s, and no answer is seen.", in.Key)
+	}
+	if st.options.Screens {
+		for _, f := range in.Fields {
+			st.add("  %s", typed(f))
+		}
+	}
+}
+
+func typed(f screen.Typed) string {
+	text := fmt.Sprintf("%q", f.Text)
+	if f.Masked {
+		text = f.Text + " (masked)"
+	}
+	if f.Row == 0 {
+		return "typed: " + text
+	}
+	return fmt.Sprintf("row %d, column %d: %s", f.Row, f.Column, text)
+}

@@ -1,0 +1,161 @@
+package account
+
+import (
+	"fmt"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// maxHeld bounds the events held for one undecided session. A 5250 negotiation
+// takes a few dozen.
+const maxHeld = 1024
+
+// Criteria choose sessions. Each list that is not empty must have a member that
+// matches.
+type Criteria struct {
+	Clients        []string // addresses or prefixes
+	Devices, Users []string // with * and ? wildcards, in any letter case
+}
+
+// A Filter passes on the events of the sessions that meet its criteria. A
+// session names its device and user some way into the negotiation, so its events
+// are held until it matches or the negotiation is over.
+type Filter struct {
+	next         decode.Observer
+	clients      []netip.Prefix
+	device, user *regexp.Regexp // nil matches all
+	sessions     map[string]*candidate
+	rejected     int
+}
+
+type verdict uint8
+
+const (
+	undecided verdict = iota
+	accepted
+	rejected
+)
+
+type candidate struct {
+	verdict      verdict
+	device, user bool // whether it has matched so far
+	held         []heldEvent
+}
+
+type heldEvent struct {
+	at      time.Time
+	session decode.Session
+	event   decode.Event
+}
+
+// NewFilter returns a Filter in front of next.
+func NewFilter(c Criteria, next decode.Observer) (*Filter, error) {
+	f := &Filter{next: next, device: wildcards(c.Devices), user: wildcards(c.Users), sessions: map[string]*candidate{}}
+	for _, client := range c.Clients {
+		prefix, err := netip.ParsePrefix(client)
+		if addr, addrErr := netip.ParseAddr(client); addrErr == nil {
+			addr = addr.Unmap().WithZone("")
+			prefix = netip.PrefixFrom(addr, addr.BitLen())
+		} else if err != nil {
+			return nil, fmt.Errorf("the client %q is not an IP address or prefix; write 10.1.2.3 or 10.1.0.0/16", client)
+		}
+		f.clients = append(f.clients, prefix)
+	}
+	return f, nil
+}
+
+func wildcards(patterns []string) *regexp.Regexp {
+	if len(patterns) == 0 {
+		return nil
+	}
+	translate := strings.NewReplacer(`\*`, ".*", `\?`, ".")
+	var choices []string
+	for _, p := range patterns {
+		choices = append(choices, translate.Replace(regexp.QuoteMeta(strings.ToValidUTF8(p, "?"))))
+	}
+	return regexp.MustCompile("(?i)^(?:" + strings.Join(choices, "|") + ")$")
+}
+
+// Rejected returns the number of sessions left out so far.
+func (f *Filter) Rejected() int { return f.rejected }
+
+// Observe implements [decode.Observer].
+func (f *Filter) Observe(at time.Time, s *decode.Session, e decode.Event) {
+	if s == nil || f.clients == nil && f.device == nil && f.user == nil {
+		f.next.Observe(at, s, e)
+		return
+	}
+	c := f.sessions[s.ID]
+	if c == nil {
+		c = &candidate{device: f.device == nil, user: f.user == nil}
+		f.sessions[s.ID] = c
+	}
+	if c.verdict == undecided {
+		f.decide(c, at, s, e)
+	}
+	if c.verdict == accepted {
+		f.next.Observe(at, s, e)
+	}
+	if _, last := e.(*decode.SessionEnd); last {
+		delete(f.sessions, s.ID)
+	}
+}
+
+func (f *Filter) decide(c *candidate, at time.Time, s *decode.Session, e decode.Event) {
+	c.device = c.device || slices.ContainsFunc(claims(s.Device, decode.VarDevice, e), f.device.MatchString)
+	c.user = c.user || slices.ContainsFunc(claims(s.User, decode.VarUser, e), f.user.MatchString)
+	switch client := f.matchesClient(s.Client); {
+	case client && c.device && c.user:
+		for _, h := range c.held {
+			f.next.Observe(h.at, &h.session, h.event)
+		}
+		c.verdict, c.held = accepted, nil
+	case !client || endsNegotiation(e) || len(c.held) == maxHeld:
+		c.verdict, c.held = rejected, nil
+		f.rejected++
+	default:
+		if command, ok := e.(*decode.Telnet); ok {
+			e = new(*command) // the decoder reuses it
+		}
+		c.held = append(c.held, heldEvent{at, *s, e})
+	}
+}
+
+func (f *Filter) matchesClient(client string) bool {
+	if f.clients == nil {
+		return true
+	}
+	peer, err := netip.ParseAddrPort(client)
+	addr := peer.Addr().Unmap().WithZone("")
+	return err == nil && slices.ContainsFunc(f.clients, func(p netip.Prefix) bool { return p.Contains(addr) })
+}
+
+// claims returns the names that a session goes by as of e: its current one, and
+// a variable's value on both sides of a proxy.
+func claims(current, variable string, e decode.Event) []string {
+	var names []string
+	if current != "" {
+		names = append(names, current)
+	}
+	if environ, ok := e.(*decode.Environ); ok {
+		for _, v := range slices.Concat(environ.Vars, environ.Changed) {
+			if v.Name == variable && v.Value != "" {
+				names = append(names, v.Value)
+			}
+		}
+	}
+	return names
+}
+
+func endsNegotiation(e decode.Event) bool {
+	switch e.(type) {
+	case *decode.DisplayRecord, *decode.PrinterRecord, *decode.SessionEnd:
+		return true
+	}
+	return false
+}

@@ -1,0 +1,133 @@
+package account
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// maxExamples is how many sessions a finding names.
+const maxExamples = 5
+
+// A topic is a kind of finding. The weightiest come first.
+type topic uint8
+
+const (
+	clearPassword topic = iota
+	typedPassword
+	failedStartup
+	failedSignOn
+	collision
+	printerAttention
+	unfinishedJob
+	notClosedByClient
+	slowHost
+	slowNetwork
+	slowUnknown
+	undecodable
+	missingData
+	midSession
+	encrypted
+	topics
+)
+
+// words returns what was found, and what an administrator can make of it.
+func (t topic) words() (headline, advice string) {
+	words := [topics][2]string{
+		clearPassword:     {"A password was sent in clear for automatic sign-on", "Use TLS, or a password substitute."},
+		typedPassword:     {"A password, or other hidden text, was typed without TLS", "5250 hides it on the screen, but anyone on the path can read it."},
+		failedStartup:     {"The device did not start", ""},
+		failedSignOn:      {"A sign-on failed", ""},
+		collision:         {"A device name collided", "Another session has the name, or the host has not noticed that an old one is gone."},
+		printerAttention:  {"A printer wanted attention", ""},
+		unfinishedJob:     {"A print job did not complete", ""},
+		notClosedByClient: {"The end was not an orderly close by the client", ""},
+		slowHost:          {"The host was slow", ""},
+		slowNetwork:       {"The network was slow or lost packets", ""},
+		slowUnknown:       {"An answer was slow, and the capture does not show why", ""},
+		undecodable:       {"Data did not decode", ""},
+		missingData:       {"The capture lacks data", "Decoding resumed at the next record."},
+		midSession:        {"The capture missed the start", "Device and user are named only at the start."},
+		encrypted:         {"TLS hides the content", ""},
+	}[t]
+	return words[0], words[1]
+}
+
+// findings gathers what is worth saying about all sessions, in bounded memory.
+type findings struct {
+	byTopic [topics]finding
+	slowest []answer // of any session, slowest first
+	endings map[string]int
+}
+
+type finding struct {
+	sessions int
+	examples []string
+}
+
+func (f *findings) add(t topic, example string) {
+	found := &f.byTopic[t]
+	if found.sessions++; found.sessions <= maxExamples {
+		found.examples = append(found.examples, example)
+	}
+}
+
+func (f *findings) countEnding(ending string) {
+	if f.endings == nil {
+		f.endings = map[string]int{}
+	}
+	f.endings[ending]++
+}
+
+func (f *findings) rank(a answer) {
+	place := slices.IndexFunc(f.slowest, func(b answer) bool { return a.took > b.took })
+	if place < 0 {
+		place = len(f.slowest)
+	}
+	f.slowest = slices.Insert(f.slowest, place, a)
+	f.slowest = f.slowest[:min(len(f.slowest), maxExamples)]
+}
+
+func (f *findings) write(w io.Writer) {
+	fmt.Fprintln(w, "\nFindings")
+	for t := range topics {
+		found := f.byTopic[t]
+		if found.sessions == 0 {
+			continue
+		}
+		headline, advice := t.words()
+		fmt.Fprintf(w, "  - %s (%s).\n", headline, counted(found.sessions, "session"))
+		paragraph(w, "    ", advice)
+		for _, example := range found.examples {
+			paragraph(w, "      ", example)
+		}
+		if more := found.sessions - len(found.examples); more > 0 {
+			fmt.Fprintf(w, "      and %d more\n", more)
+		}
+	}
+	f.writeSlowest(w)
+
+	var endings []string
+	for _, ending := range slices.SortedFunc(maps.Keys(f.endings), func(a, b string) int {
+		return cmp.Or(f.endings[b]-f.endings[a], cmp.Compare(a, b))
+	}) {
+		endings = append(endings, fmt.Sprintf("%d %s", f.endings[ending], ending))
+	}
+	paragraph(w, "  - ", "How the sessions ended: "+strings.Join(endings, ", ")+".")
+}
+
+func (f *findings) writeSlowest(w io.Writer) {
+	if len(f.slowest) == 0 {
+		return
+	}
+	if f.byTopic[slowHost].sessions+f.byTopic[slowNetwork].sessions+f.byTopic[slowUnknown].sessions == 0 {
+		fmt.Fprintln(w, "  - Nothing points to a slow host or a slow network.")
+	}
+	fmt.Fprintln(w, "  - The slowest answers to a key:")
+	for _, a := range f.slowest {
+		paragraph(w, "      ", fmt.Sprintf("%s in %s, to %s", span(a.took), a.session, a.request()))
+	}
+}

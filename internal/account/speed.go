@@ -1,0 +1,66 @@
+package account
+
+import (
+	"fmt"
+	"time"
+)
+
+// Where slow begins.
+const (
+	slowAnswer    = time.Second
+	slowRoundTrip = 200 * time.Millisecond
+	manyResends   = 3
+)
+
+// An answer is the host's response to one key, timed where the capture was made.
+type answer struct {
+	session, key, title string
+	at                  time.Time
+	took                time.Duration
+}
+
+func (a answer) request() string {
+	if a.title == "" {
+		return fmt.Sprintf("%s at %s", a.key, a.at.Format(time.TimeOnly))
+	}
+	return fmt.Sprintf("%s on %q at %s", a.key, a.title, a.at.Format(time.TimeOnly))
+}
+
+// sumUpSpeed says how long the session's user waited, and for whom.
+func (st *story) sumUpSpeed() {
+	d, n := &st.display, st.network
+	if d.answers > 0 {
+		st.add("%s; %s answered, in %s on average and %s at worst.", counted(d.screens, "screen"),
+			counted(d.answers, "key"), span(d.waited/time.Duration(d.answers)), span(d.slowest.took))
+	}
+	network := "the round trip is unknown"
+	if n.RoundTrip > 0 {
+		network = "a round trip takes " + span(n.RoundTrip)
+	}
+	if n.Retransmissions > 0 {
+		network += ", with " + counted(n.Retransmissions, "retransmission")
+	}
+	if n.RoundTrip > 0 || n.Retransmissions > 0 {
+		st.add("On the network %s.", network)
+	}
+	if n.RoundTrip >= slowRoundTrip || n.Retransmissions >= manyResends {
+		st.find(slowNetwork, "%s", network)
+	}
+
+	if d.slowest.took < slowAnswer {
+		return
+	}
+	wait := fmt.Sprintf("%s to answer %s", span(d.slowest.took), d.slowest.request())
+	switch {
+	case n.Proxied:
+		st.find(slowUnknown, "%s; the proxy's capture cannot tell the host from the network that leads to it", wait)
+	case n.Retransmissions > 0:
+		st.find(slowUnknown, "%s; %s may account for it", wait, counted(n.Retransmissions, "retransmission"))
+	case n.RoundTrip == 0:
+		st.find(slowUnknown, "%s; the network's round trip is unknown", wait)
+	case n.HostRoundTrip < d.slowest.took/2:
+		st.find(slowHost, "%s, of which the network took about %s", wait, span(n.HostRoundTrip))
+	default:
+		st.find(slowNetwork, "%s", network)
+	}
+}

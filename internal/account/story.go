@@ -1,0 +1,245 @@
+package account
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
+)
+
+// A story is the account of one open session.
+type story struct {
+	options    Options
+	findings   *findings
+	session    decode.Session // as of the latest event
+	start, now time.Time
+	text       bytes.Buffer // not yet written
+	continued  bool         // a part has been written
+
+	network  pcap.Summary
+	display  display
+	jobs     int
+	printer  string // what the printer is complaining of, if anything
+	failure  string // the last startup code, if it was a failure
+	reported [topics]bool
+}
+
+// say adds a line with the time.
+func (st *story) say(format string, args ...any) {
+	st.line(st.now.Format("15:04:05.000"), fmt.Sprintf(format, args...))
+}
+
+// add continues the last line.
+func (st *story) add(format string, args ...any) { st.line("", fmt.Sprintf(format, args...)) }
+
+func (st *story) line(clock, text string) {
+	if st.options.Live {
+		fmt.Fprintf(&st.text, "%-12s  %-4s  %s\n", clock, inert("#"+st.session.ID), inert(text))
+	} else {
+		fmt.Fprintf(&st.text, "  %-12s  %s\n", clock, inert(text))
+	}
+}
+
+// find reports a finding, once for each topic and session.
+func (st *story) find(t topic, format string, args ...any) {
+	if !st.reported[t] {
+		st.reported[t] = true
+		st.findings.add(t, st.name()+": "+fmt.Sprintf(format, args...))
+	}
+}
+
+func (st *story) name() string {
+	return fmt.Sprintf("session %s (%s)", st.session.ID, cmp.Or(st.session.Device, st.session.Client))
+}
+
+func (st *story) route() string {
+	route := st.session.Client + " to " + st.session.Host
+	if st.session.Rule != "" {
+		route += " by the rule " + word(st.session.Rule)
+	}
+	return route
+}
+
+func (st *story) tell(e decode.Event) {
+	switch e := e.(type) {
+	case *decode.SessionStart:
+		if st.options.Live {
+			st.say("New session: %s.", st.route())
+		}
+	case *decode.TerminalType:
+		st.say("The terminal type is %s (%s).", word(e.Name), kindInWords(decode.KindOf(e.Name)))
+	case *decode.Environ:
+		st.environ(e)
+	case *decode.Collision:
+		st.collision(e)
+	case *decode.Startup:
+		st.startup(e)
+	case *decode.PrinterRecord:
+		st.printerRecord(e)
+	case *decode.PrintJob:
+		st.printJob(e)
+	case *decode.Gap:
+		st.gap(e)
+	case *decode.Fault:
+		st.say("Data from the %s did not decode: %v.", e.From, e.Err)
+		st.find(undecodable, "from the %s, %v", e.From, e.Err)
+	case *pcap.Summary:
+		st.network = *e
+	case *decode.SessionEnd:
+		st.end(e)
+	default:
+		st.tellDisplay(e)
+	}
+}
+
+func kindInWords(k decode.Kind) string {
+	if k == decode.Other {
+		return "not 5250"
+	}
+	return "a 5250 " + k.String()
+}
+
+func (st *story) environ(e *decode.Environ) {
+	if len(e.Vars) == 0 {
+		st.say("The client sends no variables.")
+	} else {
+		st.list("The client sends", e.Vars)
+	}
+	if len(e.Changed) > 0 {
+		st.list("The proxy sets", e.Changed)
+	}
+	if len(e.Removed) > 0 {
+		st.say("The proxy removes %s", strings.Join(e.Removed, " "))
+	}
+	password := decode.Setting{Name: decode.VarPassword, Value: string(decode.ClearPassword)}
+	replaced := slices.Contains(e.Removed, password.Name) ||
+		slices.ContainsFunc(e.Changed, func(s decode.Setting) bool { return s.Name == password.Name })
+	whose := "for user " + cmp.Or(st.session.User, "(not named)")
+	switch {
+	case slices.Contains(e.Changed, password):
+		st.find(clearPassword, "%s, from the proxy to the host", whose)
+	case slices.Contains(e.Vars, password) && replaced:
+		st.find(clearPassword, "%s, but only as far as the proxy", whose)
+	case slices.Contains(e.Vars, password):
+		st.find(clearPassword, "%s", whose)
+	}
+}
+
+func (st *story) list(lead string, vars []decode.Setting) {
+	words := []string{lead}
+	for _, v := range vars {
+		if v.Name == decode.VarPassword || v.Name == decode.VarTicket {
+			words = append(words, v.Name+"=("+v.Value+")") // its kind, which must not pass for its value
+		} else {
+			words = append(words, word(v.Name)+"="+word(v.Value))
+		}
+	}
+	lines := wrap(words, pageWidth-20)
+	st.say("%s", lines[0])
+	for _, line := range lines[1:] {
+		st.add("  %s", line)
+	}
+}
+
+func (st *story) collision(e *decode.Collision) {
+	outcome := e.Next + " is tried next"
+	switch e.Next {
+	case "":
+		outcome = "no other name is offered"
+	case e.Device:
+		outcome = "the same name is offered again"
+	}
+	st.say("The host cannot use the device %s, and %s.", e.Device, outcome)
+	st.find(collision, "%s is taken, and %s", e.Device, outcome)
+}
+
+func (st *story) startup(e *decode.Startup) {
+	verdict := fmt.Sprintf("%s (%s)", e.Code, e.Meaning())
+	if e.Device == "" {
+		st.say("The host %s answers %s.", e.System, verdict)
+	} else {
+		st.say("The host %s answers %s for the device %s.", e.System, verdict, e.Device)
+	}
+	switch st.failure = ""; {
+	case e.SignOnFailed():
+		st.find(failedSignOn, "%s for user %s", verdict, orDash(st.session.User))
+	case !e.OK():
+		st.failure = verdict // a finding only if no later try succeeds
+	}
+}
+
+func (st *story) printerRecord(r *decode.PrinterRecord) {
+	switch {
+	case r.From != decode.Client:
+	case r.NeedsAttention():
+		_, meaning := r.Diagnostic()
+		if trouble := cmp.Or(meaning, strings.Join(r.AppendFlags(nil), ", ")); trouble != st.printer {
+			st.printer = trouble
+			st.say("The printer wants attention: %s.", trouble)
+			st.find(printerAttention, "%s, at %s", trouble, st.now.Format(time.TimeOnly))
+		}
+	case st.printer != "":
+		st.printer = ""
+		st.say("The printer is ready again.")
+	}
+}
+
+func (st *story) printJob(e *decode.PrintJob) {
+	st.jobs++
+	job := fmt.Sprintf("job %d is %s: %s in %s", st.jobs, e.Status, counted(e.Bytes, "byte"), counted(e.Records, "record"))
+	st.say("Print %s.", job)
+	if e.Status != decode.JobComplete {
+		st.find(unfinishedJob, "%s", job)
+	}
+}
+
+func (st *story) gap(e *decode.Gap) {
+	if e.Bytes > 0 {
+		st.say("The capture lacks %s from the %s.", counted(e.Bytes, "byte"), e.From)
+		st.find(missingData, "%s from the %s at %s, its first gap", counted(e.Bytes, "byte"), e.From, st.now.Format(time.TimeOnly))
+	} else if !st.reported[midSession] {
+		st.say("The session began before the capture did.")
+		st.find(midSession, "first seen at %s", st.now.Format(time.TimeOnly))
+	}
+}
+
+func (st *story) end(e *decode.SessionEnd) {
+	if st.network.Encrypted {
+		st.say("The session is encrypted with TLS, so its content cannot be read.")
+		st.find(encrypted, "to %s", st.session.Host)
+	}
+	if st.display.typedHidden != "" && !st.network.Proxied { // the proxy captures in clear what TLS carried
+		st.find(typedPassword, "sent with %s", st.display.typedHidden)
+	}
+	if st.failure != "" {
+		st.find(failedStartup, "%s", st.failure)
+	}
+	ending := st.ending(e)
+	if st.network.StillOpen {
+		st.say("No close is seen in %s, and %s.", span(e.Duration), e.Reason)
+	} else {
+		st.say("The session is %s after %s.", ending, span(e.Duration))
+	}
+	st.add("The client sent %s and the host %s.", counted(e.ClientBytes, "byte"), counted(e.HostBytes, "byte"))
+	st.sumUpSpeed()
+	st.findings.countEnding(ending)
+	if !st.network.StillOpen && (e.ClosedBy != decode.Client || e.Outcome != decode.Closed) {
+		st.find(notClosedByClient, "%s after %s", ending, span(e.Duration))
+	}
+}
+
+// ending is one of a small set of phrases.
+func (st *story) ending(e *decode.SessionEnd) string {
+	switch {
+	case st.network.StillOpen:
+		return "left open"
+	case e.Outcome == decode.Failed && e.ClosedBy != decode.Proxy:
+		return "reset by the " + e.ClosedBy.String()
+	}
+	return fmt.Sprintf("%s by the %s", e.Outcome, e.ClosedBy)
+}

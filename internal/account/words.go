@@ -1,0 +1,75 @@
+package account
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+)
+
+const pageWidth = 120
+
+// counted returns a number with its noun, as in "2 records".
+func counted[N int | int64](n N, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprintf("%d %s", n, noun)
+}
+
+// span returns a duration to the precision that people care about.
+func span(d time.Duration) string {
+	switch d = max(d, 0); {
+	case d < 10*time.Millisecond:
+		return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
+	case d < time.Second:
+		return fmt.Sprintf("%d ms", d.Milliseconds())
+	case d < time.Minute:
+		return fmt.Sprintf("%.1f s", d.Seconds())
+	}
+	return d.Round(time.Second).String()
+}
+
+func orDash(s string) string { return cmp.Or(s, "-") }
+
+// word keeps a value to one word.
+func word(s string) string {
+	if s == "" || strings.ContainsAny(s, ` "`) {
+		return strconv.Quote(s)
+	}
+	return s
+}
+
+// inert replaces whatever could command a terminal, end a line or reorder text.
+func inert(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, s)
+}
+
+// wrap joins words into lines of at most width bytes, where the words allow it.
+func wrap(words []string, width int) []string {
+	var lines []string
+	for _, w := range words {
+		if last := len(lines) - 1; last >= 0 && len(lines[last])+1+len(w) <= width {
+			lines[last] += " " + w
+		} else {
+			lines = append(lines, w)
+		}
+	}
+	return lines
+}
+
+// paragraph writes text within the page, the first line after lead.
+func paragraph(w io.Writer, lead, text string) {
+	for _, line := range wrap(strings.Fields(inert(text)), pageWidth-len(lead)) {
+		fmt.Fprintln(w, lead+line)
+		lead = strings.Repeat(" ", len(lead))
+	}
+}
