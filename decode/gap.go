@@ -47,8 +47,8 @@ func (s *stream) resume(p []byte) []byte {
 			return p[1:]
 		}
 	}
-	if s.framer.skipping && len(p) >= headerSize && startsRecord(p) {
-		s.framer.reset() // the EOR before it was not recognisable
+	if len(s.framer.record()) < signatureSize && len(p) >= headerSize && startsRecord(p) {
+		s.framer.reset() // what came before it had no recognisable end
 	}
 	return p
 }

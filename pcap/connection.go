@@ -31,7 +31,8 @@ type connection struct {
 	heard       time.Time // the dissector's clock at its last packet
 	clock       time.Time // of its last event, so that none goes back in time
 
-	handshake       bool
+	handshake       bool // a SYN was seen
+	opening         bool // but not yet its answer, which says where the host's bytes start
 	client, closer  int
 	reset           bool
 	snapped, resent int
@@ -63,16 +64,17 @@ func (c *connection) add(from int, s *segment) {
 	if s.syn {
 		c.synchronize(from, s)
 	}
-	if s.size() == 0 && !s.fin {
-		return
+	empty := s.size() == 0 && !s.fin
+	if !empty && !c.opening {
+		h.begin(s.seq)
+		c.measure(h, s)
 	}
-	h.begin(s.seq)
-	c.measure(h, s)
 
 	switch {
+	case empty:
 	case c.detector.state == foreign:
 		h.next, h.finished = h.sent, h.finished || s.fin
-	case !s.fin && ahead(s.end(), h.next) <= 0: // nothing new
+	case h.started && !s.fin && ahead(s.end(), h.next) <= 0: // nothing new
 	case c.ready(from, s):
 		c.deliver(from, s)
 		c.drain()
@@ -90,6 +92,7 @@ func (c *connection) synchronize(from int, s *segment) {
 	h := &c.halves[from]
 	if !h.started {
 		h.timed, h.timedEnd = s.at, s.seq
+		c.opening = !s.acks && !c.halves[1-from].started
 	}
 	h.begin(s.seq)
 	if s.acks {
@@ -99,6 +102,7 @@ func (c *connection) synchronize(from int, s *segment) {
 	if c.session == nil {
 		c.handshake, c.client = true, from
 	}
+	c.drain()
 }
 
 // measure counts retransmissions, and times a segment that is not one (RFC 6298 §3).
@@ -120,7 +124,7 @@ func (c *connection) measure(h *half, s *segment) {
 
 // ready reports whether all that came before s, in both directions, is delivered.
 func (c *connection) ready(from int, s *segment) bool {
-	return ahead(s.seq, c.halves[from].next) <= 0 && c.halves[1-from].owed(s) == 0
+	return !c.opening && ahead(s.seq, c.halves[from].next) <= 0 && c.halves[1-from].owed(s) == 0
 }
 
 // drain delivers the held segments that have become ready.
@@ -199,6 +203,15 @@ func (c *connection) hole() (from int, size int64, acknowledged bool) {
 
 // skip gives up on one hole. Something must be held.
 func (c *connection) skip() {
+	if c.opening { // the hole is the SYN's answer
+		c.opening = false
+		for i := range c.halves {
+			if h := &c.halves[i]; len(h.held) > 0 {
+				h.begin(h.held[0].seq)
+			}
+		}
+		return
+	}
 	from, size, _ := c.hole()
 	h := &c.halves[from]
 	if size == 0 { // the acknowledgements contradict each other
@@ -226,7 +239,7 @@ func (c *connection) losePatience(crowded bool) {
 	for ; c.holding(); c.drain() {
 		_, _, acknowledged := c.hole()
 		patience := lossPatience
-		if acknowledged {
+		if acknowledged || c.opening {
 			patience = reorderPatience
 		}
 		if !crowded && d.now.Sub(c.oldestHeld()) <= patience && d.now.Sub(c.stalled) <= 2*lossPatience {

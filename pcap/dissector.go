@@ -19,6 +19,9 @@ const (
 	otherIdle      = 5 * time.Minute
 )
 
+// ringOverlap is how much earlier than its predecessor's end a file of a ring may start.
+const ringOverlap = 100 * time.Millisecond
+
 // Options configure a [Dissector].
 type Options struct {
 	Observer    decode.Observer // nil only counts
@@ -95,7 +98,7 @@ func (d *Dissector) Read(r *Reader) error {
 		} else if err != nil {
 			return err
 		}
-		if r.count == 1 && d.now.Sub(p.Time) > reorderPatience {
+		if r.count == 1 && d.now.Sub(p.Time) > ringOverlap {
 			d.Close()
 		}
 		d.Add(p)

@@ -59,7 +59,7 @@ func (r *Reader) readBlock() (found bool, err error) {
 	}
 	size := r.uint32(head[4:])
 	wanted := kind == ngSection || ngInterface <= kind && kind <= ngSimplePacket || kind == ngEnhancedPacket
-	if size < ngFraming || size%4 != 0 || size > 1<<30 || wanted && size > bufferSize {
+	if size < ngFraming || size%4 != 0 || size > 1<<30 || wanted && size > maxPacket {
 		return false, r.damaged("a block claims %d bytes", size)
 	}
 	if !wanted {

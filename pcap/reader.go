@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 )
 
@@ -31,9 +32,9 @@ type Packet struct {
 
 const (
 	// maxPacket is twice the largest snap length of tcpdump and Wireshark. No
-	// length that a file states makes a Reader allocate.
+	// length that a file states makes a Reader allocate more.
 	maxPacket  = 512 << 10
-	bufferSize = maxPacket + 4<<10
+	bufferSize = 64 << 10
 
 	magicMicro = 0xA1B2C3D4
 	magicNano  = 0xA1B23C4D
@@ -49,6 +50,7 @@ const (
 // and panic or allocate a gigabyte on an odd one.
 type Reader struct {
 	in        *bufio.Reader
+	large     []byte // for what does not fit the buffer of in
 	bigEndian bool
 	packet    Packet
 	count     int
@@ -142,8 +144,15 @@ func (r *Reader) readRecord() error {
 	return err
 }
 
-// take consumes n bytes, and returns them in place in the buffer.
+// take consumes n bytes, which are valid until the next read.
 func (r *Reader) take(n int) ([]byte, error) {
+	if n > bufferSize {
+		r.large = slices.Grow(r.large[:0], n)[:n]
+		if _, err := io.ReadFull(r.in, r.large); err != nil {
+			return nil, r.explain(err)
+		}
+		return r.large, nil
+	}
 	p, err := r.in.Peek(n)
 	if err != nil {
 		return nil, r.explain(err)
