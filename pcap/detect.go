@@ -71,8 +71,9 @@ func (c *connection) pass(p piece) {
 func (c *connection) detect(p piece) {
 	t, d := &c.detector, c.dissector
 	before := len(t.streams[p.from])
-	stream := append(t.streams[p.from], p.data...)
-	t.streams[p.from], p.data = stream, stream[before:]
+	t.streams[p.from] = append(t.streams[p.from], p.data...)
+	stream := t.streams[p.from]
+	p.data = stream[before:]
 	t.pieces = append(t.pieces, p)
 	t.searched += len(p.data)
 	d.buffered += len(p.data)

@@ -273,3 +273,27 @@ func TestOneDirectionOnly(t *testing.T) {
 	a, _ := dissectPackets(rawPackets(slices.DeleteFunc(c.segments, func(s wireSegment) bool { return s.src == c.ends[decode.Host] })))
 	a.only(t).expect(t, direct(slices.DeleteFunc(conversation(), func(s testkit.Step) bool { return s.FromHost })))
 }
+
+// TestGarbledHeaders runs every cut and some corruptions of each header through
+// the decoders, several of which are not ours.
+func TestGarbledHeaders(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	for _, e := range encapsulations {
+		d := NewDissector(Options{})
+		for _, c := range []*call{plainCall(), newCall("[2001:db8::7]:2000", "[2001:db8::1]:23", 1, 2)} {
+			packets := e.packets(c.connect().play(conversation()).hangUp(decode.Host).segments)
+			for range 5000 {
+				p := packets[r.IntN(len(packets))]
+				p.Data = bytes.Clone(p.Data)
+				for range r.IntN(6) {
+					p.Data[r.IntN(len(p.Data))] = []byte{byte(r.IntN(256)), byte(r.IntN(4)), 0x4F, 0xF0}[r.IntN(4)]
+				}
+				p.Data = slices.Clip(p.Data[:min(r.IntN(2*len(p.Data)), len(p.Data))])
+				d.Add(&p)
+			}
+		}
+		if d.Close(); d.Totals().Malformed == 0 || d.Totals().Sessions == 0 || d.buffered != 0 || len(d.connections) != 0 {
+			t.Errorf("%s: %+v, with %d bytes and %d connections left", e.name, d.Totals(), d.buffered, len(d.connections))
+		}
+	}
+}
