@@ -62,6 +62,7 @@ func TestFindings(t *testing.T) {
 		{"printer", events{&decode.PrinterRecord{From: decode.Client, Flags: decode.PrinterIntervention}}, "A printer wanted attention", "job"},
 		{"job", events{&decode.PrintJob{Status: decode.JobInterrupted}}, "job 1 is interrupted", "attention"},
 		{"mid-session", events{&decode.Gap{}, &decode.Gap{From: decode.Host}}, "missed the start (1 session)", "lacks data"},
+		{"not 5250", events{&decode.Fault{Err: decode.ErrNot5250}}, "The data is not 5250", "did not decode"},
 		{"left open", events{&pcap.Summary{StillOpen: true}}, "1 left open", "closed by"},
 	} {
 		t.Run(tt.name, func(t *testing.T) {

@@ -30,6 +30,7 @@ const (
 	undecodable
 	missingData
 	midSession
+	not5250
 	encrypted
 	topics
 )
@@ -51,6 +52,7 @@ func (t topic) words() (headline, advice string) {
 		undecodable:       {"Data did not decode", ""},
 		missingData:       {"The capture lacks data", "Decoding resumed at the next record."},
 		midSession:        {"The capture missed the start", "Device and user are named only at the start."},
+		not5250:           {"The data is not 5250", ""},
 		encrypted:         {"TLS hides the content", ""},
 	}[t]
 	return words[0], words[1]

@@ -59,7 +59,7 @@ func (st *story) sumUpSpeed() {
 	case n.RoundTrip == 0:
 		st.find(slowUnknown, "%s; the network's round trip is unknown", wait)
 	case n.HostRoundTrip < d.slowest.took/2:
-		st.find(slowHost, "%s, of which the network took about %s", wait, span(n.HostRoundTrip))
+		st.find(slowHost, "%s; the network's share is %s", wait, span(n.HostRoundTrip))
 	default:
 		st.find(slowNetwork, "%s", network)
 	}

@@ -3,6 +3,7 @@ package account
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -86,8 +87,7 @@ func (st *story) tell(e decode.Event) {
 	case *decode.Gap:
 		st.gap(e)
 	case *decode.Fault:
-		st.say("Data from the %s did not decode: %v.", e.From, e.Err)
-		st.find(undecodable, "from the %s, %v", e.From, e.Err)
+		st.fault(e)
 	case *pcap.Summary:
 		st.network = *e
 	case *decode.SessionEnd:
@@ -195,6 +195,16 @@ func (st *story) printJob(e *decode.PrintJob) {
 	st.say("Print %s.", job)
 	if e.Status != decode.JobComplete {
 		st.find(unfinishedJob, "%s", job)
+	}
+}
+
+func (st *story) fault(e *decode.Fault) {
+	if st.session.Kind != decode.Other || !errors.Is(e.Err, decode.ErrNot5250) {
+		st.say("Data from the %s did not decode: %v.", e.From, e.Err)
+		st.find(undecodable, "from the %s, %v", e.From, e.Err)
+	} else if !st.reported[not5250] {
+		st.say("The data is Telnet but not 5250, so it is not shown.")
+		st.find(not5250, "terminal type %s", cmp.Or(st.session.Terminal, "not seen"))
 	}
 }
 
