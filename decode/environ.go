@@ -189,6 +189,7 @@ type Setting struct{ Name, Value string }
 // Nameless entries and exact repeats are left out.
 func (vars Vars) Describe() []Setting {
 	settings := make([]Setting, 0, min(len(vars), maxSettings))
+	password := vars.Password()
 	for _, v := range vars {
 		if v.Name == "" || v.spill {
 			continue
@@ -196,7 +197,7 @@ func (vars Vars) Describe() []Setting {
 		if len(settings) == maxSettings {
 			return append(settings, Setting{"...", "more variables follow"})
 		}
-		if s := vars.describe(v); !slices.Contains(settings, s) {
+		if s := v.describe(password); !slices.Contains(settings, s) {
 			settings = append(settings, s)
 		}
 	}
@@ -219,14 +220,14 @@ func (vars Vars) appendSecrets(settings []Setting) []Setting {
 // maxSettings bounds the variables in one event. No known client sends twenty.
 const maxSettings = 100
 
-func (vars Vars) describe(v Var) Setting {
+func (v Var) describe(password Credential) Setting {
 	switch {
 	case strings.HasPrefix(v.Name, VarSeed) && v.Name != VarSeed:
 		return Setting{VarSeed, "echo of the host's seed"}
 	case len(v.Value) == 0:
 		return Setting{Name: v.Name}
 	case v.Name == VarPassword:
-		return Setting{v.Name, string(vars.Password())}
+		return Setting{v.Name, string(password)}
 	case v.Name == VarTicket:
 		return Setting{v.Name, string(Ticket)}
 	}
