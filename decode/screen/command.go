@@ -2,6 +2,7 @@ package screen
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
@@ -78,9 +79,11 @@ func (t *Tracker) command(masked, p []byte) (_, rest []byte, err error) {
 	head, rest := p[:size], p[size:]
 	switch code {
 	case clearUnit:
-		t.display, t.message = newDisplay(narrowRows, narrowColumns), nil
+		t.display.clearUnit(narrowRows, narrowColumns)
+		t.message = nil
 	case clearUnitAlternate:
-		t.display, t.message = newDisplay(wideRows, wideColumns), nil
+		t.display.clearUnit(wideRows, wideColumns)
+		t.message = nil
 	case clearFormatTable:
 		t.display.clearFormatTable()
 	case writeToDisplay:
@@ -134,12 +137,13 @@ func length16(p []byte, i int) int {
 }
 
 func (t *Tracker) write(masked, p []byte) (_, rest []byte, err error) {
-	orders, rest, err := parseOrders(p)
+	orders, rest, err := appendOrders(make([]order, 0, usualOrders), p)
 	if err != nil {
 		return masked, nil, err
 	}
 	if d := t.display; d.partial && d.rows == narrowRows && needWide(orders) {
-		t.display, t.message = newDisplay(wideRows, wideColumns).unknown(), nil
+		d.forget(wideRows, wideColumns)
+		t.message = nil
 	}
 	masked, err = t.paint(masked, t.display, t.display.cursor, orders)
 	return masked, rest, err
@@ -148,7 +152,7 @@ func (t *Tracker) write(masked, p []byte) (_, rest []byte, err error) {
 // writeError paints on a copy, since the terminal puts the error line back when
 // the user presses Reset, and does not tell.
 func (t *Tracker) writeError(masked, columns, p []byte) (_, rest []byte, err error) {
-	orders, rest, err := parseOrders(p)
+	orders, rest, err := appendOrders(nil, p)
 	if err != nil {
 		return masked, nil, err
 	}
@@ -161,7 +165,7 @@ func (t *Tracker) writeError(masked, columns, p []byte) (_, rest []byte, err err
 		start += min(max(int(columns[0]), 1), d.columns) - 1
 	}
 	masked, err = t.paint(masked, d, start, orders)
-	t.message, t.display.cursor = d.row(d.errorRow), d.cursor
+	t.message, t.display.cursor = slices.Clone(d.row(d.errorRow)), d.cursor
 	return masked, rest, err
 }
 

@@ -18,11 +18,20 @@ const (
 )
 
 type cell struct {
-	b       byte
-	unknown bool // written, if at all, in a record that was missed
-	secret  bool // not to be shown, whatever attribute comes before it later
-	double  bool // half of a double-byte character that has no shifts round it
+	b     byte
+	marks marks
 }
+
+// marks are what is known of a cell beside its byte.
+type marks uint8
+
+const (
+	missed     marks = 1 << iota // written, if at all, in a record that was missed
+	concealed                    // not to be shown, whatever attribute comes before it later
+	doubleByte                   // half of a character that has no shifts round it
+)
+
+func (c cell) is(m marks) bool { return c.marks&m != 0 }
 
 // A display is all that Save Screen saves. Cells are numbered from 0, row by row.
 type display struct {
@@ -37,18 +46,23 @@ type display struct {
 	resequenced bool // fields are not sent in the table's order
 }
 
-func newDisplay(rows, columns int) *display {
-	return &display{rows: rows, columns: columns, cells: make([]cell, rows*columns), errorRow: rows, tableKnown: true}
+// clearUnit empties d and sets its size.
+func (d *display) clearUnit(rows, columns int) {
+	cells := d.cells
+	if len(cells) != rows*columns {
+		cells = make([]cell, rows*columns)
+	}
+	clear(cells)
+	*d = display{rows: rows, columns: columns, cells: cells, errorRow: rows, fields: d.fields[:0], tableKnown: true}
 }
 
-func unknownDisplay() *display { return newDisplay(narrowRows, narrowColumns).unknown() }
-
-func (d *display) unknown() *display {
+// forget makes d a display of the given size whose content is unknown.
+func (d *display) forget(rows, columns int) {
+	d.clearUnit(rows, columns)
 	d.partial, d.tableKnown = true, false
 	for i := range d.cells {
-		d.cells[i].unknown = true
+		d.cells[i].marks = missed
 	}
-	return d
 }
 
 func (d *display) clone() *display {
@@ -69,7 +83,12 @@ func (d *display) position(i int) Position {
 }
 
 // at returns cell i, wrapping round from the end of the display to its start.
-func (d *display) at(i int) *cell { return &d.cells[i%len(d.cells)] }
+func (d *display) at(i int) *cell {
+	if i >= len(d.cells) {
+		i %= len(d.cells)
+	}
+	return &d.cells[i]
+}
 
 func (d *display) row(n int) []cell { return d.cells[(n-1)*d.columns : n*d.columns] }
 
@@ -80,7 +99,7 @@ func (d *display) fill(start, count int, b byte) {
 }
 
 func (d *display) clearFormatTable() {
-	d.fields, d.tableKnown, d.resequenced, d.errorRow = nil, true, false, d.rows
+	d.fields, d.tableKnown, d.resequenced, d.errorRow = d.fields[:0], true, false, d.rows
 }
 
 // roll moves rows top to bottom by the lines that how gives. The rows that this
@@ -105,8 +124,8 @@ func (d *display) conceal() {
 	for i := range d.cells {
 		if c := &d.cells[i]; isAttribute(c.b) {
 			hidden = Attribute(c.b).Hidden()
-		} else if hidden = hidden || c.unknown; hidden && c.b != 0 {
-			c.secret = true
+		} else if hidden = hidden || c.is(missed); hidden && c.b != 0 {
+			c.marks |= concealed
 		}
 	}
 	for _, f := range d.fields {
@@ -114,8 +133,11 @@ func (d *display) conceal() {
 			continue
 		}
 		for i := range f.length {
-			c := d.at(f.start + i)
-			c.secret = !isAttribute(c.b)
+			if c := d.at(f.start + i); isAttribute(c.b) {
+				c.marks &^= concealed
+			} else {
+				c.marks |= concealed
+			}
 		}
 	}
 }

@@ -116,6 +116,10 @@ func capacity(parts []field) (n int) {
 
 // enter puts text into a field.
 func (d *display) enter(parts []field, text []byte, secret bool) {
+	var m marks
+	if secret {
+		m = concealed
+	}
 	for i := range parts {
 		f := &parts[i]
 		if f.selection {
@@ -125,7 +129,7 @@ func (d *display) enter(parts []field, text []byte, secret bool) {
 		d.fill(f.start, f.length, 0)
 		n := min(f.length, len(text))
 		for j, b := range text[:n] {
-			*d.at(f.start + j) = cell{b: b, secret: secret}
+			*d.at(f.start + j) = cell{b, m}
 		}
 		text = text[n:]
 	}

@@ -16,14 +16,26 @@ const (
 	orderSF   = 0x1D // start of field
 )
 
-// An order is one of the above with its parameters, or a byte for one cell.
+// usualOrders is as many as most screens take, and few enough for the stack.
+const usualOrders = 256
+
+// isText reports whether b is for a cell, and starts no order or command.
+func isText(b byte) bool {
+	switch b {
+	case escape, orderSOH, orderRA, orderEA, orderTD, orderSBA, orderWEA, orderIC, orderMC, orderWDSF, orderSF:
+		return false
+	}
+	return true
+}
+
+// An order is one of the above with its parameters, or a run of text.
 type order struct {
 	raw          []byte
 	start, count int // the cells that it wrote, once applied
 }
 
-// parseOrders splits p up to the next command.
-func parseOrders(p []byte) (orders []order, rest []byte, err error) {
+// appendOrders splits p up to the next command.
+func appendOrders(orders []order, p []byte) (_ []order, rest []byte, err error) {
 	for len(p) > 0 && p[0] != escape {
 		size := orderSize(p)
 		if size > len(p) {
@@ -62,7 +74,11 @@ func orderSize(p []byte) int {
 		}
 		return i + 3
 	}
-	return 1
+	n := 1
+	for n < len(p) && isText(p[n]) {
+		n++
+	}
+	return n
 }
 
 // needWide reports whether orders address a cell that only 27x132 has.
@@ -79,9 +95,9 @@ func addressed(code byte) bool {
 // A pen is the state of one Write To Display.
 type pen struct {
 	*display
-	next   int  // the cell to write
-	double bool // WEA has started double-byte text
-	placed bool // the cursor has been
+	next   int   // the cell to write
+	marks  marks // doubleByte, once WEA has started such text
+	placed bool  // the cursor has been
 }
 
 func (d *display) apply(start int, orders []order) error {
@@ -120,8 +136,10 @@ func (p *pen) obey(raw []byte) (int, error) {
 		return 0, nil
 	case orderWEA:
 		const ideographic, begin = 0x05, 0x81
-		if raw[1] == ideographic {
-			p.double = raw[2] == begin
+		if raw[1] == ideographic && raw[2] == begin {
+			p.marks = doubleByte
+		} else if raw[1] == ideographic {
+			p.marks = 0
 		}
 		return 0, nil
 	case orderWDSF:
@@ -165,7 +183,7 @@ func (p *pen) obeyAddressed(raw []byte) (int, error) {
 
 func (p *pen) text(text []byte) int {
 	for i, b := range text {
-		*p.at(p.next + i) = cell{b: b, double: p.double}
+		*p.at(p.next + i) = cell{b, p.marks}
 	}
 	return len(text)
 }

@@ -70,11 +70,37 @@ func keyName(aid byte) string {
 	case aid >= 0xB1 && aid <= 0xBC:
 		return "F" + strconv.Itoa(int(aid-0xB0)+12)
 	}
-	return map[byte]string{
-		0xF1: "Enter", 0xF3: "Help", 0xF4: "Page Up", 0xF5: "Page Down", 0xF6: "Print", 0xF8: "Record Backspace",
-		0xBD: "Clear", 0xD9: "Roll Left", 0xDA: "Roll Right", 0x6C: "PA1", 0x6E: "PA2", 0x6B: "PA3",
-		0x3F: "Auto Enter", 0x50: "Field Exit",
-	}[aid]
+	switch aid {
+	case 0xF1:
+		return "Enter"
+	case 0xF3:
+		return "Help"
+	case 0xF4:
+		return "Page Up"
+	case 0xF5:
+		return "Page Down"
+	case 0xF6:
+		return "Print"
+	case 0xF8:
+		return "Record Backspace"
+	case 0xBD:
+		return "Clear"
+	case 0xD9:
+		return "Roll Left"
+	case 0xDA:
+		return "Roll Right"
+	case 0x6C:
+		return "PA1"
+	case 0x6E:
+		return "PA2"
+	case 0x6B:
+		return "PA3"
+	case 0x3F:
+		return "Auto Enter"
+	case 0x50:
+		return "Field Exit"
+	}
+	return ""
 }
 
 // An entry is one field of a reply.

@@ -29,21 +29,28 @@ func (s *secrets) add(text []byte) {
 // conceal marks the cells that repeat a secret, under whatever attribute.
 func (s secrets) conceal(cells []cell) {
 	for _, text := range s {
-		for i := 0; i+len(text) <= len(cells); i++ {
+		first := text[0] | caseBit
+		for i, c := range cells[:max(0, len(cells)-len(text)+1)] {
+			if c.b|caseBit != first {
+				continue
+			}
 			run := cells[i : i+len(text)]
 			if slices.EqualFunc(run, text, func(c cell, b byte) bool { return upper(c.b) == b }) {
 				for j := range run {
-					run[j].secret = true
+					run[j].marks |= concealed
 				}
 			}
 		}
 	}
 }
 
+// caseBit is set in a capital letter, and clear in its small one.
+const caseBit = 0x40
+
 // upper folds a to z, which most code pages have in the same place.
 func upper(b byte) byte {
 	if b > 0x80 && b < 0xAA && b&0x0F >= 1 && b&0x0F <= 9 {
-		return b | 0x40
+		return b | caseBit
 	}
 	return b
 }
@@ -72,7 +79,7 @@ func (d *display) appendMasked(dst []byte, orders []order) []byte {
 		if b&^blank == 0 {
 			return behind
 		}
-		return !isAttribute(b) && d.at(i).secret
+		return !isAttribute(b) && d.at(i).is(concealed)
 	}
 	for _, o := range orders {
 		switch code := o.raw[0]; {
@@ -80,8 +87,16 @@ func (d *display) appendMasked(dst []byte, orders []order) []byte {
 			dst, behind = append(dst, o.raw...), false
 		case code == orderIC || code == orderMC:
 			dst = append(dst, o.raw...)
-		case code == orderRA && omit(o.start, o.raw[3]), len(o.raw) == 1 && omit(o.start, code):
+		case code == orderRA && omit(o.start, o.raw[3]):
 			behind = true
+		case isText(code) && (behind || d.anySecret(o.start, o.count)):
+			for i, b := range o.raw {
+				if omit(o.start+i, b) {
+					behind = true
+				} else {
+					keep(o.start+i, o.raw[i:i+1])
+				}
+			}
 		case code == orderTD && d.anySecret(o.start, o.count):
 			for i, b := range o.raw[3:] {
 				if omit(o.start+i, b) || b != 0 && b < byte(normal) { // the latter would read as an order
@@ -100,7 +115,7 @@ func (d *display) appendMasked(dst []byte, orders []order) []byte {
 
 func (d *display) anySecret(start, count int) bool {
 	for i := range count {
-		if d.at(start + i).secret {
+		if d.at(start + i).is(concealed) {
 			return true
 		}
 	}

@@ -9,7 +9,7 @@ package screen
 
 import (
 	"fmt"
-	"slices"
+	"hash/maphash"
 	"sync"
 	"time"
 
@@ -35,16 +35,19 @@ type Tracker struct {
 	saves   saves
 	secrets secrets
 
-	painted bool    // by the record in hand
-	shown   *Screen // since the last key
-	waiting *Input  // for the host's answer
+	painted bool   // by the record in hand
+	shown   uint64 // the digest of the screen reported since the last key; 0 if none
+	seed    maphash.Seed
+	waiting *Input // for the host's answer
 	faulted bool
 }
 
 // NewTracker returns a Tracker that knows nothing of the display until the host
 // clears it, so it may start anywhere in a session.
 func NewTracker(options Options) *Tracker {
-	return &Tracker{options: options, page: ebcdic.US(), display: unknownDisplay()}
+	t := &Tracker{options: options, page: ebcdic.US(), display: new(display), seed: maphash.MakeSeed()}
+	t.forget()
+	return t
 }
 
 // Observe takes the session's next event and returns those that follow from it:
@@ -63,7 +66,7 @@ func (t *Tracker) Observe(at time.Time, s *decode.Session, e decode.Event) []dec
 		}
 		if _, in := t.fromClient(e); in != nil {
 			events := t.release()
-			in.Pressed, t.waiting, t.shown = at, in, nil
+			in.Pressed, t.waiting, t.shown = at, in, 0
 			return events
 		}
 	case *decode.Gap:
@@ -118,11 +121,24 @@ func (t *Tracker) observeHost(at time.Time, r *decode.DisplayRecord) (events []d
 		t.faulted = true
 	} else if t.painted {
 		s := t.display.render(t.page, t.message)
-		if t.shown == nil || !slices.Equal(s.Spans, t.shown.Spans) || !slices.Equal(s.Fields, t.shown.Fields) {
-			events, t.shown = append(events, s), s
+		if sum := t.digest(s); sum != t.shown {
+			events, t.shown = append(events, s), sum
 		}
 	}
 	return events
+}
+
+// digest stands for what s shows, so that s need not be kept. It is never zero.
+func (t *Tracker) digest(s *Screen) uint64 {
+	var h maphash.Hash
+	h.SetSeed(t.seed)
+	for _, span := range s.Spans {
+		maphash.WriteComparable(&h, span)
+	}
+	for _, f := range s.Fields {
+		maphash.WriteComparable(&h, f)
+	}
+	return h.Sum64() | 1
 }
 
 // isAnswer reports whether r ends the user's wait. The message light does not,
@@ -146,7 +162,8 @@ func (t *Tracker) release() []decode.Event {
 
 // forget gives up what a missed record may have changed.
 func (t *Tracker) forget() {
-	t.display, t.message, t.read, t.request = unknownDisplay(), nil, 0, 0
+	t.display.forget(narrowRows, narrowColumns)
+	t.message, t.read, t.request = nil, 0, 0
 }
 
 // Follow returns an Observer that passes every event to next, each preceded by

@@ -13,7 +13,7 @@ import (
 
 // What IBM i's messages look like, and those of them that turn a sign-on down.
 var (
-	messageSyntax = regexp.MustCompile(`^\s*(CP[A-Z]|MCH|RN[QX]|SQL)\d[0-9A-F]{3}\b`)
+	messageSyntax = regexp.MustCompile(`^(CP[A-Z]|MCH|RN[QX]|SQL)\d[0-9A-F]{3}\b`)
 	signOnMessage = regexp.MustCompile(`^CPF(1107|1109|1110|1116|1118|1120|1133|139[2-4])\b`)
 )
 
@@ -93,7 +93,7 @@ func message(s *screen.Screen) string {
 		return squeeze(s.Message)
 	}
 	for _, row := range s.Rows[max(0, len(s.Rows)-4):] {
-		if messageSyntax.MatchString(row) {
+		if messageSyntax.MatchString(strings.TrimLeft(row, " ")) {
 			return squeeze(row)
 		}
 	}
