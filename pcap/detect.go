@@ -55,6 +55,10 @@ type clue struct {
 	tls     bool
 	opening bool        // this is how a connection starts
 	sender  decode.Side // Proxy if it could be either
+
+	// Of a TLS ClientHello:
+	partial       bool // more of it is to come
+	otherProtocol bool // it asks for something other than Telnet
 }
 
 // pass takes the next piece of the connection, in order.
@@ -83,10 +87,11 @@ func (c *connection) detect(p piece) {
 		found, ok = clue{sender: recordSender(p.data)}, true
 	}
 	whole := c.handshake && t.dropped == [2]int64{} && !slices.ContainsFunc(t.pieces, func(p piece) bool { return p.lost > 0 })
+	room := t.size() <= maxOpening && len(t.pieces) < maxPieces && d.buffered <= maxBuffered
 	switch {
-	case ok:
+	case ok && (!found.partial || !room || p.lost > 0):
 		c.recognise(p.from, found)
-	case t.size() <= maxOpening && len(t.pieces) < maxPieces && d.buffered <= maxBuffered:
+	case room:
 	case whole || t.searched > maxSearched || c.endAt(telnetPort) != unknownEnd:
 		c.giveUp()
 	default:
@@ -97,8 +102,14 @@ func (c *connection) detect(p piece) {
 	}
 }
 
-// giveUp goes by the port, since the content does not tell.
+// giveUp goes by an unfinished ClientHello, or else by the port.
 func (c *connection) giveUp() {
+	for from, stream := range c.detector.streams {
+		if found, ok := examineTLS(stream); ok {
+			c.recognise(from, found)
+			return
+		}
+	}
 	switch {
 	case len(c.detector.pieces) > 0 && c.endAt(telnetPort) != unknownEnd:
 		c.recognise(0, clue{sender: decode.Proxy})
@@ -147,10 +158,15 @@ func (c *connection) findClient(from int, found clue) int {
 	}
 }
 
-// recognise starts the session, and gives it what was kept.
+// recognise starts the session, and gives it what was kept, unless the
+// connection is TLS for another service.
 func (c *connection) recognise(from int, found clue) {
 	t, d := &c.detector, c.dissector
 	c.client = c.findClient(from, found)
+	if c.isOtherTLS(found) {
+		c.forget(foreign)
+		return
+	}
 	c.list.Remove(c.place)
 	c.list, c.place = &d.sessions, d.sessions.PushBack(c)
 
@@ -188,22 +204,6 @@ func examine(p []byte) (found clue, ok bool) {
 		}
 	}
 	return clue{}, false
-}
-
-// examineTLS knows the header of a handshake or data record (RFC 8446 §5.1).
-func examineTLS(p []byte) (clue, bool) {
-	const handshake, applicationData, clientHello, serverHello, maxLength = 22, 23, 1, 2, 1<<14 + 2048
-	if len(p) < 6 || p[0] != handshake && p[0] != applicationData || p[1] != 3 || p[2] > 4 || binary.BigEndian.Uint16(p[3:]) > maxLength {
-		return clue{}, false
-	}
-	switch {
-	case p[0] == handshake && p[5] == clientHello:
-		return clue{tls: true, opening: true, sender: decode.Client}, true
-	case p[0] == handshake && p[5] == serverHello:
-		return clue{tls: true, opening: true, sender: decode.Host}, true
-	default:
-		return clue{tls: true, sender: decode.Proxy}, true
-	}
 }
 
 // examineTelnet knows a negotiation that follows nothing but text, such as a

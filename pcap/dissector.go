@@ -33,7 +33,7 @@ type Options struct {
 type Totals struct {
 	Packets          int
 	Sessions         int
-	OtherConnections int // neither Telnet, 5250 nor TLS
+	OtherConnections int // not Telnet or 5250, nor TLS that may carry them
 	Snapped          int // TCP segments of which only the start was captured
 
 	// Packets that were skipped, by cause.
