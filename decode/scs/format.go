@@ -1,0 +1,152 @@
+package scs
+
+import "cmp"
+
+// Control sequences, by class and function.
+const (
+	seqSHF  = classSHF << 8
+	seqSVF  = classSVF << 8
+	seqSLD  = classSLD << 8
+	seqSGEA = classSGEA << 8
+	seqSCG  = classFont<<8 | 0x01   // set code page by global ID
+	seqSFG  = classFont<<8 | 0x05   // set font by global ID
+	seqSCGL = classFont<<8 | 0x81   // set code page by local ID
+	seqBES  = classFont<<8 | 0x8A   // begin emphasis
+	seqEES  = classFont<<8 | 0x8E   // end emphasis
+	seqSTAB = classLayout<<8 | 0x01 // set tab stops
+	seqSLS  = classLayout<<8 | 0x09 // set line spacing
+	seqSJM  = classLayout<<8 | 0x0D // set justify mode
+	seqSHM  = classLayout<<8 | 0x11 // set horizontal margins
+	seqSSLD = classLayout<<8 | 0x15 // set single line distance
+	seqSCD  = classLayout<<8 | 0x29 // set character distance
+	seqSPPS = classLayout<<8 | 0x40 // set presentation page size
+	seqSIC  = classLayout<<8 | 0x45 // set initial conditions
+	seqPPM  = classLayout<<8 | 0x48 // page presentation media
+	seqSVM  = classLayout<<8 | 0x49 // set vertical margins
+	seqSPSU = classLayout<<8 | 0x4C // set print setup
+	seqSEA  = classLayout<<8 | 0x85 // set exception action
+	seqSTO  = classPage<<8 | 0xF6   // set text orientation
+	seqBUS  = classMark<<8 | 0x0A   // begin underscore
+	seqEUS  = classMark<<8 | 0x0E   // end underscore
+	seqDGL  = classDBCS << 8        // define grid lines
+	seqSFSS = classDBCS<<8 | 0x02   // set font size scaling
+	seqSPCC = classDBCS<<8 | 0x03   // set presentation of control characters
+)
+
+const (
+	defaultPitch  = Inch / 10
+	defaultHeight = Inch / 6
+	defaultWidth  = 132 * defaultPitch
+	defaultLines  = 66
+	defaultDepth  = defaultLines * defaultHeight
+)
+
+// A format is what the stream has said of type and paper. Beyond Style, a zero
+// means that it has said nothing.
+type format struct {
+	Style
+	width, depth   int
+	columns, lines int
+	left, right    int // both from the left edge
+	top, bottom    int
+	rotation       int
+}
+
+// obey reports whether seq is known.
+func (f *format) obey(seq sequence) bool {
+	switch seq.id() {
+	case seqSHF:
+		f.columns = seq.byteAt(0)
+	case seqSVF:
+		f.lines = cmp.Or(seq.byteAt(0), defaultLines)
+	case seqSLD:
+		f.Height = cmp.Or(seq.byteAt(0)*Inch/72, defaultHeight)
+	case seqSSLD:
+		f.Height = cmp.Or(seq.wordAt(1), f.Height)
+	case seqSCD:
+		f.Pitch = cmp.Or(pitchFor(seq.byteAt(2)), f.Pitch)
+	case seqSFG:
+		f.Pitch = cmp.Or(seq.wordAt(3), f.Pitch)
+	case seqSPPS:
+		f.width, f.depth = cmp.Or(seq.wordAt(1), f.width), cmp.Or(seq.wordAt(3), f.depth)
+	case seqSHM:
+		f.left, f.right = cmp.Or(seq.wordAt(1), f.left), cmp.Or(seq.wordAt(3), f.right)
+		if f.left == 1 { // the way to say none, since 0 means no change
+			f.left = 0
+		}
+	case seqSVM:
+		f.top, f.bottom = cmp.Or(seq.wordAt(1), f.top), cmp.Or(seq.wordAt(3), f.bottom)
+	case seqSTO:
+		f.rotation = degrees(seq)
+	case seqBES, seqEES:
+		f.Bold = seq.id() == seqBES
+	case seqBUS, seqEUS:
+		f.Underline = seq.id() == seqBUS
+	case seqSFSS:
+		const double = 0x20
+		f.DoubleWidth, f.DoubleHeight = seq.byteAt(1) == double, seq.byteAt(2) == double
+	case seqSGEA, seqSTAB, seqSLS, seqSJM, seqSIC, seqPPM, seqSPSU, seqSEA, seqDGL:
+	default:
+		return false
+	}
+	return true
+}
+
+func pitchFor(cpi int) int {
+	switch cpi {
+	case 0:
+		return 0
+	case 0x0B: // proportional, at about 12
+		return Inch / 12
+	case 0xFF:
+		return defaultPitch
+	}
+	return Inch / cpi
+}
+
+// degrees reads STO. The values that leave the choice to the printer give 0.
+func degrees(seq sequence) int {
+	angle := seq.wordAt(3)
+	if len(seq) == 6 { // the short form of the 5553
+		angle = seq.wordAt(1)
+	}
+	switch angle {
+	case 0x2D00, 0x5A00, 0x8700:
+		return angle >> 7 // the low bits are minutes of arc
+	}
+	return 0
+}
+
+func (f *format) size() (width, depth int) {
+	return cmp.Or(f.width, f.columns*f.Pitch, defaultWidth), cmp.Or(f.depth, f.lines*f.Height, defaultDepth)
+}
+
+// lineEnd returns where text wraps. Unless the stream says, that is no sooner than
+// on a wide printer, since a page that is to be turned or reduced may state less.
+func (f *format) lineEnd() int {
+	switch {
+	case f.columns > 0:
+		return f.columns * f.Pitch
+	case f.right > f.left+Inch:
+		return f.right
+	}
+	return max(f.width, defaultWidth)
+}
+
+// pageStart returns the top of the first line. The margin runs to its foot.
+func (f *format) pageStart() int { return max(f.top-f.Height, 0) }
+
+// pageEnd returns where text overflows to the next page.
+func (f *format) pageEnd() int {
+	_, end := f.size()
+	switch {
+	case f.bottom > end/2: // a position, as the right margin is
+		end = min(end, f.bottom)
+	case f.bottom > 0: // too small to be one, so a distance from the foot
+		end -= f.bottom
+	}
+	if f.lines > 0 {
+		end = min(end, f.lines*f.Height)
+	}
+	return end
+}

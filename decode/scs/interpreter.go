@@ -1,0 +1,170 @@
+package scs
+
+import (
+	"cmp"
+	"io"
+	"io/fs"
+
+	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
+)
+
+// Options configure an [Interpreter]. An error from Page or Transparent stops it.
+type Options struct {
+	// CodePage is the printer's own; nil means CCSID 37. The stream may choose
+	// another, which replaces only the single-byte half of a mixed one.
+	CodePage *ebcdic.CodePage
+	// Page, if set, is called with each finished page, which it may keep.
+	Page func(*Page) error
+	// Transparent, if set, receives the bytes meant for an ASCII printer. Under Host
+	// Print Transform they are the whole job.
+	Transparent io.Writer
+	// MaxPages replaces the limit of that name, unless it is 0.
+	MaxPages int
+}
+
+// Stats describe what an [Interpreter] has read.
+type Stats struct {
+	Pages       int
+	Transparent int64 // bytes for an ASCII printer
+	Unknown     int   // controls skipped, choices of an unknown code page included
+	Truncated   bool  // the stream was closed inside a control or a character
+}
+
+// An Interpreter lays out one job, holding only the page in progress. Text wraps
+// at the end of a line and overflows at the end of a page, as on a printer.
+//
+// On meeting a limit it delivers the page in progress, and from then on returns a
+// [*LimitError]. It is not safe for concurrent use.
+type Interpreter struct {
+	options Options
+	scanner scanner
+	charset charset
+	format  format
+	stats   Stats
+	err     error
+
+	page               *Page // nil until something is printed on it
+	pageStart, pageEnd int   // where its lines may go
+	marks              int   // on the page
+	line               line
+	x, y               int // y is from pageStart
+	row                int // from 0
+}
+
+// NewInterpreter returns an Interpreter. Close it to get the last page.
+func NewInterpreter(options Options) *Interpreter {
+	options.MaxPages = cmp.Or(options.MaxPages, MaxPages)
+	return &Interpreter{
+		options: options,
+		charset: newCharset(options.CodePage),
+		format:  format{Style: Style{Pitch: defaultPitch, Height: defaultHeight}},
+	}
+}
+
+// Stats returns the counts so far.
+func (in *Interpreter) Stats() Stats { return in.stats }
+
+// Write interprets the next piece of the job.
+func (in *Interpreter) Write(p []byte) (int, error) {
+	rest := p
+	for len(rest) > 0 && in.err == nil {
+		var token []byte
+		switch token, rest = in.scanner.next(rest); {
+		case token == nil:
+		case token[0] >= firstGraphic:
+			if c, ok := in.charset.decode(token[0]); ok {
+				in.print(c, in.charset.shifted)
+			}
+		default:
+			in.control(token)
+		}
+	}
+	return len(p) - len(rest), in.err
+}
+
+// Close delivers the last page, and what there is of a transparent block that was
+// cut short. It returns the error that stopped the Interpreter, if any did.
+func (in *Interpreter) Close() error {
+	if in.err == nil {
+		held := in.scanner.held[:in.scanner.n]
+		in.stats.Truncated = len(held) > 0 || in.charset.lead != 0
+		if len(held) > 2 && held[0] == ctlATRN {
+			in.transparent(held[2:])
+		}
+		in.eject()
+	}
+	if in.err == nil {
+		in.err = fs.ErrClosed
+		return nil
+	}
+	return in.err
+}
+
+func (in *Interpreter) control(token []byte) {
+	f := &in.format
+	switch token[0] {
+	case ctlCR:
+		in.x = f.left
+	case ctlLF, ctlVT:
+		in.down(1)
+	case ctlNL, ctlIRS, ctlRNL, ctlIRT:
+		in.down(1)
+		in.x = f.left
+	case ctlFF, ctlRFF:
+		in.open()
+		in.eject()
+		in.x = f.left
+	case ctlHT:
+		in.right(1)
+	case ctlBS:
+		style := f.Style
+		style.DBCS = in.charset.shifted
+		in.x = max(in.x-style.Advance(), 0)
+	case ctlSO, ctlSI:
+		in.right(in.charset.shift(token[0] == ctlSO))
+	case ctlPP:
+		in.position(token[1], int(token[2]))
+	case ctlTRN:
+		for _, b := range token[2:] {
+			in.print(in.charset.literal(b), false)
+		}
+	case ctlATRN:
+		in.transparent(token[2:])
+	case ctlCSP:
+		in.sequence(token)
+	case ctlSA, ctlVCS, ctlGE:
+	case 0x00, 0x09, 0x0A, 0x14, 0x1A, 0x23, 0x24, 0x2A, 0x2F, 0x36, 0x38, 0x39:
+		// Null, bell, superscript and the like, which move nothing.
+	default:
+		in.stats.Unknown++
+	}
+}
+
+func (in *Interpreter) sequence(seq sequence) {
+	f := &in.format
+	atMargin := in.x == f.left
+	if !in.charset.obey(seq) && !f.obey(seq) {
+		in.stats.Unknown++
+	}
+	if atMargin {
+		in.x = f.left
+	}
+	if f.Pitch < Inch/MaxCPI {
+		in.stop("characters per inch", MaxCPI)
+	}
+}
+
+func (in *Interpreter) transparent(data []byte) {
+	in.stats.Transparent += int64(len(data))
+	if w := in.options.Transparent; w != nil && len(data) > 0 {
+		_, in.err = w.Write(data)
+	}
+}
+
+// stop delivers what has been printed, and fails.
+func (in *Interpreter) stop(what string, limit int) {
+	in.eject()
+	if in.err == nil {
+		in.err = &LimitError{What: what, Max: limit}
+	}
+}
