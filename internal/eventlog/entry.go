@@ -24,6 +24,8 @@ type entry struct {
 	info                  *decode.Session // only for a session's start and end
 	event                 decode.Event    // nil for a printer record
 	record                printerRecord
+	job                   *printJob // nil unless the record is logged with its text
+	data                  []byte
 }
 
 // A printerRecord is a decode.PrinterRecord that is copied without allocating.
@@ -57,7 +59,7 @@ func newEntry(at time.Time, s *decode.Session, e decode.Event) (entry, bool) {
 
 // size estimates the memory that e holds.
 func (e *entry) size() int {
-	size := 128
+	size := 144 + len(e.data)
 	switch event := e.event.(type) {
 	case nil:
 	case *decode.Environ:

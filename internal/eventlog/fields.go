@@ -118,6 +118,9 @@ func (w *Writer) printerRecord(e *entry) (level zapcore.Level, name string) {
 	if code, meaning := r.Diagnostic(); code != "" {
 		w.add(zap.String("diagnostic", meaning), zap.String("diagnostic_code", code))
 	}
+	if e.job != nil {
+		w.text("text", e.job.text(e.data))
+	}
 	if r.NeedsAttention() {
 		level = zapcore.WarnLevel
 	}

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// queueSize bounds the bytes of events waiting: about 65,000 printer records,
+	// queueSize bounds the bytes of events waiting: about 58,000 printer records,
 	// or all the events of 5,000 sessions that start at once.
 	queueSize = 8 << 20
 	// gatherTime lets events pile up between writes, so that a busy proxy does
@@ -54,12 +54,16 @@ func (q *Queue) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	if !ok {
 		return
 	}
+	q.writer.jobs.follow(&en, s, e)
 	size := en.size()
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.size+size > queueSize {
 		q.unreported++
 		q.dropped.Add(1)
+		if en.job != nil {
+			q.writer.jobs.miss(en.session)
+		}
 		return
 	}
 	q.waiting, q.size = append(q.waiting, en), q.size+size

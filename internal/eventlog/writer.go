@@ -50,6 +50,7 @@ type Writer struct {
 	buf    bytes.Buffer
 	fields []zap.Field
 	flags  flagList
+	jobs   printJobs
 
 	lost int   // events that could not be written, and are not yet reported
 	torn bool  // the last write ended inside a line
@@ -58,7 +59,7 @@ type Writer struct {
 
 // NewWriter returns a Writer to out. Call [Writer.Flush] after the last event.
 func NewWriter(out io.Writer, format Format) *Writer {
-	w := &Writer{out: out}
+	w := &Writer{out: out, jobs: printJobs{bySession: map[string]*printJob{}}}
 	if format != JSON {
 		w.encode = textEncoder{buf: &w.buf, colour: format == ColourText}.encode
 		return w
@@ -78,6 +79,7 @@ func NewWriter(out io.Writer, format Format) *Writer {
 // Observe implements [decode.Observer].
 func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	if entry, ok := newEntry(at, s, e); ok {
+		w.jobs.follow(&entry, s, e)
 		w.write(&entry)
 	}
 }

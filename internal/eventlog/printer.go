@@ -1,0 +1,99 @@
+package eventlog
+
+import (
+	"bytes"
+	"sync"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
+	"github.com/tn5250proxy/tn5250proxy/decode/scs"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// SetPrinterText says whether printer records are logged with their text, from
+// each printer's next job. A reload of the policy that is logged does the same.
+// It may be called at any time, even once a [Queue] has taken over w.
+func (w *Writer) SetPrinterText(on bool) {
+	w.jobs.mu.Lock()
+	defer w.jobs.mu.Unlock()
+	w.jobs.withText = on
+}
+
+// printJobs follows the jobs in progress. A record can be read only with all those
+// before it, so a job that has missed one has no more text.
+type printJobs struct {
+	mu        sync.Mutex
+	withText  bool
+	bySession map[string]*printJob // nil for a job that has missed a record
+}
+
+// A printJob is used only by the goroutine that writes.
+type printJob struct {
+	ccsid      int
+	transcript *scs.Transcript
+}
+
+// follow notes an event, and gives its entry what is needed to find its text.
+func (j *printJobs) follow(en *entry, s *decode.Session, e decode.Event) {
+	switch e := e.(type) {
+	case *decode.PrinterRecord:
+		if data := e.PrintData(); len(data) > 0 {
+			if en.job = j.current(s); en.job != nil {
+				en.data = bytes.Clone(data)
+			}
+		} else if e.EndsJob() || e.From == decode.Host && e.Opcode == decode.OpClearBuffers {
+			j.end(en.session)
+		}
+	case *decode.Gap:
+		if e.From == decode.Host && e.Bytes > 0 {
+			j.miss(en.session)
+		}
+	case *decode.SessionEnd:
+		j.end(en.session)
+	case *policy.Reload:
+		if e.Policy != nil {
+			j.mu.Lock()
+			defer j.mu.Unlock()
+			j.withText = e.Policy.Log.PrinterText
+		}
+	}
+}
+
+// current returns the job that a record belongs to, or nil if it is to have no text.
+func (j *printJobs) current(s *decode.Session) *printJob {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	job, begun := j.bySession[s.ID]
+	switch {
+	case !j.withText:
+		job = nil
+	case !begun:
+		job = &printJob{ccsid: s.CCSID}
+	}
+	j.bySession[s.ID] = job
+	return job
+}
+
+func (j *printJobs) miss(session string) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.bySession[session] = nil
+}
+
+func (j *printJobs) end(session string) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	delete(j.bySession, session)
+}
+
+// text returns the text of the job's next record.
+func (j *printJob) text(data []byte) string {
+	if j.transcript == nil {
+		page, err := ebcdic.Lookup(j.ccsid)
+		if err != nil {
+			page = ebcdic.US()
+		}
+		j.transcript = scs.NewTranscript(page)
+	}
+	return string(j.transcript.Append(nil, data))
+}
