@@ -1,0 +1,125 @@
+package render
+
+import (
+	"fmt"
+	"strconv"
+
+	"github.com/tn5250proxy/tn5250proxy/decode/scs"
+)
+
+// The bounds that line spacing puts on the size of type. As on a printer, wide
+// spacing makes the characters no taller, and the closest makes them overlap.
+const (
+	smallestType = 6 * unitsPerPoint
+	largestType  = 12 * unitsPerPoint
+)
+
+// A canvas turns pages into content streams (ISO 32000-1 §8, §9.4). It draws in
+// the units of SCS, but with y upwards.
+type canvas struct {
+	fonts *fontSet
+	ops   []byte
+	rules []byte // underlines, which cannot be drawn amid text
+	pen   pen
+	open  bool // ops ends inside a string
+}
+
+// A pen is the text state that a glyph needs.
+type pen struct {
+	face    *face
+	size    int
+	advance int  // of the glyph, at size em
+	width   int  // to which it is stretched
+	thicken bool // bold, in a font that has no bold
+}
+
+// draw returns a page's content, which is valid until the next call.
+func (c *canvas) draw(p *scs.Page) []byte {
+	c.pen, c.rules = pen{}, c.rules[:0]
+	c.ops = fmt.Appendf(c.ops[:0], "%g 0 0 %[1]g 0 0 cm\n", points(1))
+	switch p.Rotation {
+	case 90:
+		c.op("cm", 0, -1, 1, 0, 0, p.Width)
+	case 180:
+		c.op("cm", -1, 0, 0, -1, p.Width, p.Depth)
+	case 270:
+		c.op("cm", 0, 1, -1, 0, p.Depth, 0)
+	}
+	c.op("w", 7)
+	c.op("BT")
+	for i := range p.Runs {
+		c.run(&p.Runs[i], p.Depth)
+	}
+	c.op("ET")
+	return append(c.ops, c.rules...)
+}
+
+func (c *canvas) run(r *scs.Run, depth int) {
+	// The baseline depends on the line alone, so that different pitches share it.
+	line := min(max(r.Height, smallestType), largestType)
+	size := min(r.Pitch*em/monoAdvance, line)
+	if r.DoubleHeight {
+		line, size = 2*line, 2*size
+	}
+	below := size * descent / em
+	y := max(depth-r.Y-line*ascent/em, below)
+
+	width := r.Advance()
+	c.op("Tm", 1, 0, 0, 1, r.X, y)
+	for i, char := range r.Text {
+		g := c.fonts.glyph(character{char, r.Bold, r.DBCS})
+		if r.Count == 1 && i > 0 && !g.hangs { // the second rune of one character
+			c.op("Tm", 1, 0, 0, 1, r.X, y)
+		}
+		c.take(pen{g.face, size, g.advance, width, r.Bold && g.face == &c.fonts.user})
+		c.show(g.code)
+	}
+	if r.Underline {
+		c.rules = appendOp(c.rules, "re f", r.X, y-below*3/4, r.Count*width, max(size/18, 1))
+	}
+}
+
+func (c *canvas) take(p pen) {
+	if p == c.pen {
+		return
+	}
+	const fill, fillAndStroke = 0, 2
+	mode := fill
+	if p.thicken {
+		mode = fillAndStroke
+	}
+	c.op("Tr", mode)
+	percent := 100 * em * float64(p.width) / float64(p.size*p.advance)
+	c.ops = fmt.Appendf(c.ops, "/%s %d Tf %.4f Tz\n", p.face.name, p.size, percent)
+	c.pen = p
+}
+
+func (c *canvas) show(code uint16) {
+	if !c.open {
+		c.ops, c.open = append(c.ops, '('), true
+	}
+	for _, b := range [...]byte{byte(code >> 8), byte(code)} {
+		switch b {
+		case '(', ')', '\\':
+			c.ops = append(c.ops, '\\', b)
+		case '\r': // which a reader would take for a line feed
+			c.ops = append(c.ops, '\\', 'r')
+		default:
+			c.ops = append(c.ops, b)
+		}
+	}
+}
+
+func (c *canvas) op(operator string, operands ...int) {
+	if c.open {
+		c.ops, c.open = append(c.ops, ")Tj\n"...), false
+	}
+	c.ops = appendOp(c.ops, operator, operands...)
+}
+
+func appendOp(ops []byte, operator string, operands ...int) []byte {
+	for _, n := range operands {
+		ops = append(strconv.AppendInt(ops, int64(n), 10), ' ')
+	}
+	return append(append(ops, operator...), '\n')
+}

@@ -1,0 +1,97 @@
+package render
+
+import (
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"unicode/utf16"
+
+	"golang.org/x/image/font/sfnt"
+)
+
+// How far a line of type reaches above and below its baseline, at size em.
+const (
+	ascent  = 790
+	descent = em - ascent
+)
+
+// A face is a font as one PDF uses it: a composite font (ISO 32000-1 §9.7) whose
+// codes are given out as characters appear. Look and meaning are mapped apart, so
+// a character drawn as a box can still be searched for.
+type face struct {
+	name   string // among the page's resources
+	font   *Font
+	glyphs []*glyph // of code 1 and up; no code page has characters enough to run out
+}
+
+// A glyph is one character of a face.
+type glyph struct {
+	face    *face
+	code    uint16
+	index   sfnt.GlyphIndex
+	advance int // at size em
+	meaning rune
+	hangs   bool // a mark that is drawn to the left of its place, over the character before
+}
+
+func (f *face) add(meaning rune, index sfnt.GlyphIndex, advance int) *glyph {
+	g := &glyph{face: f, code: uint16(len(f.glyphs) + 1), index: index, advance: advance, meaning: meaning}
+	f.glyphs = append(f.glyphs, g)
+	return g
+}
+
+// embed writes the glyphs that were used, and returns the font's dictionary.
+func (f *face) embed(file *pdfFile) ref {
+	var indexes []sfnt.GlyphIndex
+	var widths []int
+	codeToIndex := make([]byte, 2)
+	for _, g := range f.glyphs {
+		indexes, widths = append(indexes, g.index), append(widths, g.advance)
+		codeToIndex = binary.BigEndian.AppendUint16(codeToIndex, uint16(g.index))
+	}
+	program := f.font.outlines.subset(indexes)
+	name, box := subsetTag(program)+"+"+f.font.name, f.font.bounds
+
+	descriptor := file.add("<</Type/FontDescriptor/FontName/%s/Flags 5/FontBBox[%d %d %d %d]"+
+		"/ItalicAngle 0/Ascent %d/Descent %d/CapHeight 720/StemV 80/FontFile2 %v>>",
+		name, box.Min.X, -box.Max.Y, box.Max.X, -box.Min.Y, ascent, -descent,
+		file.addStream(fmt.Sprintf("/Length1 %d", len(program)), program))
+	descendant := file.add("<</Type/Font/Subtype/CIDFontType2/BaseFont/%s"+
+		"/CIDSystemInfo<</Registry(Adobe)/Ordering(Identity)/Supplement 0>>"+
+		"/FontDescriptor %v/W[1%d]/CIDToGIDMap %v>>",
+		name, descriptor, widths, file.addStream("", codeToIndex))
+	return file.add("<</Type/Font/Subtype/Type0/BaseFont/%s/Encoding/Identity-H/DescendantFonts[%v]/ToUnicode %v>>",
+		name, descendant, file.addStream("", f.toUnicode()))
+}
+
+// subsetTag returns the six capitals that tell one subset of a font from another.
+func subsetTag(program []byte) string {
+	var tag [6]byte
+	sum := crc32.ChecksumIEEE(program)
+	for i := range tag {
+		tag[i], sum = 'A'+byte(sum%26), sum/26
+	}
+	return string(tag[:])
+}
+
+// toUnicode returns the map from codes to text (ISO 32000-1 §9.10.3).
+func (f *face) toUnicode() []byte {
+	const maxBlock = 100
+	cmap := []byte("/CIDInit /ProcSet findresource begin\n12 dict begin\nbegincmap\n" +
+		"/CIDSystemInfo <</Registry (Adobe) /Ordering (UCS) /Supplement 0>> def\n" +
+		"/CMapName /Adobe-Identity-UCS def\n/CMapType 2 def\n" +
+		"1 begincodespacerange\n<0000> <FFFF>\nendcodespacerange\n")
+	for block := range slices.Chunk(f.glyphs, maxBlock) {
+		cmap = fmt.Appendf(cmap, "%d beginbfchar\n", len(block))
+		for _, g := range block {
+			cmap = fmt.Appendf(cmap, "<%04X> <", g.code)
+			for _, unit := range utf16.AppendRune(nil, g.meaning) {
+				cmap = fmt.Appendf(cmap, "%04X", unit)
+			}
+			cmap = append(cmap, ">\n"...)
+		}
+		cmap = append(cmap, "endbfchar\n"...)
+	}
+	return append(cmap, "endcmap\nCMapName currentdict /CMap defineresource pop\nend\nend\n"...)
+}

@@ -1,0 +1,187 @@
+// Package render converts a print job, an SCS stream, to text, to PDF or to the
+// bytes that Host Print Transform made for an ASCII printer. It holds one page
+// at a time.
+package render
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
+	"github.com/tn5250proxy/tn5250proxy/decode/scs"
+)
+
+const (
+	bufferSize = 32 << 10
+	headLength = 8 << 10 // of the printer's bytes: enough to see past a PJL header
+)
+
+// Options say how to read a job and draw it.
+type Options struct {
+	CCSID int   // for a job that names no code page; 0 means 37
+	Font  *Font // serves what Go Mono lacks; may be nil
+}
+
+// Outputs are where a job goes. Any may be nil, and none needs a buffer.
+type Outputs struct {
+	Text, PDF io.Writer // get nothing of a transformed job
+	PRN       io.Writer
+}
+
+// A Result describes a converted job.
+type Result struct {
+	Pages int
+	// Transformed is set for a Host Print Transform job: one that has bytes for an
+	// ASCII printer, and no text. A job may also have both.
+	Transformed      bool
+	TransparentBytes int64
+	Language         string // of those bytes; "" if it does not show
+	UnknownControls  int
+	Undecoded        int    // characters that the code page lacks, shown as U+FFFD
+	Truncated        bool   // the stream ends inside a control or a character
+	MissingGlyphs    []rune // drawn as boxes in the PDF; in ascending order
+	// Limit is the *scs.LimitError that ended the job early, if any did. The outputs
+	// are then well-formed files that hold all before it.
+	Limit error
+}
+
+// Convert reads a job once and writes every output. After an error the outputs
+// are unfinished, and should be thrown away.
+func Convert(ctx context.Context, src io.Reader, options Options, outputs Outputs) (Result, error) {
+	codePage, err := ebcdic.Lookup(cmp.Or(options.CCSID, 37))
+	if err != nil {
+		return Result{}, err
+	}
+	c := &conversion{text: buffered(outputs.Text, "text"), prn: buffered(outputs.PRN, "printer's bytes")}
+	pdfBuffer := buffered(outputs.PDF, "PDF")
+	if pdfBuffer != nil {
+		if c.pdf, err = newPDF(pdfBuffer, options.Font); err != nil {
+			return Result{}, err
+		}
+	}
+
+	stats, err := interpret(ctx, src, scs.Options{CodePage: codePage, Page: c.page, Transparent: c})
+	result := Result{
+		Pages:            stats.Pages,
+		Transformed:      transformed(stats),
+		TransparentBytes: stats.Transparent,
+		Language:         string(scs.DetectLanguage(c.head)),
+		UnknownControls:  stats.Unknown,
+		Undecoded:        c.undecoded,
+		Truncated:        stats.Truncated,
+	}
+	if limit, ok := errors.AsType[*scs.LimitError](err); ok {
+		result.Limit = limit
+	} else if err != nil {
+		return result, err
+	}
+	if c.pdf != nil && !result.Transformed {
+		if err := c.pdf.close(); err != nil {
+			return result, err
+		}
+		result.MissingGlyphs = c.pdf.fonts.missingGlyphs()
+	} else {
+		pdfBuffer = nil // it holds only the header
+	}
+	for _, buffer := range []*bufio.Writer{c.text, pdfBuffer, c.prn} {
+		if buffer == nil {
+			continue
+		}
+		if err := buffer.Flush(); err != nil {
+			return result, err
+		}
+	}
+	return result, nil
+}
+
+// Transformed reports what [Convert] would as Result.Transformed. It reads no
+// further than the first page of text.
+func Transformed(ctx context.Context, src io.Reader) (bool, error) {
+	enough := errors.New("found a page")
+	stats, err := interpret(ctx, src, scs.Options{Page: func(*scs.Page) error { return enough }})
+	if _, limited := errors.AsType[*scs.LimitError](err); limited || errors.Is(err, enough) {
+		err = nil
+	}
+	return transformed(stats), err
+}
+
+func transformed(stats scs.Stats) bool { return stats.Transparent > 0 && stats.Pages == 0 }
+
+func interpret(ctx context.Context, src io.Reader, options scs.Options) (scs.Stats, error) {
+	in := scs.NewInterpreter(options)
+	buffer := make([]byte, bufferSize)
+	for ctx.Err() == nil {
+		n, readErr := src.Read(buffer)
+		if _, err := in.Write(buffer[:n]); err != nil {
+			return in.Stats(), err
+		}
+		if readErr == io.EOF {
+			err := in.Close()
+			return in.Stats(), err
+		}
+		if readErr != nil {
+			return in.Stats(), fmt.Errorf("read the job: %w", readErr)
+		}
+	}
+	return in.Stats(), ctx.Err()
+}
+
+// A conversion hands what the interpreter finds to the outputs that are not nil.
+type conversion struct {
+	text, prn *bufio.Writer
+	pdf       *pdf
+	pageText  []byte
+	head      []byte // the first of the printer's bytes
+	undecoded int
+}
+
+func (c *conversion) page(p *scs.Page) error {
+	for i := range p.Runs {
+		c.undecoded += strings.Count(p.Runs[i].Text, "\uFFFD")
+	}
+	if c.text != nil {
+		c.pageText = p.AppendText(c.pageText[:0])
+		if _, err := c.text.Write(c.pageText); err != nil {
+			return err
+		}
+	}
+	if c.pdf != nil {
+		return c.pdf.addPage(p)
+	}
+	return nil
+}
+
+// Write takes the printer's bytes.
+func (c *conversion) Write(p []byte) (int, error) {
+	c.head = append(c.head, p[:min(len(p), headLength-len(c.head))]...)
+	if c.prn == nil {
+		return len(p), nil
+	}
+	return c.prn.Write(p)
+}
+
+func buffered(w io.Writer, name string) *bufio.Writer {
+	if w == nil {
+		return nil
+	}
+	return bufio.NewWriterSize(namedWriter{w, name}, bufferSize)
+}
+
+// A namedWriter says in its errors which output failed.
+type namedWriter struct {
+	w    io.Writer
+	name string
+}
+
+func (w namedWriter) Write(p []byte) (int, error) {
+	n, err := w.w.Write(p)
+	if err != nil {
+		err = fmt.Errorf("write the %s: %w", w.name, err)
+	}
+	return n, err
+}
