@@ -134,7 +134,7 @@ func appendSingle(text []byte, page *ebcdic.CodePage, b byte) []byte {
 func appendSpans(spans []Span, row int, text string, runs []run) []Span {
 	for i, end := range runs[1:] {
 		r := runs[i]
-		if !r.attribute.Reverse() && !r.attribute.Underline() {
+		if !r.double && !r.attribute.Reverse() && !r.attribute.Underline() {
 			for r.offset < end.offset && text[r.offset] == ' ' {
 				r.column, r.offset = r.column+1, r.offset+1
 			}

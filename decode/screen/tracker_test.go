@@ -150,6 +150,7 @@ func TestPainting(t *testing.T) {
 		"roll down":         {[]string{write + "'a' 110201'b' 0423 810103"}, "a\na\nb"},
 		"double-byte":       {[]string{write + "'a' 0E 4562 4566 0F 'b'"}, "a 日本 b"},
 		"pure double-byte":  {[]string{write + "1D4000 8220 24 0004 4562 4566"}, " 日本"},
+		"across two rows":   {[]string{write + "11014F 0E 4562 4566 0F 'b'"}, "\n 本 b"},
 		"write data":        {[]string{write + "1D4000 24 0004 150008D954 8000 'ok'"}, " ok"},
 		"window": {
 			[]string{write + "020250'x' 110101 150011D951 000000 0104 0810 00000000 'Hi'"},
@@ -180,6 +181,18 @@ func TestPainting(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestOnlyChangesAreReported(t *testing.T) {
+	const write = "H 0003 0440 04110000 "
+	s := follow(screen.Options{}, script(write+"'a'", write+"'a'", write+"'b'", write+"22'b'", "C 0000 0101F1", write+"22'b'"))
+	var got []string
+	for _, shown := range s.Screens {
+		got = append(got, strings.TrimRight(shown.Rows[0], " "))
+	}
+	if diff := cmp.Diff([]string{"a", "b", " b", " b"}, got); diff != "" {
+		t.Error(diff)
 	}
 }
 
