@@ -107,6 +107,9 @@ func (c *connection) synchronize(from int, s *segment) {
 
 // measure counts retransmissions, and times a segment that is not one (RFC 6298 §3).
 func (c *connection) measure(h *half, s *segment) {
+	if h.copied(s) {
+		return
+	}
 	if s.snapped > 0 {
 		c.snapped++
 	}

@@ -134,6 +134,24 @@ func TestTLSAndOtherProtocols(t *testing.T) {
 	}
 }
 
+func TestCopiesAreNoRetransmissions(t *testing.T) {
+	for delay, resent := range map[time.Duration]bool{20 * time.Microsecond: false, 200 * time.Millisecond: true} {
+		var packets []Packet
+		for i, p := range rawPackets(plainCall().connect().play(conversation()).segments) {
+			p.Time = epoch.Add(time.Duration(i) * time.Second)
+			again := p
+			again.Time = p.Time.Add(delay)
+			packets = append(packets, p, again)
+		}
+		a, _ := dissectPackets(packets)
+		s := a.only(t)
+		s.expect(t, direct(conversation()))
+		if (s.summary.Retransmissions > 0) != resent {
+			t.Errorf("each packet again after %v: %d retransmissions", delay, s.summary.Retransmissions)
+		}
+	}
+}
+
 func TestShortSnapLength(t *testing.T) {
 	steps := conversation()
 	steps[2] = record(true, strings.Repeat("@", 500))

@@ -15,6 +15,9 @@ const (
 	maxHeldBytes    = 1 << 20
 	maxHeldSegments = 2048
 
+	// copyWindow is less than any TCP waits before it sends its last segment again.
+	copyWindow = time.Millisecond
+
 	segmentOverhead = 96 // what a held segment costs beside its data
 )
 
@@ -50,6 +53,10 @@ type half struct {
 	held      []segment // in order of sequence number
 	heldBytes int
 
+	// The latest segment with data or a FIN, to know a copy of it.
+	latest               time.Time
+	latestSeq, latestEnd uint32
+
 	// One segment at a time is timed until it is acknowledged.
 	timed     time.Time
 	timedEnd  uint32
@@ -74,6 +81,14 @@ func (h *half) fits(s *segment) bool {
 		distance := ahead(s.seq, h.next)
 		return -maxWindow < distance && distance < maxWindow
 	}
+}
+
+// copied notes s, and reports whether it is the latest segment captured once more,
+// as on a mirror port or by tcpdump -i any on a bridge.
+func (h *half) copied(s *segment) bool {
+	same := s.seq == h.latestSeq && s.end() == h.latestEnd && s.at.Sub(h.latest).Abs() < copyWindow
+	h.latest, h.latestSeq, h.latestEnd = s.at, s.seq, s.end()
+	return same
 }
 
 // owed returns how many bytes s acknowledges that h has not delivered.

@@ -22,7 +22,8 @@ type Summary struct {
 
 	// RoundTrip is the network's least time from client to host and back, and
 	// HostRoundTrip the part of it between the capture point and the host. Both are
-	// zero if nothing was seen to be acknowledged.
+	// zero if nothing was seen to be acknowledged. In mid-session they are upper
+	// bounds, since every acknowledgement may have been delayed.
 	RoundTrip, HostRoundTrip time.Duration
 }
 

@@ -47,6 +47,11 @@ func TestFindings(t *testing.T) {
 		{"all well", events{wait(80 * ms), near}, "Nothing points to a slow", "was slow"},
 		{"slow host", events{wait(4000 * ms), near}, "The host was slow (1 session). session 1 (WH001): 4.0 s to answer Enter", "network was slow"},
 		{"distant host", events{wait(1200 * ms), &pcap.Summary{RoundTrip: 900 * ms, HostRoundTrip: 899 * ms}}, "The network was slow", "host was slow"},
+		{"delayed acknowledgements", events{wait(80 * ms), &pcap.Summary{MidSession: true, RoundTrip: 210 * ms}}, "Nothing points to a slow", "was slow"},
+		{
+			"slow in mid-session", events{wait(1200 * ms), &pcap.Summary{MidSession: true, RoundTrip: 900 * ms, HostRoundTrip: 899 * ms}},
+			"a round trip takes at most 900 ms", "network was slow",
+		},
 		{"lossy", events{wait(4000 * ms), &pcap.Summary{RoundTrip: ms, Retransmissions: 4}}, "4 retransmissions may account for it", "host was slow"},
 		{"slow behind the proxy", events{wait(4000 * ms), &pcap.Summary{Proxied: true}}, "does not show why", "host was slow"},
 		{"clear password", events{&decode.Environ{Vars: password("clear")}}, "sent in clear", "proxy"},

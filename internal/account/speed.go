@@ -34,8 +34,14 @@ func (st *story) sumUpSpeed() {
 			counted(d.answers, "key"), span(d.waited/time.Duration(d.answers)), span(d.slowest.took))
 	}
 	network := "the round trip is unknown"
+	// Only a session's opening is sure to be answered at once. Later, a terminal may
+	// delay every acknowledgement by 200 ms.
+	bound := ""
+	if n.MidSession {
+		bound = "at most "
+	}
 	if n.RoundTrip > 0 {
-		network = "a round trip takes " + span(n.RoundTrip)
+		network = "a round trip takes " + bound + span(n.RoundTrip)
 	}
 	if n.Retransmissions > 0 {
 		network += ", with " + counted(n.Retransmissions, "retransmission")
@@ -43,7 +49,7 @@ func (st *story) sumUpSpeed() {
 	if n.RoundTrip > 0 || n.Retransmissions > 0 {
 		st.add("On the network %s.", network)
 	}
-	if n.RoundTrip >= slowRoundTrip || n.Retransmissions >= manyResends {
+	if n.RoundTrip >= slowRoundTrip && !n.MidSession || n.Retransmissions >= manyResends {
 		st.find(slowNetwork, "%s", network)
 	}
 
@@ -59,7 +65,9 @@ func (st *story) sumUpSpeed() {
 	case n.RoundTrip == 0:
 		st.find(slowUnknown, "%s; the network's round trip is unknown", wait)
 	case n.HostRoundTrip < d.slowest.took/2:
-		st.find(slowHost, "%s; the network's share is %s", wait, span(n.HostRoundTrip))
+		st.find(slowHost, "%s; the network's share is %s", wait, bound+span(n.HostRoundTrip))
+	case n.MidSession:
+		st.find(slowUnknown, "%s; %s", wait, network)
 	default:
 		st.find(slowNetwork, "%s", network)
 	}
