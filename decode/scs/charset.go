@@ -19,7 +19,9 @@ func newCharset(device *ebcdic.CodePage) charset {
 	if device == nil {
 		device = ebcdic.US()
 	}
-	return charset{device: device, page: device, soWidth: 1, siWidth: 1}
+	// Until SPCC says otherwise the shifts take two columns between them, as the host
+	// reckons. Both go after the text, which then starts in its column's first place.
+	return charset{device: device, page: device, siWidth: 2}
 }
 
 // A char is a character: one rune, or for a few of CCSID 1399, two.

@@ -78,8 +78,8 @@ func tokenSize(p []byte) int {
 		switch {
 		case len(p) < 2:
 			return 2
-		case !knownClass(p[1]):
-			return 1 // a stray prefix, so nothing says that a length follows
+		case p[1] < firstGraphic:
+			return 1 // a stray prefix before another control
 		case len(p) < 3:
 			return 3
 		}
@@ -94,22 +94,12 @@ const (
 	classSVF    = 0xC2 // set vertical format
 	classSLD    = 0xC6 // set line density
 	classSGEA   = 0xC8 // set graphic error action
-	classCA     = 0xCA
 	classFont   = 0xD1
 	classLayout = 0xD2
 	classPage   = 0xD3
 	classMark   = 0xD4
 	classDBCS   = 0xFD
-	classFE     = 0xFE
 )
-
-func knownClass(class byte) bool {
-	switch class {
-	case classSHF, classSVF, classSLD, classSGEA, classCA, classFont, classLayout, classPage, classMark, classDBCS, classFE:
-		return true
-	}
-	return false
-}
 
 // A sequence is a ctlCSP token. Trailing parameters may be absent, and read as 0.
 type sequence []byte
