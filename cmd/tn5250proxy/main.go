@@ -36,6 +36,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 			demoCommand(),
 			dissectCommand(),
 			sniffCommand(),
+			renderCommand(),
 		},
 		Writer:                    stdout,
 		ErrWriter:                 stderr,
