@@ -172,7 +172,7 @@ func (c *connection) recognise(from int, found clue) {
 
 	s := d.newSession(decode.Session{Client: c.endpoints[c.client].String(), Host: c.endpoints[1-c.client].String()})
 	s.summary.Encrypted = found.tls
-	s.summary.MidSession = !c.handshake && !found.opening
+	s.summary.MidSession = !c.handshake && (!found.opening || !found.tls && slices.ContainsFunc(t.streams[:], startsInSubnegotiation))
 	s.begin(c.start)
 	for _, end := range [...]int{1 - c.client, c.client} {
 		if s.summary.MidSession && !found.tls {
@@ -239,6 +239,12 @@ func examineTelnet(p []byte) (clue, bool) {
 		found.sender = decode.Client
 	}
 	return found, true
+}
+
+// startsInSubnegotiation reports whether p's first command is an IAC SE.
+func startsInSubnegotiation(p []byte) bool {
+	_, command, _ := bytes.Cut(p, []byte{decode.IAC})
+	return len(command) > 0 && decode.Command(command[0]) == decode.SE
 }
 
 // startsWithRecord knows a record's header (RFC 1205 §3) by more than the record

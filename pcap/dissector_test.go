@@ -152,6 +152,14 @@ func TestCopiesAreNoRetransmissions(t *testing.T) {
 	}
 }
 
+func TestStartInsideASubnegotiation(t *testing.T) {
+	steps := []testkit.Step{{Data: []byte("IBM-3477-FC\xFF\xF0")}, {FromHost: true, Data: testkit.Hex("FFFD19")}, record(false, "abc")}
+	a, _ := dissectPackets(rawPackets(plainCall().play(steps).segments))
+	if s := a.only(t); !s.summary.MidSession {
+		t.Errorf("%+v, want a session whose start was missed", s.summary)
+	}
+}
+
 func TestShortSnapLength(t *testing.T) {
 	steps := conversation()
 	steps[2] = record(true, strings.Repeat("@", 500))
