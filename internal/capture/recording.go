@@ -55,13 +55,11 @@ func (t *tap) writeTo(f *file) (err error) {
 }
 
 func (t *tap) write(r *recording, b *batch) {
-	defer t.recorder.queued.Add(-int64(b.cost()))
-	data := b.data
-	for _, e := range b.entries {
-		if r.apply(e, data[:e.length]); r.err != nil {
+	defer t.recorder.queued.Add(-int64(b.Cost()))
+	for e, data := range b.All {
+		if r.apply(e, data); r.err != nil {
 			return
 		}
-		data = data[e.length:]
 	}
 }
 

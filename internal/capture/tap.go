@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/backlog"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -15,9 +16,6 @@ const (
 	undecidedLimit = 256 << 10 // for a session whose rule is not yet known
 	sessionLimit   = 8 << 20
 	totalLimit     = 64 << 20
-
-	entryCost = 128      // about the size of an entry
-	idleBatch = 64 << 10 // the largest batch that is kept for reuse
 )
 
 var (
@@ -39,16 +37,10 @@ type entry struct {
 	action         action
 	leg, from      decode.Side
 	at             time.Time
-	length         int // of its part of the batch's data
 	caller, server netip.AddrPort
 }
 
-type batch struct {
-	entries []entry
-	data    []byte
-}
-
-func (b *batch) cost() int { return len(b.data) + entryCost*len(b.entries) }
+type batch = backlog.Batch[entry]
 
 // A tap is the queue between a session and its recording.
 type tap struct {
@@ -70,7 +62,7 @@ func (t *tap) Connect(at time.Time, leg decode.Side, caller, server netip.AddrPo
 }
 
 func (t *tap) Send(at time.Time, leg, from decode.Side, p []byte) {
-	t.add(entry{action: send, at: at, leg: leg, from: from, length: len(p)}, p)
+	t.add(entry{action: send, at: at, leg: leg, from: from}, p)
 }
 
 func (t *tap) Shut(at time.Time, leg, from decode.Side) {
@@ -98,14 +90,14 @@ func (t *tap) add(e entry, p []byte) {
 	if t.ended {
 		return
 	}
-	switch cost := len(p) + entryCost; {
-	case !t.kept && t.waiting.cost()+cost > undecidedLimit:
+	switch cost := len(p) + backlog.EntryCost; {
+	case !t.kept && t.waiting.Cost()+cost > undecidedLimit:
 		t.cause = errUndecided
-	case t.waiting.cost()+cost > sessionLimit || t.recorder.queued.Load()+int64(cost) > totalLimit:
+	case t.waiting.Cost()+cost > sessionLimit || t.recorder.queued.Load()+int64(cost) > totalLimit:
 		t.cause = errBehind
 	default:
 		t.recorder.queued.Add(int64(cost))
-		t.waiting.entries, t.waiting.data = append(t.waiting.entries, e), append(t.waiting.data, p...)
+		t.waiting.Add(e, p)
 	}
 	t.ended = t.cause != nil || e.action == finish
 	signal(t.wake)
@@ -113,13 +105,11 @@ func (t *tap) add(e entry, p []byte) {
 
 // take waits for entries, and swaps them for b, which the caller is done with.
 func (t *tap) take(b *batch) (last bool, cause error) {
-	if cap(b.data)+entryCost*cap(b.entries) > idleBatch {
-		*b = batch{}
-	}
+	b.Reset()
 	<-t.wake
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	*b, t.waiting = t.waiting, batch{b.entries[:0], b.data[:0]}
+	*b, t.waiting = t.waiting, *b
 	return t.ended, t.cause
 }
 
@@ -127,6 +117,6 @@ func (t *tap) take(b *batch) (last bool, cause error) {
 func (t *tap) abandon() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.recorder.queued.Add(-int64(t.waiting.cost()))
+	t.recorder.queued.Add(-int64(t.waiting.Cost()))
 	t.waiting, t.ended = batch{}, true
 }

@@ -2,6 +2,7 @@
 package retention
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
@@ -35,29 +36,66 @@ func Prune(dir string, now time.Time, limits Limits) (r Result, err error) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return r, nil
 	}
-	var files []fs.FileInfo
+	var groups []Group
 	for _, entry := range entries {
-		if !entry.Type().IsRegular() || !limits.Owns(entry.Name()) {
-			continue
-		}
-		if info, err := entry.Info(); err == nil { // or else it has just gone
-			files = append(files, info)
-			r.Kept += info.Size()
+		if entry.Type().IsRegular() && limits.Owns(entry.Name()) {
+			g := Group{Busy: limits.Busy != nil && limits.Busy(entry.Name())}
+			g.Add(dir, entry)
+			groups = append(groups, g)
 		}
 	}
-	slices.SortStableFunc(files, func(a, b fs.FileInfo) int { return a.ModTime().Compare(b.ModTime()) })
-	for _, f := range files {
-		if r.Kept <= limits.MaxSize && now.Sub(f.ModTime()) <= limits.MaxAge {
+	r, failure := Trim(groups, now, limits.MaxAge, limits.MaxSize)
+	return r, cmp.Or(err, failure)
+}
+
+// A Group is files that stay or go together.
+type Group struct {
+	Busy bool // it counts, but must stay
+
+	paths   []string
+	size    int64
+	written time.Time // the latest of its files
+}
+
+// Add adds a file of dir to g.
+func (g *Group) Add(dir string, entry fs.DirEntry) {
+	info, err := entry.Info()
+	if err != nil { // it has just gone
+		return
+	}
+	g.paths, g.size = append(g.paths, filepath.Join(dir, entry.Name())), g.size+info.Size()
+	if info.ModTime().After(g.written) {
+		g.written = info.ModTime()
+	}
+}
+
+// Trim is [Prune] for groups that the caller has found. Its result counts groups.
+func Trim(groups []Group, now time.Time, maxAge time.Duration, maxSize int64) (r Result, err error) {
+	for _, g := range groups {
+		r.Kept += g.size
+	}
+	slices.SortStableFunc(groups, func(a, b Group) int { return a.written.Compare(b.written) })
+	for _, g := range groups {
+		if r.Kept <= maxSize && now.Sub(g.written) <= maxAge {
 			break
 		}
-		if limits.Busy != nil && limits.Busy(f.Name()) {
+		if g.Busy || g.paths == nil {
 			continue
 		}
-		if failure := os.Remove(filepath.Join(dir, f.Name())); failure == nil || errors.Is(failure, fs.ErrNotExist) {
-			r = Result{Removed: r.Removed + 1, Freed: r.Freed + f.Size(), Kept: r.Kept - f.Size()}
-		} else if err == nil {
-			err = failure
+		if failure := g.remove(); failure != nil {
+			err = cmp.Or(err, failure)
+		} else {
+			r = Result{Removed: r.Removed + 1, Freed: r.Freed + g.size, Kept: r.Kept - g.size}
 		}
 	}
 	return r, err
+}
+
+func (g *Group) remove() error {
+	for _, path := range g.paths {
+		if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
 }
