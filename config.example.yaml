@@ -71,3 +71,10 @@ capture:                         # for rules that say capture: true; these are t
   max_file_size: 100MB           # a session's capture ends there; the session goes on
   max_size: 1GB                  # the oldest files make room
   max_age: 30d
+
+# spool:                         # keeps a copy of every print job
+#   dir: spool                   # a change needs a restart
+#   formats: [txt, pdf]          # beside the raw stream, which is always kept
+#   font: ipag.ttf               # for scripts that the built-in font lacks; a change needs a restart
+#   max_age: 90d                 # without these two, nothing is deleted
+#   max_size: 20GB

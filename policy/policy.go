@@ -20,6 +20,7 @@ type Policy struct {
 	Rules     []*Rule // the first match wins
 	Log       Log
 	Capture   Capture
+	Spool     Spool
 	Warnings  Problems
 
 	sources sources
@@ -90,6 +91,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 			{key: "rules", read: l.rules},
 			{key: "log", read: l.log},
 			{key: "capture", read: l.capture},
+			{key: "spool", read: l.spool},
 		})
 	}
 	problems := l.problems.sorted()

@@ -205,6 +205,12 @@ func restartReasons(running, next *Policy) []string {
 	for _, ln := range added {
 		reasons = append(reasons, fmt.Sprintf("a listener on %s was added", ln.Listen))
 	}
+	if running.Spool.Dir != next.Spool.Dir {
+		reasons = append(reasons, "spool.dir changed")
+	}
+	if running.Spool.Font != next.Spool.Font {
+		reasons = append(reasons, "spool.font changed")
+	}
 	if running.Log.File != next.Log.File {
 		reasons = append(reasons, "log.file changed")
 	}

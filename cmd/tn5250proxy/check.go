@@ -6,6 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -18,6 +19,9 @@ func checkCommand() *cli.Command {
 		Action: func(c *cli.Context) error {
 			p, err := checkedPolicy(c)
 			if err != nil {
+				return err
+			}
+			if _, err := spool.LoadFont(p.Spool.Font); err != nil {
 				return err
 			}
 			summary := fmt.Sprintf("%s is valid: %s, %s, %s", p.Path,

@@ -19,7 +19,7 @@ func dissectCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "dissect",
 		Usage:     "tell what happened in capture files",
-		UsageText: "tn5250proxy dissect FILE... [--json] [--screens] [--html FILE] [--client ADDRESS] [--device NAME] [--user NAME]",
+		UsageText: "tn5250proxy dissect FILE... [--json] [--screens] [--html FILE] [--spool DIR] [--client ADDRESS] [--device NAME] [--user NAME]",
 		Description: "Each FILE is pcap or pcapng, gzipped or not; - is standard input.\n" +
 			"The files of a ring are read as one, in time order.",
 		Flags:  outputFlags(),

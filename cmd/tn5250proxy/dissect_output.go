@@ -23,16 +23,17 @@ import (
 
 // outputFlags returns the flags that dissect and sniff share.
 func outputFlags() []cli.Flag {
-	return []cli.Flag{
+	return append([]cli.Flag{
 		&cli.BoolFlag{Name: "json", Usage: "write the events that run logs, one JSON object a line", DisableDefaultText: true},
 		&cli.BoolFlag{Name: "screens", Usage: "show each screen, key and field typed", DisableDefaultText: true},
+		&cli.BoolFlag{Name: "printer-text", Usage: "with --json, add its text to each printer record", DisableDefaultText: true},
 		&cli.StringFlag{Name: "html", Usage: "also write to `FILE` a page that steps through the screens"},
 		&cli.StringSliceFlag{Name: "client", Usage: "only sessions from this `ADDRESS` or prefix"},
 		&cli.StringSliceFlag{Name: "device", Usage: "only sessions with this device `NAME`; * and ? are wildcards"},
 		&cli.StringSliceFlag{Name: "user", Usage: "only sessions that send this user `NAME` as they connect; * and ? are wildcards"},
 		&cli.StringFlag{Name: "ccsid", Usage: "read text in code page `N` where a session names none", DefaultText: "37"},
 		&cli.BoolFlag{Name: "unsafe-show-secrets", Usage: "do not mask passwords, substitutes and tickets", DisableDefaultText: true},
-	}
+	}, spoolFlags()...)
 }
 
 // An output is all that lies between packets and what the user asked to see.
@@ -45,6 +46,7 @@ type output struct {
 	events  *eventlog.Writer // nil without
 	page    *htmlview.Page   // nil without --html
 	html    string           // where the page goes
+	spooler *spooler         // nil without --spool
 
 	warnings []string // about the input, for the end of the report
 	err      error    // the first failure to write
@@ -58,15 +60,17 @@ func newOutput(c *cli.Context, live bool) (*output, error) {
 		return nil, err
 	}
 	o := &output{stderr: c.App.ErrWriter, html: c.String("html")}
+	log, err := o.openLog(c, live)
+	if err != nil {
+		return nil, err
+	}
 	var plain, withScreens decode.Observers
-	if c.Bool("json") {
-		o.events = eventlog.NewWriter(c.App.Writer, eventlog.JSON)
-		if c.Bool("screens") {
-			withScreens = append(withScreens, o.events)
-		} else {
-			plain = append(plain, o.events)
-		}
+	if c.Bool("screens") {
+		withScreens = log
 	} else {
+		plain = log
+	}
+	if o.events == nil {
 		o.account = account.NewWriter(c.App.Writer, account.Options{Screens: c.Bool("screens"), Live: live})
 		withScreens = append(withScreens, o.account)
 	}
@@ -93,6 +97,24 @@ func newOutput(c *cli.Context, live bool) (*output, error) {
 	}
 	o.dissector = pcap.NewDissector(pcap.Options{Observer: o.filter, CCSID: ccsid, ShowSecrets: secrets})
 	return o, nil
+}
+
+// openLog returns the JSON writer, with the archive in front of it. Either may be
+// missing.
+func (o *output) openLog(c *cli.Context, live bool) (log decode.Observers, err error) {
+	if c.Bool("json") {
+		o.events = eventlog.NewWriter(c.App.Writer, eventlog.JSON)
+		o.events.SetPrinterText(c.Bool("printer-text"))
+		log = decode.Observers{o.events}
+	} else if c.Bool("printer-text") {
+		return nil, usageError("--printer-text needs --json; for the text in files, use --spool DIR")
+	}
+	settings, err := spoolSettings(c)
+	if err != nil || settings.Dir == "" {
+		return log, err
+	}
+	o.spooler, err = newSpooler(settings, live, log, o.stderr)
+	return decode.Observers{o.spooler}, err
 }
 
 // ccsidFlag reads --ccsid in decimal, since 037 is how people write 37.
@@ -161,6 +183,9 @@ func checkPagePath(path string) error {
 
 // flush writes what is pending. After an error there is no point in going on.
 func (o *output) flush() error {
+	if o.spooler != nil {
+		o.spooler.flush()
+	}
 	var err error
 	if o.events != nil {
 		err = o.events.Flush()
@@ -183,6 +208,10 @@ func (o *output) warn(format string, args ...any) {
 // finish ends the sessions that are open, and writes the summary and the page.
 func (o *output) finish() error {
 	o.dissector.Close()
+	var spoolErr error
+	if o.spooler != nil {
+		spoolErr = o.spooler.finish()
+	}
 	if err := o.flush(); err != nil {
 		return err
 	}
@@ -196,7 +225,7 @@ func (o *output) finish() error {
 	if o.account != nil {
 		o.account.Conclude(describeTotals(totals, o.filter.Rejected()), o.warnings)
 	}
-	return cmp.Or(o.flush(), o.writePage())
+	return cmp.Or(o.flush(), o.writePage(), spoolErr)
 }
 
 func describeTotals(t pcap.Totals, rejected int) []string {

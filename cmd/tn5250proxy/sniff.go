@@ -19,7 +19,7 @@ func sniffCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "sniff",
 		Usage:     "dissect the traffic on a network interface as it passes (Linux)",
-		UsageText: "tn5250proxy sniff --interface NAME [--port N] [--json] [--screens] [--html FILE]",
+		UsageText: "tn5250proxy sniff --interface NAME [--port N] [--json] [--screens] [--html FILE] [--spool DIR]",
 		Flags: append([]cli.Flag{
 			&cli.StringFlag{Name: "interface", Aliases: []string{"i"}, Usage: "listen on the interface `NAME`, or on \"any\""},
 			&cli.StringFlag{Name: "port", Usage: "only TCP to or from port `N`, outside tunnels"},

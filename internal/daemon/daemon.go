@@ -13,6 +13,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/capture"
+	"github.com/tn5250proxy/tn5250proxy/internal/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
@@ -26,6 +27,7 @@ type Daemon struct {
 	watcher  *policy.Watcher
 	observer decode.Observer
 	recorder *capture.Recorder
+	archive  *spool.Archive // nil without spool.dir
 
 	background    sync.WaitGroup
 	endBackground context.CancelFunc
@@ -43,6 +45,12 @@ func Start(p *policy.Policy, stderr io.Writer) (_ *Daemon, err error) {
 	}()
 	if d.observer, err = d.openLog(p.Log, stderr); err != nil {
 		return nil, err
+	}
+	if p.Spool.Dir != "" {
+		if d.archive, err = spool.Open(p.Spool, d.observer); err != nil {
+			return nil, err
+		}
+		d.observer, d.outputs = d.archive, append(d.outputs, d.archive.Close)
 	}
 	d.recorder = capture.NewRecorder(p.Capture, d.observer)
 	d.outputs = append(d.outputs, d.recorder.Close)
@@ -66,6 +74,9 @@ func (d *Daemon) Reload() { d.watcher.Reload() }
 func (d *Daemon) apply(r policy.Reload) {
 	if r.Policy != nil {
 		d.recorder.Configure(r.Policy.Capture)
+		if d.archive != nil {
+			d.archive.Configure(r.Policy.Spool)
+		}
 		d.server.SetPolicy(r.Policy)
 	}
 	d.observer.Observe(time.Now(), nil, &r)

@@ -19,7 +19,9 @@ func (d *Daemon) openLog(settings policy.Log, out io.Writer) (*eventlog.Queue, e
 		out = file
 		d.outputs = append(d.outputs, func(context.Context) error { return file.Close() })
 	}
-	queue := eventlog.NewQueue(eventlog.NewWriter(out, eventlog.FormatFor(settings.Format, out)))
+	writer := eventlog.NewWriter(out, eventlog.FormatFor(settings.Format, out))
+	writer.SetPrinterText(settings.PrinterText)
+	queue := eventlog.NewQueue(writer)
 	d.outputs = append(d.outputs, queue.Close)
 	return queue, nil
 }

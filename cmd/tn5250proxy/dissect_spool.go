@@ -1,0 +1,125 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/spool"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+func spoolFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{Name: "spool", Usage: "also keep each print job under `DIR`"},
+		&cli.StringSliceFlag{Name: "formats", Usage: "with --spool, the `LIST` to make beside the raw stream: txt, pdf or none", DefaultText: "txt,pdf"},
+		&cli.StringFlag{Name: "font", Usage: "with --spool, a TrueType `FILE` for scripts that the built-in font lacks", TakesFile: true},
+	}
+}
+
+// spoolSettings returns an empty Dir without --spool.
+func spoolSettings(c *cli.Context) (policy.Spool, error) {
+	s := policy.Spool{Dir: c.String("spool"), Font: c.String("font"), Formats: []string{"txt", "pdf"}}
+	if s.Dir == "" && (c.IsSet("spool") || c.IsSet("formats") || c.IsSet("font")) {
+		return s, usageError("name a folder for the print jobs with --spool DIR")
+	}
+	if !c.IsSet("formats") {
+		return s, nil
+	}
+	known := s.Formats
+	s.Formats = nil
+	for _, format := range listFlag(c, "formats") {
+		switch format = strings.ToLower(format); {
+		case format == "none" || slices.Contains(s.Formats, format):
+		case slices.Contains(known, format):
+			s.Formats = append(s.Formats, format)
+		default:
+			return s, usageError("--formats takes txt, pdf or none, not %q", format)
+		}
+	}
+	return s, nil
+}
+
+// A spooler is an archive among outputs that only one goroutine may call.
+type spooler struct {
+	*spool.Archive
+	dir    string
+	live   bool
+	next   decode.Observer
+	stderr io.Writer
+
+	kept, lost int
+
+	mu       sync.Mutex
+	finished []*spool.Event // by a live archive, and not yet told
+}
+
+// newSpooler stands in front of next. A live one renders in the background, since
+// packets do not wait.
+func newSpooler(settings policy.Spool, live bool, next decode.Observer, stderr io.Writer) (s *spooler, err error) {
+	s = &spooler{dir: settings.Dir, live: live, next: next, stderr: stderr}
+	open := spool.OpenOffline
+	if live {
+		open = spool.Open
+	}
+	s.Archive, err = open(settings, decode.ObserverFunc(s.receive))
+	return s, err
+}
+
+func (s *spooler) receive(at time.Time, session *decode.Session, e decode.Event) {
+	switch job, ok := e.(*spool.Event); {
+	case !ok:
+		s.next.Observe(at, session, e)
+	case !s.live:
+		s.tell(job)
+	default:
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.finished = append(s.finished, job)
+	}
+}
+
+// flush tells of the jobs that were finished in the background.
+func (s *spooler) flush() {
+	s.mu.Lock()
+	finished := s.finished
+	s.finished = nil
+	s.mu.Unlock()
+	for _, job := range finished {
+		s.tell(job)
+	}
+}
+
+func (s *spooler) tell(job *spool.Event) {
+	s.next.Observe(job.Ended, nil, job)
+	name := fmt.Sprintf("job %d of %q", job.Number, job.Device)
+	if paths := job.Paths(); len(paths) > 0 {
+		name = paths[0]
+		s.kept++
+	}
+	if job.Failed {
+		s.lost++
+	}
+	for _, shortfall := range job.Shortfalls() {
+		fmt.Fprintf(s.stderr, "tn5250proxy: %s: %s\n", name, shortfall)
+	}
+}
+
+// finish fails if the folder holds less than the packets did.
+func (s *spooler) finish() error {
+	err := s.Close(context.Background())
+	s.flush()
+	fmt.Fprintf(s.stderr, "kept %s in %s\n", counted(s.kept, "print job"), s.dir)
+	if s.lost > 0 {
+		err = errors.Join(err, fmt.Errorf("%s could not be written in full", counted(s.lost, "print job")))
+	}
+	return err
+}

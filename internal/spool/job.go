@@ -1,0 +1,142 @@
+package spool
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// sidecarVersion rises when a field of [Job] changes its meaning or goes.
+const sidecarVersion = 1
+
+// A Job describes one print job. As JSON, it is the job's sidecar.
+type Job struct {
+	Version  int              `json:"version"`
+	Device   string           `json:"device"`
+	Client   string           `json:"client"`
+	Host     string           `json:"host"`
+	Session  string           `json:"session"`
+	Number   int              `json:"number"` // within its session, from 1
+	CCSID    int              `json:"ccsid"`
+	Started  time.Time        `json:"started"`
+	Ended    time.Time        `json:"ended"`
+	Status   decode.JobStatus `json:"status"`
+	Records  int              `json:"records"`
+	Bytes    int64            `json:"bytes"`  // that the host sent, which an incomplete copy falls short of
+	SHA256   string           `json:"sha256"` // of the raw file
+	Pages    int              `json:"pages"`
+	Language string           `json:"language,omitempty"`
+	Files    []string         `json:"files"` // names in the folder that Dir returns
+
+	Transformed     bool     `json:"host_print_transform,omitempty"`
+	UnknownControls int      `json:"unknown_controls,omitempty"`
+	Recovered       bool     `json:"recovered,omitempty"`  // finished by a later process
+	Incomplete      string   `json:"incomplete,omitempty"` // why the raw file lacks data that the printer got
+	Problems        []string `json:"problems,omitempty"`   // how the other files fall short
+}
+
+// Dir returns the job's folder, relative to the archive.
+func (j *Job) Dir() string {
+	return filepath.Join(j.Started.UTC().Format(time.DateOnly), safeName(j.Device))
+}
+
+// sameAs reports whether two copies are of one job, as when a capture is read twice.
+func (j *Job) sameAs(other *Job) bool {
+	return j.SHA256 == other.SHA256 && j.Client == other.Client && j.Number == other.Number &&
+		j.Status == other.Status && j.Started.Equal(other.Started)
+}
+
+func readJob(path string) (j Job, err error) {
+	data, err := os.ReadFile(path)
+	if err == nil {
+		err = json.Unmarshal(data, &j)
+	}
+	return j, err
+}
+
+func (j *Job) encode() []byte {
+	data, _ := json.MarshalIndent(j, "", "  ") // only a year beyond 9999 could fail
+	return append(data, '\n')
+}
+
+// An Event takes the place of a [decode.PrintJob], once the job's files are done.
+type Event struct {
+	Job
+	Root string // the archive's folder
+	// Failed says that the archive did not keep all that it was given, or made no
+	// files from it. A gap in a capture is not its failure.
+	Failed bool
+}
+
+// EventName names the event in the log.
+func (*Event) EventName() string { return "printer.job" }
+
+// Paths returns the job's files.
+func (e *Event) Paths() []string {
+	paths := make([]string, len(e.Files))
+	for i, name := range e.Files {
+		paths[i] = filepath.Join(e.Root, e.Dir(), name)
+	}
+	return paths
+}
+
+// Shortfalls says in words all that is wrong with the copy.
+func (e *Event) Shortfalls() []string {
+	if e.Incomplete == "" {
+		return e.Problems
+	}
+	return append([]string{e.incomplete()}, e.Problems...)
+}
+
+func (e *Event) incomplete() string { return "the copy is incomplete: " + e.Incomplete }
+
+// LogFields describes the event for the log.
+func (e *Event) LogFields() (zapcore.Level, []zap.Field) {
+	level, fields := zapcore.InfoLevel, []zap.Field{
+		zap.String("session", e.Session), zap.String("device", e.Device), zap.Int("records", e.Records),
+		zap.Int64("bytes", e.Bytes), zap.String("status", string(e.Status)), zap.Int("pages", e.Pages),
+		zap.Strings("files", e.Paths()),
+	}
+	if e.Language != "" {
+		fields = append(fields, zap.String("language", e.Language))
+	}
+	if e.Recovered {
+		fields = append(fields, zap.Bool("recovered", true))
+	}
+	if e.Status != decode.JobComplete {
+		level = zapcore.WarnLevel
+	}
+	if len(e.Problems) > 0 {
+		level, fields = zapcore.WarnLevel, append(fields, zap.Strings("problems", e.Problems))
+	}
+	if e.Incomplete != "" {
+		level, fields = zapcore.ErrorLevel, append(fields, zap.String("incomplete", e.incomplete()))
+	}
+	return level, fields
+}
+
+// Prune says that old jobs were deleted, or could not be.
+type Prune struct {
+	Dir   string
+	Jobs  int
+	Bytes int64
+	Err   error
+}
+
+// EventName names the event in the log.
+func (*Prune) EventName() string { return "spool.prune" }
+
+// LogFields describes the event for the log.
+func (e *Prune) LogFields() (zapcore.Level, []zap.Field) {
+	fields := []zap.Field{zap.String("dir", e.Dir), zap.Int("jobs", e.Jobs), zap.Int64("bytes", e.Bytes)}
+	if e.Err != nil {
+		return zapcore.WarnLevel, append(fields, zap.String("error", e.Err.Error()))
+	}
+	return zapcore.InfoLevel, fields
+}

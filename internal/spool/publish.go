@@ -1,0 +1,191 @@
+package spool
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"github.com/gofrs/flock"
+)
+
+// finish renders and publishes a draft, and reports how that went.
+func (a *Archive) finish(d *draft) {
+	if info, err := os.Stat(d.path(extRaw)); d.dir == "" || os.IsNotExist(err) || err == nil && info.Size() == 0 {
+		d.job.Incomplete = cmp.Or(d.job.Incomplete, "its unfinished files were deleted")
+		d.discard()
+		a.report(d.job, true)
+		return
+	}
+	err := a.complete(d)
+	j := d.job
+	if err != nil {
+		j.Files, j.Problems = nil, []string{fmt.Sprintf("the job waits in %s, and will be finished later: %v", d.dir, err)}
+		a.retryLater(d)
+	}
+	a.report(j, err != nil || d.failed || j.Incomplete == causeBehind)
+}
+
+func (a *Archive) complete(d *draft) error {
+	errStopping := errors.New("the process is stopping")
+	if a.rendering.Err() != nil {
+		return errStopping
+	}
+	if err := d.settleRaw(); err != nil {
+		return err
+	}
+	d.made, d.job.Problems = nil, nil
+	if err := a.convertSafely(d); err != nil {
+		if a.rendering.Err() != nil {
+			return errStopping
+		}
+		for _, ext := range d.made {
+			_ = os.Remove(d.path(ext)) // to make room for the sidecar
+		}
+		d.made, d.failed, d.job.Problems = nil, true, []string{"only the raw stream is kept: " + err.Error()}
+	}
+	if err := a.exclusively(func() error { return a.publish(d) }); err != nil {
+		return err
+	}
+	d.discard()
+	signal(a.changed)
+	return nil
+}
+
+func (a *Archive) convertSafely(d *draft) (err error) {
+	defer func() {
+		if value := recover(); value != nil { // a bug here must not take every session with it
+			err = fmt.Errorf("internal error: %v", value)
+		}
+	}()
+	return a.convert(a.rendering, d)
+}
+
+// settleRaw takes the raw file's digest, and sees that it has reached the disk.
+func (d *draft) settleRaw() error {
+	f, err := os.OpenFile(d.path(extRaw), os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	digest := sha256.New()
+	size, err := io.Copy(digest, f)
+	d.fail(syncAndClose(f))
+	if err == nil && size < d.job.Bytes {
+		d.fail(fmt.Errorf("only %d of %d bytes reached the disk", size, d.job.Bytes))
+	}
+	d.job.SHA256 = hex.EncodeToString(digest.Sum(nil))
+	return err
+}
+
+func (d *draft) discard() {
+	if d.dir != "" {
+		_ = os.RemoveAll(d.dir) // or else the next start does
+	}
+}
+
+// exclusively calls f while no other goroutine or process changes the archive.
+func (a *Archive) exclusively(f func() error) error {
+	a.publishing.Lock()
+	defer a.publishing.Unlock()
+	lock := flock.New(filepath.Join(a.root, workDir, "publish.lock"))
+	if err := lock.Lock(); err != nil {
+		return err
+	}
+	defer lock.Close()
+	return f()
+}
+
+// publish renames a draft's files into place. The raw file comes last but for the
+// sidecar, so a draft that still has it can be finished again from the start.
+func (a *Archive) publish(d *draft) error {
+	dir := filepath.Join(a.root, d.job.Dir())
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	base, earlier, err := chooseName(dir, &d.job)
+	if err != nil {
+		return err
+	}
+	var exts []string
+	d.job.Files = nil
+	for _, ext := range []string{extText, extPDF, extPrinter, extRaw, extSidecar} {
+		name := base + "." + ext
+		switch {
+		case ext != extSidecar && slices.Contains(earlier, name) && exists(filepath.Join(dir, name)): // it stays as it is
+		case ext == extRaw || ext == extSidecar || slices.Contains(d.made, ext):
+			exts = append(exts, ext)
+		default:
+			continue
+		}
+		d.job.Files = append(d.job.Files, name)
+	}
+	if earlier != nil && len(exts) == 1 {
+		return nil
+	}
+	if err := a.writeDurably(d.path(extSidecar), d.job.encode()); err != nil {
+		return err
+	}
+	for _, ext := range exts {
+		if err := os.Rename(d.path(ext), filepath.Join(dir, base+"."+ext)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// chooseName returns a name that no other job has. If j has been published before,
+// it returns that name, and the files that it had.
+func chooseName(dir string, j *Job) (base string, earlier []string, err error) {
+	for n := 1; ; n++ {
+		base = baseName(j, n)
+		path := filepath.Join(dir, base)
+		other, err := readJob(path + "." + extSidecar)
+		_, unreadable := errors.AsType[*fs.PathError](err)
+		switch {
+		case err == nil && j.sameAs(&other):
+			return base, other.Files, nil
+		case errors.Is(err, fs.ErrNotExist):
+			if !slices.ContainsFunc([]string{extRaw, extText, extPDF, extPrinter}, func(ext string) bool { return exists(path + "." + ext) }) {
+				return base, nil, nil
+			}
+		case unreadable && !exists(path+"."+extSidecar): // the fault is the folder's
+			return "", nil, err
+		}
+	}
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
+func (a *Archive) retryLater(d *draft) {
+	a.stuckMu.Lock()
+	defer a.stuckMu.Unlock()
+	if len(a.stuck) < maxDrafts { // the rest wait for the next start
+		a.stuck = append(a.stuck, d)
+	}
+}
+
+// retry stops at the first failure, since the others would fail for the same reason.
+func (a *Archive) retry() {
+	a.stuckMu.Lock()
+	stuck := a.stuck
+	a.stuck = nil
+	a.stuckMu.Unlock()
+	for i, d := range stuck {
+		if a.complete(d) != nil {
+			for _, d := range append(stuck[i+1:], d) {
+				a.retryLater(d)
+			}
+			return
+		}
+		a.report(d.job, d.failed)
+	}
+}
