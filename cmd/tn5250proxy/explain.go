@@ -60,6 +60,9 @@ func explainCommand() *cli.Command {
 			rule, _ := p.Match(facts)
 			explainMatch(w, p.Rules, rule, facts)
 			explainOutcome(w, rule, listener.Host, facts, vars)
+			if rule != nil && rule.Capture {
+				fmt.Fprintf(w, "The rule has capture: true, so the session is recorded in %s.\n", p.Capture.Dir)
+			}
 			return w.Flush()
 		},
 	}

@@ -68,3 +68,13 @@ func TestExplainOutcomes(t *testing.T) {
 		})
 	}
 }
+
+func TestExplainMentionsCapture(t *testing.T) {
+	const rules = "rules: [{match: {client: 10.0.0.1}, capture: true}, {device: OTHER}]\n"
+	for client, want := range map[string]bool{"10.0.0.1": true, "10.0.0.2": false} {
+		stdout, _, err := runOnPolicy(t, explainCommand(), policyHead+rules, "--config p.yaml --client "+client)
+		if err != nil || strings.Contains(stdout, "is recorded in captures") != want {
+			t.Errorf("%s: error %v, and:\n%s", client, err, stdout)
+		}
+	}
+}
