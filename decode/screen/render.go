@@ -114,7 +114,8 @@ func (b *beam) scan(l *line, start, width int) {
 			runs, last = append(runs, run{now, column, offset}), now
 		}
 	}
-	l.text, l.runs = text, append(runs, run{column: width, offset: len(text)})
+	runs = append(runs, run{column: width, offset: len(text)})
+	l.text, l.runs = text, runs
 }
 
 func (b *beam) startsDouble(i int) bool {
