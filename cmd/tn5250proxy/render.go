@@ -211,7 +211,7 @@ func writeWhole(path string, write func(io.Writer) error) error {
 		}
 		return fmt.Errorf("write %s: %w", path, err)
 	}
-	defer os.Remove(file.Name())
+	defer func() { _ = os.Remove(file.Name()) }() // gone already, if it was renamed
 	defer file.Close()
 
 	// A read from a quiet pipe cannot be interrupted, so it is left behind.

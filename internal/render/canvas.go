@@ -3,6 +3,7 @@ package render
 import (
 	"fmt"
 	"strconv"
+	"unicode/utf8"
 
 	"github.com/tn5250proxy/tn5250proxy/decode/scs"
 )
@@ -55,24 +56,44 @@ func (c *canvas) draw(p *scs.Page) []byte {
 }
 
 func (c *canvas) run(r *scs.Run, depth int) {
-	// The baseline depends on the line alone, so that different pitches share it.
-	line := min(max(r.Height, smallestType), largestType)
-	size := min(r.Pitch*em/monoAdvance, line)
+	line, natural := min(max(r.Height, smallestType), largestType), r.Pitch*em/monoAdvance
 	if r.DoubleHeight {
-		line, size = 2*line, 2*size
+		line, natural = 2*line, 2*natural
 	}
-	below := size * descent / em
-	y := max(depth-r.Y-line*ascent/em, below)
+	// Type is a little smaller than its line, and low in it, or the top of the page
+	// would cut the dots off an Ä. The baseline depends on the line alone, so that
+	// different pitches share it.
+	tallest := line * 11 / 12
+	size, below := min(natural, tallest), tallest*descent/em
+	y := max(depth-r.Y-tallest*ascent/em, below)
 
+	// A search finds what plain text shows: a character of two runes in one piece,
+	// and nothing that was overprinted.
+	cluster := r.Count == 1 && utf8.RuneCountInString(r.Text) > 1
+	switch {
+	case r.Covered:
+		c.op("/Span<</ActualText()>>BDC")
+	case cluster:
+		c.op(fmt.Sprintf("/Span<</ActualText<FEFF%X>>>BDC", utf16BE(r.Text)))
+	}
 	width := r.Advance()
-	c.op("Tm", 1, 0, 0, 1, r.X, y)
 	for i, char := range r.Text {
 		g := c.fonts.glyph(character{char, r.Bold, r.DBCS})
-		if r.Count == 1 && i > 0 && !g.hangs { // the second rune of one character
+		if i == 0 || cluster && !g.hangs {
 			c.op("Tm", 1, 0, 0, 1, r.X, y)
 		}
-		c.take(pen{g.face, size, g.advance, width, r.Bold && g.face == &c.fonts.user})
+		p := pen{face: g.face, size: size, advance: g.advance, width: width}
+		if g.face == &c.fonts.user {
+			p.thicken = r.Bold
+			if r.DBCS { // ideographs keep within their square
+				p.size = min(natural, line)
+			}
+		}
+		c.take(p)
 		c.show(g.code)
+	}
+	if r.Covered || cluster {
+		c.op("EMC")
 	}
 	if r.Underline {
 		c.rules = appendOp(c.rules, "re f", r.X, y-below*3/4, r.Count*width, max(size/18, 1))

@@ -10,10 +10,10 @@ import (
 	"golang.org/x/image/font/sfnt"
 )
 
-// How far a line of type reaches above and below its baseline, at size em.
+// How far Go Mono reaches above and below its baseline, at size em.
 const (
-	ascent  = 790
-	descent = em - ascent
+	ascent  = 945
+	descent = 211
 )
 
 // A face is a font as one PDF uses it: a composite font (ISO 32000-1 §9.7) whose
@@ -85,13 +85,16 @@ func (f *face) toUnicode() []byte {
 	for block := range slices.Chunk(f.glyphs, maxBlock) {
 		cmap = fmt.Appendf(cmap, "%d beginbfchar\n", len(block))
 		for _, g := range block {
-			cmap = fmt.Appendf(cmap, "<%04X> <", g.code)
-			for _, unit := range utf16.AppendRune(nil, g.meaning) {
-				cmap = fmt.Appendf(cmap, "%04X", unit)
-			}
-			cmap = append(cmap, ">\n"...)
+			cmap = fmt.Appendf(cmap, "<%04X> <%X>\n", g.code, utf16BE(string(g.meaning)))
 		}
 		cmap = append(cmap, "endbfchar\n"...)
 	}
 	return append(cmap, "endcmap\nCMapName currentdict /CMap defineresource pop\nend\nend\n"...)
+}
+
+func utf16BE(text string) (encoded []byte) {
+	for _, unit := range utf16.Encode([]rune(text)) {
+		encoded = binary.BigEndian.AppendUint16(encoded, unit)
+	}
+	return encoded
 }

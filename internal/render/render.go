@@ -18,7 +18,7 @@ import (
 
 const (
 	bufferSize = 32 << 10
-	headLength = 8 << 10 // of the printer's bytes: enough to see past a PJL header
+	headLength = 4 << 10 // of the printer's bytes: enough to see past a PJL header
 )
 
 // Options say how to read a job and draw it.
@@ -35,7 +35,7 @@ type Outputs struct {
 
 // A Result describes a converted job.
 type Result struct {
-	Pages int
+	Pages int // 0 for a transformed job, whose pages only its printer knows
 	// Transformed is set for a Host Print Transform job: one that has bytes for an
 	// ASCII printer, and no text. A job may also have both.
 	Transformed      bool
@@ -68,7 +68,7 @@ func Convert(ctx context.Context, src io.Reader, options Options, outputs Output
 	stats, err := interpret(ctx, src, scs.Options{CodePage: codePage, Page: c.page, Transparent: c})
 	result := Result{
 		Pages:            stats.Pages,
-		Transformed:      transformed(stats),
+		Transformed:      stats.Transparent > 0 && !c.hasText,
 		TransparentBytes: stats.Transparent,
 		Language:         string(scs.DetectLanguage(c.head)),
 		UnknownControls:  stats.Unknown,
@@ -80,37 +80,40 @@ func Convert(ctx context.Context, src io.Reader, options Options, outputs Output
 	} else if err != nil {
 		return result, err
 	}
-	if c.pdf != nil && !result.Transformed {
+	if result.Transformed {
+		result.Pages = 0
+		return result, flush(c.prn)
+	}
+	if err := c.release(); err != nil {
+		return result, err
+	}
+	if c.pdf != nil {
 		if err := c.pdf.close(); err != nil {
 			return result, err
 		}
 		result.MissingGlyphs = c.pdf.fonts.missingGlyphs()
-	} else {
-		pdfBuffer = nil // it holds only the header
 	}
-	for _, buffer := range []*bufio.Writer{c.text, pdfBuffer, c.prn} {
-		if buffer == nil {
-			continue
-		}
-		if err := buffer.Flush(); err != nil {
-			return result, err
-		}
-	}
-	return result, nil
+	return result, errors.Join(flush(c.text), flush(pdfBuffer), flush(c.prn))
 }
 
 // Transformed reports what [Convert] would as Result.Transformed. It reads no
 // further than the first page of text.
 func Transformed(ctx context.Context, src io.Reader) (bool, error) {
-	enough := errors.New("found a page")
-	stats, err := interpret(ctx, src, scs.Options{Page: func(*scs.Page) error { return enough }})
-	if _, limited := errors.AsType[*scs.LimitError](err); limited || errors.Is(err, enough) {
+	foundText := errors.New("found text")
+	stats, err := interpret(ctx, src, scs.Options{Page: func(p *scs.Page) error {
+		if len(p.Runs) > 0 {
+			return foundText
+		}
+		return nil
+	}})
+	if errors.Is(err, foundText) {
+		return false, nil
+	}
+	if _, limited := errors.AsType[*scs.LimitError](err); limited {
 		err = nil
 	}
-	return transformed(stats), err
+	return stats.Transparent > 0, err
 }
-
-func transformed(stats scs.Stats) bool { return stats.Transparent > 0 && stats.Pages == 0 }
 
 func interpret(ctx context.Context, src io.Reader, options scs.Options) (scs.Stats, error) {
 	in := scs.NewInterpreter(options)
@@ -135,12 +138,32 @@ func interpret(ctx context.Context, src io.Reader, options scs.Options) (scs.Sta
 type conversion struct {
 	text, prn *bufio.Writer
 	pdf       *pdf
+	hasText   bool
+	held      []*scs.Page // blank, and waiting to see whether the job is transformed
 	pageText  []byte
 	head      []byte // the first of the printer's bytes
 	undecoded int
 }
 
 func (c *conversion) page(p *scs.Page) error {
+	c.held = append(c.held, p)
+	if c.hasText = c.hasText || len(p.Runs) > 0; !c.hasText {
+		return nil
+	}
+	return c.release()
+}
+
+func (c *conversion) release() error {
+	for _, p := range c.held {
+		if err := c.output(p); err != nil {
+			return err
+		}
+	}
+	c.held = nil
+	return nil
+}
+
+func (c *conversion) output(p *scs.Page) error {
 	for i := range p.Runs {
 		c.undecoded += strings.Count(p.Runs[i].Text, "\uFFFD")
 	}
@@ -170,6 +193,13 @@ func buffered(w io.Writer, name string) *bufio.Writer {
 		return nil
 	}
 	return bufio.NewWriterSize(namedWriter{w, name}, bufferSize)
+}
+
+func flush(w *bufio.Writer) error {
+	if w == nil {
+		return nil
+	}
+	return w.Flush()
 }
 
 // A namedWriter says in its errors which output failed.
