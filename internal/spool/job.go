@@ -46,10 +46,10 @@ func (j *Job) Dir() string {
 	return filepath.Join(j.Started.UTC().Format(time.DateOnly), safeName(j.Device))
 }
 
-// sameAs reports whether two copies are of one job, as when a capture is read twice.
+// sameAs reports whether two copies of the same name are of one job, as when a
+// capture is read twice. The name holds the time, which a capture may have rounded.
 func (j *Job) sameAs(other *Job) bool {
-	return j.SHA256 == other.SHA256 && j.Client == other.Client && j.Number == other.Number &&
-		j.Status == other.Status && j.Started.Equal(other.Started)
+	return j.SHA256 == other.SHA256 && j.Client == other.Client && j.Number == other.Number && j.Status == other.Status
 }
 
 func readJob(path string) (j Job, err error) {

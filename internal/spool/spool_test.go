@@ -98,13 +98,29 @@ func TestDeviceNamesStayInside(t *testing.T) {
 	r := open(t, t.TempDir())
 	for device, want := range map[string]string{
 		"PRT01": "PRT01", "p$#@": "P$#@", "": "UNKNOWN", "..": "__", "../../x": "______X", `C:\x`: "C__X", "con": "CON_",
-		"LPT1": "LPT1_", "NUL.txt": "NUL_TXT", "-rf ": "_RF_", "É\x00": "__", strings.Repeat("A", 300): strings.Repeat("A", 32),
+		"LPT1": "LPT1_", "NUL.txt": "NUL_TXT", "-rf x": "_RF_X", "É\x00": "__", strings.Repeat("A", 300): strings.Repeat("A", 32),
 	} {
 		r.print(device, simhost.TextJob("HELLO"))
 		e := r.job()
 		if e.Dir() != filepath.Join("2026-03-04", want) || e.Device != device || !bytes.Contains(read(e, extText), []byte("HELLO")) {
 			t.Errorf("%q is kept in %s as %+v, want the folder %s", device, e.Dir(), e, want)
 		}
+	}
+}
+
+func TestJobSeenTwiceIsKeptOnce(t *testing.T) {
+	dir := t.TempDir()
+	for i, line := range []string{"SAME", "SAME", "OTHER"} {
+		r := open(t, dir)
+		r.now = r.now.Add(time.Duration(i))
+		r.print("P", simhost.TextJob(line))
+		if text := read(r.job(), extText); !bytes.Contains(text, []byte(line)) {
+			t.Errorf("got %q, want %s", text, line)
+		}
+		r.close()
+	}
+	if got := find(dir, ".scs"); len(got) != 2 {
+		t.Errorf("got %q, want two jobs", got)
 	}
 }
 
