@@ -63,8 +63,9 @@ type Session struct {
 	ID       string
 	Client   string // address and port
 	Host     string // address and port
-	Listener string // empty outside a proxy, like Rule
+	Listener string // empty outside a proxy, like Rule and Cert
 	Rule     string
+	Cert     string // the name in the client's certificate
 
 	Terminal string
 	Device   string // as the host confirmed it, else as last asked for

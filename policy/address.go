@@ -10,18 +10,18 @@ import (
 	"strings"
 )
 
-const telnetPort = "23"
+const telnetPort, telnetTLSPort = "23", "992"
 
 var (
 	hostNameSyntax = regexp.MustCompile(`^[\w][\w.-]*$`)
 	numericSyntax  = regexp.MustCompile(`^[\d.]+$`)
 )
 
-// hostAddress returns s as host:port, with the Telnet port if it names none.
-func hostAddress(s string) (string, error) {
+// hostAddress returns s as host:port, with defaultPort if it names none.
+func hostAddress(s, defaultPort string) (string, error) {
 	host, port, err := net.SplitHostPort(s)
 	if err != nil {
-		host, port = strings.TrimSuffix(strings.TrimPrefix(s, "["), "]"), telnetPort
+		host, port = strings.TrimSuffix(strings.TrimPrefix(s, "["), "]"), defaultPort
 	}
 	address, err := joinAddress(host, port, 1)
 	if err != nil || host == "" {

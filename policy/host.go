@@ -1,8 +1,11 @@
 package policy
 
 import (
+	"crypto/tls"
 	"fmt"
+	"net"
 	"strconv"
+	"strings"
 
 	"go.yaml.in/yaml/v4"
 
@@ -14,7 +17,22 @@ type Host struct {
 	Name          string
 	Address       string // host:port
 	PasswordLevel Level
-	CCSID         int // for text whose code page the session does not name
+	Standby       []string    // addresses to try in order if Address does not answer
+	TLS           *tls.Config // nil for plain TCP; an empty ServerName means the name in the address
+	CCSID         int         // for text whose code page the session does not name
+}
+
+// Addresses returns Address and then Standby.
+func (h *Host) Addresses() []string { return append([]string{h.Address}, h.Standby...) }
+
+// AddressesAt is [Host.Addresses] for another of the host's services.
+func (h *Host) AddressesAt(port uint16) []string {
+	addresses := h.Addresses()
+	for i, address := range addresses {
+		name, _, _ := net.SplitHostPort(address) // checked when it was read
+		addresses[i] = net.JoinHostPort(name, strconv.Itoa(int(port)))
+	}
+	return addresses
 }
 
 // A Level is a host's QPWDLVL system value, from 0 to 4.
@@ -43,9 +61,8 @@ func (l *loader) hosts(n *yaml.Node) {
 func (l *loader) host(name string, n *yaml.Node) *Host {
 	h := newHost(name)
 	l.mapping(n, fmt.Sprintf("host %q", name), []field{
-		{key: "address", missing: "add one, as in address: ibmi.example.com:23", read: func(n *yaml.Node) {
-			h.Address, _ = parsed(l, n, hostAddress)
-		}},
+		{key: "tls", read: func(n *yaml.Node) { h.TLS = l.hostTLS(n) }},
+		{key: "address", missing: "add one, as in address: ibmi.example.com:23", read: func(n *yaml.Node) { l.hostAddresses(n, h) }},
 		{key: "password_level", read: func(n *yaml.Node) {
 			level, _ := l.number(n, "password_level (the host's QPWDLVL)", 0, 4)
 			h.PasswordLevel = Level(level)
@@ -53,6 +70,24 @@ func (l *loader) host(name string, n *yaml.Node) *Host {
 		{key: "ccsid", read: func(n *yaml.Node) { h.CCSID, _ = parsed(l, n, parseCCSID) }},
 	})
 	return h
+}
+
+func (l *loader) hostAddresses(n *yaml.Node, h *Host) {
+	port := telnetPort
+	if h.TLS != nil {
+		port = telnetTLSPort
+	}
+	for i, item := range l.values(n) {
+		address, _ := parsed(l, item, func(s string) (string, error) { return hostAddress(s, port) })
+		if h.TLS == nil && strings.HasSuffix(address, ":"+telnetTLSPort) {
+			l.warnf(item, "port 992 expects TLS; add tls: true to the host")
+		}
+		if i == 0 {
+			h.Address = address
+		} else {
+			h.Standby = append(h.Standby, address)
+		}
+	}
 }
 
 func parseCCSID(s string) (int, error) {

@@ -63,7 +63,7 @@ func (r *Rule) covers(later *Rule) bool {
 		case c.key == "kind":
 			return every(later.kinds(), func(k decode.Kind) bool { return slices.Contains(c.values, k.String()) })
 		case other == nil:
-			return slices.Contains(c.values, "*")
+			return c.key != "cert" && slices.Contains(c.values, "*")
 		case c.fact == nil:
 			return every(other.ranges, c.coversRange)
 		}
@@ -77,6 +77,9 @@ func (c *condition) coversRange(inner addrRange) bool {
 
 func (c *condition) coversWildcard(inner string) bool {
 	return slices.ContainsFunc(c.values, func(outer string) bool {
+		if c.key == "cert" && inner == "" {
+			return outer == ""
+		}
 		if strings.Contains(outer, "?") && strings.Contains(inner, "*") {
 			return strings.EqualFold(outer, inner) // ? would match the * itself, but not all that it stands for
 		}

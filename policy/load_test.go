@@ -61,11 +61,13 @@ log: {file: p.log, printer_text: Yes, format: JSON}
 	if err != nil {
 		t.Fatal(err)
 	}
+	a := &Host{Name: "a", Address: "ibmi.example.com:23", PasswordLevel: LevelUnknown, CCSID: 37}
+	b := &Host{Name: "b", Address: "[2001:db8::1]:23", PasswordLevel: 4, CCSID: 273}
 	want := []*Listener{
-		{":2323", ":2323", &Host{"a", "ibmi.example.com:23", LevelUnknown, 37}, 2 * time.Minute},
-		{"six", "[::1]:0", &Host{"b", "[2001:db8::1]:23", 4, 273}, 45 * time.Second},
+		{Name: ":2323", Listen: ":2323", Host: a, Hosts: []*Host{a}, KeepAlive: 2 * time.Minute},
+		{Name: "six", Listen: "[::1]:0", Host: b, Hosts: []*Host{b}, KeepAlive: 45 * time.Second},
 	}
-	if diff := cmp.Diff(want, p.Listeners); diff != "" {
+	if diff := cmp.Diff(want, p.Listeners, cmp.AllowUnexported(Listener{})); diff != "" {
 		t.Error(diff)
 	}
 	if want := (Log{File: filepath.Join("etc", "p.log"), PrinterText: true, Format: "json"}); p.Log != want {
@@ -261,8 +263,9 @@ func TestDirect(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	want := []*Listener{{"127.0.0.1:0", "127.0.0.1:0", &Host{"[::1]:23", "[::1]:23", LevelUnknown, 37}, 2 * time.Minute}}
-	if diff := cmp.Diff(want, p.Listeners); diff != "" {
+	h := &Host{Name: "[::1]:23", Address: "[::1]:23", PasswordLevel: LevelUnknown, CCSID: 37}
+	want := []*Listener{{Name: "127.0.0.1:0", Listen: "127.0.0.1:0", Host: h, Hosts: []*Host{h}, KeepAlive: 2 * time.Minute}}
+	if diff := cmp.Diff(want, p.Listeners, cmp.AllowUnexported(Listener{})); diff != "" {
 		t.Error(diff)
 	}
 	for _, bad := range [][2]string{{"", "h"}, {":1", ""}, {":1", "telnet://h"}, {"h:23", "h"}} {

@@ -26,6 +26,21 @@ func (p *Policy) Match(f Facts) (*Rule, Need) {
 	return nil, 0
 }
 
+// Denial returns the rule that denies a client whatever it may go on to say, or
+// nil if some rule could admit it, or none might match.
+func (p *Policy) Denial(f Facts) *Rule {
+	f.Unknown = NeedTerminal | NeedEnviron
+	for _, r := range p.Rules {
+		switch possible, need := r.test(f); {
+		case possible && r.Deny == "":
+			return nil
+		case possible && need == 0:
+			return r
+		}
+	}
+	return nil
+}
+
 // test reports whether r agrees with the known facts, and if so which of the
 // unknown ones it asks about.
 func (r *Rule) test(f Facts) (possible bool, need Need) {
@@ -76,6 +91,9 @@ func (c *condition) holds(f Facts) bool {
 		return slices.ContainsFunc(c.ranges, func(r addrRange) bool { return r.contains(client) })
 	}
 	text := c.fact(f)
+	if text == "" && c.key == "cert" { // * must not vouch for a client that has none
+		return slices.Contains(c.values, "")
+	}
 	return slices.ContainsFunc(c.values, func(v string) bool { return wildcardMatch(v, text) })
 }
 
@@ -117,6 +135,8 @@ func (l *loader) match(n *yaml.Node) []condition {
 	}
 	l.mapping(n, "match", []field{
 		key(condition{key: "client"}, l.matchClient),
+		key(condition{key: "listener", fact: func(f Facts) string { return f.Listener }}, l.matchListener),
+		key(condition{key: "cert", fact: func(f Facts) string { return f.Cert }}, l.matchCert),
 		key(condition{key: "kind", need: NeedTerminal, fact: Facts.kind}, l.matchKind),
 		key(condition{key: "terminal", need: NeedTerminal, fact: Facts.terminal}, l.matchWildcard),
 		key(condition{key: "user", need: NeedEnviron, fact: Facts.user}, l.matchWildcard),
@@ -135,6 +155,26 @@ func (l *loader) matchClient(c *condition, n *yaml.Node) {
 		l.warnf(n, "%s matches all of %s; write that, or %s for the one address", p, p.Masked(), p.Addr())
 	}
 	c.values, c.ranges = append(c.values, text), append(c.ranges, r)
+}
+
+func (l *loader) matchListener(c *condition, n *yaml.Node) {
+	text, ok := l.word(n)
+	var names []string
+	for _, ln := range l.policy.Listeners {
+		names = append(names, ln.Name)
+	}
+	if ok && len(names) > 0 && !slices.ContainsFunc(names, func(name string) bool { return wildcardMatch(text, name) }) {
+		l.errorf(n, "there is no listener %q; %s", text, suggest(text, slices.Compact(names)))
+	}
+	c.values = append(c.values, text)
+}
+
+func (l *loader) matchCert(c *condition, n *yaml.Node) {
+	text, ok := l.text(n)
+	if ok && !slices.ContainsFunc(l.policy.Listeners, func(ln *Listener) bool { return ln.TLS != nil && ln.TLS.ClientCAs != nil }) {
+		l.errorf(n, "no listener asks clients for a certificate; add client_ca under a listener's tls")
+	}
+	c.values = append(c.values, text)
 }
 
 func (l *loader) matchKind(c *condition, n *yaml.Node) {

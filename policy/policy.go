@@ -18,6 +18,7 @@ type Policy struct {
 	Hosts     map[string]*Host
 	Listeners []*Listener
 	Rules     []*Rule // the first match wins
+	Limits    Limits
 	Log       Log
 	Capture   Capture
 	Spool     Spool
@@ -43,7 +44,7 @@ func Parse(path string, data []byte) (*Policy, error) {
 // Direct returns a policy that relays one address to one host, with no rules.
 func Direct(listen, host string) (*Policy, error) {
 	listen, listenErr := listenAddress(listen)
-	address, hostErr := hostAddress(host)
+	address, hostErr := hostAddress(host, telnetPort)
 	if err := errors.Join(listenErr, hostErr); err != nil {
 		return nil, err
 	}
@@ -54,7 +55,8 @@ func Direct(listen, host string) (*Policy, error) {
 	h.Address = address
 	return &Policy{
 		Hosts:     map[string]*Host{h.Name: h},
-		Listeners: []*Listener{{Name: listen, Listen: listen, Host: h, KeepAlive: defaultKeepAlive}},
+		Listeners: []*Listener{{Name: listen, Listen: listen, Host: h, Hosts: []*Host{h}, KeepAlive: defaultKeepAlive}},
+		Limits:    defaultLimits(),
 		Log:       Log{Format: defaultLogFormat},
 	}, nil
 }
@@ -68,7 +70,7 @@ type loader struct {
 
 func newLoader(path string) *loader {
 	return &loader{
-		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Log: Log{Format: defaultLogFormat}, Capture: defaultCapture(path)},
+		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Limits: defaultLimits(), Log: Log{Format: defaultLogFormat}, Capture: defaultCapture(path)},
 		sources: sources{},
 	}
 }
@@ -89,6 +91,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 			{key: "hosts", read: l.hosts, missing: "add the IBM i, as in hosts: {prod: {address: ibmi.example.com}}"},
 			{key: "listeners", read: l.listeners, missing: "add where clients connect, as in listeners: [{listen: 127.0.0.1:2323}]"},
 			{key: "rules", read: l.rules},
+			{key: "limits", read: l.limits},
 			{key: "log", read: l.log},
 			{key: "capture", read: l.capture},
 			{key: "spool", read: l.spool},

@@ -112,8 +112,10 @@ func (l *loader) password(n *yaml.Node) PasswordMode {
 	}
 	// Rules serve every listener, and a guessed scheme disables user profiles.
 	for _, ln := range l.policy.Listeners {
-		if ln.Host != nil && ln.Host.PasswordLevel == LevelUnknown {
-			l.errorf(n, "password: substitute needs a password_level on host %q; DSPSYSVAL QPWDLVL shows it", ln.Host.Name)
+		for _, h := range ln.Hosts {
+			if !ln.Raw && h.PasswordLevel == LevelUnknown {
+				l.errorf(n, "password: substitute needs a password_level on host %q; DSPSYSVAL QPWDLVL shows it", h.Name)
+			}
 		}
 	}
 	return mode

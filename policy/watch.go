@@ -189,6 +189,9 @@ func restartReasons(running, next *Policy) []string {
 	var gone []*Listener
 	for _, old := range running.Listeners {
 		if i := slices.IndexFunc(added, func(ln *Listener) bool { return ln.Listen == old.Listen }); i >= 0 {
+			if (added[i].Intercept == InterceptTProxy) != (old.Intercept == InterceptTProxy) {
+				reasons = append(reasons, fmt.Sprintf("intercept changed for the listener on %s", old.Listen))
+			}
 			added = slices.Delete(added, i, i+1)
 		} else {
 			gone = append(gone, old)

@@ -1,18 +1,12 @@
 package proxy
 
 import (
-	"context"
-	"errors"
+	"crypto/tls"
 	"net"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
-
-const dialTimeout = 10 * time.Second
 
 type readBuffer [64 << 10]byte
 
@@ -22,41 +16,53 @@ var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
 // A leg is the connection to one side. Before it is attached, and after it is
 // closed, writes go nowhere.
 type leg struct {
-	turn   sync.Mutex // held by whoever writes next
-	reader reader
+	turn sync.Mutex // held by whoever writes next
 
-	mu     sync.Mutex // guards conn and closed
-	conn   net.Conn
+	mu     sync.Mutex // guards these three until the leg's reader starts
+	socket *net.TCPConn
+	tls    *tlsReader // nil for plain TCP
 	closed bool
 
+	reader   reader
 	received atomic.Int64
 	ended    atomic.Bool // its stream has been read to the end
 	broken   atomic.Bool // a write has failed
 	parting  atomic.Bool // it is read only so that it can be closed cleanly
 }
 
-// attach gives l its connection, or closes conn if l is already closed.
-func (l *leg) attach(conn net.Conn) bool {
+// attach gives l its socket, or closes that if l is already closed.
+func (l *leg) attach(socket *net.TCPConn) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.closed {
-		conn.Close()
+		socket.Close()
 		return false
 	}
-	l.conn = conn
-	l.reader.init(conn)
+	l.socket = socket
+	l.reader.init(socket)
 	return true
 }
 
-func (l *leg) connection() net.Conn {
+// secure puts a finished TLS handshake on top of the socket.
+func (l *leg) secure(conn *tls.Conn, gate *gatedConn) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.conn
+	l.tls = &tlsReader{conn: conn, gate: gate}
+}
+
+func (l *leg) layers() (*net.TCPConn, *tlsReader) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.socket, l.tls
 }
 
 // read waits for data. If n > 0, the caller returns buf to readBuffers.
 func (l *leg) read() (buf *readBuffer, n int, err error) {
-	buf, n, err = l.reader.read()
+	if l.tls != nil {
+		buf, n, err = l.tls.read()
+	} else {
+		buf, n, err = l.reader.read()
+	}
 	l.received.Add(int64(n))
 	return buf, n, err
 }
@@ -66,24 +72,31 @@ func (l *leg) read() (buf *readBuffer, n int, err error) {
 // report, after the bytes that the peer sent before it went.
 func (l *leg) write(p []byte, shut bool) {
 	defer l.turn.Unlock()
-	conn := l.connection()
-	if conn == nil || l.broken.Load() {
+	socket, secure := l.layers()
+	if socket == nil || l.broken.Load() {
 		return
+	}
+	var conn net.Conn = socket
+	if secure != nil {
+		conn = secure.conn
 	}
 	if len(p) > 0 {
 		if _, err := conn.Write(p); err != nil {
 			l.broken.Store(true)
 		}
 	}
-	if half, ok := conn.(interface{ CloseWrite() error }); ok && shut {
-		_ = half.CloseWrite() // fails only if the peer has gone already
+	if shut { // which fails only if the peer has gone already
+		if secure != nil {
+			_ = secure.conn.CloseWrite()
+		}
+		_ = socket.CloseWrite()
 	}
 }
 
 // endWithin makes the leg's reader stop after d.
 func (l *leg) endWithin(d time.Duration) {
-	if conn := l.connection(); conn != nil {
-		_ = conn.SetReadDeadline(time.Now().Add(d)) // fails only if closed already
+	if socket, _ := l.layers(); socket != nil {
+		_ = socket.SetReadDeadline(time.Now().Add(d)) // fails only if closed already
 	}
 }
 
@@ -93,32 +106,13 @@ func (l *leg) part() {
 	l.endWithin(partingTime)
 }
 
+// close does not wait, as closing the TLS layer could.
 func (l *leg) close() {
 	l.mu.Lock()
-	conn, wasClosed := l.conn, l.closed
+	socket, wasClosed := l.socket, l.closed
 	l.closed = true
 	l.mu.Unlock()
-	if conn != nil && !wasClosed {
-		conn.Close()
+	if socket != nil && !wasClosed {
+		socket.Close()
 	}
-}
-
-func dial(ctx context.Context, l *policy.Listener) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: dialTimeout, KeepAlive: -1, KeepAliveConfig: keepAlive(l.KeepAlive)}
-	conn, err := dialer.DialContext(ctx, "tcp", l.Host.Address)
-	return conn, cause(err)
-}
-
-// cause strips the operation and addresses from a network error.
-func cause(err error) error {
-	if dns, ok := errors.AsType[*net.DNSError](err); ok {
-		return errors.New("its name does not resolve (" + dns.Err + ")")
-	}
-	if call, ok := errors.AsType[*os.SyscallError](err); ok {
-		return call.Err
-	}
-	if op, ok := errors.AsType[*net.OpError](err); ok {
-		return op.Err
-	}
-	return err
 }

@@ -11,19 +11,32 @@ import (
 )
 
 type listener struct {
-	net.Listener
-	settings atomic.Pointer[policy.Listener]
+	*net.TCPListener
+	binding atomic.Pointer[binding]
 }
 
-func listen(settings *policy.Listener) (*listener, error) {
+// A binding is the settings that a listener gives its new sessions.
+type binding struct {
+	listener *policy.Listener
+	policy   *policy.Policy
+}
+
+func listen(b *binding) (*listener, error) {
+	settings := b.listener
+	if err := checkDiversion(settings); err != nil {
+		return nil, err
+	}
 	config := net.ListenConfig{KeepAlive: -1} // set for each session, since a reload may change it
 	config.SetMultipathTCP(false)
+	if settings.Intercept == policy.InterceptTProxy {
+		config.Control = transparent
+	}
 	socket, err := config.Listen(context.Background(), "tcp", settings.Listen)
 	if err != nil {
 		return nil, cause(err)
 	}
-	l := &listener{Listener: socket}
-	l.settings.Store(settings)
+	l := &listener{TCPListener: socket.(*net.TCPListener)}
+	l.binding.Store(b)
 	return l, nil
 }
 
@@ -33,31 +46,19 @@ func (s *Server) accept(l *listener) {
 	const firstPause, longestPause = 5 * time.Millisecond, 500 * time.Millisecond
 	var pause time.Duration
 	for {
-		conn, err := l.Accept()
+		conn, err := l.AcceptTCP()
 		switch {
 		case err == nil:
 			pause = 0
-			s.serve(conn, l.settings.Load())
+			s.serve(conn, l.binding.Load())
 		case errors.Is(err, net.ErrClosed):
 			return
 		default:
 			if pause == 0 {
-				s.emit(&ListenerError{Listener: l.settings.Load().Name, Err: cause(err)})
+				s.emit(&ListenerError{Listener: l.binding.Load().listener.Name, Err: cause(err)})
 			}
 			pause = min(max(2*pause, firstPause), longestPause)
 			time.Sleep(pause)
 		}
-	}
-}
-
-// keepAlive returns the probes that notice a vanished peer within limit.
-func keepAlive(limit time.Duration) net.KeepAliveConfig {
-	const probes = 3
-	interval := max(limit/(2*probes), time.Second).Truncate(time.Second)
-	return net.KeepAliveConfig{
-		Enable:   limit > 0,
-		Idle:     max(limit-probes*interval, time.Second),
-		Interval: interval,
-		Count:    probes,
 	}
 }

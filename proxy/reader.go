@@ -7,7 +7,7 @@ import (
 
 // A reader reads a socket without holding a buffer while it waits.
 type reader struct {
-	conn    net.Conn
+	conn    *net.TCPConn
 	raw     syscall.RawConn
 	attempt func(fd uintptr) (done bool) // bound once, so that read does not allocate
 
@@ -17,7 +17,7 @@ type reader struct {
 	err error
 }
 
-func (r *reader) init(conn net.Conn) {
+func (r *reader) init(conn *net.TCPConn) {
 	r.conn, r.attempt = conn, r.tryRead
-	r.raw, _ = conn.(syscall.Conn).SyscallConn() // fails only for a nil connection
+	r.raw, _ = conn.SyscallConn() // fails only for a nil connection
 }

@@ -44,12 +44,15 @@ func opposite(side decode.Side) decode.Side { return decode.Client + decode.Host
 func (s *session) forward(from decode.Side, p []byte) {
 	s.step(func(now time.Time, out *rewrite.Output) {
 		s.tap.received(now, from, p)
+		s.heard(now, from, p, out)
 		if from == decode.Client {
-			s.negotiation.FromClient(p, out)
+			s.filter.FromClient(p, out)
 			return
 		}
-		s.decoder.Feed(now, decode.Host, p)
-		s.negotiation.FromHost(p, out)
+		if s.decoder != nil {
+			s.decoder.Feed(now, decode.Host, p)
+		}
+		s.filter.FromHost(p, out)
 	})
 }
 
@@ -60,9 +63,9 @@ func (s *session) legEnded(from decode.Side, err error) {
 	s.step(func(now time.Time, out *rewrite.Output) {
 		s.tap.ended(now, from)
 		if from == decode.Client {
-			s.negotiation.ClientClosed(out)
+			s.filter.ClientClosed(out)
 		} else {
-			s.negotiation.HostClosed(out)
+			s.filter.HostClosed(out)
 			// Before the client hears of the close, so that it can have the name again.
 			s.names.Release()
 		}
@@ -83,7 +86,7 @@ func (s *session) legEnded(from decode.Side, err error) {
 	}
 }
 
-// step gives the negotiation one input, and carries out what it asks for.
+// step gives the filter one input, and carries out what it asks for.
 func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	out := outputs.Get().(*rewrite.Output)
 	client, host := &s.legs[decode.Client], &s.legs[decode.Host]
@@ -115,9 +118,9 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 	}
 	now := time.Now()
 	input(now, out)
-	s.tap.stepped(now, s.negotiation, out)
+	s.tap.stepped(now, s.filter, out)
 
-	if rule, _ := s.negotiation.Rule(); rule != nil {
+	if rule, _ := s.filter.Rule(); rule != nil {
 		s.info.Rule = rule.Name
 	}
 	for _, e := range out.Events {
@@ -129,10 +132,10 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 			s.end.CompareAndSwap(end, &decode.SessionEnd{ClosedBy: decode.Proxy, Outcome: r.Outcome, Reason: r.Reason})
 		}
 		s.names.Release()
-	} else if len(out.ToHost) > 0 {
+	} else if len(out.ToHost) > 0 && s.decoder != nil {
 		s.decoder.Feed(now, decode.Client, out.ToHost)
 	}
-	if s.ticker == nil && s.negotiation.Waiting() {
+	if s.ticker == nil && s.filter.Waiting() {
 		s.ticker = time.AfterFunc(rewrite.TickInterval, s.tick)
 	}
 
@@ -149,6 +152,6 @@ func (s *session) tick() {
 	defer s.survive()
 	s.step(func(_ time.Time, out *rewrite.Output) {
 		s.ticker = nil
-		s.negotiation.Tick(out)
+		s.filter.Tick(out)
 	})
 }

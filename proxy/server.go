@@ -38,6 +38,7 @@ type Server struct {
 	policy    atomic.Pointer[policy.Policy]
 	listeners []*listener
 	accepting sync.WaitGroup
+	seats     seats
 
 	stopping context.Context // done once sessions must end
 	stop     context.CancelFunc
@@ -58,7 +59,7 @@ func Start(cfg Config) (*Server, error) {
 		s.names = new(lease.Table).Claim
 	}
 	for _, settings := range cfg.Policy.Listeners {
-		l, err := listen(settings)
+		l, err := listen(&binding{settings, cfg.Policy})
 		if err != nil {
 			s.closeListeners()
 			return nil, fmt.Errorf("listen on %s: %w", settings.Listen, err)
@@ -68,7 +69,7 @@ func Start(cfg Config) (*Server, error) {
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	s.policy.Store(cfg.Policy)
 	for _, l := range s.listeners {
-		settings := l.settings.Load()
+		settings := l.binding.Load().listener
 		s.emit(&ListenerStart{Listener: settings.Name, Address: l.Addr().String(), Host: settings.Host.Address})
 		s.accepting.Go(func() { s.accept(l) })
 	}
@@ -92,15 +93,27 @@ func (s *Server) Policy() *policy.Policy { return s.policy.Load() }
 func (s *Server) SetPolicy(p *policy.Policy) {
 	matched := map[*policy.Listener]bool{} // several may ask for port 0
 	for _, l := range s.listeners {
+		next := &binding{l.binding.Load().listener, p}
 		for _, settings := range p.Listeners {
-			if settings.Listen == l.settings.Load().Listen && !matched[settings] {
-				matched[settings] = true
-				l.settings.Store(settings)
+			if settings.Listen == next.listener.Listen && !matched[settings] {
+				matched[settings], next.listener = true, settings
 				break
 			}
 		}
+		l.binding.Store(next)
 	}
 	s.policy.Store(p)
+}
+
+// End ends the session with the given id, and reports whether there was one.
+func (s *Server) End(id, reason string) bool {
+	s.mu.Lock()
+	sess := s.sessions[id]
+	s.mu.Unlock()
+	if sess != nil {
+		sess.abort(decode.Stopped, reason)
+	}
+	return sess != nil
 }
 
 // Shutdown closes the listeners and waits for the sessions to end. When ctx is

@@ -18,22 +18,25 @@ import (
 
 // A session is one client and its host. One goroutine reads each leg.
 type session struct {
-	server   *Server
-	listener *policy.Listener
-	started  time.Time
-	legs     [2]leg // by decode.Side
-	names    rewrite.Names
+	server *Server
+	*binding
+	started time.Time
+	legs    [2]leg // by decode.Side
+	names   rewrite.Names
+	seat    seat
+	address netip.Addr // that the session counts against, once known
 
 	tasks atomic.Int32                      // goroutines at work; the last one ends the session
 	end   atomic.Pointer[decode.SessionEnd] // the first cause given
 
-	mu          sync.Mutex // guards the rest, and orders the session's events
-	info        decode.Session
-	negotiation *rewrite.Negotiation
-	decoder     *decode.Decoder // of the host leg, which is what really took effect
-	ticker      *time.Timer     // set while the negotiation waits
-	tap         sessionTap
-	over        bool
+	mu      sync.Mutex // guards the rest, and orders the session's events
+	info    decode.Session
+	filter  filter
+	decoder *decode.Decoder // of the host leg, which is what really took effect; nil if raw
+	ticker  *time.Timer     // set while the negotiation waits
+	tap     sessionTap
+	watch   watch
+	over    bool
 }
 
 // newSessionID returns an id that is easy to read out over the telephone.
@@ -46,54 +49,55 @@ func newSessionID() string {
 	return string(id)
 }
 
-// serve starts a session, which takes over conn.
-func (s *Server) serve(conn net.Conn, l *policy.Listener) {
-	sess := &session{server: s, listener: l, started: time.Now()}
-	sess.legs[decode.Client].attach(conn)
+// serve starts a session, which takes over socket.
+func (s *Server) serve(socket *net.TCPConn, b *binding) {
+	sess := &session{server: s, binding: b, started: time.Now()}
+	sess.legs[decode.Client].attach(socket)
+	s.seats.claim(sess)
 	s.register(sess)
-	sess.spawn(func() { sess.open(conn) })
+	sess.spawn(func() { sess.open(socket) })
 }
 
 // open connects to the host and starts the relay. It has a goroutine of its own
 // so that those which stay, to read, do not inherit its deep stack.
-func (s *session) open(conn net.Conn) {
-	if tcp, ok := conn.(*net.TCPConn); ok {
-		_ = tcp.SetKeepAliveConfig(keepAlive(s.listener.KeepAlive)) // a dead socket fails its first read too
+func (s *session) open(socket *net.TCPConn) {
+	a := s.arrive(socket)
+	if a.mute {
+		s.abort(a.refusal.Outcome, a.refusal.Reason)
+	} else if a.refusal != nil {
+		s.blame(decode.Proxy, a.refusal.Outcome, a.refusal.Reason)
 	}
-	client, _ := netip.ParseAddrPort(conn.RemoteAddr().String())
-	host := s.listener.Host
-	s.names = s.server.names(host, s.info.ID)
-
-	s.step(func(now time.Time, out *rewrite.Output) {
-		s.info.Client, s.info.Host, s.info.Listener, s.info.CCSID = client.String(), host.Address, s.listener.Name, host.CCSID
-		s.decoder = decode.NewDecoder(&s.info, (*hostLegEvents)(s))
-		s.emit(now, &decode.SessionStart{})
-		rules, facts := s.server.Policy(), policy.Facts{Client: client.Addr().Unmap().WithZone(""), Listener: s.listener.Name}
-		s.openTap(now, rules, facts)
-		s.negotiation = rewrite.New(rewrite.Config{
-			Policy:  rules,
-			Host:    host,
-			Facts:   facts,
-			Session: s.info.ID,
-			Names:   s.names,
-		}, out)
-	})
+	s.names = s.server.names(a.host, s.info.ID)
+	s.step(func(now time.Time, out *rewrite.Output) { s.begin(now, a, out) })
 	if s.end.Load() == nil {
-		s.connect()
+		s.connect(a)
 	}
 	s.spawn(func() { s.relay(decode.Client) })
 }
 
-func (s *session) connect() {
-	conn, err := dial(s.server.stopping, s.listener)
-	if err != nil {
-		s.step(func(_ time.Time, out *rewrite.Output) {
-			reason := fmt.Sprintf("The host %s cannot be reached: %v.", s.listener.Host.Name, err)
-			s.negotiation.Refuse(rewrite.Refusal{Outcome: decode.Unreachable, Reason: reason}, out)
-		})
-	} else if s.legs[decode.Host].attach(conn) {
-		s.step(func(now time.Time, _ *rewrite.Output) { s.tap.connect(now, decode.Host, conn) })
-		s.spawn(func() { s.relay(decode.Host) })
+// begin announces the session and gives it its filter, which may refuse it.
+func (s *session) begin(now time.Time, a *arrival, out *rewrite.Output) {
+	s.info.Client, s.info.Cert, s.info.Listener = a.client.String(), a.cert, s.listener.Name
+	s.info.Host, s.info.CCSID = a.addresses[0], a.host.CCSID
+	s.emit(now, &decode.SessionStart{})
+
+	facts := policy.Facts{Client: a.client.Addr().WithZone(""), Listener: s.listener.Name, Cert: a.cert}
+	if s.listener.Raw {
+		s.filter = newRawFilter(s.policy, facts, out)
+	} else {
+		s.decoder = decode.NewDecoder(&s.info, (*hostLegEvents)(s))
+		s.openTap(now, s.policy, facts)
+		s.filter = rewrite.New(rewrite.Config{
+			Policy:   s.policy,
+			Host:     a.host,
+			Facts:    facts,
+			Session:  s.info.ID,
+			Names:    s.names,
+			Deadline: s.policy.Limits.Handshake,
+		}, out)
+	}
+	if a.refusal != nil {
+		s.filter.Refuse(*a.refusal, out)
 	}
 }
 
@@ -146,6 +150,7 @@ func (s *session) close() {
 	if s.names != nil {
 		s.names.Release()
 	}
+	s.server.seats.release(s)
 	client := &s.legs[decode.Client]
 	client.turn.Lock() // a tick may still be writing a refusal
 	client.close()
@@ -160,8 +165,8 @@ func (s *session) close() {
 	now := time.Now()
 	s.tap.close(now)
 	s.decoder.Close(now)
-	if s.negotiation != nil { // what a refused client said never reached the decoder
-		facts := s.negotiation.Facts()
+	if s.filter != nil { // what a refused client said never reached the decoder
+		facts := s.filter.Facts()
 		s.info.Terminal = cmp.Or(s.info.Terminal, facts.Terminal)
 		s.info.Kind = cmp.Or(s.info.Kind, decode.KindOf(facts.Terminal))
 		s.info.User = cmp.Or(s.info.User, facts.User)

@@ -41,16 +41,15 @@ func (s *session) openTap(now time.Time, p *policy.Policy, facts policy.Facts) {
 	facts.Unknown = policy.NeedTerminal | policy.NeedEnviron
 	if s.server.tap != nil && p.MayCapture(facts) {
 		s.tap = sessionTap{tap: s.server.tap(s.info), undecided: p}
-		s.tap.connect(now, decode.Client, s.legs[decode.Client].connection())
+		s.tap.connect(now, decode.Client, s.legs[decode.Client].socket)
 	}
 }
 
 func (t *sessionTap) connect(now time.Time, leg decode.Side, conn net.Conn) {
-	if t.tap == nil || conn == nil {
+	if t.tap == nil {
 		return
 	}
-	caller, _ := netip.ParseAddrPort(conn.LocalAddr().String())
-	server, _ := netip.ParseAddrPort(conn.RemoteAddr().String())
+	caller, server := addrPort(conn.LocalAddr()), addrPort(conn.RemoteAddr())
 	if leg == decode.Client {
 		caller, server = server, caller
 	}
@@ -70,7 +69,7 @@ func (t *sessionTap) ended(now time.Time, from decode.Side) {
 }
 
 // stepped passes on what a step is about to do.
-func (t *sessionTap) stepped(now time.Time, n *rewrite.Negotiation, out *rewrite.Output) {
+func (t *sessionTap) stepped(now time.Time, n filter, out *rewrite.Output) {
 	if t.undecided != nil {
 		t.decide(now, n)
 	}
@@ -93,7 +92,7 @@ func (t *sessionTap) stepped(now time.Time, n *rewrite.Negotiation, out *rewrite
 
 // decide asks the policy too, since a negotiation that fails may never adopt the
 // rule that matched, and is the one most worth seeing.
-func (t *sessionTap) decide(now time.Time, n *rewrite.Negotiation) {
+func (t *sessionTap) decide(now time.Time, n filter) {
 	rule, decided := n.Rule()
 	if rule == nil {
 		rule, _ = t.undecided.Match(n.Facts())

@@ -26,6 +26,7 @@ func (w *Writer) describe(e *entry) (level zapcore.Level, name string) {
 	case *decode.SessionStart:
 		w.add(zap.String("client", e.info.Client), zap.String("host", e.info.Host))
 		w.text("listener", e.info.Listener)
+		w.text("cert", e.info.Cert)
 	case *decode.SessionEnd:
 		w.sessionEnd(e.info, event)
 		trouble = event.Outcome != decode.Closed && event.Outcome != decode.Stopped
@@ -68,6 +69,12 @@ func (w *Writer) describe(e *entry) (level zapcore.Level, name string) {
 	case *proxy.ListenerError:
 		w.add(zap.String("listener", event.Listener), zap.String("error", event.Err.Error()))
 		level = zapcore.ErrorLevel
+	case *proxy.Failover:
+		w.add(zap.String("address", event.Address), zap.String("error", event.Err.Error()), zap.String("next", event.Next))
+		trouble = true
+	case *proxy.TLSMismatch:
+		w.add(zap.String("side", event.Side.String()), zap.String("hint", event.Hint))
+		trouble = true
 	case *proxy.Panic:
 		w.add(zap.String("error", event.Value), zap.String("stack", event.Stack))
 		level = zapcore.ErrorLevel

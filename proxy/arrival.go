@@ -1,0 +1,92 @@
+package proxy
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"net/netip"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// An arrival is what is learned of a client before any Telnet is spoken.
+type arrival struct {
+	client    netip.AddrPort
+	cert      string
+	host      *policy.Host
+	addresses []string // of the host, to try in order
+
+	refusal *rewrite.Refusal
+	mute    bool // the client cannot be told why
+}
+
+// refuse keeps the first reason given.
+func (a *arrival) refuse(outcome decode.Outcome, format string, args ...any) {
+	a.refusal = cmp.Or(a.refusal, &rewrite.Refusal{Outcome: outcome, Reason: fmt.Sprintf(format, args...)})
+}
+
+// arrive finds out who the client is, where it is going and whether there is room
+// for it, and secures its connection.
+func (s *session) arrive(socket *net.TCPConn) *arrival {
+	l := s.listener
+	a := &arrival{client: addrPort(socket.RemoteAddr()), host: l.Host, addresses: l.Host.Addresses()}
+	if s.seat == noSeat {
+		s.checkSeat(a, socket)
+		return a
+	}
+	_ = socket.SetKeepAliveConfig(keepAlive(l.KeepAlive)) // a dead socket fails its first read too
+
+	if l.TrustsProxy(a.client.Addr()) {
+		client, err := readProxyHeader(socket, s.policy.Limits.Handshake)
+		if err != nil {
+			a.refuse(decode.Failed, "%s is listed under proxy_protocol, but %v.", a.client.Addr(), err)
+			a.mute = true
+			return a
+		}
+		a.client = cmp.Or(client, a.client)
+	} else {
+		s.watch.distrusted = l.UsesProxyProtocol()
+	}
+	s.server.seats.claimAddress(s, a.client.Addr())
+	if s.checkSeat(a, socket); a.mute {
+		return a
+	}
+
+	if l.Intercept != "" {
+		s.followDiversion(a, socket)
+	} else if l.Raw {
+		a.addresses = l.Host.AddressesAt(cmp.Or(l.HostPort, addrPort(socket.LocalAddr()).Port()))
+	}
+	if l.TLS != nil {
+		s.secureClient(a, socket)
+	}
+	return a
+}
+
+// checkSeat refuses a session that is over a limit.
+func (s *session) checkSeat(a *arrival, socket *net.TCPConn) {
+	if s.seat == admitted {
+		return
+	}
+	if limits := s.policy.Limits; s.address.IsValid() {
+		a.refuse(decode.Refused, "This address has %d sessions already, which is the limit (limits.sessions_per_address).", limits.SessionsPerAddress)
+	} else {
+		a.refuse(decode.Refused, "The proxy has %d sessions already, which is its limit (limits.sessions).", limits.Sessions)
+	}
+	if a.mute = s.seat == noSeat; a.mute && s.listener.TLS == nil && !s.listener.Raw {
+		_ = socket.SetWriteDeadline(time.Now().Add(partingTime))
+		fmt.Fprintf(socket, "\r\n%s (session %s)\r\n", a.refusal.Reason, s.info.ID)
+	}
+}
+
+// addrPort returns a TCP address without the IPv6 form that a dual-stack socket
+// gives to IPv4.
+func addrPort(addr net.Addr) netip.AddrPort {
+	tcp, _ := addr.(*net.TCPAddr)
+	return unmapped(tcp.AddrPort())
+}
+
+func unmapped(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }

@@ -1,0 +1,112 @@
+package proxy
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+const (
+	dialTime = 10 * time.Second
+	// dialTimeWithStandby is shorter, because every new session waits it out
+	// for as long as the first address is down.
+	dialTimeWithStandby = 4 * time.Second
+)
+
+// connect attaches the host leg to the first address that answers, or refuses
+// the session.
+func (s *session) connect(a *arrival) {
+	var err error
+	for i, address := range a.addresses {
+		last := i == len(a.addresses)-1
+		var conn hostConn
+		if conn, err = s.dial(a, address, last); err == nil {
+			s.connected(conn, address)
+			return
+		}
+		if s.end.Load() != nil {
+			return
+		}
+		if !last {
+			s.step(func(now time.Time, _ *rewrite.Output) {
+				s.emit(now, &Failover{Address: address, Next: a.addresses[i+1], Err: err})
+			})
+		}
+	}
+	s.step(func(_ time.Time, out *rewrite.Output) {
+		reason := fmt.Sprintf("The host %s cannot be reached: %v.", a.host.Name, err)
+		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Unreachable, Reason: reason}, out)
+	})
+}
+
+type hostConn struct {
+	gate   *gatedConn
+	secure *tls.Conn // nil for plain TCP
+}
+
+func (s *session) dial(a *arrival, address string, last bool) (conn hostConn, err error) {
+	dialer := net.Dialer{Timeout: dialTimeWithStandby, KeepAlive: -1, KeepAliveConfig: keepAlive(s.listener.KeepAlive)}
+	if last {
+		dialer.Timeout = dialTime
+	}
+	if s.listener.KeepSource {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(a.client.Addr(), 0))
+		dialer.Control = transparent
+	}
+	socket, err := dialer.DialContext(s.server.stopping, "tcp", address)
+	if err != nil {
+		return conn, cause(err)
+	}
+	conn.gate = &gatedConn{TCPConn: socket.(*net.TCPConn)}
+	if a.host.TLS == nil || s.listener.Raw {
+		return conn, nil
+	}
+	ctx, cancel := context.WithTimeout(s.server.stopping, min(dialer.Timeout, s.policy.Limits.Handshake))
+	defer cancel()
+	if conn.secure, err = secureHost(ctx, conn.gate, a.host.TLS, address); err != nil {
+		socket.Close()
+	}
+	return conn, err
+}
+
+func (s *session) connected(conn hostConn, address string) {
+	host := &s.legs[decode.Host]
+	if !host.attach(conn.gate.TCPConn) {
+		return
+	}
+	if conn.secure != nil {
+		host.secure(conn.secure, conn.gate)
+	}
+	s.step(func(now time.Time, _ *rewrite.Output) {
+		s.info.Host = address
+		s.tap.connect(now, decode.Host, conn.gate)
+		s.startWatch(now)
+	})
+	s.spawn(func() { s.relay(decode.Host) })
+}
+
+// cause strips the operation and addresses from a network error.
+func cause(err error) error {
+	if dns, ok := errors.AsType[*net.DNSError](err); ok {
+		return errors.New("its name does not resolve (" + dns.Err + ")")
+	}
+	if call, ok := errors.AsType[*os.SyscallError](err); ok {
+		return call.Err
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, context.DeadlineExceeded) {
+		return errors.New("no answer in time")
+	}
+	// A TLS alert is an OpError too, whose operation says who sent it.
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Net != "" {
+		return op.Err
+	}
+	return err
+}

@@ -1,0 +1,50 @@
+package proxy
+
+import (
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// A filter decides what passes between the legs: a [rewrite.Negotiation], or on a
+// raw listener a rawFilter.
+type filter interface {
+	FromClient(p []byte, out *rewrite.Output)
+	FromHost(p []byte, out *rewrite.Output)
+	ClientClosed(out *rewrite.Output)
+	HostClosed(out *rewrite.Output)
+	Refuse(r rewrite.Refusal, out *rewrite.Output)
+	Waiting() bool
+	Tick(out *rewrite.Output)
+	Rule() (rule *policy.Rule, decided bool)
+	Facts() policy.Facts
+}
+
+// A rawFilter passes everything. Its protocol is unknown, so it refuses by closing.
+type rawFilter struct {
+	denial  *policy.Rule
+	refused bool
+}
+
+func newRawFilter(p *policy.Policy, facts policy.Facts, out *rewrite.Output) *rawFilter {
+	f := &rawFilter{denial: p.Denial(facts)}
+	if f.denial != nil {
+		f.Refuse(rewrite.Refusal{Outcome: decode.Denied, Reason: f.denial.Deny}, out)
+	}
+	return f
+}
+
+func (f *rawFilter) Refuse(r rewrite.Refusal, out *rewrite.Output) {
+	if !f.refused {
+		f.refused, out.Refusal, out.ShutClient = true, &r, true
+	}
+}
+
+func (*rawFilter) FromClient(p []byte, out *rewrite.Output) { out.ToHost = append(out.ToHost, p...) }
+func (*rawFilter) FromHost(p []byte, out *rewrite.Output)   { out.ToClient = append(out.ToClient, p...) }
+func (*rawFilter) ClientClosed(out *rewrite.Output)         { out.ShutHost = true }
+func (*rawFilter) HostClosed(out *rewrite.Output)           { out.ShutClient = true }
+func (*rawFilter) Waiting() bool                            { return false }
+func (*rawFilter) Tick(*rewrite.Output)                     {}
+func (*rawFilter) Facts() policy.Facts                      { return policy.Facts{} }
+func (f *rawFilter) Rule() (*policy.Rule, bool)             { return f.denial, true }

@@ -1,0 +1,69 @@
+package proxy
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"time"
+
+	proxyproto "github.com/pires/go-proxyproto"
+)
+
+// readProxyHeader reads a PROXY protocol header of either version, and returns
+// the client that it names. A health check names none.
+func readProxyHeader(conn net.Conn, limit time.Duration) (netip.AddrPort, error) {
+	_ = conn.SetReadDeadline(time.Now().Add(limit)) // a closed socket fails the read too
+	raw, err := frameProxyHeader(conn)
+	_ = conn.SetReadDeadline(time.Time{})
+	if err != nil {
+		return netip.AddrPort{}, fmt.Errorf("it sent no PROXY header (%w)", cause(err))
+	}
+	header, err := proxyproto.Read(bufio.NewReaderSize(bytes.NewReader(raw), len(raw)))
+	if err != nil {
+		return netip.AddrPort{}, fmt.Errorf("its PROXY header is malformed (%w)", err)
+	}
+	if source, _, ok := header.TCPAddrs(); ok && !header.Command.IsLocal() {
+		return addrPort(source), nil
+	}
+	return netip.AddrPort{}, nil
+}
+
+// frameProxyHeader reads exactly the header. The library would read ahead into
+// what follows, and takes a version 1 header only if it comes in one piece.
+func frameProxyHeader(r io.Reader) ([]byte, error) {
+	const (
+		prefix    = 5
+		fixedV2   = 16
+		longestV1 = 107
+	)
+	var header []byte
+	more := func(n int) error {
+		header = append(header, make([]byte, n)...)
+		_, err := io.ReadFull(r, header[len(header)-n:])
+		return err
+	}
+	err := more(prefix)
+	switch {
+	case err != nil:
+	case !startsProxyHeader(header):
+		err = errors.New("it began with something else")
+	case header[0] == 'P':
+		for err == nil && header[len(header)-1] != '\n' && len(header) < longestV1 {
+			err = more(1)
+		}
+	default:
+		if err = more(fixedV2 - prefix); err == nil {
+			err = more(int(binary.BigEndian.Uint16(header[fixedV2-2:])))
+		}
+	}
+	return header, err
+}
+
+func startsProxyHeader(p []byte) bool {
+	return bytes.HasPrefix(p, proxyproto.SIGV1) || bytes.HasPrefix(p, proxyproto.SIGV2[:5])
+}

@@ -1,0 +1,72 @@
+package proxy
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// followDiversion finds the host that a diverted client was dialling. The proxy
+// connects only to addresses in the policy, so it cannot be made an open relay.
+func (s *session) followDiversion(a *arrival, socket *net.TCPConn) {
+	l := s.listener
+	dialled := addrPort(socket.LocalAddr()) // TPROXY leaves it as it was
+	if l.Intercept == policy.InterceptRedirect {
+		var err error
+		if dialled, err = originalDestination(socket); err != nil {
+			a.refuse(decode.Refused, "This port takes only connections that the firewall diverts to it (%v).", err)
+			return
+		}
+	}
+	ctx, cancel := context.WithTimeout(s.server.stopping, dialTime)
+	defer cancel()
+	found := false
+	for _, host := range l.Hosts {
+		addresses := host.Addresses()
+		for i, address := range addresses {
+			name, port := splitAddress(address)
+			exact := !l.Raw && port == dialled.Port()
+			if !exact && (found || !divertible(l, dialled.Port())) || !resolvesTo(ctx, name, dialled.Addr()) {
+				continue
+			}
+			if l.Raw {
+				addresses = host.AddressesAt(dialled.Port())
+			}
+			a.host, a.addresses, found = host, addresses[i:], true
+			if exact {
+				return
+			}
+		}
+	}
+	if !found {
+		a.refuse(decode.Refused, "The connection was meant for %s, which is not a host in the policy.", dialled)
+	}
+}
+
+// divertible reports whether l takes connections to a host's port, though the
+// policy does not name it. A client may dial 23 where the proxy dials 992.
+func divertible(l *policy.Listener, port uint16) bool {
+	switch {
+	case !l.Raw:
+		return port == 23 || port == 992
+	case l.HostPort != 0:
+		return port == l.HostPort
+	}
+	// The port mapper and the host servers that IBM's clients use, plain and TLS.
+	return port == 449 || 8470 <= port && port <= 8476 || 9470 <= port && port <= 9476
+}
+
+func splitAddress(address string) (name string, port uint16) {
+	name, digits, _ := net.SplitHostPort(address) // checked by the policy
+	number, _ := net.LookupPort("tcp", digits)
+	return name, uint16(number)
+}
+
+func resolvesTo(ctx context.Context, name string, want netip.Addr) bool {
+	addrs, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", name) // a name that fails matches nothing
+	return slices.ContainsFunc(addrs, func(a netip.Addr) bool { return a.Unmap().WithZone("") == want.WithZone("") })
+}

@@ -1,0 +1,40 @@
+package proxy
+
+import (
+	"fmt"
+	"net"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// keepAlive returns the probes that notice a vanished peer within limit.
+func keepAlive(limit time.Duration) net.KeepAliveConfig {
+	const probes = 3
+	interval := max(limit/(2*probes), time.Second).Truncate(time.Second)
+	return net.KeepAliveConfig{
+		Enable:   limit > 0,
+		Idle:     max(limit-probes*interval, time.Second),
+		Interval: interval,
+		Count:    probes,
+	}
+}
+
+// lookForVanishedPeer covers the gap in TCP's keep-alive, which sends no probes
+// while data is unacknowledged and so takes a quarter of an hour to give up.
+// TCP_USER_TIMEOUT would also drop a live peer that is slow to read. It returns
+// when to look again.
+func (s *session) lookForVanishedPeer() time.Duration {
+	limit := s.listener.KeepAlive
+	next := limit
+	for _, side := range []decode.Side{decode.Client, decode.Host} {
+		socket, _ := s.legs[side].layers()
+		silent, resending := unacknowledged(socket)
+		if resending && silent >= limit {
+			s.blame(side, decode.Failed, fmt.Sprintf("The connection to the %v was lost: it acknowledged nothing for %v.", side, limit))
+			s.abort(decode.Failed, "")
+		}
+		next = min(next, limit-silent)
+	}
+	return max(next, time.Second)
+}

@@ -1,0 +1,111 @@
+package proxy
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// greetingTime is how long a host may be silent before that is worth a line in
+// the log. A Telnet host speaks first; a TLS one waits.
+const greetingTime = 3 * time.Second
+
+const never = time.Duration(math.MaxInt64)
+
+const untrustedHeader = "The client sent a PROXY header, but is not listed under proxy_protocol."
+
+// An opening is the protocol that a side's first bytes suggest.
+type opening uint8
+
+const (
+	silence opening = iota
+	telnetOpening
+	tlsOpening
+	otherOpening
+)
+
+// A watch notices sessions that fail to start, fall idle or lose a peer. The session's lock
+// guards it.
+type watch struct {
+	timer      *time.Timer
+	since      time.Duration // from the session's start to the host's accept
+	lastHeard  time.Duration // from the session's start
+	openings   [2]opening    // by decode.Side
+	hinted     bool          // the host's silence has been logged
+	distrusted bool          // the listener takes PROXY headers, but not from this sender
+}
+
+func (s *session) startWatch(now time.Time) {
+	s.watch.since = now.Sub(s.started)
+	s.watch.lastHeard = s.watch.since
+	s.watch.timer = time.AfterFunc(min(greetingTime, s.policy.Limits.Handshake, cmp.Or(s.listener.IdleTimeout, never)), s.look)
+}
+
+// heard notes bytes from one side, before the filter gets them.
+func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
+	w := &s.watch
+	w.lastHeard = now.Sub(s.started)
+	if w.openings[from] != silence {
+		return
+	}
+	switch {
+	case p[0] == decode.IAC:
+		w.openings[from] = telnetOpening
+	case len(p) > 1 && p[0] == 0x16 && p[1] == 0x03: // a TLS handshake record
+		w.openings[from] = tlsOpening
+	default:
+		w.openings[from] = otherOpening
+	}
+	if from == decode.Client && w.distrusted && startsProxyHeader(p) {
+		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: untrustedHeader}, out)
+	}
+	if !s.listener.Raw && w.openings == [...]opening{decode.Client: tlsOpening, decode.Host: telnetOpening} {
+		s.emit(now, &TLSMismatch{Side: decode.Client, Hint: "The client speaks TLS to a plain Telnet listener. Add tls to the listener, or turn TLS off in the emulator."})
+	}
+}
+
+// look runs whenever a side may have been silent for too long.
+func (s *session) look() {
+	defer s.survive()
+	s.step(func(now time.Time, out *rewrite.Output) {
+		w, age := &s.watch, now.Sub(s.started)
+		next := s.lookForVanishedPeer()
+		if limit := s.listener.IdleTimeout; limit > 0 {
+			if next = min(next, w.lastHeard+limit-age); next <= 0 {
+				s.abort(decode.Stopped, fmt.Sprintf("The session was idle for %v (idle_timeout).", limit))
+				return
+			}
+		}
+		if !s.listener.Raw && s.end.Load() == nil {
+			next = min(next, s.lookAtOpenings(now, age-w.since, out))
+		}
+		w.timer.Reset(next)
+	})
+}
+
+// lookAtOpenings names the cause of a silent start, and ends the session if the
+// client never speaks. It returns when to look again.
+func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewrite.Output) time.Duration {
+	w, limit := &s.watch, s.policy.Limits.Handshake
+	hostSilent := w.openings[decode.Host] == silence
+	if hostSilent && !w.hinted && s.legs[decode.Host].tls == nil {
+		w.hinted = true
+		s.emit(now, &TLSMismatch{Side: decode.Host, Hint: "The host has sent nothing. If " + s.info.Host + " is its TLS port, add tls: true to the host."})
+	}
+	switch {
+	case w.openings[decode.Client] != silence:
+		return never
+	case waited < limit:
+		return limit - waited
+	}
+	reason := fmt.Sprintf("The client sent nothing for %v (limits.handshake).", limit)
+	if hostSilent {
+		reason = fmt.Sprintf("The host sent nothing for %v (limits.handshake). Its port may need TLS.", limit)
+	}
+	s.filter.Refuse(rewrite.Refusal{Outcome: decode.Failed, Reason: reason}, out)
+	return never
+}
