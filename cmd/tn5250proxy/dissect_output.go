@@ -238,7 +238,7 @@ func describeTotals(t pcap.Totals, rejected int) []string {
 		n          int
 		noun, rest string
 	}{
-		{t.OtherConnections, "connection", " with no Telnet, 5250 or TLS"},
+		{t.OtherConnections, "connection", " of other protocols"},
 		{t.NotTCP, "packet", " other than TCP"},
 		{t.Fragments, "IP fragment", ""},
 		{t.Malformed, "packet", " with damaged or cut headers"},

@@ -65,6 +65,7 @@ func TestFindings(t *testing.T) {
 			"A is taken, and B is tried next", "did not start",
 		},
 		{"printer", events{&decode.PrinterRecord{From: decode.Client, Flags: decode.PrinterIntervention}}, "A printer wanted attention", "job"},
+		{"job with a gap", events{&decode.Gap{From: decode.Host, Bytes: 9}, &decode.PrintJob{Status: decode.JobCleared}}, "not counting what the capture lacks", "attention"},
 		{"job", events{&decode.PrintJob{Status: decode.JobInterrupted}}, "job 1 is interrupted", "attention"},
 		{"mid-session", events{&decode.Gap{}, &decode.Gap{From: decode.Host}}, "missed the start (1 session)", "lacks data"},
 		{"not 5250", events{&decode.Fault{Err: decode.ErrNot5250}}, "The data is not 5250", "did not decode"},

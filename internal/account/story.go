@@ -26,6 +26,7 @@ type story struct {
 	display  display
 	jobs     int
 	printer  string // what the printer is complaining of, if anything
+	hostGap  bool   // the capture lacks some of what the host sent since the last job
 	failure  string // the last startup code, if it was a failure
 	reported [topics]bool
 }
@@ -192,6 +193,9 @@ func (st *story) printerRecord(r *decode.PrinterRecord) {
 func (st *story) printJob(e *decode.PrintJob) {
 	st.jobs++
 	job := fmt.Sprintf("job %d is %s: %s in %s", st.jobs, e.Status, counted(e.Bytes, "byte"), counted(e.Records, "record"))
+	if st.hostGap {
+		job, st.hostGap = job+", not counting what the capture lacks", false
+	}
 	st.say("Print %s.", job)
 	if e.Status != decode.JobComplete {
 		st.find(unfinishedJob, "%s", job)
@@ -210,6 +214,7 @@ func (st *story) fault(e *decode.Fault) {
 
 func (st *story) gap(e *decode.Gap) {
 	if e.Bytes > 0 {
+		st.hostGap = st.hostGap || e.From == decode.Host
 		st.say("The capture lacks %s from the %s.", counted(e.Bytes, "byte"), e.From)
 		st.find(missingData, "%s from the %s at %s, its first gap", counted(e.Bytes, "byte"), e.From, st.now.Format(time.TimeOnly))
 	} else if !st.reported[midSession] {
