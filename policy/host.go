@@ -17,6 +17,7 @@ type Host struct {
 	Name          string
 	Address       string // host:port
 	PasswordLevel Level
+	SignOnPort    uint16      // zero means the usual one
 	Standby       []string    // addresses to try in order if Address does not answer
 	TLS           *tls.Config // nil for plain TCP; an empty ServerName means the name in the address
 	CCSID         int         // for text whose code page the session does not name
@@ -41,6 +42,9 @@ type Level int
 // LevelUnknown is the level of a host for which the policy gives none.
 const LevelUnknown Level = -1
 
+// LevelAuto is the level of a host whose sign-on server is to be asked.
+const LevelAuto Level = -2
+
 const defaultCCSID = 37
 
 func newHost(name string) *Host {
@@ -63,10 +67,8 @@ func (l *loader) host(name string, n *yaml.Node) *Host {
 	l.mapping(n, fmt.Sprintf("host %q", name), []field{
 		{key: "tls", read: func(n *yaml.Node) { h.TLS = l.hostTLS(n) }},
 		{key: "address", missing: "add one, as in address: ibmi.example.com:23", read: func(n *yaml.Node) { l.hostAddresses(n, h) }},
-		{key: "password_level", read: func(n *yaml.Node) {
-			level, _ := l.number(n, "password_level (the host's QPWDLVL)", 0, 4)
-			h.PasswordLevel = Level(level)
-		}},
+		{key: "password_level", read: func(n *yaml.Node) { h.PasswordLevel = l.passwordLevel(n) }},
+		{key: "signon_port", read: func(n *yaml.Node) { l.signOnPort(n, h) }},
 		{key: "ccsid", read: func(n *yaml.Node) { h.CCSID, _ = parsed(l, n, parseCCSID) }},
 	})
 	return h

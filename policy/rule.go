@@ -19,7 +19,8 @@ type Rule struct {
 	Default  []Assignment // for variables that the client did not send
 	Remove   []string     // variable names, in upper case
 	Password PasswordMode
-	Capture  bool // whether its sessions are recorded
+	SignOn   *SignOn // nil if the rule stores no password
+	Capture  bool    // whether its sessions are recorded
 
 	conditions []condition
 	device     []template
@@ -52,7 +53,7 @@ func (r *Rule) Passive() bool {
 }
 
 func (r *Rule) changes() bool {
-	return r.NamesDevice() || len(r.Set)+len(r.Default)+len(r.Remove) > 0 || r.Password != PasswordKeep
+	return r.NamesDevice() || len(r.Set)+len(r.Default)+len(r.Remove) > 0 || r.Password != PasswordKeep || r.SignOn != nil
 }
 
 // NamesDevice reports whether r, which may be nil, chooses the device name.
@@ -94,28 +95,30 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "set", read: func(n *yaml.Node) { r.Set = l.assignments(n, "set", vars) }},
 		{key: "default", read: func(n *yaml.Node) { r.Default = l.assignments(n, "default", vars) }},
 		{key: "remove", read: func(n *yaml.Node) { r.Remove = l.removals(n, vars) }},
-		{key: "password", read: func(n *yaml.Node) { r.Password = l.password(n) }},
+		{key: "password", read: func(n *yaml.Node) { r.Password = l.password(n, r) }},
+		{key: "signon", read: func(n *yaml.Node) { r.SignOn = l.signOn(n, r) }},
 		{key: "capture", read: func(n *yaml.Node) { r.Capture = l.boolean(n, "capture") }},
 		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
 	})
+	if r.SignOn != nil {
+		l.checkSignOn(r, keys, vars)
+	}
 	if r.NamesDevice() && slices.Contains(r.Remove, decode.VarDevice) {
 		l.errorf(keys["remove"], "the rule both gives a device and removes DEVNAME; keep one of them")
 	}
 	return r
 }
 
-func (l *loader) password(n *yaml.Node) PasswordMode {
+func (l *loader) password(n *yaml.Node, r *Rule) PasswordMode {
 	i, _ := l.choice(n, "password", passwordModes()...)
 	mode := PasswordMode(i)
 	if mode != PasswordSubstitute {
 		return mode
 	}
-	// Rules serve every listener, and a guessed scheme disables user profiles.
-	for _, ln := range l.policy.Listeners {
-		for _, h := range ln.Hosts {
-			if !ln.Raw && h.PasswordLevel == LevelUnknown {
-				l.errorf(n, "password: substitute needs a password_level on host %q; DSPSYSVAL QPWDLVL shows it", h.Name)
-			}
+	// A guessed scheme disables user profiles.
+	for _, h := range l.hostsOf(r) {
+		if h.PasswordLevel == LevelUnknown {
+			l.errorf(n, "password: substitute needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", h.Name)
 		}
 	}
 	return mode

@@ -13,6 +13,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
@@ -39,6 +40,7 @@ type Server struct {
 	listeners []*listener
 	accepting sync.WaitGroup
 	seats     seats
+	passwords *signon.Keeper
 
 	stopping context.Context // done once sessions must end
 	stop     context.CancelFunc
@@ -67,6 +69,8 @@ func Start(cfg Config) (*Server, error) {
 		s.listeners = append(s.listeners, l)
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.passwords = signon.NewKeeper(s.emit)
+	s.passwords.SetPolicy(cfg.Policy)
 	s.policy.Store(cfg.Policy)
 	for _, l := range s.listeners {
 		settings := l.binding.Load().listener
@@ -91,6 +95,7 @@ func (s *Server) Policy() *policy.Policy { return s.policy.Load() }
 // SetPolicy applies p to new sessions. It neither opens nor closes listeners: one
 // that p no longer has keeps its last settings.
 func (s *Server) SetPolicy(p *policy.Policy) {
+	s.passwords.SetPolicy(p)
 	matched := map[*policy.Listener]bool{} // several may ask for port 0
 	for _, l := range s.listeners {
 		next := &binding{l.binding.Load().listener, p}
@@ -135,6 +140,7 @@ func (s *Server) Shutdown(ctx context.Context) (ended int) {
 		}
 	}
 	s.stop()
+	s.passwords.Close()
 	<-drained
 	return ended
 }

@@ -23,6 +23,7 @@ type session struct {
 	started time.Time
 	legs    [2]leg // by decode.Side
 	names   rewrite.Names
+	guard   rewrite.Guard // nil if raw
 	seat    seat
 	address netip.Addr // that the session counts against, once known
 
@@ -86,13 +87,15 @@ func (s *session) begin(now time.Time, a *arrival, out *rewrite.Output) {
 		s.filter = newRawFilter(s.policy, facts, out)
 	} else {
 		s.decoder = decode.NewDecoder(&s.info, (*hostLegEvents)(s))
-		s.openTap(now, s.policy, facts)
+		s.openTap(now, a.client, facts)
+		s.guard = s.server.passwords.Guard(a.host)
 		s.filter = rewrite.New(rewrite.Config{
 			Policy:   s.policy,
 			Host:     a.host,
 			Facts:    facts,
 			Session:  s.info.ID,
 			Names:    s.names,
+			Guard:    s.guard,
 			Deadline: s.policy.Limits.Handshake,
 		}, out)
 	}
@@ -162,7 +165,15 @@ func (s *session) close() {
 	if s.ticker != nil {
 		s.ticker.Stop()
 	}
+	if s.watch.timer != nil {
+		s.watch.timer.Stop()
+	}
 	now := time.Now()
+	if s.guard != nil {
+		if e := s.guard.End(nil); e != nil {
+			s.emit(now, e)
+		}
+	}
 	s.tap.close(now)
 	s.decoder.Close(now)
 	if s.filter != nil { // what a refused client said never reached the decoder

@@ -47,7 +47,7 @@ func (e *editor) substitute(d *draft, user, clearText string, hostSeed *[8]byte)
 	switch {
 	case hostSeed == nil:
 		return errors.New("the host sent no seed")
-	case e.level == policy.LevelUnknown:
+	case e.level < 0:
 		return errors.New("the host's password level is not known")
 	case user == "":
 		return errors.New("there is no USER to go with it")

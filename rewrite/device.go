@@ -93,6 +93,9 @@ func (n *Negotiation) hostRecord(t decode.Token) (taken bool) {
 
 func (n *Negotiation) hostStartup(s *decode.Startup, raw []byte) {
 	w, forward := &n.host.startup, n.clientGetsStartup()
+	if s.Code != decode.CodeDeviceUnavailable { // after which the attempt goes on under another name
+		n.endTurn(s)
+	}
 	switch {
 	case s.OK() || s.SignOnFailed():
 		n.deviceStarted()
@@ -120,6 +123,7 @@ func (n *Negotiation) clientGetsStartup() bool {
 }
 
 func (n *Negotiation) deviceStarted() {
+	n.endTurn(nil)
 	n.host.startup, n.host.vars = startupWatch{started: true}, nil
 }
 

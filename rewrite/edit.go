@@ -18,6 +18,9 @@ type editor struct {
 	level    policy.Level
 	device   string   // the name leased for the session, if any
 	supplied []string // the defaults that the client has overridden
+
+	barred   error // why the stored password may not be sent; nil if it may
+	signedOn bool  // the last edit put it in
 }
 
 // edit returns what the host gets for the variables that the client sent, and
@@ -50,8 +53,13 @@ func (e *editor) edit(sent decode.Vars, facts policy.Facts, seed *[8]byte, event
 			}
 		}
 	}
-	signsOn := e.editPassword(&d, sent.Password(), facts.User, seed)
-	if kind == decode.Display && (e.device != "" || signsOn) && !asksForStartup(d.vars) && !mentions(e.rule, decode.VarConfirm) {
+	var substituted bool
+	if signsOn(e.rule, kind) {
+		e.signOn(&d, seed)
+	} else {
+		substituted = e.editPassword(&d, sent.Password(), facts.User, seed)
+	}
+	if kind == decode.Display && (e.device != "" || substituted) && !asksForStartup(d.vars) && !mentions(e.rule, decode.VarConfirm) {
 		d.set(decode.VarConfirm, []byte("YES"))
 	}
 
@@ -136,13 +144,13 @@ func insists(r *policy.Rule, kind decode.Kind) bool {
 
 // adds reports whether the rule has values for a client that sends none.
 func adds(r *policy.Rule, kind decode.Kind) bool {
-	return insists(r, kind) || anyApplies(r.Default, kind)
+	return insists(r, kind) || anyApplies(r.Default, kind) || signsOn(r, kind)
 }
 
 // tellsApart reports whether the rule has values for just one of two kinds of device.
 func tellsApart(r *policy.Rule, x, y decode.Kind) bool {
 	picky := func(a policy.Assignment) bool { return appliesTo(a, x) != appliesTo(a, y) }
-	return r != nil && (slices.ContainsFunc(r.Set, picky) || slices.ContainsFunc(r.Default, picky))
+	return r != nil && (signsOn(r, x) != signsOn(r, y) || slices.ContainsFunc(r.Set, picky) || slices.ContainsFunc(r.Default, picky))
 }
 
 // dependsOnKind reports whether the rule has values for some kinds of device only.
@@ -152,7 +160,7 @@ func dependsOnKind(r *policy.Rule) bool {
 
 // wantsStartup reports whether the rule does something that the host may turn down.
 func wantsStartup(r *policy.Rule) bool {
-	return r.NamesDevice() || r.Password == policy.PasswordSubstitute
+	return r.NamesDevice() || r.Password == policy.PasswordSubstitute || r.SignOn != nil
 }
 
 func mentions(r *policy.Rule, name string) bool {

@@ -133,7 +133,7 @@ func (n *Negotiation) mayPass(r *reply) bool {
 	case environWont:
 		return n.phase != deciding
 	case environReply:
-		return n.phase == passing || n.phase == applying && !n.awaitsTerminal()
+		return n.phase == passing || n.phase == applying && !n.awaitsTerminal() && n.turn != queued
 	case terminalReply:
 		// Other kinds of device need no modes, so their type is the last word. A
 		// 5250 type waits too, unless the host seems to want it first.

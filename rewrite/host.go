@@ -133,7 +133,9 @@ func (n *Negotiation) standIn() {
 		h.standingIn, h.accepted = true, true
 	}
 	unanswered := h.standingIn || n.owing && c.environ == silent && h.accepted
-	if h.request == nil || !unanswered || n.held.has(environReply) || n.awaitsTerminal() {
+	if n.turn == queued {
+		n.turn = noTurn
+	} else if h.request == nil || !unanswered || n.held.has(environReply) || n.awaitsTerminal() {
 		return
 	}
 	var vars decode.Vars
@@ -147,12 +149,18 @@ func (n *Negotiation) standIn() {
 // nothing changes.
 func (n *Negotiation) sendVars(vars decode.Vars, verb byte, raw []byte) {
 	h := &n.host
+	if verb == decode.IS && h.request != nil && !h.answered && !h.closed && n.awaitsTurn(vars) {
+		n.turn, n.owing, h.vars = queued, true, vars
+		return
+	}
 	event := &decode.Environ{Vars: vars.Describe()}
 	n.out.Events = append(n.out.Events, event)
 	if n.rule.NamesDevice() && n.editor.device == "" && !n.takeName() {
+		n.useTurn(false)
 		return
 	}
 	edited, err := n.editor.edit(vars, n.cfg.Facts, h.seed, event)
+	n.useTurn(err == nil && n.editor.signedOn)
 	if err != nil {
 		n.refusef("%s", sentence(err))
 		return

@@ -31,6 +31,9 @@ type Config struct {
 	Session string
 	// Names may be nil if no rule names devices.
 	Names Names
+	// Guard may be nil. Then no stored password is sent, and a password level of
+	// auto stays unknown.
+	Guard Guard
 	// Deadline bounds every hold. Zero means [DefaultDeadline].
 	Deadline time.Duration
 }
@@ -94,8 +97,10 @@ type Negotiation struct {
 	// owing says that the host must get an IS before it may create the device.
 	owing   bool
 	refusal *refusal
+	turn    turn
 
 	waited    time.Duration // since the wait began
+	queuedFor time.Duration // of that, for a turn
 	quiet     time.Duration // since either side last spoke
 	impatient bool          // the question now open has outlasted our patience
 }
@@ -187,7 +192,8 @@ func (n *Negotiation) Waiting() bool {
 	case n.phase == passing || n.host.closed || n.host.shut:
 		return false
 	}
-	return n.gated() || len(n.held.replies) > 0 || n.client.inSubnegotiation() || n.host.startup.failure != nil
+	return n.gated() || len(n.held.replies) > 0 || n.client.inSubnegotiation() ||
+		n.host.startup.failure != nil || n.turn == inFlight
 }
 
 // Tick tells the negotiation that [TickInterval] has passed.
@@ -195,6 +201,9 @@ func (n *Negotiation) Tick(out *Output) {
 	n.out = out
 	n.waited += TickInterval
 	n.quiet += TickInterval
+	if n.turn == queued {
+		n.queuedFor += TickInterval
+	}
 	switch {
 	case !n.Waiting() || n.phase == refusing:
 	case n.waited >= n.cfg.Deadline:
@@ -217,6 +226,9 @@ func (n *Negotiation) advance() {
 			n.askTerminal()
 		}
 		n.flush()
+	}
+	if n.phase >= refusing || n.host.closed {
+		n.endTurn(nil)
 	}
 	if n.phase == refusing {
 		n.explain()
@@ -277,7 +289,7 @@ func (n *Negotiation) decide() {
 		n.refuse(Refusal{Outcome: decode.Denied, Reason: rule.Deny})
 	default:
 		n.phase, n.owing = applying, adds(rule, n.kind())
-		n.editor = editor{rule: rule, level: n.cfg.Host.PasswordLevel}
+		n.editor = editor{rule: rule, level: n.cfg.Host.PasswordLevel, barred: errTooLate}
 	}
 }
 
@@ -317,6 +329,8 @@ func (n *Negotiation) expire() {
 		cause = "the client did not answer"
 	case c.terminal.stage == asked || c.terminal.stage == prompted:
 		cause = "the client did not give its terminal type"
+	case n.turn == inFlight:
+		cause = "the host did not answer the sign-on"
 	default:
 		cause = "the host did not ask for the NEW-ENVIRON variables"
 	}

@@ -15,6 +15,10 @@ func Preview(rule *policy.Rule, host *policy.Host, facts policy.Facts, vars deco
 		return diff.Vars, diff, nil
 	}
 	e := editor{rule: rule, level: host.PasswordLevel}
+	if e.level == policy.LevelAuto && (signsOn(rule, decode.KindOf(facts.Terminal)) || e.needsSeed(vars)) {
+		e.level = 3
+		diff.Notes = append(diff.Notes, "the running proxy asks the host for its password level; level 3 stands for it here")
+	}
 	if rule.NamesDevice() {
 		pool, err := rule.Pool(facts)
 		if err != nil {

@@ -75,6 +75,13 @@ func (w *Writer) describe(e *entry) (level zapcore.Level, name string) {
 	case *proxy.TLSMismatch:
 		w.add(zap.String("side", event.Side.String()), zap.String("hint", event.Hint))
 		trouble = true
+	case *proxy.SignOnStopped:
+		w.add(zap.String("host", event.Host), zap.String("user", event.User), zap.String("reason", event.Reason))
+		w.text("code", event.Code)
+		level = zapcore.ErrorLevel
+	case *proxy.PasswordLevel:
+		w.passwordLevel(event)
+		trouble = event.Err != nil
 	case *proxy.Panic:
 		w.add(zap.String("error", event.Value), zap.String("stack", event.Stack))
 		level = zapcore.ErrorLevel
@@ -97,6 +104,19 @@ func (w *Writer) sessionEnd(s *decode.Session, end *decode.SessionEnd) {
 		zap.Duration("duration", end.Duration.Round(time.Millisecond)),
 		zap.String("closed_by", end.ClosedBy.String()), zap.String("outcome", string(end.Outcome)),
 		zap.String("reason", end.Reason))
+}
+
+func (w *Writer) passwordLevel(e *proxy.PasswordLevel) {
+	w.text("host", e.Host)
+	if e.Level != policy.LevelUnknown {
+		w.add(zap.Int("password_level", int(e.Level)))
+	}
+	if e.Previous != policy.LevelUnknown && e.Previous != e.Level {
+		w.add(zap.Int("previous", int(e.Previous)))
+	}
+	if e.Err != nil {
+		w.text("error", e.Err.Error())
+	}
 }
 
 func (w *Writer) summary(s *pcap.Summary) {

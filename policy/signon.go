@@ -1,0 +1,193 @@
+package policy
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/textfile"
+	"github.com/tn5250proxy/tn5250proxy/rewrite/password"
+)
+
+// A SignOn is the stored user and password with which a rule signs displays on.
+type SignOn struct {
+	User     string
+	Password Secret
+
+	policySum [sha256.Size]byte // of the policy file
+}
+
+// Same reports whether s and other hold the same user and password, and come
+// from policy files with the same content.
+func (s *SignOn) Same(other *SignOn) bool {
+	return s.User == other.User && s.policySum == other.policySum && s.Password.Reveal() == other.Password.Reveal()
+}
+
+// A Secret is a password that prints and marshals as nothing.
+type Secret struct {
+	// A function, because fmt looks into an unexported field without asking its type.
+	reveal func() string
+}
+
+// Reveal returns the password.
+func (s Secret) Reveal() string {
+	if s.reveal == nil {
+		return ""
+	}
+	return s.reveal()
+}
+
+// Format writes nothing, whatever the verb.
+func (Secret) Format(fmt.State, rune) {}
+
+// MarshalText returns nothing.
+func (Secret) MarshalText() ([]byte, error) { return nil, nil }
+
+// The sign-on server's ports.
+const signOnPort, signOnTLSPort = 8476, 9476
+
+// SignOnAddresses returns the addresses of the host's sign-on server, in the
+// order in which to try them.
+func (h *Host) SignOnAddresses() []string {
+	switch {
+	case h.SignOnPort != 0:
+		return h.AddressesAt(h.SignOnPort)
+	case h.TLS != nil:
+		return h.AddressesAt(signOnTLSPort)
+	}
+	return h.AddressesAt(signOnPort)
+}
+
+func (l *loader) passwordLevel(n *yaml.Node) Level {
+	if strings.EqualFold(strings.TrimSpace(n.Value), "auto") {
+		return LevelAuto
+	}
+	level, _ := l.number(n, "unless it is auto, password_level (the host's QPWDLVL)", 0, 4)
+	return Level(level)
+}
+
+func (l *loader) signOnPort(n *yaml.Node, h *Host) {
+	port, _ := l.number(n, "signon_port", 1, 65535)
+	if h.SignOnPort = uint16(port); h.PasswordLevel != LevelAuto { //nolint:gosec // in range
+		l.warnf(n, "signon_port is used only with password_level: auto")
+	}
+}
+
+// hostsOf returns the hosts that r's sessions may go to.
+func (l *loader) hostsOf(r *Rule) []*Host {
+	var hosts []*Host
+	only := r.condition("listener")
+	for _, ln := range l.policy.Listeners {
+		if !ln.Raw && (only == nil || only.holds(Facts{Listener: ln.Name})) {
+			hosts = append(hosts, ln.Hosts...)
+		}
+	}
+	return hosts
+}
+
+func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
+	s := &SignOn{policySum: l.sources[l.policy.Path].sum}
+	var text string
+	before := len(l.problems)
+	keys := l.mapping(n, "signon", []field{
+		{key: "user", missing: "add the profile to sign on, as in user: KIOSK", read: func(n *yaml.Node) {
+			s.User, _ = parsed(l, n, func(name string) (string, error) { return upper(name), decode.CheckName(upper(name)) })
+		}},
+		{key: "password_file", read: func(n *yaml.Node) { text = l.passwordFile(n) }},
+		{key: "password_env", read: func(n *yaml.Node) { text = l.passwordEnv(n) }},
+	})
+	if n.Kind == yaml.MappingNode && (keys["password_file"] == nil) == (keys["password_env"] == nil) {
+		l.errorf(n, "signon takes its password from either password_file or password_env; give one of them")
+	}
+	s.Password = Secret{func() string { return text }}
+
+	complete := !l.problems[before:].failed()
+	for _, h := range l.hostsOf(r) {
+		if h.PasswordLevel == LevelUnknown {
+			l.errorf(n, "signon needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", h.Name)
+		} else if complete && h.PasswordLevel != LevelAuto {
+			if _, err := password.Substitute(int(h.PasswordLevel), s.User, text, [8]byte{}, [8]byte{}); err != nil {
+				l.errorf(n, "%s cannot sign on to host %q at password level %d: %v", s.User, h.Name, h.PasswordLevel, err)
+			}
+		}
+	}
+	return s
+}
+
+func (l *loader) passwordFile(n *yaml.Node) string {
+	path, data, ok := l.file(n)
+	if !ok {
+		return ""
+	}
+	const othersRead = 0o004
+	if info, err := os.Stat(path); err == nil && runtime.GOOS != "windows" && info.Mode()&othersRead != 0 {
+		l.warnf(n, "others can read %s; run chmod o-rwx on it", path)
+	}
+	text, err := textfile.Decode(data)
+	if err != nil {
+		l.errorf(n, "%s: %v", path, err)
+		return ""
+	}
+	return l.onePassword(n, path, text)
+}
+
+// passwordEnv does not echo the name, which may be a password in the wrong place.
+func (l *loader) passwordEnv(n *yaml.Node) string {
+	name, ok := l.word(n)
+	if !ok {
+		return ""
+	}
+	text, set := os.LookupEnv(name)
+	if !set {
+		l.errorf(n, "no environment variable of this name is set; give its name, without $, and set it for check as well as run")
+		return ""
+	}
+	return l.onePassword(n, "the environment variable", text)
+}
+
+func (l *loader) onePassword(n *yaml.Node, source, text string) string {
+	switch text = strings.TrimRight(text, "\r\n "); {
+	case text == "":
+		l.errorf(n, "%s is empty; put the password in it", source)
+	case strings.ContainsAny(text, "\r\n"):
+		l.errorf(n, "%s has more than one line; it must hold the password alone", source)
+	}
+	return text
+}
+
+// checkSignOn looks at the rest of a rule that has a signon.
+func (l *loader) checkSignOn(r *Rule, keys map[string]*yaml.Node, vars variableLines) {
+	at := keys["signon"]
+	if !r.bound() {
+		l.errorf(at, "signon would sign on anyone who connects; match the kiosk's address (client) or its certificate (cert)")
+	}
+	if keys["password"] != nil {
+		l.errorf(keys["password"], "signon replaces any password that the client sends; remove the password key")
+	}
+	if line, ok := vars[decode.VarUser]; ok {
+		l.errorf(at, "signon gives the USER; remove it from line %d", line)
+	}
+	if line, ok := vars[decode.VarConfirm]; ok {
+		l.errorf(at, "signon needs IBMSENDCONFREC to learn of a rejected password; remove it from line %d", line)
+	}
+	if kinds := r.kinds(); len(kinds) > 0 && !slices.Contains(kinds, decode.Display) {
+		l.errorf(at, "signon is for displays, and %q matches none; remove it", r.Name)
+	}
+}
+
+// bound reports whether r asks for something that a client cannot simply claim.
+func (r *Rule) bound() bool {
+	client, cert := r.condition("client"), r.condition("cert")
+	return client != nil && !slices.ContainsFunc(client.ranges, addrRange.vast) ||
+		cert != nil && !slices.Contains(cert.values, "")
+}
+
+// vast reports whether r is wider than any site: than fc00::/7, the widest
+// private range. So 0.0.0.0/0 cannot pass as two halves.
+func (r addrRange) vast() bool { return r.last.AsSlice()[0]-r.first.AsSlice()[0] > 1 }
