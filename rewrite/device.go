@@ -50,6 +50,9 @@ func (n *Negotiation) retry() {
 	}
 	h := &n.host
 	h.startup.retries++
+	if n.turn == turnOver {
+		h.vars = without(without(h.vars, decode.VarPassword), decode.VarSeed)
+	}
 	h.vars, _ = assign(h.vars, decode.VarDevice, []byte(n.editor.device))
 	n.out.ToHost = decode.AppendSubnegotiation(n.out.ToHost, decode.OptionNewEnviron, decode.IS, h.vars.Append(nil))
 }
@@ -93,8 +96,8 @@ func (n *Negotiation) hostRecord(t decode.Token) (taken bool) {
 
 func (n *Negotiation) hostStartup(s *decode.Startup, raw []byte) {
 	w, forward := &n.host.startup, n.clientGetsStartup()
-	if s.Code != decode.CodeDeviceUnavailable { // after which the attempt goes on under another name
-		n.endTurn(s)
+	if verdict := verdictIn(s); verdict != nil { // else the attempt may go on under another name
+		n.endTurn(verdict)
 	}
 	switch {
 	case s.OK() || s.SignOnFailed():

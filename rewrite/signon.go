@@ -29,7 +29,24 @@ type Guard interface {
 	// End reports the host's verdict, or nil if there will be none, and returns
 	// an event to log, if any. With no attempt open it does nothing. The owner of
 	// the session must call it too, when the session is over.
-	End(verdict *decode.Startup) decode.Event
+	End(verdict *Verdict) decode.Event
+}
+
+// A Verdict is a startup record that says how a sign-on went.
+type Verdict struct {
+	decode.Startup
+	Accepted bool
+}
+
+// verdictIn returns nil for a device error, which hides any sign-on error
+// (RFC 4777 §10.4).
+func verdictIn(s *decode.Startup) *Verdict {
+	const notAllowed, securityFailure, autoSignOnRejected = "I906", "8936", "8937"
+	rejected := s.SignOnFailed() || s.Code == notAllowed || s.Code == securityFailure || s.Code == autoSignOnRejected
+	if !rejected && !s.OK() {
+		return nil
+	}
+	return &Verdict{Startup: *s, Accepted: !rejected}
 }
 
 // A turn is how far a session has come with the credentials that the proxy makes.
@@ -52,16 +69,13 @@ func signsOn(r *policy.Rule, kind decode.Kind) bool { return r.SignOn != nil && 
 // to the host, and reports whether that answer must wait.
 func (n *Negotiation) awaitsTurn(vars decode.Vars) bool {
 	guard, stored := n.cfg.Guard, signsOn(n.rule, n.kind())
-	if !stored && !n.editor.needsSeed(vars) {
-		return false
-	}
 	if guard == nil {
 		n.editor.barred = errors.New("nothing guards the profile against repeated attempts")
 		return false
 	}
 	patient := n.queuedFor < min(turnPatience, n.cfg.Deadline/2) && !n.client.closed
 	var asking bool
-	if n.editor.level, asking = guard.Level(); asking && patient {
+	if n.editor.level, asking = guard.Level(); asking && patient && (stored || n.editor.needsSeed(vars)) {
 		return true
 	}
 	switch {
@@ -90,7 +104,7 @@ func (n *Negotiation) useTurn(sent bool) {
 }
 
 // endTurn passes on the host's verdict, or nil for none.
-func (n *Negotiation) endTurn(verdict *decode.Startup) {
+func (n *Negotiation) endTurn(verdict *Verdict) {
 	if n.turn != inFlight {
 		return
 	}

@@ -31,6 +31,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 		Version: buildVersion(),
 		Commands: []*cli.Command{
 			runCommand(),
+			probeCommand(),
 			checkCommand(),
 			explainCommand(),
 			demoCommand(),

@@ -154,17 +154,16 @@ func (g *guard) release() *standing {
 	return s
 }
 
-func (g *guard) End(verdict *decode.Startup) decode.Event {
+func (g *guard) End(verdict *rewrite.Verdict) decode.Event {
 	g.keeper.mu.Lock()
 	defer g.keeper.mu.Unlock()
 	switch s := g.release(); {
 	case s == nil || s.stopped != nil:
-	case verdict != nil && rejects(verdict):
+	case verdict != nil && !verdict.Accepted:
 		return g.stop(s, verdict.Code, fmt.Sprintf("the host answered %s (%s)", verdict.Code, verdict.Meaning()))
-	case verdict != nil && verdict.OK():
+	case verdict != nil:
 		s.accepted = time.Now()
 	case s.accepted.IsZero():
-		// That includes a device error, which hides any sign-on error (RFC 4777 §10.4).
 		if s.unanswered++; s.unanswered >= maxUnanswered {
 			return g.stop(s, "", fmt.Sprintf("%d attempts ended without the host's verdict", s.unanswered))
 		}
@@ -175,11 +174,4 @@ func (g *guard) End(verdict *decode.Startup) decode.Event {
 func (g *guard) stop(s *standing, code, why string) *Stopped {
 	s.stopped = fmt.Errorf("%s; it is not sent again until the password or the policy changes", why)
 	return &Stopped{Host: g.host.Name, User: g.user, Code: code, Reason: s.stopped.Error()}
-}
-
-// rejects reports whether the host turned down the password, or automatic
-// sign-on as such.
-func rejects(s *decode.Startup) bool {
-	const notAllowed, securityFailure, autoSignOnRejected = "I906", "8936", "8937"
-	return s.SignOnFailed() || s.Code == notAllowed || s.Code == securityFailure || s.Code == autoSignOnRejected
 }
