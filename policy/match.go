@@ -26,16 +26,20 @@ func (p *Policy) Match(f Facts) (*Rule, Need) {
 	return nil, 0
 }
 
-// Denial returns the rule that denies a client whatever it may go on to say, or
-// nil if some rule could admit it, or none might match.
-func (p *Policy) Denial(f Facts) *Rule {
+// RawDenial returns the rule that denies a client of a raw listener, or nil.
+//
+// Such a client makes no claims, so a rule that needs one never denies it. It
+// admits the client only if it also names its address or listener: a rule for all
+// printers does not lift the denial of an address.
+func (p *Policy) RawDenial(f Facts) *Rule {
 	f.Unknown = NeedTerminal | NeedEnviron
 	for _, r := range p.Rules {
 		switch possible, need := r.test(f); {
-		case possible && r.Deny == "":
-			return nil
-		case possible && need == 0:
+		case !possible:
+		case r.Deny != "" && need == 0:
 			return r
+		case r.Deny == "" && (need == 0 || r.condition("client") != nil || r.condition("listener") != nil):
+			return nil
 		}
 	}
 	return nil

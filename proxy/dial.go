@@ -5,9 +5,11 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
 	"os"
+	"syscall"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -35,15 +37,23 @@ func (s *session) connect(a *arrival) {
 		if s.end.Load() != nil {
 			return
 		}
+		if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
+			// The host is not at fault, so this is no reason to use its standby.
+			s.turnAway(decode.Refused, "The proxy has run out of file descriptors. Try again soon.")
+			return
+		}
 		if !last {
 			s.step(func(now time.Time, _ *rewrite.Output) {
 				s.emit(now, &Failover{Address: address, Next: a.addresses[i+1], Err: err})
 			})
 		}
 	}
+	s.turnAway(decode.Unreachable, fmt.Sprintf("The host %s cannot be reached: %v.", a.host.Name, err))
+}
+
+func (s *session) turnAway(outcome decode.Outcome, reason string) {
 	s.step(func(_ time.Time, out *rewrite.Output) {
-		reason := fmt.Sprintf("The host %s cannot be reached: %v.", a.host.Name, err)
-		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Unreachable, Reason: reason}, out)
+		s.filter.Refuse(rewrite.Refusal{Outcome: outcome, Reason: reason}, out)
 	})
 }
 
@@ -69,7 +79,7 @@ func (s *session) dial(a *arrival, address string, last bool) (conn hostConn, er
 	if a.host.TLS == nil || s.listener.Raw {
 		return conn, nil
 	}
-	ctx, cancel := context.WithTimeout(s.server.stopping, min(dialer.Timeout, s.policy.Limits.Handshake))
+	ctx, cancel := context.WithTimeout(s.server.stopping, s.policy.Limits.Handshake)
 	defer cancel()
 	if conn.secure, err = secureHost(ctx, conn.gate, a.host.TLS, address); err != nil {
 		socket.Close()
@@ -87,7 +97,7 @@ func (s *session) connected(conn hostConn, address string) {
 	}
 	s.step(func(now time.Time, _ *rewrite.Output) {
 		s.info.Host = address
-		s.tap.connect(now, decode.Host, conn.gate)
+		s.tap.hostConnected(now, conn.gate)
 		s.startWatch(now)
 	})
 	s.spawn(func() { s.relay(decode.Host) })
@@ -103,6 +113,9 @@ func cause(err error) error {
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, context.DeadlineExceeded) {
 		return errors.New("no answer in time")
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("the connection closed early")
 	}
 	// A TLS alert is an OpError too, whose operation says who sent it.
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Net != "" {

@@ -27,7 +27,7 @@ type rawFilter struct {
 }
 
 func newRawFilter(p *policy.Policy, facts policy.Facts, out *rewrite.Output) *rawFilter {
-	f := &rawFilter{denial: p.Denial(facts)}
+	f := &rawFilter{denial: p.RawDenial(facts)}
 	if f.denial != nil {
 		f.Refuse(rewrite.Refusal{Outcome: decode.Denied, Reason: f.denial.Deny}, out)
 	}

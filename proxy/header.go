@@ -23,6 +23,10 @@ func readProxyHeader(conn net.Conn, limit time.Duration) (netip.AddrPort, error)
 	if err != nil {
 		return netip.AddrPort{}, fmt.Errorf("it sent no PROXY header (%w)", cause(err))
 	}
+	return parseProxyHeader(raw)
+}
+
+func parseProxyHeader(raw []byte) (netip.AddrPort, error) {
 	header, err := proxyproto.Read(bufio.NewReaderSize(bytes.NewReader(raw), len(raw)))
 	if err != nil {
 		return netip.AddrPort{}, fmt.Errorf("its PROXY header is malformed (%w)", err)

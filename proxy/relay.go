@@ -65,6 +65,7 @@ func (s *session) legEnded(from decode.Side, err error) {
 		if from == decode.Client {
 			s.filter.ClientClosed(out)
 		} else {
+			s.hostLeft(now)
 			s.filter.HostClosed(out)
 			// Before the client hears of the close, so that it can have the name again.
 			s.names.Release()

@@ -175,7 +175,9 @@ func (s *session) close() {
 		}
 	}
 	s.tap.close(now)
-	s.decoder.Close(now)
+	if s.decoder != nil {
+		s.decoder.Close(now)
+	}
 	if s.filter != nil { // what a refused client said never reached the decoder
 		facts := s.filter.Facts()
 		s.info.Terminal = cmp.Or(s.info.Terminal, facts.Terminal)

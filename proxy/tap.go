@@ -37,23 +37,24 @@ type sessionTap struct {
 }
 
 // openTap taps the session if any rule that captures could match it.
-func (s *session) openTap(now time.Time, p *policy.Policy, facts policy.Facts) {
+func (s *session) openTap(now time.Time, client netip.AddrPort, facts policy.Facts) {
 	facts.Unknown = policy.NeedTerminal | policy.NeedEnviron
-	if s.server.tap != nil && p.MayCapture(facts) {
-		s.tap = sessionTap{tap: s.server.tap(s.info), undecided: p}
-		s.tap.connect(now, decode.Client, s.legs[decode.Client].socket)
-	}
-}
-
-func (t *sessionTap) connect(now time.Time, leg decode.Side, conn net.Conn) {
-	if t.tap == nil {
+	if s.server.tap == nil || !s.policy.MayCapture(facts) {
 		return
 	}
-	caller, server := addrPort(conn.LocalAddr()), addrPort(conn.RemoteAddr())
-	if leg == decode.Client {
-		caller, server = server, caller
+	socket := s.legs[decode.Client].socket
+	local := addrPort(socket.LocalAddr())
+	if client.Addr().Is4() != local.Addr().Is4() { // from a PROXY header; no packet could hold both
+		client = addrPort(socket.RemoteAddr())
 	}
-	t.tap.Connect(now, leg, caller, server)
+	s.tap = sessionTap{tap: s.server.tap(s.info), undecided: s.policy}
+	s.tap.tap.Connect(now, decode.Client, client, local)
+}
+
+func (t *sessionTap) hostConnected(now time.Time, conn net.Conn) {
+	if t.tap != nil {
+		t.tap.Connect(now, decode.Host, addrPort(conn.LocalAddr()), addrPort(conn.RemoteAddr()))
+	}
 }
 
 func (t *sessionTap) received(now time.Time, from decode.Side, p []byte) {

@@ -19,6 +19,17 @@ import (
 // speak first and at once; Telnet clients wait for the host.
 const helloTime = 8 * time.Second
 
+var errNotTLS = errors.New("not TLS")
+
+// wantTLS judges a peer by its first bytes. Package tls would wait for five, and
+// a Telnet peer may send three and wait for the answer.
+func wantTLS(first []byte) error {
+	if openingOf(first) != tlsOpening {
+		return errNotTLS
+	}
+	return nil
+}
+
 // secureClient runs the server's side of the handshake. A client that turns out
 // to speak plain Telnet is told so in plain Telnet.
 func (s *session) secureClient(a *arrival, socket *net.TCPConn) {
@@ -26,21 +37,27 @@ func (s *session) secureClient(a *arrival, socket *net.TCPConn) {
 	gate := &gatedConn{TCPConn: socket}
 	conn := tls.Server(gate, s.listener.TLS)
 
-	_ = socket.SetDeadline(time.Now().Add(min(helloTime, limit))) // a closed socket fails the handshake too
-	gate.onFirstRead = func() { _ = socket.SetDeadline(time.Now().Add(limit)) }
+	// A closed socket fails the handshake too.
+	start := time.Now()
+	_ = socket.SetDeadline(start.Add(min(helloTime, limit)))
+	first := silence
+	gate.vet = func(p []byte) error {
+		_ = socket.SetDeadline(start.Add(limit))
+		first = openingOf(p)
+		return wantTLS(p)
+	}
 	err := conn.Handshake()
 	_ = socket.SetDeadline(time.Time{})
 
-	notTLS, _ := errors.AsType[tls.RecordHeaderError](err)
-	switch silent := gate.onFirstRead != nil && errors.Is(err, os.ErrDeadlineExceeded); {
+	switch {
 	case err == nil:
 		s.legs[decode.Client].secure(conn, gate)
 		if chain := conn.ConnectionState().PeerCertificates; len(chain) > 0 {
 			a.cert = certificateName(chain[0])
 		}
-	case notTLS.Conn != nil && s.watch.distrusted && startsProxyHeader(notTLS.RecordHeader[:]):
+	case first == headerOpening:
 		a.refuse(decode.Refused, untrustedHeader)
-	case silent || notTLS.Conn != nil:
+	case errors.Is(err, errNotTLS), first == silence && errors.Is(err, os.ErrDeadlineExceeded):
 		a.refuse(decode.Failed, "This port needs TLS, and the client seems to use plain Telnet. Turn on TLS (SSL) in the emulator.")
 	default:
 		a.refuse(decode.Failed, "The TLS handshake with the client failed: %v.", cause(err))
@@ -68,12 +85,13 @@ func secureHost(ctx context.Context, gate *gatedConn, config *tls.Config, addres
 		config = config.Clone()
 		config.ServerName, _, _ = net.SplitHostPort(address) // checked by the policy
 	}
+	gate.vet = wantTLS
 	conn := tls.Client(gate, config)
 	err := conn.HandshakeContext(ctx)
 	if err == nil {
 		return conn, nil
 	}
-	if notTLS, _ := errors.AsType[tls.RecordHeaderError](err); notTLS.Conn != nil {
+	if errors.Is(err, errNotTLS) {
 		return nil, errors.New("it speaks plain Telnet, not TLS; use its TLS port (992), or remove tls from the host")
 	}
 	if untrusted, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
@@ -86,8 +104,8 @@ func secureHost(ctx context.Context, gate *gatedConn, config *tls.Config, addres
 // return only what TLS has already taken from the socket.
 type gatedConn struct {
 	*net.TCPConn
-	shut        bool
-	onFirstRead func() // nil once called
+	shut bool
+	vet  func(first []byte) error // may fail the first read; nil after it
 }
 
 func (g *gatedConn) Read(p []byte) (int, error) {
@@ -95,9 +113,11 @@ func (g *gatedConn) Read(p []byte) (int, error) {
 		return 0, os.ErrDeadlineExceeded // which TLS, unlike other errors, does not remember
 	}
 	n, err := g.TCPConn.Read(p)
-	if first := g.onFirstRead; n > 0 && first != nil {
-		g.onFirstRead = nil
-		first()
+	if vet := g.vet; n > 0 && vet != nil {
+		g.vet = nil
+		if err := vet(p[:n]); err != nil {
+			return 0, err
+		}
 	}
 	return n, err
 }

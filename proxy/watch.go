@@ -25,8 +25,22 @@ const (
 	silence opening = iota
 	telnetOpening
 	tlsOpening
+	headerOpening // of the PROXY protocol
 	otherOpening
 )
+
+func openingOf(p []byte) opening {
+	const alert, handshake, majorVersion = 21, 22, 3 // of a TLS record (RFC 8446 §5.1)
+	switch {
+	case p[0] == decode.IAC:
+		return telnetOpening
+	case (p[0] == handshake || p[0] == alert) && (len(p) == 1 || p[1] == majorVersion):
+		return tlsOpening
+	case startsProxyHeader(p):
+		return headerOpening
+	}
+	return otherOpening
+}
 
 // A watch notices sessions that fail to start, fall idle or lose a peer. The session's lock
 // guards it.
@@ -35,7 +49,7 @@ type watch struct {
 	since      time.Duration // from the session's start to the host's accept
 	lastHeard  time.Duration // from the session's start
 	openings   [2]opening    // by decode.Side
-	hinted     bool          // the host's silence has been logged
+	hinted     bool          // the host has been suspected of TLS
 	distrusted bool          // the listener takes PROXY headers, but not from this sender
 }
 
@@ -52,19 +66,30 @@ func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.
 	if w.openings[from] != silence {
 		return
 	}
-	switch {
-	case p[0] == decode.IAC:
-		w.openings[from] = telnetOpening
-	case len(p) > 1 && p[0] == 0x16 && p[1] == 0x03: // a TLS handshake record
-		w.openings[from] = tlsOpening
-	default:
-		w.openings[from] = otherOpening
-	}
-	if from == decode.Client && w.distrusted && startsProxyHeader(p) {
+	w.openings[from] = openingOf(p)
+	switch client, host := w.openings[decode.Client], w.openings[decode.Host]; {
+	case from == decode.Client && client == headerOpening && w.distrusted:
 		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: untrustedHeader}, out)
-	}
-	if !s.listener.Raw && w.openings == [...]opening{decode.Client: tlsOpening, decode.Host: telnetOpening} {
+	case client == telnetOpening && host == tlsOpening:
+		s.suspectHostTLS(now, "The host answered in TLS.")
+	case client == tlsOpening && host == telnetOpening && !s.listener.Raw:
 		s.emit(now, &TLSMismatch{Side: decode.Client, Hint: "The client speaks TLS to a plain Telnet listener. Add tls to the listener, or turn TLS off in the emulator."})
+	}
+}
+
+// hostLeft notes the end of the host's stream. A TLS port may hang up on Telnet
+// without a word.
+func (s *session) hostLeft(now time.Time) {
+	if s.end.Load() == nil && s.watch.openings == [...]opening{decode.Client: telnetOpening, decode.Host: silence} {
+		s.suspectHostTLS(now, "The host closed without sending anything.")
+	}
+}
+
+// suspectHostTLS logs, once, a sign that a plain host leg leads to a TLS port.
+func (s *session) suspectHostTLS(now time.Time, sign string) {
+	if !s.watch.hinted && !s.listener.Raw && s.legs[decode.Host].tls == nil {
+		s.watch.hinted = true
+		s.emit(now, &TLSMismatch{Side: decode.Host, Hint: sign + " If " + s.info.Host + " is its TLS port, add tls: true to the host."})
 	}
 }
 
@@ -92,9 +117,8 @@ func (s *session) look() {
 func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewrite.Output) time.Duration {
 	w, limit := &s.watch, s.policy.Limits.Handshake
 	hostSilent := w.openings[decode.Host] == silence
-	if hostSilent && !w.hinted && s.legs[decode.Host].tls == nil {
-		w.hinted = true
-		s.emit(now, &TLSMismatch{Side: decode.Host, Hint: "The host has sent nothing. If " + s.info.Host + " is its TLS port, add tls: true to the host."})
+	if hostSilent {
+		s.suspectHostTLS(now, "The host has sent nothing.")
 	}
 	switch {
 	case w.openings[decode.Client] != silence:

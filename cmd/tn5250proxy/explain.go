@@ -28,6 +28,7 @@ func explainCommand() *cli.Command {
 			&cli.StringFlag{Name: "user", Usage: "the user `NAME` that it sends"},
 			&cli.StringFlag{Name: "device", Usage: "the device `NAME` that it asks for"},
 			&cli.GenericFlag{Name: "var", Value: &extra, Usage: "another variable that it sends, as `NAME=VALUE`; may be repeated"},
+			&cli.StringFlag{Name: "cert", Usage: "the `NAME` in its TLS certificate"},
 			&cli.StringFlag{Name: "listener", DefaultText: "the first", Usage: "the `NAME` or address of the listener that it connects to"},
 		},
 		Action: func(c *cli.Context) error {
@@ -50,9 +51,17 @@ func explainCommand() *cli.Command {
 			facts := policy.Facts{
 				Client:   client,
 				Listener: listener.Name,
+				Cert:     c.String("cert"),
 				Terminal: strings.ToUpper(c.String("terminal")),
 				User:     vars.Text(decode.VarUser),
 				Device:   vars.Text(decode.VarDevice),
+			}
+
+			if facts.Cert != "" && (listener.TLS == nil || listener.TLS.ClientCAs == nil) {
+				return usageError("listener %s has no client_ca, so its clients have no certificate; choose another with --listener", listener.Name)
+			}
+			if listener.Raw {
+				return explainRaw(c.App.Writer, p.RawDenial(facts), listener, client)
 			}
 
 			w := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0)
@@ -114,6 +123,15 @@ func pickListener(p *policy.Policy, name string) (*policy.Listener, error) {
 		names = append(names, ln.Name)
 	}
 	return nil, usageError("%s has no listener %q; it has %s", p.Path, name, strings.Join(names, ", "))
+}
+
+func explainRaw(w io.Writer, denial *policy.Rule, listener *policy.Listener, client netip.Addr) error {
+	outcome := fmt.Sprintf("No rule denies it, so its bytes pass unchanged to host %s.", listener.Host.Name)
+	if denial != nil {
+		outcome = fmt.Sprintf("Rule %q on line %d denies it, so the connection is closed.", denial.Name, denial.Line)
+	}
+	_, err := fmt.Fprintf(w, "Client %s, on raw listener %s\n\n%s\n", client, listener.Name, outcome)
+	return err
 }
 
 func explainMatch(w io.Writer, rules []*policy.Rule, match *policy.Rule, facts policy.Facts) {

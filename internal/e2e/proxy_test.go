@@ -194,6 +194,9 @@ func (p *proxy) stop(sig os.Signal) {
 	if !p.cmd.ProcessState.Success() {
 		p.t.Errorf("the proxy ended with %v", p.cmd.ProcessState)
 	}
+	for _, e := range p.events("session.panic") {
+		p.t.Errorf("a session panicked: %s", e)
+	}
 	if n := len(p.events("")); n > 0 {
 		p.t.Errorf("%d lines of the log are not JSON with ts and event", n)
 	}
