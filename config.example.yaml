@@ -10,6 +10,8 @@
 hosts:
   prod:
     address: 127.0.0.1:23        # your IBM i; the port is 23 unless given
+    # address: [ibmi-a, ibmi-b]  # or several, tried in order
+    # tls: {ca: local-ca.pem}    # TLS to the host, on port 992 unless given
     password_level: 2            # must equal DSPSYSVAL QPWDLVL on that host
     ccsid: 37                    # for text whose code page the session does not name
 
@@ -17,6 +19,19 @@ listeners:
   - listen: 127.0.0.1:2323       # ":2323" accepts clients on every interface
     host: prod                   # optional while there is only one host
     keepalive: 2m                # frees the name of a client that has lost power
+    # tls: {cert: proxy.pem, key: proxy.key}   # TLS from the clients
+    # proxy_protocol: [10.0.0.5] # load balancers that state the client's address
+    # idle_timeout: 12h          # none unless given
+
+  # The other ports that IBM i Access Client Solutions needs, passed untouched.
+  # - listen: [":449", ":8470-8476", ":9470-9476"]
+  #   mode: raw
+
+limits:                          # these are the defaults
+  sessions: 20000
+  sessions_per_address: 12000
+  handshake: 30s                 # for each step of starting a session
+  drain: 30s                     # for sessions to end when the proxy stops
 
 # The first rule that matches decides. A session that matches none is relayed
 # unchanged.
@@ -29,6 +44,11 @@ rules:
     default:                     # unless the client sent its own
       IBMMSGQNAME: QSYSOPR
       IBMMSGQLIB: "*LIBL"
+
+  # A kiosk is signed on with a password that it never sees.
+  # - name: kiosk
+  #   match: {client: 10.20.0.50}
+  #   signon: {user: KIOSK, password_file: kiosk.password}
 
   # Scanners that cannot name themselves get the lowest free name.
   - name: scanners
