@@ -10,6 +10,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
+const notDiverted = "This port takes only connections that the firewall diverts to it"
+
 // followDiversion finds the host that a diverted client was dialling. The proxy
 // connects only to addresses in the policy, so it cannot be made an open relay.
 func (s *session) followDiversion(a *arrival, socket *net.TCPConn) {
@@ -18,9 +20,13 @@ func (s *session) followDiversion(a *arrival, socket *net.TCPConn) {
 	if l.Intercept == policy.InterceptRedirect {
 		var err error
 		if dialled, err = originalDestination(socket); err != nil {
-			a.refuse(decode.Refused, "This port takes only connections that the firewall diverts to it (%v).", err)
+			a.refuse(decode.Refused, "%s (%v).", notDiverted, err)
 			return
 		}
+	}
+	if _, port := splitAddress(l.Listen); dialled.Port() == port && isLocal(dialled.Addr()) {
+		a.refuse(decode.Refused, "%s. Connect to the host's own address.", notDiverted)
+		return
 	}
 	ctx, cancel := context.WithTimeout(s.server.stopping, dialTime)
 	defer cancel()
@@ -58,6 +64,15 @@ func divertible(l *policy.Listener, port uint16) bool {
 	}
 	// The port mapper and the host servers that IBM's clients use, plain and TLS.
 	return port == 449 || 8470 <= port && port <= 8476 || 9470 <= port && port <= 9476
+}
+
+// isLocal reports whether addr is one of this machine's.
+func isLocal(addr netip.Addr) bool {
+	own, _ := net.InterfaceAddrs() // without them, the policy still decides
+	return addr.IsLoopback() || slices.ContainsFunc(own, func(a net.Addr) bool {
+		prefix, ok := a.(*net.IPNet)
+		return ok && prefix.IP.Equal(addr.AsSlice())
+	})
 }
 
 func splitAddress(address string) (name string, port uint16) {

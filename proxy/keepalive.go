@@ -10,18 +10,21 @@ import (
 
 // keepAlive returns the probes that notice a vanished peer within limit.
 func keepAlive(limit time.Duration) net.KeepAliveConfig {
-	const probes = 3
+	const longest = 9 * time.Hour // Linux rejects times that are much longer
+	limit = min(limit, longest)
+	probes := min(max(limit/time.Second-1, 1), 3) // the system counts in whole seconds
 	interval := max(limit/(2*probes), time.Second).Truncate(time.Second)
 	return net.KeepAliveConfig{
 		Enable:   limit > 0,
-		Idle:     max(limit-probes*interval, time.Second),
+		Idle:     max(limit-probes*interval, time.Second).Truncate(time.Second),
 		Interval: interval,
-		Count:    probes,
+		Count:    int(probes),
 	}
 }
 
 // lookForVanishedPeer covers the gap in TCP's keep-alive, which sends no probes
-// while data is unacknowledged and so takes a quarter of an hour to give up.
+// while data waits for an acknowledgement or for room, and so takes a quarter of
+// an hour or more to give up.
 // TCP_USER_TIMEOUT would also drop a live peer that is slow to read. It returns
 // when to look again.
 func (s *session) lookForVanishedPeer() time.Duration {
@@ -29,8 +32,9 @@ func (s *session) lookForVanishedPeer() time.Duration {
 	next := limit
 	for _, side := range []decode.Side{decode.Client, decode.Host} {
 		socket, _ := s.legs[side].layers()
-		silent, resending := unacknowledged(socket)
-		if resending && silent >= limit {
+		retryWithin(socket, keepAlive(limit).Interval)
+		silent, retrying := unacknowledged(socket)
+		if retrying && silent >= limit {
 			s.blame(side, decode.Failed, fmt.Sprintf("The connection to the %v was lost: it acknowledged nothing for %v.", side, limit))
 			s.abort(decode.Failed, "")
 		}
