@@ -13,6 +13,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/internal/textfile"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -126,9 +127,10 @@ func (r *Report) visit(ctx context.Context, address string, config *tls.Config, 
 	if config != nil {
 		ctx, cancel := context.WithTimeout(ctx, r.options.Timeout)
 		defer cancel()
-		secure := tls.Client(conn, config)
+		watched := &firstByteConn{Conn: conn}
+		secure := tls.Client(watched, config)
 		if err := secure.HandshakeContext(ctx); err != nil {
-			if header, _ := errors.AsType[tls.RecordHeaderError](err); header.Conn != nil {
+			if header, _ := errors.AsType[tls.RecordHeaderError](err); header.Conn != nil || watched.first == decode.IAC {
 				return errNotTLS
 			}
 			return fmt.Errorf("it takes the connection, but the TLS handshake fails: %w", cause(err))
@@ -136,6 +138,21 @@ func (r *Report) visit(ctx context.Context, address string, config *tls.Config, 
 		conn, r.tls = secure, new(secure.ConnectionState())
 	}
 	return r.session.hold(conn, greeting, r.options.Timeout)
+}
+
+// A firstByteConn remembers how the host began. A Telnet opening may be too short
+// for TLS to judge.
+type firstByteConn struct {
+	net.Conn
+	first byte
+}
+
+func (c *firstByteConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	if n > 0 && c.first == 0 {
+		c.first = p[0]
+	}
+	return n, err
 }
 
 func authorities(path string) (*x509.CertPool, error) {
