@@ -2,11 +2,7 @@ package e2e
 
 import (
 	"bytes"
-	"crypto/ed25519"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"io"
 	"net"
@@ -66,8 +62,9 @@ func TestInterception(t *testing.T) {
 		t.Run(fmt.Sprintf("%s keep_source=%t", tt.intercept, tt.keepSource), func(t *testing.T) {
 			t.Parallel()
 			s := newSite(t, tt.blocks...)
-			ca, cert := siteCertificate(t)
-			p := s.start(fmt.Sprintf(interceptPolicy, ca, tt.intercept, tt.keepSource))
+			ca := testkit.NewAuthority(t)
+			cert := ca.Issue(t, "host", "198.51.100.12", "2001:db8:2::12").Certificate
+			p := s.start(fmt.Sprintf(interceptPolicy, ca.CertFile, tt.intercept, tt.keepSource))
 			for _, f := range siteFamilies() {
 				d := diversion{s, p, f, f.wan}
 				if tt.keepSource {
@@ -108,14 +105,13 @@ func (d diversion) checkHostsByDestination() {
 			d.t.Errorf("%s got %q, without the rule's device name", h.addr, got)
 		}
 		l.finish()
-		d.proxy.endOf(l.client).want(d.t, "host", h.addr, "outcome", "closed")
+		d.endOf(d.proxy, l.client).want(d.t, "host", h.addr, "outcome", "closed")
 	}
 }
 
 func (d diversion) checkTLSHost(cert tls.Certificate) {
 	l := d.through(d.host(12, 23), d.listen(d.host(12, 992)), d.source)
 	secure := tls.Server(l.host, &tls.Config{Certificates: []tls.Certificate{cert}})
-	defer secure.Close()
 	do, will := testkit.Hex("fffd27"), testkit.Hex("fffb27")
 	if _, err := secure.Write(do); err != nil {
 		d.t.Fatalf("the TLS host could not send: %v", err)
@@ -127,6 +123,8 @@ func (d diversion) checkTLSHost(cert tls.Certificate) {
 		d.t.Errorf("the TLS host got %x and error %v, want %x", got, err, will)
 	}
 	l.client.Close()
+	secure.Close()
+	d.endOf(d.proxy, l.client).want(d.t, "host", d.host(12, 992))
 }
 
 func (d diversion) checkRawPorts() {
@@ -134,7 +132,7 @@ func (d diversion) checkRawPorts() {
 		l := d.through(address, d.listen(address), d.source)
 		l.pass("C 00fffa27ff", "H fffd27ff00")
 		l.finish()
-		d.proxy.endOf(l.client).want(d.t, "host", address, "outcome", "closed")
+		d.endOf(d.proxy, l.client).want(d.t, "host", address, "outcome", "closed")
 	}
 }
 
@@ -149,7 +147,7 @@ func (d diversion) checkRefusals() {
 	} {
 		client := d.dial(address)
 		client.closeWrite()
-		end := d.proxy.endOf(client)
+		end := d.endOf(d.proxy, client)
 		end.want(d.t, "outcome", "refused")
 		end.mentions(d.t, reason)
 	}
@@ -184,21 +182,4 @@ func TestMissingCapabilityIsNamed(t *testing.T) {
 			}
 		})
 	}
-}
-
-// siteCertificate returns a certificate for the hosts numbered 12, and its PEM file.
-func siteCertificate(t *testing.T) (string, tls.Certificate) {
-	t.Helper()
-	key := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
-	template := &x509.Certificate{
-		NotAfter:    time.Now().Add(time.Hour),
-		IPAddresses: []net.IP{net.ParseIP("198.51.100.12"), net.ParseIP("2001:db8:2::12")},
-	}
-	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	if err != nil {
-		t.Fatal(err)
-	}
-	path := filepath.Join(t.TempDir(), "ca.pem")
-	writeFile(t, path, string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})))
-	return path, tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key}
 }

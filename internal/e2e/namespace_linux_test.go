@@ -91,6 +91,7 @@ func (n namespace) feed(input, program string, args ...string) {
 type site struct {
 	t                        *testing.T
 	terminals, router, hosts namespace
+	ended                    map[string]bool // the sessions that endOf has returned
 }
 
 // newSite builds a site, and loads the named blocks of the manual on its router.
@@ -100,7 +101,7 @@ func newSite(t *testing.T, blocks ...string) *site {
 	for _, program := range []string{"ip", "nft", "sysctl"} {
 		testkit.NeedProgram(t, program)
 	}
-	s := &site{t, newNamespace(t), newNamespace(t), newNamespace(t)}
+	s := &site{t, newNamespace(t), newNamespace(t), newNamespace(t), map[string]bool{}}
 	s.router.shell(fmt.Sprintf(`
 		ip link add lan up type veth peer name eth0 netns %s
 		ip link add wan up type veth peer name eth0 netns %s
@@ -188,11 +189,14 @@ func (s *site) dial(address string) peer {
 	return peer{conn.(*net.TCPConn), s.t, "client"}
 }
 
-// endOf waits for the end of a terminal's session.
-func (p *proxy) endOf(client peer) event {
-	p.t.Helper()
+// endOf waits for the end of a terminal's session. It returns each end once,
+// because connections to different hosts may come from the same port.
+func (s *site) endOf(p *proxy, client peer) event {
+	s.t.Helper()
 	for n := 1; ; n++ {
-		if e := p.wait("session.end", n); e.get("client") == client.LocalAddr().String() {
+		e := p.wait("session.end", n)
+		if id := e.get("session"); !s.ended[id] && e.get("client") == client.LocalAddr().String() {
+			s.ended[id] = true
 			return e
 		}
 	}

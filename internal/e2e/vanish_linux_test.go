@@ -61,14 +61,15 @@ rules: [{name: pool, device: "AB{01..08}D"}] # one for each session below
 		}
 	}
 
+	deadline := time.Now().Add(keepAlive + slack)
 	for _, l := range losses {
-		_ = l.survivor.SetDeadline(l.at.Add(keepAlive + slack))
+		_ = l.survivor.SetDeadline(deadline)
 		if _, err := io.Copy(io.Discard, l.survivor); errors.Is(err, os.ErrDeadlineExceeded) {
 			t.Fatalf("the %s vanished %s, and the other side was left open", l.side, l.state)
 		}
 		t.Logf("the %s vanished %s: closed within %v", l.side, l.state, time.Since(l.at))
 		l.survivor.Close()
-		end := p.endOf(l.link.client)
+		end := s.endOf(p, l.link.client)
 		end.want(t, "outcome", "failed", "closed_by", l.side)
 		end.mentions(t, "The connection to the "+l.side+" was lost")
 	}
