@@ -73,8 +73,8 @@ func (l *loader) passwordLevel(n *yaml.Node) Level {
 }
 
 func (l *loader) signOnPort(n *yaml.Node, h *Host) {
-	port, _ := l.number(n, "signon_port", 1, 65535)
-	if h.SignOnPort = uint16(port); h.PasswordLevel != LevelAuto { //nolint:gosec // in range
+	port, ok := l.number(n, "signon_port", 1, 65535)
+	if h.SignOnPort = uint16(port); ok && h.PasswordLevel != LevelAuto { //nolint:gosec // in range
 		l.warnf(n, "signon_port is used only with password_level: auto")
 	}
 }

@@ -37,6 +37,9 @@ func hasPassword(vars decode.Vars) bool { return vars.Value(decode.VarPassword) 
 func TestSignOnWithEveryPeer(t *testing.T) {
 	for _, opening := range simhost.Openings() {
 		for _, dialect := range simclient.Dialects() {
+			if dialect.Printer() && opening == simhost.NoEnviron {
+				continue // no printer starts without variables
+			}
 			host := simhost.New(simhost.Config{Opening: opening, Busy: []string{"K1"}, Users: map[string]string{"KIOSK": "STORED", "BOB": "OWN"}})
 			more := "device: 'K{1..3}'"
 			if opening == simhost.NoEnviron {
@@ -108,8 +111,12 @@ func TestOneAttemptAtATime(t *testing.T) {
 		s.client(is("") + terminalIS(display))
 		s.hostGot("")
 	}
-	late.wait(5 * time.Second)
-	late.hostGot(is("") + terminalIS(display))
+	late.wait(3 * time.Second)
+	late.host(askModes)
+	late.client(agreeModes)
+	late.hostGot(terminalIS(display)) // not enough for a device
+	late.wait(2 * time.Second)
+	late.hostGot(is("") + agreeModes)
 
 	first.host(startupRecord("I902"))
 	patient.wait(rewrite.TickInterval)

@@ -22,6 +22,7 @@ import (
 // A Transport is a way to reach the Telnet server.
 type Transport int
 
+// The transports.
 const (
 	Detect Transport = iota // plain if the host speaks first, else TLS
 	Plain
