@@ -1,19 +1,34 @@
 package policy
 
-import "go.yaml.in/yaml/v4"
+import (
+	"time"
+
+	"go.yaml.in/yaml/v4"
+)
 
 // Log says where events go and what they hold.
 type Log struct {
 	File        string // empty for standard error
 	PrinterText bool   // whether printer records are logged with their text
 	Format      string // "auto", "json" or "text"
+	Rotation    Rotation
+}
+
+// Rotation says when the log starts a new file, and which old files it keeps.
+// A zero field sets no limit.
+type Rotation struct {
+	MaxFileSize int64
+	Every       time.Duration
+	MaxFiles    int // old files, beside the current one
+	MaxAge      time.Duration
 }
 
 const defaultLogFormat = "auto"
 
 func (l *loader) log(n *yaml.Node) {
 	log := &l.policy.Log
-	l.mapping(n, "log", []field{
+	rotation := &log.Rotation
+	keys := l.mapping(n, "log", []field{
 		{key: "file", read: func(n *yaml.Node) { log.File = l.path(n) }},
 		{key: "printer_text", read: func(n *yaml.Node) { log.PrinterText = l.boolean(n, "printer_text") }},
 		{key: "format", read: func(n *yaml.Node) {
@@ -21,5 +36,19 @@ func (l *loader) log(n *yaml.Node) {
 			i, _ := l.choice(n, "format", formats...)
 			log.Format = formats[i]
 		}},
+		{key: "max_file_size", read: func(n *yaml.Node) { rotation.MaxFileSize = l.size(n, "max_file_size", 1_000_000) }},
+		{key: "rotate_every", read: func(n *yaml.Node) { rotation.Every = l.duration(n, "rotate_every", time.Minute) }},
+		{key: "max_files", read: func(n *yaml.Node) { rotation.MaxFiles, _ = l.number(n, "max_files", 1, 100_000) }},
+		{key: "max_age", read: func(n *yaml.Node) { rotation.MaxAge = l.duration(n, "max_age", 24*time.Hour) }},
 	})
+	rotates := keys["max_file_size"] != nil || keys["rotate_every"] != nil
+	for _, name := range []string{"max_file_size", "rotate_every", "max_files", "max_age"} {
+		switch key := keys[name]; {
+		case key == nil:
+		case keys["file"] == nil:
+			l.warnf(key, "%s does nothing without log.file", name)
+		case !rotates:
+			l.warnf(key, "%s deletes only rotated files; add max_file_size or rotate_every", name)
+		}
+	}
 }

@@ -42,6 +42,18 @@ func policyFileFlag() cli.Flag {
 // checkedPolicy loads the file named by --config and prints its problems, each
 // on a line that starts with its place, as editors expect.
 func checkedPolicy(c *cli.Context) (*policy.Policy, error) {
+	p, err := loadPolicy(c)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range p.Warnings {
+		fmt.Fprintln(c.App.ErrWriter, warning)
+	}
+	return p, nil
+}
+
+// loadPolicy is checkedPolicy, but leaves a usable policy's warnings to the caller.
+func loadPolicy(c *cli.Context) (*policy.Policy, error) {
 	path := c.String("config")
 	switch {
 	case path == "":
@@ -59,13 +71,8 @@ func checkedPolicy(c *cli.Context) (*policy.Policy, error) {
 			}
 		}
 		return nil, fmt.Errorf("%s cannot be used: %s", path, counted(mistakes, "problem"))
-	} else if err != nil {
-		return nil, err
 	}
-	for _, warning := range p.Warnings {
-		fmt.Fprintln(c.App.ErrWriter, warning)
-	}
-	return p, nil
+	return p, err
 }
 
 func counted(n int, noun string) string {

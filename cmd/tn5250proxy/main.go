@@ -38,6 +38,8 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 			dissectCommand(),
 			sniffCommand(),
 			renderCommand(),
+			manCommand(),
+			completionCommand(),
 		},
 		Writer:                    stdout,
 		ErrWriter:                 stderr,

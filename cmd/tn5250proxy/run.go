@@ -35,27 +35,58 @@ func run(c *cli.Context) error {
 		return err
 	}
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not end the sessions
-	signals := make(chan os.Signal, 2)
-	signal.Notify(signals, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	defer signal.Stop(signals)
+	// The handlers stay to the end, so that a late signal cannot spoil the exit status.
+	stops, hangups := make(chan os.Signal, 2), make(chan os.Signal, 1)
+	signal.Notify(stops, os.Interrupt, syscall.SIGTERM)
+	signal.Notify(hangups, syscall.SIGHUP)
 
-	d, err := daemon.Start(p, c.App.ErrWriter)
+	stderr := c.App.ErrWriter
+	d, err := daemon.Start(p, stderr)
+	if err == nil {
+		if p.Log.File != "" {
+			go greet(stderr, p, d)
+		}
+		err = serve(c.Context, d, stops, hangups)
+	}
 	if err != nil {
-		return err
-	}
-	if p.Log.File != "" {
-		go fmt.Fprintf(c.App.ErrWriter, "listening on %v; events go to %s\n", d.Addrs(), p.Log.File)
-	}
-	for <-signals == syscall.SIGHUP {
-		d.Reload()
-	}
-	now, cancel := context.WithCancel(c.Context)
-	cancel()
-	if err := d.Stop(now); err != nil {
-		lastWords(c.App.ErrWriter, err)
+		lastWords(stderr, p.Log, err)
 		return cli.Exit("", exitFailure)
 	}
 	return nil
+}
+
+// greet speaks to whoever started a proxy whose log goes elsewhere.
+func greet(w io.Writer, p *policy.Policy, d *daemon.Daemon) {
+	for _, warning := range p.Warnings {
+		fmt.Fprintln(w, warning)
+	}
+	fmt.Fprintf(w, "listening on %v; events go to %s\n", d.Addrs(), p.Log.File)
+}
+
+// serve reloads d at each hangup, drains it at the first stop, and cuts the
+// drain short at the second.
+func serve(ctx context.Context, d *daemon.Daemon, stops, hangups <-chan os.Signal) error {
+	ctx, hurry := context.WithCancel(ctx)
+	defer hurry()
+	go func() {
+		for {
+			select {
+			case <-hangups:
+				d.Reload()
+			case <-ctx.Done():
+				return
+			}
+		}
+	}()
+	<-stops
+	go func() {
+		select {
+		case <-stops:
+			hurry()
+		case <-ctx.Done():
+		}
+	}()
+	return d.Stop(ctx)
 }
 
 func policyToRun(c *cli.Context) (*policy.Policy, error) {
@@ -64,7 +95,7 @@ func policyToRun(c *cli.Context) (*policy.Policy, error) {
 	case c.IsSet("config") && direct:
 		return nil, usageError("give either --config, or --listen and --host")
 	case c.IsSet("config"):
-		return checkedPolicy(c)
+		return loadPolicy(c)
 	case listen == "" || host == "" || c.Args().Present():
 		return nil, usageError("run needs --config FILE, or --listen ADDR and --host ADDR")
 	}
@@ -77,10 +108,12 @@ func policyToRun(c *cli.Context) (*policy.Policy, error) {
 
 // lastWords reports err without hanging on w, which may be the very output that
 // has stalled.
-func lastWords(w io.Writer, err error) {
+func lastWords(w io.Writer, log policy.Log, err error) {
 	written := make(chan struct{})
 	go func() {
-		fmt.Fprintf(w, "tn5250proxy: %v\n", err)
+		if !daemon.LogFailure(w, log, err) {
+			fmt.Fprintf(w, "tn5250proxy: %v\n", err)
+		}
 		close(written)
 	}()
 	select {

@@ -1,5 +1,5 @@
 // Package daemon assembles a running proxy from a policy: the server, everything
-// that observes it, and the watch on the policy file.
+// that observes it, the watch on the policy file, and the reports to systemd.
 package daemon
 
 import (
@@ -27,7 +27,14 @@ type Daemon struct {
 	watcher  *policy.Watcher
 	observer decode.Observer
 	recorder *capture.Recorder
-	archive  *spool.Archive // nil without spool.dir
+	archive  *spool.Archive  // nil without spool.dir
+	logFile  *logFile        // nil without log.file
+	rotation policy.Rotation // as at the start
+	sessions sessionCount
+	systemd  *notifier
+
+	applying sync.Mutex // held while a reload is applied
+	stopping bool
 
 	background    sync.WaitGroup
 	endBackground context.CancelFunc
@@ -37,7 +44,7 @@ type Daemon struct {
 // Start serves p. Events go to stderr unless p names a log file. The caller must
 // call [Daemon.Stop].
 func Start(p *policy.Policy, stderr io.Writer) (_ *Daemon, err error) {
-	d := &Daemon{}
+	d := &Daemon{rotation: p.Log.Rotation}
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, d.closeOutputs())
@@ -45,6 +52,9 @@ func Start(p *policy.Policy, stderr io.Writer) (_ *Daemon, err error) {
 	}()
 	if d.observer, err = d.openLog(p.Log, stderr); err != nil {
 		return nil, err
+	}
+	for _, warning := range p.Warnings {
+		d.emit(policyWarning{warning})
 	}
 	if p.Spool.Dir != "" {
 		if d.archive, err = spool.Open(p.Spool, d.observer); err != nil {
@@ -54,9 +64,12 @@ func Start(p *policy.Policy, stderr io.Writer) (_ *Daemon, err error) {
 	}
 	d.recorder = capture.NewRecorder(p.Capture, d.observer)
 	d.outputs = append(d.outputs, d.recorder.Close)
-	if d.server, err = proxy.Start(proxy.Config{Policy: p, Observer: d.observer, Tap: d.recorder.Tap}); err != nil {
+	observers := decode.Observers{&d.sessions, d.observer}
+	if d.server, err = proxy.Start(proxy.Config{Policy: p, Observer: observers, Tap: d.recorder.Tap}); err != nil {
 		return nil, err
 	}
+
+	d.systemd = startNotifier(d.check)
 
 	var ctx context.Context
 	ctx, d.endBackground = context.WithCancel(context.Background())
@@ -68,28 +81,67 @@ func Start(p *policy.Policy, stderr io.Writer) (_ *Daemon, err error) {
 // Addrs returns the listeners' addresses, in the order of the policy.
 func (d *Daemon) Addrs() []net.Addr { return d.server.Addrs() }
 
-// Reload reads the policy file again, whether or not it has changed.
-func (d *Daemon) Reload() { d.watcher.Reload() }
+// Reload opens the log file anew and reads the policy file again, whether or not
+// it has changed. Once the daemon is stopping, only the log is affected.
+func (d *Daemon) Reload() {
+	if d.logFile != nil {
+		d.logFile.reopen()
+	}
+	d.systemd.reloading()
+	d.watcher.Reload()
+	d.systemd.ready()
+}
 
 func (d *Daemon) apply(r policy.Reload) {
+	d.applying.Lock()
+	defer d.applying.Unlock()
+	if d.stopping {
+		return
+	}
 	if r.Policy != nil {
 		d.recorder.Configure(r.Policy.Capture)
 		if d.archive != nil {
 			d.archive.Configure(r.Policy.Spool)
 		}
 		d.server.SetPolicy(r.Policy)
+		if r.Policy.Log.Rotation != d.rotation {
+			r.Restart = append(r.Restart, "the log's rotation changed")
+		}
 	}
-	d.observer.Observe(time.Now(), nil, &r)
+	d.systemd.reloaded(r)
+	d.emit(&r)
 }
 
-// Stop closes the listeners, lets sessions go on until ctx is done, and flushes
-// every output. It returns an error if something could not be written.
+// check returns the number of open sessions, but only once it has had the lock
+// that every session needs to start and to end. It hangs if the server does.
+func (d *Daemon) check() int {
+	d.server.End("", "") // no session has this id
+	return d.sessions.open()
+}
+
+// Stop closes the listeners, lets sessions go on until limits.drain has passed or
+// ctx is done, and flushes every output. It returns an error if something could
+// not be written.
 func (d *Daemon) Stop(ctx context.Context) error {
+	d.applying.Lock()
+	d.stopping = true
+	d.applying.Unlock()
 	d.endBackground()
-	d.server.Shutdown(ctx)
+
+	limit := d.server.Policy().Limits.Drain
+	d.systemd.stopping(limit + time.Duration(len(d.outputs)+1)*flushTime)
+	defer d.systemd.close()
+	d.emit(drain{sessions: d.sessions.open(), limit: limit})
+	draining, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+	ended := d.server.Shutdown(draining)
+	d.emit(stop{ended: ended, interrupted: ctx.Err() != nil})
+
 	d.background.Wait()
 	return d.closeOutputs()
 }
+
+func (d *Daemon) emit(e decode.Event) { d.observer.Observe(time.Now(), nil, e) }
 
 func (d *Daemon) closeOutputs() (err error) {
 	for _, closeOutput := range slices.Backward(d.outputs) {

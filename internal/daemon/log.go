@@ -2,9 +2,10 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
-	"os"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -12,16 +13,33 @@ import (
 
 func (d *Daemon) openLog(settings policy.Log, out io.Writer) (*eventlog.Queue, error) {
 	if settings.File != "" {
-		file, err := os.OpenFile(settings.File, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+		file, err := openLogFile(settings.File, settings.Rotation)
 		if err != nil {
 			return nil, fmt.Errorf("log.file: %w", err)
 		}
-		out = file
-		d.outputs = append(d.outputs, func(context.Context) error { return file.Close() })
+		d.logFile, out = file, file
 	}
 	writer := eventlog.NewWriter(out, eventlog.FormatFor(settings.Format, out))
 	writer.SetPrinterText(settings.PrinterText)
 	queue := eventlog.NewQueue(writer)
-	d.outputs = append(d.outputs, queue.Close)
+	d.outputs = append(d.outputs, func(ctx context.Context) error {
+		err := queue.Close(ctx)
+		if d.logFile == nil || ctx.Err() != nil { // a stalled write still has the file
+			return err
+		}
+		return errors.Join(err, d.logFile.Close())
+	})
 	return queue, nil
+}
+
+// LogFailure writes err to stderr as an event if that is where the JSON log goes,
+// and reports whether it is.
+func LogFailure(stderr io.Writer, settings policy.Log, err error) bool {
+	if settings.File != "" || eventlog.FormatFor(settings.Format, stderr) != eventlog.JSON {
+		return false
+	}
+	writer := eventlog.NewWriter(stderr, eventlog.JSON)
+	writer.Observe(time.Now(), nil, failure{err})
+	_ = writer.Flush() // there is nowhere else to tell
+	return true
 }

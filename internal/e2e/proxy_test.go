@@ -178,12 +178,18 @@ func (p *proxy) signal(sig os.Signal) {
 	}
 }
 
-// stop ends the proxy with a signal, unless it has ended. It checks that the
+// stop ends the proxy and its sessions, unless it has ended. It checks that the
 // exit was clean and that every line of the log was an event.
 func (p *proxy) stop(sig os.Signal) {
 	p.t.Helper()
 	if !p.exited() {
 		p.signal(sig)
+		// A second signal skips the drain. Two of one kind could arrive as one.
+		second := os.Interrupt
+		if sig == second {
+			second = syscall.SIGTERM
+		}
+		_ = p.cmd.Process.Signal(second) // it may have exited by now
 	}
 	select {
 	case <-p.done:
