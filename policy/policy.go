@@ -22,6 +22,7 @@ type Policy struct {
 	Log       Log
 	Capture   Capture
 	Spool     Spool
+	Leases    Leases
 	Warnings  Problems
 
 	sources sources
@@ -95,6 +96,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 			{key: "log", read: l.log},
 			{key: "capture", read: l.capture},
 			{key: "spool", read: l.spool},
+			{key: "leases", read: l.leases},
 		})
 	}
 	problems := l.problems.sorted()

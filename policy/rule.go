@@ -21,6 +21,8 @@ type Rule struct {
 	Password PasswordMode
 	SignOn   *SignOn // nil if the rule stores no password
 	Capture  bool    // whether its sessions are recorded
+	Sticky   Sticky
+	Takeover bool // whether a returning client ends the session that holds its name
 
 	conditions []condition
 	device     []template
@@ -92,6 +94,8 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "name", read: func(n *yaml.Node) { r.Name, _ = l.word(n) }},
 		{key: "match", read: func(n *yaml.Node) { r.conditions = l.match(n) }},
 		{key: "device", read: func(n *yaml.Node) { l.device(n, r) }},
+		{key: "sticky", read: func(n *yaml.Node) { r.Sticky = l.sticky(n) }},
+		{key: "takeover", read: func(n *yaml.Node) { r.Takeover = l.boolean(n, "takeover") }},
 		{key: "set", read: func(n *yaml.Node) { r.Set = l.assignments(n, "set", vars) }},
 		{key: "default", read: func(n *yaml.Node) { r.Default = l.assignments(n, "default", vars) }},
 		{key: "remove", read: func(n *yaml.Node) { r.Remove = l.removals(n, vars) }},
@@ -100,6 +104,7 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "capture", read: func(n *yaml.Node) { r.Capture = l.boolean(n, "capture") }},
 		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
 	})
+	l.checkSticky(r, keys)
 	if r.SignOn != nil {
 		l.checkSignOn(r, keys, vars)
 	}

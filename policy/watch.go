@@ -208,6 +208,9 @@ func restartReasons(running, next *Policy) []string {
 	for _, ln := range added {
 		reasons = append(reasons, fmt.Sprintf("a listener on %s was added", ln.Listen))
 	}
+	if running.Leases.File != next.Leases.File {
+		reasons = append(reasons, "leases.file changed")
+	}
 	if running.Spool.Dir != next.Spool.Dir {
 		reasons = append(reasons, "spool.dir changed")
 	}

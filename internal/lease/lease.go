@@ -1,5 +1,3 @@
-// Package lease hands out device names, so that no two sessions to one host
-// hold the same one.
 package lease
 
 import (
@@ -10,9 +8,6 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
-
-// restTime is how long a name that the host turned down is passed over.
-const restTime = time.Minute
 
 // A Table holds the leases of one process. The zero value is ready to use.
 type Table struct {

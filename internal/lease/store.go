@@ -1,0 +1,87 @@
+// Package lease hands out device names, so that no two sessions to one host
+// hold the same one, and remembers whose they were.
+package lease
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+const (
+	// restTime is how long a name that the host turned down is passed over.
+	restTime = time.Minute
+	// maxRemembered bounds the remembered names of one host, since clients can
+	// invent both owners and, through a pattern such as {user}, names.
+	maxRemembered = 250_000
+)
+
+// A Store keeps the device names of every host. It is safe for concurrent use.
+//
+// A session is offered, from its rule's pool and never the same name twice:
+//
+//  1. the lowest name that is remembered for its [policy.Rule.Owner];
+//  2. if the rule allows takeover, the lowest that its owner has in use;
+//  3. the lowest fresh name;
+//  4. the remembered name that has gone longest unused, which changes owner;
+//  5. a resting name.
+//
+// A name that is rested, or given up for another, was turned down by the host. It
+// goes back to the owner that it had before that try, if any.
+type Store interface {
+	// Claim returns one session's access to the names of a host.
+	Claim(host *policy.Host, session string) rewrite.Names
+	// List returns every name that is not fresh, by host and then by name.
+	List(ctx context.Context) ([]Lease, error)
+	// Release makes a remembered or resting name fresh. It fails with [ErrInUse]
+	// or [ErrUnknown] for any other.
+	Release(ctx context.Context, host, name string) error
+	// InUse returns how many names of a pool sessions hold.
+	InUse(ctx context.Context, host string, pool policy.Pool) (int, error)
+	// Close writes out what is pending, until ctx is done. Sessions must have ended.
+	Close(ctx context.Context) error
+}
+
+// Why [Store.Release] may fail.
+var (
+	ErrInUse   = errors.New("the name is in use; end its session first")
+	ErrUnknown = errors.New("the name is neither remembered nor resting")
+)
+
+// A Lease is a name that is not fresh.
+type Lease struct {
+	Host, Name string
+	State      State
+	Session    string    // empty unless in use
+	Owner      string    // empty if the name is not sticky
+	Since      time.Time // when it entered the state
+}
+
+// A State says why a name is not fresh.
+type State string
+
+// The states of a [Lease].
+const (
+	InUse      State = "in use"
+	Remembered State = "remembered"
+	Resting    State = "resting"
+)
+
+// Hooks are a store's ways out to the rest of the proxy. Either may be nil.
+type Hooks struct {
+	// Observer gets the store's events.
+	Observer decode.Observer
+	// End ends a session of this process without waiting for it, and reports
+	// whether there was one. Without it there is no takeover.
+	End func(session, reason string) bool
+}
+
+func (h Hooks) emit(e decode.Event) {
+	if h.Observer != nil {
+		h.Observer.Observe(time.Now(), nil, e)
+	}
+}
