@@ -13,6 +13,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/capture"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
@@ -24,6 +25,7 @@ const flushTime = 3 * time.Second
 // A Daemon is a running proxy.
 type Daemon struct {
 	server   *proxy.Server
+	leases   lease.Store
 	watcher  *policy.Watcher
 	observer decode.Observer
 	recorder *capture.Recorder
@@ -65,7 +67,7 @@ func Start(p *policy.Policy, stderr io.Writer) (_ *Daemon, err error) {
 	d.recorder = capture.NewRecorder(p.Capture, d.observer)
 	d.outputs = append(d.outputs, d.recorder.Close)
 	observers := decode.Observers{&d.sessions, d.observer}
-	if d.server, err = proxy.Start(proxy.Config{Policy: p, Observer: observers, Tap: d.recorder.Tap}); err != nil {
+	if err = d.startServer(proxy.Config{Policy: p, Observer: observers, Tap: d.recorder.Tap}); err != nil {
 		return nil, err
 	}
 

@@ -1,0 +1,29 @@
+# The policy of the tn5250proxy service. Saving it applies it to new sessions.
+# Start with /usr/share/doc/tn5250proxy/docs/deployment.md.
+
+hosts:
+  prod:
+    address: ibmi.example.com    # yours; "tn5250proxy probe HOST" writes this block
+
+listeners:
+  - listen: 127.0.0.1:2323       # ":23" accepts clients on every interface
+
+# A session that matches no rule is relayed unchanged.
+# rules:
+#   - name: trial
+#     match: {client: 10.20.0.9}
+#     device: TRIAL{01..09}
+
+# The service can write only under /var/log/tn5250proxy and /var/lib/tn5250proxy.
+log:
+  file: /var/log/tn5250proxy/events.log
+  max_file_size: 100MiB
+  rotate_every: 1d
+  max_files: 60
+  max_age: 30d
+
+capture:                         # for rules that say capture: true
+  dir: /var/lib/tn5250proxy/captures
+
+# spool:                         # keeps a copy of every print job
+#   dir: /var/lib/tn5250proxy/spool
