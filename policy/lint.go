@@ -19,11 +19,13 @@ func (l *loader) lint(n *yaml.Node, r *Rule, earlier []*Rule) {
 	if len(kinds) == 0 {
 		l.warnf(n, "%q can never match, because its terminal is not of its kind; change or remove one of them", r.Name)
 	}
-	if r.Deny != "" && r.changes() {
+	actions := *r
+	actions.DeviceMap = nil // beside deny, it still says who is denied
+	if r.Deny != "" && actions.changes() {
 		l.warnf(n, "%q denies, so its other actions do nothing; remove them or the deny", r.Name)
 	}
 
-	assigned := slices.Concat(r.Set, r.Default)
+	assigned := slices.Concat(r.Set, r.Default, r.DeviceMap.columns())
 	hasKeyboard := slices.ContainsFunc(assigned, func(a Assignment) bool { return a.Name == "KBDTYPE" })
 	for _, a := range assigned {
 		at := &yaml.Node{Line: a.line, Column: a.column}
@@ -56,8 +58,9 @@ func (r *Rule) kinds() []decode.Kind {
 }
 
 // covers reports whether r surely matches every session that later matches.
+// A device map promises nothing: its rows come and go.
 func (r *Rule) covers(later *Rule) bool {
-	return every(r.conditions, func(c condition) bool {
+	return r.DeviceMap == nil && every(r.conditions, func(c condition) bool {
 		other := later.condition(c.key)
 		switch {
 		case c.key == "kind":

@@ -38,7 +38,7 @@ func (p *Policy) RawDenial(f Facts) *Rule {
 		case !possible:
 		case r.Deny != "" && need == 0:
 			return r
-		case r.Deny == "" && (need == 0 || r.condition("client") != nil || r.condition("listener") != nil):
+		case r.Deny == "" && (need == 0 || r.DeviceMap != nil || r.condition("client") != nil || r.condition("listener") != nil):
 			return nil
 		}
 	}
@@ -48,6 +48,9 @@ func (p *Policy) RawDenial(f Facts) *Rule {
 // test reports whether r agrees with the known facts, and if so which of the
 // unknown ones it asks about.
 func (r *Rule) test(f Facts) (possible bool, need Need) {
+	if r.leavesOut(f.Client) {
+		return false, 0
+	}
 	for i := range r.conditions {
 		c := &r.conditions[i]
 		if c.need&f.Unknown != 0 {
@@ -59,8 +62,14 @@ func (r *Rule) test(f Facts) (possible bool, need Need) {
 	return true, need
 }
 
+// leavesOut reports whether r has a device map that does not list client.
+func (r *Rule) leavesOut(client netip.Addr) bool {
+	return r.DeviceMap != nil && r.DeviceMap.listing(client) == nil
+}
+
 // Mismatches says, for each key of the rule's match that fails on a known fact,
-// what the fact is and what the rule wants.
+// what the fact is and what the rule wants, and whether its device map leaves
+// the client out.
 func (r *Rule) Mismatches(f Facts) []string {
 	var reasons []string
 	for _, c := range r.conditions {
@@ -76,6 +85,9 @@ func (r *Rule) Mismatches(f Facts) []string {
 			wanted[i] = fmt.Sprintf("%q", v)
 		}
 		reasons = append(reasons, fmt.Sprintf("%s is %q, not %s", c.key, got, oneOf(wanted)))
+	}
+	if r.leavesOut(f.Client) {
+		reasons = append(reasons, fmt.Sprintf("client %s is not listed in %s", plainAddr(f.Client), r.DeviceMap.Path))
 	}
 	return reasons
 }

@@ -13,11 +13,12 @@ import (
 
 const maxPatternSize = 1_000_000
 
-// A Pool is the device names that a rule offers a session, in order. Names are
-// computed, not stored. Where patterns overlap, a name has several indexes.
-// The zero Pool is empty.
+// A Pool is the device names that a rule offers a session, in order. The names of
+// patterns are computed, not stored. Where patterns overlap, a name has several
+// indexes. The zero Pool is empty.
 type Pool struct {
 	patterns []pattern
+	listing  *listing // in place of patterns, for a device map
 	size     int
 	text     string
 }
@@ -28,6 +29,9 @@ type Pool struct {
 func (r *Rule) Pool(f Facts) (Pool, error) {
 	if !r.NamesDevice() {
 		return Pool{}, nil
+	}
+	if r.DeviceMap != nil {
+		return r.DeviceMap.pool(f.Client)
 	}
 	if r.fixedPool.size > 0 {
 		return r.fixedPool, nil
@@ -71,12 +75,15 @@ func (p *Pool) add(pat pattern) {
 // Len returns the number of names.
 func (p Pool) Len() int { return p.size }
 
-// String returns the patterns with their facts filled in. Pools with equal
-// strings are equal.
+// String returns the patterns with their facts filled in, or the names that a
+// device map lists. Pools with equal strings are equal.
 func (p Pool) String() string { return p.text }
 
 // Name returns the i'th name. It panics unless 0 <= i < p.Len().
 func (p Pool) Name(i int) string {
+	if p.listing != nil {
+		return p.listing.rows[i].Device
+	}
 	for _, pat := range p.patterns {
 		if 0 <= i && i < pat.size {
 			return pat.name(i)
@@ -91,6 +98,9 @@ func (p Pool) Name(i int) string {
 func (p Pool) Index(name string) (int, bool) {
 	if len(name) > decode.MaxName {
 		return 0, false
+	}
+	if p.listing != nil {
+		return p.listing.index(name)
 	}
 	offset := 0
 	for _, pat := range p.patterns {

@@ -24,6 +24,8 @@ type Rule struct {
 	Sticky   Sticky
 	Takeover bool // whether a returning client ends the session that holds its name
 
+	DeviceMap *DeviceMap // nil if the rule has none; else it matches only the clients listed
+
 	conditions []condition
 	device     []template
 	fixedPool  Pool // device, compiled, if it uses no facts
@@ -59,7 +61,7 @@ func (r *Rule) changes() bool {
 }
 
 // NamesDevice reports whether r, which may be nil, chooses the device name.
-func (r *Rule) NamesDevice() bool { return r != nil && len(r.device) > 0 }
+func (r *Rule) NamesDevice() bool { return r != nil && (len(r.device) > 0 || r.DeviceMap != nil) }
 
 const defaultDenial = "This connection is not allowed."
 
@@ -96,6 +98,7 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "device", read: func(n *yaml.Node) { l.device(n, r) }},
 		{key: "sticky", read: func(n *yaml.Node) { r.Sticky = l.sticky(n) }},
 		{key: "takeover", read: func(n *yaml.Node) { r.Takeover = l.boolean(n, "takeover") }},
+		{key: "device_map", read: func(n *yaml.Node) { r.DeviceMap = l.deviceMap(n) }},
 		{key: "set", read: func(n *yaml.Node) { r.Set = l.assignments(n, "set", vars) }},
 		{key: "default", read: func(n *yaml.Node) { r.Default = l.assignments(n, "default", vars) }},
 		{key: "remove", read: func(n *yaml.Node) { r.Remove = l.removals(n, vars) }},
@@ -105,6 +108,9 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
 	})
 	l.checkSticky(r, keys)
+	if r.DeviceMap != nil {
+		l.checkDeviceMap(r, keys)
+	}
 	if r.SignOn != nil {
 		l.checkSignOn(r, keys, vars)
 	}

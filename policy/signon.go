@@ -184,7 +184,8 @@ func (l *loader) checkSignOn(r *Rule, keys map[string]*yaml.Node, vars variableL
 // bound reports whether r asks for something that a client cannot simply claim.
 func (r *Rule) bound() bool {
 	client, cert := r.condition("client"), r.condition("cert")
-	return client != nil && !slices.ContainsFunc(client.ranges, addrRange.vast) ||
+	return r.DeviceMap != nil || // its rows are single addresses
+		client != nil && !slices.ContainsFunc(client.ranges, addrRange.vast) ||
 		cert != nil && !slices.Contains(cert.values, "")
 }
 

@@ -47,7 +47,7 @@ func (l *loader) assignments(n *yaml.Node, what string, seen variableLines) []As
 		case !ok:
 		case name == decode.VarDevice:
 			l.errorf(key, `DEVNAME cannot be under %s; use the rule's "device" key, which also handles collisions`, what)
-		case name == decode.VarPassword, name == decode.VarSeed, name == decode.VarTicket:
+		case isCredential(name):
 			l.errorf(key, `%s cannot be under %s, because it carries a session's own credentials; remove it, and see the rule's "password" key`, name, what)
 		default:
 			if t, ok := l.variableValue(value, name); ok {
@@ -115,17 +115,27 @@ func (l *loader) variableName(n *yaml.Node, seen variableLines) (string, bool) {
 	seen[name] = n.Line
 
 	if _, ok := decode.LookupVariable(name); !ok {
-		var known []string
-		for _, v := range decode.Variables() {
-			known = append(known, v.Name)
-		}
-		meant, ok := nearest(name, known)
-		if slices.Contains(known, "IBM"+name) {
-			meant, ok = "IBM"+name, true
-		}
-		if ok {
+		if meant, ok := nearestVariable(name); ok {
 			l.warnf(n, "%s is not a variable that IBM i knows; did you mean %s?", name, meant)
 		}
 	}
 	return name, true
+}
+
+// nearestVariable returns the known variable that name, in upper case, is
+// probably meant for.
+func nearestVariable(name string) (string, bool) {
+	var known []string
+	for _, v := range decode.Variables() {
+		known = append(known, v.Name)
+	}
+	if slices.Contains(known, "IBM"+name) {
+		return "IBM" + name, true
+	}
+	return nearest(name, known)
+}
+
+// isCredential reports whether a variable carries a session's own credentials.
+func isCredential(name string) bool {
+	return name == decode.VarPassword || name == decode.VarSeed || name == decode.VarTicket
 }

@@ -22,7 +22,7 @@ func (e *editor) needsSeed(vars decode.Vars) bool {
 // password and the user as the client gave them.
 func (e *editor) editPassword(d *draft, form decode.Credential, claimed string, seed *[8]byte) bool {
 	user := d.vars.Text(decode.VarUser)
-	if user == "" && !mentions(e.rule, decode.VarUser) {
+	if user == "" && !e.mentions(decode.VarUser) {
 		user = claimed // from an earlier IS
 	}
 	switch {

@@ -34,6 +34,8 @@ func (n *Negotiation) takeName() bool {
 		reason := fmt.Sprintf("All %d device names of %s are in use.", pool.Len(), pool)
 		if pool.Len() == 1 {
 			reason = fmt.Sprintf("Device name %s is in use.", pool.Name(0))
+		} else if n.rule.DeviceMap != nil {
+			reason = fmt.Sprintf("All %d device names listed for this client are in use.", pool.Len())
 		}
 		n.refuse(Refusal{Outcome: decode.Refused, Reason: reason, code: decode.CodeDeviceUnavailable})
 		return false
@@ -43,12 +45,18 @@ func (n *Negotiation) takeName() bool {
 }
 
 // retry answers a collision on a name that the proxy chose. The SEND has no new
-// seed, so the first answer still holds but for the name (RFC 2877 §6).
+// seed, so the first answer still holds but for the name (RFC 2877 §6) and what
+// a device map sets along with it.
 func (n *Negotiation) retry() {
+	h, cells := &n.host, n.editor.cells(n.kind())
 	if !n.takeName() {
 		return
 	}
-	h := &n.host
+	var err error
+	if h.vars, err = n.editor.changeRow(h.vars, cells, n.cfg.Facts); err != nil {
+		n.refusef("%s", sentence(err))
+		return
+	}
 	h.startup.retries++
 	if n.turn == turnOver {
 		h.vars = without(without(h.vars, decode.VarPassword), decode.VarSeed)

@@ -16,8 +16,9 @@ const maxEnviron = 1024
 type editor struct {
 	rule     *policy.Rule
 	level    policy.Level
-	device   string   // the name leased for the session, if any
-	supplied []string // the defaults that the client has overridden
+	device   string      // the name leased for the session, if any
+	supplied []string    // the defaults that the client has overridden
+	own      decode.Vars // what the client first sent for the variables of a device map
 
 	barred   error // why the stored password may not be sent; nil if it may
 	signedOn bool  // the last edit put it in
@@ -29,29 +30,8 @@ func (e *editor) edit(sent decode.Vars, facts policy.Facts, seed *[8]byte, event
 	d := draft{vars: slices.Clone(sent), event: event}
 	kind := decode.KindOf(facts.Terminal)
 
-	for _, name := range e.rule.Remove {
-		d.remove(name)
-	}
-	if e.device != "" {
-		d.set(decode.VarDevice, []byte(e.device))
-	}
-	for _, a := range e.rule.Set {
-		if !appliesTo(a, kind) {
-			d.remove(a.Name)
-		} else if err := d.assign(a, facts); err != nil {
-			return nil, err
-		}
-	}
-	for _, a := range e.rule.Default {
-		switch {
-		case !appliesTo(a, kind) || slices.Contains(e.supplied, a.Name):
-		case len(bytes.Trim(d.vars.Value(a.Name), " ")) > 0:
-			e.supplied = append(e.supplied, a.Name)
-		default:
-			if err := d.assign(a, facts); err != nil {
-				return nil, err
-			}
-		}
+	if err := e.editVariables(&d, facts); err != nil {
+		return nil, err
 	}
 	var substituted bool
 	if signsOn(e.rule, kind) {
@@ -59,14 +39,59 @@ func (e *editor) edit(sent decode.Vars, facts policy.Facts, seed *[8]byte, event
 	} else {
 		substituted = e.editPassword(&d, sent.Password(), facts.User, seed)
 	}
-	if kind == decode.Display && (e.device != "" || substituted) && !asksForStartup(d.vars) && !mentions(e.rule, decode.VarConfirm) {
+	if kind == decode.Display && (e.device != "" || substituted) && !asksForStartup(d.vars) && !e.mentions(decode.VarConfirm) {
 		d.set(decode.VarConfirm, []byte("YES"))
 	}
 
-	if size := len(without(d.vars, decode.VarTicket).Append(nil)); size > maxEnviron && d.changed() {
-		return nil, fmt.Errorf("the variables come to %d bytes, and the host takes %d", size, maxEnviron)
+	if err := checkSize(d.vars); err != nil && d.changed() {
+		return nil, err
 	}
 	return d.vars, nil
+}
+
+// editVariables applies the rule's device, set, default and remove. The cells of
+// a device map outrank the last three.
+func (e *editor) editVariables(d *draft, facts policy.Facts) error {
+	kind := decode.KindOf(facts.Terminal)
+	cells := e.cells(kind)
+	for _, name := range e.rule.Remove {
+		if !assigns(cells, name) {
+			d.remove(name)
+		}
+	}
+	if e.device != "" {
+		d.set(decode.VarDevice, []byte(e.device))
+	}
+	wanted := slices.Clone(cells)
+	for _, a := range e.rule.Set {
+		if !appliesTo(a, kind) {
+			d.remove(a.Name)
+		} else if !assigns(cells, a.Name) {
+			wanted = append(wanted, a)
+		}
+	}
+	for _, a := range e.rule.Default {
+		switch {
+		case !appliesTo(a, kind) || slices.Contains(e.supplied, a.Name):
+		case len(bytes.Trim(d.vars.Value(a.Name), " ")) > 0:
+			e.supplied = append(e.supplied, a.Name)
+		case !assigns(cells, a.Name):
+			wanted = append(wanted, a)
+		}
+	}
+	for _, a := range wanted {
+		if err := d.assign(a, facts); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func checkSize(vars decode.Vars) error {
+	if size := len(without(vars, decode.VarTicket).Append(nil)); size > maxEnviron {
+		return fmt.Errorf("the variables come to %d bytes, and the host takes %d", size, maxEnviron)
+	}
+	return nil
 }
 
 // A draft is an IS being edited.
@@ -150,7 +175,9 @@ func adds(r *policy.Rule, kind decode.Kind) bool {
 // tellsApart reports whether the rule has values for just one of two kinds of device.
 func tellsApart(r *policy.Rule, x, y decode.Kind) bool {
 	picky := func(a policy.Assignment) bool { return appliesTo(a, x) != appliesTo(a, y) }
-	return r != nil && (signsOn(r, x) != signsOn(r, y) || slices.ContainsFunc(r.Set, picky) || slices.ContainsFunc(r.Default, picky))
+	pickyColumn := func(name string) bool { return picky(policy.Assignment{Name: name}) }
+	return r != nil && (signsOn(r, x) != signsOn(r, y) || slices.ContainsFunc(r.Set, picky) ||
+		slices.ContainsFunc(r.Default, picky) || slices.ContainsFunc(mappedVariables(r), pickyColumn))
 }
 
 // dependsOnKind reports whether the rule has values for some kinds of device only.
@@ -163,7 +190,12 @@ func wantsStartup(r *policy.Rule) bool {
 	return r.NamesDevice() || r.Password == policy.PasswordSubstitute || r.SignOn != nil
 }
 
-func mentions(r *policy.Rule, name string) bool {
-	named := func(a policy.Assignment) bool { return a.Name == name }
-	return slices.Contains(r.Remove, name) || slices.ContainsFunc(r.Set, named) || slices.ContainsFunc(r.Default, named)
+// mentions reports whether the policy says what becomes of a variable.
+func (e *editor) mentions(name string) bool {
+	r := e.rule
+	return slices.Contains(r.Remove, name) || assigns(r.Set, name) || assigns(r.Default, name) || assigns(r.DeviceMap.Row(e.device).Set, name)
+}
+
+func assigns(assignments []policy.Assignment, name string) bool {
+	return slices.ContainsFunc(assignments, func(a policy.Assignment) bool { return a.Name == name })
 }

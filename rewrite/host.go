@@ -175,6 +175,7 @@ func (n *Negotiation) sendVars(vars decode.Vars, verb byte, raw []byte) {
 	if verb == decode.IS && h.request != nil {
 		if !h.answered {
 			h.vars = edited
+			n.editor.remember(vars)
 		}
 		h.request, h.answered, n.owing = nil, true, false
 	}

@@ -26,6 +26,9 @@ func checkCommand() *cli.Command {
 			}
 			summary := fmt.Sprintf("%s is valid: %s, %s, %s", p.Path,
 				counted(len(p.Hosts), "host"), counted(len(p.Listeners), "listener"), counted(len(p.Rules), "rule"))
+			if rows := mappedRows(p); rows > 0 {
+				summary += ", " + counted(rows, "mapped device")
+			}
 			if len(p.Warnings) > 0 {
 				summary += ", " + counted(len(p.Warnings), "warning")
 			}
@@ -33,6 +36,18 @@ func checkCommand() *cli.Command {
 			return err
 		},
 	}
+}
+
+// mappedRows counts the rows of the policy's device maps, each file once.
+func mappedRows(p *policy.Policy) (rows int) {
+	seen := map[string]bool{}
+	for _, r := range p.Rules {
+		if m := r.DeviceMap; m != nil && !seen[m.Path] {
+			seen[m.Path] = true
+			rows += m.Len()
+		}
+	}
+	return rows
 }
 
 func policyFileFlag() cli.Flag {

@@ -137,12 +137,29 @@ func explainRaw(w io.Writer, denial *policy.Rule, listener *policy.Listener, cli
 func explainMatch(w io.Writer, rules []*policy.Rule, match *policy.Rule, facts policy.Facts) {
 	for _, r := range rules {
 		if r == match {
-			fmt.Fprintf(w, "  %s\tline %d\tmatches\n\n", r.Name, r.Line)
+			fmt.Fprintf(w, "  %s\tline %d\tmatches%s\n\n", r.Name, r.Line, listedAt(r.DeviceMap, facts.Client))
 			return
 		}
 		fmt.Fprintf(w, "  %s\tline %d\tno: %s\n", r.Name, r.Line, strings.Join(r.Mismatches(facts), "; "))
 	}
 	fmt.Fprint(w, "  No rule matches.\n\n")
+}
+
+// listedAt says which rows of m, if any, are the client's.
+func listedAt(m *policy.DeviceMap, client netip.Addr) string {
+	const maxShown = 10
+	rows := m.Rows(client)
+	if len(rows) == 0 {
+		return ""
+	}
+	var places []string
+	for _, row := range rows[:min(len(rows), maxShown)] {
+		places = append(places, fmt.Sprintf("%s on line %d", row.Device, row.Line))
+	}
+	if len(rows) > maxShown {
+		places = append(places, fmt.Sprintf("and %d more", len(rows)-maxShown))
+	}
+	return fmt.Sprintf(": %s lists %s", m.Path, strings.Join(places, ", "))
 }
 
 func explainOutcome(w io.Writer, rule *policy.Rule, host *policy.Host, facts policy.Facts, vars decode.Vars) {
@@ -177,7 +194,11 @@ func explainOutcome(w io.Writer, rule *policy.Rule, host *policy.Host, facts pol
 	if rule == nil {
 		return
 	}
-	if pool, err := rule.Pool(facts); err == nil && pool.Len() > 1 {
+	switch pool, err := rule.Pool(facts); {
+	case err != nil || pool.Len() <= 1:
+	case rule.DeviceMap != nil:
+		fmt.Fprintf(w, "The device is the first free one of the client's %d names, with the variables of its row.\n", pool.Len())
+	default:
 		fmt.Fprintf(w, "The device is the first free name of %s (%d names).\n", pool, pool.Len())
 	}
 	if rule.Password != policy.PasswordKeep && vars.Password() == decode.NoCredential {

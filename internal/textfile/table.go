@@ -1,0 +1,150 @@
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+	"unicode"
+)
+
+// A Cell is one value of a table, without its quotes and the space around it.
+type Cell struct {
+	Text         string
+	Line, Column int // from 1; Column counts cells, as a spreadsheet does
+}
+
+// A Table reads the rows of a CSV file.
+//
+// It stands in for encoding/csv, which either refuses what people type (a space
+// beside a quoted cell, 17" in a plain one) or, with LazyQuotes, lets a quote
+// that is never closed swallow the rest of the file in silence.
+type Table struct {
+	rest      string
+	line      int
+	separator byte
+}
+
+// ErrOpenQuote is the error for a quoted cell that has no end.
+var ErrOpenQuote = errors.New("the quote that opens this cell is never closed; close it or remove it")
+
+// maxTitleLines is how far down a file its header is looked for.
+const maxTitleLines = 100
+
+// OpenTable decodes data as [Decode] does and finds its header: the row near the
+// top, split at commas, semicolons or tabs, that scores highest, and the first of
+// equals. The header is nil if no row scores above zero. The table starts below it.
+func OpenTable(data []byte, score func(row []Cell) int) (table *Table, header []Cell, err error) {
+	if bytes.HasPrefix(data, []byte("PK\x03\x04")) {
+		return nil, nil, errors.New(`this is a workbook (.xlsx or .ods) or another zip file, not text; save the sheet as "CSV UTF-8"`)
+	}
+	if bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")) {
+		return nil, nil, errors.New(`this is an Excel workbook (.xls, or .xlsx with a password), not text; save the sheet as "CSV UTF-8"`)
+	}
+	text, err := Decode(data)
+	if err != nil {
+		return nil, nil, err
+	}
+	separators, best := declaredSeparator(text)+",;\t", 0
+	for line := 1; line <= maxTitleLines && text != ""; line++ {
+		for _, separator := range []byte(separators) {
+			t := &Table{rest: text, line: line, separator: separator}
+			if row, err := t.Next(nil); err == nil && score(row) > best {
+				table, header, best = t, row, score(row)
+			}
+		}
+		_, text, _ = strings.Cut(text, "\n")
+	}
+	return table, header, nil
+}
+
+// declaredSeparator returns the character in Excel's first line "sep=;", if any.
+func declaredSeparator(text string) string {
+	const key = "sep="
+	text = strings.TrimPrefix(text, `"`)
+	if len(text) > len(key) && strings.EqualFold(text[:len(key)], key) && strings.IndexByte("\n\" ", text[len(key)]) < 0 {
+		return text[len(key) : len(key)+1]
+	}
+	return ""
+}
+
+// More reports whether rows are left.
+func (t *Table) More() bool { return t.rest != "" }
+
+// Next appends the cells of the next row to row; there is at least one. After
+// [ErrOpenQuote] the last is the cell at fault, and no rows are left.
+func (t *Table) Next(row []Cell) ([]Cell, error) {
+	for column := 1; ; column++ {
+		text, end, ok := t.cell()
+		row = append(row, Cell{Text: tidy(text), Line: t.line, Column: column})
+		if !ok {
+			t.rest = ""
+			return row, ErrOpenQuote
+		}
+		last := end == len(t.rest) || t.rest[end] == '\n'
+		end = min(end+1, len(t.rest))
+		t.line += strings.Count(t.rest[:end], "\n")
+		if t.rest = t.rest[end:]; last {
+			return row, nil
+		}
+	}
+}
+
+// cell returns the text of the next cell, and the offset of what ends it.
+func (t *Table) cell() (text string, end int, ok bool) {
+	body, quoted := strings.CutPrefix(t.skipPadding(t.rest), `"`)
+	if !quoted {
+		end = t.plainEnd()
+		return t.rest[:end], end, true
+	}
+	if n := closingQuote(body); n >= 0 {
+		if after := t.skipPadding(body[n+1:]); after == "" || t.ends(after[0]) {
+			return strings.ReplaceAll(body[:n], `""`, `"`), len(t.rest) - len(after), true
+		}
+		// The quotes are part of the text, as in: "Big" scanner.
+		if end = t.plainEnd(); len(t.rest)-len(body)+n < end {
+			return t.rest[:end], end, true
+		}
+	}
+	return "", 0, false
+}
+
+func (t *Table) ends(c byte) bool { return c == t.separator || c == '\n' }
+
+func (t *Table) plainEnd() int {
+	end := 0
+	for end < len(t.rest) && !t.ends(t.rest[end]) {
+		end++
+	}
+	return end
+}
+
+func (t *Table) skipPadding(s string) string {
+	return strings.TrimLeftFunc(s, func(r rune) bool { return r != '\n' && r != rune(t.separator) && isPadding(r) })
+}
+
+// closingQuote returns the offset of the first quote that is not doubled, or -1.
+func closingQuote(s string) int {
+	for i := 0; i < len(s); i++ {
+		if strings.HasPrefix(s[i:], `""`) {
+			i++
+		} else if s[i] == '"' {
+			return i
+		}
+	}
+	return -1
+}
+
+// isPadding includes no-break spaces, and the invisible marks that come along
+// with text pasted from a web page.
+func isPadding(r rune) bool {
+	return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
+}
+
+// tidy also unwraps ="007", with which exports keep Excel from seeing a number.
+func tidy(s string) string {
+	s = strings.TrimFunc(s, isPadding)
+	if inner, ok := strings.CutPrefix(s, `="`); ok && strings.HasSuffix(inner, `"`) {
+		return strings.TrimFunc(inner[:len(inner)-1], isPadding)
+	}
+	return s
+}

@@ -1,0 +1,125 @@
+package policy
+
+import (
+	"net/netip"
+	"slices"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// A DeviceMap is a table that gives device names to clients by their address.
+// A nil DeviceMap lists nobody.
+type DeviceMap struct {
+	Path      string
+	Variables []string // those that some row gives a value
+
+	clients map[netip.Addr]*listing
+	devices map[string]listed
+	key     *yaml.Node // where the rule names the file
+}
+
+// A DeviceRow is one row of a [DeviceMap].
+type DeviceRow struct {
+	Line   int
+	Device string
+	Set    []Assignment // its cells that are not empty; they outrank the rule's own actions
+}
+
+// A listing is the rows of one client, in the order of the file.
+type listing struct {
+	owner  *DeviceMap
+	client netip.Addr
+	rows   []DeviceRow
+	names  string // as Pool.String gives them
+}
+
+// listed says where a device name is in a map.
+type listed struct {
+	in    *listing
+	index int
+}
+
+// Len returns the number of rows.
+func (m *DeviceMap) Len() int {
+	if m == nil {
+		return 0
+	}
+	return len(m.devices)
+}
+
+// Rows returns the rows of a client, in the order of the file.
+func (m *DeviceMap) Rows(client netip.Addr) []DeviceRow {
+	if l := m.listing(client); l != nil {
+		return l.rows
+	}
+	return nil
+}
+
+// Row returns the row of a device name in upper case, or else the zero row.
+func (m *DeviceMap) Row(device string) DeviceRow {
+	if m != nil {
+		if at, ok := m.devices[device]; ok {
+			return at.in.rows[at.index]
+		}
+	}
+	return DeviceRow{}
+}
+
+func (m *DeviceMap) listing(client netip.Addr) *listing {
+	if m == nil {
+		return nil
+	}
+	return m.clients[plainAddr(client)]
+}
+
+func (m *DeviceMap) pool(client netip.Addr) (Pool, error) {
+	l := m.listing(client)
+	if l == nil {
+		return Pool{}, sentencef("No device name is listed for %s.", plainAddr(client))
+	}
+	return Pool{listing: l, size: len(l.rows), text: l.names}, nil
+}
+
+func (l *listing) index(name string) (int, bool) {
+	if at := l.owner.devices[upper(name)]; at.in == l {
+		return at.index, true
+	}
+	return 0, false
+}
+
+func (l *loader) deviceMap(n *yaml.Node) *DeviceMap {
+	m := &DeviceMap{clients: map[netip.Addr]*listing{}, devices: map[string]listed{}, key: &yaml.Node{Line: n.Line, Column: n.Column}}
+	if path, data, ok := l.file(n); ok {
+		m.Path = path
+		l.problems = append(l.problems, m.read(data)...)
+	}
+	return m
+}
+
+// checkDeviceMap looks at the rest of a rule that has a device_map.
+func (l *loader) checkDeviceMap(r *Rule, keys map[string]*yaml.Node) {
+	m := r.DeviceMap
+	if keys["device"] != nil {
+		l.errorf(keys["device"], "the rule has both device and device_map; keep device_map, and give device to a rule below it for the clients that are not listed")
+	}
+	for _, name := range []string{decode.VarUser, decode.VarConfirm} {
+		if r.SignOn != nil && slices.Contains(m.Variables, name) {
+			l.errorf(m.key, "signon gives %s itself; remove or rename that column of %s", name, m.Path)
+		}
+	}
+}
+
+// columns returns the map's variables as assignments without values, placed at
+// the rule's device_map key.
+func (m *DeviceMap) columns() []Assignment {
+	if m == nil {
+		return nil
+	}
+	columns := make([]Assignment, len(m.Variables))
+	for i, name := range m.Variables {
+		columns[i] = Assignment{Name: name, line: m.key.Line, column: m.key.Column}
+	}
+	return columns
+}
