@@ -1,0 +1,282 @@
+package policy
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"golang.org/x/text/encoding/unicode"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+func readMap(text string) (*DeviceMap, Problems) {
+	m := &DeviceMap{Path: "m.csv", clients: map[netip.Addr]*listing{}, devices: map[string]listed{}}
+	return m, m.read([]byte(text)).sorted()
+}
+
+// describeMap gives a map's rows, by address, as "CLIENT DEVICE NAME=VALUE; ...".
+func describeMap(m *DeviceMap) string {
+	var rows []string
+	for _, client := range slices.SortedFunc(maps.Keys(m.clients), netip.Addr.Compare) {
+		for _, row := range m.Rows(client) {
+			words := []string{client.String(), row.Device}
+			for _, a := range row.Set {
+				words = append(words, a.Name+"="+row.cell(a.Name))
+			}
+			rows = append(rows, strings.Join(words, " "))
+		}
+	}
+	return strings.Join(rows, "; ")
+}
+
+// loadWithMap loads rules that may name table as m.csv.
+func loadWithMap(tb testing.TB, rules, table string) (*Policy, Problems) {
+	tb.Helper()
+	dir := tb.TempDir()
+	for name, text := range map[string]string{"m.csv": table, "secret": "SECRET"} {
+		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+			tb.Fatal(err)
+		}
+	}
+	p, err := Parse(filepath.Join(dir, "p.yaml"), []byte(preamble+rules))
+	if problems, ok := errors.AsType[Problems](err); ok {
+		return nil, problems
+	}
+	return p, p.Warnings
+}
+
+func TestDeviceMapAsSaved(t *testing.T) {
+	const (
+		clean = "client,device,IBMCURLIB\n10.20.0.7,WH1,PICK\n10.20.0.8,WH2,\n"
+		want  = "10.20.0.7 WH1 IBMCURLIB=PICK; 10.20.0.8 WH2"
+	)
+	with := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
+	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(with(",", "\t", "\n", "\r\n"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for name, text := range map[string]string{
+		"clean":           clean,
+		"BOM, semicolons": "\ufeff" + with(",", ";"),
+		"Unicode text":    utf16,
+		"Windows-1252":    "B\xfcro,client,device,IBMCURLIB\nS\xfcd,10.20.0.7\xa0,WH1,PICK\n,10.20.0.8,WH2",
+		"sep line":        "sep=;\n" + with(",", ";"),
+		"odd sep line":    "\"SEP=|\"\r\n" + with(",", "|"),
+		"title":           "\"Terminals; by client, 17\n\nDevice,,\n" + clean,
+		"empty rows":      with("\n", "\n\n,,\n , ,,,\n"),
+		"spaces":          with(",", " \u00a0,\u200b\t ", "\n", "\u202f\n "),
+		"lower case":      strings.ToLower(clean),
+		"padded":          with("10.20.0.7", "010.020.000.007", "10.20.0.8", `="010.020.000.008"`),
+		"mapped":          with("10.20.0.7", "::FFFF:010.020.000.007", "10.20.0.8", "[::ffff:a14:8]"),
+		"prefix of one":   with("10.20.0.7", "10.20.0.7/32"),
+		"joined":          with("PICK\n", "PICK\n\ufeffClient,Device,IBMCURLIB\n"),
+		"other order":     "IBMCURLIB;Note;DevName;CLIENT\nPICK;a,b,c,d,e;WH1;10.20.0.7\n;Aisle 2;;\n;;WH2;10.20.0.8",
+		"quotes":          "note,\"client\",device,IBMCURLIB\n\"a, \"\"b\"\"\nc\", \"10.20.0.7\" ,\"WH1\",PICK\n\"Big\" 17\" one,10.20.0.8,WH2,\"\"",
+		"note runs on":    "client,device,IBMCURLIB,note\n10.20.0.7,WH1,PICK,dock 1, north\n10.20.0.8,WH2",
+	} {
+		if m, problems := readMap(text); describeMap(m) != want || len(problems) > 0 {
+			t.Errorf("%s: got %q, %v", name, describeMap(m), problems)
+		}
+	}
+}
+
+func TestDeviceMapProblems(t *testing.T) {
+	const head = "client,device\n"
+	for text, want := range map[string]string{
+		"":                                       "m.csv: no row near the top names the columns",
+		"10.0.0.1,A":                             "m.csv: no row near the top names the columns",
+		"PK\x03\x04\x14\x00":                     "m.csv: this is a workbook (.xlsx",
+		"\xd0\xcf\x11\xe0\x00":                   "m.csv: this is an Excel workbook (.xls",
+		"title\nip;device":                       `m.csv:2:1: the header has no column "client"`,
+		"client,name":                            `m.csv:1:1: the header has no column "device"`,
+		head:                                     "m.csv: warning: the table has no rows",
+		head + "10020000007,A":                   "m.csv:2:1: client: \"10020000007\" is a number, not an IP address; Excel",
+		head + "1.002E+10,A":                     "Excel may have",
+		head + `"10,020,000,007",A`:              "Excel may have",
+		head + "10.0.0.256,A":                    `m.csv:2:1: client: "10.0.0.256" is not an IP address`,
+		head + "10.0.0.0/24,A":                   "is several addresses",
+		head + "10.0.0.1":                        "m.csv:2:2: device: the cell is empty",
+		head + ",A":                              "m.csv:2:1: the row has no client",
+		head + "10.0.0.1,A,B":                    "m.csv:2:3: the row has more cells",
+		head + "10.0.0.1,WH-1":                   `m.csv:2:2: device: "WH-1" has '-' in it`,
+		head + "10.0.0.1,A\x1b[2J":               `"A\x1b[2J"`,
+		head + "::1,\"A\n::2,B":                  "m.csv:2:2: the quote that opens this cell is never closed",
+		head + "::1,\"A\n::2,\"B\"":              "m.csv:2:2: the quote that opens this cell is never closed",
+		head + "::1,A\n\n::2,a":                  "m.csv:4:2: A is also given to ::1 on line 2",
+		head + "::1,A\n0::01,a":                  "m.csv:3:2: warning: the row repeats line 2",
+		head + "::1," + strings.Repeat("A", 101): "the cell is too long",
+
+		"n,client,device\n\"a\nb\",::1,A\n,::2,A":       "m.csv:4:3: A is also given to ::1 on line 2",
+		"client,device,Device\n::1,A,B":                 `m.csv:1:3: "Device" repeats column 2`,
+		"client,device,ibmsubspw\n::1,A,hunter2":        "m.csv:1:3: IBMSUBSPW cannot be a column",
+		"client,device,IBMRSEED\n::1,A,hunter2":         "IBMRSEED cannot be a column",
+		"client,device,IBMTICKET\n::1,A,hunter2":        "IBMTICKET cannot be a column",
+		"client,device,IBMCURLB\n::1,A,X":               `m.csv:1:3: warning: column "IBMCURLB" is ignored; did you mean IBMCURLIB?`,
+		"client,device,Assoc Prt\n::1,A,X":              "did you mean IBMASSOCPRT?",
+		"client,device,CODEPAGE\n::1,A,x":               `m.csv:2:3: CODEPAGE: "X" is not a number`,
+		"client,device,User\n::1,A,night shift":         "if the column is a note",
+		"client,device,USER\n::1,A,X\n::1,B,":           "m.csv:3:3: USER differs from line 2",
+		"client,device,IBMCURLIB\n::1,A,X\n::1,A,OTHER": "m.csv:3:2: A is also on line 2, with other values",
+	} {
+		_, problems := readMap(text)
+		if got := problems.Error(); len(problems) != 1 || !strings.Contains(got, want) || strings.Contains(strings.ToLower(got), "hunter2") {
+			t.Errorf("%q: got %q, want %q", text, got, want)
+		}
+	}
+}
+
+func TestDeviceMapBoundsItsProblems(t *testing.T) {
+	_, problems := readMap("client,device\n" + strings.Repeat("::1,A\n", 31) + strings.Repeat("x,B\n", 1000))
+	if len(problems) != 2*(maxMapProblems+1) {
+		t.Fatalf("got %d problems", len(problems))
+	}
+	for _, want := range []string{"m.csv:23:2: warning: 10 more warnings", "m.csv:53:1: 980 more mistakes"} {
+		if !strings.Contains(problems.Error(), want) {
+			t.Errorf("no %q in\n%v", want, problems)
+		}
+	}
+}
+
+const smallMap = "client,device\n10.0.0.1,B\nfe80::1,SIX\n10.0.0.1,A\n"
+
+func TestDeviceMapMatches(t *testing.T) {
+	p, problems := loadWithMap(t, "- {name: map, device_map: m.csv}\n- {name: rest, device: X}", smallMap)
+	if len(problems) > 0 {
+		t.Fatal(problems)
+	}
+	for client, want := range map[string]string{"10.0.0.1": "B, A", "::ffff:10.0.0.1": "B, A", "fe80::1%eth0": "SIX", "10.0.0.2": "X"} {
+		f := facts(client)
+		r, _ := p.Match(f)
+		if pool, err := r.Pool(f); err != nil || pool.String() != want {
+			t.Errorf("%s: got %v, %v, want %s", client, pool, err, want)
+		}
+		if n := testing.AllocsPerRun(10, func() { p.Match(f) }); n > 0 {
+			t.Errorf("%s: Match allocates %v times", client, n)
+		}
+	}
+	pool, _ := p.Rules[0].Pool(facts("10.0.0.1"))
+	if i, ok := pool.Index("a"); !ok || i != 1 || pool.Name(i) != "A" || pool.Len() != 2 {
+		t.Errorf("A is at %d, %v in %v", i, ok, pool)
+	}
+	if _, ok := pool.Index("SIX"); ok {
+		t.Error("the pool holds another client's name")
+	}
+}
+
+func TestDeviceMapIsPartOfTheMatch(t *testing.T) {
+	listed, unlisted := facts("10.0.0.1"), facts("10.0.0.2")
+	for _, first := range []string{"- {device_map: m.csv}", "- {device_map: m.csv, match: {kind: printer}}"} {
+		p, _ := loadWithMap(t, first+"\n- {deny: true}", smallMap)
+		if p.RawDenial(listed) != nil || p.RawDenial(unlisted) == nil {
+			t.Errorf("%s: a raw listener should admit the listed client alone", first)
+		}
+	}
+	for rules, wantListed := range map[string]bool{
+		"- {device_map: m.csv, capture: true}":     true,
+		"- {device_map: m.csv}\n- {capture: true}": false,
+	} {
+		if p, _ := loadWithMap(t, rules, smallMap); p.MayCapture(listed) != wantListed || p.MayCapture(unlisted) == wantListed {
+			t.Errorf("%s: MayCapture disregards the map", rules)
+		}
+	}
+}
+
+func TestDeviceMapInItsRule(t *testing.T) {
+	const signOn = "signon: {user: KIOSK, password_file: secret}"
+	for _, tt := range []struct{ rules, column, want string }{
+		{"- {device_map: m.csv, device: A}", "", "both device and device_map"},
+		{"- {device_map: gone.csv}", "", "p.yaml:4:16: cannot read"},
+		{"- {device_map: m.csv, remove: DEVNAME}", "", "removes DEVNAME"},
+		{"- {match: {client: 10.0.0.0/8}}\n- {device_map: m.csv, match: {client: 10.0.0.0/9}}", "", "can never match"},
+		{"- {device_map: m.csv, deny: true}", "", ""},
+		{"- {device_map: m.csv, " + signOn + "}", "", ""},
+		{"- {device_map: m.csv, " + signOn + "}", "USER\n::1,A,X", "signon gives USER itself"},
+		{"- {device_map: m.csv}", "CODEPAGE\n::1,A,37", "ignores CODEPAGE without KBDTYPE"},
+		{"- {device_map: m.csv, set: {CODEPAGE: 37}}", "KBDTYPE\n::1,A,USB", ""},
+		{"- {device_map: m.csv, match: {kind: display}}", "IBMFONT\n::1,A,11", "IBMFONT does not apply"},
+	} {
+		_, problems := loadWithMap(t, tt.rules, "client,device,"+tt.column+"\n::2,B")
+		if got := problems.Error(); !strings.Contains(got, tt.want) || len(problems) != min(len(tt.want), 1) {
+			t.Errorf("%s: got %q, want %q", tt.rules, got, tt.want)
+		}
+	}
+}
+
+// FuzzDeviceMap checks that what is read can be used, and reads the same when
+// written out plainly.
+func FuzzDeviceMap(f *testing.F) {
+	f.Add(smallMap)
+	f.Add("sep=;\ntitle\nDevice;\"client\";IBMPPRSRC1;CODEPAGE;\"n\n\"\"\"\np1; 010.0.0.1;a4;037\n;;\n")
+	f.Add("client\tdevice\tIBMTRANSFORM\tUSER\n[::ffff:1.2.3.4]\t=\"A\"\tyes\tx\n1E+10\t\"")
+	f.Fuzz(func(t *testing.T, text string) {
+		m, problems := readMap(text)
+		if len(problems) > 2*(maxMapProblems+1) || strings.ContainsAny(problems.Error(), "\x1b\r") {
+			t.Fatalf("the problems are not fit to print: %q", problems)
+		}
+		plain := "client,device\n"
+		for client := range m.clients {
+			pool, _ := m.pool(client)
+			for i, row := range m.Rows(client) {
+				if at, ok := pool.Index(row.Device); !ok || at != i || decode.CheckName(row.Device) != nil {
+					t.Fatalf("row %d of %s is %q, found at %d, %v", i, client, row.Device, at, ok)
+				}
+				for _, a := range row.Set {
+					if _, err := a.Value(Facts{}); err != nil || isCredential(a.Name) {
+						t.Fatalf("%s was accepted: %v", a.Name, err)
+					}
+				}
+				plain += fmt.Sprintf("%s,%s\n", client, row.Device)
+			}
+		}
+		again, problems := readMap(plain)
+		if problems.failed() || !maps.EqualFunc(m.clients, again.clients, func(a, b *listing) bool { return a.names == b.names }) {
+			t.Fatalf("%q reads back as %q, %v", plain, describeMap(again), problems)
+		}
+	})
+}
+
+func BenchmarkDeviceMap(b *testing.B) {
+	for _, size := range []int{100, 10_000, 100_000} {
+		var table strings.Builder
+		table.WriteString("client,device,IBMCURLIB,note\n")
+		clients := make([]netip.Addr, size)
+		for i := range clients {
+			clients[i] = netip.AddrFrom4([4]byte{10, byte(i >> 16), byte(i >> 8), byte(i)})
+			fmt.Fprintf(&table, "%s,WH%06d,PICK,\"Dock 1, north\"\n", clients[i], i)
+		}
+		p, problems := loadWithMap(b, "- {device_map: m.csv}", table.String())
+		if len(problems) > 0 {
+			b.Fatal(problems)
+		}
+		lookUp := func(clients []netip.Addr) func(*testing.B) {
+			return func(b *testing.B) {
+				b.ReportAllocs()
+				for i := 0; b.Loop(); i++ {
+					f := Facts{Client: clients[i%len(clients)]}
+					r, _ := p.Match(f)
+					if pool, err := r.Pool(f); err != nil || pool.Len() != 1 {
+						b.Fatal(pool, err)
+					}
+				}
+			}
+		}
+		// The same work, but the second outgrows the processor's caches.
+		b.Run(fmt.Sprintf("lookup100/rows=%d", size), lookUp(clients[size-100:]))
+		b.Run(fmt.Sprintf("lookupAll/rows=%d", size), lookUp(clients))
+		b.Run(fmt.Sprintf("load/rows=%d", size), func(b *testing.B) {
+			for b.Loop() {
+				if m, _ := readMap(table.String()); m.Len() != size {
+					b.Fatal(m.Len())
+				}
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*size), "ns/row")
+		})
+	}
+}
