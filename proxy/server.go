@@ -58,7 +58,7 @@ func Start(cfg Config) (*Server, error) {
 		s.observer = decode.Observers{}
 	}
 	if s.names == nil {
-		s.names = new(lease.Table).Claim
+		s.names = lease.NewTable(lease.Hooks{End: s.End}).Claim
 	}
 	for _, settings := range cfg.Policy.Listeners {
 		l, err := listen(&binding{settings, cfg.Policy})

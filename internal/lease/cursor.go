@@ -9,12 +9,29 @@ type cursor struct {
 	pool  string
 	end   int
 	freed indexHeap
+
+	remembered queue // of the names that it has passed, longest unused first
 }
 
 // A slot is a name's place in one pool.
 type slot struct {
 	cursor *cursor
 	index  int
+	ticket ticket // in cursor.remembered, while the name is remembered
+}
+
+func (s *slot) enqueue() {
+	s.ticket.rank = s.ticket.entry.turn
+	s.cursor.remembered.add(&s.ticket)
+}
+
+// pass notes that e has an index that next returned.
+func (c *cursor) pass(e *entry, index int) {
+	s := &slot{cursor: c, index: index, ticket: ticket{entry: e}}
+	e.passed = append(e.passed, s)
+	if e.state == Remembered {
+		s.enqueue()
+	}
 }
 
 // next returns the lowest index whose name may be free.

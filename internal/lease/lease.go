@@ -1,7 +1,11 @@
 package lease
 
 import (
+	"cmp"
+	"context"
+	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -9,133 +13,184 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Table holds the leases of one process. The zero value is ready to use.
+// A Table is the [Store] of one process. The zero value is ready to use; it keeps
+// names in memory only, and has no takeover.
 type Table struct {
+	hooks  Hooks
+	ledger *ledger // nil without a file
+
 	mu    sync.Mutex
 	hosts map[string]*hostNames
 }
 
-// Claim returns one session's access to the names of a host.
-func (t *Table) Claim(host *policy.Host, _ string) rewrite.Names {
+// NewTable returns a store that keeps names in memory.
+func NewTable(hooks Hooks) *Table { return &Table{hooks: hooks} }
+
+func (t *Table) host(name string) *hostNames {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	names := t.hosts[host.Name]
-	if names == nil {
+	h := t.hosts[name]
+	if h == nil {
 		if t.hosts == nil {
 			t.hosts = map[string]*hostNames{}
 		}
-		names = &hostNames{taken: map[string]*entry{}, cursors: map[string]*cursor{}}
-		t.hosts[host.Name] = names
+		h = &hostNames{
+			host: name, ledger: t.ledger,
+			taken: map[string]*entry{}, owners: map[string]*holdings{}, cursors: map[string]*cursor{},
+		}
+		t.hosts[name] = h
 	}
-	return &claim{names: names}
+	return h
 }
 
-// hostNames is the names of one host that are not free.
-type hostNames struct {
-	mu      sync.Mutex
-	taken   map[string]*entry
-	resting []*entry           // soonest to wake first
-	cursors map[string]*cursor // by pool
+// Claim implements [Store].
+func (t *Table) Claim(host *policy.Host, session string) rewrite.Names {
+	return &claim{table: t, names: t.host(host.Name), session: session}
 }
 
-type entry struct {
-	name   string
-	wake   time.Time // when a resting name is free again
-	passed []slot    // the cursors to tell when it is
+// List implements [Store].
+func (t *Table) List(context.Context) ([]Lease, error) {
+	t.mu.Lock()
+	hosts := slices.Collect(maps.Values(t.hosts))
+	t.mu.Unlock()
+	var all []Lease
+	for _, h := range hosts {
+		h.mu.Lock()
+		h.wake(time.Now())
+		for _, e := range h.taken {
+			all = append(all, Lease{Host: h.host, Name: e.name, State: e.state, Session: e.session, Owner: e.owner, Since: e.since})
+		}
+		h.mu.Unlock()
+	}
+	slices.SortFunc(all, func(a, b Lease) int {
+		return cmp.Or(strings.Compare(a.Host, b.Host), strings.Compare(a.Name, b.Name))
+	})
+	return all, nil
 }
 
-func (h *hostNames) free(e *entry) {
-	delete(h.taken, e.name)
-	for _, s := range e.passed {
-		if s.cursor.giveBack(s.index) {
-			delete(h.cursors, s.cursor.pool)
-		}
+// Release implements [Store].
+func (t *Table) Release(_ context.Context, host, name string) error {
+	t.mu.Lock()
+	h := t.hosts[host]
+	t.mu.Unlock()
+	if h == nil {
+		return ErrUnknown
 	}
-}
-
-// takeFree leases the pool's lowest free name that is not in tried.
-func (h *hostNames) takeFree(pool policy.Pool, tried []string) *entry {
-	for len(h.resting) > 0 && !time.Now().Before(h.resting[0].wake) {
-		h.free(h.resting[0])
-		h.resting = h.resting[1:]
-	}
-	key := pool.String()
-	c := h.cursors[key]
-	if c == nil {
-		c = &cursor{pool: key}
-		h.cursors[key] = c
-	}
-	var skipped []int
-	defer func() {
-		for _, i := range skipped {
-			if c.giveBack(i) {
-				delete(h.cursors, key)
-			}
-		}
-	}()
-	for {
-		i, ok := c.next(pool.Len())
-		if !ok {
-			return nil
-		}
-		name := pool.Name(i)
-		if e := h.taken[name]; e != nil {
-			e.passed = append(e.passed, slot{c, i})
-		} else if slices.Contains(tried, name) {
-			skipped = append(skipped, i)
-		} else {
-			e = &entry{name: name, passed: []slot{{c, i}}}
-			h.taken[name] = e
-			return e
-		}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	switch e := h.taken[name]; {
+	case e == nil:
+		return ErrUnknown
+	case e.state == InUse:
+		return ErrInUse
+	default:
+		h.free(e, "", time.Now())
+		return nil
 	}
 }
 
-// takeResting leases a resting name, since trying it beats a certain refusal.
-func (h *hostNames) takeResting(pool policy.Pool, tried []string) *entry {
-	for i, e := range h.resting {
-		if _, ok := pool.Index(e.name); ok && !slices.Contains(tried, e.name) {
-			h.resting = slices.Delete(h.resting, i, i+1)
-			return e
+// InUse implements [Store].
+func (t *Table) InUse(_ context.Context, host string, pool policy.Pool) (n int, _ error) {
+	h := t.host(host)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, e := range h.taken {
+		if e.state != InUse {
+			continue
+		}
+		if _, ok := pool.Index(e.name); ok {
+			n++
 		}
 	}
+	return n, nil
+}
+
+// Close implements [Store].
+func (t *Table) Close(ctx context.Context) error {
+	if t.ledger == nil {
+		return nil
+	}
+	return t.ledger.close(ctx)
+}
+
+// A claim is one session's access to a host's names, whose lock guards it.
+type claim struct {
+	table   *Table
+	names   *hostNames
+	session string
+
+	held   *entry
+	former string // whose the held name was before
+	tried  []string
+}
+
+func (c *claim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (string, bool) {
+	owner := rule.Owner(facts)
+	if owner != "" && rule.Takeover {
+		if name, ok := c.takeOver(pool, owner); ok {
+			return name, true
+		}
+	}
+	name, changedOwner := c.take(pool, owner)
+	if changedOwner {
+		c.table.ledger.await()
+	}
+	return name, name != ""
+}
+
+func (c *claim) take(pool policy.Pool, owner string) (name string, changedOwner bool) {
+	h := c.names
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	now := time.Now()
+	if e := c.letGo(c.former, now); e != nil {
+		h.free(e, c.former, now)
+	}
+	h.wake(now)
+	e := h.choose(pool, owner, c.tried)
+	if e == nil {
+		return "", false
+	}
+	c.hold(e, e.owner, owner, now)
+	return e.name, owner != c.former
+}
+
+func (c *claim) hold(e *entry, former, owner string, now time.Time) {
+	c.held, c.former, c.tried = e, former, append(c.tried, e.name)
+	c.names.move(e, InUse, owner, now)
+	e.session = c.session
+}
+
+// letGo returns the held name for the caller to dispose of, or nil if there is
+// none or a waiting session got it. The name counts as having been owner's.
+func (c *claim) letGo(owner string, now time.Time) *entry {
+	e := c.held
+	c.held = nil
+	if e == nil || e.handover == nil {
+		return e
+	}
+	e.handover.heir.hold(e, owner, e.owner, now)
+	e.endHandover()
 	return nil
 }
 
-type claim struct {
-	names *hostNames
-	held  *entry
-	tried []string
-}
-
-func (c *claim) Take(_ *policy.Rule, pool policy.Pool, _ policy.Facts) (string, bool) {
-	c.Release()
-	c.names.mu.Lock()
-	defer c.names.mu.Unlock()
-	if c.held = c.names.takeFree(pool, c.tried); c.held == nil {
-		c.held = c.names.takeResting(pool, c.tried)
-	}
-	if c.held == nil {
-		return "", false
-	}
-	c.tried = append(c.tried, c.held.name)
-	return c.held.name, true
-}
-
 func (c *claim) Rest() {
-	c.giveUp(func(e *entry) {
-		e.wake = time.Now().Add(restTime)
-		c.names.resting = append(c.names.resting, e)
-	})
-}
-
-func (c *claim) Release() { c.giveUp(c.names.free) }
-
-func (c *claim) giveUp(dispose func(*entry)) {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()
-	if c.held != nil {
-		dispose(c.held)
-		c.held = nil
+	now := time.Now()
+	if e := c.letGo(c.former, now); e != nil {
+		c.names.move(e, Resting, c.former, now)
+	}
+}
+
+func (c *claim) Release() {
+	c.names.mu.Lock()
+	defer c.names.mu.Unlock()
+	if c.held == nil {
+		return
+	}
+	now := time.Now()
+	if e := c.letGo(c.held.owner, now); e != nil {
+		c.names.free(e, e.owner, now)
 	}
 }

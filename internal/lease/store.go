@@ -24,8 +24,9 @@ const (
 //
 // A session is offered, from its rule's pool and never the same name twice:
 //
-//  1. the lowest name that is remembered for its [policy.Rule.Owner];
-//  2. if the rule allows takeover, the lowest that its owner has in use;
+//  1. at its first try, if the rule allows takeover, the lowest name that its
+//     [policy.Rule.Owner] has in use;
+//  2. the lowest name that is remembered for its owner;
 //  3. the lowest fresh name;
 //  4. the remembered name that has gone longest unused, which changes owner;
 //  5. a resting name.

@@ -1,0 +1,211 @@
+package lease
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io/fs"
+	"maps"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+)
+
+// The file is a bbolt database with two buckets. bbolt has no checksums on data,
+// so the format adds its own.
+//
+//	tn5250proxy  version        in decimal
+//	             sum            of every record's checksum (4 bytes)
+//	names        host NUL name  CRC-32 of the key and the rest (4), Unix
+//	                            nanoseconds (8), 1 if in use (1), owner
+const (
+	fileVersion = 1
+	metaBucket  = "tn5250proxy"
+	namesBucket = "names"
+	versionKey  = "version"
+	sumKey      = "sum"
+	recordHead  = 13
+
+	lockWait = time.Millisecond // zero would mean for ever
+)
+
+var (
+	errForeign = errors.New("is not a lease file of tn5250proxy, or its start is damaged")
+	errDamaged = errors.New("is damaged")
+	errNewer   = errors.New("was written by a newer tn5250proxy")
+)
+
+// OpenFile returns a store that keeps sticky names in the file at path, which it
+// creates if need be. It never writes to a file that it cannot read in full.
+func OpenFile(path string, hooks Hooks) (*Table, error) {
+	db, records, err := openDatabase(path)
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return nil, fmt.Errorf("%s is in use by another process; each proxy needs a file of its own", path)
+	case errors.Is(err, errNewer):
+		return nil, fmt.Errorf("%s %w; it was left as it is. Upgrade, or name another file", path, err)
+	case errors.Is(err, errForeign), errors.Is(err, errDamaged):
+		return nil, fmt.Errorf("%s %w; it was left as it is. Restore a backup, or move it away to start with no names remembered", path, err)
+	case err != nil:
+		return nil, err
+	}
+	t := NewTable(hooks)
+	t.restore(records, startLedger(path, db, hooks))
+	return t, nil
+}
+
+// restore fills a new table from records, and has it write to l from then on.
+func (t *Table) restore(records map[nameKey]record, l *ledger) {
+	now := time.Now()
+	for key, r := range records {
+		if r.inUse { // when the last process was killed
+			records[key] = record{owner: r.owner, since: now}
+			l.note(key.host, &entry{name: key.name, owner: r.owner, since: now}, r.owner)
+		}
+	}
+	byAge := func(a, b nameKey) int { return records[a].since.Compare(records[b].since) }
+	for _, key := range slices.SortedFunc(maps.Keys(records), byAge) {
+		h, e := t.host(key.host), &entry{name: key.name}
+		h.taken[e.name] = e
+		h.move(e, Remembered, records[key].owner, records[key].since)
+	}
+	t.ledger = l
+	for _, h := range t.hosts {
+		h.ledger = l
+		h.trim(now)
+	}
+}
+
+// A database is an open lease file.
+type database struct{ *bbolt.DB }
+
+func openDatabase(path string) (db database, records map[nameKey]record, err error) {
+	switch info, statErr := os.Stat(path); {
+	case errors.Is(statErr, fs.ErrNotExist):
+	case statErr != nil:
+		err = statErr
+	case !info.Mode().IsRegular():
+		err = fmt.Errorf("%s is a folder or a device; name a file", path)
+	case info.Size() == 0:
+		err = os.Chmod(path, 0o600)
+	default:
+		err = inspect(path)
+	}
+	if err != nil {
+		return db, nil, err
+	}
+	if db.DB, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait}); err != nil {
+		return db, nil, err
+	}
+	// Only now is it certain that no other process will change the file.
+	records, blank := map[nameKey]record{}, false
+	err = db.View(func(tx *bbolt.Tx) error {
+		if blank = isBlank(tx); blank {
+			return nil
+		}
+		return readRecords(tx, func(key nameKey, r record) { records[key] = r })
+	})
+	if blank {
+		err = db.Update(format)
+	}
+	if err != nil {
+		return db, nil, errors.Join(err, db.Close())
+	}
+	return db, records, nil
+}
+
+// isBlank reports whether nothing was ever committed, as after a crash at creation.
+func isBlank(tx *bbolt.Tx) bool { return tx.ID() <= 1 }
+
+func format(tx *bbolt.Tx) error {
+	meta, err := tx.CreateBucket([]byte(metaBucket))
+	if err != nil {
+		return err
+	}
+	_, err = tx.CreateBucket([]byte(namesBucket))
+	return errors.Join(err,
+		meta.Put([]byte(versionKey), []byte(strconv.Itoa(fileVersion))),
+		meta.Put([]byte(sumKey), make([]byte, 4)))
+}
+
+func checkVersion(meta *bbolt.Bucket) error {
+	switch version, _ := strconv.Atoi(string(meta.Get([]byte(versionKey)))); {
+	case version > fileVersion:
+		return fmt.Errorf("%w (format %d; this one reads %d)", errNewer, version, fileVersion)
+	case version != fileVersion:
+		return fmt.Errorf("%w (it has no format version)", errDamaged)
+	}
+	return nil
+}
+
+func readRecords(tx *bbolt.Tx, visit func(nameKey, record)) error {
+	names := tx.Bucket([]byte(namesBucket))
+	var sum uint32
+	err := names.ForEach(func(key, value []byte) error {
+		if len(key) > bbolt.MaxKeySize || len(value) <= recordHead || len(value) > bbolt.MaxKeySize ||
+			binary.BigEndian.Uint32(value) != checksum(key, value) || !bytes.Equal(names.Get(key), value) {
+			return fmt.Errorf("%w (a name fails its checksum)", errDamaged)
+		}
+		sum += binary.BigEndian.Uint32(value)
+		host, name, _ := strings.Cut(string(key), "\x00")
+		since := time.Unix(0, int64(binary.BigEndian.Uint64(value[4:])))
+		visit(nameKey{host, name}, record{owner: string(value[recordHead:]), since: since, inUse: value[recordHead-1] == 1})
+		return nil
+	})
+	if err == nil && !bytes.Equal(tx.Bucket([]byte(metaBucket)).Get([]byte(sumKey)), binary.BigEndian.AppendUint32(nil, sum)) {
+		return fmt.Errorf("%w (names are missing)", errDamaged)
+	}
+	return err
+}
+
+func checksum(key, value []byte) uint32 {
+	return crc32.Update(crc32.ChecksumIEEE(key), crc32.IEEETable, value[4:])
+}
+
+func (r record) encode(key []byte) []byte {
+	value := make([]byte, recordHead, recordHead+len(r.owner))
+	binary.BigEndian.PutUint64(value[4:], uint64(r.since.UnixNano()))
+	if r.inUse {
+		value[recordHead-1] = 1
+	}
+	value = append(value, r.owner...)
+	binary.BigEndian.PutUint32(value, checksum(key, value))
+	return value
+}
+
+func (db database) commit(changes map[nameKey]change) error {
+	// bbolt splits pages only at the end, so a large batch in any other order is quadratic.
+	keys := slices.SortedFunc(maps.Keys(changes), func(a, b nameKey) int {
+		return cmp.Or(strings.Compare(a.host, b.host), strings.Compare(a.name, b.name))
+	})
+	update := func(tx *bbolt.Tx) (err error) {
+		meta, names := tx.Bucket([]byte(metaBucket)), tx.Bucket([]byte(namesBucket))
+		sum := binary.BigEndian.Uint32(meta.Get([]byte(sumKey)))
+		for _, k := range keys {
+			key := []byte(k.host + "\x00" + k.name)
+			if old := names.Get(key); old != nil {
+				sum -= binary.BigEndian.Uint32(old)
+			}
+			if c := changes[k]; c.owner == "" {
+				err = names.Delete(key)
+			} else {
+				value := c.encode(key)
+				sum += binary.BigEndian.Uint32(value)
+				err = names.Put(key, value)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return meta.Put([]byte(sumKey), binary.BigEndian.AppendUint32(nil, sum))
+	}
+	return guarded(func() error { return db.Update(update) })
+}

@@ -1,0 +1,205 @@
+package lease
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+)
+
+const (
+	// diskWait bounds a session's wait for its name to be written.
+	diskWait = 500 * time.Millisecond
+	// diskRetry is the pause after a failed write.
+	diskRetry = time.Second
+)
+
+// A ledger writes down who owns which name. All that changes during one commit
+// goes into the next, so a crowd shares a few syncs.
+type ledger struct {
+	path    string
+	disk    medium
+	hooks   Hooks
+	work    chan struct{}
+	closing chan struct{}
+	stop    func()        // closes closing
+	done    chan struct{} // closed once err is set
+	err     error
+
+	mu      sync.Mutex
+	pending map[nameKey]change
+	written chan struct{} // closed once the next commit has been tried
+	behind  bool          // the disk is slow or failing, so nobody waits for it
+}
+
+// A medium is where a ledger writes.
+type medium interface {
+	commit(map[nameKey]change) error
+	Close() error
+}
+
+type nameKey struct{ host, name string }
+
+// A record is what is kept about a name. One without an owner is deleted.
+type record struct {
+	owner string
+	since time.Time
+	inUse bool
+}
+
+type change struct {
+	record
+	added bool // the disk has no record of the name
+}
+
+func startLedger(path string, disk medium, hooks Hooks) *ledger {
+	l := &ledger{
+		path: path, disk: disk, hooks: hooks, pending: map[nameKey]change{},
+		work: make(chan struct{}, 1), closing: make(chan struct{}), done: make(chan struct{}), written: make(chan struct{}),
+	}
+	l.stop = sync.OnceFunc(func() { close(l.closing) })
+	go l.run()
+	return l
+}
+
+// note queues e, whose owner was before, for the next commit. l may be nil.
+func (l *ledger) note(host string, e *entry, before string) {
+	if l == nil || before == "" && e.owner == "" {
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.merge(nameKey{host, e.name}, change{record{e.owner, e.since, e.state == InUse}, before == ""})
+	l.nudge()
+}
+
+// merge lets c replace what is pending. A name that comes and goes between two
+// commits leaves nothing, so a dead disk does not make the queue grow without end.
+func (l *ledger) merge(key nameKey, c change) {
+	if earlier, ok := l.pending[key]; ok {
+		c.added = earlier.added
+	}
+	if c.added && c.owner == "" {
+		delete(l.pending, key)
+	} else {
+		l.pending[key] = c
+	}
+}
+
+func (l *ledger) nudge() {
+	select {
+	case l.work <- struct{}{}:
+	default:
+	}
+}
+
+// await returns once all that was noted is on disk, or the disk has proved slow
+// or broken. l may be nil.
+func (l *ledger) await() {
+	if l == nil {
+		return
+	}
+	l.mu.Lock()
+	written, behind := l.written, l.behind
+	l.nudge()
+	l.mu.Unlock()
+	if behind {
+		return
+	}
+	limit := time.NewTimer(diskWait)
+	defer limit.Stop()
+	select {
+	case <-written:
+	case <-limit.C:
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.report(fmt.Errorf("a write took more than %v", diskWait))
+		l.nudge()
+	}
+}
+
+// report logs a change in the disk's health. The caller holds l.mu.
+func (l *ledger) report(err error) {
+	if l.behind != (err != nil) {
+		l.behind = err != nil
+		l.hooks.emit(fileEvent{l.path, err})
+	}
+}
+
+func (l *ledger) run() {
+	defer close(l.done)
+	work, retry := l.work, (<-chan time.Time)(nil)
+	for {
+		select {
+		case <-work:
+		case <-retry:
+		case <-l.closing:
+			l.err = errors.Join(l.flush(), l.disk.Close())
+			return
+		}
+		if work, retry = l.work, nil; l.flush() != nil {
+			work, retry = nil, time.After(diskRetry)
+		}
+	}
+}
+
+func (l *ledger) flush() (err error) {
+	l.mu.Lock()
+	batch, written := l.pending, l.written
+	l.pending, l.written = map[nameKey]change{}, make(chan struct{})
+	l.mu.Unlock()
+	defer close(written)
+
+	start := time.Now()
+	if len(batch) > 0 {
+		err = l.disk.commit(batch)
+	}
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	switch {
+	case err != nil:
+		batch, l.pending = l.pending, batch
+		for key, later := range batch {
+			l.merge(key, later)
+		}
+		l.report(err)
+	case time.Since(start) < diskWait/2 || len(l.pending) == 0: // else the next to wait would give up too
+		l.report(nil)
+	}
+	return err
+}
+
+func (l *ledger) close(ctx context.Context) (err error) {
+	l.stop()
+	select {
+	case <-l.done:
+		err = l.err
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	if err != nil {
+		return fmt.Errorf("the latest device names may be missing from %s: %w", l.path, err)
+	}
+	return nil
+}
+
+// fileEvent says that the file has fallen behind, or has caught up.
+type fileEvent struct {
+	path string
+	err  error
+}
+
+func (fileEvent) EventName() string { return "leases.file" }
+
+func (e fileEvent) LogFields() (zapcore.Level, []zap.Field) {
+	fields := []zap.Field{zap.String("file", e.path), zap.Bool("ok", e.err == nil)}
+	if e.err == nil {
+		return zapcore.InfoLevel, fields
+	}
+	return zapcore.WarnLevel, append(fields, zap.String("error", e.err.Error()))
+}

@@ -1,0 +1,226 @@
+package lease
+
+import (
+	"container/heap"
+	"container/list"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// maxPassed bounds what the cursors of one host may hold. Clients can invent
+// pools, and each has a cursor.
+const maxPassed = 4 * maxRemembered
+
+// hostNames is the names of one host that are not fresh.
+type hostNames struct {
+	host   string
+	ledger *ledger // nil if nothing is written down
+
+	mu         sync.Mutex
+	taken      map[string]*entry
+	remembered list.List // of *entry, longest unused first
+	resting    list.List // of *entry, soonest to wake first
+	owners     map[string]*holdings
+	cursors    map[string]*cursor // by pool
+	passed     int                // the sum of the cursors' ends
+	turn       int64              // counts the names that became remembered
+}
+
+// An entry is a name that is not fresh.
+type entry struct {
+	name     string
+	state    State
+	since    time.Time
+	session  string
+	owner    string
+	handover *handover // set while a session waits to take the name over
+
+	turn   int64         // its rank among remembered names
+	listed *list.Element // in remembered or resting
+	owned  ticket        // in its owner's holdings
+	passed []*slot       // the cursors to tell when it is remembered or fresh
+}
+
+// holdings is one owner's names, ranked for the pool that it last asked from, since
+// an address may stand for thousands of terminals.
+type holdings struct {
+	pool  policy.Pool
+	names queue
+}
+
+const unavailable = math.MaxInt64
+
+func (o *holdings) rank(e *entry) int64 {
+	if e.state == Remembered {
+		if i, ok := o.pool.Index(e.name); ok {
+			return int64(i)
+		}
+	}
+	return unavailable
+}
+
+// move puts e in a state and gives it an owner, who may be nobody.
+func (h *hostNames) move(e *entry, state State, owner string, now time.Time) {
+	before := e.owner
+	h.unlist(e)
+	e.state, e.owner, e.since = state, owner, now
+	switch state {
+	case Remembered:
+		h.turn++
+		e.turn, e.listed = h.turn, h.remembered.PushBack(e)
+		for _, s := range e.passed {
+			s.enqueue()
+		}
+	case Resting:
+		e.listed = h.resting.PushBack(e)
+	}
+	if owner != "" {
+		o := h.owners[owner]
+		if o == nil {
+			o = new(holdings)
+			h.owners[owner] = o
+		}
+		e.owned = ticket{entry: e, rank: o.rank(e)}
+		o.names.add(&e.owned)
+	}
+	h.ledger.note(h.host, e, before)
+}
+
+// unlist takes e out of everything that its state and its owner put it in.
+func (h *hostNames) unlist(e *entry) {
+	switch e.state {
+	case Remembered:
+		h.remembered.Remove(e.listed)
+		for _, s := range e.passed {
+			s.cursor.remembered.remove(&s.ticket)
+		}
+	case Resting:
+		h.resting.Remove(e.listed)
+	}
+	if o := h.owners[e.owner]; o != nil {
+		if o.names.remove(&e.owned); len(o.names) == 0 {
+			delete(h.owners, e.owner)
+		}
+	}
+	e.session, e.listed = "", nil
+}
+
+// free makes e remembered for owner, or fresh if that is nobody.
+func (h *hostNames) free(e *entry, owner string, now time.Time) {
+	if owner != "" {
+		h.move(e, Remembered, owner, now)
+		h.trim(now)
+		return
+	}
+	h.move(e, "", "", now)
+	delete(h.taken, e.name)
+	for _, s := range e.passed {
+		h.giveBack(s.cursor, s.index)
+	}
+}
+
+// trim forgets the longest unused names beyond the bound.
+func (h *hostNames) trim(now time.Time) {
+	for h.remembered.Len() > maxRemembered {
+		h.free(h.remembered.Front().Value.(*entry), "", now)
+	}
+}
+
+func (h *hostNames) giveBack(c *cursor, index int) {
+	if c.giveBack(index) {
+		delete(h.cursors, c.pool)
+		h.passed -= c.end
+	}
+}
+
+// wake frees the names that have rested long enough.
+func (h *hostNames) wake(now time.Time) {
+	for h.resting.Len() > 0 {
+		e := h.resting.Front().Value.(*entry)
+		if now.Sub(e.since) < restTime {
+			return
+		}
+		h.free(e, e.owner, now)
+	}
+}
+
+// choose returns the best name of the pool that is neither in use nor in tried,
+// or nil. The caller must move it.
+func (h *hostNames) choose(pool policy.Pool, owner string, tried []string) *entry {
+	skip := func(t *ticket) bool { return slices.Contains(tried, t.entry.name) }
+	if o := h.owners[owner]; o != nil {
+		o.rankFor(pool)
+		if t := o.names.first(skip); t != nil && t.rank != unavailable {
+			return t.entry
+		}
+	}
+	c := h.cursor(pool)
+	if e := h.fresh(c, pool, tried); e != nil {
+		return e
+	}
+	if t := c.remembered.first(skip); t != nil { // by now c has passed them all
+		return t.entry
+	}
+	// Trying a resting name beats a certain refusal.
+	for item := h.resting.Front(); item != nil; item = item.Next() {
+		e := item.Value.(*entry)
+		if _, ok := pool.Index(e.name); ok && !slices.Contains(tried, e.name) {
+			return e
+		}
+	}
+	return nil
+}
+
+func (o *holdings) rankFor(pool policy.Pool) {
+	if o.pool.String() == pool.String() {
+		return
+	}
+	o.pool = pool
+	for _, t := range o.names {
+		t.rank = o.rank(t.entry)
+	}
+	heap.Init(&o.names)
+}
+
+func (h *hostNames) cursor(pool policy.Pool) *cursor {
+	if h.passed > maxPassed { // cursors only save time, so they can start again
+		for _, e := range h.taken {
+			e.passed = nil
+		}
+		h.cursors, h.passed = map[string]*cursor{}, 0
+	}
+	key := pool.String()
+	c := h.cursors[key]
+	if c == nil {
+		c = &cursor{pool: key}
+		h.cursors[key] = c
+	}
+	return c
+}
+
+// fresh makes an entry for the pool's lowest fresh name that is not in tried.
+func (h *hostNames) fresh(c *cursor, pool policy.Pool, tried []string) *entry {
+	for {
+		end := c.end
+		i, ok := c.next(pool.Len())
+		if !ok {
+			return nil
+		}
+		h.passed += c.end - end
+		name := pool.Name(i)
+		if e := h.taken[name]; e != nil {
+			c.pass(e, i)
+		} else if slices.Contains(tried, name) {
+			defer h.giveBack(c, i)
+		} else {
+			e = &entry{name: name}
+			c.pass(e, i)
+			h.taken[name] = e
+			return e
+		}
+	}
+}

@@ -1,0 +1,97 @@
+package lease
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+const (
+	// takeoverWait bounds the wait for the old session to let go.
+	takeoverWait = 500 * time.Millisecond
+	// takeoverGrace lets the host free the device. A name can be offered only once,
+	// as a host hangs up on a busy one that comes twice.
+	takeoverGrace = 300 * time.Millisecond
+)
+
+// takeoverReason says why the session that held name was ended.
+func takeoverReason(name, session string) string {
+	return fmt.Sprintf("The client connected again, and session %s took over device %s.", session, name)
+}
+
+// A handover passes a name straight to its heir, so that nobody gets in between.
+type handover struct {
+	heir *claim
+	done chan struct{} // closed once the heir has the name, or has given up
+}
+
+func (e *entry) endHandover() {
+	close(e.handover.done)
+	e.handover = nil
+}
+
+// takeOver ends the session that holds one of owner's names, and takes that name.
+// Only a session that has never held a name waits here, so no two can wait for
+// each other.
+func (c *claim) takeOver(pool policy.Pool, owner string) (name string, ok bool) {
+	end := c.table.hooks.End
+	if end == nil {
+		return "", false
+	}
+	limit := time.NewTimer(takeoverWait)
+	defer limit.Stop()
+	for late := false; !late; {
+		e, turn, session := c.queueFor(pool, owner)
+		if e == nil {
+			break
+		}
+		if turn.heir == c {
+			end(session, takeoverReason(e.name, c.session))
+		}
+		select {
+		case <-turn.done:
+		case <-limit.C:
+			late = true
+		}
+		if c.inherited(e) {
+			time.Sleep(takeoverGrace)
+			return e.name, true
+		}
+	}
+	return "", false
+}
+
+// queueFor finds the lowest name of the pool that owner has in use, and makes c
+// its heir unless it has one.
+func (c *claim) queueFor(pool policy.Pool, owner string) (e *entry, turn *handover, session string) {
+	c.names.mu.Lock()
+	defer c.names.mu.Unlock()
+	o := c.names.owners[owner]
+	if o == nil || len(c.tried) > 0 {
+		return nil, nil, ""
+	}
+	lowest := pool.Len()
+	for _, t := range o.names {
+		if i, ok := pool.Index(t.entry.name); ok && i < lowest && t.entry.state == InUse {
+			e, lowest = t.entry, i
+		}
+	}
+	if e == nil {
+		return nil, nil, ""
+	}
+	if e.handover == nil {
+		e.handover = &handover{heir: c, done: make(chan struct{})}
+	}
+	return e, e.handover, e.session
+}
+
+// inherited reports whether c now holds e. If not, c waits for it no longer.
+func (c *claim) inherited(e *entry) bool {
+	c.names.mu.Lock()
+	defer c.names.mu.Unlock()
+	if e.handover != nil && e.handover.heir == c {
+		e.endHandover()
+	}
+	return c.held == e
+}
