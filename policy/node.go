@@ -26,6 +26,10 @@ func (l *loader) mapping(n *yaml.Node, what string, fields []field) map[string]*
 	}
 	keys, values := map[string]*yaml.Node{}, map[string]*yaml.Node{}
 	misspelt := map[string]bool{}
+	if n.Kind == yaml.MappingNode && splitsURL(n) {
+		l.errorf(n, "a comma ends the URL in %s too soon; put the URL in quotes", what)
+		return keys
+	}
 	for key, value := range l.pairs(n, what) {
 		// Only the first word is shown: the rest may be a value that lost its colon.
 		switch word := firstWord(key.Value); {

@@ -161,3 +161,16 @@ func endpoint(u *url.URL, defaultPort string) (address string, ok bool) {
 	number, err := strconv.ParseUint(port, 10, 16)
 	return net.JoinHostPort(u.Hostname(), port), err == nil && number > 0 && u.Hostname() != ""
 }
+
+// splitsURL reports whether a comma in a password, between braces, has made keys
+// of the rest of its URL. No message may name those keys.
+func splitsURL(mapping *yaml.Node) bool {
+	inURL := false
+	for pair := range slices.Chunk(mapping.Content, 2) {
+		if inURL && strings.Contains(pair[0].Value, "@") {
+			return true
+		}
+		inURL = inURL || strings.Contains(pair[1].Value, "://")
+	}
+	return false
+}

@@ -211,6 +211,9 @@ func restartReasons(running, next *Policy) []string {
 	if running.Leases.File != next.Leases.File {
 		reasons = append(reasons, "leases.file changed")
 	}
+	if !running.Leases.Redis.Same(next.Leases.Redis) {
+		reasons = append(reasons, "leases.redis changed")
+	}
 	if running.Spool.Dir != next.Spool.Dir {
 		reasons = append(reasons, "spool.dir changed")
 	}

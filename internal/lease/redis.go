@@ -1,0 +1,154 @@
+package lease
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+const (
+	// redisPatience is how long the server may take before it counts as down.
+	redisPatience = 750 * time.Millisecond
+	// redisBatch is how many names go to the server in one call. A script keeps
+	// every other caller waiting, so it is a few milliseconds' worth.
+	redisBatch = 256
+)
+
+// Redis is a [Store] that several proxies share through a Redis or Valkey server.
+// While the server does not answer, it hands out names by itself.
+type Redis struct {
+	server *redisServer
+	hooks  Hooks
+
+	// reporting is a lock that a context can give up on. It keeps reports in
+	// order, so that a late renewal cannot revive a lease that has ended.
+	reporting chan struct{}
+	wake      chan struct{} // there is something to report
+
+	mu      sync.Mutex
+	outage  time.Time // when it began; zero while the server is in use
+	tickets int64
+	held    map[nameID]*holding
+	unsent  []report
+	memory  redisMemory
+
+	stop       context.CancelFunc
+	background sync.WaitGroup
+}
+
+// OpenRedis returns a store on the server that settings name. It is no error if
+// the server is down, but it is if the server holds data in another format.
+func OpenRedis(settings *policy.Redis, hooks Hooks) (*Redis, error) {
+	r := &Redis{
+		server:    newRedisServer(settings, rand.Text()),
+		hooks:     hooks,
+		reporting: make(chan struct{}, 1),
+		wake:      make(chan struct{}, 1),
+		held:      map[nameID]*holding{},
+	}
+	var ctx context.Context
+	ctx, r.stop = context.WithCancel(context.Background())
+	if _, err := r.server.join(ctx); errors.Is(err, errRedisFormat) {
+		r.stop()
+		return nil, errors.Join(r.server.named(err), r.server.client.Close())
+	} else if err != nil {
+		r.fail(err)
+	}
+	r.background.Go(func() { r.maintain(ctx) })
+	r.background.Go(func() { r.server.listen(ctx, r.hear) })
+	return r, nil
+}
+
+// Claim returns one session's access to the names of a host.
+func (r *Redis) Claim(host *policy.Host, session string) rewrite.Names {
+	return &redisClaim{store: r, host: host.Name, session: session}
+}
+
+// List returns the names of every proxy that are not fresh.
+func (r *Redis) List(ctx context.Context) ([]Lease, error) {
+	if err := r.catchUp(ctx); err != nil {
+		return nil, r.server.named(err)
+	}
+	var leases []Lease
+	scan := r.server.client.HScan(ctx, r.server.key("names"), 0, "", redisBatch).Iterator()
+	for scan.Next(ctx) && scan.Next(ctx) { // an id, and then its entry
+		var e redisEntry
+		if err := json.Unmarshal([]byte(scan.Val()), &e); err != nil {
+			return nil, r.server.named(fmt.Errorf("read an entry: %w", err))
+		}
+		name, host := e.ID.split()
+		leases = append(leases, Lease{Host: host, Name: name, State: e.State, Session: e.Session, Owner: e.Owner, Since: time.UnixMilli(e.Since)})
+	}
+	if err := scan.Err(); err != nil {
+		return nil, r.server.named(r.server.explain(err))
+	}
+	slices.SortFunc(leases, func(a, b Lease) int { return cmp.Or(cmp.Compare(a.Host, b.Host), cmp.Compare(a.Name, b.Name)) })
+	// A scan may return a name twice.
+	return slices.CompactFunc(leases, func(a, b Lease) bool { return a.Host == b.Host && a.Name == b.Name }), nil
+}
+
+// Release makes a remembered or resting name fresh.
+func (r *Redis) Release(ctx context.Context, host, name string) error {
+	if err := r.flush(ctx); err != nil {
+		return r.server.named(err)
+	}
+	id := newNameID(name, host)
+	state, err := runScript(ctx, r.server, r.server.release, id, (*redis.Cmd).Text)
+	switch {
+	case err != nil:
+		return r.server.named(err)
+	case state == "":
+		return ErrUnknown
+	case State(state) == InUse:
+		return ErrInUse
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.memory.forget(id)
+	return nil
+}
+
+// InUse returns how many names of a pool the sessions of all proxies hold.
+func (r *Redis) InUse(ctx context.Context, host string, pool policy.Pool) (int, error) {
+	if err := r.catchUp(ctx); err != nil {
+		return 0, r.server.named(err)
+	}
+	ids, err := r.server.client.ZRange(ctx, r.server.key("state:"+string(InUse)), 0, -1).Result()
+	if err != nil {
+		return 0, r.server.named(r.server.explain(err))
+	}
+	count := 0
+	for _, id := range ids {
+		name, itsHost := nameID(id).split()
+		if _, ok := pool.Index(name); ok && itsHost == host {
+			count++
+		}
+	}
+	return count, nil
+}
+
+// Close reports the names that were given up. If the server is down, their
+// leases run out instead, so that is no error.
+func (r *Redis) Close(ctx context.Context) error {
+	r.stop()
+	if err := r.flush(ctx); err != nil {
+		r.fail(err)
+	}
+	err := r.server.client.Close() // first, to end any call that is waiting
+	r.background.Wait()
+	if errors.Is(err, redis.ErrClosed) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,186 @@
+package lease
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// A holding is one session's hold on one name.
+type holding struct {
+	ID      nameID `json:"id,omitempty"`
+	Index   int    `json:"index"`  // in the pool that it came from
+	Ticket  int64  `json:"ticket"` // higher for each holding of this proxy
+	Session string `json:"session"`
+	Owner   string `json:"owner,omitempty"`
+}
+
+// takeArgs and takeReply are the two sides of take.lua.
+type takeArgs struct {
+	Host     string         `json:"host"`
+	Pool     string         `json:"pool"`
+	Size     int            `json:"size"`
+	Holder   holding        `json:"holder"`
+	Tried    []nameID       `json:"tried,omitempty"`
+	Takeover bool           `json:"takeover"`
+	From     int            `json:"from"`
+	IDs      []nameID       `json:"ids,omitempty"`
+	Located  map[nameID]int `json:"located,omitempty"`
+}
+
+type takeReply struct {
+	Taken     nameID   `json:"taken"`
+	Index     int      `json:"index"`
+	Ousted    *ousted  `json:"ousted"`
+	Feed      *int     `json:"feed"`
+	Locate    []nameID `json:"locate"`
+	Contested bool     `json:"contested"`
+	Again     bool     `json:"again"`
+}
+
+type redisClaim struct {
+	store         *Redis
+	host, session string
+	held          *holding
+	tried         []nameID
+}
+
+func (c *redisClaim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (string, bool) {
+	c.giveUp(newsDeclined)
+	r, owner := c.store, rule.Owner(facts)
+	takeover := owner != "" && rule.Takeover && r.hooks.End != nil && len(c.tried) == 0
+	if !r.shared() {
+		if takeover {
+			c.oustAlone(pool, owner)
+		}
+		c.takeAlone(pool, owner)
+	} else if err := c.takeShared(pool, owner, takeover); err != nil {
+		r.fail(err)
+		c.takeAlone(pool, owner)
+	}
+	if c.held == nil {
+		return "", false
+	}
+	c.tried = append(c.tried, c.held.ID)
+	name, _ := c.held.ID.split()
+	return name, true
+}
+
+// takeShared sets c.held to the name that the server picks, if it has one.
+func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) error {
+	r := c.store
+	args := takeArgs{
+		Host:    c.host,
+		Pool:    fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q%s", c.host, pool))),
+		Size:    pool.Len(),
+		Tried:   c.tried,
+		Located: map[nameID]int{},
+	}
+	for limit := time.Now().Add(takeoverWait); ; {
+		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Owner: owner}
+		args.Takeover = takeover && time.Now().Before(limit)
+		reply, err := r.askForName(args, pool)
+		if reply.Contested {
+			time.Sleep(takeoverPoll)
+			continue
+		}
+		if err != nil || reply.Taken == "" {
+			return err
+		}
+		h := args.Holder
+		h.ID, h.Index = reply.Taken, reply.Index
+		inherited := false
+		if reply.Ousted != nil {
+			if inherited, err = r.inherit(h, *reply.Ousted, limit); err != nil {
+				return err
+			} else if !inherited {
+				continue
+			}
+		}
+		if r.adopt(&h) {
+			if c.held = &h; inherited {
+				time.Sleep(takeoverGrace)
+			}
+			return nil
+		}
+		args.Tried = append(args.Tried, h.ID)
+	}
+}
+
+// askForName runs take.lua, and answers its questions until it has decided.
+func (r *Redis) askForName(args takeArgs, pool policy.Pool) (takeReply, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), redisPatience)
+	defer cancel()
+	if err := r.flush(ctx); err != nil {
+		return takeReply{}, err
+	}
+	for {
+		var reply takeReply
+		text, err := runScript(ctx, r.server, r.server.take, args, (*redis.Cmd).Text)
+		if err == nil {
+			err = json.Unmarshal([]byte(text), &reply)
+		}
+		if err != nil || reply.Feed == nil && reply.Locate == nil && !reply.Again {
+			return reply, err
+		}
+		if args.IDs = nil; reply.Feed != nil {
+			args.From = *reply.Feed
+			for i := args.From; i < min(args.From+redisBatch, pool.Len()); i++ {
+				args.IDs = append(args.IDs, newNameID(pool.Name(i), args.Host))
+			}
+		}
+		for _, id := range reply.Locate {
+			name, _ := id.split()
+			index, ok := pool.Index(name)
+			if !ok {
+				index = -1
+			}
+			args.Located[id] = index
+		}
+	}
+}
+
+func (r *Redis) nextTicket() int64 {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.tickets++
+	return r.tickets
+}
+
+// adopt accepts a name from the server, unless a session here has it, as after a
+// failover that lost writes. Then the new lease is turned over to that session.
+func (r *Redis) adopt(h *holding) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if holder := r.held[h.ID]; holder != nil {
+		r.tickets++
+		holder.Ticket = r.tickets
+		r.tell(*holder, newsHeld)
+		return false
+	}
+	r.held[h.ID] = h
+	return true
+}
+
+func (c *redisClaim) Rest()    { c.giveUp(newsRested) }
+func (c *redisClaim) Release() { c.giveUp(newsReleased) }
+
+func (c *redisClaim) giveUp(why news) {
+	r := c.store
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	h := c.held
+	if h == nil {
+		return
+	}
+	c.held = nil
+	delete(r.held, h.ID)
+	r.memory.note(*h, why)
+	r.tell(*h, why)
+}

@@ -1,0 +1,8 @@
+-- Makes the name whose id is args fresh, unless it is in use. Returns the state
+-- that it had, or nothing if it was fresh already.
+
+sweep()
+local e = load(args)
+if not e then return '' end
+if e.state ~= IN_USE then forget(e) end
+return e.state

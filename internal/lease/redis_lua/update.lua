@@ -1,0 +1,42 @@
+-- Applies a batch of reports on what the caller holds or has given up; an empty
+-- batch sweeps. A report may come twice, or be the first that the store hears of
+-- a name. Returns notices for the caller's sessions that were ousted.
+
+local notices = {}
+
+local function apply(report)
+  local e = load(report.id) or blank(report.id)
+  if report.news == 'recalled' and e.state then return end
+
+  if e.state == IN_USE then
+    if e.ousted and e.ousted.proxy == caller.proxy and e.ousted.ticket == report.ticket then
+      if report.news == 'held' then
+        table.insert(notices, cjson.encode({ id = e.id, session = report.session, by = e.session }))
+      else
+        e.ousted = nil
+        save(e)
+      end
+      return
+    end
+    -- Tickets rise, so a lower one is a lease that the caller no longer knows of.
+    if e.proxy ~= caller.proxy or e.ticket > report.ticket then return end
+  end
+  if e.ticket ~= report.ticket then hold(e, report) end
+
+  if report.news == 'held' then
+    redis.call('ZADD', key('state', IN_USE), now + caller.leaseTime, e.id)
+  elseif report.news == 'returned' and e.ousted then
+    e.proxy, e.ticket, e.session, e.ousted = e.ousted.proxy, e.ousted.ticket, e.ousted.session, nil
+    save(e)
+  elseif report.news == 'declined' then
+    free(e, e.former.owner, e.former.rank, e.former.since)
+  elseif report.news == 'rested' then
+    move(e, RESTING, e.former.owner, now + caller.restTime)
+  else
+    free(e, report.owner)
+  end
+end
+
+for _, report in ipairs(args) do apply(report) end
+if #args == 0 then sweep() end
+return notices

@@ -1,0 +1,185 @@
+package lease
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/tls"
+	_ "embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/redis/go-redis/v9"
+	"github.com/redis/go-redis/v9/logging"
+	"github.com/redis/go-redis/v9/maintnotifications"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// The scripts. Each runs with ledgerLua in front of it.
+var (
+	//go:embed redis_lua/ledger.lua
+	ledgerLua string
+	//go:embed redis_lua/join.lua
+	joinLua string
+	//go:embed redis_lua/take.lua
+	takeLua string
+	//go:embed redis_lua/update.lua
+	updateLua string
+	//go:embed redis_lua/release.lua
+	releaseLua string
+)
+
+var errRedisFormat = errors.New("this version reads only format 1, and has changed nothing; upgrade tn5250proxy, or give it another prefix")
+
+// A nameID is a device name, a space and the name of its host.
+type nameID string
+
+func newNameID(name, host string) nameID { return nameID(name + " " + host) }
+
+func (id nameID) split() (name, host string) {
+	name, host, _ = strings.Cut(string(id), " ")
+	return name, host
+}
+
+// A redisEntry is what the server keeps about a name, as far as Go reads it.
+type redisEntry struct {
+	ID      nameID  `json:"id"`
+	State   State   `json:"state"`
+	Session string  `json:"session"`
+	Owner   string  `json:"owner"`
+	Since   int64   `json:"since"` // Unix milliseconds
+	Ousted  *ousted `json:"ousted"`
+}
+
+// A redisServer is one proxy's connection to the server, and its scripts.
+type redisServer struct {
+	settings *policy.Redis
+	proxy    string // stands for this process
+	client   *redis.Client
+	epoch    atomic.Pointer[string] // as of the last join; nil before it
+
+	joinScript, take, update, release *redis.Script
+}
+
+func newRedisServer(settings *policy.Redis, proxy string) *redisServer {
+	logging.Disable() // or the library writes to standard error, amid the log
+	return &redisServer{
+		settings:   settings,
+		proxy:      proxy,
+		client:     newRedisClient(settings),
+		joinScript: redis.NewScript(ledgerLua + joinLua),
+		take:       redis.NewScript(ledgerLua + takeLua),
+		update:     redis.NewScript(ledgerLua + updateLua),
+		release:    redis.NewScript(ledgerLua + releaseLua),
+	}
+}
+
+// newRedisClient returns a client that never retries: a take must not run twice,
+// and the store has its own answer to a failure.
+func newRedisClient(s *policy.Redis) *redis.Client {
+	const connections = 8
+	dial := (&net.Dialer{}).DialContext
+	if s.TLS != nil {
+		dial = (&tls.Dialer{Config: s.TLS}).DialContext
+	}
+	if len(s.Sentinels) > 0 {
+		return redis.NewFailoverClient(&redis.FailoverOptions{
+			MasterName: s.Address, SentinelAddrs: slices.Clone(s.Sentinels), SentinelPassword: s.SentinelPassword.Reveal(),
+			DB: s.Database, Username: s.User, Password: s.Password.Reveal(),
+			Dialer: dial, DialTimeout: redisPatience, ReadTimeout: redisPatience, ContextTimeoutEnabled: true,
+			MaxRetries: -1, DialerRetries: 1, PoolSize: connections, Protocol: 2, DisableIdentity: true,
+		})
+	}
+	return redis.NewClient(&redis.Options{
+		Addr: s.Address,
+		DB:   s.Database, Username: s.User, Password: s.Password.Reveal(),
+		Dialer: dial, DialTimeout: redisPatience, ReadTimeout: redisPatience, ContextTimeoutEnabled: true,
+		MaxRetries: -1, DialerRetries: 1, PoolSize: connections, Protocol: 2, DisableIdentity: true,
+		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
+	})
+}
+
+func (s *redisServer) key(name string) string { return s.settings.Prefix + ":" + name }
+
+// runScript calls a script with args as JSON, and returns its reply through read.
+func runScript[Args, Reply any](ctx context.Context, s *redisServer, script *redis.Script, args Args, read func(*redis.Cmd) (Reply, error)) (reply Reply, _ error) {
+	caller := struct {
+		Prefix        string  `json:"prefix"`
+		Proxy         string  `json:"proxy"`
+		Epoch         *string `json:"epoch,omitempty"`
+		LeaseTime     int64   `json:"leaseTime"`
+		RestTime      int64   `json:"restTime"`
+		MaxRemembered int     `json:"maxRemembered"`
+	}{s.settings.Prefix, s.proxy, s.epoch.Load(), s.settings.LeaseTime.Milliseconds(), restTime.Milliseconds(), maxRemembered}
+	if script == s.joinScript {
+		caller.Epoch = nil
+	} else if caller.Epoch == nil {
+		return reply, errors.New("it has not been reached yet")
+	}
+	callerJSON, callerErr := json.Marshal(caller)
+	argsJSON, argsErr := json.Marshal(args)
+	if err := errors.Join(callerErr, argsErr); err != nil {
+		return reply, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, redisPatience)
+	defer cancel()
+	reply, err := read(script.Run(ctx, s.client, []string{s.key("meta")}, callerJSON, argsJSON))
+	return reply, s.explain(err)
+}
+
+// join checks the store's format, and reports whether it is the store of the last
+// join rather than an emptied one.
+func (s *redisServer) join(ctx context.Context) (same bool, _ error) {
+	epoch, err := runScript(ctx, s, s.joinScript, rand.Text(), (*redis.Cmd).Text)
+	if err != nil {
+		return false, err
+	}
+	last := s.epoch.Swap(&epoch)
+	return last != nil && *last == epoch, nil
+}
+
+// listen passes on the notices for this proxy until ctx is done. One that is lost
+// comes again with the next renewal.
+func (s *redisServer) listen(ctx context.Context, deliver func(notice string)) {
+	subscription := s.client.Subscribe(ctx, s.key("proxy:"+s.proxy))
+	defer subscription.Close()
+	for messages := subscription.Channel(); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case m, ok := <-messages:
+			if !ok {
+				return
+			}
+			deliver(m.Payload)
+		}
+	}
+}
+
+// explain puts the library's error, if any, in words that are fit for the log.
+func (s *redisServer) explain(err error) error {
+	if err == nil {
+		return nil
+	}
+	// A server quotes the arguments of a command that it lacks, even of AUTH.
+	text, _, _ := strings.Cut(err.Error(), ", with args beginning with")
+	switch code, rest, _ := strings.Cut(text, " "); {
+	case code == "FORMAT":
+		return fmt.Errorf("its data is in format %.10q; %w", rest, errRedisFormat)
+	case code == "EMPTIED":
+		return errors.New("it has lost its data")
+	case errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded):
+		return fmt.Errorf("no answer within %v", redisPatience)
+	}
+	return errors.New(text)
+}
+
+func (s *redisServer) named(err error) error {
+	return fmt.Errorf("leases in Redis at %s: %w", s.settings.Address, err)
+}

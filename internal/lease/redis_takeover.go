@@ -1,0 +1,101 @@
+package lease
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// takeoverPoll is how often an heir looks whether the old session has ended.
+const takeoverPoll = 10 * time.Millisecond
+
+// ousted is a session that has lost its name, and has yet to end.
+type ousted struct {
+	Proxy   string `json:"proxy"`
+	Session string `json:"session"`
+}
+
+// A notice tells a proxy that one of its sessions is ousted.
+type notice struct {
+	ID      nameID `json:"id"`
+	Session string `json:"session"`
+	By      string `json:"by"`
+}
+
+func (r *Redis) hear(text string) {
+	var n notice
+	if json.Unmarshal([]byte(text), &n) == nil && r.hooks.End != nil {
+		r.makeWay(n)
+	}
+}
+
+func (r *Redis) makeWay(n notice) {
+	name, _ := n.ID.split()
+	r.hooks.End(n.Session, takeoverReason(name, n.By))
+}
+
+// inherit waits for the session that heir has ousted to end. If it has not by the
+// limit, it gets its name back.
+func (r *Redis) inherit(heir holding, from ousted, limit time.Time) (ok bool, _ error) {
+	if from.Proxy == r.server.proxy {
+		r.makeWay(notice{heir.ID, from.Session, heir.Session})
+	}
+	for ; time.Now().Before(limit); time.Sleep(takeoverPoll) {
+		if e, err := r.server.entry(heir.ID); err != nil || e.Ousted == nil || *e.Ousted != from {
+			return err == nil, err
+		}
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.tell(heir, newsReturned)
+	return false, nil
+}
+
+// entry returns what the server keeps about a name, which for a fresh one is zero.
+func (s *redisServer) entry(id nameID) (e redisEntry, _ error) {
+	ctx, cancel := context.WithTimeout(context.Background(), redisPatience)
+	defer cancel()
+	text, err := s.client.HGet(ctx, s.key("names"), string(id)).Bytes()
+	if errors.Is(err, redis.Nil) {
+		return e, nil
+	}
+	if err == nil {
+		err = json.Unmarshal(text, &e)
+	}
+	return e, s.explain(err)
+}
+
+// oustAlone is a takeover in an outage. It ends the session of this proxy that has
+// owner's lowest name, which is then remembered for owner.
+func (c *redisClaim) oustAlone(pool policy.Pool, owner string) {
+	r := c.store
+	var old *holding
+	lowest := pool.Len()
+	r.mu.Lock()
+	for id, h := range r.held {
+		if name, host := id.split(); h.Owner == owner && host == c.host {
+			if i, ok := pool.Index(name); ok && i < lowest {
+				old, lowest = h, i
+			}
+		}
+	}
+	r.mu.Unlock()
+	if old == nil {
+		return
+	}
+	r.makeWay(notice{old.ID, old.Session, c.session})
+	for limit := time.Now().Add(takeoverWait); time.Now().Before(limit); time.Sleep(takeoverPoll) {
+		r.mu.Lock()
+		ended := r.held[old.ID] != old
+		r.mu.Unlock()
+		if ended {
+			time.Sleep(takeoverGrace)
+			return
+		}
+	}
+}
