@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/fnv"
 	"io/fs"
 	"os"
 	"runtime/debug"
@@ -59,10 +60,13 @@ func checkIdentity(tx *bbolt.Tx, file *os.File) error {
 	} else if info.Size() < tx.Size() {
 		return fmt.Errorf("%w (it is cut short)", errDamaged)
 	}
+	pages := newPageWalk(tx, file)
+	if !pages.soundMeta(0) || !pages.soundMeta(1) {
+		return fmt.Errorf("%w (its header fails its checksum)", errDamaged)
+	}
 	if isBlank(tx) {
 		return nil
 	}
-	pages := newPageWalk(tx, file)
 	if !pages.visit(uint64(tx.Cursor().Bucket().Root())) {
 		return errBadPage
 	}
@@ -113,6 +117,17 @@ const (
 func newPageWalk(tx *bbolt.Tx, file *os.File) *pageWalk {
 	size := int64(tx.DB().Info().PageSize)
 	return &pageWalk{tx: tx, file: file, size: uint64(size), used: make([]bool, tx.Size()/size)}
+}
+
+// soundMeta checks one of the two meta pages. bbolt would fall back on the other in
+// silence, and so lose the last commit.
+func (w *pageWalk) soundMeta(id uint64) bool {
+	const summed = 56 // bytes, which their FNV-1a follows
+	meta := make([]byte, summed+8)
+	_, err := w.file.ReadAt(meta, int64(id*w.size+pageHead))
+	sum := fnv.New64a()
+	sum.Write(meta[:summed])
+	return err == nil && sum.Sum64() == binary.NativeEndian.Uint64(meta[summed:])
 }
 
 func (w *pageWalk) visitBucket(b *bbolt.Bucket) bool {

@@ -1,7 +1,11 @@
 package lease
 
 import (
+	"cmp"
+	"fmt"
 	"math/rand/v2"
+	"net/netip"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -97,4 +101,73 @@ func TestRestingNameIsTheLastResortUntilItWakes(t *testing.T) {
 		time.Sleep(restTime)
 		next("A1")
 	})
+}
+
+// TestStickyAgainstModel compares each choice with one made from the listing.
+func TestStickyAgainstModel(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		rules := []*policy.Rule{
+			newRule(t, `device: "A{01..12}", sticky: true`),
+			newRule(t, `device: ["A{08..16}", "A{01..03}"], sticky: user`),
+			newRule(t, `device: "A{05..10}"`),
+		}
+		s, rng := newSite(t, openMemory, ""), rand.New(rand.NewPCG(3, 4))
+		var open []*visit
+		for range 5000 {
+			time.Sleep(time.Second)
+			if len(open) > rng.IntN(20) {
+				i := rng.IntN(len(open))
+				leave(open[i])
+				open = slices.Delete(open, i, i+1)
+				continue
+			}
+			s.rule = rules[rng.IntN(len(rules))]
+			client := byte(1 + rng.IntN(12))
+			facts := policy.Facts{Client: netip.AddrFrom4([4]byte{10, 0, 0, client}), User: fmt.Sprint("U", client)}
+			pool, _ := s.rule.Pool(facts)
+			leases, _ := s.List(t.Context())
+			var own, fresh, oldest string
+			since := time.Now()
+			for i := range pool.Len() {
+				name := pool.Name(i)
+				switch at := slices.IndexFunc(leases, func(l Lease) bool { return l.Name == name }); {
+				case at < 0:
+					fresh = cmp.Or(fresh, name)
+				case leases[at].State != Remembered:
+				case leases[at].Owner == s.rule.Owner(facts):
+					own = cmp.Or(own, name)
+				case leases[at].Since.Before(since):
+					oldest, since = name, leases[at].Since
+				}
+			}
+			open = append(open, s.gets(int(client), cmp.Or(own, fresh, oldest)))
+		}
+	})
+}
+
+func TestInventedUsersAreForgotten(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, openMemory, `device: "{user}", sticky: user`)
+	for i := range maxRemembered + 10 {
+		s.arrive(1 + i).Release()
+	}
+	h := s.Store.(*Table).host(prod.Name)
+	if n := max(len(h.taken), len(h.owners), len(h.cursors)); n != maxRemembered || h.taken["U10"] != nil || h.taken["U11"] == nil {
+		t.Errorf("%d are kept, want the latest %d", n, maxRemembered)
+	}
+}
+
+func TestCursorsCanStartAgain(t *testing.T) {
+	s := newSite(t, openMemory, `device: "A{1..3}", sticky: true`)
+	a, b := s.gets(1, "A1"), s.gets(2, "A2")
+	leave(b)
+	h := s.Store.(*Table).host(prod.Name)
+	h.passed += maxPassed
+	s.gets(3, "A3")
+	leave(a)
+	s.gets(4, "A2")
+	s.gets(5, "A1")
+	if h.passed != 3 {
+		t.Errorf("the cursors hold %d names, want 3", h.passed)
+	}
 }
