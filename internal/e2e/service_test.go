@@ -15,6 +15,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/simhost"
 	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
 )
 
@@ -48,6 +49,23 @@ func TestDrain(t *testing.T) {
 			p.wait("session.end", 1)
 			p.wait("server.stop", 1).want(t, "outcome", tt.outcome, "ended", tt.ended)
 		})
+	}
+}
+
+func TestStopFlushesCapturesAndJobs(t *testing.T) {
+	t.Parallel()
+	dir, data := t.TempDir(), simhost.TextJob("INVOICE 17")
+	p, l := relay(t, fmt.Sprintf("limits: {drain: 10ms}\nspool: {dir: %q}\nrules: [{capture: true}]", dir))
+	l.beginJob("PRT01", data)
+	p.signal(syscall.SIGTERM)
+	testkit.Eventually(t, "the exit", p.exited)
+
+	p.wait("printer.job", 1).want(t, "status", "interrupted")
+	if text := onlySpooled(t, dir, "txt"); !strings.Contains(text, "INVOICE 17") {
+		t.Errorf("the job reads %q", text)
+	}
+	if !strings.Contains(captured(t, p.wait("capture.end", 1).get("file")), string(data)) {
+		t.Error("the capture lacks the job")
 	}
 }
 
