@@ -3,6 +3,7 @@ package policy
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net/netip"
 	"regexp"
 	"slices"
@@ -161,6 +162,9 @@ func (r *mapReader) readEntry(row []textfile.Cell) {
 		}
 		variable := r.header[i]
 		text, ok := parsedCell(r, row[i], variable, func(text string) (string, error) { return canonicalValue(variable, text) })
+		if slices.Contains([]string{"NULL", "NAN", "NONE", "NA"}, text) {
+			r.warnf(row[i], "%s is sent as the name %s; leave the cell empty if it has no value", variable, text)
+		}
 		if ok {
 			entry.Set = append(entry.Set, Assignment{Name: variable, value: template{{text: text}}})
 		}
@@ -238,11 +242,25 @@ func parseDeviceName(text string) (string, error) {
 // canonicalValue gives one spelling to all the ways of writing a value.
 func canonicalValue(name, text string) (string, error) {
 	v, _ := decode.LookupVariable(name)
-	value, err := v.Parse(text)
+	value, err := v.Parse(wholeNumber(text))
 	if err != nil && name == decode.VarUser {
 		err = fmt.Errorf("%w; if the column is a note and not the profile to send, rename it", err)
 	}
 	return v.Format(value), err
+}
+
+// Exports write 37 as 37.0 or 3.70E+01. Three decimals are left alone: 1.000 may
+// be a thousand.
+var floatSyntax = regexp.MustCompile(`^\d+([.,]0{1,2}|([.,]\d+)?[Ee]\+?\d+)$`)
+
+// wholeNumber returns text as an integer, if it is one that is written as a float.
+func wholeNumber(text string) string {
+	if floatSyntax.MatchString(text) {
+		if f, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64); err == nil && f == math.Trunc(f) && f <= math.MaxUint16 {
+			return strconv.Itoa(int(f))
+		}
+	}
+	return text
 }
 
 // An address whose dots were taken for thousands marks is saved as 10020000007,

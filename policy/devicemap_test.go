@@ -87,6 +87,15 @@ func TestDeviceMapAsSaved(t *testing.T) {
 	}
 }
 
+func TestDeviceMapNumbers(t *testing.T) {
+	for cell, want := range map[string]string{"037": "37", "37.0": "37", "37,00": "37", "1.141E+03": "1141", "1.000": "", "37.5": "", "3.75E+01": ""} {
+		m, problems := readMap("client;device;CODEPAGE\n::1;A;" + cell)
+		if got := m.Row("A").cell("CODEPAGE"); got != want || problems.failed() != (want == "") {
+			t.Errorf("%s: got %q, %v, want %q", cell, got, problems, want)
+		}
+	}
+}
+
 func TestDeviceMapProblems(t *testing.T) {
 	const head = "client,device\n"
 	for text, want := range map[string]string{
@@ -120,6 +129,7 @@ func TestDeviceMapProblems(t *testing.T) {
 		"client,device,IBMTICKET\n::1,A,hunter2":        "IBMTICKET cannot be a column",
 		"client,device,IBMCURLB\n::1,A,X":               `m.csv:1:3: warning: column "IBMCURLB" is ignored; did you mean IBMCURLIB?`,
 		"client,device,Assoc Prt\n::1,A,X":              "did you mean IBMASSOCPRT?",
+		"client,device,IBMCURLIB\n::1,A,NULL":           "m.csv:2:3: warning: IBMCURLIB is sent as the name NULL",
 		"client,device,CODEPAGE\n::1,A,x":               `m.csv:2:3: CODEPAGE: "X" is not a number`,
 		"client,device,User\n::1,A,night shift":         "if the column is a note",
 		"client,device,USER\n::1,A,X\n::1,B,":           "m.csv:3:3: USER differs from line 2",
