@@ -45,6 +45,10 @@ rules:
       IBMMSGQNAME: QSYSOPR
       IBMMSGQLIB: "*LIBL"
 
+  # Terminals that a spreadsheet lists, under "client" and "device", get its names.
+  # - name: listed
+  #   device_map: devices.csv
+
   # A kiosk is signed on with a password that it never sees.
   # - name: kiosk
   #   match: {client: 10.20.0.50}
@@ -56,6 +60,8 @@ rules:
       client: [10.20.0.0/16, 10.21.0.10-10.21.0.99]   # in a list, any value
       kind: display
     device: WH{001..250}
+    sticky: true                 # an address gets the name that it had; or user, or cert
+    # takeover: true             # and ends the session that still holds it
     set:                         # whatever the client sent
       IBMCURLIB: WHLIB
     default:
@@ -91,6 +97,9 @@ capture:                         # for rules that say capture: true; these are t
   max_file_size: 100MB           # a session's capture ends there; the session goes on
   max_size: 1GB                  # the oldest files make room
   max_age: 30d
+
+# leases:                        # a change needs a restart
+#   file: names.db               # keeps sticky names through a restart
 
 # spool:                         # keeps a copy of every print job
 #   dir: spool                   # a change needs a restart
