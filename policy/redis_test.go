@@ -2,6 +2,8 @@ package policy
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 )
@@ -12,7 +14,8 @@ func parseRedis(value string) (*Policy, error) {
 
 func TestRedisSettings(t *testing.T) {
 	t.Setenv("REDIS_SECRET", "from env")
-	file := passwordFile(t, "\ufefffrom file\r\n", 0o600)
+	file := filepath.Join(t.TempDir(), "secret")
+	must(t, os.WriteFile(file, []byte("\ufefffrom file\r\n"), 0o600))
 	var previous *Redis
 	for value, want := range map[string]string{
 		`redis://r`:                       `r:6379/0 "" "" tls=false [] "" tn5250proxy 15s`,

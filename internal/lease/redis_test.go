@@ -1,0 +1,268 @@
+//go:build unix
+
+package lease
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+func redisAt(server *testkit.Redis, prefix string) *policy.Redis {
+	return &policy.Redis{Address: server.Addr, Prefix: prefix, LeaseTime: time.Minute}
+}
+
+func mustOpenRedis(tb testing.TB, settings *policy.Redis, hooks Hooks) *Redis {
+	tb.Helper()
+	r, err := OpenRedis(settings, hooks)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return r
+}
+
+// prefixedOn opens stores that share a server and nothing else. They must not
+// get by without it.
+func prefixedOn(server *testkit.Redis) opener {
+	return func(tb testing.TB, hooks Hooks) Store {
+		log := &outageLog{}
+		hooks.Observer = log
+		tb.Cleanup(func() {
+			if got := log.String(); got != "" {
+				tb.Errorf("there was an outage: %s", got)
+			}
+		})
+		return mustOpenRedis(tb, redisAt(server, rand.Text()), hooks)
+	}
+}
+
+func TestRedisStore(t *testing.T)      { testStore(t, prefixedOn(testkit.StartRedis(t))) }
+func BenchmarkRedisStore(b *testing.B) { benchmarkStore(b, prefixedOn(testkit.StartRedis(b))) }
+
+type outageLog struct {
+	mu     sync.Mutex
+	events []string
+}
+
+func (l *outageLog) Observe(_ time.Time, _ *decode.Session, e decode.Event) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if down, ok := e.(redisDown); ok {
+		l.events = append(l.events, fmt.Sprintf("down (%v)", down.cause))
+	} else {
+		l.events = append(l.events, "up")
+	}
+}
+
+func (l *outageLog) String() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return strings.Join(l.events, ", ")
+}
+
+// A sharer is one proxy's site on a shared server.
+type sharer struct {
+	*site
+	redis *Redis
+	log   outageLog
+}
+
+func share(t *testing.T, settings *policy.Redis, rule string) *sharer {
+	s := &sharer{}
+	s.site = newSite(t, func(tb testing.TB, hooks Hooks) Store {
+		hooks.Observer = &s.log
+		s.redis = mustOpenRedis(tb, settings, hooks)
+		return s.redis
+	}, rule)
+	return s
+}
+
+func (s *sharer) awaitLog(suffix string) {
+	s.tb.Helper()
+	testkit.Eventually(s.tb, "the log to end in "+suffix, func() bool { return strings.HasSuffix(s.log.String(), suffix) })
+}
+
+func (s *sharer) awaitListing(want ...string) {
+	s.tb.Helper()
+	testkit.Eventually(s.tb, fmt.Sprintf("the store to have %q", want), func() bool { return slices.Equal(s.listing(), want) })
+}
+
+func operator(t *testing.T, server *testkit.Redis) *redis.Client {
+	client := redis.NewClient(&redis.Options{Addr: server.Addr})
+	t.Cleanup(func() { client.Close() })
+	return client
+}
+
+const stickyFive = `device: "A{1..5}", sticky: true`
+
+func TestRedisTakeoverFromAnotherProxy(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	one, two := share(t, redisAt(server, "p"), stickyFive+", takeover: true"), share(t, redisAt(server, "p"), stickyFive+", takeover: true")
+	client, channel := operator(t, server), one.redis.server.key("proxy:"+one.redis.server.proxy)
+	testkit.Eventually(t, "the proxy to listen", func() bool { return client.PubSubNumSub(t.Context(), channel).Val()[channel] == 1 })
+
+	old := one.gets(1, "A1")
+	two.gets(2, "A2")
+	heir := two.gets(1, "A1")
+	if got := one.reason(old); got != takeoverReason("A1", heir.id) {
+		t.Errorf("the old session was told %q", got)
+	}
+	one.lists("A1 in use S2 address 10.0.0.1", "A2 in use S1 address 10.0.0.2")
+}
+
+func TestRedisLeasesOutliveOnlyTheirProxy(t *testing.T) {
+	t.Parallel()
+	settings := redisAt(testkit.StartRedis(t), "p")
+	settings.LeaseTime = 2 * time.Second
+	living, dying := share(t, settings, `device: "A{1..999}"`), share(t, settings, `device: "B{1..2}", sticky: true`)
+	const many = 2*redisBatch + 1
+	living.fill(many)
+	dying.gets(1, "B1")
+	dying.redis.stop()
+	testkit.Eventually(t, "the dead proxy's lease to end", func() bool {
+		return slices.Contains(living.listing(), "B1 remembered address 10.0.0.1")
+	})
+	if n, err := living.InUse(t.Context(), prod.Name, newPool(t, `"A{1..999}"`)); n != many || err != nil {
+		t.Errorf("%d of the older leases were renewed (%v), want %d", n, err, many)
+	}
+}
+
+func TestRedisOutage(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct{ begin, end func(*testkit.Redis) }{
+		"killed":  {(*testkit.Redis).Kill, (*testkit.Redis).Start},
+		"stopped": {func(r *testkit.Redis) { r.Signal(syscall.SIGSTOP) }, func(r *testkit.Redis) { r.Signal(syscall.SIGCONT) }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			server := testkit.StartRedis(t)
+			settings := redisAt(server, "p")
+			settings.LeaseTime = 2 * time.Second
+			s := share(t, settings, stickyFive+", takeover: true")
+			s.gets(1, "A1")
+			leaving := s.gets(2, "A2")
+			leave(s.gets(3, "A3"))
+			c.begin(server)
+			s.gets(4, "A5")
+			leave(leaving, s.gets(3, "A3"))
+			s.gets(1, "A1") // a takeover
+			refused := s.gets(5, "A4")
+			if got := []string{refused.again(), refused.again(), refused.again()}; !slices.Equal(got, []string{"A2", "A3", ""}) {
+				t.Errorf("the next names were %q", got)
+			}
+			c.end(server)
+			s.awaitLog("up")
+			// A take that the stopped server runs late leaves a name to run out.
+			testkit.Eventually(t, "two names in use", func() bool {
+				n, _ := s.InUse(t.Context(), prod.Name, newPool(t, `"A{1..5}"`))
+				return n == 2
+			})
+			got := s.listing()
+			for _, want := range []string{"A1 in use S6 address 10.0.0.1", "A2 remembered address 10.0.0.2", "A3 remembered address 10.0.0.3", "A5 in use S4 address 10.0.0.4"} {
+				if !slices.Contains(got, want) {
+					t.Errorf("the store has %q, without %q", got, want)
+				}
+			}
+			if got := s.log.String(); strings.Count(got, "down") != 1 {
+				t.Errorf("the log has %s", got)
+			}
+		})
+	}
+}
+
+func TestRedisDownAtTheStart(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	server.Kill()
+	s := share(t, redisAt(server, "p"), stickyFive)
+	s.gets(1, "A5")
+	if _, err := s.List(t.Context()); err == nil {
+		t.Error("a listing came from nowhere")
+	}
+	server.Start()
+	s.awaitLog("refused), up")
+	s.gets(2, "A1")
+	s.lists("A1 in use S2 address 10.0.0.2", "A5 in use S1 address 10.0.0.1")
+}
+
+func TestRedisEmptied(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	s := share(t, redisAt(server, "p"), stickyFive)
+	s.gets(1, "A1")
+	leave(s.gets(2, "A2"))
+	want := s.listing()
+	operator(t, server).FlushAll(t.Context())
+	s.awaitLog("down (it has lost its data), up")
+	s.lists(want...)
+}
+
+func TestRedisLostWrites(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	s, client := share(t, redisAt(server, "p"), stickyFive), operator(t, server)
+	s.gets(1, "A1")
+	client.Del(t.Context(), slices.DeleteFunc(client.Keys(t.Context(), "*").Val(), func(key string) bool { return key == "p:meta" })...)
+	s.gets(2, "A2")
+	s.awaitListing("A1 in use S1 address 10.0.0.1", "A2 in use S2 address 10.0.0.2")
+}
+
+func TestRedisKeepsNothingOfUnusedPools(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	s := share(t, redisAt(server, "p"), `device: "{user}X{1..300}"`)
+	leave(s.fill(20)...)
+	s.lists()
+	if keys := operator(t, server).Keys(t.Context(), "*").Val(); !slices.Equal(keys, []string{"p:meta"}) {
+		t.Errorf("the keys are %q", keys)
+	}
+}
+
+func TestRedisPoolsOverlap(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, prefixedOn(testkit.StartRedis(t)), `device: "A{1..600}"`)
+	wide := s.rule
+	visits := s.fill(599)
+	s.rule = newRule(t, `device: ["A{2..600}", A2, A1]`)
+	last := s.gets(0, "A600")
+	s.gets(0, "")
+	leave(visits[slices.IndexFunc(visits, func(v *visit) bool { return v.name == "A1" })])
+	s.gets(0, "A1")
+	s.rule = wide
+	s.gets(0, "")
+	leave(last)
+	s.gets(0, "A600")
+}
+
+func TestRedisNewerFormatIsLeftAlone(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	running, client := share(t, redisAt(server, "p"), stickyFive), operator(t, server)
+	client.HSet(t.Context(), "p:meta", "format", 2)
+	before := client.HGetAll(t.Context(), "p:meta").Val()
+
+	if _, err := OpenRedis(redisAt(server, "p"), Hooks{}); !errors.Is(err, errRedisFormat) || !strings.Contains(err.Error(), `format "2"`) {
+		t.Errorf("opening gave %v", err)
+	}
+	leave(running.gets(1, "A5"))
+	running.awaitLog("another prefix)")
+	running.redis.rejoin(context.WithoutCancel(t.Context()))
+	if client.DBSize(t.Context()).Val() != 1 || !maps.Equal(client.HGetAll(t.Context(), "p:meta").Val(), before) {
+		t.Error("the store was changed")
+	}
+}
