@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -333,6 +334,7 @@ func benchmarkStore(b *testing.B, open opener) {
 			b.Run(fmt.Sprintf("%s/%d", kind.name, size), func(b *testing.B) {
 				s := newSite(b, open, fmt.Sprintf(`device: "A{1..%d}"%s`, size, kind.keys))
 				kind.fill(s, size)
+				s.settle()
 				for i := 0; b.Loop(); i++ {
 					v := s.arrive(kind.client(i, size))
 					if v.name == "" {
@@ -351,4 +353,16 @@ func (s *site) fill(n int) (visits []*visit) {
 		visits = append(visits, s.crowd(min(100, n-len(visits)), func(i int) int { return len(visits) + i })...)
 	}
 	return visits
+}
+
+// settle waits until what fill left to do is done, so that it is not timed.
+func (s *site) settle() {
+	if t, ok := s.Store.(*Table); ok && t.ledger != nil {
+		t.ledger.mu.Lock()
+		written := t.ledger.written
+		t.ledger.nudge()
+		t.ledger.mu.Unlock()
+		<-written
+	}
+	runtime.GC()
 }
