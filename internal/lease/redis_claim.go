@@ -117,8 +117,12 @@ func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) e
 func (r *Redis) askForName(args takeArgs, pool policy.Pool) (takeReply, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), redisPatience)
 	defer cancel()
-	if err := r.flush(ctx); err != nil {
-		return takeReply{}, err
+	// The server should know what was just given up, but a session does not wait
+	// behind thousands that ended at once.
+	if r.backlog() <= 2*redisBatch {
+		if err := r.flush(ctx); err != nil {
+			return takeReply{}, err
+		}
 	}
 	for {
 		var reply takeReply

@@ -39,6 +39,10 @@ func (r *Redis) tell(h holding, n news) {
 	if len(r.unsent) < maxUnsent {
 		r.unsent = append(r.unsent, report{h, n})
 	}
+	r.nudge()
+}
+
+func (r *Redis) nudge() {
 	select {
 	case r.wake <- struct{}{}:
 	default:
@@ -52,7 +56,7 @@ func (r *Redis) maintain(ctx context.Context) {
 	renewal := time.NewTicker(r.server.settings.LeaseTime / 4)
 	defer renewal.Stop()
 	for {
-		step := r.flush
+		step := r.flushBatch // only one, so that a backlog holds up no renewal
 		select {
 		case <-ctx.Done():
 			return
@@ -60,7 +64,7 @@ func (r *Redis) maintain(ctx context.Context) {
 		case <-renewal.C:
 			step = r.renew
 		case <-check.C:
-			if step = r.catchUp; !r.shared() {
+			if step = r.sweep; !r.shared() {
 				r.rejoin(ctx)
 			}
 		}
@@ -72,40 +76,55 @@ func (r *Redis) maintain(ctx context.Context) {
 	}
 }
 
-// flush sends the queued reports.
+// flush sends the reports that are queued now.
 func (r *Redis) flush(ctx context.Context) error {
-	r.mu.Lock()
-	waiting := len(r.unsent)
-	r.mu.Unlock()
-	for ; waiting > 0; waiting -= redisBatch {
-		err := r.inTurn(ctx, func() error {
-			r.mu.Lock()
-			batch := r.unsent[:min(len(r.unsent), redisBatch)]
-			r.mu.Unlock()
-			if len(batch) == 0 { // another caller was first
-				return nil
-			}
-			if err := r.send(ctx, batch); err != nil {
-				return err
-			}
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			r.unsent = r.unsent[len(batch):]
-			return nil
-		})
-		if err != nil {
+	for waiting := r.backlog(); waiting > 0; waiting -= redisBatch {
+		if err := r.flushBatch(ctx); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// catchUp is flush, and then has the server free what is overdue.
+func (r *Redis) backlog() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.unsent)
+}
+
+// flushBatch sends the oldest reports, and leaves the rest to maintain.
+func (r *Redis) flushBatch(ctx context.Context) error {
+	if r.backlog() == 0 {
+		return nil
+	}
+	return r.inTurn(ctx, func() error {
+		r.mu.Lock()
+		batch := r.unsent[:min(len(r.unsent), redisBatch)]
+		r.mu.Unlock()
+		if len(batch) == 0 { // another caller was first
+			return nil
+		}
+		if err := r.send(ctx, batch); err != nil {
+			return err
+		}
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.unsent = r.unsent[len(batch):]; len(r.unsent) > 0 {
+			r.nudge()
+		}
+		return nil
+	})
+}
+
+// sweep has the server free what is overdue.
+func (r *Redis) sweep(ctx context.Context) error { return r.send(ctx, []report{}) }
+
+// catchUp is flush and then sweep.
 func (r *Redis) catchUp(ctx context.Context) error {
 	if err := r.flush(ctx); err != nil {
 		return err
 	}
-	return r.send(ctx, []report{})
+	return r.sweep(ctx)
 }
 
 // renew extends the lease of every name that is held, or makes one if the server

@@ -334,6 +334,7 @@ func benchmarkStore(b *testing.B, open opener) {
 			b.Run(fmt.Sprintf("%s/%d", kind.name, size), func(b *testing.B) {
 				s := newSite(b, open, fmt.Sprintf(`device: "A{1..%d}"%s`, size, kind.keys))
 				kind.fill(s, size)
+				s.listing() // so that the store has caught up
 				s.settle()
 				for i := 0; b.Loop(); i++ {
 					v := s.arrive(kind.client(i, size))
