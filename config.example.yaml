@@ -100,6 +100,7 @@ capture:                         # for rules that say capture: true; these are t
 
 # leases:                        # a change needs a restart
 #   file: names.db               # keeps sticky names through a restart
+#   # redis: redis://10.0.0.7    # or shares names between proxies
 
 # spool:                         # keeps a copy of every print job
 #   dir: spool                   # a change needs a restart

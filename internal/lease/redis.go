@@ -82,9 +82,13 @@ func (r *Redis) List(ctx context.Context) ([]Lease, error) {
 	}
 	var leases []Lease
 	scan := r.server.client.HScan(ctx, r.server.key("names"), 0, "", redisBatch).Iterator()
-	for scan.Next(ctx) && scan.Next(ctx) { // an id, and then its entry
+	isID := false
+	for text := range scan.Vals(ctx) {
+		if isID = !isID; isID { // ids and entries alternate
+			continue
+		}
 		var e redisEntry
-		if err := json.Unmarshal([]byte(scan.Val()), &e); err != nil {
+		if err := json.Unmarshal([]byte(text), &e); err != nil {
 			return nil, r.server.named(fmt.Errorf("read an entry: %w", err))
 		}
 		name, host := e.ID.split()
