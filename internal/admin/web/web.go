@@ -1,0 +1,48 @@
+// Package web holds the console's page: plain ES modules and style sheets,
+// served as they are written. The page has no data of its own, and calls the
+// admin API for all that it shows.
+package web
+
+import (
+	"embed"
+	"io/fs"
+	"net/http"
+	"path"
+	"strings"
+)
+
+//go:embed index.html static
+var files embed.FS
+
+// Handler serves the page at / and its parts under /static/. It needs no token.
+func Handler() http.Handler { return http.HandlerFunc(serve) }
+
+func serve(w http.ResponseWriter, r *http.Request) {
+	name := strings.TrimPrefix(r.URL.Path, "/")
+	if name == "" {
+		name = "index.html"
+	}
+	body, err := fs.ReadFile(files, name)
+	if err != nil {
+		http.NotFound(w, r)
+		return
+	}
+	w.Header().Set("Content-Type", contentType(name))
+	w.Header().Set("Cache-Control", "no-cache") // an upgrade must not leave old modules beside new
+	_, _ = w.Write(body)                        // the viewer has gone
+}
+
+// contentType does not ask package mime, which on Windows believes the registry.
+// That often calls a script text/plain, and browsers refuse such a module.
+func contentType(name string) string {
+	switch path.Ext(name) {
+	case ".js":
+		return "text/javascript; charset=utf-8"
+	case ".css":
+		return "text/css; charset=utf-8"
+	case ".svg":
+		return "image/svg+xml"
+	default:
+		return "text/html; charset=utf-8"
+	}
+}
