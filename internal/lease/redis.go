@@ -30,6 +30,7 @@ const (
 type Redis struct {
 	server *redisServer
 	hooks  Hooks
+	line   redisLine
 
 	// reporting is a lock that a context can give up on. It keeps reports in
 	// order, so that a late renewal cannot revive a lease that has ended.
@@ -53,6 +54,7 @@ func OpenRedis(settings *policy.Redis, hooks Hooks) (*Redis, error) {
 	r := &Redis{
 		server:    newRedisServer(settings, rand.Text()),
 		hooks:     hooks,
+		line:      redisLine{places: make(chan struct{}, redisCallers)},
 		reporting: make(chan struct{}, 1),
 		wake:      make(chan struct{}, 1),
 		held:      map[nameID]*holding{},

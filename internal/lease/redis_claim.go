@@ -114,8 +114,13 @@ func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) e
 }
 
 // askForName runs take.lua, and answers its questions until it has decided.
-func (r *Redis) askForName(args takeArgs, pool policy.Pool) (takeReply, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), redisPatience)
+func (r *Redis) askForName(args takeArgs, pool policy.Pool) (_ takeReply, err error) {
+	deadline, err := r.line.enter()
+	if err != nil {
+		return takeReply{}, r.server.explain(err)
+	}
+	defer func() { r.line.leave(err == nil) }()
+	ctx, cancel := context.WithDeadline(context.Background(), deadline)
 	defer cancel()
 	// The server should know what was just given up, but a session does not wait
 	// behind thousands that ended at once.
