@@ -136,6 +136,7 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 	} else if len(out.ToHost) > 0 && s.decoder != nil {
 		s.decoder.Feed(now, decode.Client, out.ToHost)
 	}
+	s.publish()
 	if s.ticker == nil && s.filter.Waiting() {
 		s.ticker = time.AfterFunc(rewrite.TickInterval, s.tick)
 	}

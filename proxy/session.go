@@ -30,6 +30,8 @@ type session struct {
 	tasks atomic.Int32                      // goroutines at work; the last one ends the session
 	end   atomic.Pointer[decode.SessionEnd] // the first cause given
 
+	published atomic.Pointer[decode.Session] // a copy of info, for those who cannot wait for mu
+
 	mu      sync.Mutex // guards the rest, and orders the session's events
 	info    decode.Session
 	filter  filter
@@ -80,6 +82,7 @@ func (s *session) open(socket *net.TCPConn) {
 func (s *session) begin(now time.Time, a *arrival, out *rewrite.Output) {
 	s.info.Client, s.info.Cert, s.info.Listener = a.client.String(), a.cert, s.listener.Name
 	s.info.Host, s.info.CCSID = a.addresses[0], a.host.CCSID
+	s.publish()
 	s.emit(now, &decode.SessionStart{})
 
 	facts := policy.Facts{Client: a.client.Addr().WithZone(""), Listener: s.listener.Name, Cert: a.cert}
@@ -187,6 +190,7 @@ func (s *session) close() {
 	end := s.end.Load()
 	end.ClientBytes, end.HostBytes = s.legs[decode.Client].received.Load(), s.legs[decode.Host].received.Load()
 	end.Duration = now.Sub(s.started)
+	s.published.Store(nil)
 	s.emit(now, end)
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -47,7 +48,7 @@ func openingOf(p []byte) opening {
 type watch struct {
 	timer      *time.Timer
 	since      time.Duration // from the session's start to the host's accept
-	lastHeard  time.Duration // from the session's start
+	lastHeard  atomic.Int64  // a duration from the session's start; read without the lock
 	openings   [2]opening    // by decode.Side
 	hinted     bool          // the host has been suspected of TLS
 	distrusted bool          // the listener takes PROXY headers, but not from this sender
@@ -55,14 +56,14 @@ type watch struct {
 
 func (s *session) startWatch(now time.Time) {
 	s.watch.since = now.Sub(s.started)
-	s.watch.lastHeard = s.watch.since
+	s.watch.lastHeard.Store(int64(s.watch.since))
 	s.watch.timer = time.AfterFunc(min(greetingTime, s.policy.Limits.Handshake, cmp.Or(s.listener.IdleTimeout, never)), s.look)
 }
 
 // heard notes bytes from one side, before the filter gets them.
 func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
 	w := &s.watch
-	w.lastHeard = now.Sub(s.started)
+	w.lastHeard.Store(int64(now.Sub(s.started)))
 	if w.openings[from] != silence {
 		return
 	}
@@ -100,7 +101,7 @@ func (s *session) look() {
 		w, age := &s.watch, now.Sub(s.started)
 		next := s.lookForVanishedPeer()
 		if limit := s.listener.IdleTimeout; limit > 0 {
-			if next = min(next, w.lastHeard+limit-age); next <= 0 {
+			if next = min(next, time.Duration(w.lastHeard.Load())+limit-age); next <= 0 {
 				s.abort(decode.Stopped, fmt.Sprintf("The session was idle for %v (idle_timeout).", limit))
 				return
 			}

@@ -1,0 +1,45 @@
+package proxy
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// A Status is a live session at one moment.
+type Status struct {
+	decode.Session
+	Started     time.Time
+	LastActive  time.Time // when either side last sent anything
+	ClientBytes int64     // sent by the client
+	HostBytes   int64     // sent by the host
+}
+
+// Sessions returns the sessions between their first event and their last, oldest
+// first. It waits for none of them, so it also lists one that is stalled.
+func (s *Server) Sessions() []Status {
+	live := s.liveSessions()
+	slices.SortFunc(live, func(a, b *session) int { return a.started.Compare(b.started) })
+	all := make([]Status, 0, len(live))
+	for _, sess := range live {
+		if info := sess.published.Load(); info != nil {
+			all = append(all, Status{
+				Session:     *info,
+				Started:     sess.started,
+				LastActive:  sess.started.Add(time.Duration(sess.watch.lastHeard.Load())),
+				ClientBytes: sess.legs[decode.Client].received.Load(),
+				HostBytes:   sess.legs[decode.Host].received.Load(),
+			})
+		}
+	}
+	return all
+}
+
+// publish makes a change to the session's info visible to [Server.Sessions]. The
+// caller holds the session's lock.
+func (s *session) publish() {
+	if last := s.published.Load(); last == nil || *last != s.info {
+		s.published.Store(new(s.info))
+	}
+}
