@@ -23,6 +23,7 @@ type Policy struct {
 	Capture   Capture
 	Spool     Spool
 	Leases    Leases
+	Admin     Admin
 	Warnings  Problems
 
 	sources sources
@@ -97,6 +98,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 			{key: "capture", read: l.capture},
 			{key: "spool", read: l.spool},
 			{key: "leases", read: l.leases},
+			{key: "admin", read: l.admin},
 		})
 	}
 	problems := l.problems.sorted()

@@ -226,5 +226,5 @@ func restartReasons(running, next *Policy) []string {
 	if running.Log.Format != next.Log.Format {
 		reasons = append(reasons, "log.format changed")
 	}
-	return reasons
+	return append(reasons, running.Admin.restartReasons(next.Admin)...)
 }

@@ -1,0 +1,191 @@
+// Package api holds the JSON that the admin server and its clients exchange.
+// docs/api.md lists the routes.
+package api
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/spool"
+)
+
+// Error is the body of every answer with a status of 400 or more.
+type Error struct {
+	Error string `json:"error"`
+}
+
+// Health is the answer of /healthz.
+type Health struct {
+	Status string `json:"status"` // "ok" or "draining"
+}
+
+// Sessions is a list of live sessions, the newest first.
+type Sessions struct {
+	Total    int       `json:"total"`
+	Matched  int       `json:"matched"` // by the search, before the limit
+	Sessions []Session `json:"sessions"`
+}
+
+// A Session is one connection through the proxy.
+type Session struct {
+	ID           string    `json:"id"`
+	Client       string    `json:"client"`
+	Host         string    `json:"host"`
+	Listener     string    `json:"listener"`
+	Rule         string    `json:"rule"`
+	Cert         string    `json:"cert"`
+	Terminal     string    `json:"terminal"`
+	Kind         string    `json:"kind"`
+	Device       string    `json:"device"`
+	User         string    `json:"user"`
+	Started      time.Time `json:"started"`
+	LastActivity time.Time `json:"last_activity,omitzero"` // only while it is live
+	ClientBytes  int64     `json:"client_bytes"`
+	HostBytes    int64     `json:"host_bytes"`
+	End          *End      `json:"end,omitempty"`
+}
+
+// End says how a session ended.
+type End struct {
+	At       time.Time `json:"at"`
+	ClosedBy string    `json:"closed_by"`
+	Outcome  string    `json:"outcome"`
+	Reason   string    `json:"reason"`
+}
+
+// SessionDetail is a session with its history.
+type SessionDetail struct {
+	Session
+	Variables     []Variable        `json:"variables"`
+	Notes         []string          `json:"notes"`
+	Events        []json.RawMessage `json:"events"` // as in the log, the oldest first
+	EventsOmitted int               `json:"events_omitted"`
+}
+
+// A Variable is what a client asked for beside what the host got.
+type Variable struct {
+	Name   string `json:"name"`
+	Asked  string `json:"asked"`
+	Got    string `json:"got"`
+	Change Change `json:"change"`
+}
+
+// A Change is what the proxy did to a variable.
+type Change string
+
+// The changes.
+const (
+	Kept     Change = "kept"
+	Added    Change = "added"
+	Replaced Change = "replaced"
+	Removed  Change = "removed"
+)
+
+// Names is a list of the device names that are not fresh.
+type Names struct {
+	Total   int    `json:"total"`
+	Matched int    `json:"matched"`
+	Names   []Name `json:"names"`
+}
+
+// A Name is a device name on a host.
+type Name struct {
+	Host    string    `json:"host"`
+	Name    string    `json:"name"`
+	State   string    `json:"state"` // "in use", "remembered" or "resting"
+	Session string    `json:"session"`
+	Owner   string    `json:"owner"`
+	Since   time.Time `json:"since"`
+}
+
+// Pools lists how full each pool is.
+type Pools struct {
+	Pools []Pool `json:"pools"`
+}
+
+// A Pool is the names that one rule hands out on one host.
+type Pool struct {
+	Rule       string `json:"rule"`
+	Host       string `json:"host"`
+	Pattern    string `json:"pattern"`
+	Size       int    `json:"size"`
+	InUse      int    `json:"in_use"`
+	Remembered int    `json:"remembered"`
+	Resting    int    `json:"resting"`
+}
+
+// Events is a list of events as in the log, the newest first.
+type Events struct {
+	Events []json.RawMessage `json:"events"`
+}
+
+// Jobs is a list of archived print jobs, the newest first.
+type Jobs struct {
+	Enabled bool  `json:"enabled"` // whether there is an archive
+	Jobs    []Job `json:"jobs"`
+}
+
+// A Job is a print job's sidecar, and where to get its files.
+type Job struct {
+	spool.Job
+	Downloads []Download `json:"downloads"`
+}
+
+// A Download is one file of a print job.
+type Download struct {
+	Name   string `json:"name"`
+	Format string `json:"format"`
+	URL    string `json:"url"`
+}
+
+// Printers lists the printers that want attention, the longest waiting first.
+type Printers struct {
+	Printers []Printer `json:"printers"`
+}
+
+// A Printer is one that has said that it cannot go on.
+type Printer struct {
+	Session string    `json:"session"`
+	Device  string    `json:"device"`
+	Client  string    `json:"client"`
+	Since   time.Time `json:"since"`
+	Problem string    `json:"problem"`
+	Code    string    `json:"code"`
+}
+
+// Policy is the state of the policy file.
+type Policy struct {
+	Path      string     `json:"path"`
+	Loaded    time.Time  `json:"loaded"` // when the policy in force was read
+	OK        bool       `json:"ok"`     // whether the last reading succeeded
+	Failed    time.Time  `json:"failed,omitzero"`
+	Mistakes  []string   `json:"mistakes"`
+	Warnings  []string   `json:"warnings"`
+	Restart   []string   `json:"restart"`
+	Rules     int        `json:"rules"`
+	Listeners []Listener `json:"listeners"`
+	Draining  bool       `json:"draining"`
+}
+
+// A Listener is one of the policy's.
+type Listener struct {
+	Name   string `json:"name"`
+	Listen string `json:"listen"`
+	Host   string `json:"host"`
+}
+
+// A Question describes an imagined client. Only Client is needed.
+type Question struct {
+	Client   string   `json:"client"`
+	Terminal string   `json:"terminal"`
+	User     string   `json:"user"`
+	Device   string   `json:"device"`
+	Cert     string   `json:"cert"`
+	Listener string   `json:"listener"`
+	Vars     []string `json:"vars"` // each NAME=VALUE
+}
+
+// An Explanation says what the policy would do with a client.
+type Explanation struct {
+	Text string `json:"text"`
+}

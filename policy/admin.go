@@ -1,0 +1,128 @@
+package policy
+
+import (
+	"crypto/tls"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"runtime"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/textfile"
+)
+
+const shortestToken, longestToken = 16, 512
+
+// Admin says where the console, its API and the metrics are served. The zero
+// value means nowhere.
+type Admin struct {
+	Listen string      // host:port; port 0 asks for any free port
+	Token  Secret      // what callers must present
+	TLS    *tls.Config // nil for plain HTTP, which only a loopback address may have
+	Names  []string    // DNS names that a request may be addressed to, in lower case
+}
+
+func (l *loader) admin(n *yaml.Node) {
+	if isBlank(n) {
+		return
+	}
+	a := &l.policy.Admin
+	keys := l.mapping(n, "admin", []field{
+		{key: "listen", missing: "add its address, as in listen: 127.0.0.1:9250", read: func(n *yaml.Node) {
+			a.Listen, _ = parsed(l, n, listenAddress)
+		}},
+		{key: "token_file", missing: "add token_file: admin.token, and make that file with openssl rand -hex 32", read: func(n *yaml.Node) {
+			token := l.tokenFile(n)
+			a.Token = Secret{func() string { return token }}
+		}},
+		{key: "tls", read: func(n *yaml.Node) { a.TLS = l.adminTLS(n) }},
+		{key: "names", read: func(n *yaml.Node) {
+			for _, item := range l.values(n) {
+				if name, ok := parsed(l, item, parseDNSName); ok {
+					a.Names = append(a.Names, name)
+				}
+			}
+		}},
+	})
+	host, port, err := net.SplitHostPort(a.Listen)
+	if err != nil {
+		return // it has been reported
+	}
+	if a.TLS == nil && !isLoopback(host) {
+		l.errorf(keys["listen"], "other machines can reach %s, and the token would cross the network in clear; "+
+			"add tls: {cert: admin.pem, key: admin.key}, or listen on 127.0.0.1:%s", a.Listen, port)
+	}
+	for _, ln := range l.policy.Listeners {
+		if ln.Listen == a.Listen && port != "0" {
+			l.errorf(keys["listen"], "a listener has %s already; give admin a port of its own", a.Listen)
+		}
+	}
+}
+
+func isLoopback(host string) bool {
+	addr, err := netip.ParseAddr(host)
+	return err == nil && addr.IsLoopback() || strings.EqualFold(host, "localhost")
+}
+
+func parseDNSName(s string) (string, error) {
+	if !hostNameSyntax.MatchString(s) {
+		return "", fmt.Errorf("%q is not a DNS name; write it without https:// or a port, as in proxy.example.com", s)
+	}
+	return strings.ToLower(strings.TrimSuffix(s, ".")), nil
+}
+
+func (l *loader) adminTLS(n *yaml.Node) *tls.Config {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if on, isBool := parseBool(n.Value); isBool {
+		if !on {
+			return nil
+		}
+		l.errorf(n, "admin needs a certificate for TLS; write tls: {cert: admin.pem, key: admin.key}")
+		return config
+	}
+	var cert, key *yaml.Node
+	l.mapping(n, "admin's tls", []field{
+		{key: "cert", missing: "add the certificate's PEM file, as in cert: admin.pem", read: func(n *yaml.Node) { cert = n }},
+		{key: "key", missing: "add the private key's PEM file, as in key: admin.key", read: func(n *yaml.Node) { key = n }},
+	})
+	config.Certificates = l.keyPair(cert, key)
+	return config
+}
+
+func (l *loader) tokenFile(n *yaml.Node) string {
+	path, data, ok := l.file(n)
+	if !ok {
+		return ""
+	}
+	const othersRead = 0o004
+	if info, err := os.Stat(path); err == nil && runtime.GOOS != "windows" && info.Mode()&othersRead != 0 {
+		l.warnf(n, "others can read %s; run chmod o-rwx on it", path)
+	}
+	const remedy = "make one with openssl rand -hex 32"
+	text, err := textfile.Decode(data)
+	switch text = strings.TrimSpace(text); {
+	case err != nil:
+		l.errorf(n, "%s: %v", path, err)
+	case strings.Contains(text, "\n"):
+		l.errorf(n, "%s has more than one line; it must hold the token alone", path)
+	case strings.Contains(text, " ") || !isPrintableASCII(text):
+		l.errorf(n, "the token in %s has a space or a character that is not ASCII; %s", path, remedy)
+	case len(text) < shortestToken || len(text) > longestToken:
+		l.errorf(n, "the token in %s must have %d to %d characters; %s", path, shortestToken, longestToken, remedy)
+	}
+	return text
+}
+
+// restartReasons lists what next changes that a server started with a cannot take up.
+func (a Admin) restartReasons(next Admin) []string {
+	switch {
+	case a.Listen != next.Listen:
+		return []string{"admin.listen changed"}
+	case (a.TLS == nil) != (next.TLS == nil):
+		return []string{"admin.tls was turned on or off"}
+	}
+	return nil
+}
