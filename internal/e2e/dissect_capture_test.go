@@ -36,6 +36,7 @@ func background(t *testing.T, program string, args ...string) (output func() str
 	defer log.Close()
 	cmd := exec.CommandContext(t.Context(), program, args...)
 	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Env = append(os.Environ(), "TMPDIR="+t.TempDir()) // it is killed, and cannot clean up
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
