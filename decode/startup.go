@@ -2,6 +2,8 @@ package decode
 
 import (
 	"bytes"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
@@ -90,6 +92,13 @@ func (s *Startup) Meaning() string {
 		return text
 	}
 	return "unknown response code"
+}
+
+// StartupCodes returns every response code whose meaning is known, in order.
+func StartupCodes() []string {
+	codes := slices.AppendSeq(slices.Collect(maps.Keys(responseCodes)), maps.Keys(kerberosCodes))
+	slices.Sort(codes)
+	return slices.Compact(codes)
 }
 
 var responseCodes = map[string]string{

@@ -1,0 +1,124 @@
+package metrics
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
+)
+
+// leaseTime bounds a scrape's wait for the lease store.
+const leaseTime = 2 * time.Second
+
+// Sources are what each scrape reads, because no event tells it. All are needed.
+type Sources struct {
+	Sessions func() []proxy.Status
+	Policy   func() *policy.Policy
+	Leases   lease.Store
+	Dropped  func() int64 // events that the log has lost
+}
+
+// Handler serves the metrics. It may be called only once.
+func (m *Metrics) Handler(src Sources) http.Handler {
+	pool := []string{"host", "rule"}
+	m.registry.MustRegister(
+		prometheus.NewCounterFunc(
+			prometheus.CounterOpts{Name: prefix + "events_dropped_total", Help: "Events that the log has lost."},
+			func() float64 { return float64(src.Dropped()) },
+		),
+		&nameCollector{
+			metrics: m,
+			src:     src,
+			up:      prometheus.NewDesc(prefix+"lease_store_up", "1 unless the lease file has fallen behind or Redis is away.", nil, nil),
+			names:   prometheus.NewDesc(prefix+"device_names", "Device names that are not fresh.", []string{"host", "state"}, nil),
+			size:    prometheus.NewDesc(prefix+"pool_names", "Device names in a rule's pool.", pool, nil),
+			inUse:   prometheus.NewDesc(prefix+"pool_names_in_use", "Device names of a rule's pool that sessions hold.", pool, nil),
+		},
+	)
+	serve := promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// Sessions count their bytes anyway, so the data path does nothing for these.
+		for _, s := range src.Sessions() {
+			m.countBytes(s.ID, s.ClientBytes, s.HostBytes)
+		}
+		serve.ServeHTTP(w, r)
+	})
+}
+
+// A nameCollector asks the lease store for its names, once for each scrape.
+type nameCollector struct {
+	metrics                *Metrics
+	src                    Sources
+	up, names, size, inUse *prometheus.Desc
+}
+
+func (c *nameCollector) Describe(out chan<- *prometheus.Desc) {
+	for _, d := range []*prometheus.Desc{c.up, c.names, c.size, c.inUse} {
+		out <- d
+	}
+}
+
+func (c *nameCollector) Collect(out chan<- prometheus.Metric) {
+	gauge := func(d *prometheus.Desc, n int, labels ...string) {
+		out <- prometheus.MustNewConstMetric(d, prometheus.GaugeValue, float64(n), labels...)
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), leaseTime)
+	defer cancel()
+	leases, err := c.src.Leases.List(ctx)
+	up := 0
+	if err == nil && !c.metrics.leasesDown.Load() {
+		up = 1
+	}
+	gauge(c.up, up)
+	if err != nil {
+		return // a zero would say that every name is free
+	}
+
+	type group struct {
+		host  string
+		state lease.State
+	}
+	names := map[group][]string{}
+	for _, l := range leases {
+		g := group{l.Host, l.State}
+		names[g] = append(names[g], l.Name)
+	}
+	p := c.src.Policy()
+	pools := sharedPools(p)
+	for host := range p.Hosts {
+		inUse := names[group{host, lease.InUse}]
+		gauge(c.names, len(inUse), host, "in_use")
+		gauge(c.names, len(names[group{host, lease.Remembered}]), host, "remembered")
+		gauge(c.names, len(names[group{host, lease.Resting}]), host, "resting")
+		for rule, pool := range pools {
+			gauge(c.size, pool.Len(), host, rule)
+			gauge(c.inUse, countIn(pool, inUse), host, rule)
+		}
+	}
+}
+
+// sharedPools returns, by rule, the names that do not depend on who is asking.
+func sharedPools(p *policy.Policy) map[string]policy.Pool {
+	pools := map[string]policy.Pool{}
+	for _, r := range p.Rules {
+		if pool, err := r.Pool(policy.Facts{}); err == nil && pool.Len() > 0 {
+			pools[r.Name] = pool
+		}
+	}
+	return pools
+}
+
+func countIn(pool policy.Pool, names []string) (n int) {
+	for _, name := range names {
+		if _, ok := pool.Index(name); ok {
+			n++
+		}
+	}
+	return n
+}
