@@ -33,12 +33,14 @@ func race(t *testing.T, n int, addrs ...string) []*simclient.Conn {
 	for i := range conns {
 		wg.Go(func() {
 			c, err := simclient.Dial(ctx, addrs[i%len(addrs)], simclient.Config{})
-			if err == nil {
-				t.Cleanup(func() { c.Close() })
-				conns[i], err = c, c.WaitScreen(ctx, "Sign On")
-			}
 			if err != nil {
 				t.Errorf("client %d: %v", i, err)
+				return
+			}
+			t.Cleanup(func() { c.Close() })
+			conns[i] = c
+			if err := c.WaitScreen(ctx, "Sign On"); err != nil {
+				t.Errorf("client %d: %v; the screen is:\n%s", i, err, c.Screen())
 			}
 		})
 	}
