@@ -1,0 +1,31 @@
+// What wants attention, shown above every view.
+
+import * as api from './api.js';
+import {byId, h, render} from './dom.js';
+import {count} from './format.js';
+import {sessionHref} from './parts.js';
+
+const mostPrinters = 3; // the Printing view shows all
+
+// loadSite fetches the state of the whole site. pools is null while the name store is away.
+export async function loadSite() {
+  const [policy, {printers}, {pools}] = await Promise.all([
+    api.get('/api/policy'),
+    api.get('/api/printers'),
+    api.get('/api/pools').catch(api.orElse(503, {pools: null})),
+  ]);
+  return {policy, printers, pools};
+}
+
+const alert = (href, subject, text) => h('a', {href, 'data-key': href + subject}, h('b', null, subject), ' ', text);
+
+export function drawAlerts({policy, printers, pools}, view) {
+  const named = view === 'printing' ? printers : printers.slice(0, mostPrinters);
+  render(byId('alerts'),
+    policy.draining && alert('#sessions', 'The proxy is stopping', 'and takes no new sessions'),
+    !policy.ok && alert('#policy', 'The policy file has a mistake,', 'so the last good one is in force'),
+    !pools && alert('#names', 'The name store', 'does not answer'),
+    pools?.filter(p => p.in_use >= p.size).map(p => alert('#names', p.pattern, 'has no free name')),
+    named.map(p => alert(sessionHref(p.session), p.device || p.session, `wants attention: ${p.problem}`)),
+    printers.length > named.length && alert('#printing', count(printers.length - named.length, 'more printer'), 'in need of attention'));
+}

@@ -1,0 +1,86 @@
+// One session, live or ended: what it asked for, what the host got, and its events.
+
+import * as api from './api.js';
+import {confirmThen} from './dialogs.js';
+import {byId, h, onAction, render} from './dom.js';
+import {address, clock, count, moment, sentence, size} from './format.js';
+import {empty, facts, heading, table} from './parts.js';
+import {explain} from './policy.js';
+import {describe, isFailure, outcome} from './words.js';
+
+const panel = byId('detail');
+const path = id => `/api/sessions/${encodeURIComponent(id)}`;
+const nameOf = s => s.device || address(s.client);
+let shownId, shown;
+
+onAction(panel, 'end', () => {
+  const s = shown;
+  confirmThen({
+    title: `End the session of ${nameOf(s)}?`,
+    text: `The client at ${address(s.client)} is disconnected at once. ` +
+      (s.kind === 'printer' ? 'A job that is printing is interrupted.' : 'Anything typed and not yet sent is lost.'),
+    verb: 'End session',
+    done: `The session of ${nameOf(s)} was ended.`,
+  }, () => api.remove(path(s.id)));
+});
+
+onAction(panel, 'explain', () => {
+  const asked = name => shown.variables.find(v => v.name === name)?.asked;
+  const {client, terminal, listener, cert} = shown;
+  explain({client: address(client), terminal, listener, cert, device: asked('DEVNAME'), user: asked('USER')});
+});
+
+export const loadDetail = id => api.get(path(id)).catch(api.orElse(404, null));
+
+export function drawDetail(id, session) {
+  const previous = shownId;
+  [shownId, shown] = [id, session];
+  panel.hidden = !id;
+  if (id) {
+    render(panel,
+      h('div', {class: 'heading'}, h('h1', null, session ? nameOf(session) : id), h('a', {href: '#sessions', class: 'button'}, 'Close')),
+      session ? body(session) : empty('The proxy no longer remembers this session. Its id is still in the log.'));
+  }
+  // Focus follows the user's own choice, and goes back to the list afterwards.
+  if (id === previous) return;
+  if (id) panel.focus();
+  else document.querySelector(`#finder a[href$="/${CSS.escape(previous)}"]`)?.focus();
+}
+
+const columns = [
+  {title: 'Variable', style: 'mono', cell: v => v.name},
+  {title: 'Client asked', style: 'mono', cell: v => v.asked},
+  {title: 'Host got', style: 'mono', cell: v => v.change === 'kept' ? v.got : h('mark', {title: v.change}, v.change === 'removed' ? 'removed' : v.got || 'empty')},
+];
+
+function body(s) {
+  const changedFirst = [...s.variables].sort((a, b) => (a.change === 'kept') - (b.change === 'kept'));
+  return [
+    state(s),
+    h('p', {class: 'actions', 'data-key': 'actions'},
+      h('button', {'data-action': 'explain'}, 'Explain its rule'),
+      !s.end && h('button', {'data-action': 'end', class: 'danger'}, 'End session…')),
+    facts([
+      ['Client', s.client], ['Host', s.host], ['User', s.user], ['Terminal', s.terminal], ['Rule', s.rule],
+      ['Listener', s.listener], ['Certificate', s.cert], ['Session', s.id],
+      ['Sent / received', `${size(s.client_bytes)} / ${size(s.host_bytes)}`],
+    ]),
+    heading('Negotiation'),
+    changedFirst.length > 0 ? table(columns, changedFirst, v => ({'data-key': v.name})) : empty('No variables were exchanged.'),
+    s.notes.map(note => h('p', {class: 'warn more'}, sentence(note))),
+    heading('Events', s.events_omitted > 0 && `${count(s.events_omitted, 'other')} only in the log`),
+    h('ol', {class: 'timeline'}, s.events.map(step)),
+  ];
+}
+
+function state({end, started}) {
+  if (!end) return h('p', {class: 'state live'}, h('b', null, 'Live'), ` since ${moment(started)}`);
+  return h('p', {class: isFailure(end.outcome) ? 'state failure' : 'state'},
+    h('b', null, `${outcome(end.outcome)}.`), ' ', sentence(end.reason));
+}
+
+function step(event) {
+  const {title, text} = describe(event);
+  return h('li', {class: event.level !== 'info' && 'warned', 'data-key': event.ts + event.event},
+    h('b', null, title), h('time', {class: 'soft', title: moment(event.ts)}, clock(event.ts)), h('span', {class: 'why soft'}, text));
+}

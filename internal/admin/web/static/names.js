@@ -1,0 +1,55 @@
+// How full each pool is, and who has each name.
+
+import * as api from './api.js';
+import {confirmThen} from './dialogs.js';
+import {byId, h, onAction, render} from './dom.js';
+import {number, sentence} from './format.js';
+import {empty, heading, remainder, sessionHref, table, when} from './parts.js';
+
+const limit = 100;
+
+const columns = [
+  {title: 'Name', cell: n => h('span', {class: 'name'}, n.name)},
+  {title: 'Host', style: 'minor', cell: n => n.host},
+  {title: 'State', cell: n => sentence(n.state)},
+  {title: 'Owner', style: 'minor', cell: n => n.owner},
+  {title: 'Since', style: 'minor', cell: n => Date.parse(n.since) > 0 && when(n.since)},
+  {title: 'Action', style: 'end', cell: n => n.state === 'in use'
+    ? n.session && h('a', {href: sessionHref(n.session)}, 'Session')
+    : h('button', {'data-action': 'release', 'data-host': n.host, 'data-name': n.name}, 'Release…')},
+];
+
+onAction(byId('name-list'), 'release', ({host, name}) => confirmThen({
+  title: `Release ${name}?`,
+  text: 'The proxy forgets whose it was, and may give it to the next client.',
+  verb: 'Release',
+  done: `${name} was released.`,
+}, () => api.remove(`/api/names/${encodeURIComponent(host)}/${encodeURIComponent(name)}`)));
+
+export async function load() {
+  const q = byId('name-search').value.trim();
+  const list = await api.get('/api/names', {q, limit}).catch(api.orElse(503, null));
+  return ({pools}) => {
+    render(byId('pools'), heading('Pools'), drawPools(pools));
+    render(byId('name-list'), heading('Names', list && number(list.matched)), drawNames(list, q));
+  };
+}
+
+const away = () => empty('The name store does not answer, so this cannot be shown just now.');
+
+function drawPools(pools) {
+  if (!pools) return away();
+  if (pools.length === 0) return empty('No rule has a pool. Give one a pattern such as ', h('code', null, 'device: WH{001..250}'), '.');
+  return h('ul', null, pools.map(p => h('li', {class: 'card'},
+    h('p', {class: 'heading'}, h('b', {class: 'mono'}, p.pattern), h('span', {class: p.in_use >= p.size && 'warn'}, `${number(p.in_use)} of ${number(p.size)} in use`)),
+    h('progress', {max: p.size, value: p.in_use, class: p.in_use >= 0.9 * p.size && 'tight', 'aria-label': `${p.pattern} in use`}),
+    h('p', {class: 'soft'}, [
+      `${p.rule} on ${p.host}`, p.remembered && `${number(p.remembered)} remembered`, p.resting && `${number(p.resting)} resting`,
+    ].filter(Boolean).join(' · ')))));
+}
+
+function drawNames(list, query) {
+  if (!list) return away();
+  if (list.names.length === 0) return empty(query ? `No name matches “${query}”. A free name is not listed.` : 'Every name is free.');
+  return [table(columns, list.names, n => ({'data-key': `${n.host}/${n.name}`})), remainder(list.names.length, list.matched)];
+}

@@ -1,0 +1,52 @@
+// The policy's state, and the form that runs explain.
+
+import * as api from './api.js';
+import {byId, h, render} from './dom.js';
+import {moment, number} from './format.js';
+import {facts, heading, table} from './parts.js';
+
+const form = byId('explain'), answer = byId('explanation');
+
+form.addEventListener('submit', async event => {
+  event.preventDefault();
+  const question = Object.fromEntries([...new FormData(form)].map(([name, value]) => [name, value.trim()]));
+  question.vars = question.vars.split('\n').map(line => line.trim()).filter(Boolean);
+  const {text, error} = await api.post('/api/explain', question).catch(error => ({error}));
+  answer.textContent = text ?? `That cannot be explained: ${error.message}.`;
+  answer.classList.toggle('bad', Boolean(error));
+  answer.hidden = false;
+});
+
+// explain goes to the form and asks it about a client.
+export function explain(client) {
+  form.reset();
+  for (const [name, value] of Object.entries(client)) form.elements[name].value = value ?? '';
+  location.hash = 'policy';
+  form.requestSubmit();
+}
+
+// drawListeners keeps the form's choices current, even while another view shows.
+export function drawListeners({listeners}) {
+  render(form.elements.listener, listeners.map(l => h('option', {value: l.name, 'data-key': l.name}, l.name)));
+}
+
+const columns = [
+  {title: 'Name', cell: l => l.name},
+  {title: 'Address', style: 'mono', cell: l => l.listen},
+  {title: 'Host', cell: l => l.host},
+];
+
+const notes = (title, lines) => lines.length > 0 &&
+  h('div', {'data-key': title}, h('p', {class: 'warn'}, title), h('pre', null, lines.join('\n')));
+
+export async function load() {
+  return ({policy}) => render(byId('policy-state'),
+    heading('The policy in force'),
+    h('div', {class: 'card'},
+      facts([['File', policy.path], ['Read', moment(policy.loaded)], ['Rules', number(policy.rules)]]),
+      !policy.ok && notes(`Not applied, because of these mistakes (${moment(policy.failed)})`, policy.mistakes),
+      notes('Waiting for a restart', policy.restart),
+      notes('Warnings', policy.warnings)),
+    heading('Listeners'),
+    table(columns, policy.listeners, l => ({'data-key': l.name})));
+}

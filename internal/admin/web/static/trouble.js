@@ -1,0 +1,48 @@
+// Recent refusals and failures.
+
+import {byId, h, onAction, render} from './dom.js';
+import {address, number, sentence} from './format.js';
+import {empty, heading, sessionHref, when} from './parts.js';
+import {refresh} from './poll.js';
+import {describe} from './words.js';
+
+const brief = 3; // how many show, until the user searches or asks for all
+let expanded = false;
+
+onAction(byId('trouble'), 'expand', () => {
+  expanded = !expanded;
+  refresh();
+});
+
+export function drawTrouble(events, query, chosen) {
+  const groups = group(events);
+  const shown = expanded || query ? groups : groups.slice(0, brief);
+  render(byId('trouble'),
+    heading('Refusals and failures', groups.length > 0 && number(groups.length)),
+    groups.length === 0
+      ? empty(query ? `No recent refusal or failure matches “${query}”.` : 'None since the proxy started.')
+      : h('ol', {class: 'card'}, shown.map(g => item(g, chosen))),
+    !query && groups.length > brief &&
+      h('button', {class: 'quiet more', 'data-action': 'expand'}, expanded ? 'Show fewer' : `Show all ${groups.length}`));
+}
+
+// group folds repeats into their latest, since a refused scanner tries again and again.
+function group(events) {
+  const groups = new Map();
+  for (const event of events) {
+    const words = describe(event);
+    const key = JSON.stringify([address(event.client), event.device, event.user, words]);
+    if (!groups.has(key)) groups.set(key, {key, event, ...words, times: 0});
+    groups.get(key).times++;
+  }
+  return [...groups.values()];
+}
+
+function item({key, event, title, text, times}, chosen) {
+  const [name, ...rest] = [event.asked_device || event.device, address(event.client), event.user].filter(Boolean);
+  const link = event.session && {href: sessionHref(event.session), 'aria-current': event.session === chosen && 'true'};
+  return h('li', {'data-key': key}, h(link ? 'a' : 'div', link,
+    h('span', {class: 'who'}, h('b', null, name ?? event.session ?? 'The proxy'), ' ', h('span', {class: 'soft'}, rest.join(' · '))),
+    h('span', {class: 'soft'}, times > 1 && `${number(times)} times · `, when(event.ts)),
+    h('span', {class: 'why'}, h('b', {class: 'warn'}, `${title}.`), ' ', sentence(text))));
+}
