@@ -39,26 +39,32 @@ type stage struct {
 }
 
 // start sets a stage. The caller must close it.
-func start(host *simhost.Host, listen, rules string, events decode.Observer) (*stage, error) {
+func start(host *simhost.Host, rules string) (*stage, error) {
 	addr, stop, err := host.Listen()
 	if err != nil {
 		return nil, err
 	}
 	s := &stage{host: host, stopHost: stop}
 	pol, err := policy.Parse("demo", fmt.Appendf(nil,
-		"hosts: {simulated: {address: %q, password_level: %d}}\nlisteners: [{listen: %q, host: simulated}]\n%s",
-		addr, passwordLevel, listen, rules))
-	if problems, ok := errors.AsType[policy.Problems](err); ok {
-		err = errors.New(problems[0].Message) // there is no file to point at
-	}
+		"hosts: {simulated: {address: %q, password_level: %d}}\nlisteners: [{listen: '127.0.0.1:0', host: simulated}]\n%s",
+		addr, passwordLevel, rules))
 	if err == nil {
-		s.proxy, err = proxy.Start(proxy.Config{Policy: pol, Observer: events})
+		s.proxy, err = proxy.Start(proxy.Config{Policy: pol})
 	}
 	if err != nil {
 		stop()
-		return nil, err
+		return nil, withoutPosition(err)
 	}
 	return s, nil
+}
+
+// withoutPosition keeps only the message of a policy's first mistake, since the
+// user has no file to look in.
+func withoutPosition(err error) error {
+	if problems, ok := errors.AsType[policy.Problems](err); ok {
+		return errors.New(problems[0].Message)
+	}
+	return err
 }
 
 func hostConfig() simhost.Config {
@@ -84,7 +90,7 @@ func Run(ctx context.Context, w io.Writer) error { return tour(ctx, w, rules) }
 func tour(ctx context.Context, w io.Writer, rules string) error {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
-	s, err := start(simhost.New(hostConfig()), "127.0.0.1:0", rules, nil)
+	s, err := start(simhost.New(hostConfig()), rules)
 	if err != nil {
 		return err
 	}

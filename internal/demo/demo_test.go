@@ -5,6 +5,7 @@ import (
 	"context"
 	"io"
 	"net"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -40,8 +41,10 @@ func TestRunFailsWhenTheHostGetsSomethingElse(t *testing.T) {
 func TestServe(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
 	defer cancel()
+	temp := t.TempDir()
+	t.Setenv("TMPDIR", temp)
 	r, w := io.Pipe()
-	go func() { w.CloseWithError(Serve(ctx, "127.0.0.1:0", w)) }()
+	go func() { w.CloseWithError(Serve(ctx, Options{Listen: "127.0.0.1:0", Console: "127.0.0.1:0"}, w)) }()
 
 	out, addr := bufio.NewReader(r), ""
 	for address := regexp.MustCompile(`127\.0\.0\.1:\d+`); addr == ""; {
@@ -59,9 +62,22 @@ func TestServe(t *testing.T) {
 	if err := conn.WaitScreen(ctx, "Main Menu"); err != nil {
 		t.Error(err)
 	}
+	var seen strings.Builder
+	for _, want := range []string{"SCANNER14", "paper jam"} {
+		for !strings.Contains(seen.String(), want) {
+			line, err := out.ReadString('\n')
+			if err != nil {
+				t.Fatalf("no %s before %v:\n%s", want, err, &seen)
+			}
+			seen.WriteString(line)
+		}
+	}
 	cancel()
-	rest, err := io.ReadAll(out)
-	_, log, _ := strings.Cut(string(rest), "Events follow")
+	_, err = io.Copy(&seen, out)
+	if left, _ := os.ReadDir(temp); len(left) > 0 {
+		t.Errorf("left behind: %v", left)
+	}
+	_, log, _ := strings.Cut(seen.String(), "Events follow")
 	if err != nil || !strings.Contains(log, "PC01") || !strings.Contains(log, "session.end") || strings.Contains(log, password) {
 		t.Errorf("error %v, log:\n%s", err, log)
 	}
@@ -73,7 +89,26 @@ func TestServeOnABusyPort(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer l.Close()
-	if err := Serve(t.Context(), l.Addr().String(), io.Discard); err == nil || !strings.Contains(err.Error(), l.Addr().String()) {
+	if err := Serve(t.Context(), Options{Listen: l.Addr().String(), Console: "127.0.0.1:0"}, io.Discard); err == nil || !strings.Contains(err.Error(), l.Addr().String()) {
 		t.Errorf("error %v, want one that names %v", err, l.Addr())
+	}
+}
+
+func TestBrowserOpensOnlyOnADesktop(t *testing.T) {
+	for _, c := range []struct {
+		goos, variable string
+		want           bool
+	}{
+		{"linux", "", false},
+		{"linux", "DISPLAY", true},
+		{"freebsd", "WAYLAND_DISPLAY", true},
+		{"windows", "", true},
+		{"darwin", "", true},
+		{"darwin", "SSH_CONNECTION", false},
+	} {
+		env := map[string]string{c.variable: "set"}
+		if got := browserOpener(c.goos, func(name string) string { return env[name] }); (got != nil) != c.want {
+			t.Errorf("%s with %q: opener %q", c.goos, c.variable, got)
+		}
 	}
 }
