@@ -1,0 +1,82 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/adminclient"
+)
+
+func namesCommand() *cli.Command {
+	return &cli.Command{
+		Name:        "names",
+		Usage:       "list the device names that a running proxy holds, or release one",
+		UsageText:   "tn5250proxy names --config FILE [--json] [--host HOST] [WORD... | --release NAME]",
+		Description: "It lists the names that are in use, remembered or resting; with words, those that have them all.",
+		Flags: adminFlags(
+			&cli.StringFlag{Name: "release", Usage: "make the remembered or resting `NAME` fresh"},
+			&cli.StringFlag{Name: "host", Usage: "look only at `HOST`, as the policy names it"},
+		),
+		Action: names,
+	}
+}
+
+func names(c *cli.Context) error {
+	search, release := strings.Join(c.Args().Slice(), " "), strings.TrimSpace(c.String("release"))
+	if c.IsSet("release") && (release == "" || search != "") {
+		return usageError("--release takes one device name")
+	}
+	client, err := adminClient(c)
+	if err != nil {
+		return err
+	}
+	list, err := client.Names(c.Context, search+release)
+	if err != nil {
+		return err
+	}
+	host := c.String("host")
+	list.Names = slices.DeleteFunc(list.Names, func(n api.Name) bool {
+		return host != "" && !strings.EqualFold(n.Host, host) || release != "" && !strings.EqualFold(n.Name, release)
+	})
+	list.Matched = len(list.Names)
+
+	switch {
+	case release == "":
+		return answer(c, list, nameTable(list, time.Now()))
+	case list.Matched == 0 && host != "":
+		return fmt.Errorf("%q is neither remembered nor resting on a host named %q", release, host)
+	case list.Matched == 0:
+		return fmt.Errorf("%q is neither remembered nor resting", release)
+	case list.Matched > 1:
+		return fmt.Errorf("several hosts have that name; choose one with --host\n%s", strings.TrimSpace(nameTable(list, time.Now())))
+	}
+	return releaseName(c, client, list.Names[0])
+}
+
+func releaseName(c *cli.Context, client *adminclient.Client, n api.Name) error {
+	what := adminclient.Inert(n.Name + " on " + n.Host)
+	if err := client.Release(c.Context, n.Host, n.Name); err != nil {
+		if n.Session != "" {
+			what += ", which session " + adminclient.Inert(n.Session) + " holds"
+		}
+		return fmt.Errorf("release %s: %w", what, err)
+	}
+	return answer(c, map[string]string{"released": n.Name, "host": n.Host}, "Released "+what+".\n")
+}
+
+func nameTable(list api.Names, now time.Time) string {
+	rows := make([][]string, len(list.Names))
+	for i, n := range list.Names {
+		rows[i] = []string{n.Name, n.Host, n.State, age(now, n.Since), n.Session, n.Owner}
+	}
+	none := "No names are in use, remembered or resting."
+	if list.Total > 0 {
+		none = fmt.Sprintf("No name matches, of %d in use, remembered or resting.", list.Total)
+	}
+	return columns([]string{"NAME", "HOST", "STATE", "FOR", "SESSION", "OWNER"}, rows, none)
+}

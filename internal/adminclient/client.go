@@ -1,0 +1,149 @@
+// Package adminclient calls a running proxy's admin API. Its errors are written
+// for the user of the sessions, kick and names commands.
+package adminclient
+
+import (
+	"cmp"
+	"context"
+	"crypto/x509"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+)
+
+const (
+	patience  = 15 * time.Second
+	maxAnswer = 256 << 20
+)
+
+// A Client calls one proxy.
+type Client struct {
+	base      string
+	token     string
+	tokenFile string
+	http      http.Client
+}
+
+// New reads the files that a names. It does not call the proxy.
+func New(a Access) (_ *Client, err error) {
+	var s section
+	if a.Config != "" {
+		if s, err = readSection(a.Config); err != nil {
+			return nil, err
+		}
+	}
+	if a.URL == "" {
+		if a.URL, err = s.url(); err != nil {
+			return nil, err
+		}
+	}
+	base, err := parseURL(a.URL)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{base: base.String(), tokenFile: cmp.Or(a.TokenFile, s.tokenFile)}
+	if c.token, err = readToken(c.tokenFile); err != nil {
+		return nil, err
+	}
+	// The token goes to base alone: through no HTTP proxy, and after no redirect.
+	transport := &http.Transport{DisableKeepAlives: true}
+	if base.Scheme == "https" {
+		if transport.TLSClientConfig, err = trust(a.CAFile, s.certFile); err != nil {
+			return nil, err
+		}
+	}
+	c.http = http.Client{
+		Transport:     transport,
+		Timeout:       patience,
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	return c, nil
+}
+
+// Sessions returns the live sessions that have every word of search.
+func (c *Client) Sessions(ctx context.Context, search string) (api.Sessions, error) {
+	return get[api.Sessions](ctx, c, "/api/sessions?q="+url.QueryEscape(search))
+}
+
+// Names returns the names that are not fresh and have every word of search.
+func (c *Client) Names(ctx context.Context, search string) (api.Names, error) {
+	return get[api.Names](ctx, c, "/api/names?q="+url.QueryEscape(search))
+}
+
+// Kick ends a session.
+func (c *Client) Kick(ctx context.Context, id string) error {
+	return c.remove(ctx, "/api/sessions/"+url.PathEscape(id))
+}
+
+// Release makes a remembered or resting name fresh.
+func (c *Client) Release(ctx context.Context, host, name string) error {
+	return c.remove(ctx, "/api/names/"+url.PathEscape(host)+"/"+url.PathEscape(name))
+}
+
+func get[T any](ctx context.Context, c *Client, path string) (answer T, _ error) {
+	body, err := c.call(ctx, http.MethodGet, path, http.StatusOK)
+	if err == nil && json.Unmarshal(body, &answer) != nil {
+		err = fmt.Errorf("%s did not answer in JSON; is it the proxy's admin address?", c.base)
+	}
+	return answer, err
+}
+
+func (c *Client) remove(ctx context.Context, path string) error {
+	_, err := c.call(ctx, http.MethodDelete, path, http.StatusNoContent)
+	return err
+}
+
+// call returns the body of an answer that has the wanted status.
+func (c *Client) call(ctx context.Context, method, path string, want int) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.base+path, nil)
+	if err != nil {
+		return nil, err
+	}
+	request.Header.Set("Authorization", "Bearer "+c.token)
+	response, err := c.http.Do(request)
+	if err != nil {
+		return nil, c.unreachable(err)
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+
+	var refusal api.Error
+	switch status := response.StatusCode; {
+	case err != nil:
+		return nil, c.unreachable(err)
+	case status == want:
+		return body, nil
+	case status == http.StatusUnauthorized:
+		return nil, fmt.Errorf("the proxy at %s does not accept the token in %s", c.base, c.tokenFile)
+	case json.Unmarshal(body, &refusal) == nil && refusal.Error != "":
+		return nil, errors.New(Inert(refusal.Error))
+	case status == http.StatusBadRequest && request.URL.Scheme == "http":
+		return nil, fmt.Errorf("%s turned the request down; if it has TLS, use https://", c.base)
+	default:
+		return nil, fmt.Errorf("%s answered %d %s; is it the proxy's admin address?", c.base, status, http.StatusText(status))
+	}
+}
+
+func (c *Client) unreachable(err error) error {
+	if call, ok := errors.AsType[*url.Error](err); ok {
+		if call.Timeout() {
+			return fmt.Errorf("the proxy at %s did not answer in %v", c.base, patience)
+		}
+		err = call.Err
+	}
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "dial" {
+		return fmt.Errorf("cannot reach the proxy at %s (%w); is it running, and was it restarted after admin was added?", c.base, op.Err)
+	}
+	var advice string
+	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
+		advice = "; name its certificate or authority with --ca"
+	}
+	return fmt.Errorf("call the proxy at %s: %s%s", c.base, Inert(err.Error()), advice)
+}
