@@ -78,3 +78,20 @@ func TestExplainMentionsCapture(t *testing.T) {
 		}
 	}
 }
+
+func TestExplainMentionsStickyAndTakeover(t *testing.T) {
+	const rules = `rules:
+- {match: {client: 10.0.0.1}, device: "A{1..9}", sticky: true, takeover: true}
+- {match: {client: 10.0.0.2}, device: "B{1..9}", sticky: user}
+`
+	for args, want := range map[string]string{
+		"10.0.0.1":             "if address 10.0.0.1 has a session already, that one is ended and this one gets its name.\n",
+		"10.0.0.2 --user anna": "remembered for user ANNA, and offered first when it returns.\n",
+		"10.0.0.2":             "sticky by user, but this client sends none, so its name is not remembered.\n",
+	} {
+		stdout, _, err := runOnPolicy(t, explainCommand(), policyHead+rules, "--config p.yaml --client "+args)
+		if err != nil || !strings.HasSuffix(stdout, want) {
+			t.Errorf("%s: error %v, and:\n%s", args, err, stdout)
+		}
+	}
+}
