@@ -108,3 +108,9 @@ capture:                         # for rules that say capture: true; these are t
 #   font: ipag.ttf               # for scripts that the built-in font lacks; a change needs a restart
 #   max_age: 90d                 # without these two, nothing is deleted
 #   max_size: 20GB
+
+# admin:                         # the console, /metrics, /healthz and the API
+#   listen: 127.0.0.1:9250       # a change needs a restart
+#   token_file: admin.token      # openssl rand -hex 32 > admin.token
+#   tls: {cert: admin.pem, key: admin.key}   # required unless listen is a loopback address
+#   names: [proxy.example.com]   # DNS names to answer to, beside the certificate's

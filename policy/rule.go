@@ -127,7 +127,7 @@ func (l *loader) password(n *yaml.Node, r *Rule) PasswordMode {
 		return mode
 	}
 	// A guessed scheme disables user profiles.
-	for _, h := range l.hostsOf(r) {
+	for _, h := range l.policy.HostsOf(r) {
 		if h.PasswordLevel == LevelUnknown {
 			l.errorf(n, "password: substitute needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", h.Name)
 		}

@@ -79,11 +79,11 @@ func (l *loader) signOnPort(n *yaml.Node, h *Host) {
 	}
 }
 
-// hostsOf returns the hosts that r's sessions may go to.
-func (l *loader) hostsOf(r *Rule) []*Host {
+// HostsOf returns the hosts that r's sessions may go to, once for each listener.
+func (p *Policy) HostsOf(r *Rule) []*Host {
 	var hosts []*Host
 	only := r.condition("listener")
-	for _, ln := range l.policy.Listeners {
+	for _, ln := range p.Listeners {
 		if !ln.Raw && (only == nil || only.holds(Facts{Listener: ln.Name})) {
 			hosts = append(hosts, ln.Hosts...)
 		}
@@ -108,7 +108,7 @@ func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 	s.Password = Secret{func() string { return text }}
 
 	complete := !l.problems[before:].failed()
-	for _, h := range l.hostsOf(r) {
+	for _, h := range l.policy.HostsOf(r) {
 		if h.PasswordLevel == LevelUnknown {
 			l.errorf(n, "signon needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", h.Name)
 		} else if complete && h.PasswordLevel != LevelAuto {

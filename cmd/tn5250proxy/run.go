@@ -41,7 +41,7 @@ func run(c *cli.Context) error {
 	signal.Notify(hangups, syscall.SIGHUP)
 
 	stderr := c.App.ErrWriter
-	d, err := daemon.Start(p, stderr)
+	d, err := daemon.Start(p, buildVersion(), stderr)
 	if err == nil {
 		if p.Log.File != "" {
 			go greet(stderr, p, d)

@@ -30,6 +30,7 @@ type Daemon struct {
 	observer decode.Observer
 	recorder *capture.Recorder
 	archive  *spool.Archive  // nil without spool.dir
+	console  *console        // nil without admin.listen
 	logFile  *logFile        // nil without log.file
 	rotation policy.Rotation // as at the start
 	sessions sessionCount
@@ -43,17 +44,24 @@ type Daemon struct {
 	outputs       []func(context.Context) error // to close, last first
 }
 
-// Start serves p. Events go to stderr unless p names a log file. The caller must
-// call [Daemon.Stop].
-func Start(p *policy.Policy, stderr io.Writer) (_ *Daemon, err error) {
+// Start serves p. Events go to stderr unless p names a log file, and the metrics
+// state version. The caller must call [Daemon.Stop].
+func Start(p *policy.Policy, version string, stderr io.Writer) (_ *Daemon, err error) {
 	d := &Daemon{rotation: p.Log.Rotation}
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, d.closeOutputs())
 		}
 	}()
-	if d.observer, err = d.openLog(p.Log, stderr); err != nil {
+	log, err := d.openLog(p.Log, stderr)
+	if err != nil {
 		return nil, err
+	}
+	d.observer = log
+	if p.Admin.Listen != "" {
+		if err = d.openConsole(p, version); err != nil {
+			return nil, err
+		}
 	}
 	for _, warning := range p.Warnings {
 		d.emit(policyWarning{warning})
@@ -69,6 +77,9 @@ func Start(p *policy.Policy, stderr io.Writer) (_ *Daemon, err error) {
 	observers := decode.Observers{&d.sessions, d.observer}
 	if err = d.startServer(proxy.Config{Policy: p, Observer: observers, Tap: d.recorder.Tap}); err != nil {
 		return nil, err
+	}
+	if d.console != nil {
+		d.serveConsole(p, log)
 	}
 
 	d.systemd = startNotifier(d.check)
@@ -110,6 +121,9 @@ func (d *Daemon) apply(r policy.Reload) {
 			r.Restart = append(r.Restart, "the log's rotation changed")
 		}
 	}
+	if d.console != nil {
+		d.console.Reloaded(r)
+	}
 	d.systemd.reloaded(r)
 	d.emit(&r)
 }
@@ -129,6 +143,9 @@ func (d *Daemon) Stop(ctx context.Context) error {
 	d.stopping = true
 	d.applying.Unlock()
 	d.endBackground()
+	if d.console != nil {
+		d.console.Drain()
+	}
 
 	limit := d.server.Policy().Limits.Drain
 	d.systemd.stopping(limit + time.Duration(len(d.outputs)+1)*flushTime)
@@ -146,6 +163,9 @@ func (d *Daemon) Stop(ctx context.Context) error {
 func (d *Daemon) emit(e decode.Event) { d.observer.Observe(time.Now(), nil, e) }
 
 func (d *Daemon) closeOutputs() (err error) {
+	if d.console != nil { // first, since its requests use the others
+		d.console.Close()
+	}
 	for _, closeOutput := range slices.Backward(d.outputs) {
 		ctx, cancel := context.WithTimeout(context.Background(), flushTime)
 		err = errors.Join(err, closeOutput(ctx))

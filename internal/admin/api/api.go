@@ -19,7 +19,7 @@ type Health struct {
 	Status string `json:"status"` // "ok" or "draining"
 }
 
-// Sessions is a list of live sessions, the newest first.
+// Sessions is a list of sessions, the newest first.
 type Sessions struct {
 	Total    int       `json:"total"`
 	Matched  int       `json:"matched"` // by the search, before the limit
@@ -37,6 +37,7 @@ type Session struct {
 	Terminal     string    `json:"terminal"`
 	Kind         string    `json:"kind"`
 	Device       string    `json:"device"`
+	AskedDevice  string    `json:"asked_device"` // the first name that the client asked for
 	User         string    `json:"user"`
 	Started      time.Time `json:"started"`
 	LastActivity time.Time `json:"last_activity,omitzero"` // only while it is live

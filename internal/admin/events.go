@@ -1,0 +1,88 @@
+package admin
+
+import (
+	"cmp"
+	"encoding/json"
+	"net/http"
+	"strconv"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/eventlog"
+)
+
+func (s *Server) listEvents(w http.ResponseWriter, r *http.Request) error {
+	q, err := parseQuery(r, defaultLimit)
+	if err != nil {
+		return err
+	}
+	trouble, err := strconv.ParseBool(cmp.Or(r.FormValue("trouble"), "false"))
+	if err != nil {
+		return refuse(http.StatusBadRequest, "trouble must be true or false")
+	}
+	kept := s.History.recentEvents(trouble)
+	if len(q.words) == 0 {
+		kept = kept[:min(len(kept), q.limit)]
+	}
+	events, _ := search(q, eventlog.Marshal(kept), searchable)
+	return reply(w, http.StatusOK, api.Events{Events: events})
+}
+
+// searchable returns the texts in an event, without the keys, times, ports and
+// counts in which a search for a number would find anything.
+func searchable(event json.RawMessage) (texts []string) {
+	var fields map[string]json.RawMessage
+	_ = json.Unmarshal(event, &fields) // the log's encoder made it
+	delete(fields, "ts")
+	for _, value := range fields {
+		switch value[0] {
+		case '"':
+			var text string
+			_ = json.Unmarshal(value, &text)
+			texts = append(texts, withoutPort(text))
+		case '{':
+			texts = append(texts, searchable(value)...)
+		case '[':
+			texts = append(texts, string(value))
+		}
+	}
+	return texts
+}
+
+// start says that the server is listening.
+type start struct{ address, url string }
+
+func (*start) EventName() string { return "admin.start" }
+
+func (e *start) LogFields() (zapcore.Level, []zap.Field) {
+	return zapcore.InfoLevel, []zap.Field{zap.String("address", e.address), zap.String("url", e.url)}
+}
+
+// kick says who asked for a session to be ended.
+type kick struct{ session, by string }
+
+func (*kick) EventName() string { return "admin.kick" }
+
+func (e *kick) LogFields() (zapcore.Level, []zap.Field) {
+	return zapcore.InfoLevel, []zap.Field{zap.String("session", e.session), zap.String("by", e.by)}
+}
+
+// release says who made a name fresh.
+type release struct{ host, device, by string }
+
+func (*release) EventName() string { return "admin.release" }
+
+func (e *release) LogFields() (zapcore.Level, []zap.Field) {
+	return zapcore.InfoLevel, []zap.Field{zap.String("host", e.host), zap.String("device", e.device), zap.String("by", e.by)}
+}
+
+// failure is a fault of the server's own.
+type failure struct{ text string }
+
+func (*failure) EventName() string { return "admin.error" }
+
+func (e *failure) LogFields() (zapcore.Level, []zap.Field) {
+	return zapcore.ErrorLevel, []zap.Field{zap.String("error", e.text)}
+}

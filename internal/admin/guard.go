@@ -1,0 +1,94 @@
+package admin
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+)
+
+// contentPolicy lets the page use its own files, call its own API, and show a PDF
+// that it has fetched.
+const contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
+	"object-src blob:; frame-src blob:; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
+
+func withSafeHeaders(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		h := w.Header()
+		h.Set("Content-Security-Policy", contentPolicy)
+		h.Set("X-Content-Type-Options", "nosniff")
+		h.Set("Cross-Origin-Resource-Policy", "same-origin")
+		h.Set("Referrer-Policy", "same-origin")
+		h.Set("Cache-Control", "no-store")
+		next.ServeHTTP(w, r)
+	})
+}
+
+// ownSiteOnly turns away what another site's page may have sent.
+func (s *Server) ownSiteOnly(next http.Handler) route {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		if name := hostName(r.Host); !s.answersTo(name) {
+			return refuse(http.StatusForbidden, "this server does not answer to the name %q; use its IP address, or list the name under admin.names", name)
+		}
+		if isCrossOrigin(r) {
+			return refuse(http.StatusForbidden, "a page of another site may not call this server")
+		}
+		next.ServeHTTP(w, r)
+		return nil
+	}
+}
+
+func hostName(hostPort string) string {
+	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: hostPort}).Hostname()), ".")
+}
+
+// answersTo defeats DNS rebinding, in which a site points its own name at this
+// server. Nobody can do that with an IP address.
+func (s *Server) answersTo(name string) bool {
+	if _, err := netip.ParseAddr(name); err == nil || name == "localhost" {
+		return true
+	}
+	st := s.state.Load()
+	listen, _, _ := net.SplitHostPort(s.listen)
+	return name != "" && strings.EqualFold(name, listen) || slices.Contains(st.policy.Admin.Names, name) ||
+		st.certificate != nil && st.certificate.Leaf != nil && st.certificate.Leaf.VerifyHostname(name) == nil
+}
+
+func isCrossOrigin(r *http.Request) bool {
+	if origin := r.Header.Get("Origin"); origin != "" &&
+		!strings.EqualFold(origin, "https://"+r.Host) && (r.TLS != nil || !strings.EqualFold(origin, "http://"+r.Host)) {
+		return true
+	}
+	switch r.Header.Get("Sec-Fetch-Site") {
+	case "", "none", "same-origin":
+		return false
+	}
+	return r.URL.Path != "/" || r.Header.Get("Sec-Fetch-Mode") != "navigate" // a link to the page is harmless
+}
+
+func (s *Server) tokenOnly(next http.Handler) route {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		if !strings.EqualFold(scheme, "Bearer") {
+			w.Header().Set("WWW-Authenticate", `Bearer realm="tn5250proxy"`)
+			return refuse(http.StatusUnauthorized, "send the token from admin.token_file, as Authorization: Bearer TOKEN")
+		}
+		if !sameToken(strings.TrimSpace(token), s.state.Load().policy.Admin.Token.Reveal()) {
+			w.Header().Set("WWW-Authenticate", `Bearer realm="tn5250proxy", error="invalid_token"`)
+			return refuse(http.StatusUnauthorized, "the token is not the one in admin.token_file")
+		}
+		next.ServeHTTP(w, r)
+		return nil
+	}
+}
+
+// sameToken compares digests, so that its time tells not even the token's length.
+// There is no token once a reload has removed the admin section.
+func sameToken(given, want string) bool {
+	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(want))
+	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && want != ""
+}

@@ -1,0 +1,110 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// storeTime bounds the wait for a store that is on another machine.
+const storeTime = 5 * time.Second
+
+func (s *Server) leases(r *http.Request) ([]lease.Lease, error) {
+	ctx, cancel := context.WithTimeout(r.Context(), storeTime)
+	defer cancel()
+	leases, err := s.Leases.List(ctx)
+	if err != nil {
+		return nil, refuse(http.StatusServiceUnavailable, "list the device names: %v", err)
+	}
+	return leases, nil
+}
+
+func (s *Server) listNames(w http.ResponseWriter, r *http.Request) error {
+	q, err := parseQuery(r, maxLimit)
+	if err != nil {
+		return err
+	}
+	state := lease.State(r.FormValue("state"))
+	if !slices.Contains([]lease.State{"", lease.InUse, lease.Remembered, lease.Resting}, state) {
+		return refuse(http.StatusBadRequest, "state must be %q, %q or %q", lease.InUse, lease.Remembered, lease.Resting)
+	}
+	leases, err := s.leases(r)
+	if err != nil {
+		return err
+	}
+	var names []api.Name
+	for _, l := range leases {
+		if state == "" || l.State == state {
+			names = append(names, api.Name{Host: l.Host, Name: l.Name, State: string(l.State), Session: l.Session, Owner: l.Owner, Since: l.Since})
+		}
+	}
+	list := api.Names{Total: len(leases)}
+	list.Names, list.Matched = search(q, names, func(n api.Name) []string { return []string{n.Host, n.Name, n.Session, n.Owner} })
+	return reply(w, http.StatusOK, list)
+}
+
+func (s *Server) releaseName(w http.ResponseWriter, r *http.Request) error {
+	ctx, cancel := context.WithTimeout(r.Context(), storeTime)
+	defer cancel()
+	host, name := r.PathValue("host"), strings.ToUpper(r.PathValue("name"))
+	if err := s.Leases.Release(ctx, host, name); err != nil {
+		status := http.StatusServiceUnavailable
+		if errors.Is(err, lease.ErrInUse) {
+			status = http.StatusConflict
+		} else if errors.Is(err, lease.ErrUnknown) {
+			status = http.StatusNotFound
+		}
+		return refuse(status, "release %q on host %q: %v", name, host, err)
+	}
+	s.emit(&release{host: host, device: name, by: r.RemoteAddr})
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+func (s *Server) listPools(w http.ResponseWriter, r *http.Request) error {
+	leases, err := s.leases(r)
+	if err != nil {
+		return err
+	}
+	p := s.state.Load().policy
+	var pools []api.Pool
+	for _, rule := range p.Rules {
+		pool, err := rule.Pool(policy.Facts{})
+		if err != nil || pool.Len() == 0 { // it has no names, or each client has its own
+			continue
+		}
+		reached := p.HostsOf(rule)
+		for _, host := range slices.Sorted(maps.Keys(p.Hosts)) {
+			if slices.Contains(reached, p.Hosts[host]) {
+				pools = append(pools, measure(rule.Name, host, pool, leases))
+			}
+		}
+	}
+	return reply(w, http.StatusOK, api.Pools{Pools: orEmpty(pools)})
+}
+
+func measure(rule, host string, pool policy.Pool, leases []lease.Lease) api.Pool {
+	out := api.Pool{Rule: rule, Host: host, Pattern: pool.String(), Size: pool.Len()}
+	for _, l := range leases {
+		if _, member := pool.Index(l.Name); !member || l.Host != host {
+			continue
+		}
+		switch l.State {
+		case lease.InUse:
+			out.InUse++
+		case lease.Remembered:
+			out.Remembered++
+		case lease.Resting:
+			out.Resting++
+		}
+	}
+	return out
+}

@@ -1,0 +1,78 @@
+package admin
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+)
+
+// attention holds the printers that cannot go on. Every reply of every printer
+// must look here, and few change anything, so a change copies the map and a look
+// takes no lock.
+type attention struct {
+	changing  sync.Mutex
+	bySession atomic.Pointer[map[string]api.Printer]
+}
+
+func (a *attention) current() map[string]api.Printer {
+	if m := a.bySession.Load(); m != nil {
+		return *m
+	}
+	return nil
+}
+
+func (a *attention) observe(at time.Time, s *decode.Session, e decode.Event) {
+	switch e := e.(type) {
+	case *decode.PrinterRecord:
+		if e.NeedsAttention() {
+			a.raise(at, s, e)
+		} else if e.From == decode.Client {
+			a.clear(s.ID)
+		}
+	case *decode.SessionEnd:
+		a.clear(s.ID)
+	}
+}
+
+func (a *attention) raise(at time.Time, s *decode.Session, r *decode.PrinterRecord) {
+	code, meaning := r.Diagnostic()
+	old, known := a.current()[s.ID]
+	if known && old.Code == code {
+		return
+	}
+	flagged := "intervention required"
+	if r.Flags&decode.PrinterIntervention == 0 {
+		flagged = "printer error"
+	}
+	p := api.Printer{Session: s.ID, Device: s.Device, Client: s.Client, Since: cmp.Or(old.Since, at), Problem: cmp.Or(meaning, flagged), Code: code}
+	a.change(func(m map[string]api.Printer) { m[p.Session] = p })
+}
+
+func (a *attention) clear(session string) {
+	if _, known := a.current()[session]; known {
+		a.change(func(m map[string]api.Printer) { delete(m, session) })
+	}
+}
+
+func (a *attention) change(edit func(map[string]api.Printer)) {
+	a.changing.Lock()
+	defer a.changing.Unlock()
+	next := map[string]api.Printer{}
+	maps.Copy(next, a.current())
+	edit(next)
+	a.bySession.Store(&next)
+}
+
+func (s *Server) listPrinters(w http.ResponseWriter, _ *http.Request) error {
+	printers := slices.SortedFunc(maps.Values(s.History.printers.current()), func(a, b api.Printer) int {
+		return cmp.Or(a.Since.Compare(b.Since), cmp.Compare(a.Session, b.Session))
+	})
+	return reply(w, http.StatusOK, api.Printers{Printers: orEmpty(printers)})
+}

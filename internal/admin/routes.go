@@ -1,0 +1,108 @@
+package admin
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/web"
+)
+
+// routes nests three muxes, so that a path needs the token unless it is named here
+// as one that does not.
+func (s *Server) routes() http.Handler {
+	const get, post, remove = http.MethodGet, http.MethodPost, http.MethodDelete
+	private := http.NewServeMux()
+	private.Handle("/metrics", s.Metrics)
+	private.Handle("/api/sessions", methods{get: s.listSessions})
+	private.Handle("/api/sessions/{id}", methods{get: s.showSession, remove: s.endSession})
+	private.Handle("/api/names", methods{get: s.listNames})
+	private.Handle("/api/names/{host}/{name}", methods{remove: s.releaseName})
+	private.Handle("/api/pools", methods{get: s.listPools})
+	private.Handle("/api/events", methods{get: s.listEvents})
+	private.Handle("/api/jobs", methods{get: s.listJobs})
+	private.Handle("/api/jobs/{day}/{device}/{file}", methods{get: s.download})
+	private.Handle("/api/printers", methods{get: s.listPrinters})
+	private.Handle("/api/policy", methods{get: s.showPolicy})
+	private.Handle("/api/explain", methods{post: s.explain})
+	private.Handle("/", route(func(_ http.ResponseWriter, r *http.Request) error {
+		return refuse(http.StatusNotFound, "there is no route %q", r.URL.Path)
+	}))
+
+	site, page := http.NewServeMux(), web.Handler()
+	site.Handle("GET /{$}", page)
+	site.Handle("GET /static/", page)
+	site.Handle("/", s.tokenOnly(private))
+
+	all := http.NewServeMux()
+	all.Handle("/healthz", route(s.health)) // by any method, since HAProxy's default is OPTIONS
+	all.Handle("/", s.ownSiteOnly(site))
+	return withSafeHeaders(all)
+}
+
+func (s *Server) health(w http.ResponseWriter, _ *http.Request) error {
+	if s.draining.Load() {
+		return reply(w, http.StatusServiceUnavailable, api.Health{Status: "draining"})
+	}
+	return reply(w, http.StatusOK, api.Health{Status: "ok"})
+}
+
+// A route either answers or returns an error, which becomes the answer.
+type route func(http.ResponseWriter, *http.Request) error
+
+func (f route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if err := f(w, r); err != nil {
+		status := http.StatusInternalServerError
+		if refused, ok := errors.AsType[*refusal](err); ok {
+			status = refused.status
+		}
+		_ = reply(w, status, api.Error{Error: err.Error()}) // a string always encodes
+	}
+}
+
+// methods are the routes of one path.
+type methods map[string]route
+
+func (m methods) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	f := m[r.Method]
+	if r.Method == http.MethodHead {
+		f = m[http.MethodGet]
+	}
+	if f == nil {
+		allowed := strings.Join(slices.Sorted(maps.Keys(m)), ", ")
+		w.Header().Set("Allow", allowed)
+		f = func(http.ResponseWriter, *http.Request) error {
+			return refuse(http.StatusMethodNotAllowed, "this route takes only %s", allowed)
+		}
+	}
+	f.ServeHTTP(w, r)
+}
+
+// A refusal is an error with a status of its own.
+type refusal struct {
+	status int
+	text   string
+}
+
+func (r *refusal) Error() string { return r.text }
+
+func refuse(status int, format string, args ...any) error {
+	return &refusal{status, fmt.Sprintf(format, args...)}
+}
+
+// reply answers with body as JSON. If it returns an error, it has written nothing.
+func reply[T any](w http.ResponseWriter, status int, body T) error {
+	data, err := json.Marshal(body)
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_, _ = w.Write(append(data, '\n')) // the caller may have left
+	return nil
+}

@@ -1,0 +1,152 @@
+// Package admin serves the health check, the metrics, the JSON API and the console.
+//
+// Every route copies what it needs before it writes, so a slow viewer holds nothing
+// that a session waits for.
+package admin
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log"
+	"net"
+	"net/http"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/spool"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
+)
+
+const (
+	// maxConnections keeps viewers from using up the descriptors that sessions need.
+	maxConnections = 512
+	// closeTime is how long requests under way may go on at the end.
+	closeTime = 500 * time.Millisecond
+)
+
+// Sources are the parts of a running proxy that a [Server] shows.
+type Sources struct {
+	Proxy    *proxy.Server
+	Leases   lease.Store
+	History  *History
+	Metrics  http.Handler
+	Archive  *spool.Archive // nil if there is none
+	SpoolDir string
+	Observer decode.Observer // gets the server's own events
+}
+
+// A Server answers on admin.listen.
+type Server struct {
+	Sources
+	listen   string // as the policy had it at the start
+	listener net.Listener
+	http     *http.Server
+	state    atomic.Pointer[state]
+	draining atomic.Bool
+}
+
+// state is what reloads have left. It is replaced, never changed.
+type state struct {
+	policy      *policy.Policy
+	certificate *tls.Certificate // nil if the server began without TLS
+	loaded      time.Time
+	restart     []string
+	failed      time.Time // zero if the last reload was good
+	mistakes    policy.Problems
+}
+
+// Listen binds p's admin address. Callers wait until [Server.Serve]. The caller
+// must close the server.
+func Listen(p *policy.Policy) (*Server, error) {
+	ln, err := new(net.ListenConfig).Listen(context.Background(), "tcp", p.Admin.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("admin.listen: %w", err)
+	}
+	s := &Server{listen: p.Admin.Listen, listener: netutil.LimitListener(ln, maxConnections)}
+	s.http = &http.Server{
+		ReadHeaderTimeout: 5 * time.Second,
+		ReadTimeout:       15 * time.Second,
+		WriteTimeout:      30 * time.Second,
+		IdleTimeout:       time.Minute,
+		MaxHeaderBytes:    32 << 10,
+		ErrorLog:          log.New(errorLog{s}, "", 0),
+	}
+	st := &state{policy: p, loaded: time.Now()}
+	if p.Admin.TLS != nil {
+		st.certificate = &p.Admin.TLS.Certificates[0]
+		s.listener = tls.NewListener(s.listener, &tls.Config{
+			MinVersion:     tls.VersionTLS12,
+			GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return s.state.Load().certificate, nil },
+		})
+	}
+	s.state.Store(st)
+	return s, nil
+}
+
+// Addr returns the address as bound.
+func (s *Server) Addr() net.Addr { return s.listener.Addr() }
+
+// Serve answers requests in the background.
+func (s *Server) Serve(from Sources) {
+	s.Sources = from
+	s.http.Handler = s.routes()
+	scheme := "http"
+	if s.state.Load().certificate != nil {
+		scheme = "https"
+	}
+	s.emit(&start{address: s.Addr().String(), url: scheme + "://" + s.Addr().String() + "/"})
+	go func() {
+		if err := s.http.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
+			s.emit(&failure{err.Error()})
+		}
+	}()
+}
+
+// Reloaded takes up a new token, certificate and names, or notes the mistakes.
+// Calls must not overlap.
+func (s *Server) Reloaded(r policy.Reload) {
+	st := *s.state.Load()
+	if r.Policy == nil {
+		st.failed, st.mistakes = time.Now(), r.Problems
+	} else {
+		st = state{policy: r.Policy, certificate: st.certificate, loaded: time.Now(), restart: r.Restart}
+		if settings := r.Policy.Admin.TLS; settings != nil && st.certificate != nil {
+			st.certificate = &settings.Certificates[0]
+		}
+	}
+	s.state.Store(&st)
+}
+
+// Drain makes the health check fail. All else goes on.
+func (s *Server) Drain() { s.draining.Store(true) }
+
+// Close gives requests a moment to finish, and then ends them.
+func (s *Server) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), closeTime)
+	defer cancel()
+	if s.http.Shutdown(ctx) != nil {
+		s.http.Close()
+	}
+	s.listener.Close() // in case it was never served
+}
+
+func (s *Server) emit(e decode.Event) { s.Observer.Observe(time.Now(), nil, e) }
+
+// errorLog turns net/http's complaints into events, but for those that any
+// stranger can cause.
+type errorLog struct{ server *Server }
+
+func (l errorLog) Write(p []byte) (int, error) {
+	if text := strings.TrimSpace(string(p)); !strings.HasPrefix(text, "http: TLS handshake error") {
+		l.server.emit(&failure{text})
+	}
+	return len(p), nil
+}

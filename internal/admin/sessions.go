@@ -1,0 +1,132 @@
+package admin
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
+)
+
+func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
+	q, err := parseQuery(r, maxLimit)
+	if err != nil {
+		return err
+	}
+	var all []api.Session
+	switch state := r.FormValue("state"); state {
+	case "", "live":
+		for _, status := range slices.Backward(s.Proxy.Sessions()) {
+			all = append(all, s.liveSession(&status))
+		}
+	case "ended", "trouble":
+		all = s.History.endedSessions(state == "trouble")
+	default:
+		return refuse(http.StatusBadRequest, "state must be live, ended or trouble")
+	}
+	list := api.Sessions{Total: len(all)}
+	list.Sessions, list.Matched = search(q, all, func(s api.Session) []string {
+		texts := []string{s.ID, withoutPort(s.Client), s.Device, s.AskedDevice, s.User, s.Rule, s.Cert, s.Terminal}
+		if s.End != nil {
+			texts = append(texts, s.End.Outcome, s.End.Reason)
+		}
+		return texts
+	})
+	return reply(w, http.StatusOK, list)
+}
+
+func (s *Server) showSession(w http.ResponseWriter, r *http.Request) error {
+	id := strings.ToUpper(r.PathValue("id"))
+	live := s.Proxy.Sessions() // before the story, so that a session that ends now is in one of them
+	st, _ := s.History.story(id)
+	detail := api.SessionDetail{Events: eventlog.Marshal(st.events), EventsOmitted: st.omitted}
+	switch i := slices.IndexFunc(live, func(status proxy.Status) bool { return status.ID == id }); {
+	case st.ended != nil:
+		detail.Session = *st.ended
+	case i >= 0:
+		detail.Session = s.liveSession(&live[i])
+	case len(st.events) > 0: // its last event is on its way
+		detail.ID = id
+	default:
+		return refuse(http.StatusNotFound, "there is no session %q, live or lately ended", id)
+	}
+	detail.Variables, detail.Notes = compare(st.events, detail.Device)
+	return reply(w, http.StatusOK, detail)
+}
+
+func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
+	id := strings.ToUpper(r.PathValue("id"))
+	if st, ok := s.History.story(id); !ok || st.ended != nil {
+		return refuse(http.StatusNotFound, "there is no live session %q", id)
+	}
+	s.emit(&kick{session: id, by: r.RemoteAddr}) // first, so that the log has the cause before the effect
+	s.Proxy.End(id, "An administrator ended the session.")
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+func sessionFrom(s *decode.Session) api.Session {
+	return api.Session{
+		ID: s.ID, Client: s.Client, Host: s.Host, Listener: s.Listener, Rule: s.Rule, Cert: s.Cert,
+		Terminal: s.Terminal, Kind: s.Kind.String(), Device: s.Device, User: s.User,
+	}
+}
+
+func (s *Server) liveSession(status *proxy.Status) api.Session {
+	out := sessionFrom(&status.Session)
+	out.AskedDevice = s.History.askedDevice(status.ID)
+	out.Started, out.LastActivity = status.Started, status.LastActive
+	out.ClientBytes, out.HostBytes = status.ClientBytes, status.HostBytes
+	return out
+}
+
+func endedSession(at time.Time, s *decode.Session, end *decode.SessionEnd) *api.Session {
+	out := sessionFrom(s)
+	out.Started, out.ClientBytes, out.HostBytes = at.Add(-end.Duration), end.ClientBytes, end.HostBytes
+	out.End = &api.End{At: at, ClosedBy: end.ClosedBy.String(), Outcome: string(end.Outcome), Reason: end.Reason}
+	return &out
+}
+
+// compare sets what the client last asked for beside what the host last got. The
+// session's device outranks the events, since collisions may have moved it on.
+func compare(events []*eventlog.Kept, device string) (vars []api.Variable, notes []string) {
+	named := func(name string) *api.Variable {
+		i := slices.IndexFunc(vars, func(v api.Variable) bool { return v.Name == name })
+		if i < 0 {
+			i, vars = len(vars), append(vars, api.Variable{Name: name, Change: api.Added})
+		}
+		return &vars[i]
+	}
+	for _, kept := range events {
+		environ, ok := kept.Event().(*decode.Environ)
+		if !ok {
+			continue
+		}
+		for _, sent := range environ.Vars {
+			*named(sent.Name) = api.Variable{Name: sent.Name, Asked: sent.Value, Got: sent.Value, Change: api.Kept}
+		}
+		for _, name := range environ.Removed {
+			v := named(name)
+			v.Got, v.Change = "", api.Removed
+		}
+		for _, changed := range environ.Changed {
+			v := named(changed.Name)
+			if v.Got = changed.Value; v.Change != api.Added {
+				v.Change = api.Replaced
+			}
+			if v.Name == decode.VarDevice && device != "" {
+				v.Got = device
+			}
+		}
+		for _, note := range environ.Notes {
+			if !slices.Contains(notes, note) {
+				notes = append(notes, note)
+			}
+		}
+	}
+	return orEmpty(vars), orEmpty(notes)
+}

@@ -1,0 +1,81 @@
+package eventlog
+
+import (
+	"bytes"
+	"encoding/json"
+	"time"
+
+	"go.uber.org/zap/zapcore"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// keptEnvironSize bounds what a client can make a [Kept] hold. Real clients send
+// a fraction of it.
+const keptEnvironSize = 4 << 10
+
+// Kept is an event that can be written later, any number of times. It is small,
+// and never changes.
+type Kept struct {
+	entry   entry
+	trouble bool
+}
+
+// Keep returns e in a form that may be kept. It returns nil, without allocating,
+// for the events that come with every record or command.
+func Keep(at time.Time, s *decode.Session, e decode.Event) *Kept {
+	switch event := e.(type) {
+	case *decode.PrinterRecord:
+		return nil
+	case *decode.Environ:
+		e = abridge(event)
+	case *policy.Reload:
+		if event.Policy != nil { // it is only whether there is one that is logged
+			e = &policy.Reload{Policy: &policy.Policy{}, Problems: event.Problems, Restart: event.Restart}
+		}
+	}
+	en, ok := newEntry(at, s, e)
+	if !ok {
+		return nil
+	}
+	k := &Kept{entry: en}
+	level, _ := new(Writer).describe(&k.entry)
+	k.trouble = level >= zapcore.WarnLevel
+	return k
+}
+
+// abridge leaves out the client's variables that pass keptEnvironSize.
+func abridge(e *decode.Environ) *decode.Environ {
+	size := 0
+	for i, v := range e.Vars {
+		if size += 32 + len(v.Name) + len(v.Value); size > keptEnvironSize {
+			return &decode.Environ{
+				Vars: append([]decode.Setting(nil), e.Vars[:i]...), Changed: e.Changed, Removed: e.Removed,
+				Notes: append([]string{"the client sent more variables, which only the log has"}, e.Notes...),
+			}
+		}
+	}
+	return e
+}
+
+// Event returns the event, which must not be changed.
+func (k *Kept) Event() decode.Event { return k.entry.event }
+
+// Trouble reports whether the event's level is warn or error.
+func (k *Kept) Trouble() bool { return k.trouble }
+
+// Marshal returns each event as the JSON log has it.
+func Marshal(events []*Kept) []json.RawMessage {
+	var buf bytes.Buffer
+	w := NewWriter(&buf, JSON)
+	for _, k := range events {
+		w.write(&k.entry)
+	}
+	_ = w.Flush() // to memory
+	lines := make([]json.RawMessage, 0, len(events))
+	for line := range bytes.Lines(buf.Bytes()) {
+		lines = append(lines, bytes.TrimSpace(line))
+	}
+	return lines
+}
