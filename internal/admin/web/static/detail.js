@@ -10,7 +10,7 @@ import {describe, isFailure, outcome} from './words.js';
 
 const panel = byId('detail');
 const path = id => `/api/sessions/${encodeURIComponent(id)}`;
-const nameOf = s => s.device || address(s.client);
+const nameOf = s => s.device || s.asked_device || address(s.client);
 let shownId, shown;
 
 onAction(panel, 'end', () => {

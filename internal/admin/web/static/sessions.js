@@ -5,7 +5,7 @@ import {drawDetail, loadDetail} from './detail.js';
 import {byId, h, render} from './dom.js';
 import {address, number} from './format.js';
 import {empty, heading, remainder, sessionHref, table, when} from './parts.js';
-import {drawTrouble} from './trouble.js';
+import {drawTrouble, loadTrouble} from './trouble.js';
 
 // The proxy searches and cuts the list, so the page's work does not grow with the site.
 const limit = 100;
@@ -13,6 +13,7 @@ const limit = 100;
 const columns = [
   {title: 'Device', cell: s => [
     h('a', {href: sessionHref(s.id), class: 'name'}, s.device || s.id),
+    s.asked_device && s.asked_device !== s.device && h('span', {class: 'asked soft'}, `asked for ${s.asked_device}`),
     s.kind === 'printer' && h('span', {class: 'tag'}, 'printer'),
   ]},
   {title: 'Address', style: 'mono', cell: s => address(s.client)},
@@ -29,9 +30,9 @@ byId('live').addEventListener('click', ({target}) => {
 
 export async function load(chosen) {
   const q = byId('search').value.trim();
-  const [live, {events}, detail] = await Promise.all([
+  const [live, events, detail] = await Promise.all([
     api.get('/api/sessions', {q, limit}),
-    api.get('/api/events', {q, trouble: true, limit: 1000}),
+    loadTrouble(q),
     chosen && loadDetail(chosen),
   ]);
   return () => {

@@ -1,12 +1,13 @@
 // Recent refusals and failures.
 
+import * as api from './api.js';
 import {byId, h, onAction, render} from './dom.js';
 import {address, number, sentence} from './format.js';
 import {empty, heading, sessionHref, when} from './parts.js';
 import {refresh} from './poll.js';
 import {describe} from './words.js';
 
-const brief = 3; // how many show, until the user searches or asks for all
+const brief = 3; // how many show at first; a search shows more
 let expanded = false;
 
 onAction(byId('trouble'), 'expand', () => {
@@ -14,15 +15,27 @@ onAction(byId('trouble'), 'expand', () => {
   refresh();
 });
 
+// loadTrouble returns events, newest first. A session's end is taken from the list
+// of sessions, which unlike the log knows the name that the client asked for.
+export async function loadTrouble(q) {
+  const [{sessions}, {events}] = await Promise.all([
+    api.get('/api/sessions', {q, state: 'trouble'}),
+    api.get('/api/events', {q, trouble: true, limit: 500}),
+  ]);
+  const ends = sessions.map(({id, client, user, device, asked_device, end}) =>
+    ({...end, event: 'session.end', ts: end.at, session: id, client, user, device: asked_device || device}));
+  return [...ends, ...events.filter(e => e.event !== 'session.end')].sort((a, b) => Date.parse(b.ts) - Date.parse(a.ts));
+}
+
 export function drawTrouble(events, query, chosen) {
   const groups = group(events);
-  const shown = expanded || query ? groups : groups.slice(0, brief);
+  const shown = groups.slice(0, expanded ? Infinity : query ? 3 * brief : brief);
   render(byId('trouble'),
     heading('Refusals and failures', groups.length > 0 && number(groups.length)),
     groups.length === 0
       ? empty(query ? `No recent refusal or failure matches “${query}”.` : 'None since the proxy started.')
       : h('ol', {class: 'card'}, shown.map(g => item(g, chosen))),
-    !query && groups.length > brief &&
+    (shown.length < groups.length || expanded && groups.length > brief) &&
       h('button', {class: 'quiet more', 'data-action': 'expand'}, expanded ? 'Show fewer' : `Show all ${groups.length}`));
 }
 
@@ -39,7 +52,7 @@ function group(events) {
 }
 
 function item({key, event, title, text, times}, chosen) {
-  const [name, ...rest] = [event.asked_device || event.device, address(event.client), event.user].filter(Boolean);
+  const [name, ...rest] = [event.device, address(event.client), event.user].filter(Boolean);
   const link = event.session && {href: sessionHref(event.session), 'aria-current': event.session === chosen && 'true'};
   return h('li', {'data-key': key}, h(link ? 'a' : 'div', link,
     h('span', {class: 'who'}, h('b', null, name ?? event.session ?? 'The proxy'), ' ', h('span', {class: 'soft'}, rest.join(' · '))),
