@@ -14,6 +14,10 @@ type Status struct {
 	LastActive  time.Time // when either side last sent anything
 	ClientBytes int64     // sent by the client
 	HostBytes   int64     // sent by the host
+	// Outcome and Reason are empty until the session's end is decided. A refused
+	// client stays connected for a while after that, to read why.
+	Outcome decode.Outcome
+	Reason  string
 }
 
 // Sessions returns the sessions between their first event and their last, oldest
@@ -24,13 +28,17 @@ func (s *Server) Sessions() []Status {
 	all := make([]Status, 0, len(live))
 	for _, sess := range live {
 		if info := sess.published.Load(); info != nil {
-			all = append(all, Status{
+			status := Status{
 				Session:     *info,
 				Started:     sess.started,
 				LastActive:  sess.started.Add(time.Duration(sess.watch.lastHeard.Load())),
 				ClientBytes: sess.legs[decode.Client].received.Load(),
 				HostBytes:   sess.legs[decode.Host].received.Load(),
-			})
+			}
+			if end := sess.end.Load(); end != nil {
+				status.Outcome, status.Reason = end.Outcome, end.Reason
+			}
+			all = append(all, status)
 		}
 	}
 	return all

@@ -34,6 +34,9 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 		if s.End != nil {
 			texts = append(texts, s.End.Outcome, s.End.Reason)
 		}
+		if s.Refusal != nil {
+			texts = append(texts, s.Refusal.Outcome, s.Refusal.Reason)
+		}
 		return texts
 	})
 	return reply(w, http.StatusOK, list)
@@ -81,6 +84,9 @@ func (s *Server) liveSession(status *proxy.Status) api.Session {
 	out.AskedDevice = s.History.askedDevice(status.ID)
 	out.Started, out.LastActivity = status.Started, status.LastActive
 	out.ClientBytes, out.HostBytes = status.ClientBytes, status.HostBytes
+	if o := status.Outcome; o != "" && o != decode.Closed && o != decode.Stopped {
+		out.Refusal = &api.Refusal{Outcome: string(o), Reason: status.Reason}
+	}
 	return out
 }
 

@@ -44,6 +44,13 @@ type Session struct {
 	ClientBytes  int64     `json:"client_bytes"`
 	HostBytes    int64     `json:"host_bytes"`
 	End          *End      `json:"end,omitempty"`
+	Refusal      *Refusal  `json:"refusal,omitempty"` // only while it is live
+}
+
+// Refusal says why a client that is still connected has been turned away.
+type Refusal struct {
+	Outcome string `json:"outcome"`
+	Reason  string `json:"reason"`
 }
 
 // End says how a session ended.
