@@ -22,7 +22,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
 )
 
-const deskToken = "a-token-for-the-help-desk"
+const metricsToken = "a-token-for-the-help-desk"
 
 // A helpDesk is a proxy with an admin listener, and a folder to call it from,
 // which holds the token and a policy with the listener's real port.
@@ -36,7 +36,7 @@ func startHelpDesk(t *testing.T, host simhost.Config, more string) helpDesk {
 	_, addr := simulate(t, host)
 	dir := t.TempDir()
 	token := filepath.Join(dir, "token")
-	writeFile(t, token, deskToken+"\n")
+	writeFile(t, token, metricsToken+"\n")
 	policy := func(listen string) string {
 		return config(addr, fmt.Sprintf("admin: {listen: %q, token_file: %q}\n%s", listen, token, more))
 	}
@@ -52,7 +52,7 @@ func (d helpDesk) scrape() string {
 	if err != nil {
 		d.t.Fatal(err)
 	}
-	request.Header.Set("Authorization", "Bearer "+deskToken)
+	request.Header.Set("Authorization", "Bearer "+metricsToken)
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
 		d.t.Fatal(err)
