@@ -224,11 +224,15 @@ func TestHAProxyAsDocumented(t *testing.T) {
 	server := testkit.StartRedis(t)
 	h, host := simulate(t, simhost.Config{})
 	policy := sharing(host, fromLoopback, "'redis://"+server.Addr+"'")
-	one, two, front := start(t, policy), start(t, policy), testkit.FreeAddr(t)
+	ca := testkit.NewAuthority(t)
+	secure := "tls: {" + pairKeys(ca.Issue(t, "", "127.0.0.1")) + "}"
+	one, two, front := openDesk(t, policy+"\n", secure), openDesk(t, policy+"\n", secure), testkit.FreeAddr(t)
+	checked := func(d *desk) string { return d.addr + " port " + strings.TrimPrefix(d.url, "https://127.0.0.1:") }
 
 	_, rest, _ := strings.Cut(contentOf(t, filepath.Join(testkit.ModuleRoot(t), "docs", "high-availability.md")), "```haproxy\n")
 	block, _, _ := strings.Cut(rest, "```")
-	block = strings.NewReplacer("10.0.0.5:23", front, "10.0.0.11:2323", one.addr, "10.0.0.12:2323", two.addr).Replace(block)
+	block = strings.NewReplacer("10.0.0.5:23", front, "/etc/haproxy/ca.pem", ca.CertFile,
+		"10.0.0.11:2323 port 9250", checked(one), "10.0.0.12:2323 port 9250", checked(two)).Replace(block)
 	if strings.Count(block, "127.0.0.1:") != 3 || strings.Contains(block, " 10.") {
 		t.Fatalf("the page's addresses have changed:\n%s", block)
 	}
