@@ -132,6 +132,7 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 		if end := s.end.Load(); end == nil || end.Outcome == decode.Closed {
 			s.end.CompareAndSwap(end, &decode.SessionEnd{ClosedBy: decode.Proxy, Outcome: r.Outcome, Reason: r.Reason})
 		}
+		s.noteClaims()
 		s.names.Release()
 	} else if len(out.ToHost) > 0 && s.decoder != nil {
 		s.decoder.Feed(now, decode.Client, out.ToHost)

@@ -181,17 +181,22 @@ func (s *session) close() {
 	if s.decoder != nil {
 		s.decoder.Close(now)
 	}
-	if s.filter != nil { // what a refused client said never reached the decoder
-		facts := s.filter.Facts()
-		s.info.Terminal = cmp.Or(s.info.Terminal, facts.Terminal)
-		s.info.Kind = cmp.Or(s.info.Kind, decode.KindOf(facts.Terminal))
-		s.info.User = cmp.Or(s.info.User, facts.User)
+	if s.filter != nil {
+		s.noteClaims()
 	}
 	end := s.end.Load()
 	end.ClientBytes, end.HostBytes = s.legs[decode.Client].received.Load(), s.legs[decode.Host].received.Load()
 	end.Duration = now.Sub(s.started)
 	s.published.Store(nil)
 	s.emit(now, end)
+}
+
+// noteClaims fills in what a refused client said, which never reached the decoder.
+func (s *session) noteClaims() {
+	facts := s.filter.Facts()
+	s.info.Terminal = cmp.Or(s.info.Terminal, facts.Terminal)
+	s.info.Kind = cmp.Or(s.info.Kind, decode.KindOf(facts.Terminal))
+	s.info.User = cmp.Or(s.info.User, facts.User)
 }
 
 func (s *session) emit(at time.Time, e decode.Event) { s.server.observer.Observe(at, &s.info, e) }
