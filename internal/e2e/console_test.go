@@ -137,10 +137,11 @@ rules:
 	b.do(chromedp.Reload())
 	b.sees("#live", "Nobody is connected")
 
-	// Sessions appear by themselves, and so does a refusal.
-	victim := emulate(t, p.addr, simclient.Config{Dialect: simclient.TN5250, Device: "MINE", Vars: []simclient.Var{{Name: "USER", Value: markup}}}, "Sign On")
+	// Sessions appear by themselves, and so does a refusal that is still on its screen.
+	hostile := simclient.Config{Dialect: simclient.TN5250, Device: "MINE", Vars: []simclient.Var{{Name: "USER", Value: markup}}}
+	victim := emulate(t, p.addr, hostile, "Sign On")
 	emulate(t, p.addr, simclient.Config{Dialect: simclient.Refuser}, "Sign On")
-	emulate(t, p.addr, simclient.Config{Dialect: simclient.TN5250, Device: "SCANNER14"}, "retired").Close()
+	refused := emulate(t, p.addr, simclient.Config{Dialect: simclient.TN5250, Device: "SCANNER14"}, "retired")
 	b.sees("#live", "WH1", "WH2", markup)
 	b.sees("#trouble", "SCANNER14")
 
@@ -148,22 +149,20 @@ rules:
 	b.press("scanner 14")
 	b.sees("#live", "No live session matches")
 	b.sees("#trouble", "SCANNER14", "Denied by a rule", "This scanner is retired.")
+	refused.Close()
+	p.wait("session.end", 1)
+	emulate(t, p.addr, simclient.Config{Dialect: simclient.TN5250, Device: "SCANNER14"}, "retired").Close()
+	p.wait("session.end", 2)
+	b.sees("#trouble", "2 times")
 	b.press(strings.Repeat(kb.Backspace, len("scanner 14")) + "onerror")
-	b.sees("#live", "1 of 2", markup)
+	b.sees("#live", "1 found", markup)
 	b.sees("#trouble", "No recent refusal")
 
 	// A refresh leaves the focus and the selection alone.
 	b.press(kb.ArrowDown)
 	b.do(chromedp.Evaluate[chromedp.Void]("getSelection().selectAllChildren(document.activeElement)"))
-	printer, err := simclient.Dial(patience(t), p.addr, simclient.Config{Dialect: simclient.ACSPrinter})
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer printer.Close()
-	if err := printer.WaitJobs(patience(t), 1); err != nil {
-		t.Fatal(err)
-	}
-	b.sees("#live", "1 of 3")
+	emulate(t, p.addr, hostile, "Sign On")
+	b.sees("#live", "2 found")
 	b.until("document.activeElement.innerText === 'WH1' && String(getSelection()) === 'WH1'")
 
 	// Ending a session takes a confirmation, whose default is no.
@@ -186,8 +185,16 @@ rules:
 	b.sees("#detail", "Ended by the proxy")
 
 	b.click(`nav [href="#names"]`)
-	b.sees("#pools", "WH{1..4}", "1 of 4 in use")
+	b.sees("#pools", "WH{1..4}", "2 of 4 in use")
 
+	printer, err := simclient.Dial(patience(t), p.addr, simclient.Config{Dialect: simclient.ACSPrinter})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer printer.Close()
+	if err := printer.WaitJobs(patience(t), 1); err != nil {
+		t.Fatal(err)
+	}
 	b.click(`nav [href="#printing"]`)
 	b.click("[data-action=open]")
 	b.sees("#job-text", "PICK LIST", markup)

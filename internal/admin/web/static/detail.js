@@ -43,37 +43,47 @@ export function drawDetail(id, session) {
   }
   // Focus follows the user's own choice, and goes back to the list afterwards.
   if (id === previous) return;
-  if (id) panel.focus();
-  else document.querySelector(`#finder a[href$="/${CSS.escape(previous)}"]`)?.focus();
+  if (id) {
+    panel.focus({preventScroll: true});
+    panel.querySelector('h1').scrollIntoView({block: 'nearest'});
+  } else {
+    document.querySelector(`#finder a[href$="/${CSS.escape(previous)}"]`)?.focus();
+  }
 }
 
 const columns = [
   {title: 'Variable', style: 'mono', cell: v => v.name},
   {title: 'Client asked', style: 'mono', cell: v => v.asked},
-  {title: 'Host got', style: 'mono', cell: v => v.change === 'kept' ? v.got : h('mark', {title: v.change}, v.change === 'removed' ? 'removed' : v.got || 'empty')},
+  {title: 'Host got', style: 'mono', cell: got},
 ];
+
+function got({change, got}) {
+  if (change === 'kept') return got;
+  return h('mark', {title: change}, change === 'removed' ? 'removed' : got || 'empty');
+}
 
 function body(s) {
   const changedFirst = [...s.variables].sort((a, b) => (a.change === 'kept') - (b.change === 'kept'));
+  const turnedAway = ['denied', 'refused', 'unreachable'].includes((s.end ?? s.refusal)?.outcome) && !s.device;
   return [
     state(s),
     h('p', {class: 'actions', 'data-key': 'actions'},
       h('button', {'data-action': 'explain'}, 'Explain its rule'),
-      !s.end && h('button', {'data-action': 'end', class: 'danger'}, 'End session…')),
+      !s.end && !s.refusal && h('button', {'data-action': 'end', class: 'danger'}, 'End session…')),
     facts([
       ['Client', s.client], ['Host', s.host], ['User', s.user], ['Terminal', s.terminal], ['Rule', s.rule],
       ['Listener', s.listener], ['Certificate', s.cert], ['Session', s.id],
       ['Sent / received', `${size(s.client_bytes)} / ${size(s.host_bytes)}`],
     ]),
     heading('Negotiation'),
-    changedFirst.length > 0 ? table(columns, changedFirst, v => ({'data-key': v.name})) : empty('No variables were exchanged.'),
+    changedFirst.length > 0 ? table(turnedAway ? columns.slice(0, 2) : columns, changedFirst, v => ({'data-key': v.name})) : empty('No variables were exchanged.'),
     s.notes.map(note => h('p', {class: 'warn more'}, sentence(note))),
     heading('Events', s.events_omitted > 0 && `${count(s.events_omitted, 'other')} only in the log`),
     h('ol', {class: 'timeline'}, s.events.map(step)),
   ];
 }
 
-function state({end, started}) {
+function state({refusal, end = refusal, started}) {
   if (!end) return h('p', {class: 'state live'}, h('b', null, 'Live'), ` since ${moment(started)}`);
   return h('p', {class: isFailure(end.outcome) ? 'state failure' : 'state'},
     h('b', null, `${outcome(end.outcome)}.`), ' ', sentence(end.reason));

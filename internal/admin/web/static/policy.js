@@ -15,6 +15,7 @@ form.addEventListener('submit', async event => {
   answer.textContent = text ?? `That cannot be explained: ${error.message}.`;
   answer.classList.toggle('bad', Boolean(error));
   answer.hidden = false;
+  answer.scrollIntoView({block: 'nearest'});
 });
 
 // explain goes to the form and asks it about a client.

@@ -30,11 +30,11 @@ byId('live').addEventListener('click', ({target}) => {
 
 export async function load(chosen) {
   const q = byId('search').value.trim();
-  const [live, events, detail] = await Promise.all([
-    api.get('/api/sessions', {q, limit}),
-    loadTrouble(q),
-    chosen && loadDetail(chosen),
-  ]);
+  const [{matched, sessions}, detail] = await Promise.all([api.get('/api/sessions', {q, limit}), chosen && loadDetail(chosen)]);
+  // A refused client stays connected to read why, but belongs among the refusals.
+  const refused = sessions.filter(s => s.refusal);
+  const live = {matched: matched - refused.length, sessions: sessions.filter(s => !s.refusal)};
+  const events = await loadTrouble(q, refused);
   return () => {
     drawTrouble(events, q, chosen);
     drawLive(live, q, chosen, events.length > 0);
@@ -42,9 +42,9 @@ export async function load(chosen) {
   };
 }
 
-function drawLive({total, matched, sessions}, query, chosen, troubled) {
+function drawLive({matched, sessions}, query, chosen, troubled) {
   render(byId('live'),
-    heading('Live sessions', query ? `${number(matched)} of ${number(total)}` : number(total)),
+    heading('Live sessions', query ? `${number(matched)} found` : number(matched)),
     sessions.length === 0
       ? empty(whyEmpty(query, troubled))
       : table(columns, sessions, s => ({'data-key': s.id, 'aria-current': s.id === chosen && 'true'})),

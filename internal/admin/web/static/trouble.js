@@ -15,15 +15,19 @@ onAction(byId('trouble'), 'expand', () => {
   refresh();
 });
 
-// loadTrouble returns events, newest first. A session's end is taken from the list
-// of sessions, which unlike the log knows the name that the client asked for.
-export async function loadTrouble(q) {
+// loadTrouble returns events, newest first. A session's end is taken from the lists
+// of sessions, which unlike the log know the name that the client asked for, and the
+// reason while a refused client is still reading it.
+export async function loadTrouble(q, refused) {
   const [{sessions}, {events}] = await Promise.all([
     api.get('/api/sessions', {q, state: 'trouble'}),
     api.get('/api/events', {q, trouble: true, limit: 500}),
   ]);
-  const ends = sessions.map(({id, client, user, device, asked_device, end}) =>
-    ({...end, event: 'session.end', ts: end.at, session: id, client, user, device: asked_device || device}));
+  const latest = new Map([...refused, ...sessions].map(s => [s.id, s])); // one may have ended between the questions
+  const ends = [...latest.values()].map(({id, client, user, device, asked_device, started, end, refusal}) => ({
+    ...(end ?? refusal), event: 'session.end', session: id, client, user, device: asked_device || device,
+    ts: end?.outcome === 'failed' ? end.at : started,
+  }));
   return [...ends, ...events.filter(e => e.event !== 'session.end')].sort((a, b) => Date.parse(b.ts) - Date.parse(a.ts));
 }
 
