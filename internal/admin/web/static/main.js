@@ -14,7 +14,8 @@ import {askForToken, onSignIn, takeTokenFromLink} from './signin.js';
 
 // A view's load(id) resolves to a function that draws it, given the site's state.
 const views = {sessions, names, printing, policy};
-let lastAnswer;
+let lastAnswer; // when what the page shows was fetched
+let accepted = false; // whether the token in use has worked
 
 function route() {
   takeTokenFromLink();
@@ -37,6 +38,7 @@ async function load(view, id) {
   const [site, draw] = await Promise.all([loadSite(), views[view].load(id)]);
   return () => {
     lastAnswer = Date.now();
+    accepted = true;
     showLink('');
     drawAlerts(site, view);
     policy.drawListeners(site.policy);
@@ -47,8 +49,10 @@ async function load(view, id) {
 function failed(error) {
   if (error.status === 401) {
     poll(null);
-    askForToken(lastAnswer ? 'The token has changed. Enter the new one.' : 'That is not this proxy’s token.');
-    lastAnswer = undefined;
+    askForToken(accepted ? 'The token has changed. Enter the new one.' : 'That is not this proxy’s token.');
+    accepted = false;
+    render(byId('link'), 'Connecting');
+    delete byId('console').dataset.link;
     return;
   }
   const age = lastAnswer ? ` What you see is from ${clock(lastAnswer)}.` : '';
