@@ -37,7 +37,6 @@ func (s *session) arrive(socket *net.TCPConn) *arrival {
 		s.checkSeat(a, socket)
 		return a
 	}
-	_ = socket.SetKeepAliveConfig(keepAlive(l.KeepAlive)) // a dead socket fails its first read too
 
 	if l.TrustsProxy(a.client.Addr()) {
 		client, err := readProxyHeader(socket, s.policy.Limits.Handshake)

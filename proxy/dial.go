@@ -63,7 +63,7 @@ type hostConn struct {
 }
 
 func (s *session) dial(a *arrival, address string, last bool) (conn hostConn, err error) {
-	dialer := net.Dialer{Timeout: dialTimeWithStandby, KeepAlive: -1, KeepAliveConfig: keepAlive(s.listener.KeepAlive)}
+	dialer := net.Dialer{Timeout: dialTimeWithStandby, KeepAlive: -1}
 	if last {
 		dialer.Timeout = dialTime
 	}
@@ -100,7 +100,7 @@ func (s *session) connected(conn hostConn, address string) {
 		s.tap.hostConnected(now, conn.gate)
 		s.startWatch(now)
 	})
-	s.spawn(func() { s.relay(decode.Host) })
+	s.spawn(host.read)
 }
 
 // cause strips the operation and addresses from a network error.

@@ -22,7 +22,10 @@ func keepAlive(limit time.Duration) net.KeepAliveConfig {
 	}
 }
 
-// lookForVanishedPeer covers the gap in TCP's keep-alive, which sends no probes
+// lookForVanishedPeer starts TCP's keep-alive, whose ten system calls would slow
+// a site that reconnects all at once if they were made at the start.
+//
+// It also covers the gap in that keep-alive, which sends no probes
 // while data waits for an acknowledgement or for room, and so takes a quarter of
 // an hour or more to give up.
 // TCP_USER_TIMEOUT would also drop a live peer that is slow to read. It returns
@@ -32,7 +35,10 @@ func (s *session) lookForVanishedPeer() time.Duration {
 	next := limit
 	for _, side := range []decode.Side{decode.Client, decode.Host} {
 		socket, _ := s.legs[side].layers()
-		retryWithin(socket, keepAlive(limit).Interval)
+		if probes := keepAlive(limit); !s.watch.probing {
+			_ = socket.SetKeepAliveConfig(probes) // a dead socket fails its read too
+			retryWithin(socket, probes.Interval)
+		}
 		silent, retrying := unacknowledged(socket)
 		if retrying && silent >= limit {
 			s.blame(side, decode.Failed, fmt.Sprintf("The connection to the %v was lost: it acknowledged nothing for %v.", side, limit))
@@ -40,5 +46,6 @@ func (s *session) lookForVanishedPeer() time.Duration {
 		}
 		next = min(next, limit-silent)
 	}
+	s.watch.probing = true
 	return max(next, time.Second)
 }

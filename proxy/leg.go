@@ -5,30 +5,31 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
-	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
 )
-
-type readBuffer [64 << 10]byte
-
-// readBuffers lends a buffer from when a socket has data until that is forwarded.
-var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
 
 // A leg is the connection to one side. Before it is attached, and after it is
 // closed, writes go nowhere.
 type leg struct {
-	turn sync.Mutex // held by whoever writes next
+	session *session
+	turn    sync.Mutex // held by whoever writes next
 
-	mu     sync.Mutex // guards these three until the leg's reader starts
-	socket *net.TCPConn
-	tls    *tlsReader // nil for plain TCP
+	mu     sync.Mutex   // guards this group
+	socket *net.TCPConn // socket and tls do not change once the reader has started
+	tls    *tlsReader   // nil for plain TCP
+	fd     uintptr      // of socket; valid while the lock is held and the leg is not closed
+	pace   pace
+	parked bool
 	closed bool
 
-	reader   reader
-	received atomic.Int64
-	ended    atomic.Bool // its stream has been read to the end
+	side     decode.Side
+	counting bool        // the reader has asked for TCP_INQ
 	broken   atomic.Bool // a write has failed
-	parting  atomic.Bool // it is read only so that it can be closed cleanly
+	received atomic.Int64
 }
+
+func (l *leg) opposite() *leg { return &l.session.legs[decode.Client+decode.Host-l.side] }
 
 // attach gives l its socket, or closes that if l is already closed.
 func (l *leg) attach(socket *net.TCPConn) bool {
@@ -38,8 +39,8 @@ func (l *leg) attach(socket *net.TCPConn) bool {
 		socket.Close()
 		return false
 	}
-	l.socket = socket
-	l.reader.init(socket)
+	raw, _ := socket.SyscallConn()                                    // fails only for a nil connection
+	_ = raw.Control(func(fd uintptr) { l.socket, l.fd = socket, fd }) // or for a closed one
 	return true
 }
 
@@ -56,24 +57,18 @@ func (l *leg) layers() (*net.TCPConn, *tlsReader) {
 	return l.socket, l.tls
 }
 
-// read waits for data. If n > 0, the caller returns buf to readBuffers.
-func (l *leg) read() (buf *readBuffer, n int, err error) {
-	if l.tls != nil {
-		buf, n, err = l.tls.read()
-	} else {
-		buf, n, err = l.reader.read()
-	}
-	l.received.Add(int64(n))
-	return buf, n, err
-}
-
 // write sends p, and then the end of the stream if asked to. It gives up the
 // turn, which the caller holds. A failure is left for the leg's reader to
 // report, after the bytes that the peer sent before it went.
 func (l *leg) write(p []byte, shut bool) {
 	defer l.turn.Unlock()
-	socket, secure := l.layers()
-	if socket == nil || l.broken.Load() {
+	l.mu.Lock()
+	socket, secure, open := l.socket, l.tls, l.socket != nil && !l.broken.Load()
+	if open && secure == nil && len(p) > 0 {
+		p = l.sendAtOnce(p)
+	}
+	l.mu.Unlock()
+	if !open {
 		return
 	}
 	var conn net.Conn = socket
@@ -93,26 +88,31 @@ func (l *leg) write(p []byte, shut bool) {
 	}
 }
 
-// endWithin makes the leg's reader stop after d.
-func (l *leg) endWithin(d time.Duration) {
-	if socket, _ := l.layers(); socket != nil {
-		_ = socket.SetReadDeadline(time.Now().Add(d)) // fails only if closed already
+// drop closes the leg without waiting. Closing a socket waits for its reader,
+// which may be the caller, or be waiting for it.
+func (l *leg) drop() {
+	if socket := l.detach(); socket != nil {
+		go socket.Close()
 	}
 }
 
-// part makes the leg's reader stop soon, whatever more arrives.
-func (l *leg) part() {
-	l.parting.Store(true)
-	l.endWithin(partingTime)
-}
-
-// close does not wait, as closing the TLS layer could.
+// close is for when the leg's reader has ended.
 func (l *leg) close() {
-	l.mu.Lock()
-	socket, wasClosed := l.socket, l.closed
-	l.closed = true
-	l.mu.Unlock()
-	if socket != nil && !wasClosed {
+	l.detach()
+	if socket, _ := l.layers(); socket != nil {
 		socket.Close()
 	}
+}
+
+// detach stops the leg's writes, and returns its socket the first time.
+func (l *leg) detach() *net.TCPConn {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return nil
+	}
+	l.closed = true
+	l.broken.Store(true)
+	l.unpark()
+	return l.socket
 }

@@ -26,7 +26,7 @@ func listen(b *binding) (*listener, error) {
 	if err := checkDiversion(settings); err != nil {
 		return nil, err
 	}
-	config := net.ListenConfig{KeepAlive: -1} // set for each session, since a reload may change it
+	config := net.ListenConfig{KeepAlive: -1} // each session starts its own
 	config.SetMultipathTCP(false)
 	if settings.Intercept == policy.InterceptTProxy {
 		config.Control = transparent

@@ -1,23 +1,114 @@
 package proxy
 
 import (
-	"net"
-	"syscall"
+	"errors"
+	"os"
+	"sync"
+	"time"
 )
 
-// A reader reads a socket without holding a buffer while it waits.
-type reader struct {
-	conn    *net.TCPConn
-	raw     syscall.RawConn
-	attempt func(fd uintptr) (done bool) // bound once, so that read does not allocate
+type readBuffer [64 << 10]byte
 
-	// The result of the last attempt.
-	buf *readBuffer
-	n   int
-	err error
+// readBuffers lends a buffer from when a socket has data until that is forwarded.
+var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
+
+// A pace says how long a leg's reader waits for data, and what it does then.
+type pace uint8
+
+const (
+	steady    pace = iota // park after a quiet restTime
+	lingering             // the other side has closed: end after a quiet halfCloseTime
+	parting               // end after partingTime, whatever arrives
+)
+
+const (
+	halfCloseTime = 30 * time.Second
+	// partingTime lets last words arrive, which closing on unread input would
+	// replace with a reset.
+	partingTime = 2 * time.Second
+)
+
+// read is the leg's reader. It returns when the stream ends or the leg is parked.
+func (l *leg) read() {
+	for {
+		pace, before := l.arm(), l.received.Load()
+		var err error
+		if l.tls != nil {
+			err = l.tls.pump(l.forward)
+		} else {
+			err = l.pump()
+		}
+		quiet := l.received.Load() == before
+		switch {
+		case !errors.Is(err, os.ErrDeadlineExceeded):
+		case pace == steady && quiet && l.park():
+			return
+		case pace == steady, pace == lingering && !quiet && !l.opposite().broken.Load():
+			continue
+		case pace != l.currentPace():
+			continue // hurried, not timed out
+		}
+		l.session.legEnded(l.side, err)
+		return
+	}
 }
 
-func (r *reader) init(conn *net.TCPConn) {
-	r.conn, r.attempt = conn, r.tryRead
-	r.raw, _ = conn.SyscallConn() // fails only for a nil connection
+func (l *leg) forward(p []byte) {
+	l.received.Add(int64(len(p)))
+	l.session.forward(l.side, p)
+}
+
+// arm starts a wait at the leg's pace, which it returns.
+func (l *leg) arm() pace {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	var deadline time.Time
+	if wait := [...]time.Duration{steady: restTime, lingering: halfCloseTime, parting: partingTime}[l.pace]; wait > 0 {
+		deadline = time.Now().Add(wait)
+	}
+	_ = l.socket.SetReadDeadline(deadline) // a closed socket fails the read too
+	return l.pace
+}
+
+func (l *leg) currentPace() pace {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.pace
+}
+
+// hurry moves the leg's reader to a later pace.
+func (l *leg) hurry(to pace) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if to > l.pace && l.socket != nil {
+		l.pace = to
+		_ = l.socket.SetReadDeadline(time.Unix(1, 0)) // fails only if closed already
+		l.unpark()
+	}
+}
+
+// park hands the socket to the parking lot, and reports whether the reader may
+// return. A parked leg keeps the session alive, as its reader did.
+func (l *leg) park() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.parked = l.pace == steady && !l.closed && l.session.server.lot.add(l); l.parked {
+		l.session.tasks.Add(1)
+	}
+	return l.parked
+}
+
+func (l *leg) wake() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.unpark()
+}
+
+// unpark starts the reader again, if it is parked. The caller holds l's lock.
+func (l *leg) unpark() {
+	if l.parked {
+		l.parked = false
+		l.session.server.lot.remove(l)
+		go l.session.perform(l.read)
+	}
 }

@@ -10,36 +10,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-const (
-	// halfCloseTime is how long one side may be silent once the other has closed.
-	halfCloseTime = 30 * time.Second
-	// partingTime lets last words arrive, which closing on unread input would
-	// replace with a reset.
-	partingTime = 2 * time.Second
-)
-
 var outputs = sync.Pool{New: func() any { return new(rewrite.Output) }}
-
-// relay reads one leg to its end.
-func (s *session) relay(from decode.Side) {
-	source, sink := &s.legs[from], &s.legs[opposite(from)]
-	for {
-		buf, n, err := source.read()
-		if n > 0 {
-			s.forward(from, buf[:n])
-			readBuffers.Put(buf)
-		}
-		if err != nil {
-			s.legEnded(from, err)
-			return
-		}
-		if sink.ended.Load() && !sink.broken.Load() && !source.parting.Load() {
-			source.endWithin(halfCloseTime)
-		}
-	}
-}
-
-func opposite(side decode.Side) decode.Side { return decode.Client + decode.Host - side }
 
 func (s *session) forward(from decode.Side, p []byte) {
 	s.step(func(now time.Time, out *rewrite.Output) {
@@ -58,8 +29,7 @@ func (s *session) forward(from decode.Side, p []byte) {
 
 // legEnded passes the end of one stream on to the other side.
 func (s *session) legEnded(from decode.Side, err error) {
-	source, sink := &s.legs[from], &s.legs[opposite(from)]
-	source.ended.Store(true)
+	sink := s.legs[from].opposite()
 	s.step(func(now time.Time, out *rewrite.Output) {
 		s.tap.ended(now, from)
 		if from == decode.Client {
@@ -81,9 +51,9 @@ func (s *session) legEnded(from decode.Side, err error) {
 	switch {
 	case s.end.Load().ClosedBy == decode.Proxy: // a refusal sets its own pace
 	case errors.Is(err, io.EOF):
-		sink.endWithin(halfCloseTime)
+		sink.hurry(lingering)
 	default:
-		sink.part()
+		sink.hurry(parting)
 	}
 }
 
@@ -93,7 +63,7 @@ func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	client, host := &s.legs[decode.Client], &s.legs[decode.Host]
 	toClient, toHost := s.think(input, out)
 	if out.Refusal != nil {
-		host.close()
+		host.drop()
 	}
 	if toHost {
 		host.write(out.ToHost, out.ShutHost)
@@ -101,7 +71,7 @@ func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	if toClient {
 		client.write(out.ToClient, out.ShutClient)
 		if out.ShutClient && s.end.Load().ClosedBy == decode.Proxy {
-			client.part()
+			client.hurry(parting)
 		}
 	}
 	out.Reset()

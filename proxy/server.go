@@ -39,6 +39,7 @@ type Server struct {
 	policy    atomic.Pointer[policy.Policy]
 	listeners []*listener
 	accepting sync.WaitGroup
+	lot       *parkingLot
 	seats     seats
 	passwords *signon.Keeper
 
@@ -67,6 +68,11 @@ func Start(cfg Config) (*Server, error) {
 			return nil, fmt.Errorf("listen on %s: %w", settings.Listen, err)
 		}
 		s.listeners = append(s.listeners, l)
+	}
+	var err error
+	if s.lot, err = newParkingLot(); err != nil {
+		s.closeListeners()
+		return nil, err
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	s.passwords = signon.NewKeeper(s.emit)
@@ -142,6 +148,7 @@ func (s *Server) Shutdown(ctx context.Context) (ended int) {
 	s.stop()
 	s.passwords.Close()
 	<-drained
+	s.lot.close()
 	return ended
 }
 

@@ -16,7 +16,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A session is one client and its host. One goroutine reads each leg.
+// A session is one client and its host. Each leg has a reader.
 type session struct {
 	server *Server
 	*binding
@@ -27,7 +27,7 @@ type session struct {
 	seat    seat
 	address netip.Addr // that the session counts against, once known
 
-	tasks atomic.Int32                      // goroutines at work; the last one ends the session
+	tasks atomic.Int32                      // goroutines and parked legs; the last one ends the session
 	end   atomic.Pointer[decode.SessionEnd] // the first cause given
 
 	published atomic.Pointer[decode.Session] // a copy of info, for those who cannot wait for mu
@@ -55,14 +55,16 @@ func newSessionID() string {
 // serve starts a session, which takes over socket.
 func (s *Server) serve(socket *net.TCPConn, b *binding) {
 	sess := &session{server: s, binding: b, started: time.Now()}
+	for side := range sess.legs {
+		sess.legs[side].session, sess.legs[side].side = sess, decode.Side(side)
+	}
 	sess.legs[decode.Client].attach(socket)
 	s.seats.claim(sess)
 	s.register(sess)
 	sess.spawn(func() { sess.open(socket) })
 }
 
-// open connects to the host and starts the relay. It has a goroutine of its own
-// so that those which stay, to read, do not inherit its deep stack.
+// open connects to the host and starts the relay.
 func (s *session) open(socket *net.TCPConn) {
 	a := s.arrive(socket)
 	if a.mute {
@@ -75,7 +77,7 @@ func (s *session) open(socket *net.TCPConn) {
 	if s.end.Load() == nil {
 		s.connect(a)
 	}
-	s.spawn(func() { s.relay(decode.Client) })
+	s.legs[decode.Client].read()
 }
 
 // begin announces the session and gives it its filter, which may refuse it.
@@ -111,15 +113,18 @@ func (s *session) begin(now time.Time, a *arrival, out *rewrite.Output) {
 // be such a goroutine, or the first.
 func (s *session) spawn(task func()) {
 	s.tasks.Add(1)
-	go func() {
-		defer func() {
-			if s.tasks.Add(-1) == 0 {
-				s.close()
-			}
-		}()
-		defer s.survive()
-		task()
+	go s.perform(task)
+}
+
+// perform runs a task that has been counted.
+func (s *session) perform(task func()) {
+	defer func() {
+		if s.tasks.Add(-1) == 0 {
+			s.close()
+		}
 	}()
+	defer s.survive()
+	task()
 }
 
 // survive, deferred, confines a panic to this session.
@@ -144,8 +149,8 @@ func (s *session) blame(by decode.Side, outcome decode.Outcome, reason string) {
 // abort ends the session now. It takes no lock that a stalled write could hold.
 func (s *session) abort(outcome decode.Outcome, reason string) {
 	s.blame(decode.Proxy, outcome, reason)
-	s.legs[decode.Host].close()
-	s.legs[decode.Client].close()
+	s.legs[decode.Host].drop()
+	s.legs[decode.Client].drop()
 }
 
 // close frees all that the session holds, and reports its end.

@@ -129,18 +129,23 @@ type tlsReader struct {
 	first [1]byte
 }
 
-func (r *tlsReader) read() (buf *readBuffer, n int, err error) {
-	if n, err = r.conn.Read(r.first[:]); n == 0 {
-		return nil, 0, err
+// pump forwards what arrives until there is an error, which may be the deadline.
+func (r *tlsReader) pump(forward func([]byte)) error {
+	for {
+		n, err := r.conn.Read(r.first[:])
+		if n == 0 {
+			return err
+		}
+		buf := readBuffers.Get().(*readBuffer)
+		buf[0] = r.first[0]
+		r.gate.shut = true
+		for err == nil && n < len(buf) { // a real error comes again at the next read
+			var more int
+			more, err = r.conn.Read(buf[n:])
+			n += more
+		}
+		r.gate.shut = false
+		forward(buf[:n])
+		readBuffers.Put(buf)
 	}
-	buf = readBuffers.Get().(*readBuffer)
-	buf[0] = r.first[0]
-	r.gate.shut = true
-	for err == nil && n < len(buf) {
-		var more int
-		more, err = r.conn.Read(buf[n:])
-		n += more
-	}
-	r.gate.shut = false
-	return buf, n, nil // a real error comes again at the next read
 }

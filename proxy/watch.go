@@ -50,6 +50,7 @@ type watch struct {
 	since      time.Duration // from the session's start to the host's accept
 	lastHeard  atomic.Int64  // a duration from the session's start; read without the lock
 	openings   [2]opening    // by decode.Side
+	probing    bool          // keep-alive is on
 	hinted     bool          // the host has been suspected of TLS
 	distrusted bool          // the listener takes PROXY headers, but not from this sender
 }
@@ -57,7 +58,8 @@ type watch struct {
 func (s *session) startWatch(now time.Time) {
 	s.watch.since = now.Sub(s.started)
 	s.watch.lastHeard.Store(int64(s.watch.since))
-	s.watch.timer = time.AfterFunc(min(greetingTime, s.policy.Limits.Handshake, cmp.Or(s.listener.IdleTimeout, never)), s.look)
+	first := min(greetingTime, s.policy.Limits.Handshake, keepAlive(s.listener.KeepAlive).Idle, cmp.Or(s.listener.IdleTimeout, never))
+	s.watch.timer = time.AfterFunc(first, s.look)
 }
 
 // heard notes bytes from one side, before the filter gets them.
@@ -118,7 +120,9 @@ func (s *session) look() {
 func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewrite.Output) time.Duration {
 	w, limit := &s.watch, s.policy.Limits.Handshake
 	hostSilent := w.openings[decode.Host] == silence
-	if hostSilent {
+	if patience := min(greetingTime, limit); hostSilent && waited < patience {
+		return patience - waited
+	} else if hostSilent {
 		s.suspectHostTLS(now, "The host has sent nothing.")
 	}
 	switch {

@@ -1,0 +1,14 @@
+//go:build !linux
+
+package proxy
+
+// Only Linux parks quiet legs. Elsewhere each keeps its goroutine.
+const restTime = 0
+
+type parkingLot struct{}
+
+func newParkingLot() (*parkingLot, error) { return &parkingLot{}, nil }
+
+func (*parkingLot) add(*leg) bool { return false }
+func (*parkingLot) remove(*leg)   {}
+func (*parkingLot) close()        {}

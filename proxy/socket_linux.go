@@ -1,0 +1,75 @@
+package proxy
+
+import (
+	"encoding/binary"
+	"io"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// pump forwards what arrives on a plain socket until there is an error, which may
+// be the deadline. It holds no buffer while it waits.
+//
+// The runtime's poller is edge-triggered, so a reader must normally read until
+// that fails before it may wait, and half of a relay's reads fail. With TCP_INQ
+// each read says whether there is more, or a FIN, behind it. A reset that comes
+// with the last data is not counted, and is found after restTime.
+func (l *leg) pump() (err error) {
+	raw, _ := l.socket.SyscallConn() // fails only for a nil connection
+	attempt := func(fd uintptr) (done bool) {
+		if !l.counting {
+			l.counting = true
+			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_INQ, 1) // without it, there is always more
+		}
+		buf := readBuffers.Get().(*readBuffer)
+		defer readBuffers.Put(buf)
+		n, more, errno := receive(fd, buf)
+		switch {
+		case errno == unix.EAGAIN:
+			return false
+		case errno != 0:
+			err = errno
+		case n == 0:
+			err = io.EOF
+		default:
+			l.forward(buf[:n])
+			return more
+		}
+		return true
+	}
+	for err == nil {
+		if err := raw.Read(attempt); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+// receive is recvmsg without the allocations. The socket does not block, so the
+// scheduler need not know of the call.
+func receive(fd uintptr, buf *readBuffer) (n int, more bool, errno unix.Errno) {
+	var control struct {
+		header  unix.Cmsghdr
+		waiting [8]byte
+	}
+	data := unix.Iovec{Base: &buf[0]}
+	data.SetLen(len(buf))
+	message := unix.Msghdr{Iov: &data, Iovlen: 1, Control: (*byte)(unsafe.Pointer(&control))}
+	message.SetControllen(int(unsafe.Sizeof(control)))
+
+	size, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, fd, uintptr(unsafe.Pointer(&message)), 0)
+	more = control.header.Type != unix.TCP_CM_INQ || binary.NativeEndian.Uint32(control.waiting[:]) != 0
+	return int(size), more, errno
+}
+
+// sendAtOnce writes what the socket takes without waiting, and returns the rest.
+// Telling the scheduler of so short a call makes it hand the processor to another
+// thread whenever the machine is busy. The caller holds l's lock.
+func (l *leg) sendAtOnce(p []byte) (rest []byte) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, l.fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
+	if errno != 0 {
+		return p
+	}
+	return p[n:]
+}
