@@ -36,7 +36,7 @@ type Vars []Var
 // duplicates, nameless entries and unescaped seeds, and real hosts accept them.
 // The result refers to body.
 func ParseVars(body []byte) Vars {
-	var vars Vars
+	vars := make(Vars, 0, min(bytes.Count(body, []byte{codeValue})+1, maxSettings))
 	inSecret := false
 	for len(body) > 0 {
 		start := 0

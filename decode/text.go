@@ -2,6 +2,7 @@ package decode
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -10,6 +11,9 @@ const maxText = 256
 
 // printable returns p as plain ASCII that is safe in a log or on a terminal.
 func printable(p []byte) string {
+	if len(p) <= maxText && !slices.ContainsFunc(p, unprintable) {
+		return string(p)
+	}
 	var b strings.Builder
 	b.Grow(min(len(p), maxText))
 	for i, c := range p {
@@ -17,7 +21,7 @@ func printable(p []byte) string {
 		case i == maxText:
 			fmt.Fprintf(&b, "... (%d bytes)", len(p))
 			return b.String()
-		case c < ' ' || c > '~':
+		case unprintable(c):
 			fmt.Fprintf(&b, `\x%02X`, c)
 		default:
 			b.WriteByte(c)
@@ -25,6 +29,8 @@ func printable(p []byte) string {
 	}
 	return b.String()
 }
+
+func unprintable(c byte) bool { return c < ' ' || c > '~' }
 
 // canonical returns a name as the host compares it: without padding, and in
 // upper case. It is printable.

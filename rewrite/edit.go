@@ -141,6 +141,9 @@ func assign(vars decode.Vars, name string, value []byte) (edited decode.Vars, ch
 // without returns vars less every entry of the named variable, and less the
 // fragments that a client leaves after a seed or secret by not escaping it.
 func without(vars decode.Vars, name string) decode.Vars {
+	if !slices.ContainsFunc(vars, func(v decode.Var) bool { return v.Name == name }) {
+		return vars
+	}
 	kept := make(decode.Vars, 0, len(vars)+1)
 	dropping := false
 	for _, v := range vars {
