@@ -9,6 +9,8 @@ import (
 	"runtime/debug"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/headroom"
 )
 
 // Exit codes.
@@ -21,6 +23,7 @@ const (
 var version string
 
 func main() {
+	headroom.Manage()
 	os.Exit(execute(os.Args, os.Stdout, os.Stderr))
 }
 
