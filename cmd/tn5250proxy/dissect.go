@@ -177,7 +177,11 @@ func (f *captureFile) feed(out *output, bar *progressBar) error {
 		return err
 	}
 	defer file.Close()
-	r, err := pcap.NewReader(flushingReader{bar.counting(file), out})
+	in := &flushingReader{r: bar.counting(file), out: out}
+	if f.stream == nil {
+		in.every = 100 * time.Millisecond // a file never keeps us waiting
+	}
+	r, err := pcap.NewReader(in)
 	if err != nil {
 		return err
 	}
@@ -186,13 +190,18 @@ func (f *captureFile) feed(out *output, bar *progressBar) error {
 
 // A flushingReader lets no output wait on input, which may be a quiet pipe.
 type flushingReader struct {
-	r   io.Reader
-	out *output
+	r     io.Reader
+	out   *output
+	every time.Duration
+	last  time.Time
 }
 
-func (r flushingReader) Read(p []byte) (int, error) {
-	if err := r.out.flush(); err != nil {
-		return 0, err
+func (r *flushingReader) Read(p []byte) (int, error) {
+	if now := time.Now(); now.Sub(r.last) >= r.every {
+		r.last = now
+		if err := r.out.flush(); err != nil {
+			return 0, err
+		}
 	}
 	return r.r.Read(p)
 }

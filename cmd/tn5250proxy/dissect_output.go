@@ -42,11 +42,11 @@ type output struct {
 	filter    *account.Filter
 	stderr    io.Writer
 
-	account *account.Writer  // nil with --json
-	events  *eventlog.Writer // nil without
-	page    *htmlview.Page   // nil without --html
-	html    string           // where the page goes
-	spooler *spooler         // nil without --spool
+	account *account.Writer // nil with --json
+	events  *eventlog.Pipe  // nil without
+	page    *htmlview.Page  // nil without --html
+	html    string          // where the page goes
+	spooler *spooler        // nil without --spool
 
 	warnings []string // about the input, for the end of the report
 	err      error    // the first failure to write
@@ -103,8 +103,9 @@ func newOutput(c *cli.Context, live bool) (*output, error) {
 // missing.
 func (o *output) openLog(c *cli.Context, live bool) (log decode.Observers, err error) {
 	if c.Bool("json") {
-		o.events = eventlog.NewWriter(c.App.Writer, eventlog.JSON)
-		o.events.SetPrinterText(c.Bool("printer-text"))
+		writer := eventlog.NewWriter(c.App.Writer, eventlog.JSON)
+		writer.SetPrinterText(c.Bool("printer-text"))
+		o.events = eventlog.NewPipe(writer)
 		log = decode.Observers{o.events}
 	} else if c.Bool("printer-text") {
 		return nil, usageError("--printer-text needs --json; for the text in files, use --spool DIR")

@@ -5,6 +5,7 @@ import (
 	"io"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/term"
@@ -21,7 +22,9 @@ type progressBar struct {
 	out         io.Writer // nil shows nothing
 	done, total int64     // total is zero if unknown, as for a pipe
 	due         time.Time
-	drawn       int // the length of the line on show
+
+	mu    sync.Mutex // output may be written while input is read
+	drawn int        // the length of the line on show
 }
 
 // newProgressBar returns a bar that shows only if out is a terminal.
@@ -48,12 +51,16 @@ func (b *progressBar) advance(n int) {
 		share := min(float64(b.done)/float64(b.total), 1)
 		line = fmt.Sprintf("[%-*s] %3.0f%% of %d MB", progressWidth, strings.Repeat("=", int(share*progressWidth)), 100*share, b.total/1e6)
 	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	b.drawn = len(line)
 	fmt.Fprint(b.out, "\r"+line)
 }
 
 // erase takes the bar off the screen until it next advances.
 func (b *progressBar) erase() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
 	if b.drawn > 0 {
 		fmt.Fprintf(b.out, "\r%*s\r", b.drawn, "")
 		b.drawn = 0

@@ -36,12 +36,18 @@ type printerRecord struct {
 	flow, length  uint16
 }
 
-// newEntry reports false for the events that are too many to log.
-func newEntry(at time.Time, s *decode.Session, e decode.Event) (entry, bool) {
+// logged reports false for the events that are too many to log.
+func logged(e decode.Event) bool {
+	switch e.(type) {
+	case *decode.DisplayRecord, *decode.Telnet, *decode.TerminalType, *decode.EnvironRequest:
+		return false
+	}
+	return true
+}
+
+func newEntry(at time.Time, s *decode.Session, e decode.Event) entry {
 	en := entry{at: at, event: e}
 	switch e := e.(type) {
-	case *decode.DisplayRecord, *decode.Telnet, *decode.TerminalType, *decode.EnvironRequest:
-		return en, false
 	case *decode.SessionStart, *decode.SessionEnd:
 		en.info = new(*s)
 	case *decode.PrinterRecord:
@@ -54,7 +60,7 @@ func newEntry(at time.Time, s *decode.Session, e decode.Event) (entry, bool) {
 	if s != nil {
 		en.session, en.device, en.rule = s.ID, s.Device, s.Rule
 	}
-	return en, true
+	return en
 }
 
 // size estimates the memory that e holds.

@@ -35,11 +35,10 @@ func Keep(at time.Time, s *decode.Session, e decode.Event) *Kept {
 			e = &policy.Reload{Policy: &policy.Policy{}, Problems: event.Problems, Restart: event.Restart}
 		}
 	}
-	en, ok := newEntry(at, s, e)
-	if !ok {
+	if !logged(e) {
 		return nil
 	}
-	k := &Kept{entry: en}
+	k := &Kept{entry: newEntry(at, s, e)}
 	level, _ := new(Writer).describe(&k.entry)
 	k.trouble = level >= zapcore.WarnLevel
 	return k

@@ -50,11 +50,10 @@ func NewQueue(w *Writer) *Queue {
 
 // Observe implements [decode.Observer].
 func (q *Queue) Observe(at time.Time, s *decode.Session, e decode.Event) {
-	en, ok := newEntry(at, s, e)
-	if !ok {
+	if !logged(e) {
 		return
 	}
-	q.writer.jobs.follow(&en, s, e)
+	en := q.writer.prepare(at, s, e)
 	size := en.size()
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -123,9 +122,7 @@ func (q *Queue) drain(spare []entry) (_ []entry, failed bool) {
 	q.mu.Unlock()
 
 	w := q.writer
-	for i := range batch {
-		w.write(&batch[i])
-	}
+	spare = w.writeAll(batch)
 	failed = w.Flush() != nil
 	lost := w.lost
 	q.dropped.Add(int64(lost))
@@ -144,8 +141,7 @@ func (q *Queue) drain(spare []entry) (_ []entry, failed bool) {
 	if len(batch) < cap(batch)/16 && cap(batch) > 1024 {
 		return nil, failed // give back the memory of a burst
 	}
-	clear(batch)
-	return batch[:0], failed
+	return spare, failed
 }
 
 // dropped reports a gap in the log.

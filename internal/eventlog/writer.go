@@ -78,10 +78,26 @@ func NewWriter(out io.Writer, format Format) *Writer {
 
 // Observe implements [decode.Observer].
 func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
-	if entry, ok := newEntry(at, s, e); ok {
-		w.jobs.follow(&entry, s, e)
-		w.write(&entry)
+	if logged(e) {
+		w.write(new(w.prepare(at, s, e)))
 	}
+}
+
+// prepare is the part of writing an event that cannot wait. Unlike the rest, it
+// is safe for concurrent use.
+func (w *Writer) prepare(at time.Time, s *decode.Session, e decode.Event) entry {
+	en := newEntry(at, s, e)
+	w.jobs.follow(&en, s, e)
+	return en
+}
+
+// writeAll writes a batch, and returns it empty.
+func (w *Writer) writeAll(batch []entry) []entry {
+	for i := range batch {
+		w.write(&batch[i])
+	}
+	clear(batch)
+	return batch[:0]
 }
 
 func (w *Writer) write(e *entry) {
