@@ -1,9 +1,6 @@
 package decode
 
-import (
-	"bytes"
-	"slices"
-)
+import "bytes"
 
 // An EnvironRequest is a host's NEW-ENVIRON SEND.
 type EnvironRequest struct {
@@ -20,16 +17,24 @@ func (*EnvironRequest) EventName() string { return "environ.request" }
 // ParseEnvironRequest parses the body of a SEND.
 func ParseEnvironRequest(body []byte) EnvironRequest {
 	var r EnvironRequest
-	if before, after, found := bytes.Cut(body, []byte(VarSeed)); found {
+	before, after, found := bytes.Cut(body, []byte(VarSeed))
+	r.addNames(before)
+	if found {
+		r.Names = append(r.Names, VarSeed)
 		r.Seed, after = cutSeed(after)
-		body = slices.Concat(before, []byte(VarSeed), after)
-	}
-	for _, v := range ParseVars(body) {
-		if v.Name != "" {
-			r.Names = append(r.Names, v.Name)
-		}
+		_, end := unescape(after, 0, true) // past a seed of the wrong length
+		r.addNames(after[end:])
 	}
 	return r
+}
+
+func (r *EnvironRequest) addNames(p []byte) {
+	for i := 0; i < len(p); i++ { // past the code that ends each name
+		var name []byte
+		if name, i = unescape(p, i, true); len(name) > 0 {
+			r.Names = append(r.Names, canonical(name))
+		}
+	}
 }
 
 // cutSeed takes the eight bytes that follow the name IBMRSEED (RFC 2877 §5).

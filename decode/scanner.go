@@ -144,6 +144,10 @@ func (s *Scanner) data(p []byte, t *Token) (rest []byte) {
 		*t = Token{Type: TokenData, Data: p[:i+1], Raw: p[:i+2]}
 		return p[i+2:]
 	case i == 0:
+		if n := wholeSubnegotiation(p); n > 0 {
+			*t = subnegotiationToken(p[:n:n])
+			return p[n:]
+		}
 		s.command[0], s.state = IAC, afterIAC
 		return p[1:]
 	}
@@ -169,18 +173,33 @@ func (s *Scanner) subnegotiation(p []byte, t *Token) (rest []byte) {
 		*t = Token{Type: TokenOversized, Raw: s.sub}
 		s.sub, s.oversized = nil, !done
 	case done:
-		*t = Token{Type: TokenSubnegotiation, Raw: s.sub}
-		if inner := s.sub[2 : len(s.sub)-2]; len(inner) > 0 {
-			t.Option, t.Data = Option(inner[0]), undouble(inner[1:])
-		} else {
-			t.Option = IAC
-		}
-		s.sub = nil
+		*t, s.sub = subnegotiationToken(s.sub), nil
 	}
 	if done {
 		s.state = inData
 	}
 	return p[n:]
+}
+
+// wholeSubnegotiation returns the length of the subnegotiation at the start of p
+// if it is all there and has no IAC inside, as nearly all do. Those need no copy.
+func wholeSubnegotiation(p []byte) int {
+	if len(p) < 2 || Command(p[1]) != SB {
+		return 0
+	}
+	n := bytes.IndexByte(p[2:], IAC) + 4
+	if n < 4 || n > min(len(p), MaxSubnegotiation) || Command(p[n-1]) != SE {
+		return 0
+	}
+	return n
+}
+
+func subnegotiationToken(raw []byte) Token {
+	t := Token{Type: TokenSubnegotiation, Option: IAC, Raw: raw}
+	if inner := raw[2 : len(raw)-2]; len(inner) > 0 {
+		t.Option, t.Data = Option(inner[0]), undouble(inner[1:])
+	}
+	return t
 }
 
 func undouble(p []byte) []byte {
