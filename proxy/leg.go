@@ -25,6 +25,7 @@ type leg struct {
 
 	side     decode.Side
 	counting bool        // the reader has asked for TCP_INQ
+	ended    atomic.Bool // its stream has been read to the end
 	broken   atomic.Bool // a write has failed
 	received atomic.Int64
 }
@@ -84,7 +85,9 @@ func (l *leg) write(p []byte, shut bool) {
 		if secure != nil {
 			_ = secure.conn.CloseWrite()
 		}
-		_ = socket.CloseWrite()
+		if !l.ended.Load() || !l.opposite().ended.Load() { // or the close that is next does it
+			_ = socket.CloseWrite()
+		}
 	}
 }
 

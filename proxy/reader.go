@@ -48,6 +48,7 @@ func (l *leg) read() {
 		case pace != l.currentPace():
 			continue // hurried, not timed out
 		}
+		l.ended.Store(true)
 		l.session.legEnded(l.side, err)
 		return
 	}
