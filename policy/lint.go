@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -10,10 +11,10 @@ import (
 )
 
 // lint warns about a rule that is valid but cannot do what it says.
-func (l *loader) lint(n *yaml.Node, r *Rule, earlier []*Rule) {
-	if i := slices.IndexFunc(earlier, func(e *Rule) bool { return e.covers(r) }); i >= 0 {
+func (l *loader) lint(n *yaml.Node, r *Rule, earlier ruleIndex) {
+	if e := earlier.covering(r); e != nil {
 		l.warnf(n, "%q can never match, because %q on line %d takes all its sessions; move it above that rule",
-			r.Name, earlier[i].Name, earlier[i].Line)
+			r.Name, e.Name, e.Line)
 	}
 	kinds := r.kinds()
 	if len(kinds) == 0 {
@@ -55,6 +56,49 @@ func (r *Rule) kinds() []decode.Kind {
 		return kind != nil && !slices.Contains(kind.values, k.String()) ||
 			terminal != nil && !slices.ContainsFunc(terminal.values, mayBe)
 	})
+}
+
+// A ruleIndex files rules under the subnets of their clients, so that a policy
+// with a rule for each site or desk is not checked pair by pair. Rules for wider
+// ranges are under the zero prefix.
+type ruleIndex map[netip.Prefix][]*Rule
+
+func (x ruleIndex) add(r *Rule) {
+	client := r.condition("client")
+	if client == nil {
+		x[netip.Prefix{}] = append(x[netip.Prefix{}], r)
+		return
+	}
+	for _, addrs := range client.ranges {
+		subnet := subnetOf(addrs.first)
+		if !subnet.Contains(addrs.last) {
+			subnet = netip.Prefix{}
+		}
+		if rules := x[subnet]; len(rules) == 0 || rules[len(rules)-1] != r {
+			x[subnet] = append(rules, r)
+		}
+	}
+}
+
+// covering returns a rule that covers r, or nil.
+func (x ruleIndex) covering(r *Rule) *Rule {
+	subnets := []netip.Prefix{{}}
+	if client := r.condition("client"); client != nil && len(client.ranges) > 0 {
+		subnets = append(subnets, subnetOf(client.ranges[0].first))
+	}
+	for _, subnet := range subnets {
+		if i := slices.IndexFunc(x[subnet], func(e *Rule) bool { return e.covers(r) }); i >= 0 {
+			return x[subnet][i]
+		}
+	}
+	return nil
+}
+
+func subnetOf(a netip.Addr) netip.Prefix {
+	if a.Is4() {
+		return netip.PrefixFrom(a, 24).Masked()
+	}
+	return netip.PrefixFrom(a, 64).Masked()
 }
 
 // covers reports whether r surely matches every session that later matches.

@@ -70,13 +70,13 @@ func (l *loader) rules(n *yaml.Node) {
 		return
 	}
 	lines := map[string]int{}
-	var sound []*Rule // a rule with mistakes would only cause false warnings
+	sound := ruleIndex{} // a rule with mistakes would only cause false warnings
 	for i, item := range items(n) {
 		before := len(l.problems)
 		r := l.rule(item, fmt.Sprintf("rule %d", i+1))
 		if !l.problems[before:].failed() {
 			l.lint(item, r, sound)
-			sound = append(sound, r)
+			sound.add(r)
 		}
 		if line, ok := lines[r.Name]; ok && r.Name != "" {
 			l.errorf(item, "the rule on line %d is also named %q; give each its own name", line, r.Name)
