@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -26,11 +27,14 @@ type command struct {
 
 // commandRows compare programs that read a file and end.
 func (b *bench) commandRows() []row {
-	capture := func(sessions int) func() (string, error) {
-		return b.input(fmt.Sprint(sessions, ".pcap"), func(w *bufio.Writer) { writeCapture(w, sessions) })
+	capture := func(sessions, keys int) func() (string, error) {
+		return b.input(fmt.Sprint(sessions, "-", keys, ".pcap"), func(w *bufio.Writer) { writeCapture(w, sessions, keys) })
 	}
-	dissect := func(sessions int) command {
-		return command{[]string{b.binary, "dissect", "--json"}, capture(sessions), `"session.end"`, sessions}
+	dissect := func(sessions, keys int) command {
+		return command{[]string{b.binary, "dissect", "--json"}, capture(sessions, keys), `"session.end"`, sessions}
+	}
+	tshark := func(same command) command {
+		return command{[]string{"tshark", "-n", "-r"}, same.input, "TN5250", same.count}
 	}
 	check := func(rules int) command {
 		config := b.input(fmt.Sprint(rules, ".yaml"), func(w *bufio.Writer) {
@@ -38,12 +42,13 @@ func (b *bench) commandRows() []row {
 		})
 		return command{[]string{b.binary, "check", "--config"}, config, "is valid", 1}
 	}
-	small, large, few, many := dissect(10_000), dissect(100_000), check(1000), check(10_000)
-	tshark := command{[]string{"tshark", "-n", "-r"}, small.input, "TN5250", 10_000}
+	small, long, large := dissect(10_000, 2), dissect(10_000, 20), dissect(100_000, 2)
+	few, many := check(1000), check(10_000)
 	account := command{[]string{b.binary, "dissect"}, small.input, "Session ", 10_000}
 	return []row{
-		{"tshark, against dissect --json", "ms", b.elapsed(tshark), b.elapsed(small)},
-		{"tshark, against dissect's account", "ms", b.elapsed(tshark), b.elapsed(account)},
+		{"tshark, against dissect --json, 2 keys", "ms", b.elapsed(tshark(small)), b.elapsed(small)},
+		{"tshark, against dissect --json, 20 keys", "ms", b.elapsed(tshark(long)), b.elapsed(long)},
+		{"tshark, against dissect's account, 2 keys", "ms", b.elapsed(tshark(small)), b.elapsed(account)},
 		{"growth: dissect, 100,000 and 10,000", "ms", b.elapsed(large), b.elapsed(small)},
 		{"growth: dissect memory, the same", "KiB", b.peak(large), b.peak(small)},
 		{"growth: check, 10,000 and 1,000 rules", "ms", b.elapsed(many), b.elapsed(few)},
@@ -112,22 +117,24 @@ func (b *bench) execute(c command, watchMemory bool) (elapsed time.Duration, pea
 	return elapsed, peakKiB, errors.Join(err, readErr)
 }
 
-// writeCapture writes a pcap file of sessions that each sign on, press two keys
-// and close: 17 packets and 6 KB.
-func writeCapture(w *bufio.Writer, sessions int) {
+// writeCapture writes a pcap file of sessions that each sign on, press some keys
+// and close: 13 packets, and 2 more for each key.
+func writeCapture(w *bufio.Writer, sessions, keys int) {
 	const fin, syn, ack = 0x01, 0x02, 0x10
 	const client, host = 0, 1
-	packets := []struct {
+	type packet struct {
 		from    int
 		flags   byte
 		payload []byte
-	}{
+	}
+	packets := slices.Concat([]packet{
 		{client, syn, nil}, {host, syn | ack, nil}, {client, ack, nil},
 		{host, ack, hostOpening}, {client, ack, clientOpening}, {host, ack, hostQuestions}, {client, ack, displayAnswers},
-		{host, ack, hostModes}, {client, ack, clientModes},
-		{host, ack, screen}, {client, ack, keyPress}, {host, ack, screen}, {client, ack, keyPress}, {host, ack, screen},
-		{client, fin | ack, nil}, {host, fin | ack, nil}, {client, ack, nil},
-	}
+		{host, ack, hostModes}, {client, ack, clientModes}, {host, ack, screen},
+	},
+		slices.Repeat([]packet{{client, ack, keyPress}, {host, ack, screen}}, keys),
+		[]packet{{client, fin | ack, nil}, {host, fin | ack, nil}, {client, ack, nil}},
+	)
 	le, be := binary.LittleEndian, binary.BigEndian
 	const microseconds, ethernet = 0xA1B2C3D4, 1
 	_ = binary.Write(w, le, []uint32{microseconds, 4<<16 | 2, 0, 0, 1 << 16, ethernet}) // w keeps its error

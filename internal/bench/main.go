@@ -64,7 +64,7 @@ func run(b *bench, rounds int, filter *regexp.Regexp) (err error) {
 			return fmt.Errorf("build: %w\n%s", err, out)
 		}
 	}
-	fmt.Printf("%-42s %6s %13s %10s %10s  %-10s %s\n", "A against B", "A/B", "range", "A", "B", "unit", "CPU for each, A and B")
+	fmt.Printf("%-44s %6s %13s %10s %10s  %-10s %s\n", "A against B", "A/B", "range", "A", "B", "unit", "CPU for each, A and B")
 	for _, r := range b.rows() {
 		if filter.MatchString(r.name) {
 			if err := compare(r, rounds); err != nil {
@@ -123,7 +123,7 @@ func compare(r row, rounds int) error {
 	if median(cpus[0]) > 0 {
 		cpu = fmt.Sprintf("%.1f and %.1f µs", median(cpus[0]), median(cpus[1]))
 	}
-	fmt.Printf("%-42s %6.2f %13s %10.0f %10.0f  %-10s %s%s\n", r.name, median(ratios),
+	fmt.Printf("%-44s %6.2f %13s %10.0f %10.0f  %-10s %s%s\n", r.name, median(ratios),
 		fmt.Sprintf("%.2f-%.2f", slices.Min(ratios), slices.Max(ratios)), median(values[0]), median(values[1]), r.unit, cpu, note)
 	return nil
 }
