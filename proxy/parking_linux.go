@@ -31,6 +31,10 @@ func newParkingLot() (*parkingLot, error) {
 	}
 	_ = unix.SetNonblock(fd, true) // cannot fail; it makes the runtime poll the file
 	lot := &parkingLot{epoll: os.NewFile(uintptr(fd), "epoll"), fd: fd, done: make(chan struct{}), legs: map[int32]*leg{}}
+	if err := lot.epoll.SetReadDeadline(time.Time{}); err != nil { // no leg would ever be woken
+		lot.epoll.Close()
+		return nil, fmt.Errorf("poll an epoll instance: %w", err)
+	}
 	go lot.watch()
 	return lot, nil
 }

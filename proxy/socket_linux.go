@@ -14,9 +14,11 @@ import (
 // The runtime's poller is edge-triggered, so a reader must normally read until
 // that fails before it may wait, and half of a relay's reads fail. With TCP_INQ
 // each read says whether there is more, or a FIN, behind it. A reset that comes
-// with the last data is not counted, and is found after restTime.
+// with the last data is not counted, and is found by the next call. That is soon
+// only at the steady pace, so at the others each read is followed by another.
 func (l *leg) pump() (err error) {
 	raw, _ := l.socket.SyscallConn() // fails only for a nil connection
+	wary := l.currentPace() != steady
 	attempt := func(fd uintptr) (done bool) {
 		if !l.counting {
 			l.counting = true
@@ -34,7 +36,7 @@ func (l *leg) pump() (err error) {
 			err = io.EOF
 		default:
 			l.forward(buf[:n])
-			return more
+			return more || wary
 		}
 		return true
 	}

@@ -1,0 +1,139 @@
+package proxy_test
+
+import (
+	"bytes"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"testing"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
+)
+
+const record = "\x00\x0b\x12\xa0\x00\x00\x04\x00\x00\x03\x40\xff\xef"
+
+// A bench is a server whose clients and host the test speaks for.
+type bench struct {
+	*proxy.Server
+	t    *testing.T
+	host *net.TCPListener
+	tls  *tls.Config // for both ends; nil for plain TCP
+}
+
+func newBench(t *testing.T, secure bool) *bench {
+	host, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { host.Close() })
+	b := &bench{t: t, host: host}
+	var hostKeys, listenerKeys string
+	if secure {
+		ca := testkit.NewAuthority(t)
+		cert := ca.Issue(t, "", "127.0.0.1")
+		b.tls = &tls.Config{Certificates: []tls.Certificate{cert.Certificate}, RootCAs: ca.Pool, ServerName: "127.0.0.1", CurvePreferences: []tls.CurveID{tls.CurveP256}}
+		hostKeys = fmt.Sprintf("tls: {ca: %q}", ca.CertFile)
+		listenerKeys = fmt.Sprintf("tls: {cert: %q, key: %q}", cert.CertFile, cert.KeyFile)
+	}
+	p, err := policy.Parse("p.yaml", fmt.Appendf(nil, "hosts: {prod: {address: %q, %s}}\nlisteners: [{listen: '127.0.0.1:0', %s}]", host.Addr(), hostKeys, listenerKeys))
+	if err == nil {
+		b.Server, err = proxy.Start(proxy.Config{Policy: p})
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(b.Close)
+	return b
+}
+
+// open starts a session, and returns its two ends.
+func (b *bench) open() (client, host *end) {
+	b.t.Helper()
+	check := func(err error) {
+		b.t.Helper()
+		if err != nil {
+			b.t.Fatal(err)
+		}
+	}
+	deadline := time.Now().Add(testkit.Patience)
+	newEnd := func(socket *net.TCPConn, err error) *end {
+		check(errors.Join(err, socket.SetDeadline(deadline)))
+		b.t.Cleanup(func() { socket.Close() })
+		return &end{socket, socket}
+	}
+	client = newEnd(net.DialTCP("tcp", nil, b.Addrs()[0].(*net.TCPAddr)))
+	if b.tls != nil {
+		conn := tls.Client(client.socket, b.tls)
+		check(conn.Handshake())
+		client.stream = conn
+	}
+	check(b.host.SetDeadline(deadline))
+	host = newEnd(b.host.AcceptTCP())
+	if b.tls != nil {
+		host.stream = tls.Server(host.socket, b.tls)
+	}
+	check(errors.Join(host.send("\xff\xfd\x18"), client.expect("\xff\xfd\x18"), client.send("\xff\xfb\x18"), host.expect("\xff\xfb\x18")))
+	return client, host
+}
+
+type stream interface {
+	io.ReadWriter
+	CloseWrite() error
+}
+
+// An end is a client or a host. Its methods may be called from any goroutine.
+type end struct {
+	stream
+	socket *net.TCPConn
+}
+
+func (e *end) send(text string) error {
+	_, err := io.WriteString(e, text)
+	return err
+}
+
+func (e *end) expect(text string) error {
+	got := make([]byte, len(text))
+	if n, err := io.ReadFull(e, got); err != nil || string(got) != text {
+		return errors.Join(fmt.Errorf("got [%x], want [%x]", got[:n], text), err)
+	}
+	return nil
+}
+
+// expectEOF wants the end of the stream, with or without a TLS alert.
+func (e *end) expectEOF() error {
+	if rest, err := io.ReadAll(e); len(rest) > 0 || err != nil {
+		return errors.Join(fmt.Errorf("got [%x], want the end", rest), err)
+	}
+	return nil
+}
+
+func (e *end) reset() error { return errors.Join(e.socket.SetLinger(0), e.socket.Close()) }
+
+func exchange(a, b *end) error {
+	return errors.Join(a.send(record), b.send(record), b.expect(record), a.expect(record))
+}
+
+// The race detector makes a sync.Pool lose one value in four, which comes to less
+// than one allocation for each record.
+func TestRunningSessionDoesNotAllocate(t *testing.T) {
+	client, host := newBench(t, false).open()
+	sent, got := []byte(record), make([]byte, len(record))
+	for name, ends := range map[string][2]*end{"client": {client, host}, "host": {host, client}} {
+		from, to := ends[0].socket, ends[1].socket
+		allocations := testing.AllocsPerRun(1000, func() {
+			_, sendErr := from.Write(sent)
+			if _, err := io.ReadFull(to, got); sendErr != nil || err != nil || !bytes.Equal(got, sent) {
+				t.Fatalf("got [%x], %v, %v", got, sendErr, err)
+			}
+		})
+		if allocations > 0 {
+			t.Errorf("a record from the %s makes %v allocations", name, allocations)
+		}
+	}
+}
