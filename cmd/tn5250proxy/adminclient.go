@@ -21,7 +21,7 @@ func adminFlags(more ...cli.Flag) []cli.Flag {
 		&cli.StringFlag{Name: "url", Usage: "call the proxy at `URL`, such as http://127.0.0.1:9250"},
 		&cli.StringFlag{Name: "token-file", Usage: "read the token from `FILE`", TakesFile: true},
 		&cli.StringFlag{Name: "ca", Usage: "trust the certificate or authority in `FILE`", TakesFile: true},
-		&cli.BoolFlag{Name: "json", Usage: "print JSON"},
+		&cli.BoolFlag{Name: "json", Usage: "print JSON", DisableDefaultText: true},
 	}, more...)
 }
 

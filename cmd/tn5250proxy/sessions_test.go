@@ -21,3 +21,17 @@ B        -       -       -                      -         büro\u202e  -     1m1
 		t.Errorf("got\n%s\nwant\n%s", got, want)
 	}
 }
+
+func TestSessionTableShowsRefusals(t *testing.T) {
+	got := sessionTable(api.Sessions{Sessions: []api.Session{
+		{ID: "A", Refusal: &api.Refusal{Outcome: "denied", Reason: "Call\nus."}},
+		{ID: "B"},
+	}}, time.Now())
+	const want = `SESSION  CLIENT  DEVICE  USER  TERMINAL  RULE  HOST  AGE  IDLE  REFUSED
+A        -       -       -     -         -     -     -    -     Call\u000aus.
+B        -       -       -     -         -     -     -    -     -
+`
+	if got != want {
+		t.Errorf("got\n%s\nwant\n%s", got, want)
+	}
+}
