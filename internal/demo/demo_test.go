@@ -47,12 +47,12 @@ func TestServe(t *testing.T) {
 	go func() { w.CloseWithError(Serve(ctx, Options{Listen: "127.0.0.1:0", Console: "127.0.0.1:0"}, w)) }()
 
 	out, addr := bufio.NewReader(r), ""
-	for address := regexp.MustCompile(`127\.0\.0\.1:\d+`); addr == ""; {
+	for address := regexp.MustCompile(`tn5250 127\.0\.0\.1:\d+`); addr == ""; {
 		line, err := out.ReadString('\n')
 		if err != nil {
 			t.Fatal(err)
 		}
-		addr = address.FindString(line)
+		addr = strings.TrimPrefix(address.FindString(line), "tn5250 ")
 	}
 	conn, err := simclient.Dial(ctx, addr, simclient.Config{Dialect: simclient.TN5250, User: user, Password: password})
 	if err != nil {

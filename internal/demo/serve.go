@@ -35,7 +35,8 @@ limits: {drain: 1ms}
 rules:
 %s%s`
 
-const invitation = `The proxy is in front of a simulated IBM i, under these rules:
+const invitation = `
+The proxy is in front of a simulated IBM i, under these rules:
 
 %[1]s
 Connect a 5250 emulator to %[2]s port %[3]s, without TLS.
@@ -63,7 +64,8 @@ type Options struct {
 }
 
 // Serve keeps the proxy and its console up until ctx is done. It writes to w how
-// to connect, and then the event log. It leaves no files behind.
+// to connect, and the event log, whose first lines may come before that; w must be
+// safe for concurrent use. It leaves no files behind.
 func Serve(ctx context.Context, opts Options, w io.Writer) (err error) {
 	dir, err := os.MkdirTemp("", "tn5250proxy-demo-")
 	if err != nil {
@@ -87,17 +89,14 @@ func Serve(ctx context.Context, opts Options, w io.Writer) (err error) {
 		return err
 	}
 
-	// The log waits for the invitation, which needs the addresses as bound.
-	invited := make(chan struct{})
-	d, err := daemon.Start(pol, "demo", gatedWriter{invited, w})
+	// The log is coloured only if it gets the terminal itself, not a wrapper.
+	d, err := daemon.Start(pol, "demo", w)
 	if err != nil {
-		close(invited)
 		return err
 	}
 	// A fragment is never sent to a server, so the token stays out of requests.
 	url := fmt.Sprintf("http://%s/#token=%s", d.AdminAddr(), token)
 	invite(w, d.Addrs()[0], url)
-	close(invited)
 	if opts.Open != nil {
 		opts.Open(url)
 	}
@@ -124,15 +123,4 @@ func invite(w io.Writer, addr net.Addr, url string) {
 		host = "localhost"
 	}
 	fmt.Fprintf(w, invitation, indent(rules), host, port, user, password, busyDevice, net.JoinHostPort(host, port), url)
-}
-
-// A gatedWriter writes nothing until open is closed.
-type gatedWriter struct {
-	open <-chan struct{}
-	w    io.Writer
-}
-
-func (g gatedWriter) Write(p []byte) (int, error) {
-	<-g.open
-	return g.w.Write(p)
 }
