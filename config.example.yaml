@@ -89,6 +89,7 @@ rules:
 
 log:
   # file: proxy.log              # relative to this file; standard error without it
+  # rotate_every: 1d             # with file; also max_file_size, max_files and max_age
   format: auto                   # text on a terminal, otherwise JSON lines
   printer_text: false            # true also logs what is printed
 
