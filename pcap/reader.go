@@ -34,7 +34,7 @@ const (
 	// maxPacket is twice the largest snap length of tcpdump and Wireshark. No
 	// length that a file states makes a Reader allocate more.
 	maxPacket  = 512 << 10
-	bufferSize = 256 << 10
+	bufferSize = 64 << 10
 
 	magicMicro = 0xA1B2C3D4
 	magicNano  = 0xA1B23C4D
