@@ -89,22 +89,6 @@ func (t *Table) Release(_ context.Context, host, name string) error {
 	}
 }
 
-// InUse implements [Store].
-func (t *Table) InUse(_ context.Context, host string, pool policy.Pool) (n int, _ error) {
-	h := t.host(host)
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	for _, e := range h.taken {
-		if e.state != InUse {
-			continue
-		}
-		if _, ok := pool.Index(e.name); ok {
-			n++
-		}
-	}
-	return n, nil
-}
-
 // Close implements [Store].
 func (t *Table) Close(ctx context.Context) error {
 	if t.ledger == nil {

@@ -125,25 +125,6 @@ func (r *Redis) Release(ctx context.Context, host, name string) error {
 	return nil
 }
 
-// InUse returns how many names of a pool the sessions of all proxies hold.
-func (r *Redis) InUse(ctx context.Context, host string, pool policy.Pool) (int, error) {
-	if err := r.catchUp(ctx); err != nil {
-		return 0, r.server.named(err)
-	}
-	ids, err := r.server.client.ZRange(ctx, r.server.key("state:"+string(InUse)), 0, -1).Result()
-	if err != nil {
-		return 0, r.server.named(r.server.explain(err))
-	}
-	count := 0
-	for _, id := range ids {
-		name, itsHost := nameID(id).split()
-		if _, ok := pool.Index(name); ok && itsHost == host {
-			count++
-		}
-	}
-	return count, nil
-}
-
 // Close reports the names that were given up. If the server is down, their
 // leases run out instead, so that is no error.
 func (r *Redis) Close(ctx context.Context) error {

@@ -60,8 +60,7 @@ func (c *redisClaim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Fact
 			c.oustAlone(pool, owner)
 		}
 		c.takeAlone(pool, owner)
-	} else if err := c.takeShared(pool, owner, takeover); err != nil {
-		r.fail(err)
+	} else if c.takeShared(pool, owner, takeover) != nil {
 		c.takeAlone(pool, owner)
 	}
 	if c.held == nil {
@@ -72,7 +71,8 @@ func (c *redisClaim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Fact
 	return name, true
 }
 
-// takeShared sets c.held to the name that the server picks, if it has one.
+// takeShared sets c.held to the name that the server picks, if it has one. If
+// it fails, an outage has begun.
 func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) error {
 	r := c.store
 	args := takeArgs{
@@ -82,10 +82,10 @@ func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) e
 		Tried:   c.tried,
 		Located: map[nameID]int{},
 	}
-	for limit := time.Now().Add(takeoverWait); ; {
+	for w := newWait(); ; {
 		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Owner: owner}
-		args.Takeover = takeover && time.Now().Before(limit)
-		reply, err := r.askForName(args, pool)
+		args.Takeover = takeover && w.mayTakeOver()
+		reply, err := r.askForName(args, pool, w)
 		if reply.Contested {
 			time.Sleep(takeoverPoll)
 			continue
@@ -97,7 +97,9 @@ func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) e
 		h.ID, h.Index = reply.Taken, reply.Index
 		inherited := false
 		if reply.Ousted != nil {
-			if inherited, err = r.inherit(h, *reply.Ousted, limit); err != nil {
+			if inherited, err = r.inherit(h, *reply.Ousted, w); err != nil {
+				r.abandon(h)
+				r.fail(err)
 				return err
 			} else if !inherited {
 				continue
@@ -113,15 +115,37 @@ func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) e
 	}
 }
 
-// askForName runs take.lua, and answers its questions until it has decided.
-func (r *Redis) askForName(args takeArgs, pool policy.Pool) (_ takeReply, err error) {
-	deadline, err := r.line.enter()
+// askForName waits for its turn at the server. If it fails, an outage has begun.
+func (r *Redis) askForName(args takeArgs, pool policy.Pool, w *wait) (takeReply, error) {
+	deadline, err := r.line.enter(w)
 	if err != nil {
-		return takeReply{}, r.server.explain(err)
+		r.fail(r.server.explain(err))
+		return takeReply{}, err
 	}
-	defer func() { r.line.leave(err == nil) }()
+	if !r.shared() {
+		r.line.leave(false)
+		return takeReply{}, errOutage
+	}
 	ctx, cancel := context.WithDeadline(context.Background(), deadline)
 	defer cancel()
+	reply, err := r.runTake(ctx, args, pool)
+	if err != nil {
+		r.abandon(args.Holder)
+		r.fail(err) // before the next in line would ask too
+	}
+	r.line.leave(err == nil)
+	return reply, err
+}
+
+// abandon undoes a take whose answer is lost, even if the server has yet to run it.
+func (r *Redis) abandon(h holding) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.tell(h, newsAbandoned)
+}
+
+// runTake runs take.lua, and answers its questions until it has decided.
+func (r *Redis) runTake(ctx context.Context, args takeArgs, pool policy.Pool) (takeReply, error) {
 	// The server should know what was just given up, but a session does not wait
 	// behind thousands that ended at once.
 	if r.backlog() <= 2*redisBatch {

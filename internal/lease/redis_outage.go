@@ -3,6 +3,7 @@ package lease
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"math"
 	"slices"
@@ -13,6 +14,8 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
+
+var errOutage = errors.New("an outage has begun")
 
 // shared reports whether the server is in use.
 func (r *Redis) shared() bool {

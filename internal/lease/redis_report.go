@@ -26,12 +26,13 @@ type report struct {
 type news string
 
 const (
-	newsHeld     news = "held"     // its session lives
-	newsReleased news = "released" // its session has ended
-	newsDeclined news = "declined" // the host asked for another name
-	newsRested   news = "rested"   // the host hung up
-	newsReturned news = "returned" // the session that it ousted did not end
-	newsRecalled news = "recalled" // it ended before the server was emptied
+	newsHeld      news = "held"      // its session lives
+	newsReleased  news = "released"  // its session has ended
+	newsDeclined  news = "declined"  // the host asked for another name
+	newsRested    news = "rested"    // the host hung up
+	newsReturned  news = "returned"  // the session that it ousted did not end
+	newsRecalled  news = "recalled"  // it ended before the server was emptied
+	newsAbandoned news = "abandoned" // its take went unanswered, so only its ticket is known
 )
 
 // tell queues a report. The caller holds r.mu.

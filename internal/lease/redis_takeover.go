@@ -39,14 +39,14 @@ func (r *Redis) makeWay(n notice) {
 	r.hooks.End(n.Session, takeoverReason(name, n.By))
 }
 
-// inherit waits for the session that heir has ousted to end. If it has not by the
-// limit, it gets its name back.
-func (r *Redis) inherit(heir holding, from ousted, limit time.Time) (ok bool, _ error) {
+// inherit waits for the session that heir has ousted to end. If it has not in
+// time, it gets its name back.
+func (r *Redis) inherit(heir holding, from ousted, w *wait) (ok bool, _ error) {
 	if from.Proxy == r.server.proxy {
 		r.makeWay(notice{heir.ID, from.Session, heir.Session})
 	}
-	for ; time.Now().Before(limit); time.Sleep(takeoverPoll) {
-		if e, err := r.server.entry(heir.ID); err != nil || e.Ousted == nil || *e.Ousted != from {
+	for ; w.mayTakeOver(); time.Sleep(takeoverPoll) {
+		if e, err := r.server.entry(heir.ID, w.deadline()); err != nil || e.Ousted == nil || *e.Ousted != from {
 			return err == nil, err
 		}
 	}
@@ -57,8 +57,8 @@ func (r *Redis) inherit(heir holding, from ousted, limit time.Time) (ok bool, _ 
 }
 
 // entry returns what the server keeps about a name, which for a fresh one is zero.
-func (s *redisServer) entry(id nameID) (e redisEntry, _ error) {
-	ctx, cancel := context.WithTimeout(context.Background(), redisPatience)
+func (s *redisServer) entry(id nameID, deadline time.Time) (e redisEntry, _ error) {
+	ctx, cancel := context.WithDeadline(context.Background(), deadline)
 	defer cancel()
 	text, err := s.client.HGet(ctx, s.key("names"), string(id)).Bytes()
 	if errors.Is(err, redis.Nil) {

@@ -137,8 +137,8 @@ func TestRedisLeasesOutliveOnlyTheirProxy(t *testing.T) {
 	testkit.Eventually(t, "the dead proxy's lease to end", func() bool {
 		return slices.Contains(living.listing(), "B1 remembered address 10.0.0.1")
 	})
-	if n, err := living.InUse(t.Context(), prod.Name, newPool(t, `"A{1..999}"`)); n != many || err != nil {
-		t.Errorf("%d of the older leases were renewed (%v), want %d", n, err, many)
+	if n := living.inUse(); n != many {
+		t.Errorf("%d of the older leases were renewed, want %d", n, many)
 	}
 }
 
@@ -151,9 +151,7 @@ func TestRedisOutage(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			server := testkit.StartRedis(t)
-			settings := redisAt(server, "p")
-			settings.LeaseTime = 2 * time.Second
-			s := share(t, settings, stickyFive+", takeover: true")
+			s := share(t, redisAt(server, "p"), stickyFive+", takeover: true")
 			s.gets(1, "A1")
 			leaving := s.gets(2, "A2")
 			leave(s.gets(3, "A3"))
@@ -167,11 +165,9 @@ func TestRedisOutage(t *testing.T) {
 			}
 			c.end(server)
 			s.awaitLog("up")
-			// A take that the stopped server runs late leaves a name to run out.
-			testkit.Eventually(t, "two names in use", func() bool {
-				n, _ := s.InUse(t.Context(), prod.Name, newPool(t, `"A{1..5}"`))
-				return n == 2
-			})
+			if n := s.inUse(); n != 2 {
+				t.Errorf("%d names are in use, want 2", n)
+			}
 			got := s.listing()
 			for _, want := range []string{"A1 in use S6 address 10.0.0.1", "A2 remembered address 10.0.0.2", "A3 remembered address 10.0.0.3", "A5 in use S4 address 10.0.0.4"} {
 				if !slices.Contains(got, want) {
@@ -228,7 +224,9 @@ func TestRedisKeepsNothingOfUnusedPools(t *testing.T) {
 	s := share(t, redisAt(server, "p"), `device: "{user}X{1..300}"`)
 	leave(s.fill(20)...)
 	s.lists()
-	if keys := operator(t, server).Keys(t.Context(), "*").Val(); !slices.Equal(keys, []string{"p:meta"}) {
+	client := operator(t, server)
+	expires := func(key string) bool { return client.PTTL(t.Context(), key).Val() > 0 }
+	if keys := slices.DeleteFunc(client.Keys(t.Context(), "*").Val(), expires); !slices.Equal(keys, []string{"p:meta"}) {
 		t.Errorf("the keys are %q", keys)
 	}
 }
@@ -264,5 +262,63 @@ func TestRedisNewerFormatIsLeftAlone(t *testing.T) {
 	running.redis.rejoin(context.WithoutCancel(t.Context()))
 	if client.DBSize(t.Context()).Val() != 1 || !maps.Equal(client.HGetAll(t.Context(), "p:meta").Val(), before) {
 		t.Error("the store was changed")
+	}
+}
+
+// The server may run a take before or after it hears that nobody waits for it.
+func TestRedisAbandonedTakeKeepsNoName(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, prefixedOn(testkit.StartRedis(t)), stickyFive)
+	r, pool := s.Store.(*Redis), newPool(t, `A1`)
+	leave(s.gets(1, "A1"))
+	for _, late := range []bool{false, true} {
+		args := takeArgs{Host: prod.Name, Pool: "p", Size: 1, Holder: holding{Ticket: r.nextTicket(), Session: "S", Owner: "another"}}
+		if late {
+			r.abandon(args.Holder)
+		}
+		if reply, err := r.askForName(args, pool, newWait()); err != nil || (reply.Taken == "") != late {
+			t.Fatalf("late is %v, and the take gave %+v, %v", late, reply, err)
+		}
+		r.abandon(args.Holder)
+		s.lists("A1 remembered address 10.0.0.1")
+	}
+}
+
+// When power returns, terminals wait in line for longer than a takeover may take.
+func TestRedisTakeoverAfterALongLine(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, prefixedOn(testkit.StartRedis(t)), stickyFive+", takeover: true")
+	line := &s.Store.(*Redis).line
+	s.gets(1, "A1")
+	for range redisCallers {
+		line.places <- struct{}{}
+	}
+	go func() {
+		for end := time.Now().Add(takeoverWait + 100*time.Millisecond); time.Now().Before(end); time.Sleep(takeoverPoll) {
+			line.answered.Add(brisk)
+		}
+		for range redisCallers {
+			line.leave(true)
+		}
+	}()
+	s.gets(1, "A1")
+}
+
+func TestRedisIsNotAskedOnceItIsDown(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	s, client := share(t, redisAt(server, "p"), stickyFive), operator(t, server)
+	s.redis.stop() // so that the outage lasts
+	s.redis.fail(errors.New("the session ahead had no answer"))
+	args := takeArgs{Host: prod.Name, Pool: "p", Size: 1, Holder: holding{Ticket: 1}}
+	if reply, err := s.redis.askForName(args, newPool(t, "A1"), newWait()); err == nil || client.Exists(t.Context(), "p:names").Val() != 0 {
+		t.Errorf("got %+v, %v", reply, err)
+	}
+}
+
+func TestTakeoverQuestionsShareOneLimit(t *testing.T) {
+	w := wait{since: time.Now().Add(-takeoverWait)}
+	if got := w.deadline().Sub(w.since); got >= time.Second {
+		t.Errorf("a question at the end of a takeover may keep a session for %v", got)
 	}
 }

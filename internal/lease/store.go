@@ -41,8 +41,6 @@ type Store interface {
 	// Release makes a remembered or resting name fresh. It fails with [ErrInUse]
 	// or [ErrUnknown] for any other.
 	Release(ctx context.Context, host, name string) error
-	// InUse returns how many names of a pool sessions hold.
-	InUse(ctx context.Context, host string, pool policy.Pool) (int, error)
 	// Close writes out what is pending, until ctx is done. Sessions must have ended.
 	Close(ctx context.Context) error
 }

@@ -149,6 +149,10 @@ func (s *site) listing() (lines []string) {
 	return lines
 }
 
+func (s *site) inUse() int {
+	return strings.Count(strings.Join(s.listing(), "\n"), string(InUse))
+}
+
 func (s *site) lists(want ...string) {
 	s.tb.Helper()
 	if got := s.listing(); !slices.Equal(got, want) {
@@ -265,15 +269,10 @@ func testStore(t *testing.T, open opener) {
 		s.gets(4, "A2")
 		s.gets(5, "A1")
 	})
-	promise("release and count", sticky, func(t *testing.T, s *site) {
+	promise("release", sticky, func(t *testing.T, s *site) {
 		a, b, _ := s.gets(1, "A1"), s.gets(2, "A2"), s.gets(3, "A3")
 		a.Release()
 		b.Rest()
-		for pattern, want := range map[string]int{`"A{1..9}"`: 1, `"A{1..2}"`: 0} {
-			if n, err := s.InUse(t.Context(), prod.Name, newPool(t, pattern)); n != want || err != nil {
-				t.Errorf("%d of %s are in use (%v), want %d", n, pattern, err, want)
-			}
-		}
 		for name, want := range map[string]error{"A1": nil, "A2": nil, "A3": ErrInUse, "A4": ErrUnknown} {
 			if err := s.Release(t.Context(), prod.Name, name); !errors.Is(err, want) {
 				t.Errorf("release %s: %v, want %v", name, err, want)
@@ -311,8 +310,8 @@ func testStore(t *testing.T, open opener) {
 	})
 	promise("rival takeovers finish and leak nothing", takeover, func(t *testing.T, s *site) {
 		leave(s.crowd(12, func(i int) int { return i % 2 })...)
-		if n, err := s.InUse(t.Context(), prod.Name, newPool(t, `"A{1..3}"`)); n != 0 || err != nil {
-			t.Errorf("%d names are still in use (%v)", n, err)
+		if n := s.inUse(); n != 0 {
+			t.Errorf("%d names are still in use", n)
 		}
 	})
 }

@@ -37,8 +37,8 @@ func (r *rig) List(context.Context) ([]lease.Lease, error) { return r.leases, r.
 
 func newRig(t *testing.T) *rig {
 	p, err := policy.Parse("p.yaml", []byte(`
-hosts: {prod: {address: ibmi.example.com}}
-listeners: [{listen: "127.0.0.1:0"}]
+hosts: {prod: {address: ibmi.example.com}, spare: {address: spare.example.com}}
+listeners: [{listen: "127.0.0.1:0", host: prod}]
 rules:
   - {name: own, match: {user: "A*"}, device: "{user}"}
   - {name: floor, device: "WH{1..5}"}
@@ -203,4 +203,10 @@ func TestLeaseFileFallsBehind(t *testing.T) {
 	r.want("lease_store_up 0")
 	r.observe(leaseFileEvent(zapcore.InfoLevel))
 	r.want("lease_store_up 1")
+}
+
+func TestNoPoolOnAHostThatItsRuleCannotReach(t *testing.T) {
+	if text := newRig(t).scrape(); strings.Contains(text, `pool_names{host="spare"`) || !strings.Contains(text, `pool_names{host="prod"`) {
+		t.Errorf("want a pool on prod alone, got:\n%s", text)
+	}
 }

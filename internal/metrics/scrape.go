@@ -90,28 +90,15 @@ func (c *nameCollector) Collect(out chan<- prometheus.Metric) {
 		names[g] = append(names[g], l.Name)
 	}
 	p := c.src.Policy()
-	pools := sharedPools(p)
 	for host := range p.Hosts {
-		inUse := names[group{host, lease.InUse}]
-		gauge(c.names, len(inUse), host, "in_use")
+		gauge(c.names, len(names[group{host, lease.InUse}]), host, "in_use")
 		gauge(c.names, len(names[group{host, lease.Remembered}]), host, "remembered")
 		gauge(c.names, len(names[group{host, lease.Resting}]), host, "resting")
-		for rule, pool := range pools {
-			gauge(c.size, pool.Len(), host, rule)
-			gauge(c.inUse, countIn(pool, inUse), host, rule)
-		}
 	}
-}
-
-// sharedPools returns, by rule, the names that do not depend on who is asking.
-func sharedPools(p *policy.Policy) map[string]policy.Pool {
-	pools := map[string]policy.Pool{}
-	for _, r := range p.Rules {
-		if pool, err := r.Pool(policy.Facts{}); err == nil && pool.Len() > 0 {
-			pools[r.Name] = pool
-		}
+	for _, pool := range lease.SharedPools(p) {
+		gauge(c.size, pool.Len(), pool.Host, pool.Rule)
+		gauge(c.inUse, countIn(pool.Pool, names[group{pool.Host, lease.InUse}]), pool.Host, pool.Rule)
 	}
-	return pools
 }
 
 func countIn(pool policy.Pool, names []string) (n int) {

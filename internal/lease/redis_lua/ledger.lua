@@ -8,6 +8,7 @@
 --   PREFIX:pool:POOL                hash  fed: how many names the pool was given; linked
 --   PREFIX:pool:fresh:POOL          zset  id -> index, for names that may be fresh
 --   PREFIX:pool:STATE:POOL          zset  id -> rank, for linked names
+--   PREFIX:take:PROXY:TICKET        text  the id that a take got, or '' if it was abandoned
 --
 -- An id is "NAME HOST". Each name that a pool was fed is either in its fresh set,
 -- or linked: noted in the name's entry, which gives it back when it is deleted.
@@ -37,6 +38,10 @@ local now = time[1] * 1000 + math.floor(time[2] / 1000)
 
 local function key(...)
   return caller.prefix .. ':' .. table.concat({ ... }, ':')
+end
+
+local function receipt(ticket)
+  return key('take', caller.proxy, string.format('%d', ticket))
 end
 
 local function load(id)

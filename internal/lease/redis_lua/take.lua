@@ -6,9 +6,11 @@
 --   {locate: ids}         send their indexes, or -1, in args.located
 --   {contested: true}     another takeover of the owner's name is under way
 --   {again: true}         there was too much to do in one step
---   {}                    no name is left
+--   {}                    no name is left, or the caller has stopped waiting
 
 local pool, holder = args.pool, args.holder
+if redis.call('EXISTS', receipt(holder.ticket)) == 1 then return '{}' end
+
 local fresh = key('pool', 'fresh', pool)
 local tried = {}
 for _, id in ipairs(args.tried or {}) do tried[id] = true end
@@ -16,6 +18,7 @@ for _, id in ipairs(args.tried or {}) do tried[id] = true end
 local function grant(e, index)
   holder.index = index
   hold(e, holder)
+  redis.call('SET', receipt(holder.ticket), e.id, 'PX', caller.leaseTime)
   return { taken = e.id, index = index, ousted = e.ousted }
 end
 

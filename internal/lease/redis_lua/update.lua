@@ -37,6 +37,18 @@ local function apply(report)
   end
 end
 
-for _, report in ipairs(args) do apply(report) end
+-- abandon undoes a take, or stops it if it has yet to run.
+local function abandon(report)
+  local id = redis.call('GET', receipt(report.ticket))
+  redis.call('SET', receipt(report.ticket), '', 'PX', caller.leaseTime)
+  local e = id and load(id)
+  if e and e.proxy == caller.proxy and e.ticket == report.ticket then
+    apply({ id = id, ticket = report.ticket, news = e.ousted and 'returned' or 'declined' })
+  end
+end
+
+for _, report in ipairs(args) do
+  if report.news == 'abandoned' then abandon(report) else apply(report) end
+end
 if #args == 0 then sweep() end
 return notices

@@ -1,0 +1,32 @@
+package lease
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// A SharedPool is a rule's names on one host, when they do not depend on who asks.
+type SharedPool struct {
+	policy.Pool
+	Rule, Host string
+}
+
+// SharedPools returns p's, by rule and then by each host that the rule can reach.
+func SharedPools(p *policy.Policy) (pools []SharedPool) {
+	hosts := slices.Sorted(maps.Keys(p.Hosts))
+	for _, rule := range p.Rules {
+		pool, err := rule.Pool(policy.Facts{})
+		if err != nil || pool.Len() == 0 { // it has no names, or each client has its own
+			continue
+		}
+		reached := p.HostsOf(rule)
+		for _, host := range hosts {
+			if slices.Contains(reached, p.Hosts[host]) {
+				pools = append(pools, SharedPool{pool, rule.Name, host})
+			}
+		}
+	}
+	return pools
+}
