@@ -28,6 +28,9 @@ func (b *Batch[E]) Add(e E, p []byte) {
 // Cost estimates the memory that the entries take.
 func (b *Batch[E]) Cost() int { return len(b.data) + EntryCost*len(b.entries) }
 
+// Bytes returns the bytes of all entries, end to end. They are valid until the next Reset.
+func (b *Batch[E]) Bytes() []byte { return b.data }
+
 // All yields the entries in order. Their bytes are valid until the next Reset.
 func (b *Batch[E]) All(yield func(E, []byte) bool) {
 	data := b.data

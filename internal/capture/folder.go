@@ -40,7 +40,8 @@ type folder struct {
 
 // storage is what a capture needs of an [os.File].
 type storage interface {
-	io.WriteCloser
+	io.WriterAt
+	io.Closer
 	Truncate(size int64) error
 }
 
@@ -107,7 +108,7 @@ func (f *file) Write(p []byte) (int, error) {
 			return 0, errFolderFull
 		}
 	}
-	if _, err := f.storage.Write(p); err != nil {
+	if _, err := f.storage.WriteAt(p, f.size); err != nil {
 		return 0, errors.Join(err, f.storage.Truncate(f.size))
 	}
 	f.size += n

@@ -80,26 +80,28 @@ func (r *rig) finish(tap proxy.Tap, cause error) *End {
 // A disk is a file whose writes the test can delay or cut short.
 type disk struct {
 	storage
-	room  int
-	ready chan struct{}
+	room   int
+	ready  chan struct{}
+	writes int
 }
 
-func (d *disk) Write(p []byte) (int, error) {
+func (d *disk) WriteAt(p []byte, offset int64) (int, error) {
 	<-d.ready
-	n, err := d.storage.Write(p[:min(len(p), d.room)])
-	if d.room -= n; n < len(p) {
+	d.writes++
+	n, err := d.storage.WriteAt(p[:min(len(p), d.room-int(offset))], offset)
+	if n < len(p) {
 		err = syscall.ENOSPC
 	}
 	return n, err
 }
 
-func (r *rig) useDisk(room int) (ready chan struct{}) {
-	ready = make(chan struct{})
-	r.folder.create = func(path string) (storage, error) {
-		f, err := createPrivate(path)
-		return &disk{f, room, ready}, err
+func (r *rig) useDisk(room int) *disk {
+	d := &disk{room: room, ready: make(chan struct{})}
+	r.folder.create = func(path string) (_ storage, err error) {
+		d.storage, err = createPrivate(path)
+		return d, err
 	}
-	return ready
+	return d
 }
 
 func TestCaptureEndsEarly(t *testing.T) {
@@ -117,11 +119,11 @@ func TestCaptureEndsEarly(t *testing.T) {
 		{errBehind, 1e9, 1e9, 1e9, 0, 9000},
 	} {
 		r := newRig(t, tt.maxFile, tt.maxAll)
-		ready, tap := r.useDisk(tt.room), r.open("AAAAAAAA")
+		disk, tap := r.useDisk(tt.room), r.open("AAAAAAAA")
 		sendText(tap, tt.before)
 		tap.Keep("rule")
 		sendText(tap, tt.after) // while the disk hangs
-		close(ready)
+		close(disk.ready)
 		if end := r.finish(tap, tt.cause); end.Bytes > min(tt.maxFile, tt.maxAll) {
 			t.Errorf("%v: the file has %d bytes", tt.cause, end.Bytes)
 		}
@@ -129,6 +131,21 @@ func TestCaptureEndsEarly(t *testing.T) {
 			t.Error(err)
 		}
 	}
+}
+
+func TestWaitingPacketsShareAWrite(t *testing.T) {
+	r := newRig(t, 1e9, 1e9)
+	defer r.Close(t.Context())
+	disk, tap := r.useDisk(1e9), r.open("AAAAAAAA")
+	close(disk.ready)
+	sendText(tap, 20)
+	tap.Keep("rule")
+	testkit.Eventually(t, "the queue to empty", func() bool { return r.queued.Load() == 0 })
+	files, _ := filepath.Glob(filepath.Join(r.dir, "*"))
+	if data, _ := os.ReadFile(files[0]); len(data) < 20_000 || disk.writes != 2 {
+		t.Errorf("an idle session has %d bytes on disk after %d writes, want its header and all its packets after 2", len(data), disk.writes)
+	}
+	r.finish(tap, nil)
 }
 
 func TestOldestMakeRoom(t *testing.T) {

@@ -29,11 +29,11 @@ func (t *tap) writeTo(f *file) (err error) {
 		}
 	}()
 	s, masked := &t.session, !t.settings.ShowSecrets
-	r := &recording{}
-	r.writer, err = pcap.NewWriter(f, pcap.Origin{
+	r := &recording{out: packetBuffer{file: f}}
+	r.writer, err = pcap.NewWriter(&r.out, pcap.Origin{
 		Session: s.ID, Client: s.Client, Host: s.Host, Listener: s.Listener, Rule: s.Rule, CCSID: s.CCSID, Masked: masked,
 	})
-	if err != nil {
+	if err := cmp.Or(err, r.out.flush()); err != nil {
 		return err
 	}
 	for _, leg := range []decode.Side{decode.Client, decode.Host} {
@@ -58,14 +58,16 @@ func (t *tap) write(r *recording, b *batch) {
 	defer t.recorder.queued.Add(-int64(b.Cost()))
 	for e, data := range b.All {
 		if r.apply(e, data); r.err != nil {
-			return
+			break
 		}
 	}
+	r.err = cmp.Or(r.err, r.out.flush())
 }
 
 // A recording turns a tap's entries into packets.
 type recording struct {
 	writer *pcap.Writer
+	out    packetBuffer
 	legs   [2]*masker
 	now    time.Time
 	err    error // the first; nothing is written after it
