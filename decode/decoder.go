@@ -42,7 +42,7 @@ type stream struct {
 	footing  footing
 }
 
-// A faultKind is one bit in a set of the faults already reported.
+// A faultKind is one bit in the set of faults reported since the last good record.
 type faultKind uint8
 
 const (
@@ -189,7 +189,7 @@ func (d *Decoder) endRecord(from Side, p []byte) {
 	}
 	r := &d.record
 	r.From = from
-	d.streams[from].footing = inStep
+	d.streams[from].footing, d.streams[from].reported = inStep, 0
 
 	switch {
 	case r.Flow&FlowStartupConfirmation != 0:

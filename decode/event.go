@@ -146,7 +146,8 @@ type Collision struct {
 func (*Collision) EventName() string { return "device.collision" }
 
 // A Fault is data that did not decode. Decoding goes on at the next record. Each
-// kind of fault is reported once for each side of a session.
+// kind of fault is reported once between two good records from a side, so every
+// hole in a stream of records shows, and a stream that is not 5250 is no flood.
 type Fault struct {
 	From Side
 	Err  error
