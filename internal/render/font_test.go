@@ -3,6 +3,7 @@ package render
 import (
 	"bytes"
 	"encoding/binary"
+	"maps"
 	"math/rand/v2"
 	"os"
 	"slices"
@@ -42,14 +43,18 @@ func TestLoadFontNamesTheCause(t *testing.T) {
 	}
 }
 
-func TestLoadCollection(t *testing.T) {
+func asCollection(font []byte) []byte {
 	header := append([]byte("ttcf"), testkit.Hex("00010000 00000001 00000010")...)
-	data := slices.Concat(header, gomono.TTF)
+	data := slices.Concat(header, font)
 	for i := range int(data[len(header)+5]) {
 		offset := data[len(header)+directorySize+i*tableRecordSize+8:]
 		binary.BigEndian.PutUint32(offset, binary.BigEndian.Uint32(offset)+uint32(len(header)))
 	}
-	if font, err := LoadFont(data); err != nil || font.name != "GoMono" {
+	return data
+}
+
+func TestLoadCollection(t *testing.T) {
+	if font, err := LoadFont(asCollection(gomono.TTF)); err != nil || font.name != "GoMono" {
 		t.Errorf("got %v", err)
 	}
 }
@@ -61,12 +66,63 @@ func TestDamagedFontIsRefusedOrUsable(t *testing.T) {
 		for range 3 {
 			data[random.IntN(1<<random.IntN(17))] = byte(random.Uint32())
 		}
-		if font, err := LoadFont(data); err == nil {
-			index, _, _ := font.find('Ä')
-			if _, err := readTables(font.outlines.subset([]sfnt.GlyphIndex{index})); err != nil {
-				t.Fatal(err)
-			}
-		}
+		refusedOrUsable(t, data, 'Ä')
+	}
+}
+
+// smallFont returns Go Mono with the outlines of a few characters, and without
+// the tables that a fuzzer would waste its time on.
+func smallFont(tb testing.TB) []byte {
+	tb.Helper()
+	font, err := LoadFont(gomono.TTF)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	index, _, _ := font.find('Ä')
+	tables, err := readTables(font.outlines.subset([]sfnt.GlyphIndex{index}))
+	if err != nil {
+		tb.Fatal(err)
+	}
+	maps.DeleteFunc(tables, func(tag string, _ []byte) bool { return tag == "cvt " || tag == "fpgm" || tag == "prep" })
+	tables["cmap"] = font.outlines.tables["cmap"]
+	tables["post"] = append([]byte{0, 3}, make([]byte, 30)...) // version 3 names no glyphs
+	data := assemble(tables)
+	if _, err := LoadFont(data); err != nil {
+		tb.Fatal(err)
+	}
+	return data
+}
+
+func FuzzLoadFont(f *testing.F) {
+	f.Add(smallFont(f), 'Ä')
+	f.Add(asCollection(smallFont(f)), 'A')
+	f.Fuzz(refusedOrUsable)
+}
+
+// refusedOrUsable checks that a font that loads gives a sound subset.
+func refusedOrUsable(t *testing.T, data []byte, r rune) {
+	font, err := LoadFont(data)
+	if err != nil {
+		return
+	}
+	index, _, ok := font.find(r)
+	if !ok {
+		index = 0
+	}
+	file := font.outlines.subset([]sfnt.GlyphIndex{index})
+	tables, err := readTables(file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	subset, err := newOutlines(tables, len(font.outlines.glyphs))
+	if err != nil && len(tables["glyf"]) > 0 { // blank glyphs make no outlines
+		t.Fatal(err)
+	}
+	if err == nil && !bytes.HasPrefix(subset.glyphs[index], font.outlines.glyphs[index]) {
+		t.Errorf("glyph %d changed", index)
+	}
+	if sum := checksum(file); sum != 0xB1B0AFBA {
+		t.Errorf("the subset sums to %X", sum)
 	}
 }
 
