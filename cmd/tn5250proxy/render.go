@@ -162,6 +162,9 @@ func (r *rendering) report(stderr io.Writer, result render.Result) error {
 	if n := result.UnknownControls; n > 0 {
 		warn("skipped %s", counted(n, "unknown control"))
 	}
+	if n := result.LackingCodePage; n != 0 && r.format != extPRN {
+		warn("the job asks for code page %d, which is not supported, so national characters may be wrong", n)
+	}
 	if missing := result.MissingGlyphs; len(missing) > 0 {
 		warn("no glyph for %s, drawn as boxes: %s; name a TrueType font that has them with --font",
 			counted(len(missing), "character"), listRunes(missing))

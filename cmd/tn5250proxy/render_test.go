@@ -17,6 +17,7 @@ func TestRender(t *testing.T) {
 		"both.scs":  testkit.Hex("C1 03 02 1B45"),
 		"kanji.scs": testkit.Hex("0E 4562 0F"),
 		"huge.scs":  testkit.Hex("C1 0C 2BC102FF 2BD204290001 C2"),
+		"274.scs":   testkit.Hex("2BD1038103 C1"),
 		"empty.scs": nil,
 		"old.txt":   testkit.Hex("C1"),
 	}
@@ -32,6 +33,7 @@ func TestRender(t *testing.T) {
 		{args: "text.scs --output OUT.PDF", file: "OUT.PDF", begins: "%PDF-"},
 		{args: "hpt.scs --output out.prn", file: "out.prn", begins: "\x1bE"},
 		{args: "both.scs", stdout: "A\n", stderr: "left out 2 bytes"},
+		{args: "274.scs", stdout: "A\n", stderr: "asks for code page 274"},
 		{args: "kanji.scs --ccsid 1399 --output out.pdf", stderr: "U+65E5", file: "out.pdf", begins: "%PDF-"},
 		{args: "huge.scs --output out.txt", code: 1, stderr: "stops there, after 1 page", file: "out.txt", begins: "A\n"},
 		{args: "hpt.scs", code: 1, stderr: "Host Print Transform job in PCL"},

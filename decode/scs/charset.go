@@ -13,6 +13,7 @@ type charset struct {
 	lead         byte // the first of two bytes, or 0
 	soWidth      int  // in columns, like siWidth
 	siWidth      int
+	lacking      int // the last code page that was chosen and has no table
 }
 
 func newCharset(device *ebcdic.CodePage) charset {
@@ -108,6 +109,9 @@ func (s *charset) choose(number int) bool {
 	default:
 		page, err := ebcdic.Lookup(number)
 		if err != nil {
+			if number != unknownPage {
+				s.lacking = number
+			}
 			return false
 		}
 		s.page = s.device.WithSingle(page)

@@ -28,6 +28,9 @@ type Stats struct {
 	Transparent int64 // bytes for an ASCII printer
 	Unknown     int   // controls skipped, choices of an unknown code page included
 	Truncated   bool  // the stream was closed inside a control or a character
+	// LackingCodePage is the last code page that the stream chose and package ebcdic
+	// does not have, or 0. The text after it was read in the page before.
+	LackingCodePage int
 }
 
 // An Interpreter lays out one job, holding only the page in progress. Text wraps
@@ -145,6 +148,7 @@ func (in *Interpreter) sequence(seq sequence) {
 	atMargin := in.x == f.left
 	if !in.charset.obey(seq) && !f.obey(seq) {
 		in.stats.Unknown++
+		in.stats.LackingCodePage = in.charset.lacking
 	}
 	if atMargin {
 		in.x = f.left

@@ -42,6 +42,7 @@ type Result struct {
 	TransparentBytes int64
 	Language         string // of those bytes; "" if it does not show
 	UnknownControls  int
+	LackingCodePage  int    // one that the job chose and that has no table, or 0
 	Undecoded        int    // characters that the code page lacks, shown as U+FFFD
 	Truncated        bool   // the stream ends inside a control or a character
 	MissingGlyphs    []rune // drawn as boxes in the PDF; in ascending order
@@ -72,6 +73,7 @@ func Convert(ctx context.Context, src io.Reader, options Options, outputs Output
 		TransparentBytes: stats.Transparent,
 		Language:         string(scs.DetectLanguage(c.head)),
 		UnknownControls:  stats.Unknown,
+		LackingCodePage:  stats.LackingCodePage,
 		Undecoded:        c.undecoded,
 		Truncated:        stats.Truncated,
 	}

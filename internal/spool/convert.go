@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/render"
 )
 
@@ -56,6 +57,12 @@ func (j *Job) note(r render.Result) {
 	j.Pages, j.Transformed, j.Language, j.UnknownControls = r.Pages, r.Transformed, r.Language, r.UnknownControls
 	if r.Limit != nil {
 		j.Problems = append(j.Problems, "only the raw stream is whole: "+r.Limit.Error())
+	}
+	if r.Truncated && j.Status == decode.JobComplete && j.Incomplete == "" { // otherwise it is no news
+		j.Problems = append(j.Problems, "the stream ends inside a control or a character")
+	}
+	if r.LackingCodePage != 0 && !r.Transformed {
+		j.Problems = append(j.Problems, fmt.Sprintf("the job asks for code page %d, which is not supported, so national characters may be wrong", r.LackingCodePage))
 	}
 	if r.Undecoded > 0 {
 		j.Problems = append(j.Problems, fmt.Sprintf("the code page lacks %d of the characters, which show as U+FFFD; check the CCSID", r.Undecoded))

@@ -27,9 +27,9 @@ type Job struct {
 	Started  time.Time        `json:"started"`
 	Ended    time.Time        `json:"ended"`
 	Status   decode.JobStatus `json:"status"`
-	Records  int              `json:"records"`
-	Bytes    int64            `json:"bytes"`  // that the host sent, which an incomplete copy falls short of
-	SHA256   string           `json:"sha256"` // of the raw file
+	Records  int              `json:"records,omitempty"` // unknown if the process died in mid-job
+	Bytes    int64            `json:"bytes"`             // that the host sent, which an incomplete copy falls short of
+	SHA256   string           `json:"sha256"`            // of the raw file
 	Pages    int              `json:"pages"`
 	Language string           `json:"language,omitempty"`
 	Files    []string         `json:"files"` // names in the folder that Dir returns
@@ -98,8 +98,12 @@ func (e *Event) incomplete() string { return "the copy is incomplete: " + e.Inco
 
 // LogFields describes the event for the log.
 func (e *Event) LogFields() (zapcore.Level, []zap.Field) {
+	records := zap.Skip()
+	if e.Records > 0 {
+		records = zap.Int("records", e.Records)
+	}
 	level, fields := zapcore.InfoLevel, []zap.Field{
-		zap.String("session", e.Session), zap.String("device", e.Device), zap.Int("records", e.Records),
+		zap.String("session", e.Session), zap.String("device", e.Device), records,
 		zap.Int64("bytes", e.Bytes), zap.String("status", string(e.Status)), zap.Int("pages", e.Pages),
 		zap.Strings("files", e.Paths()),
 	}

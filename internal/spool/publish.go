@@ -17,8 +17,9 @@ import (
 
 // finish renders and publishes a draft, and reports how that went.
 func (a *Archive) finish(d *draft) {
-	if info, err := os.Stat(d.path(extRaw)); d.dir == "" || os.IsNotExist(err) || err == nil && info.Size() == 0 {
+	if d.empty() {
 		d.job.Incomplete = cmp.Or(d.job.Incomplete, "its unfinished files were deleted")
+		d.job.Files = nil
 		d.discard()
 		a.report(d.job, true)
 		return
@@ -30,6 +31,12 @@ func (a *Archive) finish(d *draft) {
 		a.retryLater(d)
 	}
 	a.report(j, err != nil || d.failed || j.Incomplete == causeBehind)
+}
+
+// empty reports whether nothing of the job is on the disk.
+func (d *draft) empty() bool {
+	info, err := os.Stat(d.path(extRaw))
+	return d.dir == "" || os.IsNotExist(err) || err == nil && info.Size() == 0
 }
 
 func (a *Archive) complete(d *draft) error {
@@ -180,6 +187,10 @@ func (a *Archive) retry() {
 	a.stuck = nil
 	a.stuckMu.Unlock()
 	for i, d := range stuck {
+		if d.empty() { // it was deleted to make room, and can never be completed
+			a.finish(d)
+			continue
+		}
 		if a.complete(d) != nil {
 			for _, d := range append(stuck[i+1:], d) {
 				a.retryLater(d)

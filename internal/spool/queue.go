@@ -44,6 +44,9 @@ type printer struct {
 	damage  string // why the job, or else the next, lacks data
 }
 
+// lose notes that data never reached the archive. An earlier cause stands.
+func (p *printer) lose(cause string) { p.damage = cmp.Or(p.damage, cause) }
+
 // A queue stands between all sessions and the disk.
 type queue struct {
 	wake chan struct{}
@@ -69,11 +72,11 @@ func (a *Archive) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		}
 	case *decode.Gap:
 		if e.From == decode.Host {
-			a.queue.printer(s).damage = causeGap
+			a.queue.printer(s).lose(causeGap)
 		}
 	case *decode.Fault:
 		if e.From == decode.Host && s.Kind == decode.Printer {
-			a.queue.printer(s).damage = causeFault
+			a.queue.printer(s).lose(causeFault)
 		}
 	case *decode.SessionEnd:
 		a.queue.forget(s)

@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"go.uber.org/zap"
+
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/simhost"
 	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
@@ -186,6 +188,25 @@ func TestJobWaitsOutAFullDisk(t *testing.T) {
 	}
 }
 
+func TestDeletedDraftIsReportedAndHoldsUpNoOther(t *testing.T) {
+	r := open(t, t.TempDir())
+	var full error = syscall.ENOSPC
+	r.beforeWrite(extSidecar, func() error { return full })
+	for _, device := range []string{"GONE", "KEPT"} {
+		r.print(device, simhost.TextJob("HELLO"))
+		r.job()
+	}
+	r.stuck[0].discard()
+	full = nil
+	r.retry()
+	if e := r.job(); e.Device != "GONE" || !e.Failed || e.Incomplete == "" || len(e.Files) > 0 {
+		t.Errorf("got %+v, want a job that is lost", e)
+	}
+	if e := r.job(); e.Failed || read(e, extText) == nil {
+		t.Errorf("got %+v, want the whole job", e)
+	}
+}
+
 func TestPanicInRenderingKeepsTheRawStream(t *testing.T) {
 	r := open(t, t.TempDir())
 	r.convert = func(context.Context, *draft) error { panic("oops") }
@@ -227,6 +248,48 @@ func TestGapMarksOneJob(t *testing.T) {
 		if e := r.job(); e.Incomplete != want || e.Failed {
 			t.Errorf("got %+v, want incomplete %q", e, want)
 		}
+	}
+}
+
+func TestEveryJobWithABadRecordIsMarked(t *testing.T) {
+	r := open(t, t.TempDir())
+	wire := func(flags byte, data ...byte) []byte {
+		return (&decode.Record{Flow: decode.FlowPrinter, Flags: flags, Opcode: decode.OpPrint, Data: data}).Append(nil)
+	}
+	good, end := wire(0, 0xC1), wire(decode.LastOfChain)
+	bad := slices.Delete(wire(0, 0xC2, 0xC3), 10, 11)
+	d := decode.NewDecoder(&decode.Session{ID: "S"}, r)
+	for i, want := range []string{causeFault, causeFault, "", causeFault} {
+		if d.Feed(r.now, decode.Host, good); want != "" {
+			d.Feed(r.now, decode.Host, bad)
+		}
+		d.Feed(r.now, decode.Host, end)
+		if e := r.job(); e.Incomplete != want {
+			t.Errorf("job %d: got incomplete %q, want %q", i+1, e.Incomplete, want)
+		}
+	}
+}
+
+func TestDoubtfulTextIsReported(t *testing.T) {
+	r := open(t, t.TempDir())
+	for stream, want := range map[string]string{"2BD1038103 C1 7C": "code page 274", "C1 3505C2C3": "ends inside a control"} {
+		r.print("P", testkit.Hex(stream))
+		if e := r.job(); len(e.Problems) != 1 || !strings.Contains(e.Problems[0], want) {
+			t.Errorf("%s: got %q, want %q", stream, e.Problems, want)
+		}
+	}
+}
+
+func TestJobLeftInMidStreamClaimsNoRecordCount(t *testing.T) {
+	r := open(t, t.TempDir())
+	r.Observe(r.now, &decode.Session{ID: "S", Device: "P"}, record(simhost.TextJob("HELLO")))
+	r.close()
+
+	e := open(t, r.root).job()
+	_, fields := e.LogFields()
+	logged := slices.ContainsFunc(fields, func(f zap.Field) bool { return f.Key == "records" })
+	if sidecar := string(read(e, extSidecar)); logged || strings.Contains(sidecar, `"records"`) || !strings.Contains(sidecar, causeStopped) {
+		t.Errorf("got the fields %v and the sidecar %s", fields, sidecar)
 	}
 }
 
