@@ -78,6 +78,18 @@ func (e *release) LogFields() (zapcore.Level, []zap.Field) {
 	return zapcore.InfoLevel, []zap.Field{zap.String("host", e.host), zap.String("device", e.device), zap.String("by", e.by)}
 }
 
+// denial says who sent a wrong token, and how many have come since the start.
+type denial struct {
+	by    string
+	total int
+}
+
+func (*denial) EventName() string { return "admin.denied" }
+
+func (e *denial) LogFields() (zapcore.Level, []zap.Field) {
+	return zapcore.WarnLevel, []zap.Field{zap.String("by", e.by), zap.Int("total", e.total)}
+}
+
 // failure is a fault of the server's own.
 type failure struct{ text string }
 

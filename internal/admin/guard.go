@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 )
 
 // contentPolicy lets the page use its own files, call its own API, and show a PDF
@@ -78,9 +79,13 @@ func (s *Server) tokenOnly(next http.Handler) route {
 			return refuse(http.StatusUnauthorized, "send the token from admin.token_file, as Authorization: Bearer TOKEN")
 		}
 		if !sameToken(strings.TrimSpace(token), s.state.Load().policy.Admin.Token.Reveal()) {
+			if total, due := s.denials.count(time.Now()); due {
+				s.emit(&denial{by: r.RemoteAddr, total: total})
+			}
 			w.Header().Set("WWW-Authenticate", `Bearer realm="tn5250proxy", error="invalid_token"`)
 			return refuse(http.StatusUnauthorized, "the token is not the one in admin.token_file")
 		}
+		s.strangers.trust(r)
 		next.ServeHTTP(w, r)
 		return nil
 	}

@@ -3,7 +3,6 @@ package admin
 import (
 	"context"
 	"errors"
-	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // storeTime bounds the wait for a store that is on another machine.
@@ -74,27 +72,17 @@ func (s *Server) listPools(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	p := s.state.Load().policy
 	var pools []api.Pool
-	for _, rule := range p.Rules {
-		pool, err := rule.Pool(policy.Facts{})
-		if err != nil || pool.Len() == 0 { // it has no names, or each client has its own
-			continue
-		}
-		reached := p.HostsOf(rule)
-		for _, host := range slices.Sorted(maps.Keys(p.Hosts)) {
-			if slices.Contains(reached, p.Hosts[host]) {
-				pools = append(pools, measure(rule.Name, host, pool, leases))
-			}
-		}
+	for _, pool := range lease.SharedPools(s.state.Load().policy) {
+		pools = append(pools, measure(pool, leases))
 	}
 	return reply(w, http.StatusOK, api.Pools{Pools: orEmpty(pools)})
 }
 
-func measure(rule, host string, pool policy.Pool, leases []lease.Lease) api.Pool {
-	out := api.Pool{Rule: rule, Host: host, Pattern: pool.String(), Size: pool.Len()}
+func measure(pool lease.SharedPool, leases []lease.Lease) api.Pool {
+	out := api.Pool{Rule: pool.Rule, Host: pool.Host, Pattern: pool.String(), Size: pool.Len()}
 	for _, l := range leases {
-		if _, member := pool.Index(l.Name); !member || l.Host != host {
+		if _, member := pool.Index(l.Name); !member || l.Host != pool.Host {
 			continue
 		}
 		switch l.State {

@@ -51,6 +51,9 @@ type Server struct {
 	http     *http.Server
 	state    atomic.Pointer[state]
 	draining atomic.Bool
+
+	strangers strangers
+	denials   denials
 }
 
 // state is what reloads have left. It is replaced, never changed.
@@ -77,6 +80,8 @@ func Listen(p *policy.Policy) (*Server, error) {
 		WriteTimeout:      30 * time.Second,
 		IdleTimeout:       time.Minute,
 		MaxHeaderBytes:    32 << 10,
+		ConnContext:       s.strangers.admit,
+		ConnState:         s.strangers.follow,
 		ErrorLog:          log.New(errorLog{s}, "", 0),
 	}
 	st := &state{policy: p, loaded: time.Now()}

@@ -20,13 +20,15 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 	var all []api.Session
 	switch state := r.FormValue("state"); state {
 	case "", "live":
-		for _, status := range slices.Backward(s.Proxy.Sessions()) {
-			all = append(all, s.liveSession(&status))
-		}
+		all = s.liveSessions()
+	case "connected":
+		all = slices.DeleteFunc(s.liveSessions(), isRefused)
+	case "refused":
+		all = slices.DeleteFunc(s.liveSessions(), func(s api.Session) bool { return !isRefused(s) })
 	case "ended", "trouble":
 		all = s.History.endedSessions(state == "trouble")
 	default:
-		return refuse(http.StatusBadRequest, "state must be live, ended or trouble")
+		return refuse(http.StatusBadRequest, "state must be live, connected, refused, ended or trouble")
 	}
 	list := api.Sessions{Total: len(all)}
 	list.Sessions, list.Matched = search(q, all, func(s api.Session) []string {
@@ -77,6 +79,17 @@ func sessionFrom(s *decode.Session) api.Session {
 		ID: s.ID, Client: s.Client, Host: s.Host, Listener: s.Listener, Rule: s.Rule, Cert: s.Cert,
 		Terminal: s.Terminal, Kind: s.Kind.String(), Device: s.Device, User: s.User,
 	}
+}
+
+// isRefused reports whether a live session stays only for its client to read why.
+func isRefused(s api.Session) bool { return s.Refusal != nil }
+
+// liveSessions returns the newest first.
+func (s *Server) liveSessions() (all []api.Session) {
+	for _, status := range slices.Backward(s.Proxy.Sessions()) {
+		all = append(all, s.liveSession(&status))
+	}
+	return all
 }
 
 func (s *Server) liveSession(status *proxy.Status) api.Session {

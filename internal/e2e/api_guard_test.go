@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"bufio"
 	"fmt"
 	"io"
 	"net"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
 )
@@ -194,4 +196,51 @@ func TestStalledViewerHoldsUpNothing(t *testing.T) {
 	d.wait("printer.job", 1)
 	d.expect(200, "GET /api/sessions")
 	d.stop(syscall.SIGTERM)
+}
+
+func TestWrongTokenIsLogged(t *testing.T) {
+	t.Parallel()
+	d := openDesk(t, config(listen(t).addr, ""), "")
+	d.expect(401, "GET /api/policy", "Authorization", "")
+	for range 3 {
+		d.expect(401, "GET /api/policy", "Authorization", "Bearer last-years-token")
+	}
+	d.stop(syscall.SIGTERM)
+	e := d.wait("admin.denied", 1)
+	e.want(t, "level", "warn", "total", "1")
+	e.mentions(t, "127.0.0.1:")
+	if len(d.events("admin.denied")) != 1 || strings.Contains(d.log(), "last-years") {
+		t.Errorf("want one event without the token, got:\n%s", d.log())
+	}
+}
+
+func TestIdleConnectionsDoNotKeepHealthChecksOut(t *testing.T) {
+	t.Parallel()
+	d := openDesk(t, config(listen(t).addr, ""), "")
+	dial := func() net.Conn {
+		c, err := new(net.Dialer).DialContext(t.Context(), "tcp", d.wait("admin.start", 1).get("address"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(func() { c.Close() })
+		_ = c.SetDeadline(time.Now().Add(testkit.Patience))
+		return c
+	}
+	get := func(c net.Conn, path, token string) {
+		t.Helper()
+		fmt.Fprintf(c, "HEAD %s HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer %s\r\n\r\n", path, token)
+		response, err := http.ReadResponse(bufio.NewReader(c), &http.Request{Method: http.MethodHead})
+		if err != nil {
+			t.Fatalf("%s: %v", path, err)
+		}
+		if response.Body.Close(); response.StatusCode != http.StatusOK {
+			t.Fatalf("%s: %s", path, response.Status)
+		}
+	}
+	viewer := dial()
+	get(viewer, "/api/policy", apiBearer)
+	for range 520 { // a monitor that never hangs up
+		get(dial(), "/healthz", "")
+	}
+	get(viewer, "/api/policy", apiBearer)
 }

@@ -216,3 +216,32 @@ rules:
 	p.stop(syscall.SIGTERM)
 	b.sees("#lost", "Connection lost", "What you see is from")
 }
+
+func TestConsoleOnABusySite(t *testing.T) {
+	t.Parallel()
+	b := openTab(t)
+	_, host := simulate(t, simhost.Config{})
+	d := openDesk(t, config(host, `rules:
+  - {match: {device: SCANNER14}, deny: This scanner is retired.}
+  - {match: {user: ANNA}, device: "DESK{1..2}", sticky: user}
+  - {device: "WH{001..200}"}`), "")
+	named(t, d.addr, "ANNA", "DESK1").Close()
+	d.wait("session.end", 1)
+	b.do(chromedp.Navigate(d.url + "/#token=" + apiBearer))
+
+	b.click(`nav [href="#names"]`)
+	b.sees("#name-list", "DESK1", "Remembered", "user ANNA")
+	b.click("[data-action=release]")
+	b.sees("#confirm", "Release DESK1?")
+	b.click("#confirm-yes")
+	d.wait("admin.release", 1).want(t, "host", "main", "device", "DESK1")
+	b.sees("#name-list", "Every name is free")
+
+	// A refusal that is still on its screen shows, however many have connected since.
+	emulate(t, d.addr, simclient.Config{Dialect: simclient.TN5250, Device: "SCANNER14"}, "retired")
+	race(t, 101, d.addr)
+	b.click(`nav [href="#sessions"]`)
+	b.sees("#live", "Showing 100 of 101")
+	b.sees("#trouble", "SCANNER14", "This scanner is retired.")
+	b.wantNoComplaints()
+}

@@ -30,11 +30,11 @@ byId('live').addEventListener('click', ({target}) => {
 
 export async function load(chosen) {
   const q = byId('search').value.trim();
-  const [{matched, sessions}, detail] = await Promise.all([api.get('/api/sessions', {q, limit}), chosen && loadDetail(chosen)]);
-  // A refused client stays connected to read why, but belongs among the refusals.
-  const refused = sessions.filter(s => s.refusal);
-  const live = {matched: matched - refused.length, sessions: sessions.filter(s => !s.refusal)};
-  const events = await loadTrouble(q, refused);
+  const [live, events, detail] = await Promise.all([
+    api.get('/api/sessions', {q, limit, state: 'connected'}),
+    loadTrouble(q),
+    chosen && loadDetail(chosen),
+  ]);
   return () => {
     drawTrouble(events, q, chosen);
     drawLive(live, q, chosen, events.length > 0);

@@ -18,12 +18,14 @@ onAction(byId('trouble'), 'expand', () => {
 // loadTrouble returns events, newest first. A session's end is taken from the lists
 // of sessions, which unlike the log know the name that the client asked for, and the
 // reason while a refused client is still reading it.
-export async function loadTrouble(q, refused) {
+export async function loadTrouble(q) {
+  // These come first, so that one that ends meanwhile is in the next list.
+  const {sessions: refused} = await api.get('/api/sessions', {q, state: 'refused', limit: 500});
   const [{sessions}, {events}] = await Promise.all([
     api.get('/api/sessions', {q, state: 'trouble'}),
     api.get('/api/events', {q, trouble: true, limit: 500}),
   ]);
-  const latest = new Map([...refused, ...sessions].map(s => [s.id, s])); // one may have ended between the questions
+  const latest = new Map([...refused, ...sessions].map(s => [s.id, s]));
   const ends = [...latest.values()].map(({id, client, user, device, asked_device, started, end, refusal}) => ({
     ...(end ?? refusal), event: 'session.end', session: id, client, user, device: asked_device || device,
     ts: end?.outcome === 'failed' ? end.at : started,

@@ -1,6 +1,6 @@
 // The log's events in words.
 
-import {address, count, sentence} from './format.js';
+import {address, count, number, sentence} from './format.js';
 
 const outcomes = {
   closed: 'Closed',
@@ -17,7 +17,7 @@ export const isFailure = name => name !== 'closed' && name !== 'stopped';
 const wordings = {
   'session.start': e => ['Connected', `from ${address(e.client)}`],
   'session.end': e => [outcome(e.outcome), e.reason],
-  'environ': e => e.notes ? ['Password withheld', e.notes.join('; ')] : ['Negotiated', e.rule && `under rule ${e.rule}`],
+  'environ': e => e.notes ? ['Negotiated with a warning', e.notes.join('; ')] : ['Negotiated', e.rule && `under rule ${e.rule}`],
   'device.collision': e => ['Name busy on the host', `${e.device} is in use; ${e.next ? `${e.next} was offered next` : 'no other was offered'}`],
   'startup': e => [e.level === 'info' ? 'The host accepted' : 'The host objected', `${e.meaning} (${e.code})`],
   'host.failover': e => ['Host address failed', `${e.address}: ${e.error}; trying ${e.next}`],
@@ -29,6 +29,7 @@ const wordings = {
   'listener.error': e => ['Cannot accept clients', `${e.listener}: ${e.error}`],
   'leases.down': e => ['Redis is away', `${e.error}; ${e.effect}`],
   'session.panic': e => ['A bug ended the session', e.error],
+  'admin.denied': e => ['Wrong admin token', `from ${address(e.by)}; ${number(e.total)} since the proxy started`],
   'admin.kick': () => ['Ended by an administrator', ''],
 };
 
