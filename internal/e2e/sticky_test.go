@@ -138,3 +138,30 @@ func TestTakeover(t *testing.T) {
 		}
 	}
 }
+
+func TestStickyByCertificate(t *testing.T) {
+	t.Parallel()
+	ca := testkit.NewAuthority(t)
+	_, host := simulate(t, simhost.Config{})
+	keys := fmt.Sprintf("tls: {%s, client_ca: %q}", pairKeys(ca.Issue(t, "", "127.0.0.1")), ca.CertFile)
+	p := start(t, network(host, "", keys, `rules: [{device: "WH{1..4}", sticky: cert}]`))
+	for i, visit := range [][2]string{{"dock07", "WH1"}, {"dock08", "WH2"}, {"DOCK08", "WH2"}, {"dock07", "WH1"}} {
+		renewed := ca.Issue(t, visit[0]).Certificate
+		named(t, throughTLS(t, p.addr, trusting(ca, renewed)), "ANNA", visit[1]).Close()
+		p.wait("session.end", i+1)
+	}
+}
+
+func TestStickyWithinADeviceMap(t *testing.T) {
+	t.Parallel()
+	_, host := simulate(t, simhost.Config{})
+	p, path := startMapped(t, host, "sticky: user", "client,device\n127.0.0.1,DESK1\n127.0.0.1,DESK2\n")
+	for i, visit := range [][2]string{{"ANNA", "DESK1"}, {"BERT", "DESK2"}, {"BERT", "DESK2"}, {"ANNA", "DESK1"}} {
+		named(t, p.addr, visit[0], visit[1]).Close()
+		p.wait("session.end", i+1)
+	}
+	writeFile(t, path, "client,device\n127.0.0.1,DESK3\n127.0.0.1,DESK2\n127.0.0.2,DESK1\n")
+	p.wait("policy.reload", 1).want(t, "ok", "true")
+	named(t, p.addr, "BERT", "DESK2")
+	named(t, p.addr, "ANNA", "DESK3") // the map outranks what is remembered
+}
