@@ -128,9 +128,10 @@ type Environ struct {
 	Vars []Setting // as the client sent them
 
 	// What a proxy did on the way to the host.
-	Changed []Setting // added or replaced, with the value that the host got
-	Removed []string
-	Notes   []string // why a password was withheld, and the like
+	Changed  []Setting // added or replaced, with the value that the host got
+	Removed  []string
+	Withheld bool     // a password could not be sent as the rule asks, so none was
+	Notes    []string // why a password was withheld, and the like
 }
 
 // EventName implements [Event].

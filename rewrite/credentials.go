@@ -91,5 +91,6 @@ func (d *draft) dropPassword() {
 
 func (d *draft) withholdPassword(why error) {
 	d.dropPassword()
+	d.event.Withheld = true
 	d.event.Notes = append(d.event.Notes, "password withheld: "+why.Error())
 }

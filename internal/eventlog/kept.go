@@ -49,10 +49,10 @@ func abridge(e *decode.Environ) *decode.Environ {
 	size := 0
 	for i, v := range e.Vars {
 		if size += 32 + len(v.Name) + len(v.Value); size > keptEnvironSize {
-			return &decode.Environ{
-				Vars: append([]decode.Setting(nil), e.Vars[:i]...), Changed: e.Changed, Removed: e.Removed,
-				Notes: append([]string{"the client sent more variables, which only the log has"}, e.Notes...),
-			}
+			short := *e
+			short.Vars = append([]decode.Setting(nil), e.Vars[:i]...)
+			short.Notes = append([]string{"the client sent more variables, which only the log has"}, e.Notes...)
+			return &short
 		}
 	}
 	return e

@@ -6,7 +6,6 @@ package metrics
 
 import (
 	"runtime"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -153,10 +152,8 @@ func (m *Metrics) countPasswords(e *decode.Environ) {
 			m.conversions.count(decode.Credential(v.Value))
 		}
 	}
-	for _, note := range e.Notes {
-		if strings.HasPrefix(note, "password withheld") {
-			m.withheld.Inc()
-		}
+	if e.Withheld {
+		m.withheld.Inc()
 	}
 }
 

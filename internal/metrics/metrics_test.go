@@ -107,7 +107,7 @@ func TestEventsAddNoSeries(t *testing.T) {
 		&decode.Collision{}, &proxy.Failover{}, &proxy.SignOnStopped{},
 		&decode.Environ{Vars: []decode.Setting{{Name: decode.VarPassword, Value: "des"}}}, // the client's own
 		&decode.Environ{Changed: []decode.Setting{{Name: decode.VarPassword, Value: "sha1"}}},
-		&decode.Environ{Notes: []string{"password withheld: the host sent no seed", "something else"}},
+		&decode.Environ{Withheld: true}, &decode.Environ{Notes: []string{"something else"}},
 		&decode.PrintJob{Status: decode.JobCleared},
 		&spool.Event{Job: spool.Job{Status: decode.JobComplete}, Failed: true},
 		&spool.Event{Job: spool.Job{Status: decode.JobInterrupted, Recovered: true}},
