@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
-	"os"
-	"runtime"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
@@ -93,13 +91,9 @@ func (l *loader) adminTLS(n *yaml.Node) *tls.Config {
 }
 
 func (l *loader) tokenFile(n *yaml.Node) string {
-	path, data, ok := l.file(n)
+	path, data, ok := l.secretFile(n)
 	if !ok {
 		return ""
-	}
-	const othersRead = 0o004
-	if info, err := os.Stat(path); err == nil && runtime.GOOS != "windows" && info.Mode()&othersRead != 0 {
-		l.warnf(n, "others can read %s; run chmod o-rwx on it", path)
 	}
 	const remedy = "make one with openssl rand -hex 32"
 	text, err := textfile.Decode(data)

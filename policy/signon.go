@@ -4,7 +4,6 @@ import (
 	"crypto/sha256"
 	"fmt"
 	"os"
-	"runtime"
 	"slices"
 	"strings"
 
@@ -121,13 +120,9 @@ func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 }
 
 func (l *loader) passwordFile(n *yaml.Node) string {
-	path, data, ok := l.file(n)
+	path, data, ok := l.secretFile(n)
 	if !ok {
 		return ""
-	}
-	const othersRead = 0o004
-	if info, err := os.Stat(path); err == nil && runtime.GOOS != "windows" && info.Mode()&othersRead != 0 {
-		l.warnf(n, "others can read %s; run chmod o-rwx on it", path)
 	}
 	text, err := textfile.Decode(data)
 	if err != nil {

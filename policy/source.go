@@ -7,6 +7,9 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"runtime"
+
+	"go.yaml.in/yaml/v4"
 )
 
 const maxFileSize = 16 << 20
@@ -57,4 +60,26 @@ func readFile(path string) ([]byte, error) {
 		return nil, fmt.Errorf("it is larger than %d MiB", maxFileSize>>20)
 	}
 	return data, err
+}
+
+// file reads the file that n names, and has it watched.
+func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
+	if path = l.path(n); path == "" {
+		return "", nil, false
+	}
+	data, err := l.sources.read(path)
+	if err != nil {
+		l.errorf(n, "cannot read %s: %v", path, err)
+	}
+	return path, data, err == nil
+}
+
+// secretFile is file for one that others should not be able to read.
+func (l *loader) secretFile(n *yaml.Node) (path string, data []byte, ok bool) {
+	path, data, ok = l.file(n)
+	const othersRead = 0o004
+	if info, err := os.Stat(path); err == nil && runtime.GOOS != "windows" && info.Mode()&othersRead != 0 {
+		l.warnf(n, "others can read %s; run chmod o-rwx on it", path)
+	}
+	return path, data, ok
 }

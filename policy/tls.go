@@ -59,18 +59,6 @@ func (l *loader) listenerTLS(n *yaml.Node) *tls.Config {
 	return config
 }
 
-// file reads the file that n names, and has it watched.
-func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
-	if path = l.path(n); path == "" {
-		return "", nil, false
-	}
-	data, err := l.sources.read(path)
-	if err != nil {
-		l.errorf(n, "cannot read %s: %v", path, err)
-	}
-	return path, data, err == nil
-}
-
 // asPEM returns a PEM file free of what editors add, or nothing if it is not text.
 func asPEM(data []byte) []byte {
 	text, _ := textfile.Decode(data)
