@@ -143,7 +143,7 @@ rules:
 	if broken > 1 {
 		t.Errorf("%d lines of the log are broken, and the disk filled only once", broken)
 	}
-	if lastCapture.want(t, "error", ""); !strings.Contains(captured(t, filepath.Join(dir, lastCapture.get("file"))), inEBCDIC(t, "AFTER")) {
+	if lastCapture.want(t, "error", ""); !strings.Contains(captured(t, filepath.Join(dir, lastCapture.get("file"))), string(simhost.TextJob("AFTER"))) {
 		t.Error("the last capture lacks its job")
 	}
 
