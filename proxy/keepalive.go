@@ -34,7 +34,7 @@ func (s *session) lookForVanishedPeer() time.Duration {
 	limit := s.listener.KeepAlive
 	next := limit
 	for _, side := range []decode.Side{decode.Client, decode.Host} {
-		socket, _ := s.legs[side].layers()
+		socket := s.legs[side].attached()
 		if probes := keepAlive(limit); !s.watch.probing {
 			_ = socket.SetKeepAliveConfig(probes) // a dead socket fails its read too
 			retryWithin(socket, probes.Interval)

@@ -52,10 +52,11 @@ func (l *leg) secure(conn *tls.Conn, gate *gatedConn) {
 	l.tls = &tlsReader{conn: conn, gate: gate}
 }
 
-func (l *leg) layers() (*net.TCPConn, *tlsReader) {
+// attached returns l's socket, or nil.
+func (l *leg) attached() *net.TCPConn {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.socket, l.tls
+	return l.socket
 }
 
 // write sends p, and then the end of the stream if asked to. It gives up the
@@ -102,7 +103,7 @@ func (l *leg) drop() {
 // close is for when the leg's reader has ended.
 func (l *leg) close() {
 	l.detach()
-	if socket, _ := l.layers(); socket != nil {
+	if socket := l.attached(); socket != nil {
 		socket.Close()
 	}
 }
