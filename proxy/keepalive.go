@@ -22,22 +22,31 @@ func keepAlive(limit time.Duration) net.KeepAliveConfig {
 	}
 }
 
-// lookForVanishedPeer starts TCP's keep-alive, whose ten system calls would slow
-// a site that reconnects all at once if they were made at the start.
+// startProbing turns on TCP's keep-alive. A dead socket fails its read too, so
+// errors are left to that.
+func startProbing(socket *net.TCPConn, probes net.KeepAliveConfig) {
+	// The interval must be set first. On a socket that has been quiet for Idle
+	// already, the first probe leaves at once, and the next after whatever
+	// interval is then in force.
+	_ = socket.SetKeepAliveConfig(net.KeepAliveConfig{Idle: -1, Interval: probes.Interval, Count: -1})
+	_ = socket.SetKeepAliveConfig(probes)
+	retryWithin(socket, probes.Interval)
+}
+
+// lookForVanishedPeer starts TCP's keep-alive, whose system calls would slow a site
+// that reconnects all at once if they were made at the start.
 //
-// It also covers the gap in that keep-alive, which sends no probes
-// while data waits for an acknowledgement or for room, and so takes a quarter of
-// an hour or more to give up.
-// TCP_USER_TIMEOUT would also drop a live peer that is slow to read. It returns
-// when to look again.
+// It also covers the gap in that keep-alive, which sends no probes while data waits
+// for an acknowledgement or for room, and so takes a quarter of an hour or more to
+// give up. TCP_USER_TIMEOUT would also drop a live peer that is slow to read. It
+// returns when to look again.
 func (s *session) lookForVanishedPeer() time.Duration {
 	limit := s.listener.KeepAlive
 	next := limit
 	for _, side := range []decode.Side{decode.Client, decode.Host} {
 		socket := s.legs[side].attached()
-		if probes := keepAlive(limit); !s.watch.probing {
-			_ = socket.SetKeepAliveConfig(probes) // a dead socket fails its read too
-			retryWithin(socket, probes.Interval)
+		if !s.watch.probing {
+			startProbing(socket, keepAlive(limit))
 		}
 		silent, retrying := unacknowledged(socket)
 		if retrying && silent >= limit {
