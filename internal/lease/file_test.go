@@ -103,9 +103,10 @@ func TestUnfitFileIsLeftAlone(t *testing.T) {
 	}
 }
 
-// TestRandomDamage wants a refusal, or else every name intact.
+// TestRandomDamage wants a refusal, or else every name intact. It is not parallel:
+// the Redis tests start programs, and a child holds every open file's lock from its
+// fork to its exec.
 func TestRandomDamage(t *testing.T) {
-	t.Parallel()
 	path := fileWith(t, nil)
 	s := siteAt(t, path, `device: "A{1..300}", sticky: true`)
 	leave(s.fill(300)...)
