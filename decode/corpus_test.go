@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 func TestCorpusDecodesHoweverItIsCut(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 // clients holds the IS of each known emulator, with what it should read as.

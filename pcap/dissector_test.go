@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 func TestTracesSurviveTheNetwork(t *testing.T) {

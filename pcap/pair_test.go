@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 // proxyCapture writes the legs step by step, as a relay would. A step with no

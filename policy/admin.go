@@ -9,7 +9,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/textfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
 const shortestToken, longestToken = 16, 512

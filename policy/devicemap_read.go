@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/textfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
 const (

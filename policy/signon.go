@@ -10,7 +10,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/textfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 	"github.com/tn5250proxy/tn5250proxy/rewrite/password"
 )
 

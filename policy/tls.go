@@ -8,7 +8,7 @@ import (
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/textfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
 // hostTLS reads a host's tls key: true, false, or the options.

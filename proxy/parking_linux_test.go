@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 

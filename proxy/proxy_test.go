@@ -12,9 +12,9 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/simclient"
-	"github.com/tn5250proxy/tn5250proxy/internal/simhost"
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )

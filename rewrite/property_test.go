@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/simclient"
-	"github.com/tn5250proxy/tn5250proxy/internal/simhost"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 

@@ -10,8 +10,8 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/simclient"
-	"github.com/tn5250proxy/tn5250proxy/internal/simhost"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )

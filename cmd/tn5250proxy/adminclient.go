@@ -11,7 +11,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/adminclient"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/adminclient"
 )
 
 // adminFlags returns the flags of a command that calls a running proxy.

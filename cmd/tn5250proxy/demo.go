@@ -8,7 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/demo"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/demo"
 )
 
 func demoCommand() *cli.Command {

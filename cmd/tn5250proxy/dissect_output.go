@@ -15,9 +15,9 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
-	"github.com/tn5250proxy/tn5250proxy/internal/account"
-	"github.com/tn5250proxy/tn5250proxy/internal/eventlog"
-	"github.com/tn5250proxy/tn5250proxy/internal/htmlview"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/account"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/htmlview"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/headroom"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/headroom"
 )
 
 // Exit codes.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/adminclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
-	"github.com/tn5250proxy/tn5250proxy/internal/adminclient"
 )
 
 func namesCommand() *cli.Command {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/probe"
+	"github.com/tn5250proxy/tn5250proxy/internal/advise/probe"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/probe"
+	"github.com/tn5250proxy/tn5250proxy/internal/advise/probe"
 )
 
 func TestProbeAddresses(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/render"
+	"github.com/tn5250proxy/tn5250proxy/internal/print/render"
 )
 
 // The formats that render writes, by their extensions.

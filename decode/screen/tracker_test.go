@@ -13,7 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 // The user's field is at 6,25 and the password's at 7,25, twelve cells each.

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/decode/scs"
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 func corpus(t *testing.T, name string) []byte {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 	"github.com/tn5250proxy/tn5250proxy/decode/scs"
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 // stream reads hex, with text in CCSID 37 between single quotes.

@@ -10,7 +10,7 @@ import (
 	"go.uber.org/zap/zapcore"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
-	"github.com/tn5250proxy/tn5250proxy/internal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 )
 
 func (s *Server) listEvents(w http.ResponseWriter, r *http.Request) error {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
-	"github.com/tn5250proxy/tn5250proxy/internal/eventlog"
-	"github.com/tn5250proxy/tn5250proxy/internal/spool"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 )
 
 func TestRecordsCostNoLockAndNoAllocation(t *testing.T) {

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
-	"github.com/tn5250proxy/tn5250proxy/internal/spool"
+	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 )
 
 const (

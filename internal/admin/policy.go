@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
-	"github.com/tn5250proxy/tn5250proxy/internal/explain"
+	"github.com/tn5250proxy/tn5250proxy/internal/advise/explain"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 

@@ -5,8 +5,8 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin"
-	"github.com/tn5250proxy/tn5250proxy/internal/eventlog"
-	"github.com/tn5250proxy/tn5250proxy/internal/metrics"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/metrics"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 

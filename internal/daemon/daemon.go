@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/capture"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/capture"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
-	"github.com/tn5250proxy/tn5250proxy/internal/spool"
+	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )

@@ -7,7 +7,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 

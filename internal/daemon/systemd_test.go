@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 func TestWatchdogStarvesWhileTheCheckHangs(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/rewrite/password"
 )
 

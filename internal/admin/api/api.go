@@ -6,7 +6,7 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/spool"
+	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 )
 
 // Error is the body of every answer with a status of 400 or more.

@@ -1,0 +1,178 @@
+package adminclient
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+)
+
+// Access says how to reach a proxy. Config supplies whatever the others leave
+// empty; without it, URL and TokenFile are needed.
+type Access struct {
+	Config    string // a policy file
+	URL       string
+	TokenFile string
+	CAFile    string // empty means the policy's own certificate, or else the system's authorities
+}
+
+// A section is what a client needs of a policy's admin section.
+type section struct {
+	listen, tokenFile string
+	certFile          string // empty without TLS
+}
+
+// readSection does not load the policy, because that opens keys and passwords
+// which the help desk may not read.
+func readSection(path string) (section, error) {
+	text, err := readText(path)
+	if err != nil {
+		return section{}, fmt.Errorf("read the policy: %w; --url and --token-file work without it", err)
+	}
+	var file struct {
+		Admin struct {
+			Listen    string
+			TokenFile string    `yaml:"token_file"`
+			TLS       yaml.Node // a mapping, or false
+		}
+	}
+	var secure struct{ Cert string }
+	// Text pasted from a web page is indented with no-break spaces.
+	err = yaml.Unmarshal([]byte(strings.ReplaceAll(text, "\u00a0", " ")), &file)
+	if err == nil && file.Admin.TLS.Kind != yaml.ScalarNode && !file.Admin.TLS.IsZero() {
+		err = file.Admin.TLS.Decode(&secure)
+	}
+	switch {
+	case err != nil: // which is not shown, since it may quote a secret
+		return section{}, fmt.Errorf("%s has a mistake, which the check command will name; meanwhile use --url and --token-file", path)
+	case file.Admin.Listen == "" || file.Admin.TokenFile == "":
+		return section{}, fmt.Errorf("%s has no admin section with listen and token_file; "+
+			"add admin: {listen: 127.0.0.1:9250, token_file: admin.token} and restart the proxy", path)
+	}
+	resolve := func(name string) string {
+		if name = strings.TrimSpace(name); name == "" || filepath.IsAbs(name) {
+			return name
+		}
+		return filepath.Join(filepath.Dir(path), name)
+	}
+	return section{strings.TrimSpace(file.Admin.Listen), resolve(file.Admin.TokenFile), resolve(secure.Cert)}, nil
+}
+
+// url returns where the listener is, as seen from the proxy's own machine.
+func (s section) url() (string, error) {
+	host, port, err := net.SplitHostPort(s.listen)
+	if err != nil || port == "0" {
+		return "", fmt.Errorf("admin.listen (%q) does not tell the port; give --url, from the admin.start event in the log", s.listen)
+	}
+	if addr, err := netip.ParseAddr(host); host == "" || err == nil && addr.IsUnspecified() {
+		host = "127.0.0.1" // a wildcard listener takes both families
+	}
+	u := url.URL{Scheme: "http", Host: net.JoinHostPort(host, port)}
+	if s.certFile != "" {
+		u.Scheme = "https"
+	}
+	return u.String(), nil
+}
+
+// parseURL checks that the token can be sent to text in safety.
+func parseURL(text string) (*url.URL, error) {
+	u, err := url.Parse(strings.TrimSpace(text))
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil {
+		return nil, errors.New("write the URL as http://127.0.0.1:9250 or https://proxy.example.com:9250")
+	}
+	addr, _ := netip.ParseAddr(u.Hostname())
+	if u.Scheme == "http" && !addr.IsLoopback() && !strings.EqualFold(u.Hostname(), "localhost") {
+		return nil, fmt.Errorf("the token would cross the network in clear; use https://%s", u.Host)
+	}
+	return &url.URL{Scheme: u.Scheme, Host: u.Host, Path: strings.TrimRight(u.Path, "/")}, nil
+}
+
+func readText(path string) (string, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return "", err
+	}
+	text, err := textfile.Decode(data)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w", path, err)
+	}
+	return text, nil
+}
+
+func readToken(path string) (string, error) {
+	text, err := readText(path)
+	if err != nil {
+		return "", fmt.Errorf("read the token: %w; name a copy that you may read with --token-file", err)
+	}
+	token := strings.TrimSpace(text)
+	if token == "" || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return "", fmt.Errorf("%s must hold the token alone, on one line", path)
+	}
+	return token, nil
+}
+
+// readCertificates reads a PEM or DER file, and returns at least one.
+func readCertificates(path string) ([]*x509.Certificate, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the certificate: %w; name one that you may read with --ca", err)
+	}
+	if cert, err := x509.ParseCertificate(data); err == nil {
+		return []*x509.Certificate{cert}, nil
+	}
+	text, _ := textfile.Decode(data) // what is not text holds no PEM
+	var certs []*x509.Certificate
+	for block, rest := pem.Decode([]byte(text)); block != nil; block, rest = pem.Decode(rest) {
+		if cert, err := x509.ParseCertificate(block.Bytes); err == nil {
+			certs = append(certs, cert)
+		}
+	}
+	if certs == nil {
+		return nil, fmt.Errorf("%s holds no certificate; export it as PEM (Base64) or DER", path)
+	}
+	return certs, nil
+}
+
+// trust accepts a server that caFile vouches for, or else one that has the very
+// certificate in certFile, or else one that the system trusts.
+func trust(caFile, certFile string) (*tls.Config, error) {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	path := cmp.Or(caFile, certFile)
+	if path == "" {
+		return config, nil
+	}
+	certs, err := readCertificates(path)
+	if err != nil {
+		return nil, err
+	}
+	if caFile != "" {
+		config.RootCAs = x509.NewCertPool()
+		for _, cert := range certs {
+			config.RootCAs.AddCert(cert)
+		}
+		return config, nil
+	}
+	// The certificate is pinned in place of the usual checks: it seldom names the
+	// loopback address by which a wildcard listener is reached.
+	config.InsecureSkipVerify = true
+	config.VerifyConnection = func(state tls.ConnectionState) error {
+		if !bytes.Equal(state.PeerCertificates[0].Raw, certs[0].Raw) {
+			return fmt.Errorf("its certificate is not the one in %s; name its authority with --ca", path)
+		}
+		return nil
+	}
+	return config, nil
+}

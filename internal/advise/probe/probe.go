@@ -1,0 +1,201 @@
+// Package probe finds out what a policy needs to know about a host. It sends no
+// user and no password.
+package probe
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// A Transport is a way to reach the Telnet server.
+type Transport int
+
+// The transports.
+const (
+	Detect Transport = iota // plain if the host speaks first, else TLS
+	Plain
+	TLS
+)
+
+// Options say where and how to probe.
+type Options struct {
+	Addresses  []string // host:port; the first that can be used is reported on
+	Transport  Transport
+	CAFile     string        // empty for the system's authorities
+	ServerName string        // empty for the name in the address
+	SignOnPort uint16        // zero for the usual one
+	Timeout    time.Duration // for each step
+}
+
+// A Report is what was found.
+type Report struct {
+	options  Options
+	failures []failure // of the addresses that could not be used
+
+	address   string // empty if none could
+	connected time.Duration
+	tls       *tls.ConnectionState // nil for plain Telnet
+	distrust  error
+	session   session
+	level     policy.Level
+	levelErr  error
+}
+
+type failure struct {
+	address string
+	err     error
+}
+
+// Run probes a host. Its error is about the options; [Report.OK] is about the host.
+func Run(ctx context.Context, o Options) (*Report, error) {
+	// Nothing secret is sent, so an untrusted host is still worth a report. verify judges it.
+	config := &tls.Config{MinVersion: tls.VersionTLS12, InsecureSkipVerify: true} //nolint:gosec // see above
+	var err error
+	if config.RootCAs, err = authorities(o.CAFile); err != nil {
+		return nil, err
+	}
+	r := &Report{options: o}
+	for _, address := range o.Addresses {
+		if config.ServerName = o.ServerName; o.ServerName == "" {
+			config.ServerName, _, _ = net.SplitHostPort(address) // a bad address fails to dial
+		}
+		if err := r.try(ctx, address, config); err != nil {
+			r.failures = append(r.failures, failure{address, err})
+			continue
+		}
+		r.address = address
+		host := &policy.Host{Address: address, SignOnPort: o.SignOnPort}
+		if r.tls != nil {
+			host.TLS, r.distrust = config, verify(r.tls.PeerCertificates, config)
+		}
+		r.level, r.levelErr = signon.AskLevel(ctx, host)
+		break
+	}
+	return r, nil
+}
+
+// OK reports whether a 5250 host was found.
+func (r *Report) OK() bool { return r.address != "" && r.session.is5250() }
+
+func (r *Report) try(ctx context.Context, address string, config *tls.Config) error {
+	// A Telnet server speaks first, and a TLS server waits.
+	const greetingTime = 3 * time.Second
+	o := r.options
+	_, port, _ := net.SplitHostPort(address)
+	switch {
+	case o.Transport == Plain:
+		return r.visit(ctx, address, nil, o.Timeout)
+	case o.Transport == TLS:
+		return r.visit(ctx, address, config, o.Timeout)
+	case port != "992":
+		if err := r.visit(ctx, address, nil, min(greetingTime, o.Timeout/2)); !errors.Is(err, errSilent) {
+			return err
+		}
+	}
+	err := r.visit(ctx, address, config, o.Timeout)
+	if errors.Is(err, errNotTLS) { // it was only slow
+		return r.visit(ctx, address, nil, o.Timeout)
+	}
+	return err
+}
+
+var (
+	errSilent = errors.New("it takes the connection but sends nothing; it may expect TLS, or turn this address away")
+	errNotTLS = errors.New("it does not speak TLS; try without --tls and --ca")
+)
+
+// visit holds one session, over TLS unless config is nil.
+func (r *Report) visit(ctx context.Context, address string, config *tls.Config, greeting time.Duration) error {
+	began := time.Now()
+	conn, err := (&net.Dialer{Timeout: r.options.Timeout}).DialContext(ctx, "tcp", address)
+	if err != nil {
+		return cause(err)
+	}
+	defer conn.Close()
+	r.connected, r.tls = time.Since(began), nil
+	if config != nil {
+		ctx, cancel := context.WithTimeout(ctx, r.options.Timeout)
+		defer cancel()
+		watched := &firstByteConn{Conn: conn}
+		secure := tls.Client(watched, config)
+		if err := secure.HandshakeContext(ctx); err != nil {
+			if header, _ := errors.AsType[tls.RecordHeaderError](err); header.Conn != nil || watched.first == decode.IAC {
+				return errNotTLS
+			}
+			return fmt.Errorf("it takes the connection, but the TLS handshake fails: %w", cause(err))
+		}
+		conn, r.tls = secure, new(secure.ConnectionState())
+	}
+	return r.session.hold(conn, greeting, r.options.Timeout)
+}
+
+// A firstByteConn remembers how the host began. A Telnet opening may be too short
+// for TLS to judge.
+type firstByteConn struct {
+	net.Conn
+	first byte
+}
+
+func (c *firstByteConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	if n > 0 && c.first == 0 {
+		c.first = p[0]
+	}
+	return n, err
+}
+
+func authorities(path string) (*x509.CertPool, error) {
+	if path == "" {
+		return nil, nil //nolint:nilnil // to crypto/x509, nil is the system's
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the certificate authority: %w", err)
+	}
+	pool := x509.NewCertPool()
+	text, _ := textfile.Decode(data) // DER is not text
+	if cert, err := x509.ParseCertificate(data); err == nil {
+		pool.AddCert(cert)
+	} else if !pool.AppendCertsFromPEM([]byte(text)) {
+		return nil, fmt.Errorf("%s holds no certificate; export it as PEM (Base64) or DER", path)
+	}
+	return pool, nil
+}
+
+func verify(chain []*x509.Certificate, config *tls.Config) error {
+	options := x509.VerifyOptions{DNSName: config.ServerName, Roots: config.RootCAs, Intermediates: x509.NewCertPool()}
+	for _, cert := range chain[1:] {
+		options.Intermediates.AddCert(cert)
+	}
+	_, err := chain[0].Verify(options)
+	return err
+}
+
+// cause strips the operation and addresses from a network error.
+func cause(err error) error {
+	if dns, ok := errors.AsType[*net.DNSError](err); ok {
+		return errors.New("the name does not resolve (" + dns.Err + ")")
+	}
+	if call, ok := errors.AsType[*os.SyscallError](err); ok {
+		return call.Err
+	}
+	switch {
+	case errors.Is(err, os.ErrDeadlineExceeded), errors.Is(err, context.DeadlineExceeded):
+		return errors.New("no answer in time")
+	case errors.Is(err, io.EOF):
+		return errors.New("the host closed the connection")
+	}
+	return err
+}

@@ -1,0 +1,26 @@
+package headroom
+
+import (
+	"runtime"
+	"runtime/metrics"
+	"testing"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+)
+
+func TestTargetFollowsTheHeap(t *testing.T) {
+	t.Setenv("GOGC", "")
+	Manage()
+	becomes := func(what string, want uint64) {
+		testkit.Eventually(t, what, func() bool {
+			runtime.GC()
+			sample := []metrics.Sample{{Name: "/gc/gogc:percent"}}
+			metrics.Read(sample)
+			return sample[0].Value.Uint64() == want
+		})
+	}
+	large := make([]byte, 100<<20)
+	becomes("a large heap to get a quarter more", 25)
+	runtime.KeepAlive(large)
+	becomes("a small heap to get the least", 300)
+}

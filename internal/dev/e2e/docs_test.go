@@ -1,0 +1,76 @@
+package e2e
+
+import (
+	"io/fs"
+	"os"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+)
+
+func TestManualLinksResolve(t *testing.T) {
+	root := os.DirFS(testkit.ModuleRoot(t))
+	pages, err := fs.Glob(root, "docs/*.md")
+	if err != nil || len(pages) == 0 {
+		t.Fatalf("no pages under docs: %v", err)
+	}
+	link := regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`) // one with a colon is not relative
+	for _, page := range append(pages, "README.md") {
+		for _, m := range link.FindAllStringSubmatch(manualProse(t, root, page), -1) {
+			target, anchor := page, m[2]
+			if m[1] != "" {
+				target = path.Join(path.Dir(page), m[1])
+			}
+			if _, err := fs.Stat(root, target); err != nil {
+				t.Errorf("%s links to %s, which does not exist", page, target)
+			} else if anchor != "" && !slices.Contains(headingAnchors(manualProse(t, root, target)), anchor) {
+				t.Errorf("%s links to #%s, which is no heading of %s", page, anchor, target)
+			}
+		}
+	}
+}
+
+func TestArchitectureListsEveryPackage(t *testing.T) {
+	root := os.DirFS(testkit.ModuleRoot(t))
+	page := manualProse(t, root, "docs/architecture.md")
+	err := fs.WalkDir(root, ".", func(dir string, d fs.DirEntry, err error) error {
+		switch {
+		case err != nil || !d.IsDir() || dir == ".":
+			return err
+		case d.Name() == "testdata" || strings.HasPrefix(d.Name(), "."):
+			return fs.SkipDir
+		}
+		sources, err := fs.Glob(root, dir+"/*.go")
+		row := regexp.MustCompile(`(?m)^\|[^|]*` + regexp.QuoteMeta("`"+dir+"`"))
+		if len(sources) > 0 && !row.MatchString(page) {
+			t.Errorf("docs/architecture.md has no row for %s", dir)
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// manualProse returns a page without its code blocks.
+func manualProse(t *testing.T, root fs.FS, page string) string {
+	t.Helper()
+	text, err := fs.ReadFile(root, page)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return regexp.MustCompile("(?ms)^```.*?^```").ReplaceAllString(string(text), "")
+}
+
+// headingAnchors returns the anchors that GitHub gives a page's headings.
+func headingAnchors(page string) (anchors []string) {
+	punctuation := regexp.MustCompile(`[^\pL\pN _-]`)
+	for _, m := range regexp.MustCompile(`(?m)^#+ (.*)`).FindAllStringSubmatch(page, -1) {
+		anchors = append(anchors, strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(m[1]), ""), " ", "-"))
+	}
+	return anchors
+}

@@ -1,0 +1,103 @@
+//go:build unix
+
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+)
+
+// binary is the program under test. TestMain sets it.
+var binary string
+
+func TestMain(m *testing.M) {
+	dir, err := os.MkdirTemp("", "tn5250proxy-e2e-")
+	if err == nil {
+		binary = filepath.Join(dir, "tn5250proxy")
+		err = build()
+	}
+	code := 1
+	if err == nil {
+		code = m.Run()
+	} else {
+		fmt.Fprintln(os.Stderr, "build the binary:", err)
+	}
+	_ = os.RemoveAll(dir)
+	os.Exit(code)
+}
+
+func build() error {
+	args := []string{"build", "-o", binary}
+	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		args = append(args, "-race")
+	}
+	cmd := exec.Command("go", append(args, "../../../cmd/tn5250proxy")...)
+	cmd.Stderr = os.Stderr
+	return cmd.Run()
+}
+
+// noteSources lists the module's folders. The go command reuses a test's result
+// until something that the test looked at changes, and it cannot see into build.
+var noteSources = sync.OnceValue(func() error {
+	return filepath.WalkDir("../../..", func(_ string, d fs.DirEntry, err error) error {
+		if err == nil && d.Name() == ".git" && d.IsDir() {
+			return fs.SkipDir
+		}
+		return err
+	})
+})
+
+// command prepares a run of the binary in dir. It is killed when ctx ends.
+func command(ctx context.Context, t *testing.T, dir string, args ...string) *exec.Cmd {
+	t.Helper()
+	if err := noteSources(); err != nil {
+		t.Fatal(err)
+	}
+	cmd := exec.CommandContext(ctx, binary, args...)
+	cmd.Dir = dir
+	cmd.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0")
+	return cmd
+}
+
+// A result is what a finished command left.
+type result struct {
+	code           int
+	stdout, stderr string
+}
+
+// run runs the binary in dir to its end.
+func run(t *testing.T, dir string, args ...string) result {
+	t.Helper()
+	var stdout, stderr strings.Builder
+	cmd := command(patience(t), t, dir, args...)
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	if err := cmd.Run(); cmd.ProcessState == nil {
+		t.Fatal(err)
+	}
+	return result{cmd.ProcessState.ExitCode(), stdout.String(), stderr.String()}
+}
+
+// patience returns a context for something that should happen at once.
+func patience(t *testing.T) context.Context {
+	ctx, cancel := context.WithTimeout(t.Context(), testkit.Patience)
+	t.Cleanup(cancel)
+	return ctx
+}
+
+func writeFile(t *testing.T, path, text string) {
+	t.Helper()
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+}

@@ -1,0 +1,276 @@
+package e2e
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"net"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
+)
+
+// metrics returns each metric of one scrape, summed over its labels.
+func (d *desk) metrics() map[string]float64 {
+	d.t.Helper()
+	all := map[string]float64{}
+	for line := range strings.Lines(d.expect(200, "GET /metrics").body) {
+		series, text, _ := strings.Cut(strings.TrimSpace(line), " ")
+		if value, err := strconv.ParseFloat(text, 64); err == nil {
+			name, _, _ := strings.Cut(series, "{")
+			all[name] += value
+		}
+	}
+	return all
+}
+
+// vitals are what a proxy must give back when its sessions are gone.
+type vitals struct{ sessions, names, goroutines, descriptors float64 }
+
+func (d *desk) vitals() vitals {
+	m := d.metrics()
+	return vitals{m["tn5250proxy_sessions_active"], m["tn5250proxy_pool_names_in_use"], m["go_goroutines"], m["process_open_fds"]}
+}
+
+// baseline returns the vitals of a proxy that has no session. It takes the least
+// of several readings, since a scrape has goroutines of its own.
+func (d *desk) baseline() vitals {
+	d.t.Helper()
+	least := d.vitals()
+	for range 3 {
+		v := d.vitals()
+		least.goroutines, least.descriptors = min(least.goroutines, v.goroutines), min(least.descriptors, v.descriptors)
+	}
+	if least.goroutines == 0 || least.descriptors == 0 {
+		d.t.Fatalf("the metrics lack a vital sign: %+v", least)
+	}
+	return least
+}
+
+func (d *desk) returnsTo(baseline vitals) {
+	d.t.Helper()
+	var v vitals
+	defer func() { d.t.Logf("from %+v to %+v", baseline, v) }()
+	testkit.Eventually(d.t, "the baseline", func() bool {
+		v = d.vitals()
+		return v.sessions == 0 && v.names == 0 && v.goroutines <= baseline.goroutines && v.descriptors <= baseline.descriptors
+	})
+	if held := fromAPI[api.Names](d, "GET /api/names?state=in+use"); held.Matched > 0 {
+		d.t.Errorf("names are still held: %+v", held)
+	}
+}
+
+// liveHeap returns the least that the heap holds over three collections, which
+// is enough to empty every sync.Pool. The scrapes' own garbage brings them on.
+func (d *desk) liveHeap() float64 {
+	d.t.Helper()
+	const collections = "go_gc_duration_seconds_count"
+	least, until := math.Inf(1), d.metrics()[collections]+3
+	for {
+		m := d.metrics()
+		if least = min(least, m["go_memstats_heap_alloc_bytes"]); m[collections] >= until {
+			return min(least, d.metrics()["go_memstats_heap_alloc_bytes"])
+		}
+	}
+}
+
+// A churn is a proxy with bystanders on one host, and trouble on another.
+type churn struct {
+	*desk
+	steady, shaky *rawHost
+	shakyListener string
+}
+
+func newChurn(t *testing.T) *churn {
+	// On an address of its own, no other test takes the port while the host is down.
+	c := &churn{steady: listen(t), shaky: listenOn(t, net.IPv4(127, 0, 0, 81))}
+	c.desk = openDesk(t, fmt.Sprintf(`hosts: {steady: {address: %q}, shaky: {address: %q}}
+listeners: [{listen: "127.0.0.1:0", host: steady}, {listen: "127.0.0.1:0", host: shaky}]
+%s
+`, c.steady.addr, c.shaky.addr, roomyPool), "")
+	c.shakyListener = c.wait("listener.start", 2).get("address")
+	return c
+}
+
+func (p peer) reset() {
+	_ = p.SetLinger(0)
+	p.Close()
+}
+
+// hangUp reads to the end of the stream, which must come, and closes.
+func (p peer) hangUp() {
+	p.t.Helper()
+	if _, err := io.Copy(io.Discard, p); err != nil && !errors.Is(err, syscall.ECONNRESET) {
+		p.t.Fatalf("the %s was left waiting: %v", p.name, err)
+	}
+	p.Close()
+}
+
+// oneRecord holds a doubled IAC, so that a cut can fall inside that too.
+const oneRecord = "\x00\x0c\x12\xa0\x00\x00\x04\x00\x00\x03\xff\xff\x40\xff\xef"
+
+// wave puts n sessions through each kind of trouble, in every other one with the
+// host as the culprit. It needs no log.
+func (c *churn) wave(n int, bystanders *workload) {
+	t, record := c.t, []byte(oneRecord)
+	type step func(culprit, other peer)
+	var sliced []step
+	for i := range record {
+		sliced = append(sliced, func(a, _ peer) { a.send(record[i : i+1]) })
+	}
+	begin := func(a, _ peer) { a.send(record[:11]) }
+	rest := func(a, _ peer) { a.send(record[11:]) }
+	arrive := func(_, b peer) { b.expect(record) }
+	part := func(a, b peer) { link{a, b}.finish() }
+	reset := func(a, _ peer) { a.reset() }
+	notice := func(_, b peer) { b.hangUp() }
+	halfClose := func(a, b peer) { a.closeWrite(); b.expectEOF(); b.send(record); a.expect(record) }
+	var delay step // a pause for all, long enough for legs to be parked
+
+	negotiating := func(t *testing.T, addr string) link {
+		l := c.shaky.connect(t, addr)
+		l.pass("H fffd27 fffd18", "C fffb27 fffb18", "H "+sendAll)
+		l.client.send(is("DEVNAME", "MINE")[:9])
+		return l
+	}
+	for _, trouble := range []struct {
+		open  func(*testing.T, string) link
+		steps []step
+	}{
+		{c.shaky.named, slices.Concat(sliced, []step{arrive, part})},
+		{c.shaky.named, []step{begin, delay, rest, arrive, part}},
+		{c.shaky.named, []step{begin, reset, notice}},
+		{c.shaky.named, []step{delay, halfClose}},
+		{c.shaky.named, []step{halfClose, reset}},
+		{negotiating, []step{reset, notice}},
+	} {
+		pairs := make([][2]peer, n)
+		for i := range pairs {
+			l := trouble.open(t, c.shakyListener)
+			pairs[i][i%2], pairs[i][1-i%2] = l.client, l.host
+		}
+		for _, step := range trouble.steps {
+			if step == nil {
+				time.Sleep(75 * time.Millisecond)
+				continue
+			}
+			for _, p := range pairs {
+				step(p[0], p[1])
+			}
+		}
+		for _, p := range pairs {
+			p[0].Close()
+			p[1].Close()
+		}
+		bystanders.goesOn()
+	}
+	c.restartHost(n)
+	bystanders.goesOn()
+}
+
+// restartHost takes the shaky host down under n sessions, and brings it back.
+func (c *churn) restartHost(n int) {
+	t, links := c.t, make([]link, n)
+	for i := range links {
+		links[i] = c.shaky.named(t, c.shakyListener)
+	}
+	c.shaky.Close()
+	for _, l := range links {
+		l.host.reset()
+	}
+	for _, l := range links {
+		l.client.hangUp()
+		emulate(t, c.shakyListener, simclient.Config{}, "cannot be reached").Close()
+	}
+	again, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.MustParseAddrPort(c.shaky.addr)))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { again.Close() })
+	c.shaky.TCPListener = again
+	c.shaky.named(t, c.shakyListener).finish()
+}
+
+// stall has a client and a host stop reading until the proxy's writes block.
+// The client then catches up, and the host is reset.
+func (c *churn) stall(bystanders *workload) {
+	slow, stuck := c.shaky.named(c.t, c.shakyListener), c.shaky.named(c.t, c.shakyListener)
+	sent := fillWindow(slow.host)
+	fillWindow(stuck.client)
+	bystanders.goesOn()
+	slow.renew()
+	stuck.renew()
+	slow.pass("C 000a12a0000004000000ffef")
+	stuck.pass("H 000a12a0000004000001ffef")
+
+	slow.client.expect(sent)
+	slow.host.Close()
+	slow.client.hangUp()
+	stuck.host.reset()
+	stuck.client.hangUp()
+}
+
+func (c *churn) bystanders() *workload {
+	return work(c.t, []link{c.steady.named(c.t, c.addr), c.steady.named(c.t, c.addr)}, 2*time.Millisecond)
+}
+
+func TestChurnLeavesNothingBehind(t *testing.T) {
+	t.Parallel()
+	c := newChurn(t)
+	baseline := c.baseline()
+	round := func(waves int) (heap float64) {
+		bystanders := c.bystanders()
+		for range waves {
+			c.wave(sized(8, 100), bystanders)
+		}
+		c.stall(bystanders)
+		bystanders.finish()
+		c.returnsTo(baseline)
+		return c.liveHeap()
+	}
+	// The admin server remembers a bounded number of sessions. The long form fills
+	// that first; the short one stays within the slack.
+	const slack = 1 << 20
+	var before float64
+	if *long {
+		before = round(5)
+	} else {
+		before = c.liveHeap()
+	}
+	after := round(sized(1, 25))
+	t.Logf("the heap went from %.0f to %.0f KiB over %.0f sessions", before/1024, after/1024, c.metrics()["tn5250proxy_sessions_total"])
+	if after > before+slack {
+		t.Error("the heap has grown")
+	}
+}
+
+func TestBlockedStandardErrorStopsNothing(t *testing.T) {
+	t.Parallel()
+	c := newChurn(t)
+	baseline := c.baseline()
+	func() {
+		c.reading.Lock()
+		defer c.reading.Unlock()
+		bystanders, flood := c.bystanders(), c.shaky.connect(t, c.shakyListener)
+		flood.negotiate(printer, sendAll, is())
+		flood.pass("H " + strings.Repeat("000a12a0010104000002ffef", 2000)) // more events than a pipe holds
+		flood.finish()
+		c.wave(sized(2, 100), bystanders)
+
+		writeFile(t, c.path, "hosts: [")
+		c.signal(syscall.SIGHUP)
+		testkit.Eventually(t, "the reload", func() bool { return c.metrics()["tn5250proxy_policy_ok"] == 0 })
+		bystanders.finish()
+		c.returnsTo(baseline)
+	}()
+	c.wait("policy.reload", 1).want(t, "ok", "false")
+}

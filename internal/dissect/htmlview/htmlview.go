@@ -1,0 +1,163 @@
+// Package htmlview writes sessions as one web page that needs nothing else, in
+// which a reader steps through their screens beside their events.
+package htmlview
+
+import (
+	"bytes"
+	"crypto/sha256"
+	_ "embed" // for the page's parts
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"html/template"
+	"io"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+)
+
+var (
+	//go:embed page.html
+	pageHTML string
+	//go:embed page.css
+	pageCSS string
+	//go:embed page.js
+	pageJS string
+)
+
+// A Page is a [decode.Observer] that keeps what it sees until [Page.WriteTo]. Put
+// it behind [screen.Follow]. It is not safe for concurrent use.
+type Page struct {
+	title    string
+	sessions []*session
+	open     map[string]*session
+	line     bytes.Buffer
+	log      *eventlog.Writer // to line
+}
+
+// A session is what the script knows of one. Its events are as the log has them,
+// but for screens.
+type session struct {
+	ID       string            `json:"id"`
+	Client   string            `json:"client"`
+	Host     string            `json:"host"`
+	Device   string            `json:"device"`
+	User     string            `json:"user"`
+	Terminal string            `json:"terminal"`
+	Kind     string            `json:"kind"`
+	Events   []json.RawMessage `json:"events"`
+}
+
+// New returns an empty Page. Its title might name the capture files.
+func New(title string) *Page {
+	p := &Page{title: title, sessions: []*session{}, open: map[string]*session{}}
+	p.log = eventlog.NewWriter(&p.line, eventlog.JSON)
+	return p
+}
+
+// Observe implements [decode.Observer].
+func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
+	if s == nil {
+		return
+	}
+	view := p.open[s.ID]
+	if view == nil {
+		view = &session{ID: s.ID, Events: []json.RawMessage{}}
+		p.open[s.ID], p.sessions = view, append(p.sessions, view)
+	}
+	view.Client, view.Host, view.Device, view.User = s.Client, s.Host, s.Device, s.User
+	view.Terminal, view.Kind = s.Terminal, s.Kind.String()
+
+	switch e := e.(type) {
+	case *screen.Screen:
+		view.Events = append(view.Events, marshalScreen(at, e))
+		return
+	case *decode.PrinterRecord:
+		if !e.NeedsAttention() { // the job stands for the rest
+			return
+		}
+	case *decode.SessionEnd:
+		delete(p.open, s.ID)
+	}
+	p.line.Reset()
+	p.log.Observe(at, s, e)
+	if p.log.Flush() == nil && p.line.Len() > 0 {
+		view.Events = append(view.Events, bytes.Clone(p.line.Bytes()))
+	}
+}
+
+// A span is short of name because a page holds very many.
+type span struct {
+	Row    int    `json:"r"`
+	Column int    `json:"c"`
+	Width  int    `json:"w"`
+	Text   string `json:"t"`
+	Class  string `json:"s"`
+}
+
+func marshalScreen(at time.Time, s *screen.Screen) json.RawMessage {
+	spans := make([]span, len(s.Spans))
+	for i, from := range s.Spans {
+		class := from.Attribute.Colour()
+		if from.Attribute.Reverse() {
+			class += " reverse"
+		}
+		if from.Attribute.Underline() {
+			class += " underline"
+		}
+		if from.Double {
+			class += " double"
+		}
+		spans[i] = span{from.Row, from.Column, from.Width, from.Text, class}
+	}
+	data, _ := json.Marshal(struct { // of strings and numbers only, so it cannot fail
+		Event   string `json:"event"`
+		Time    string `json:"ts"`
+		Rows    int    `json:"rows"`
+		Columns int    `json:"columns"`
+		Cursor  [2]int `json:"cursor"`
+		Message string `json:"message,omitempty"`
+		Partial bool   `json:"partial,omitempty"`
+		Spans   []span `json:"spans"`
+	}{
+		s.EventName(), at.Format(time.RFC3339Nano), len(s.Rows), s.Columns,
+		[2]int{s.Cursor.Row, s.Cursor.Column}, s.Message, s.Partial, spans,
+	})
+	return data
+}
+
+// WriteTo writes the page. Captured text is in it only as JSON, which the script
+// shows as text, and its policy lets nothing but that script and style load.
+func (p *Page) WriteTo(w io.Writer) (int64, error) {
+	page, err := template.New("page").Parse(pageHTML)
+	if err != nil {
+		return 0, fmt.Errorf("parsing the page: %w", err)
+	}
+	var out bytes.Buffer
+	err = page.Execute(&out, struct {
+		Title, Policy string
+		Style         template.CSS
+		Script        template.JS
+		Sessions      []*session
+	}{
+		Title: p.title,
+		Policy: "default-src 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; " +
+			"style-src " + hashSource(pageCSS) + "; script-src " + hashSource(pageJS),
+		Style:    template.CSS(pageCSS),
+		Script:   template.JS(pageJS),
+		Sessions: p.sessions,
+	})
+	if err != nil {
+		return 0, fmt.Errorf("making the page: %w", err)
+	}
+	return out.WriteTo(w)
+}
+
+// hashSource names text in a content security policy. Browsers hash it with
+// line feeds alone, however the file was checked out.
+func hashSource(text string) string {
+	sum := sha256.Sum256(bytes.ReplaceAll([]byte(text), []byte("\r\n"), []byte("\n")))
+	return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
+}

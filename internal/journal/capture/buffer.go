@@ -1,0 +1,37 @@
+package capture
+
+import "github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
+
+// bufferSize is how much a packetBuffer gathers before it writes unasked.
+const bufferSize = 32 << 10
+
+// A packetBuffer joins the packets that are ready together into one write. Unlike
+// a bufio.Writer, it never splits what it was given, so the file stays readable.
+type packetBuffer struct {
+	file    *file
+	packets backlog.Batch[struct{}]
+}
+
+func (b *packetBuffer) Write(p []byte) (int, error) {
+	if b.packets.Add(struct{}{}, p); len(b.packets.Bytes()) < bufferSize {
+		return len(p), nil
+	}
+	return len(p), b.flush()
+}
+
+// flush writes all the packets, or else as many as there is room for.
+func (b *packetBuffer) flush() error {
+	defer b.packets.Reset()
+	if len(b.packets.Bytes()) == 0 {
+		return nil
+	}
+	if _, err := b.file.Write(b.packets.Bytes()); err == nil {
+		return nil
+	}
+	for _, p := range b.packets.All {
+		if _, err := b.file.Write(p); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,122 @@
+package capture
+
+import (
+	"errors"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// How many bytes may wait to be written.
+const (
+	undecidedLimit = 256 << 10 // for a session whose rule is not yet known
+	sessionLimit   = 8 << 20
+	totalLimit     = 64 << 20
+)
+
+var (
+	errUndecided = errors.New("the session sent over 256 KiB before its rule was known")
+	errBehind    = errors.New("the session's data came faster than it could be written")
+)
+
+type action uint8
+
+const (
+	connect action = iota
+	send
+	shut
+	finish
+)
+
+// An entry is one call of a tap.
+type entry struct {
+	action         action
+	leg, from      decode.Side
+	at             time.Time
+	caller, server netip.AddrPort
+}
+
+type batch = backlog.Batch[entry]
+
+// A tap is the queue between a session and its recording.
+type tap struct {
+	recorder *Recorder
+	session  decode.Session
+	settings *policy.Capture
+	started  time.Time
+	wake     chan struct{}
+
+	mu      sync.Mutex // never held during I/O
+	waiting batch
+	kept    bool
+	ended   bool  // nothing more is queued
+	cause   error // why, if that was early
+}
+
+func (t *tap) Connect(at time.Time, leg decode.Side, caller, server netip.AddrPort) {
+	t.add(entry{action: connect, at: at, leg: leg, caller: caller, server: server}, nil)
+}
+
+func (t *tap) Send(at time.Time, leg, from decode.Side, p []byte) {
+	t.add(entry{action: send, at: at, leg: leg, from: from}, p)
+}
+
+func (t *tap) Shut(at time.Time, leg, from decode.Side) {
+	t.add(entry{action: shut, at: at, leg: leg, from: from}, nil)
+}
+
+func (t *tap) Keep(rule string) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.kept, t.session.Rule = true, rule
+	t.recorder.working.Go(t.record)
+}
+
+func (t *tap) Close(at time.Time) {
+	if t.kept { // only the session's own calls write it
+		t.add(entry{action: finish, at: at}, nil)
+	} else {
+		t.abandon()
+	}
+}
+
+func (t *tap) add(e entry, p []byte) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.ended {
+		return
+	}
+	switch cost := len(p) + backlog.EntryCost; {
+	case !t.kept && t.waiting.Cost()+cost > undecidedLimit:
+		t.cause = errUndecided
+	case t.waiting.Cost()+cost > sessionLimit || t.recorder.queued.Load()+int64(cost) > totalLimit:
+		t.cause = errBehind
+	default:
+		t.recorder.queued.Add(int64(cost))
+		t.waiting.Add(e, p)
+	}
+	t.ended = t.cause != nil || e.action == finish
+	signal(t.wake)
+}
+
+// take waits for entries, and swaps them for b, which the caller is done with.
+func (t *tap) take(b *batch) (last bool, cause error) {
+	b.Reset()
+	<-t.wake
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	*b, t.waiting = t.waiting, *b
+	return t.ended, t.cause
+}
+
+// abandon drops what is queued, and all that follows.
+func (t *tap) abandon() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.recorder.queued.Add(-int64(t.waiting.Cost()))
+	t.waiting, t.ended = batch{}, true
+}

@@ -1,0 +1,135 @@
+package render
+
+import (
+	"bytes"
+	"image"
+	"image/color"
+	"image/png"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+)
+
+const (
+	smallPage = "<2BD20640 0B40 05A0>" // 2 by 1 inches
+	nihongo   = "<0E 4562 4566 48E7 0F>"
+	bold      = "<2BD1038A00>"
+)
+
+// poppler gives the PDF to one of poppler's programs, which must find no fault in it.
+func (c *converted) poppler(t *testing.T, program string, args ...string) string {
+	t.Helper()
+	var stderr bytes.Buffer
+	cmd := exec.CommandContext(t.Context(), testkit.NeedProgram(t, program), args...)
+	cmd.Stdin, cmd.Stderr = bytes.NewReader(c.pdf.Bytes()), &stderr
+	out, err := cmd.Output()
+	if err != nil || stderr.Len() > 0 {
+		t.Fatalf("%s: %v\n%s", program, err, &stderr)
+	}
+	return string(out)
+}
+
+// ink returns the box around the dark pixels of the first page, and their number.
+// At 10 CPI and 6 LPI a character has 24 by 40 pixels.
+func (c *converted) ink(t *testing.T) (box image.Rectangle, pixels int) {
+	t.Helper()
+	picture, err := png.Decode(strings.NewReader(c.poppler(t, "pdftoppm", "-png", "-r", "240", "-singlefile", "-")))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for y := range picture.Bounds().Dy() {
+		for x := range picture.Bounds().Dx() {
+			if color.GrayModel.Convert(picture.At(x, y)).(color.Gray).Y < 128 {
+				box, pixels = box.Union(image.Rect(x, y, x+1, y+1)), pixels+1
+			}
+		}
+	}
+	return box, pixels
+}
+
+func TestPageSizeAndRotation(t *testing.T) {
+	upright, _ := convert(t, job(smallPage+"Text"), Options{}).ink(t)
+	for source, want := range map[string]string{
+		"":                                    "612 x 792 pts (letter) Page rot: 0",
+		"Text":                                "950.4 x 792 pts Page rot: 0",
+		smallPage + "Text":                    "144 x 72 pts Page rot: 0",
+		smallPage + "<2BD306F60000 2D00>Text": "72 x 144 pts Page rot: 270",
+		smallPage + "<2BD306F60000 5A00>Text": "144 x 72 pts Page rot: 180",
+		smallPage + "<2BD306F60000 8700>Text": "72 x 144 pts Page rot: 90",
+	} {
+		c := convert(t, job(source), Options{})
+		if info := words(c.poppler(t, "pdfinfo", "-")); !strings.Contains(info, "Page size: "+want) {
+			t.Errorf("%q: want %s in %s", source, want, info)
+		}
+		if strings.HasPrefix(source, smallPage) {
+			if box, _ := c.ink(t); box.Empty() || !box.In(upright.Inset(-2)) {
+				t.Errorf("%q is shown at %v, not %v", source, box, upright)
+			}
+		}
+	}
+}
+
+func TestCharactersFillTheirColumns(t *testing.T) {
+	options := Options{CCSID: 1399, Font: japaneseFont(t)}
+	for source, width := range map[string]int{
+		"MMMMMMMMMM":               240,
+		"<2BD204290005>MMMMM":      240,
+		"<2BD20429000F>MMMMMMMMMM": 160,
+		"<2BC60209>MMMMMMMMMM":     240,
+		"<2BD4030A00>i    ":        120,
+		"<2BFD04030000>" + nihongo: 3 * 48, // SO takes no column
+	} {
+		if box, _ := convert(t, job(smallPage+source), options).ink(t); box.Max.X < width-6 || box.Max.X > width+1 {
+			t.Errorf("%q ends at %d, not %d", source, box.Max.X, width)
+		}
+	}
+}
+
+func TestBoldIsDarker(t *testing.T) {
+	options := Options{CCSID: 1399, Font: japaneseFont(t)}
+	for _, text := range []string{"Total", nihongo} {
+		_, plain := convert(t, job(smallPage+text), options).ink(t)
+		if _, heavy := convert(t, job(smallPage+bold+text), options).ink(t); heavy < plain*6/5 {
+			t.Errorf("%q has %d dark pixels in bold, and %d without", text, heavy, plain)
+		}
+	}
+}
+
+func TestPageEdgesCutNothing(t *testing.T) {
+	middle, _ := convert(t, job(smallPage+"<34C403>ÄÉgy"), Options{}).ink(t)
+	for _, line := range []string{"<34C401>", "<34C406>"} {
+		if box, _ := convert(t, job(smallPage+line+"ÄÉgy"), Options{}).ink(t); box.Dy() < middle.Dy()-1 {
+			t.Errorf("at %s the text is %d high, not %d", line, box.Dy(), middle.Dy())
+		}
+	}
+}
+
+func TestSearchFindsWhatTextShows(t *testing.T) {
+	options := Options{CCSID: 1399, Font: japaneseFont(t)}
+	var many []byte // enough characters for every code that a string must escape
+	for b := byte(0x41); b < 0xFF; b++ {
+		many = append(many, 0x0E, 0x45, b, 0x0F, 0x15)
+	}
+	for _, stream := range [][]byte{job("0000 over<0D>VOID"), job("<0E 4486 ECB5 4486 0F>"), many} {
+		c := convert(t, stream, options)
+		if got, want := words(c.poppler(t, "pdftotext", "-layout", "-", "-")), words(c.text.String()); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestMissingGlyphs(t *testing.T) {
+	c := convert(t, job(smallPage+nihongo+nihongo), Options{CCSID: 1399})
+	if !slices.Equal(c.MissingGlyphs, []rune("日本語")) {
+		t.Errorf("missing: %q", c.MissingGlyphs)
+	}
+	if _, pixels := c.ink(t); pixels == 0 {
+		t.Error("no boxes are drawn")
+	}
+	if text := c.poppler(t, "pdftotext", "-", "-"); !strings.Contains(text, "日本語") {
+		t.Errorf("the boxes read as %q", text)
+	}
+}

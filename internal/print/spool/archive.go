@@ -1,0 +1,194 @@
+// Package spool keeps a copy of each print job.
+//
+// A job passes three stages. The data path copies its records into a bounded
+// queue. One goroutine appends them to a draft, in a hidden folder that this
+// process has locked. Others render finished drafts and rename their files into
+// place. A draft that outlives its process is finished by the next.
+package spool
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/print/render"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+const (
+	renderers    = 2 // so that one long job does not hold up all others
+	tidyInterval = time.Minute
+	abortTime    = time.Second // for renderers to notice that they must stop
+)
+
+// An Archive is a [decode.Observer] that keeps print jobs. It passes events on,
+// but for each [decode.PrintJob] it sends an [Event], which names no session to
+// the observer since it may come after the session's end.
+type Archive struct {
+	root     string
+	font     *render.Font
+	settings atomic.Pointer[policy.Spool]
+	next     decode.Observer
+	offline  bool
+
+	queue     queue
+	workspace workspace
+	drafts    chan *draft // written, and waiting to be rendered
+	changed   chan struct{}
+
+	// Tests replace these.
+	create  func(path string) (storage, error)
+	convert func(ctx context.Context, d *draft) error
+
+	publishing sync.Mutex
+	stuckMu    sync.Mutex
+	stuck      []*draft // could not be published, and will be tried again
+
+	rendering      context.Context
+	abort, endTidy context.CancelFunc
+	written        chan struct{} // closed once the queue is closed and empty
+	working        sync.WaitGroup
+}
+
+// Open returns an archive that never holds up its caller, and would rather cut a
+// copy short. It calls next from goroutines of its own. The caller must close it.
+func Open(settings policy.Spool, next decode.Observer) (*Archive, error) {
+	a, err := newArchive(settings, next)
+	if err != nil {
+		return nil, err
+	}
+	// A full disk must not keep the printers from their host. Each job will report it.
+	if err := a.workspace.claim(); err != nil && !errors.Is(err, syscall.ENOSPC) {
+		return nil, fmt.Errorf("open the spool folder: %w", err)
+	}
+	left := a.workspace.leftovers()
+	go a.writeQueue()
+	for i := range renderers {
+		a.working.Go(func() {
+			if i == 0 {
+				a.recoverAll(left)
+			}
+			for d := range a.drafts {
+				a.queue.done()
+				a.finish(d)
+			}
+		})
+	}
+	var ctx context.Context
+	ctx, a.endTidy = context.WithCancel(context.Background())
+	a.working.Go(func() { a.tidy(ctx) })
+	return a, nil
+}
+
+// OpenOffline returns an archive for one goroutine, which does all its work within
+// Observe and so drops nothing. It deletes no jobs. The caller must close it.
+func OpenOffline(settings policy.Spool, next decode.Observer) (*Archive, error) {
+	a, err := newArchive(settings, next)
+	if err != nil {
+		return nil, err
+	}
+	if err := a.workspace.claim(); err != nil {
+		return nil, fmt.Errorf("open the spool folder: %w", err)
+	}
+	a.offline = true
+	a.recoverAll(a.workspace.leftovers())
+	return a, nil
+}
+
+func newArchive(settings policy.Spool, next decode.Observer) (*Archive, error) {
+	font, err := LoadFont(settings.Font)
+	if err != nil {
+		return nil, err
+	}
+	a := &Archive{
+		root: settings.Dir, font: font, next: next, create: createPrivate,
+		queue:     queue{printers: map[string]*printer{}, wake: make(chan struct{}, 1)},
+		workspace: workspace{root: settings.Dir},
+		drafts:    make(chan *draft, maxDrafts), changed: make(chan struct{}, 1), written: make(chan struct{}),
+	}
+	a.convert = a.renderFiles
+	a.settings.Store(&settings)
+	a.rendering, a.abort = context.WithCancel(context.Background())
+	return a, nil
+}
+
+// LoadFont reads and checks a font file. An empty path gives nil, the built-in font.
+func LoadFont(path string) (*render.Font, error) {
+	if path == "" {
+		return nil, nil
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the spool font: %w", err)
+	}
+	font, err := render.LoadFont(data)
+	if err != nil {
+		return nil, fmt.Errorf("the spool font %s: %w", path, err)
+	}
+	return font, nil
+}
+
+// Configure applies new formats and limits. The folder and the font stay.
+func (a *Archive) Configure(settings policy.Spool) {
+	if settings.Dir == a.root { // limits that were meant for another folder must not empty this one
+		a.settings.Store(&settings)
+		signal(a.changed)
+	}
+}
+
+// Close finishes jobs until ctx is done, and leaves the rest for the next start.
+// Their sessions must have ended.
+func (a *Archive) Close(ctx context.Context) error {
+	defer a.abort()
+	if a.offline {
+		return a.workspace.release()
+	}
+	a.endTidy()
+	a.queue.close()
+	done := make(chan struct{})
+	go func() {
+		a.working.Wait()
+		close(done)
+	}()
+	select {
+	case <-done:
+	case <-ctx.Done():
+		a.abort()
+		select {
+		case <-done:
+		case <-time.After(abortTime):
+			return a.stalled()
+		}
+	}
+	return a.workspace.release()
+}
+
+func (a *Archive) stalled() error {
+	select {
+	case <-a.written:
+		return nil
+	default:
+		return errors.New("the spool folder does not answer, so the copies of the last print jobs are incomplete")
+	}
+}
+
+func (a *Archive) report(j Job, failed bool) {
+	at := j.Ended
+	if !a.offline {
+		at = time.Now()
+	}
+	a.next.Observe(at, nil, &Event{Job: j, Root: a.root, Failed: failed})
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,148 @@
+package spool
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/retention"
+)
+
+const stampLayout = "20060102T150405.000Z"
+
+var (
+	unsafeRune = regexp.MustCompile(`[^A-Z0-9$#@_-]|^-`)
+	// Windows takes these for devices in any folder.
+	reservedName = regexp.MustCompile(`^(CON|PRN|AUX|NUL|COM\d|LPT\d|CONIN\$|CONOUT\$|CLOCK\$)$`)
+	// fileName matches what is published, and so what may be deleted. Its groups
+	// are the device, the time with any number after it, and the extension.
+	fileName = regexp.MustCompile(`^(.+)-(\d{8}T\d{6}\.\d{3}Z(?:-\d+)?)\.(scs|txt|pdf|prn|json)$`)
+)
+
+// safeName makes a device's name one plain element of a path, the same on every system.
+func safeName(device string) string {
+	const longest = 32
+	name := unsafeRune.ReplaceAllString(strings.ToUpper(device), "_")
+	if reservedName.MatchString(name) {
+		name += "_"
+	}
+	return cmp.Or(name[:min(len(name), longest)], "UNKNOWN")
+}
+
+// baseName returns the n'th name to try for a job's files, counting from 1.
+func baseName(j *Job, n int) string {
+	name := safeName(j.Device) + "-" + j.Started.UTC().Format(stampLayout)
+	if n > 1 {
+		return fmt.Sprintf("%s-%d", name, n)
+	}
+	return name
+}
+
+// A jobFile is a published file.
+type jobFile struct {
+	os.DirEntry
+	dir, stamp, ext string
+}
+
+// days returns the folder of each date, oldest first.
+func (a *Archive) days() []string {
+	return slices.DeleteFunc(subfolders(a.root), func(dir string) bool {
+		_, err := time.Parse(time.DateOnly, filepath.Base(dir))
+		return err != nil
+	})
+}
+
+// filesOf returns a day's files, with those of each job next to each other.
+func filesOf(day string) (files []jobFile) {
+	for _, dir := range subfolders(day) {
+		entries, _ := os.ReadDir(dir) // what cannot be listed is left alone
+		for _, e := range entries {
+			if m := fileName.FindStringSubmatch(e.Name()); m != nil && m[1] == filepath.Base(dir) && e.Type().IsRegular() {
+				files = append(files, jobFile{e, dir, m[2], m[3]})
+			}
+		}
+	}
+	return files
+}
+
+// Recent returns up to n published jobs, the latest to start first. It lists only
+// the days that it needs, and reads only the sidecars that it returns.
+func (a *Archive) Recent(n int) (jobs []Job) {
+	for _, day := range slices.Backward(a.days()) {
+		if len(jobs) >= n {
+			break
+		}
+		sidecars := slices.DeleteFunc(filesOf(day), func(f jobFile) bool { return f.ext != extSidecar })
+		slices.SortFunc(sidecars, func(a, b jobFile) int { return strings.Compare(b.stamp, a.stamp) })
+		for i := 0; i < len(sidecars) && len(jobs) < n; i++ {
+			if j, err := readJob(filepath.Join(sidecars[i].dir, sidecars[i].Name())); err == nil {
+				jobs = append(jobs, j)
+			}
+		}
+	}
+	return jobs
+}
+
+// tidy applies the limits after each change, and retries what could not be published.
+func (a *Archive) tidy(ctx context.Context) {
+	ticker := time.NewTicker(tidyInterval)
+	defer ticker.Stop()
+	for failing := false; ; {
+		began := time.Now()
+		result, err := a.prune(began)
+		if result.Removed > 0 || err != nil && !failing {
+			a.next.Observe(time.Now(), nil, &Prune{Dir: a.root, Jobs: result.Removed, Bytes: result.Freed, Err: err})
+		}
+		failing = err != nil
+		select { // a large archive is not listed all the time
+		case <-ctx.Done():
+		case <-time.After(min(50*time.Since(began), tidyInterval)):
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			a.retry()
+		case <-a.changed:
+		}
+	}
+}
+
+func (a *Archive) prune(now time.Time) (result retention.Result, err error) {
+	settings := a.settings.Load()
+	if settings.MaxAge == 0 && settings.MaxSize == 0 {
+		return result, nil
+	}
+	err = a.exclusively(func() error {
+		var jobs []retention.Group
+		var last jobFile
+		var dirs []string
+		for _, day := range a.days() {
+			for _, f := range filesOf(day) {
+				if f.dir != last.dir {
+					dirs = append(dirs, f.dir)
+				}
+				if f.dir != last.dir || f.stamp != last.stamp {
+					jobs = append(jobs, retention.Group{})
+				}
+				jobs[len(jobs)-1].Add(f.dir, f)
+				last = f
+			}
+		}
+		result, err = retention.Trim(jobs, now, cmp.Or(settings.MaxAge, math.MaxInt64), cmp.Or(settings.MaxSize, math.MaxInt64))
+		for _, dir := range dirs {
+			if result.Removed > 0 && os.Remove(dir) == nil { // which takes only an empty folder
+				_ = os.Remove(filepath.Dir(dir))
+			}
+		}
+		return err
+	})
+	return result, err
+}

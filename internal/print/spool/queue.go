@@ -1,0 +1,200 @@
+package spool
+
+import (
+	"cmp"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
+)
+
+const (
+	queueLimit = 32 << 20 // bytes that may wait while as many are being written
+	maxDrafts  = 1 << 16  // jobs that have begun and are not yet rendered
+)
+
+// Why a copy is incomplete.
+const (
+	causeBehind  = "the job came faster than the disk could take it"
+	causeGap     = "the capture lacks some of what the host sent"
+	causeFault   = "some of what the host sent was not a valid record"
+	causeStopped = "the process ended while the job was being written"
+)
+
+// An entry is data for a draft, or its end.
+type entry struct {
+	draft *draft
+	end   *ending
+}
+
+type ending struct {
+	decode.PrintJob
+	at         time.Time
+	incomplete string
+}
+
+// A printer is what the data path knows of a session. That session's calls never
+// overlap, so its fields need no lock.
+type printer struct {
+	jobs    int
+	draft   *draft // nil between jobs
+	queued  bool   // the writer knows of the draft
+	dropped bool   // the rest of the job is left out, so that the copy has no hole
+	damage  string // why the job, or else the next, lacks data
+}
+
+// lose notes that data never reached the archive. An earlier cause stands.
+func (p *printer) lose(cause string) { p.damage = cmp.Or(p.damage, cause) }
+
+// A queue stands between all sessions and the disk.
+type queue struct {
+	wake chan struct{}
+
+	mu       sync.Mutex // never held during I/O
+	printers map[string]*printer
+	waiting  backlog.Batch[entry]
+	drafts   int
+	closed   bool
+}
+
+// Observe implements [decode.Observer].
+func (a *Archive) Observe(at time.Time, s *decode.Session, e decode.Event) {
+	switch e := e.(type) {
+	case *decode.PrinterRecord:
+		if data := e.PrintData(); len(data) > 0 {
+			a.copyData(at, s, data)
+		}
+	case *decode.PrintJob:
+		if p := a.queue.printer(s); p.draft != nil {
+			a.endJob(at, p, e)
+			return
+		}
+	case *decode.Gap:
+		if e.From == decode.Host {
+			a.queue.printer(s).lose(causeGap)
+		}
+	case *decode.Fault:
+		if e.From == decode.Host && s.Kind == decode.Printer {
+			a.queue.printer(s).lose(causeFault)
+		}
+	case *decode.SessionEnd:
+		a.queue.forget(s)
+	}
+	a.next.Observe(at, s, e)
+}
+
+func (a *Archive) copyData(at time.Time, s *decode.Session, data []byte) {
+	p := a.queue.printer(s)
+	if p.draft == nil {
+		p.jobs++
+		p.draft = &draft{job: Job{
+			Version: sidecarVersion, Device: s.Device, Client: s.Client, Host: s.Host,
+			Session: s.ID, Number: p.jobs, CCSID: s.CCSID, Started: at.UTC(),
+		}}
+	}
+	switch {
+	case a.offline:
+		a.write(entry{draft: p.draft}, data)
+	case p.dropped:
+	case a.queue.addData(p.draft, !p.queued, data):
+		p.queued = true
+	default:
+		p.dropped, p.damage = true, causeBehind
+	}
+}
+
+func (a *Archive) endJob(at time.Time, p *printer, job *decode.PrintJob) {
+	e := entry{draft: p.draft, end: &ending{PrintJob: *job, at: at.UTC(), incomplete: p.damage}}
+	switch {
+	case a.offline:
+		a.write(e, nil)
+	case p.queued:
+		a.queue.addEnd(e)
+	default: // none of it found room
+		e.end.apply(&e.draft.job)
+		a.report(e.draft.job, true)
+	}
+	*p = printer{jobs: p.jobs}
+}
+
+func (e *ending) apply(j *Job) {
+	j.Ended, j.Status, j.Records, j.Bytes = e.at, e.Status, e.Records, e.Bytes
+	j.Incomplete = cmp.Or(j.Incomplete, e.incomplete)
+}
+
+func (q *queue) printer(s *decode.Session) *printer {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	p := q.printers[s.ID]
+	if p == nil {
+		p = &printer{}
+		q.printers[s.ID] = p
+	}
+	return p
+}
+
+func (q *queue) forget(s *decode.Session) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	delete(q.printers, s.ID)
+}
+
+// addData reports whether there was room.
+func (q *queue) addData(d *draft, first bool, data []byte) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.closed || q.waiting.Cost()+len(data) > queueLimit || first && q.drafts == maxDrafts {
+		return false
+	}
+	if first {
+		q.drafts++
+	}
+	q.waiting.Add(entry{draft: d}, data)
+	signal(q.wake)
+	return true
+}
+
+// addEnd always finds room, since maxDrafts bounds the ends.
+func (q *queue) addEnd(e entry) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.waiting.Add(e, nil)
+	signal(q.wake)
+}
+
+// done makes room for another draft.
+func (q *queue) done() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.drafts--
+}
+
+func (q *queue) close() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.closed = true
+	signal(q.wake)
+}
+
+// take waits for entries, and swaps them for b, which the caller is done with.
+func (q *queue) take(b *backlog.Batch[entry]) (last bool) {
+	b.Reset()
+	<-q.wake
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	*b, q.waiting = q.waiting, *b
+	return q.closed
+}
+
+func (a *Archive) writeQueue() {
+	defer close(a.written)
+	defer close(a.drafts)
+	var b backlog.Batch[entry]
+	for last := false; !last; {
+		last = a.queue.take(&b)
+		for e, data := range b.All {
+			a.write(e, data)
+		}
+	}
+}
