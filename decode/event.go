@@ -80,6 +80,15 @@ type SessionStart struct{}
 // EventName implements [Event].
 func (*SessionStart) EventName() string { return "session.start" }
 
+// Describe implements [Describer].
+func (*SessionStart) Describe(s *Session, f Fields) Severity {
+	f.String("client", s.Client)
+	f.String("host", s.Host)
+	f.Optional().String("listener", s.Listener)
+	f.Optional().String("cert", s.Cert)
+	return Info
+}
+
 // An Outcome classifies the end of a session.
 type Outcome string
 
@@ -105,6 +114,23 @@ type SessionEnd struct {
 
 // EventName implements [Event].
 func (*SessionEnd) EventName() string { return "session.end" }
+
+// Describe implements [Describer].
+func (e *SessionEnd) Describe(s *Session, f Fields) Severity {
+	f.String("client", s.Client)
+	f.String("host", s.Host)
+	f.String("device", s.Device)
+	f.String("user", s.User)
+	f.String("terminal", s.Terminal)
+	f.String("rule", s.Rule)
+	f.Int("client_bytes", e.ClientBytes)
+	f.Int("host_bytes", e.HostBytes)
+	f.Duration("duration", e.Duration.Round(time.Millisecond))
+	f.String("closed_by", e.ClosedBy.String())
+	f.String("outcome", string(e.Outcome))
+	f.String("reason", e.Reason)
+	return WarnIf(e.Outcome != Closed && e.Outcome != Stopped)
+}
 
 // Telnet is a command other than EOR, such as DO BINARY or NOP.
 type Telnet struct {
@@ -137,6 +163,16 @@ type Environ struct {
 // EventName implements [Event].
 func (*Environ) EventName() string { return "environ" }
 
+// Describe implements [Describer].
+func (e *Environ) Describe(s *Session, f Fields) Severity {
+	f.Optional().String("rule", s.Rule)
+	f.Settings("vars", e.Vars)
+	f.Optional().Settings("changed", e.Changed)
+	f.Optional().Strings("removed", e.Removed)
+	f.Optional().Strings("notes", e.Notes)
+	return WarnIf(e.Notes != nil)
+}
+
 // A Collision is the host asking for another device name (RFC 2877 §6).
 type Collision struct {
 	Device string
@@ -145,6 +181,13 @@ type Collision struct {
 
 // EventName implements [Event].
 func (*Collision) EventName() string { return "device.collision" }
+
+// Describe implements [Describer].
+func (e *Collision) Describe(_ *Session, f Fields) Severity {
+	f.String("device", e.Device)
+	f.String("next", e.Next)
+	return Info
+}
 
 // A Fault is data that did not decode. Decoding goes on at the next record. Each
 // kind of fault is reported once between two good records from a side, so every
@@ -156,3 +199,10 @@ type Fault struct {
 
 // EventName implements [Event].
 func (*Fault) EventName() string { return "decode.error" }
+
+// Describe implements [Describer].
+func (e *Fault) Describe(_ *Session, f Fields) Severity {
+	f.String("from", e.From.String())
+	f.Err(e.Err)
+	return Warning
+}

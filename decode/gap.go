@@ -12,6 +12,13 @@ type Gap struct {
 // EventName implements [Event].
 func (*Gap) EventName() string { return "capture.gap" }
 
+// Describe implements [Describer].
+func (g *Gap) Describe(_ *Session, f Fields) Severity {
+	f.String("from", g.From.String())
+	f.Int("bytes", g.Bytes)
+	return WarnIf(g.Bytes > 0)
+}
+
 // Gap reports that bytes from one side are missing. The record or subnegotiation
 // that they were part of is dropped whole, since the rest of it may be the tail
 // of a secret, and decoding resumes at the next one.

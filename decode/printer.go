@@ -152,3 +152,12 @@ type PrintJob struct {
 
 // EventName implements [Event].
 func (*PrintJob) EventName() string { return "printer.job" }
+
+// Describe implements [Describer].
+func (j *PrintJob) Describe(_ *Session, f Fields) Severity {
+	f.String("device", j.Device)
+	f.Int("records", int64(j.Records))
+	f.Int("bytes", j.Bytes)
+	f.String("status", string(j.Status))
+	return WarnIf(j.Status != JobComplete)
+}

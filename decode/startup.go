@@ -31,6 +31,15 @@ const (
 // EventName implements [Event].
 func (*Startup) EventName() string { return "startup" }
 
+// Describe implements [Describer].
+func (s *Startup) Describe(_ *Session, f Fields) Severity {
+	f.String("code", s.Code)
+	f.String("meaning", s.Meaning())
+	f.String("system", s.System)
+	f.String("device", s.Device)
+	return WarnIf(!s.OK())
+}
+
 // The layout of a startup record's data.
 const (
 	startupCode   = 5

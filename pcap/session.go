@@ -30,6 +30,19 @@ type Summary struct {
 // EventName implements [decode.Event].
 func (*Summary) EventName() string { return "capture.summary" }
 
+// Describe implements [decode.Describer].
+func (s *Summary) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.Optional().Bool("encrypted", s.Encrypted)
+	f.Optional().Bool("mid_session", s.MidSession)
+	f.Optional().Bool("still_open", s.StillOpen)
+	f.Optional().Bool("proxied", s.Proxied)
+	f.Int("snapped", int64(s.Snapped))
+	f.Int("retransmissions", int64(s.Retransmissions))
+	f.Optional().Duration("round_trip", max(s.RoundTrip, 0))
+	f.Optional().Duration("host_round_trip", max(s.HostRoundTrip, 0))
+	return decode.Info
+}
+
 // A session reports one conversation, from its start to its end.
 type session struct {
 	info     decode.Session

@@ -36,7 +36,7 @@ func (l *loader) admin(n *yaml.Node) {
 			token := l.tokenFile(n)
 			a.Token = Secret{func() string { return token }}
 		}},
-		{key: "tls", read: func(n *yaml.Node) { a.TLS = l.adminTLS(n) }},
+		{key: "tls", read: func(n *yaml.Node) { a.TLS = l.serverTLS(n, "admin", "admin", nil) }},
 		{key: "names", read: func(n *yaml.Node) {
 			for _, item := range l.values(n) {
 				if name, ok := parsed(l, item, parseDNSName); ok {
@@ -70,24 +70,6 @@ func parseDNSName(s string) (string, error) {
 		return "", fmt.Errorf("%q is not a DNS name; write it without https:// or a port, as in proxy.example.com", s)
 	}
 	return strings.ToLower(strings.TrimSuffix(s, ".")), nil
-}
-
-func (l *loader) adminTLS(n *yaml.Node) *tls.Config {
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if on, isBool := parseBool(n.Value); isBool {
-		if !on {
-			return nil
-		}
-		l.errorf(n, "admin needs a certificate for TLS; write tls: {cert: admin.pem, key: admin.key}")
-		return config
-	}
-	var cert, key *yaml.Node
-	l.mapping(n, "admin's tls", []field{
-		{key: "cert", missing: "add the certificate's PEM file, as in cert: admin.pem", read: func(n *yaml.Node) { cert = n }},
-		{key: "key", missing: "add the private key's PEM file, as in key: admin.key", read: func(n *yaml.Node) { key = n }},
-	})
-	config.Certificates = l.keyPair(cert, key)
-	return config
 }
 
 func (l *loader) tokenFile(n *yaml.Node) string {

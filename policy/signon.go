@@ -10,8 +10,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon/substitute"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
-	"github.com/tn5250proxy/tn5250proxy/rewrite/password"
 )
 
 // A SignOn is the stored user and password with which a rule signs displays on.
@@ -111,7 +111,7 @@ func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 		if h.PasswordLevel == LevelUnknown {
 			l.errorf(n, "signon needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", h.Name)
 		} else if complete && h.PasswordLevel != LevelAuto {
-			if _, err := password.Substitute(int(h.PasswordLevel), s.User, text, [8]byte{}, [8]byte{}); err != nil {
+			if _, err := substitute.Compute(int(h.PasswordLevel), s.User, text, [8]byte{}, [8]byte{}); err != nil {
 				l.errorf(n, "%s cannot sign on to host %q at password level %d: %v", s.User, h.Name, h.PasswordLevel, err)
 			}
 		}

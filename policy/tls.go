@@ -40,21 +40,33 @@ func (l *loader) hostTLS(n *yaml.Node) *tls.Config {
 }
 
 func (l *loader) listenerTLS(n *yaml.Node) *tls.Config {
+	return l.serverTLS(n, "the listener", "proxy", func(config *tls.Config) []field {
+		return []field{{key: "client_ca", read: func(n *yaml.Node) {
+			config.ClientCAs, config.ClientAuth = l.authorities(n), tls.RequireAndVerifyClientCert
+		}}}
+	})
+}
+
+// serverTLS reads the tls key of something that accepts connections. Its messages
+// call that owner, and suggest files named stem. more, unless nil, adds keys.
+func (l *loader) serverTLS(n *yaml.Node, owner, stem string, more func(*tls.Config) []field) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if on, isBool := parseBool(n.Value); isBool {
-		if on {
-			l.errorf(n, "a listener needs a certificate for TLS; write tls: {cert: proxy.pem, key: proxy.key}")
+		if !on {
+			return nil
 		}
-		return nil
+		l.errorf(n, "%s needs a certificate for TLS; write tls: {cert: %s.pem, key: %[2]s.key}", owner, stem)
+		return config
 	}
 	var cert, key *yaml.Node
-	l.mapping(n, "the listener's tls", []field{
-		{key: "cert", missing: "add the certificate's PEM file, as in cert: proxy.pem", read: func(n *yaml.Node) { cert = n }},
-		{key: "key", missing: "add the private key's PEM file, as in key: proxy.key", read: func(n *yaml.Node) { key = n }},
-		{key: "client_ca", read: func(n *yaml.Node) {
-			config.ClientCAs, config.ClientAuth = l.authorities(n), tls.RequireAndVerifyClientCert
-		}},
-	})
+	fields := []field{
+		{key: "cert", missing: "add the certificate's PEM file, as in cert: " + stem + ".pem", read: func(n *yaml.Node) { cert = n }},
+		{key: "key", missing: "add the private key's PEM file, as in key: " + stem + ".key", read: func(n *yaml.Node) { key = n }},
+	}
+	if more != nil {
+		fields = append(fields, more(config)...)
+	}
+	l.mapping(n, owner+"'s tls", fields)
 	config.Certificates = l.keyPair(cert, key)
 	return config
 }

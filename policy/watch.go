@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/fsnotify/fsnotify"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
 // A Reload is the result of reading the policy file again.
@@ -22,6 +24,23 @@ type Reload struct {
 
 // EventName returns the name under which a reload is logged.
 func (Reload) EventName() string { return "policy.reload" }
+
+// Describe implements [decode.Describer].
+func (r Reload) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	var mistakes, warnings []string
+	for _, p := range r.Problems {
+		if p.Warning {
+			warnings = append(warnings, p.String())
+		} else {
+			mistakes = append(mistakes, p.String())
+		}
+	}
+	f.Bool("ok", r.Policy != nil)
+	f.Optional().Strings("mistakes", mistakes)
+	f.Optional().Strings("warnings", warnings)
+	f.Optional().Strings("restart", r.Restart)
+	return decode.WarnIf(r.Problems != nil || r.Restart != nil)
+}
 
 // A Watcher reloads a policy when any file that it was read from changes.
 type Watcher struct {

@@ -12,6 +12,14 @@ type ListenerStart struct {
 // EventName implements [decode.Event].
 func (*ListenerStart) EventName() string { return "listener.start" }
 
+// Describe implements [decode.Describer].
+func (e *ListenerStart) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("listener", e.Listener)
+	f.String("address", e.Address)
+	f.String("host", e.Host)
+	return decode.Info
+}
+
 // ListenerError is the first of a run of failures to accept a client. The
 // listener keeps trying.
 type ListenerError struct {
@@ -22,11 +30,25 @@ type ListenerError struct {
 // EventName implements [decode.Event].
 func (*ListenerError) EventName() string { return "listener.error" }
 
+// Describe implements [decode.Describer].
+func (e *ListenerError) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("listener", e.Listener)
+	f.Err(e.Err)
+	return decode.Error
+}
+
 // Panic is a bug in the proxy or an observer. It ends only its own session.
 type Panic struct{ Value, Stack string }
 
 // EventName implements [decode.Event].
 func (*Panic) EventName() string { return "session.panic" }
+
+// Describe implements [decode.Describer].
+func (e *Panic) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("error", e.Value)
+	f.String("stack", e.Stack)
+	return decode.Error
+}
 
 // Failover says that one address of a host did not answer, and the next is tried.
 type Failover struct {
@@ -37,6 +59,14 @@ type Failover struct {
 // EventName implements [decode.Event].
 func (*Failover) EventName() string { return "host.failover" }
 
+// Describe implements [decode.Describer].
+func (e *Failover) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("address", e.Address)
+	f.Err(e.Err)
+	f.String("next", e.Next)
+	return decode.Warning
+}
+
 // TLSMismatch says that one side seems to expect TLS where the proxy has none.
 // The session is left to go on, since the bytes may be meant to pass through.
 type TLSMismatch struct {
@@ -46,3 +76,10 @@ type TLSMismatch struct {
 
 // EventName implements [decode.Event].
 func (*TLSMismatch) EventName() string { return "tls.mismatch" }
+
+// Describe implements [decode.Describer].
+func (e *TLSMismatch) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("side", e.Side.String())
+	f.String("hint", e.Hint)
+	return decode.Warning
+}

@@ -6,7 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
+	"github.com/tn5250proxy/tn5250proxy/internal/print/render"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -21,16 +22,16 @@ func checkCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			if _, err := spool.LoadFont(p.Spool.Font); err != nil {
+			if _, err := render.ReadFont(p.Spool.Font); err != nil {
 				return err
 			}
 			summary := fmt.Sprintf("%s is valid: %s, %s, %s", p.Path,
-				counted(len(p.Hosts), "host"), counted(len(p.Listeners), "listener"), counted(len(p.Rules), "rule"))
+				plural.Of(len(p.Hosts), "host"), plural.Of(len(p.Listeners), "listener"), plural.Of(len(p.Rules), "rule"))
 			if rows := mappedRows(p); rows > 0 {
-				summary += ", " + counted(rows, "mapped device")
+				summary += ", " + plural.Of(rows, "mapped device")
 			}
 			if len(p.Warnings) > 0 {
-				summary += ", " + counted(len(p.Warnings), "warning")
+				summary += ", " + plural.Of(len(p.Warnings), "warning")
 			}
 			_, err = fmt.Fprintln(c.App.Writer, summary)
 			return err
@@ -85,14 +86,7 @@ func loadPolicy(c *cli.Context) (*policy.Policy, error) {
 				mistakes++
 			}
 		}
-		return nil, fmt.Errorf("%s cannot be used: %s", path, counted(mistakes, "problem"))
+		return nil, fmt.Errorf("%s cannot be used: %s", path, plural.Of(mistakes, "problem"))
 	}
 	return p, err
-}
-
-func counted(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

@@ -6,7 +6,6 @@ import (
 	"syscall"
 
 	"github.com/urfave/cli/v2"
-	"golang.org/x/term"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/demo"
 )
@@ -30,7 +29,7 @@ func demoCommand() *cli.Command {
 				ctx, stop := signal.NotifyContext(c.Context, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 				defer stop()
 				opts := demo.Options{Listen: c.String("listen"), Console: c.String("console")}
-				if !c.Bool("no-browser") && term.IsTerminal(int(os.Stdout.Fd())) {
+				if !c.Bool("no-browser") && isTerminal(os.Stdout) {
 					opts.Open = demo.OpenBrowser
 				}
 				return demo.Serve(ctx, opts, c.App.Writer)

@@ -1,18 +1,18 @@
 package main
 
 import (
-	"bytes"
 	"errors"
-	"io"
-	"io/fs"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
-	"time"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/tn5250proxy/tn5250proxy/pcap"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/account"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 func dissectCommand() *cli.Command {
@@ -22,186 +22,101 @@ func dissectCommand() *cli.Command {
 		UsageText: "tn5250proxy dissect FILE... [--json] [--screens] [--html FILE] [--spool DIR] [--client ADDRESS] [--device NAME] [--user NAME]",
 		Description: "Each FILE is pcap or pcapng, gzipped or not; - is standard input.\n" +
 			"The files of a ring are read as one, in time order.",
-		Flags:  outputFlags(),
-		Action: dissect,
+		Flags:  pipelineFlags(),
+		Action: dissectFiles,
 	}
 }
 
-func dissect(c *cli.Context) error {
-	names := expandPatterns(c.Args().Slice())
+func dissectFiles(c *cli.Context) error {
+	names := c.Args().Slice()
 	if len(names) == 0 {
 		return usageError("dissect needs a capture FILE, or - for standard input")
 	}
 	if slices.Contains(names, "-") && isTerminal(os.Stdin) {
 		return usageError("standard input is a terminal; pipe a capture into it, or name a file")
 	}
-	bar := newProgressBar(c.App.ErrWriter)
-	defer bar.erase()
-	c.App.Writer, c.App.ErrWriter = bar.clearing(c.App.Writer), bar.clearing(c.App.ErrWriter)
-	out, err := newOutput(c, false)
+	pipeline, err := newPipeline(c, false)
 	if err != nil {
 		return err
 	}
-
-	captures := inTimeOrder(names)
-	bar.total = totalSize(captures)
-	failures := 0
-	for _, capture := range captures {
-		err := capture.feed(out, bar)
-		if err := out.flush(); err != nil {
-			return err
-		}
-		switch {
-		case errors.Is(err, pcap.ErrCutShort): // as any capture is while it is being written
-			out.warn("%s: %v; all before the cut was read", capture.name, err)
-		case errors.Is(err, pcap.ErrDamaged):
-			out.warn("%s: %v; all before the damage was read", capture.name, err)
-			failures++
-		case err != nil:
-			if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-				err = pathErr.Err
-			}
-			out.warn("%s: %v", capture.name, err)
-			failures++
-		}
-	}
-	if failures < len(captures) || out.dissector.Totals().Packets > 0 {
-		err = out.finish()
-	}
-	if err == nil && failures > 0 {
+	if err = pipeline.ReadFiles(names); errors.Is(err, dissect.ErrUnread) {
 		return cli.Exit("", exitFailure)
 	}
 	return err
 }
 
-// expandPatterns does for names such as *.pcap what the shells of Windows do not.
-func expandPatterns(args []string) []string {
-	var names []string
-	for _, arg := range args {
-		matches, _ := filepath.Glob(arg)
-		if _, err := os.Stat(arg); err == nil || matches == nil {
-			matches = []string{arg}
+// pipelineFlags returns the flags that dissect and sniff share.
+func pipelineFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.BoolFlag{Name: "json", Usage: "write the events that run logs, one JSON object a line", DisableDefaultText: true},
+		&cli.BoolFlag{Name: "screens", Usage: "show each screen, key and field typed", DisableDefaultText: true},
+		&cli.BoolFlag{Name: "printer-text", Usage: "with --json, add its text to each printer record", DisableDefaultText: true},
+		&cli.StringFlag{Name: "html", Usage: "also write to `FILE` a page that steps through the screens"},
+		&cli.StringSliceFlag{Name: "client", Usage: "only sessions from this `ADDRESS` or prefix"},
+		&cli.StringSliceFlag{Name: "device", Usage: "only sessions with this device `NAME`; * and ? are wildcards"},
+		&cli.StringSliceFlag{Name: "user", Usage: "only sessions that send this user `NAME` as they connect; * and ? are wildcards"},
+		&cli.StringFlag{Name: "ccsid", Usage: "read text in code page `N` where a session names none", DefaultText: "37"},
+		&cli.BoolFlag{Name: "unsafe-show-secrets", Usage: "do not mask passwords, substitutes and tickets", DisableDefaultText: true},
+		&cli.StringFlag{Name: "spool", Usage: "also keep each print job under `DIR`"},
+		&cli.StringSliceFlag{Name: "formats", Usage: "with --spool, the `LIST` to make beside the raw stream: txt, pdf or none", DefaultText: "txt,pdf"},
+		&cli.StringFlag{Name: "font", Usage: "with --spool, a TrueType `FILE` for scripts that the built-in font lacks", TakesFile: true},
+	}
+}
+
+// newPipeline returns what [pipelineFlags] ask for.
+func newPipeline(c *cli.Context, live bool) (_ *dissect.Pipeline, err error) {
+	opts := dissect.Options{
+		JSON: c.Bool("json"), Screens: c.Bool("screens"), PrinterText: c.Bool("printer-text"), ShowSecrets: c.Bool("unsafe-show-secrets"),
+		Only: account.Criteria{Clients: listFlag(c, "client"), Devices: listFlag(c, "device"), Users: listFlag(c, "user")},
+		Page: c.String("html"), PageTitle: pageTitle(c),
+		Live: live, Stdout: c.App.Writer, Stderr: c.App.ErrWriter,
+	}
+	if opts.CCSID, err = ccsidFlag(c); err != nil {
+		return nil, err
+	}
+	if opts.Spool, err = spoolSettings(c); err != nil {
+		return nil, err
+	}
+	switch {
+	case opts.PrinterText && !opts.JSON:
+		return nil, usageError("--printer-text needs --json; for the text in files, use --spool DIR")
+	case opts.Page == "" && c.IsSet("html"):
+		return nil, usageError("--html takes the name of a file to write")
+	}
+	pipeline, err := dissect.New(opts)
+	return pipeline, asUsage[dissect.RequestError](err)
+}
+
+// spoolSettings returns an empty Dir without --spool.
+func spoolSettings(c *cli.Context) (policy.Spool, error) {
+	s := policy.Spool{Dir: c.String("spool"), Font: c.String("font"), Formats: []string{"txt", "pdf"}}
+	if s.Dir == "" && (c.IsSet("spool") || c.IsSet("formats") || c.IsSet("font")) {
+		return s, usageError("name a folder for the print jobs with --spool DIR")
+	}
+	if !c.IsSet("formats") {
+		return s, nil
+	}
+	known := s.Formats
+	s.Formats = nil
+	for _, format := range listFlag(c, "formats") {
+		switch format = strings.ToLower(format); {
+		case format == "none" || slices.Contains(s.Formats, format):
+		case slices.Contains(known, format):
+			s.Formats = append(s.Formats, format)
+		default:
+			return s, usageError("--formats takes txt, pdf or none, not %q", format)
 		}
-		names = append(names, matches...)
 	}
-	return names
+	return s, nil
 }
 
-// A captureFile is one input. A regular file is open only while it is read, since
-// there may be thousands.
-type captureFile struct {
-	name   string
-	size   int64     // of a regular file
-	stream io.Reader // what is not one, and so cannot be opened twice
-	first  time.Time // of its first packet
-	err    error     // why it cannot be read
-}
-
-// inTimeOrder sorts captures by their first packets, because a ring's names wrap
-// around and the shell puts 10 before 2. A name that comes twice counts once.
-func inTimeOrder(names []string) []*captureFile {
-	var captures []*captureFile
-	seen := map[string]bool{}
-	for _, name := range names {
-		if path, _ := filepath.Abs(name); !seen[path] {
-			seen[path] = true
-			capture := findCapture(name)
-			if len(names) > 1 && capture.err == nil {
-				capture.peek()
-			}
-			captures = append(captures, capture)
-		}
-	}
-	slices.SortStableFunc(captures, func(a, b *captureFile) int { return a.first.Compare(b.first) })
-	return captures
-}
-
-func findCapture(name string) *captureFile {
-	if name == "-" {
-		return &captureFile{name: "standard input", stream: os.Stdin}
-	}
-	capture := &captureFile{name: name}
-	switch info, err := os.Stat(name); {
-	case err != nil:
-		capture.err = err
-	case info.IsDir():
-		capture.err = errors.New("is a folder; name the files in it, as in " + filepath.Join(name, "*"))
-	case info.Mode().IsRegular():
-		capture.size = info.Size()
+func pageTitle(c *cli.Context) string {
+	switch first := filepath.Base(c.Args().First()); {
+	case c.NArg() == 0 || first == "-":
+		return "5250 sessions"
+	case c.NArg() == 1:
+		return first
 	default:
-		capture.stream, capture.err = os.Open(name)
+		return fmt.Sprintf("%s and %d more", first, c.NArg()-1)
 	}
-	return capture
-}
-
-// totalSize is zero if some capture's size is unknown.
-func totalSize(captures []*captureFile) (size int64) {
-	for _, capture := range captures {
-		if capture.stream != nil {
-			return 0
-		}
-		size += capture.size
-	}
-	return size
-}
-
-func (f *captureFile) open() (io.ReadCloser, error) {
-	if f.err != nil || f.stream != nil {
-		return io.NopCloser(f.stream), f.err
-	}
-	return os.Open(f.name)
-}
-
-// peek notes the time of the first packet. It leaves errors for feed to meet again.
-func (f *captureFile) peek() {
-	file, err := f.open()
-	if err != nil {
-		return
-	}
-	defer file.Close()
-	var source io.Reader = file
-	if f.stream != nil {
-		head := new(bytes.Buffer)
-		source, f.stream = io.TeeReader(file, head), io.MultiReader(head, f.stream)
-	}
-	if r, err := pcap.NewReader(source); err == nil {
-		if p, err := r.Next(); err == nil {
-			f.first = p.Time
-		}
-	}
-}
-
-func (f *captureFile) feed(out *output, bar *progressBar) error {
-	file, err := f.open()
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	in := &flushingReader{r: bar.counting(file), out: out}
-	if f.stream == nil {
-		in.every = 100 * time.Millisecond // a file never keeps us waiting
-	}
-	r, err := pcap.NewReader(in)
-	if err != nil {
-		return err
-	}
-	return out.dissector.Read(r)
-}
-
-// A flushingReader lets no output wait on input, which may be a quiet pipe.
-type flushingReader struct {
-	r     io.Reader
-	out   *output
-	every time.Duration
-	last  time.Time
-}
-
-func (r *flushingReader) Read(p []byte) (int, error) {
-	if now := time.Now(); now.Sub(r.last) >= r.every {
-		r.last = now
-		if err := r.out.flush(); err != nil {
-			return 0, err
-		}
-	}
-	return r.r.Read(p)
 }

@@ -78,12 +78,23 @@ func execute(args []string, stdout, stderr io.Writer) int {
 	return exitFailure
 }
 
+// buildVersion returns the release's version, or else what the go command noted.
+// For a checkout that is a version made from the commit, unless -buildvcs=false.
 func buildVersion() string {
 	if version != "" {
 		return version
 	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+	info, ok := debug.ReadBuildInfo()
+	if !ok {
+		return "devel"
+	}
+	if info.Main.Version != "" && info.Main.Version != "(devel)" {
 		return info.Main.Version
+	}
+	for _, s := range info.Settings { // as for a module that is not at the top of its repository
+		if s.Key == "vcs.revision" {
+			return fmt.Sprintf("%.12s", s.Value)
+		}
 	}
 	return "devel"
 }

@@ -2,13 +2,11 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"os/signal"
 	"strconv"
 	"syscall"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -24,7 +22,7 @@ func sniffCommand() *cli.Command {
 			&cli.StringFlag{Name: "interface", Aliases: []string{"i"}, Usage: "listen on the interface `NAME`, or on \"any\""},
 			&cli.StringFlag{Name: "port", Usage: "only TCP to or from port `N`, outside tunnels"},
 			&cli.BoolFlag{Name: "promiscuous", Usage: "also take frames for other machines, as on a mirror port", DisableDefaultText: true},
-		}, outputFlags()...),
+		}, pipelineFlags()...),
 		Action: sniff,
 	}
 }
@@ -43,7 +41,7 @@ func sniff(c *cli.Context) error {
 		}
 		options.Port = uint16(port)
 	}
-	out, err := newOutput(c, true)
+	pipeline, err := newPipeline(c, true)
 	if err != nil {
 		return err
 	}
@@ -57,31 +55,5 @@ func sniff(c *cli.Context) error {
 	defer stop()
 	context.AfterFunc(ctx, stop) // so that a second signal ends even a stalled write
 	fmt.Fprintf(c.App.ErrWriter, "sniffing on %s; press Ctrl-C to stop\n", options.Interface)
-	err = followInterface(ctx, sniffer, out)
-	if dropped := sniffer.Dropped(); dropped > 0 {
-		out.warn("the kernel dropped %s that came too fast; narrow the traffic with --port", counted(dropped, "packet"))
-	}
-	return errors.Join(err, out.finish())
-}
-
-// followInterface dissects packets until ctx ends, and then those already taken in.
-func followInterface(ctx context.Context, sniffer *pcap.Sniffer, out *output) error {
-	var stopped time.Time
-	for out.flush() == nil { // finish reports the failure
-		if stopped.IsZero() && ctx.Err() != nil {
-			stopped = time.Now()
-		}
-		p, err := sniffer.Next()
-		switch quiet := errors.Is(err, pcap.ErrQuiet); {
-		case err != nil && !quiet:
-			return err
-		case !stopped.IsZero() && (quiet || p.Time.After(stopped)):
-			return nil
-		case quiet:
-			out.dissector.Advance(time.Now())
-		default:
-			out.dissector.Add(p)
-		}
-	}
-	return nil
+	return pipeline.Follow(ctx, sniffer)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,6 +12,14 @@ import (
 // usageError is a mistake on the command line.
 func usageError(format string, args ...any) error {
 	return cli.Exit(fmt.Sprintf(format, args...), exitUsage)
+}
+
+// asUsage makes err a usageError if it is an E.
+func asUsage[E error](err error) error {
+	if _, ok := errors.AsType[E](err); ok {
+		return usageError("%v", err)
+	}
+	return err
 }
 
 func onUsageError(_ *cli.Context, err error, _ bool) error { return usageError("%v", err) }

@@ -1,6 +1,11 @@
 package screen
 
-import "time"
+import (
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
 
 // Masked stands for a secret, whatever its length.
 const Masked = "********"
@@ -26,6 +31,28 @@ type Screen struct {
 
 // EventName implements [decode.Event].
 func (*Screen) EventName() string { return "screen" }
+
+// Describe implements [decode.Describer].
+func (s *Screen) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	rows := make([]string, len(s.Rows))
+	for i, row := range s.Rows {
+		rows[i] = strings.TrimRight(row, " ")
+	}
+	f.Int("columns", int64(s.Columns))
+	f.Strings("rows", rows)
+	f.Ints("cursor", s.Cursor.Row, s.Cursor.Column)
+	f.Objects("fields", len(s.Fields), func(i int, f decode.Fields) {
+		field := &s.Fields[i]
+		f.Int("row", int64(field.Row))
+		f.Int("column", int64(field.Column))
+		f.Int("length", int64(field.Length))
+		f.Bool("protected", field.Protected)
+		f.Bool("hidden", field.Hidden)
+	})
+	f.Optional().String("message", s.Message)
+	f.Optional().Bool("partial", s.Partial)
+	return decode.Info
+}
 
 // A Span is a run of cells in one row that look alike. Blank cells that show
 // neither a line nor a background are in no span.
@@ -59,6 +86,25 @@ type Input struct {
 
 // EventName implements [decode.Event].
 func (*Input) EventName() string { return "input" }
+
+// Describe implements [decode.Describer].
+func (in *Input) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("key", in.Key)
+	f.Objects("fields", len(in.Fields), func(i int, f decode.Fields) {
+		field := &in.Fields[i]
+		f.Int("row", int64(field.Row))
+		f.Int("column", int64(field.Column))
+		f.String("text", field.Text)
+		f.Bool("masked", field.Masked)
+	})
+	if in.Cursor != (Position{}) {
+		f.Ints("cursor", in.Cursor.Row, in.Cursor.Column)
+	}
+	if in.Answered {
+		f.Duration("response", in.Response.Round(time.Microsecond))
+	}
+	return decode.Info
+}
 
 // Typed is the content of a field. Its position is zero for text that belongs
 // to no field that can be named, such as the System Request line.

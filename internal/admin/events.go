@@ -6,9 +6,7 @@ import (
 	"net/http"
 	"strconv"
 
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
-
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 )
@@ -56,8 +54,10 @@ type start struct{ address, url string }
 
 func (*start) EventName() string { return "admin.start" }
 
-func (e *start) LogFields() (zapcore.Level, []zap.Field) {
-	return zapcore.InfoLevel, []zap.Field{zap.String("address", e.address), zap.String("url", e.url)}
+func (e *start) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("address", e.address)
+	f.String("url", e.url)
+	return decode.Info
 }
 
 // kick says who asked for a session to be ended.
@@ -65,8 +65,10 @@ type kick struct{ session, by string }
 
 func (*kick) EventName() string { return "admin.kick" }
 
-func (e *kick) LogFields() (zapcore.Level, []zap.Field) {
-	return zapcore.InfoLevel, []zap.Field{zap.String("session", e.session), zap.String("by", e.by)}
+func (e *kick) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("session", e.session)
+	f.String("by", e.by)
+	return decode.Info
 }
 
 // release says who made a name fresh.
@@ -74,8 +76,11 @@ type release struct{ host, device, by string }
 
 func (*release) EventName() string { return "admin.release" }
 
-func (e *release) LogFields() (zapcore.Level, []zap.Field) {
-	return zapcore.InfoLevel, []zap.Field{zap.String("host", e.host), zap.String("device", e.device), zap.String("by", e.by)}
+func (e *release) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("host", e.host)
+	f.String("device", e.device)
+	f.String("by", e.by)
+	return decode.Info
 }
 
 // denial says who sent a wrong token, and how many have come since the start.
@@ -86,8 +91,10 @@ type denial struct {
 
 func (*denial) EventName() string { return "admin.denied" }
 
-func (e *denial) LogFields() (zapcore.Level, []zap.Field) {
-	return zapcore.WarnLevel, []zap.Field{zap.String("by", e.by), zap.Int("total", e.total)}
+func (e *denial) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("by", e.by)
+	f.Int("total", int64(e.total))
+	return decode.Warning
 }
 
 // failure is a fault of the server's own.
@@ -95,6 +102,7 @@ type failure struct{ text string }
 
 func (*failure) EventName() string { return "admin.error" }
 
-func (e *failure) LogFields() (zapcore.Level, []zap.Field) {
-	return zapcore.ErrorLevel, []zap.Field{zap.String("error", e.text)}
+func (e *failure) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("error", e.text)
+	return decode.Error
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 const (
@@ -49,6 +50,9 @@ func NewHistory() *History {
 // Observe implements [decode.Observer].
 func (h *History) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	h.printers.observe(at, s, e)
+	if r, ok := e.(*policy.Reload); ok && r.Policy != nil { // its line says only whether there is one
+		e = &policy.Reload{Policy: &policy.Policy{}, Problems: r.Problems, Restart: r.Restart}
+	}
 	kept := eventlog.Keep(at, s, e)
 	if kept == nil {
 		return

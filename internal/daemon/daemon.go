@@ -13,6 +13,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/capture"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -29,8 +30,9 @@ type Daemon struct {
 	watcher  *policy.Watcher
 	observer decode.Observer
 	recorder *capture.Recorder
-	archive  *spool.Archive  // nil without spool.dir
-	console  *console        // nil without admin.listen
+	archive  *spool.Archive // nil without spool.dir
+	console  *console       // nil without admin.listen
+	log      *eventlog.Writer
 	logFile  *logFile        // nil without log.file
 	rotation policy.Rotation // as at the start
 	sessions sessionCount
@@ -112,6 +114,7 @@ func (d *Daemon) apply(r policy.Reload) {
 		return
 	}
 	if r.Policy != nil {
+		d.log.SetPrinterText(r.Policy.Log.PrinterText)
 		d.recorder.Configure(r.Policy.Capture)
 		if d.archive != nil {
 			d.archive.Configure(r.Policy.Spool)

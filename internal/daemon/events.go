@@ -4,9 +4,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
-
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -16,8 +13,9 @@ type policyWarning struct{ problem policy.Problem }
 
 func (policyWarning) EventName() string { return "policy.warning" }
 
-func (w policyWarning) LogFields() (zapcore.Level, []zap.Field) {
-	return zapcore.WarnLevel, []zap.Field{zap.String("warning", w.problem.String())}
+func (e policyWarning) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("warning", e.problem.String())
+	return decode.Warning
 }
 
 // drain says that the daemon has been told to stop.
@@ -28,8 +26,10 @@ type drain struct {
 
 func (drain) EventName() string { return "server.drain" }
 
-func (d drain) LogFields() (zapcore.Level, []zap.Field) {
-	return zapcore.InfoLevel, []zap.Field{zap.Int("sessions", d.sessions), zap.Duration("limit", d.limit)}
+func (e drain) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.Int("sessions", int64(e.sessions))
+	f.Duration("limit", e.limit)
+	return decode.Info
 }
 
 // stop says that the last session is over.
@@ -40,15 +40,17 @@ type stop struct {
 
 func (stop) EventName() string { return "server.stop" }
 
-func (s stop) LogFields() (zapcore.Level, []zap.Field) {
-	level, outcome := zapcore.WarnLevel, "timeout"
+func (e stop) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	outcome := "timeout"
 	switch {
-	case s.ended == 0:
-		level, outcome = zapcore.InfoLevel, "drained"
-	case s.interrupted:
+	case e.ended == 0:
+		outcome = "drained"
+	case e.interrupted:
 		outcome = "interrupted"
 	}
-	return level, []zap.Field{zap.String("outcome", outcome), zap.Int("ended", s.ended)}
+	f.String("outcome", outcome)
+	f.Int("ended", int64(e.ended))
+	return decode.WarnIf(e.ended > 0)
 }
 
 // failure is why the daemon could not start, or could not flush.
@@ -56,8 +58,9 @@ type failure struct{ err error }
 
 func (failure) EventName() string { return "server.error" }
 
-func (f failure) LogFields() (zapcore.Level, []zap.Field) {
-	return zapcore.ErrorLevel, []zap.Field{zap.String("error", f.err.Error())}
+func (e failure) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.Err(e.err)
+	return decode.Error
 }
 
 // sessionCount is an observer that counts the open sessions.

@@ -1,9 +1,13 @@
 package daemon
 
 import (
+	"fmt"
 	"sync/atomic"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease/boltstore"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease/redisstore"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 
@@ -14,7 +18,7 @@ func (d *Daemon) startServer(cfg proxy.Config) (err error) {
 		s := server.Load()
 		return s != nil && s.End(session, reason)
 	}
-	if d.leases, err = lease.Open(cfg.Policy.Leases, lease.Hooks{Observer: d.observer, End: end}); err != nil {
+	if d.leases, err = openLeases(cfg.Policy.Leases, lease.Hooks{Observer: d.observer, End: end}); err != nil {
 		return err
 	}
 	d.outputs = append(d.outputs, d.leases.Close)
@@ -22,4 +26,19 @@ func (d *Daemon) startServer(cfg proxy.Config) (err error) {
 	d.server, err = proxy.Start(cfg)
 	server.Store(d.server)
 	return err
+}
+
+// openLeases returns the store that a policy asks for.
+func openLeases(settings policy.Leases, hooks lease.Hooks) (lease.Store, error) {
+	switch {
+	case settings.Redis != nil:
+		return redisstore.Open(settings.Redis, hooks)
+	case settings.File != "":
+		table, err := boltstore.Open(settings.File, hooks)
+		if err != nil {
+			return nil, fmt.Errorf("leases.file: %w", err)
+		}
+		return table, nil
+	}
+	return lease.NewTable(hooks), nil
 }

@@ -19,9 +19,9 @@ func (d *Daemon) openLog(settings policy.Log, out io.Writer) (*eventlog.Queue, e
 		}
 		d.logFile, out = file, file
 	}
-	writer := eventlog.NewWriter(out, eventlog.FormatFor(settings.Format, out))
-	writer.SetPrinterText(settings.PrinterText)
-	queue := eventlog.NewQueue(writer)
+	d.log = eventlog.NewWriter(out, eventlog.FormatFor(settings.Format, out))
+	d.log.SetPrinterText(settings.PrinterText)
+	queue := eventlog.NewQueue(d.log)
 	d.outputs = append(d.outputs, func(ctx context.Context) error {
 		err := queue.Close(ctx)
 		if d.logFile == nil || ctx.Err() != nil { // a stalled write still has the file

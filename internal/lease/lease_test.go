@@ -1,4 +1,4 @@
-package lease
+package lease_test
 
 import (
 	"cmp"
@@ -10,35 +10,17 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease/leasetest"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-var prod = &policy.Host{Name: "prod"}
-
-func newPool(tb testing.TB, pattern string) policy.Pool {
-	tb.Helper()
-	p, err := policy.Parse("p.yaml", []byte("hosts: {h: {address: h}}\nlisteners: [{listen: ':0'}]\nrules: [{device: "+pattern+"}]"))
-	if err != nil {
-		tb.Fatal(err)
-	}
-	pool, err := p.Rules[0].Pool(policy.Facts{})
-	if err != nil {
-		tb.Fatal(err)
-	}
-	return pool
-}
-
-func take(claim rewrite.Names, pool policy.Pool) string {
-	name, _ := claim.Take(nil, pool, policy.Facts{})
-	return name
-}
-
 // TestAgainstModel compares overlapping pools with a walk over each pool.
 func TestAgainstModel(t *testing.T) {
-	pools := []policy.Pool{newPool(t, `"A{01..20}"`), newPool(t, `["A{15..30}", "A{01..03}"]`), newPool(t, "A07")}
+	pools := []policy.Pool{leasetest.NewPool(t, `"A{01..20}"`), leasetest.NewPool(t, `["A{15..30}", "A{01..03}"]`), leasetest.NewPool(t, "A07")}
 	rng := rand.New(rand.NewPCG(1, 2))
-	var table Table
+	var table lease.Table
 	held := map[string]rewrite.Names{}
 	for step := range 20000 {
 		pool := pools[rng.IntN(len(pools))]
@@ -53,8 +35,8 @@ func TestAgainstModel(t *testing.T) {
 				want = pool.Name(i)
 			}
 		}
-		claim := table.Claim(prod, "")
-		if got := take(claim, pool); got != want {
+		claim := table.Claim(leasetest.Prod, "")
+		if got := leasetest.Take(claim, pool); got != want {
 			t.Fatalf("step %d: took %q from %s, want %q", step, got, pool, want)
 		}
 		held[want] = claim
@@ -62,21 +44,21 @@ func TestAgainstModel(t *testing.T) {
 	for _, claim := range held {
 		claim.Release()
 	}
-	if h := table.hosts["prod"]; len(h.taken)+len(h.cursors) != 0 {
-		t.Errorf("left behind: %v, %v", h.taken, h.cursors)
+	if n := table.Size("prod"); n != 0 {
+		t.Errorf("%d names are left behind", n)
 	}
 }
 
 func TestClaimNeverRepeatsAName(t *testing.T) {
-	var table Table
-	pool, claim := newPool(t, `"A{1..2}"`), table.Claim(prod, "")
+	var table lease.Table
+	pool, claim := leasetest.NewPool(t, `"A{1..2}"`), table.Claim(leasetest.Prod, "")
 	for _, want := range []string{"A1", "A2", ""} {
-		if got := take(claim, pool); got != want {
+		if got := leasetest.Take(claim, pool); got != want {
 			t.Fatalf("took %q, want %q", got, want)
 		}
 	}
-	for _, host := range []*policy.Host{prod, {Name: "test"}} {
-		if got := take(table.Claim(host, ""), pool); got != "A1" {
+	for _, host := range []*policy.Host{leasetest.Prod, {Name: "test"}} {
+		if got := leasetest.Take(table.Claim(host, ""), pool); got != "A1" {
 			t.Errorf("a new session to %s took %q, want A1", host.Name, got)
 		}
 	}
@@ -84,12 +66,12 @@ func TestClaimNeverRepeatsAName(t *testing.T) {
 
 func TestRestingNameIsTheLastResortUntilItWakes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		var table Table
-		pool := newPool(t, `"A{1..2}"`)
+		var table lease.Table
+		pool := leasetest.NewPool(t, `"A{1..2}"`)
 		next := func(want string) rewrite.Names {
 			t.Helper()
-			claim := table.Claim(prod, "")
-			if got := take(claim, pool); got != want {
+			claim := table.Claim(leasetest.Prod, "")
+			if got := leasetest.Take(claim, pool); got != want {
 				t.Fatalf("took %q, want %q", got, want)
 			}
 			return claim
@@ -98,7 +80,7 @@ func TestRestingNameIsTheLastResortUntilItWakes(t *testing.T) {
 		second := next("A2")
 		next("A1").Rest()
 		second.Release()
-		time.Sleep(restTime)
+		time.Sleep(lease.RestTime)
 		next("A1")
 	})
 }
@@ -107,67 +89,72 @@ func TestRestingNameIsTheLastResortUntilItWakes(t *testing.T) {
 func TestStickyAgainstModel(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		rules := []*policy.Rule{
-			newRule(t, `device: "A{01..12}", sticky: true`),
-			newRule(t, `device: ["A{08..16}", "A{01..03}"], sticky: user`),
-			newRule(t, `device: "A{05..10}"`),
+			leasetest.NewRule(t, `device: "A{01..12}", sticky: true`),
+			leasetest.NewRule(t, `device: ["A{08..16}", "A{01..03}"], sticky: user`),
+			leasetest.NewRule(t, `device: "A{05..10}"`),
 		}
-		s, rng := newSite(t, openMemory, ""), rand.New(rand.NewPCG(3, 4))
-		var open []*visit
+		s, rng := leasetest.NewSite(t, openMemory, ""), rand.New(rand.NewPCG(3, 4))
+		var open []*leasetest.Visit
 		for range 5000 {
 			time.Sleep(time.Second)
 			if len(open) > rng.IntN(20) {
 				i := rng.IntN(len(open))
-				leave(open[i])
+				leasetest.Leave(open[i])
 				open = slices.Delete(open, i, i+1)
 				continue
 			}
-			s.rule = rules[rng.IntN(len(rules))]
+			s.Rule = rules[rng.IntN(len(rules))]
 			client := byte(1 + rng.IntN(12))
 			facts := policy.Facts{Client: netip.AddrFrom4([4]byte{10, 0, 0, client}), User: fmt.Sprint("U", client)}
-			pool, _ := s.rule.Pool(facts)
+			pool, _ := s.Rule.Pool(facts)
 			leases, _ := s.List(t.Context())
 			var own, fresh, oldest string
 			since := time.Now()
 			for i := range pool.Len() {
 				name := pool.Name(i)
-				switch at := slices.IndexFunc(leases, func(l Lease) bool { return l.Name == name }); {
+				switch at := slices.IndexFunc(leases, func(l lease.Lease) bool { return l.Name == name }); {
 				case at < 0:
 					fresh = cmp.Or(fresh, name)
-				case leases[at].State != Remembered:
-				case leases[at].Owner == s.rule.Owner(facts):
+				case leases[at].State != lease.Remembered:
+				case leases[at].Owner == s.Rule.Owner(facts):
 					own = cmp.Or(own, name)
 				case leases[at].Since.Before(since):
 					oldest, since = name, leases[at].Since
 				}
 			}
-			open = append(open, s.gets(int(client), cmp.Or(own, fresh, oldest)))
+			open = append(open, s.Gets(int(client), cmp.Or(own, fresh, oldest)))
 		}
 	})
 }
 
 func TestInventedUsersAreForgotten(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, openMemory, `device: "{user}", sticky: user`)
-	for i := range maxRemembered + 10 {
-		s.arrive(1 + i).Release()
+	s := leasetest.NewSite(t, openMemory, `device: "{user}", sticky: user`)
+	for i := range lease.MaxRemembered + 10 {
+		s.Arrive(1 + i).Release()
 	}
-	h := s.Store.(*Table).host(prod.Name)
-	if n := max(len(h.taken), len(h.owners), len(h.cursors)); n != maxRemembered || h.taken["U10"] != nil || h.taken["U11"] == nil {
-		t.Errorf("%d are kept, want the latest %d", n, maxRemembered)
+	table := s.Store.(*lease.Table)
+	if n := table.Size(leasetest.Prod.Name); n != lease.MaxRemembered || table.Release(t.Context(), leasetest.Prod.Name, "U10") == nil || table.Release(t.Context(), leasetest.Prod.Name, "U11") != nil {
+		t.Errorf("%d are kept, want the latest %d", n, lease.MaxRemembered)
 	}
 }
 
 func TestCursorsCanStartAgain(t *testing.T) {
-	s := newSite(t, openMemory, `device: "A{1..3}", sticky: true`)
-	a, b := s.gets(1, "A1"), s.gets(2, "A2")
-	leave(b)
-	h := s.Store.(*Table).host(prod.Name)
-	h.passed += maxPassed
-	s.gets(3, "A3")
-	leave(a)
-	s.gets(4, "A2")
-	s.gets(5, "A1")
-	if h.passed != 3 {
-		t.Errorf("the cursors hold %d names, want 3", h.passed)
+	s := leasetest.NewSite(t, openMemory, `device: "A{1..3}", sticky: true`)
+	a, b := s.Gets(1, "A1"), s.Gets(2, "A2")
+	leasetest.Leave(b)
+	passed := s.Store.(*lease.Table).Passed(leasetest.Prod.Name)
+	*passed += lease.MaxPassed
+	s.Gets(3, "A3")
+	leasetest.Leave(a)
+	s.Gets(4, "A2")
+	s.Gets(5, "A1")
+	if *passed != 3 {
+		t.Errorf("the cursors hold %d names, want 3", *passed)
 	}
 }
+
+func openMemory(_ testing.TB, hooks lease.Hooks) lease.Store { return lease.NewTable(hooks) }
+
+func TestMemoryStore(t *testing.T)      { leasetest.Contract(t, openMemory) }
+func BenchmarkMemoryStore(b *testing.B) { leasetest.Benchmark(b, openMemory) }

@@ -4,11 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
+	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
 const (
@@ -22,7 +23,7 @@ const (
 // goes into the next, so a crowd shares a few syncs.
 type ledger struct {
 	path    string
-	disk    medium
+	disk    Medium
 	hooks   Hooks
 	work    chan struct{}
 	closing chan struct{}
@@ -31,34 +32,60 @@ type ledger struct {
 	err     error
 
 	mu      sync.Mutex
-	pending map[nameKey]change
+	pending map[Key]change
 	written chan struct{} // closed once the next commit has been tried
 	behind  bool          // the disk is slow or failing, so nobody waits for it
 }
 
-// A medium is where a ledger writes.
-type medium interface {
-	commit(map[nameKey]change) error
+// A Medium is where a [Table] writes its sticky names down.
+type Medium interface {
+	// Commit makes all the changes or none. Calls do not overlap.
+	Commit(map[Key]Record) error
 	Close() error
 }
 
-type nameKey struct{ host, name string }
+// A Key is a device name on a host.
+type Key struct{ Host, Name string }
 
-// A record is what is kept about a name. One without an owner is deleted.
-type record struct {
-	owner string
-	since time.Time
-	inUse bool
+// A Record is what is kept about a name. One without an owner is deleted.
+type Record struct {
+	Owner string
+	Since time.Time
+	InUse bool
 }
 
 type change struct {
-	record
+	Record
 	added bool // the disk has no record of the name
 }
 
-func startLedger(path string, disk medium, hooks Hooks) *ledger {
+// Restore returns a table that starts with records and writes to disk, which it
+// takes over. Its messages call that path.
+func Restore(records map[Key]Record, disk Medium, path string, hooks Hooks) *Table {
+	t, l, now := NewTable(hooks), startLedger(path, disk, hooks), time.Now()
+	for key, r := range records {
+		if r.InUse { // when the last process was killed
+			records[key] = Record{Owner: r.Owner, Since: now}
+			l.note(key.Host, &entry{name: key.Name, owner: r.Owner, since: now}, r.Owner)
+		}
+	}
+	byAge := func(a, b Key) int { return records[a].Since.Compare(records[b].Since) }
+	for _, key := range slices.SortedFunc(maps.Keys(records), byAge) {
+		h, e := t.host(key.Host), &entry{name: key.Name}
+		h.taken[e.name] = e
+		h.move(e, Remembered, records[key].Owner, records[key].Since)
+	}
+	t.ledger = l
+	for _, h := range t.hosts {
+		h.ledger = l
+		h.trim(now)
+	}
+	return t
+}
+
+func startLedger(path string, disk Medium, hooks Hooks) *ledger {
 	l := &ledger{
-		path: path, disk: disk, hooks: hooks, pending: map[nameKey]change{},
+		path: path, disk: disk, hooks: hooks, pending: map[Key]change{},
 		work: make(chan struct{}, 1), closing: make(chan struct{}), done: make(chan struct{}), written: make(chan struct{}),
 	}
 	l.stop = sync.OnceFunc(func() { close(l.closing) })
@@ -73,17 +100,17 @@ func (l *ledger) note(host string, e *entry, before string) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.merge(nameKey{host, e.name}, change{record{e.owner, e.since, e.state == InUse}, before == ""})
+	l.merge(Key{host, e.name}, change{Record{e.owner, e.since, e.state == InUse}, before == ""})
 	l.nudge()
 }
 
 // merge lets c replace what is pending. A name that comes and goes between two
 // commits leaves nothing, so a dead disk does not make the queue grow without end.
-func (l *ledger) merge(key nameKey, c change) {
+func (l *ledger) merge(key Key, c change) {
 	if earlier, ok := l.pending[key]; ok {
 		c.added = earlier.added
 	}
-	if c.added && c.owner == "" {
+	if c.added && c.Owner == "" {
 		delete(l.pending, key)
 	} else {
 		l.pending[key] = c
@@ -126,7 +153,7 @@ func (l *ledger) await() {
 func (l *ledger) report(err error) {
 	if l.behind != (err != nil) {
 		l.behind = err != nil
-		l.hooks.emit(fileEvent{l.path, err})
+		l.hooks.Emit(fileEvent{l.path, err})
 	}
 }
 
@@ -150,13 +177,17 @@ func (l *ledger) run() {
 func (l *ledger) flush() (err error) {
 	l.mu.Lock()
 	batch, written := l.pending, l.written
-	l.pending, l.written = map[nameKey]change{}, make(chan struct{})
+	l.pending, l.written = map[Key]change{}, make(chan struct{})
 	l.mu.Unlock()
 	defer close(written)
 
 	start := time.Now()
 	if len(batch) > 0 {
-		err = l.disk.commit(batch)
+		records := make(map[Key]Record, len(batch))
+		for key, c := range batch {
+			records[key] = c.Record
+		}
+		err = l.disk.Commit(records)
 	}
 
 	l.mu.Lock()
@@ -195,11 +226,11 @@ type fileEvent struct {
 }
 
 func (fileEvent) EventName() string { return "leases.file" }
+func (e fileEvent) Healthy() bool   { return e.err == nil }
 
-func (e fileEvent) LogFields() (zapcore.Level, []zap.Field) {
-	fields := []zap.Field{zap.String("file", e.path), zap.Bool("ok", e.err == nil)}
-	if e.err == nil {
-		return zapcore.InfoLevel, fields
-	}
-	return zapcore.WarnLevel, append(fields, zap.String("error", e.err.Error()))
+func (e fileEvent) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("file", e.path)
+	f.Bool("ok", e.err == nil)
+	f.Err(e.err)
+	return decode.WarnIf(e.err != nil)
 }

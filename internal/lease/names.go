@@ -13,7 +13,7 @@ import (
 
 // maxPassed bounds what the cursors of one host may hold. Clients can invent
 // pools, and each has a cursor.
-const maxPassed = 4 * maxRemembered
+const maxPassed = 4 * MaxRemembered
 
 // hostNames is the names of one host that are not fresh.
 type hostNames struct {
@@ -125,7 +125,7 @@ func (h *hostNames) free(e *entry, owner string, now time.Time) {
 
 // trim forgets the longest unused names beyond the bound.
 func (h *hostNames) trim(now time.Time) {
-	for h.remembered.Len() > maxRemembered {
+	for h.remembered.Len() > MaxRemembered {
 		h.free(h.remembered.Front().Value.(*entry), "", now)
 	}
 }
@@ -141,7 +141,7 @@ func (h *hostNames) giveBack(c *cursor, index int) {
 func (h *hostNames) wake(now time.Time) {
 	for h.resting.Len() > 0 {
 		e := h.resting.Front().Value.(*entry)
-		if now.Sub(e.since) < restTime {
+		if now.Sub(e.since) < RestTime {
 			return
 		}
 		h.free(e, e.owner, now)

@@ -1,5 +1,9 @@
 // Package lease hands out device names, so that no two sessions to one host
 // hold the same one, and remembers whose they were.
+//
+// It has the contract of a [Store], and the [Table] that keeps names in memory.
+// Packages boltstore and redisstore keep them elsewhere, and leasetest holds them
+// all to the contract.
 package lease
 
 import (
@@ -13,11 +17,11 @@ import (
 )
 
 const (
-	// restTime is how long a name that the host turned down is passed over.
-	restTime = time.Minute
-	// maxRemembered bounds the remembered names of one host, since clients can
+	// RestTime is how long a name that the host turned down is passed over.
+	RestTime = time.Minute
+	// MaxRemembered bounds the remembered names of one host, since clients can
 	// invent both owners and, through a pattern such as {user}, names.
-	maxRemembered = 250_000
+	MaxRemembered = 250_000
 )
 
 // A Store keeps the device names of every host. It is safe for concurrent use.
@@ -70,6 +74,12 @@ const (
 	Resting    State = "resting"
 )
 
+// Health is an event that says that a store has fallen ill, or has recovered.
+type Health interface {
+	decode.Event
+	Healthy() bool
+}
+
 // Hooks are a store's ways out to the rest of the proxy. Either may be nil.
 type Hooks struct {
 	// Observer gets the store's events.
@@ -79,7 +89,8 @@ type Hooks struct {
 	End func(session, reason string) bool
 }
 
-func (h Hooks) emit(e decode.Event) {
+// Emit passes an event to the Observer, if there is one.
+func (h Hooks) Emit(e decode.Event) {
 	if h.Observer != nil {
 		h.Observer.Observe(time.Now(), nil, e)
 	}

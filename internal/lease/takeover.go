@@ -8,15 +8,15 @@ import (
 )
 
 const (
-	// takeoverWait bounds the wait for the old session to let go.
-	takeoverWait = 500 * time.Millisecond
-	// takeoverGrace lets the host free the device. A name can be offered only once,
+	// TakeoverWait bounds the wait for the old session to let go.
+	TakeoverWait = 500 * time.Millisecond
+	// TakeoverGrace lets the host free the device. A name can be offered only once,
 	// as a host hangs up on a busy one that comes twice.
-	takeoverGrace = 300 * time.Millisecond
+	TakeoverGrace = 300 * time.Millisecond
 )
 
-// takeoverReason says why the session that held name was ended.
-func takeoverReason(name, session string) string {
+// TakeoverReason says why the session that held name was ended.
+func TakeoverReason(name, session string) string {
 	return fmt.Sprintf("The client connected again, and session %s took over device %s.", session, name)
 }
 
@@ -39,7 +39,7 @@ func (c *claim) takeOver(pool policy.Pool, owner string) (name string, ok bool) 
 	if end == nil {
 		return "", false
 	}
-	limit := time.NewTimer(takeoverWait)
+	limit := time.NewTimer(TakeoverWait)
 	defer limit.Stop()
 	for late := false; !late; {
 		e, turn, session := c.queueFor(pool, owner)
@@ -47,7 +47,7 @@ func (c *claim) takeOver(pool policy.Pool, owner string) (name string, ok bool) 
 			break
 		}
 		if turn.heir == c {
-			end(session, takeoverReason(e.name, c.session))
+			end(session, TakeoverReason(e.name, c.session))
 		}
 		select {
 		case <-turn.done:
@@ -55,7 +55,7 @@ func (c *claim) takeOver(pool policy.Pool, owner string) (name string, ok bool) 
 			late = true
 		}
 		if c.inherited(e) {
-			time.Sleep(takeoverGrace)
+			time.Sleep(TakeoverGrace)
 			return e.name, true
 		}
 	}

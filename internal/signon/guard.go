@@ -33,6 +33,15 @@ type Stopped struct {
 // EventName implements [decode.Event].
 func (*Stopped) EventName() string { return "signon.stopped" }
 
+// Describe implements [decode.Describer].
+func (e *Stopped) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("host", e.Host)
+	f.String("user", e.User)
+	f.String("reason", e.Reason)
+	f.Optional().String("code", e.Code)
+	return decode.Error
+}
+
 // A Keeper makes the guards of one server's sessions.
 type Keeper struct {
 	levels levels

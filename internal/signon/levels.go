@@ -27,6 +27,19 @@ type Level struct {
 // EventName implements [decode.Event].
 func (*Level) EventName() string { return "host.password_level" }
 
+// Describe implements [decode.Describer].
+func (e *Level) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.Optional().String("host", e.Host)
+	if e.Level != policy.LevelUnknown {
+		f.Int("password_level", int64(e.Level))
+	}
+	if e.Previous != policy.LevelUnknown && e.Previous != e.Level {
+		f.Int("previous", int64(e.Previous))
+	}
+	f.Err(e.Err)
+	return decode.WarnIf(e.Err != nil)
+}
+
 // levels keeps asking each host that has password_level: auto.
 type levels struct {
 	emit    func(decode.Event)

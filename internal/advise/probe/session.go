@@ -10,7 +10,6 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
-	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 )
 
 const (
@@ -37,7 +36,7 @@ func (s *session) is5250() bool { return s.screen != nil || s.startup != nil }
 func (s *session) hold(conn net.Conn, greeting, timeout time.Duration) error {
 	var (
 		scanner  decode.Scanner
-		display  = simclient.New(simclient.Config{Dialect: simclient.ACSDisplay})
+		display  display
 		decoder  = decode.NewDecoder(&decode.Session{CCSID: 37}, screen.Follow(s, screen.Options{}))
 		deadline = time.Now().Add(timeout)
 		buf      = make([]byte, 4096)
@@ -50,10 +49,12 @@ func (s *session) hold(conn net.Conn, greeting, timeout time.Duration) error {
 		} else if received == 0 && err != nil {
 			return cause(err)
 		}
+		var answer []byte
 		for t := range scanner.Scan(buf[:n]) {
 			s.note(t)
+			answer = display.answer(answer, t)
 		}
-		now, answer := time.Now(), display.Receive(buf[:n])
+		now := time.Now()
 		decoder.Feed(now, decode.Host, buf[:n])
 		decoder.Feed(now, decode.Client, answer)
 		if soon := now.Add(settleTime); s.screen != nil && soon.Before(deadline) {

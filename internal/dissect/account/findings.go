@@ -7,6 +7,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 )
 
 // maxExamples is how many sessions a finding names.
@@ -101,7 +103,7 @@ func (f *findings) write(w io.Writer) {
 			continue
 		}
 		headline, advice := t.words()
-		fmt.Fprintf(w, "  - %s (%s).\n", headline, counted(found.sessions, "session"))
+		fmt.Fprintf(w, "  - %s (%s).\n", headline, plural.Of(found.sessions, "session"))
 		paragraph(w, "    ", advice)
 		for _, example := range found.examples {
 			paragraph(w, "      ", example)

@@ -3,6 +3,8 @@ package account
 import (
 	"fmt"
 	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 )
 
 // Where slow begins.
@@ -30,8 +32,8 @@ func (a answer) request() string {
 func (st *story) sumUpSpeed() {
 	d, n := &st.display, st.network
 	if d.answers > 0 {
-		st.add("%s; %s answered, in %s on average and %s at worst.", counted(d.screens, "screen"),
-			counted(d.answers, "key"), span(d.waited/time.Duration(d.answers)), span(d.slowest.took))
+		st.add("%s; %s answered, in %s on average and %s at worst.", plural.Of(d.screens, "screen"),
+			plural.Of(d.answers, "key"), span(d.waited/time.Duration(d.answers)), span(d.slowest.took))
 	}
 	network := "the round trip is unknown"
 	// Only a session's opening is sure to be answered at once. Later, a terminal may
@@ -44,7 +46,7 @@ func (st *story) sumUpSpeed() {
 		network = "a round trip takes " + bound + span(n.RoundTrip)
 	}
 	if n.Retransmissions > 0 {
-		network += ", with " + counted(n.Retransmissions, "retransmission")
+		network += ", with " + plural.Of(n.Retransmissions, "retransmission")
 	}
 	if n.RoundTrip > 0 || n.Retransmissions > 0 {
 		st.add("On the network %s.", network)
@@ -61,7 +63,7 @@ func (st *story) sumUpSpeed() {
 	case n.Proxied:
 		st.find(slowUnknown, "%s; the proxy's capture cannot tell the host from the network that leads to it", wait)
 	case n.Retransmissions > 0:
-		st.find(slowUnknown, "%s; %s may account for it", wait, counted(n.Retransmissions, "retransmission"))
+		st.find(slowUnknown, "%s; %s may account for it", wait, plural.Of(n.Retransmissions, "retransmission"))
 	case n.RoundTrip == 0:
 		st.find(slowUnknown, "%s; the network's round trip is unknown", wait)
 	case n.HostRoundTrip < d.slowest.took/2:

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
@@ -192,7 +193,7 @@ func (st *story) printerRecord(r *decode.PrinterRecord) {
 
 func (st *story) printJob(e *decode.PrintJob) {
 	st.jobs++
-	job := fmt.Sprintf("job %d is %s: %s in %s", st.jobs, e.Status, counted(e.Bytes, "byte"), counted(e.Records, "record"))
+	job := fmt.Sprintf("job %d is %s: %s in %s", st.jobs, e.Status, plural.Of(e.Bytes, "byte"), plural.Of(e.Records, "record"))
 	if st.hostGap {
 		job, st.hostGap = job+", not counting what the capture lacks", false
 	}
@@ -215,8 +216,8 @@ func (st *story) fault(e *decode.Fault) {
 func (st *story) gap(e *decode.Gap) {
 	if e.Bytes > 0 {
 		st.hostGap = st.hostGap || e.From == decode.Host
-		st.say("The capture lacks %s from the %s.", counted(e.Bytes, "byte"), e.From)
-		st.find(missingData, "%s from the %s at %s, its first gap", counted(e.Bytes, "byte"), e.From, st.now.Format(time.TimeOnly))
+		st.say("The capture lacks %s from the %s.", plural.Of(e.Bytes, "byte"), e.From)
+		st.find(missingData, "%s from the %s at %s, its first gap", plural.Of(e.Bytes, "byte"), e.From, st.now.Format(time.TimeOnly))
 	} else if !st.reported[midSession] {
 		st.say("The session began before the capture did.")
 		st.find(midSession, "first seen at %s", st.now.Format(time.TimeOnly))
@@ -240,7 +241,7 @@ func (st *story) end(e *decode.SessionEnd) {
 	} else {
 		st.say("The session is %s after %s.", ending, span(e.Duration))
 	}
-	st.add("The client sent %s and the host %s.", counted(e.ClientBytes, "byte"), counted(e.HostBytes, "byte"))
+	st.add("The client sent %s and the host %s.", plural.Of(e.ClientBytes, "byte"), plural.Of(e.HostBytes, "byte"))
 	st.sumUpSpeed()
 	st.findings.countEnding(ending)
 	if !st.network.StillOpen && (e.ClosedBy != decode.Client || e.Outcome != decode.Closed) {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 )
 
 // maxRows bounds the summary table, which must be kept to the end.
@@ -36,9 +37,9 @@ func (t *table) add(st *story, end *decode.SessionEnd) {
 	case st.network.Encrypted:
 		activity = "encrypted"
 	case st.jobs > 0 || s.Kind == decode.Printer:
-		activity = counted(st.jobs, "job")
+		activity = plural.Of(st.jobs, "job")
 	case st.display.screens > 0:
-		activity = counted(st.display.screens, "screen")
+		activity = plural.Of(st.display.screens, "screen")
 	}
 	if st.display.answers > 0 {
 		slowest = span(st.display.slowest.took)
@@ -55,7 +56,7 @@ func (t *table) add(st *story, end *decode.SessionEnd) {
 
 func (t *table) write(w io.Writer) {
 	slices.SortStableFunc(t.rows, func(a, b row) int { return a.start.Compare(b.start) })
-	fmt.Fprintf(w, "Summary of %s\n", counted(t.sessions, "session"))
+	fmt.Fprintf(w, "Summary of %s\n", plural.Of(t.sessions, "session"))
 	columns := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(columns, "  SESSION\tSTART\tCLIENT\tDEVICE\tUSER\tTERMINAL\tACTIVITY\tSLOWEST\tLASTED\tEND")
 	layout := time.TimeOnly

@@ -12,14 +12,6 @@ import (
 
 const pageWidth = 120
 
-// counted returns a number with its noun, as in "2 records".
-func counted[N int | int64](n N, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprintf("%d %s", n, noun)
-}
-
 // span returns a duration to the precision that people care about.
 func span(d time.Duration) string {
 	switch d = max(d, 0); {

@@ -1,9 +1,6 @@
 package capture
 
-import (
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
-)
+import "github.com/tn5250proxy/tn5250proxy/decode"
 
 // Start says where a session is being recorded.
 type Start struct {
@@ -14,13 +11,12 @@ type Start struct {
 // EventName names the event in the log.
 func (*Start) EventName() string { return "capture.start" }
 
-// LogFields describes the event for the log.
-func (e *Start) LogFields() (zapcore.Level, []zap.Field) {
-	level := zapcore.InfoLevel
-	if !e.Masked {
-		level = zapcore.WarnLevel
-	}
-	return level, []zap.Field{zap.String("session", e.Session), zap.String("file", e.File), zap.Bool("masked", e.Masked)}
+// Describe implements [decode.Describer].
+func (e *Start) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("session", e.Session)
+	f.String("file", e.File)
+	f.Bool("masked", e.Masked)
+	return decode.WarnIf(!e.Masked)
 }
 
 // End says that a capture is over.
@@ -34,9 +30,13 @@ type End struct {
 // EventName names the event in the log.
 func (*End) EventName() string { return "capture.end" }
 
-// LogFields describes the event for the log.
-func (e *End) LogFields() (zapcore.Level, []zap.Field) {
-	return withError(e.Err, zap.String("session", e.Session), zap.String("file", e.File), zap.Int64("bytes", e.Bytes))
+// Describe implements [decode.Describer].
+func (e *End) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("session", e.Session)
+	f.String("file", e.File)
+	f.Int("bytes", e.Bytes)
+	f.Err(e.Err)
+	return decode.WarnIf(e.Err != nil)
 }
 
 // Prune says that old captures were deleted, or could not be.
@@ -50,14 +50,11 @@ type Prune struct {
 // EventName names the event in the log.
 func (*Prune) EventName() string { return "capture.prune" }
 
-// LogFields describes the event for the log.
-func (e *Prune) LogFields() (zapcore.Level, []zap.Field) {
-	return withError(e.Err, zap.String("dir", e.Dir), zap.Int("files", e.Files), zap.Int64("bytes", e.Bytes))
-}
-
-func withError(err error, fields ...zap.Field) (zapcore.Level, []zap.Field) {
-	if err != nil {
-		return zapcore.WarnLevel, append(fields, zap.String("error", err.Error()))
-	}
-	return zapcore.InfoLevel, fields
+// Describe implements [decode.Describer].
+func (e *Prune) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("dir", e.Dir)
+	f.Int("files", int64(e.Files))
+	f.Int("bytes", e.Bytes)
+	f.Err(e.Err)
+	return decode.WarnIf(e.Err != nil)
 }

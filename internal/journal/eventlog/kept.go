@@ -5,10 +5,7 @@ import (
 	"encoding/json"
 	"time"
 
-	"go.uber.org/zap/zapcore"
-
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // keptEnvironSize bounds what a client can make a [Kept] hold. Real clients send
@@ -30,17 +27,14 @@ func Keep(at time.Time, s *decode.Session, e decode.Event) *Kept {
 		return nil
 	case *decode.Environ:
 		e = abridge(event)
-	case *policy.Reload:
-		if event.Policy != nil { // it is only whether there is one that is logged
-			e = &policy.Reload{Policy: &policy.Policy{}, Problems: event.Problems, Restart: event.Restart}
-		}
 	}
-	if !logged(e) {
+	en, logged := newEntry(at, s, e)
+	if !logged {
 		return nil
 	}
-	k := &Kept{entry: newEntry(at, s, e)}
-	level, _ := new(Writer).describe(&k.entry)
-	k.trouble = level >= zapcore.WarnLevel
+	k := &Kept{entry: en}
+	_, severity := k.entry.describe(new(fields))
+	k.trouble = severity > decode.Info
 	return k
 }
 

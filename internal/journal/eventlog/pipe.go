@@ -27,10 +27,11 @@ func NewPipe(w *Writer) *Pipe {
 
 // Observe implements [decode.Observer].
 func (p *Pipe) Observe(at time.Time, s *decode.Session, e decode.Event) {
-	if !logged(e) {
+	en, logged := p.writer.prepare(at, s, e)
+	if !logged {
 		return
 	}
-	if p.batch = append(p.batch, p.writer.prepare(at, s, e)); len(p.batch) == batchSize {
+	if p.batch = append(p.batch, en); len(p.batch) == batchSize {
 		full := p.batch
 		p.batch = <-p.spare
 		go func() { p.spare <- p.writer.writeAll(full) }()

@@ -7,12 +7,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 	"github.com/tn5250proxy/tn5250proxy/decode/scs"
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // SetPrinterText says whether printer records are logged with their text, from
-// each printer's next job. A reload of the policy that is logged does the same.
-// It may be called at any time, even once a [Queue] has taken over w.
+// each printer's next job. It may be called at any time, even
+// once a [Queue] has taken over w.
 func (w *Writer) SetPrinterText(on bool) {
 	w.jobs.mu.Lock()
 	defer w.jobs.mu.Unlock()
@@ -38,8 +37,8 @@ func (j *printJobs) follow(en *entry, s *decode.Session, e decode.Event) {
 	switch e := e.(type) {
 	case *decode.PrinterRecord:
 		if data := e.PrintData(); len(data) > 0 {
-			if en.job = j.current(s); en.job != nil {
-				en.data = bytes.Clone(data)
+			if en.record.job = j.current(s); en.record.job != nil {
+				en.record.data = bytes.Clone(data)
 			}
 		} else if e.EndsJob() || e.From == decode.Host && e.Opcode == decode.OpClearBuffers {
 			j.end(en.session)
@@ -50,12 +49,6 @@ func (j *printJobs) follow(en *entry, s *decode.Session, e decode.Event) {
 		}
 	case *decode.SessionEnd:
 		j.end(en.session)
-	case *policy.Reload:
-		if e.Policy != nil {
-			j.mu.Lock()
-			defer j.mu.Unlock()
-			j.withText = e.Policy.Log.PrinterText
-		}
 	}
 }
 

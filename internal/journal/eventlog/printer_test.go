@@ -9,18 +9,21 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 func printing(hex string) *decode.PrinterRecord {
 	return &decode.PrinterRecord{From: decode.Host, Opcode: decode.OpPrint, Data: testkit.Hex(hex)}
 }
 
+// A textSwitch stands for a call to SetPrinterText.
+type textSwitch bool
+
+func (textSwitch) EventName() string { return "switch" }
+
 func TestPrinterText(t *testing.T) {
 	end := &decode.PrinterRecord{From: decode.Host, Opcode: decode.OpPrint, Flags: decode.LastOfChain}
 	cleared := &decode.PrinterRecord{From: decode.Host, Opcode: decode.OpClearBuffers}
-	on := &policy.Reload{Policy: &policy.Policy{Log: policy.Log{PrinterText: true}}}
-	off := &policy.Reload{Policy: &policy.Policy{}}
+	on, off := textSwitch(true), textSwitch(false)
 	for _, tt := range []struct {
 		name   string
 		events []decode.Event
@@ -32,12 +35,14 @@ func TestPrinterText(t *testing.T) {
 		{"cleared", []decode.Event{on, printing("03FF 41"), cleared, printing("C1")}, []string{"A"}},
 		{"turned on inside a job", []decode.Event{printing("0302"), on, printing("4B4B"), end, printing("C1")}, []string{"A"}},
 		{"turned off", []decode.Event{on, printing("C1"), off, printing("C2")}, []string{"A"}},
-		{"a failed reload", []decode.Event{on, &policy.Reload{}, printing("C1")}, []string{"A"}},
 		{"a gap", []decode.Event{on, printing("C1"), &decode.Gap{From: decode.Host, Bytes: 9}, printing("C2")}, []string{"A"}},
 	} {
 		var out bytes.Buffer
 		w := NewWriter(&out, JSON)
 		for _, e := range append(tt.events, &decode.SessionEnd{}) {
+			if setting, ok := e.(textSwitch); ok {
+				w.SetPrinterText(bool(setting))
+			}
 			w.Observe(noon, session, e)
 		}
 		if err := w.Flush(); err != nil {
@@ -64,7 +69,7 @@ func TestDroppedRecordEndsItsJobsText(t *testing.T) {
 	q.Observe(noon, session, printing("0302"))
 	q.size = 0
 	q.Observe(noon, session, printing("4B4B"))
-	if len(q.waiting) != 1 || q.waiting[0].job != nil {
+	if len(q.waiting) != 1 || q.waiting[0].record.job != nil {
 		t.Errorf("got %+v, want one record without text", q.waiting)
 	}
 }

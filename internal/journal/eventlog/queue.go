@@ -7,9 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
-
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
@@ -50,17 +47,17 @@ func NewQueue(w *Writer) *Queue {
 
 // Observe implements [decode.Observer].
 func (q *Queue) Observe(at time.Time, s *decode.Session, e decode.Event) {
-	if !logged(e) {
+	en, logged := q.writer.prepare(at, s, e)
+	if !logged {
 		return
 	}
-	en := q.writer.prepare(at, s, e)
 	size := en.size()
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.size+size > queueSize {
 		q.unreported++
 		q.dropped.Add(1)
-		if en.job != nil {
+		if en.record.job != nil {
 			q.writer.jobs.miss(en.session)
 		}
 		return
@@ -152,6 +149,8 @@ type dropped struct {
 
 func (*dropped) EventName() string { return "log.dropped" }
 
-func (d *dropped) LogFields() (zapcore.Level, []zap.Field) {
-	return zapcore.ErrorLevel, []zap.Field{zap.Int("count", d.count), zap.Int64("total", d.total)}
+func (e *dropped) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.Int("count", int64(e.count))
+	f.Int("total", e.total)
+	return decode.Error
 }

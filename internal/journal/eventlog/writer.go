@@ -48,8 +48,7 @@ type Writer struct {
 	out    io.Writer
 	encode func(zapcore.Entry, []zap.Field) error // appends a line to buf
 	buf    bytes.Buffer
-	fields []zap.Field
-	flags  flagList
+	fields fields
 	jobs   printJobs
 
 	lost int   // events that could not be written, and are not yet reported
@@ -78,17 +77,18 @@ func NewWriter(out io.Writer, format Format) *Writer {
 
 // Observe implements [decode.Observer].
 func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
-	if logged(e) {
-		w.write(new(w.prepare(at, s, e)))
+	if en, logged := w.prepare(at, s, e); logged {
+		w.write(new(en))
 	}
 }
 
 // prepare is the part of writing an event that cannot wait. Unlike the rest, it
 // is safe for concurrent use.
-func (w *Writer) prepare(at time.Time, s *decode.Session, e decode.Event) entry {
-	en := newEntry(at, s, e)
-	w.jobs.follow(&en, s, e)
-	return en
+func (w *Writer) prepare(at time.Time, s *decode.Session, e decode.Event) (en entry, logged bool) {
+	if en, logged = newEntry(at, s, e); logged {
+		w.jobs.follow(&en, s, e)
+	}
+	return en, logged
 }
 
 // writeAll writes a batch, and returns it empty.
@@ -101,8 +101,9 @@ func (w *Writer) writeAll(batch []entry) []entry {
 }
 
 func (w *Writer) write(e *entry) {
-	level, name := w.describe(e)
-	_ = w.encode(zapcore.Entry{Time: e.at.Truncate(time.Microsecond), Level: level, Message: name}, w.fields) // to memory
+	name, severity := e.describe(&w.fields)
+	level := [...]zapcore.Level{decode.Info: zapcore.InfoLevel, decode.Warning: zapcore.WarnLevel, decode.Error: zapcore.ErrorLevel}[severity]
+	_ = w.encode(zapcore.Entry{Time: e.at.Truncate(time.Microsecond), Level: level, Message: name}, w.fields.all) // to memory
 	if w.buf.Len() >= writeSize {
 		w.send()
 	}

@@ -13,10 +13,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
@@ -141,8 +140,8 @@ func (m *Metrics) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		m.countArchived(e)
 	case *policy.Reload:
 		m.countReload(e)
-	case logged:
-		m.followLeases(e)
+	case lease.Health:
+		m.leasesDown.Store(!e.Healthy())
 	}
 }
 
@@ -174,20 +173,4 @@ func (m *Metrics) countReload(e *policy.Reload) {
 	}
 	m.reloads.count("ok")
 	m.policyOK.Set(1)
-}
-
-// A logged event is known only by how it appears in the log.
-type logged interface {
-	decode.Event
-	LogFields() (zapcore.Level, []zap.Field)
-}
-
-// followLeases notes the lease store's health. It warns when it falls ill, and
-// informs when it recovers.
-func (m *Metrics) followLeases(e logged) {
-	switch e.EventName() {
-	case "leases.file", "leases.down", "leases.up":
-		level, _ := e.LogFields()
-		m.leasesDown.Store(level > zapcore.InfoLevel)
-	}
 }

@@ -12,8 +12,6 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/testutil/promlint"
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
@@ -192,16 +190,16 @@ func BenchmarkKeyAndAnswer(b *testing.B) {
 	}
 }
 
-type leaseFileEvent zapcore.Level
+type leaseFileEvent bool
 
-func (leaseFileEvent) EventName() string                         { return "leases.file" }
-func (e leaseFileEvent) LogFields() (zapcore.Level, []zap.Field) { return zapcore.Level(e), nil }
+func (leaseFileEvent) EventName() string { return "leases.file" }
+func (e leaseFileEvent) Healthy() bool   { return bool(e) }
 
 func TestLeaseFileFallsBehind(t *testing.T) {
 	r := newRig(t)
-	r.observe(leaseFileEvent(zapcore.WarnLevel))
+	r.observe(leaseFileEvent(false))
 	r.want("lease_store_up 0")
-	r.observe(leaseFileEvent(zapcore.InfoLevel))
+	r.observe(leaseFileEvent(true))
 	r.want("lease_store_up 1")
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 
 	"golang.org/x/image/font"
@@ -20,6 +21,22 @@ type Font struct {
 	sfnt     *sfnt.Font
 	outlines *outlines
 	bounds   fixed.Rectangle26_6 // of all glyphs at size em, with y downwards
+}
+
+// ReadFont is [LoadFont] for a file. An empty path gives nil, the built-in font.
+func ReadFont(path string) (*Font, error) {
+	if path == "" {
+		return nil, nil
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("read the font: %w", err)
+	}
+	font, err := LoadFont(data)
+	if err != nil {
+		return nil, fmt.Errorf("the font %s: %w", path, err)
+	}
+	return font, nil
 }
 
 // LoadFont checks a TrueType font, or the first of a collection. The Font keeps

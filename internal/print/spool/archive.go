@@ -10,7 +10,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -102,7 +101,7 @@ func OpenOffline(settings policy.Spool, next decode.Observer) (*Archive, error) 
 }
 
 func newArchive(settings policy.Spool, next decode.Observer) (*Archive, error) {
-	font, err := LoadFont(settings.Font)
+	font, err := render.ReadFont(settings.Font)
 	if err != nil {
 		return nil, err
 	}
@@ -116,22 +115,6 @@ func newArchive(settings policy.Spool, next decode.Observer) (*Archive, error) {
 	a.settings.Store(&settings)
 	a.rendering, a.abort = context.WithCancel(context.Background())
 	return a, nil
-}
-
-// LoadFont reads and checks a font file. An empty path gives nil, the built-in font.
-func LoadFont(path string) (*render.Font, error) {
-	if path == "" {
-		return nil, nil
-	}
-	data, err := os.ReadFile(path)
-	if err != nil {
-		return nil, fmt.Errorf("read the spool font: %w", err)
-	}
-	font, err := render.LoadFont(data)
-	if err != nil {
-		return nil, fmt.Errorf("the spool font %s: %w", path, err)
-	}
-	return font, nil
 }
 
 // Configure applies new formats and limits. The folder and the font stay.

@@ -6,9 +6,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"go.uber.org/zap"
-	"go.uber.org/zap/zapcore"
-
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
@@ -77,6 +74,25 @@ type Event struct {
 // EventName names the event in the log.
 func (*Event) EventName() string { return "printer.job" }
 
+// Describe implements [decode.Describer].
+func (e *Event) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("session", e.Session)
+	f.String("device", e.Device)
+	f.Optional().Int("records", int64(e.Records))
+	f.Int("bytes", e.Bytes)
+	f.String("status", string(e.Status))
+	f.Int("pages", int64(e.Pages))
+	f.Strings("files", e.Paths())
+	f.Optional().String("language", e.Language)
+	f.Optional().Bool("recovered", e.Recovered)
+	f.Optional().Strings("problems", e.Problems)
+	if e.Incomplete != "" {
+		f.String("incomplete", e.incomplete())
+		return decode.Error
+	}
+	return decode.WarnIf(e.Status != decode.JobComplete || len(e.Problems) > 0)
+}
+
 // Paths returns the job's files.
 func (e *Event) Paths() []string {
 	paths := make([]string, len(e.Files))
@@ -96,35 +112,6 @@ func (e *Event) Shortfalls() []string {
 
 func (e *Event) incomplete() string { return "the copy is incomplete: " + e.Incomplete }
 
-// LogFields describes the event for the log.
-func (e *Event) LogFields() (zapcore.Level, []zap.Field) {
-	records := zap.Skip()
-	if e.Records > 0 {
-		records = zap.Int("records", e.Records)
-	}
-	level, fields := zapcore.InfoLevel, []zap.Field{
-		zap.String("session", e.Session), zap.String("device", e.Device), records,
-		zap.Int64("bytes", e.Bytes), zap.String("status", string(e.Status)), zap.Int("pages", e.Pages),
-		zap.Strings("files", e.Paths()),
-	}
-	if e.Language != "" {
-		fields = append(fields, zap.String("language", e.Language))
-	}
-	if e.Recovered {
-		fields = append(fields, zap.Bool("recovered", true))
-	}
-	if e.Status != decode.JobComplete {
-		level = zapcore.WarnLevel
-	}
-	if len(e.Problems) > 0 {
-		level, fields = zapcore.WarnLevel, append(fields, zap.Strings("problems", e.Problems))
-	}
-	if e.Incomplete != "" {
-		level, fields = zapcore.ErrorLevel, append(fields, zap.String("incomplete", e.incomplete()))
-	}
-	return level, fields
-}
-
 // Prune says that old jobs were deleted, or could not be.
 type Prune struct {
 	Dir   string
@@ -136,11 +123,11 @@ type Prune struct {
 // EventName names the event in the log.
 func (*Prune) EventName() string { return "spool.prune" }
 
-// LogFields describes the event for the log.
-func (e *Prune) LogFields() (zapcore.Level, []zap.Field) {
-	fields := []zap.Field{zap.String("dir", e.Dir), zap.Int("jobs", e.Jobs), zap.Int64("bytes", e.Bytes)}
-	if e.Err != nil {
-		return zapcore.WarnLevel, append(fields, zap.String("error", e.Err.Error()))
-	}
-	return zapcore.InfoLevel, fields
+// Describe implements [decode.Describer].
+func (e *Prune) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("dir", e.Dir)
+	f.Int("jobs", int64(e.Jobs))
+	f.Int("bytes", e.Bytes)
+	f.Err(e.Err)
+	return decode.WarnIf(e.Err != nil)
 }

@@ -13,10 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -286,9 +285,8 @@ func TestJobLeftInMidStreamClaimsNoRecordCount(t *testing.T) {
 	r.close()
 
 	e := open(t, r.root).job()
-	_, fields := e.LogFields()
-	logged := slices.ContainsFunc(fields, func(f zap.Field) bool { return f.Key == "records" })
-	if sidecar := string(read(e, extSidecar)); logged || strings.Contains(sidecar, `"records"`) || !strings.Contains(sidecar, causeStopped) {
+	fields := string(eventlog.Marshal([]*eventlog.Kept{eventlog.Keep(r.now, nil, e)})[0])
+	if sidecar := string(read(e, extSidecar)); strings.Contains(fields, `"records"`) || strings.Contains(sidecar, `"records"`) || !strings.Contains(sidecar, causeStopped) {
 		t.Errorf("got the fields %v and the sidecar %s", fields, sidecar)
 	}
 }

@@ -14,7 +14,10 @@ const linger = 2 * time.Second
 
 // Serve holds a conversation on each connection that l accepts. Once l is
 // closed, it closes them all, waits for them and returns nil.
-func (h *Host) Serve(l net.Listener) error {
+func (h *Host) Serve(l net.Listener) error { return serveEach(l, h.converse) }
+
+// serveEach is Serve for any service. It closes each connection once handle returns.
+func serveEach(l net.Listener, handle func(net.Conn)) error {
 	var (
 		wg    sync.WaitGroup
 		mu    sync.Mutex
@@ -40,7 +43,7 @@ func (h *Host) Serve(l net.Listener) error {
 		conns[conn] = true
 		mu.Unlock()
 		wg.Go(func() {
-			h.converse(conn)
+			handle(conn)
 			_ = conn.Close()
 			mu.Lock()
 			defer mu.Unlock()

@@ -2,33 +2,18 @@ package simhost
 
 import (
 	"bytes"
-	"errors"
-	"fmt"
 	"io"
 	"net"
-	"sync"
 	"time"
 )
 
 // ServeSignOn is the host's sign-on server, as far as telling the password level.
-// Once l is closed, it waits for the last answers and returns nil.
+// It ends as [Host.Serve] does.
 func (h *Host) ServeSignOn(l net.Listener) error {
-	var wg sync.WaitGroup
-	defer wg.Wait()
-	for {
-		conn, err := l.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return nil
-		}
-		if err != nil {
-			return fmt.Errorf("simulated sign-on server: %w", err)
-		}
-		wg.Go(func() {
-			defer conn.Close()
-			_ = conn.SetDeadline(time.Now().Add(linger))
-			h.exchangeAttributes(conn)
-		})
-	}
+	return serveEach(l, func(conn net.Conn) {
+		_ = conn.SetDeadline(time.Now().Add(linger))
+		h.exchangeAttributes(conn)
+	})
 }
 
 // exchangeAttributes answers only the request that IBM's own clients make.

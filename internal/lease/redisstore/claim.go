@@ -1,4 +1,4 @@
-package lease
+package redisstore
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -44,14 +45,14 @@ type takeReply struct {
 	Again     bool     `json:"again"`
 }
 
-type redisClaim struct {
-	store         *Redis
+type claim struct {
+	store         *Store
 	host, session string
 	held          *holding
 	tried         []nameID
 }
 
-func (c *redisClaim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (string, bool) {
+func (c *claim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (string, bool) {
 	c.giveUp(newsDeclined)
 	r, owner := c.store, rule.Owner(facts)
 	takeover := owner != "" && rule.Takeover && r.hooks.End != nil && len(c.tried) == 0
@@ -73,7 +74,7 @@ func (c *redisClaim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Fact
 
 // takeShared sets c.held to the name that the server picks, if it has one. If
 // it fails, an outage has begun.
-func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) error {
+func (c *claim) takeShared(pool policy.Pool, owner string, takeover bool) error {
 	r := c.store
 	args := takeArgs{
 		Host:    c.host,
@@ -107,7 +108,7 @@ func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) e
 		}
 		if r.adopt(&h) {
 			if c.held = &h; inherited {
-				time.Sleep(takeoverGrace)
+				time.Sleep(lease.TakeoverGrace)
 			}
 			return nil
 		}
@@ -116,7 +117,7 @@ func (c *redisClaim) takeShared(pool policy.Pool, owner string, takeover bool) e
 }
 
 // askForName waits for its turn at the server. If it fails, an outage has begun.
-func (r *Redis) askForName(args takeArgs, pool policy.Pool, w *wait) (takeReply, error) {
+func (r *Store) askForName(args takeArgs, pool policy.Pool, w *wait) (takeReply, error) {
 	deadline, err := r.line.enter(w)
 	if err != nil {
 		r.fail(r.server.explain(err))
@@ -138,17 +139,17 @@ func (r *Redis) askForName(args takeArgs, pool policy.Pool, w *wait) (takeReply,
 }
 
 // abandon undoes a take whose answer is lost, even if the server has yet to run it.
-func (r *Redis) abandon(h holding) {
+func (r *Store) abandon(h holding) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.tell(h, newsAbandoned)
 }
 
 // runTake runs take.lua, and answers its questions until it has decided.
-func (r *Redis) runTake(ctx context.Context, args takeArgs, pool policy.Pool) (takeReply, error) {
+func (r *Store) runTake(ctx context.Context, args takeArgs, pool policy.Pool) (takeReply, error) {
 	// The server should know what was just given up, but a session does not wait
 	// behind thousands that ended at once.
-	if r.backlog() <= 2*redisBatch {
+	if r.backlog() <= 2*batchSize {
 		if err := r.flush(ctx); err != nil {
 			return takeReply{}, err
 		}
@@ -164,7 +165,7 @@ func (r *Redis) runTake(ctx context.Context, args takeArgs, pool policy.Pool) (t
 		}
 		if args.IDs = nil; reply.Feed != nil {
 			args.From = *reply.Feed
-			for i := args.From; i < min(args.From+redisBatch, pool.Len()); i++ {
+			for i := args.From; i < min(args.From+batchSize, pool.Len()); i++ {
 				args.IDs = append(args.IDs, newNameID(pool.Name(i), args.Host))
 			}
 		}
@@ -179,7 +180,7 @@ func (r *Redis) runTake(ctx context.Context, args takeArgs, pool policy.Pool) (t
 	}
 }
 
-func (r *Redis) nextTicket() int64 {
+func (r *Store) nextTicket() int64 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.tickets++
@@ -188,7 +189,7 @@ func (r *Redis) nextTicket() int64 {
 
 // adopt accepts a name from the server, unless a session here has it, as after a
 // failover that lost writes. Then the new lease is turned over to that session.
-func (r *Redis) adopt(h *holding) bool {
+func (r *Store) adopt(h *holding) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if holder := r.held[h.ID]; holder != nil {
@@ -201,10 +202,10 @@ func (r *Redis) adopt(h *holding) bool {
 	return true
 }
 
-func (c *redisClaim) Rest()    { c.giveUp(newsRested) }
-func (c *redisClaim) Release() { c.giveUp(newsReleased) }
+func (c *claim) Rest()    { c.giveUp(newsRested) }
+func (c *claim) Release() { c.giveUp(newsReleased) }
 
-func (c *redisClaim) giveUp(why news) {
+func (c *claim) giveUp(why news) {
 	r := c.store
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -1,4 +1,4 @@
-package lease
+package redisstore
 
 import (
 	"context"
@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// redisTick is how often the server is checked, whether it is up or down.
-	redisTick = 250 * time.Millisecond
+	// tick is how often the server is checked, whether it is up or down.
+	tick = 250 * time.Millisecond
 	// maxUnsent bounds the reports that wait for the server. A lease whose end is
 	// not reported runs out by itself.
 	maxUnsent = 100_000
@@ -36,14 +36,14 @@ const (
 )
 
 // tell queues a report. The caller holds r.mu.
-func (r *Redis) tell(h holding, n news) {
+func (r *Store) tell(h holding, n news) {
 	if len(r.unsent) < maxUnsent {
 		r.unsent = append(r.unsent, report{h, n})
 	}
 	r.nudge()
 }
 
-func (r *Redis) nudge() {
+func (r *Store) nudge() {
 	select {
 	case r.wake <- struct{}{}:
 	default:
@@ -51,8 +51,8 @@ func (r *Redis) nudge() {
 }
 
 // maintain keeps the server up to date until ctx is done.
-func (r *Redis) maintain(ctx context.Context) {
-	check := time.NewTicker(redisTick)
+func (r *Store) maintain(ctx context.Context) {
+	check := time.NewTicker(tick)
 	defer check.Stop()
 	renewal := time.NewTicker(r.server.settings.LeaseTime / 4)
 	defer renewal.Stop()
@@ -78,8 +78,8 @@ func (r *Redis) maintain(ctx context.Context) {
 }
 
 // flush sends the reports that are queued now.
-func (r *Redis) flush(ctx context.Context) error {
-	for waiting := r.backlog(); waiting > 0; waiting -= redisBatch {
+func (r *Store) flush(ctx context.Context) error {
+	for waiting := r.backlog(); waiting > 0; waiting -= batchSize {
 		if err := r.flushBatch(ctx); err != nil {
 			return err
 		}
@@ -87,20 +87,20 @@ func (r *Redis) flush(ctx context.Context) error {
 	return nil
 }
 
-func (r *Redis) backlog() int {
+func (r *Store) backlog() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return len(r.unsent)
 }
 
 // flushBatch sends the oldest reports, and leaves the rest to maintain.
-func (r *Redis) flushBatch(ctx context.Context) error {
+func (r *Store) flushBatch(ctx context.Context) error {
 	if r.backlog() == 0 {
 		return nil
 	}
 	return r.inTurn(ctx, func() error {
 		r.mu.Lock()
-		batch := r.unsent[:min(len(r.unsent), redisBatch)]
+		batch := r.unsent[:min(len(r.unsent), batchSize)]
 		r.mu.Unlock()
 		if len(batch) == 0 { // another caller was first
 			return nil
@@ -118,10 +118,10 @@ func (r *Redis) flushBatch(ctx context.Context) error {
 }
 
 // sweep has the server free what is overdue.
-func (r *Redis) sweep(ctx context.Context) error { return r.send(ctx, []report{}) }
+func (r *Store) sweep(ctx context.Context) error { return r.send(ctx, []report{}) }
 
 // catchUp is flush and then sweep.
-func (r *Redis) catchUp(ctx context.Context) error {
+func (r *Store) catchUp(ctx context.Context) error {
 	if err := r.flush(ctx); err != nil {
 		return err
 	}
@@ -130,11 +130,11 @@ func (r *Redis) catchUp(ctx context.Context) error {
 
 // renew extends the lease of every name that is held, or makes one if the server
 // has none.
-func (r *Redis) renew(ctx context.Context) error {
+func (r *Store) renew(ctx context.Context) error {
 	r.mu.Lock()
 	ids := slices.Collect(maps.Keys(r.held))
 	r.mu.Unlock()
-	for ids := range slices.Chunk(ids, redisBatch) {
+	for ids := range slices.Chunk(ids, batchSize) {
 		if err := r.inTurn(ctx, func() error { return r.send(ctx, r.stillHeld(ids)) }); err != nil {
 			return err
 		}
@@ -142,7 +142,7 @@ func (r *Redis) renew(ctx context.Context) error {
 	return nil
 }
 
-func (r *Redis) stillHeld(ids []nameID) []report {
+func (r *Store) stillHeld(ids []nameID) []report {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	batch := make([]report, 0, len(ids))
@@ -154,7 +154,7 @@ func (r *Redis) stillHeld(ids []nameID) []report {
 	return batch
 }
 
-func (r *Redis) inTurn(ctx context.Context, step func() error) error {
+func (r *Store) inTurn(ctx context.Context, step func() error) error {
 	select {
 	case r.reporting <- struct{}{}:
 		defer func() { <-r.reporting }()
@@ -164,7 +164,7 @@ func (r *Redis) inTurn(ctx context.Context, step func() error) error {
 	}
 }
 
-func (r *Redis) send(ctx context.Context, batch []report) error {
+func (r *Store) send(ctx context.Context, batch []report) error {
 	notices, err := runScript(ctx, r.server, r.server.update, batch, (*redis.Cmd).StringSlice)
 	for _, n := range notices {
 		r.hear(n)

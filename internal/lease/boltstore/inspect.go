@@ -1,4 +1,4 @@
-package lease
+package boltstore
 
 import (
 	"encoding/binary"
@@ -12,6 +12,8 @@ import (
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
 // guarded turns a panic or a fault in f into an error. bbolt maps its file into
@@ -95,7 +97,7 @@ func checkContent(tx *bbolt.Tx, file *os.File) error {
 	if !pages.agreesWithFreeList() {
 		return errBadPage
 	}
-	return readRecords(tx, func(nameKey, record) {})
+	return readRecords(tx, func(lease.Key, lease.Record) {})
 }
 
 // A pageWalk checks that bbolt's pages form a tree. A loop would make bbolt eat all

@@ -1,6 +1,6 @@
 //go:build unix
 
-package lease
+package redisstore
 
 import (
 	"context"
@@ -19,6 +19,8 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease/leasetest"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -26,9 +28,9 @@ func redisAt(server *testkit.Redis, prefix string) *policy.Redis {
 	return &policy.Redis{Address: server.Addr, Prefix: prefix, LeaseTime: time.Minute}
 }
 
-func mustOpenRedis(tb testing.TB, settings *policy.Redis, hooks Hooks) *Redis {
+func mustOpen(tb testing.TB, settings *policy.Redis, hooks lease.Hooks) *Store {
 	tb.Helper()
-	r, err := OpenRedis(settings, hooks)
+	r, err := Open(settings, hooks)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -37,8 +39,8 @@ func mustOpenRedis(tb testing.TB, settings *policy.Redis, hooks Hooks) *Redis {
 
 // prefixedOn opens stores that share a server and nothing else. They must not
 // get by without it.
-func prefixedOn(server *testkit.Redis) opener {
-	return func(tb testing.TB, hooks Hooks) Store {
+func prefixedOn(server *testkit.Redis) leasetest.Opener {
+	return func(tb testing.TB, hooks lease.Hooks) lease.Store {
 		log := &outageLog{}
 		hooks.Observer = log
 		tb.Cleanup(func() {
@@ -46,12 +48,12 @@ func prefixedOn(server *testkit.Redis) opener {
 				tb.Errorf("there was an outage: %s", got)
 			}
 		})
-		return mustOpenRedis(tb, redisAt(server, rand.Text()), hooks)
+		return mustOpen(tb, redisAt(server, rand.Text()), hooks)
 	}
 }
 
-func TestRedisStore(t *testing.T)      { testStore(t, prefixedOn(testkit.StartRedis(t))) }
-func BenchmarkRedisStore(b *testing.B) { benchmarkStore(b, prefixedOn(testkit.StartRedis(b))) }
+func TestRedisStore(t *testing.T)      { leasetest.Contract(t, prefixedOn(testkit.StartRedis(t))) }
+func BenchmarkRedisStore(b *testing.B) { leasetest.Benchmark(b, prefixedOn(testkit.StartRedis(b))) }
 
 type outageLog struct {
 	mu     sync.Mutex
@@ -61,8 +63,8 @@ type outageLog struct {
 func (l *outageLog) Observe(_ time.Time, _ *decode.Session, e decode.Event) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if down, ok := e.(redisDown); ok {
-		l.events = append(l.events, fmt.Sprintf("down (%v)", down.cause))
+	if e, ok := e.(down); ok {
+		l.events = append(l.events, fmt.Sprintf("down (%v)", e.cause))
 	} else {
 		l.events = append(l.events, "up")
 	}
@@ -76,29 +78,29 @@ func (l *outageLog) String() string {
 
 // A sharer is one proxy's site on a shared server.
 type sharer struct {
-	*site
-	redis *Redis
+	*leasetest.Site
+	redis *Store
 	log   outageLog
 }
 
 func share(t *testing.T, settings *policy.Redis, rule string) *sharer {
 	s := &sharer{}
-	s.site = newSite(t, func(tb testing.TB, hooks Hooks) Store {
+	s.Site = leasetest.NewSite(t, func(tb testing.TB, hooks lease.Hooks) lease.Store {
 		hooks.Observer = &s.log
-		s.redis = mustOpenRedis(tb, settings, hooks)
+		s.redis = mustOpen(tb, settings, hooks)
 		return s.redis
 	}, rule)
 	return s
 }
 
 func (s *sharer) awaitLog(suffix string) {
-	s.tb.Helper()
-	testkit.Eventually(s.tb, "the log to end in "+suffix, func() bool { return strings.HasSuffix(s.log.String(), suffix) })
+	s.TB.Helper()
+	testkit.Eventually(s.TB, "the log to end in "+suffix, func() bool { return strings.HasSuffix(s.log.String(), suffix) })
 }
 
 func (s *sharer) awaitListing(want ...string) {
-	s.tb.Helper()
-	testkit.Eventually(s.tb, fmt.Sprintf("the store to have %q", want), func() bool { return slices.Equal(s.listing(), want) })
+	s.TB.Helper()
+	testkit.Eventually(s.TB, fmt.Sprintf("the store to have %q", want), func() bool { return slices.Equal(s.Listing(), want) })
 }
 
 func operator(t *testing.T, server *testkit.Redis) *redis.Client {
@@ -116,13 +118,13 @@ func TestRedisTakeoverFromAnotherProxy(t *testing.T) {
 	client, channel := operator(t, server), one.redis.server.key("proxy:"+one.redis.server.proxy)
 	testkit.Eventually(t, "the proxy to listen", func() bool { return client.PubSubNumSub(t.Context(), channel).Val()[channel] == 1 })
 
-	old := one.gets(1, "A1")
-	two.gets(2, "A2")
-	heir := two.gets(1, "A1")
-	if got := one.reason(old); got != takeoverReason("A1", heir.id) {
+	old := one.Gets(1, "A1")
+	two.Gets(2, "A2")
+	heir := two.Gets(1, "A1")
+	if got := one.Reason(old); got != lease.TakeoverReason("A1", heir.ID) {
 		t.Errorf("the old session was told %q", got)
 	}
-	one.lists("A1 in use S2 address 10.0.0.1", "A2 in use S1 address 10.0.0.2")
+	one.Lists("A1 in use S2 address 10.0.0.1", "A2 in use S1 address 10.0.0.2")
 }
 
 func TestRedisLeasesOutliveOnlyTheirProxy(t *testing.T) {
@@ -130,14 +132,14 @@ func TestRedisLeasesOutliveOnlyTheirProxy(t *testing.T) {
 	settings := redisAt(testkit.StartRedis(t), "p")
 	settings.LeaseTime = 2 * time.Second
 	living, dying := share(t, settings, `device: "A{1..999}"`), share(t, settings, `device: "B{1..2}", sticky: true`)
-	const many = 2*redisBatch + 1
-	living.fill(many)
-	dying.gets(1, "B1")
+	const many = 2*batchSize + 1
+	living.Fill(many)
+	dying.Gets(1, "B1")
 	dying.redis.stop()
 	testkit.Eventually(t, "the dead proxy's lease to end", func() bool {
-		return slices.Contains(living.listing(), "B1 remembered address 10.0.0.1")
+		return slices.Contains(living.Listing(), "B1 remembered address 10.0.0.1")
 	})
-	if n := living.inUse(); n != many {
+	if n := living.InUse(); n != many {
 		t.Errorf("%d of the older leases were renewed, want %d", n, many)
 	}
 }
@@ -152,23 +154,23 @@ func TestRedisOutage(t *testing.T) {
 			t.Parallel()
 			server := testkit.StartRedis(t)
 			s := share(t, redisAt(server, "p"), stickyFive+", takeover: true")
-			s.gets(1, "A1")
-			leaving := s.gets(2, "A2")
-			leave(s.gets(3, "A3"))
+			s.Gets(1, "A1")
+			leaving := s.Gets(2, "A2")
+			leasetest.Leave(s.Gets(3, "A3"))
 			c.begin(server)
-			s.gets(4, "A5")
-			leave(leaving, s.gets(3, "A3"))
-			s.gets(1, "A1") // a takeover
-			refused := s.gets(5, "A4")
-			if got := []string{refused.again(), refused.again(), refused.again()}; !slices.Equal(got, []string{"A2", "A3", ""}) {
+			s.Gets(4, "A5")
+			leasetest.Leave(leaving, s.Gets(3, "A3"))
+			s.Gets(1, "A1") // a takeover
+			refused := s.Gets(5, "A4")
+			if got := []string{refused.Again(), refused.Again(), refused.Again()}; !slices.Equal(got, []string{"A2", "A3", ""}) {
 				t.Errorf("the next names were %q", got)
 			}
 			c.end(server)
 			s.awaitLog("up")
-			if n := s.inUse(); n != 2 {
+			if n := s.InUse(); n != 2 {
 				t.Errorf("%d names are in use, want 2", n)
 			}
-			got := s.listing()
+			got := s.Listing()
 			for _, want := range []string{"A1 in use S6 address 10.0.0.1", "A2 remembered address 10.0.0.2", "A3 remembered address 10.0.0.3", "A5 in use S4 address 10.0.0.4"} {
 				if !slices.Contains(got, want) {
 					t.Errorf("the store has %q, without %q", got, want)
@@ -186,35 +188,35 @@ func TestRedisDownAtTheStart(t *testing.T) {
 	server := testkit.StartRedis(t)
 	server.Kill()
 	s := share(t, redisAt(server, "p"), stickyFive)
-	s.gets(1, "A5")
+	s.Gets(1, "A5")
 	if _, err := s.List(t.Context()); err == nil {
 		t.Error("a listing came from nowhere")
 	}
 	server.Start()
 	s.awaitLog("refused), up")
-	s.gets(2, "A1")
-	s.lists("A1 in use S2 address 10.0.0.2", "A5 in use S1 address 10.0.0.1")
+	s.Gets(2, "A1")
+	s.Lists("A1 in use S2 address 10.0.0.2", "A5 in use S1 address 10.0.0.1")
 }
 
 func TestRedisEmptied(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
 	s := share(t, redisAt(server, "p"), stickyFive)
-	s.gets(1, "A1")
-	leave(s.gets(2, "A2"))
-	want := s.listing()
+	s.Gets(1, "A1")
+	leasetest.Leave(s.Gets(2, "A2"))
+	want := s.Listing()
 	operator(t, server).FlushAll(t.Context())
 	s.awaitLog("down (it has lost its data), up")
-	s.lists(want...)
+	s.Lists(want...)
 }
 
 func TestRedisLostWrites(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
 	s, client := share(t, redisAt(server, "p"), stickyFive), operator(t, server)
-	s.gets(1, "A1")
+	s.Gets(1, "A1")
 	client.Del(t.Context(), slices.DeleteFunc(client.Keys(t.Context(), "*").Val(), func(key string) bool { return key == "p:meta" })...)
-	s.gets(2, "A2")
+	s.Gets(2, "A2")
 	s.awaitListing("A1 in use S1 address 10.0.0.1", "A2 in use S2 address 10.0.0.2")
 }
 
@@ -222,8 +224,8 @@ func TestRedisKeepsNothingOfUnusedPools(t *testing.T) {
 	t.Parallel()
 	server := testkit.StartRedis(t)
 	s := share(t, redisAt(server, "p"), `device: "{user}X{1..300}"`)
-	leave(s.fill(20)...)
-	s.lists()
+	leasetest.Leave(s.Fill(20)...)
+	s.Lists()
 	client := operator(t, server)
 	expires := func(key string) bool { return client.PTTL(t.Context(), key).Val() > 0 }
 	if keys := slices.DeleteFunc(client.Keys(t.Context(), "*").Val(), expires); !slices.Equal(keys, []string{"p:meta"}) {
@@ -233,18 +235,18 @@ func TestRedisKeepsNothingOfUnusedPools(t *testing.T) {
 
 func TestRedisPoolsOverlap(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, prefixedOn(testkit.StartRedis(t)), `device: "A{1..600}"`)
-	wide := s.rule
-	visits := s.fill(599)
-	s.rule = newRule(t, `device: ["A{2..600}", A2, A1]`)
-	last := s.gets(0, "A600")
-	s.gets(0, "")
-	leave(visits[slices.IndexFunc(visits, func(v *visit) bool { return v.name == "A1" })])
-	s.gets(0, "A1")
-	s.rule = wide
-	s.gets(0, "")
-	leave(last)
-	s.gets(0, "A600")
+	s := leasetest.NewSite(t, prefixedOn(testkit.StartRedis(t)), `device: "A{1..600}"`)
+	wide := s.Rule
+	visits := s.Fill(599)
+	s.Rule = leasetest.NewRule(t, `device: ["A{2..600}", A2, A1]`)
+	last := s.Gets(0, "A600")
+	s.Gets(0, "")
+	leasetest.Leave(visits[slices.IndexFunc(visits, func(v *leasetest.Visit) bool { return v.Name == "A1" })])
+	s.Gets(0, "A1")
+	s.Rule = wide
+	s.Gets(0, "")
+	leasetest.Leave(last)
+	s.Gets(0, "A600")
 }
 
 func TestRedisNewerFormatIsLeftAlone(t *testing.T) {
@@ -254,10 +256,10 @@ func TestRedisNewerFormatIsLeftAlone(t *testing.T) {
 	client.HSet(t.Context(), "p:meta", "format", 2)
 	before := client.HGetAll(t.Context(), "p:meta").Val()
 
-	if _, err := OpenRedis(redisAt(server, "p"), Hooks{}); !errors.Is(err, errRedisFormat) || !strings.Contains(err.Error(), `format "2"`) {
+	if _, err := Open(redisAt(server, "p"), lease.Hooks{}); !errors.Is(err, errFormat) || !strings.Contains(err.Error(), `format "2"`) {
 		t.Errorf("opening gave %v", err)
 	}
-	leave(running.gets(1, "A5"))
+	leasetest.Leave(running.Gets(1, "A5"))
 	running.awaitLog("another prefix)")
 	running.redis.rejoin(context.WithoutCancel(t.Context()))
 	if client.DBSize(t.Context()).Val() != 1 || !maps.Equal(client.HGetAll(t.Context(), "p:meta").Val(), before) {
@@ -268,11 +270,11 @@ func TestRedisNewerFormatIsLeftAlone(t *testing.T) {
 // The server may run a take before or after it hears that nobody waits for it.
 func TestRedisAbandonedTakeKeepsNoName(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, prefixedOn(testkit.StartRedis(t)), stickyFive)
-	r, pool := s.Store.(*Redis), newPool(t, `A1`)
-	leave(s.gets(1, "A1"))
+	s := leasetest.NewSite(t, prefixedOn(testkit.StartRedis(t)), stickyFive)
+	r, pool := s.Store.(*Store), leasetest.NewPool(t, `A1`)
+	leasetest.Leave(s.Gets(1, "A1"))
 	for _, late := range []bool{false, true} {
-		args := takeArgs{Host: prod.Name, Pool: "p", Size: 1, Holder: holding{Ticket: r.nextTicket(), Session: "S", Owner: "another"}}
+		args := takeArgs{Host: leasetest.Prod.Name, Pool: "p", Size: 1, Holder: holding{Ticket: r.nextTicket(), Session: "S", Owner: "another"}}
 		if late {
 			r.abandon(args.Holder)
 		}
@@ -280,28 +282,28 @@ func TestRedisAbandonedTakeKeepsNoName(t *testing.T) {
 			t.Fatalf("late is %v, and the take gave %+v, %v", late, reply, err)
 		}
 		r.abandon(args.Holder)
-		s.lists("A1 remembered address 10.0.0.1")
+		s.Lists("A1 remembered address 10.0.0.1")
 	}
 }
 
 // When power returns, terminals wait in line for longer than a takeover may take.
 func TestRedisTakeoverAfterALongLine(t *testing.T) {
 	t.Parallel()
-	s := newSite(t, prefixedOn(testkit.StartRedis(t)), stickyFive+", takeover: true")
-	line := &s.Store.(*Redis).line
-	s.gets(1, "A1")
-	for range redisCallers {
+	s := leasetest.NewSite(t, prefixedOn(testkit.StartRedis(t)), stickyFive+", takeover: true")
+	line := &s.Store.(*Store).line
+	s.Gets(1, "A1")
+	for range maxCallers {
 		line.places <- struct{}{}
 	}
 	go func() {
-		for end := time.Now().Add(takeoverWait + 100*time.Millisecond); time.Now().Before(end); time.Sleep(takeoverPoll) {
+		for end := time.Now().Add(lease.TakeoverWait + 100*time.Millisecond); time.Now().Before(end); time.Sleep(takeoverPoll) {
 			line.answered.Add(brisk)
 		}
-		for range redisCallers {
+		for range maxCallers {
 			line.leave(true)
 		}
 	}()
-	s.gets(1, "A1")
+	s.Gets(1, "A1")
 }
 
 func TestRedisIsNotAskedOnceItIsDown(t *testing.T) {
@@ -310,14 +312,14 @@ func TestRedisIsNotAskedOnceItIsDown(t *testing.T) {
 	s, client := share(t, redisAt(server, "p"), stickyFive), operator(t, server)
 	s.redis.stop() // so that the outage lasts
 	s.redis.fail(errors.New("the session ahead had no answer"))
-	args := takeArgs{Host: prod.Name, Pool: "p", Size: 1, Holder: holding{Ticket: 1}}
-	if reply, err := s.redis.askForName(args, newPool(t, "A1"), newWait()); err == nil || client.Exists(t.Context(), "p:names").Val() != 0 {
+	args := takeArgs{Host: leasetest.Prod.Name, Pool: "p", Size: 1, Holder: holding{Ticket: 1}}
+	if reply, err := s.redis.askForName(args, leasetest.NewPool(t, "A1"), newWait()); err == nil || client.Exists(t.Context(), "p:names").Val() != 0 {
 		t.Errorf("got %+v, %v", reply, err)
 	}
 }
 
 func TestTakeoverQuestionsShareOneLimit(t *testing.T) {
-	w := wait{since: time.Now().Add(-takeoverWait)}
+	w := wait{since: time.Now().Add(-lease.TakeoverWait)}
 	if got := w.deadline().Sub(w.since); got >= time.Second {
 		t.Errorf("a question at the end of a takeover may keep a session for %v", got)
 	}

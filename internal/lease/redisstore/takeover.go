@@ -1,4 +1,4 @@
-package lease
+package redisstore
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -27,21 +28,21 @@ type notice struct {
 	By      string `json:"by"`
 }
 
-func (r *Redis) hear(text string) {
+func (r *Store) hear(text string) {
 	var n notice
 	if json.Unmarshal([]byte(text), &n) == nil && r.hooks.End != nil {
 		r.makeWay(n)
 	}
 }
 
-func (r *Redis) makeWay(n notice) {
+func (r *Store) makeWay(n notice) {
 	name, _ := n.ID.split()
-	r.hooks.End(n.Session, takeoverReason(name, n.By))
+	r.hooks.End(n.Session, lease.TakeoverReason(name, n.By))
 }
 
 // inherit waits for the session that heir has ousted to end. If it has not in
 // time, it gets its name back.
-func (r *Redis) inherit(heir holding, from ousted, w *wait) (ok bool, _ error) {
+func (r *Store) inherit(heir holding, from ousted, w *wait) (ok bool, _ error) {
 	if from.Proxy == r.server.proxy {
 		r.makeWay(notice{heir.ID, from.Session, heir.Session})
 	}
@@ -57,7 +58,7 @@ func (r *Redis) inherit(heir holding, from ousted, w *wait) (ok bool, _ error) {
 }
 
 // entry returns what the server keeps about a name, which for a fresh one is zero.
-func (s *redisServer) entry(id nameID, deadline time.Time) (e redisEntry, _ error) {
+func (s *server) entry(id nameID, deadline time.Time) (e entry, _ error) {
 	ctx, cancel := context.WithDeadline(context.Background(), deadline)
 	defer cancel()
 	text, err := s.client.HGet(ctx, s.key("names"), string(id)).Bytes()
@@ -72,7 +73,7 @@ func (s *redisServer) entry(id nameID, deadline time.Time) (e redisEntry, _ erro
 
 // oustAlone is a takeover in an outage. It ends the session of this proxy that has
 // owner's lowest name, which is then remembered for owner.
-func (c *redisClaim) oustAlone(pool policy.Pool, owner string) {
+func (c *claim) oustAlone(pool policy.Pool, owner string) {
 	r := c.store
 	var old *holding
 	lowest := pool.Len()
@@ -89,12 +90,12 @@ func (c *redisClaim) oustAlone(pool policy.Pool, owner string) {
 		return
 	}
 	r.makeWay(notice{old.ID, old.Session, c.session})
-	for limit := time.Now().Add(takeoverWait); time.Now().Before(limit); time.Sleep(takeoverPoll) {
+	for limit := time.Now().Add(lease.TakeoverWait); time.Now().Before(limit); time.Sleep(takeoverPoll) {
 		r.mu.Lock()
 		ended := r.held[old.ID] != old
 		r.mu.Unlock()
 		if ended {
-			time.Sleep(takeoverGrace)
+			time.Sleep(lease.TakeoverGrace)
 			return
 		}
 	}

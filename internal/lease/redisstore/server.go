@@ -1,4 +1,4 @@
-package lease
+package redisstore
 
 import (
 	"context"
@@ -18,24 +18,25 @@ import (
 	"github.com/redis/go-redis/v9/logging"
 	"github.com/redis/go-redis/v9/maintnotifications"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // The scripts. Each runs with ledgerLua in front of it.
 var (
-	//go:embed redis_lua/ledger.lua
+	//go:embed lua/ledger.lua
 	ledgerLua string
-	//go:embed redis_lua/join.lua
+	//go:embed lua/join.lua
 	joinLua string
-	//go:embed redis_lua/take.lua
+	//go:embed lua/take.lua
 	takeLua string
-	//go:embed redis_lua/update.lua
+	//go:embed lua/update.lua
 	updateLua string
-	//go:embed redis_lua/release.lua
+	//go:embed lua/release.lua
 	releaseLua string
 )
 
-var errRedisFormat = errors.New("this version reads only format 1, and has changed nothing; upgrade tn5250proxy, or give it another prefix")
+var errFormat = errors.New("this version reads only format 1, and has changed nothing; upgrade tn5250proxy, or give it another prefix")
 
 // A nameID is a device name, a space and the name of its host.
 type nameID string
@@ -47,18 +48,18 @@ func (id nameID) split() (name, host string) {
 	return name, host
 }
 
-// A redisEntry is what the server keeps about a name, as far as Go reads it.
-type redisEntry struct {
-	ID      nameID  `json:"id"`
-	State   State   `json:"state"`
-	Session string  `json:"session"`
-	Owner   string  `json:"owner"`
-	Since   int64   `json:"since"` // Unix milliseconds
-	Ousted  *ousted `json:"ousted"`
+// A entry is what the server keeps about a name, as far as Go reads it.
+type entry struct {
+	ID      nameID      `json:"id"`
+	State   lease.State `json:"state"`
+	Session string      `json:"session"`
+	Owner   string      `json:"owner"`
+	Since   int64       `json:"since"` // Unix milliseconds
+	Ousted  *ousted     `json:"ousted"`
 }
 
-// A redisServer is one proxy's connection to the server, and its scripts.
-type redisServer struct {
+// A server is one proxy's connection to the server, and its scripts.
+type server struct {
 	settings *policy.Redis
 	proxy    string // stands for this process
 	client   *redis.Client
@@ -67,12 +68,12 @@ type redisServer struct {
 	joinScript, take, update, release *redis.Script
 }
 
-func newRedisServer(settings *policy.Redis, proxy string) *redisServer {
+func newServer(settings *policy.Redis, proxy string) *server {
 	logging.Disable() // or the library writes to standard error, amid the log
-	return &redisServer{
+	return &server{
 		settings:   settings,
 		proxy:      proxy,
-		client:     newRedisClient(settings),
+		client:     newClient(settings),
 		joinScript: redis.NewScript(ledgerLua + joinLua),
 		take:       redis.NewScript(ledgerLua + takeLua),
 		update:     redis.NewScript(ledgerLua + updateLua),
@@ -80,9 +81,9 @@ func newRedisServer(settings *policy.Redis, proxy string) *redisServer {
 	}
 }
 
-// newRedisClient returns a client that never retries: a take must not run twice,
+// newClient returns a client that never retries: a take must not run twice,
 // and the store has its own answer to a failure.
-func newRedisClient(s *policy.Redis) *redis.Client {
+func newClient(s *policy.Redis) *redis.Client {
 	const connections = 8
 	dial := (&net.Dialer{}).DialContext
 	if s.TLS != nil {
@@ -92,23 +93,23 @@ func newRedisClient(s *policy.Redis) *redis.Client {
 		return redis.NewFailoverClient(&redis.FailoverOptions{
 			MasterName: s.Address, SentinelAddrs: slices.Clone(s.Sentinels), SentinelPassword: s.SentinelPassword.Reveal(),
 			DB: s.Database, Username: s.User, Password: s.Password.Reveal(),
-			Dialer: dial, DialTimeout: redisPatience, ReadTimeout: redisPatience, ContextTimeoutEnabled: true,
+			Dialer: dial, DialTimeout: patience, ReadTimeout: patience, ContextTimeoutEnabled: true,
 			MaxRetries: -1, DialerRetries: 1, PoolSize: connections, Protocol: 2, DisableIdentity: true,
 		})
 	}
 	return redis.NewClient(&redis.Options{
 		Addr: s.Address,
 		DB:   s.Database, Username: s.User, Password: s.Password.Reveal(),
-		Dialer: dial, DialTimeout: redisPatience, ReadTimeout: redisPatience, ContextTimeoutEnabled: true,
+		Dialer: dial, DialTimeout: patience, ReadTimeout: patience, ContextTimeoutEnabled: true,
 		MaxRetries: -1, DialerRetries: 1, PoolSize: connections, Protocol: 2, DisableIdentity: true,
 		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	})
 }
 
-func (s *redisServer) key(name string) string { return s.settings.Prefix + ":" + name }
+func (s *server) key(name string) string { return s.settings.Prefix + ":" + name }
 
 // runScript calls a script with args as JSON, and returns its reply through read.
-func runScript[Args, Reply any](ctx context.Context, s *redisServer, script *redis.Script, args Args, read func(*redis.Cmd) (Reply, error)) (reply Reply, _ error) {
+func runScript[Args, Reply any](ctx context.Context, s *server, script *redis.Script, args Args, read func(*redis.Cmd) (Reply, error)) (reply Reply, _ error) {
 	caller := struct {
 		Prefix        string  `json:"prefix"`
 		Proxy         string  `json:"proxy"`
@@ -116,7 +117,7 @@ func runScript[Args, Reply any](ctx context.Context, s *redisServer, script *red
 		LeaseTime     int64   `json:"leaseTime"`
 		RestTime      int64   `json:"restTime"`
 		MaxRemembered int     `json:"maxRemembered"`
-	}{s.settings.Prefix, s.proxy, s.epoch.Load(), s.settings.LeaseTime.Milliseconds(), restTime.Milliseconds(), maxRemembered}
+	}{s.settings.Prefix, s.proxy, s.epoch.Load(), s.settings.LeaseTime.Milliseconds(), lease.RestTime.Milliseconds(), lease.MaxRemembered}
 	if script == s.joinScript {
 		caller.Epoch = nil
 	} else if caller.Epoch == nil {
@@ -127,7 +128,7 @@ func runScript[Args, Reply any](ctx context.Context, s *redisServer, script *red
 	if err := errors.Join(callerErr, argsErr); err != nil {
 		return reply, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, redisPatience)
+	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	reply, err := read(script.Run(ctx, s.client, []string{s.key("meta")}, callerJSON, argsJSON))
 	return reply, s.explain(err)
@@ -135,7 +136,7 @@ func runScript[Args, Reply any](ctx context.Context, s *redisServer, script *red
 
 // join checks the store's format, and reports whether it is the store of the last
 // join rather than an emptied one.
-func (s *redisServer) join(ctx context.Context) (same bool, _ error) {
+func (s *server) join(ctx context.Context) (same bool, _ error) {
 	epoch, err := runScript(ctx, s, s.joinScript, rand.Text(), (*redis.Cmd).Text)
 	if err != nil {
 		return false, err
@@ -146,7 +147,7 @@ func (s *redisServer) join(ctx context.Context) (same bool, _ error) {
 
 // listen passes on the notices for this proxy until ctx is done. One that is lost
 // comes again with the next renewal.
-func (s *redisServer) listen(ctx context.Context, deliver func(notice string)) {
+func (s *server) listen(ctx context.Context, deliver func(notice string)) {
 	subscription := s.client.Subscribe(ctx, s.key("proxy:"+s.proxy))
 	defer subscription.Close()
 	for messages := subscription.Channel(); ; {
@@ -163,7 +164,7 @@ func (s *redisServer) listen(ctx context.Context, deliver func(notice string)) {
 }
 
 // explain puts the library's error, if any, in words that are fit for the log.
-func (s *redisServer) explain(err error) error {
+func (s *server) explain(err error) error {
 	if err == nil {
 		return nil
 	}
@@ -171,15 +172,15 @@ func (s *redisServer) explain(err error) error {
 	text, _, _ := strings.Cut(err.Error(), ", with args beginning with")
 	switch code, rest, _ := strings.Cut(text, " "); {
 	case code == "FORMAT":
-		return fmt.Errorf("its data is in format %.10q; %w", rest, errRedisFormat)
+		return fmt.Errorf("its data is in format %.10q; %w", rest, errFormat)
 	case code == "EMPTIED":
 		return errors.New("it has lost its data")
 	case errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded):
-		return fmt.Errorf("no answer within %v", redisPatience)
+		return fmt.Errorf("no answer within %v", patience)
 	}
 	return errors.New(text)
 }
 
-func (s *redisServer) named(err error) error {
+func (s *server) named(err error) error {
 	return fmt.Errorf("leases in Redis at %s: %w", s.settings.Address, err)
 }

@@ -1,4 +1,4 @@
-package password
+package substitute
 
 import (
 	"crypto/pbkdf2"

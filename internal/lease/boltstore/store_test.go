@@ -1,4 +1,4 @@
-package lease
+package boltstore
 
 import (
 	"bytes"
@@ -9,14 +9,12 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
-	"testing/synctest"
-	"time"
 
 	"go.etcd.io/bbolt"
 
-	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease/leasetest"
 )
 
 func must(tb testing.TB, err error) {
@@ -39,9 +37,9 @@ func fileWith(tb testing.TB, data []byte) string {
 	return path
 }
 
-func siteAt(tb testing.TB, path, rule string) *site {
-	return newSite(tb, func(tb testing.TB, hooks Hooks) Store {
-		table, err := OpenFile(path, hooks)
+func siteAt(tb testing.TB, path, rule string) *leasetest.Site {
+	return leasetest.NewSite(tb, func(tb testing.TB, hooks lease.Hooks) lease.Store {
+		table, err := Open(path, hooks)
 		must(tb, err)
 		return table
 	}, rule)
@@ -51,24 +49,24 @@ const threeSticky = `device: "A{1..3}", sticky: true`
 
 func TestVersion1FileIsRead(t *testing.T) {
 	s := siteAt(t, fileWith(t, contentOf(t, "testdata/v1.db")), threeSticky)
-	s.lists("A1 remembered address 10.0.0.1", "A2 remembered address 10.0.0.2", "A3 remembered address 10.0.0.3")
+	s.Lists("A1 remembered address 10.0.0.1", "A2 remembered address 10.0.0.2", "A3 remembered address 10.0.0.3")
 	// A3 was released before A2, and A1 was in use.
-	s.gets(4, "A3")
-	s.gets(5, "A2")
-	s.gets(6, "A1")
+	s.Gets(4, "A3")
+	s.Gets(5, "A2")
+	s.Gets(6, "A1")
 }
 
 func TestFileKeepsChangesAndIsPrivate(t *testing.T) {
 	path := fileWith(t, nil)
 	s := siteAt(t, path, threeSticky)
-	leave(s.gets(1, "A1"), s.gets(2, "A2"))
-	s.gets(3, "A3").Rest()
-	must(t, s.Release(t.Context(), prod.Name, "A1"))
-	if _, err := OpenFile(path, Hooks{}); err == nil || !strings.Contains(err.Error(), "in use by another process") {
+	leasetest.Leave(s.Gets(1, "A1"), s.Gets(2, "A2"))
+	s.Gets(3, "A3").Rest()
+	must(t, s.Release(t.Context(), leasetest.Prod.Name, "A1"))
+	if _, err := Open(path, lease.Hooks{}); err == nil || !strings.Contains(err.Error(), "in use by another process") {
 		t.Errorf("a second open gave %v", err)
 	}
 	must(t, s.Close(t.Context()))
-	siteAt(t, path, threeSticky).lists("A2 remembered address 10.0.0.2")
+	siteAt(t, path, threeSticky).Lists("A2 remembered address 10.0.0.2")
 	if info, _ := os.Stat(path); info.Mode().Perm() != 0o600 && runtime.GOOS != "windows" {
 		t.Errorf("the mode is %v", info.Mode())
 	}
@@ -94,7 +92,7 @@ func TestUnfitFileIsLeftAlone(t *testing.T) {
 		"do not fit together)": append(slices.Clone(sound[:8192]), bytes.Repeat([]byte{0xFF}, len(sound)-8192)...),
 	} {
 		path := fileWith(t, data)
-		if _, err := OpenFile(path, Hooks{}); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), path) {
+		if _, err := Open(path, lease.Hooks{}); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), path) {
 			t.Errorf("got %v, want %q and the path", err, want)
 		}
 		if !bytes.Equal(contentOf(t, path), data) {
@@ -103,14 +101,12 @@ func TestUnfitFileIsLeftAlone(t *testing.T) {
 	}
 }
 
-// TestRandomDamage wants a refusal, or else every name intact. It is not parallel:
-// the Redis tests start programs, and a child holds every open file's lock from its
-// fork to its exec.
+// TestRandomDamage wants a refusal, or else every name intact.
 func TestRandomDamage(t *testing.T) {
 	path := fileWith(t, nil)
 	s := siteAt(t, path, `device: "A{1..300}", sticky: true`)
-	leave(s.fill(300)...)
-	want := s.listing()
+	leasetest.Leave(s.Fill(300)...)
+	want := s.Listing()
 	must(t, s.Close(t.Context()))
 	sound, page := contentOf(t, path), os.Getpagesize()
 	rng, refused := rand.New(rand.NewPCG(5, 6)), 0
@@ -120,7 +116,7 @@ func TestRandomDamage(t *testing.T) {
 		at := page*rng.IntN(len(bytes.TrimRight(sound, "\x00"))/page+1) + rng.IntN(8<<rng.IntN(9))
 		data[at] ^= 1 << rng.IntN(8)
 		must(t, os.WriteFile(path, data, 0o600))
-		table, err := OpenFile(path, Hooks{})
+		table, err := Open(path, lease.Hooks{})
 		if err != nil {
 			if refused++; !strings.Contains(err.Error(), "left as it is") || !bytes.Equal(contentOf(t, path), data) {
 				t.Fatalf("byte %d: the file was changed, or the error is unclear: %v", at, err)
@@ -128,7 +124,7 @@ func TestRandomDamage(t *testing.T) {
 			path = fileWith(t, nil) // after a panic, bbolt's mapping still locks the old one
 			continue
 		}
-		if got := (&site{Store: table, tb: t}).listing(); !slices.Equal(got, want) {
+		if got := (&leasetest.Site{Store: table, TB: t}).Listing(); !slices.Equal(got, want) {
 			t.Fatalf("byte %d: the damage went unnoticed", at)
 		}
 		must(t, table.Close(t.Context()))
@@ -138,79 +134,11 @@ func TestRandomDamage(t *testing.T) {
 	}
 }
 
-// A testDisk is a medium that can be slow or full, and keeps the ledger's events.
-type testDisk struct {
-	mu      sync.Mutex
-	delay   time.Duration
-	err     error
-	commits int
-	owners  map[string]string
-	healthy []bool
+func openTemp(tb testing.TB, hooks lease.Hooks) lease.Store {
+	table, err := Open(filepath.Join(tb.TempDir(), "leases.db"), hooks)
+	must(tb, err)
+	return table
 }
 
-func (d *testDisk) do(f func()) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	f()
-}
-
-func (d *testDisk) commit(changes map[nameKey]change) (err error) {
-	var delay time.Duration
-	d.do(func() { delay, err = d.delay, d.err })
-	if time.Sleep(delay); err != nil {
-		return err
-	}
-	d.do(func() {
-		d.commits++
-		for key, c := range changes {
-			d.owners[key.name] = c.owner
-		}
-	})
-	return nil
-}
-
-func (*testDisk) Close() error { return nil }
-
-func (d *testDisk) Observe(_ time.Time, _ *decode.Session, e decode.Event) {
-	d.do(func() { d.healthy = append(d.healthy, e.(fileEvent).err == nil) })
-}
-
-func (d *testDisk) open(testing.TB, Hooks) Store {
-	d.owners = map[string]string{}
-	return &Table{ledger: startLedger("disk", d, Hooks{Observer: d})}
-}
-
-func TestCrowdSharesCommits(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		disk := &testDisk{delay: 20 * time.Millisecond}
-		newSite(t, disk.open, `device: "A{1..5000}", sticky: true`).crowd(5000, func(i int) int { return i })
-		disk.do(func() {
-			if len(disk.owners) != 5000 || disk.commits > 2 {
-				t.Errorf("%d names were written in %d commits", len(disk.owners), disk.commits)
-			}
-		})
-	})
-}
-
-func TestBadDiskHoldsNobodyUp(t *testing.T) {
-	for name, disk := range map[string]*testDisk{"slow": {delay: time.Minute}, "full": {err: errors.New("no space left")}} {
-		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
-				s, start := newSite(t, disk.open, threeSticky), time.Now()
-				s.gets(1, "A1")
-				s.gets(2, "A2")
-				s.gets(3, "A3").Rest()
-				if waited := time.Since(start); waited > diskWait {
-					t.Errorf("three sessions waited %v", waited)
-				}
-				disk.do(func() { disk.delay, disk.err = 0, nil })
-				time.Sleep(time.Hour)
-				disk.do(func() {
-					if len(disk.owners) != 2 || disk.owners["A2"] != "address 10.0.0.2" || !slices.Equal(disk.healthy, []bool{false, true}) {
-						t.Errorf("the disk has %v, and the log said %v", disk.owners, disk.healthy)
-					}
-				})
-			})
-		})
-	}
-}
+func TestFileStore(t *testing.T)      { leasetest.Contract(t, openTemp) }
+func BenchmarkFileStore(b *testing.B) { leasetest.Benchmark(b, openTemp) }

@@ -1,4 +1,5 @@
-package lease
+// Package boltstore keeps sticky device names in a file, through restarts.
+package boltstore
 
 import (
 	"bytes"
@@ -17,6 +18,8 @@ import (
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
 // The file is a bbolt database with two buckets. bbolt has no checksums on data,
@@ -43,9 +46,9 @@ var (
 	errNewer   = errors.New("was written by a newer tn5250proxy")
 )
 
-// OpenFile returns a store that keeps sticky names in the file at path, which it
+// Open returns a store that keeps sticky names in the file at path, which it
 // creates if need be. It never writes to a file that it cannot read in full.
-func OpenFile(path string, hooks Hooks) (*Table, error) {
+func Open(path string, hooks lease.Hooks) (*lease.Table, error) {
 	db, records, err := openDatabase(path)
 	switch {
 	case errors.Is(err, bolterrors.ErrTimeout):
@@ -57,37 +60,13 @@ func OpenFile(path string, hooks Hooks) (*Table, error) {
 	case err != nil:
 		return nil, err
 	}
-	t := NewTable(hooks)
-	t.restore(records, startLedger(path, db, hooks))
-	return t, nil
-}
-
-// restore fills a new table from records, and has it write to l from then on.
-func (t *Table) restore(records map[nameKey]record, l *ledger) {
-	now := time.Now()
-	for key, r := range records {
-		if r.inUse { // when the last process was killed
-			records[key] = record{owner: r.owner, since: now}
-			l.note(key.host, &entry{name: key.name, owner: r.owner, since: now}, r.owner)
-		}
-	}
-	byAge := func(a, b nameKey) int { return records[a].since.Compare(records[b].since) }
-	for _, key := range slices.SortedFunc(maps.Keys(records), byAge) {
-		h, e := t.host(key.host), &entry{name: key.name}
-		h.taken[e.name] = e
-		h.move(e, Remembered, records[key].owner, records[key].since)
-	}
-	t.ledger = l
-	for _, h := range t.hosts {
-		h.ledger = l
-		h.trim(now)
-	}
+	return lease.Restore(records, db, path, hooks), nil
 }
 
 // A database is an open lease file.
 type database struct{ *bbolt.DB }
 
-func openDatabase(path string) (db database, records map[nameKey]record, err error) {
+func openDatabase(path string) (db database, records map[lease.Key]lease.Record, err error) {
 	switch info, statErr := os.Stat(path); {
 	case errors.Is(statErr, fs.ErrNotExist):
 	case statErr != nil:
@@ -106,12 +85,12 @@ func openDatabase(path string) (db database, records map[nameKey]record, err err
 		return db, nil, err
 	}
 	// Only now is it certain that no other process will change the file.
-	records, blank := map[nameKey]record{}, false
+	records, blank := map[lease.Key]lease.Record{}, false
 	err = db.View(func(tx *bbolt.Tx) error {
 		if blank = isBlank(tx); blank {
 			return nil
 		}
-		return readRecords(tx, func(key nameKey, r record) { records[key] = r })
+		return readRecords(tx, func(key lease.Key, r lease.Record) { records[key] = r })
 	})
 	if blank {
 		err = db.Update(format)
@@ -146,7 +125,7 @@ func checkVersion(meta *bbolt.Bucket) error {
 	return nil
 }
 
-func readRecords(tx *bbolt.Tx, visit func(nameKey, record)) error {
+func readRecords(tx *bbolt.Tx, visit func(lease.Key, lease.Record)) error {
 	names := tx.Bucket([]byte(namesBucket))
 	var sum uint32
 	err := names.ForEach(func(key, value []byte) error {
@@ -157,7 +136,7 @@ func readRecords(tx *bbolt.Tx, visit func(nameKey, record)) error {
 		sum += binary.BigEndian.Uint32(value)
 		host, name, _ := strings.Cut(string(key), "\x00")
 		since := time.Unix(0, int64(binary.BigEndian.Uint64(value[4:])))
-		visit(nameKey{host, name}, record{owner: string(value[recordHead:]), since: since, inUse: value[recordHead-1] == 1})
+		visit(lease.Key{Host: host, Name: name}, lease.Record{Owner: string(value[recordHead:]), Since: since, InUse: value[recordHead-1] == 1})
 		return nil
 	})
 	if err == nil && !bytes.Equal(tx.Bucket([]byte(metaBucket)).Get([]byte(sumKey)), binary.BigEndian.AppendUint32(nil, sum)) {
@@ -170,34 +149,34 @@ func checksum(key, value []byte) uint32 {
 	return crc32.Update(crc32.ChecksumIEEE(key), crc32.IEEETable, value[4:])
 }
 
-func (r record) encode(key []byte) []byte {
-	value := make([]byte, recordHead, recordHead+len(r.owner))
-	binary.BigEndian.PutUint64(value[4:], uint64(r.since.UnixNano()))
-	if r.inUse {
+func encode(key []byte, r lease.Record) []byte {
+	value := make([]byte, recordHead, recordHead+len(r.Owner))
+	binary.BigEndian.PutUint64(value[4:], uint64(r.Since.UnixNano()))
+	if r.InUse {
 		value[recordHead-1] = 1
 	}
-	value = append(value, r.owner...)
+	value = append(value, r.Owner...)
 	binary.BigEndian.PutUint32(value, checksum(key, value))
 	return value
 }
 
-func (db database) commit(changes map[nameKey]change) error {
+func (db database) Commit(changes map[lease.Key]lease.Record) error {
 	// bbolt splits pages only at the end, so a large batch in any other order is quadratic.
-	keys := slices.SortedFunc(maps.Keys(changes), func(a, b nameKey) int {
-		return cmp.Or(strings.Compare(a.host, b.host), strings.Compare(a.name, b.name))
+	keys := slices.SortedFunc(maps.Keys(changes), func(a, b lease.Key) int {
+		return cmp.Or(strings.Compare(a.Host, b.Host), strings.Compare(a.Name, b.Name))
 	})
 	update := func(tx *bbolt.Tx) (err error) {
 		meta, names := tx.Bucket([]byte(metaBucket)), tx.Bucket([]byte(namesBucket))
 		sum := binary.BigEndian.Uint32(meta.Get([]byte(sumKey)))
 		for _, k := range keys {
-			key := []byte(k.host + "\x00" + k.name)
+			key := []byte(k.Host + "\x00" + k.Name)
 			if old := names.Get(key); old != nil {
 				sum -= binary.BigEndian.Uint32(old)
 			}
-			if c := changes[k]; c.owner == "" {
+			if c := changes[k]; c.Owner == "" {
 				err = names.Delete(key)
 			} else {
-				value := c.encode(key)
+				value := encode(key, c)
 				sum += binary.BigEndian.Uint32(value)
 				err = names.Put(key, value)
 			}

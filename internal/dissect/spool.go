@@ -1,52 +1,18 @@
-package main
+package dissect
 
 import (
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/urfave/cli/v2"
-
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
-
-func spoolFlags() []cli.Flag {
-	return []cli.Flag{
-		&cli.StringFlag{Name: "spool", Usage: "also keep each print job under `DIR`"},
-		&cli.StringSliceFlag{Name: "formats", Usage: "with --spool, the `LIST` to make beside the raw stream: txt, pdf or none", DefaultText: "txt,pdf"},
-		&cli.StringFlag{Name: "font", Usage: "with --spool, a TrueType `FILE` for scripts that the built-in font lacks", TakesFile: true},
-	}
-}
-
-// spoolSettings returns an empty Dir without --spool.
-func spoolSettings(c *cli.Context) (policy.Spool, error) {
-	s := policy.Spool{Dir: c.String("spool"), Font: c.String("font"), Formats: []string{"txt", "pdf"}}
-	if s.Dir == "" && (c.IsSet("spool") || c.IsSet("formats") || c.IsSet("font")) {
-		return s, usageError("name a folder for the print jobs with --spool DIR")
-	}
-	if !c.IsSet("formats") {
-		return s, nil
-	}
-	known := s.Formats
-	s.Formats = nil
-	for _, format := range listFlag(c, "formats") {
-		switch format = strings.ToLower(format); {
-		case format == "none" || slices.Contains(s.Formats, format):
-		case slices.Contains(known, format):
-			s.Formats = append(s.Formats, format)
-		default:
-			return s, usageError("--formats takes txt, pdf or none, not %q", format)
-		}
-	}
-	return s, nil
-}
 
 // A spooler is an archive among outputs that only one goroutine may call.
 type spooler struct {
@@ -117,9 +83,9 @@ func (s *spooler) tell(job *spool.Event) {
 func (s *spooler) finish() error {
 	err := s.Close(context.Background())
 	s.flush()
-	fmt.Fprintf(s.stderr, "kept %s in %s\n", counted(s.kept, "print job"), s.dir)
+	fmt.Fprintf(s.stderr, "kept %s in %s\n", plural.Of(s.kept, "print job"), s.dir)
 	if s.lost > 0 {
-		err = errors.Join(err, fmt.Errorf("%s could not be written in full", counted(s.lost, "print job")))
+		err = errors.Join(err, fmt.Errorf("%s could not be written in full", plural.Of(s.lost, "print job")))
 	}
 	return err
 }

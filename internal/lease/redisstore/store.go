@@ -1,4 +1,6 @@
-package lease
+// Package redisstore shares device names between proxies, through a Redis or
+// Valkey server. lua/ledger.lua has the layout of the keys.
+package redisstore
 
 import (
 	"cmp"
@@ -13,24 +15,25 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 const (
-	// redisPatience is how long the server may take before it counts as down.
-	redisPatience = 750 * time.Millisecond
-	// redisBatch is how many names go to the server in one call. A script keeps
+	// patience is how long the server may take before it counts as down.
+	patience = 750 * time.Millisecond
+	// batchSize is how many names go to the server in one call. A script keeps
 	// every other caller waiting, so it is a few milliseconds' worth.
-	redisBatch = 256
+	batchSize = 256
 )
 
-// Redis is a [Store] that several proxies share through a Redis or Valkey server.
-// While the server does not answer, it hands out names by itself.
-type Redis struct {
-	server *redisServer
-	hooks  Hooks
-	line   redisLine
+// A Store is a [lease.Store] that several proxies share. While the server does not
+// answer, it hands out names by itself.
+type Store struct {
+	server *server
+	hooks  lease.Hooks
+	line   line
 
 	// reporting is a lock that a context can give up on. It keeps reports in
 	// order, so that a late renewal cannot revive a lease that has ended.
@@ -42,26 +45,26 @@ type Redis struct {
 	tickets int64
 	held    map[nameID]*holding
 	unsent  []report
-	memory  redisMemory
+	memory  memory
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
 }
 
-// OpenRedis returns a store on the server that settings name. It is no error if
+// Open returns a store on the server that settings name. It is no error if
 // the server is down, but it is if the server holds data in another format.
-func OpenRedis(settings *policy.Redis, hooks Hooks) (*Redis, error) {
-	r := &Redis{
-		server:    newRedisServer(settings, rand.Text()),
+func Open(settings *policy.Redis, hooks lease.Hooks) (*Store, error) {
+	r := &Store{
+		server:    newServer(settings, rand.Text()),
 		hooks:     hooks,
-		line:      redisLine{places: make(chan struct{}, redisCallers)},
+		line:      line{places: make(chan struct{}, maxCallers)},
 		reporting: make(chan struct{}, 1),
 		wake:      make(chan struct{}, 1),
 		held:      map[nameID]*holding{},
 	}
 	var ctx context.Context
 	ctx, r.stop = context.WithCancel(context.Background())
-	if _, err := r.server.join(ctx); errors.Is(err, errRedisFormat) {
+	if _, err := r.server.join(ctx); errors.Is(err, errFormat) {
 		r.stop()
 		return nil, errors.Join(r.server.named(err), r.server.client.Close())
 	} else if err != nil {
@@ -73,39 +76,39 @@ func OpenRedis(settings *policy.Redis, hooks Hooks) (*Redis, error) {
 }
 
 // Claim returns one session's access to the names of a host.
-func (r *Redis) Claim(host *policy.Host, session string) rewrite.Names {
-	return &redisClaim{store: r, host: host.Name, session: session}
+func (r *Store) Claim(host *policy.Host, session string) rewrite.Names {
+	return &claim{store: r, host: host.Name, session: session}
 }
 
 // List returns the names of every proxy that are not fresh.
-func (r *Redis) List(ctx context.Context) ([]Lease, error) {
+func (r *Store) List(ctx context.Context) ([]lease.Lease, error) {
 	if err := r.catchUp(ctx); err != nil {
 		return nil, r.server.named(err)
 	}
-	var leases []Lease
-	scan := r.server.client.HScan(ctx, r.server.key("names"), 0, "", redisBatch).Iterator()
+	var leases []lease.Lease
+	scan := r.server.client.HScan(ctx, r.server.key("names"), 0, "", batchSize).Iterator()
 	isID := false
 	for text := range scan.Vals(ctx) {
 		if isID = !isID; isID { // ids and entries alternate
 			continue
 		}
-		var e redisEntry
+		var e entry
 		if err := json.Unmarshal([]byte(text), &e); err != nil {
 			return nil, r.server.named(fmt.Errorf("read an entry: %w", err))
 		}
 		name, host := e.ID.split()
-		leases = append(leases, Lease{Host: host, Name: name, State: e.State, Session: e.Session, Owner: e.Owner, Since: time.UnixMilli(e.Since)})
+		leases = append(leases, lease.Lease{Host: host, Name: name, State: e.State, Session: e.Session, Owner: e.Owner, Since: time.UnixMilli(e.Since)})
 	}
 	if err := scan.Err(); err != nil {
 		return nil, r.server.named(r.server.explain(err))
 	}
-	slices.SortFunc(leases, func(a, b Lease) int { return cmp.Or(cmp.Compare(a.Host, b.Host), cmp.Compare(a.Name, b.Name)) })
+	slices.SortFunc(leases, func(a, b lease.Lease) int { return cmp.Or(cmp.Compare(a.Host, b.Host), cmp.Compare(a.Name, b.Name)) })
 	// A scan may return a name twice.
-	return slices.CompactFunc(leases, func(a, b Lease) bool { return a.Host == b.Host && a.Name == b.Name }), nil
+	return slices.CompactFunc(leases, func(a, b lease.Lease) bool { return a.Host == b.Host && a.Name == b.Name }), nil
 }
 
 // Release makes a remembered or resting name fresh.
-func (r *Redis) Release(ctx context.Context, host, name string) error {
+func (r *Store) Release(ctx context.Context, host, name string) error {
 	if err := r.flush(ctx); err != nil {
 		return r.server.named(err)
 	}
@@ -115,9 +118,9 @@ func (r *Redis) Release(ctx context.Context, host, name string) error {
 	case err != nil:
 		return r.server.named(err)
 	case state == "":
-		return ErrUnknown
-	case State(state) == InUse:
-		return ErrInUse
+		return lease.ErrUnknown
+	case lease.State(state) == lease.InUse:
+		return lease.ErrInUse
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -127,7 +130,7 @@ func (r *Redis) Release(ctx context.Context, host, name string) error {
 
 // Close reports the names that were given up. If the server is down, their
 // leases run out instead, so that is no error.
-func (r *Redis) Close(ctx context.Context) error {
+func (r *Store) Close(ctx context.Context) error {
 	r.stop()
 	if err := r.flush(ctx); err != nil {
 		r.fail(err)

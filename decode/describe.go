@@ -1,0 +1,48 @@
+package decode
+
+import "time"
+
+// A Describer is an [Event] that is worth a line in a log, and says itself what
+// that line holds. The events that come with every command or display record are not.
+type Describer interface {
+	Event
+	// Describe gives the event's fields to f. It may be called later than
+	// [Observer.Observe], and more than once, with a copy of the session.
+	Describe(s *Session, f Fields) Severity
+}
+
+// Fields takes down the fields of an event, in order. It may keep what it is given
+// until Describe has returned and the line is written.
+type Fields interface {
+	String(key, value string)
+	Int(key string, value int64)
+	Bool(key string, value bool)
+	Duration(key string, value time.Duration)
+	Strings(key string, values []string)
+	Ints(key string, values ...int)
+	Settings(key string, values []Setting)
+	// Objects adds a list of n objects, whose fields describe gives.
+	Objects(key string, n int, describe func(i int, f Fields))
+	// Err adds the field "error", unless err is nil.
+	Err(err error)
+	// Optional returns the same Fields, but leaving out what is zero or empty.
+	Optional() Fields
+}
+
+// A Severity says how much an event needs an administrator.
+type Severity uint8
+
+// The severities.
+const (
+	Info Severity = iota
+	Warning
+	Error
+)
+
+// WarnIf returns Warning if there is trouble, and otherwise Info.
+func WarnIf(trouble bool) Severity {
+	if trouble {
+		return Warning
+	}
+	return Info
+}

@@ -1,0 +1,183 @@
+package dissect
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/pcap"
+)
+
+// ErrUnread says that some file could not be read to its end. Stderr has been told why.
+var ErrUnread = errors.New("not every capture could be read")
+
+// ReadFiles dissects captures as one, in time order. The name "-" is standard input.
+func (p *Pipeline) ReadFiles(names []string) (err error) {
+	defer p.bar.erase()
+	captures := inTimeOrder(expandPatterns(names))
+	p.bar.total = totalSize(captures)
+	failures := 0
+	for _, capture := range captures {
+		err := capture.feed(p)
+		if err := p.flush(); err != nil {
+			return err
+		}
+		switch {
+		case errors.Is(err, pcap.ErrCutShort): // as any capture is while it is being written
+			p.warn("%s: %v; all before the cut was read", capture.name, err)
+		case errors.Is(err, pcap.ErrDamaged):
+			p.warn("%s: %v; all before the damage was read", capture.name, err)
+			failures++
+		case err != nil:
+			if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+				err = pathErr.Err
+			}
+			p.warn("%s: %v", capture.name, err)
+			failures++
+		}
+	}
+	if failures < len(captures) || p.dissector.Totals().Packets > 0 {
+		err = p.finish()
+	}
+	if err == nil && failures > 0 {
+		return ErrUnread
+	}
+	return err
+}
+
+// expandPatterns does for names such as *.pcap what the shells of Windows do not.
+func expandPatterns(args []string) []string {
+	var names []string
+	for _, arg := range args {
+		matches, _ := filepath.Glob(arg)
+		if _, err := os.Stat(arg); err == nil || matches == nil {
+			matches = []string{arg}
+		}
+		names = append(names, matches...)
+	}
+	return names
+}
+
+// A captureFile is one input. A regular file is open only while it is read, since
+// there may be thousands.
+type captureFile struct {
+	name   string
+	size   int64     // of a regular file
+	stream io.Reader // what is not one, and so cannot be opened twice
+	first  time.Time // of its first packet
+	err    error     // why it cannot be read
+}
+
+// inTimeOrder sorts captures by their first packets, because a ring's names wrap
+// around and the shell puts 10 before 2. A name that comes twice counts once.
+func inTimeOrder(names []string) []*captureFile {
+	var captures []*captureFile
+	seen := map[string]bool{}
+	for _, name := range names {
+		if path, _ := filepath.Abs(name); !seen[path] {
+			seen[path] = true
+			capture := findCapture(name)
+			if len(names) > 1 && capture.err == nil {
+				capture.peek()
+			}
+			captures = append(captures, capture)
+		}
+	}
+	slices.SortStableFunc(captures, func(a, b *captureFile) int { return a.first.Compare(b.first) })
+	return captures
+}
+
+func findCapture(name string) *captureFile {
+	if name == "-" {
+		return &captureFile{name: "standard input", stream: os.Stdin}
+	}
+	capture := &captureFile{name: name}
+	switch info, err := os.Stat(name); {
+	case err != nil:
+		capture.err = err
+	case info.IsDir():
+		capture.err = errors.New("is a folder; name the files in it, as in " + filepath.Join(name, "*"))
+	case info.Mode().IsRegular():
+		capture.size = info.Size()
+	default:
+		capture.stream, capture.err = os.Open(name)
+	}
+	return capture
+}
+
+// totalSize is zero if some capture's size is unknown.
+func totalSize(captures []*captureFile) (size int64) {
+	for _, capture := range captures {
+		if capture.stream != nil {
+			return 0
+		}
+		size += capture.size
+	}
+	return size
+}
+
+func (f *captureFile) open() (io.ReadCloser, error) {
+	if f.err != nil || f.stream != nil {
+		return io.NopCloser(f.stream), f.err
+	}
+	return os.Open(f.name)
+}
+
+// peek notes the time of the first packet. It leaves errors for feed to meet again.
+func (f *captureFile) peek() {
+	file, err := f.open()
+	if err != nil {
+		return
+	}
+	defer file.Close()
+	var source io.Reader = file
+	if f.stream != nil {
+		head := new(bytes.Buffer)
+		source, f.stream = io.TeeReader(file, head), io.MultiReader(head, f.stream)
+	}
+	if r, err := pcap.NewReader(source); err == nil {
+		if p, err := r.Next(); err == nil {
+			f.first = p.Time
+		}
+	}
+}
+
+func (f *captureFile) feed(out *Pipeline) error {
+	file, err := f.open()
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	in := &flushingReader{r: out.bar.counting(file), out: out}
+	if f.stream == nil {
+		in.every = 100 * time.Millisecond // a file never keeps us waiting
+	}
+	r, err := pcap.NewReader(in)
+	if err != nil {
+		return err
+	}
+	return out.dissector.Read(r)
+}
+
+// A flushingReader lets no output wait on input, which may be a quiet pipe.
+type flushingReader struct {
+	r     io.Reader
+	out   *Pipeline
+	every time.Duration
+	last  time.Time
+}
+
+func (r *flushingReader) Read(p []byte) (int, error) {
+	if now := time.Now(); now.Sub(r.last) >= r.every {
+		r.last = now
+		if err := r.out.flush(); err != nil {
+			return 0, err
+		}
+	}
+	return r.r.Read(p)
+}

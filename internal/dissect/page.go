@@ -1,0 +1,52 @@
+package dissect
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/tn5250proxy/tn5250proxy/pcap"
+)
+
+// checkPagePath finds out before the work whether the page can be written. It also
+// keeps "--html *.pcap" from overwriting the first capture.
+func checkPagePath(path string) error {
+	info, err := os.Stat(path)
+	switch {
+	case path == "-" || err == nil && info.IsDir():
+		return RequestError{errors.New("--html takes the name of a file to write")}
+	case err != nil:
+		file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+		if err != nil {
+			return fmt.Errorf("write the page: %w", err)
+		}
+		return errors.Join(file.Close(), os.Remove(path))
+	case !info.Mode().IsRegular():
+		return nil
+	}
+	file, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return fmt.Errorf("write the page: %w", err)
+	}
+	defer file.Close()
+	if _, err := pcap.NewReader(file); err == nil {
+		return RequestError{fmt.Errorf("--html would overwrite the capture %s; name a file for the page", path)}
+	}
+	return nil
+}
+
+func (p *Pipeline) writePage() error {
+	if p.page == nil {
+		return nil
+	}
+	file, err := os.OpenFile(p.html, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600) // screens are confidential
+	if err == nil {
+		_, err = p.page.WriteTo(file)
+		err = errors.Join(err, file.Close())
+	}
+	if err != nil {
+		return fmt.Errorf("write the page: %w", err)
+	}
+	fmt.Fprintf(p.stderr, "wrote %s\n", p.html)
+	return nil
+}

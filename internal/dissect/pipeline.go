@@ -1,0 +1,185 @@
+// Package dissect is the pipeline behind the dissect and sniff commands: packets
+// from files or an interface, through a filter, to the outputs.
+package dissect
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/account"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/htmlview"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// Options say what a [Pipeline] shows, and where.
+type Options struct {
+	JSON        bool // events in place of the account
+	Screens     bool
+	PrinterText bool
+	ShowSecrets bool
+	CCSID       int
+	Only        account.Criteria
+
+	Page, PageTitle string       // no page is written if Page is empty
+	Spool           policy.Spool // no job is kept if its Dir is empty
+
+	// Live has the account written line by line, not session by session.
+	Live           bool
+	Stdout, Stderr io.Writer
+}
+
+// A RequestError is a mistake in the [Options].
+type RequestError struct{ error }
+
+// A Pipeline is all that lies between packets and what the user asked to see. It
+// serves one call of [Pipeline.ReadFiles] or [Pipeline.Follow].
+type Pipeline struct {
+	dissector *pcap.Dissector
+	filter    *account.Filter
+	bar       *progressBar
+	stderr    io.Writer
+
+	account *account.Writer // nil with JSON
+	events  *eventlog.Pipe  // nil without
+	page    *htmlview.Page  // nil without Page
+	html    string          // where the page goes
+	spooler *spooler        // nil without Spool
+
+	warnings []string // about the input, for the end of the report
+	err      error    // the first failure to write
+}
+
+// New wires up the outputs that opts ask for.
+func New(opts Options) (_ *Pipeline, err error) {
+	bar := newProgressBar(opts.Stderr)
+	opts.Stdout, opts.Stderr = bar.clearing(opts.Stdout), bar.clearing(opts.Stderr)
+	p := &Pipeline{bar: bar, stderr: opts.Stderr, html: opts.Page}
+	log, err := p.openLog(opts)
+	if err != nil {
+		return nil, err
+	}
+	var plain, withScreens decode.Observers
+	if opts.Screens {
+		withScreens = log
+	} else {
+		plain = log
+	}
+	if !opts.JSON {
+		p.account = account.NewWriter(opts.Stdout, account.Options{Screens: opts.Screens, Live: opts.Live})
+		withScreens = append(withScreens, p.account)
+	}
+	if opts.Page != "" {
+		if err := checkPagePath(opts.Page); err != nil {
+			return nil, err
+		}
+		p.page = htmlview.New(opts.PageTitle)
+		withScreens = append(withScreens, p.page)
+	}
+	if withScreens != nil {
+		plain = append(plain, screen.Follow(withScreens, screen.Options{ShowSecrets: opts.ShowSecrets}))
+	}
+	if p.filter, err = account.NewFilter(opts.Only, plain); err != nil {
+		return nil, RequestError{err}
+	}
+	if opts.ShowSecrets {
+		fmt.Fprintln(p.stderr, "tn5250proxy: warning: passwords are not masked in this output")
+	}
+	p.dissector = pcap.NewDissector(pcap.Options{Observer: p.filter, CCSID: opts.CCSID, ShowSecrets: opts.ShowSecrets})
+	return p, nil
+}
+
+// openLog returns the JSON writer, with the archive in front of it. Either may be
+// missing.
+func (p *Pipeline) openLog(opts Options) (log decode.Observers, err error) {
+	if opts.JSON {
+		writer := eventlog.NewWriter(opts.Stdout, eventlog.JSON)
+		writer.SetPrinterText(opts.PrinterText)
+		p.events = eventlog.NewPipe(writer)
+		log = decode.Observers{p.events}
+	}
+	if opts.Spool.Dir == "" {
+		return log, nil
+	}
+	p.spooler, err = newSpooler(opts.Spool, opts.Live, log, p.stderr)
+	return decode.Observers{p.spooler}, err
+}
+
+// flush writes what is pending. After an error there is no point in going on.
+func (p *Pipeline) flush() error {
+	if p.spooler != nil {
+		p.spooler.flush()
+	}
+	var err error
+	if p.events != nil {
+		err = p.events.Flush()
+	} else {
+		err = p.account.Flush()
+	}
+	if err != nil && p.err == nil {
+		p.err = fmt.Errorf("write the output: %w", err)
+	}
+	return p.err
+}
+
+// warn says on standard error that the input falls short, and notes it for the report.
+func (p *Pipeline) warn(format string, args ...any) {
+	warning := fmt.Sprintf(format, args...)
+	fmt.Fprintf(p.stderr, "tn5250proxy: %s\n", warning)
+	p.warnings = append(p.warnings, warning)
+}
+
+// finish ends the sessions that are open, and writes the summary and the page.
+func (p *Pipeline) finish() error {
+	p.dissector.Close()
+	var spoolErr error
+	if p.spooler != nil {
+		spoolErr = p.spooler.finish()
+	}
+	if err := p.flush(); err != nil {
+		return err
+	}
+	totals := p.dissector.Totals()
+	if totals.Snapped > 0 {
+		p.warn("a short snap length cut the end off %s; capture with tcpdump -s 0", plural.Of(totals.Snapped, "packet"))
+	}
+	if totals.UnknownLink > 0 {
+		p.warn("skipped %s of a link type that cannot be read", plural.Of(totals.UnknownLink, "packet"))
+	}
+	if p.account != nil {
+		p.account.Conclude(describeTotals(totals, p.filter.Rejected()), p.warnings)
+	}
+	return cmp.Or(p.flush(), p.writePage(), spoolErr)
+}
+
+func describeTotals(t pcap.Totals, rejected int) []string {
+	lines := []string{fmt.Sprintf("Read %s, and found %s.", plural.Of(t.Packets, "packet"), plural.Of(t.Sessions, "session"))}
+	if rejected > 0 {
+		lines = append(lines, fmt.Sprintf("The filters left out %s.", plural.Of(rejected, "session")))
+	}
+	var skipped []string
+	for _, cause := range []struct {
+		n          int
+		noun, rest string
+	}{
+		{t.OtherConnections, "connection", " of other protocols"},
+		{t.NotTCP, "packet", " other than TCP"},
+		{t.Fragments, "IP fragment", ""},
+		{t.Malformed, "packet", " with damaged or cut headers"},
+		{t.Stray, "stray TCP segment", ""},
+	} {
+		if cause.n > 0 {
+			skipped = append(skipped, plural.Of(cause.n, cause.noun)+cause.rest)
+		}
+	}
+	if skipped != nil {
+		lines = append(lines, "Passed over "+strings.Join(skipped, "; ")+".")
+	}
+	return lines
+}
