@@ -58,7 +58,13 @@ func NewDecoder(s *Session, o Observer) *Decoder {
 
 // Feed decodes bytes that the [Client] or the [Host] sent at the given time. It
 // does not keep p.
-func (d *Decoder) Feed(at time.Time, from Side, p []byte) {
+func (d *Decoder) Feed(at time.Time, from Side, p []byte) { d.feed(at, from, p, nil) }
+
+// FeedParsed is Feed for bytes to the host whose variables the caller knows: those of
+// each IS or INFO that ends in p, in order. They are not parsed again, and make no [Environ].
+func (d *Decoder) FeedParsed(at time.Time, p []byte, vars []Vars) { d.feed(at, Client, p, vars) }
+
+func (d *Decoder) feed(at time.Time, from Side, p []byte, parsed []Vars) {
 	d.now = at
 	s := &d.streams[from]
 	if s.footing != inStep {
@@ -74,7 +80,12 @@ func (d *Decoder) Feed(at time.Time, from Side, p []byte) {
 				s.framer.own()
 			}
 		case TokenSubnegotiation:
-			d.subnegotiation(from, t)
+			if len(parsed) > 0 && t.statesVars() {
+				d.noteVars(parsed[0])
+				parsed = parsed[1:]
+			} else {
+				d.subnegotiation(from, t)
+			}
 		case TokenOversized:
 			d.fault(from, faultSubnegotiation, ErrSubnegotiationTooLong)
 		default:
@@ -141,6 +152,15 @@ func (d *Decoder) subnegotiation(from Side, t Token) {
 }
 
 func (d *Decoder) environ(vars Vars) {
+	d.noteVars(vars)
+	settings := vars.Describe()
+	if d.ShowSecrets {
+		settings = vars.appendSecrets(settings)
+	}
+	d.emit(&Environ{Vars: settings})
+}
+
+func (d *Decoder) noteVars(vars Vars) {
 	device := vars.Text(VarDevice)
 	d.endCollision(device)
 	if device != "" {
@@ -155,11 +175,6 @@ func (d *Decoder) environ(vars Vars) {
 		d.chooseCCSID()
 	}
 	d.kerberos = d.kerberos || vars.Value(VarTicket) != nil
-	settings := vars.Describe()
-	if d.ShowSecrets {
-		settings = vars.appendSecrets(settings)
-	}
-	d.emit(&Environ{Vars: settings})
 }
 
 func (d *Decoder) chooseCCSID() {

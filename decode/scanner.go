@@ -44,13 +44,15 @@ func (t Token) Subnegotiation(o Option, verb byte) (body []byte, ok bool) {
 // Environ returns the variables that t states, if it is an IS or INFO of
 // NEW-ENVIRON or of the older ENVIRON option.
 func (t Token) Environ() (vars Vars, ok bool) {
-	if t.Type != TokenSubnegotiation || t.Option != OptionNewEnviron && t.Option != OptionOldEnviron {
-		return nil, false
-	}
-	if len(t.Data) == 0 || t.Data[0] == SEND {
+	if !t.statesVars() {
 		return nil, false
 	}
 	return ParseVars(t.Data[1:]), true
+}
+
+func (t Token) statesVars() bool {
+	return t.Type == TokenSubnegotiation && (t.Option == OptionNewEnviron || t.Option == OptionOldEnviron) &&
+		len(t.Data) > 0 && t.Data[0] != SEND
 }
 
 type scanState uint8

@@ -32,10 +32,21 @@ func dissectFile(file []byte) (*audience, Totals, error) {
 	return a, d.Totals(), err
 }
 
+// corpusCounts holds each file's packets, and its TCP segments, as tshark counts them.
+var corpusCounts = map[string][2]int{
+	"bigendian-nanosecond.pcap": {10, 10}, "many-interfaces.pcapng": {64, 32},
+	"ng-be-test001.pcapng": {4, 0}, "ng-be-test002.pcapng": {0, 0}, "ng-be-test006.pcapng": {5, 0}, "ng-be-test010.pcapng": {4, 0},
+	"ng-be-test100.pcapng": {5, 0}, "ng-be-test201.pcapng": {4, 0}, "ng-le-test001.pcapng": {4, 0}, "ng-le-test202.pcapng": {8, 0},
+	"null-loopback-ipv6.pcap": {24, 24}, "null-loopback.pcapng": {3, 1}, "qinq-8021ad.pcapng": {1, 0}, "raw-ip.pcap": {100, 92},
+	"sll-ipv6.pcap": {1, 1}, "sll-nanosecond.pcap": {3, 3}, "sll2-tcp.pcap": {3, 3}, "two-vlans-http.pcap": {6, 6}, "vlan-http.pcap": {14, 14},
+	"pub400-autosignon-dspjob-ipv6.pcap": {19, 19}, "pub400-print-scs-rawip.pcap": {20, 20}, "rfc2877-print.pcap": {26, 26},
+	"rte-login.pcap": {17, 17}, "pcpp-telnet-fragments.pcap": {4, 4},
+}
+
 func TestCorpus(t *testing.T) {
 	paths, _ := filepath.Glob(filepath.Join(testkit.NeedCorpus(t, "pcaps"), "*", "*"))
-	if len(paths) == 0 {
-		t.Fatal("the corpus has no captures")
+	if len(paths) < len(corpusCounts) {
+		t.Fatalf("the corpus has %d captures, want %d", len(paths), len(corpusCounts))
 	}
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {
@@ -46,6 +57,10 @@ func TestCorpus(t *testing.T) {
 			a, totals, err := dissectFile(file)
 			if t.Logf("%+v", totals); err != nil || totals.UnknownLink > 0 {
 				t.Fatalf("error %v", err)
+			}
+			got := [2]int{totals.Packets, totals.Packets - totals.NotTCP - totals.Fragments - totals.Malformed}
+			if want, known := corpusCounts[filepath.Base(path)]; got != want && (known || totals.Packets == 0) {
+				t.Errorf("read %d packets and segments, want %d", got, want)
 			}
 			if filepath.Base(filepath.Dir(path)) == "derived" {
 				name := strings.NewReplacer(".pcap", "", "-ipv6", "", "-rawip", "").Replace(filepath.Base(path))

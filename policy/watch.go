@@ -48,6 +48,7 @@ type Watcher struct {
 	apply   func(Reload)
 	settle  time.Duration // how long a change must stand before it is loaded
 	poll    time.Duration // for file systems that send no events
+	folders func() *folderWatch
 
 	mu   sync.Mutex // held through a reload, so that results arrive in order
 	seen sources    // what the last load read, good or bad
@@ -61,6 +62,7 @@ func NewWatcher(current *Policy, apply func(Reload)) *Watcher {
 		apply:   apply,
 		settle:  100 * time.Millisecond,
 		poll:    5 * time.Second,
+		folders: newFolderWatch,
 		seen:    current.sources,
 	}
 }
@@ -96,7 +98,7 @@ func (w *Watcher) Run(ctx context.Context) {
 		<-ctx.Done()
 		return
 	}
-	folders := newFolderWatch()
+	folders := w.folders()
 	defer folders.close()
 
 	// The first look is at once: the file may have changed since it was loaded.

@@ -2,11 +2,13 @@ package policy
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"path/filepath"
 	"runtime"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
@@ -135,6 +137,31 @@ func TestWatchPolls(t *testing.T) {
 	if diff := cmp.Diff([]string{"first", "first-polled"}, names); diff != "" {
 		t.Error(diff)
 	}
+}
+
+// Each part of the file is a valid policy, and the first would admit everyone.
+func TestFileIsNotLoadedWhileItIsWritten(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "p.yaml")
+	save(t, path, "start")
+	p, err := Load(path)
+	must(t, err)
+	synctest.Test(t, func(t *testing.T) {
+		loaded := make(chan int, 1000)
+		w := NewWatcher(p, func(r Reload) { loaded <- len(r.Policy.Rules) })
+		w.folders = func() *folderWatch { return new(folderWatch) } // events would not follow the test's clock
+		go w.Run(t.Context())
+		const rules = 200 // which outlast a poll
+		text := preamble
+		for i := range rules {
+			text += fmt.Sprintf("- {match: {client: 10.0.0.%d}, deny: true}\n", i)
+			synctest.Wait()
+			must(t, os.WriteFile(path, []byte(text), 0o600))
+			time.Sleep(w.settle * 9 / 10)
+		}
+		if got := <-loaded; got != rules {
+			t.Errorf("a policy of %d rules was loaded, while %d were being written", got, rules)
+		}
+	})
 }
 
 func TestReloadSaysWhatNeedsARestart(t *testing.T) {

@@ -30,16 +30,16 @@ func (a *arrival) refuse(outcome decode.Outcome, format string, args ...any) {
 
 // arrive finds out who the client is, where it is going and whether there is room
 // for it, and secures its connection.
-func (s *session) arrive(socket *net.TCPConn) *arrival {
-	l := s.listener
+func (c *attachment) arrive() *arrival {
+	s, l, socket := c.session, c.listener, c.socket
 	a := &arrival{client: addrPort(socket.RemoteAddr()), host: l.Host, addresses: l.Host.Addresses()}
 	if s.seat == noSeat {
-		s.checkSeat(a, socket)
+		c.checkSeat(a)
 		return a
 	}
 
 	if l.TrustsProxy(a.client.Addr()) {
-		client, err := readProxyHeader(socket, s.policy.Limits.Handshake)
+		client, err := readProxyHeader(socket, c.policy.Limits.Handshake)
 		if err != nil {
 			a.refuse(decode.Failed, "%s is listed under proxy_protocol, but %v.", a.client.Addr(), err)
 			a.mute = true
@@ -47,35 +47,36 @@ func (s *session) arrive(socket *net.TCPConn) *arrival {
 		}
 		a.client = cmp.Or(client, a.client)
 	} else {
-		s.watch.distrusted = l.UsesProxyProtocol()
+		c.distrusted = l.UsesProxyProtocol()
 	}
 	s.server.seats.claimAddress(s, a.client.Addr())
-	if s.checkSeat(a, socket); a.mute {
+	if c.checkSeat(a); a.mute {
 		return a
 	}
 
 	if l.Intercept != "" {
-		s.followDiversion(a, socket)
+		c.followDiversion(a)
 	} else if l.Raw {
 		a.addresses = l.Host.AddressesAt(cmp.Or(l.HostPort, addrPort(socket.LocalAddr()).Port()))
 	}
 	if l.TLS != nil {
-		s.secureClient(a, socket)
+		c.handshake(a)
 	}
 	return a
 }
 
 // checkSeat refuses a session that is over a limit.
-func (s *session) checkSeat(a *arrival, socket *net.TCPConn) {
+func (c *attachment) checkSeat(a *arrival) {
+	s, socket := c.session, c.socket
 	if s.seat == admitted {
 		return
 	}
-	if limits := s.policy.Limits; s.address.IsValid() {
+	if limits := c.policy.Limits; s.address.IsValid() {
 		a.refuse(decode.Refused, "This address has %d sessions already, which is the limit (limits.sessions_per_address).", limits.SessionsPerAddress)
 	} else {
 		a.refuse(decode.Refused, "The proxy has %d sessions already, which is its limit (limits.sessions).", limits.Sessions)
 	}
-	if a.mute = s.seat == noSeat; a.mute && s.listener.TLS == nil && !s.listener.Raw {
+	if a.mute = s.seat == noSeat; a.mute && c.listener.TLS == nil && !c.listener.Raw {
 		_ = socket.SetWriteDeadline(time.Now().Add(partingTime))
 		fmt.Fprintf(socket, "\r\n%s (session %s)\r\n", a.refusal.Reason, s.info.ID)
 	}

@@ -23,15 +23,16 @@ const (
 	dialTimeWithStandby = 4 * time.Second
 )
 
-// connect attaches the host leg to the first address that answers, or refuses
+// connect joins the host leg to the first address that answers, or refuses
 // the session.
-func (s *session) connect(a *arrival) {
+func (h *hostSide) connect(a *arrival) {
+	s := h.session
 	var err error
 	for i, address := range a.addresses {
 		last := i == len(a.addresses)-1
 		var conn hostConn
-		if conn, err = s.dial(a, address, last); err == nil {
-			s.connected(conn, address)
+		if conn, err = h.dial(a, address, last); err == nil {
+			h.start(conn, address)
 			return
 		}
 		if s.end.Load() != nil {
@@ -53,7 +54,7 @@ func (s *session) connect(a *arrival) {
 
 func (s *session) turnAway(outcome decode.Outcome, reason string) {
 	s.step(func(_ time.Time, out *rewrite.Output) {
-		s.filter.Refuse(rewrite.Refusal{Outcome: outcome, Reason: reason}, out)
+		s.client.filter.Refuse(rewrite.Refusal{Outcome: outcome, Reason: reason}, out)
 	})
 }
 
@@ -62,7 +63,8 @@ type hostConn struct {
 	secure *tls.Conn // nil for plain TCP
 }
 
-func (s *session) dial(a *arrival, address string, last bool) (conn hostConn, err error) {
+func (h *hostSide) dial(a *arrival, address string, last bool) (conn hostConn, err error) {
+	s := h.session
 	dialer := net.Dialer{Timeout: dialTimeWithStandby, KeepAlive: -1}
 	if last {
 		dialer.Timeout = dialTime
@@ -87,20 +89,21 @@ func (s *session) dial(a *arrival, address string, last bool) (conn hostConn, er
 	return conn, err
 }
 
-func (s *session) connected(conn hostConn, address string) {
-	host := &s.legs[decode.Host]
-	if !host.attach(conn.gate.TCPConn) {
+// start takes over conn, and reads it.
+func (h *hostSide) start(conn hostConn, address string) {
+	s := h.session
+	if !h.use(conn.gate.TCPConn) {
 		return
 	}
 	if conn.secure != nil {
-		host.secure(conn.secure, conn.gate)
+		h.secure(conn.secure, conn.gate)
 	}
 	s.step(func(now time.Time, _ *rewrite.Output) {
 		s.info.Host = address
 		s.tap.hostConnected(now, conn.gate)
 		s.startWatch(now)
 	})
-	s.spawn(host.read)
+	s.spawn(h.read)
 }
 
 // cause strips the operation and addresses from a network error.

@@ -14,8 +14,8 @@ const notDiverted = "This port takes only connections that the firewall diverts 
 
 // followDiversion finds the host that a diverted client was dialling. The proxy
 // connects only to addresses in the policy, so it cannot be made an open relay.
-func (s *session) followDiversion(a *arrival, socket *net.TCPConn) {
-	l := s.listener
+func (c *attachment) followDiversion(a *arrival) {
+	l, socket := c.listener, c.socket
 	dialled := addrPort(socket.LocalAddr()) // TPROXY leaves it as it was
 	if l.Intercept == policy.InterceptRedirect {
 		var err error
@@ -28,7 +28,7 @@ func (s *session) followDiversion(a *arrival, socket *net.TCPConn) {
 		a.refuse(decode.Refused, "%s. Connect to the host's own address.", notDiverted)
 		return
 	}
-	ctx, cancel := context.WithTimeout(s.server.stopping, dialTime)
+	ctx, cancel := context.WithTimeout(c.session.server.stopping, dialTime)
 	defer cancel()
 	found := false
 	for _, host := range l.Hosts {

@@ -44,7 +44,7 @@ func (s *session) lookForVanishedPeer() time.Duration {
 	limit := s.listener.KeepAlive
 	next := limit
 	for _, side := range []decode.Side{decode.Client, decode.Host} {
-		socket := s.legs[side].attached()
+		socket := s.leg(side).connected()
 		if !s.watch.probing {
 			startProbing(socket, keepAlive(limit))
 		}

@@ -9,7 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// A leg is the connection to one side. Before it is attached, and after it is
+// A leg is the connection to one side. Before it has a socket, and after it is
 // closed, writes go nowhere.
 type leg struct {
 	session *session
@@ -30,10 +30,10 @@ type leg struct {
 	received atomic.Int64
 }
 
-func (l *leg) opposite() *leg { return &l.session.legs[decode.Client+decode.Host-l.side] }
+func (l *leg) opposite() *leg { return l.session.leg(decode.Client + decode.Host - l.side) }
 
-// attach gives l its socket, or closes that if l is already closed.
-func (l *leg) attach(socket *net.TCPConn) bool {
+// use gives l its socket, or closes that if l is already closed.
+func (l *leg) use(socket *net.TCPConn) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.closed {
@@ -52,8 +52,8 @@ func (l *leg) secure(conn *tls.Conn, gate *gatedConn) {
 	l.tls = &tlsReader{conn: conn, gate: gate}
 }
 
-// attached returns l's socket, or nil.
-func (l *leg) attached() *net.TCPConn {
+// connected returns l's socket, or nil.
+func (l *leg) connected() *net.TCPConn {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.socket
@@ -95,21 +95,21 @@ func (l *leg) write(p []byte, shut bool) {
 // drop closes the leg without waiting. Closing a socket waits for its reader,
 // which may be the caller, or be waiting for it.
 func (l *leg) drop() {
-	if socket := l.detach(); socket != nil {
+	if socket := l.retire(); socket != nil {
 		go socket.Close()
 	}
 }
 
 // close is for when the leg's reader has ended.
 func (l *leg) close() {
-	l.detach()
-	if socket := l.attached(); socket != nil {
+	l.retire()
+	if socket := l.connected(); socket != nil {
 		socket.Close()
 	}
 }
 
-// detach stops the leg's writes, and returns its socket the first time.
-func (l *leg) detach() *net.TCPConn {
+// retire stops the leg's writes, and returns its socket the first time.
+func (l *leg) retire() *net.TCPConn {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.closed {

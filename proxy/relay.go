@@ -17,28 +17,26 @@ func (s *session) forward(from decode.Side, p []byte) {
 		s.tap.received(now, from, p)
 		s.heard(now, from, p, out)
 		if from == decode.Client {
-			s.filter.FromClient(p, out)
+			s.client.filter.FromClient(p, out)
 			return
 		}
-		if s.decoder != nil {
-			s.decoder.Feed(now, decode.Host, p)
-		}
-		s.filter.FromHost(p, out)
+		s.host.decodeFromHost(now, p)
+		s.client.filter.FromHost(p, out)
 	})
 }
 
 // legEnded passes the end of one stream on to the other side.
 func (s *session) legEnded(from decode.Side, err error) {
-	sink := s.legs[from].opposite()
+	sink := s.leg(from).opposite()
 	s.step(func(now time.Time, out *rewrite.Output) {
 		s.tap.ended(now, from)
 		if from == decode.Client {
-			s.filter.ClientClosed(out)
+			s.client.filter.ClientClosed(out)
 		} else {
 			s.hostLeft(now)
-			s.filter.HostClosed(out)
+			s.client.filter.HostClosed(out)
 			// Before the client hears of the close, so that it can have the name again.
-			s.names.Release()
+			s.host.names.Release()
 		}
 		switch {
 		case out.Refusal != nil:
@@ -60,7 +58,7 @@ func (s *session) legEnded(from decode.Side, err error) {
 // step gives the filter one input, and carries out what it asks for.
 func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	out := outputs.Get().(*rewrite.Output)
-	client, host := &s.legs[decode.Client], &s.legs[decode.Host]
+	client, host := s.client, &s.host
 	toClient, toHost := s.think(input, out)
 	if out.Refusal != nil {
 		host.drop()
@@ -89,11 +87,10 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 	}
 	now := time.Now()
 	input(now, out)
-	s.tap.stepped(now, s.filter, out)
+	s.tap.stepped(now, s.client.filter, out)
 
-	if rule, _ := s.filter.Rule(); rule != nil {
-		s.info.Rule = rule.Name
-	}
+	rule, _ := s.client.filter.Rule()
+	s.host.adopt(rule)
 	for _, e := range out.Events {
 		s.emit(now, e)
 	}
@@ -102,29 +99,19 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 		if end := s.end.Load(); end == nil || end.Outcome == decode.Closed {
 			s.end.CompareAndSwap(end, &decode.SessionEnd{ClosedBy: decode.Proxy, Outcome: r.Outcome, Reason: r.Reason})
 		}
-		s.noteClaims()
-		s.names.Release()
-	} else if len(out.ToHost) > 0 && s.decoder != nil {
-		s.decoder.Feed(now, decode.Client, out.ToHost)
+		s.client.noteClaims()
+		s.host.names.Release()
+	} else {
+		s.host.decodeToHost(now, out)
 	}
 	s.publish()
-	if s.ticker == nil && s.filter.Waiting() {
-		s.ticker = time.AfterFunc(rewrite.TickInterval, s.tick)
-	}
+	s.client.keepTime()
 
 	if toHost = out.Refusal == nil && (len(out.ToHost) > 0 || out.ShutHost); toHost {
-		s.legs[decode.Host].turn.Lock()
+		s.host.turn.Lock()
 	}
 	if toClient = len(out.ToClient) > 0 || out.ShutClient; toClient {
-		s.legs[decode.Client].turn.Lock()
+		s.client.turn.Lock()
 	}
 	return toClient, toHost
-}
-
-func (s *session) tick() {
-	defer s.survive()
-	s.step(func(_ time.Time, out *rewrite.Output) {
-		s.ticker = nil
-		s.filter.Tick(out)
-	})
 }

@@ -32,8 +32,8 @@ func (s *Server) Sessions() []Status {
 				Session:     *info,
 				Started:     sess.started,
 				LastActive:  sess.started.Add(time.Duration(sess.watch.lastHeard.Load())),
-				ClientBytes: sess.legs[decode.Client].received.Load(),
-				HostBytes:   sess.legs[decode.Host].received.Load(),
+				ClientBytes: sess.client.received.Load(),
+				HostBytes:   sess.host.received.Load(),
 			}
 			if end := sess.end.Load(); end != nil {
 				status.Outcome, status.Reason = end.Outcome, end.Reason

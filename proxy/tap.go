@@ -42,7 +42,7 @@ func (s *session) openTap(now time.Time, client netip.AddrPort, facts policy.Fac
 	if s.server.tap == nil || !s.policy.MayCapture(facts) {
 		return
 	}
-	socket := s.legs[decode.Client].socket
+	socket := s.client.socket
 	local := addrPort(socket.LocalAddr())
 	if client.Addr().Is4() != local.Addr().Is4() { // from a PROXY header; no packet could hold both
 		client = addrPort(socket.RemoteAddr())

@@ -30,12 +30,12 @@ func wantTLS(first []byte) error {
 	return nil
 }
 
-// secureClient runs the server's side of the handshake. A client that turns out
+// handshake runs the server's side of TLS. A client that turns out
 // to speak plain Telnet is told so in plain Telnet.
-func (s *session) secureClient(a *arrival, socket *net.TCPConn) {
-	limit := s.policy.Limits.Handshake
+func (c *attachment) handshake(a *arrival) {
+	limit, socket := c.policy.Limits.Handshake, c.socket
 	gate := &gatedConn{TCPConn: socket}
-	conn := tls.Server(gate, s.listener.TLS)
+	conn := tls.Server(gate, c.listener.TLS)
 
 	// A closed socket fails the handshake too.
 	start := time.Now()
@@ -51,7 +51,7 @@ func (s *session) secureClient(a *arrival, socket *net.TCPConn) {
 
 	switch {
 	case err == nil:
-		s.legs[decode.Client].secure(conn, gate)
+		c.secure(conn, gate)
 		if chain := conn.ConnectionState().PeerCertificates; len(chain) > 0 {
 			a.cert = certificateName(chain[0])
 		}

@@ -46,13 +46,12 @@ func openingOf(p []byte) opening {
 // A watch notices sessions that fail to start, fall idle or lose a peer. The session's lock
 // guards it.
 type watch struct {
-	timer      *time.Timer
-	since      time.Duration // from the session's start to the host's accept
-	lastHeard  atomic.Int64  // a duration from the session's start; read without the lock
-	openings   [2]opening    // by decode.Side
-	probing    bool          // keep-alive is on
-	hinted     bool          // the host has been suspected of TLS
-	distrusted bool          // the listener takes PROXY headers, but not from this sender
+	timer     *time.Timer
+	since     time.Duration // from the session's start to the host's accept
+	lastHeard atomic.Int64  // a duration from the session's start; read without the lock
+	openings  [2]opening    // by decode.Side
+	probing   bool          // keep-alive is on
+	hinted    bool          // the host has been suspected of TLS
 }
 
 func (s *session) startWatch(now time.Time) {
@@ -71,8 +70,8 @@ func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.
 	}
 	w.openings[from] = openingOf(p)
 	switch client, host := w.openings[decode.Client], w.openings[decode.Host]; {
-	case from == decode.Client && client == headerOpening && w.distrusted:
-		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: untrustedHeader}, out)
+	case from == decode.Client && client == headerOpening && s.client.distrusted:
+		s.client.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: untrustedHeader}, out)
 	case client == telnetOpening && host == tlsOpening:
 		s.suspectHostTLS(now, "The host answered in TLS.")
 	case client == tlsOpening && host == telnetOpening && !s.listener.Raw:
@@ -90,7 +89,7 @@ func (s *session) hostLeft(now time.Time) {
 
 // suspectHostTLS logs, once, a sign that a plain host leg leads to a TLS port.
 func (s *session) suspectHostTLS(now time.Time, sign string) {
-	if !s.watch.hinted && !s.listener.Raw && s.legs[decode.Host].tls == nil {
+	if !s.watch.hinted && !s.listener.Raw && s.host.tls == nil {
 		s.watch.hinted = true
 		s.emit(now, &TLSMismatch{Side: decode.Host, Hint: sign + " If " + s.info.Host + " is its TLS port, add tls: true to the host."})
 	}
@@ -135,6 +134,6 @@ func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewri
 	if hostSilent {
 		reason = fmt.Sprintf("The host sent nothing for %v (limits.handshake). Its port may need TLS.", limit)
 	}
-	s.filter.Refuse(rewrite.Refusal{Outcome: decode.Failed, Reason: reason}, out)
+	s.client.filter.Refuse(rewrite.Refusal{Outcome: decode.Failed, Reason: reason}, out)
 	return never
 }

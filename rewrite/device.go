@@ -62,7 +62,7 @@ func (n *Negotiation) retry() {
 		h.vars = without(without(h.vars, decode.VarPassword), decode.VarSeed)
 	}
 	h.vars, _ = assign(h.vars, decode.VarDevice, []byte(n.editor.device))
-	n.out.ToHost = decode.AppendSubnegotiation(n.out.ToHost, decode.OptionNewEnviron, decode.IS, h.vars.Append(nil))
+	n.out.sendVars(decode.AppendSubnegotiation(nil, decode.OptionNewEnviron, decode.IS, h.vars.Append(nil)), h.vars)
 }
 
 // mayCollide reports whether the host has all that it needs to try the proxy's

@@ -168,7 +168,7 @@ func (n *Negotiation) sendVars(vars decode.Vars, verb byte, raw []byte) {
 	if raw == nil || event.Changed != nil || event.Removed != nil {
 		raw = decode.AppendSubnegotiation(nil, decode.OptionNewEnviron, verb, edited.Append(nil))
 	}
-	n.out.ToHost = append(n.out.ToHost, raw...)
+	n.out.sendVars(raw, edited)
 
 	h.startup.clientAsked = h.startup.clientAsked || asksForStartup(vars)
 	h.startup.asked = h.startup.asked || asksForStartup(edited)

@@ -54,6 +54,9 @@ type Names interface {
 type Output struct {
 	ToClient, ToHost []byte
 	Events           []decode.Event
+	// Vars holds the variables of each IS or INFO in ToHost, secrets included, for
+	// [decode.Decoder.FeedParsed]. It is valid until the negotiation's next call.
+	Vars []decode.Vars
 	// ShutClient and ShutHost ask for that leg to be closed for writing, once
 	// its bytes are written.
 	ShutClient, ShutHost bool
@@ -62,10 +65,16 @@ type Output struct {
 	Refusal *Refusal
 }
 
+// sendVars appends an IS or INFO for the host, and the variables in it.
+func (o *Output) sendVars(raw []byte, vars decode.Vars) {
+	o.ToHost, o.Vars = append(o.ToHost, raw...), append(o.Vars, vars)
+}
+
 // Reset empties o, keeping its buffers.
 func (o *Output) Reset() {
 	clear(o.Events)
-	*o = Output{ToClient: o.ToClient[:0], ToHost: o.ToHost[:0], Events: o.Events[:0]}
+	clear(o.Vars)
+	*o = Output{ToClient: o.ToClient[:0], ToHost: o.ToHost[:0], Events: o.Events[:0], Vars: o.Vars[:0]}
 }
 
 type phase uint8

@@ -60,14 +60,14 @@ func (n *Negotiation) passEnviron(r *reply, raw []byte) {
 	switch {
 	case n.phase == passing:
 		n.report(r)
-		n.out.ToHost = append(n.out.ToHost, raw...)
+		n.out.sendVars(raw, r.vars)
 	case r.Option != decode.OptionNewEnviron:
 		// Implementations of the old option disagree on which code starts a
 		// value (RFC 1571), so there is no telling what the host would read.
 		n.out.Events = append(n.out.Events, &decode.Environ{
 			Notes: []string{"variables sent by the old ENVIRON option were dropped"},
 		})
-		n.out.ToHost = decode.AppendSubnegotiation(n.out.ToHost, r.Option, decode.IS, nil)
+		n.out.sendVars(decode.AppendSubnegotiation(nil, r.Option, decode.IS, nil), nil)
 	case n.mayCollide():
 		// The host could read this as the answer to a SEND that is on its way, and
 		// it hangs up on the same name twice.

@@ -51,6 +51,8 @@ type trial struct {
 	fromClient, toHost, fromHost, toClient leg
 
 	out     rewrite.Output
+	wire    decode.Scanner // of the bytes to the host
+	fault   error
 	refusal *rewrite.Refusal
 	late    []byte // what the client has yet to send
 	taken   int    // names leased
@@ -160,6 +162,7 @@ func (*trial) Release() {}
 
 // dispatch does what the negotiation asked for.
 func (tr *trial) dispatch() {
+	tr.checkVars()
 	tr.toClient.write(tr.out.ToClient)
 	tr.toHost.write(tr.out.ToHost)
 	if tr.out.Refusal != nil {
@@ -172,6 +175,19 @@ func (tr *trial) dispatch() {
 	tr.out.Reset()
 }
 
+// checkVars compares what the output says of its variables with its bytes.
+func (tr *trial) checkVars() {
+	var sent []decode.Vars
+	for t := range tr.wire.Scan(tr.out.ToHost) {
+		if vars, ok := t.Environ(); ok {
+			sent = append(sent, decode.ParseVars(vars.Append(nil)))
+		}
+	}
+	if !slices.EqualFunc(sent, tr.out.Vars, func(a, b decode.Vars) bool { return slices.Equal(a.Describe(), b.Describe()) }) {
+		tr.fault = fmt.Errorf("the host gets %v, but the output says %v", sent, tr.out.Vars)
+	}
+}
+
 // settle delivers bytes in a random order, until none is in flight and the
 // negotiation waits for nothing.
 func (tr *trial) settle() error {
@@ -179,6 +195,8 @@ func (tr *trial) settle() error {
 		legs := slices.DeleteFunc([]*leg{&tr.fromClient, &tr.toHost, &tr.fromHost, &tr.toClient},
 			func(l *leg) bool { return !l.ready() })
 		switch {
+		case tr.fault != nil:
+			return tr.fault
 		case len(legs) > 0 && tr.stalls && tr.proxy.Waiting() && tr.rng.IntN(2+200/tr.maxRead) == 0:
 			for range tr.rng.IntN(8) {
 				tr.proxy.Tick(&tr.out)

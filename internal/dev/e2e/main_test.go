@@ -38,7 +38,7 @@ func TestMain(m *testing.M) {
 }
 
 func build() error {
-	args := []string{"build", "-o", binary}
+	args := []string{"build", "-buildvcs=auto", "-o", binary}
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		args = append(args, "-race")
 	}

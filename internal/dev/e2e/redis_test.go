@@ -53,18 +53,11 @@ func race(t *testing.T, n int, addrs ...string) []*simclient.Conn {
 // wantDevices checks that n different devices are open, and that none ever collided.
 func wantDevices(t *testing.T, h *simhost.Host, n int) {
 	t.Helper()
-	wantOpen(t, h, n)
+	devices := map[string]bool{}
 	for _, s := range h.Sessions() {
 		if len(s.Collisions) > 0 {
 			t.Fatalf("session %d collided on %q", s.ID, s.Collisions)
 		}
-	}
-}
-
-func wantOpen(t *testing.T, h *simhost.Host, n int) {
-	t.Helper()
-	devices := map[string]bool{}
-	for _, s := range h.Sessions() {
 		if !s.Closed && strings.HasPrefix(s.Device, "WH") {
 			devices[s.Device] = true
 		}
@@ -84,13 +77,11 @@ func awaitLeases(t *testing.T, server *testkit.Redis, n int64) {
 	})
 }
 
-// The test is not parallel: a starved Redis counts as down, and then names may collide.
+// The test is not parallel, since a starved Redis counts as down.
 func TestTwoProxiesShareNames(t *testing.T) {
 	server := testkit.StartRedis(t)
 	h, host := simulate(t, simhost.Config{})
 	policy := sharing(host, "", fmt.Sprintf("{url: 'redis://%s', lease_time: 2s}", server.Addr))
-	// Each proxy may have six takes unanswered, whose names are out until it rejoins.
-	policy = strings.Replace(policy, "..500}", "..512}", 1)
 	survivor := start(t, policy)
 
 	path, victimAddr := filepath.Join(t.TempDir(), "policy.yaml"), testkit.FreeAddr(t)
@@ -105,14 +96,13 @@ func TestTwoProxiesShareNames(t *testing.T) {
 		return string(log)
 	}
 	testkit.Eventually(t, "the second proxy", func() bool { return strings.Contains(victimLog(), "listener.start") })
-	wantAll := func(planned int) {
+	// An outage that the test did not cause is a failure, whether or not names collided in it.
+	wantAll := func(outages int) {
 		t.Helper()
-		if len(survivor.events("leases.down")) > planned || strings.Contains(victimLog(), "leases.down") {
-			t.Log("the machine starved Redis, so collisions are allowed")
-			wantOpen(t, h, 500)
-		} else {
-			wantDevices(t, h, 500)
+		if down := survivor.events("leases.down"); len(down) != outages || strings.Contains(victimLog(), "leases.down") {
+			t.Fatalf("want %d outages, got %s, and in the second proxy %d", outages, down, strings.Count(victimLog(), "leases.down"))
 		}
+		wantDevices(t, h, 500)
 	}
 
 	conns := race(t, 500, survivor.addr, victimAddr)
@@ -122,19 +112,18 @@ func TestTwoProxiesShareNames(t *testing.T) {
 		t.Fatal(err)
 	}
 	awaitLeases(t, server, 250)
-	race(t, 250, survivor.addr) // which needs the dead proxy's names
+	race(t, 250, survivor.addr) // which takes every name that is left
 	wantAll(0)
 
-	outage := len(survivor.events("leases.up")) + 1
 	server.Kill()
-	survivor.wait("leases.down", outage)
+	survivor.wait("leases.down", 1)
 	conns[0].Close()
 	conns[2].Close()
 	survivor.wait("session.end", 2)
 	race(t, 1, survivor.addr)
 	server.Start()
+	survivor.wait("leases.up", 1).want(t, "names", "499")
 	awaitLeases(t, server, 499)
-	survivor.wait("leases.up", outage)
 	race(t, 1, survivor.addr)
 	wantAll(1)
 	if ended := len(survivor.events("session.end")); ended != 2 {

@@ -137,7 +137,6 @@ func TestReleasedPackagesRemain(t *testing.T) {
 		}
 		return string(out)
 	}
-	const module = "github.com/tn5250proxy/tn5250proxy"
 	for _, release := range releases {
 		if exec.Command(git, "-C", root, "cat-file", "-e", release).Run() != nil {
 			testkit.Missing(t, "the git history, back to "+release)

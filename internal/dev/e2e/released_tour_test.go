@@ -155,27 +155,3 @@ func mustJSON[T any](t *testing.T, value T) []byte {
 	}
 	return data
 }
-
-// documentedEvents returns the fields of each event in the manual's tables.
-func documentedEvents(t *testing.T) map[string][]string {
-	t.Helper()
-	var (
-		events = map[string][]string{}
-		quoted = regexp.MustCompile("`([^`]+)`")
-		name   string
-		within bool
-	)
-	for line := range strings.Lines(contentOf(t, filepath.Join(testkit.ModuleRoot(t), "docs", "events.md"))) {
-		cells := strings.Split(line, "|")
-		if within = len(cells) > 3 && (within || strings.HasPrefix(line, "| Event |")); !within {
-			continue
-		}
-		if m := quoted.FindStringSubmatch(cells[1]); m != nil {
-			name = m[1]
-		}
-		for _, field := range quoted.FindAllStringSubmatch(cells[2], -1) {
-			events[name] = append(events[name], field[1])
-		}
-	}
-	return events
-}

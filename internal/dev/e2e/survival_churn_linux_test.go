@@ -237,19 +237,15 @@ func TestChurnLeavesNothingBehind(t *testing.T) {
 		c.returnsTo(baseline)
 		return c.liveHeap()
 	}
-	// The admin server remembers a bounded number of sessions. The long form fills
-	// that first; the short one stays within the slack.
-	const slack = 1 << 20
-	var before float64
-	if *long {
-		before = round(5)
-	} else {
-		before = c.liveHeap()
-	}
-	after := round(sized(1, 25))
-	t.Logf("the heap went from %.0f to %.0f KiB over %.0f sessions", before/1024, after/1024, c.metrics()["tn5250proxy_sessions_total"])
-	if after > before+slack {
-		t.Error("the heap has grown")
+	ended := func() float64 { return c.metrics()["tn5250proxy_sessions_total"] }
+	before, earlier := round(sized(1, 5)), ended() // which fills the pools and tables
+	after, sessions := round(sized(2, 25)), ended()-earlier
+	// The admin server remembers a little of each session, up to a bound that only
+	// the long form reaches.
+	const remembered, bound = 5 << 10, 1 << 20
+	t.Logf("the heap went from %.0f to %.0f KiB over %.0f sessions", before/1024, after/1024, sessions)
+	if after-before > min(sessions*remembered, bound) {
+		t.Errorf("the heap has grown by %.0f bytes a session", (after-before)/sessions)
 	}
 }
 

@@ -178,7 +178,7 @@ func (s *Site) Fill(n int) (visits []*Visit) {
 }
 
 // Prod is the host that a Site uses.
-var Prod = &policy.Host{Name: "Prod"}
+var Prod = &policy.Host{Name: "prod"}
 
 // NewPool returns the names of a pattern.
 func NewPool(tb testing.TB, pattern string) policy.Pool {

@@ -1,0 +1,69 @@
+package proxy
+
+import (
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// A hostSide is the job on the host: its socket, its device name, its rule and what
+// has been decoded of it. It knows nothing of how the client is connected.
+type hostSide struct {
+	leg
+	names rewrite.Names
+
+	// The session's lock guards these.
+	rule    *policy.Rule    // nil until one applies
+	guard   rewrite.Guard   // nil if raw
+	decoder *decode.Decoder // of this leg, which is what really took effect; nil if raw
+}
+
+// speakTelnet prepares for a session that is decoded.
+func (h *hostSide) speakTelnet(host *policy.Host) {
+	s := h.session
+	h.decoder = decode.NewDecoder(&s.info, s.server.observer)
+	h.guard = s.server.passwords.Guard(host)
+}
+
+// adopt notes the rule that the job runs under.
+func (h *hostSide) adopt(rule *policy.Rule) {
+	if rule != nil && rule != h.rule {
+		h.rule, h.session.info.Rule = rule, rule.Name
+	}
+}
+
+// decodeFromHost follows what the host has sent.
+func (h *hostSide) decodeFromHost(now time.Time, p []byte) {
+	if h.decoder != nil {
+		h.decoder.Feed(now, decode.Host, p)
+	}
+}
+
+// decodeToHost follows what the host is about to get. The negotiation has reported
+// the variables in it, as the client sent them and as they were changed.
+func (h *hostSide) decodeToHost(now time.Time, out *rewrite.Output) {
+	if h.decoder != nil && len(out.ToHost) > 0 {
+		h.decoder.FeedParsed(now, out.ToHost, out.Vars)
+	}
+}
+
+// hangUp closes the connection, once its reader has ended, and only then frees the name.
+func (h *hostSide) hangUp() {
+	h.close()
+	if h.names != nil {
+		h.names.Release()
+	}
+}
+
+// finish reports what the end leaves undone. The caller holds the session's lock.
+func (h *hostSide) finish(now time.Time) {
+	if h.decoder == nil {
+		return
+	}
+	if e := h.guard.End(nil); e != nil {
+		h.session.emit(now, e)
+	}
+	h.decoder.Close(now)
+}
