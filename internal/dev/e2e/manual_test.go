@@ -45,7 +45,8 @@ func TestArchitectureListsEveryPackage(t *testing.T) {
 			return fs.SkipDir
 		}
 		sources, err := fs.Glob(root, dir+"/*.go")
-		row := regexp.MustCompile(`(?m)^\|[^|]*` + regexp.QuoteMeta("`"+dir+"`"))
+		quoted := func(name string) string { return regexp.QuoteMeta("`" + name + "`") }
+		row := regexp.MustCompile(`(?m)^\| (` + quoted(dir) + `|` + quoted(path.Dir(dir)) + `.*` + quoted(path.Base(dir)) + `)`)
 		if len(sources) > 0 && !row.MatchString(page) {
 			t.Errorf("docs/architecture.md has no row for %s", dir)
 		}
