@@ -65,7 +65,7 @@ func (l *loader) hosts(n *yaml.Node) {
 func (l *loader) host(name string, n *yaml.Node) *Host {
 	h := newHost(name)
 	l.mapping(n, fmt.Sprintf("host %q", name), []field{
-		{key: "tls", read: func(n *yaml.Node) { h.TLS = l.hostTLS(n) }},
+		{key: "tls", read: func(n *yaml.Node) { h.TLS, _ = l.hostTLS(n) }},
 		{key: "address", missing: "add one, as in address: ibmi.example.com:23", read: func(n *yaml.Node) { l.hostAddresses(n, h) }},
 		{key: "password_level", read: func(n *yaml.Node) { h.PasswordLevel = l.passwordLevel(n) }},
 		{key: "signon_port", read: func(n *yaml.Node) { l.signOnPort(n, h) }},

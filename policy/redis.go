@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 )
 
 // Redis says how to reach the Redis or Valkey server through which proxies
@@ -32,6 +34,8 @@ type Redis struct {
 	Prefix string
 	// LeaseTime is how long a name stays taken after its proxy has died.
 	LeaseTime time.Duration
+
+	pins []sitetls.Pin
 }
 
 // Same reports whether r and other, either of which may be nil, are the same
@@ -43,14 +47,14 @@ func (r *Redis) Same(other *Redis) bool {
 	return r.Address == other.Address && r.Database == other.Database && r.User == other.User &&
 		r.Prefix == other.Prefix && r.LeaseTime == other.LeaseTime && slices.Equal(r.Sentinels, other.Sentinels) &&
 		r.Password.Reveal() == other.Password.Reveal() && r.SentinelPassword.Reveal() == other.SentinelPassword.Reveal() &&
-		sameClientTLS(r.TLS, other.TLS)
+		sameClientTLS(r.TLS, other.TLS) && slices.Equal(r.pins, other.pins)
 }
 
 func sameClientTLS(a, b *tls.Config) bool {
 	if a == nil || b == nil {
 		return a == b
 	}
-	return a.ServerName == b.ServerName && a.InsecureSkipVerify == b.InsecureSkipVerify && a.RootCAs.Equal(b.RootCAs) &&
+	return a.ServerName == b.ServerName && a.MinVersion == b.MinVersion && a.InsecureSkipVerify == b.InsecureSkipVerify && a.RootCAs.Equal(b.RootCAs) &&
 		slices.EqualFunc(a.Certificates, b.Certificates, func(a, b tls.Certificate) bool { return a.Leaf.Equal(b.Leaf) })
 }
 
@@ -85,11 +89,11 @@ func (l *loader) redis(n *yaml.Node) *Redis {
 		{key: "sentinel_password_file", read: password(&r.SentinelPassword, l.passwordFile)},
 		{key: "sentinel_password_env", read: password(&r.SentinelPassword, l.passwordEnv)},
 		{key: "tls", read: func(n *yaml.Node) {
-			config := l.hostTLS(n)
+			config, pins := l.hostTLS(n)
 			if urlOK && (config == nil) != (r.TLS == nil) {
 				l.errorf(n, "tls and the url disagree; the url begins with rediss:// for TLS, and redis:// for none")
 			}
-			r.TLS = config
+			r.TLS, r.pins = config, pins
 		}},
 		{key: "prefix", read: func(n *yaml.Node) { r.Prefix, _ = l.word(n) }},
 		{key: "lease_time", read: func(n *yaml.Node) { r.LeaseTime = l.duration(n, "lease_time", time.Second) }},

@@ -1,55 +1,76 @@
 package policy
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
-	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v4"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 )
 
-// hostTLS reads a host's tls key: true, false, or the options.
-func (l *loader) hostTLS(n *yaml.Node) *tls.Config {
-	config := &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
+// hostTLS reads the tls key of something that the proxy calls: true, false, or the
+// options. It also returns the pins, which the config hides.
+func (l *loader) hostTLS(n *yaml.Node) (config *tls.Config, pins []sitetls.Pin) {
+	config = &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
 	if n.Kind == yaml.ScalarNode {
 		if !l.boolean(n, "tls") {
-			return nil
+			return nil, nil
 		}
-		return config
+		return config, nil
 	}
-	var cert, key *yaml.Node
-	l.mapping(n, "the host's tls", []field{
-		{key: "ca", read: func(n *yaml.Node) { config.RootCAs = l.authorities(n) }},
-		{key: "server_name", read: func(n *yaml.Node) { config.ServerName, _ = l.word(n) }},
-		{key: "cert", read: func(n *yaml.Node) { cert = n }},
-		{key: "key", read: func(n *yaml.Node) { key = n }},
-		{key: "verify", read: func(n *yaml.Node) {
-			if config.InsecureSkipVerify = !l.boolean(n, "verify"); config.InsecureSkipVerify {
-				l.warnf(n, "without verify, anyone on the path can pose as the host and read passwords; give its ca instead")
+	files := tlsFiles{loader: l}
+	keys := l.mapping(n, "the host's tls", append(files.fields(""),
+		field{key: "ca", read: func(n *yaml.Node) { config.RootCAs = files.authorities(n) }},
+		field{key: "pin", read: func(n *yaml.Node) {
+			for _, item := range l.values(n) {
+				pin, _ := parsed(l, item, sitetls.ParsePin)
+				pins = append(pins, pin)
 			}
 		}},
-	})
-	if (cert == nil) != (key == nil) {
+		field{key: "server_name", read: func(n *yaml.Node) { config.ServerName, _ = l.word(n) }},
+		field{key: "verify", read: func(n *yaml.Node) {
+			if config.InsecureSkipVerify = !l.boolean(n, "verify"); config.InsecureSkipVerify {
+				l.warnf(n, "without verify, anyone on the path can pose as the host and read passwords; give its ca or a pin instead")
+			}
+		}},
+		l.legacyField(config),
+	))
+	if pins != nil {
+		if keys["ca"] != nil || config.InsecureSkipVerify {
+			l.errorf(keys["pin"], "a pin takes the place of ca and verify; remove those, or the pin")
+		}
+		sitetls.TrustOnly(config, pins)
+	}
+	if files.cert == nil && files.key != nil {
 		l.errorf(n, "a client certificate needs both cert and key; they may name the same file")
 	}
-	config.Certificates = l.keyPair(cert, key)
-	return config
+	config.Certificates = files.keyPair()
+	return config, pins
+}
+
+func (l *loader) legacyField(config *tls.Config) field {
+	return field{key: "legacy", read: func(n *yaml.Node) {
+		if l.boolean(n, "legacy") {
+			sitetls.AllowLegacy(config)
+			l.warnf(n, "legacy allows TLS 1.0 and weak ciphers, which protect less; remove it once the old gear is updated")
+		}
+	}}
 }
 
 func (l *loader) listenerTLS(n *yaml.Node) *tls.Config {
-	return l.serverTLS(n, "the listener", "proxy", func(config *tls.Config) []field {
-		return []field{{key: "client_ca", read: func(n *yaml.Node) {
-			config.ClientCAs, config.ClientAuth = l.authorities(n), tls.RequireAndVerifyClientCert
+	return l.serverTLS(n, "the listener", "proxy", func(config *tls.Config, files *tlsFiles) []field {
+		return []field{l.legacyField(config), {key: "client_ca", read: func(n *yaml.Node) {
+			config.ClientCAs, config.ClientAuth = files.authorities(n), tls.RequireAndVerifyClientCert
 		}}}
 	})
 }
 
 // serverTLS reads the tls key of something that accepts connections. Its messages
 // call that owner, and suggest files named stem. more, unless nil, adds keys.
-func (l *loader) serverTLS(n *yaml.Node, owner, stem string, more func(*tls.Config) []field) *tls.Config {
+func (l *loader) serverTLS(n *yaml.Node, owner, stem string, more func(*tls.Config, *tlsFiles) []field) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if on, isBool := parseBool(n.Value); isBool {
 		if !on {
@@ -58,60 +79,70 @@ func (l *loader) serverTLS(n *yaml.Node, owner, stem string, more func(*tls.Conf
 		l.errorf(n, "%s needs a certificate for TLS; write tls: {cert: %s.pem, key: %[2]s.key}", owner, stem)
 		return config
 	}
-	var cert, key *yaml.Node
-	fields := []field{
-		{key: "cert", missing: "add the certificate's PEM file, as in cert: " + stem + ".pem", read: func(n *yaml.Node) { cert = n }},
-		{key: "key", missing: "add the private key's PEM file, as in key: " + stem + ".key", read: func(n *yaml.Node) { key = n }},
-	}
+	files := tlsFiles{loader: l}
+	fields := files.fields("add the certificate's file, as in cert: " + stem + ".pem")
 	if more != nil {
-		fields = append(fields, more(config)...)
+		fields = append(fields, more(config, &files)...)
 	}
 	l.mapping(n, owner+"'s tls", fields)
-	config.Certificates = l.keyPair(cert, key)
+	config.Certificates = files.keyPair()
 	return config
 }
 
-// asPEM returns a PEM file free of what editors add, or nothing if it is not text.
-func asPEM(data []byte) []byte {
-	text, _ := textfile.Decode(data)
-	return []byte(text)
+// tlsFiles reads the files under one tls key, which share a password.
+type tlsFiles struct {
+	*loader
+	cert, key *yaml.Node
+	password  string
 }
 
-func (l *loader) authorities(n *yaml.Node) *x509.CertPool {
-	pool := x509.NewCertPool()
-	for _, item := range l.values(n) {
-		path, data, ok := l.file(item)
-		if !ok || pool.AppendCertsFromPEM(asPEM(data)) {
-			continue
-		}
-		// Windows and IBM's certificate manager also export the binary form.
-		if cert, err := x509.ParseCertificate(data); err == nil {
-			pool.AddCert(cert)
-		} else {
-			l.errorf(item, "%s holds no certificate; export it as PEM (Base64) or DER", path)
-		}
+// fields must come before any that read authorities. An empty noCert makes cert optional.
+func (f *tlsFiles) fields(noCert string) []field {
+	return []field{
+		{key: "password_file", read: func(n *yaml.Node) { f.password = f.passwordFile(n) }},
+		{key: "password_env", read: func(n *yaml.Node) { f.password = f.passwordEnv(n) }},
+		{key: "cert", missing: noCert, read: func(n *yaml.Node) { f.cert = n }},
+		{key: "key", read: func(n *yaml.Node) { f.key = n }},
 	}
-	return pool
 }
 
-func (l *loader) keyPair(cert, key *yaml.Node) []tls.Certificate {
-	if cert == nil || key == nil {
+// opened reads the file that n names through parse, whose error follows the file's name.
+func opened[T any](f *tlsFiles, n *yaml.Node, parse func(data []byte, password string) (T, error)) (v T, path string, ok bool) {
+	path, data, ok := f.file(n)
+	if !ok {
+		return v, path, false
+	}
+	v, err := parse(data, f.password)
+	if err != nil {
+		f.errorf(n, "%s %v", path, err)
+	}
+	return v, path, err == nil
+}
+
+func (f *tlsFiles) authorities(n *yaml.Node) *x509.CertPool {
+	var all []*x509.Certificate
+	for _, item := range f.values(n) {
+		certs, _, _ := opened(f, item, sitetls.Certificates)
+		all = append(all, certs...)
+	}
+	return sitetls.Pool(all)
+}
+
+func (f *tlsFiles) keyPair() []tls.Certificate {
+	if f.cert == nil {
 		return nil
 	}
-	certPath, certData, certOK := l.file(cert)
-	keyPath, keyData, keyOK := l.file(key)
+	certs, certPath, certOK := opened(f, f.cert, sitetls.Certificates)
+	key, keyPath, keyOK := opened(f, cmp.Or(f.key, f.cert), sitetls.Key)
 	if !certOK || !keyOK {
 		return nil
 	}
-	keyPEM := asPEM(keyData)
-	pair, err := tls.X509KeyPair(asPEM(certData), keyPEM)
+	pair, ok := sitetls.Pair(certs, key)
 	switch {
-	case err != nil && strings.Contains(string(keyPEM), "ENCRYPTED"):
-		l.errorf(key, "%s is encrypted; write a copy without the passphrase, as openssl pkey -in FILE -out COPY does", keyPath)
-	case err != nil:
-		l.errorf(cert, "%s and %s are not a PEM certificate and its key: %s", certPath, keyPath, strings.TrimPrefix(err.Error(), "tls: "))
-	case pair.Leaf != nil && time.Now().After(pair.Leaf.NotAfter):
-		l.warnf(cert, "%s expired on %s; renew it", certPath, pair.Leaf.NotAfter.Format(time.DateOnly))
+	case !ok:
+		f.errorf(f.cert, "the key in %s does not match any certificate in %s; name the two that were made together", keyPath, certPath)
+	case time.Now().After(pair.Leaf.NotAfter):
+		f.warnf(f.cert, "%s expired on %s; renew it", certPath, pair.Leaf.NotAfter.Format(time.DateOnly))
 	}
 	return []tls.Certificate{pair}
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -27,6 +28,7 @@ const (
 // the session.
 func (h *hostSide) connect(a *arrival) {
 	s := h.session
+	h.settings = a.host
 	var err error
 	for i, address := range a.addresses {
 		last := i == len(a.addresses)-1
@@ -83,9 +85,9 @@ func (h *hostSide) dial(a *arrival, address string, last bool) (conn hostConn, e
 	}
 	ctx, cancel := context.WithTimeout(s.server.stopping, s.policy.Limits.Handshake)
 	defer cancel()
-	if conn.secure, err = secureHost(ctx, conn.gate, a.host.TLS, address); err != nil {
-		socket.Close()
-	}
+	conn.secure, err = sitetls.Handshake(ctx, conn.gate, a.host.TLS, address, func(ctx context.Context) (net.Conn, error) {
+		return dialer.DialContext(ctx, "tcp", address)
+	})
 	return conn, err
 }
 

@@ -12,7 +12,8 @@ import (
 // has been decoded of it. It knows nothing of how the client is connected.
 type hostSide struct {
 	leg
-	names rewrite.Names
+	settings *policy.Host // set before the reader starts
+	names    rewrite.Names
 
 	// The session's lock guards these.
 	rule    *policy.Rule    // nil until one applies

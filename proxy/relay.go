@@ -2,11 +2,13 @@ package proxy
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"sync"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -42,6 +44,8 @@ func (s *session) legEnded(from decode.Side, err error) {
 		case out.Refusal != nil:
 		case errors.Is(err, io.EOF):
 			s.blame(from, decode.Closed, "The "+from.String()+" closed the connection.")
+		case from == decode.Host && sitetls.RejectsCertificate(err):
+			s.blame(from, decode.Failed, fmt.Sprintf("The host ended TLS (%v); %s.", err, sitetls.ClientCertificateRemedy(s.host.settings.TLS)))
 		default:
 			s.blame(from, decode.Failed, "The connection to the "+from.String()+" was lost: "+cause(err).Error()+".")
 		}

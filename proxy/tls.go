@@ -1,11 +1,9 @@
 package proxy
 
 import (
-	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"strings"
@@ -13,22 +11,17 @@ import (
 	"unicode"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 )
 
 // helloTime is how long a client of a TLS listener may stay silent. TLS clients
 // speak first and at once; Telnet clients wait for the host.
 const helloTime = 8 * time.Second
 
-var errNotTLS = errors.New("not TLS")
+// maxHello bounds what is kept of a handshake, to explain its failure.
+const maxHello = 16 << 10
 
-// wantTLS judges a peer by its first bytes. Package tls would wait for five, and
-// a Telnet peer may send three and wait for the answer.
-func wantTLS(first []byte) error {
-	if openingOf(first) != tlsOpening {
-		return errNotTLS
-	}
-	return nil
-}
+var errNotTLS = errors.New("not TLS")
 
 // handshake runs the server's side of TLS. A client that turns out
 // to speak plain Telnet is told so in plain Telnet.
@@ -40,13 +33,19 @@ func (c *attachment) handshake(a *arrival) {
 	// A closed socket fails the handshake too.
 	start := time.Now()
 	_ = socket.SetDeadline(start.Add(min(helloTime, limit)))
-	first := silence
+	first, heard := silence, []byte(nil)
 	gate.vet = func(p []byte) error {
-		_ = socket.SetDeadline(start.Add(limit))
-		first = openingOf(p)
-		return wantTLS(p)
+		if heard = append(heard, p[:min(len(p), maxHello-len(heard))]...); first == silence {
+			_ = socket.SetDeadline(start.Add(limit))
+			first = openingOf(p)
+		}
+		if first != tlsOpening { // package tls would wait for five bytes, and Telnet may send three
+			return errNotTLS
+		}
+		return nil
 	}
 	err := conn.Handshake()
+	gate.vet = nil
 	_ = socket.SetDeadline(time.Time{})
 
 	switch {
@@ -57,10 +56,10 @@ func (c *attachment) handshake(a *arrival) {
 		}
 	case first == headerOpening:
 		a.refuse(decode.Refused, untrustedHeader)
-	case errors.Is(err, errNotTLS), first == silence && errors.Is(err, os.ErrDeadlineExceeded):
+	case errors.Is(err, errNotTLS) && !sitetls.BeginsSSL2(heard), first == silence && errors.Is(err, os.ErrDeadlineExceeded):
 		a.refuse(decode.Failed, "This port needs TLS, and the client seems to use plain Telnet. Turn on TLS (SSL) in the emulator.")
 	default:
-		a.refuse(decode.Failed, "The TLS handshake with the client failed: %v.", cause(err))
+		a.refuse(decode.Failed, "The TLS handshake with the client failed: %s.", sitetls.ExplainClient(err, c.listener.TLS, heard))
 		a.mute = true
 	}
 }
@@ -79,33 +78,12 @@ func certificateName(cert *x509.Certificate) string {
 	}, name)
 }
 
-// secureHost runs the client's side of the handshake.
-func secureHost(ctx context.Context, gate *gatedConn, config *tls.Config, address string) (*tls.Conn, error) {
-	if config.ServerName == "" {
-		config = config.Clone()
-		config.ServerName, _, _ = net.SplitHostPort(address) // checked by the policy
-	}
-	gate.vet = wantTLS
-	conn := tls.Client(gate, config)
-	err := conn.HandshakeContext(ctx)
-	if err == nil {
-		return conn, nil
-	}
-	if errors.Is(err, errNotTLS) {
-		return nil, errors.New("it speaks plain Telnet, not TLS; use its TLS port (992), or remove tls from the host")
-	}
-	if untrusted, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return nil, fmt.Errorf("its certificate is not trusted (%w); check ca and server_name under the host's tls", untrusted.Err)
-	}
-	return nil, fmt.Errorf("the TLS handshake failed (%w)", cause(err))
-}
-
 // A gatedConn is the socket under a TLS connection. While it is shut, reads
 // return only what TLS has already taken from the socket.
 type gatedConn struct {
 	*net.TCPConn
 	shut bool
-	vet  func(first []byte) error // may fail the first read; nil after it
+	vet  func([]byte) error // sees each read of a handshake, and may fail it
 }
 
 func (g *gatedConn) Read(p []byte) (int, error) {
@@ -113,9 +91,8 @@ func (g *gatedConn) Read(p []byte) (int, error) {
 		return 0, os.ErrDeadlineExceeded // which TLS, unlike other errors, does not remember
 	}
 	n, err := g.TCPConn.Read(p)
-	if vet := g.vet; n > 0 && vet != nil {
-		g.vet = nil
-		if err := vet(p[:n]); err != nil {
+	if n > 0 && g.vet != nil {
+		if err := g.vet(p[:n]); err != nil {
 			return 0, err
 		}
 	}

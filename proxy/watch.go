@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -31,11 +32,10 @@ const (
 )
 
 func openingOf(p []byte) opening {
-	const alert, handshake, majorVersion = 21, 22, 3 // of a TLS record (RFC 8446 §5.1)
 	switch {
 	case p[0] == decode.IAC:
 		return telnetOpening
-	case (p[0] == handshake || p[0] == alert) && (len(p) == 1 || p[1] == majorVersion):
+	case sitetls.Begins(p):
 		return tlsOpening
 	case startsProxyHeader(p):
 		return headerOpening

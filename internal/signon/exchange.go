@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -28,6 +29,7 @@ const (
 	serverID  = 0xE009
 	requestID = 0x7003
 	replyID   = 0xF003
+	endJobID  = 0x7006
 
 	itemVersion       = 0x1101
 	itemStreamLevel   = 0x1102
@@ -46,7 +48,7 @@ func AskLevel(ctx context.Context, h *policy.Host) (policy.Level, error) {
 		if err == nil {
 			return level, nil
 		}
-		if op, ok := errors.AsType[*net.OpError](err); ok && op.Net != "" {
+		if op, ok := errors.AsType[*net.OpError](err); ok && op.Net != "" && op.Error() == err.Error() {
 			err = op.Err // without the addresses
 		}
 		failures = append(failures, fmt.Sprintf("%s: %v", address, err))
@@ -57,11 +59,13 @@ func AskLevel(ctx context.Context, h *policy.Host) (policy.Level, error) {
 func askAt(ctx context.Context, address string, config *tls.Config) (policy.Level, error) {
 	ctx, cancel := context.WithTimeout(ctx, askTime)
 	defer cancel()
-	dial := new(net.Dialer).DialContext
+	var conn net.Conn
+	var err error
 	if config != nil {
-		dial = (&tls.Dialer{Config: config}).DialContext
+		conn, err = sitetls.Dial(ctx, config, address)
+	} else {
+		conn, err = new(net.Dialer).DialContext(ctx, "tcp", address)
 	}
-	conn, err := dial(ctx, "tcp", address)
 	if err != nil {
 		return policy.LevelUnknown, err
 	}
@@ -70,11 +74,25 @@ func askAt(ctx context.Context, address string, config *tls.Config) (policy.Leve
 	if _, err := conn.Write(request()); err != nil {
 		return policy.LevelUnknown, err
 	}
-	return readLevel(conn)
+	level, err := readLevel(conn)
+	if err == nil {
+		// IBM's own clients end the server's job before they close. There is no reply.
+		_, _ = conn.Write(message(endJobID))
+	}
+	return level, err
+}
+
+// message returns a header alone.
+func message(id uint16) []byte {
+	p := make([]byte, headerSize)
+	p[3] = headerSize
+	binary.BigEndian.PutUint16(p[6:], serverID)
+	binary.BigEndian.PutUint16(p[18:], id)
+	return p
 }
 
 func request() []byte {
-	p := make([]byte, headerSize)
+	p := message(requestID)
 	item := func(code uint16, data ...byte) {
 		p = append(p, 0, 0, 0, byte(itemHeader+len(data)))
 		p = append(binary.BigEndian.AppendUint16(p, code), data...)
@@ -85,8 +103,6 @@ func request() []byte {
 	item(itemStreamLevel, 0, 10) // from 8 on, a host may name password level 4
 	item(itemSeed, seed[:]...)
 	p[3] = byte(len(p))
-	binary.BigEndian.PutUint16(p[6:], serverID)
-	binary.BigEndian.PutUint16(p[18:], requestID)
 	return p
 }
 

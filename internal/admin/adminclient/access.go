@@ -1,11 +1,9 @@
 package adminclient
 
 import (
-	"bytes"
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/pem"
 	"errors"
 	"fmt"
 	"net"
@@ -13,10 +11,12 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
@@ -33,6 +33,8 @@ type Access struct {
 type section struct {
 	listen, tokenFile string
 	certFile          string // empty without TLS
+
+	passwordFile, passwordEnv string // of certFile
 }
 
 // readSection does not load the policy, because that opens keys and passwords
@@ -49,7 +51,11 @@ func readSection(path string) (section, error) {
 			TLS       yaml.Node // a mapping, or false
 		}
 	}
-	var secure struct{ Cert string }
+	var secure struct {
+		Cert         string
+		PasswordFile string `yaml:"password_file"`
+		PasswordEnv  string `yaml:"password_env"`
+	}
 	// Text pasted from a web page is indented with no-break spaces.
 	err = yaml.Unmarshal([]byte(strings.ReplaceAll(text, "\u00a0", " ")), &file)
 	if err == nil && file.Admin.TLS.Kind != yaml.ScalarNode && !file.Admin.TLS.IsZero() {
@@ -68,7 +74,10 @@ func readSection(path string) (section, error) {
 		}
 		return filepath.Join(filepath.Dir(path), name)
 	}
-	return section{strings.TrimSpace(file.Admin.Listen), resolve(file.Admin.TokenFile), resolve(secure.Cert)}, nil
+	return section{
+		strings.TrimSpace(file.Admin.Listen), resolve(file.Admin.TokenFile), resolve(secure.Cert),
+		resolve(secure.PasswordFile), strings.TrimSpace(secure.PasswordEnv),
+	}, nil
 }
 
 // url returns where the listener is, as seen from the proxy's own machine.
@@ -124,55 +133,41 @@ func readToken(path string) (string, error) {
 	return token, nil
 }
 
-// readCertificates reads a PEM or DER file, and returns at least one.
-func readCertificates(path string) ([]*x509.Certificate, error) {
+// readCertificates returns at least one.
+func readCertificates(path, password string) ([]*x509.Certificate, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("read the certificate: %w; name one that you may read with --ca", err)
 	}
-	if cert, err := x509.ParseCertificate(data); err == nil {
-		return []*x509.Certificate{cert}, nil
-	}
-	text, _ := textfile.Decode(data) // what is not text holds no PEM
-	var certs []*x509.Certificate
-	for block, rest := pem.Decode([]byte(text)); block != nil; block, rest = pem.Decode(rest) {
-		if cert, err := x509.ParseCertificate(block.Bytes); err == nil {
-			certs = append(certs, cert)
-		}
-	}
-	if certs == nil {
-		return nil, fmt.Errorf("%s holds no certificate; export it as PEM (Base64) or DER", path)
+	certs, err := sitetls.Certificates(data, password)
+	if err != nil {
+		return nil, fmt.Errorf("%s %w", path, err)
 	}
 	return certs, nil
 }
 
-// trust accepts a server that caFile vouches for, or else one that has the very
-// certificate in certFile, or else one that the system trusts.
-func trust(caFile, certFile string) (*tls.Config, error) {
+// trust accepts a server that caFile vouches for, or else one that has a certificate
+// from the section's own file, or else one that the system trusts.
+func trust(caFile string, s section) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	path := cmp.Or(caFile, certFile)
-	if path == "" {
-		return config, nil
-	}
-	certs, err := readCertificates(path)
-	if err != nil {
-		return nil, err
-	}
 	if caFile != "" {
-		config.RootCAs = x509.NewCertPool()
-		for _, cert := range certs {
-			config.RootCAs.AddCert(cert)
-		}
+		certs, err := readCertificates(caFile, "")
+		config.RootCAs = sitetls.Pool(certs)
+		return config, err
+	}
+	if s.certFile == "" {
 		return config, nil
 	}
+	password, _ := readText(s.passwordFile) // most files need none
+	certs, err := readCertificates(s.certFile, strings.TrimRight(cmp.Or(password, os.Getenv(s.passwordEnv)), "\r\n "))
 	// The certificate is pinned in place of the usual checks: it seldom names the
 	// loopback address by which a wildcard listener is reached.
 	config.InsecureSkipVerify = true
 	config.VerifyConnection = func(state tls.ConnectionState) error {
-		if !bytes.Equal(state.PeerCertificates[0].Raw, certs[0].Raw) {
-			return fmt.Errorf("its certificate is not the one in %s; name its authority with --ca", path)
+		if !slices.ContainsFunc(certs, state.PeerCertificates[0].Equal) {
+			return fmt.Errorf("its certificate is not the one in %s; name its authority with --ca", s.certFile)
 		}
 		return nil
 	}
-	return config, nil
+	return config, err
 }

@@ -55,7 +55,7 @@ func New(a Access) (_ *Client, err error) {
 	// The token goes to base alone: through no HTTP proxy, and after no redirect.
 	transport := &http.Transport{DisableKeepAlives: true}
 	if base.Scheme == "https" {
-		if transport.TLSClientConfig, err = trust(a.CAFile, s.certFile); err != nil {
+		if transport.TLSClientConfig, err = trust(a.CAFile, s); err != nil {
 			return nil, err
 		}
 	}

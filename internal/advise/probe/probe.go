@@ -13,9 +13,8 @@ import (
 	"os"
 	"time"
 
-	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/signon"
-	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -47,7 +46,8 @@ type Report struct {
 	address   string // empty if none could
 	connected time.Duration
 	tls       *tls.ConnectionState // nil for plain Telnet
-	distrust  error
+	legacy    bool                 // nothing newer would do
+	distrust  *sitetls.Distrust
 	session   session
 	level     policy.Level
 	levelErr  error
@@ -60,15 +60,15 @@ type failure struct {
 
 // Run probes a host. Its error is about the options; [Report.OK] is about the host.
 func Run(ctx context.Context, o Options) (*Report, error) {
-	// Nothing secret is sent, so an untrusted host is still worth a report. verify judges it.
-	config := &tls.Config{MinVersion: tls.VersionTLS12, InsecureSkipVerify: true} //nolint:gosec // see above
-	var err error
-	if config.RootCAs, err = authorities(o.CAFile); err != nil {
+	roots, err := authorities(o.CAFile)
+	if err != nil {
 		return nil, err
 	}
 	r := &Report{options: o}
 	for _, address := range o.Addresses {
-		if config.ServerName = o.ServerName; o.ServerName == "" {
+		// Nothing secret is sent, so an untrusted host is still worth a report. It is judged below.
+		config := &tls.Config{MinVersion: tls.VersionTLS12, InsecureSkipVerify: true}
+		if config.ServerName, r.legacy = o.ServerName, false; o.ServerName == "" {
 			config.ServerName, _, _ = net.SplitHostPort(address) // a bad address fails to dial
 		}
 		if err := r.try(ctx, address, config); err != nil {
@@ -78,7 +78,8 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 		r.address = address
 		host := &policy.Host{Address: address, SignOnPort: o.SignOnPort}
 		if r.tls != nil {
-			host.TLS, r.distrust = config, verify(r.tls.PeerCertificates, config)
+			host.TLS = config
+			r.distrust, _ = errors.AsType[*sitetls.Distrust](sitetls.Verify(r.tls.PeerCertificates, roots, config.ServerName))
 		}
 		r.level, r.levelErr = signon.AskLevel(ctx, host)
 		break
@@ -118,42 +119,36 @@ var (
 
 // visit holds one session, over TLS unless config is nil.
 func (r *Report) visit(ctx context.Context, address string, config *tls.Config, greeting time.Duration) error {
+	dial := func(ctx context.Context) (net.Conn, error) {
+		return (&net.Dialer{Timeout: r.options.Timeout}).DialContext(ctx, "tcp", address)
+	}
 	began := time.Now()
-	conn, err := (&net.Dialer{Timeout: r.options.Timeout}).DialContext(ctx, "tcp", address)
+	conn, err := dial(ctx)
 	if err != nil {
 		return cause(err)
 	}
 	defer conn.Close()
 	r.connected, r.tls = time.Since(began), nil
 	if config != nil {
-		ctx, cancel := context.WithTimeout(ctx, r.options.Timeout)
+		limited, cancel := context.WithTimeout(ctx, r.options.Timeout)
 		defer cancel()
-		watched := &firstByteConn{Conn: conn}
-		secure := tls.Client(watched, config)
-		if err := secure.HandshakeContext(ctx); err != nil {
-			if header, _ := errors.AsType[tls.RecordHeaderError](err); header.Conn != nil || watched.first == decode.IAC {
-				return errNotTLS
-			}
-			return fmt.Errorf("it takes the connection, but the TLS handshake fails: %w", cause(err))
+		switch secure, err := sitetls.Handshake(limited, conn, config, address, dial); {
+		case errors.Is(err, sitetls.ErrNotTLS):
+			return errNotTLS
+		case errors.Is(err, sitetls.ErrNeedsLegacy):
+			sitetls.AllowLegacy(config)
+			r.legacy = true
+			return r.visit(ctx, address, config, greeting)
+		case err != nil:
+			return fmt.Errorf("it takes the connection, but %w", err)
+		default:
+			conn, r.tls = secure, new(secure.ConnectionState())
 		}
-		conn, r.tls = secure, new(secure.ConnectionState())
 	}
-	return r.session.hold(conn, greeting, r.options.Timeout)
-}
-
-// A firstByteConn remembers how the host began. A Telnet opening may be too short
-// for TLS to judge.
-type firstByteConn struct {
-	net.Conn
-	first byte
-}
-
-func (c *firstByteConn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
-	if n > 0 && c.first == 0 {
-		c.first = p[0]
+	if err = r.session.hold(conn, greeting, r.options.Timeout); sitetls.RejectsCertificate(err) {
+		return fmt.Errorf("it ends TLS (%w); %s", err, sitetls.ClientCertificateRemedy(config))
 	}
-	return n, err
+	return err
 }
 
 func authorities(path string) (*x509.CertPool, error) {
@@ -164,23 +159,11 @@ func authorities(path string) (*x509.CertPool, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read the certificate authority: %w", err)
 	}
-	pool := x509.NewCertPool()
-	text, _ := textfile.Decode(data) // DER is not text
-	if cert, err := x509.ParseCertificate(data); err == nil {
-		pool.AddCert(cert)
-	} else if !pool.AppendCertsFromPEM([]byte(text)) {
-		return nil, fmt.Errorf("%s holds no certificate; export it as PEM (Base64) or DER", path)
+	certs, err := sitetls.Certificates(data, "")
+	if err != nil {
+		return nil, fmt.Errorf("%s %w", path, err)
 	}
-	return pool, nil
-}
-
-func verify(chain []*x509.Certificate, config *tls.Config) error {
-	options := x509.VerifyOptions{DNSName: config.ServerName, Roots: config.RootCAs, Intermediates: x509.NewCertPool()}
-	for _, cert := range chain[1:] {
-		options.Intermediates.AddCert(cert)
-	}
-	_, err := chain[0].Verify(options)
-	return err
+	return sitetls.Pool(certs), nil
 }
 
 // cause strips the operation and addresses from a network error.

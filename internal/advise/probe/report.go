@@ -1,10 +1,6 @@
 package probe
 
 import (
-	"crypto/sha256"
-	"crypto/tls"
-	"crypto/x509"
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -13,6 +9,7 @@ import (
 	"unicode"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 	"github.com/tn5250proxy/tn5250proxy/rewrite/password"
 )
 
@@ -62,31 +59,28 @@ func (r *Report) describeTLS(p *page) {
 		return
 	}
 	cert := r.tls.PeerCertificates[0]
-	names := slices.Clone(cert.DNSNames)
-	for _, ip := range cert.IPAddresses {
-		names = append(names, ip.String())
+	p.line("TLS", "%s", sitetls.Describe(*r.tls))
+	if r.legacy {
+		p.line("", "That is old, and needs legacy: true. Better, enable TLS 1.2 with ECDHE on the host.")
 	}
-	p.line("TLS", "%s, %s", tls.VersionName(r.tls.Version), tls.CipherSuiteName(r.tls.CipherSuite))
 	p.line("Certificate", "%s, issued by %s", cert.Subject, cert.Issuer)
-	p.line("", "for [%s], valid until %s", strings.Join(names, ", "), cert.NotAfter.Format(time.DateOnly))
-	p.line("", "SHA-256 %X", sha256.Sum256(cert.Raw))
+	p.line("", "for [%s], valid until %s", strings.Join(sitetls.Names(cert), ", "), cert.NotAfter.Format(time.DateOnly))
+	p.line("", "pin: %q", sitetls.PinOf(cert))
 	if r.distrust == nil {
 		p.line("Trusted", "yes")
 		return
 	}
-	p.line("Trusted", "NO: %s", strings.TrimPrefix(r.distrust.Error(), "x509: "))
-	p.line("", "The proxy would refuse it. %s", remedy(r.distrust))
+	p.line("Trusted", "NO: %s", r.distrust.Cause)
+	p.line("", "The config below pins it. To do without, %s.", flagWords.Replace(r.distrust.Remedy))
 }
 
-func remedy(distrust error) string {
-	if errors.As(distrust, new(x509.HostnameError)) {
-		return "Probe again with --server-name and a name from the certificate."
-	}
-	if errors.As(distrust, new(x509.CertificateInvalidError)) {
-		return "Renew it in the host's Digital Certificate Manager."
-	}
-	return "Export its issuer's certificate, and probe again with --ca FILE."
-}
+// flagWords turns a remedy for the policy into one for the command line.
+var flagWords = strings.NewReplacer(
+	"set server_name to", "probe again with --server-name and",
+	"name the issuer's certificate under ca", "probe again with --ca and the issuer's certificate",
+	", or pin the certificate, as probe shows", "",
+	"pin the certificate, as probe shows", "have it issued again with a DNS name",
+)
 
 func (s *session) describe(p *page) {
 	if len(s.banner) > 0 {
@@ -136,7 +130,11 @@ func (r *Report) Config() string {
 
 func (r *Report) configureTLS(b *strings.Builder) {
 	var keys []string
-	if path := r.options.CAFile; path != "" {
+	switch path := r.options.CAFile; {
+	case r.distrust != nil:
+		b.WriteString("    # Compare this pin with the certificate's SHA-256 on the host itself.\n")
+		keys = append(keys, fmt.Sprintf("pin: %q", sitetls.PinOf(r.tls.PeerCertificates[0])))
+	case path != "":
 		if abs, err := filepath.Abs(path); err == nil { // the file may be saved anywhere
 			path = abs
 		}
@@ -145,8 +143,8 @@ func (r *Report) configureTLS(b *strings.Builder) {
 	if name := r.options.ServerName; name != "" {
 		keys = append(keys, fmt.Sprintf("server_name: %q", name))
 	}
-	if r.distrust != nil {
-		fmt.Fprintf(b, "    # Sessions fail until the certificate is trusted.\n    # %s\n", remedy(r.distrust))
+	if r.legacy {
+		keys = append(keys, "legacy: true")
 	}
 	if keys == nil {
 		b.WriteString("    tls: true\n")

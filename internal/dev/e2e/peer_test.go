@@ -45,6 +45,13 @@ func (h *rawHost) connect(t *testing.T, addr string) link {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { client.Close() })
+	_ = client.SetDeadline(time.Now().Add(testkit.Patience))
+	return link{peer{client.(*net.TCPConn), t, "client"}, h.accept(t)}
+}
+
+// accept takes the proxy's next connection.
+func (h *rawHost) accept(t *testing.T) peer {
+	t.Helper()
 	deadline := time.Now().Add(testkit.Patience)
 	_ = h.SetDeadline(deadline)
 	host, err := h.AcceptTCP()
@@ -52,9 +59,8 @@ func (h *rawHost) connect(t *testing.T, addr string) link {
 		t.Fatalf("wait for the proxy to call the host: %v", err)
 	}
 	t.Cleanup(func() { host.Close() })
-	_ = client.SetDeadline(deadline)
 	_ = host.SetDeadline(deadline)
-	return link{peer{client.(*net.TCPConn), t, "client"}, peer{host, t, "host"}}
+	return peer{host, t, "host"}
 }
 
 // relay starts a proxy in front of a scripted host, and one session through it.

@@ -37,12 +37,11 @@ func TestProbe(t *testing.T) {
 		config *tls.Config
 		flags  []string
 		want   string
-		works  bool
 	}{
-		"plain":      {nil, nil, "in clear", true},
-		"finds TLS":  {secure, []string{"--timeout", "3s"}, "Trusted         NO", false},
-		"wrong name": {secure, []string{"--ca", ca.CertFile}, "--server-name", false},
-		"trusted":    {secure, []string{"--ca", ca.CertFile, "--server-name", "ibmi.test"}, "Trusted         yes", true},
+		"plain":      {nil, nil, "in clear"},
+		"finds TLS":  {secure, []string{"--timeout", "3s"}, "Trusted         NO"},
+		"wrong name": {secure, []string{"--ca", ca.CertFile}, "--server-name"},
+		"trusted":    {secure, []string{"--ca", ca.CertFile, "--server-name", "ibmi.test"}, "Trusted         yes"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -61,11 +60,9 @@ func TestProbe(t *testing.T) {
 			if r := run(t, dir, "check", "--config", "policy.yaml"); r.code != 0 || strings.Contains(r.stdout+r.stderr, "warning:") {
 				t.Fatalf("check says %+v", r)
 			}
-			if tt.works {
-				p := start(t, strings.Replace(text, `"127.0.0.1:2323"`, "127.0.0.1:0", 1))
-				p.wait("host.password_level", 1).want(t, "password_level", "3")
-				emulate(t, p.addr, simclient.Config{}, "Sign On")
-			}
+			p := start(t, strings.Replace(text, `"127.0.0.1:2323"`, "127.0.0.1:0", 1))
+			p.wait("host.password_level", 1).want(t, "password_level", "3")
+			emulate(t, p.addr, simclient.Config{}, "Sign On")
 		})
 	}
 }

@@ -90,9 +90,9 @@ func TestHostTLS(t *testing.T) {
 		"another CA":            {plain, fmt.Sprintf("{ca: %q, server_name: ibmi.test}", other.CertFile), "unknown authority"},
 		"another name":          {plain, fmt.Sprintf("{ca: %q}", ca.CertFile), "127.0.0.1"},
 		"unverified":            {plain, "{verify: false}", ""},
-		"TLS 1.1":               {old, "{" + good + "}", "protocol version"},
+		"TLS 1.1":               {old, "{" + good + "}", "only old TLS (TLS 1.1"},
 		"client certificate":    {mutual, "{" + good + ", " + pairKeys(ca.Issue(t, "proxy")) + "}", ""},
-		"no client certificate": {mutual, "{" + good + "}", "certificate required"},
+		"no client certificate": {mutual, "{" + good + "}", "certificate required); it seems to want a client certificate"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

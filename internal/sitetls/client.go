@@ -1,0 +1,145 @@
+package sitetls
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"slices"
+	"strings"
+)
+
+// Why a handshake with a server may fail, beside a [Distrust].
+var (
+	ErrNotTLS      = errors.New("it speaks plain Telnet, not TLS; use its TLS port (992), or remove tls from the host")
+	ErrNeedsLegacy = errors.New("set legacy: true under its tls")
+)
+
+// A Dialer opens a TCP connection to one server.
+type Dialer func(context.Context) (net.Conn, error)
+
+// Dial connects to address, and runs [Handshake] there.
+func Dial(ctx context.Context, config *tls.Config, address string) (*tls.Conn, error) {
+	dial := func(ctx context.Context) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "tcp", address) }
+	conn, err := dial(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return Handshake(ctx, conn, config, address, dial)
+}
+
+// Handshake runs the client's side of TLS with the server at address, and checks its
+// certificate by [Verify] unless config says otherwise. If that fails it closes conn,
+// and may call again to learn which remedy would work. It sends no data there.
+func Handshake(ctx context.Context, conn net.Conn, config *tls.Config, address string, again Dialer) (*tls.Conn, error) {
+	own, agreed := config.Clone(), false
+	own.ServerName, own.InsecureSkipVerify = serverName(config, address), true
+	own.VerifyConnection = func(state tls.ConnectionState) error {
+		switch agreed = true; {
+		case !config.InsecureSkipVerify && state.DidResume: // it passed when the session was made
+		case !config.InsecureSkipVerify:
+			return Verify(state.PeerCertificates, config.RootCAs, own.ServerName)
+		case config.VerifyConnection != nil:
+			return config.VerifyConnection(state)
+		}
+		return nil
+	}
+	secure := tls.Client(&vettedConn{Conn: conn}, own)
+	err := secure.HandshakeContext(ctx)
+	if err == nil {
+		return secure, nil
+	}
+	conn.Close()
+	switch _, distrusted := errors.AsType[*Distrust](err); {
+	case distrusted || errors.Is(err, ErrNotTLS):
+		return nil, err
+	case ctx.Err() != nil || errors.Is(err, os.ErrDeadlineExceeded):
+		return nil, &failure{"the TLS handshake got no answer in time; check that the port is one for TLS, and that its server is started", err}
+	case !isLegacy(config) && !agreed:
+		if old, ok := agreesOnLegacy(ctx, own, again); ok {
+			return nil, fmt.Errorf("it has only old TLS (%s); %w", old, ErrNeedsLegacy)
+		}
+	}
+	return nil, &failure{fmt.Sprintf("the TLS handshake failed (%s); %s", cause(err), serverRemedy(err, agreed, config)), err}
+}
+
+// A failure has its own words for its cause.
+type failure struct {
+	text  string
+	cause error
+}
+
+func (f *failure) Error() string { return f.text }
+func (f *failure) Unwrap() error { return f.cause }
+
+func serverRemedy(err error, agreed bool, config *tls.Config) string {
+	switch {
+	case agreed && isAlert(err):
+		return ClientCertificateRemedy(config)
+	case agreed || strings.Contains(err.Error(), "certificate"):
+		return "give it a new certificate, with an RSA key of 2048 bits and SHA-256"
+	}
+	return "check that it has a certificate, and enable TLS 1.2 with an ECDHE AES-GCM suite on it (on IBM i: QSSLPCL and QSSLCSL)"
+}
+
+// ClientCertificateRemedy is for a server that turned the client down with an alert,
+// once they had agreed on a cipher. Under TLS 1.3 that comes after the handshake.
+func ClientCertificateRemedy(config *tls.Config) string {
+	if len(config.Certificates) == 0 {
+		return "it seems to want a client certificate; name one under its tls, with cert and key"
+	}
+	return "it seems to reject the proxy's certificate; name under cert one from an authority that it trusts"
+}
+
+// RejectsCertificate reports whether err is the peer's alert about a certificate.
+func RejectsCertificate(err error) bool {
+	return isAlert(err) && strings.Contains(err.Error(), "certificate")
+}
+
+// agreesOnLegacy begins a handshake with the old versions and ciphers too, and returns
+// those that were agreed if they are among them.
+func agreesOnLegacy(ctx context.Context, config *tls.Config, dial Dialer) (agreed string, ok bool) {
+	conn, err := dial(ctx)
+	if err != nil {
+		return "", false
+	}
+	defer conn.Close()
+	config = config.Clone()
+	AllowLegacy(config)
+	config.ClientSessionCache = nil
+	config.VerifyConnection = func(state tls.ConnectionState) error {
+		agreed, ok = Describe(state), isOld(state)       // else the first try failed by chance
+		return errors.New("that is all that was wanted") // before the proxy shows a certificate of its own
+	}
+	_ = tls.Client(conn, config).HandshakeContext(ctx)
+	return agreed, ok
+}
+
+// Describe names a connection's version and cipher suite.
+func Describe(state tls.ConnectionState) string {
+	return tls.VersionName(state.Version) + ", " + tls.CipherSuiteName(state.CipherSuite)
+}
+
+func isOld(state tls.ConnectionState) bool {
+	return state.Version < tls.VersionTLS12 ||
+		slices.ContainsFunc(tls.InsecureCipherSuites(), func(s *tls.CipherSuite) bool { return s.ID == state.CipherSuite })
+}
+
+// A vettedConn judges a server by its first byte. Package tls would wait for five,
+// and a Telnet server may send three and wait for the answer.
+type vettedConn struct {
+	net.Conn
+	begun bool
+}
+
+func (c *vettedConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	if n > 0 && !c.begun {
+		if c.begun = true; !Begins(p[:n]) {
+			return 0, ErrNotTLS
+		}
+	}
+	return n, err
+}
