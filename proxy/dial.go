@@ -67,13 +67,12 @@ type hostConn struct {
 
 func (h *hostSide) dial(a *arrival, address string, last bool) (conn hostConn, err error) {
 	s := h.session
-	dialer := net.Dialer{Timeout: dialTimeWithStandby, KeepAlive: -1}
+	dialer := net.Dialer{Timeout: dialTimeWithStandby, KeepAlive: -1, Control: prepare(s.listener.KeepSource)}
 	if last {
 		dialer.Timeout = dialTime
 	}
 	if s.listener.KeepSource {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(a.client.Addr(), 0))
-		dialer.Control = transparent
 	}
 	socket, err := dialer.DialContext(s.server.stopping, "tcp", address)
 	if err != nil {

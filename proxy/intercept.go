@@ -62,8 +62,8 @@ func divertible(l *policy.Listener, port uint16) bool {
 	case l.HostPort != 0:
 		return port == l.HostPort
 	}
-	// The port mapper and the host servers that IBM's clients use, plain and TLS.
-	return port == 449 || 8470 <= port && port <= 8476 || 9470 <= port && port <= 9476
+	// What IBM's clients use: DDM, the port mapper and the host servers, plain and TLS.
+	return slices.Contains([]uint16{446, 448, 449, 9480}, port) || 8470 <= port && port <= 8476 || 9470 <= port && port <= 9476
 }
 
 // isLocal reports whether addr is one of this machine's.

@@ -28,9 +28,7 @@ func listen(b *binding) (*listener, error) {
 	}
 	config := net.ListenConfig{KeepAlive: -1} // each session starts its own
 	config.SetMultipathTCP(false)
-	if settings.Intercept == policy.InterceptTProxy {
-		config.Control = transparent
-	}
+	config.Control = prepare(settings.Intercept == policy.InterceptTProxy)
 	socket, err := config.Listen(context.Background(), "tcp", settings.Listen)
 	if err != nil {
 		return nil, cause(err)

@@ -128,7 +128,8 @@ func (d diversion) checkTLSHost(cert tls.Certificate) {
 }
 
 func (d diversion) checkRawPorts() {
-	for _, address := range []string{d.host(10, 449), d.host(11, 8470), d.host(10, 8476), d.host(12, 9470), d.host(12, 9476)} {
+	for i, port := range []int{446, 448, 449, 8470, 8476, 9470, 9476, 9480} {
+		address := d.host(10+i%3, port)
 		l := d.through(address, d.listen(address), d.source)
 		l.pass("C 00fffa27ff", "H fffd27ff00")
 		l.finish()

@@ -16,7 +16,7 @@ import (
 func TestRawListener(t *testing.T) {
 	t.Parallel()
 	h := listen(t)
-	keys := fmt.Sprint("mode: raw, host_port: ", h.Addr().(*net.TCPAddr).Port)
+	keys := h.rawKeys()
 	p := start(t, network("127.0.0.1", "", keys, `rules:
   - {match: {kind: printer}, device: PRT01}
   - {name: barred, match: {client: 127.0.0.2}, deny: true}

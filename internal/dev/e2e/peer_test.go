@@ -34,6 +34,11 @@ func listenOn(t *testing.T, ip net.IP) *rawHost {
 	return &rawHost{l, l.Addr().String()}
 }
 
+// rawKeys returns the keys of a raw listener in front of h.
+func (h *rawHost) rawKeys() string {
+	return fmt.Sprint("mode: raw, host_port: ", h.Addr().(*net.TCPAddr).Port)
+}
+
 // A link is both ends of one session through the proxy.
 type link struct{ client, host peer }
 
