@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
@@ -21,11 +22,12 @@ type Pool struct {
 	listing  *listing // in place of patterns, for a device map
 	size     int
 	text     string
+	optional bool
 }
 
 // Pool returns the names that r offers a session, which is none unless
-// r.NamesDevice. A pattern that uses a fact the session lacks is passed over if
-// there are others. The error is a sentence for the user's screen.
+// r.NamesDevice. A pattern is passed over, if there are others, where the session
+// lacks a fact for it or the facts make no valid name. The error is a sentence for the user's screen.
 func (r *Rule) Pool(f Facts) (Pool, error) {
 	if !r.NamesDevice() {
 		return Pool{}, nil
@@ -41,20 +43,36 @@ func (r *Rule) Pool(f Facts) (Pool, error) {
 	for _, t := range r.device {
 		filled, err := t.fill(f)
 		if err != nil {
-			lack = cmp.Or(lack, err)
+			lack = cmp.Or(lack, sentencef("The device name is made from %v.", err))
 			continue
 		}
 		p, err := newPattern(filled)
 		if err != nil {
-			return Pool{}, sentencef("No device name can be made for this session: %v.", err)
+			lack = sentencef("No device name can be made for this session: %v.", err)
+			continue
 		}
 		pool.add(p)
 	}
 	if pool.size == 0 {
-		return Pool{}, sentencef("The device name is made from %v.", lack)
+		return Pool{}, lack
 	}
 	return pool, nil
 }
+
+// OwnPool returns the one name that r makes of the client's own, if that is what r
+// prefers: its first pattern has {device} and no range.
+func (r *Rule) OwnPool(f Facts) (pool Pool, ok bool) {
+	if len(r.device) == 0 || !slices.ContainsFunc(r.device[0], func(p part) bool { return p.fact == "device" }) {
+		return Pool{}, false
+	}
+	pool, err := (&Rule{device: r.device[:1]}).Pool(f)
+	pool.optional = len(r.device) > 1
+	return pool, err == nil && pool.size == 1
+}
+
+// Optional reports whether the session has other names to fall back on. Then a name
+// that is resting, or remembered for another client, is better left alone.
+func (p Pool) Optional() bool { return p.optional }
 
 // A sentence is an error that is shown to the user as it is, and never wrapped.
 type sentence string

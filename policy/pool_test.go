@@ -56,7 +56,7 @@ func TestPoolRefuses(t *testing.T) {
 	for _, tt := range []struct{ device, user, want string }{
 		{"'{user}'", "", "The device name is made from a user name, and the emulator sent none."},
 		{"'A{ip4}'", "", "this client uses IPv6"},
-		{"['{user}{1..10}', SPARE]", "MARGARETH", "11 characters"},
+		{"['{user}{1..10}', 'X{device}{user}']", "MARGARETH", "11 characters"},
 		{"'{user}'", "A{1..9}", "'{'"},
 		{"'{user}'", "ſAM", "a name takes A-Z"},
 		{"'{user}'", "A\x1b[2J", `\x1b`},
@@ -67,6 +67,14 @@ func TestPoolRefuses(t *testing.T) {
 		if _, err := deviceRule(t, tt.device).Pool(f); err == nil || !strings.Contains(err.Error(), tt.want) {
 			t.Errorf("%s for %.20q: got %v, want %q", tt.device, tt.user, err, tt.want)
 		}
+	}
+}
+
+func TestPoolPassesOverAnInvalidName(t *testing.T) {
+	f := facts("::1")
+	f.User = "MARGARETH"
+	if pool, err := deviceRule(t, "['{user}{1..10}', SPARE]").Pool(f); err != nil || pool.String() != "SPARE" {
+		t.Errorf("got %v, %v", pool, err)
 	}
 }
 

@@ -87,7 +87,13 @@ func (f *logFile) Write(p []byte) (int, error) {
 		_ = f.rotated.Rotate() // if it fails, the old file grows for another period
 	}
 	f.written = now
-	return f.rotated.Write(p)
+	n, err := f.rotated.Write(p)
+	if n == 0 && err != nil {
+		// A rotation fails if it cannot give the new file the old one's group, but by
+		// then the file is there.
+		return f.rotated.Write(p)
+	}
+	return n, err
 }
 
 // followPath moves to the file that the path names now. Until that can be opened,

@@ -21,6 +21,7 @@ type Table struct {
 
 	mu    sync.Mutex
 	hosts map[string]*hostNames
+	notes map[string]string
 }
 
 // NewTable returns a store that keeps names in memory.

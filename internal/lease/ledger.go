@@ -64,7 +64,10 @@ type change struct {
 func Restore(records map[Key]Record, disk Medium, path string, hooks Hooks) *Table {
 	t, l, now := NewTable(hooks), startLedger(path, disk, hooks), time.Now()
 	for key, r := range records {
-		if r.InUse { // when the last process was killed
+		if key.Host == notesHost {
+			t.keepNote(key.Name, r.Owner)
+			delete(records, key)
+		} else if r.InUse { // when the last process was killed
 			records[key] = Record{Owner: r.Owner, Since: now}
 			l.note(key.Host, &entry{name: key.Name, owner: r.Owner, since: now}, r.Owner)
 		}

@@ -159,7 +159,7 @@ func (h *hostNames) choose(pool policy.Pool, owner string, tried []string) *entr
 		}
 	}
 	c := h.cursor(pool)
-	if e := h.fresh(c, pool, tried); e != nil {
+	if e := h.fresh(c, pool, tried); e != nil || pool.Optional() {
 		return e
 	}
 	if t := c.remembered.first(skip); t != nil { // by now c has passed them all

@@ -35,6 +35,8 @@ const (
 //  4. the remembered name that has gone longest unused, which changes owner;
 //  5. a resting name.
 //
+// An optional pool stops at 3.
+//
 // A name that is rested, or given up for another, was turned down by the host. It
 // goes back to the owner that it had before that try, if any.
 type Store interface {
@@ -45,8 +47,21 @@ type Store interface {
 	// Release makes a remembered or resting name fresh. It fails with [ErrInUse]
 	// or [ErrUnknown] for any other.
 	Release(ctx context.Context, host, name string) error
+	Notebook
 	// Close writes out what is pending, until ctx is done. Sessions must have ended.
 	Close(ctx context.Context) error
+}
+
+// A Notebook keeps a few facts that are not names, as lastingly and as widely as
+// its store keeps those.
+type Notebook interface {
+	// Notes returns them all, by key.
+	Notes(ctx context.Context) (map[string]string, error)
+	// SetNote writes one, which must not be empty.
+	SetNote(ctx context.Context, key, text string) error
+	// TakeTurn keeps other proxies from the same turn until end is called or limit
+	// has passed. end is nil if another has it.
+	TakeTurn(ctx context.Context, key string, limit time.Duration) (end func(), err error)
 }
 
 // Why [Store.Release] may fail.
@@ -78,6 +93,19 @@ const (
 type Health interface {
 	decode.Event
 	Healthy() bool
+}
+
+// Warning is an event about a store that works, though not as well as it should.
+type Warning struct{ Store, Text string }
+
+// EventName implements [decode.Event].
+func (*Warning) EventName() string { return "leases.warning" }
+
+// Describe implements [decode.Describer].
+func (w *Warning) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("store", w.Store)
+	f.String("warning", w.Text)
+	return decode.Warning
 }
 
 // Hooks are a store's ways out to the rest of the proxy. Either may be nil.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -18,6 +19,29 @@ const (
 // TakeoverReason says why the session that held name was ended.
 func TakeoverReason(name, session string) string {
 	return fmt.Sprintf("The client connected again, and session %s took over device %s.", session, name)
+}
+
+// FailedTakeover says that a returning client must do with another name.
+type FailedTakeover struct {
+	Session, Device string
+	Holder          string // the session that keeps the name
+	Elsewhere       bool   // on another proxy
+}
+
+// EventName implements [decode.Event].
+func (*FailedTakeover) EventName() string { return "takeover.failed" }
+
+// Describe implements [decode.Describer].
+func (e *FailedTakeover) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	reason := "the session that holds the name did not end within " + TakeoverWait.String()
+	if e.Elsewhere {
+		reason += "; it is on another proxy, which may be frozen or overloaded"
+	}
+	f.String("session", e.Session)
+	f.String("device", e.Device)
+	f.String("holder", e.Holder)
+	f.String("reason", reason)
+	return decode.Warning
 }
 
 // A handover passes a name straight to its heir, so that nobody gets in between.
@@ -57,6 +81,8 @@ func (c *claim) takeOver(pool policy.Pool, owner string) (name string, ok bool) 
 		if c.inherited(e) {
 			time.Sleep(TakeoverGrace)
 			return e.name, true
+		} else if late {
+			c.table.hooks.Emit(&FailedTakeover{Session: c.session, Device: e.name, Holder: session})
 		}
 	}
 	return "", false

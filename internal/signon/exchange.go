@@ -62,7 +62,7 @@ func askAt(ctx context.Context, address string, config *tls.Config) (policy.Leve
 	var conn net.Conn
 	var err error
 	if config != nil {
-		conn, err = sitetls.Dial(ctx, config, address)
+		conn, _, err = sitetls.Dial(ctx, config, address)
 	} else {
 		conn, err = new(net.Dialer).DialContext(ctx, "tcp", address)
 	}

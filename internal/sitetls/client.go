@@ -20,14 +20,15 @@ var (
 // A Dialer opens a TCP connection to one server.
 type Dialer func(context.Context) (net.Conn, error)
 
-// Dial connects to address, and runs [Handshake] there.
-func Dial(ctx context.Context, config *tls.Config, address string) (*tls.Conn, error) {
+// Dial connects to address, and runs [Handshake] there. It also returns the socket.
+func Dial(ctx context.Context, config *tls.Config, address string) (*tls.Conn, *net.TCPConn, error) {
 	dial := func(ctx context.Context) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "tcp", address) }
 	conn, err := dial(ctx)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
-	return Handshake(ctx, conn, config, address, dial)
+	secure, err := Handshake(ctx, conn, config, address, dial)
+	return secure, conn.(*net.TCPConn), err
 }
 
 // Handshake runs the client's side of TLS with the server at address, and checks its

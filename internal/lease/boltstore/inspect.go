@@ -28,8 +28,9 @@ func guarded(f func() error) (err error) {
 	return f()
 }
 
-// inspect reads all of the file, without the means to write to it.
-func inspect(path string) error {
+// inspect reads all of the file, without the means to write to it. It reports whether
+// one of the two meta pages is torn, so that bbolt goes by the other.
+func inspect(path string) (torn bool, _ error) {
 	var file *os.File
 	defer func() { file.Close() }() // bbolt does not, if it panics
 	options := &bbolt.Options{ReadOnly: true, Timeout: lockWait, OpenFile: func(name string, flag int, mode fs.FileMode) (_ *os.File, err error) {
@@ -46,14 +47,19 @@ func inspect(path string) error {
 		defer db.Close()
 		return db.View(check)
 	}
-	return guarded(func() error {
+	err := guarded(func() error {
 		// Whose file it is comes first: loading another program's free pages can crash.
 		if err := view(func(tx *bbolt.Tx) error { return checkIdentity(tx, file) }); err != nil {
 			return err
 		}
 		options.PreLoadFreelist = true
-		return view(func(tx *bbolt.Tx) error { return checkContent(tx, file) })
+		return view(func(tx *bbolt.Tx) error {
+			pages := newPageWalk(tx, file)
+			torn = !pages.soundMeta(0) || !pages.soundMeta(1)
+			return checkContent(tx, file)
+		})
 	})
+	return torn, err
 }
 
 func checkIdentity(tx *bbolt.Tx, file *os.File) error {
@@ -63,9 +69,6 @@ func checkIdentity(tx *bbolt.Tx, file *os.File) error {
 		return fmt.Errorf("%w (it is cut short)", errDamaged)
 	}
 	pages := newPageWalk(tx, file)
-	if !pages.soundMeta(0) || !pages.soundMeta(1) {
-		return fmt.Errorf("%w (its header fails its checksum)", errDamaged)
-	}
 	if isBlank(tx) {
 		return nil
 	}
@@ -121,8 +124,7 @@ func newPageWalk(tx *bbolt.Tx, file *os.File) *pageWalk {
 	return &pageWalk{tx: tx, file: file, size: uint64(size), used: make([]bool, tx.Size()/size)}
 }
 
-// soundMeta checks one of the two meta pages. bbolt would fall back on the other in
-// silence, and so lose the last commit.
+// soundMeta checks one of the two meta pages. bbolt falls back on the other in silence.
 func (w *pageWalk) soundMeta(id uint64) bool {
 	const summed = 56 // bytes, which their FNV-1a follows
 	meta := make([]byte, summed+8)

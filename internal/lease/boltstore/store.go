@@ -49,7 +49,7 @@ var (
 // Open returns a store that keeps sticky names in the file at path, which it
 // creates if need be. It never writes to a file that it cannot read in full.
 func Open(path string, hooks lease.Hooks) (*lease.Table, error) {
-	db, records, err := openDatabase(path)
+	db, records, err := openDatabase(path, hooks)
 	switch {
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return nil, fmt.Errorf("%s is in use by another process; each proxy needs a file of its own", path)
@@ -66,7 +66,8 @@ func Open(path string, hooks lease.Hooks) (*lease.Table, error) {
 // A database is an open lease file.
 type database struct{ *bbolt.DB }
 
-func openDatabase(path string) (db database, records map[lease.Key]lease.Record, err error) {
+func openDatabase(path string, hooks lease.Hooks) (db database, records map[lease.Key]lease.Record, err error) {
+	torn := false
 	switch info, statErr := os.Stat(path); {
 	case errors.Is(statErr, fs.ErrNotExist):
 	case statErr != nil:
@@ -76,7 +77,7 @@ func openDatabase(path string) (db database, records map[lease.Key]lease.Record,
 	case info.Size() == 0:
 		err = os.Chmod(path, 0o600)
 	default:
-		err = inspect(path)
+		torn, err = inspect(path)
 	}
 	if err != nil {
 		return db, nil, err
@@ -94,9 +95,14 @@ func openDatabase(path string) (db database, records map[lease.Key]lease.Record,
 	})
 	if blank {
 		err = db.Update(format)
+	} else if torn && err == nil {
+		err = db.Update(func(*bbolt.Tx) error { return nil }) // which writes that page anew
 	}
 	if err != nil {
 		return db, nil, errors.Join(err, db.Close())
+	}
+	if torn {
+		hooks.Emit(&lease.Warning{Store: path, Text: "a header page was torn, as by a power cut; the file is mended, but its last change may be lost"})
 	}
 	return db, records, nil
 }

@@ -10,9 +10,11 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"go.etcd.io/bbolt"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease/leasetest"
 )
@@ -87,7 +89,6 @@ func TestUnfitFileIsLeftAlone(t *testing.T) {
 		"format 2; this one":   edited(sound, func(tx *bbolt.Tx) error { return tx.Bucket([]byte(metaBucket)).Put([]byte(versionKey), []byte("2")) }),
 		"names are missing":    edited(sound, func(tx *bbolt.Tx) error { return tx.Bucket([]byte(namesBucket)).Delete([]byte("prod\x00A2")) }),
 		"fails its checksum":   bytes.ReplaceAll(sound, []byte("10.0.0.2"), []byte("10.0.0.9")),
-		"its header fails":     append(make([]byte, 100), sound[100:]...),
 		"it is cut short":      sound[:4*4096],
 		"do not fit together)": append(slices.Clone(sound[:8192]), bytes.Repeat([]byte{0xFF}, len(sound)-8192)...),
 	} {
@@ -98,6 +99,36 @@ func TestUnfitFileIsLeftAlone(t *testing.T) {
 		if !bytes.Equal(contentOf(t, path), data) {
 			t.Errorf("%s: the file was changed", want)
 		}
+	}
+}
+
+func TestTornHeaderIsMended(t *testing.T) {
+	path, page := fileWith(t, nil), os.Getpagesize()
+	s := siteAt(t, path, `device: "A{1..9}", sticky: true`)
+	leasetest.Leave(s.Gets(1, "A1"), s.Gets(2, "A2"), s.Gets(3, "A3"))
+	must(t, s.Close(t.Context()))
+	for _, torn := range []int{0, page} { // one is the newer
+		data := contentOf(t, path)
+		clear(data[torn+40 : torn+page])
+		path := fileWith(t, data)
+		for _, wantWarnings := range []int{1, 0} {
+			var log warnings
+			table, err := Open(path, lease.Hooks{Observer: &log})
+			must(t, err)
+			got := (&leasetest.Site{Store: table, TB: t}).Listing()
+			if len(log) != wantWarnings || len(got) < 2 || got[0] != "A1 remembered address 10.0.0.1" {
+				t.Errorf("torn at %d: got %q, and the warnings %q", torn, got, log)
+			}
+			must(t, table.Close(t.Context()))
+		}
+	}
+}
+
+type warnings []string
+
+func (w *warnings) Observe(_ time.Time, _ *decode.Session, e decode.Event) {
+	if warning, ok := e.(*lease.Warning); ok {
+		*w = append(*w, warning.Text)
 	}
 }
 

@@ -3,6 +3,7 @@ package leasetest
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"runtime"
 	"slices"
 	"testing"
@@ -103,6 +104,25 @@ func Contract(t *testing.T, open Opener) {
 		s.Gets(3, "A3")
 		s.Gets(4, "A2")
 		s.Gets(5, "A1")
+	})
+	promise("an optional name is left to its owner", `device: ["{device}", SPARE], sticky: true`, func(t *testing.T, s *Site) {
+		own := func(client string) bool {
+			facts, claim := policy.Facts{Client: netip.MustParseAddr(client), Device: "MINE"}, s.Claim(Prod, client)
+			defer claim.Release()
+			pool, _ := s.Rule.OwnPool(facts)
+			_, ok := claim.Take(s.Rule, pool, facts)
+			return ok
+		}
+		if got := []bool{own("10.0.0.1"), own("10.0.0.2"), own("10.0.0.1")}; !slices.Equal(got, []bool{true, false, true}) {
+			t.Errorf("the owner, a stranger and the owner got it: %v", got)
+		}
+	})
+	promise("notes", plain, func(t *testing.T, s *Site) {
+		err := errors.Join(s.SetNote(t.Context(), "k", "first"), s.SetNote(t.Context(), "k", "second"))
+		if notes, _ := s.Notes(t.Context()); err != nil || len(notes) != 1 || notes["k"] != "second" {
+			t.Errorf("got %q, %v", notes, err)
+		}
+		s.Lists()
 	})
 	promise("release", sticky, func(t *testing.T, s *Site) {
 		a, b, _ := s.Gets(1, "A1"), s.Gets(2, "A2"), s.Gets(3, "A3")

@@ -30,6 +30,7 @@ type takeArgs struct {
 	Holder   holding        `json:"holder"`
 	Tried    []nameID       `json:"tried,omitempty"`
 	Takeover bool           `json:"takeover"`
+	Optional bool           `json:"optional"`
 	From     int            `json:"from"`
 	IDs      []nameID       `json:"ids,omitempty"`
 	Located  map[nameID]int `json:"located,omitempty"`
@@ -77,11 +78,12 @@ func (c *claim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (s
 func (c *claim) takeShared(pool policy.Pool, owner string, takeover bool) error {
 	r := c.store
 	args := takeArgs{
-		Host:    c.host,
-		Pool:    fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q%s", c.host, pool))),
-		Size:    pool.Len(),
-		Tried:   c.tried,
-		Located: map[nameID]int{},
+		Host:     c.host,
+		Pool:     fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q%s", c.host, pool))),
+		Size:     pool.Len(),
+		Tried:    c.tried,
+		Optional: pool.Optional(),
+		Located:  map[nameID]int{},
 	}
 	for w := newWait(); ; {
 		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Owner: owner}

@@ -84,7 +84,7 @@ func (m *memory) choose(host string, pool policy.Pool, owner string, available f
 		if rank == 0 {
 			return i, true
 		}
-		if !ok || rank < best {
+		if !pool.Optional() && (!ok || rank < best) {
 			index, best, ok = i, rank, true
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-var errOutage = errors.New("an outage has begun")
+var errOutage = errors.New("it is away")
 
 // shared reports whether the server is in use.
 func (r *Store) shared() bool {
@@ -35,6 +35,7 @@ func (r *Store) rejoin(ctx context.Context) {
 		return
 	}
 	if !same {
+		r.checkEviction(ctx)
 		r.mu.Lock()
 		for _, h := range r.memory.remembered() {
 			r.tell(h, newsRecalled)

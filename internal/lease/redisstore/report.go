@@ -65,7 +65,7 @@ func (r *Store) maintain(ctx context.Context) {
 		case <-renewal.C:
 			step = r.renew
 		case <-check.C:
-			if step = r.sweep; !r.shared() {
+			if step = r.check; !r.shared() {
 				r.rejoin(ctx)
 			}
 		}

@@ -3,7 +3,7 @@ package redisstore
 import (
 	"context"
 	"crypto/rand"
-	"crypto/tls"
+	"crypto/x509"
 	_ "embed"
 	"encoding/json"
 	"errors"
@@ -13,12 +13,15 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"syscall"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/logging"
 	"github.com/redis/go-redis/v9/maintnotifications"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -34,6 +37,8 @@ var (
 	updateLua string
 	//go:embed lua/release.lua
 	releaseLua string
+	//go:embed lua/tick.lua
+	tickLua string
 )
 
 var errFormat = errors.New("this version reads only format 1, and has changed nothing; upgrade tn5250proxy, or give it another prefix")
@@ -65,7 +70,7 @@ type server struct {
 	client   *redis.Client
 	epoch    atomic.Pointer[string] // as of the last join; nil before it
 
-	joinScript, take, update, release *redis.Script
+	joinScript, take, update, release, tick *redis.Script
 }
 
 func newServer(settings *policy.Redis, proxy string) *server {
@@ -78,33 +83,53 @@ func newServer(settings *policy.Redis, proxy string) *server {
 		take:       redis.NewScript(ledgerLua + takeLua),
 		update:     redis.NewScript(ledgerLua + updateLua),
 		release:    redis.NewScript(ledgerLua + releaseLua),
+		tick:       redis.NewScript(ledgerLua + tickLua),
 	}
 }
 
 // newClient returns a client that never retries: a take must not run twice,
 // and the store has its own answer to a failure.
 func newClient(s *policy.Redis) *redis.Client {
-	const connections = 8
+	// Firewalls and cloud balancers forget an idle connection without a word.
+	const connections, idleTime = 8, 20 * time.Second
 	dial := (&net.Dialer{}).DialContext
 	if s.TLS != nil {
-		dial = (&tls.Dialer{Config: s.TLS}).DialContext
+		if s.TLS.RootCAs == nil {
+			_, _ = x509.SystemCertPool() // which is slow the first time, and would count against the server
+		}
+		dial = func(ctx context.Context, _, address string) (net.Conn, error) {
+			conn, socket, err := sitetls.Dial(ctx, s.TLS, address)
+			if err != nil {
+				return nil, err
+			}
+			return checkedConn{conn, socket}, nil
+		}
 	}
 	if len(s.Sentinels) > 0 {
 		return redis.NewFailoverClient(&redis.FailoverOptions{
 			MasterName: s.Address, SentinelAddrs: slices.Clone(s.Sentinels), SentinelPassword: s.SentinelPassword.Reveal(),
 			DB: s.Database, Username: s.User, Password: s.Password.Reveal(),
 			Dialer: dial, DialTimeout: patience, ReadTimeout: patience, ContextTimeoutEnabled: true,
-			MaxRetries: -1, DialerRetries: 1, PoolSize: connections, Protocol: 2, DisableIdentity: true,
+			MaxRetries: -1, DialerRetries: 1, PoolSize: connections, ConnMaxIdleTime: idleTime, Protocol: 2, DisableIdentity: true,
 		})
 	}
 	return redis.NewClient(&redis.Options{
 		Addr: s.Address,
 		DB:   s.Database, Username: s.User, Password: s.Password.Reveal(),
 		Dialer: dial, DialTimeout: patience, ReadTimeout: patience, ContextTimeoutEnabled: true,
-		MaxRetries: -1, DialerRetries: 1, PoolSize: connections, Protocol: 2, DisableIdentity: true,
+		MaxRetries: -1, DialerRetries: 1, PoolSize: connections, ConnMaxIdleTime: idleTime, Protocol: 2, DisableIdentity: true,
 		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	})
 }
+
+// A checkedConn shows the library the socket under TLS. Only then does it look,
+// before using an idle connection, whether the server has closed that.
+type checkedConn struct {
+	net.Conn
+	socket syscall.Conn
+}
+
+func (c checkedConn) SyscallConn() (syscall.RawConn, error) { return c.socket.SyscallConn() }
 
 func (s *server) key(name string) string { return s.settings.Prefix + ":" + name }
 
@@ -175,6 +200,8 @@ func (s *server) explain(err error) error {
 		return fmt.Errorf("its data is in format %.10q; %w", rest, errFormat)
 	case code == "EMPTIED":
 		return errors.New("it has lost its data")
+	case errors.Is(err, sitetls.ErrNotTLS):
+		return errors.New("it does not speak TLS; write redis://, or use its TLS port")
 	case errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded):
 		return fmt.Errorf("no answer within %v", patience)
 	}

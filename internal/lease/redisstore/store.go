@@ -47,6 +47,8 @@ type Store struct {
 	unsent  []report
 	memory  memory
 
+	round round
+
 	stop       context.CancelFunc
 	background sync.WaitGroup
 }
@@ -69,6 +71,8 @@ func Open(settings *policy.Redis, hooks lease.Hooks) (*Store, error) {
 		return nil, errors.Join(r.server.named(err), r.server.client.Close())
 	} else if err != nil {
 		r.fail(err)
+	} else {
+		r.checkEviction(ctx)
 	}
 	r.background.Go(func() { r.maintain(ctx) })
 	r.background.Go(func() { r.server.listen(ctx, r.hear) })

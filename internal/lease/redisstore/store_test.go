@@ -58,16 +58,30 @@ func BenchmarkRedisStore(b *testing.B) { leasetest.Benchmark(b, prefixedOn(testk
 type outageLog struct {
 	mu     sync.Mutex
 	events []string
+	others []decode.Event
 }
 
 func (l *outageLog) Observe(_ time.Time, _ *decode.Session, e decode.Event) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if e, ok := e.(down); ok {
-		l.events = append(l.events, fmt.Sprintf("down (%v)", e.cause))
-	} else {
+	if outage, ok := e.(down); ok {
+		l.events = append(l.events, fmt.Sprintf("down (%v)", outage.cause))
+	} else if _, ok := e.(lease.Health); ok {
 		l.events = append(l.events, "up")
+	} else {
+		l.others = append(l.others, e)
 	}
+}
+
+// awaitEvent returns the first event of a type, once there is one.
+func awaitEvent[E decode.Event](s *sharer) (found E) {
+	s.TB.Helper()
+	testkit.Eventually(s.TB, fmt.Sprintf("a %T", found), func() bool {
+		s.log.mu.Lock()
+		defer s.log.mu.Unlock()
+		return slices.ContainsFunc(s.log.others, func(e decode.Event) (ok bool) { found, ok = e.(E); return ok })
+	})
+	return found
 }
 
 func (l *outageLog) String() string {

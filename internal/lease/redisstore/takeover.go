@@ -51,6 +51,8 @@ func (r *Store) inherit(heir holding, from ousted, w *wait) (ok bool, _ error) {
 			return err == nil, err
 		}
 	}
+	name, _ := heir.ID.split()
+	r.hooks.Emit(&lease.FailedTakeover{Session: heir.Session, Device: name, Holder: from.Session, Elsewhere: from.Proxy != r.server.proxy})
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.tell(heir, newsReturned)
@@ -99,4 +101,6 @@ func (c *claim) oustAlone(pool policy.Pool, owner string) {
 			return
 		}
 	}
+	name, _ := old.ID.split()
+	r.hooks.Emit(&lease.FailedTakeover{Session: c.session, Device: name, Holder: old.Session})
 }

@@ -4,5 +4,7 @@
 if not epoch then
   epoch = args
   redis.call('HSET', meta, 'format', FORMAT, 'epoch', epoch)
+  local last = redis.call('ZRANGE', key('state', REMEMBERED), -1, -1, 'WITHSCORES')[2]
+  if last then redis.call('HSET', meta, 'order', last) end -- only meta was lost
 end
 return epoch

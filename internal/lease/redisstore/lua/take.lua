@@ -22,12 +22,21 @@ local function grant(e, index)
   return { taken = e.id, index = index, ousted = e.ousted }
 end
 
--- oust takes a name from a session, and tells that session's proxy. If nobody
--- listens, that proxy is dead and there is nothing to wait for.
+-- tell gives another proxy a notice, and reports whether that proxy lives.
+local function tell(proxy, notice)
+  local listeners = redis.pcall('PUBLISH', key('proxy', proxy), notice) -- an error for a user with no channels
+  if type(listeners) == 'number' and listeners > 0 then return true end
+  local alive = redis.call('GET', key('alive', proxy))
+  if not alive or alive == 'listening' and listeners == 0 then return false end
+  redis.call('RPUSH', key('mail', proxy), notice)
+  redis.call('PEXPIRE', key('mail', proxy), 500) -- after which the heir has given up
+  return true
+end
+
+-- oust takes a name from a session. If its proxy is dead, there is nothing to wait for.
 local function oust(e, index)
   if e.ousted then return { contested = true } end
-  local notice = cjson.encode({ id = e.id, session = e.session, by = holder.session })
-  if e.proxy == caller.proxy or redis.pcall('PUBLISH', key('proxy', e.proxy), notice) ~= 0 then
+  if e.proxy == caller.proxy or tell(e.proxy, cjson.encode({ id = e.id, session = e.session, by = holder.session })) then
     e.ousted = { proxy = e.proxy, ticket = e.ticket, session = e.session }
   end
   return grant(e, index)
@@ -40,9 +49,11 @@ local function takeOwn(state, take)
   for first = 0, redis.call('ZCARD', owned) - 1, PAGE do
     local best, lowest, unknown = nil, math.huge, {}
     for _, id in ipairs(redis.call('ZRANGE', owned, first, first + PAGE - 1)) do
-      local e = load(id)
-      local index = e.pools[pool] or located[id]
-      if not tried[id] then
+      local e = filed(owned, id, state)
+      if e and e.owner ~= holder.owner then
+        redis.call('ZREM', owned, id)
+      elseif e and not tried[id] then
+        local index = e.pools[pool] or located[id]
         if not index then
           table.insert(unknown, id)
         elseif 0 <= index and index < lowest then
@@ -64,6 +75,8 @@ local function firstUntried(set)
 end
 
 local function takeFresh()
+  if (redis.call('HGET', key('pool', pool), 'epoch') or epoch) ~= epoch then dropPool(pool) end
+  checkStock(pool)
   local fed = tonumber(redis.call('HGET', key('pool', pool), 'fed')) or 0
   if args.ids and args.from == fed then
     for i, id in ipairs(args.ids) do
@@ -75,6 +88,8 @@ local function takeFresh()
     local id, index = firstUntried(fresh)
     if not id then return fed < args.size and { feed = fed } end
     redis.call('ZREM', fresh, id)
+    redis.call('HSET', key('pool', pool), 'epoch', epoch, 'stocked', 1)
+    if redis.call('EXISTS', fresh) == 0 then redis.call('HDEL', key('pool', pool), 'stocked') end
     local e = load(id) or blank(id)
     if not e.pools[pool] then -- else the pool's patterns overlap
       e.pools[pool] = index
@@ -88,17 +103,22 @@ local function takeFresh()
 end
 
 local function takeOldest(state)
-  local id = firstUntried(key('pool', state, pool))
-  local e = id and load(id)
-  return e and grant(e, e.pools[pool])
+  local set = key('pool', state, pool)
+  for _ = 0, STEP do
+    local id = firstUntried(set)
+    if not id then return end
+    local e = filed(set, id, state)
+    if e and e.pools[pool] then return grant(e, e.pools[pool]) end
+    redis.call('ZREM', set, id)
+  end
+  return { again = true }
 end
 
 local reply = not sweep() and { again = true }
   or args.takeover and takeOwn(IN_USE, oust)
   or holder.owner and takeOwn(REMEMBERED, grant)
   or takeFresh()
-  or takeOldest(REMEMBERED)
-  or takeOldest(RESTING)
+  or not args.optional and (takeOldest(REMEMBERED) or takeOldest(RESTING))
 if not reply and not redis.call('HGET', key('pool', pool), 'linked') then
   dropPool(pool)
 end

@@ -1,0 +1,68 @@
+//go:build unix
+
+package e2e
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
+	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
+)
+
+// The test is not parallel, since a starved Redis counts as down.
+func TestRedisThatClosesIdleConnections(t *testing.T) {
+	ca := testkit.NewAuthority(t)
+	cert, secure := ca.Issue(t, "redis", "127.0.0.1"), testkit.FreeAddr(t)
+	server := testkit.StartRedis(t, "timeout 2", "tls-port "+strings.TrimPrefix(secure, "127.0.0.1:"), "tls-auth-clients no",
+		"tls-cert-file "+cert.CertFile, "tls-key-file "+cert.KeyFile)
+	client := redis.NewClient(&redis.Options{Addr: server.Addr})
+	defer client.Close()
+	connections := func() int { return strings.Count(client.ClientList(t.Context()).Val(), "\n") }
+	h, host := simulate(t, simhost.Config{})
+	p := start(t, config(host, fmt.Sprintf("rules: [{device: 'WH{001..500}', sticky: true}]\nleases: {redis: {url: 'rediss://%s', tls: {ca: %q}}}", secure, ca.CertFile)))
+
+	// Holding the server up has the proxy open a connection for each terminal.
+	for round := range 2 {
+		client.ClientPause(t.Context(), 200*time.Millisecond)
+		conns := race(t, 4, p.addr)
+		wantDevices(t, h, 4)
+		for _, c := range conns {
+			if c.Close(); !regexp.MustCompile("WH00[1-4]").MatchString(c.Screen()) {
+				t.Errorf("not a sticky name:\n%s", c.Screen())
+			}
+		}
+		p.wait("session.end", 4*(round+1))
+		if busy := connections(); round == 0 {
+			testkit.Eventually(t, "the server to close the idle ones", func() bool { return connections() <= busy-3 })
+		}
+	}
+	if down := p.events("leases.down"); len(down) > 0 {
+		t.Errorf("there was an outage: %s", down)
+	}
+}
+
+func TestTakeoverFromAFrozenProxy(t *testing.T) {
+	server := testkit.StartRedis(t)
+	_, host := simulate(t, simhost.Config{})
+	policy := config(host, "rules: [{device: 'WH{1..9}', sticky: true, takeover: true}]\nleases: {redis: 'redis://"+server.Addr+"'}")
+	frozen, other := start(t, policy), start(t, policy)
+	client := redis.NewClient(&redis.Options{Addr: server.Addr})
+	defer client.Close()
+	testkit.Eventually(t, "both proxies to listen", func() bool { return len(client.PubSubChannels(t.Context(), "*").Val()) == 2 })
+	emulate(t, frozen.addr, simclient.Config{}, "WH1")
+
+	frozen.signal(syscall.SIGSTOP)
+	defer frozen.signal(syscall.SIGCONT)
+	emulate(t, other.addr, simclient.Config{}, "WH2")
+	failed := other.wait("takeover.failed", 1)
+	failed.want(t, "device", "WH1", "holder", frozen.wait("session.start", 1).get("session"))
+	failed.mentions(t, "frozen")
+}
