@@ -31,8 +31,9 @@ type Decoder struct {
 
 	codePage, charSet uint16
 	kerberos          bool
-	asked             string // the device name that the client last sent
-	colliding         bool   // the host wants another, and has had no answer
+	doubts            *Doubts // nil until there are variables
+	asked             string  // the device name that the client last sent
+	colliding         bool    // the host wants another, and has had no answer
 }
 
 type stream struct {
@@ -152,6 +153,10 @@ func (d *Decoder) subnegotiation(from Side, t Token) {
 }
 
 func (d *Decoder) environ(vars Vars) {
+	if d.doubts == nil {
+		d.doubts = new(Doubts)
+	}
+	d.doubts.Mark(vars)
 	d.noteVars(vars)
 	settings := vars.Describe()
 	if d.ShowSecrets {

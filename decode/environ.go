@@ -22,6 +22,8 @@ type Var struct {
 	Value []byte // with ESC removed; nil if the entry has no VALUE
 	raw   []byte // the entry as sent, before IAC doubling; nil if made by hand
 	spill bool   // not a variable but the unescaped tail of the secret before it
+
+	doubtful bool
 }
 
 // Secret reports whether v holds a password or ticket, or part of one.
@@ -59,6 +61,7 @@ func ParseVars(body []byte) Vars {
 		}
 		vars = append(vars, v)
 	}
+	vars.markDoubtful()
 	return vars
 }
 
@@ -109,11 +112,15 @@ func (vars Vars) Append(dst []byte) []byte {
 	return dst
 }
 
+// wellKnown reports whether RFC 1572 §5 defines a variable.
+func wellKnown(name string) bool {
+	return slices.Contains([]string{VarUser, "JOB", "ACCT", "PRINTER", "SYSTEMTYPE", "DISPLAY"}, name)
+}
+
 func (v Var) encode(dst []byte) []byte {
-	switch v.Name {
-	case VarUser, "JOB", "ACCT", "PRINTER", "SYSTEMTYPE", "DISPLAY": // RFC 1572 §5
+	if wellKnown(v.Name) {
 		dst = append(dst, codeVar)
-	default:
+	} else {
 		dst = append(dst, codeUserVar)
 	}
 	dst = appendEscaped(dst, []byte(v.Name))
@@ -204,14 +211,19 @@ func (vars Vars) Describe() []Setting {
 	return settings
 }
 
-// appendSecrets appends what Describe leaves out: a clear password as text, and
-// any other secret in hexadecimal.
+// appendSecrets appends what Describe leaves out: a clear password or a second factor
+// as text, and any other secret in hexadecimal.
 func (vars Vars) appendSecrets(settings []Setting) []Setting {
 	for _, name := range []string{VarPassword, VarTicket} {
 		if value := vars.Value(name); name == VarPassword && vars.Password() == ClearPassword {
 			settings = append(settings, Setting{name + ".secret", printable(value)})
 		} else if value != nil {
 			settings = append(settings, Setting{name + ".secret", fmt.Sprintf("%X", value)})
+		}
+	}
+	for _, v := range vars[:min(len(vars), maxSettings)] {
+		if v.doubtful && !v.spill {
+			settings = append(settings, Setting{v.Name + ".secret", printable(v.Value)})
 		}
 	}
 	return settings
@@ -230,6 +242,8 @@ func (v Var) describe(password Credential) Setting {
 		return Setting{v.Name, string(password)}
 	case v.Name == VarTicket:
 		return Setting{v.Name, string(Ticket)}
+	case v.doubtful:
+		return Setting{v.Name, Hidden}
 	}
 	variable, _ := LookupVariable(v.Name)
 	return Setting{v.Name, variable.Format(v.Value)}

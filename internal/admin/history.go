@@ -8,6 +8,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -90,6 +91,8 @@ func (h *History) Observe(at time.Time, s *decode.Session, e decode.Event) {
 func sessionOf(s *decode.Session, e decode.Event) string {
 	switch e := e.(type) {
 	case *spool.Event:
+		return e.Session
+	case *lease.FailedTakeover:
 		return e.Session
 	case *kick:
 		return e.session

@@ -116,7 +116,7 @@ func TestAPISessions(t *testing.T) {
 	for _, want := range []api.Variable{
 		{Name: "DEVNAME", Asked: "SCAN14", Got: "WH2", Change: api.Replaced},
 		{Name: "USER", Asked: "<B>ANNA", Got: "<B>ANNA", Change: api.Kept},
-		{Name: "SITE", Asked: "north", Change: api.Removed},
+		{Name: "SITE", Asked: decode.Hidden, Change: api.Removed},
 		{Name: "IBMSENDCONFREC", Got: "YES", Change: api.Added},
 	} {
 		if !slices.Contains(detail.Variables, want) {

@@ -30,6 +30,8 @@ func maskVars(vars decode.Vars, option decode.Option) []byte {
 				continue
 			}
 			v = decode.Var{Name: v.Name, Value: []byte(placeholder)}
+		case v.Doubtful():
+			v = decode.Var{Name: v.Name, Value: []byte(placeholder)}
 		}
 		masked = append(masked, v)
 	}

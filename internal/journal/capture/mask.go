@@ -19,6 +19,7 @@ type masker struct {
 	masking bool
 	emit    func(from decode.Side, p []byte)
 	display *screen.Tracker
+	doubts  *decode.Doubts // shared by the legs, since a rule may take the password from beside a factor
 	kind    decode.Kind
 	framed  bool      // there has been talk of records
 	streams [2]stream // by side
@@ -32,8 +33,8 @@ type stream struct {
 	out      []byte
 }
 
-func newMasker(masking bool, emit func(from decode.Side, p []byte)) *masker {
-	return &masker{masking: masking, emit: emit, display: screen.NewTracker(screen.Options{})}
+func newMasker(masking bool, doubts *decode.Doubts, emit func(from decode.Side, p []byte)) *masker {
+	return &masker{masking: masking, doubts: doubts, emit: emit, display: screen.NewTracker(screen.Options{})}
 }
 
 func (m *masker) feed(from decode.Side, p []byte) {
@@ -184,6 +185,7 @@ func (m *masker) subnegotiation(from decode.Side, t decode.Token) {
 		m.kind = decode.KindOf(name)
 	}
 	vars, isEnviron := t.Environ()
+	m.doubts.Mark(vars)
 	inRecord := len(s.record) > 0 || s.loose && m.kind != decode.Other
 	switch {
 	case !m.masking:

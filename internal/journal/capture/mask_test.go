@@ -19,7 +19,7 @@ const (
 // through masks one side's bytes, fed in pieces of a size.
 func through(masking bool, from decode.Side, before, input string, size int) string {
 	var out []byte
-	m := newMasker(masking, func(_ decode.Side, p []byte) { out = append(out, p...) })
+	m := newMasker(masking, new(decode.Doubts), func(_ decode.Side, p []byte) { out = append(out, p...) })
 	m.feed(decode.Client, []byte(before))
 	out = nil
 	for piece := range slices.Chunk([]byte(input), size) {

@@ -37,7 +37,7 @@ func (t *tap) writeTo(f *file) (err error) {
 		return err
 	}
 	for _, leg := range []decode.Side{decode.Client, decode.Host} {
-		r.legs[leg] = newMasker(masked, func(from decode.Side, p []byte) {
+		r.legs[leg] = newMasker(masked, &r.doubts, func(from decode.Side, p []byte) {
 			if r.err == nil {
 				r.err = r.writer.Send(r.now, leg, from, p)
 			}
@@ -69,6 +69,7 @@ type recording struct {
 	writer *pcap.Writer
 	out    packetBuffer
 	legs   [2]*masker
+	doubts decode.Doubts
 	now    time.Time
 	err    error // the first; nothing is written after it
 }
