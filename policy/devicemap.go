@@ -3,21 +3,26 @@ package policy
 import (
 	"net/netip"
 	"slices"
+	"sync/atomic"
 
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// A DeviceMap is a table that gives device names to clients by their address.
+// A DeviceMap is a table that gives device names to clients by their address, or by a
+// host name that a [Resolver] has looked up.
 // A nil DeviceMap lists nobody.
 type DeviceMap struct {
 	Path      string
 	Variables []string // those that some row gives a value
 
 	clients map[netip.Addr]*listing
+	named   map[string]*listing
 	devices map[string]listed
 	key     *yaml.Node // where the rule names the file
+
+	resolved atomic.Pointer[map[netip.Addr]*listing] // the named ones
 }
 
 // A DeviceRow is one row of a [DeviceMap].
@@ -30,9 +35,22 @@ type DeviceRow struct {
 // A listing is the rows of one client, in the order of the file.
 type listing struct {
 	owner  *DeviceMap
-	client netip.Addr
+	client mapClient
 	rows   []DeviceRow
 	names  string // as Pool.String gives them
+}
+
+// A mapClient is an address, or else a host name in lower case.
+type mapClient struct {
+	addr netip.Addr
+	name string
+}
+
+func (c mapClient) String() string {
+	if c.name != "" {
+		return c.name
+	}
+	return c.addr.String()
 }
 
 // listed says where a device name is in a map.
@@ -71,7 +89,11 @@ func (m *DeviceMap) listing(client netip.Addr) *listing {
 	if m == nil {
 		return nil
 	}
-	return m.clients[plainAddr(client)]
+	l := m.clients[plainAddr(client)]
+	if resolved := m.resolved.Load(); l == nil && resolved != nil {
+		return (*resolved)[plainAddr(client)]
+	}
+	return l
 }
 
 func (m *DeviceMap) pool(client netip.Addr) (Pool, error) {
@@ -89,11 +111,27 @@ func (l *listing) index(name string) (int, bool) {
 	return 0, false
 }
 
+// deviceMap reads a file's name, or a mapping that also names its columns.
 func (l *loader) deviceMap(n *yaml.Node) *DeviceMap {
-	m := &DeviceMap{clients: map[netip.Addr]*listing{}, devices: map[string]listed{}, key: &yaml.Node{Line: n.Line, Column: n.Column}}
-	if path, data, ok := l.file(n); ok {
+	m := &DeviceMap{
+		clients: map[netip.Addr]*listing{}, named: map[string]*listing{}, devices: map[string]listed{},
+		key: &yaml.Node{Line: n.Line, Column: n.Column},
+	}
+	file, chosen := n, mapColumns{}
+	if n.Kind == yaml.MappingNode {
+		file = nil
+		l.mapping(n, "device_map", []field{
+			{key: "file", missing: "add the table, as in file: devices.csv", read: func(n *yaml.Node) { file = n }},
+			{key: "client", read: func(n *yaml.Node) { chosen.client, _ = l.word(n) }},
+			{key: "device", read: func(n *yaml.Node) { chosen.device, _ = l.word(n) }},
+		})
+	}
+	if file == nil {
+		return m
+	}
+	if path, data, ok := l.file(file); ok {
 		m.Path = path
-		l.problems = append(l.problems, m.read(data)...)
+		l.problems = append(l.problems, m.read(data, chosen)...)
 	}
 	return m
 }
@@ -103,6 +141,9 @@ func (l *loader) checkDeviceMap(r *Rule, keys map[string]*yaml.Node) {
 	m := r.DeviceMap
 	if keys["device"] != nil {
 		l.errorf(keys["device"], "the rule has both device and device_map; keep device_map, and give device to a rule below it for the clients that are not listed")
+	}
+	if r.SignOn != nil && len(m.named) > 0 && r.condition("client") == nil && r.condition("cert") == nil {
+		l.warnf(m.key, "whoever can register one of the host names in %s is signed on; list addresses, or also match client or cert", m.Path)
 	}
 	for _, name := range []string{decode.VarUser, decode.VarConfirm} {
 		if r.SignOn != nil && slices.Contains(m.Variables, name) {

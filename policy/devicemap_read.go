@@ -1,13 +1,10 @@
 package policy
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
-	"math"
-	"net/netip"
-	"regexp"
+	"maps"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -15,8 +12,6 @@ import (
 )
 
 const (
-	clientColumn, deviceColumn = "CLIENT", "DEVICE"
-
 	// maxMapProblems bounds the mistakes listed for one file, and the warnings:
 	// a column that is wrong is wrong in every row.
 	maxMapProblems = 20
@@ -26,6 +21,7 @@ const (
 // A mapReader fills a DeviceMap from its file. It notes each problem and carries on.
 type mapReader struct {
 	*DeviceMap
+	chosen mapColumns
 
 	header         []string // the name of each column; empty for one that is ignored
 	client, device int      // indexes into header
@@ -40,10 +36,10 @@ type tally struct {
 	count int
 }
 
-func (m *DeviceMap) read(data []byte) Problems {
-	r := mapReader{DeviceMap: m}
+func (m *DeviceMap) read(data []byte, chosen mapColumns) Problems {
+	r := mapReader{DeviceMap: m, chosen: chosen}
 	r.readTable(data)
-	for _, l := range m.clients {
+	for _, l := range slices.AppendSeq(slices.Collect(maps.Values(m.clients)), maps.Values(m.named)) {
 		names := make([]string, len(l.rows))
 		for i, row := range l.rows {
 			names[i] = row.Device
@@ -55,13 +51,13 @@ func (m *DeviceMap) read(data []byte) Problems {
 
 func (r *mapReader) readTable(data []byte) {
 	var file textfile.Cell // stands for the whole file
-	table, row, err := textfile.OpenTable(data, headerScore)
+	table, row, err := textfile.OpenTable(data, r.headerScore)
 	switch {
 	case err != nil:
 		r.errorf(file, "%v", err)
 		return
 	case row == nil:
-		r.errorf(file, `no row near the top names the columns; start the file with a row such as "client,device", split by commas, semicolons or tabs`)
+		r.errorf(file, "no row near the top names the columns %s", r.headerAdvice(data))
 		return
 	case !r.readHeader(row):
 		return
@@ -78,61 +74,6 @@ func (r *mapReader) readTable(data []byte) {
 	}
 }
 
-func columnName(c textfile.Cell) string {
-	if name := upper(c.Text); name != decode.VarDevice {
-		return name
-	}
-	return deviceColumn
-}
-
-// headerScore counts the required columns that row names.
-func headerScore(row []textfile.Cell) (score int) {
-	for _, name := range []string{clientColumn, deviceColumn} {
-		if slices.ContainsFunc(row, func(c textfile.Cell) bool { return columnName(c) == name }) {
-			score++
-		}
-	}
-	return score
-}
-
-func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
-	r.header = make([]string, len(row))
-	for i, c := range row {
-		name := columnName(c)
-		_, isVariable := decode.LookupVariable(name)
-		switch {
-		case !isVariable && name != clientColumn && name != deviceColumn:
-			r.warnOfNearMiss(c)
-		case isCredential(name):
-			r.errorf(c, "%s cannot be a column, because it carries a session's own credentials; delete the column, and see the rule's \"signon\" key", name)
-		case slices.Contains(r.header, name):
-			r.errorf(c, "%q repeats column %d; remove or rename one of them", c.Text, slices.Index(r.header, name)+1)
-		default:
-			if r.header[i] = name; isVariable {
-				r.variables = append(r.variables, i)
-			}
-		}
-	}
-	r.client, r.device = slices.Index(r.header, clientColumn), slices.Index(r.header, deviceColumn)
-	if r.client < 0 {
-		r.errorf(row[0], `the header has no column "client"; give that name to the column of IP addresses`)
-	}
-	if r.device < 0 {
-		r.errorf(row[0], `the header has no column "device"; give that name to the column of device names`)
-	}
-	return r.client >= 0 && r.device >= 0
-}
-
-func (r *mapReader) warnOfNearMiss(c textfile.Cell) {
-	if len(c.Text) > maxCell {
-		return
-	}
-	name := strings.NewReplacer(" ", "", "\u00a0", "", "_", "", "-", "").Replace(upper(c.Text))
-	if meant, ok := nearestVariable(name); ok && !isCredential(meant) {
-		r.warnf(c, "column %q is ignored; did you mean %s?", c.Text, meant)
-	}
-}
-
 func (r *mapReader) readRow(row []textfile.Cell) {
 	filled := func(c textfile.Cell) bool { return c.Text != "" }
 	for len(row) < len(r.header) {
@@ -142,7 +83,7 @@ func (r *mapReader) readRow(row []textfile.Cell) {
 	lastIsRead := r.header[len(r.header)-1] != "" // else what follows is more of a note
 	switch {
 	case !filled(client) && !filled(device) && !slices.ContainsFunc(r.variables, func(i int) bool { return filled(row[i]) }):
-	case strings.EqualFold(client.Text, clientColumn) && columnName(device) == deviceColumn: // tables that were joined
+	case r.columnName(client) == clientColumn && r.columnName(device) == deviceColumn: // tables that were joined
 	case lastIsRead && slices.ContainsFunc(row[len(r.header):], filled):
 		r.errorf(row[len(r.header)], "the row has more cells than the header; give each device its own row, and put quotes around a cell that holds the separator")
 	case !filled(client):
@@ -154,7 +95,7 @@ func (r *mapReader) readRow(row []textfile.Cell) {
 
 func (r *mapReader) readEntry(row []textfile.Cell) {
 	client, clientOK := parsedCell(r, row[r.client], "client", parseClient)
-	name, nameOK := parsedCell(r, row[r.device], "device", parseDeviceName)
+	name, nameOK := parsedCell(r, row[r.device], "device", r.parseDevice)
 	entry := DeviceRow{Line: row[0].Line, Device: name}
 	for _, i := range r.variables {
 		if row[i].Text == "" {
@@ -174,7 +115,7 @@ func (r *mapReader) readEntry(row []textfile.Cell) {
 	}
 }
 
-func (r *mapReader) add(client netip.Addr, entry DeviceRow, row []textfile.Cell) {
+func (r *mapReader) add(client mapClient, entry DeviceRow, row []textfile.Cell) {
 	if at, taken := r.devices[entry.Device]; taken {
 		first := at.in.rows[at.index]
 		switch {
@@ -188,10 +129,13 @@ func (r *mapReader) add(client netip.Addr, entry DeviceRow, row []textfile.Cell)
 		return
 	}
 
-	l := r.clients[client]
+	l := cmp.Or(r.clients[client.addr], r.named[client.name])
 	if l == nil {
-		l = &listing{owner: r.DeviceMap, client: client}
-		r.clients[client] = l
+		if l = (&listing{owner: r.DeviceMap, client: client}); client.name != "" {
+			r.named[client.name] = l
+		} else {
+			r.clients[client.addr] = l
+		}
 	}
 	r.devices[entry.Device] = listed{l, len(l.rows)}
 	l.rows = append(l.rows, entry)
@@ -229,74 +173,6 @@ func parsedCell[T any](r *mapReader, c textfile.Cell, column string, parse func(
 		r.errorf(c, "%s: %v", column, err)
 	}
 	return v, err == nil
-}
-
-func parseDeviceName(text string) (string, error) {
-	if text == "" {
-		return "", errors.New("the cell is empty; give the client a name, or delete the row")
-	}
-	name := upper(text)
-	return name, decode.CheckName(name)
-}
-
-// canonicalValue gives one spelling to all the ways of writing a value.
-func canonicalValue(name, text string) (string, error) {
-	v, _ := decode.LookupVariable(name)
-	value, err := v.Parse(wholeNumber(text))
-	if err != nil && name == decode.VarUser {
-		err = fmt.Errorf("%w; if the column is a note and not the profile to send, rename it", err)
-	}
-	return v.Format(value), err
-}
-
-// Exports write 37 as 37.0 or 3.70E+01. Three decimals are left alone: 1.000 may
-// be a thousand.
-var floatSyntax = regexp.MustCompile(`^\d+([.,]0{1,2}|([.,]\d+)?[Ee]\+?\d+)$`)
-
-// wholeNumber returns text as an integer, if it is one that is written as a float.
-func wholeNumber(text string) string {
-	if floatSyntax.MatchString(text) {
-		if f, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64); err == nil && f == math.Trunc(f) && f <= math.MaxUint16 {
-			return strconv.Itoa(int(f))
-		}
-	}
-	return text
-}
-
-// An address whose dots were taken for thousands marks is saved as 10020000007,
-// 10,020,000,007 or 1.002E+10.
-var spreadsheetNumber = regexp.MustCompile(`^\d[\d,' \x{a0}\x{202f}]*(\.\d+)?([Ee][+-]?\d+)?$`)
-
-func parseClient(text string) (netip.Addr, error) {
-	s := withoutLeadingZeros(strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"))
-	if addr, err := netip.ParseAddr(s); err == nil {
-		return plainAddr(addr), nil
-	}
-	switch r, err := parseAddrRange(s); {
-	case err == nil && r.first == r.last:
-		return r.first, nil
-	case err == nil:
-		return netip.Addr{}, fmt.Errorf("%q is several addresses; give each its own row, or use a rule with match and device", text)
-	case spreadsheetNumber.MatchString(text):
-		return netip.Addr{}, fmt.Errorf("%q is a number, not an IP address; Excel may have turned the address into one, so format the column as Text and type it again", text)
-	}
-	return netip.Addr{}, fmt.Errorf("%q is not an IP address; write one such as 10.20.0.7 or 2001:db8::7", text)
-}
-
-// withoutLeadingZeros reads the parts of a dotted address as decimal: sites pad
-// them so that they sort, and none means octal.
-func withoutLeadingZeros(s string) string {
-	start := strings.LastIndexByte(s, ':') + 1 // as in ::ffff:010.020.000.007
-	parts := strings.Split(s[start:], ".")
-	if len(parts) != 4 {
-		return s
-	}
-	for i, part := range parts {
-		if n, err := strconv.ParseUint(part, 10, 8); err == nil {
-			parts[i] = strconv.FormatUint(n, 10)
-		}
-	}
-	return s[:start] + strings.Join(parts, ".")
 }
 
 func (r *mapReader) errorf(c textfile.Cell, format string, args ...any) {

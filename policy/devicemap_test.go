@@ -17,8 +17,8 @@ import (
 )
 
 func readMap(text string) (*DeviceMap, Problems) {
-	m := &DeviceMap{Path: "m.csv", clients: map[netip.Addr]*listing{}, devices: map[string]listed{}}
-	return m, m.read([]byte(text)).sorted()
+	m := &DeviceMap{Path: "m.csv", clients: map[netip.Addr]*listing{}, named: map[string]*listing{}, devices: map[string]listed{}}
+	return m, m.read([]byte(text), mapColumns{}).sorted()
 }
 
 // describeMap gives a map's rows, by address, as "CLIENT DEVICE NAME=VALUE; ...".
@@ -143,7 +143,7 @@ func TestDeviceMapProblems(t *testing.T) {
 }
 
 func TestDeviceMapBoundsItsProblems(t *testing.T) {
-	_, problems := readMap("client,device\n" + strings.Repeat("::1,A\n", 31) + strings.Repeat("x,B\n", 1000))
+	_, problems := readMap("client,device\n" + strings.Repeat("::1,A\n", 31) + strings.Repeat("?,B\n", 1000))
 	if len(problems) != 2*(maxMapProblems+1) {
 		t.Fatalf("got %d problems", len(problems))
 	}

@@ -33,7 +33,7 @@ type Listener struct {
 	Intercept  Intercept
 	KeepSource bool // whether the host sees the client's address
 
-	proxies []addrRange
+	proxies, checkers []addrRange
 }
 
 // An Intercept is a way in which Linux diverts connections to a listener.
@@ -50,7 +50,14 @@ func (ln *Listener) UsesProxyProtocol() bool { return len(ln.proxies) > 0 }
 
 // TrustsProxy reports whether sender is believed when it states a client's address.
 func (ln *Listener) TrustsProxy(sender netip.Addr) bool {
-	return slices.ContainsFunc(ln.proxies, func(r addrRange) bool { return r.contains(plainAddr(sender)) })
+	return anyContains(ln.proxies, sender)
+}
+
+// IsHealthCheck reports whether a connection from client only asks if the proxy is up.
+func (ln *Listener) IsHealthCheck(client netip.Addr) bool { return anyContains(ln.checkers, client) }
+
+func anyContains(ranges []addrRange, addr netip.Addr) bool {
+	return slices.ContainsFunc(ranges, func(r addrRange) bool { return r.contains(plainAddr(addr)) })
 }
 
 const defaultKeepAlive = 2 * time.Minute
@@ -87,7 +94,12 @@ func (l *loader) listener(n *yaml.Node) {
 			ln.HostPort = uint16(port)
 		}},
 		{key: "tls", read: func(n *yaml.Node) { ln.TLS = l.listenerTLS(n) }},
-		{key: "proxy_protocol", read: func(n *yaml.Node) { ln.proxies = l.proxies(n) }},
+		{key: "proxy_protocol", read: func(n *yaml.Node) {
+			ln.proxies = l.balancers(n, "proxy_protocol lists the load balancers that may state a client's address")
+		}},
+		{key: "health_checks", read: func(n *yaml.Node) {
+			ln.checkers = l.balancers(n, "health_checks lists the addresses whose connections are only checks")
+		}},
 		{key: "keep_source", read: func(n *yaml.Node) { ln.KeepSource = l.boolean(n, "keep_source") }},
 		{key: "keepalive", read: func(n *yaml.Node) { ln.KeepAlive = l.duration(n, "keepalive", time.Second) }},
 		{key: "idle_timeout", read: func(n *yaml.Node) { ln.IdleTimeout = l.duration(n, "idle_timeout", time.Second) }},
@@ -134,9 +146,9 @@ func (l *loader) defaultHosts(n *yaml.Node, ln *Listener) {
 	}
 }
 
-func (l *loader) proxies(n *yaml.Node) (senders []addrRange) {
+func (l *loader) balancers(n *yaml.Node, meaning string) (senders []addrRange) {
 	if _, isBool := parseBool(n.Value); isBool {
-		l.errorf(n, "proxy_protocol lists the load balancers that may state a client's address, as in [10.0.0.5]")
+		l.errorf(n, "%s, as in [10.0.0.5]", meaning)
 		return nil
 	}
 	for _, item := range l.values(n) {

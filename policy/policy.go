@@ -7,6 +7,7 @@ package policy
 import (
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 
 	"go.yaml.in/yaml/v4"
@@ -25,21 +26,25 @@ type Policy struct {
 	Leases    Leases
 	Admin     Admin
 	Warnings  Problems
+	// Trial says that the rules are not in force: sessions are judged by them, but
+	// pass unchanged.
+	Trial bool
 
 	sources sources
+	forced  bool // Trial outlasts a reload
 }
 
 // Load reads the policy file at path. Its error is a [Problems] that holds
 // every mistake in the file.
 func Load(path string) (*Policy, error) {
-	return newLoader(path).load()
+	return newLoader(path, os.Open).load()
 }
 
 // Parse is [Load] for a file that has been read already. It uses path in
 // messages and to resolve the relative paths in data.
 func Parse(path string, data []byte) (*Policy, error) {
-	l := newLoader(path)
-	l.sources[path] = fingerprintOf(data, nil)
+	l := newLoader(path, os.Open)
+	l.sources.files[path] = fingerprintOf(data, nil)
 	return l.parse(data)
 }
 
@@ -70,10 +75,10 @@ type loader struct {
 	sources  sources
 }
 
-func newLoader(path string) *loader {
+func newLoader(path string, open func(string) (*os.File, error)) *loader {
 	return &loader{
 		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Limits: defaultLimits(), Log: Log{Format: defaultLogFormat}, Capture: defaultCapture(path)},
-		sources: sources{},
+		sources: newSources(open),
 	}
 }
 
@@ -87,9 +92,11 @@ func (l *loader) load() (*Policy, error) {
 }
 
 func (l *loader) parse(data []byte) (*Policy, error) {
-	if root := l.document(data); root != nil {
+	root := l.document(data)
+	if l.warnOfEncoding(data, root); root != nil {
 		// Each section may refer to those above it.
 		l.mapping(root, "the file", []field{
+			{key: "trial", read: l.trial},
 			{key: "hosts", read: l.hosts, missing: "add the IBM i, as in hosts: {prod: {address: ibmi.example.com}}"},
 			{key: "listeners", read: l.listeners, missing: "add where clients connect, as in listeners: [{listen: 127.0.0.1:2323}]"},
 			{key: "rules", read: l.rules},

@@ -1,11 +1,11 @@
 package policy
 
 import (
-	"crypto/sha256"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"go.yaml.in/yaml/v4"
 
@@ -19,13 +19,15 @@ type SignOn struct {
 	User     string
 	Password Secret
 
-	policySum [sha256.Size]byte // of the policy file
+	// File is where the password was read, and Saved when that was last written.
+	// Both are zero for a password from the environment.
+	File  string    `json:",omitzero"`
+	Saved time.Time `json:",omitzero"`
 }
 
-// Same reports whether s and other hold the same user and password, and come
-// from policy files with the same content.
+// Same reports whether s and other hold the same user and password.
 func (s *SignOn) Same(other *SignOn) bool {
-	return s.User == other.User && s.policySum == other.policySum && s.Password.Reveal() == other.Password.Reveal()
+	return s.User == other.User && s.Password.Reveal() == other.Password.Reveal()
 }
 
 // A Secret is a password that prints and marshals as nothing.
@@ -91,14 +93,19 @@ func (p *Policy) HostsOf(r *Rule) []*Host {
 }
 
 func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
-	s := &SignOn{policySum: l.sources[l.policy.Path].sum}
+	s := &SignOn{}
 	var text string
 	before := len(l.problems)
 	keys := l.mapping(n, "signon", []field{
 		{key: "user", missing: "add the profile to sign on, as in user: KIOSK", read: func(n *yaml.Node) {
 			s.User, _ = parsed(l, n, func(name string) (string, error) { return upper(name), decode.CheckName(upper(name)) })
 		}},
-		{key: "password_file", read: func(n *yaml.Node) { text = l.passwordFile(n) }},
+		{key: "password_file", read: func(n *yaml.Node) {
+			if text = l.passwordFile(n); text != "" {
+				s.File = l.path(n)
+				s.Saved = l.sources.date(s.File)
+			}
+		}},
 		{key: "password_env", read: func(n *yaml.Node) { text = l.passwordEnv(n) }},
 	})
 	if n.Kind == yaml.MappingNode && (keys["password_file"] == nil) == (keys["password_env"] == nil) {
@@ -128,6 +135,9 @@ func (l *loader) passwordFile(n *yaml.Node) string {
 	if err != nil {
 		l.errorf(n, "%s: %v", path, err)
 		return ""
+	}
+	if len(textfile.Guessed(data)) > 0 {
+		l.warnf(n, "%s is not UTF-8, so it was read as Windows-1252; if the password is in another script, save it as UTF-8", path)
 	}
 	return l.onePassword(n, path, text)
 }

@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"os"
 	"runtime"
+	"time"
 
 	"go.yaml.in/yaml/v4"
 )
@@ -15,12 +17,20 @@ import (
 const maxFileSize = 16 << 20
 
 // sources holds each file that a load read or failed to read, as it found it.
-type sources map[string]fingerprint
+type sources struct {
+	files map[string]fingerprint
+	open  func(path string) (*os.File, error)
+}
+
+func newSources(open func(string) (*os.File, error)) sources {
+	return sources{map[string]fingerprint{}, open}
+}
 
 // A fingerprint stands for a file's content, or for why it could not be read.
 type fingerprint struct {
 	sum     [sha256.Size]byte
 	failure string
+	saved   int64 // in Unix nanoseconds; zero unless a save with no change counts too
 }
 
 func fingerprintOf(data []byte, err error) fingerprint {
@@ -32,25 +42,51 @@ func fingerprintOf(data []byte, err error) fingerprint {
 
 // read is how a loader reads any file, so that a Watcher knows to watch it.
 func (s sources) read(path string) ([]byte, error) {
-	data, err := readFile(path)
+	data, err := s.readFile(path)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err // the message names the file already
 	}
-	s[path] = fingerprintOf(data, err)
+	found := fingerprintOf(data, err)
+	found.saved = s.files[path].saved
+	s.files[path] = found
 	return data, err
 }
 
+// date returns when a file that has been read was saved, and makes that a part of it.
+func (s sources) date(path string) (saved time.Time) {
+	found := s.files[path]
+	if info, err := os.Stat(path); err == nil {
+		saved, found.saved = info.ModTime(), info.ModTime().UnixNano()
+	}
+	s.files[path] = found
+	return saved
+}
+
 // now returns the same files as they are at present.
-func (s sources) now() sources {
-	current := make(sources, len(s))
-	for path := range s {
-		_, _ = current.read(path) // a failure is part of the fingerprint
+func (s sources) now(open func(string) (*os.File, error)) sources {
+	current := newSources(open)
+	for path, was := range s.files {
+		if _, _ = current.read(path); was.saved != 0 { // a failure is part of the fingerprint
+			current.date(path)
+		}
 	}
 	return current
 }
 
-func readFile(path string) ([]byte, error) {
-	f, err := os.Open(path)
+func (s sources) equal(other sources) bool { return maps.Equal(s.files, other.files) }
+
+// agrees reports whether the files that both have are the same in each.
+func (s sources) agrees(other sources) bool {
+	for path, mine := range s.files {
+		if theirs, ok := other.files[path]; ok && (theirs.sum != mine.sum || theirs.failure != mine.failure) {
+			return false
+		}
+	}
+	return true
+}
+
+func (s sources) readFile(path string) ([]byte, error) {
+	f, err := s.open(path)
 	if err != nil {
 		return nil, err
 	}
@@ -60,6 +96,14 @@ func readFile(path string) ([]byte, error) {
 		return nil, fmt.Errorf("it is larger than %d MiB", maxFileSize>>20)
 	}
 	return data, err
+}
+
+// openAgain refuses a pipe, which could be read only once, and would now wait for ever.
+func openAgain(path string) (*os.File, error) {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() && !info.IsDir() {
+		return nil, errors.New("it is a pipe or a device, which is read only at the start")
+	}
+	return os.Open(path)
 }
 
 // file reads the file that n names, and has it watched.

@@ -61,6 +61,35 @@ func (l *loader) document(data []byte) *yaml.Node {
 	return nil
 }
 
+// warnOfEncoding points at the first value whose letters are a guess. Without a
+// root, the guess may be what broke the file.
+func (l *loader) warnOfEncoding(data []byte, root *yaml.Node) {
+	guessed := textfile.Guessed(data)
+	if guessed == nil {
+		return
+	}
+	at := &yaml.Node{Line: guessed[0], Column: 1}
+	if root != nil {
+		at = firstGuess(root, guessed[len(guessed)-1])
+	}
+	if at != nil {
+		l.warnf(at, "the file is not UTF-8, so this was read as Windows-1252; if it is in another code page, such as Shift JIS or Windows-1251, save it as UTF-8")
+	}
+}
+
+// firstGuess returns the first value that is not ASCII, and begins by line last.
+func firstGuess(n *yaml.Node, last int) *yaml.Node {
+	if n.Line <= last && strings.ContainsFunc(unmask(n.Value), func(r rune) bool { return r >= utf8.RuneSelf }) {
+		return n
+	}
+	for _, child := range n.Content {
+		if found := firstGuess(child, last); found != nil {
+			return found
+		}
+	}
+	return nil
+}
+
 // parseYAML returns the root of each document that is not empty.
 func parseYAML(text string) ([]*yaml.Node, error) {
 	var roots []*yaml.Node

@@ -3,14 +3,10 @@ package policy
 import (
 	"context"
 	"errors"
-	"fmt"
-	"maps"
-	"path/filepath"
-	"slices"
+	"os"
 	"sync"
+	"sync/atomic"
 	"time"
-
-	"github.com/fsnotify/fsnotify"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
@@ -42,53 +38,125 @@ func (r Reload) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	return decode.WarnIf(r.Problems != nil || r.Restart != nil)
 }
 
+const (
+	// settleTime is how long a file that was put in place whole must stand.
+	settleTime = 100 * time.Millisecond
+	// writeTime is how long one that was written where it lies must. Its first half
+	// may be a valid policy that lacks the last deny, and a writer can stall.
+	writeTime = 2 * time.Second
+	// pollTime is for file systems that send no events.
+	pollTime = 5 * time.Second
+	// readTime is how long the files may take to read, before their mount counts as hung.
+	readTime = 5 * time.Second
+)
+
 // A Watcher reloads a policy when any file that it was read from changes.
 type Watcher struct {
 	started *Policy // what the listeners and the log were opened from
 	apply   func(Reload)
-	settle  time.Duration // how long a change must stand before it is loaded
-	poll    time.Duration // for file systems that send no events
-	folders func() *folderWatch
+
+	// Tests change these.
+	settle, written, poll time.Duration
+	open                  func(path string) (*os.File, error)
+	notices               func() *notices
+
+	watch atomic.Pointer[notices] // nil unless running
+	busy  chan struct{}           // holds a token while the files are read
+	owed  atomic.Bool             // a reload was put off, so the next is due whatever has changed
 
 	mu   sync.Mutex // held through a reload, so that results arrive in order
 	seen sources    // what the last load read, good or bad
+	hung bool       // the last result was a complaint
 }
 
 // NewWatcher returns a Watcher for the policy that the process started with.
 // It calls apply with the result of each reload, one call at a time.
 func NewWatcher(current *Policy, apply func(Reload)) *Watcher {
 	return &Watcher{
-		started: current,
-		apply:   apply,
-		settle:  100 * time.Millisecond,
-		poll:    5 * time.Second,
-		folders: newFolderWatch,
-		seen:    current.sources,
+		started: current, apply: apply, seen: current.sources, busy: make(chan struct{}, 1),
+		settle: settleTime, written: writeTime, poll: pollTime, open: openAgain, notices: newNotices,
 	}
 }
 
-// Reload loads the file now, changed or not, and returns when apply has. It
-// does nothing for a policy that has no file.
+// Reload loads the file now, changed or not, and returns when apply has. It does
+// nothing for a policy that has no file. While a file may still be being
+// written, it leaves the reload to [Watcher.Run].
 func (w *Watcher) Reload() {
-	if w.started.Path == "" {
-		return
+	switch watch := w.watch.Load(); {
+	case w.started.Path == "":
+	case watch != nil && (watch.writing() || watch.writtenWithin(w.written)):
+		w.owed.Store(true)
+		watch.nudge()
+	default:
+		w.reload(context.Background(), nil)
 	}
+}
+
+// reload loads the file. Unless settled is nil, it drops what was read from any other
+// content than that, since a new save has begun.
+func (w *Watcher) reload(ctx context.Context, settled *sources) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	l := newLoader(w.started.Path)
-	p, err := l.load()
-	w.seen = l.sources
+	l := newLoader(w.started.Path, w.open)
+	var p *Policy
+	var err error
+	if !w.read(ctx, func() { p, err = l.load() }) || settled != nil && !l.sources.agrees(*settled) {
+		return
+	}
+	w.seen, w.hung = l.sources, false
+	w.owed.Store(false)
 	if problems, bad := errors.AsType[Problems](err); bad {
 		w.apply(Reload{Problems: problems})
 		return
 	}
+	if w.started.forced {
+		p = p.OnTrial()
+	}
 	w.apply(Reload{Policy: p, Problems: p.Warnings, Restart: restartReasons(w.started, p)})
 }
 
-func (w *Watcher) lastSeen() sources {
+// read runs work, which touches the files, and reports whether it finished. Nothing
+// can interrupt a read from a hung mount, so it is left behind, and no other is begun
+// until it is back. The caller holds w.mu.
+func (w *Watcher) read(ctx context.Context, work func()) bool {
+	limit, done := time.NewTimer(readTime), make(chan struct{})
+	defer limit.Stop()
+	select {
+	case w.busy <- struct{}{}:
+		go func() {
+			work()
+			<-w.busy
+			close(done)
+		}()
+	default:
+	}
+	select {
+	case <-done:
+		return true
+	case <-ctx.Done():
+	case <-limit.C:
+		w.complain("has not been read after " + readTime.String() + "; its disk or mount may have hung")
+	}
+	return false
+}
+
+// complain says, once, why no reload can be made. The caller holds w.mu.
+func (w *Watcher) complain(trouble string) {
+	if w.owed.Store(true); !w.hung {
+		w.hung = true
+		w.apply(Reload{Problems: Problems{{File: w.started.Path, Message: "it, or a file that it names, " + trouble}}})
+	}
+}
+
+// look returns the files as they are, and whether that calls for a reload.
+func (w *Watcher) look(ctx context.Context, watch *notices) (_ sources, due bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.seen
+	seen, now := w.seen, new(sources)
+	if !w.read(ctx, func() { watch.follow(seen); *now = seen.now(w.open) }) {
+		return seen, false
+	}
+	return *now, !now.equal(seen) || w.owed.Load()
 }
 
 // Run watches until ctx is done. Where the system cannot notify it of changes,
@@ -98,154 +166,51 @@ func (w *Watcher) Run(ctx context.Context) {
 		<-ctx.Done()
 		return
 	}
-	folders := w.folders()
-	defer folders.close()
+	watch := w.notices()
+	defer watch.close()
+	w.watch.Store(watch)
+	defer w.watch.Store(nil)
 
 	// The first look is at once: the file may have changed since it was loaded.
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	soon := true // whether the timer is set to settle, and not to poll
-	hurry := func() {
-		if !soon {
-			soon = true
-			timer.Reset(w.settle)
-		}
-	}
-	var pending sources
+	var (
+		pending sources   // a change that has yet to stand long enough
+		since   time.Time // when that was first seen
+		noticed bool      // the system has told of a change since the last quiet look
+		soon    = true    // the timer is set to settle, and not to poll
+	)
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case event := <-folders.events:
-			if folders.concerns(event) {
-				hurry()
+		case <-watch.changed:
+			if noticed = true; !soon {
+				soon = true
+				timer.Reset(w.settle)
 			}
-		case <-folders.errors: //nolint:errcheck // whatever it was, the remedy is to look
-			hurry() // events may have been lost
+			continue
 		case <-timer.C:
-			seen := w.lastSeen()
-			folders.follow(seen)
-			// A file that is still being written differs from one look to the next.
-			switch now := seen.now(); {
-			case maps.Equal(now, seen):
-				pending, soon = nil, false
-				timer.Reset(w.poll)
-				continue
-			case maps.Equal(now, pending):
-				pending = nil
-				w.Reload()
-			default:
-				pending = now
+		}
+		// A file that is still being written differs from one look to the next, or stalls.
+		switch now, due := w.look(ctx, watch); {
+		case !due:
+			pending, noticed, soon = sources{}, false, false
+			timer.Reset(w.poll)
+			continue
+		case !now.equal(pending):
+			pending, since = now, time.Now()
+		case watch.writing():
+			if time.Since(since) > readTime {
+				w.mu.Lock()
+				w.complain("has been written to but not closed; end the program that has it open")
+				w.mu.Unlock()
 			}
-			soon = true
-			timer.Reset(w.settle)
+		case noticed && !watch.writtenWithin(w.written) || time.Since(since) >= w.written:
+			w.reload(ctx, &now)
+			pending = sources{}
 		}
+		soon = true
+		timer.Reset(w.settle)
 	}
-}
-
-// A folderWatch watches the folders that files are in, because a watch on a
-// file itself dies when an editor saves by renaming.
-type folderWatch struct {
-	notify *fsnotify.Watcher // nil, like the channels, if the system has none to give
-	events <-chan fsnotify.Event
-	errors <-chan error
-	names  map[string]bool // the base names of the files and their targets
-}
-
-func newFolderWatch() *folderWatch {
-	notify, err := fsnotify.NewWatcher()
-	if err != nil {
-		return &folderWatch{}
-	}
-	return &folderWatch{notify: notify, events: notify.Events, errors: notify.Errors}
-}
-
-// follow watches the folder of each file and, for a symbolic link, of its target.
-func (f *folderWatch) follow(files sources) {
-	if f.notify == nil {
-		return
-	}
-	f.names = map[string]bool{}
-	wanted := map[string]bool{}
-	for path := range files {
-		f.names[filepath.Base(path)], wanted[filepath.Dir(path)] = true, true
-		if target, err := filepath.EvalSymlinks(path); err == nil {
-			f.names[filepath.Base(target)], wanted[filepath.Dir(target)] = true, true
-		}
-	}
-	// Polling covers a folder that cannot be watched.
-	for _, dir := range f.notify.WatchList() {
-		if !wanted[dir] {
-			_ = f.notify.Remove(dir)
-		}
-	}
-	for dir := range wanted {
-		_ = f.notify.Add(dir)
-	}
-}
-
-// concerns ignores writes to other files, such as a log in the same folder.
-// Other events count whatever their name: a Kubernetes ConfigMap is updated by
-// renaming a link that has a name of its own.
-func (f *folderWatch) concerns(e fsnotify.Event) bool {
-	return e.Op != fsnotify.Write || f.names[filepath.Base(e.Name)]
-}
-
-func (f *folderWatch) close() {
-	if f.notify == nil {
-		return
-	}
-	go func() {
-		for range f.errors { // Close waits for an error that nobody reads
-		}
-	}()
-	_ = f.notify.Close()
-}
-
-// restartReasons lists what next changes that a process started with running
-// cannot take up.
-func restartReasons(running, next *Policy) []string {
-	var reasons []string
-	added := slices.Clone(next.Listeners)
-	var gone []*Listener
-	for _, old := range running.Listeners {
-		if i := slices.IndexFunc(added, func(ln *Listener) bool { return ln.Listen == old.Listen }); i >= 0 {
-			if (added[i].Intercept == InterceptTProxy) != (old.Intercept == InterceptTProxy) {
-				reasons = append(reasons, fmt.Sprintf("intercept changed for the listener on %s", old.Listen))
-			}
-			added = slices.Delete(added, i, i+1)
-		} else {
-			gone = append(gone, old)
-		}
-	}
-	for _, old := range gone {
-		if i := slices.IndexFunc(added, func(ln *Listener) bool { return ln.Name == old.Name }); i >= 0 {
-			reasons = append(reasons, fmt.Sprintf("listener %q moved from %s to %s", old.Name, old.Listen, added[i].Listen))
-			added = slices.Delete(added, i, i+1)
-		} else {
-			reasons = append(reasons, fmt.Sprintf("the listener on %s was removed", old.Listen))
-		}
-	}
-	for _, ln := range added {
-		reasons = append(reasons, fmt.Sprintf("a listener on %s was added", ln.Listen))
-	}
-	if running.Leases.File != next.Leases.File {
-		reasons = append(reasons, "leases.file changed")
-	}
-	if !running.Leases.Redis.Same(next.Leases.Redis) {
-		reasons = append(reasons, "leases.redis changed")
-	}
-	if running.Spool.Dir != next.Spool.Dir {
-		reasons = append(reasons, "spool.dir changed")
-	}
-	if running.Spool.Font != next.Spool.Font {
-		reasons = append(reasons, "spool.font changed")
-	}
-	if running.Log.File != next.Log.File {
-		reasons = append(reasons, "log.file changed")
-	}
-	if running.Log.Format != next.Log.Format {
-		reasons = append(reasons, "log.format changed")
-	}
-	return append(reasons, running.Admin.restartReasons(next.Admin)...)
 }

@@ -45,7 +45,7 @@ func watch(t *testing.T, path string) (await func(want string)) {
 			results <- r.Policy.Rules[0].Name
 		}
 	})
-	w.settle, w.poll = 10*time.Millisecond, time.Hour
+	w.settle, w.written, w.poll = 10*time.Millisecond, 20*time.Millisecond, time.Hour
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
@@ -131,7 +131,7 @@ func TestWatchPolls(t *testing.T) {
 			_ = f.Close()
 		})
 	})
-	w.settle, w.poll = time.Millisecond, 50*time.Millisecond
+	w.settle, w.written, w.poll = time.Millisecond, time.Millisecond, 50*time.Millisecond
 	save(t, path, "first")
 	w.Run(ctx)
 	if diff := cmp.Diff([]string{"first", "first-polled"}, names); diff != "" {
@@ -148,15 +148,15 @@ func TestFileIsNotLoadedWhileItIsWritten(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		loaded := make(chan int, 1000)
 		w := NewWatcher(p, func(r Reload) { loaded <- len(r.Policy.Rules) })
-		w.folders = func() *folderWatch { return new(folderWatch) } // events would not follow the test's clock
+		w.notices = func() *notices { return new(notices) } // events would not follow the test's clock
 		go w.Run(t.Context())
-		const rules = 200 // which outlast a poll
+		const rules = 20 // which outlast a poll
 		text := preamble
 		for i := range rules {
 			text += fmt.Sprintf("- {match: {client: 10.0.0.%d}, deny: true}\n", i)
 			synctest.Wait()
 			must(t, os.WriteFile(path, []byte(text), 0o600))
-			time.Sleep(w.settle * 9 / 10)
+			time.Sleep(writeTime * 9 / 10)
 		}
 		if got := <-loaded; got != rules {
 			t.Errorf("a policy of %d rules was loaded, while %d were being written", got, rules)
@@ -184,4 +184,25 @@ func TestReloadSaysWhatNeedsARestart(t *testing.T) {
 	if diff := cmp.Diff([][]string{nil, owed, owed}, got); diff != "" {
 		t.Error(diff)
 	}
+}
+
+func TestHungReadHoldsNobody(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "p.yaml")
+	save(t, path, "start")
+	p, err := Load(path)
+	must(t, err)
+	synctest.Test(t, func(t *testing.T) {
+		results, mount := make(chan Reload, 10), make(chan struct{})
+		defer close(mount)
+		w := NewWatcher(p, func(r Reload) { results <- r })
+		w.notices = func() *notices { return new(notices) }
+		w.open = func(path string) (*os.File, error) { <-mount; return os.Open(path) }
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
+		w.Run(ctx) // the test deadlocks unless this returns
+		w.Reload()
+		if r := <-results; len(results) > 0 || r.Policy != nil || !strings.Contains(r.Problems.Error(), "may have hung") {
+			t.Errorf("got %v and %d more", r.Problems, len(results))
+		}
+	})
 }

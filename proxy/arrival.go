@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -21,6 +22,7 @@ type arrival struct {
 
 	refusal *rewrite.Refusal
 	mute    bool // the client cannot be told why
+	check   bool // it is no client, but a health check
 }
 
 // refuse keeps the first reason given.
@@ -33,21 +35,29 @@ func (a *arrival) refuse(outcome decode.Outcome, format string, args ...any) {
 func (c *attachment) arrive() *arrival {
 	s, l, socket := c.session, c.listener, c.socket
 	a := &arrival{client: addrPort(socket.RemoteAddr()), host: l.Host, addresses: l.Host.Addresses()}
+	balancer := l.TrustsProxy(a.client.Addr())
 	if s.seat == noSeat {
-		c.checkSeat(a)
+		if a.check = !balancer && l.IsHealthCheck(a.client.Addr()); !a.check {
+			c.checkSeat(a)
+		}
 		return a
 	}
 
-	if l.TrustsProxy(a.client.Addr()) {
-		client, err := readProxyHeader(socket, c.policy.Limits.Handshake)
-		if err != nil {
-			a.refuse(decode.Failed, "%s is listed under proxy_protocol, but %v.", a.client.Addr(), err)
-			a.mute = true
-			return a
-		}
+	var err error
+	if c.distrusted = !balancer && l.UsesProxyProtocol(); balancer {
+		var client netip.AddrPort
+		client, err = readProxyHeader(socket, c.policy.Limits.Handshake)
 		a.client = cmp.Or(client, a.client)
-	} else {
-		c.distrusted = l.UsesProxyProtocol()
+	}
+	if a.check = errors.Is(err, errLocal) || l.IsHealthCheck(a.client.Addr()); a.check {
+		if l.TLS != nil { // a check may want the handshake too
+			c.handshake(a)
+		}
+		return a
+	} else if err != nil {
+		a.refuse(decode.Failed, "%s is listed under proxy_protocol, but %v.", a.client.Addr(), err)
+		a.mute = true
+		return a
 	}
 	s.server.seats.claimAddress(s, a.client.Addr())
 	if c.checkSeat(a); a.mute {

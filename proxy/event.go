@@ -83,3 +83,9 @@ func (e *TLSMismatch) Describe(_ *decode.Session, f decode.Fields) decode.Severi
 	f.String("hint", e.Hint)
 	return decode.Warning
 }
+
+// HealthCheck says that a load balancer has looked in. It is counted, not logged.
+type HealthCheck struct{ Listener string }
+
+// EventName implements [decode.Event].
+func (*HealthCheck) EventName() string { return "listener.check" }

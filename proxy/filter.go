@@ -28,8 +28,14 @@ type rawFilter struct {
 
 func newRawFilter(p *policy.Policy, facts policy.Facts, out *rewrite.Output) *rawFilter {
 	f := &rawFilter{denial: p.RawDenial(facts)}
+	var verdict rewrite.Trial
 	if f.denial != nil {
-		f.Refuse(rewrite.Refusal{Outcome: decode.Denied, Reason: f.denial.Deny}, out)
+		verdict = rewrite.Trial{Rule: f.denial.Name, Refusal: &rewrite.Refusal{Outcome: decode.Denied, Reason: f.denial.Deny}}
+	}
+	if p.Trial {
+		out.Events = append(out.Events, new(verdict))
+	} else if verdict.Refusal != nil {
+		f.Refuse(*verdict.Refusal, out)
 	}
 	return f
 }

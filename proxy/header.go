@@ -14,8 +14,14 @@ import (
 	proxyproto "github.com/pires/go-proxyproto"
 )
 
+// fixedV2 is the size of the fixed part of a version 2 header, which ends in the length of the rest.
+const fixedV2 = 16
+
+// errLocal is for the header with which a balancer checks the proxy's health.
+var errLocal = errors.New("its PROXY header has the command LOCAL")
+
 // readProxyHeader reads a PROXY protocol header of either version, and returns
-// the client that it names. A health check names none.
+// the client that it names, if any.
 func readProxyHeader(conn net.Conn, limit time.Duration) (netip.AddrPort, error) {
 	_ = conn.SetReadDeadline(time.Now().Add(limit)) // a closed socket fails the read too
 	raw, err := frameProxyHeader(conn)
@@ -27,6 +33,15 @@ func readProxyHeader(conn net.Conn, limit time.Duration) (netip.AddrPort, error)
 }
 
 func parseProxyHeader(raw []byte) (netip.AddrPort, error) {
+	// The library takes UNKNOWN in version 1 for LOCAL, and refuses family UNSPEC.
+	const command, family, local, proxied = 12, 13, 0x20, 0x21
+	if bytes.HasPrefix(raw, proxyproto.SIGV2) && len(raw) >= fixedV2 && len(raw) == fixedV2+int(binary.BigEndian.Uint16(raw[fixedV2-2:])) {
+		if raw[command] == local {
+			return netip.AddrPort{}, errLocal
+		} else if raw[command] == proxied && raw[family]>>4 == 0 {
+			return netip.AddrPort{}, nil
+		}
+	}
 	header, err := proxyproto.Read(bufio.NewReaderSize(bytes.NewReader(raw), len(raw)))
 	if err != nil {
 		return netip.AddrPort{}, fmt.Errorf("its PROXY header is malformed (%w)", err)
@@ -42,7 +57,6 @@ func parseProxyHeader(raw []byte) (netip.AddrPort, error) {
 func frameProxyHeader(r io.Reader) ([]byte, error) {
 	const (
 		prefix    = 5
-		fixedV2   = 16
 		longestV1 = 107
 	)
 	var header []byte

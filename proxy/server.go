@@ -4,6 +4,7 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -26,6 +27,8 @@ type Config struct {
 	// Names returns a session's access to a host's device names. Nil keeps the
 	// leases in memory.
 	Names func(host *policy.Host, session string) rewrite.Names
+	// Notebook, if nil, is kept in memory.
+	Notebook Notebook
 	// Tap returns the tap for a session that a rule may want captured. Nil
 	// captures nothing.
 	Tap func(decode.Session) Tap
@@ -75,7 +78,7 @@ func Start(cfg Config) (*Server, error) {
 		return nil, err
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
-	s.passwords = signon.NewKeeper(s.emit)
+	s.passwords = signon.NewKeeper(cmp.Or(cfg.Notebook, Notebook(new(lease.Table))), s.emit)
 	s.passwords.SetPolicy(cfg.Policy)
 	s.policy.Store(cfg.Policy)
 	for _, l := range s.listeners {

@@ -70,6 +70,11 @@ func (s *Server) serve(socket *net.TCPConn, b *binding) {
 // open connects to the host and starts the relay.
 func (s *session) open() {
 	a := s.client.arrive()
+	if a.check {
+		s.over = true // before it began, so it has no end to report; nothing else runs yet
+		s.server.emit(&HealthCheck{Listener: s.listener.Name})
+		return
+	}
 	if a.mute {
 		s.abort(a.refusal.Outcome, a.refusal.Reason)
 	} else if a.refusal != nil {
@@ -152,6 +157,9 @@ func (s *session) close() {
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.over {
+		return
+	}
 	s.over = true
 	if s.watch.timer != nil {
 		s.watch.timer.Stop()

@@ -12,7 +12,7 @@ import (
 // one decision, so claims that would have led to another rule end it.
 func (n *Negotiation) admit(facts policy.Facts) bool {
 	kindChanged := tellsApart(n.rule, n.decidedKind, decode.KindOf(facts.Terminal))
-	if facts == n.cfg.Facts && !kindChanged {
+	if facts == n.cfg.Facts && !kindChanged || n.awaitsVerdict() {
 		return true
 	}
 	rule, missing := n.cfg.Policy.Match(facts)
@@ -22,9 +22,9 @@ func (n *Negotiation) admit(facts policy.Facts) bool {
 		return true
 	case rule != nil && rule.Deny != "":
 		n.rule = rule
-		n.refuse(Refusal{Outcome: decode.Denied, Reason: rule.Deny})
+		n.object(decode.Denied, rule.Deny)
 	default:
-		n.refusef("The client changed its user, device name or terminal type to one that another rule governs.")
+		n.object(decode.Refused, "The client changed its user, device name or terminal type to one that another rule governs.")
 	}
 	return false
 }
@@ -48,7 +48,7 @@ func (n *Negotiation) admitVars(vars decode.Vars) bool {
 	facts := n.cfg.Facts
 	users, devices := claims(decode.VarUser, facts.User), claims(decode.VarDevice, facts.Device)
 	if max(len(users), len(devices)) > maxClaims && n.rulesReadClaims() {
-		n.refusef("The client gave many different users or device names at once.")
+		n.object(decode.Refused, "The client gave many different users or device names at once.")
 		return false
 	}
 	for _, facts.User = range users {

@@ -32,6 +32,7 @@ type clientLeg struct {
 	// a word on NEW-ENVIRON is ignoring it.
 	environFirst bool
 	codePage     string // for a refusal screen
+	doubts       decode.Doubts
 }
 
 func (n *Negotiation) clientToken(t decode.Token) {
@@ -46,12 +47,16 @@ func (n *Negotiation) clientToken(t decode.Token) {
 	case decode.TokenSubnegotiation:
 		n.clientSubnegotiation(&r)
 	case decode.TokenData:
-		r.kind = dataReply
+		if r.kind = dataReply; n.trial != nil {
+			n.trial.late = true
+		}
 	}
 	switch {
 	case n.phase >= refusing:
 		n.refusal.keyPressed = n.refusal.keyPressed || n.refusal.shown && t.Command == decode.EOR
 		n.report(&r)
+	case r.kind == environReply && n.counting.asking():
+		n.hearName(r.vars.Text(decode.VarDevice))
 	case !n.client.terminal.keeps(&r):
 		n.submit(&r)
 	}
@@ -92,6 +97,7 @@ func (n *Negotiation) clientSubnegotiation(r *reply) {
 	if !ok {
 		return
 	}
+	c.doubts.Mark(vars)
 	c.spoke, r.kind, r.vars = true, environReply, vars
 	c.codePage = cmp.Or(vars.Text("CODEPAGE"), c.codePage)
 	if n.phase == deciding || n.phase >= refusing || !n.knows(policy.NeedEnviron) {

@@ -3,6 +3,7 @@ package rewrite
 import (
 	"crypto/rand"
 	"errors"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -11,6 +12,9 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite/password"
 )
+
+// withFactor is how IBM i 7.6 lets a one-time code follow a password.
+var withFactor = regexp.MustCompile(`:\d{6,8}[\x00 ]*$`)
 
 // needsSeed reports whether vars cannot be edited before the host sends its seed.
 func (e *editor) needsSeed(vars decode.Vars) bool {
@@ -26,11 +30,13 @@ func (e *editor) editPassword(d *draft, form decode.Credential, claimed string, 
 		user = claimed // from an earlier IS
 	}
 	switch {
-	case d.vars.Value(decode.VarPassword) == nil:
 	case e.rule.Password == policy.PasswordStrip:
-		d.dropPassword()
+		e.strip(d)
+	case d.vars.Value(decode.VarPassword) == nil:
 	case form != decode.ClearPassword && user != claimed:
 		d.withholdPassword(errors.New("the rule changed USER, and the client's substitute is bound to it"))
+	case e.needsSeed(d.vars) && withFactor.Match(d.vars.Value(decode.VarPassword)):
+		d.withholdPassword(errors.New("it ends in a colon and a code, as for a second factor, and the host takes that form only in clear"))
 	case e.needsSeed(d.vars):
 		err := e.substitute(d, user, string(d.vars.Value(decode.VarPassword)), seed)
 		if err != nil {
@@ -39,6 +45,28 @@ func (e *editor) editPassword(d *draft, form decode.Credential, claimed string, 
 		return err == nil
 	}
 	return false
+}
+
+// factors returns the variables that are most likely a second factor. Others that
+// may be one may as well be the site's own, so they stay.
+func (e *editor) factors(vars decode.Vars) (names []string) {
+	for _, v := range vars {
+		if v.Doubtful() && strings.HasPrefix(v.Name, "IBM") && !e.mentions(v.Name) {
+			names = append(names, v.Name)
+		}
+	}
+	return names
+}
+
+// strip takes out all with which a client could sign on.
+func (e *editor) strip(d *draft) {
+	for _, name := range e.factors(d.vars) {
+		d.remove(name)
+	}
+	d.remove(decode.VarTicket)
+	if d.vars.Value(decode.VarPassword) != nil {
+		d.dropPassword()
+	}
 }
 
 // substitute puts a password substitute and its seed into d. It never guesses,

@@ -22,8 +22,14 @@ type startupWatch struct {
 	failureRaw []byte
 }
 
-// takeName leases the session's next device name, or refuses the session.
-func (n *Negotiation) takeName() bool {
+// takeName leases the session's next device name. If it cannot, it has refused the
+// session or, where it may, is asking the client for another.
+func (n *Negotiation) takeName(mayAsk bool) bool {
+	if !n.counting.asking() && n.takeOwnName(mayAsk) {
+		return true
+	} else if n.counting.asking() {
+		return false
+	}
 	pool, err := n.rule.Pool(n.cfg.Facts)
 	if err != nil {
 		n.refusef("%s", sentence(err))
@@ -44,12 +50,12 @@ func (n *Negotiation) takeName() bool {
 	return true
 }
 
-// retry answers a collision on a name that the proxy chose. The SEND has no new
+// offerNext answers a collision on a name that the proxy leased. The SEND has no new
 // seed, so the first answer still holds but for the name (RFC 2877 §6) and what
 // a device map sets along with it.
-func (n *Negotiation) retry() {
+func (n *Negotiation) offerNext() {
 	h, cells := &n.host, n.editor.cells(n.kind())
-	if !n.takeName() {
+	if !n.takeName(true) {
 		return
 	}
 	var err error
@@ -57,7 +63,6 @@ func (n *Negotiation) retry() {
 		n.refusef("%s", sentence(err))
 		return
 	}
-	h.startup.retries++
 	if n.turn == turnOver {
 		h.vars = without(without(h.vars, decode.VarPassword), decode.VarSeed)
 	}

@@ -59,6 +59,9 @@ func (e *editor) editVariables(d *draft, facts policy.Facts) error {
 			d.remove(name)
 		}
 	}
+	if signsOn(e.rule, kind) {
+		e.confine(d, cells)
+	}
 	if e.device != "" {
 		d.set(decode.VarDevice, []byte(e.device))
 	}

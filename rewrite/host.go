@@ -2,10 +2,13 @@ package rewrite
 
 import (
 	"bytes"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
+
+const takesNoVariables = "The host does not take NEW-ENVIRON variables, so rule %q cannot be applied."
 
 // hostLeg is the state of NEW-ENVIRON as the host sees it.
 type hostLeg struct {
@@ -34,6 +37,9 @@ func (n *Negotiation) hostToken(t decode.Token) {
 		taken = n.hostSubnegotiation(t)
 	case decode.TokenData, decode.TokenCommand:
 		taken = n.watchesStartup() && n.hostRecord(t)
+		if n.trial != nil && n.knows(policy.NeedTerminal) {
+			n.trial.late = true
+		}
 	}
 	if !taken {
 		n.out.ToClient = append(n.out.ToClient, t.Raw...)
@@ -63,9 +69,23 @@ func (n *Negotiation) hostNegotiation(t decode.Token) (taken bool) {
 	return false
 }
 
+// requestPatience returns how long the host may take to ask for the variables, or
+// zero if that is not what the session waits for. Gateways leave a WILL unanswered,
+// where they should say DONT.
+func (n *Negotiation) requestPatience() time.Duration {
+	switch h := &n.host; {
+	case !n.owing || !h.spoke || !h.accepted || h.request != nil || h.answered:
+	case !h.offered:
+		return patience
+	case n.client.modes.asked != 0: // it has gone on to what comes after the variables
+		return 3 * patience
+	}
+	return 0
+}
+
 func (n *Negotiation) hostDeclines() {
 	if insists(n.rule, n.kind()) {
-		n.refusef("The host does not take NEW-ENVIRON variables, so rule %q cannot be applied.", n.rule.Name)
+		n.refusef(takesNoVariables, n.rule.Name)
 	}
 	n.owing = false
 }
@@ -80,7 +100,7 @@ func (n *Negotiation) hostSubnegotiation(t decode.Token) (taken bool) {
 		return false
 	}
 	body, ok := t.Subnegotiation(decode.OptionNewEnviron, decode.SEND)
-	if !ok || n.phase == passing {
+	if !ok || n.phase == passing && n.trial == nil {
 		return false
 	}
 	request := decode.ParseEnvironRequest(body)
@@ -90,7 +110,8 @@ func (n *Negotiation) hostSubnegotiation(t decode.Token) (taken bool) {
 	if request.AsksForDevice() && h.answered {
 		h.startup.failure = nil
 		if n.editor.device != "" {
-			n.retry()
+			h.startup.retries++
+			n.offerNext()
 			return true
 		}
 	}
@@ -149,14 +170,18 @@ func (n *Negotiation) standIn() {
 // nothing changes.
 func (n *Negotiation) sendVars(vars decode.Vars, verb byte, raw []byte) {
 	h := &n.host
-	if verb == decode.IS && h.request != nil && !h.answered && !h.closed && n.awaitsTurn(vars) {
+	first := verb == decode.IS && h.request != nil && !h.answered && !h.closed
+	named := !n.rule.NamesDevice() || n.editor.device != "" || n.takeName(first)
+	switch {
+	case !named && n.counting.asking():
+		n.owing, h.vars = true, vars
+		return
+	case named && first && n.awaitsTurn(vars):
 		n.turn, n.owing, h.vars = queued, true, vars
 		return
 	}
 	event := &decode.Environ{Vars: vars.Describe()}
-	n.out.Events = append(n.out.Events, event)
-	if n.rule.NamesDevice() && n.editor.device == "" && !n.takeName() {
-		n.useTurn(false)
+	if n.out.Events = append(n.out.Events, event); !named {
 		return
 	}
 	edited, err := n.editor.edit(vars, n.cfg.Facts, h.seed, event)

@@ -104,12 +104,15 @@ type Negotiation struct {
 	editor editor
 
 	// owing says that the host must get an IS before it may create the device.
-	owing   bool
-	refusal *refusal
-	turn    turn
+	owing    bool
+	refusal  *refusal
+	turn     turn
+	counting *counting
+	trial    *trial // nil while the policy is in force
 
 	waited    time.Duration // since the wait began
 	queuedFor time.Duration // of that, for a turn
+	unasked   time.Duration // of that, for the host's SEND
 	quiet     time.Duration // since either side last spoke
 	impatient bool          // the question now open has outlasted our patience
 }
@@ -120,12 +123,18 @@ func New(cfg Config, out *Output) *Negotiation {
 	cfg.Facts.Unknown = policy.NeedTerminal | policy.NeedEnviron
 	cfg.Deadline = cmp.Or(cfg.Deadline, DefaultDeadline)
 	n := &Negotiation{cfg: cfg, out: out}
+	if cfg.Policy.Trial {
+		n.phase, n.trial = passing, new(trial)
+	}
 	n.advance()
 	return n
 }
 
 // Rule returns the rule that applies, which may be nil, and whether that is known yet.
-func (n *Negotiation) Rule() (rule *policy.Rule, decided bool) { return n.rule, n.phase != deciding }
+// On trial it is the rule that would apply.
+func (n *Negotiation) Rule() (rule *policy.Rule, decided bool) {
+	return n.rule, n.phase != deciding && !n.awaitsVerdict()
+}
 
 // Facts returns what is known about the client.
 func (n *Negotiation) Facts() policy.Facts { return n.cfg.Facts }
@@ -202,7 +211,7 @@ func (n *Negotiation) Waiting() bool {
 		return false
 	}
 	return n.gated() || len(n.held.replies) > 0 || n.client.inSubnegotiation() ||
-		n.host.startup.failure != nil || n.turn == inFlight
+		n.host.startup.failure != nil || n.turn == inFlight || n.counting.asking()
 }
 
 // Tick tells the negotiation that [TickInterval] has passed.
@@ -213,8 +222,14 @@ func (n *Negotiation) Tick(out *Output) {
 	if n.turn == queued {
 		n.queuedFor += TickInterval
 	}
+	limit := n.requestPatience()
+	if limit > 0 {
+		n.unasked += TickInterval
+	}
 	switch {
 	case !n.Waiting() || n.phase == refusing:
+	case limit > 0 && n.unasked >= limit:
+		n.hostDeclines()
 	case n.waited >= n.cfg.Deadline:
 		n.expire()
 	case n.quiet >= patience:
@@ -252,6 +267,12 @@ func (n *Negotiation) advance() {
 func (n *Negotiation) proceed() {
 	if n.phase == deciding && (!n.client.closed || len(n.held.replies) > 0) {
 		n.decide()
+	}
+	if n.awaitsVerdict() {
+		n.judge()
+	}
+	if n.phase == applying && n.counting.asking() && !n.clientCanAnswer() {
+		n.hearName("")
 	}
 	if n.phase == applying {
 		n.standIn()
@@ -309,6 +330,9 @@ func (n *Negotiation) knows(fact policy.Need) bool { return n.cfg.Facts.Unknown&
 func (n *Negotiation) losePatience() {
 	c := &n.client
 	switch {
+	case n.counting.asking():
+		n.hearName("")
+		return
 	case n.holdsStranger() && (n.impatient || !n.host.spoke):
 		n.expectNothing() // not a Telnet client
 	case !n.knows(policy.NeedTerminal):

@@ -27,7 +27,7 @@ func (n *Negotiation) pass(r *reply) {
 		}
 	case terminalReply:
 		facts := n.cfg.Facts
-		if facts.Terminal = r.terminal; !n.admit(facts) {
+		if facts.Terminal = r.terminal; !n.admit(facts) && n.trial == nil {
 			return
 		}
 		n.held.sentTerminal = true
@@ -52,7 +52,9 @@ func wellFormed(t decode.Token) []byte {
 }
 
 func (n *Negotiation) passEnviron(r *reply, raw []byte) {
-	if !n.admitVars(r.vars) {
+	if n.awaitsVerdict() {
+		n.trial.vars = r.vars
+	} else if !n.admitVars(r.vars) && n.trial == nil {
 		n.report(r)
 		return
 	}

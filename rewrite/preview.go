@@ -19,16 +19,21 @@ func Preview(rule *policy.Rule, host *policy.Host, facts policy.Facts, vars deco
 		e.level = 3
 		diff.Notes = append(diff.Notes, "the running proxy asks the host for its password level; level 3 stands for it here")
 	}
-	if rule.NamesDevice() {
-		pool, err := rule.Pool(facts)
-		if err != nil {
-			return nil, nil, err
-		}
-		e.device = pool.Name(0)
-	}
-	edited, err := e.edit(vars, facts, new(newSeed()), diff)
+	edited, err := e.preview(vars, facts, new(newSeed()), diff)
 	if err != nil {
 		return nil, nil, err
 	}
 	return edited.Describe(), diff, nil
+}
+
+// preview is edit with the first name of the rule's pool, which it does not lease.
+func (e *editor) preview(vars decode.Vars, facts policy.Facts, seed *[8]byte, diff *decode.Environ) (decode.Vars, error) {
+	if e.rule.NamesDevice() {
+		pool, err := e.rule.Pool(facts)
+		if err != nil {
+			return nil, err
+		}
+		e.device = pool.Name(0)
+	}
+	return e.edit(vars, facts, seed, diff)
 }

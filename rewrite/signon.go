@@ -16,7 +16,7 @@ const turnPatience = 5 * time.Second
 var ErrBusy = errors.New("the host has yet to answer another session's attempt")
 
 // A Guard is one session's access to what all sessions know of a host's
-// passwords. None of its methods may block.
+// passwords. Its methods may wait for a store, briefly, but never for another session.
 type Guard interface {
 	// Level returns the host's password level, or [policy.LevelUnknown] and
 	// whether an answer is on its way.
@@ -114,9 +114,22 @@ func (n *Negotiation) endTurn(verdict *Verdict) {
 	}
 }
 
+// confine keeps a client from choosing what the stored profile runs, unless the
+// rule lets it by giving the variable a default.
+func (e *editor) confine(d *draft, cells []policy.Assignment) {
+	for _, name := range []string{"IBMCURLIB", "IBMIMENU", "IBMPROGRAM"} {
+		if !assigns(e.rule.Default, name) && !assigns(e.rule.Set, name) && !assigns(cells, name) {
+			d.remove(name)
+		}
+	}
+}
+
 // signOn replaces the client's credentials with the rule's, or else with none.
 func (e *editor) signOn(d *draft, seed *[8]byte) {
 	s, err := e.rule.SignOn, e.barred
+	for _, name := range e.factors(d.vars) {
+		d.remove(name)
+	}
 	d.remove(decode.VarTicket)
 	if err == nil {
 		err = e.substitute(d, s.User, s.Password.Reveal(), seed)

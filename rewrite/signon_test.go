@@ -20,7 +20,7 @@ import (
 func kiosks(t *testing.T, more string) func() *script {
 	t.Setenv("KIOSK_PW", "STORED")
 	p := parseRules(t, "[{match: {client: 192.0.2.1}, signon: {user: KIOSK, password_env: KIOSK_PW}, "+more+"}]")
-	keeper, leases := signon.NewKeeper(nil), new(lease.Table)
+	keeper, leases := signon.NewKeeper(new(lease.Table), nil), new(lease.Table)
 	keeper.SetPolicy(p)
 	return func() *script {
 		s, host := &script{TB: t}, p.Hosts["h"]

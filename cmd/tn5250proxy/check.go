@@ -1,8 +1,11 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -33,6 +36,9 @@ func checkCommand() *cli.Command {
 			if len(p.Warnings) > 0 {
 				summary += ", " + plural.Of(len(p.Warnings), "warning")
 			}
+			if p.Trial {
+				summary += "; on trial, so not in force"
+			}
 			_, err = fmt.Fprintln(c.App.Writer, summary)
 			return err
 		},
@@ -55,17 +61,22 @@ func policyFileFlag() cli.Flag {
 	return &cli.StringFlag{Name: "config", Usage: "the policy `FILE`", TakesFile: true}
 }
 
-// checkedPolicy loads the file named by --config and prints its problems, each
-// on a line that starts with its place, as editors expect.
+// checkedPolicy loads the file named by --config, looks up its host names and prints
+// its problems, each on a line that starts with its place, as editors expect.
 func checkedPolicy(c *cli.Context) (*policy.Policy, error) {
 	p, err := loadPolicy(c)
 	if err != nil {
 		return nil, err
 	}
-	for _, warning := range p.Warnings {
+	const dnsTime = 15 * time.Second // for all the names, so that systemctl reload does not hang on them
+	ctx, cancel := context.WithTimeout(c.Context, dnsTime)
+	defer cancel()
+	checked := *p
+	checked.Warnings = slices.Concat(p.Warnings, new(policy.Resolver).Refresh(ctx, p))
+	for _, warning := range checked.Warnings {
 		fmt.Fprintln(c.App.ErrWriter, warning)
 	}
-	return p, nil
+	return &checked, nil
 }
 
 // loadPolicy is checkedPolicy, but leaves a usable policy's warnings to the caller.

@@ -40,6 +40,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 			sessionsCommand(),
 			kickCommand(),
 			namesCommand(),
+			signOnsCommand(),
 			demoCommand(),
 			dissectCommand(),
 			sniffCommand(),

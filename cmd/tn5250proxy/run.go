@@ -19,9 +19,10 @@ func runCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "run",
 		Usage:     "relay sessions, rewrite them by policy and log what happens",
-		UsageText: "tn5250proxy run --config FILE\ntn5250proxy run --listen ADDR --host ADDR",
+		UsageText: "tn5250proxy run --config FILE [--trial]\ntn5250proxy run --listen ADDR --host ADDR",
 		Flags: []cli.Flag{
 			policyFileFlag(),
+			&cli.BoolFlag{Name: "trial", Usage: "log what the policy would do, but change and refuse nothing", DisableDefaultText: true},
 			&cli.StringFlag{Name: "listen", Usage: "without a policy file: accept clients on `ADDR`, such as :2323"},
 			&cli.StringFlag{Name: "host", Usage: "without a policy file: relay them to the IBM i at `ADDR`"},
 		},
@@ -95,7 +96,13 @@ func policyToRun(c *cli.Context) (*policy.Policy, error) {
 	case c.IsSet("config") && direct:
 		return nil, usageError("give either --config, or --listen and --host")
 	case c.IsSet("config"):
-		return loadPolicy(c)
+		p, err := loadPolicy(c)
+		if err == nil && c.Bool("trial") {
+			p = p.OnTrial()
+		}
+		return p, err
+	case c.Bool("trial"):
+		return nil, usageError("--trial needs a policy to try; add --config FILE")
 	case listen == "" || host == "" || c.Args().Present():
 		return nil, usageError("run needs --config FILE, or --listen ADDR and --host ADDR")
 	}

@@ -18,7 +18,7 @@ func (s *Server) showPolicy(w http.ResponseWriter, _ *http.Request) error {
 	out := api.Policy{
 		Path: st.policy.Path, Loaded: st.loaded, OK: st.failed.IsZero(), Failed: st.failed,
 		Mistakes: sentences(st.mistakes), Warnings: sentences(st.policy.Warnings), Restart: orEmpty(st.restart),
-		Rules: len(st.policy.Rules), Draining: s.draining.Load(),
+		Rules: len(st.policy.Rules), Draining: s.draining.Load(), Trial: st.policy.Trial,
 	}
 	for _, ln := range st.policy.Listeners {
 		out.Listeners = append(out.Listeners, api.Listener{Name: ln.Name, Listen: ln.Listen, Host: ln.Host.Name})

@@ -24,6 +24,8 @@ func (s *Server) routes() http.Handler {
 	private.Handle("/api/names", methods{get: s.listNames})
 	private.Handle("/api/names/{host}/{name}", methods{remove: s.releaseName})
 	private.Handle("/api/pools", methods{get: s.listPools})
+	private.Handle("/api/signons", methods{get: s.listSignOns})
+	private.Handle("/api/signons/{host}/{user}", methods{remove: s.allowSignOn})
 	private.Handle("/api/events", methods{get: s.listEvents})
 	private.Handle("/api/jobs", methods{get: s.listJobs})
 	private.Handle("/api/jobs/{day}/{device}/{file}", methods{get: s.download})

@@ -36,11 +36,13 @@ type Daemon struct {
 	logFile  *logFile        // nil without log.file
 	rotation policy.Rotation // as at the start
 	sessions sessionCount
+	names    hostNames
 	systemd  *notifier
 
 	applying sync.Mutex // held while a reload is applied
 	stopping bool
 
+	running       context.Context // done once the daemon is told to stop
 	background    sync.WaitGroup
 	endBackground context.CancelFunc
 	outputs       []func(context.Context) error // to close, last first
@@ -50,8 +52,11 @@ type Daemon struct {
 // state version. The caller must call [Daemon.Stop].
 func Start(p *policy.Policy, version string, stderr io.Writer) (_ *Daemon, err error) {
 	d := &Daemon{rotation: p.Log.Rotation}
+	d.running, d.endBackground = context.WithCancel(context.Background())
 	defer func() {
 		if err != nil {
+			d.endBackground()
+			d.names.close()
 			err = errors.Join(err, d.closeOutputs())
 		}
 	}()
@@ -76,6 +81,8 @@ func Start(p *policy.Policy, version string, stderr io.Writer) (_ *Daemon, err e
 	}
 	d.recorder = capture.NewRecorder(p.Capture, d.observer)
 	d.outputs = append(d.outputs, d.recorder.Close)
+	d.names.warn = func(warning policy.Problem) { d.emit(policyWarning{warning}) }
+	d.names.follow(d.running, p)
 	observers := decode.Observers{&d.sessions, d.observer}
 	if err = d.startServer(proxy.Config{Policy: p, Observer: observers, Tap: d.recorder.Tap}); err != nil {
 		return nil, err
@@ -86,10 +93,8 @@ func Start(p *policy.Policy, version string, stderr io.Writer) (_ *Daemon, err e
 
 	d.systemd = startNotifier(d.check)
 
-	var ctx context.Context
-	ctx, d.endBackground = context.WithCancel(context.Background())
 	d.watcher = policy.NewWatcher(p, d.apply)
-	d.background.Go(func() { d.watcher.Run(ctx) })
+	d.background.Go(func() { d.watcher.Run(d.running) })
 	return d, nil
 }
 
@@ -114,6 +119,7 @@ func (d *Daemon) apply(r policy.Reload) {
 		return
 	}
 	if r.Policy != nil {
+		d.names.follow(d.running, r.Policy)
 		d.log.SetPrinterText(r.Policy.Log.PrinterText)
 		d.recorder.Configure(r.Policy.Capture)
 		if d.archive != nil {
@@ -142,10 +148,10 @@ func (d *Daemon) check() int {
 // ctx is done, and flushes every output. It returns an error if something could
 // not be written.
 func (d *Daemon) Stop(ctx context.Context) error {
+	d.endBackground()
 	d.applying.Lock()
 	d.stopping = true
 	d.applying.Unlock()
-	d.endBackground()
 	if d.console != nil {
 		d.console.Drain()
 	}
@@ -160,6 +166,7 @@ func (d *Daemon) Stop(ctx context.Context) error {
 	d.emit(stop{ended: ended, interrupted: ctx.Err() != nil})
 
 	d.background.Wait()
+	d.names.close()
 	return d.closeOutputs()
 }
 

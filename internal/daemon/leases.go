@@ -22,7 +22,7 @@ func (d *Daemon) startServer(cfg proxy.Config) (err error) {
 		return err
 	}
 	d.outputs = append(d.outputs, d.leases.Close)
-	cfg.Names = d.leases.Claim
+	cfg.Names, cfg.Notebook = d.leases.Claim, d.leases
 	d.server, err = proxy.Start(cfg)
 	server.Store(d.server)
 	return err

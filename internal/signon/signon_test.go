@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -13,6 +15,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
@@ -37,6 +40,30 @@ func TestReadLevel(t *testing.T) {
 		if got := fmt.Sprintln(readLevel(strings.NewReader(data))); !strings.HasPrefix(got, want) {
 			t.Errorf("%x: got %q, want %q", data, got, want)
 		}
+	}
+}
+
+func TestAskingEndsTheServersJob(t *testing.T) {
+	l, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer l.Close()
+	heard := make(chan []byte, 1)
+	go func() {
+		defer close(heard)
+		if conn, err := l.Accept(); err == nil {
+			defer conn.Close()
+			_, _ = conn.Write(reply("00000000 00000007 1119 03"))
+			all, _ := io.ReadAll(conn)
+			heard <- all
+		}
+	}()
+	if level, err := askAt(t.Context(), l.Addr().String(), nil); level != 3 || err != nil {
+		t.Fatalf("got %d, %v", level, err)
+	}
+	if got := <-heard; !bytes.HasSuffix(got, testkit.Hex("00000014 0000 e009 00000000 00000000 0000 7006")) {
+		t.Errorf("the server got %x", got)
 	}
 }
 
@@ -89,7 +116,7 @@ func TestLevelsOverTime(t *testing.T) {
 // The password may have been changed on the host since it was accepted.
 func TestTrustFades(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		k, host, stored := NewKeeper(nil), new(policy.Host), &policy.SignOn{User: "K"}
+		k, host, stored := NewKeeper(new(lease.Table), nil), new(policy.Host), &policy.SignOn{User: "K"}
 		k.SetPolicy(&policy.Policy{Rules: []*policy.Rule{{SignOn: stored}}})
 		begin := func(want error) rewrite.Guard {
 			t.Helper()

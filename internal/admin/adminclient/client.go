@@ -87,6 +87,16 @@ func (c *Client) Release(ctx context.Context, host, name string) error {
 	return c.remove(ctx, "/api/names/"+url.PathEscape(host)+"/"+url.PathEscape(name))
 }
 
+// SignOns returns the stored passwords that are stopped.
+func (c *Client) SignOns(ctx context.Context) (api.SignOns, error) {
+	return get[api.SignOns](ctx, c, "/api/signons")
+}
+
+// Allow lets a stopped password be tried again.
+func (c *Client) Allow(ctx context.Context, host, user string) error {
+	return c.remove(ctx, "/api/signons/"+url.PathEscape(host)+"/"+url.PathEscape(user))
+}
+
 func get[T any](ctx context.Context, c *Client, path string) (answer T, _ error) {
 	body, err := c.call(ctx, http.MethodGet, path, http.StatusOK)
 	if err == nil && json.Unmarshal(body, &answer) != nil {

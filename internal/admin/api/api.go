@@ -161,6 +161,22 @@ type Printer struct {
 	Code    string    `json:"code"`
 }
 
+// SignOns lists the stored passwords that are stopped.
+type SignOns struct {
+	Stopped []SignOn `json:"stopped"`
+	// Incomplete is why the lease store, and so the other proxies, could not be asked.
+	Incomplete string `json:"incomplete,omitempty"`
+}
+
+// A SignOn is a user whose stored password a host does not get.
+type SignOn struct {
+	Host   string    `json:"host"`
+	User   string    `json:"user"`
+	Since  time.Time `json:"since"`
+	Code   string    `json:"code"`
+	Reason string    `json:"reason"`
+}
+
 // Policy is the state of the policy file.
 type Policy struct {
 	Path      string     `json:"path"`
@@ -173,6 +189,7 @@ type Policy struct {
 	Rules     int        `json:"rules"`
 	Listeners []Listener `json:"listeners"`
 	Draining  bool       `json:"draining"`
+	Trial     bool       `json:"trial"` // the rules are not in force
 }
 
 // A Listener is one of the policy's.

@@ -72,6 +72,9 @@ func Answer(p *policy.Policy, c Client) (string, error) {
 		Device:   c.Vars.Text(decode.VarDevice),
 	}
 	var text strings.Builder
+	if p.Trial {
+		text.WriteString("The policy is on trial, so every session passes unchanged. In force, it would do this.\n\n")
+	}
 	if listener.Raw {
 		writeRaw(&text, p.RawDenial(facts), listener, c.Address)
 		return text.String(), nil

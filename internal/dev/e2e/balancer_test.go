@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -41,7 +42,7 @@ func TestProxyProtocol(t *testing.T) {
 		"v1 IPv6":    {"PROXY TCP6 2001:db8::9 2001:db8::1 4000 23\r\n", "[2001:db8::9]:4000"},
 		"v1 UNKNOWN": {"PROXY UNKNOWN\r\n", "127.0.0.1:"},
 		"v2":         {headerV2, "10.20.0.9:4000"},
-		"v2 LOCAL":   {signatureV2 + "\x20\x00\x00\x00", "127.0.0.1:"},
+		"v2 UNSPEC":  {signatureV2 + "\x21\x00\x00\x00", "127.0.0.1:"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -143,4 +144,43 @@ func TestBehindHAProxy(t *testing.T) {
 			p.wait("session.start", 1).want(t, "client", client.LocalAddr().String())
 		})
 	}
+}
+
+func TestHealthChecksCostNothing(t *testing.T) {
+	t.Parallel()
+	haproxy := testkit.NeedProgram(t, "haproxy")
+	ca := testkit.NewAuthority(t)
+	secure := "tls: {" + pairKeys(ca.Issue(t, "", "127.0.0.1")) + "}"
+	for name, c := range map[string]struct{ listener, options string }{
+		"by address":          {"health_checks: [127.0.0.1]", "\n option tcp-check\n tcp-check connect linger"},
+		"by address, TLS":     {"health_checks: [127.0.0.1], " + secure, "check-ssl verify none"},
+		"with a v1 header":    {"health_checks: [127.0.0.1], " + fromLoopback, "send-proxy"},
+		"with command LOCAL":  {fromLoopback, "send-proxy-v2"},
+		"LOCAL, and then TLS": {fromLoopback + ", " + secure, "send-proxy-v2 check-ssl verify none"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			host, addr := simulate(t, simhost.Config{})
+			d := openDesk(t, network(addr, "", c.listener, "")+"\n", "")
+			path := filepath.Join(t.TempDir(), "haproxy.cfg")
+			writeFile(t, path, fmt.Sprintf("global\n maxconn 10\nlisten telnet\n mode tcp\n bind %s\n server proxy %s check inter 50ms %s\n timeout check 10s\n",
+				testkit.FreeAddr(t), d.addr, c.options))
+			before := d.log()
+			background(t, haproxy, "-db", "-f", path)
+			testkit.Eventually(t, "five checks", func() bool {
+				return regexp.MustCompile(`health_checks_total\S* ([5-9]|\d\d+)\n`).MatchString(d.expect(200, "GET /metrics").body)
+			})
+			if log := d.log(); log != before || len(host.Sessions()) > 0 {
+				t.Errorf("the host was called %d times, and the log is:\n%s", len(host.Sessions()), log)
+			}
+		})
+	}
+}
+
+func TestClientBesideHealthChecks(t *testing.T) {
+	t.Parallel()
+	h := listen(t)
+	p := start(t, network(h.addr, "", "health_checks: [127.0.0.1], "+fromLoopback, ""))
+	h.connect(t, announcing(t, p.addr, headerV2)).pass("H fffd18", "C fffb18")
+	p.wait("session.start", 1).want(t, "client", "10.20.0.9:4000")
 }

@@ -66,3 +66,21 @@ func TestDeviceMapVariablesFollowTheName(t *testing.T) {
 		}
 	}
 }
+
+// The hosts file answers for localhost, so no question leaves the machine.
+func TestDHCPExportAsADeviceMap(t *testing.T) {
+	t.Parallel()
+	const export = "#TYPE Microsoft.Management.Infrastructure.CimInstance#root/Microsoft/Windows/DHCP/DhcpServerv4Reservation\r\n" +
+		`"IPAddress","ScopeId","Name","HostName"` + "\r\n" + `"127.0.0.1","127.0.0.0","dock7.example.com","localhost"` + "\r\n"
+	dir := t.TempDir()
+	path := filepath.Join(dir, "dhcp.csv")
+	writeFile(t, path, export)
+	writeFile(t, filepath.Join(dir, "p.yaml"), config("127.0.0.1:1", "rules: [{device_map: dhcp.csv}]"))
+	wantText(t, run(t, dir, "check", "--config", "p.yaml").stderr, "IPAddress", "HostName", "device_map: {file:")
+
+	for _, client := range []string{"IPAddress", "hostname"} {
+		_, addr := simulate(t, simhost.Config{})
+		p := start(t, config(addr, fmt.Sprintf("rules: [{device_map: {file: %q, client: %s, device: Name}}]", path, client)))
+		emulate(t, p.addr, simclient.Config{}, "DOCK7")
+	}
+}

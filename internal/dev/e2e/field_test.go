@@ -202,3 +202,32 @@ func TestOtherTerminalsPassADisplayRule(t *testing.T) {
 		})
 	}
 }
+
+func TestGatewayThatTakesNoVariables(t *testing.T) {
+	t.Parallel()
+	p, l := relay(t, pooled)
+	l.pass("H fffd18", "C fffb18", "H fffa1801fff0")
+	l.client.send(terminalIs(display))
+	l.host.expect(terminalIs(display))
+	l.host.send(testkit.Hex("fffd19 fffb19 fffd00 fffb00"))
+	l.client.readThrough(testkit.Hex("fffb00"))
+	l.client.send(testkit.Hex("fffb19 fffd19 fffb00 fffd00"))
+	l.client.readThrough(testkit.Hex(inEBCDIC(t, "does not take NEW-ENVIRON")))
+	l.client.Close()
+	p.wait("session.end", 1).want(t, "outcome", "refused")
+}
+
+func TestDemoTellsOtherTerminals(t *testing.T) {
+	t.Parallel()
+	addr := await(t, background(t, binary, "demo", "--serve", "--listen", "127.0.0.1:0"), `127\.0\.0\.1 port (\d+)`)
+	for _, terminal := range []string{"VT100", "IBM-3278-2"} {
+		client := call(t, "127.0.0.1:"+addr)
+		client.readThrough(testkit.Hex("fffd18"))
+		client.send(testkit.Hex("fffc27 fffb18"))
+		for range 2 { // a type that is repeated is the last
+			client.readThrough(testkit.Hex("fffa1801fff0"))
+			client.send(terminalIs(terminal))
+		}
+		client.readThrough([]byte("speaks only 5250"))
+	}
+}

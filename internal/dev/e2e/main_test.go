@@ -95,7 +95,17 @@ func patience(t *testing.T) context.Context {
 	return ctx
 }
 
+// writeFile puts a file in place whole, so that a proxy need not wait for more of it.
 func writeFile(t *testing.T, path, text string) {
+	t.Helper()
+	overwrite(t, path+".new", text)
+	if err := os.Rename(path+".new", path); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// overwrite writes a file where it lies.
+func overwrite(t *testing.T, path, text string) {
 	t.Helper()
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)

@@ -3,11 +3,18 @@
 package e2e
 
 import (
+	"errors"
+	"fmt"
 	"os"
+	"path/filepath"
+	"runtime"
 	"strings"
 	"syscall"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
@@ -17,13 +24,7 @@ func TestReload(t *testing.T) {
 	scanner := simclient.Config{Dialect: simclient.Refuser}
 	pool := func(prefix string) string { return `rules: [{name: r, device: "` + prefix + `{1..9}"}]` }
 	for name, save := range map[string]func(t *testing.T, path, text string){
-		"in place": writeFile,
-		"by rename": func(t *testing.T, path, text string) {
-			writeFile(t, path+".new", text)
-			if err := os.Rename(path+".new", path); err != nil {
-				t.Fatal(err)
-			}
-		},
+		"in place": overwrite, "by rename": writeFile,
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -84,4 +85,65 @@ func TestReloadSaysWhatNeedsARestart(t *testing.T) {
 	writeFile(t, p.path, strings.Replace(config(h.addr, ""), "127.0.0.1:0", "[::1]:0", 1))
 	p.wait("policy.reload", 1).mentions(t, "restart", "[::1]:0")
 	h.connect(t, p.addr).pass("H fffd18", "C fffb18")
+}
+
+// Only Linux says when a writer has closed its file, so only there is no stall too long.
+func TestHalfASaveIsNeverInForce(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		testkit.Missing(t, "Linux, for inotify")
+	}
+	_, addr := simulate(t, simhost.Config{})
+	half, rest := config(addr, "rules:\n  - {match: {client: 192.0.2.1}, device: A}"), "  - {deny: Not listed.}\n"
+	p := start(t, half+rest)
+	p.signal(syscall.SIGHUP) // which shows that the watch has begun
+	p.wait("policy.reload", 1)
+
+	file, err := os.Create(p.path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	fmt.Fprint(file, half)
+	p.signal(syscall.SIGHUP)
+	stalled := p.wait("policy.reload", 2)
+	stalled.want(t, "ok", "false")
+	stalled.mentions(t, "not closed")
+	emulate(t, p.addr, simclient.Config{}, "Not listed.")
+
+	fmt.Fprint(file, strings.Replace(rest, "Not listed.", "Whole.", 1))
+	file.Close()
+	p.wait("policy.reload", 3).want(t, "ok", "true")
+	emulate(t, p.addr, simclient.Config{}, "Whole.")
+}
+
+func TestPolicyThatBecomesAPipe(t *testing.T) {
+	t.Parallel()
+	p, l := relay(t, "")
+	l.pass("H fffd18", "C fffb18")
+	if err := errors.Join(unix.Mkfifo(p.path+".pipe", 0o600), os.Rename(p.path+".pipe", p.path)); err != nil {
+		t.Fatal(err)
+	}
+	p.signal(syscall.SIGHUP)
+	p.wait("policy.reload", 1).mentions(t, "pipe")
+	p.stop(syscall.SIGTERM)
+	p.wait("session.end", 1)
+}
+
+func TestGuessedEncodingIsWarnedOf(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		text   string
+		warned bool
+	}{
+		"Shift JIS":    {"\x92\x5b\x96\x96\x82\xcd\x94\x70\x8e\x7e", true},
+		"Windows-1251": {"\xc7\xe0\xea\xf0\xfb\xf2\xee", true},
+		"UTF-8":        {"Закрыто", false},
+	} {
+		dir := t.TempDir()
+		writeFile(t, filepath.Join(dir, "p.yaml"), config("127.0.0.1:1", "rules: [{deny: '"+c.text+"'}]"))
+		if r := run(t, dir, "check", "--config", "p.yaml"); r.code != 0 || strings.Contains(r.stderr, "read as Windows-1252") != c.warned {
+			t.Errorf("%s: got %+v", name, r)
+		}
+	}
 }

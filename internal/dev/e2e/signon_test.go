@@ -78,12 +78,16 @@ func TestStoredPasswordCannotDisableTheProfile(t *testing.T) {
 	p.wait("policy.reload", 1)
 	attempts(1)
 
-	writeFile(t, p.path, config(addr, rules+" # try again"))
+	writeFile(t, p.path, config(addr, rules+" # an edit that mends nothing"))
 	p.wait("policy.reload", 2)
+	attempts(1)
+
+	writeFile(t, file, "STALE1\n")
+	p.wait("policy.reload", 3)
 	attempts(2)
 
 	writeFile(t, file, "\ufeffRIGHT1\r\n")
-	p.wait("policy.reload", 3)
+	p.wait("policy.reload", 4)
 	kioskCrowd(t, p.addr, "Main Menu")
 	p.stop(syscall.SIGTERM)
 	if log := p.log(); strings.Contains(log, "RIGHT1") || strings.Contains(log, "STALE1") || len(p.events("signon.stopped")) != 2 {

@@ -33,6 +33,7 @@ type Metrics struct {
 	bytes     [2]prometheus.Counter // by decode.Side
 	response  prometheus.Histogram
 	failovers prometheus.Counter
+	checks    prometheus.Counter
 
 	collisions  prometheus.Counter
 	startups    family[string]
@@ -72,6 +73,7 @@ func New(version string) *Metrics {
 		Buckets: []float64{.005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60},
 	})
 	m.failovers = counter("host_failovers_total", "Times that an address of a host failed and the next was tried.")
+	m.checks = counter("health_checks_total", "Connections that only checked a listener's health.")
 
 	m.collisions = counter("device_collisions_total", "Times that a host asked for another device name.")
 	m.startups = newFamily(f, "startup_responses_total", "Startup responses from hosts.", "code", append(decode.StartupCodes(), other)...)
@@ -126,6 +128,8 @@ func (m *Metrics) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		m.sessionEnded(s, e)
 	case *proxy.Failover:
 		m.failovers.Inc()
+	case *proxy.HealthCheck:
+		m.checks.Inc()
 	case *decode.Collision:
 		m.collisions.Inc()
 	case *decode.Startup:

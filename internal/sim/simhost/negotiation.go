@@ -139,6 +139,7 @@ func (c *Conversation) terminalIs(name string) {
 	case decode.KindOf(name) != decode.Other:
 		c.session.Terminal = name
 	case name == c.offered:
+		c.out = append(c.out, "\r\nThis simulated host speaks only 5250. Choose a terminal type such as IBM-3179-2.\r\n"...)
 		c.hangUp("no 5250 terminal type")
 	default:
 		c.offered = name

@@ -20,24 +20,38 @@ import (
 // line that is none of these is taken as Windows-1252, so a file that two
 // editors have worked on comes out right as well.
 func Decode(data []byte) (string, error) {
+	text, _, err := decode(data)
+	return text, err
+}
+
+// Guessed returns the lines, from 1, that [Decode] takes as Windows-1252. Any other
+// code page reads as nonsense there.
+func Guessed(data []byte) []int {
+	_, lines, _ := decode(data)
+	return lines
+}
+
+func decode(data []byte) (_ string, guessed []int, _ error) {
 	if enc, unit := wideEncoding(data); enc != nil {
 		if len(data)%unit != 0 {
-			return "", fmt.Errorf("the file looks like UTF-%d but ends inside a character; save it again as UTF-8", unit*8)
+			return "", nil, fmt.Errorf("the file looks like UTF-%d but ends inside a character; save it again as UTF-8", unit*8)
 		}
 		var err error
 		if data, err = enc.NewDecoder().Bytes(data); err != nil {
-			return "", fmt.Errorf("decode UTF-%d: %w", unit*8, err)
+			return "", nil, fmt.Errorf("decode UTF-%d: %w", unit*8, err)
 		}
 	}
 	if bytes.IndexByte(data, 0) >= 0 {
-		return "", errors.New("the file is not text (it holds NUL bytes); save it as plain text in UTF-8")
+		return "", nil, errors.New("the file is not text (it holds NUL bytes); save it as plain text in UTF-8")
 	}
 
 	text := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(data))
 	text = strings.TrimSuffix(text, "\x1a") // the end-of-file mark that DOS tools append
 	var out strings.Builder
 	out.Grow(len(text))
+	number := 0
 	for line := range strings.Lines(text) {
+		number++
 		// Files that were joined together have a mark at the start of each part.
 		for strings.HasPrefix(line, byteOrderMark) {
 			line = line[len(byteOrderMark):]
@@ -46,11 +60,12 @@ func Decode(data []byte) (string, error) {
 			out.WriteString(line)
 			continue
 		}
+		guessed = append(guessed, number)
 		for i := range len(line) {
 			out.WriteRune(charmap.Windows1252.DecodeByte(line[i]))
 		}
 	}
-	return out.String(), nil
+	return out.String(), guessed, nil
 }
 
 const byteOrderMark = "\ufeff"

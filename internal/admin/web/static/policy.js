@@ -1,9 +1,10 @@
 // The policy's state, and the form that runs explain.
 
 import * as api from './api.js';
-import {byId, h, render} from './dom.js';
-import {moment, number} from './format.js';
-import {facts, heading, table} from './parts.js';
+import {confirmThen} from './dialogs.js';
+import {byId, h, onAction, render} from './dom.js';
+import {moment, number, sentence} from './format.js';
+import {facts, heading, table, when} from './parts.js';
 
 const form = byId('explain'), answer = byId('explanation');
 
@@ -37,12 +38,30 @@ const columns = [
   {title: 'Host', cell: l => l.host},
 ];
 
+const stoppedColumns = [
+  {title: 'User', cell: s => h('span', {class: 'name'}, s.user)},
+  {title: 'Host', style: 'minor', cell: s => s.host},
+  {title: 'Why', cell: s => sentence(s.reason.split(';')[0])},
+  {title: 'Since', style: 'minor', cell: s => when(s.since)},
+  {title: 'Action', style: 'end', cell: s => h('button', {'data-action': 'allow', 'data-host': s.host, 'data-user': s.user}, 'Allow…')},
+];
+
+onAction(byId('policy-state'), 'allow', ({host, user}) => confirmThen({
+  title: `Try ${user}’s password again?`,
+  text: 'Mend the cause first. Each wrong attempt is a step towards a disabled profile.',
+  verb: 'Allow',
+  done: `${user} gets one more attempt.`,
+}, () => api.remove(`/api/signons/${encodeURIComponent(host)}/${encodeURIComponent(user)}`)));
+
 const notes = (title, lines) => lines.length > 0 &&
   h('div', {'data-key': title}, h('p', {class: 'warn'}, title), h('pre', null, lines.join('\n')));
 
 export async function load() {
-  return ({policy}) => render(byId('policy-state'),
-    heading('The policy in force'),
+  return ({policy, stopped}) => render(byId('policy-state'),
+    stopped.length > 0 && h('div', {'data-key': 'stopped'},
+      heading('Stopped passwords'),
+      table(stoppedColumns, stopped, s => ({'data-key': `${s.host}/${s.user}/${s.since}`}))),
+    heading(policy.trial ? 'The policy on trial, and not in force' : 'The policy in force'),
     h('div', {class: 'card'},
       facts([['File', policy.path], ['Read', moment(policy.loaded)], ['Rules', number(policy.rules)]]),
       !policy.ok && notes(`Not applied, because of these mistakes (${moment(policy.failed)})`, policy.mistakes),

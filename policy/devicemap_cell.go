@@ -1,0 +1,101 @@
+package policy
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// parseDevice takes the first label of a host name, from a column that the rule has
+// chosen: an export has scan01.example.com.
+func (r *mapReader) parseDevice(text string) (string, error) {
+	if r.chosen.device != "" && isHostName(text) {
+		text, _, _ = strings.Cut(text, ".")
+	}
+	if text == "" {
+		return "", errors.New("the cell is empty; give the client a name, or delete the row")
+	}
+	name := upper(text)
+	return name, decode.CheckName(name)
+}
+
+// canonicalValue gives one spelling to all the ways of writing a value.
+func canonicalValue(name, text string) (string, error) {
+	v, _ := decode.LookupVariable(name)
+	value, err := v.Parse(wholeNumber(text))
+	if err != nil && name == decode.VarUser {
+		err = fmt.Errorf("%w; if the column is a note and not the profile to send, rename it", err)
+	}
+	return v.Format(value), err
+}
+
+// Exports write 37 as 37.0 or 3.70E+01. Three decimals are left alone: 1.000 may
+// be a thousand.
+var floatSyntax = regexp.MustCompile(`^\d+([.,]0{1,2}|([.,]\d+)?[Ee]\+?\d+)$`)
+
+// wholeNumber returns text as an integer, if it is one that is written as a float.
+func wholeNumber(text string) string {
+	if floatSyntax.MatchString(text) {
+		if f, err := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64); err == nil && f == math.Trunc(f) && f <= math.MaxUint16 {
+			return strconv.Itoa(int(f))
+		}
+	}
+	return text
+}
+
+// An address whose dots were taken for thousands marks is saved as 10020000007,
+// 10,020,000,007 or 1.002E+10.
+var spreadsheetNumber = regexp.MustCompile(`^\d[\d,' \x{a0}\x{202f}]*(\.\d+)?([Ee][+-]?\d+)?$`)
+
+// A mistyped address, such as 10.20.O.7, is no host name.
+var dnsNameSyntax, addressLike = regexp.MustCompile(`^\w[\w-]*(\.\w[\w-]*)*\.?$`), regexp.MustCompile(`^\d+(\.|[Ee]\d*$|$)|\.\d+\.?$`)
+
+func isHostName(text string) bool {
+	return dnsNameSyntax.MatchString(text) && !addressLike.MatchString(text)
+}
+
+func parseClient(text string) (mapClient, error) {
+	if isHostName(text) {
+		return mapClient{name: strings.ToLower(text)}, nil
+	}
+	addr, err := parseClientAddress(text)
+	return mapClient{addr: addr}, err
+}
+
+func parseClientAddress(text string) (netip.Addr, error) {
+	s := withoutLeadingZeros(strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"))
+	if addr, err := netip.ParseAddr(s); err == nil {
+		return plainAddr(addr), nil
+	}
+	switch r, err := parseAddrRange(s); {
+	case err == nil && r.first == r.last:
+		return r.first, nil
+	case err == nil:
+		return netip.Addr{}, fmt.Errorf("%q is several addresses; give each its own row, or use a rule with match and device", text)
+	case spreadsheetNumber.MatchString(text):
+		return netip.Addr{}, fmt.Errorf("%q is a number, not an IP address; Excel may have turned the address into one, so format the column as Text and type it again", text)
+	}
+	return netip.Addr{}, fmt.Errorf("%q is not an IP address or a host name; write one such as 10.20.0.7, 2001:db8::7 or scan07.example.com", text)
+}
+
+// withoutLeadingZeros reads the parts of a dotted address as decimal: sites pad
+// them so that they sort, and none means octal.
+func withoutLeadingZeros(s string) string {
+	start := strings.LastIndexByte(s, ':') + 1 // as in ::ffff:010.020.000.007
+	parts := strings.Split(s[start:], ".")
+	if len(parts) != 4 {
+		return s
+	}
+	for i, part := range parts {
+		if n, err := strconv.ParseUint(part, 10, 8); err == nil {
+			parts[i] = strconv.FormatUint(n, 10)
+		}
+	}
+	return s[:start] + strings.Join(parts, ".")
+}

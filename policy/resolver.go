@@ -1,0 +1,125 @@
+package policy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	lookupTime = 5 * time.Second
+	maxLookups = 16 // at one time
+)
+
+// A Resolver gives device maps the addresses of the clients that they list by host
+// name. Until one has, those rows match nobody, so matching never waits for DNS. The
+// zero value is ready to use, and it is safe for concurrent use.
+type Resolver struct {
+	// Lookup, if nil, is the system's.
+	Lookup func(ctx context.Context, name string) ([]netip.Addr, error)
+
+	mu      sync.Mutex
+	answers map[string]answer
+}
+
+type answer struct {
+	addrs []netip.Addr // the last that were found, unless the name is known to be gone
+	err   error
+}
+
+// Refresh looks up every host name in p's device maps, and then calls [Resolver.Apply].
+// It forgets all other names.
+func (r *Resolver) Refresh(ctx context.Context, p *Policy) Problems {
+	names := map[string]bool{}
+	for _, m := range p.namedMaps() {
+		for name := range m.named {
+			names[name] = true
+		}
+	}
+	r.mu.Lock()
+	maps.DeleteFunc(r.answers, func(name string, _ answer) bool { return !names[name] })
+	r.mu.Unlock()
+
+	var lookups sync.WaitGroup
+	turns := make(chan struct{}, maxLookups)
+	for name := range names {
+		turns <- struct{}{}
+		lookups.Go(func() {
+			defer func() { <-turns }()
+			r.look(ctx, name)
+		})
+	}
+	lookups.Wait()
+	return r.Apply(p)
+}
+
+func (r *Resolver) look(ctx context.Context, name string) {
+	limited, cancel := context.WithTimeout(ctx, lookupTime)
+	defer cancel()
+	var found answer
+	if r.Lookup != nil {
+		found.addrs, found.err = r.Lookup(limited, name)
+	} else {
+		found.addrs, found.err = net.DefaultResolver.LookupNetIP(limited, "ip", name)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if dns, ok := errors.AsType[*net.DNSError](found.err); ok && dns.IsNotFound {
+		found.err = errors.New("there is no such host")
+	} else if found.err != nil { // DNS is away, and the clients are most likely where they were
+		found = answer{r.answers[name].addrs, errors.New("DNS gives no answer")}
+	}
+	if r.answers == nil {
+		r.answers = map[string]answer{}
+	}
+	r.answers[name] = found
+}
+
+// Apply gives p's device maps the addresses that are known now. It returns a warning
+// for each name that has failed, or whose address an earlier row has.
+func (r *Resolver) Apply(p *Policy) (warnings Problems) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, m := range p.namedMaps() {
+		resolved, found := map[netip.Addr]*listing{}, tally{}
+		byLine := func(a, b *listing) int { return a.rows[0].Line - b.rows[0].Line }
+		for _, l := range slices.SortedFunc(maps.Values(m.named), byLine) {
+			warn := func(format string, args ...any) {
+				found.add(Problem{File: m.Path, Line: l.rows[0].Line, Column: 1, Message: fmt.Sprintf(format, args...), Warning: true})
+			}
+			a := r.answers[l.client.name]
+			if a.err != nil && a.addrs != nil {
+				warn("%s keeps its last address, since %v", l.client, a.err)
+			} else if a.err != nil {
+				warn("%s matches no client for now, since %v", l.client, a.err)
+			}
+			for _, addr := range a.addrs {
+				if other := cmp.Or(m.clients[plainAddr(addr)], resolved[plainAddr(addr)]); other == nil {
+					resolved[plainAddr(addr)] = l
+				} else if other != l {
+					warn("%s is at %s, which goes by line %d instead", l.client, plainAddr(addr), other.rows[0].Line)
+				}
+			}
+		}
+		m.resolved.Store(&resolved)
+		warnings = append(warnings, found.problems("warnings")...)
+	}
+	return warnings.sorted()
+}
+
+// namedMaps returns the device maps that have a host name.
+func (p *Policy) namedMaps() (all []*DeviceMap) {
+	for _, r := range p.Rules {
+		if r.DeviceMap != nil && len(r.DeviceMap.named) > 0 {
+			all = append(all, r.DeviceMap)
+		}
+	}
+	return all
+}

@@ -1,0 +1,21 @@
+package policy
+
+import "go.yaml.in/yaml/v4"
+
+const notInForce = "the policy is NOT in force: every session passes unchanged, and the log's trial events say what it would do"
+
+func (l *loader) trial(n *yaml.Node) {
+	if l.policy.Trial = l.boolean(n, "trial"); l.policy.Trial {
+		l.warnf(n, "%s; remove trial to apply it", notInForce)
+	}
+}
+
+// OnTrial returns a copy of p that is on trial, as are all that a [Watcher] loads after it.
+func (p *Policy) OnTrial() *Policy {
+	trial := *p
+	if trial.Trial, trial.forced = true, true; !p.Trial {
+		warning := Problem{File: p.Path, Message: notInForce + "; start without --trial to apply it", Warning: true}
+		trial.Warnings = append(Problems{warning}, p.Warnings...)
+	}
+	return &trial
+}

@@ -1,0 +1,12 @@
+//go:build !linux
+
+package policy
+
+// Only Linux tells when a file is closed.
+type writers struct{}
+
+func newWriters() *writers { return nil }
+
+func (*writers) follow(string)            {}
+func (*writers) any(map[string]bool) bool { return false }
+func (*writers) close()                   {}
