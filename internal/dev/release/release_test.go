@@ -78,7 +78,12 @@ func TestLinuxRelease(t *testing.T) {
 		says(t, root, []string{"grep", "^====", "usr/share/doc/tn5250proxy/THIRD-PARTY-NOTICES.txt"},
 			"ICU", "The Go fonts", "Go, LICENSE", "gopacket", "go-systemd/v22 v22")
 	})
+	t.Run("lintian", func(t *testing.T) {
+		says(t, out, []string{"dpkg-deb", "-f", pkg + ".deb", "Pre-Depends"}, "passwd")
+		says(t, out, []string{"lintian", "--fail-on", "error,warning", pkg + ".deb"})
+	})
 	t.Run("rpm", func(t *testing.T) {
+		says(t, out, []string{"rpm", "-qRp", pkg + ".rpm"}, "/bin/sh", "getent", "groupadd", "useradd")
 		says(t, out, []string{"rpm", "-qlp", pkg + ".rpm"}, "/usr/bin/tn5250proxy", "tn5250proxy.service", "docs/policy.md")
 		says(t, out, []string{"rpm", "-qcp", pkg + ".rpm"}, "/etc/tn5250proxy/policy.yaml")
 	})

@@ -5,7 +5,7 @@ arch: ${ARCH}
 platform: linux
 section: net
 priority: optional
-maintainer: The tn5250proxy project
+maintainer: ${MAINTAINER}
 license: MIT
 description: |
   Transparent, inspecting Telnet proxy for IBM i
@@ -32,6 +32,8 @@ contents:
   - {src: THIRD-PARTY-NOTICES.txt, dst: /usr/share/doc/tn5250proxy/, file_info: *text}
   - {src: LICENSE, dst: /usr/share/doc/tn5250proxy/, file_info: *text}
   - {src: LICENSE, dst: /usr/share/doc/tn5250proxy/copyright, packager: deb, file_info: *text}
+  - {src: changelog.gz, dst: /usr/share/doc/tn5250proxy/, packager: deb, file_info: *text}
+  - {src: package/lintian-overrides, dst: /usr/share/lintian/overrides/tn5250proxy, packager: deb, file_info: *text}
 
 scripts:
   preinstall: package/preinstall.sh
@@ -39,10 +41,13 @@ scripts:
   preremove: package/preremove.sh
   postremove: package/reload-units.sh
 
+deb:
+  predepends: [passwd] # preinstall.sh runs before plain dependencies need be there
+
 overrides:
   deb:
-    depends: [passwd]
     recommends: [ca-certificates]
   rpm:
-    depends: [/usr/sbin/useradd]
+    # nfpm cannot write Requires(pre), but rpm installs what a package requires before it.
+    depends: [/bin/sh, /usr/bin/getent, /usr/sbin/groupadd, /usr/sbin/useradd]
     provides: [user(tn5250proxy), group(tn5250proxy)]
