@@ -7,11 +7,14 @@
 # Saving the file applies it to new sessions. Put quotes around any value that
 # starts with * # @ or {, because YAML gives those a meaning of its own.
 
+# trial: true                    # only log what the rules would do
+
 hosts:
   prod:
     address: 127.0.0.1:23        # your IBM i; the port is 23 unless given
     # address: [ibmi-a, ibmi-b]  # or several, tried in order
     # tls: {ca: local-ca.pem}    # TLS to the host, on port 992 unless given
+    # tls: {pin: "AB:12:..."}    # or trust one certificate, as probe prints it
     password_level: 2            # must equal DSPSYSVAL QPWDLVL on that host
     ccsid: 37                    # for text whose code page the session does not name
 
@@ -21,10 +24,11 @@ listeners:
     keepalive: 2m                # frees the name of a client that has lost power
     # tls: {cert: proxy.pem, key: proxy.key}   # TLS from the clients
     # proxy_protocol: [10.0.0.5] # load balancers that state the client's address
+    # health_checks: [10.0.0.5]  # whose own connections are only checks
     # idle_timeout: 12h          # none unless given
 
   # The other ports that IBM i Access Client Solutions needs, passed untouched.
-  # - listen: [":449", ":8470-8476", ":9470-9476"]
+  # - listen: [":446", ":448-449", ":8470-8476", ":9470-9476", ":9480"]
   #   mode: raw
 
 limits:                          # these are the defaults

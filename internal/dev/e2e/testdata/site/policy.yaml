@@ -5,6 +5,7 @@ hosts:
     tls: {ca: ca.pem, server_name: ibmi, cert: proxy.pem, key: proxy.key, verify: true}
     password_level: 2
     ccsid: 273
+  old: {address: 127.0.0.4, password_level: 0, tls: {legacy: true, pin: "abababababababababababababababababababababababababababababababab", cert: proxy.pem, key: proxy.key, password_file: secret}}
   test: {address: 127.0.0.3, password_level: auto, signon_port: 8476}
 listeners:
   - name: floor
@@ -13,12 +14,14 @@ listeners:
     keepalive: 90s
     idle_timeout: 12h
     proxy_protocol: [10.0.0.5, 10.0.1.0/24]
+    health_checks: 10.0.0.5
   - {listen: "127.0.0.1:2992", host: test, tls: {cert: proxy.pem, key: proxy.key, client_ca: ca.pem}}
   - {listen: ["127.0.0.1:449", "127.0.0.1:8470-8476"], host: test, mode: raw, host_port: 449}
   - {listen: "127.0.0.1:2324", intercept: tproxy, keep_source: true}
 limits: {sessions: 100, sessions_per_address: 10, handshake: 20s, drain: 1m}
 rules:
   - {name: mapped, device_map: devices.csv, sticky: true, takeover: true}
+  - {name: export, device_map: {file: devices.csv, client: client, device: device}}
   - name: kiosk
     match: {client: 10.2.0.50, listener: floor}
     signon: {user: KIOSK, password_file: password}

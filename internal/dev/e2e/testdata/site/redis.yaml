@@ -1,3 +1,4 @@
+trial: true
 hosts: {prod: {address: 127.0.0.1, tls: true}}
 listeners: [{listen: "127.0.0.1:2323", intercept: redirect}]
 rules: [{name: all, device: "WH{001..250}", password: strip}]
