@@ -39,7 +39,7 @@ func (h *hostNames) follow(ctx context.Context, p *policy.Policy) {
 	case <-answered:
 	case <-ctx.Done():
 	case <-time.After(firstAnswerTime):
-		h.resolver.Apply(p) // what there is so far
+		_ = h.resolver.Apply(p) // what there is so far; refresh tells of the failures
 	}
 }
 
