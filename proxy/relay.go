@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -29,6 +30,14 @@ func (s *session) forward(from decode.Side, p []byte) {
 
 // legEnded passes the end of one stream on to the other side.
 func (s *session) legEnded(from decode.Side, err error) {
+	lost := func() {
+		s.blame(from, decode.Failed, "The connection to the "+from.String()+" was lost: "+cause(err).Error()+".")
+	}
+	// A host that vanishes has not hung up on the device's name.
+	if errno, ok := errors.AsType[syscall.Errno](err); ok && errno.Timeout() && from == decode.Host {
+		lost()
+		s.abort(decode.Failed, "")
+	}
 	sink := s.leg(from).opposite()
 	s.step(func(now time.Time, out *rewrite.Output) {
 		s.tap.ended(now, from)
@@ -47,7 +56,7 @@ func (s *session) legEnded(from decode.Side, err error) {
 		case from == decode.Host && sitetls.RejectsCertificate(err):
 			s.blame(from, decode.Failed, fmt.Sprintf("The host ended TLS (%v); %s.", err, sitetls.ClientCertificateRemedy(s.host.settings.TLS)))
 		default:
-			s.blame(from, decode.Failed, "The connection to the "+from.String()+" was lost: "+cause(err).Error()+".")
+			lost()
 		}
 	})
 	switch {

@@ -54,11 +54,12 @@ func TestStopOutlastsARestart(t *testing.T) {
 	t.Parallel()
 	s, store := newStale(t), filepath.Join(t.TempDir(), "names.db")
 	policy := s.policy(fmt.Sprintf("{file: %q}", store))
-	for range 2 {
-		p := start(t, policy)
-		s.costs(1, p)
-		p.stop(syscall.SIGTERM)
-	}
+	p := start(t, policy)
+	emulate(t, p.addr, simclient.Config{}, "Sign On")
+	p.stop(syscall.SIGTERM)
+	p = start(t, policy)
+	s.costs(1, p)
+	p.stop(syscall.SIGTERM)
 	if strings.Contains(contentOf(t, store), "STALE1") {
 		t.Error("the lease file holds the password")
 	}

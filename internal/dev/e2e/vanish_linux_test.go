@@ -87,6 +87,19 @@ rules: [{name: pool, device: "AB{01..08}D"}] # one for each session below
 	slow.client.expect(backlog)
 }
 
+// With so short a keepalive it is the kernel that gives up, and not the proxy.
+func TestHostThatVanishesHasNotHungUp(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	h := s.listen("198.51.100.10:23")
+	p := s.start(fmt.Sprintf("hosts: {main: {address: %q}}\nlisteners: [{listen: '192.0.2.1:2323', keepalive: 2s}]\n%s", h.addr, pooled))
+	l := s.connect(p.addr, h)
+	l.negotiate(display, sendAll, is())
+	l.pass("H fffd06") // which acknowledges all that the proxy has sent
+	s.hosts.unplug(l.host)
+	s.endOf(p, l.client).want(t, "outcome", "failed", "closed_by", "host")
+}
+
 // unplug drops every packet of one connection, as if its machine had lost power.
 func (n namespace) unplug(p peer) {
 	n.t.Helper()
