@@ -1,6 +1,7 @@
 package decode
 
 import (
+	"cmp"
 	"errors"
 	"strconv"
 	"time"
@@ -30,6 +31,7 @@ type Decoder struct {
 	jobBytes   int64
 
 	codePage, charSet uint16
+	configured        int // the session's CCSID before those were known
 	kerberos          bool
 	doubts            *Doubts // nil until there are variables
 	asked             string  // the device name that the client last sent
@@ -186,8 +188,11 @@ func (d *Decoder) chooseCCSID() {
 	if d.codePage == 0 {
 		return
 	}
-	if ccsid, ok := ebcdic.ForSession(int(d.codePage), int(d.charSet), doubleByte(d.session.Terminal)); ok {
-		d.session.CCSID = ccsid
+	s := d.session
+	d.configured = cmp.Or(d.configured, s.CCSID, 37)
+	ccsid, ok := ebcdic.Choose(d.configured, int(d.codePage), int(d.charSet), doubleByte(s.Terminal))
+	if s.UnknownCodePage = int(d.codePage); ok {
+		s.CCSID, s.UnknownCodePage = ccsid, 0
 	}
 }
 

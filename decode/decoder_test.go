@@ -169,7 +169,7 @@ func TestSession(t *testing.T) {
 		{"unless the startup failed", []string{is("<USERVAR>DEVNAME<VALUE>A"), startup("8902", "B")}, decode.Session{Device: "A"}},
 		{"DBCS type last", []string{japanese, terminal("IBM-5555-C01")}, decode.Session{Terminal: "IBM-5555-C01", Kind: decode.Display, CCSID: 939}},
 		{"DBCS type first", []string{terminal("IBM-5553-B01"), japanese}, decode.Session{Terminal: "IBM-5553-B01", Kind: decode.Printer, CCSID: 939}},
-		{"an unknown code page", []string{is("<USERVAR>CODEPAGE<VALUE>1252")}, decode.Session{}},
+		{"an unknown code page", []string{is("<USERVAR>CODEPAGE<VALUE>1252")}, decode.Session{UnknownCodePage: 1252}},
 		{"3270", []string{terminal("IBM-3278-2-E")}, decode.Session{Terminal: "IBM-3278-2-E"}},
 		{"a display met in mid-session", []string{invite}, decode.Session{Kind: decode.Display}},
 		{"a printer met in mid-session", []string{printData}, decode.Session{Kind: decode.Printer}},

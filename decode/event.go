@@ -72,6 +72,8 @@ type Session struct {
 	User     string // only a claim
 	Kind     Kind
 	CCSID    int // starts as the configured default; CODEPAGE overrides it
+	// UnknownCodePage is the client's CODEPAGE, if there is no table for that.
+	UnknownCodePage int
 }
 
 // SessionStart is a session's first event.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -9,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/print/render"
+	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 )
 
 func renderCommand() *cli.Command {
@@ -17,9 +19,10 @@ func renderCommand() *cli.Command {
 		Usage:     "convert a print job to text, PDF or the printer's own bytes",
 		UsageText: "tn5250proxy render FILE.scs [--ccsid N] [--font FILE] [--output FILE.txt|.pdf|.prn]",
 		Description: "FILE is a raw SCS stream, as the spool archive keeps; - is standard input.\n" +
+			"FILE.json beside it gives the code page, and the format that earlier jobs left.\n" +
 			"A Host Print Transform job converts only to .prn.",
 		Flags: []cli.Flag{
-			&cli.StringFlag{Name: "ccsid", Usage: "read text in code page `N` where the job names none", DefaultText: "37"},
+			&cli.StringFlag{Name: "ccsid", Usage: "read text in code page `N` where the job names none", DefaultText: "the sidecar's, or 37"},
 			&cli.StringFlag{Name: "font", Usage: "take the characters that Go Mono lacks from this TrueType `FILE`"},
 			&cli.StringFlag{Name: "output", Aliases: []string{"o"}, Usage: "write `FILE`, in the format that its extension names", DefaultText: "text to standard output"},
 		},
@@ -45,6 +48,9 @@ func renderJob(c *cli.Context) error {
 	if job.CCSID, err = ccsidFlag(c); err != nil {
 		return err
 	}
+	if job.Input != "-" {
+		useSidecar(&job)
+	}
 	ctx := c.Context
 	if job.Output != "" { // so that an interrupted run leaves no half of a file
 		var stop context.CancelFunc
@@ -52,4 +58,18 @@ func renderJob(c *cli.Context) error {
 		defer stop()
 	}
 	return asUsage[render.RequestError](job.Run(ctx))
+}
+
+// useSidecar gives job what the archive knew of it. A sidecar that fails costs only that.
+func useSidecar(job *render.FileJob) {
+	sidecar, err := spool.SidecarOf(job.Input)
+	if err != nil {
+		fmt.Fprintf(job.Stderr, "tn5250proxy: %v; going on without it\n", err)
+	}
+	if job.Setup = sidecar.Setup; job.CCSID != 0 {
+		return
+	}
+	if job.CCSID = sidecar.CCSID; sidecar.CodePageProblem() != "" {
+		fmt.Fprintf(job.Stderr, "tn5250proxy: %s: %s\n", job.Input, sidecar.CodePageProblem())
+	}
 }

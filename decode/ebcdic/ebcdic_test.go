@@ -3,6 +3,8 @@ package ebcdic_test
 import (
 	"bytes"
 	"fmt"
+	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"unicode"
@@ -80,11 +82,13 @@ func TestAgreesWithXText(t *testing.T) {
 	}
 }
 
+var mixedPages = []int{930, 933, 935, 937, 939, 1364, 1371, 1388, 1390, 1399, 5026, 5035}
+
 func TestEveryPage(t *testing.T) {
 	const invariant = "AZ09 ?"
 	for _, ccsid := range ebcdic.Supported() {
 		p := lookup(t, ccsid)
-		if mixed := ccsid >= 930 && ccsid <= 939 || ccsid >= 1388; p.CCSID() != ccsid || p.Mixed() != mixed {
+		if mixed := slices.Contains(mixedPages, ccsid); p.CCSID() != ccsid || p.Mixed() != mixed {
 			t.Errorf("CCSID %d: got %d, mixed %t", ccsid, p.CCSID(), p.Mixed())
 		}
 		if got, ok := p.Encode(invariant); !ok || !bytes.Equal(got, testkit.Hex("c1e9f0f9406f")) {
@@ -164,6 +168,44 @@ func TestForSession(t *testing.T) {
 	} {
 		if got, ok := ebcdic.ForSession(tt.codepage, tt.charset, tt.dbcs); got != tt.want || ok != (tt.want != 0) {
 			t.Errorf("%+v: got %d, %t", tt, got, ok)
+		}
+	}
+}
+
+func TestMixedCCSIDStaysMixed(t *testing.T) {
+	for _, configured := range mixedPages {
+		for _, codepage := range append(ebcdic.Supported(), 833, 836, 1159, 1252) {
+			if got, _ := ebcdic.Choose(configured, codepage, 0, false); !lookup(t, got).Mixed() {
+				t.Errorf("CODEPAGE %d turns %d into %d", codepage, configured, got)
+			}
+		}
+	}
+	for _, tt := range [][3]int{{1399, 1027, 1399}, {930, 290, 930}, {1388, 836, 1388}, {939, 37, 939}, {1399, 290, 930}, {37, 1153, 1153}} {
+		if got, ok := ebcdic.Choose(tt[0], tt[1], 0, true); got != tt[2] || !ok {
+			t.Errorf("CCSID %d and CODEPAGE %d: got %d, want %d", tt[0], tt[1], got, tt[2])
+		}
+	}
+}
+
+// glibc's tables are not ICU's, so they are a second opinion on the letters.
+func TestLettersAgreeWithIconv(t *testing.T) {
+	iconv := testkit.NeedProgram(t, "iconv")
+	for _, ccsid := range []int{1097, 1112, 1122, 1123, 1130, 1132, 1153, 1154, 1155, 1156, 1157, 1158, 1160, 1164, 1364, 1371} {
+		p, text := lookup(t, ccsid), []byte(nil)
+		for b := byte(0x41); b < 0xFF; b++ {
+			if unicode.IsLetter(p.Rune(b)) {
+				text = append(text, b)
+			}
+		}
+		if p.Mixed() {
+			text = append(text, testkit.Hex("0E 5041 5941 0F")...)
+		}
+		cmd := exec.CommandContext(t.Context(), iconv, "-f", fmt.Sprint("IBM", ccsid), "-t", "UTF-8")
+		cmd.Stdin = bytes.NewReader(text)
+		if want, err := cmd.Output(); len(want) == 0 {
+			testkit.Missing(t, fmt.Sprintf("glibc's iconv (%v)", err))
+		} else if got := p.Decode(text); got != string(want) {
+			t.Errorf("CCSID %d:\ngot  %s\nwant %s", ccsid, got, want)
 		}
 	}
 }

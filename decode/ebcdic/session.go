@@ -1,5 +1,22 @@
 package ebcdic
 
+// singleHalf holds the code page that a client of each mixed CCSID declares.
+var singleHalf = map[int]int{
+	930: 290, 1390: 290, 5026: 290, 939: 1027, 1399: 1027, 5035: 1027,
+	933: 833, 1364: 833, 935: 836, 1388: 836, 937: 37, 1371: 1159,
+}
+
+// Choose is [ForSession] on a host whose CCSID is configured. If that is mixed, so is
+// the result. If not ok, it is the configured one.
+func Choose(configured, codepage, charset int, dbcs bool) (ccsid int, ok bool) {
+	half, mixed := singleHalf[configured]
+	ccsid, ok = ForSession(codepage, charset, dbcs || mixed)
+	if _, staysMixed := singleHalf[ccsid]; !ok || mixed && (codepage == half || !staysMixed) {
+		return configured, ok
+	}
+	return ccsid, true
+}
+
 // ForSession returns the CCSID meant by a session's CODEPAGE and CHARSET
 // variables (0 if absent); dbcs says whether its terminal type is double-byte.
 // If ok, [Lookup] knows the CCSID.
@@ -17,7 +34,9 @@ func ForSession(codepage, charset int, dbcs bool) (ccsid int, ok bool) {
 		return 939, true
 	case codepage == 37 && charset == traditionalChinese && dbcs:
 		return 937, true
-	case codepage == 833: // this and the next exist here only as halves of mixed pages
+	case codepage == 1159:
+		return 1371, true
+	case codepage == 833: // this, the last and the next exist here only as halves of mixed pages
 		return 933, true
 	case codepage == 836:
 		return 935, true

@@ -21,13 +21,11 @@ var tables embed.FS
 var pages = loaders()
 
 func loaders() map[int]func() *CodePage {
-	// 5026 and 5035 are 930 and 939 with fewer user-defined characters.
-	tableOf := map[int]int{5026: 930, 5035: 939}
-	for _, ccsid := range []int{
-		37, 273, 277, 278, 280, 284, 285, 290, 297, 420, 424, 500, 838, 870, 871, 875, 1025, 1026, 1027, 1047,
-		1140, 1141, 1142, 1143, 1144, 1145, 1146, 1147, 1148, 1149,
-		930, 933, 935, 937, 939, 1388, 1399,
-	} {
+	// 5026 and 5035 are 930 and 939 with fewer user-defined characters, and 9030 is 838 with more.
+	tableOf := map[int]int{5026: 930, 5035: 939, 9030: 838}
+	files, _ := tables.ReadDir("tables") // it is embedded
+	for _, file := range files {
+		ccsid, _ := strconv.Atoi(strings.TrimSuffix(file.Name(), ".gz"))
 		tableOf[ccsid] = ccsid
 	}
 	m := make(map[int]func() *CodePage, len(tableOf))

@@ -27,6 +27,8 @@ type Screen struct {
 	Message string // what Write Error Code put on the error line
 	// Partial says that the screen was begun before the capture or in a gap.
 	Partial bool
+	// Shifts says that it has double-byte text, which its code page cannot read.
+	Shifts bool
 }
 
 // EventName implements [decode.Event].

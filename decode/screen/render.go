@@ -35,7 +35,7 @@ func (d *display) render(page *ebcdic.CodePage, message []cell) *Screen {
 		s.Rows[i] = text.String()[text.Len()-len(l.text):]
 		spans = appendSpans(spans, i+1, s.Rows[i], l.runs)
 	}
-	s.Spans = append(s.Spans, spans...)
+	s.Spans, s.Shifts = append(s.Spans, spans...), b.hasShifts && !page.Mixed()
 	if message != nil {
 		s.Message = strings.TrimSpace(s.Rows[d.errorRow-1])
 	}
@@ -79,6 +79,7 @@ type beam struct {
 	cells     []cell
 	attribute Attribute
 	shifted   bool
+	hasShifts bool // it has met a pair
 	straddles bool // a character is split between two rows, and neither has room
 }
 
@@ -97,7 +98,7 @@ func (b *beam) scan(l *line, start, width int) {
 		case isAttribute(c.b):
 			b.attribute, b.shifted, now.attribute = Attribute(c.b), false, normal
 		case c.b == shiftOut || c.b == shiftIn:
-			b.shifted = c.b == shiftOut
+			b.hasShifts, b.shifted = b.hasShifts || b.shifted && c.b == shiftIn, c.b == shiftOut
 		case c.is(concealed) || b.attribute.Hidden():
 		case c.b == dup:
 			text[offset] = '*'

@@ -29,6 +29,7 @@ const (
 	seqBUS  = classMark<<8 | 0x0A   // begin underscore
 	seqEUS  = classMark<<8 | 0x0E   // end underscore
 	seqDGL  = classDBCS << 8        // define grid lines
+	seqDBCS = classDBCS<<8 | 0x01   // begins Japanese reports, and prints nothing
 	seqSFSS = classDBCS<<8 | 0x02   // set font size scaling
 	seqSPCC = classDBCS<<8 | 0x03   // set presentation of control characters
 )
@@ -50,11 +51,43 @@ type format struct {
 	left, right    int // both from the left edge
 	top, bottom    int
 	rotation       int
+
+	// inherited is what earlier jobs left of the paper, and this one has not restated.
+	inherited struct{ width, columns, right, depth, lines, bottom bool }
+}
+
+// inherit marks the start of a job.
+func (f *format) inherit() {
+	i := &f.inherited
+	i.width, i.columns, i.right, i.depth, i.lines, i.bottom = true, true, true, true, true, true
+}
+
+// disinherit forgets an earlier job's paper, in the directions in which seq states
+// this one's. A job may state it in other terms, and must not be held to both.
+func (f *format) disinherit(seq sequence) {
+	id, i := seq.id(), &f.inherited
+	forget := func(value *int, inherited *bool) {
+		if *inherited {
+			*value, *inherited = 0, false
+		}
+	}
+	if id == seqSHF || id == seqSPPS && seq.wordAt(1) != 0 {
+		forget(&f.width, &i.width)
+		forget(&f.columns, &i.columns)
+		forget(&f.right, &i.right)
+	}
+	if id == seqSVF || id == seqSPPS && seq.wordAt(3) != 0 {
+		forget(&f.depth, &i.depth)
+		forget(&f.lines, &i.lines)
+		forget(&f.bottom, &i.bottom)
+	}
+	i.right = i.right && (id != seqSHM || seq.wordAt(3) == 0)
+	i.bottom = i.bottom && (id != seqSVM || seq.wordAt(3) == 0)
 }
 
 // obey reports whether seq is known.
 func (f *format) obey(seq sequence) bool {
-	switch seq.id() {
+	switch f.disinherit(seq); seq.id() {
 	case seqSHF:
 		f.columns = seq.byteAt(0)
 	case seqSVF:
@@ -85,7 +118,7 @@ func (f *format) obey(seq sequence) bool {
 	case seqSFSS:
 		const double = 0x20
 		f.DoubleWidth, f.DoubleHeight = seq.byteAt(1) == double, seq.byteAt(2) == double
-	case seqSGEA, seqSTAB, seqSLS, seqSJM, seqSIC, seqPPM, seqSPSU, seqSEA, seqDGL:
+	case seqSGEA, seqSTAB, seqSLS, seqSJM, seqSIC, seqPPM, seqSPSU, seqSEA, seqDGL, seqDBCS:
 	default:
 		return false
 	}

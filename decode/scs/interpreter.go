@@ -13,6 +13,8 @@ type Options struct {
 	// CodePage is the printer's own; nil means CCSID 37. The stream may choose
 	// another, which replaces only the single-byte half of a mixed one.
 	CodePage *ebcdic.CodePage
+	// Setup is controls that stand for the printer's earlier jobs, from [Setup.NextJob].
+	Setup []byte
 	// Page, if set, is called with each finished page, which it may keep.
 	Page func(*Page) error
 	// Transparent, if set, receives the bytes meant for an ASCII printer. Under Host
@@ -27,6 +29,7 @@ type Stats struct {
 	Pages       int
 	Transparent int64 // bytes for an ASCII printer
 	Unknown     int   // controls skipped, choices of an unknown code page included
+	GridLines   int   // controls that define them; a Page has none
 	Truncated   bool  // the stream was closed inside a control or a character
 	// LackingCodePage is the last code page that the stream chose and package ebcdic
 	// does not have, or 0. The text after it was read in the page before.
@@ -57,11 +60,20 @@ type Interpreter struct {
 // NewInterpreter returns an Interpreter. Close it to get the last page.
 func NewInterpreter(options Options) *Interpreter {
 	options.MaxPages = cmp.Or(options.MaxPages, MaxPages)
-	return &Interpreter{
+	in := &Interpreter{
 		options: options,
 		charset: newCharset(options.CodePage),
 		format:  format{Style: Style{Pitch: defaultPitch, Height: defaultHeight}},
 	}
+	for rest := options.Setup; len(rest) > 0; {
+		var token []byte
+		if token, rest = new(scanner).next(rest); len(token) > 0 && token[0] == ctlCSP {
+			in.sequence(token)
+		}
+	}
+	in.format.inherit()
+	in.stats.Unknown = 0
+	return in
 }
 
 // Stats returns the counts so far.
@@ -149,6 +161,9 @@ func (in *Interpreter) sequence(seq sequence) {
 	if !in.charset.obey(seq) && !f.obey(seq) {
 		in.stats.Unknown++
 		in.stats.LackingCodePage = in.charset.lacking
+	}
+	if seq.id() == seqDGL {
+		in.stats.GridLines++
 	}
 	if atMargin {
 		in.x = f.left

@@ -19,6 +19,14 @@ func NewTranscript(page *ebcdic.CodePage) *Transcript {
 	return &Transcript{charset: newCharset(page)}
 }
 
+// NextJob returns a Transcript for the printer's next job, which keeps the code page
+// that this one chose.
+func (t *Transcript) NextJob() *Transcript {
+	next := &Transcript{charset: t.charset}
+	next.charset.shifted, next.charset.lead = false, 0
+	return next
+}
+
 // Append appends the text in the next piece of the job to dst, as UTF-8.
 func (t *Transcript) Append(dst, piece []byte) []byte {
 	for len(piece) > 0 {

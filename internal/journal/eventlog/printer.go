@@ -24,11 +24,13 @@ type printJobs struct {
 	mu        sync.Mutex
 	withText  bool
 	bySession map[string]*printJob // nil for a job that has missed a record
+	ended     map[string]*printJob // each session's last, whose code page goes on
 }
 
 // A printJob is used only by the goroutine that writes.
 type printJob struct {
 	ccsid      int
+	earlier    *printJob // until there is a transcript
 	transcript *scs.Transcript
 }
 
@@ -41,14 +43,14 @@ func (j *printJobs) follow(en *entry, s *decode.Session, e decode.Event) {
 				en.record.data = bytes.Clone(data)
 			}
 		} else if e.EndsJob() || e.From == decode.Host && e.Opcode == decode.OpClearBuffers {
-			j.end(en.session)
+			j.end(en.session, false)
 		}
 	case *decode.Gap:
 		if e.From == decode.Host && e.Bytes > 0 {
 			j.miss(en.session)
 		}
 	case *decode.SessionEnd:
-		j.end(en.session)
+		j.end(en.session, true)
 	}
 }
 
@@ -61,7 +63,7 @@ func (j *printJobs) current(s *decode.Session) *printJob {
 	case !j.withText:
 		job = nil
 	case !begun:
-		job = &printJob{ccsid: s.CCSID}
+		job = &printJob{ccsid: s.CCSID, earlier: j.ended[s.ID]}
 	}
 	j.bySession[s.ID] = job
 	return job
@@ -73,15 +75,23 @@ func (j *printJobs) miss(session string) {
 	j.bySession[session] = nil
 }
 
-func (j *printJobs) end(session string) {
+func (j *printJobs) end(session string, last bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
+	if job, begun := j.bySession[session]; last || begun && job == nil {
+		delete(j.ended, session)
+	} else if begun {
+		j.ended[session] = job
+	}
 	delete(j.bySession, session)
 }
 
 // text returns the text of the job's next record.
 func (j *printJob) text(data []byte) string {
-	if j.transcript == nil {
+	if j.earlier != nil && j.earlier.transcript != nil {
+		j.transcript = j.earlier.transcript.NextJob()
+	}
+	if j.earlier = nil; j.transcript == nil {
 		page, err := ebcdic.Lookup(j.ccsid)
 		if err != nil {
 			page = ebcdic.US()

@@ -30,7 +30,7 @@ func TestPrinterText(t *testing.T) {
 		want   []string
 	}{
 		{"off", []decode.Event{printing("C1")}, nil},
-		{"state lasts for a job", []decode.Event{on, printing("7B 2BD1"), printing("038109 7B"), end, printing("7B")}, []string{"#", "£", "#"}},
+		{"a code page outlasts its job", []decode.Event{on, printing("7B 2BD1"), printing("038109 7B"), end, printing("7B")}, []string{"#", "£", "£"}},
 		{"transformed", []decode.Event{on, printing("0304 4142"), printing("4344")}, nil},
 		{"cleared", []decode.Event{on, printing("03FF 41"), cleared, printing("C1")}, []string{"A"}},
 		{"turned on inside a job", []decode.Event{printing("0302"), on, printing("4B4B"), end, printing("C1")}, []string{"A"}},
@@ -57,7 +57,7 @@ func TestPrinterText(t *testing.T) {
 				got = append(got, event.Text)
 			}
 		}
-		if !slices.Equal(got, tt.want) || len(w.jobs.bySession) > 0 {
+		if !slices.Equal(got, tt.want) || len(w.jobs.bySession)+len(w.jobs.ended) > 0 {
 			t.Errorf("%s: got %q, want %q; %d jobs are left", tt.name, got, tt.want, len(w.jobs.bySession))
 		}
 	}

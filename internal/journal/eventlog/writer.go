@@ -58,7 +58,7 @@ type Writer struct {
 
 // NewWriter returns a Writer to out. Call [Writer.Flush] after the last event.
 func NewWriter(out io.Writer, format Format) *Writer {
-	w := &Writer{out: out, jobs: printJobs{bySession: map[string]*printJob{}}}
+	w := &Writer{out: out, jobs: printJobs{bySession: map[string]*printJob{}, ended: map[string]*printJob{}}}
 	if format != JSON {
 		w.encode = textEncoder{buf: &w.buf, colour: format == ColourText}.encode
 		return w

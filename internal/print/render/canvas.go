@@ -35,17 +35,9 @@ type pen struct {
 }
 
 // draw returns a page's content, which is valid until the next call.
-func (c *canvas) draw(p *scs.Page) []byte {
+func (c *canvas) draw(p *scs.Page, paper sheet) []byte {
 	c.pen, c.rules = pen{}, c.rules[:0]
-	c.ops = fmt.Appendf(c.ops[:0], "%g 0 0 %[1]g 0 0 cm\n", points(1))
-	switch p.Rotation {
-	case 90:
-		c.op("cm", 0, -1, 1, 0, 0, p.Width)
-	case 180:
-		c.op("cm", -1, 0, 0, -1, p.Width, p.Depth)
-	case 270:
-		c.op("cm", 0, 1, -1, 0, p.Depth, 0)
-	}
+	c.ops = append(c.ops[:0], paper.place(p)...)
 	c.op("w", 7)
 	c.op("BT")
 	for i := range p.Runs {

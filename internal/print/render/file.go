@@ -24,6 +24,7 @@ type FileJob struct {
 	Input  string // "-" is Stdin
 	Output string // its extension names the format; "" is text to Stdout
 	CCSID  int
+	Setup  []byte // as in [Options]
 	Font   string // a path; empty for the built-in font
 
 	Stdin          *os.File
@@ -70,7 +71,7 @@ func (j *FileJob) Run(ctx context.Context) error {
 
 	var result Result
 	convert := func(w io.Writer) (err error) {
-		if result, err = Convert(ctx, input, Options{CCSID: j.CCSID, Font: font}, j.outputs(w)); err != nil {
+		if result, err = Convert(ctx, input, Options{CCSID: j.CCSID, Setup: j.Setup, Font: font}, j.outputs(w)); err != nil {
 			return err
 		}
 		return j.checkKind(result)
@@ -143,6 +144,9 @@ func (j *FileJob) report(result Result) error {
 	}
 	if n := result.LackingCodePage; n != 0 && j.format() != extPRN {
 		warn("the job asks for code page %d, which is not supported, so national characters may be wrong", n)
+	}
+	if result.GridLines && j.format() != extPRN {
+		warn("the job's grid lines are not drawn")
 	}
 	if missing := result.MissingGlyphs; len(missing) > 0 {
 		warn("no glyph for %s, drawn as boxes: %s; name a TrueType font that has them with --font",

@@ -29,16 +29,12 @@ func newPDF(w io.Writer, font *Font) (*pdf, error) {
 	return &pdf{file: file, fonts: fonts, canvas: canvas{fonts: fonts}, tree: file.reserve(), resources: file.reserve()}, nil
 }
 
-// addPage lays the text on the paper as the printer would, and has the viewer turn
-// the paper back so that it can be read.
+// addPage draws p upright, however the printer was to turn it.
 func (d *pdf) addPage(p *scs.Page) error {
-	width, depth := p.Width, p.Depth
-	if p.Rotation%180 != 0 {
-		width, depth = depth, width
-	}
-	contents := d.file.addStream("", d.canvas.draw(p))
-	d.pages = append(d.pages, d.file.add("<</Type/Page/Parent %v/MediaBox[0 0 %g %g]/Rotate %d/Resources %v/Contents %v>>",
-		d.tree, points(width), points(depth), (360-p.Rotation)%360, d.resources, contents))
+	paper := sheetFor(p)
+	contents := d.file.addStream("", d.canvas.draw(p, paper))
+	d.pages = append(d.pages, d.file.add("<</Type/Page/Parent %v/MediaBox[0 0 %g %g]/Resources %v/Contents %v>>",
+		d.tree, paper.width, paper.depth, d.resources, contents))
 	return d.file.err
 }
 

@@ -33,7 +33,7 @@ func (c *converted) poppler(t *testing.T, program string, args ...string) string
 }
 
 // ink returns the box around the dark pixels of the first page, and their number.
-// At 10 CPI and 6 LPI a character has 24 by 40 pixels.
+// It counts from Letter's margins. At 10 CPI and 6 LPI a character has 24 by 40 pixels.
 func (c *converted) ink(t *testing.T) (box image.Rectangle, pixels int) {
 	t.Helper()
 	picture, err := png.Decode(strings.NewReader(c.poppler(t, "pdftoppm", "-png", "-r", "240", "-singlefile", "-")))
@@ -47,27 +47,39 @@ func (c *converted) ink(t *testing.T) (box image.Rectangle, pixels int) {
 			}
 		}
 	}
-	return box, pixels
+	return box.Sub(image.Pt(120, 120)), pixels
 }
 
-func TestPageSizeAndRotation(t *testing.T) {
-	upright, _ := convert(t, job(smallPage+"Text"), Options{}).ink(t)
-	for source, want := range map[string]string{
-		"":                                    "612 x 792 pts (letter) Page rot: 0",
-		"Text":                                "950.4 x 792 pts Page rot: 0",
-		smallPage + "Text":                    "144 x 72 pts Page rot: 0",
-		smallPage + "<2BD306F60000 2D00>Text": "72 x 144 pts Page rot: 270",
-		smallPage + "<2BD306F60000 5A00>Text": "144 x 72 pts Page rot: 180",
-		smallPage + "<2BD306F60000 8700>Text": "72 x 144 pts Page rot: 90",
+func TestPagesPrintWhole(t *testing.T) {
+	// corners fills a page of the given columns and lines.
+	corners := func(setup string, columns, lines int) string {
+		line := "M" + strings.Repeat(" ", columns-2) + "M"
+		return setup + line + strings.Repeat("<15>", lines-1) + line
+	}
+	const a4Page, landscape = "<2BD20640 2E82 41C6>", "<2BD306F60000 2D00>"
+	for name, c := range map[string]struct {
+		source, size string
+		least        image.Point // of the ink, in pixels
+	}{
+		"132 columns": {corners("", 132, 66), "792 x 612", image.Pt(2100, 1750)},
+		"80 columns":  {corners("<2BC10250>", 80, 66), "612 x 792", image.Pt(1700, 2350)},
+		"A4":          {corners(a4Page, 82, 70), "595.28 x 841.89", image.Pt(1650, 2300)},
+		"turned":      {corners(landscape+"<2BD20640 3DE0 2FD0>", 110, 51), "792 x 612", image.Pt(2300, 1750)},
+		"a label":     {corners(smallPage, 20, 6), "612 x 792", image.Pt(470, 220)},
 	} {
-		c := convert(t, job(source), Options{})
-		if info := words(c.poppler(t, "pdfinfo", "-")); !strings.Contains(info, "Page size: "+want) {
-			t.Errorf("%q: want %s in %s", source, want, info)
+		pdf := convert(t, job(c.source), Options{})
+		if info := words(pdf.poppler(t, "pdfinfo", "-")); !strings.Contains(info, "Pages: 1 ") || !strings.Contains(info, "Page size: "+c.size) {
+			t.Errorf("%s: want one page of %s in %s", name, c.size, info)
 		}
-		if strings.HasPrefix(source, smallPage) {
-			if box, _ := c.ink(t); box.Empty() || !box.In(upright.Inset(-2)) {
-				t.Errorf("%q is shown at %v, not %v", source, box, upright)
-			}
+		// What a printer reaches on both papers, from the corner of the margins.
+		reach := image.Rect(0, 0, 1984-120-60, 2640-120-60)
+		if strings.HasPrefix(c.size, "792") {
+			reach.Max = image.Pt(reach.Max.Y, reach.Max.X+60)
+		} else if name == "A4" {
+			reach.Max.Y += 80 // half of what it overhangs Letter by
+		}
+		if box, _ := pdf.ink(t); !box.In(reach) || box.Dx() < c.least.X || box.Dy() < c.least.Y {
+			t.Errorf("%s: the text is at %v, want it to fill %v within %v", name, box, c.least, reach)
 		}
 	}
 }

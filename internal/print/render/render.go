@@ -23,7 +23,9 @@ const (
 
 // Options say how to read a job and draw it.
 type Options struct {
-	CCSID int   // for a job that names no code page; 0 means 37
+	CCSID int // for a job that names no code page; 0 means 37
+	// Setup is what the printer's earlier jobs left in force, from [scs.Setup.NextJob].
+	Setup []byte
 	Font  *Font // serves what Go Mono lacks; may be nil
 }
 
@@ -42,6 +44,7 @@ type Result struct {
 	TransparentBytes int64
 	Language         string // of those bytes; "" if it does not show
 	UnknownControls  int
+	GridLines        bool   // the job defines some, which are not drawn
 	LackingCodePage  int    // one that the job chose and that has no table, or 0
 	Undecoded        int    // characters that the code page lacks, shown as U+FFFD
 	Truncated        bool   // the stream ends inside a control or a character
@@ -66,13 +69,14 @@ func Convert(ctx context.Context, src io.Reader, options Options, outputs Output
 		}
 	}
 
-	stats, err := interpret(ctx, src, scs.Options{CodePage: codePage, Page: c.page, Transparent: c})
+	stats, err := interpret(ctx, src, scs.Options{CodePage: codePage, Setup: options.Setup, Page: c.page, Transparent: c})
 	result := Result{
 		Pages:            stats.Pages,
 		Transformed:      stats.Transparent > 0 && !c.hasText,
 		TransparentBytes: stats.Transparent,
 		Language:         string(scs.DetectLanguage(c.head)),
 		UnknownControls:  stats.Unknown,
+		GridLines:        stats.GridLines > 0,
 		LackingCodePage:  stats.LackingCodePage,
 		Undecoded:        c.undecoded,
 		Truncated:        stats.Truncated,

@@ -41,7 +41,7 @@ func (a *Archive) renderFiles(ctx context.Context, d *draft) (err error) {
 		defer func() { err = cmp.Or(err, syncAndClose(f)) }()
 		files[ext], d.made = f, append(d.made, ext)
 	}
-	result, err := render.Convert(ctx, raw, render.Options{CCSID: d.job.CCSID, Font: a.font},
+	result, err := render.Convert(ctx, raw, render.Options{CCSID: d.job.CCSID, Setup: d.job.Setup, Font: a.font},
 		render.Outputs{Text: files[extText], PDF: files[extPDF], PRN: files[extPrinter]})
 	if err != nil {
 		return err
@@ -63,6 +63,12 @@ func (j *Job) note(r render.Result) {
 	}
 	if r.LackingCodePage != 0 && !r.Transformed {
 		j.Problems = append(j.Problems, fmt.Sprintf("the job asks for code page %d, which is not supported, so national characters may be wrong", r.LackingCodePage))
+	}
+	if problem := j.CodePageProblem(); problem != "" && !r.Transformed {
+		j.Problems = append(j.Problems, problem)
+	}
+	if r.GridLines {
+		j.Problems = append(j.Problems, "the job's grid lines are not drawn")
 	}
 	if r.Undecoded > 0 {
 		j.Problems = append(j.Problems, fmt.Sprintf("the code page lacks %d of the characters, which show as U+FFFD; check the CCSID", r.Undecoded))

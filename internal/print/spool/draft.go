@@ -6,6 +6,8 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+
+	"github.com/tn5250proxy/tn5250proxy/decode/scs"
 )
 
 // The kinds of file, by extension.
@@ -24,6 +26,8 @@ const (
 // A draft is a job that has not been published. It belongs to one stage at a time.
 type draft struct {
 	job    Job
+	setup  *scs.Setup // its printer's, which sees the jobs in order as they are written
+	begun  bool
 	dir    string   // empty until it is made
 	raw    storage  // nil unless it is being written
 	made   []string // the extensions of the rendered files
@@ -51,7 +55,10 @@ func (a *Archive) write(e entry, data []byte) {
 		a.seal(d, e.end)
 		return
 	}
-	if d.job.Incomplete != "" {
+	if !d.begun {
+		d.begun, d.job.Setup = true, d.setup.NextJob()
+	}
+	if _, _ = d.setup.Write(data); d.job.Incomplete != "" {
 		return
 	}
 	var err error

@@ -1,12 +1,18 @@
 package spool
 
 import (
+	"encoding/hex"
 	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
 // sidecarVersion rises when a field of [Job] changes its meaning or goes.
@@ -31,6 +37,11 @@ type Job struct {
 	Language string           `json:"language,omitempty"`
 	Files    []string         `json:"files"` // names in the folder that Dir returns
 
+	// Setup is the controls that stand for what the session's earlier jobs left in force.
+	Setup hexBytes `json:"setup,omitempty"`
+	// UnknownCodePage is the client's, where CCSID has had to stand in for it.
+	UnknownCodePage int `json:"unknown_codepage,omitempty"`
+
 	Transformed     bool     `json:"host_print_transform,omitempty"`
 	UnknownControls int      `json:"unknown_controls,omitempty"`
 	Recovered       bool     `json:"recovered,omitempty"`  // finished by a later process
@@ -47,6 +58,47 @@ func (j *Job) Dir() string {
 // capture is read twice. The name holds the time, which a capture may have rounded.
 func (j *Job) sameAs(other *Job) bool {
 	return j.SHA256 == other.SHA256 && j.Client == other.Client && j.Number == other.Number && j.Status == other.Status
+}
+
+type hexBytes []byte
+
+func (b hexBytes) MarshalText() ([]byte, error) { return hex.AppendEncode(nil, b), nil }
+
+func (b *hexBytes) UnmarshalText(text []byte) (err error) {
+	*b, err = hex.AppendDecode(nil, text)
+	return err
+}
+
+// SidecarOf returns the job that a raw file is, or the zero Job if no sidecar lies beside it.
+func SidecarOf(raw string) (Job, error) {
+	path := strings.TrimSuffix(raw, filepath.Ext(raw)) + "." + extSidecar
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return Job{}, nil
+	}
+	var text string
+	if err == nil {
+		text, err = textfile.Decode(data)
+	}
+	var j Job
+	if err == nil {
+		err = json.Unmarshal([]byte(text), &j)
+	}
+	if err == nil && j.Version != sidecarVersion {
+		err = fmt.Errorf("its version is %d, not %d", j.Version, sidecarVersion)
+	}
+	if err != nil {
+		return Job{}, fmt.Errorf("%s does not read as a sidecar: %w", path, err)
+	}
+	return j, nil
+}
+
+// CodePageProblem is empty unless the job was read in another code page than its client's.
+func (j *Job) CodePageProblem() string {
+	if j.UnknownCodePage == 0 {
+		return ""
+	}
+	return fmt.Sprintf("the client's CODEPAGE %d is not supported, so the job is read in CCSID %d, and national characters may be wrong", j.UnknownCodePage, j.CCSID)
 }
 
 func readJob(path string) (j Job, err error) {

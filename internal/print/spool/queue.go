@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/scs"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
 )
 
@@ -38,10 +39,11 @@ type ending struct {
 // overlap, so its fields need no lock.
 type printer struct {
 	jobs    int
-	draft   *draft // nil between jobs
-	queued  bool   // the writer knows of the draft
-	dropped bool   // the rest of the job is left out, so that the copy has no hole
-	damage  string // why the job, or else the next, lacks data
+	setup   *scs.Setup // only passed on, for the writer to use
+	draft   *draft     // nil between jobs
+	queued  bool       // the writer knows of the draft
+	dropped bool       // the rest of the job is left out, so that the copy has no hole
+	damage  string     // why the job, or else the next, lacks data
 }
 
 // lose notes that data never reached the archive. An earlier cause stands.
@@ -88,9 +90,9 @@ func (a *Archive) copyData(at time.Time, s *decode.Session, data []byte) {
 	p := a.queue.printer(s)
 	if p.draft == nil {
 		p.jobs++
-		p.draft = &draft{job: Job{
+		p.draft = &draft{setup: p.setup, job: Job{
 			Version: sidecarVersion, Device: s.Device, Client: s.Client, Host: s.Host,
-			Session: s.ID, Number: p.jobs, CCSID: s.CCSID, Started: at.UTC(),
+			Session: s.ID, Number: p.jobs, CCSID: s.CCSID, UnknownCodePage: s.UnknownCodePage, Started: at.UTC(),
 		}}
 	}
 	switch {
@@ -115,7 +117,7 @@ func (a *Archive) endJob(at time.Time, p *printer, job *decode.PrintJob) {
 		e.end.apply(&e.draft.job)
 		a.report(e.draft.job, true)
 	}
-	*p = printer{jobs: p.jobs}
+	*p = printer{jobs: p.jobs, setup: p.setup}
 }
 
 func (e *ending) apply(j *Job) {
@@ -128,7 +130,7 @@ func (q *queue) printer(s *decode.Session) *printer {
 	defer q.mu.Unlock()
 	p := q.printers[s.ID]
 	if p == nil {
-		p = &printer{}
+		p = &printer{setup: new(scs.Setup)}
 		q.printers[s.ID] = p
 	}
 	return p

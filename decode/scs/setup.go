@@ -1,0 +1,71 @@
+package scs
+
+import (
+	"cmp"
+	"slices"
+)
+
+// A Setup follows the jobs of one printer for what outlasts each of them: type, paper
+// and code page. A host may send those only when they change. The zero value is a
+// printer that has just been switched on.
+type Setup struct {
+	scanner scanner
+	format  format
+	page    int    // as the stream chose it, or 0
+	shifts  []byte // the last SPCC
+}
+
+// Write takes the next piece of a job. It never fails.
+func (s *Setup) Write(p []byte) (int, error) {
+	for rest := p; len(rest) > 0; {
+		var token []byte
+		if token, rest = s.scanner.next(rest); len(token) == 0 || token[0] != ctlCSP {
+			continue
+		}
+		switch seq := sequence(token); seq.id() {
+		case seqSCG:
+			s.page = cmp.Or(seq.wordAt(3), s.page)
+		case seqSCGL:
+			s.page = cmp.Or(max(localCodePage(seq.byteAt(1)), 0), s.page)
+		case seqSPCC:
+			s.shifts = append(s.shifts[:0], seq...)
+		default:
+			s.format.obey(seq)
+		}
+	}
+	return len(p), nil
+}
+
+// NextJob is called between jobs. It returns what the earlier ones left, for
+// [Options].Setup: nothing, before the first.
+func (s *Setup) NextJob() (controls []byte) {
+	s.scanner = scanner{}
+	f := &s.format
+	f.inherit()
+	if f.Pitch < Inch/MaxCPI { // which has spoilt one job, and need not spoil the rest
+		f.Pitch = 0
+	}
+	short := func(id, n int) {
+		if n != 0 {
+			controls = append(controls, ctlCSP, byte(id>>8), 2, byte(n))
+		}
+	}
+	long := func(id int, words ...int) {
+		if slices.Max(words) != 0 {
+			controls = append(controls, ctlCSP, byte(id>>8), byte(2+2*len(words)), byte(id))
+			for _, n := range words {
+				controls = append(controls, byte(n>>8), byte(n))
+			}
+		}
+	}
+	short(seqSHF, f.columns)
+	short(seqSVF, f.lines)
+	long(seqSFG, 0, f.Pitch)
+	long(seqSSLD, f.Height)
+	long(seqSPPS, f.width, f.depth)
+	long(seqSHM, f.left, f.right)
+	long(seqSVM, f.top, f.bottom)
+	long(seqSTO, 0, f.rotation<<7)
+	long(seqSCG, 0, s.page)
+	return append(controls, s.shifts...)
+}
