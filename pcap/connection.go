@@ -31,16 +31,18 @@ type connection struct {
 	heard       time.Time // the dissector's clock at its last packet
 	clock       time.Time // of its last event, so that none goes back in time
 
-	handshake       bool // a SYN was seen
-	opening         bool // but not yet its answer, which says where the host's bytes start
-	client, closer  int
-	reset           bool
-	snapped, resent int
+	handshake             bool // a SYN was seen
+	opening               bool // but not yet its answer, which says where the host's bytes start
+	client, closer        int
+	reset                 bool
+	resetTTL              uint8
+	accepted, established bool // the SYN was answered; and so was that answer
+	snapped, resent       int
 
 	detector detector
 	session  *session // nil until detected
 
-	list         *list.List // the dissector's sessions or others
+	list         *list.List // one of the dissector's
 	place, queue *list.Element
 	stalled, due time.Time // since when it is in the queue, and until when
 }
@@ -54,15 +56,19 @@ func (c *connection) add(from int, s *segment) {
 	if s.rst {
 		c.flush()
 		if c.closer == unknownEnd {
-			c.closer, c.reset = from, true
+			c.closer, c.reset, c.resetTTL = from, true, s.ttl
 		}
 		c.close("")
 		return
 	}
 	h := &c.halves[from]
+	c.takePulse(from, s)
 	c.halves[1-from].acknowledge(s)
 	if s.syn {
 		c.synchronize(from, s)
+	}
+	if c.session == nil && !c.established {
+		c.followHandshake(s)
 	}
 	empty := s.size() == 0 && !s.fin
 	if !empty && !c.opening {
@@ -103,6 +109,23 @@ func (c *connection) synchronize(from int, s *segment) {
 		c.handshake, c.client = true, from
 	}
 	c.drain()
+}
+
+func (c *connection) followHandshake(s *segment) {
+	c.accepted = c.accepted || s.acks
+	c.established = s.acks && !s.syn
+	if d := c.dissector; c.handshake && !c.accepted {
+		c.moveTo(&d.dialing)
+	} else {
+		c.moveTo(&d.others)
+	}
+}
+
+func (c *connection) moveTo(l *list.List) {
+	if c.list != l {
+		c.list.Remove(c.place)
+		c.list, c.place = l, l.PushBack(c)
+	}
 }
 
 // measure counts retransmissions, and times a segment that is not one (RFC 6298 §3).
@@ -291,23 +314,25 @@ func (c *connection) close(reason string) {
 	d := c.dissector
 	c.flush()
 	c.leaveQueue()
-	if c.detector.state == undecided {
-		c.giveUp()
-	}
+	failure := c.conclude(reason)
 	c.list.Remove(c.place)
 	delete(d.connections, c.endpoints)
-	if c.closer != unknownEnd {
+	if c.closer != unknownEnd || c.list == &d.dialing {
 		d.closed[0][c.endpoints] = [2]uint32{c.halves[0].first, c.halves[1].first}
 	}
 
 	s := c.session
 	if s == nil {
 		d.totals.OtherConnections++
+		if failure != nil {
+			d.attempt(failure)
+		}
 		return
 	}
 	s.summary.Snapped, s.summary.Retransmissions = c.snapped, c.resent
 	s.summary.HostRoundTrip = c.halves[c.client].roundTrip
 	s.summary.RoundTrip = c.halves[0].roundTrip + c.halves[1].roundTrip
+	s.summary.Ending = c.ending()
 	if c.closer != unknownEnd {
 		s.closed(c.side(c.closer), c.reset)
 	}

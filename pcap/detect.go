@@ -35,6 +35,7 @@ type detection uint8
 
 const (
 	undecided detection = iota
+	greeting            // it is TLS, but may yet fail to become a session
 	recognised
 	foreign
 )
@@ -46,6 +47,9 @@ type detector struct {
 	pieces   []piece // their data refers to streams
 	searched int
 	dropped  [2]int64 // bytes that were searched and not kept
+
+	greeting    *tlsGreeting
+	unreachable string // what ICMP said to its SYN
 }
 
 func (t *detector) size() int { return len(t.streams[0]) + len(t.streams[1]) }
@@ -57,8 +61,9 @@ type clue struct {
 	sender  decode.Side // Proxy if it could be either
 
 	// Of a TLS ClientHello:
-	partial       bool // more of it is to come
-	otherProtocol bool // it asks for something other than Telnet
+	partial       bool   // more of it is to come
+	otherProtocol bool   // it asks for something other than Telnet
+	offered       string // its versions
 }
 
 // pass takes the next piece of the connection, in order.
@@ -68,6 +73,8 @@ func (c *connection) pass(p piece) {
 		c.session.feed(p.at, c.side(p.from), p.data, p.lost)
 	case undecided:
 		c.detect(p)
+	case greeting:
+		c.greet(p)
 	case foreign:
 	}
 }
@@ -158,17 +165,43 @@ func (c *connection) findClient(from int, found clue) int {
 	}
 }
 
-// recognise starts the session, and gives it what was kept, unless the
-// connection is TLS for another service.
+// recognise starts the session, unless the connection is TLS for another service,
+// or its handshake is yet to be done.
 func (c *connection) recognise(from int, found clue) {
-	t, d := &c.detector, c.dissector
+	t := &c.detector
 	c.client = c.findClient(from, found)
-	if c.isOtherTLS(found) {
+	switch pieces := t.pieces; {
+	case c.isOtherTLS(found):
+		c.forget(foreign)
+	case found.tls && found.opening && c.dissector.options.Attempts != nil:
+		t.greeting = &tlsGreeting{offered: found.offered}
+		c.forget(greeting)
+		for _, p := range pieces {
+			c.pass(p)
+		}
+	default:
+		c.begin(found)
+	}
+}
+
+func (c *connection) greet(p piece) {
+	t := &c.detector
+	t.dropped[p.from] += int64(len(p.data)) + p.lost
+	if t.greeting.feed(c.side(p.from), p.data); t.greeting.done || p.lost > 0 && t.greeting.detail == "" {
+		c.begin(clue{tls: true, opening: true})
+	}
+}
+
+// begin starts the session, and gives it what was kept.
+func (c *connection) begin(found clue) {
+	t, d := &c.detector, c.dissector
+	if most := d.options.MaxSessions; most > 0 && d.sessions.Len() >= most {
+		d.totals.Unfollowed++
 		c.forget(foreign)
 		return
 	}
-	c.list.Remove(c.place)
-	c.list, c.place = &d.sessions, d.sessions.PushBack(c)
+	c.moveTo(&d.sessions)
+	d.noteServer(c.endpoints[1-c.client])
 
 	s := d.newSession(decode.Session{Client: c.endpoints[c.client].String(), Host: c.endpoints[1-c.client].String()})
 	s.summary.Encrypted = found.tls
@@ -185,7 +218,7 @@ func (c *connection) recognise(from int, found clue) {
 	for _, p := range t.pieces {
 		s.feed(p.at, c.side(p.from), p.data, p.lost)
 	}
-	c.session = s
+	c.session, t.greeting = s, nil
 	c.forget(recognised)
 }
 

@@ -1,6 +1,7 @@
 package pcap
 
 import (
+	"cmp"
 	"container/list"
 	"errors"
 	"io"
@@ -17,6 +18,7 @@ const (
 	maxClosed      = 1 << 13  // closed connections in each generation of the remembered
 	sessionIdle    = 24 * time.Hour
 	otherIdle      = 5 * time.Minute
+	dialingIdle    = 10 * time.Second
 )
 
 // ringOverlap is how much earlier than its predecessor's end a file of a ring may start.
@@ -24,37 +26,31 @@ const ringOverlap = 100 * time.Millisecond
 
 // Options configure a [Dissector].
 type Options struct {
-	Observer    decode.Observer // nil only counts
-	CCSID       int             // for sessions that name no code page; zero is 37
-	ShowSecrets bool            // see [decode.Decoder.ShowSecrets]
-}
-
-// Totals count what a [Dissector] was given.
-type Totals struct {
-	Packets          int
-	Sessions         int
-	OtherConnections int // not Telnet or 5250, nor TLS that may carry them
-	Snapped          int // TCP segments of which only the start was captured
-
-	// Packets that were skipped, by cause.
-	NotTCP      int
-	UnknownLink int
-	Fragments   int // of IP datagrams; they show as gaps
-	Malformed   int // or captured only up to the middle of their headers
-	Stray       int // far outside their connection's sequence numbers
+	Observer decode.Observer // nil only counts
+	// Attempts is told of each [Attempt], with no session. Without it, a failed TLS
+	// handshake counts as a session, and the rest as other connections.
+	Attempts    decode.Observer
+	CCSID       int  // for sessions that name no code page; zero is 37, or as the proxy's capture says
+	ShowSecrets bool // see [decode.Decoder.ShowSecrets]
+	// MaxSessions, unless zero, bounds memory more tightly than usual. While so many
+	// are open, further ones are only counted.
+	MaxSessions int
 }
 
 // A Dissector turns packets into sessions and their events. Each session runs from
 // a [decode.SessionStart] to a [Summary] and a [decode.SessionEnd]. Its memory
 // follows the connections that are open. It is not safe for concurrent use.
 type Dissector struct {
-	options Options
-	totals  Totals
-	now     time.Time // the latest time seen
-	layers  unwrapper
+	options  Options
+	totals   Totals
+	now      time.Time // the latest time seen
+	layers   unwrapper
+	skipped  map[header]int
+	attempts attempts
 
 	connections      map[endpoints]*connection
 	sessions, others list.List // of connections, the longest silent first
+	dialing          list.List // likewise, for those whose SYN has had no answer
 	waiting          list.List // of connections that hold segments, by when they are due
 	buffered         int
 
@@ -70,23 +66,26 @@ type Dissector struct {
 // endpoints names a connection, the lesser end first.
 type endpoints [2]netip.AddrPort
 
+// ordered takes a sender and a receiver, and also returns which end the sender is.
+func (e endpoints) ordered() (_ endpoints, from int) {
+	if e[0].Compare(e[1]) > 0 {
+		return endpoints{e[1], e[0]}, 1
+	}
+	return e, 0
+}
+
 // NewDissector returns a Dissector that has seen no packets.
 func NewDissector(o Options) *Dissector {
 	if o.Observer == nil {
 		o.Observer = decode.Observers(nil)
 	}
-	if o.CCSID == 0 {
-		o.CCSID = 37
-	}
 	return &Dissector{
 		options:     o,
+		skipped:     map[header]int{},
 		connections: map[endpoints]*connection{},
 		closed:      [2]map[endpoints][2]uint32{{}, {}},
 	}
 }
-
-// Totals returns the counts so far. They are complete after [Dissector.Close].
-func (d *Dissector) Totals() Totals { return d.totals }
 
 // Read adds all of a file's packets. Sessions carry on from one file into the
 // next, unless that one starts earlier and so is no part of the same ring.
@@ -114,17 +113,18 @@ func (d *Dissector) Add(p *Packet) {
 	if d.pair == nil {
 		d.Advance(p.Time)
 	}
-	switch d.layers.unwrap(p.Link, p.Data) {
-	case isTCP:
-		d.addSegment(p)
-	case isNotTCP:
-		d.totals.NotTCP++
-	case isUnknownLink:
-		d.totals.UnknownLink++
-	case isFragment:
-		d.totals.Fragments++
-	case isMalformed:
-		d.totals.Malformed++
+	u := &d.layers
+	u.at = p.Time
+	for next, data := link(p.Link, p.Data); ; next, data = subframeHeader, u.subframes {
+		u.subframes = nil
+		if next, data = u.unwrap(next, data); next == tcpHeader {
+			d.addSegment(p)
+		} else if !d.addUnreachable(next, data) {
+			d.skip(next)
+		}
+		if u.subframes == nil {
+			return
+		}
 	}
 }
 
@@ -139,6 +139,7 @@ func (d *Dissector) Advance(now time.Time) {
 	}
 	d.expire(&d.sessions, sessionIdle)
 	d.expire(&d.others, otherIdle)
+	d.expire(&d.dialing, dialingIdle)
 	if len(d.closed[0]) >= maxClosed || d.now.Sub(d.rotated) > otherIdle {
 		clear(d.closed[1])
 		d.closed[0], d.closed[1], d.rotated = d.closed[1], d.closed[0], d.now
@@ -146,10 +147,11 @@ func (d *Dissector) Advance(now time.Time) {
 }
 
 func (d *Dissector) expire(l *list.List, idle time.Duration) {
+	most := min(cmp.Or(2*d.options.MaxSessions, maxConnections), maxConnections)
 	for c := front(l); c != nil; c = front(l) {
 		switch {
-		case l.Len() > maxConnections:
-			c.close("too many connections are open to follow it further")
+		case l.Len() > most:
+			c.close(tooMany)
 		case d.now.Sub(c.heard) > idle:
 			c.close("it was silent for a day")
 		default:
@@ -162,11 +164,12 @@ func (d *Dissector) expire(l *list.List, idle time.Duration) {
 // for another capture.
 func (d *Dissector) Close() {
 	d.enter(nil)
-	for _, l := range []*list.List{&d.others, &d.sessions} {
+	for _, l := range []*list.List{&d.others, &d.sessions, &d.dialing} {
 		for l.Len() > 0 {
 			front(l).close(captureEnds)
 		}
 	}
+	d.layers.fragments.close()
 	clear(d.closed[0])
 	clear(d.closed[1])
 	d.now, d.rotated = time.Time{}, time.Time{}
@@ -183,22 +186,22 @@ func front(l *list.List) *connection {
 func (d *Dissector) addSegment(p *Packet) {
 	tcp := &d.layers.tcp
 	s := segment{
-		at: p.Time, seq: tcp.Seq, ack: tcp.Ack, data: tcp.Payload, snapped: d.layers.snapped,
-		syn: tcp.SYN, acks: tcp.ACK, fin: tcp.FIN, rst: tcp.RST,
+		at: p.Time, seq: tcp.Seq, ack: tcp.Ack, data: tcp.Payload, snapped: d.layers.lacking,
+		syn: tcp.SYN, acks: tcp.ACK, fin: tcp.FIN, rst: tcp.RST, ttl: d.layers.ttl, shut: tcp.Window == 0,
 	}
-	if s.snapped > 0 {
+	if s.snapped > 0 && 0 < p.Length && p.Length <= len(p.Data) {
+		// A mirror has cut it, or its IP length is wrong. The next sequence number tells which.
+		s.snapped = 0
+		d.totals.Shortened++
+	} else if s.snapped > 0 {
 		d.totals.Snapped++
 	}
-	key := endpoints{netip.AddrPortFrom(d.layers.src, uint16(tcp.SrcPort)), netip.AddrPortFrom(d.layers.dst, uint16(tcp.DstPort))}
+	key := d.layers.endpoints(uint16(tcp.SrcPort), uint16(tcp.DstPort))
 	if d.pair != nil {
 		d.pair.add(p.Interface, key, &s)
 		return
 	}
-	from := 0
-	if key[0].Compare(key[1]) > 0 {
-		key[0], key[1], from = key[1], key[0], 1
-	}
-
+	key, from := key.ordered()
 	c := d.connections[key]
 	if c != nil && !c.halves[from].fits(&s) {
 		if !s.syn && (s.size() == 0 || d.now.Sub(c.heard) < strayPatience) {

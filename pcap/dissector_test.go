@@ -122,14 +122,14 @@ func TestMidSessionOnAnOddPort(t *testing.T) {
 }
 
 func TestTLSAndOtherProtocols(t *testing.T) {
-	hello := []testkit.Step{{Data: testkit.Hex("160301 0004 01000000")}, {FromHost: true, Data: testkit.Hex("160303 0004 02FFFD27")}}
+	hello := []testkit.Step{{Data: testkit.Hex("160301 0004 01000000")}, {FromHost: true, Data: testkit.Hex("160303 0004 02FFFD27")}, {Data: testkit.Hex("170303 0001 00")}}
 	web := []testkit.Step{{Data: []byte("GET / HTTP/1.0\r\n\r\n")}, {FromHost: true, Data: make([]byte, 9000)}, conversation()[2]}
 	a, totals := dissectPackets(rawPackets(slices.Concat(
 		newCall("10.0.0.7:2000", "10.0.0.1:9992", 1, 2).connect().play(hello).send(decode.Host, flagRST, nil).segments,
 		newCall("10.0.0.7:2001", "10.0.0.1:80", 1, 2).connect().play(web).hangUp(decode.Host).segments)))
 	s := a.only(t)
 	s.expect(t, nil)
-	if !s.summary.Encrypted || s.end.ClientBytes != 9 || s.end.ClosedBy != decode.Host || s.end.Outcome != decode.Failed || totals.OtherConnections != 1 {
+	if !s.summary.Encrypted || s.end.ClientBytes != 15 || s.end.ClosedBy != decode.Host || s.end.Outcome != decode.Failed || totals.OtherConnections != 1 {
 		t.Errorf("%+v, %+v, %+v", s.summary, s.end, totals)
 	}
 }
@@ -241,6 +241,21 @@ func TestMemoryIsBounded(t *testing.T) {
 	if d.Advance(epoch.Add(sessionIdle + time.Second)); len(d.connections) != 0 || d.buffered != 0 {
 		t.Errorf("a day later: %d connections, %d bytes", len(d.connections), d.buffered)
 	}
+}
+
+func TestSessionsBeyondTheMostAreCounted(t *testing.T) {
+	a := new(audience)
+	d := NewDissector(Options{Observer: a, Attempts: a, MaxSessions: 2})
+	for i := range 9 {
+		for _, p := range rawPackets(newCall(fmt.Sprint("10.0.0.7:", 2000+i), "10.0.0.1:23", 1, 2).connect().play(conversation()).segments) {
+			d.Add(&p)
+		}
+	}
+	open := len(d.connections)
+	if d.Close(); len(a.sessions) != 2 || a.attempts != nil || d.Totals().Unfollowed != 7 || open > 2+4 {
+		t.Errorf("%+v, with %d connections kept", d.Totals(), open)
+	}
+	a.sessions[1].expect(t, direct(conversation()))
 }
 
 func TestNoAllocationPerPacket(t *testing.T) {

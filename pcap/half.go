@@ -29,6 +29,8 @@ type segment struct {
 	seq, ack uint32
 
 	syn, acks, fin, rst bool
+	shut                bool // its sender has no room for data
+	ttl                 uint8
 }
 
 func (s *segment) size() int   { return len(s.data) + s.snapped }
@@ -49,6 +51,8 @@ type half struct {
 	first    uint32 // the sequence number of its first byte
 	next     uint32 // of the next byte to deliver
 	sent     uint32 // of the byte after the highest seen
+
+	pulse pulse
 
 	held      []segment // in order of sequence number
 	heldBytes int

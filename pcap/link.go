@@ -2,7 +2,6 @@ package pcap
 
 import (
 	"encoding/binary"
-	"net/netip"
 
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
@@ -11,7 +10,7 @@ import (
 // A LinkType says what a packet starts with, by tcpdump.org's numbers.
 type LinkType uint16
 
-// The link types that a [Dissector] understands.
+// The commonest link types that a [Dissector] understands.
 const (
 	LinkNull      LinkType = 0 // BSD loopback
 	LinkEthernet  LinkType = 1
@@ -19,195 +18,144 @@ const (
 	LinkLinuxSLL  LinkType = 113
 	LinkLinuxSLL2 LinkType = 276
 
-	linkRawLegacy  LinkType = 12
-	linkRawOpenBSD LinkType = 14
-	linkLoop       LinkType = 108
-	linkIPv4       LinkType = 228
-	linkIPv6       LinkType = 229
+	linkPPP          LinkType = 9
+	linkRawLegacy    LinkType = 12
+	linkRawOpenBSD   LinkType = 14
+	linkPPPSerial    LinkType = 50
+	linkPPPoE        LinkType = 51
+	linkCiscoHDLC    LinkType = 104
+	linkWiFi         LinkType = 105
+	linkLoop         LinkType = 108
+	linkRadiotap     LinkType = 127
+	linkPPPDirection LinkType = 204
+	linkIPv4         LinkType = 228
+	linkIPv6         LinkType = 229
+	linkNFLog        LinkType = 239
 )
 
 const (
-	etherTypeERSPAN  layers.EthernetType = 0x88BE // types I and II
-	etherTypeERSPAN3 layers.EthernetType = 0x22EB
-	etherTypeOldQinQ layers.EthernetType = 0x9100
-
 	sllSize  = 16
 	sll2Size = 20
-
-	maxLayers = 16 // of tags and tunnels
 )
 
-// A verdict is what a packet turned out to be.
-type verdict uint8
-
-const (
-	isTCP verdict = iota
-	isNotTCP
-	isUnknownLink
-	isFragment
-	isMalformed // or cut before the end of its headers
-)
-
-// An unwrapper takes the headers off packets, without allocating. Ethernet, VLAN,
-// IPv4 and TCP are gopacket's. The rest is done here: gopacket has no SLL2, its
-// SLL and GRE decoders panic on short input, and its IPv6 options allocate.
-type unwrapper struct {
-	ethernet layers.Ethernet
-	vlan     layers.Dot1Q
-	ip4      layers.IPv4
-	tcp      layers.TCP // of the last packet, like the fields below
-
-	src, dst netip.Addr
-	snapped  int // bytes of payload that were sent but not captured
-}
-
-func (u *unwrapper) unwrap(link LinkType, p []byte) verdict {
-	switch link {
+// link returns the header that a frame of the given type begins with.
+func link(t LinkType, p []byte) (header, []byte) {
+	switch t {
 	case LinkEthernet:
-		return u.network(layers.EthernetTypeTransparentEthernetBridging, p)
+		return ethernetHeader, p
 	case LinkRaw, linkRawLegacy, linkRawOpenBSD, linkIPv4, linkIPv6:
-		return u.rawIP(p)
+		return rawIP(p)
 	case LinkNull, linkLoop: // the address family's number and byte order vary by system
-		return u.rawIP(after(p, 4))
+		return rawIP(after(p, 4))
 	case LinkLinuxSLL:
-		return u.network(etherTypeAt(p, sllSize-2), after(p, sllSize))
+		return etherTypeAt(p, sllSize-2), after(p, sllSize)
 	case LinkLinuxSLL2:
-		return u.network(etherTypeAt(p, 0), after(p, sll2Size))
-	default:
-		return isUnknownLink
+		return etherTypeAt(p, 0), after(p, sll2Size)
+	case linkPPP, linkPPPSerial, linkCiscoHDLC:
+		if len(p) > 1 && p[0]&0x7F == 0x0F && p[1] == 0 { // Cisco's address
+			return etherTypeAt(p, 2), after(p, 4)
+		}
+		return pppHeader, p
+	case linkPPPDirection:
+		return pppHeader, after(p, 1)
+	case linkPPPoE:
+		return pppoeHeader, p
+	case linkNFLog:
+		return rawIP(nflogPayload(p))
+	case linkWiFi:
+		return wifi(p, false)
+	case linkRadiotap:
+		return radiotap(p)
 	}
+	return unknownLink + header(t), p
 }
 
 func after(p []byte, n int) []byte { return p[min(n, len(p)):] }
 
-func etherTypeAt(p []byte, i int) layers.EthernetType {
+// uint16At returns zero beyond the end of p.
+func uint16At(p []byte, i int) uint16 {
 	if len(p) < i+2 {
 		return 0
 	}
-	return layers.EthernetType(binary.BigEndian.Uint16(p[i:]))
+	return binary.BigEndian.Uint16(p[i:])
 }
 
-func (u *unwrapper) rawIP(p []byte) verdict {
+func etherTypeAt(p []byte, i int) header { return etherType(uint16At(p, i)) }
+
+// etherType knows that a small one is the length of an 802.3 frame.
+func etherType(n uint16) header {
+	if n < 0x600 {
+		return llcHeader
+	}
+	return header(n)
+}
+
+func rawIP(p []byte) (header, []byte) {
 	switch {
 	case len(p) == 0:
-		return isMalformed
+		return malformed, nil
 	case p[0]>>4 == 4:
-		return u.network(layers.EthernetTypeIPv4, p)
+		return ipv4Header, p
 	case p[0]>>4 == 6:
-		return u.network(layers.EthernetTypeIPv6, p)
-	default:
-		return isNotTCP
+		return ipv6Header, p
 	}
+	return notIP, p
 }
 
-// network works down through tags and tunnels to a TCP segment.
-func (u *unwrapper) network(next layers.EthernetType, p []byte) verdict {
-	for range maxLayers {
-		if len(p) == 0 {
-			return isMalformed
-		}
-		var protocol layers.IPProtocol
-		switch next {
-		case layers.EthernetTypeTransparentEthernetBridging:
-			if u.ethernet.DecodeFromBytes(p, gopacket.NilDecodeFeedback) != nil {
-				return isMalformed
-			}
-			next, p = u.ethernet.EthernetType, u.ethernet.Payload
-			continue
-		case layers.EthernetTypeDot1Q, layers.EthernetTypeQinQ, etherTypeOldQinQ:
-			if u.vlan.DecodeFromBytes(p, gopacket.NilDecodeFeedback) != nil {
-				return isMalformed
-			}
-			next, p = u.vlan.Type, u.vlan.Payload
-			continue
-		case layers.EthernetTypeIPv4:
-			protocol, p = u.ipv4(p)
-		case layers.EthernetTypeIPv6:
-			protocol, p = u.ipv6(p)
-		default:
-			return isNotTCP
-		}
-		switch protocol {
-		case layers.IPProtocolTCP:
-			if u.tcp.DecodeFromBytes(p, gopacket.NilDecodeFeedback) != nil {
-				return isMalformed
-			}
-			return isTCP
-		case layers.IPProtocolGRE:
-			next, p = gre(p)
-		case layers.IPProtocolIPv6Fragment:
-			return isFragment
-		case protocolMalformed:
-			return isMalformed
-		default:
-			return isNotTCP
-		}
+func (u *unwrapper) ethernetFrame(p []byte) (header, []byte) {
+	if u.ethernet.DecodeFromBytes(p, gopacket.NilDecodeFeedback) != nil {
+		return malformed, nil
 	}
-	return isMalformed
+	return etherType(uint16(u.ethernet.EthernetType)), u.ethernet.Payload
 }
 
-// protocolMalformed is a reserved number, which stands for a bad IP header.
-const protocolMalformed layers.IPProtocol = 255
-
-func (u *unwrapper) ipv4(p []byte) (layers.IPProtocol, []byte) {
-	ip := &u.ip4
-	if ip.DecodeFromBytes(p, gopacket.NilDecodeFeedback) != nil {
-		return protocolMalformed, nil
+func (u *unwrapper) vlanTag(p []byte) (header, []byte) {
+	if u.vlan.DecodeFromBytes(p, gopacket.NilDecodeFeedback) != nil {
+		return malformed, nil
 	}
-	if ip.FragOffset != 0 || ip.Flags&layers.IPv4MoreFragments != 0 {
-		return layers.IPProtocolIPv6Fragment, nil
-	}
-	u.src, _ = netip.AddrFromSlice(ip.SrcIP)
-	u.dst, _ = netip.AddrFromSlice(ip.DstIP)
-	u.snapped = max(int(ip.Length)-len(p), 0)
-	return ip.Protocol, ip.Payload
+	return etherType(uint16(u.vlan.Type)), u.vlan.Payload
 }
 
-// ipv6 skips the header and its extensions (RFC 8200 §3, §4).
-func (u *unwrapper) ipv6(p []byte) (layers.IPProtocol, []byte) {
-	const headerSize = 40
-	if len(p) < headerSize {
-		return protocolMalformed, nil
+// snap reads 802.2 with the SNAP header of RFC 1042 or of 802.1H.
+func snap(p []byte) (header, []byte) {
+	if len(p) < 8 || string(p[:5]) != "\xAA\xAA\x03\x00\x00" || p[5] != 0 && p[5] != 0xF8 {
+		return notIP, p
 	}
-	u.src, u.dst = netip.AddrFrom16([16]byte(p[8:])), netip.AddrFrom16([16]byte(p[24:]))
-	next, size := layers.IPProtocol(p[6]), int(binary.BigEndian.Uint16(p[4:]))
-	p = p[headerSize:]
-	u.snapped = max(size-len(p), 0)
-	if size != 0 { // zero under segmentation offload
-		p = p[:size-u.snapped]
-	}
-	for next == layers.IPProtocolIPv6HopByHop || next == layers.IPProtocolIPv6Routing || next == layers.IPProtocolIPv6Destination {
-		if len(p) < 2 {
-			return protocolMalformed, nil
-		}
-		next, p = layers.IPProtocol(p[0]), after(p, 8+8*int(p[1]))
-	}
-	return next, p
+	return etherTypeAt(p, 6), p[8:]
 }
 
-// gre skips a GRE header (RFC 2890), and the ERSPAN header that may follow it.
-func gre(p []byte) (layers.EthernetType, []byte) {
-	const checksum, key, sequence = 0x80, 0x20, 0x10
-	if len(p) < 4 {
-		return 0, nil
+// ppp allows for the compressed fields of RFC 1661 §6.5 and §6.6.
+func ppp(p []byte) (header, []byte) {
+	if uint16At(p, 0) == 0xFF03 {
+		p = p[2:]
 	}
-	flags, next := p[0], etherTypeAt(p, 2)
-	p = p[4:]
-	for _, field := range [...]byte{checksum, key, sequence} {
-		if flags&field != 0 {
-			p = after(p, 4)
+	protocol, size := layers.PPPType(uint16At(p, 0)), 2
+	if protocol&0x100 != 0 {
+		protocol, size = protocol>>8, 1
+	}
+	switch protocol {
+	case layers.PPPTypeIPv4, layers.PPPTypeIPv6:
+		return rawIP(after(p, size))
+	case layers.PPPTypeMPLSUnicast:
+		return mplsHeader, after(p, size)
+	}
+	return notIP, p
+}
+
+// nflogPayload finds the packet among attributes, which are in the byte order of
+// the machine that logged them.
+func nflogPayload(p []byte) []byte {
+	const payload = 9
+	var order binary.ByteOrder = binary.LittleEndian
+	if p = after(p, 4); len(p) >= 4 && p[2] == 0 { // the first one's type is small
+		order = binary.BigEndian
+	}
+	for len(p) >= 4 && order.Uint16(p) >= 4 {
+		size := int(order.Uint16(p))
+		if order.Uint16(p[2:]) == payload {
+			return p[4:min(size, len(p))]
 		}
+		p = after(p, (size+3)&^3)
 	}
-	switch {
-	case next == etherTypeERSPAN && flags&sequence == 0: // type I has no header
-	case next == etherTypeERSPAN:
-		p = after(p, 8)
-	case next == etherTypeERSPAN3 && len(p) >= 12 && p[11]&1 != 0: // with a platform subheader
-		p = after(p, 20)
-	case next == etherTypeERSPAN3:
-		p = after(p, 12)
-	default:
-		return next, p
-	}
-	return layers.EthernetTypeTransparentEthernetBridging, p
+	return nil
 }

@@ -120,48 +120,6 @@ func (s wireSegment) ip() []byte {
 	return ipPacket(s.src.Addr(), s.dst.Addr(), 6, tcp)
 }
 
-func typeOf(ip []byte) []byte {
-	if ip[0]>>4 == 4 {
-		return be16(0x0800)
-	}
-	return be16(0x86DD)
-}
-
-// ethernet pads a short frame, as a network card does.
-func ethernet(tags string, ip []byte) []byte {
-	frame := slices.Concat(make([]byte, 12), testkit.Hex(tags), typeOf(ip), ip)
-	return append(frame, make([]byte, max(60-len(frame), 0))...)
-}
-
-func tunnel(header string, inner []byte) []byte {
-	return ethernet("", ipPacket(netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2"), 47, append(testkit.Hex(header), inner...)))
-}
-
-type encapsulation struct {
-	name string
-	link LinkType
-	wrap func(ip []byte) []byte
-}
-
-var encapsulations = []encapsulation{
-	{"raw", LinkRaw, func(ip []byte) []byte { return ip }},
-	{"ethernet", LinkEthernet, func(ip []byte) []byte { return ethernet("", ip) }},
-	{"vlan", LinkEthernet, func(ip []byte) []byte { return ethernet("8100 0007", ip) }},
-	{"qinq", LinkEthernet, func(ip []byte) []byte { return ethernet("88A8 0007 8100 0008", ip) }},
-	{"sll", LinkLinuxSLL, func(ip []byte) []byte { return slices.Concat(make([]byte, 14), typeOf(ip), ip) }},
-	{"sll2", LinkLinuxSLL2, func(ip []byte) []byte { return slices.Concat(typeOf(ip), make([]byte, 18), ip) }},
-	{"loopback", LinkNull, func(ip []byte) []byte { return slices.Concat([]byte{2, 0, 0, 0}, ip) }},
-	{"gre", LinkEthernet, func(ip []byte) []byte { return tunnel(fmt.Sprintf("2000 %X 00000009", typeOf(ip)), ip) }},
-	{"gretap", LinkEthernet, func(ip []byte) []byte { return tunnel("0000 6558", ethernet("", ip)) }},
-	{"erspan1", LinkEthernet, func(ip []byte) []byte { return tunnel("0000 88BE", ethernet("", ip)) }},
-	{"erspan2", LinkEthernet, func(ip []byte) []byte {
-		return tunnel("1000 88BE 00000001 10000001 00000000", ethernet("8100 0007", ip))
-	}},
-	{"erspan3", LinkEthernet, func(ip []byte) []byte {
-		return tunnel("1000 22EB 00000001 20000001 00000000 00000001 00000000 00000000", ethernet("", ip))
-	}},
-}
-
 // packets wraps segments, a millisecond apart.
 func (e encapsulation) packets(segments []wireSegment) []Packet {
 	packets := make([]Packet, len(segments))
@@ -195,9 +153,16 @@ type heardSession struct {
 	end     *decode.SessionEnd
 }
 
-type audience struct{ sessions []*heardSession }
+type audience struct {
+	sessions []*heardSession
+	attempts []*Attempt
+}
 
 func (a *audience) Observe(_ time.Time, s *decode.Session, e decode.Event) {
+	if attempt, ok := e.(*Attempt); ok {
+		a.attempts = append(a.attempts, attempt)
+		return
+	}
 	i := slices.IndexFunc(a.sessions, func(h *heardSession) bool { return h.info.ID == s.ID && h.end == nil })
 	if _, starts := e.(*decode.SessionStart); starts != (i < 0) {
 		panic(fmt.Sprintf("%s is out of place in session %s", e.EventName(), s.ID))
@@ -238,7 +203,7 @@ func (h *heardSession) expect(t *testing.T, want []string) {
 
 func dissectPackets(packets []Packet) (*audience, Totals) {
 	a := new(audience)
-	d := NewDissector(Options{Observer: a})
+	d := NewDissector(Options{Observer: a, Attempts: a})
 	for i := range packets {
 		d.Add(&packets[i])
 	}

@@ -162,6 +162,7 @@ func (p *pair) close() {
 	if !p.begun { // the section has no TCP
 		p.begin(p.last)
 	}
+	p.summary.ProxyOnly = !p.hostSpoke && !p.startup
 	p.finish(p.last, captureEnds)
 }
 

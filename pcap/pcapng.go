@@ -165,7 +165,7 @@ func (r *Reader) timedPacket(kind uint32, body []byte) error {
 		return err
 	}
 	r.packet.Time = i.time(uint64(r.uint32(body[4:]))<<32 | uint64(r.uint32(body[8:])))
-	r.packet.Data = body[20:][:r.uint32(body[12:])]
+	r.packet.Data, r.packet.Length = body[20:][:r.uint32(body[12:])], int(r.uint32(body[16:]))
 	return nil
 }
 
@@ -185,7 +185,7 @@ func (r *Reader) simplePacket(body []byte) error {
 	if r.count == 0 {
 		r.packet.Time = time.Unix(0, 0)
 	}
-	r.packet.Data = body[4:][:size]
+	r.packet.Data, r.packet.Length = body[4:][:size], int(r.uint32(body))
 	return nil
 }
 

@@ -2,14 +2,14 @@ package pcap
 
 import (
 	"bufio"
-	"bytes"
-	"compress/gzip"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"time"
+
+	"github.com/klauspost/compress/zstd"
 )
 
 // The ways in which a file fails to read. They come wrapped; use [errors.Is].
@@ -26,6 +26,7 @@ type Packet struct {
 	Link      LinkType
 	Interface string // empty if the capture does not name it
 	Data      []byte // what was captured, which may be less than was sent
+	Length    int    // of what was sent; zero if unknown
 
 	section *section // nil outside pcapng
 }
@@ -43,7 +44,8 @@ const (
 	recordHeaderSize = 16
 )
 
-// A Reader reads a pcap or pcapng file, in either byte order, gzipped or not.
+// A Reader reads a pcap or pcapng file, in either byte order, plain or compressed
+// with gzip, zstd, lz4 or bzip2.
 //
 // It does not use gopacket's readers, which keep only 8 bits of the link type
 // (so that "tcpdump -i any" does not decode), take a cut pcapng for a whole one,
@@ -63,13 +65,9 @@ type Reader struct {
 
 // NewReader reads the file's header from r.
 func NewReader(r io.Reader) (*Reader, error) {
-	in := bufio.NewReaderSize(r, bufferSize)
-	if magic, _ := in.Peek(2); bytes.Equal(magic, []byte{0x1F, 0x8B}) {
-		unzipped, err := gzip.NewReader(in)
-		if err != nil {
-			return nil, fmt.Errorf("%w: its gzip header does not read: %w", ErrNotCapture, err)
-		}
-		in = bufio.NewReaderSize(unzipped, bufferSize)
+	in, err := decompressed(bufio.NewReaderSize(r, bufferSize))
+	if err != nil {
+		return nil, err
 	}
 	reader := &Reader{in: in}
 	if err := reader.readHeader(); err != nil {
@@ -98,7 +96,7 @@ func (r *Reader) readHeader() error {
 	case magicNano:
 		r.tick = time.Nanosecond
 	default:
-		return ErrNotCapture
+		return notCapture(r.in)
 	}
 	header, err := r.take(fileHeaderSize)
 	if err != nil {
@@ -140,6 +138,7 @@ func (r *Reader) readRecord() error {
 		return r.damaged("a packet claims %d bytes", size)
 	}
 	r.packet.Time = time.Unix(int64(r.uint32(header)), int64(r.uint32(header[4:]))*int64(r.tick))
+	r.packet.Length = int(r.uint32(header[12:]))
 	r.packet.Data, err = r.take(int(size))
 	return err
 }
@@ -165,6 +164,9 @@ func (r *Reader) take(n int) ([]byte, error) {
 func (r *Reader) explain(err error) error {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("%w %s", ErrCutShort, r.place())
+	}
+	if errors.Is(err, zstd.ErrWindowSizeExceeded) || errors.Is(err, zstd.ErrDecoderSizeExceeded) {
+		return errors.New("its compression needs too much memory; read it with: zstd -dc --long=31 FILE | tn5250proxy dissect -")
 	}
 	return fmt.Errorf("reading %s: %w", r.place(), err)
 }

@@ -1,13 +1,18 @@
 package pcap
 
 import (
+	"cmp"
 	"strconv"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-const captureEnds = "the capture ends"
+// Why a connection that nobody closed is let go.
+const (
+	captureEnds = "the capture ends"
+	tooMany     = "too many connections are open to follow it further"
+)
 
 // A Summary is what the packets say about a session. It comes just before the
 // [decode.SessionEnd].
@@ -16,6 +21,7 @@ type Summary struct {
 	MidSession bool // its start was not captured
 	StillOpen  bool // nor its end, so the SessionEnd's ClosedBy is [decode.Proxy]
 	Proxied    bool // the proxy captured it, so nothing is known of the network
+	ProxyOnly  bool // and the host sent no record, so any screen is the proxy's own
 
 	Snapped         int // segments of which only the start was captured
 	Retransmissions int // segments that came again, or late
@@ -25,6 +31,8 @@ type Summary struct {
 	// zero if nothing was seen to be acknowledged. In mid-session they are upper
 	// bounds, since every acknowledgement may have been delayed.
 	RoundTrip, HostRoundTrip time.Duration
+
+	Ending Ending
 }
 
 // EventName implements [decode.Event].
@@ -40,7 +48,12 @@ func (s *Summary) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.Int("retransmissions", int64(s.Retransmissions))
 	f.Optional().Duration("round_trip", max(s.RoundTrip, 0))
 	f.Optional().Duration("host_round_trip", max(s.HostRoundTrip, 0))
-	return decode.Info
+	if e := s.Ending; e.Cause != "" {
+		f.String("cause", string(e.Cause))
+		f.String("side", e.Side.String())
+		f.String("since", e.Since.Format(time.RFC3339Nano))
+	}
+	return decode.WarnIf(s.Ending.Cause != "")
 }
 
 // A session reports one conversation, from its start to its end.
@@ -58,9 +71,7 @@ func (d *Dissector) newSession(info decode.Session) *session {
 	if info.ID == "" {
 		info.ID = strconv.Itoa(d.totals.Sessions)
 	}
-	if info.CCSID == 0 {
-		info.CCSID = d.options.CCSID
-	}
+	info.CCSID = cmp.Or(d.options.CCSID, info.CCSID, 37)
 	s := &session{info: info, observer: d.options.Observer, summary: Summary{StillOpen: true}}
 	s.decoder = d.newDecoder(&s.info, s.observer)
 	return s
@@ -114,6 +125,9 @@ func (s *session) closed(by decode.Side, reset bool) {
 func (s *session) finish(at time.Time, reason string) {
 	if s.summary.StillOpen {
 		s.end.ClosedBy, s.end.Outcome, s.end.Reason = decode.Proxy, decode.Closed, reason
+	}
+	if !s.summary.StillOpen && s.summary.Ending.Cause != "" {
+		s.end.Outcome, s.end.Reason = decode.Failed, s.summary.Ending.String()
 	}
 	s.end.Duration = max(at.Sub(s.start), 0)
 	s.decoder.Close(at)

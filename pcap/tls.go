@@ -2,53 +2,107 @@ package pcap
 
 import (
 	"bytes"
-	"encoding/binary"
+	"crypto/tls"
+	"slices"
+	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
 const tlsHeader = 5 // a record's type, version and length
 
-// examineTLS knows the header of a handshake or data record (RFC 8446 §5.1).
+// The types of record (RFC 8446 §5.1).
+const (
+	tlsChangeCipher = 20 + iota
+	tlsAlert
+	tlsHandshake
+	tlsData
+)
+
+// examineTLS knows the header of a handshake, a clear alert or data.
 func examineTLS(p []byte) (clue, bool) {
-	const handshake, applicationData, clientHello, serverHello, maxLength = 22, 23, 1, 2, 1<<14 + 2048
-	if len(p) <= tlsHeader || p[0] != handshake && p[0] != applicationData || p[1] != 3 || p[2] > 4 {
+	const clientHello, serverHello, maxLength = 1, 2, 1<<14 + 2048
+	if isOldHello(p) {
+		return clue{tls: true, opening: true, sender: decode.Client, offered: "up to " + versionName(uint16At(p, 3))}, true
+	}
+	if len(p) <= tlsHeader || p[0] < tlsAlert || p[0] > tlsData || p[1] != 3 || p[2] > 4 {
 		return clue{}, false
 	}
-	length := int(binary.BigEndian.Uint16(p[3:]))
-	switch body := p[tlsHeader:]; {
+	switch body, length := p[tlsHeader:], int(uint16At(p, 3)); {
 	case length > maxLength:
 		return clue{}, false
-	case p[0] == handshake && body[0] == clientHello:
+	case p[0] == tlsAlert:
+		return clue{tls: true, opening: true, sender: decode.Proxy}, length == 2
+	case p[0] == tlsHandshake && body[0] == clientHello:
+		hello := body[:min(length, len(body))]
 		return clue{
 			tls: true, opening: true, sender: decode.Client,
-			partial: len(body) < length, otherProtocol: offersOtherProtocol(body[:min(length, len(body))]),
+			partial: len(body) < length, otherProtocol: offersOtherProtocol(hello), offered: offeredVersions(hello),
 		}, true
-	case p[0] == handshake && body[0] == serverHello:
+	case p[0] == tlsHandshake && body[0] == serverHello:
 		return clue{tls: true, opening: true, sender: decode.Host}, true
 	default:
 		return clue{tls: true, sender: decode.Proxy}, true
 	}
 }
 
-// offersOtherProtocol reports whether a ClientHello (RFC 8446 §4.1.2), which may be
-// cut, names application protocols (RFC 7301) and none of them is ours. Telnet has
-// no registered name, so any that hints at it will do.
-func offersOtherProtocol(hello []byte) bool {
-	const fixed, alpn = 38, 16 // fixed: the type, length, version and random
-	p := hello[min(fixed, len(hello)):]
+// isOldHello knows the form of SSL 2, in which old scanners still offer TLS 1.0 (RFC 5246 §E.2).
+func isOldHello(p []byte) bool {
+	const fixed = 9
+	return len(p) >= 2+fixed && p[0]&0x80 != 0 && p[2] == 1 && p[3] <= 3 &&
+		int(uint16At(p, 0)&0x7FFF) == fixed+int(uint16At(p, 5))+int(uint16At(p, 7))+int(uint16At(p, 9))
+}
+
+// extension returns one of a ClientHello (RFC 8446 §4.1.2), which may be cut.
+func extension(hello []byte, kind uint16) []byte {
+	const fixed = 38 // the type, length, version and random
+	p := after(hello, fixed)
 	for _, size := range [...]int{1, 2, 1} { // session id, cipher suites, compression methods
 		_, p = cutVector(p, size)
 	}
-	for p = p[min(2, len(p)):]; len(p) >= 4; {
-		names, rest := cutVector(p[2:], 2)
-		if binary.BigEndian.Uint16(p) == alpn {
-			names = bytes.ToLower(names)
-			return len(names) > 0 && !bytes.Contains(names, []byte("telnet")) && !bytes.Contains(names, []byte("5250"))
+	for p = after(p, 2); len(p) >= 4; {
+		body, rest := cutVector(p[2:], 2)
+		if uint16At(p, 0) == kind {
+			return body
 		}
 		p = rest
 	}
-	return false
+	return nil
+}
+
+// offersOtherProtocol reports whether a hello names application protocols (RFC 7301)
+// and none of them is ours. Telnet has no registered name, so any that hints at it will do.
+func offersOtherProtocol(hello []byte) bool {
+	const alpn = 16
+	names := bytes.ToLower(extension(hello, alpn))
+	return len(names) > 0 && !bytes.Contains(names, []byte("telnet")) && !bytes.Contains(names, []byte("5250"))
+}
+
+func offeredVersions(hello []byte) string {
+	const supportedVersions = 43
+	var names []string
+	list, _ := cutVector(extension(hello, supportedVersions), 1)
+	for ; len(list) >= 2; list = list[2:] {
+		if name := versionName(uint16At(list, 0)); name != unknownVersion && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	if names == nil {
+		return "up to " + versionName(uint16At(hello, 4))
+	}
+	return strings.Join(names, ", ")
+}
+
+const unknownVersion = "an unknown version"
+
+func versionName(version uint16) string {
+	switch {
+	case version == 0x0002:
+		return "SSLv2"
+	case version < 0x0300 || version > tls.VersionTLS13:
+		return unknownVersion
+	}
+	return tls.VersionName(version)
 }
 
 // cutVector splits p after a vector whose length takes size bytes. Both results are

@@ -49,7 +49,7 @@ func TestOtherTLSIsOnlyCounted(t *testing.T) {
 				call.play([]testkit.Step{{Data: p}})
 			}
 			_, totals := dissectPackets(rawPackets(call.hangUp(decode.Client).segments))
-			if totals.Sessions != c.sessions || totals.OtherConnections != 1-c.sessions {
+			if totals.Sessions+totals.Attempts != c.sessions || totals.OtherConnections != 1-c.sessions {
 				t.Errorf("%s, in segments of %d: %+v, want %d sessions", c.name, size, totals, c.sessions)
 			}
 		}

@@ -19,8 +19,8 @@ func dissectCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "dissect",
 		Usage:     "tell what happened in capture files",
-		UsageText: "tn5250proxy dissect FILE... [--json] [--screens] [--html FILE] [--spool DIR] [--client ADDRESS] [--device NAME] [--user NAME]",
-		Description: "Each FILE is pcap or pcapng, gzipped or not; - is standard input.\n" +
+		UsageText: "tn5250proxy dissect FILE... [--json] [--screens] [--html FILE] [--spool DIR] [--device-map FILE] [--client ADDRESS] [--device NAME] [--user NAME]",
+		Description: "Each FILE is pcap or pcapng, plain or compressed; - is standard input.\n" +
 			"The files of a ring are read as one, in time order.",
 		Flags:  pipelineFlags(),
 		Action: dissectFiles,
@@ -52,6 +52,7 @@ func pipelineFlags() []cli.Flag {
 		&cli.BoolFlag{Name: "screens", Usage: "show each screen, key and field typed", DisableDefaultText: true},
 		&cli.BoolFlag{Name: "printer-text", Usage: "with --json, add its text to each printer record", DisableDefaultText: true},
 		&cli.StringFlag{Name: "html", Usage: "also write to `FILE` a page that steps through the screens"},
+		&cli.StringFlag{Name: "device-map", Usage: "also write to a new `FILE` each client with its device names, as a policy takes them"},
 		&cli.StringSliceFlag{Name: "client", Usage: "only sessions from this `ADDRESS` or prefix"},
 		&cli.StringSliceFlag{Name: "device", Usage: "only sessions with this device `NAME`; * and ? are wildcards"},
 		&cli.StringSliceFlag{Name: "user", Usage: "only sessions that send this user `NAME` as they connect; * and ? are wildcards"},
@@ -68,7 +69,7 @@ func newPipeline(c *cli.Context, live bool) (_ *dissect.Pipeline, err error) {
 	opts := dissect.Options{
 		JSON: c.Bool("json"), Screens: c.Bool("screens"), PrinterText: c.Bool("printer-text"), ShowSecrets: c.Bool("unsafe-show-secrets"),
 		Only: account.Criteria{Clients: listFlag(c, "client"), Devices: listFlag(c, "device"), Users: listFlag(c, "user")},
-		Page: c.String("html"), PageTitle: pageTitle(c),
+		Page: c.String("html"), PageTitle: pageTitle(c), DeviceMap: c.String("device-map"),
 		Live: live, Stdout: c.App.Writer, Stderr: c.App.ErrWriter,
 	}
 	if opts.CCSID, err = ccsidFlag(c); err != nil {
@@ -80,6 +81,8 @@ func newPipeline(c *cli.Context, live bool) (_ *dissect.Pipeline, err error) {
 	switch {
 	case opts.PrinterText && !opts.JSON:
 		return nil, usageError("--printer-text needs --json; for the text in files, use --spool DIR")
+	case opts.DeviceMap == "" && c.IsSet("device-map"):
+		return nil, usageError("--device-map takes the name of a file to write")
 	case opts.Page == "" && c.IsSet("html"):
 		return nil, usageError("--html takes the name of a file to write")
 	}

@@ -8,6 +8,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
+// With a page, these keep the process under 256 MiB: the sessions followed at one
+// time, and the heap at which Go collects more often.
+const pageSessions, pageMemory = 10_000, 192 << 20
+
 // checkPagePath finds out before the work whether the page can be written. It also
 // keeps "--html *.pcap" from overwriting the first capture.
 func checkPagePath(path string) error {
@@ -16,11 +20,10 @@ func checkPagePath(path string) error {
 	case path == "-" || err == nil && info.IsDir():
 		return RequestError{errors.New("--html takes the name of a file to write")}
 	case err != nil:
-		file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-		if err != nil {
+		if err := tryCreating(path); err != nil {
 			return fmt.Errorf("write the page: %w", err)
 		}
-		return errors.Join(file.Close(), os.Remove(path))
+		return nil
 	case !info.Mode().IsRegular():
 		return nil
 	}
@@ -39,6 +42,7 @@ func (p *Pipeline) writePage() error {
 	if p.page == nil {
 		return nil
 	}
+	p.page.Warn(p.warnings...)
 	file, err := os.OpenFile(p.html, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600) // screens are confidential
 	if err == nil {
 		_, err = p.page.WriteTo(file)
@@ -48,5 +52,8 @@ func (p *Pipeline) writePage() error {
 		return fmt.Errorf("write the page: %w", err)
 	}
 	fmt.Fprintf(p.stderr, "wrote %s\n", p.html)
+	for _, omission := range p.page.Omissions() {
+		p.warn("%s", omission)
+	}
 	return nil
 }

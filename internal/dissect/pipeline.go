@@ -6,14 +6,14 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"strings"
+	"runtime/debug"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/account"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/census"
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/htmlview"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
-	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -28,6 +28,7 @@ type Options struct {
 	Only        account.Criteria
 
 	Page, PageTitle string       // no page is written if Page is empty
+	DeviceMap       string       // nor a device map, if this is
 	Spool           policy.Spool // no job is kept if its Dir is empty
 
 	// Live has the account written line by line, not session by session.
@@ -50,7 +51,9 @@ type Pipeline struct {
 	events  *eventlog.Pipe  // nil without
 	page    *htmlview.Page  // nil without Page
 	html    string          // where the page goes
-	spooler *spooler        // nil without Spool
+	census  *census.Census  // nil without DeviceMap
+	mapPath string
+	spooler *spooler // nil without Spool
 
 	warnings []string // about the input, for the end of the report
 	err      error    // the first failure to write
@@ -60,11 +63,12 @@ type Pipeline struct {
 func New(opts Options) (_ *Pipeline, err error) {
 	bar := newProgressBar(opts.Stderr)
 	opts.Stdout, opts.Stderr = bar.clearing(opts.Stdout), bar.clearing(opts.Stderr)
-	p := &Pipeline{bar: bar, stderr: opts.Stderr, html: opts.Page}
+	p := &Pipeline{bar: bar, stderr: opts.Stderr, html: opts.Page, mapPath: opts.DeviceMap}
 	log, err := p.openLog(opts)
 	if err != nil {
 		return nil, err
 	}
+	reading := pcap.Options{CCSID: opts.CCSID, ShowSecrets: opts.ShowSecrets}
 	var plain, withScreens decode.Observers
 	if opts.Screens {
 		withScreens = log
@@ -79,8 +83,16 @@ func New(opts Options) (_ *Pipeline, err error) {
 		if err := checkPagePath(opts.Page); err != nil {
 			return nil, err
 		}
-		p.page = htmlview.New(opts.PageTitle)
+		p.page, reading.MaxSessions = htmlview.New(opts.PageTitle), pageSessions
+		debug.SetMemoryLimit(min(pageMemory, debug.SetMemoryLimit(-1)))
 		withScreens = append(withScreens, p.page)
+	}
+	if opts.DeviceMap != "" {
+		if err := checkMapPath(opts.DeviceMap); err != nil {
+			return nil, err
+		}
+		p.census = census.New()
+		plain = append(plain, p.census)
 	}
 	if withScreens != nil {
 		plain = append(plain, screen.Follow(withScreens, screen.Options{ShowSecrets: opts.ShowSecrets}))
@@ -91,7 +103,8 @@ func New(opts Options) (_ *Pipeline, err error) {
 	if opts.ShowSecrets {
 		fmt.Fprintln(p.stderr, "tn5250proxy: warning: passwords are not masked in this output")
 	}
-	p.dissector = pcap.NewDissector(pcap.Options{Observer: p.filter, CCSID: opts.CCSID, ShowSecrets: opts.ShowSecrets})
+	reading.Observer, reading.Attempts = p.filter, p.filter
+	p.dissector = pcap.NewDissector(reading)
 	return p, nil
 }
 
@@ -146,40 +159,10 @@ func (p *Pipeline) finish() error {
 		return err
 	}
 	totals := p.dissector.Totals()
-	if totals.Snapped > 0 {
-		p.warn("a short snap length cut the end off %s; capture with tcpdump -s 0", plural.Of(totals.Snapped, "packet"))
-	}
-	if totals.UnknownLink > 0 {
-		p.warn("skipped %s of a link type that cannot be read", plural.Of(totals.UnknownLink, "packet"))
-	}
+	p.warnOfPackets(totals)
+	pageErr, mapErr := p.writePage(), p.writeDeviceMap()
 	if p.account != nil {
-		p.account.Conclude(describeTotals(totals, p.filter.Rejected()), p.warnings)
+		p.account.Conclude(p.describeTotals(totals), p.warnings)
 	}
-	return cmp.Or(p.flush(), p.writePage(), spoolErr)
-}
-
-func describeTotals(t pcap.Totals, rejected int) []string {
-	lines := []string{fmt.Sprintf("Read %s, and found %s.", plural.Of(t.Packets, "packet"), plural.Of(t.Sessions, "session"))}
-	if rejected > 0 {
-		lines = append(lines, fmt.Sprintf("The filters left out %s.", plural.Of(rejected, "session")))
-	}
-	var skipped []string
-	for _, cause := range []struct {
-		n          int
-		noun, rest string
-	}{
-		{t.OtherConnections, "connection", " of other protocols"},
-		{t.NotTCP, "packet", " other than TCP"},
-		{t.Fragments, "IP fragment", ""},
-		{t.Malformed, "packet", " with damaged or cut headers"},
-		{t.Stray, "stray TCP segment", ""},
-	} {
-		if cause.n > 0 {
-			skipped = append(skipped, plural.Of(cause.n, cause.noun)+cause.rest)
-		}
-	}
-	if skipped != nil {
-		lines = append(lines, "Passed over "+strings.Join(skipped, "; ")+".")
-	}
-	return lines
+	return cmp.Or(p.flush(), pageErr, mapErr, spoolErr)
 }

@@ -4,16 +4,18 @@ package account
 
 import (
 	"bufio"
+	"bytes"
 	"fmt"
 	"io"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// partSize is the most text kept for one open session. A longer account is
-// written in parts.
-const partSize = 256 << 10
+// The most text that is kept for one open session, and for all. Beyond that, an
+// account is written in parts.
+const partSize, maxUnwritten = 256 << 10, 16 << 20
 
 // Options say what a [Writer] writes.
 type Options struct {
@@ -25,11 +27,13 @@ type Options struct {
 // expects the events of package screen among them. Its memory follows the number
 // of open sessions.
 type Writer struct {
-	out      *bufio.Writer // keeps its first error for Flush
-	options  Options
-	open     map[string]*story
-	table    table
-	findings findings
+	out       *bufio.Writer // keeps its first error for Flush
+	options   Options
+	open      map[string]*story
+	table     table
+	findings  findings
+	attempts  attempts
+	unwritten int // bytes, in all the open stories
 }
 
 // NewWriter returns a Writer to out. Call [Writer.Conclude] after the last event.
@@ -39,6 +43,11 @@ func NewWriter(out io.Writer, options Options) *Writer {
 
 // Observe implements [decode.Observer].
 func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
+	if a, ok := e.(*pcap.Attempt); ok {
+		if g := w.attempts.add(a); g != nil && w.options.Live {
+			g.write(w.out)
+		}
+	}
 	if s == nil {
 		return
 	}
@@ -48,10 +57,12 @@ func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		w.open[s.ID] = st
 	}
 	st.now, st.session = at, *s
+	w.unwritten -= st.text.Len()
 	st.tell(e)
+	w.unwritten += st.text.Len()
 
 	end, last := e.(*decode.SessionEnd)
-	if last || w.options.Live || st.text.Len() >= partSize {
+	if last || w.options.Live || st.text.Len() >= partSize || w.unwritten > maxUnwritten && st.text.Len() >= partSize/256 {
 		w.writePart(st)
 	}
 	if last {
@@ -61,6 +72,7 @@ func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
 }
 
 func (w *Writer) writePart(st *story) {
+	w.unwritten -= st.text.Len()
 	if !w.options.Live {
 		title := "Session " + st.session.ID
 		if st.continued {
@@ -70,7 +82,9 @@ func (w *Writer) writePart(st *story) {
 		st.text.WriteByte('\n')
 		st.continued = true
 	}
-	_, _ = st.text.WriteTo(w.out)
+	if _, _ = st.text.WriteTo(w.out); !w.options.Live {
+		st.text = bytes.Buffer{} // and its memory goes too
+	}
 }
 
 // Flush writes what is buffered, and returns the first error in writing.
@@ -79,14 +93,18 @@ func (w *Writer) Flush() error { return w.out.Flush() }
 // Conclude writes the summary table and the findings, followed by notes and
 // warnings on the capture as a whole. Call [Writer.Flush] afterwards.
 func (w *Writer) Conclude(notes, warnings []string) {
+	if w.options.Live && w.table.sessions+len(w.attempts.groups) > 0 {
+		fmt.Fprintln(w.out)
+	}
 	if w.table.sessions == 0 {
 		fmt.Fprintln(w.out, "No sessions to report.")
 	} else {
-		if w.options.Live {
-			fmt.Fprintln(w.out)
-		}
 		w.table.write(w.out)
 		w.findings.write(w.out)
+	}
+	if w.attempts.groups != nil {
+		fmt.Fprintln(w.out)
+		w.attempts.write(w.out)
 	}
 	fmt.Fprintln(w.out, "\nCapture")
 	for _, note := range notes {

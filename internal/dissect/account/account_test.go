@@ -69,6 +69,8 @@ func TestFindings(t *testing.T) {
 		{"job", events{&decode.PrintJob{Status: decode.JobInterrupted}}, "job 1 is interrupted", "attention"},
 		{"mid-session", events{&decode.Gap{}, &decode.Gap{From: decode.Host}}, "missed the start (1 session)", "lacks data"},
 		{"not 5250", events{&decode.Fault{Err: decode.ErrNot5250}}, "The data is not 5250", "did not decode"},
+		{"a client that vanished", events{&pcap.Summary{Retransmissions: 9, Ending: pcap.Ending{Cause: pcap.UnansweredRetransmissions, Count: 9}}}, "the client stopped answering", "network was slow"},
+		{"a firewall", events{&pcap.Summary{Ending: pcap.Ending{Cause: pcap.ResetInBetween}}}, "Look for a firewall", "orderly"},
 		{"left open", events{&pcap.Summary{StillOpen: true}}, "1 left open", "closed by"},
 	} {
 		t.Run(tt.name, func(t *testing.T) {

@@ -46,6 +46,9 @@ func (st *story) screen(s *screen.Screen) {
 			d.hidden = append(d.hidden, f.Position)
 		}
 	}
+	if s.Shifts {
+		st.find(wrongCodePage, "a screen has shift-out and shift-in, but is read in the single-byte CCSID %d", st.session.CCSID)
+	}
 	if signOnMessage.MatchString(d.message) {
 		st.find(failedSignOn, "%s", d.message)
 	}

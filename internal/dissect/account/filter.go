@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
 // maxHeld bounds the events held for one undecided session. A 5250 negotiation
@@ -30,7 +31,8 @@ type Filter struct {
 	clients      []netip.Prefix
 	device, user *regexp.Regexp // nil matches all
 	sessions     map[string]*candidate
-	rejected     int
+
+	rejected, rejectedAttempts int
 }
 
 type verdict uint8
@@ -84,8 +86,15 @@ func wildcards(patterns []string) *regexp.Regexp {
 // Rejected returns the number of sessions left out so far.
 func (f *Filter) Rejected() int { return f.rejected }
 
+// RejectedAttempts returns that of failed attempts, which have no device or user to match.
+func (f *Filter) RejectedAttempts() int { return f.rejectedAttempts }
+
 // Observe implements [decode.Observer].
 func (f *Filter) Observe(at time.Time, s *decode.Session, e decode.Event) {
+	if a, ok := e.(*pcap.Attempt); ok && (f.device != nil || f.user != nil || !f.matchesClient(a.Client.String())) {
+		f.rejectedAttempts++
+		return
+	}
 	if s == nil || f.clients == nil && f.device == nil && f.user == nil {
 		f.next.Observe(at, s, e)
 		return

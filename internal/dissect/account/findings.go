@@ -25,10 +25,14 @@ const (
 	collision
 	printerAttention
 	unfinishedJob
+	vanished
+	stoppedReading
+	resetInBetween
 	notClosedByClient
 	slowHost
 	slowNetwork
 	slowUnknown
+	wrongCodePage
 	undecodable
 	missingData
 	midSession
@@ -47,10 +51,14 @@ func (t topic) words() (headline, advice string) {
 		collision:         {"A device name collided", "Another session has the name, or the host has not noticed that an old one is gone."},
 		printerAttention:  {"A printer wanted attention", ""},
 		unfinishedJob:     {"A print job did not complete", ""},
+		vanished:          {"One side stopped answering", "It lost power or its network, or a firewall or NAT forgot the idle connection. The other side's close or reset is only the consequence."},
+		stoppedReading:    {"One side stopped reading", "Its program hung, or its printer was not taking data."},
+		resetInBetween:    {"Something in between reset the connection", "Look for a firewall, NAT or balancer with an idle limit."},
 		notClosedByClient: {"The end was not an orderly close by the client", ""},
 		slowHost:          {"The host was slow", ""},
 		slowNetwork:       {"The network was slow or lost packets", ""},
 		slowUnknown:       {"An answer was slow, and the capture does not show why", ""},
+		wrongCodePage:     {"Text may be in the wrong code page", "Name the host's with --ccsid; for double-byte text, a mixed one such as 1399, 933, 1388 or 937."},
 		undecodable:       {"Data did not decode", ""},
 		missingData:       {"The capture lacks data", "Decoding resumed at the next record."},
 		midSession:        {"The capture missed the start", "Device and user are named only at the start."},

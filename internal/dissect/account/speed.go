@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
 // Where slow begins.
@@ -50,6 +51,9 @@ func (st *story) sumUpSpeed() {
 	}
 	if n.RoundTrip > 0 || n.Retransmissions > 0 {
 		st.add("On the network %s.", network)
+	}
+	if n.Ending.Cause == pcap.UnansweredRetransmissions { // which say nothing of the network's speed
+		n.Retransmissions -= n.Ending.Count
 	}
 	if n.RoundTrip >= slowRoundTrip && !n.MidSession || n.Retransmissions >= manyResends {
 		st.find(slowNetwork, "%s", network)

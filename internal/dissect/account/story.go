@@ -223,39 +223,3 @@ func (st *story) gap(e *decode.Gap) {
 		st.find(midSession, "first seen at %s", st.now.Format(time.TimeOnly))
 	}
 }
-
-func (st *story) end(e *decode.SessionEnd) {
-	if st.network.Encrypted {
-		st.say("The session is encrypted with TLS, so its content cannot be read.")
-		st.find(encrypted, "to %s", st.session.Host)
-	}
-	if st.display.typedHidden != "" && !st.network.Proxied { // the proxy captures in clear what TLS carried
-		st.find(typedPassword, "sent with %s", st.display.typedHidden)
-	}
-	if st.failure != "" {
-		st.find(failedStartup, "%s", st.failure)
-	}
-	ending := st.ending(e)
-	if st.network.StillOpen {
-		st.say("No close is seen in %s, and %s.", span(e.Duration), e.Reason)
-	} else {
-		st.say("The session is %s after %s.", ending, span(e.Duration))
-	}
-	st.add("The client sent %s and the host %s.", plural.Of(e.ClientBytes, "byte"), plural.Of(e.HostBytes, "byte"))
-	st.sumUpSpeed()
-	st.findings.countEnding(ending)
-	if !st.network.StillOpen && (e.ClosedBy != decode.Client || e.Outcome != decode.Closed) {
-		st.find(notClosedByClient, "%s after %s", ending, span(e.Duration))
-	}
-}
-
-// ending is one of a small set of phrases.
-func (st *story) ending(e *decode.SessionEnd) string {
-	switch {
-	case st.network.StillOpen:
-		return "left open"
-	case e.Outcome == decode.Failed && e.ClosedBy != decode.Proxy:
-		return "reset by the " + e.ClosedBy.String()
-	}
-	return fmt.Sprintf("%s by the %s", e.Outcome, e.ClosedBy)
-}

@@ -11,11 +11,13 @@ import (
 	"fmt"
 	"html/template"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
 var (
@@ -27,12 +29,16 @@ var (
 	pageJS string
 )
 
-// A Page is a [decode.Observer] that keeps what it sees until [Page.WriteTo]. Put
+// A Page is a [decode.Observer] that keeps what it sees, up to a limit, until [Page.WriteTo]. Put
 // it behind [screen.Follow]. It is not safe for concurrent use.
 type Page struct {
 	title    string
 	sessions []*session
-	open     map[string]*session
+	open     map[string]*session // nil for one that is left out
+	limits   limits
+	size     int // of all the events
+	omitted  omissions
+	warnings []string
 	line     bytes.Buffer
 	log      *eventlog.Writer // to line
 }
@@ -48,11 +54,13 @@ type session struct {
 	Terminal string            `json:"terminal"`
 	Kind     string            `json:"kind"`
 	Events   []json.RawMessage `json:"events"`
+	// CutAt is the time of the first event that is left out, if any is.
+	CutAt time.Time `json:"cut_at,omitzero"`
 }
 
 // New returns an empty Page. Its title might name the capture files.
 func New(title string) *Page {
-	p := &Page{title: title, sessions: []*session{}, open: map[string]*session{}}
+	p := &Page{title: title, sessions: []*session{}, open: map[string]*session{}, limits: pageLimits}
 	p.log = eventlog.NewWriter(&p.line, eventlog.JSON)
 	return p
 }
@@ -62,30 +70,43 @@ func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	if s == nil {
 		return
 	}
-	view := p.open[s.ID]
+	view, known := p.open[s.ID]
+	if !known {
+		view = p.admit(s)
+		p.open[s.ID] = view
+	}
+	if _, last := e.(*decode.SessionEnd); last {
+		delete(p.open, s.ID)
+	}
 	if view == nil {
-		view = &session{ID: s.ID, Events: []json.RawMessage{}}
-		p.open[s.ID], p.sessions = view, append(p.sessions, view)
+		return
 	}
 	view.Client, view.Host, view.Device, view.User = s.Client, s.Host, s.Device, s.User
 	view.Terminal, view.Kind = s.Terminal, s.Kind.String()
 
+	ending := false // which is kept whatever else is
 	switch e := e.(type) {
 	case *screen.Screen:
-		view.Events = append(view.Events, marshalScreen(at, e))
+		if p.hasRoom(view, at) {
+			p.keep(view, marshalScreen(at, e))
+		}
 		return
 	case *decode.PrinterRecord:
 		if !e.NeedsAttention() { // the job stands for the rest
 			return
 		}
-	case *decode.SessionEnd:
-		delete(p.open, s.ID)
+	case *decode.SessionEnd, *pcap.Summary:
+		ending = true
 	}
 	p.line.Reset()
 	p.log.Observe(at, s, e)
-	if p.log.Flush() == nil && p.line.Len() > 0 {
-		view.Events = append(view.Events, bytes.Clone(p.line.Bytes()))
+	if p.log.Flush() == nil && p.line.Len() > 0 && (ending || p.hasRoom(view, at)) {
+		p.keep(view, bytes.Clone(p.line.Bytes()))
 	}
+}
+
+func (p *Page) keep(view *session, event json.RawMessage) {
+	view.Events, p.size = append(view.Events, event), p.size+len(event)
 }
 
 // A span is short of name because a page holds very many.
@@ -135,23 +156,38 @@ func (p *Page) WriteTo(w io.Writer) (int64, error) {
 	if err != nil {
 		return 0, fmt.Errorf("parsing the page: %w", err)
 	}
-	var out bytes.Buffer
-	err = page.Execute(&out, struct {
+	// The data goes in a session at a time, since the template would copy it all several times.
+	const mark = "DATA"
+	var frame strings.Builder
+	err = page.Execute(&frame, struct {
 		Title, Policy string
+		Omissions     []string
 		Style         template.CSS
-		Script        template.JS
-		Sessions      []*session
+		Script, Data  template.JS
 	}{
 		Title: p.title,
 		Policy: "default-src 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; " +
 			"style-src " + hashSource(pageCSS) + "; script-src " + hashSource(pageJS),
-		Style:    template.CSS(pageCSS),
-		Script:   template.JS(pageJS),
-		Sessions: p.sessions,
+		Omissions: append(p.Omissions(), p.warnings...),
+		Style:     template.CSS(pageCSS),
+		Script:    template.JS(pageJS),
+		Data:      "<" + mark + ">",
 	})
 	if err != nil {
 		return 0, fmt.Errorf("making the page: %w", err)
 	}
+	head, tail, _ := strings.Cut(frame.String(), "<"+mark+">")
+	out := bytes.NewBufferString(head + "[")
+	out.Grow(p.size + p.size/8)
+	for i, s := range p.sessions {
+		if i > 0 {
+			out.WriteByte(',')
+		}
+		if err := json.NewEncoder(out).Encode(s); err != nil { // which escapes <, > and &
+			return 0, fmt.Errorf("making the page: %w", err)
+		}
+	}
+	out.WriteString("]" + tail)
 	return out.WriteTo(w)
 }
 

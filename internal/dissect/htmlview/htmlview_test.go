@@ -2,6 +2,7 @@ package htmlview
 
 import (
 	"context"
+	"fmt"
 	"html"
 	"os"
 	"os/exec"
@@ -90,5 +91,31 @@ func TestBrowserShowsMarkupAsText(t *testing.T) {
 	}
 	if strings.Contains(dom, "<img") {
 		t.Error("captured text became an element")
+	}
+}
+
+func TestPageStatesWhatItLeavesOut(t *testing.T) {
+	shown := &screen.Screen{Rows: make([]string, 24), Columns: 80, Spans: []screen.Span{{Text: strings.Repeat("x", 1000)}}}
+	for want, l := range map[string]limits{
+		"leaves out 17 of 20 sessions; choose some with --device, --user or, for the first of them, --client 10.0.0.3": {1 << 30, 3, 1000},
+		"only the start of 20 sessions; for the rest of the first, use --client 10.0.0.0":                              {1 << 30, 20, 4},
+		`--client 10.0.0.1, if need be on what editcap -A "2026-01-02 08:00:`:                                          {70_000, 20, 1000},
+	} {
+		p := New("")
+		p.limits = l
+		for n := range 20 {
+			s, at := &decode.Session{ID: fmt.Sprint(n), Client: fmt.Sprintf("10.0.0.%d:4000", n)}, time.Date(2026, 1, 2, 8, 0, 0, 0, time.UTC)
+			for i := range 50 {
+				p.Observe(at.Add(time.Duration(i)*time.Second), s, shown)
+			}
+			p.Observe(at, s, &decode.SessionEnd{})
+		}
+		var out strings.Builder
+		if _, err := p.WriteTo(&out); err != nil || out.Len() > 250_000 || len(p.open) > 0 || strings.Count(out.String(), `"event":"session.end"`) != len(p.sessions) {
+			t.Errorf("%v: the page has %d bytes, or lacks an ending (%v)", l, out.Len(), err)
+		}
+		if !strings.Contains(strings.Join(p.Omissions(), " "), want) || !strings.Contains(html.UnescapeString(out.String()), want) {
+			t.Errorf("%v: got %q, want %q there and on the page", l, p.Omissions(), want)
+		}
 	}
 }

@@ -139,7 +139,7 @@ function open(next, index) {
   session.steps = session.events.flatMap((e, i) => (isStep(e) ? [i] : []));
   $("name").textContent = nameOf(session);
   const { user, client, host, terminal } = session;
-  const facts = Object.entries({ user, client, host, terminal, date: session.events[0]?.ts.slice(0, 10) });
+  const facts = Object.entries({ user, client, host, terminal, date: session.events[0]?.ts.slice(0, 10), "shown until": session.cut_at && clock(session.cut_at) });
   $("facts").replaceChildren(...facts.filter(([, v]) => v).map(([k, v]) => el("div", "", el("dt", "", k), el("dd", "", v))));
   $("events").replaceChildren();
   let screen;
@@ -186,6 +186,7 @@ function start() {
     const screens = s.events.filter((e) => e.event === "screen").length, warnings = s.events.filter(isTrouble).length;
     const details = [el("span", "detail", [s.user, screens ? count(screens, "screen") : s.kind].filter(Boolean).join(" · "))];
     if (warnings) details[0].append(" · ", el("span", "trouble", count(warnings, "warning")));
+    if (s.cut_at) details[0].append(" · cut");
     s.item = item("", () => open(s), nameOf(s), s.events[0]?.ts.slice(11, 16) ?? "", details);
     $("sessions").append(s.item);
   }

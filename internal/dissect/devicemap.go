@@ -1,0 +1,46 @@
+package dissect
+
+import (
+	"errors"
+	"fmt"
+	"os"
+)
+
+// checkMapPath finds out before the work whether the map can be written. One that
+// exists may be in force, and hold an administrator's own work.
+func checkMapPath(path string) error {
+	if _, err := os.Lstat(path); err == nil || path == "-" {
+		return RequestError{fmt.Errorf("--device-map takes the name of a new file, and never overwrites; not %s", path)}
+	}
+	if err := tryCreating(path); err != nil {
+		return fmt.Errorf("write the device map: %w", err)
+	}
+	return nil
+}
+
+func tryCreating(path string) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Close(), os.Remove(path))
+}
+
+func (p *Pipeline) writeDeviceMap() error {
+	if p.census == nil {
+		return nil
+	}
+	m := p.census.Map()
+	file, err := os.OpenFile(p.mapPath, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666) // the service must be able to read it
+	if err == nil {
+		err = errors.Join(m.WriteCSV(file), file.Close())
+	}
+	if err != nil {
+		return fmt.Errorf("write the device map: %w", err)
+	}
+	fmt.Fprintf(p.stderr, "wrote %s: %s\n", p.mapPath, m.Summary())
+	for _, remark := range m.Remarks() {
+		fmt.Fprintf(p.stderr, "  %s\n", remark)
+	}
+	return nil
+}

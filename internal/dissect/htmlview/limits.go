@@ -1,0 +1,76 @@
+package htmlview
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+)
+
+// limits keep a page to what a browser opens at once.
+type limits struct {
+	bytes, sessions int
+	events          int // of one session
+}
+
+var pageLimits = limits{bytes: 16 << 20, sessions: 2000, events: 5000}
+
+type omissions struct {
+	sessions int
+	client   string // of the first of those
+	cut      int
+	firstCut *session
+}
+
+// admit returns nil if there is no room for s.
+func (p *Page) admit(s *decode.Session) *session {
+	if len(p.sessions) < p.limits.sessions && p.size < p.limits.bytes {
+		view := &session{ID: s.ID, Events: []json.RawMessage{}}
+		p.sessions = append(p.sessions, view)
+		return view
+	}
+	p.omitted.sessions++
+	p.omitted.client = cmp.Or(p.omitted.client, s.Client)
+	return nil
+}
+
+// hasRoom reports whether view may have another event, and notes it if not.
+func (p *Page) hasRoom(view *session, at time.Time) bool {
+	if view.CutAt.IsZero() && (len(view.Events) >= p.limits.events || p.size >= p.limits.bytes) {
+		view.CutAt, p.omitted.firstCut = at, cmp.Or(p.omitted.firstCut, view)
+		p.omitted.cut++
+	}
+	return view.CutAt.IsZero()
+}
+
+// Omissions say what the page leaves out, and how to see that.
+func (p *Page) Omissions() (clauses []string) {
+	o := &p.omitted
+	if o.sessions > 0 {
+		clauses = append(clauses, fmt.Sprintf("the page is full, and leaves out %d of %d sessions; choose some with --device, --user or, for the first of them, --client %s",
+			o.sessions, o.sessions+len(p.sessions), addressOf(o.client)))
+	}
+	if s := o.firstCut; s != nil {
+		clauses = append(clauses, fmt.Sprintf(`the page has only the start of %s; for the rest of the first, use --client %s, if need be on what editcap -A "%s" FILE LATER.pcap keeps`,
+			plural.Of(o.cut, "session"), addressOf(s.Client), s.CutAt.Format(time.DateTime)))
+	}
+	return clauses
+}
+
+// Warn has the page also say how its input fell short.
+func (p *Page) Warn(clauses ...string) {
+	const most = 5
+	p.warnings = clauses[max(len(clauses)-most, 0):]
+}
+
+// addressOf passes on no other text, since a capture's comment may name the client.
+func addressOf(client string) string {
+	if peer, err := netip.ParseAddrPort(client); err == nil {
+		return peer.Addr().WithZone("").String()
+	}
+	return "ADDRESS"
+}

@@ -1,0 +1,117 @@
+package pcap
+
+import (
+	"container/list"
+	"net/netip"
+	"time"
+)
+
+const (
+	maxDatagram = 1 << 16
+	// maxFragments bounds the bytes of all datagrams that wait for a part.
+	maxFragments = 8 << 20
+	// fragmentPatience is short, since a busy sender soon uses an id again.
+	fragmentPatience = 5 * time.Second
+
+	blockSize        = 8    // fragments begin at multiples of this
+	datagramOverhead = 1280 // what a waiting one costs beside its data
+)
+
+type datagramID struct {
+	src, dst netip.Addr
+	protocol header
+	id       uint32
+}
+
+type fragment struct {
+	offset int
+	data   []byte
+	more   bool
+}
+
+type datagram struct {
+	id              datagramID
+	began           time.Time
+	data            []byte
+	have            [maxDatagram / blockSize / 8]byte // a bit for each block
+	filled, packets int                               // bytes of data, and the fragments that brought them
+	ended           bool                              // the last fragment has fixed the size of data
+}
+
+// A reassembler joins IP fragments. gopacket's has no IPv6, and no bound on its memory.
+type reassembler struct {
+	waiting map[datagramID]*list.Element
+	byAge   list.List // of datagrams
+	size    int
+	lost    int // fragments that made no datagram
+
+	joined   datagramID // the last one, whose final fragment a mirror port may show twice
+	joinedAt time.Time
+}
+
+// add returns the datagram's payload once it is whole. Where fragments overlap, the first wins.
+func (r *reassembler) add(at time.Time, id datagramID, f fragment) []byte {
+	if id == r.joined && at.Sub(r.joinedAt).Abs() < copyWindow && f.offset > 0 && r.waiting[id] == nil {
+		return nil
+	}
+	r.expire(at)
+	place := r.waiting[id]
+	if place == nil {
+		if r.waiting == nil {
+			r.waiting = map[datagramID]*list.Element{}
+		}
+		place = r.byAge.PushBack(&datagram{id: id, began: at})
+		r.waiting[id], r.size = place, r.size+datagramOverhead
+	}
+	d, _ := place.Value.(*datagram)
+	r.size -= cap(d.data)
+	sound := d.take(f)
+	r.size += cap(d.data)
+	switch {
+	case !sound:
+		r.lost += r.remove(place).packets
+	case d.ended && d.filled == len(d.data):
+		r.joined, r.joinedAt = id, at
+		return r.remove(place).data
+	}
+	return nil
+}
+
+// take reports whether f agrees with the fragments before it.
+func (d *datagram) take(f fragment) bool {
+	d.packets++
+	end := f.offset + len(f.data)
+	if end == 0 || end > maxDatagram || f.more && end%blockSize != 0 || d.ended && end > len(d.data) || !f.more && end < len(d.data) {
+		return false
+	}
+	d.data, d.ended = append(d.data, make([]byte, max(end-len(d.data), 0))...), d.ended || !f.more
+	for at := f.offset; at < end; at += blockSize {
+		if cell, bit := &d.have[at/blockSize/8], byte(1)<<(at/blockSize%8); *cell&bit == 0 {
+			*cell |= bit
+			d.filled += copy(d.data[at:min(at+blockSize, end)], f.data[at-f.offset:])
+		}
+	}
+	return true
+}
+
+func (r *reassembler) remove(place *list.Element) *datagram {
+	d, _ := r.byAge.Remove(place).(*datagram)
+	delete(r.waiting, d.id)
+	r.size -= datagramOverhead + cap(d.data)
+	return d
+}
+
+func (r *reassembler) expire(now time.Time) {
+	for place := r.byAge.Front(); place != nil; place = r.byAge.Front() {
+		if d, _ := place.Value.(*datagram); r.size <= maxFragments && now.Sub(d.began) <= fragmentPatience {
+			return
+		}
+		r.lost += r.remove(place).packets
+	}
+}
+
+func (r *reassembler) close() {
+	for r.byAge.Len() > 0 {
+		r.lost += r.remove(r.byAge.Front()).packets
+	}
+}

@@ -1,0 +1,87 @@
+package pcap
+
+import (
+	"crypto/tls"
+	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// A tlsGreeting follows the records of a TLS handshake, until it is done or has failed.
+type tlsGreeting struct {
+	offered string
+	sides   [2]recordWalk // by [decode.Side]
+	done    bool          // or it can no longer be followed
+
+	// The first thing that went wrong:
+	by            decode.Side
+	alert, detail string
+}
+
+type recordWalk struct {
+	head    [tlsHeader + 2]byte // room for all of an alert
+	have    int                 // of head
+	skip    int                 // bytes left of the record's body
+	records int
+	changed bool // it has sent ChangeCipherSpec
+}
+
+func (g *tlsGreeting) feed(from decode.Side, p []byte) {
+	for w := &g.sides[from]; len(p) > 0 && !g.done && g.detail == ""; {
+		if w.skip > 0 {
+			n := min(w.skip, len(p))
+			w.skip, p = w.skip-n, p[n:]
+			continue
+		}
+		w.head[w.have], p = p[0], p[1:]
+		w.have++
+		switch head := w.head[:w.have]; {
+		case w.records == 0 && from == decode.Client && head[0]&0x80 != 0: // a hello in the form of SSL 2
+			if w.have == 2 {
+				w.skip, w.have, w.records = int(uint16At(head, 0)&0x7FFF), 0, 1
+			}
+		case head[0] < tlsChangeCipher || head[0] > tlsData:
+			g.by, g.detail = from, "the "+from.String()+" sent something other than TLS"
+		case w.have == len(w.head) || w.have == tlsHeader && (head[0] != tlsAlert || uint16At(head, 3) != 2):
+			w.skip, w.have = int(uint16At(head, 3))-len(head[tlsHeader:]), 0
+			w.records++
+			g.record(from, head)
+		}
+	}
+}
+
+func (g *tlsGreeting) record(from decode.Side, head []byte) {
+	const fatal, sealedAlert = 2, 19 // the second is its length under TLS 1.3
+	switch peer := &g.sides[1-from]; {
+	case len(head) > tlsHeader:
+		if head[tlsHeader] == fatal {
+			g.alert = strings.TrimPrefix(tls.AlertError(head[tlsHeader+1]).Error(), "tls: ")
+			g.by, g.detail = from, "the "+from.String()+" sent a fatal alert"
+		}
+	case head[0] == tlsAlert, head[0] == tlsData && from == decode.Client && uint16At(head, 3) == sealedAlert:
+		g.by, g.detail = from, "the "+from.String()+" sent an encrypted alert"
+	case head[0] == tlsData: // under TLS 1.3, the host's first is still the handshake
+		g.done = from == decode.Client || peer.records == 0
+	case head[0] == tlsChangeCipher:
+		g.sides[from].changed = true
+	}
+}
+
+// explain fills in a, unless the handshake may have been sound.
+func (g *tlsGreeting) explain(a *Attempt) (failed bool) {
+	client, host := &g.sides[decode.Client], &g.sides[decode.Host]
+	a.Failure, a.Offered = TLSFailed, g.offered
+	switch {
+	case g.detail != "":
+		a.By, a.Alert, a.Detail = g.by, g.alert, g.detail
+	case client.changed && host.changed:
+		return false
+	case host.records == 0 && a.By != decode.Host && (a.By == decode.Client || a.Duration >= atOnce):
+		a.Detail = "the host did not answer the hello"
+	case a.By != decode.Proxy:
+		a.Detail = "the " + a.By.String() + " closed with no alert"
+	default:
+		return false
+	}
+	return true
+}

@@ -1,0 +1,66 @@
+package pcap
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Totals count what a [Dissector] was given.
+type Totals struct {
+	Packets          int
+	Sessions         int
+	Attempts         int // that never became a session
+	OtherConnections int // not Telnet or 5250, nor TLS that may carry them
+	Unfollowed       int // those of them that may be, but came beyond [Options].MaxSessions
+	Snapped          int // TCP segments of which only the start was captured
+	Shortened        int // those that fell short of their IP length before they were captured
+
+	// Packets that were skipped, by cause. [Dissector.Skipped] divides the first two.
+	NotTCP      int
+	UnknownLink int
+	Fragments   int // of IP datagrams that never became whole; they show as gaps
+	Malformed   int // or captured only up to the middle of their headers
+	Stray       int // far outside their connection's sequence numbers
+}
+
+// Totals returns the counts so far. They are complete after [Dissector.Close].
+func (d *Dissector) Totals() Totals {
+	t := d.totals
+	t.Fragments = d.layers.fragments.lost
+	return t
+}
+
+// A Skip counts the packets of one kind in which no TCP was found.
+type Skip struct {
+	Kind    string // such as "ARP", "IPsec (encrypted)" or "link type 147"
+	Packets int
+}
+
+// Skipped returns the commonest kind first.
+func (d *Dissector) Skipped() (skips []Skip) {
+	byKind := map[string]int{}
+	for h, n := range d.skipped {
+		byKind[h.String()] += n
+	}
+	for kind, n := range byKind {
+		skips = append(skips, Skip{kind, n})
+	}
+	slices.SortFunc(skips, func(a, b Skip) int { return cmp.Or(b.Packets-a.Packets, cmp.Compare(a.Kind, b.Kind)) })
+	return skips
+}
+
+// skip counts a packet by the header at which reading stopped.
+func (d *Dissector) skip(h header) {
+	switch {
+	case h == heldFragment:
+		return
+	case h == malformed:
+		d.totals.Malformed++
+		return
+	case unknownLink <= h && h < llcHeader:
+		d.totals.UnknownLink++
+	default:
+		d.totals.NotTCP++
+	}
+	d.skipped[h]++
+}
