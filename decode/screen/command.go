@@ -2,7 +2,6 @@ package screen
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
@@ -37,8 +36,12 @@ const (
 	writeStructuredField = 0xF3
 )
 
-// queryLength is that of a Query command, escape included.
-const queryLength = 7
+const (
+	query       = 0x70 // a type of Write Structured Field
+	queryLength = 7    // of that command, escape included
+	// cancelInvite is no command, but is answered as they are.
+	cancelInvite = decode.OpCancelInvite
+)
 
 // No error quotes the record, which may hold a secret.
 var (
@@ -47,68 +50,105 @@ var (
 	errAddress = errors.New("an address is off the screen")
 )
 
-// fromHost carries out a record, and returns its data without secrets.
-func (t *Tracker) fromHost(r *decode.DisplayRecord) (masked []byte, err error) {
-	t.painted = false
-	if r.Flags&decode.DisplayError != 0 {
-		return senseCode(r.Data), nil
-	}
-	masked = make([]byte, 0, len(r.Data))
+// Bits of the second control character.
+const (
+	lightOn     = 0x01
+	lightOff    = 0x02
+	unlock      = 0x08
+	cursorStays = 0x40
+)
+
+// fromHost carries out a record, up to any fault in it.
+func (t *Tracker) fromHost(r *decode.DisplayRecord) (err error) {
+	t.painted, t.changed, t.placed = false, false, false
 	p := r.Data
-	if r.Opcode == decode.OpRestoreScreen && len(p) > 0 {
-		masked, p = t.restore(masked, p)
+	switch {
+	case r.Flags&decode.DisplayError != 0:
+		t.masked.add(senseCode(p)...)
+		return nil
+	case r.Opcode == decode.OpMessageLightOn, r.Opcode == decode.OpMessageLightOff:
+		t.light = r.Opcode == decode.OpMessageLightOn
+	case r.Opcode == decode.OpCancelInvite:
+		t.display.read, t.request = 0, cancelInvite
+	case r.Opcode == decode.OpRestoreScreen && len(p) > 0:
+		p = t.restore(p)
 	}
 	for len(p) > 0 && err == nil {
-		masked, p, err = t.command(masked, p)
+		p, err = t.command(p)
 	}
-	if err != nil {
-		t.forget()
-	}
-	return masked, err
+	return err
 }
 
-// command carries out the command that p starts with, and appends it to masked.
-func (t *Tracker) command(masked, p []byte) (_, rest []byte, err error) {
+// command carries out the command that p starts with.
+func (t *Tracker) command(p []byte) (rest []byte, err error) {
 	if len(p) < 2 || p[0] != escape {
-		return masked, nil, errCommand
+		return nil, errCommand
 	}
-	code, size := p[1], commandSize(p)
+	d, code, size := &t.display, p[1], commandSize(p)
 	if size > len(p) {
-		return masked, nil, errCut
+		return nil, errCut
 	}
 	head, rest := p[:size], p[size:]
 	switch code {
 	case clearUnit:
-		t.display.clearUnit(narrowRows, narrowColumns)
-		t.message = nil
+		t.clear(narrowRows, narrowColumns)
 	case clearUnitAlternate:
-		t.display.clearUnit(wideRows, wideColumns)
-		t.message = nil
-	case clearFormatTable:
-		t.display.clearFormatTable()
-	case writeToDisplay:
-		t.display.prepare(head[2])
-		return t.write(append(masked, head...), rest)
-	case writeErrorCode, writeErrorToWindow:
-		return t.writeError(append(masked, head...), head[2:], rest)
-	case roll:
-		if !t.display.roll(head[2], head[3], head[4]) {
-			return masked, nil, errAddress
+		if head[2] != 0 && t.narrow { // the one form that such a terminal takes
+			t.clear(narrowRows, narrowColumns)
+		} else {
+			t.clear(wideRows, wideColumns)
 		}
-		t.painted = true
+	case clearFormatTable:
+		d.clearFormatTable()
+		t.changed, t.placed = true, false
+	case writeToDisplay:
+		t.masked.add(head...)
+		return t.write(head[2], head[3], rest)
+	case writeErrorCode, writeErrorToWindow:
+		if rest, err = t.writeError(head[2:], rest); err == nil {
+			t.maskError()
+		}
+		return rest, err
+	case roll:
+		if !d.roll(head[2], head[3], head[4]) {
+			return nil, errAddress
+		}
+		t.painted, t.changed = true, true
 	case readInputFields, readMDT, readMDTAlternate:
-		t.read = code
-	case saveScreen, savePartial, readImmediate, readMDTImmediate, readScreen, readScreenExtended,
+		d.prepare(head[2])
+		if head[3]&(unlock|cursorStays) == unlock && d.locked && !t.placed {
+			d.moveCursor(d.homeCell())
+		}
+		t.signal(head[3])
+		// Emulators take a read for leave to type, whatever it says.
+		d.read, t.lastRead, d.locked, t.changed = code, code, false, t.changed || head[2] != 0
+	case saveScreen, savePartial:
+		t.request, t.errorLine.shown = code, false
+	case readImmediate, readMDTImmediate, readScreen, readScreenExtended,
 		readToPrint, readToPrintExtended, readToPrintGrid, readToPrintGridExt:
 		t.request = code
 	case restoreScreen, restorePartial:
-		masked, rest = t.restore(masked, p)
-		return masked, rest, nil
+		return t.restore(p), nil
 	case writeStructuredField:
+		if len(head) >= queryLength && head[5]&^2 == query { // or Query Station State
+			t.request = code
+		}
 	default:
-		return masked, nil, errCommand
+		return nil, errCommand
 	}
-	return append(masked, head...), rest, nil
+	t.masked.add(head...)
+	return rest, nil
+}
+
+func (t *Tracker) clear(rows, columns int) {
+	t.display.clearUnit(rows, columns)
+	t.errorLine.shown, t.changed, t.placed = false, true, false
+}
+
+// signal obeys a second control character, but for what it says of the cursor.
+func (t *Tracker) signal(cc2 byte) {
+	t.light = cc2&lightOn != 0 || t.light && cc2&lightOff == 0
+	t.display.locked = t.display.locked && cc2&unlock == 0
 }
 
 // commandSize returns the length of p's first command, without its orders.
@@ -136,45 +176,36 @@ func length16(p []byte, i int) int {
 	return int(p[i])<<8 | int(p[i+1])
 }
 
-func (t *Tracker) write(masked, p []byte) (_, rest []byte, err error) {
-	orders, rest, err := appendOrders(make([]order, 0, usualOrders), p)
-	if err != nil {
-		return masked, nil, err
-	}
-	if d := t.display; d.partial && d.rows == narrowRows && needWide(orders) {
+// write carries out Write To Display, whose orders p starts with.
+func (t *Tracker) write(cc1, cc2 byte, p []byte) (rest []byte, err error) {
+	d := &t.display
+	if d.partial && d.rows == narrowRows && needWide(p) {
 		d.forget(wideRows, wideColumns)
-		t.message = nil
+		t.errorLine.shown = false
 	}
-	masked, err = t.paint(masked, t.display, t.display.cursor, orders)
-	return masked, rest, err
-}
-
-// writeError paints on a copy, since the terminal puts the error line back when
-// the user presses Reset, and does not tell.
-func (t *Tracker) writeError(masked, columns, p []byte) (_, rest []byte, err error) {
-	orders, rest, err := appendOrders(nil, p)
+	d.prepare(cc1)
+	t.changed = t.changed || cc1 != 0
+	pen := pen{display: d, next: d.cursor}
+	order, rest, err := nextOrder(p)
+	for ; order != nil; order, rest, err = nextOrder(rest) {
+		var count int
+		if count, err = pen.obey(order); err != nil {
+			return nil, err
+		}
+		t.masked.note(order, pen.next, count)
+		pen.next = d.wrap(pen.next + count)
+		t.painted, t.changed = true, true
+		t.placed = t.placed && order[0] != orderSOH
+	}
 	if err != nil {
-		return masked, nil, err
+		return nil, err
 	}
-	d := t.display.clone()
-	d.fields = nil
-	start := (d.errorRow - 1) * d.columns
-	d.fill(start, d.columns, 0)
-	d.fill(start+len(d.cells)-1, 1, byte(normal))
-	if len(columns) > 0 {
-		start += min(max(int(columns[0]), 1), d.columns) - 1
+	// The cursor goes home, unless it has been put elsewhere or is told to stay.
+	if !pen.moved && cc2&cursorStays == 0 && (pen.inserted || !t.placed && (cc2&unlock != 0 || pen.fielded)) {
+		d.moveCursor(d.homeCell())
 	}
-	masked, err = t.paint(masked, d, start, orders)
-	t.message, t.display.cursor = slices.Clone(d.row(d.errorRow)), d.cursor
-	return masked, rest, err
-}
-
-func (t *Tracker) paint(masked []byte, d *display, start int, orders []order) ([]byte, error) {
-	if err := d.apply(start, orders); err != nil {
-		return masked, err
-	}
-	t.painted = t.painted || len(orders) > 0
-	d.conceal()
-	t.secrets.conceal(d.cells)
-	return d.appendMasked(masked, orders), nil
+	t.placed = pen.moved || t.placed && !pen.inserted
+	t.signal(cc2)
+	t.maskOrders()
+	return rest, nil
 }

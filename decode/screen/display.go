@@ -9,6 +9,7 @@ const (
 	dup      = 0x1C
 	blank    = 0x40
 	asterisk = 0x5C
+	minus    = 0x60
 )
 
 // The two sizes of display.
@@ -17,58 +18,134 @@ const (
 	wideRows, wideColumns     = 27, 132
 )
 
-type cell struct {
-	b     byte
-	marks marks
-}
-
-// marks are what is known of a cell beside its byte.
+// marks are what is known of a cell beside its byte. The last three only keep it from view.
 type marks uint8
 
 const (
-	missed     marks = 1 << iota // written, if at all, in a record that was missed
+	doubleByte marks = 1 << iota // half of a character that has no shifts round it
+	drawn                        // by a structure that still stands
+	condemned                    // by one that is being removed
+	missed                       // written, if at all, in a record that was missed
 	concealed                    // not to be shown, whatever attribute comes before it later
-	doubleByte                   // half of a character that has no shifts round it
+	secret                       // nor repainted: it was typed unseen, or repeats what was
 )
 
-func (c cell) is(m marks) bool { return c.marks&m != 0 }
+// A plane is cells, numbered from 0.
+type plane struct {
+	text  []byte
+	marks []marks
+}
 
-// A display is all that Save Screen saves. Cells are numbered from 0, row by row.
+// reset leaves n empty cells, in the memory that p has if that will do.
+func (p *plane) reset(n int) {
+	p.text, p.marks = append(p.text[:0], make([]byte, n)...), append(p.marks[:0], make([]marks, n)...)
+}
+
+func (p *plane) copyFrom(from plane) {
+	p.text, p.marks = append(p.text[:0], from.text...), append(p.marks[:0], from.marks...)
+}
+
+func (p plane) slice(start, end int) plane { return plane{p.text[start:end], p.marks[start:end]} }
+
+func (p plane) is(i int, m marks) bool { return p.marks[i]&m != 0 }
+
+// write wraps round from the last cell to the first.
+func (p plane) write(start int, text []byte, m marks) {
+	for len(text) > 0 {
+		n := copy(p.text[start:], text)
+		set(p.marks[start:start+n], m)
+		start, text = 0, text[n:]
+	}
+}
+
+// fill stays within the plane.
+func (p plane) fill(start, count int, b byte) {
+	set(p.text[start:start+count], b)
+	clear(p.marks[start : start+count])
+}
+
+func (p plane) mark(m marks) {
+	for i := range p.marks {
+		p.marks[i] |= m
+	}
+}
+
+func (p plane) unmark(m marks) {
+	for i := range p.marks {
+		p.marks[i] &^= m
+	}
+}
+
+func set[T ~byte](cells []T, value T) {
+	if clear(cells); value != 0 {
+		for i := range cells {
+			cells[i] = value
+		}
+	}
+}
+
+// noHome is a display's home until an Insert Cursor order gives it one.
+const noHome = -1
+
+// A display is all that Save Screen saves. Its cells go row by row.
 type display struct {
-	rows, columns int
-	cells         []cell
-	cursor        int
-	errorRow      int  // from 1
-	partial       bool // not cleared since a record was missed
+	status
+	plane
+	fields     []field
+	structures structures
+	extended   []extendedAttribute // in the order of their cells
+}
 
-	fields      []field
-	tableKnown  bool // fields is all of them
-	resequenced bool // fields are not sent in the table's order
+// A status is the part of a display that has no memory of its own.
+type status struct {
+	rows, columns int
+	cursor, home  int
+	cursorTells   bool // it stands where the typing of a secret stopped
+
+	header header
+	locked bool // the keyboard
+	read   byte // the command that awaits a key; 0 if none does
+
+	partial    bool // not cleared since a record was missed
+	tableKnown bool // fields is all of them
+	overflowed bool // it was sent more than it keeps
+}
+
+// A header is the body of the last Start of Header order: flags, the field to send
+// first, the error row, and the function keys that send no fields.
+type header struct {
+	bytes [7]byte
+	size  uint8
+}
+
+// errorRow counts from 1.
+func (d *display) errorRow() int {
+	if row := int(d.header.bytes[3]); 1 <= row && row <= d.rows {
+		return row
+	}
+	return d.rows
 }
 
 // clearUnit empties d and sets its size.
 func (d *display) clearUnit(rows, columns int) {
-	cells := d.cells
-	if len(cells) != rows*columns {
-		cells = make([]cell, rows*columns)
-	}
-	clear(cells)
-	*d = display{rows: rows, columns: columns, cells: cells, errorRow: rows, fields: d.fields[:0], tableKnown: true}
+	d.status = status{rows: rows, columns: columns, home: noHome, locked: true, tableKnown: true}
+	d.reset(rows * columns)
+	d.fields, d.extended = d.fields[:0], d.extended[:0]
+	d.structures.clear()
 }
 
 // forget makes d a display of the given size whose content is unknown.
 func (d *display) forget(rows, columns int) {
 	d.clearUnit(rows, columns)
 	d.partial, d.tableKnown = true, false
-	for i := range d.cells {
-		d.cells[i].marks = missed
-	}
+	d.mark(missed)
 }
 
-func (d *display) clone() *display {
-	c := *d
-	c.cells, c.fields = slices.Clone(d.cells), slices.Clone(d.fields)
-	return &c
+func (d *display) copyFrom(from *display) {
+	d.status = from.status
+	d.plane.copyFrom(from.plane)
+	d.fields, d.extended = append(d.fields[:0], from.fields...), append(d.extended[:0], from.extended...)
+	d.structures.copyFrom(&from.structures)
 }
 
 // address returns the number of a cell, if there is such a cell.
@@ -77,30 +154,41 @@ func (d *display) address(row, column byte) (int, bool) {
 	return (r-1)*d.columns + c - 1, r >= 1 && r <= d.rows && c >= 1 && c <= d.columns
 }
 
+// wrap brings a cell's number round, from beyond either end of the display.
+func (d *display) wrap(i int) int {
+	if 0 <= i && i < len(d.text) {
+		return i
+	}
+	return (i + len(d.text)) % len(d.text)
+}
+
 func (d *display) position(i int) Position {
-	i %= len(d.cells)
+	i = d.wrap(i)
 	return Position{i/d.columns + 1, i%d.columns + 1}
 }
 
-// at returns cell i, wrapping round from the end of the display to its start.
-func (d *display) at(i int) *cell {
-	if i >= len(d.cells) {
-		i %= len(d.cells)
-	}
-	return &d.cells[i]
-}
-
-func (d *display) row(n int) []cell { return d.cells[(n-1)*d.columns : n*d.columns] }
-
-func (d *display) fill(start, count int, b byte) {
-	for i := range count {
-		*d.at(start + i) = cell{b: b}
-	}
-}
-
+// clearFormatTable leaves the choices of selection fields behind as text.
 func (d *display) clearFormatTable() {
-	d.fields, d.tableKnown, d.resequenced, d.errorRow = d.fields[:0], true, false, d.rows
+	for i := len(d.structures.list) - 1; i >= 0; i-- {
+		if d.structures.list[i].isField() {
+			d.dismantle(i, false)
+		}
+	}
+	d.fields, d.tableKnown, d.header, d.home, d.locked = d.fields[:0], true, header{}, noHome, true
 }
+
+// homeCell returns where the cursor goes when the keyboard is unlocked.
+func (d *display) homeCell() int {
+	if d.home != noHome {
+		return d.home
+	}
+	if i := slices.IndexFunc(d.fields, func(f field) bool { return !f.protected() }); i >= 0 {
+		return d.fields[i].start()
+	}
+	return 0
+}
+
+func (d *display) moveCursor(to int) { d.cursor, d.cursorTells = to, false }
 
 // roll moves rows top to bottom by the lines that how gives. The rows that this
 // frees keep their content.
@@ -108,36 +196,13 @@ func (d *display) roll(how, top, bottom byte) bool {
 	if top < 1 || top > bottom || int(bottom) > d.rows {
 		return false
 	}
-	area := d.cells[(int(top)-1)*d.columns : int(bottom)*d.columns]
-	by := min(int(how&0x1F)*d.columns, len(area))
+	area := d.slice((int(top)-1)*d.columns, int(bottom)*d.columns)
+	from, to := min(int(how&0x1F)*d.columns, len(area.text)), 0
 	if how&0x80 != 0 {
-		copy(area[by:], area)
-	} else {
-		copy(area, area[by:])
+		from, to = to, from
 	}
+	copy(area.text[to:], area.text[from:])
+	copy(area.marks[to:], area.marks[from:])
+	area.unmark(drawn)
 	return true
-}
-
-// conceal marks the cells that are non-display, or may be.
-func (d *display) conceal() {
-	hidden := false
-	for i := range d.cells {
-		if c := &d.cells[i]; isAttribute(c.b) {
-			hidden = Attribute(c.b).Hidden()
-		} else if hidden = hidden || c.is(missed); hidden && c.b != 0 {
-			c.marks |= concealed
-		}
-	}
-	for _, f := range d.fields {
-		if !f.attribute.Hidden() {
-			continue
-		}
-		for i := range f.length {
-			if c := d.at(f.start + i); isAttribute(c.b) {
-				c.marks &^= concealed
-			} else {
-				c.marks |= concealed
-			}
-		}
-	}
 }

@@ -18,7 +18,7 @@ type Position struct{ Row, Column int }
 // does not display is blank.
 type Screen struct {
 	// Rows are 24 lines of 80 columns or 27 of 132. A double-byte character
-	// takes two columns.
+	// takes two columns; one that is split between rows ends the first.
 	Rows    []string
 	Columns int
 	Spans   []Span // the text of Rows, cut wherever its look changes
@@ -50,6 +50,7 @@ func (s *Screen) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 		f.Int("length", int64(field.Length))
 		f.Bool("protected", field.Protected)
 		f.Bool("hidden", field.Hidden)
+		f.Optional().Bool("selection", field.Selection)
 	})
 	f.Optional().String("message", s.Message)
 	f.Optional().Bool("partial", s.Partial)
@@ -72,6 +73,7 @@ type Field struct {
 	Length    int
 	Protected bool
 	Hidden    bool // a non-display field, as for a password
+	Selection bool // a menu, list of choices or scroll bar; Length is that of its reply
 }
 
 // Input is a key that the user pressed, with the fields that it sent. It is

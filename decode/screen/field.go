@@ -6,11 +6,20 @@ import (
 	"slices"
 )
 
-// maxFields is well over what any terminal holds.
-const maxFields = 1024
+// Both are well over what any terminal holds.
+const (
+	maxFields = 1024
+	maxWords  = 8 // control words of one field
+)
+
+var (
+	errFieldEnd = errors.New("a field runs past the end of the screen")
+	errFields   = errors.New("too many fields")
+)
 
 // Bits of the field format word.
 const (
+	ffwPresent  = 0x4000
 	ffwBypass   = 0x2000
 	ffwModified = 0x0800
 	ffwSigned   = 0x0700
@@ -28,54 +37,62 @@ const (
 
 // A field is an entry of the format table.
 type field struct {
-	start, length int
-	attribute     Attribute // as defined: the cell itself can be overwritten
-	format        uint16
-	part          uint16 // the control word of a continued field
-	transparent   bool
-	double        bool
-	selection     bool // a menu or list of choices, which sends no text
+	first, size uint16 // its cells, or for a structure the size of its reply
+	format      uint16
+	words       [maxWords]uint16
+	wordCount   uint8
+	attribute   Attribute // as defined: the cell itself can be overwritten
+	wasHidden   bool      // by an earlier definition, whose typing it may still hold
+	structure   bool      // a selection field or scroll bar, which sends no text
+}
+
+func (f *field) start() int      { return int(f.first) }
+func (f *field) end() int        { return int(f.first + f.size) }
+func (f *field) protected() bool { return f.format&ffwBypass != 0 }
+func (f *field) signed() bool    { return f.format&ffwSigned == ffwSigned }
+
+func (f *field) has(word uint16) bool { return slices.Contains(f.words[:f.wordCount], word) }
+
+func (f *field) hasType(first byte) bool {
+	return slices.ContainsFunc(f.words[:f.wordCount], func(w uint16) bool { return byte(w>>8) == first })
 }
 
 // startField defines the field of an SF order. Its words are those before the
 // attribute; an output field has none.
-func (d *display) startField(f field, words []byte) error {
-	if len(words) == 0 {
+func (d *display) startField(start, length int, attribute Attribute, words []byte) error {
+	end := start + length
+	switch {
+	case len(words) == 0:
 		return nil
+	case end > len(d.text):
+		return errFieldEnd
 	}
-	f.format = binary.BigEndian.Uint16(words)
-	for w := range slices.Chunk(words[2:], 2) {
-		switch word := binary.BigEndian.Uint16(w); {
-		case w[0] == fcwResequence:
-			d.resequenced = true
-		case w[0] == fcwTransparent:
-			f.transparent = true
-		case word == fcwPureDBCS:
-			f.double = true
-		case word >= fcwFirstPart && word <= fcwMiddlePart:
-			f.part = word
-		}
+	f := field{first: uint16(start), size: uint16(length), attribute: attribute, format: binary.BigEndian.Uint16(words)}
+	for words = words[2:]; len(words) > 0 && f.wordCount < maxWords; words = words[2:] {
+		f.words[f.wordCount] = binary.BigEndian.Uint16(words)
+		f.wordCount++
 	}
+	d.overflowed, d.locked = d.overflowed || len(words) > 0, true
 	// The terminal itself ends the field with an attribute.
-	if end := f.start + f.length; end < len(d.cells) && !isAttribute(d.cells[end].b) {
+	if end < len(d.text) && !isAttribute(d.text[end]) {
 		d.fill(end, 1, byte(normal))
 	}
 	return d.define(f)
 }
 
 func (d *display) define(f field) error {
-	if f.start+f.length > len(d.cells) {
-		return errors.New("a field runs past the end of the screen")
-	}
-	if i := d.fieldAt(f.start); i >= 0 {
-		if old := d.fields[i]; old.attribute.Hidden() {
-			f.attribute = old.attribute // it may still hold what was typed
+	if i := d.fieldAt(f.start()); i >= 0 {
+		old := d.fields[i]
+		if f.wasHidden = old.wasHidden || old.attribute.Hidden(); !old.structure && !f.structure {
+			d.fields[i] = f
+			return nil
 		}
-		d.fields[i] = f
-		return nil
+		if d.fields = slices.Delete(d.fields, i, i+1); old.structure && !f.structure {
+			d.dismantle(d.structureOf(&old), false)
+		}
 	}
 	if len(d.fields) == maxFields {
-		return errors.New("too many fields")
+		return errFields
 	}
 	d.fields = append(d.fields, f)
 	return nil
@@ -83,66 +100,99 @@ func (d *display) define(f field) error {
 
 // fieldAt returns the index of the field that starts at a cell, or -1.
 func (d *display) fieldAt(start int) int {
-	return slices.IndexFunc(d.fields, func(f field) bool { return f.start == start })
+	for i := range d.fields {
+		if d.fields[i].start() == start {
+			return i
+		}
+	}
+	return -1
 }
 
 // parts returns field i and those that continue it, which are sent as one.
 func (d *display) parts(i int) []field {
 	end := i + 1
-	if d.fields[i].part == fcwFirstPart {
-		for end < len(d.fields) && d.fields[end].part > fcwFirstPart {
+	if d.fields[i].has(fcwFirstPart) {
+		for end < len(d.fields) && (d.fields[end].has(fcwMiddlePart) || d.fields[end].has(fcwLastPart)) {
 			end++
 		}
 	}
 	return d.fields[i:end]
 }
 
-// hidden reports whether any of f is non-display, as defined or as it is now.
-func (d *display) hidden(f field) bool {
-	for i := range f.length + 1 {
-		if b := d.at(len(d.cells) + f.start - 1 + i).b; isAttribute(b) && Attribute(b).Hidden() {
+// resequenced reports whether fields are sent in another order than the table's.
+func (d *display) resequenced() bool {
+	return d.header.bytes[2] != 0 || slices.ContainsFunc(d.fields, func(f field) bool { return f.hasType(fcwResequence) })
+}
+
+// hidden reports whether any of a field is non-display, as defined or as it is now.
+func (d *display) hidden(parts []field) bool {
+	for i := range parts {
+		f := &parts[i]
+		if f.structure {
+			continue
+		}
+		if f.wasHidden || f.attribute.Hidden() || hides(d.text[d.wrap(f.start()-1)]) || slices.ContainsFunc(d.text[f.start():f.end()], hides) {
 			return true
 		}
 	}
-	return f.attribute.Hidden()
+	return false
 }
 
+func hides(b byte) bool { return b&0xE7 == 0x27 }
+
 func capacity(parts []field) (n int) {
-	for _, f := range parts {
-		n += f.length
+	for i := range parts {
+		n += int(parts[i].size)
 	}
 	return n
 }
 
-// enter puts text into a field.
-func (d *display) enter(parts []field, text []byte, secret bool) {
-	var m marks
-	if secret {
-		m = concealed
-	}
+// enter puts text into a field, as a reply has it.
+func (d *display) enter(parts []field, text []byte, m marks) {
 	for i := range parts {
 		f := &parts[i]
-		if f.selection {
+		if f.structure {
+			d.choose(f, text)
 			continue
 		}
 		f.format |= ffwModified
-		d.fill(f.start, f.length, 0)
-		n := min(f.length, len(text))
-		for j, b := range text[:n] {
-			*d.at(f.start + j) = cell{b, m}
+		n := min(int(f.size), len(text))
+		d.fill(f.start(), int(f.size), 0)
+		d.write(f.start(), text[:n], m)
+		// A negative number is sent with its sign in the zone of its last digit.
+		if last := f.start() + n - 1; f.signed() && 0 < n && n < int(f.size) && text[n-1]&0xF0 == 0xD0 {
+			d.text[last] |= 0xF0
+			d.text[f.end()-1], d.marks[f.end()-1] = minus, m
 		}
 		text = text[n:]
 	}
 }
 
-// prepare clears fields and their modified tags as a first control character says.
+// holds reports whether a field has text already, which has blanks for its nulls.
+func (d *display) holds(parts []field, text []byte) bool {
+	for i := range parts {
+		for cell := parts[i].start(); cell < parts[i].end() && len(text) > 0; cell, text = cell+1, text[1:] {
+			if parts[i].structure || d.text[cell] != text[0] && (d.text[cell]|text[0])&^blank != 0 {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// prepare locks the keyboard, and clears fields and their modified tags, as a first
+// control character says.
 func (d *display) prepare(cc1 byte) {
 	action := cc1 >> 5
+	if action == 0 {
+		return
+	}
+	d.locked = true
 	for i := range d.fields {
 		f := &d.fields[i]
-		open, modified := f.format&ffwBypass == 0, f.format&ffwModified != 0
-		if open && !f.selection && (action == 5 || action == 7 || modified && action >= 4) {
-			d.fill(f.start, f.length, 0)
+		open, modified := !f.protected(), f.format&ffwModified != 0
+		if open && !f.structure && (action == 5 || action == 7 || modified && action >= 4) {
+			d.fill(f.start(), int(f.size), 0)
 		}
 		if action == 3 || action == 7 || open && (action == 2 || action >= 5) {
 			f.format &^= ffwModified

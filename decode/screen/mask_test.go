@@ -164,6 +164,7 @@ func FuzzTracker(f *testing.F) {
 		}
 		f.Add(seed)
 	}
+	f.Add(append([]byte{byte(decode.Host), 0, 3}, parse(fresh+window+"00000000'Hi'"+yesOrNo+"120302 15000FD953 0000 00000009 00000000 02").(*decode.DisplayRecord).Data...))
 	f.Fuzz(func(t *testing.T, p []byte) {
 		var events []decode.Event
 		for line := range bytes.SplitSeq(p, []byte("\xFF\xEF")) {
@@ -172,6 +173,7 @@ func FuzzTracker(f *testing.F) {
 			}
 		}
 		before := wire(events)
+		repaints(t, events)
 		plain, masked := follow(screen.Options{}, events), follow(screen.Options{}, mask(screen.Options{}, events))
 		if !bytes.Equal(before, wire(events)) {
 			t.Error("the records were changed")

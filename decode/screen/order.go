@@ -1,7 +1,5 @@
 package screen
 
-import "slices"
-
 // The orders of Write To Display.
 const (
 	orderSOH  = 0x01 // start of header
@@ -16,34 +14,23 @@ const (
 	orderSF   = 0x1D // start of field
 )
 
-// usualOrders is as many as most screens take, and few enough for the stack.
-const usualOrders = 256
+// notText has a bit for each byte that starts an order or a command.
+const notText uint32 = 1<<escape | 1<<orderSOH | 1<<orderRA | 1<<orderEA | 1<<orderTD | 1<<orderSBA |
+	1<<orderWEA | 1<<orderIC | 1<<orderMC | 1<<orderWDSF | 1<<orderSF
 
-// isText reports whether b is for a cell, and starts no order or command.
-func isText(b byte) bool {
-	switch b {
-	case escape, orderSOH, orderRA, orderEA, orderTD, orderSBA, orderWEA, orderIC, orderMC, orderWDSF, orderSF:
-		return false
+// isText reports whether b is for a cell.
+func isText(b byte) bool { return b > orderSF || notText>>b&1 == 0 }
+
+// nextOrder splits off an order or a run of text, or nothing if a command is next.
+func nextOrder(p []byte) (order, rest []byte, err error) {
+	if len(p) == 0 || p[0] == escape {
+		return nil, p, nil
 	}
-	return true
-}
-
-// An order is one of the above with its parameters, or a run of text.
-type order struct {
-	raw          []byte
-	start, count int // the cells that it wrote, once applied
-}
-
-// appendOrders splits p up to the next command.
-func appendOrders(orders []order, p []byte) (_ []order, rest []byte, err error) {
-	for len(p) > 0 && p[0] != escape {
-		size := orderSize(p)
-		if size > len(p) {
-			return nil, nil, errCut
-		}
-		orders, p = append(orders, order{raw: p[:size]}), p[size:]
+	size := orderSize(p)
+	if size > len(p) {
+		return nil, nil, errCut
 	}
-	return orders, p, nil
+	return p[:size], p[size:], nil
 }
 
 // orderSize returns the length of p's first order, which may be more than p holds.
@@ -81,11 +68,14 @@ func orderSize(p []byte) int {
 	return n
 }
 
-// needWide reports whether orders address a cell that only 27x132 has.
-func needWide(orders []order) bool {
-	return slices.ContainsFunc(orders, func(o order) bool {
-		return addressed(o.raw[0]) && (o.raw[1] > narrowRows || o.raw[2] > narrowColumns)
-	})
+// needWide reports whether the orders in p address a cell that only 27x132 has.
+func needWide(p []byte) bool {
+	for o, p, _ := nextOrder(p); o != nil; o, p, _ = nextOrder(p) {
+		if addressed(o[0]) && (o[1] > narrowRows || o[2] > narrowColumns) {
+			return true
+		}
+	}
+	return false
 }
 
 func addressed(code byte) bool {
@@ -95,95 +85,67 @@ func addressed(code byte) bool {
 // A pen is the state of one Write To Display.
 type pen struct {
 	*display
-	next   int   // the cell to write
-	marks  marks // doubleByte, once WEA has started such text
-	placed bool  // the cursor has been
-}
-
-func (d *display) apply(start int, orders []order) error {
-	p := pen{display: d, next: start}
-	fields := len(d.fields)
-	for i := range orders {
-		o := &orders[i]
-		o.start = p.next
-		var err error
-		if o.count, err = p.obey(o.raw); err != nil {
-			return err
-		}
-		p.next = (p.next + o.count) % len(d.cells)
-	}
-	if !p.placed && len(d.fields) != fields {
-		if i := slices.IndexFunc(d.fields, func(f field) bool { return f.format&ffwBypass == 0 }); i >= 0 {
-			d.cursor = d.fields[i].start
-		}
-	}
-	return nil
+	next     int   // the cell to write
+	ink      marks // doubleByte, once WEA has started such text
+	inserted bool  // an IC order has given the cursor a home
+	moved    bool  // an MC order has placed it since
+	fielded  bool  // a field has been defined
 }
 
 // obey carries out an order, and returns the number of cells that it wrote.
-func (p *pen) obey(raw []byte) (int, error) {
-	if addressed(raw[0]) {
-		return p.obeyAddressed(raw)
-	}
-	switch raw[0] {
+func (p *pen) obey(order []byte) (int, error) {
+	switch order[0] {
+	case orderSBA, orderIC, orderMC, orderRA, orderEA:
+		return p.obeyAddressed(order)
 	case orderSOH:
 		p.clearFormatTable()
-		header := raw[2:]
-		p.resequenced = len(header) > 2 && header[2] != 0
-		if len(header) > 3 && header[3] >= 1 && int(header[3]) <= p.rows {
-			p.errorRow = int(header[3])
-		}
+		p.header.size, p.inserted = uint8(copy(p.header.bytes[:], order[2:])), false
 		return 0, nil
 	case orderWEA:
-		const ideographic, begin = 0x05, 0x81
-		if raw[1] == ideographic && raw[2] == begin {
-			p.marks = doubleByte
-		} else if raw[1] == ideographic {
-			p.marks = 0
+		if order[1] != ideographic {
+			p.extend(extendedAttribute{uint16(p.next), order[1], order[2]})
+		} else if p.ink = 0; order[2] == beginIdeographic {
+			p.ink = doubleByte
 		}
 		return 0, nil
 	case orderWDSF:
-		return p.structuredField(raw[4], raw[5:])
+		p.fielded = p.fielded || order[4] == defineSelection
+		return 0, p.structuredField(p.next, order)
 	case orderSF:
-		a := len(raw) - 3
-		f := field{start: (p.next + 1) % len(p.cells), length: length16(raw, a+1), attribute: Attribute(raw[a])}
-		return p.text(raw[a : a+1]), p.startField(f, raw[1:a])
+		a := len(order) - 3
+		p.fielded = p.fielded || a > 1
+		p.write(p.next, order[a:a+1], 0)
+		return 1, p.startField(p.wrap(p.next+1), length16(order, a+1), Attribute(order[a]), order[1:a])
 	case orderTD:
-		return p.text(raw[3:]), nil
+		order = order[3:]
 	}
-	return p.text(raw), nil
+	p.write(p.next, order, p.ink)
+	return len(order), nil
 }
 
-func (p *pen) obeyAddressed(raw []byte) (int, error) {
-	to, ok := p.address(raw[1], raw[2])
-	if raw[0] == orderSBA && raw[1] == 1 && raw[2] == 0 { // for a field in the very first cell
-		to, ok = len(p.cells)-1, true
+func (p *pen) obeyAddressed(order []byte) (int, error) {
+	to, ok := p.address(order[1], order[2])
+	if order[0] == orderSBA && order[1] == 1 && order[2] == 0 { // for a field in the very first cell
+		to, ok = len(p.text)-1, true
 	}
 	if !ok {
 		return 0, errAddress
 	}
 	count := max(0, to-p.next+1)
-	switch raw[0] {
+	switch order[0] {
 	case orderSBA:
 		p.next = to
-	case orderIC, orderMC:
-		p.cursor, p.placed = to, true
+	case orderIC:
+		p.home, p.inserted, p.moved = to, true, false
+	case orderMC:
+		p.moveCursor(to)
+		p.moved = true
 	case orderRA:
-		p.fill(p.next, count, raw[3])
+		p.fill(p.next, count, order[3])
 		return count, nil
 	case orderEA:
-		const characters, everything = 0x00, 0xFF // the other types are extended attributes
-		if slices.Contains(raw[4:], characters) || slices.Contains(raw[4:], everything) {
-			p.fill(p.next, count, 0)
-		}
+		p.erase(p.next, count, order[4:])
 		return count, nil
 	}
 	return 0, nil
-}
-
-func (p *pen) text(text []byte) int {
-	for i, b := range text {
-		*p.at(p.next + i) = cell{b, p.marks}
-	}
-	return len(text)
 }

@@ -9,48 +9,60 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 )
 
-// render returns the display as a Screen, with message, if any, on its error line.
-// All of the Screen's text shares one allocation.
-func (d *display) render(page *ebcdic.CodePage, message []cell) *Screen {
-	s := &Screen{Rows: make([]string, d.rows), Columns: d.columns, Cursor: d.position(d.cursor), Partial: d.partial}
-	s.Fields = slices.Grow(s.Fields, len(d.fields))
-	for _, f := range d.fields {
-		if !f.selection {
-			s.Fields = append(s.Fields, Field{d.position(f.start), f.length, f.format&ffwBypass != 0, d.hidden(f)})
-		}
+// Screen returns the display as it is now. All of its text shares one allocation.
+func (t *Tracker) Screen() *Screen {
+	t.conceal()
+	d, e := &t.display, &t.errorLine
+	s := &Screen{
+		Rows: make([]string, d.rows), Columns: d.columns, Cursor: d.position(d.shownCursor()), Partial: d.partial || t.fault != nil,
+		Fields: slices.Grow([]Field(nil), len(d.fields)),
+	}
+	if t.options.ShowSecrets {
+		s.Cursor = d.position(d.cursor)
+	}
+	for i := range d.fields {
+		s.Fields = append(s.Fields, d.describe(d.fields[i:i+1]))
 	}
 
 	var text strings.Builder
-	text.Grow(len(d.cells))
+	text.Grow(len(d.text))
 	spans := make([]Span, 0, 128) // on the stack, for most screens
 	l := line{text: make([]byte, 0, d.columns), runs: make([]run, 0, 16)}
-	b := beam{page: page, cells: d.cellsWithDoubleFields(), attribute: normal}
+	b := beam{page: t.page, cells: d.withDoubleFields(), attribute: normal}
 	for i := range s.Rows {
 		b.scan(&l, i*d.columns, d.columns)
-		if message != nil && i+1 == d.errorRow {
-			over := beam{page: page, cells: message, attribute: normal}
-			over.scan(&l, 0, len(message))
+		if e.shown && i+1 == d.errorRow() {
+			row := e.over(d)
+			(&beam{page: t.page, cells: row.slice(e.from-1, e.to), attribute: normal}).scan(&l, 0, e.to-e.from+1)
+			s.Message = strings.TrimSpace(string(l.text))
+			(&beam{page: t.page, cells: row, attribute: normal}).scan(&l, 0, d.columns)
 		}
 		text.Write(l.text)
 		s.Rows[i] = text.String()[text.Len()-len(l.text):]
 		spans = appendSpans(spans, i+1, s.Rows[i], l.runs)
 	}
-	s.Spans, s.Shifts = append(s.Spans, spans...), b.hasShifts && !page.Mixed()
-	if message != nil {
-		s.Message = strings.TrimSpace(s.Rows[d.errorRow-1])
-	}
+	s.Spans, s.Shifts = append(s.Spans, spans...), b.hasShifts && !t.page.Mixed()
 	return s
 }
 
-// cellsWithDoubleFields returns the cells, with those of double-byte fields marked.
-func (d *display) cellsWithDoubleFields() []cell {
-	if !slices.ContainsFunc(d.fields, func(f field) bool { return f.double }) {
-		return d.cells
+// shownCursor is the cursor, unless that would tell the length of a secret.
+func (d *display) shownCursor() int {
+	if !d.cursorTells {
+		return d.cursor
 	}
-	cells := slices.Clone(d.cells)
-	for _, f := range d.fields {
-		for i := f.start; f.double && i < f.start+f.length; i++ {
-			cells[i].marks |= doubleByte
+	start, _ := d.hiddenNear(d.cursor)
+	return start
+}
+
+// withDoubleFields returns the cells, with those of double-byte fields marked.
+func (d *display) withDoubleFields() plane {
+	cells, own := d.plane, false
+	for i := range d.fields {
+		if f := &d.fields[i]; f.has(fcwPureDBCS) {
+			if !own {
+				cells.marks, own = slices.Clone(d.marks), true
+			}
+			cells.slice(f.start(), f.end()).mark(doubleByte)
 		}
 	}
 	return cells
@@ -76,43 +88,42 @@ type look struct {
 // A beam reads cells row by row, and carries their look from one row to the next.
 type beam struct {
 	page      *ebcdic.CodePage
-	cells     []cell
+	cells     plane
 	attribute Attribute
 	shifted   bool
 	hasShifts bool // it has met a pair
-	straddles bool // a character is split between two rows, and neither has room
+	straddles bool // a character is split between two rows, and is shown in the first
 }
 
 // scan sets l to the row of the given width that begins at cell start.
 func (b *beam) scan(l *line, start, width int) {
 	text, runs := l.text[:0], l.runs[:0]
 	var last look // no attribute is zero
-	row := b.cells[start : start+width]
-	for i := 0; i < len(row); i++ {
-		c, now, column, offset := row[i], look{attribute: b.attribute}, i, len(text)
+	for column := 0; column < width; column++ {
+		i := start + column
+		c, now, first, offset := b.cells.text[i], look{attribute: b.attribute}, column, len(text)
 		text = append(text, ' ')
 		switch {
 		case b.straddles:
 			b.straddles = false
-		case c.b == 0:
-		case isAttribute(c.b):
-			b.attribute, b.shifted, now.attribute = Attribute(c.b), false, normal
-		case c.b == shiftOut || c.b == shiftIn:
-			b.hasShifts, b.shifted = b.hasShifts || b.shifted && c.b == shiftIn, c.b == shiftOut
-		case c.is(concealed) || b.attribute.Hidden():
-		case c.b == dup:
+		case c == 0:
+		case isAttribute(c):
+			b.attribute, b.shifted, now.attribute = Attribute(c), false, normal
+		case c == shiftOut || c == shiftIn:
+			b.hasShifts, b.shifted = b.hasShifts || b.shifted && c == shiftIn, c == shiftOut
+		case b.cells.is(i, concealed) || b.attribute.Hidden():
+		case c == dup:
 			text[offset] = '*'
-		case c.b < blank:
-		case !b.startsDouble(start + i):
-			text = appendSingle(text[:offset], b.page, c.b)
-		case i+1 == len(row):
-			b.straddles = true
+		case c < blank:
+		case !b.startsDouble(i):
+			text = appendSingle(text[:offset], b.page, c)
 		default:
-			i++
-			text, now.double = append(text[:offset], b.page.Decode([]byte{shiftOut, c.b, row[i].b})...), true
+			column++
+			text, now.double = append(text[:offset], b.page.Decode([]byte{shiftOut, c, b.cells.text[i+1]})...), true
+			b.straddles = column == width
 		}
 		if now != last {
-			runs, last = append(runs, run{now, column, offset}), now
+			runs, last = append(runs, run{now, first, offset}), now
 		}
 	}
 	runs = append(runs, run{column: width, offset: len(text)})
@@ -120,7 +131,7 @@ func (b *beam) scan(l *line, start, width int) {
 }
 
 func (b *beam) startsDouble(i int) bool {
-	return b.page.Mixed() && (b.shifted || b.cells[i].is(doubleByte)) && i+1 < len(b.cells) && b.cells[i+1].b >= blank
+	return b.page.Mixed() && (b.shifted || b.cells.is(i, doubleByte)) && i+1 < len(b.cells.text) && b.cells.text[i+1] >= blank
 }
 
 func appendSingle(text []byte, page *ebcdic.CodePage, b byte) []byte {

@@ -5,56 +5,96 @@ import (
 	"slices"
 )
 
-// maxSaves bounds how deeply saved screens nest before the oldest is forgotten.
-const maxSaves = 16
+const (
+	// maxSaves bounds how deeply saved screens nest before the oldest is forgotten.
+	maxSaves = 16
+	// leastImage is less than any that holds a screen. Some emulators keep a stack
+	// of their own, and send the same few bytes for each.
+	leastImage = 64
+)
 
 // A save pairs a display with what the client made of it. That image is in the
 // client's own format, typed text included, and the host returns it unchanged.
 type save struct {
-	display *display
+	display display
 	size    int
 	sum     [sha256.Size]byte
-	token   []byte // stands for the image in masked records
+	serial  int
+}
+
+// token stands for the image in masked records: a Restore Screen that holds only an
+// address, which tells one save from another.
+func (s *save) token() [9]byte {
+	row, column := s.serial/narrowColumns%narrowRows+1, s.serial%narrowColumns+1
+	return [...]byte{escape, restoreScreen, escape, writeToDisplay, 0, 0, orderSBA, byte(row), byte(column)}
 }
 
 type saves struct {
-	list  []save
+	list  []*save // the latest last
 	count int
 }
 
-// add records an image, and returns its token: a Restore Screen that holds only
-// an address, which tells one save from another.
-func (s *saves) add(d *display, image []byte) []byte {
-	row, column := s.count/narrowColumns%narrowRows+1, s.count%narrowColumns+1
-	token := []byte{escape, restoreScreen, escape, writeToDisplay, 0, 0, orderSBA, byte(row), byte(column)}
-	s.count++
-	s.list = slices.Delete(s.list, 0, max(0, len(s.list)+1-maxSaves))
-	s.list = append(s.list, save{d.clone(), len(image), sha256.Sum256(image), token})
-	return slices.Clone(token)
+// add takes the place, and the memory, of a save with the same image or else of the oldest.
+func (s *saves) add(d *display, image []byte) *save {
+	sum := sha256.Sum256(image)
+	i := slices.IndexFunc(s.list, func(old *save) bool { return old.sum == sum && len(image) >= leastImage })
+	if i < 0 {
+		if len(s.list) < maxSaves {
+			s.list = slices.Insert(s.list, 0, new(save))
+		}
+		i, s.list[0].serial = 0, s.count
+		s.count++
+	}
+	saved := s.list[i]
+	s.list = append(slices.Delete(s.list, i, i+1), saved)
+	saved.display.copyFrom(d)
+	saved.size, saved.sum = len(image), sum
+	return saved
 }
 
-// find returns the latest save whose image p starts with.
-func (s *saves) find(p []byte) (save, bool) {
-	for _, saved := range slices.Backward(s.list) {
-		if saved.size <= len(p) && sha256.Sum256(p[:saved.size]) == saved.sum {
-			return saved, true
+// take returns the latest save whose image p starts with, or nil. One that hides an
+// earlier save of the same image is then used up.
+func (s *saves) take(p []byte) *save {
+	var sum [sha256.Size]byte
+	summed := -1
+	for i, saved := range slices.Backward(s.list) {
+		if saved.size > len(p) {
+			continue
+		} else if saved.size != summed {
+			sum, summed = sha256.Sum256(p[:saved.size]), saved.size
 		}
+		if sum != saved.sum {
+			continue
+		}
+		if slices.ContainsFunc(s.list[:i], func(earlier *save) bool { return earlier.sum == sum }) {
+			s.list = slices.Delete(s.list, i, i+1)
+		}
+		return saved
 	}
-	return save{}, false
+	return nil
 }
 
 // restore brings back the display whose image p starts with, and returns the
 // commands that follow. Where an unknown image ends cannot be told.
-func (t *Tracker) restore(masked, p []byte) (_, rest []byte) {
-	saved, ok := t.saves.find(p)
-	if !ok && len(p) > 2 && p[0] == escape && p[1] == restoreScreen {
+func (t *Tracker) restore(p []byte) (rest []byte) {
+	saved := t.saves.take(p)
+	if saved == nil && len(p) > 2 && p[0] == escape && p[1] == restoreScreen {
 		p = p[2:] // the command may be the host's, and no part of the image
-		saved, ok = t.saves.find(p)
+		saved = t.saves.take(p)
 	}
-	t.forget()
-	if !ok {
-		return append(masked, escape, restoreScreen), nil
+	if t.changed = true; saved == nil {
+		t.forget()
+		t.masked.add(escape, restoreScreen)
+		return nil
 	}
-	t.display, t.painted = saved.display.clone(), true
-	return append(masked, saved.token...), p[saved.size:]
+	d, token := &t.display, saved.token()
+	d.copyFrom(&saved.display)
+	// Where the user left the cursor becomes its home, since most emulators can be
+	// given no other place in a repaint.
+	if d.cursor != d.homeCell() && !d.cursorTells {
+		d.home = d.cursor
+	}
+	t.errorLine.shown, t.request, t.lastRead, t.painted = false, 0, d.read, true
+	t.masked.add(token[:]...)
+	return p[saved.size:]
 }

@@ -16,30 +16,58 @@ const (
 type secrets [][]byte
 
 func (s *secrets) add(text []byte) {
-	text = bytes.Clone(trimBlanks(text))
-	for i, b := range text {
-		text[i] = upper(b)
+	text = trimBlanks(text)
+	if len(text) < minSecret || bytes.Count(text, []byte{asterisk}) == len(text) || s.index(text) >= 0 {
+		return
 	}
-	known := slices.ContainsFunc(*s, func(old []byte) bool { return bytes.Equal(old, text) })
-	if len(text) >= minSecret && !known && bytes.Count(text, []byte{asterisk}) < len(text) {
-		*s = append((*s)[max(0, len(*s)+1-maxSecrets):], text)
+	var room []byte
+	if len(*s) == maxSecrets {
+		room, *s = (*s)[0][:0], slices.Delete(*s, 0, 1)
+	}
+	for _, b := range text {
+		room = append(room, upper(b))
+	}
+	*s = append(*s, room)
+}
+
+func (s secrets) index(text []byte) int {
+	return slices.IndexFunc(s, func(known []byte) bool { return spells(text, known) })
+}
+
+func spells(text, known []byte) bool {
+	return slices.EqualFunc(text, known, func(b, capital byte) bool { return upper(b) == capital })
+}
+
+// conceal marks the cells that are non-display or may be, and those that repeat a
+// secret under whatever attribute. It is called only when someone looks.
+func (s secrets) conceal(p plane) {
+	hidden := false
+	for i, b := range p.text {
+		if isAttribute(b) {
+			hidden = Attribute(b).Hidden()
+		} else if hidden = hidden || p.is(i, missed); hidden && b != 0 {
+			p.marks[i] |= concealed
+		}
+	}
+	for _, known := range s {
+		first := known[0] | caseBit
+		for i, b := range p.text[:max(0, len(p.text)-len(known)+1)] {
+			if b|caseBit == first && spells(p.text[i:i+len(known)], known) {
+				p.slice(i, i+len(known)).mark(concealed | secret)
+			}
+		}
 	}
 }
 
-// conceal marks the cells that repeat a secret, under whatever attribute.
-func (s secrets) conceal(cells []cell) {
-	for _, text := range s {
-		first := text[0] | caseBit
-		for i, c := range cells[:max(0, len(cells)-len(text)+1)] {
-			if c.b|caseBit != first {
-				continue
-			}
-			run := cells[i : i+len(text)]
-			if slices.EqualFunc(run, text, func(c cell, b byte) bool { return upper(c.b) == b }) {
-				for j := range run {
-					run[j].marks |= concealed
-				}
-			}
+// conceal marks all that is not to be shown.
+func (t *Tracker) conceal() {
+	d := &t.display
+	if t.secrets.conceal(d.plane); t.errorLine.shown {
+		t.secrets.conceal(t.errorLine.message)
+	}
+	for i := range d.fields {
+		if f := &d.fields[i]; !f.structure && (f.attribute.Hidden() || f.wasHidden) {
+			d.slice(f.start(), f.end()).mark(concealed)
 		}
 	}
 }
@@ -60,70 +88,4 @@ func trimBlanks(text []byte) []byte {
 		text = text[:len(text)-1]
 	}
 	return text
-}
-
-func asterisks(n int) []byte { return bytes.Repeat([]byte{asterisk}, n) }
-
-// appendMasked appends the orders that were just applied, less their secret text.
-// The padding after a secret goes with it, so that its length does not show.
-func (d *display) appendMasked(dst []byte, orders []order) []byte {
-	behind := false // the reader's write position, because text was left out
-	keep := func(start int, raw []byte) {
-		if behind {
-			at := d.position(start)
-			dst, behind = append(dst, orderSBA, byte(at.Row), byte(at.Column)), false
-		}
-		dst = append(dst, raw...)
-	}
-	omit := func(i int, b byte) bool {
-		if b&^blank == 0 {
-			return behind
-		}
-		return !isAttribute(b) && d.at(i).is(concealed)
-	}
-	for _, o := range orders {
-		switch code := o.raw[0]; {
-		case code == orderSBA:
-			dst, behind = append(dst, o.raw...), false
-		case code == orderIC || code == orderMC:
-			dst = append(dst, o.raw...)
-		case code == orderRA && omit(o.start, o.raw[3]):
-			behind = true
-		case isText(code) && (behind || d.anySecret(o.start, o.count)):
-			for i, b := range o.raw {
-				if omit(o.start+i, b) {
-					behind = true
-				} else {
-					keep(o.start+i, o.raw[i:i+1])
-				}
-			}
-		case code == orderTD && d.anySecret(o.start, o.count):
-			for i, b := range o.raw[3:] {
-				if omit(o.start+i, b) || b != 0 && b < byte(normal) { // the latter would read as an order
-					behind = true
-				} else {
-					keep(o.start+i, []byte{b})
-				}
-			}
-		case code == orderWDSF && o.raw[4] == writeData && d.holdsSecret(o.start):
-		default:
-			keep(o.start, o.raw)
-		}
-	}
-	return dst
-}
-
-func (d *display) anySecret(start, count int) bool {
-	for i := range count {
-		if d.at(start + i).is(concealed) {
-			return true
-		}
-	}
-	return false
-}
-
-// holdsSecret reports whether the field at a cell is unknown or has secret text.
-func (d *display) holdsSecret(start int) bool {
-	i := d.fieldAt(start)
-	return i < 0 || slices.ContainsFunc(d.parts(i), func(f field) bool { return d.anySecret(f.start, f.length) })
 }

@@ -150,7 +150,7 @@ func TestPainting(t *testing.T) {
 		"roll down":         {[]string{write + "'a' 110201'b' 0423 810103"}, "a\na\nb"},
 		"double-byte":       {[]string{write + "'a' 0E 4562 4566 0F 'b'"}, "a 日本 b"},
 		"pure double-byte":  {[]string{write + "1D4000 8220 24 0004 4562 4566"}, " 日本"},
-		"across two rows":   {[]string{write + "11014F 0E 4562 4566 0F 'b'"}, "\n 本 b"},
+		"across two rows":   {[]string{write + "11014F 0E 4562 4566 0F 'b'"}, strings.Repeat(" ", 79) + "日\n 本 b"},
 		"write data":        {[]string{write + "1D4000 24 0004 150008D954 8000 'ok'"}, " ok"},
 		"window": {
 			[]string{write + "020250'x' 110101 150011D951 000000 0104 0810 00000000 'Hi'"},

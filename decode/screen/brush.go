@@ -1,0 +1,124 @@
+package screen
+
+// An action is what a brush does to each cell of a structure.
+type action uint8
+
+const (
+	paint action = iota
+	condemn
+	reprieve
+	wipeCondemned
+	keepCondemned
+)
+
+// A brush goes over the cells that a structure draws, as a text terminal has them.
+type brush struct {
+	*display
+	cell   int // of the structure
+	action action
+	ink    marks
+}
+
+func (b brush) draw(order []byte) {
+	switch body := order[structureHead:]; order[structureHead-1] {
+	case createWindow:
+		b.window(body)
+	case defineSelection:
+		b.selection(body)
+	case defineScrollBar:
+		b.scrollBar(body)
+	}
+}
+
+// put takes an offset from the structure, and passes over what is off the screen.
+func (b brush) put(down, right int, text ...byte) {
+	row, column := b.cell/b.columns+down, b.cell%b.columns+right
+	if row >= b.rows || column >= b.columns {
+		return
+	}
+	for n, char := range text[:min(len(text), b.columns-column)] {
+		i := row*b.columns + column + n
+		switch m := &b.marks[i]; {
+		case b.action == paint:
+			b.text[i], *m = char, b.ink
+		case b.action == condemn && *m&drawn != 0:
+			*m |= condemned
+		case b.action == reprieve:
+			*m &^= condemned
+		case *m&condemned == 0:
+		case b.action == wipeCondemned:
+			b.text[i], *m = 0, 0
+		default:
+			*m &^= condemned | drawn
+		}
+	}
+}
+
+// Minor structures.
+const (
+	minorBorder = 0x01
+	minorText   = 0x10 // a window's title, or a choice
+)
+
+const (
+	windowHead    = 5
+	scrollBarHead = 11
+
+	dot, colon, blue = 0x4B, 0x7A, 0x3A
+)
+
+// window draws an empty window. Each side of its border has an attribute to the
+// left and to the right, so it is six columns wider than its inside.
+func (b brush) window(body []byte) {
+	const footer = 0x20
+	depth, width := int(body[3]), int(body[4])
+	border := [...]byte{dot, dot, dot, colon, colon, colon, dot, colon} // top three, sides, bottom three
+	colour := byte(blue)
+	var labels [2][]byte // minor structures, for the top and the bottom
+	for kind, m := range minors(body[windowHead:]) {
+		switch {
+		case kind == minorBorder && len(m) >= 3:
+			if isAttribute(m[2]) {
+				colour = m[2]
+			}
+			for i, char := range m[3:min(len(m), 3+len(border))] {
+				if char >= blank {
+					border[i] = char
+				}
+			}
+		case kind == minorText && len(m) >= 4:
+			labels[m[0]&footer/footer] = m
+		}
+	}
+	var cells [255 + 6]byte
+	line := func(row int, left, middle, right byte, label []byte) {
+		if set(cells[:width+6], middle); middle == 0 {
+			cells[2], cells[width+3] = byte(normal), colour
+		}
+		if label != nil {
+			text := label[4:min(len(label), 4+width)]
+			room := width - len(text)
+			copy(cells[3+[...]int{room / 2, room, 0, room / 2}[label[0]>>6]:], text) // centred, right or left
+		}
+		cells[0], cells[1], cells[width+4], cells[width+5] = colour, left, right, byte(normal)
+		b.put(row, 0, cells[:width+6]...)
+	}
+	line(0, border[0], border[1], border[2], labels[0])
+	for row := range min(depth, b.rows) {
+		line(row+1, border[3], 0, border[4], nil)
+	}
+	line(depth+1, border[5], border[6], border[7], labels[1])
+}
+
+// scrollBar draws only the track, since terminals differ over the rest.
+func (b brush) scrollBar(body []byte) {
+	const horizontal = 0x80
+	size := int(body[scrollBarHead-1])
+	for i := range size {
+		if body[0]&horizontal != 0 {
+			b.put(0, 1+i, dot)
+		} else {
+			b.put(i, 1, colon)
+		}
+	}
+}

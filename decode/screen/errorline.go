@@ -1,0 +1,72 @@
+package screen
+
+const maxMessage = 2 * wideColumns
+
+// An errorLine lies over part of the header's error row until the user presses Reset. The terminal
+// does not tell of that, so here it lasts until the next key.
+type errorLine struct {
+	shown      bool
+	from, to   int  // its columns, from 1
+	windowed   bool // the host gave those
+	message    plane
+	cursorWent bool // where the host said
+}
+
+// writeError takes the orders of Write Error Code, which may name its columns.
+func (t *Tracker) writeError(columns, p []byte) (rest []byte, err error) {
+	d, e := &t.display, &t.errorLine
+	*e = errorLine{shown: true, from: 1, to: d.columns, message: e.message}
+	if len(columns) == 2 && 1 <= columns[0] && columns[0] <= columns[1] && int(columns[0]) <= d.columns {
+		e.from, e.to, e.windowed = int(columns[0]), min(int(columns[1]), d.columns), true
+	}
+	text := e.message.text[:0]
+	order, rest, err := nextOrder(p)
+	for ; order != nil; order, rest, err = nextOrder(rest) {
+		switch order[0] {
+		case orderIC, orderMC:
+			to, ok := d.address(order[1], order[2])
+			if !ok {
+				return nil, errAddress
+			}
+			d.moveCursor(to)
+			e.cursorWent = true
+		case orderTD:
+			order = order[3:]
+			fallthrough
+		default:
+			if len(order) > 0 && isText(order[0]) {
+				text = append(text, order[:min(len(order), maxMessage-len(text))]...)
+			}
+		}
+	}
+	e.message.text, e.message.marks = text, append(e.message.marks[:0], make([]marks, len(text))...)
+	t.painted, t.changed = true, true
+	return rest, err
+}
+
+// over returns a copy of the row with the message on it.
+func (e *errorLine) over(d *display) (row plane) {
+	row.copyFrom(d.slice((d.errorRow()-1)*d.columns, d.errorRow()*d.columns))
+	area := row.slice(e.from-1, e.to)
+	area.fill(0, len(area.text), 0)
+	copy(area.text, e.message.text)
+	copy(area.marks, e.message.marks)
+	return row
+}
+
+// appendCommand appends one that writes e again, less the cells that have a mark to omit.
+func (e *errorLine) appendCommand(dst []byte, d *display, omit marks) []byte {
+	if dst = append(dst, escape, writeErrorCode); e.windowed {
+		dst = append(dst[:len(dst)-1], writeErrorToWindow, byte(e.from), byte(e.to))
+	}
+	if e.cursorWent {
+		dst = d.appendAddress(dst, orderIC, d.shownCursor())
+	}
+	omitting := false // the padding after a secret goes with it, so that its length does not show
+	for i, b := range e.message.text {
+		if omitting = e.message.is(i, omit) && !isAttribute(b) || omitting && b&^blank == 0; !omitting && isText(b) {
+			dst = append(dst, b)
+		}
+	}
+	return dst
+}

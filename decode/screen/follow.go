@@ -1,0 +1,56 @@
+package screen
+
+import (
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// Follow returns an Observer that passes every event to next, each preceded by
+// those that a [Tracker] for its session makes of it. An [Input] comes with the
+// time of its key. Different sessions may be observed concurrently.
+func Follow(next decode.Observer, options Options) decode.Observer {
+	return &follower{next: next, options: options, trackers: map[string]*Tracker{}}
+}
+
+type follower struct {
+	next    decode.Observer
+	options Options
+
+	mu       sync.Mutex
+	trackers map[string]*Tracker // by session id
+}
+
+func (f *follower) Observe(at time.Time, s *decode.Session, e decode.Event) {
+	if t := f.tracker(s, e); t != nil {
+		for _, made := range t.Observe(at, s, e) {
+			when := at
+			if in, ok := made.(*Input); ok {
+				when = in.Pressed
+			}
+			f.next.Observe(when, s, made)
+		}
+	}
+	f.next.Observe(at, s, e)
+}
+
+// tracker returns nil until the session's first display record.
+func (f *follower) tracker(s *decode.Session, e decode.Event) *Tracker {
+	if s == nil {
+		return nil
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	t := f.trackers[s.ID]
+	switch e.(type) {
+	case *decode.DisplayRecord:
+		if t == nil {
+			t = NewTracker(f.options)
+			f.trackers[s.ID] = t
+		}
+	case *decode.SessionEnd:
+		delete(f.trackers, s.ID)
+	}
+	return t
+}

@@ -1,0 +1,153 @@
+package screen
+
+import (
+	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// Mask takes a record in place of [Tracker.Observe], which must still get the
+// session's gaps and faults, and returns it well formed and without secrets:
+//
+//   - Text typed into a non-display field or the System Request line becomes
+//     asterisks, whose number does not depend on it. Nor does the cursor.
+//   - A saved screen, on its way out or back, becomes a short token.
+//   - A reply to Read Screen is emptied, as is whatever cannot be understood.
+//   - What the host writes to non-display cells is left out, and so is its
+//     repetition of a secret of four characters or more.
+//
+// The result may share memory with r, which is not changed.
+func (t *Tracker) Mask(r *decode.DisplayRecord) decode.Record {
+	masked := decode.Record(*r)
+	if t.options.ShowSecrets {
+		t.Apply(nil, r)
+		return masked
+	}
+	t.masking.data, t.masking.orders, t.masked = make([]byte, 0, len(r.Data)), t.masking.orders[:0], &t.masking
+	t.Apply(nil, r) // what follows a fault is left out
+	masked.Data, masked.Extra = t.masking.data, nil
+	clear(t.masking.orders)
+	t.masking.data, t.masked = nil, nil
+	if masked.Len() > decode.MaxRecord { // a mask can be longer than its secret
+		masked.Data = nil
+	}
+	return masked
+}
+
+// A maskedRecord is the copy that Mask makes as a record is carried out. Nil makes none.
+type maskedRecord struct {
+	data   []byte
+	orders []appliedOrder // of the command in hand, which cannot be judged until its end
+}
+
+type appliedOrder struct {
+	raw          []byte
+	start, count int // the cells that it wrote
+}
+
+func (m *maskedRecord) add(p ...byte) {
+	if m != nil {
+		m.data = append(m.data, p...)
+	}
+}
+
+func (m *maskedRecord) asterisks(n int) {
+	for ; m != nil && n > 0; n-- {
+		m.data = append(m.data, asterisk)
+	}
+}
+
+func (m *maskedRecord) note(order []byte, start, count int) {
+	if m != nil {
+		m.orders = append(m.orders, appliedOrder{order, start, count})
+	}
+}
+
+func (m *maskedRecord) addEntry(e entry, positional, secret bool) {
+	if !positional && e.at != (Position{}) {
+		m.add(orderSBA, byte(e.at.Row), byte(e.at.Column))
+	}
+	switch {
+	case !secret:
+		m.add(e.wire...)
+	case e.parts == nil:
+		m.asterisks(len(Masked))
+	case positional:
+		m.asterisks(len(e.text)) // the field's length, whatever was typed
+	default:
+		m.asterisks(min(len(Masked), capacity(e.parts)))
+	}
+}
+
+func (t *Tracker) maskError() {
+	if m := t.masked; m != nil {
+		t.conceal()
+		m.data = t.errorLine.appendCommand(m.data, &t.display, concealed)
+	}
+}
+
+// maskOrders adds the orders that were just applied, less their secret text. The
+// padding after a secret goes with it, so that its length does not show.
+func (t *Tracker) maskOrders() {
+	d, m := &t.display, t.masked
+	if m == nil || len(m.orders) == 0 {
+		return
+	}
+	t.conceal()
+	behind := false // the reader's write position, because text was left out
+	keep := func(start int, raw ...byte) {
+		if behind {
+			m.data, behind = d.appendAddress(m.data, orderSBA, start), false
+		}
+		m.data = append(m.data, raw...)
+	}
+	omit := func(i int, b byte) bool {
+		if b&^blank == 0 {
+			return behind
+		}
+		return !isAttribute(b) && d.is(d.wrap(i), concealed)
+	}
+	keepSome := func(start int, text []byte) {
+		for i, b := range text {
+			if omit(start+i, b) || !isText(b) {
+				behind = true
+			} else {
+				keep(start+i, b)
+			}
+		}
+	}
+	for _, o := range m.orders {
+		switch code := o.raw[0]; {
+		case code == orderSBA:
+			m.data, behind = append(m.data, o.raw...), false
+		case code == orderIC || code == orderMC:
+			m.add(o.raw...)
+		case code == orderRA && omit(o.start, o.raw[3]):
+			behind = true
+		case isText(code) && (behind || d.anyConcealed(o.start, o.count)):
+			keepSome(o.start, o.raw)
+		case code == orderTD && d.anyConcealed(o.start, o.count):
+			keepSome(o.start, o.raw[3:])
+		case code == orderWDSF && o.raw[structureHead-1] == writeData && d.holdsSecret(o.start):
+		default:
+			keep(o.start, o.raw...)
+		}
+	}
+	clear(m.orders)
+	m.orders = m.orders[:0]
+}
+
+func (d *display) anyConcealed(start, count int) bool {
+	for i := range count {
+		if d.is(d.wrap(start+i), concealed) {
+			return true
+		}
+	}
+	return false
+}
+
+// holdsSecret reports whether the field at a cell is unknown or has secret text.
+func (d *display) holdsSecret(start int) bool {
+	i := d.fieldAt(start)
+	return i < 0 || slices.ContainsFunc(d.parts(i), func(f field) bool { return d.anyConcealed(f.start(), int(f.size)) })
+}

@@ -1,0 +1,128 @@
+package screen
+
+import (
+	"fmt"
+	"hash/maphash"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// reports is what Observe remembers between events.
+type reports struct {
+	shown   uint64 // the digest of the screen reported since the last key; 0 if none
+	waiting *Input // for the host's answer
+	faulted bool
+}
+
+var digestSeed = maphash.MakeSeed()
+
+// Observe is [Tracker.Apply], and returns the events that follow from e: [*Input],
+// [*Screen], and a [*decode.Fault] for the first record of the host's that makes no sense.
+func (t *Tracker) Observe(at time.Time, s *decode.Session, e decode.Event) []decode.Event {
+	r, isRecord := e.(*decode.DisplayRecord)
+	var in *Input
+	if isRecord && r.From == decode.Client {
+		in = &Input{Pressed: at}
+	}
+	t.input = in
+	change := t.Apply(s, e)
+	t.input = nil
+
+	switch e.(type) {
+	case *decode.Gap, *decode.SessionEnd:
+		return t.reports.release()
+	}
+	if change.Key != "" {
+		events := t.reports.release()
+		in.Key, t.reports.waiting, t.reports.shown = change.Key, in, 0
+		return events
+	} else if isRecord && r.From == decode.Host {
+		return t.observeHost(at, r, change)
+	}
+	return nil
+}
+
+func (t *Tracker) observeHost(at time.Time, r *decode.DisplayRecord, change Change) (events []decode.Event) {
+	rep := &t.reports
+	if in := rep.waiting; in != nil && isAnswer(r) {
+		in.Answered, in.Response = true, max(0, at.Sub(in.Pressed))
+		events = rep.release()
+	}
+	if change.Fault != nil && !rep.faulted {
+		rep.faulted = true
+		events = append(events, &decode.Fault{From: decode.Host, Err: fmt.Errorf("display record: %w", change.Fault)})
+	}
+	if change.Painted {
+		s := t.Screen()
+		if sum := digest(s); sum != rep.shown {
+			events, rep.shown = append(events, s), sum
+		}
+	}
+	return events
+}
+
+// digest stands for what s shows, so that s need not be kept. It is never zero.
+func digest(s *Screen) uint64 {
+	var h maphash.Hash
+	h.SetSeed(digestSeed)
+	for _, span := range s.Spans {
+		maphash.WriteComparable(&h, span)
+	}
+	for _, f := range s.Fields {
+		maphash.WriteComparable(&h, f)
+	}
+	return h.Sum64() | 1
+}
+
+// isAnswer reports whether r ends the user's wait. The message light does not,
+// nor does the Query that comes between signing on and the first menu.
+func isAnswer(r *decode.DisplayRecord) bool {
+	if len(r.Data) == 0 {
+		return r.Opcode == decode.OpCancelInvite || r.Opcode == decode.OpInvite
+	}
+	return len(r.Data) != queryLength || r.Data[1] != writeStructuredField
+}
+
+// release returns the input that was waiting for an answer, if any.
+func (r *reports) release() []decode.Event {
+	in := r.waiting
+	if in == nil {
+		return nil
+	}
+	r.waiting = nil
+	return []decode.Event{in}
+}
+
+// tellCursor passes on the start of a reply, unless its cursor would tell a secret's length.
+func (t *Tracker) tellCursor(head []byte) {
+	d, at := &t.display, Position{int(head[0]), int(head[1])}
+	if d.cursorTells && !t.options.ShowSecrets {
+		t.masked.add(d.appendAddress(make([]byte, 0, 3), 0, d.shownCursor())[1:]...)
+		t.masked.add(head[2])
+		return
+	}
+	if t.masked.add(head...); t.input != nil {
+		t.input.Cursor = at
+	}
+}
+
+// tell adds a field to the input, if one is being made.
+func (t *Tracker) tell(e entry, secret bool) {
+	if t.input == nil {
+		return
+	}
+	typed, text := Typed{Position: e.at, Text: Masked, Masked: true}, e.text
+	if !secret || t.options.ShowSecrets {
+		switch {
+		case e.parts == nil:
+		case e.parts[0].structure:
+			text = t.display.chosen(nil, &e.parts[0])
+		case e.parts[0].has(fcwPureDBCS) && t.page.Mixed():
+			text = append([]byte{shiftOut}, text...)
+		}
+		typed = Typed{Position: e.at, Text: strings.TrimRight(t.page.Decode(text), " \u3000")}
+	}
+	t.input.Fields = append(t.input.Fields, typed)
+}

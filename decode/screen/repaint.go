@@ -1,0 +1,143 @@
+package screen
+
+import (
+	"encoding/binary"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// Repaint returns a record that brings any terminal of the same type to the display's
+// state: text, fields, structures, cursor, keyboard, message light, error line and
+// pending read. What was typed into non-display fields is left out. It reports false
+// if the state is not fully known.
+func (t *Tracker) Repaint() (_ decode.Record, ok bool) {
+	d := &t.display
+	if !t.State().Exact {
+		return decode.Record{}, false
+	}
+	t.conceal()
+	p := []byte{escape, clearUnit}
+	if d.rows == wideRows {
+		p = []byte{escape, clearUnitAlternate, 0}
+	}
+	p = d.appendTable(append(p, escape, writeToDisplay, 0, 0))
+
+	// Fields and structures write cells of their own, which may have changed since.
+	fresh := NewTracker(Options{})
+	_ = fresh.fromHost(&decode.DisplayRecord{Data: p}) // it is made of what has been obeyed once
+	p = d.appendCells(p, &fresh.display)
+	for _, a := range d.extended {
+		p = append(d.appendAddress(p, orderSBA, int(a.cell)), orderWEA, a.kind, a.value)
+	}
+
+	r := decode.Record{Opcode: decode.OpOutputOnly, Data: t.appendKeyboard(p)}
+	if d.read != 0 {
+		r.Opcode = decode.OpPutGet
+	}
+	return r, r.Len() <= decode.MaxRecord
+}
+
+func (d *display) appendAddress(dst []byte, order byte, cell int) []byte {
+	at := d.position(cell)
+	return append(dst, order, byte(at.Row), byte(at.Column))
+}
+
+// appendTable appends the header, structures and fields, each in its own order.
+func (d *display) appendTable(p []byte) []byte {
+	if d.header.size > 0 {
+		p = append(append(p, orderSOH, d.header.size), d.header.bytes[:d.header.size]...)
+	}
+	fields := d.fields
+	appendFields := func() { // as far as the next structure's
+		for len(fields) > 0 {
+			f := &fields[0]
+			if fields = fields[1:]; f.structure {
+				return
+			}
+			p = d.appendField(p, f)
+		}
+	}
+	for i, s := range d.structures.list {
+		if s.isField() {
+			appendFields()
+		}
+		p = append(d.appendAddress(p, orderSBA, int(s.cell)), d.structures.order(i)...)
+	}
+	appendFields()
+	return p
+}
+
+func (d *display) appendField(p []byte, f *field) []byte {
+	if f.first == 0 {
+		p = append(p, orderSBA, 1, 0)
+	} else {
+		p = d.appendAddress(p, orderSBA, f.start()-1)
+	}
+	p = binary.BigEndian.AppendUint16(append(p, orderSF), f.format)
+	for _, word := range f.words[:f.wordCount] {
+		p = binary.BigEndian.AppendUint16(p, word)
+	}
+	return binary.BigEndian.AppendUint16(append(p, byte(f.attribute)), f.size)
+}
+
+// appendCells appends what turns the cells of fresh into those of d. It leaves to the
+// terminal only what a structure draws and what begins a field, since emulators
+// differ over the rest.
+func (d *display) appendCells(p []byte, fresh *display) []byte {
+	next, ink := -1, marks(0)
+	for i, b := range d.text {
+		if d.is(i, secret) && !isAttribute(b) {
+			b = 0
+		}
+		m := d.marks[i]
+		if b == fresh.text[i] && m&doubleByte == 0 &&
+			(m&drawn != 0 || !fresh.is(i, drawn) && (b == 0 || isAttribute(b) && d.fieldAt(d.wrap(i+1)) >= 0)) {
+			continue
+		}
+		if i != next {
+			p = d.appendAddress(p, orderSBA, i)
+		}
+		if next = i + 1; m&doubleByte > ink {
+			p, ink = append(p, orderWEA, ideographic, beginIdeographic), doubleByte
+		} else if m&doubleByte < ink {
+			p, ink = append(p, orderWEA, ideographic, endIdeographic), 0
+		}
+		if !isText(b) {
+			p = append(p, orderTD, 0, 1)
+		}
+		p = append(p, b)
+	}
+	if ink != 0 {
+		p = append(p, orderWEA, ideographic, endIdeographic)
+	}
+	return p
+}
+
+// appendKeyboard appends the cursor and all that follows it. Most emulators ignore
+// Move Cursor, and so show the cursor at home, as they would have for the host.
+func (t *Tracker) appendKeyboard(p []byte) []byte {
+	d, cc2 := &t.display, byte(lightOff)
+	if t.light {
+		cc2 = lightOn
+	}
+	if !d.locked || d.read != 0 {
+		cc2 |= unlock
+	}
+	p = append(p, escape, writeToDisplay, 0, cc2)
+	if d.home != noHome {
+		p = d.appendAddress(p, orderIC, d.home)
+	}
+	if cursor := d.shownCursor(); cursor != d.homeCell() || cc2&unlock == 0 {
+		p = d.appendAddress(p, orderMC, cursor)
+	}
+	if d.read != 0 {
+		if p = append(p, escape, d.read, 0, 0); d.locked {
+			const onlyLock = 0x20
+			p = append(p, escape, writeToDisplay, onlyLock, 0)
+		}
+	}
+	if t.errorLine.shown {
+		p = t.errorLine.appendCommand(p, d, secret)
+	}
+	return p
+}

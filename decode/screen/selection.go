@@ -1,0 +1,111 @@
+package screen
+
+import "iter"
+
+const (
+	selectionHead = 16
+
+	// The state of a choice, in its first flags.
+	choiceState, choiceSelected = 0xC0, 0x40
+	// firstChoice is what a reply has for it, where only one may be chosen.
+	firstChoice = 0x20
+)
+
+// choices yields the number and the minor structure of each, whose flags come first.
+func choices(body []byte) iter.Seq2[int, []byte] {
+	return func(yield func(int, []byte) bool) {
+		n := 0
+		for kind, m := range minors(body[selectionHead:]) {
+			if kind == minorText && len(m) >= 3 {
+				if !yield(n, m) {
+					return
+				}
+				n++
+			}
+		}
+	}
+}
+
+// choiceText skips the mnemonic, key and digits that the first flags announce.
+func choiceText(m []byte) []byte { return m[min(len(m), 3+int(m[0]>>3&1+m[0]>>2&1+m[0]&3)):] }
+
+func allowsSeveral(body []byte) bool { return body[3]&0x0F == 2 }
+
+// replySize returns how many bytes a selection field or scroll bar sends.
+func replySize(kind byte, body []byte) (size int, ok bool) {
+	const scrolled, hasScrollBar = 4, 0x80
+	if kind == defineScrollBar {
+		return scrolled, len(body) >= scrollBarHead
+	}
+	if len(body) < selectionHead {
+		return 0, false
+	}
+	if size = 2; allowsSeveral(body) {
+		size = 0
+		for range choices(body) {
+			size++
+		}
+	}
+	if body[1]&hasScrollBar != 0 {
+		size += scrolled
+	}
+	return size, true
+}
+
+// selection lists the choices of a menu bar or selection field.
+func (b brush) selection(body []byte) {
+	const menuBar = 0x01
+	width, across, padding := int(body[9]), max(1, int(body[11])), int(body[12])
+	next := 0
+	for n, m := range choices(body) {
+		text, row, column := choiceText(m), n/across, n%across*(width+padding+2)
+		if body[3] == menuBar {
+			row, column = 0, next
+			next += len(text) + max(1, padding)
+		}
+		b.put(row, column, byte(normal))
+		b.put(row, column+1, text...)
+		b.put(row, column+1+len(text), byte(normal))
+	}
+}
+
+// selectionOf returns the body of the order that made f, or nil if that is no selection field.
+func (d *display) selectionOf(f *field) []byte {
+	i := d.structureOf(f)
+	if i < 0 || d.structures.list[i].kind != defineSelection {
+		return nil
+	}
+	return d.structures.order(i)[structureHead:]
+}
+
+// choose notes what a reply says is selected, so that a repaint shows it.
+func (d *display) choose(f *field, reply []byte) {
+	body := d.selectionOf(f)
+	if body == nil {
+		return
+	}
+	for n, m := range choices(body) {
+		chosen := len(reply) >= 2 && length16(reply, 0) == firstChoice+n
+		if allowsSeveral(body) {
+			chosen = n < len(reply) && reply[n] == 0xF1
+		}
+		if m[0]&choiceState > choiceSelected { // it is not available
+			continue
+		}
+		if m[0] &^= choiceState; chosen {
+			m[0] |= choiceSelected
+		}
+	}
+}
+
+// chosen appends the text of the choices that are selected.
+func (d *display) chosen(dst []byte, f *field) []byte {
+	if body := d.selectionOf(f); body != nil {
+		for _, m := range choices(body) {
+			if m[0]&choiceState == choiceSelected {
+				dst = append(append(dst, trimBlanks(choiceText(m))...), blank)
+			}
+		}
+	}
+	return dst
+}
