@@ -31,7 +31,7 @@ type Attempt struct {
 	Failure      Failure
 	// By sent the alert, or else closed first. It is [decode.Proxy] for neither side.
 	By decode.Side
-	// Detail is what ICMP said and who sent it, or what went wrong with TLS.
+	// Detail is what ICMP said and who sent it, what went wrong with TLS, or why a reset is suspect.
 	Detail string
 	// Alert names a TLS alert, and Offered the versions in the client's hello.
 	Alert, Offered string
@@ -83,7 +83,7 @@ func (c *connection) conclude(reason string) *Attempt {
 	a := &Attempt{Client: c.endpoints[c.client], Host: c.endpoints[1-c.client], Start: c.start, Duration: c.last.Sub(c.start), By: decode.Proxy}
 	if c.closer != unknownEnd {
 		a.By = c.side(c.closer)
-	} else {
+	} else if t.unreachable == "" {
 		a.Duration = max(a.Duration, d.now.Sub(c.start))
 	}
 	// A capture of nothing else is taken to be of this.
@@ -97,7 +97,10 @@ func (c *connection) conclude(reason string) *Attempt {
 	case t.unreachable != "":
 		a.Failure, a.Detail = Unreachable, t.unreachable
 	case tooSoon:
+		d.totals.OtherConnections-- // nor is it known to be one of those
 		return nil
+	case c.ending().Cause == ResetInBetween:
+		a.Failure, a.By, a.Detail = Closed, decode.Proxy, c.ending().String()
 	case !c.accepted && a.By == decode.Host:
 		a.Failure = Refused
 	case !c.accepted:
@@ -169,6 +172,6 @@ func (d *Dissector) addUnreachable(h header, p []byte) bool {
 	if h != tcpHeader || c == nil || c.list != &d.dialing {
 		return false
 	}
-	c.detector.unreachable = why + ", from " + sender.String()
+	c.detector.unreachable, c.last = why+", from "+sender.String(), u.at
 	return true
 }

@@ -57,6 +57,8 @@ func (a *audience) expectAttempt(t *testing.T, want string) {
 func TestAttempts(t *testing.T) {
 	syn := func() *call { return plainCall().send(decode.Client, flagSYN, nil) }
 	refusal, v6 := syn().send(decode.Host, flagRST|flagACK, nil).segments, bothFamilies(2000)[1]
+	forged := rawPackets(plainCall().connect().send(decode.Host, flagRST, nil).segments)
+	forged[3].Data[8] = 250 // its TTL
 	greet := func(lines ...string) []Packet {
 		return rawPackets(tlsCall().play(testkit.Steps(t, lines...)).hangUp(decode.Client).segments)
 	}
@@ -66,8 +68,9 @@ func TestAttempts(t *testing.T) {
 		"half-open client": rawPackets(syn().send(decode.Host, flagSYN|flagACK, nil).send(decode.Client, flagRST, nil).segments),
 		"closed host":      rawPackets(plainCall().connect().hangUp(decode.Host).segments),
 		"closed client":    rawPackets(plainCall().connect().send(decode.Client, flagRST, nil).segments),
-		"silent client":    apart(time.Second, plainCall().connect().hangUp(decode.Client).segments),
-		"silent proxy":     apart(time.Second, plainCall().connect().segments),
+		"closed proxy the reset most likely came from something in between": forged,
+		"silent client": apart(time.Second, plainCall().connect().hangUp(decode.Client).segments),
+		"silent proxy":  apart(time.Second, plainCall().connect().segments),
 
 		"unreachable proxy prohibited, from 10.0.0.254":   append(rawPackets(syn().segments), prohibited(syn())),
 		"unreachable proxy prohibited, from 2001:db8::fe": append(rawPackets(v6.segments[:1]), prohibited(v6)),
@@ -138,9 +141,15 @@ func TestRealHandshakes(t *testing.T) {
 		{&tls.Config{InsecureSkipVerify: true, MinVersion: tls.VersionTLS10, MaxVersion: tls.VersionTLS11},
 			"tls host the host sent a fatal alert protocol version not supported TLS 1.1, TLS 1.0"},
 		{&tls.Config{ServerName: "ibmi", RootCAs: x509.NewCertPool(), MaxVersion: tls.VersionTLS12}, "tls client the client sent a fatal alert bad certificate TLS 1.2"},
+		{&tls.Config{InsecureSkipVerify: true, ServerName: "strict"}, "tls host the host sent an encrypted alert after its hello"},
+		{&tls.Config{InsecureSkipVerify: true, ServerName: "strict", MaxVersion: tls.VersionTLS12}, "tls host the host sent a fatal alert after its hello"},
 		{&tls.Config{ServerName: "ibmi", RootCAs: x509.NewCertPool()}, "tls client the client sent an encrypted alert TLS 1.3, TLS 1.2"},
 	} {
-		packets := handshake(t, c.caller, &tls.Config{Certificates: []tls.Certificate{cert}})
+		server := &tls.Config{Certificates: []tls.Certificate{cert}}
+		if c.caller.ServerName == "strict" {
+			server.ClientAuth = tls.RequireAnyClientCert
+		}
+		packets := handshake(t, c.caller, server)
 		if a, _ := dissectPackets(packets); c.want != "" {
 			a.expectAttempt(t, c.want)
 		} else if s := a.only(t); !s.summary.Encrypted || s.summary.MidSession || a.attempts != nil {
@@ -153,6 +162,18 @@ func TestRealHandshakes(t *testing.T) {
 		}
 		if d.Close(); d.Totals().Sessions != 1 {
 			t.Errorf("%+v", d.Totals())
+		}
+	}
+}
+
+func TestPlainMeetsTLS(t *testing.T) {
+	for want, lines := range map[string][]string{
+		"the client sent a TLS hello":                                  {"H fffd27 fffd18", "C " + oldHello},
+		`the host sent the TLS alert "protocol version not supported"`: {"C fffb18 fffb27", "H 150301 0002 0246"},
+	} {
+		a, _ := dissectPackets(rawPackets(tlsCall().play(testkit.Steps(t, lines...)).segments))
+		if got := a.only(t).summary.StrayTLS; got != want {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }

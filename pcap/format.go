@@ -26,7 +26,7 @@ func decompressed(in *bufio.Reader) (_ *bufio.Reader, err error) {
 	case string(magic) == "\x28\xB5\x2F\xFD", string(magic) == "\x50\x2A\x4D\x18": // pzstd begins with a frame to skip
 		// With no goroutines, it need not be closed.
 		plain, err = zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow))
-	case string(magic) == "\x04\x22\x4D\x18":
+	case string(magic) == "\x04\x22\x4D\x18", string(magic) == "\x02\x21\x4C\x18":
 		plain = lz4.NewReader(in)
 	case bytes.HasPrefix(magic, []byte("BZh")):
 		plain = bzip2.NewReader(in)

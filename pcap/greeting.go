@@ -7,10 +7,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
+// AfterHello ends an [Attempt]'s Detail if the host had agreed on a version and a
+// cipher suite before it sent its alert.
+const AfterHello = " after its hello"
+
 // A tlsGreeting follows the records of a TLS handshake, until it is done or has failed.
 type tlsGreeting struct {
 	offered string
 	sides   [2]recordWalk // by [decode.Side]
+	older   bool          // than TLS 1.3
 	done    bool          // or it can no longer be followed
 
 	// The first thing that went wrong:
@@ -23,6 +28,7 @@ type recordWalk struct {
 	have    int                 // of head
 	skip    int                 // bytes left of the record's body
 	records int
+	sealed  int  // its records of data
 	changed bool // it has sent ChangeCipherSpec
 }
 
@@ -52,20 +58,38 @@ func (g *tlsGreeting) feed(from decode.Side, p []byte) {
 
 func (g *tlsGreeting) record(from decode.Side, head []byte) {
 	const fatal, sealedAlert = 2, 19 // the second is its length under TLS 1.3
-	switch peer := &g.sides[1-from]; {
+	own, client, host := &g.sides[from], &g.sides[decode.Client], &g.sides[decode.Host]
+	alerted := func(kind string) {
+		if g.by, g.detail = from, "the "+from.String()+" sent "+kind+" alert"; from == decode.Host && host.records > 1 {
+			g.detail += AfterHello
+		}
+	}
+	switch {
 	case len(head) > tlsHeader:
 		if head[tlsHeader] == fatal {
-			g.alert = strings.TrimPrefix(tls.AlertError(head[tlsHeader+1]).Error(), "tls: ")
-			g.by, g.detail = from, "the "+from.String()+" sent a fatal alert"
+			g.alert = alertName(head[tlsHeader+1])
+			alerted("a fatal")
 		}
-	case head[0] == tlsAlert, head[0] == tlsData && from == decode.Client && uint16At(head, 3) == sealedAlert:
-		g.by, g.detail = from, "the "+from.String()+" sent an encrypted alert"
-	case head[0] == tlsData: // under TLS 1.3, the host's first is still the handshake
-		g.done = from == decode.Client || peer.records == 0
 	case head[0] == tlsChangeCipher:
-		g.sides[from].changed = true
+		own.changed = true
+	case head[0] == tlsHandshake:
+		g.older = g.older || own.changed
+	case head[0] == tlsAlert:
+		alerted("an encrypted")
+	case g.older || client.records == 0 || host.records == 0:
+		g.done = true
+	// Under TLS 1.3 most of the handshake looks like data, and the host judges the
+	// client's certificate only after that.
+	case from == decode.Host && client.sealed == 0:
+	case uint16At(head, 3) == sealedAlert && (from == decode.Host || client.sealed == 0):
+		alerted("an encrypted")
+	default:
+		own.sealed++
+		g.done = from == decode.Host
 	}
 }
+
+func alertName(code byte) string { return strings.TrimPrefix(tls.AlertError(code).Error(), "tls: ") }
 
 // explain fills in a, unless the handshake may have been sound.
 func (g *tlsGreeting) explain(a *Attempt) (failed bool) {
@@ -74,7 +98,7 @@ func (g *tlsGreeting) explain(a *Attempt) (failed bool) {
 	switch {
 	case g.detail != "":
 		a.By, a.Alert, a.Detail = g.by, g.alert, g.detail
-	case client.changed && host.changed:
+	case client.changed && host.changed || client.sealed > 0:
 		return false
 	case host.records == 0 && a.By != decode.Host && (a.By == decode.Client || a.Duration >= atOnce):
 		a.Detail = "the host did not answer the hello"

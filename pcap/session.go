@@ -33,6 +33,8 @@ type Summary struct {
 	RoundTrip, HostRoundTrip time.Duration
 
 	Ending Ending
+	// StrayTLS says which side spoke TLS to one that spoke plain Telnet, and what it sent.
+	StrayTLS string
 }
 
 // EventName implements [decode.Event].
@@ -53,7 +55,8 @@ func (s *Summary) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 		f.String("side", e.Side.String())
 		f.String("since", e.Since.Format(time.RFC3339Nano))
 	}
-	return decode.WarnIf(s.Ending.Cause != "")
+	f.Optional().String("stray_tls", s.StrayTLS)
+	return decode.WarnIf(s.Ending.Cause != "" || s.StrayTLS != "")
 }
 
 // A session reports one conversation, from its start to its end.
@@ -92,9 +95,12 @@ func (s *session) begin(at time.Time) {
 
 // feed takes data, or a count of bytes that were lost.
 func (s *session) feed(at time.Time, from decode.Side, data []byte, lost int64) {
+	if sent := [...]int64{s.end.ClientBytes, s.end.HostBytes}; sent[from] == 0 && !s.summary.Encrypted && s.summary.StrayTLS == "" {
+		s.summary.StrayTLS = strayTLS(from, data)
+	}
 	s.count(from, int64(len(data))+lost)
 	switch {
-	case s.summary.Encrypted:
+	case s.summary.Encrypted || s.summary.StrayTLS != "":
 	case lost > 0:
 		s.decoder.Gap(at, from, lost)
 	default:

@@ -3,6 +3,7 @@ package pcap
 import (
 	"bytes"
 	"crypto/tls"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -136,4 +137,15 @@ func servesOtherTLS(port uint16) bool {
 func (c *connection) isOtherTLS(found clue) bool {
 	port := c.endpoints[1-c.client].Port()
 	return found.tls && port != telnetPort && port != telnetTLSPort && (found.otherProtocol || servesOtherTLS(port))
+}
+
+// strayTLS says what the first bytes from one side of a plain session are, if they are TLS.
+func strayTLS(from decode.Side, p []byte) string {
+	switch found, ok := examineTLS(p); {
+	case !ok || !found.opening:
+		return ""
+	case p[0] == tlsAlert && len(p) > tlsHeader+1:
+		return fmt.Sprintf("the %s sent the TLS alert %q", from, alertName(p[tlsHeader+1]))
+	}
+	return "the " + from.String() + " sent a TLS hello"
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/adminclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 )
 
 func signOnsCommand() *cli.Command {
@@ -42,10 +43,13 @@ func signOns(c *cli.Context) error {
 	if list.Incomplete != "" {
 		fmt.Fprintf(c.App.ErrWriter, "tn5250proxy: other proxies may have stopped more: %s\n", adminclient.Inert(list.Incomplete))
 	}
+	all := len(list.Stopped)
 	list.Stopped = slices.DeleteFunc(list.Stopped, func(s api.SignOn) bool {
 		return host != "" && !strings.EqualFold(s.Host, host) || user != "" && !strings.EqualFold(s.User, user)
 	})
 	switch {
+	case user == "" && len(list.Stopped) == 0 && all > 0:
+		return answer(c, list, fmt.Sprintf("No stored password is stopped on a host named %q, and others have %s.\n", host, plural.Of(all, "stop")))
 	case user == "":
 		return answer(c, list, signOnTable(list))
 	case len(list.Stopped) == 0:

@@ -195,6 +195,12 @@ func TestState(t *testing.T) {
 	}
 }
 
+func TestRedefinedFieldKeepsItsLength(t *testing.T) {
+	if f := track(script(fresh+"1D4000 24 000A", more+"110101 1D6000 24 0004")).Screen().Fields; len(f) != 1 || f[0].Length != 10 || !f[0].Protected {
+		t.Errorf("got %+v", f)
+	}
+}
+
 func TestNegativeNumberShowsItsSign(t *testing.T) {
 	wantRows(t, track(script(fresh+"1D4700 24 0004 04520000", "C 0000 0102F1 110102 40F1D2")).Screen(), map[int]string{1: "  12-"})
 }

@@ -68,6 +68,11 @@ func (d *display) startField(start, length int, attribute Attribute, words []byt
 		return errFieldEnd
 	}
 	f := field{first: uint16(start), size: uint16(length), attribute: attribute, format: binary.BigEndian.Uint16(words)}
+	if i := d.fieldAt(start); i >= 0 && !d.fields[i].structure { // it keeps its length and control words
+		old := &d.fields[i]
+		old.wasHidden, old.attribute, old.format = old.wasHidden || old.attribute.Hidden(), attribute, f.format
+		return nil
+	}
 	for words = words[2:]; len(words) > 0 && f.wordCount < maxWords; words = words[2:] {
 		f.words[f.wordCount] = binary.BigEndian.Uint16(words)
 		f.wordCount++
@@ -80,13 +85,10 @@ func (d *display) startField(start, length int, attribute Attribute, words []byt
 	return d.define(f)
 }
 
+// define adds f, in place of any field that starts where it does.
 func (d *display) define(f field) error {
 	if i := d.fieldAt(f.start()); i >= 0 {
 		old := d.fields[i]
-		if f.wasHidden = old.wasHidden || old.attribute.Hidden(); !old.structure && !f.structure {
-			d.fields[i] = f
-			return nil
-		}
 		if d.fields = slices.Delete(d.fields, i, i+1); old.structure && !f.structure {
 			d.dismantle(d.structureOf(&old), false)
 		}

@@ -130,14 +130,14 @@ func (t *Tracker) appendKeyboard(p []byte) []byte {
 	if cursor := d.shownCursor(); cursor != d.homeCell() || cc2&unlock == 0 {
 		p = d.appendAddress(p, orderMC, cursor)
 	}
+	if t.errorLine.shown { // before the read, without which tn5250j leaves the cursor on the message
+		p = t.errorLine.appendCommand(p, d, secret)
+	}
 	if d.read != 0 {
 		if p = append(p, escape, d.read, 0, 0); d.locked {
 			const onlyLock = 0x20
 			p = append(p, escape, writeToDisplay, onlyLock, 0)
 		}
-	}
-	if t.errorLine.shown {
-		p = t.errorLine.appendCommand(p, d, secret)
 	}
 	return p
 }

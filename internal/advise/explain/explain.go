@@ -72,6 +72,9 @@ func Answer(p *policy.Policy, c Client) (string, error) {
 		Device:   c.Vars.Text(decode.VarDevice),
 	}
 	var text strings.Builder
+	if listener.IsHealthCheck(c.Address) {
+		return fmt.Sprintf("%s is under health_checks on listener %s, so its connection is counted and closed. No rule is asked.\n", c.Address, listener.Name), nil
+	}
 	if p.Trial {
 		text.WriteString("The policy is on trial, so every session passes unchanged. In force, it would do this.\n\n")
 	}

@@ -147,6 +147,9 @@ func (r *Report) visit(ctx context.Context, address string, config *tls.Config, 
 	}
 	if err = r.session.hold(conn, greeting, r.options.Timeout); sitetls.RejectsCertificate(err) {
 		return fmt.Errorf("it ends TLS (%w); %s", err, sitetls.ClientCertificateRemedy(config))
+	} else if errors.Is(err, errSilent) && r.tls != nil {
+		return fmt.Errorf("it speaks TLS (%s; pin: %q), but no Telnet follows; the port may be another service's",
+			sitetls.Describe(*r.tls), sitetls.PinOf(r.tls.PeerCertificates[0]))
 	}
 	return err
 }

@@ -1,6 +1,7 @@
 package probe
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -64,7 +65,7 @@ func (r *Report) describeTLS(p *page) {
 		p.line("", "That is old, and needs legacy: true. Better, enable TLS 1.2 with ECDHE on the host.")
 	}
 	p.line("Certificate", "%s, issued by %s", cert.Subject, cert.Issuer)
-	p.line("", "for [%s], valid until %s", strings.Join(sitetls.Names(cert), ", "), cert.NotAfter.Format(time.DateOnly))
+	p.line("", "for [%s], valid until %s", cmp.Or(strings.Join(sitetls.Names(cert), ", "), cert.Subject.CommonName), cert.NotAfter.Format(time.DateOnly))
 	p.line("", "pin: %q", sitetls.PinOf(cert))
 	if r.distrust == nil {
 		p.line("Trusted", "yes")

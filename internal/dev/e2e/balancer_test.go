@@ -183,4 +183,5 @@ func TestClientBesideHealthChecks(t *testing.T) {
 	p := start(t, network(h.addr, "", "health_checks: [127.0.0.1], "+fromLoopback, ""))
 	h.connect(t, announcing(t, p.addr, headerV2)).pass("H fffd18", "C fffb18")
 	p.wait("session.start", 1).want(t, "client", "10.20.0.9:4000")
+	wantText(t, run(t, t.TempDir(), "explain", "--config", p.path, "--client", "127.0.0.1").stdout, "counted and closed")
 }

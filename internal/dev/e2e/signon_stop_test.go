@@ -89,6 +89,7 @@ func TestStopIsSharedByProxies(t *testing.T) {
 		}
 	}
 	says(0, "", "KIOSK", "main", "0004")
+	says(0, "--host nope", "others have 1 stop")
 	says(1, "--allow NOBODY", "no stored password")
 	says(0, "--allow kiosk", "Allowed KIOSK on main")
 	late.wait("admin.allow", 1).want(t, "host", "main", "user", "KIOSK")

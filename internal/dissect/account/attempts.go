@@ -116,6 +116,9 @@ func (g *group) words() (what, advice string) {
 	}
 	switch a.Failure {
 	case pcap.Unanswered:
+		if g.longest < time.Second {
+			return "unanswered when the capture ends, " + waited + " later", "That is too soon to tell. Capture for longer."
+		}
 		return "unanswered, with no reply to the SYN in " + waited,
 			"The host is down, the address is wrong, or a firewall drops the packets. Or the capture lacks the way back."
 	case pcap.Unreachable:
@@ -127,7 +130,9 @@ func (g *group) words() (what, advice string) {
 		return "accepted, but the client never completed the connection",
 			"A port scan or a health check does this. From a terminal, it means that the host's answers do not reach it."
 	case pcap.Closed:
-		if a.By == decode.Client {
+		if a.By == decode.Proxy {
+			return "accepted, and reset; " + a.Detail, "Look for a firewall or a balancer."
+		} else if a.By == decode.Client {
 			return "accepted, and closed at once by the client", "Most likely a health check or a port scan."
 		}
 		return "accepted, and closed at once by the host",
@@ -155,15 +160,15 @@ func tlsWords(a *pcap.Attempt) (what, advice string) {
 	}
 	switch aboutCertificate := strings.Contains(a.Alert, "certificate"); {
 	case strings.Contains(a.Alert, "protocol version"):
-		return what, "They have no TLS version in common. On IBM i, see QSSLPCL; a proxy can take old clients with legacy: true."
-	case aboutCertificate && a.By == decode.Host:
-		return what, "The host wants a client certificate, and got none that it trusts."
+		return what, "They have no TLS version in common. Update the older side (on IBM i, see QSSLPCL), or put the proxy between them with legacy: true on that side."
+	case a.By == decode.Host && (aboutCertificate || strings.HasSuffix(a.Detail, pcap.AfterHello)):
+		return what, "Most likely the host wants a client certificate, and got none that it trusts."
 	case strings.Contains(a.Detail, "other than TLS"):
 		return what, "One side is set to use TLS on this port, and the other is not."
 	case aboutCertificate, a.By == decode.Client && strings.Contains(a.Detail, "alert"):
 		return what, "Most likely the client does not trust the host's certificate: check its issuer, its dates and the client's clock."
 	case a.Alert != "":
-		return what, "Most likely they have no cipher suite in common, or the host wants a client certificate. On IBM i, see QSSLCSL."
+		return what, "Most likely they have no cipher suite in common. On IBM i, see QSSLCSL."
 	}
 	return what, "The port may not be one for TLS, its server may lack a certificate, or it may hang up on the versions offered."
 }

@@ -14,6 +14,10 @@ func (st *story) end(e *decode.SessionEnd) {
 		st.say("The session is encrypted with TLS, so its content cannot be read.")
 		st.find(encrypted, "to %s", st.session.Host)
 	}
+	if stray := st.network.StrayTLS; stray != "" {
+		st.say("In plain Telnet, %s.", stray)
+		st.find(tlsMismatch, "%s", stray)
+	}
 	if st.display.typedHidden != "" && !st.network.Proxied { // the proxy captures in clear what TLS carried
 		st.find(typedPassword, "sent with %s", st.display.typedHidden)
 	}

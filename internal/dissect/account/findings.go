@@ -20,6 +20,7 @@ type topic uint8
 const (
 	clearPassword topic = iota
 	typedPassword
+	tlsMismatch
 	failedStartup
 	failedSignOn
 	collision
@@ -46,6 +47,7 @@ func (t topic) words() (headline, advice string) {
 	words := [topics][2]string{
 		clearPassword:     {"A password was sent in clear for automatic sign-on", "Use TLS, or a password substitute."},
 		typedPassword:     {"A password, or other hidden text, was typed without TLS", "5250 hides it on the screen, but anyone on the path can read it."},
+		tlsMismatch:       {"One side is set to use TLS on this port, and the other is not", "IBM i has plain Telnet on port 23, and TLS on 992."},
 		failedStartup:     {"The device did not start", ""},
 		failedSignOn:      {"A sign-on failed", ""},
 		collision:         {"A device name collided", "Another session has the name, or the host has not noticed that an old one is gone."},

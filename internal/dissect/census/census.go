@@ -44,6 +44,8 @@ func (c *Census) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	switch e := e.(type) {
 	case *decode.Startup:
 		c.started[s.ID] = e.OK() || e.SignOnFailed()
+	case *decode.Collision: // the verdict was on another name
+		delete(c.started, s.ID)
 	case *decode.DisplayRecord:
 		c.noteRecord(s, e.From)
 	case *decode.PrinterRecord:

@@ -34,7 +34,7 @@ func TestMap(t *testing.T) {
 	visit(10, "wh1", screen)
 	visit(10, "WH1", screen)
 	visit(2, "PCB", screen)
-	visit(2, "PCA", screen)
+	visit(2, "PCA", &decode.Startup{Code: "8902"}, &decode.Collision{}, screen)
 	visit(2, "PRT1", started)
 	visit(3, "PRT2", started)
 	visit(4, "QPADEV0001", started, screen)
