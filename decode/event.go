@@ -70,6 +70,7 @@ type Session struct {
 	Terminal string
 	Device   string // as the host confirmed it, else as last asked for
 	User     string // only a claim
+	SignedOn string // the user, as package audit infers; at the end, the last one
 	Kind     Kind
 	CCSID    int // starts as the configured default; CODEPAGE overrides it
 	// UnknownCodePage is the client's CODEPAGE, if there is no table for that.
@@ -123,6 +124,7 @@ func (e *SessionEnd) Describe(s *Session, f Fields) Severity {
 	f.String("host", s.Host)
 	f.String("device", s.Device)
 	f.String("user", s.User)
+	f.Optional().String("signed_on", s.SignedOn)
 	f.String("terminal", s.Terminal)
 	f.String("rule", s.Rule)
 	f.Int("client_bytes", e.ClientBytes)

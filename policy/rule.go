@@ -21,6 +21,7 @@ type Rule struct {
 	Password PasswordMode
 	SignOn   *SignOn // nil if the rule stores no password
 	Capture  bool    // whether its sessions are recorded
+	Audit    *Audit  // nil if their screens are not followed
 	Sticky   Sticky
 	Takeover bool // whether a returning client ends the session that holds its name
 
@@ -92,7 +93,7 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		l.errorf(n, "the rule is empty; fill it in or remove its dash")
 	}
 	vars := variableLines{}
-	keys := l.mapping(n, "the rule", []field{
+	keys := l.mapping(n, "the rule", append([]field{
 		{key: "name", read: func(n *yaml.Node) { r.Name, _ = l.word(n) }},
 		{key: "match", read: func(n *yaml.Node) { r.conditions = l.match(n) }},
 		{key: "device", read: func(n *yaml.Node) { l.device(n, r) }},
@@ -106,7 +107,10 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "signon", read: func(n *yaml.Node) { r.SignOn = l.signOn(n, r) }},
 		{key: "capture", read: func(n *yaml.Node) { r.Capture = l.boolean(n, "capture") }},
 		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
-	})
+	}, l.auditFields(r)...))
+	if r.Audit != nil && r.Deny != "" {
+		l.warnf(keys["deny"], "%q denies, so there is nothing to audit or watch", r.Name)
+	}
 	l.checkSticky(r, keys)
 	if r.DeviceMap != nil {
 		l.checkDeviceMap(r, keys)

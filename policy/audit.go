@@ -1,0 +1,72 @@
+package policy
+
+import (
+	"cmp"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v4"
+)
+
+const mostFailures = 1000
+
+// An Audit says what is done with the screens of a rule's sessions.
+type Audit struct {
+	// User and Password are the rows and columns of those fields on the sign-on screen.
+	// Both are zero unless the rule describes it.
+	User, Password [2]int
+	// MaxFailures, unless zero, is how many failed sign-ons block an address.
+	MaxFailures int
+	// Watch lets an operator see the live screen.
+	Watch bool
+}
+
+// auditFields returns the keys that make r.Audit, which any of them implies.
+func (l *loader) auditFields(r *Rule) []field {
+	var off *yaml.Node // the value of audit, if that is false
+	audit := func() *Audit {
+		if off != nil && r.Audit == nil {
+			l.errorf(off, "max_failures and watch need audit; remove them, or remove audit: false")
+		}
+		r.Audit = cmp.Or(r.Audit, new(Audit))
+		return r.Audit
+	}
+	return []field{
+		{key: "audit", read: func(n *yaml.Node) {
+			if n.Kind == yaml.MappingNode {
+				l.signOnForm(n, audit())
+			} else if l.boolean(n, "audit") {
+				audit()
+			} else if _, isBool := parseBool(n.Value); isBool {
+				off = n
+			}
+		}},
+		{key: "max_failures", read: func(n *yaml.Node) { audit().MaxFailures, _ = l.number(n, "max_failures", 1, mostFailures) }},
+		{key: "watch", read: func(n *yaml.Node) {
+			if l.boolean(n, "watch") {
+				audit().Watch = true
+			}
+		}},
+	}
+}
+
+func (l *loader) signOnForm(n *yaml.Node, a *Audit) {
+	place := func(key string, at *[2]int) field {
+		return field{key: key, missing: "add the row and column of its first character, as in " + key + ": [6, 53]", read: func(n *yaml.Node) {
+			var texts []string
+			for _, item := range l.values(n) {
+				texts = append(texts, item.Value)
+			}
+			texts = strings.Fields(strings.ReplaceAll(strings.Join(texts, " "), ",", " "))
+			for i := range min(len(texts), len(at)) {
+				at[i], _ = strconv.Atoi(texts[i]) // zero is out of range
+			}
+			if len(texts) != len(at) || at[0] < 1 || at[0] > 27 || at[1] < 1 || at[1] > 132 {
+				l.errorf(n, "%s takes a row and a column, as in [6, 53]; dissect --json --screens lists a screen's fields", key)
+			}
+		}}
+	}
+	if l.mapping(n, "audit", []field{place("user", &a.User), place("password", &a.Password)}); a.User == a.Password && a.User != [2]int{} {
+		l.errorf(n, "the user and the password cannot be in the same field")
+	}
+}
