@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -19,19 +20,47 @@ type hostSide struct {
 	rule    *policy.Rule    // nil until one applies
 	guard   rewrite.Guard   // nil if raw
 	decoder *decode.Decoder // of this leg, which is what really took effect; nil if raw
+	signsOn bool            // it has been sent a password or a ticket
+
+	inspection atomic.Pointer[inspection] // nil unless the rule audits
 }
 
 // speakTelnet prepares for a session that is decoded.
 func (h *hostSide) speakTelnet(host *policy.Host) {
 	s := h.session
-	h.decoder = decode.NewDecoder(&s.info, s.server.observer)
-	h.guard = s.server.passwords.Guard(host)
+	h.decoder = decode.NewDecoder(&s.info, h)
+	h.guard = gatedGuard{s.server.passwords.Guard(host), s}
+}
+
+// Observe takes the decoder's events.
+func (h *hostSide) Observe(at time.Time, s *decode.Session, e decode.Event) {
+	h.session.server.observer.Observe(at, s, e)
+	if in := h.inspection.Load(); in != nil {
+		in.observe(at, e)
+	}
 }
 
 // adopt notes the rule that the job runs under.
 func (h *hostSide) adopt(rule *policy.Rule) {
 	if rule != nil && rule != h.rule {
 		h.rule, h.session.info.Rule = rule, rule.Name
+		if rule.Audit != nil && rule.Deny == "" && h.decoder != nil && h.inspection.Load() == nil {
+			h.inspection.Store(newInspection(h.session, rule.Audit))
+			h.noteCredentials()
+		}
+	}
+}
+
+func (h *hostSide) noteCredentials() {
+	if in := h.inspection.Load(); in != nil && h.signsOn {
+		in.auditor.Automatic()
+	}
+}
+
+// regulate lets a gate, if there is one, hold back some of what the host is to get.
+func (h *hostSide) regulate(now time.Time, out *rewrite.Output) {
+	if in := h.inspection.Load(); in != nil && in.gate != nil {
+		in.gate.regulate(now, out)
 	}
 }
 
@@ -47,6 +76,10 @@ func (h *hostSide) decodeFromHost(now time.Time, p []byte) {
 func (h *hostSide) decodeToHost(now time.Time, out *rewrite.Output) {
 	if h.decoder != nil && len(out.ToHost) > 0 {
 		h.decoder.FeedParsed(now, out.ToHost, out.Vars)
+	}
+	if signsOn(out.Vars) {
+		h.signsOn = true
+		h.noteCredentials()
 	}
 }
 

@@ -139,7 +139,7 @@ func TestPanicEndsOneSession(t *testing.T) {
 	if err := bystander.Enter("NOBODY", "X"); err != nil {
 		t.Fatal(err)
 	}
-	if err := bystander.WaitScreen(r.ctx, "no such user"); err != nil {
+	if err := bystander.WaitScreen(r.ctx, "CPF1120"); err != nil {
 		t.Errorf("the other session: %v\n%s", err, bystander.Screen())
 	}
 }

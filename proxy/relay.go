@@ -100,10 +100,11 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 	}
 	now := time.Now()
 	input(now, out)
-	s.tap.stepped(now, s.client.filter, out)
-
 	rule, _ := s.client.filter.Rule()
 	s.host.adopt(rule)
+	s.host.regulate(now, out)
+	s.tap.stepped(now, s.client.filter, out)
+
 	for _, e := range out.Events {
 		s.emit(now, e)
 	}

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -45,6 +46,8 @@ type Server struct {
 	lot       *parkingLot
 	seats     seats
 	passwords *signon.Keeper
+	throttle  signon.Throttle
+	audits    audit.Memory
 
 	stopping context.Context // done once sessions must end
 	stop     context.CancelFunc
@@ -121,9 +124,7 @@ func (s *Server) SetPolicy(p *policy.Policy) {
 
 // End ends the session with the given id, and reports whether there was one.
 func (s *Server) End(id, reason string) bool {
-	s.mu.Lock()
-	sess := s.sessions[id]
-	s.mu.Unlock()
+	sess := s.session(id)
 	if sess != nil {
 		sess.abort(decode.Stopped, reason)
 	}
@@ -170,6 +171,12 @@ func (s *Server) closeListeners() {
 }
 
 func (s *Server) emit(e decode.Event) { s.observer.Observe(time.Now(), nil, e) }
+
+func (s *Server) session(id string) *session {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.sessions[id]
+}
 
 func (s *Server) liveSessions() []*session {
 	s.mu.Lock()

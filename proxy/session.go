@@ -171,6 +171,9 @@ func (s *session) close() {
 	end := s.end.Load()
 	end.ClientBytes, end.HostBytes = s.client.received.Load(), s.host.received.Load()
 	end.Duration = now.Sub(s.started)
+	if in := s.host.inspection.Load(); in != nil {
+		in.finish(now, end)
+	}
 	s.published.Store(nil)
 	s.emit(now, end)
 }

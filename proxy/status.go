@@ -14,6 +14,7 @@ type Status struct {
 	LastActive  time.Time // when either side last sent anything
 	ClientBytes int64     // sent by the client
 	HostBytes   int64     // sent by the host
+	Watchable   bool      // [Server.Screen] gives its screen
 	// Outcome and Reason are empty until the session's end is decided. A refused
 	// client stays connected for a while after that, to read why.
 	Outcome decode.Outcome
@@ -34,6 +35,9 @@ func (s *Server) Sessions() []Status {
 				LastActive:  sess.started.Add(time.Duration(sess.watch.lastHeard.Load())),
 				ClientBytes: sess.client.received.Load(),
 				HostBytes:   sess.host.received.Load(),
+			}
+			if in := sess.host.inspection.Load(); in != nil {
+				status.Watchable = in.settings.Watch && info.Kind == decode.Display
 			}
 			if end := sess.end.Load(); end != nil {
 				status.Outcome, status.Reason = end.Outcome, end.Reason

@@ -1,5 +1,6 @@
 // Package signon holds what all sessions know of their hosts' passwords: each
-// host's password level, and whether a stored password may be sent.
+// host's password level, whether a stored password may be sent, and which addresses
+// have guessed too often.
 package signon
 
 import (

@@ -5,11 +5,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"net/netip"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -91,8 +93,21 @@ func Answer(p *policy.Policy, c Client) (string, error) {
 	if rule != nil && rule.Capture {
 		fmt.Fprintf(w, "The rule has capture: true, so the session is recorded in %s.\n", p.Capture.Dir)
 	}
+	if rule != nil && rule.Audit != nil && rule.Deny == "" {
+		writeAudit(w, rule.Audit)
+	}
 	_ = w.Flush() // to memory
 	return text.String(), nil
+}
+
+func writeAudit(w io.Writer, a *policy.Audit) {
+	fmt.Fprintln(w, "Sign-ons, failures and sign-offs are logged.")
+	if a.MaxFailures > 0 {
+		fmt.Fprintf(w, "After %s within 15 minutes, the address cannot sign on for 15 minutes.\n", plural.Of(a.MaxFailures, "failure"))
+	}
+	if a.Watch {
+		fmt.Fprintln(w, "An operator may watch the screen.")
+	}
 }
 
 func pickListener(p *policy.Policy, name string) (*policy.Listener, error) {

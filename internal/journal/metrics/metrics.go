@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -34,6 +35,8 @@ type Metrics struct {
 	response  prometheus.Histogram
 	failovers prometheus.Counter
 	checks    prometheus.Counter
+	blocks    prometheus.Counter
+	signOns   family[string]
 
 	collisions  prometheus.Counter
 	startups    family[string]
@@ -73,6 +76,8 @@ func New(version string) *Metrics {
 		Buckets: []float64{.005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60},
 	})
 	m.failovers = counter("host_failovers_total", "Times that an address of a host failed and the next was tried.")
+	m.blocks = counter("address_blocks_total", "Times that max_failures has blocked an address.")
+	m.signOns = newFamily(f, "user_signons_total", "Attempts to sign on, under rules that audit.", "result", "ok", "failed")
 	m.checks = counter("health_checks_total", "Connections that only checked a listener's health.")
 
 	m.collisions = counter("device_collisions_total", "Times that a host asked for another device name.")
@@ -128,6 +133,12 @@ func (m *Metrics) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		m.sessionEnded(s, e)
 	case *proxy.Failover:
 		m.failovers.Inc()
+	case *audit.SignOn:
+		m.signOns.count("ok")
+	case *audit.Failure:
+		m.signOns.count("failed")
+	case *proxy.AddressBlocked:
+		m.blocks.Inc()
 	case *proxy.HealthCheck:
 		m.checks.Inc()
 	case *decode.Collision:

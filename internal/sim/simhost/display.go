@@ -64,20 +64,20 @@ func (c *Conversation) showSignOn(message string) {
 func (c *Conversation) keyAtSignOn(in input) {
 	user := in.typed(userRow)
 	if in.aid != aidEnter || user == "" {
-		c.showSignOn("Type a user and a password, and press Enter.")
+		c.showSignOn("CPF1296 - Type a user and a password, and press Enter.")
 		return
 	}
 	switch c.signOn(user, c.host.matchesClear(in.typed(passwordRow))) {
 	case codeStarted:
 		c.showMenu("")
 	case codeNoSuchUser:
-		c.showSignOn("There is no such user.")
+		c.showSignOn("CPF1120 - User " + user + " does not exist.")
 	case codeUserDisabled:
-		c.showSignOn("The user is disabled.")
+		c.showSignOn("CPF1394 - The user is disabled.")
 	case codeLastChance:
-		c.showSignOn("The password is wrong. One more wrong try disables the user.")
+		c.showSignOn("CPF1392 - The password is wrong. One more wrong try disables the user.")
 	default:
-		c.showSignOn("The password is wrong.")
+		c.showSignOn("CPF1107 - The password is wrong.")
 	}
 }
 
