@@ -55,7 +55,7 @@ func pipelineFlags() []cli.Flag {
 		&cli.StringFlag{Name: "device-map", Usage: "also write to a new `FILE` each client with its device names, as a policy takes them"},
 		&cli.StringSliceFlag{Name: "client", Usage: "only sessions from this `ADDRESS` or prefix"},
 		&cli.StringSliceFlag{Name: "device", Usage: "only sessions with this device `NAME`; * and ? are wildcards"},
-		&cli.StringSliceFlag{Name: "user", Usage: "only sessions that send this user `NAME` as they connect; * and ? are wildcards"},
+		&cli.StringSliceFlag{Name: "user", Usage: "only sessions in which this user `NAME` signs on, or that claim it; * and ? are wildcards"},
 		&cli.StringFlag{Name: "ccsid", Usage: "read text in code page `N` where a session names none", DefaultText: "37"},
 		&cli.BoolFlag{Name: "unsafe-show-secrets", Usage: "do not mask passwords, substitutes and tickets", DisableDefaultText: true},
 		&cli.StringFlag{Name: "spool", Usage: "also keep each print job under `DIR`"},

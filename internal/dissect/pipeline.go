@@ -9,6 +9,7 @@ import (
 	"runtime/debug"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/account"
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/census"
@@ -104,6 +105,9 @@ func New(opts Options) (_ *Pipeline, err error) {
 		fmt.Fprintln(p.stderr, "tn5250proxy: warning: passwords are not masked in this output")
 	}
 	reading.Observer, reading.Attempts = p.filter, p.filter
+	if withScreens != nil || opts.Only.Users != nil {
+		reading.Observer = audit.Follow(p.filter)
+	}
 	p.dissector = pcap.NewDissector(reading)
 	return p, nil
 }

@@ -130,13 +130,15 @@ func (g *group) words() (what, advice string) {
 		return "accepted, but the client never completed the connection",
 			"A port scan or a health check does this. From a terminal, it means that the host's answers do not reach it."
 	case pcap.Closed:
-		if a.By == decode.Proxy {
+		switch a.By {
+		case decode.Proxy:
 			return "accepted, and reset; " + a.Detail, "Look for a firewall or a balancer."
-		} else if a.By == decode.Client {
+		case decode.Client:
 			return "accepted, and closed at once by the client", "Most likely a health check or a port scan."
+		default:
+			return "accepted, and closed at once by the host",
+				"An exit program or an address filter may turn the client away, or the server behind a balancer is down."
 		}
-		return "accepted, and closed at once by the host",
-			"An exit program or an address filter may turn the client away, or the server behind a balancer is down."
 	case pcap.Silent:
 		what, advice = "accepted, and then silent for "+waited, "A Telnet server speaks first. This one is stalled, or it waits for TLS and the client is not set to use that."
 		if a.Host.Port() == tlsPort {

@@ -1,6 +1,7 @@
 package account
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"regexp"
@@ -9,12 +10,13 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// maxHeld bounds the events held for one undecided session. A 5250 negotiation
-// takes a few dozen.
-const maxHeld = 1024
+// The events and the bytes of records that are held for one undecided session. A
+// negotiation and a sign-on take a few dozen, and a few thousand.
+const maxHeld, maxHeldBytes = 1024, 16 << 10
 
 // Criteria choose sessions. Each list that is not empty must have a member that
 // matches.
@@ -25,7 +27,8 @@ type Criteria struct {
 
 // A Filter passes on the events of the sessions that meet its criteria. A
 // session names its device and user some way into the negotiation, so its events
-// are held until it matches or the negotiation is over.
+// are held until it matches or no longer can. A user may sign on at any time, so
+// of a long wait for one only the negotiation is kept.
 type Filter struct {
 	next         decode.Observer
 	clients      []netip.Prefix
@@ -47,6 +50,8 @@ type candidate struct {
 	verdict      verdict
 	device, user bool // whether it has matched so far
 	held         []heldEvent
+	size         int  // of the records in held
+	skipped      bool // and those before them have been dropped
 }
 
 type heldEvent struct {
@@ -117,22 +122,72 @@ func (f *Filter) Observe(at time.Time, s *decode.Session, e decode.Event) {
 
 func (f *Filter) decide(c *candidate, at time.Time, s *decode.Session, e decode.Event) {
 	c.device = c.device || slices.ContainsFunc(claims(s.Device, decode.VarDevice, e), f.device.MatchString)
-	c.user = c.user || slices.ContainsFunc(claims(s.User, decode.VarUser, e), f.user.MatchString)
+	c.user = c.user || slices.ContainsFunc(append(claims(s.User, decode.VarUser, e), triedBy(e)...), f.user.MatchString)
 	switch client := f.matchesClient(s.Client); {
 	case client && c.device && c.user:
 		for _, h := range c.held {
 			f.next.Observe(h.at, &h.session, h.event)
 		}
 		c.verdict, c.held = accepted, nil
-	case !client || endsNegotiation(e) || len(c.held) == maxHeld:
+	case !client || !c.device && endsNegotiation(e) || !maySignOn(e) || len(c.held) == maxHeld && c.size == 0:
 		c.verdict, c.held = rejected, nil
 		f.rejected++
 	default:
-		if command, ok := e.(*decode.Telnet); ok {
-			e = new(*command) // the decoder reuses it
+		c.hold(at, s, e)
+	}
+}
+
+func (c *candidate) hold(at time.Time, s *decode.Session, e decode.Event) {
+	switch borrowed := e.(type) { // the decoder reuses these
+	case *decode.Telnet:
+		e = new(*borrowed)
+	case *decode.DisplayRecord:
+		if c.size+len(borrowed.Data) > maxHeldBytes || len(c.held) >= maxHeld-1 {
+			c.skip(at, s)
 		}
+		r := *borrowed
+		r.Data, r.Extra = bytes.Clone(r.Data), nil
+		e, c.size = &r, c.size+len(r.Data)+1
+	}
+	if len(c.held) < maxHeld {
 		c.held = append(c.held, heldEvent{at, *s, e})
 	}
+}
+
+// skip drops all that has come since the negotiation.
+func (c *candidate) skip(at time.Time, s *decode.Session) {
+	if i := slices.IndexFunc(c.held, func(h heldEvent) bool { return endsNegotiation(h.event) }); i >= 0 {
+		c.held = slices.Delete(c.held, i, len(c.held))
+	}
+	if c.size = 0; !c.skipped {
+		c.held, c.skipped = append(c.held, heldEvent{at, *s, skipped{}}), true
+	}
+}
+
+// skipped stands for the part of a session before its user came.
+type skipped struct{}
+
+func (skipped) EventName() string { return "filter.skip" }
+
+func maySignOn(e decode.Event) bool {
+	switch e.(type) {
+	case *decode.PrinterRecord, *decode.SessionEnd:
+		return false
+	}
+	return true
+}
+
+// triedBy returns the user that e says has signed on or failed to.
+func triedBy(e decode.Event) []string {
+	switch e := e.(type) {
+	case *audit.SignOn:
+		return []string{e.User}
+	case *audit.Failure:
+		if e.User != "" {
+			return []string{e.User}
+		}
+	}
+	return nil
 }
 
 func (f *Filter) matchesClient(client string) bool {

@@ -96,6 +96,7 @@ func (st *story) tell(e decode.Event) {
 		st.end(e)
 	default:
 		st.tellDisplay(e)
+		st.tellUser(e)
 	}
 }
 

@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -45,7 +46,7 @@ func (t *table) add(st *story, end *decode.SessionEnd) {
 		slowest = span(st.display.slowest.took)
 	}
 	cells := []string{
-		s.Client, s.Device, s.User, s.Terminal,
+		s.Client, s.Device, cmp.Or(s.SignedOn, s.User), s.Terminal,
 		activity, slowest, span(end.Duration), strings.Replace(st.ending(end), " by the ", " by ", 1),
 	}
 	for i, cell := range cells {

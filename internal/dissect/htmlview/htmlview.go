@@ -4,6 +4,7 @@ package htmlview
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	_ "embed" // for the page's parts
 	"encoding/base64"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/screenview"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
@@ -24,9 +26,12 @@ var (
 	//go:embed page.html
 	pageHTML string
 	//go:embed page.css
-	pageCSS string
+	ownCSS string
 	//go:embed page.js
-	pageJS string
+	ownJS string
+
+	pageCSS = ownCSS + screenview.CSS
+	pageJS  = "\"use strict\";\n" + strings.ReplaceAll(screenview.JS, "export function", "function") + ownJS
 )
 
 // A Page is a [decode.Observer] that keeps what it sees, up to a limit, until [Page.WriteTo]. Put
@@ -81,7 +86,7 @@ func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	if view == nil {
 		return
 	}
-	view.Client, view.Host, view.Device, view.User = s.Client, s.Host, s.Device, s.User
+	view.Client, view.Host, view.Device, view.User = s.Client, s.Host, s.Device, cmp.Or(s.SignedOn, s.User)
 	view.Terminal, view.Kind = s.Terminal, s.Kind.String()
 
 	ending := false // which is kept whatever else is
@@ -109,43 +114,12 @@ func (p *Page) keep(view *session, event json.RawMessage) {
 	view.Events, p.size = append(view.Events, event), p.size+len(event)
 }
 
-// A span is short of name because a page holds very many.
-type span struct {
-	Row    int    `json:"r"`
-	Column int    `json:"c"`
-	Width  int    `json:"w"`
-	Text   string `json:"t"`
-	Class  string `json:"s"`
-}
-
 func marshalScreen(at time.Time, s *screen.Screen) json.RawMessage {
-	spans := make([]span, len(s.Spans))
-	for i, from := range s.Spans {
-		class := from.Attribute.Colour()
-		if from.Attribute.Reverse() {
-			class += " reverse"
-		}
-		if from.Attribute.Underline() {
-			class += " underline"
-		}
-		if from.Double {
-			class += " double"
-		}
-		spans[i] = span{from.Row, from.Column, from.Width, from.Text, class}
-	}
 	data, _ := json.Marshal(struct { // of strings and numbers only, so it cannot fail
-		Event   string `json:"event"`
-		Time    string `json:"ts"`
-		Rows    int    `json:"rows"`
-		Columns int    `json:"columns"`
-		Cursor  [2]int `json:"cursor"`
-		Message string `json:"message,omitempty"`
-		Partial bool   `json:"partial,omitempty"`
-		Spans   []span `json:"spans"`
-	}{
-		s.EventName(), at.Format(time.RFC3339Nano), len(s.Rows), s.Columns,
-		[2]int{s.Cursor.Row, s.Cursor.Column}, s.Message, s.Partial, spans,
-	})
+		Event string `json:"event"`
+		Time  string `json:"ts"`
+		screenview.View
+	}{s.EventName(), at.Format(time.RFC3339Nano), screenview.Of(s)})
 	return data
 }
 

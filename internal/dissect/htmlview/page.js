@@ -1,18 +1,10 @@
-"use strict";
+// This follows screen.js, which has el and drawScreen.
 
 const $ = (id) => document.getElementById(id);
 const sessions = JSON.parse($("data").textContent);
 const slowSeconds = 2;
 let session; // the one in view
 let chosen = 0; // the index of its event in view
-
-// el makes an element. Strings become text nodes, so nothing is read as markup.
-function el(tag, className, ...children) {
-  const node = document.createElement(tag);
-  node.className = className;
-  node.append(...children);
-  return node;
-}
 
 const isStep = (e) => e.event === "screen" || e.event === "input";
 const isTrouble = (e) => e.level === "warn" || e.level === "error";
@@ -41,6 +33,7 @@ const titles = {
   "session.start": "Connected", "session.end": "Ended", environ: "Variables", startup: "Startup",
   "device.collision": "Name in use", "decode.error": "Not decoded", "printer.record": "Printer needs attention",
   "printer.job": "Print job", "capture.gap": "Gap in the capture", "capture.summary": "Network",
+  "user.signon": "Signed on", "user.failure": "Sign-on failed", "user.signoff": "Signed off",
 };
 const shownElsewhere = new Set(["ts", "level", "event", "session", "client", "host", "user", "terminal"]);
 const durations = new Set(["duration", "round_trip", "host_round_trip"]);
@@ -53,7 +46,7 @@ function describe(e, screen) {
     return [el("kbd", "", e.key), [...e.fields.map((f) => pair(label(screen, f), f.text)), wait]];
   }
   const details = Object.entries(e).flatMap(([key, value]) => {
-    if (shownElsewhere.has(key) || value === 0 || value.length === 0) return [];
+    if (shownElsewhere.has(key) && !(key === "user" && e.event.startsWith("user.")) || value === 0 || value.length === 0) return [];
     if (key === "closed_by" && session.events.some((x) => x.still_open)) return [];
     if (value === true) return [el("span", "detail", key.replaceAll("_", " "))];
     if (durations.has(key)) value = seconds(value);
@@ -81,44 +74,17 @@ function mark(list, index) {
   list.scrollTop += Math.min(inner.top - outer.top, Math.max(0, inner.bottom - outer.bottom));
 }
 
-function placed(node, row, column) {
-  node.style.top = `${(row - 1) * 1.32}em`;
-  node.style.left = `${column - 1}ch`;
-  return node;
-}
-
-function paint(screen, input) {
-  const rows = Array.from({ length: screen.rows }, () => ({ node: el("div", "row"), next: 1 }));
-  for (const s of screen.spans) {
-    const text = s.s.includes("double") ? s.t.match(/\P{M}\p{M}*/gu).map((c) => el("span", "", c)) : [s.t];
-    const span = el("span", s.s, ...text), row = rows[s.r - 1];
-    span.style.width = `${s.w}ch`;
-    row.node.append(" ".repeat(s.c - row.next), span);
-    row.next = s.c + s.w;
-  }
-  const nodes = rows.map((row) => row.node);
-  for (const field of input?.fields ?? []) {
-    let { row, column } = field;
-    for (const rest = [...field.text]; row && row <= screen.rows && column <= screen.columns && rest.length; row++, column = 1) {
-      nodes.push(placed(el("span", "typed", rest.splice(0, screen.columns - column + 1).join("")), row, column));
-    }
-  }
-  if (!input) nodes.push(placed(el("span", "cursor"), ...screen.cursor));
-  return nodes;
-}
-
 function choose(index) {
   chosen = index;
   const e = session.events[index];
   const screen = session.events.findLast((x, i) => i <= index && x.event === "screen");
   const input = e?.event === "input" ? e : undefined;
-  const { rows, columns } = screen ?? { rows: 24, columns: 80 };
-  for (const [name, value] of Object.entries({ rows, columns, shape: (columns * 0.605) / (rows * 1.32) })) {
-    $("stage").style.setProperty(`--${name}`, value);
-  }
+  const { height: rows, columns } = screen ?? { height: 24, columns: 80 };
+  $("stage").style.setProperty("--shape", (columns * 0.605) / (rows * 1.32));
   let empty = session.steps.length ? "Nothing on the screen yet" : "This session has no screens";
   if (session.events.some((x) => x.encrypted)) empty = "This session is encrypted";
-  $("screen").replaceChildren(...(screen ? paint(screen, input) : [el("p", "empty", empty)]));
+  if (screen) drawScreen($("screen"), screen, input);
+  else $("screen").replaceChildren(el("p", "empty", empty));
   const note = screen?.partial ? "Part of this screen was not captured" : "";
   $("status-left").textContent = input ? `${input.key} · ${answer(input)}` : note;
   $("status-right").textContent = [e && clock(e.ts), screen && `${rows}×${columns}`].filter(Boolean).join("   ");
