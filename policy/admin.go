@@ -18,7 +18,8 @@ const shortestToken, longestToken = 16, 512
 // value means nowhere.
 type Admin struct {
 	Listen string      // host:port; port 0 asks for any free port
-	Token  Secret      // what callers must present
+	Token  Secret      // that of token_file, if there is one
+	Users  []AdminUser // every token, that one too
 	TLS    *tls.Config // nil for plain HTTP, which only a loopback address may have
 	Names  []string    // DNS names that a request may be addressed to, in lower case
 }
@@ -32,10 +33,11 @@ func (l *loader) admin(n *yaml.Node) {
 		{key: "listen", missing: "add its address, as in listen: 127.0.0.1:9250", read: func(n *yaml.Node) {
 			a.Listen, _ = parsed(l, n, listenAddress)
 		}},
-		{key: "token_file", missing: "add token_file: admin.token, and make that file with openssl rand -hex 32", read: func(n *yaml.Node) {
-			token := l.tokenFile(n)
-			a.Token = Secret{func() string { return token }}
+		{key: "token_file", read: func(n *yaml.Node) {
+			a.Token = l.token(n)
+			l.addAdminUser(n, AdminUser{tokenFileUser, RoleOperator, a.Token})
 		}},
+		{key: "users", read: l.adminUsers},
 		{key: "tls", read: func(n *yaml.Node) { a.TLS = l.serverTLS(n, "admin", "admin", nil) }},
 		{key: "names", read: func(n *yaml.Node) {
 			for _, item := range l.values(n) {
@@ -45,6 +47,9 @@ func (l *loader) admin(n *yaml.Node) {
 			}
 		}},
 	})
+	if n.Kind == yaml.MappingNode && a.Users == nil {
+		l.errorf(n, "admin needs token_file or users; add token_file: admin.token, and make that file with openssl rand -hex 32")
+	}
 	host, port, err := net.SplitHostPort(a.Listen)
 	if err != nil {
 		return // it has been reported

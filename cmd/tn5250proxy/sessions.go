@@ -36,12 +36,20 @@ func sessionsCommand() *cli.Command {
 func sessionTable(list api.Sessions, now time.Time) string {
 	header := []string{"SESSION", "CLIENT", "DEVICE", "USER", "TERMINAL", "RULE", "HOST", "AGE", "IDLE"}
 	anyRefused := slices.ContainsFunc(list.Sessions, func(s api.Session) bool { return s.Refusal != nil })
+	anyAudited := slices.ContainsFunc(list.Sessions, func(s api.Session) bool { return s.SignedOn != "" })
+	const afterUser = 4
+	if anyAudited {
+		header = slices.Insert(header, afterUser, "SIGNED-ON")
+	}
 	if anyRefused {
 		header = append(header, "REFUSED")
 	}
 	rows := make([][]string, len(list.Sessions))
 	for i, s := range list.Sessions {
 		rows[i] = []string{s.ID, s.Client, s.Device, s.User, s.Terminal, s.Rule, s.Host, age(now, s.Started), age(now, s.LastActivity)}
+		if anyAudited {
+			rows[i] = slices.Insert(rows[i], afterUser, s.SignedOn)
+		}
 		switch {
 		case s.Refusal != nil:
 			rows[i] = append(rows[i], s.Refusal.Reason)

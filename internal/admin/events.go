@@ -61,25 +61,31 @@ func (e *start) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 }
 
 // kick says who asked for a session to be ended.
-type kick struct{ session, by string }
+type kick struct {
+	session string
+	actor
+}
 
 func (*kick) EventName() string { return "admin.kick" }
 
 func (e *kick) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("session", e.session)
-	f.String("by", e.by)
+	e.sign(f)
 	return decode.Info
 }
 
 // release says who made a name fresh.
-type release struct{ host, device, by string }
+type release struct {
+	host, device string
+	actor
+}
 
 func (*release) EventName() string { return "admin.release" }
 
 func (e *release) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("host", e.host)
 	f.String("device", e.device)
-	f.String("by", e.by)
+	e.sign(f)
 	return decode.Info
 }
 

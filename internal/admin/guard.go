@@ -1,15 +1,12 @@
 package admin
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
-	"time"
 )
 
 // contentPolicy lets the page use its own files, call its own API, and show a PDF
@@ -69,31 +66,4 @@ func isCrossOrigin(r *http.Request) bool {
 		return false
 	}
 	return r.URL.Path != "/" || r.Header.Get("Sec-Fetch-Mode") != "navigate" // a link to the page is harmless
-}
-
-func (s *Server) tokenOnly(next http.Handler) route {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if !strings.EqualFold(scheme, "Bearer") {
-			w.Header().Set("WWW-Authenticate", `Bearer realm="tn5250proxy"`)
-			return refuse(http.StatusUnauthorized, "send the token from admin.token_file, as Authorization: Bearer TOKEN")
-		}
-		if !sameToken(strings.TrimSpace(token), s.state.Load().policy.Admin.Token.Reveal()) {
-			if total, due := s.denials.count(time.Now()); due {
-				s.emit(&denial{by: r.RemoteAddr, total: total})
-			}
-			w.Header().Set("WWW-Authenticate", `Bearer realm="tn5250proxy", error="invalid_token"`)
-			return refuse(http.StatusUnauthorized, "the token is not the one in admin.token_file")
-		}
-		s.strangers.trust(r)
-		next.ServeHTTP(w, r)
-		return nil
-	}
-}
-
-// sameToken compares digests, so that its time tells not even the token's length.
-// There is no token once a reload has removed the admin section.
-func sameToken(given, want string) bool {
-	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(want))
-	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && want != ""
 }

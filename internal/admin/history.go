@@ -96,6 +96,8 @@ func sessionOf(s *decode.Session, e decode.Event) string {
 		return e.Session
 	case *kick:
 		return e.session
+	case *watch:
+		return e.session
 	}
 	if s == nil {
 		return ""

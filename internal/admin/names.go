@@ -62,7 +62,7 @@ func (s *Server) releaseName(w http.ResponseWriter, r *http.Request) error {
 		}
 		return refuse(status, "release %q on host %q: %v", name, host, err)
 	}
-	s.emit(&release{host: host, device: name, by: r.RemoteAddr})
+	s.emit(&release{host, name, actorOf(r)})
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }

@@ -11,27 +11,33 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/web"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // routes nests three muxes, so that a path needs the token unless it is named here
 // as one that does not.
 func (s *Server) routes() http.Handler {
 	const get, post, remove = http.MethodGet, http.MethodPost, http.MethodDelete
+	view, operate := needing(policy.RoleViewer), needing(policy.RoleOperator)
 	private := http.NewServeMux()
 	private.Handle("/metrics", s.Metrics)
-	private.Handle("/api/sessions", methods{get: s.listSessions})
-	private.Handle("/api/sessions/{id}", methods{get: s.showSession, remove: s.endSession})
-	private.Handle("/api/names", methods{get: s.listNames})
-	private.Handle("/api/names/{host}/{name}", methods{remove: s.releaseName})
-	private.Handle("/api/pools", methods{get: s.listPools})
-	private.Handle("/api/signons", methods{get: s.listSignOns})
-	private.Handle("/api/signons/{host}/{user}", methods{remove: s.allowSignOn})
-	private.Handle("/api/events", methods{get: s.listEvents})
-	private.Handle("/api/jobs", methods{get: s.listJobs})
-	private.Handle("/api/jobs/{day}/{device}/{file}", methods{get: s.download})
-	private.Handle("/api/printers", methods{get: s.listPrinters})
-	private.Handle("/api/policy", methods{get: s.showPolicy})
-	private.Handle("/api/explain", methods{post: s.explain})
+	private.Handle("/api/me", methods{get: view(showUser)})
+	private.Handle("/api/sessions", methods{get: view(s.listSessions)})
+	private.Handle("/api/sessions/{id}", methods{get: view(s.showSession), remove: operate(s.endSession)})
+	private.Handle("/api/sessions/{id}/screen", methods{get: operate(s.showScreen)})
+	private.Handle("/api/names", methods{get: view(s.listNames)})
+	private.Handle("/api/names/{host}/{name}", methods{remove: operate(s.releaseName)})
+	private.Handle("/api/pools", methods{get: view(s.listPools)})
+	private.Handle("/api/signons", methods{get: view(s.listSignOns)})
+	private.Handle("/api/signons/{host}/{user}", methods{remove: operate(s.allowSignOn)})
+	private.Handle("/api/blocks", methods{get: view(s.listBlocks)})
+	private.Handle("/api/blocks/{address}", methods{remove: operate(s.liftBlock)})
+	private.Handle("/api/events", methods{get: view(s.listEvents)})
+	private.Handle("/api/jobs", methods{get: view(s.listJobs)})
+	private.Handle("/api/jobs/{day}/{device}/{file}", methods{get: operate(s.download)})
+	private.Handle("/api/printers", methods{get: view(s.listPrinters)})
+	private.Handle("/api/policy", methods{get: view(s.showPolicy)})
+	private.Handle("/api/explain", methods{post: view(s.explain)})
 	private.Handle("/", route(func(_ http.ResponseWriter, r *http.Request) error {
 		return refuse(http.StatusNotFound, "there is no route %q", r.URL.Path)
 	}))

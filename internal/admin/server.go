@@ -54,6 +54,7 @@ type Server struct {
 
 	strangers strangers
 	denials   denials
+	viewings  viewings
 }
 
 // state is what reloads have left. It is replaced, never changed.

@@ -32,7 +32,7 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 	}
 	list := api.Sessions{Total: len(all)}
 	list.Sessions, list.Matched = search(q, all, func(s api.Session) []string {
-		texts := []string{s.ID, withoutPort(s.Client), s.Device, s.AskedDevice, s.User, s.Rule, s.Cert, s.Terminal}
+		texts := []string{s.ID, withoutPort(s.Client), s.Device, s.AskedDevice, s.User, s.SignedOn, s.Rule, s.Cert, s.Terminal}
 		if s.End != nil {
 			texts = append(texts, s.End.Outcome, s.End.Reason)
 		}
@@ -68,7 +68,7 @@ func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
 	if st, ok := s.History.story(id); !ok || st.ended != nil {
 		return refuse(http.StatusNotFound, "there is no live session %q", id)
 	}
-	s.emit(&kick{session: id, by: r.RemoteAddr}) // first, so that the log has the cause before the effect
+	s.emit(&kick{id, actorOf(r)}) // first, so that the log has the cause before the effect
 	s.Proxy.End(id, "An administrator ended the session.")
 	w.WriteHeader(http.StatusNoContent)
 	return nil
@@ -77,7 +77,7 @@ func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
 func sessionFrom(s *decode.Session) api.Session {
 	return api.Session{
 		ID: s.ID, Client: s.Client, Host: s.Host, Listener: s.Listener, Rule: s.Rule, Cert: s.Cert,
-		Terminal: s.Terminal, Kind: s.Kind.String(), Device: s.Device, User: s.User,
+		Terminal: s.Terminal, Kind: s.Kind.String(), Device: s.Device, User: s.User, SignedOn: s.SignedOn,
 	}
 }
 
@@ -95,6 +95,7 @@ func (s *Server) liveSessions() (all []api.Session) {
 func (s *Server) liveSession(status *proxy.Status) api.Session {
 	out := sessionFrom(&status.Session)
 	out.AskedDevice = s.History.askedDevice(status.ID)
+	out.Watchable = status.Watchable
 	out.Started, out.LastActivity = status.Started, status.LastActive
 	out.ClientBytes, out.HostBytes = status.ClientBytes, status.HostBytes
 	if o := status.Outcome; o != "" && o != decode.Closed && o != decode.Stopped {

@@ -28,7 +28,7 @@ func (s *Server) allowSignOn(w http.ResponseWriter, r *http.Request) error {
 	if errors.Is(err, proxy.ErrNotStopped) {
 		return refuse(http.StatusNotFound, "%v", err)
 	}
-	s.emit(&allow{host: host, user: user, by: r.RemoteAddr})
+	s.emit(&allow{host, user, actorOf(r)})
 	if err != nil {
 		return refuse(http.StatusServiceUnavailable, "only this proxy has allowed it so far: %v", err)
 	}
@@ -37,13 +37,16 @@ func (s *Server) allowSignOn(w http.ResponseWriter, r *http.Request) error {
 }
 
 // allow says who let a stopped password be tried again.
-type allow struct{ host, user, by string }
+type allow struct {
+	host, profile string
+	actor
+}
 
 func (*allow) EventName() string { return "admin.allow" }
 
 func (e *allow) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("host", e.host)
-	f.String("user", e.user)
-	f.String("by", e.by)
+	f.String("profile", e.profile)
+	e.sign(f)
 	return decode.Info
 }

@@ -49,6 +49,7 @@ func readSection(path string) (section, error) {
 			Listen    string
 			TokenFile string    `yaml:"token_file"`
 			TLS       yaml.Node // a mapping, or false
+			Users     yaml.Node // a list, or one
 		}
 	}
 	var secure struct {
@@ -60,6 +61,9 @@ func readSection(path string) (section, error) {
 	err = yaml.Unmarshal([]byte(strings.ReplaceAll(text, "\u00a0", " ")), &file)
 	if err == nil && file.Admin.TLS.Kind != yaml.ScalarNode && !file.Admin.TLS.IsZero() {
 		err = file.Admin.TLS.Decode(&secure)
+	}
+	if err == nil && file.Admin.TokenFile == "" {
+		file.Admin.TokenFile, err = bestToken(&file.Admin.Users, filepath.Dir(path))
 	}
 	switch {
 	case err != nil: // which is not shown, since it may quote a secret
@@ -170,4 +174,34 @@ func trust(caFile string, s section) (*tls.Config, error) {
 		return nil
 	}
 	return config, err
+}
+
+// bestToken returns the file of the user with the most rights, among those that can be read.
+func bestToken(list *yaml.Node, dir string) (file string, err error) {
+	if list.Kind == yaml.MappingNode {
+		list = &yaml.Node{Kind: yaml.SequenceNode, Content: []*yaml.Node{list}}
+	}
+	var users []struct {
+		Role      string
+		TokenFile string `yaml:"token_file"`
+	}
+	if !list.IsZero() {
+		err = list.Decode(&users)
+	}
+	for _, role := range []string{"operator", "viewer"} {
+		for _, u := range users {
+			if !strings.EqualFold(strings.TrimSpace(u.Role), role) {
+				continue
+			}
+			path := strings.TrimSpace(u.TokenFile)
+			if !filepath.IsAbs(path) {
+				path = filepath.Join(dir, path)
+			}
+			if _, err := readToken(path); err == nil {
+				return u.TokenFile, nil
+			}
+			file = cmp.Or(file, u.TokenFile) // so that the error names one
+		}
+	}
+	return file, err
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/screenview"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 )
 
@@ -38,7 +39,9 @@ type Session struct {
 	Kind         string    `json:"kind"`
 	Device       string    `json:"device"`
 	AskedDevice  string    `json:"asked_device"` // the first name that the client asked for
-	User         string    `json:"user"`
+	User         string    `json:"user"`         // only a claim
+	SignedOn     string    `json:"signed_on"`    // under a rule that audits
+	Watchable    bool      `json:"watchable,omitempty"`
 	Started      time.Time `json:"started"`
 	LastActivity time.Time `json:"last_activity,omitzero"` // only while it is live
 	ClientBytes  int64     `json:"client_bytes"`
@@ -88,6 +91,35 @@ const (
 	Replaced Change = "replaced"
 	Removed  Change = "removed"
 )
+
+// A Screen is what a session shows now.
+type Screen struct {
+	Rows []string `json:"rows"` // as in the screen event
+	screenview.View
+	Locked       bool `json:"locked"`
+	MessageLight bool `json:"message_light"`
+}
+
+// A User is the holder of a token.
+type User struct {
+	Name string `json:"name"`
+	Role string `json:"role"`
+}
+
+// Blocks is a list of the addresses that have failed to sign on too often, the newest first.
+type Blocks struct {
+	Total   int     `json:"total"`
+	Matched int     `json:"matched"`
+	Blocks  []Block `json:"blocks"`
+}
+
+// A Block keeps an address from signing on.
+type Block struct {
+	Address  string    `json:"address"`
+	Failures int       `json:"failures"`
+	Since    time.Time `json:"since"`
+	Until    time.Time `json:"until"`
+}
 
 // Names is a list of the device names that are not fresh.
 type Names struct {

@@ -9,6 +9,8 @@ import (
 	"net/http"
 	"path"
 	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/screenview"
 )
 
 //go:embed index.html static
@@ -23,7 +25,9 @@ func serve(w http.ResponseWriter, r *http.Request) {
 		name = "index.html"
 	}
 	body, err := fs.ReadFile(files, name)
-	if err != nil {
+	if shared, ok := map[string]string{"static/screen.js": screenview.JS, "static/screen.css": screenview.CSS}[name]; ok {
+		body = []byte(shared)
+	} else if err != nil {
 		http.NotFound(w, r)
 		return
 	}

@@ -5,4 +5,4 @@ rules:
     set: {IBMCURLIB: WHLIB}
   - {name: printers, match: {kind: printer}, device: "PRT{01..09}", set: {IBMMSGQNAME: PRTMSGQ}}
   - {name: retired, match: {device: OLD*}, deny: This terminal is retired. Call the help desk.}
-  - {name: pcs, match: {kind: display}, device: "PC{01..99}", password: substitute}
+  - {name: pcs, match: {kind: display}, device: "PC{01..99}", password: substitute, watch: true}

@@ -79,6 +79,11 @@ func Serve(ctx context.Context, opts Options, w io.Writer) (err error) {
 
 	cfg := hostConfig()
 	cfg.Forget, cfg.WriterDelay = true, time.Second
+	for _, e := range extras() {
+		if e.user != "" {
+			cfg.Users[e.user] = password
+		}
+	}
 	hostAddr, stopHost, err := simhost.New(cfg).Listen()
 	if err != nil {
 		return err

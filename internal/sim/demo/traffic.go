@@ -2,6 +2,7 @@ package demo
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"sync"
@@ -17,6 +18,8 @@ type extra struct {
 	client  simclient.Config
 	// stay is how long a visit lasts at most. Zero means until it is ended.
 	stay time.Duration
+	// user, unless empty, is typed at the sign-on screen, and then keeps busy.
+	user string
 	// jam makes a printer answer its first record with a paper jam.
 	jam bool
 }
@@ -32,11 +35,11 @@ func extras() []extra {
 	}
 	nameless := simclient.Config{Dialect: simclient.Refuser, Terminal: "IBM-5251-11"}
 	return []extra{
-		{address: "10.20.1.10", client: scanner("SCANNER10")},
-		{address: "10.20.1.11", client: scanner("SCANNER11")},
-		{address: "10.20.1.12", client: scanner("SCANNER12")},
+		{address: "10.20.1.10", client: scanner("SCANNER10"), user: "PICK1"},
+		{address: "10.20.1.11", client: scanner("SCANNER11"), user: "PICK2"},
+		{address: "10.20.1.12", client: scanner("SCANNER12"), user: "LOAD1"},
 		{address: "10.20.1.13", client: scanner("SCANNER13")},
-		{address: "10.20.2.21", client: nameless},
+		{address: "10.20.2.21", client: nameless, user: "COUNT1"},
 		{address: "10.20.2.22", client: nameless, stay: 20 * time.Second},
 		{address: "10.30.0.7", client: simclient.Config{Dialect: simclient.ACSAutoSignOn, Device: "MYPC", User: user, Password: password}},
 		{address: "10.30.0.8", client: simclient.Config{Dialect: simclient.ACSDisplay, Device: "LAPTOP"}},
@@ -94,7 +97,31 @@ func (e extra) visit(ctx context.Context, addr string, arrived func()) error {
 	if e.jam {
 		return jam(wire)
 	}
+	if e.user != "" {
+		return work(ctx, conn, e.user)
+	}
 	return conn.WaitClosed(ctx)
+}
+
+// work signs on, and goes from screen to screen so that there is something to watch.
+func work(ctx context.Context, conn *simclient.Conn, user string) error {
+	const pause = 3 * time.Second
+	err := errors.Join(conn.WaitScreen(ctx, "Sign On"), conn.Enter(user, password))
+	for ; err == nil; err = ctx.Err() {
+		for _, step := range [][]string{{"Main Menu", "1"}, {"Press Enter"}} {
+			if err := conn.WaitScreen(ctx, step[0]); err != nil {
+				return err
+			}
+			select {
+			case <-ctx.Done():
+			case <-time.After(pause):
+			}
+			if err := conn.Enter(step[1:]...); err != nil {
+				return err
+			}
+		}
+	}
+	return err
 }
 
 // jam reports a paper jam (RFC 2877 §10) when the host begins to print, and then

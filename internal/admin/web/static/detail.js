@@ -6,6 +6,7 @@ import {byId, h, onAction, render} from './dom.js';
 import {address, clock, count, moment, sentence, size} from './format.js';
 import {empty, facts, heading, table} from './parts.js';
 import {explain} from './policy.js';
+import {watch} from './watch.js';
 import {describe, isFailure, outcome} from './words.js';
 
 const panel = byId('detail');
@@ -23,6 +24,8 @@ onAction(panel, 'end', () => {
     done: `The session of ${nameOf(s)} was ended.`,
   }, () => api.remove(path(s.id)));
 });
+
+onAction(panel, 'watch', () => watch(shown.id, [nameOf(shown), shown.signed_on].filter(Boolean).join(' · ')));
 
 onAction(panel, 'explain', () => {
   const asked = name => shown.variables.find(v => v.name === name)?.asked;
@@ -69,9 +72,10 @@ function body(s) {
     state(s),
     h('p', {class: 'actions', 'data-key': 'actions'},
       h('button', {'data-action': 'explain'}, 'Explain its rule'),
-      !s.end && !s.refusal && h('button', {'data-action': 'end', class: 'danger'}, 'End session…')),
+      s.watchable && !s.refusal && h('button', {'data-action': 'watch', class: 'operator'}, 'Watch'),
+      !s.end && !s.refusal && h('button', {'data-action': 'end', class: 'danger operator'}, 'End session…')),
     facts([
-      ['Client', s.client], ['Host', s.host], ['User', s.user], ['Terminal', s.terminal], ['Rule', s.rule],
+      ['Client', s.client], ['Host', s.host], ['Signed on', s.signed_on], ['Claimed user', s.user], ['Terminal', s.terminal], ['Rule', s.rule],
       ['Listener', s.listener], ['Certificate', s.cert], ['Session', s.id],
       ['Sent / received', `${size(s.client_bytes)} / ${size(s.host_bytes)}`],
     ]),

@@ -40,6 +40,8 @@ async function load(view, id) {
     lastAnswer = Date.now();
     accepted = true;
     showLink('');
+    render(byId('me'), `${site.me.name} (${site.me.role})`);
+    document.body.dataset.role = site.me.role;
     drawAlerts(site, view);
     policy.drawListeners(site.policy);
     draw(site);
@@ -47,9 +49,9 @@ async function load(view, id) {
 }
 
 function failed(error) {
-  if (error.status === 401) {
+  if (error.status === 401 || error.status === 403) {
     poll(null);
-    askForToken(accepted ? 'The token has changed. Enter the new one.' : 'That is not this proxy’s token.');
+    askForToken(error.status === 403 ? `${sentence(error.message)}.` : accepted ? 'The token has changed. Enter the new one.' : 'That is not this proxy’s token.');
     accepted = false;
     render(byId('link'), 'Connecting');
     delete byId('console').dataset.link;

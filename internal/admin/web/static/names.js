@@ -16,7 +16,7 @@ const columns = [
   {title: 'Since', style: 'minor', cell: n => Date.parse(n.since) > 0 && when(n.since)},
   {title: 'Action', style: 'end', cell: n => n.state === 'in use'
     ? n.session && h('a', {href: sessionHref(n.session)}, 'Session')
-    : h('button', {'data-action': 'release', 'data-host': n.host, 'data-name': n.name}, 'Release…')},
+    : h('button', {class: 'operator', 'data-action': 'release', 'data-host': n.host, 'data-name': n.name}, 'Release…')},
 ];
 
 onAction(byId('name-list'), 'release', ({host, name}) => confirmThen({

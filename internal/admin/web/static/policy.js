@@ -43,7 +43,7 @@ const stoppedColumns = [
   {title: 'Host', style: 'minor', cell: s => s.host},
   {title: 'Why', cell: s => sentence(s.reason.split(';')[0])},
   {title: 'Since', style: 'minor', cell: s => when(s.since)},
-  {title: 'Action', style: 'end', cell: s => h('button', {'data-action': 'allow', 'data-host': s.host, 'data-user': s.user}, 'Allow…')},
+  {title: 'Action', style: 'end operator', cell: s => h('button', {'data-action': 'allow', 'data-host': s.host, 'data-user': s.user}, 'Allow…')},
 ];
 
 onAction(byId('policy-state'), 'allow', ({host, user}) => confirmThen({

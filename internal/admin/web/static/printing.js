@@ -18,7 +18,7 @@ const columns = [
   {title: 'Size', style: 'minor', cell: j => size(j.bytes)},
   {title: 'Status', style: 'minor', cell: j =>
     h('span', {class: (j.status !== 'complete' || j.incomplete) && 'warn'}, sentence(j.status), j.incomplete && ', copy cut short')},
-  {title: 'Copy', style: 'end', cell: j => h('button', {'data-action': 'open', 'data-job': keyOf(j)}, 'Open')},
+  {title: 'Copy', style: 'end operator', cell: j => h('button', {'data-action': 'open', 'data-job': keyOf(j)}, 'Open')},
 ];
 
 onAction(byId('jobs'), 'open', ({job}) => openJob(shown.find(j => keyOf(j) === job)));

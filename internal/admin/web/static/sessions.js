@@ -1,6 +1,7 @@
 // The first view: one search over live sessions and recent refusals.
 
 import * as api from './api.js';
+import {drawBlocks, loadBlocks} from './blocks.js';
 import {drawDetail, loadDetail} from './detail.js';
 import {byId, h, render} from './dom.js';
 import {address, number} from './format.js';
@@ -17,7 +18,8 @@ const columns = [
     s.kind === 'printer' && h('span', {class: 'tag'}, 'printer'),
   ]},
   {title: 'Address', style: 'mono', cell: s => address(s.client)},
-  {title: 'User', cell: s => s.user},
+  {title: 'Signed on', cell: s => s.signed_on},
+  {title: 'Claimed user', style: 'spare', cell: s => s.user},
   {title: 'Rule', style: 'minor', cell: s => s.rule},
   {title: 'Connected', style: 'minor spare', cell: s => when(s.started)},
   {title: 'Last active', style: 'minor', cell: s => s.last_activity && when(s.last_activity)},
@@ -30,12 +32,14 @@ byId('live').addEventListener('click', ({target}) => {
 
 export async function load(chosen) {
   const q = byId('search').value.trim();
-  const [live, events, detail] = await Promise.all([
+  const [live, events, blocks, detail] = await Promise.all([
     api.get('/api/sessions', {q, limit, state: 'connected'}),
     loadTrouble(q),
+    loadBlocks(q),
     chosen && loadDetail(chosen),
   ]);
   return () => {
+    drawBlocks(blocks);
     drawTrouble(events, q, chosen);
     drawLive(live, q, chosen, events.length > 0);
     drawDetail(chosen, detail);

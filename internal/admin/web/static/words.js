@@ -30,7 +30,12 @@ const wordings = {
   'leases.down': e => ['Redis is away', `${e.error}; ${e.effect}`],
   'session.panic': e => ['A bug ended the session', e.error],
   'admin.denied': e => ['Wrong admin token', `from ${address(e.by)}; ${number(e.total)} since the proxy started`],
-  'admin.kick': () => ['Ended by an administrator', ''],
+  'admin.kick': e => ['Ended by an administrator', e.user],
+  'admin.watch': e => ['Screen watched', `by ${e.user}`],
+  'user.signon': e => [`${e.user} signed on`, e.second_job ? 'to a second job' : e.automatic && 'automatically' || ''],
+  'user.failure': e => ['Sign-on failed', e.code || 'with no message id'],
+  'user.signoff': e => [`${e.user} signed off`, e.disconnected ? 'as the session ended' : ''],
+  'address.blocked': e => ['Address blocked', `${e.address}, after ${count(e.failures, 'failed sign-on')}`],
 };
 
 // describe returns an event's title and text. One without a wording shows its fields.

@@ -1,0 +1,70 @@
+package admin
+
+import (
+	"errors"
+	"maps"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/screenview"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
+)
+
+// viewingGap is the pause after which looking at a screen is another viewing.
+const viewingGap = 15 * time.Second
+
+func (s *Server) showScreen(w http.ResponseWriter, r *http.Request) error {
+	id := strings.ToUpper(r.PathValue("id"))
+	shown, state, err := s.Proxy.Screen(id)
+	if errors.Is(err, proxy.ErrNotWatched) {
+		return refuse(http.StatusForbidden, "%v", err)
+	} else if err != nil {
+		return refuse(http.StatusNotFound, "there is no live session %q", id)
+	}
+	if e := (watch{id, actorOf(r)}); s.viewings.begins(e, time.Now()) {
+		s.emit(&e)
+	}
+	out := api.Screen{View: screenview.Of(shown), Locked: state.Locked, MessageLight: state.MessageLight}
+	for _, row := range shown.Rows {
+		out.Rows = append(out.Rows, strings.TrimRight(row, " "))
+	}
+	return reply(w, http.StatusOK, out)
+}
+
+// viewings holds when each that is under way was last refreshed.
+type viewings struct {
+	mu   sync.Mutex
+	last map[watch]time.Time
+}
+
+func (v *viewings) begins(w watch, now time.Time) bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	w.by = withoutPort(w.by)
+	begins := now.Sub(v.last[w]) > viewingGap
+	if v.last == nil {
+		v.last = map[watch]time.Time{}
+	} else if begins {
+		maps.DeleteFunc(v.last, func(_ watch, at time.Time) bool { return now.Sub(at) > viewingGap })
+	}
+	v.last[w] = now
+	return begins
+}
+
+// watch says who has begun to look at a session's screen.
+type watch struct {
+	session string
+	actor
+}
+
+func (*watch) EventName() string { return "admin.watch" }
+
+func (e *watch) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("session", e.session)
+	e.sign(f)
+	return decode.Info
+}
