@@ -73,6 +73,9 @@ rules:
       CODEPAGE: 037
       CHARSET: 697
     remove: [IBMPROGRAM]
+    audit: true                  # log who signs on, fails and signs off
+    # max_failures: 2            # then the address cannot sign on for 15 minutes
+    # watch: true                # an operator may see the live screen
     capture: false               # true records each session for Wireshark and dissect
 
   # Office PCs are named after their address: 10.30.4.17 has PC004017A to
@@ -117,5 +120,7 @@ capture:                         # for rules that say capture: true; these are t
 # admin:                         # the console, /metrics, /healthz and the API
 #   listen: 127.0.0.1:9250       # a change needs a restart
 #   token_file: admin.token      # openssl rand -hex 32 > admin.token
+#   users:                       # more tokens; a role is metrics, viewer or operator
+#     - {name: helpdesk, role: viewer, token_file: helpdesk.token}
 #   tls: {cert: admin.pem, key: admin.key}   # required unless listen is a loopback address
 #   names: [proxy.example.com]   # DNS names to answer to, beside the certificate's

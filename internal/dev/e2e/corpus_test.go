@@ -23,6 +23,7 @@ func TestTracesArriveUnchanged(t *testing.T) {
 		{"no rules", "", link.passSteps, ""},
 		{"other address", "rules: [{name: r, match: {client: 192.0.2.0/24}, device: NEVER}]", link.converse, ""},
 		{"other user or device", "rules: [{name: u, match: {user: NOBODY}, deny: Never.}, {name: d, match: {device: NOTHING}, device: NEVER}]", link.converse, ""},
+		{"audited", "rules: [{watch: true}]", link.passSteps, ""},
 		{"a pool on trial", "trial: true\nrules: [{device: 'A{1..9}', set: {IBMCURLIB: LIB}, password: strip}]", link.passSteps, ""},
 		{"a denial on trial", "trial: true\nrules: [{match: {terminal: IBM-*}, deny: Never.}, {deny: Never.}]", link.passSteps, ""},
 		// Some traces never come to a terminal type. There the proxy would ask for one.

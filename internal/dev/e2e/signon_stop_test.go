@@ -92,7 +92,7 @@ func TestStopIsSharedByProxies(t *testing.T) {
 	says(0, "--host nope", "others have 1 stop")
 	says(1, "--allow NOBODY", "no stored password")
 	says(0, "--allow kiosk", "Allowed KIOSK on main")
-	late.wait("admin.allow", 1).want(t, "host", "main", "user", "KIOSK")
+	late.wait("admin.allow", 1).want(t, "host", "main", "profile", "KIOSK", "user", "admin")
 	says(0, "", "No stored password is stopped")
 	late.expect(404, "DELETE /api/signons/main/KIOSK")
 	s.costs(2, two)

@@ -35,9 +35,12 @@ rules:
     remove: [IBMPROGRAM]
     password: substitute
     capture: true
+    audit: {user: [6, 53], password: [7, 53]}
+    max_failures: 3
+    watch: true
   - {name: rest, deny: Call the help desk.}
 log: {file: proxy.log, format: json, printer_text: true, max_file_size: 10MB, rotate_every: 1d, max_files: 5, max_age: 4w}
 capture: {dir: captures, max_file_size: 10MB, max_size: 1GiB, max_age: 7d, unsafe_show_secrets: false}
 spool: {dir: spool, formats: [txt], font: ipag.ttf, max_age: 90d, max_size: 20GB}
 leases: {file: names.db}
-admin: {listen: "127.0.0.1:9250", token_file: secret, tls: {cert: proxy.pem, key: proxy.key}, names: [proxy.example.com]}
+admin: {listen: "127.0.0.1:9250", token_file: secret, users: [{name: desk, role: viewer, token_file: desk.token}], tls: {cert: proxy.pem, key: proxy.key}, names: [proxy.example.com]}
