@@ -105,6 +105,9 @@ const (
 	Stopped     Outcome = "stopped"     // by an administrator or a shutdown
 )
 
+// RefusalTitle is the second row of the screen on which the proxy, not the host, turns a client away.
+const RefusalTitle = "SESSION NOT STARTED"
+
 // SessionEnd is a session's last event.
 type SessionEnd struct {
 	ClosedBy    Side

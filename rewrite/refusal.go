@@ -112,7 +112,7 @@ func appendRefusalScreen(dst []byte, page *ebcdic.CodePage, reason, session stri
 		data = append(data, setBufferAddress, byte(row), margin, attribute)
 		data = append(append(data, encoded...), green)
 	}
-	write(2, white, "SESSION NOT STARTED")
+	write(2, white, decode.RefusalTitle)
 	lines := wrap(reason, width)
 	lines = lines[:min(len(lines), maxLines)]
 	for i, line := range lines {

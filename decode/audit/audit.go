@@ -187,11 +187,19 @@ func (a *Auditor) conclude(isSignOn bool) {
 	switch _, failed := failures[code]; {
 	case failed || isSignOn && !tried.doubtful && code != nothingTyped:
 		a.fail(code)
-	case isSignOn:
+	case isSignOn || a.refused():
 		a.attempt = attempt{}
 	case a.display.State().Exact:
 		a.signOn()
 	}
+}
+
+// refused reports whether the screen is a proxy's, so that the host never saw the attempt.
+func (a *Auditor) refused() bool {
+	for range a.display.Fields {
+		return false
+	}
+	return strings.TrimSpace(a.display.Screen().Rows[1]) == decode.RefusalTitle
 }
 
 func (a *Auditor) user() string {

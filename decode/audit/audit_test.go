@@ -29,6 +29,7 @@ const (
 	menu           = page + "111406 1D4000 24 0099" + read
 	changePassword = page + "110518 1D4000 27 000A 110618 1D4000 27 000A 110718 1D4000 27 000A" + read
 	appLogin       = page + "110A18 1D4000 24 000A 110B18 1D4000 27 000A" + read
+	refusal        = page + "110203 22'" + decode.RefusalTitle + "'" + read
 	requestMenu    = page + "111506 1D4000 24 0002" + read
 
 	query = "H 0003 04F30005D97000; C 0000 000088 0008D970 80060001"
@@ -115,6 +116,10 @@ func TestStories(t *testing.T) {
 		"with no device":      {[]string{"password", "startup 8902"}, ""},
 		"known by a failure":  {[]string{"password", "startup I902", menu, enter, own, ann2, failed(ownFields, "CPF1107")}, autoIn + autoOut},
 		"mid-session":         {[]string{"gap", appLogin, enter, stock, ann, menu}, annIn + annGone},
+
+		"refused by a proxy":      {[]string{stock, ann, refusal}, ""},
+		"refused before the host": {[]string{"password", refusal}, ""},
+		"a notice with no field":  {[]string{stock, ann, page + "110203'Welcome'" + read}, annIn + annGone},
 
 		"a second job": {
 			[]string{stock, ann, menu, "C 0400 '1'", stock, bob, menu, "C 0400", requestMenu, "C 0000 1507F1 111507'1'", menu, enter, stock},

@@ -12,7 +12,7 @@ import (
 
 // With a page, these keep the process under 256 MiB: the sessions followed at one
 // time, and the heap at which Go collects more often.
-const pageSessions, pageMemory = 10_000, 192 << 20
+const pageSessions, pageMemory = 8_000, 192 << 20
 
 // checkPagePath finds out before the work whether the page can be written. It also
 // keeps "--html *.pcap" from overwriting the first capture.

@@ -59,6 +59,7 @@ func TestFindings(t *testing.T) {
 		{"typed password", events{signOn, typing}, `sent with Enter on "Sign On"`, "automatic"},
 		{"typed, perhaps under TLS", events{signOn, typing, &pcap.Summary{Proxied: true}}, "1 closed", "without TLS"},
 		{"wrong password", events{&screen.Screen{Rows: []string{"CPF1107 - Password not correct."}}}, "A sign-on failed", "did not start"},
+		{"password for a name", events{&screen.Screen{Rows: []string{"CPF1120 - User HUNTER2 does not exist."}}}, "CPF1120 (no such user", "HUNTER2"},
 		{"failed startup", events{&decode.Startup{Code: "8902"}}, "did not start (1 session). session 1 (WH001): 8902 (device not available)", "collided"},
 		{
 			"second name works", events{&decode.Startup{Code: "8902"}, &decode.Collision{Device: "A", Next: "B"}, &decode.Startup{Code: "I902"}},

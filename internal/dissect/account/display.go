@@ -1,6 +1,7 @@
 package account
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -16,6 +17,12 @@ var (
 	messageSyntax = regexp.MustCompile(`^(CP[A-Z]|MCH|RN[QX]|SQL)\d[0-9A-F]{3}\b`)
 	signOnMessage = regexp.MustCompile(`^CPF(1107|1109|1110|1116|1118|1120|1133|139[2-4])\b`)
 )
+
+// discreet stands in for the messages that repeat the user field, where people also type passwords.
+var discreet = map[string]string{
+	"CPF1120": "CPF1120 (no such user, or a wrong password)",
+	"CPF1133": "CPF1133 (not a valid user name)",
+}
 
 // A display is what an account keeps of a session's screens and keys.
 type display struct {
@@ -49,7 +56,8 @@ func (st *story) screen(s *screen.Screen) {
 	if s.Shifts {
 		st.find(wrongCodePage, "a screen has shift-out and shift-in, but is read in the single-byte CCSID %d", st.session.CCSID)
 	}
-	if signOnMessage.MatchString(d.message) {
+	if id := signOnMessage.FindString(d.message); id != "" {
+		d.message = cmp.Or(discreet[id], d.message)
 		st.find(failedSignOn, "%s", d.message)
 	}
 	if st.options.Screens {
