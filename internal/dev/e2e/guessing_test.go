@@ -118,8 +118,10 @@ func TestBlockDoesNotStopAStoredPassword(t *testing.T) {
 	rules, _ := kioskRule(t, "RIGHT1")
 	d := openDesk(t, config(addr, strings.Replace(rules, "[{", "[{match: {device: PC}, max_failures: 1}, {max_failures: 1, ", 1)), "")
 	press(t, emulate(t, d.addr, simclient.Config{Dialect: simclient.TN5250, Device: "PC"}, "Sign On"), "CPF1120", "NOBODY", "X")
-	for range 3 {
-		emulate(t, d.addr, simclient.Config{}, blockedText)
+	for _, dialect := range []simclient.Dialect{simclient.Refuser, simclient.TN5250, simclient.ACSDisplay} {
+		for range 3 { // enough to stop a password that gets no verdict
+			emulate(t, d.addr, simclient.Config{Dialect: dialect}, blockedText)
+		}
 	}
 	d.expect(204, "DELETE /api/blocks/127.0.0.1")
 	emulate(t, d.addr, simclient.Config{}, "Main Menu")
