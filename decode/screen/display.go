@@ -38,7 +38,7 @@ type plane struct {
 
 // reset leaves n empty cells, in the memory that p has if that will do.
 func (p *plane) reset(n int) {
-	p.text, p.marks = append(p.text[:0], make([]byte, n)...), append(p.marks[:0], make([]marks, n)...)
+	p.text, p.marks = zeroes(p.text, n), zeroes(p.marks, n)
 }
 
 func (p *plane) copyFrom(from plane) {
@@ -205,4 +205,13 @@ func (d *display) roll(how, top, bottom byte) bool {
 	copy(area.marks[to:], area.marks[from:])
 	area.unmark(drawn)
 	return true
+}
+
+// zeroes returns n of them, in the memory of s if that has room.
+func zeroes[T ~uint8](s []T, n int) []T {
+	if cap(s) < n {
+		return make([]T, n)
+	}
+	clear(s[:n])
+	return s[:n]
 }

@@ -39,7 +39,7 @@ func (t *Tracker) writeError(columns, p []byte) (rest []byte, err error) {
 			}
 		}
 	}
-	e.message.text, e.message.marks = text, append(e.message.marks[:0], make([]marks, len(text))...)
+	e.message.text, e.message.marks = text, zeroes(e.message.marks, len(text))
 	t.painted, t.changed = true, true
 	return rest, err
 }

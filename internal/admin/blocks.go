@@ -42,6 +42,7 @@ func (*unblock) EventName() string { return "admin.unblock" }
 
 func (e *unblock) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("address", e.address)
-	e.sign(f)
+	f.String("user", e.user)
+	f.String("by", e.by)
 	return decode.Info
 }

@@ -70,7 +70,8 @@ func (*kick) EventName() string { return "admin.kick" }
 
 func (e *kick) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("session", e.session)
-	e.sign(f)
+	f.String("user", e.user)
+	f.String("by", e.by)
 	return decode.Info
 }
 
@@ -85,7 +86,8 @@ func (*release) EventName() string { return "admin.release" }
 func (e *release) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("host", e.host)
 	f.String("device", e.device)
-	e.sign(f)
+	f.String("user", e.user)
+	f.String("by", e.by)
 	return decode.Info
 }
 

@@ -65,6 +65,7 @@ func (*watch) EventName() string { return "admin.watch" }
 
 func (e *watch) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("session", e.session)
-	e.sign(f)
+	f.String("user", e.user)
+	f.String("by", e.by)
 	return decode.Info
 }

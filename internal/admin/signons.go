@@ -47,6 +47,7 @@ func (*allow) EventName() string { return "admin.allow" }
 func (e *allow) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("host", e.host)
 	f.String("profile", e.profile)
-	e.sign(f)
+	f.String("user", e.user)
+	f.String("by", e.by)
 	return decode.Info
 }

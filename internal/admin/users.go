@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -71,9 +70,3 @@ func showUser(w http.ResponseWriter, r *http.Request) error {
 type actor struct{ user, by string }
 
 func actorOf(r *http.Request) actor { return actor{userOf(r).Name, r.RemoteAddr} }
-
-// sign adds the actor to an event.
-func (a actor) sign(f decode.Fields) {
-	f.String("user", a.user)
-	f.String("by", a.by)
-}
