@@ -2,9 +2,8 @@ package render
 
 import (
 	"bytes"
+	"fmt"
 	"image"
-	"image/color"
-	"image/png"
 	"os/exec"
 	"slices"
 	"strings"
@@ -36,13 +35,18 @@ func (c *converted) poppler(t *testing.T, program string, args ...string) string
 // It counts from Letter's margins. At 10 CPI and 6 LPI a character has 24 by 40 pixels.
 func (c *converted) ink(t *testing.T) (box image.Rectangle, pixels int) {
 	t.Helper()
-	picture, err := png.Decode(strings.NewReader(c.poppler(t, "pdftoppm", "-png", "-r", "240", "-singlefile", "-")))
-	if err != nil {
-		t.Fatal(err)
+	picture := strings.NewReader(c.poppler(t, "pdftoppm", "-gray", "-r", "240", "-singlefile", "-"))
+	var width, height int
+	if _, err := fmt.Fscanf(picture, "P5\n%d %d\n255\n", &width, &height); err != nil || picture.Len() != width*height {
+		t.Fatalf("no PGM of %d by %d: %v", width, height, err)
 	}
-	for y := range picture.Bounds().Dy() {
-		for x := range picture.Bounds().Dx() {
-			if color.GrayModel.Convert(picture.At(x, y)).(color.Gray).Y < 128 {
+	row := make([]byte, width)
+	for y := range height {
+		if _, _ = picture.Read(row); bytes.Count(row, []byte{0xFF}) == width {
+			continue // nearly all are white, and a look at each pixel is slow under the race detector
+		}
+		for x, gray := range row {
+			if gray < 128 {
 				box, pixels = box.Union(image.Rect(x, y, x+1, y+1)), pixels+1
 			}
 		}
