@@ -81,3 +81,7 @@ func age(now, t time.Time) string {
 		return fmt.Sprintf("%dd%02dh", s/day, s%day/hour)
 	}
 }
+
+func hostFlag() cli.Flag {
+	return &cli.StringFlag{Name: "host", Usage: "look only at `HOST`, as the policy names it"}
+}

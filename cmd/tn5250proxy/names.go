@@ -20,7 +20,7 @@ func namesCommand() *cli.Command {
 		Description: "It lists the names that are in use, remembered or resting; with words, those that have them all.",
 		Flags: adminFlags(
 			&cli.StringFlag{Name: "release", Usage: "make the remembered or resting `NAME` fresh"},
-			&cli.StringFlag{Name: "host", Usage: "look only at `HOST`, as the policy names it"},
+			hostFlag(),
 		),
 		Action: names,
 	}

@@ -21,7 +21,7 @@ func signOnsCommand() *cli.Command {
 		Description: "Mend the cause first: each wrong attempt is a step towards a disabled profile.",
 		Flags: adminFlags(
 			&cli.StringFlag{Name: "allow", Usage: "let the password of `USER` be tried once more"},
-			&cli.StringFlag{Name: "host", Usage: "look only at `HOST`, as the policy names it"},
+			hostFlag(),
 		),
 		Action: signOns,
 	}

@@ -62,8 +62,14 @@ func readSection(path string) (section, error) {
 	if err == nil && file.Admin.TLS.Kind != yaml.ScalarNode && !file.Admin.TLS.IsZero() {
 		err = file.Admin.TLS.Decode(&secure)
 	}
+	resolve := func(name string) string {
+		if name = strings.TrimSpace(name); name == "" || filepath.IsAbs(name) {
+			return name
+		}
+		return filepath.Join(filepath.Dir(path), name)
+	}
 	if err == nil && file.Admin.TokenFile == "" {
-		file.Admin.TokenFile, err = bestToken(&file.Admin.Users, filepath.Dir(path))
+		file.Admin.TokenFile, err = bestToken(&file.Admin.Users, resolve)
 	}
 	switch {
 	case err != nil: // which is not shown, since it may quote a secret
@@ -71,12 +77,6 @@ func readSection(path string) (section, error) {
 	case file.Admin.Listen == "" || file.Admin.TokenFile == "":
 		return section{}, fmt.Errorf("%s has no admin section with listen and token_file; "+
 			"add admin: {listen: 127.0.0.1:9250, token_file: admin.token} and restart the proxy", path)
-	}
-	resolve := func(name string) string {
-		if name = strings.TrimSpace(name); name == "" || filepath.IsAbs(name) {
-			return name
-		}
-		return filepath.Join(filepath.Dir(path), name)
 	}
 	return section{
 		strings.TrimSpace(file.Admin.Listen), resolve(file.Admin.TokenFile), resolve(secure.Cert),
@@ -177,7 +177,7 @@ func trust(caFile string, s section) (*tls.Config, error) {
 }
 
 // bestToken returns the file of the user with the most rights, among those that can be read.
-func bestToken(list *yaml.Node, dir string) (file string, err error) {
+func bestToken(list *yaml.Node, resolve func(string) string) (file string, err error) {
 	if list.Kind == yaml.MappingNode {
 		list = &yaml.Node{Kind: yaml.SequenceNode, Content: []*yaml.Node{list}}
 	}
@@ -193,11 +193,7 @@ func bestToken(list *yaml.Node, dir string) (file string, err error) {
 			if !strings.EqualFold(strings.TrimSpace(u.Role), role) {
 				continue
 			}
-			path := strings.TrimSpace(u.TokenFile)
-			if !filepath.IsAbs(path) {
-				path = filepath.Join(dir, path)
-			}
-			if _, err := readToken(path); err == nil {
+			if _, err := readToken(resolve(u.TokenFile)); err == nil {
 				return u.TokenFile, nil
 			}
 			file = cmp.Or(file, u.TokenFile) // so that the error names one

@@ -9,8 +9,10 @@ import (
 	"net/netip"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -103,7 +105,8 @@ func Answer(p *policy.Policy, c Client) (string, error) {
 func writeAudit(w io.Writer, a *policy.Audit) {
 	fmt.Fprintln(w, "Sign-ons, failures and sign-offs are logged.")
 	if a.MaxFailures > 0 {
-		fmt.Fprintf(w, "After %s within 15 minutes, the address cannot sign on for 15 minutes.\n", plural.Of(a.MaxFailures, "failure"))
+		fmt.Fprintf(w, "After %s within %s, the address cannot sign on for %[2]s.\n",
+			plural.Of(a.MaxFailures, "failure"), plural.Of(int(signon.BlockTime/time.Minute), "minute"))
 	}
 	if a.Watch {
 		fmt.Fprintln(w, "An operator may watch the screen.")
