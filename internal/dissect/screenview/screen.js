@@ -1,4 +1,4 @@
-// Draws a 5250 screen in an element of the class "screen".
+// Draws a 5250 screen in an element of the class "screen", inside one of the class "terminal".
 
 // el makes an element. Strings become text nodes, so nothing is read as markup.
 function el(tag, className, ...children) {
