@@ -148,3 +148,12 @@ func TestConsoleWatchesAScreen(t *testing.T) {
 	d.wait("admin.watch", 1).want(t, "user", "the-operator")
 	b.wantNoComplaints()
 }
+
+// Dissect's page shares the console's drawing, whose style must reach nothing else there.
+func TestPageListsAScreenInOneLine(t *testing.T) {
+	t.Parallel()
+	b, page := openTab(t), filepath.Join(t.TempDir(), "page.html")
+	run(t, t.TempDir(), "dissect", filepath.Join(testkit.ModuleRoot(t), "internal/dev/e2e/testdata/released/96526d9/site/captures/20261220T051443Z-3ZGBPS8D.pcapng"), "--html", page)
+	b.do(chromedp.Navigate("file://" + page))
+	b.until("document.querySelector('#events .screen').offsetHeight < 80 && document.querySelector('#screen').offsetHeight > 200")
+}
