@@ -19,6 +19,8 @@ type Audit struct {
 	MaxFailures int
 	// Watch lets an operator see the live screen.
 	Watch bool
+	// Hold, unless nil, keeps a signed-on session whose client is lost.
+	Hold *Hold
 }
 
 // auditFields returns the keys that make r.Audit, which any of them implies.
@@ -26,7 +28,7 @@ func (l *loader) auditFields(r *Rule) []field {
 	var off *yaml.Node // the value of audit, if that is false
 	audit := func() *Audit {
 		if off != nil && r.Audit == nil {
-			l.errorf(off, "max_failures and watch need audit; remove them, or remove audit: false")
+			l.errorf(off, "max_failures, watch and hold need audit; remove them, or remove audit: false")
 		}
 		r.Audit = cmp.Or(r.Audit, new(Audit))
 		return r.Audit
@@ -45,6 +47,11 @@ func (l *loader) auditFields(r *Rule) []field {
 		{key: "watch", read: func(n *yaml.Node) {
 			if l.boolean(n, "watch") {
 				audit().Watch = true
+			}
+		}},
+		{key: "hold", read: func(n *yaml.Node) {
+			if h := l.hold(n); h != nil {
+				audit().Hold = h
 			}
 		}},
 	}

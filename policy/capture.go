@@ -47,10 +47,5 @@ func (l *loader) capture(n *yaml.Node) {
 // MayCapture reports whether a rule that captures could match f, whatever
 // f.Unknown turns out to be. It does not allocate.
 func (p *Policy) MayCapture(f Facts) bool {
-	for _, r := range p.Rules {
-		if possible, need := r.test(f); possible && (r.Capture || need == 0) {
-			return r.Capture
-		}
-	}
-	return false
+	return p.mayMatch(f, func(r *Rule) bool { return r.Capture })
 }

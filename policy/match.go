@@ -26,6 +26,16 @@ func (p *Policy) Match(f Facts) (*Rule, Need) {
 	return nil, 0
 }
 
+// mayMatch reports whether a wanted rule could match f, whatever is still unknown.
+func (p *Policy) mayMatch(f Facts, wanted func(*Rule) bool) bool {
+	for _, r := range p.Rules {
+		if possible, need := r.test(f); possible && (wanted(r) || need == 0) {
+			return wanted(r)
+		}
+	}
+	return false
+}
+
 // RawDenial returns the rule that denies a client of a raw listener, or nil.
 //
 // Such a client makes no claims, so a rule that needs one never denies it. It

@@ -109,8 +109,9 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
 	}, l.auditFields(r)...))
 	if r.Audit != nil && r.Deny != "" {
-		l.warnf(keys["deny"], "%q denies, so there is nothing to audit or watch", r.Name)
+		l.warnf(keys["deny"], "%q denies, so there is nothing to audit, watch or hold", r.Name)
 	}
+	l.lintHold(keys["hold"], r)
 	l.checkSticky(r, keys)
 	if r.DeviceMap != nil {
 		l.checkDeviceMap(r, keys)

@@ -83,13 +83,21 @@ func (l *loader) signOnPort(n *yaml.Node, h *Host) {
 // HostsOf returns the hosts that r's sessions may go to, once for each listener.
 func (p *Policy) HostsOf(r *Rule) []*Host {
 	var hosts []*Host
+	for _, ln := range p.listenersOf(r) {
+		hosts = append(hosts, ln.Hosts...)
+	}
+	return hosts
+}
+
+// listenersOf returns those whose clients r may match.
+func (p *Policy) listenersOf(r *Rule) (listeners []*Listener) {
 	only := r.condition("listener")
 	for _, ln := range p.Listeners {
 		if !ln.Raw && (only == nil || only.holds(Facts{Listener: ln.Name})) {
-			hosts = append(hosts, ln.Hosts...)
+			listeners = append(listeners, ln)
 		}
 	}
-	return hosts
+	return listeners
 }
 
 func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -20,14 +21,24 @@ type arrival struct {
 	host      *policy.Host
 	addresses []string // of the host, to try in order
 
+	visit   *lobby.Visit // nil unless it has been in the lobby
+	unasked []byte       // what it said there that is for the host
+
 	refusal *rewrite.Refusal
-	mute    bool // the client cannot be told why
-	check   bool // it is no client, but a health check
+	// overLimit comes before refusal, but does not keep a client from its held session.
+	overLimit *rewrite.Refusal
+	mute      bool // the client cannot be told why
+	check     bool // it is no client, but a health check
 }
 
 // refuse keeps the first reason given.
 func (a *arrival) refuse(outcome decode.Outcome, format string, args ...any) {
 	a.refusal = cmp.Or(a.refusal, &rewrite.Refusal{Outcome: outcome, Reason: fmt.Sprintf(format, args...)})
+}
+
+// facts returns all that is known of the client.
+func (a *arrival) facts(l *policy.Listener) policy.Facts {
+	return policy.Facts{Client: a.client.Addr().WithZone(""), Listener: l.Name, Cert: a.cert}
 }
 
 // arrive finds out who the client is, where it is going and whether there is room
@@ -78,17 +89,17 @@ func (c *attachment) arrive() *arrival {
 // checkSeat refuses a session that is over a limit.
 func (c *attachment) checkSeat(a *arrival) {
 	s, socket := c.session, c.socket
-	if s.seat == admitted {
+	if a.overLimit = nil; s.seat == admitted {
 		return
 	}
-	if limits := c.policy.Limits; s.address.IsValid() {
-		a.refuse(decode.Refused, "This address has %d sessions already, which is the limit (limits.sessions_per_address).", limits.SessionsPerAddress)
-	} else {
-		a.refuse(decode.Refused, "The proxy has %d sessions already, which is its limit (limits.sessions).", limits.Sessions)
+	limits := c.policy.Limits
+	a.overLimit = &rewrite.Refusal{Outcome: decode.Refused, Reason: fmt.Sprintf("The proxy has %d sessions already, which is its limit (limits.sessions).", limits.Sessions)}
+	if s.address.IsValid() {
+		a.overLimit.Reason = fmt.Sprintf("This address has %d sessions already, which is the limit (limits.sessions_per_address).", limits.SessionsPerAddress)
 	}
 	if a.mute = s.seat == noSeat; a.mute && c.listener.TLS == nil && !c.listener.Raw {
 		_ = socket.SetWriteDeadline(time.Now().Add(partingTime))
-		fmt.Fprintf(socket, "\r\n%s (session %s)\r\n", a.refusal.Reason, s.info.ID)
+		fmt.Fprintf(socket, "\r\n%s (session %s)\r\n", a.overLimit.Reason, s.info.ID)
 	}
 }
 

@@ -1,25 +1,24 @@
 package proxy
 
 import (
-	"cmp"
 	"net"
-	"time"
+	"net/netip"
+	"sync"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/policy"
-	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 // An attachment is one client's connection to a session: its socket, its TLS and
-// its negotiation. Nothing here is needed to keep the job alive on the host.
+// where it comes from. Nothing here is needed to keep the job alive on the host.
 type attachment struct {
 	leg
 	*binding // that it came in by
 
-	// The session's lock guards these.
-	filter     filter
-	ticker     *time.Timer // set while the filter waits
-	distrusted bool        // the listener takes PROXY headers, but not from this sender
+	address    netip.AddrPort // the client's, once it has arrived
+	distrusted bool           // the listener takes PROXY headers, but not from this sender
+	keptAlive  sync.Once      // turns TCP's keep-alive on
+
+	probing *probe // under way; the leg's lock guards it
 }
 
 // newAttachment takes over socket.
@@ -29,47 +28,18 @@ func newAttachment(s *session, b *binding, socket *net.TCPConn) *attachment {
 	return c
 }
 
-// negotiate gives the client its filter, which may refuse it at once.
-func (c *attachment) negotiate(a *arrival, facts policy.Facts, out *rewrite.Output) {
-	if s := c.session; c.listener.Raw {
-		c.filter = newRawFilter(c.policy, facts, out)
-	} else {
-		c.filter = rewrite.New(rewrite.Config{
-			Policy:   c.policy,
-			Host:     a.host,
-			Facts:    facts,
-			Session:  s.info.ID,
-			Names:    s.host.names,
-			Guard:    s.host.guard,
-			Deadline: c.policy.Limits.Handshake,
-		}, out)
+// moveTo gives the connection, which must have no reader, to another session. It returns
+// nil if the connection has been closed.
+func (c *attachment) moveTo(s *session) *attachment {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed {
+		return nil
 	}
-	if a.refusal != nil {
-		c.filter.Refuse(*a.refusal, out)
-	}
-}
-
-// keepTime has the filter ticked while it waits. The caller holds the session's lock.
-func (c *attachment) keepTime() {
-	if c.ticker == nil && c.filter.Waiting() {
-		c.ticker = time.AfterFunc(rewrite.TickInterval, c.tick)
-	}
-}
-
-func (c *attachment) tick() {
-	defer c.session.survive()
-	c.session.step(func(_ time.Time, out *rewrite.Output) {
-		c.ticker = nil
-		c.filter.Tick(out)
-	})
-}
-
-// noteClaims fills in what a refused client said, which never reached the decoder.
-func (c *attachment) noteClaims() {
-	info, facts := &c.session.info, c.filter.Facts()
-	info.Terminal = cmp.Or(info.Terminal, facts.Terminal)
-	info.Kind = cmp.Or(info.Kind, decode.KindOf(facts.Terminal))
-	info.User = cmp.Or(info.User, facts.User)
+	moved := newAttachment(s, c.binding, c.socket)
+	moved.tls, moved.address = c.tls, c.address
+	c.socket, c.tls, c.closed = nil, nil, true
+	return moved
 }
 
 // hangUp closes the connection, once its reader has ended.
@@ -77,14 +47,4 @@ func (c *attachment) hangUp() {
 	c.turn.Lock() // a tick may still be writing a refusal
 	defer c.turn.Unlock()
 	c.close()
-}
-
-// finish ends the negotiation. The caller holds the session's lock.
-func (c *attachment) finish() {
-	if c.ticker != nil {
-		c.ticker.Stop()
-	}
-	if c.filter != nil {
-		c.noteClaims()
-	}
 }

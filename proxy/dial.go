@@ -56,7 +56,7 @@ func (h *hostSide) connect(a *arrival) {
 
 func (s *session) turnAway(outcome decode.Outcome, reason string) {
 	s.step(func(_ time.Time, out *rewrite.Output) {
-		s.client.filter.Refuse(rewrite.Refusal{Outcome: outcome, Reason: reason}, out)
+		s.filter.Refuse(rewrite.Refusal{Outcome: outcome, Reason: reason}, out)
 	})
 }
 

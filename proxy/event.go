@@ -1,6 +1,10 @@
 package proxy
 
-import "github.com/tn5250proxy/tn5250proxy/decode"
+import (
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
 
 // ListenerStart says that a listener is accepting clients.
 type ListenerStart struct {
@@ -89,3 +93,55 @@ type HealthCheck struct{ Listener string }
 
 // EventName implements [decode.Event].
 func (*HealthCheck) EventName() string { return "listener.check" }
+
+// SessionHold says that a session has lost its client, and is kept for its return.
+type SessionHold struct {
+	Reason string
+	Until  time.Time
+}
+
+// EventName implements [decode.Event].
+func (*SessionHold) EventName() string { return "session.hold" }
+
+// Describe implements [decode.Describer].
+func (e *SessionHold) Describe(s *decode.Session, f decode.Fields) decode.Severity {
+	f.String("client", s.Client)
+	f.String("device", s.Device)
+	f.String("signed_on", s.SignedOn)
+	f.String("reason", e.Reason)
+	f.String("until", e.Until.Format(time.RFC3339))
+	return decode.Info
+}
+
+// SessionResume says that a held session has a client again.
+type SessionResume struct {
+	By   string // how the client was recognised: "address", "cert" or "password"
+	Away time.Duration
+}
+
+// EventName implements [decode.Event].
+func (*SessionResume) EventName() string { return "session.resume" }
+
+// Describe implements [decode.Describer].
+func (e *SessionResume) Describe(s *decode.Session, f decode.Fields) decode.Severity {
+	f.String("client", s.Client)
+	f.String("device", s.Device)
+	f.String("signed_on", s.SignedOn)
+	f.String("by", e.By)
+	f.Duration("away", e.Away.Round(time.Millisecond))
+	return decode.Info
+}
+
+// ResumeFailure says that a client did not get a held session that it might have had.
+type ResumeFailure struct{ Client, Reason string }
+
+// EventName implements [decode.Event].
+func (*ResumeFailure) EventName() string { return "resume.failure" }
+
+// Describe implements [decode.Describer].
+func (e *ResumeFailure) Describe(s *decode.Session, f decode.Fields) decode.Severity {
+	f.String("client", e.Client)
+	f.String("device", s.Device)
+	f.String("reason", e.Reason)
+	return decode.Warning
+}

@@ -12,6 +12,7 @@ type filter interface {
 	FromClient(p []byte, out *rewrite.Output)
 	FromHost(p []byte, out *rewrite.Output)
 	ClientClosed(out *rewrite.Output)
+	ClientLost()
 	HostClosed(out *rewrite.Output)
 	Refuse(r rewrite.Refusal, out *rewrite.Output)
 	Waiting() bool
@@ -49,6 +50,7 @@ func (f *rawFilter) Refuse(r rewrite.Refusal, out *rewrite.Output) {
 func (*rawFilter) FromClient(p []byte, out *rewrite.Output) { out.ToHost = append(out.ToHost, p...) }
 func (*rawFilter) FromHost(p []byte, out *rewrite.Output)   { out.ToClient = append(out.ToClient, p...) }
 func (*rawFilter) ClientClosed(out *rewrite.Output)         { out.ShutHost = true }
+func (*rawFilter) ClientLost()                              {}
 func (*rawFilter) HostClosed(out *rewrite.Output)           { out.ShutClient = true }
 func (*rawFilter) Waiting() bool                            { return false }
 func (*rawFilter) Tick(*rewrite.Output)                     {}

@@ -55,7 +55,7 @@ type gate struct {
 	framing framing // of what it has had
 }
 
-func (g *gate) address() netip.Addr { return g.session.client.filter.Facts().Client.Unmap() }
+func (g *gate) address() netip.Addr { return g.session.client.Load().address.Addr().WithZone("") }
 
 // regulate takes out of a step what must wait, and puts in what has waited.
 func (g *gate) regulate(now time.Time, out *rewrite.Output) {
@@ -71,7 +71,7 @@ func (g *gate) regulate(now time.Time, out *rewrite.Output) {
 	g.take(now, out)
 	if reason := g.release(now, out, guarded); reason != "" {
 		g.held, g.vars = nil, nil
-		g.session.client.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: reason}, out)
+		g.session.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: reason}, out)
 	} else if len(g.held) == 0 {
 		g.held, out.ShutHost, g.shut = nil, g.shut, false
 		if g.turn {
@@ -111,14 +111,14 @@ func (g *gate) take(now time.Time, out *rewrite.Output) {
 // release lets out at most one record, or returns why the session cannot go on.
 func (g *gate) release(now time.Time, out *rewrite.Output, guarded bool) (refusal string) {
 	s, a := g.session, g.auditor
-	opening, kind := a.Stage() == audit.Opening, decode.KindOf(s.client.filter.Facts().Terminal)
+	opening, kind := a.Stage() == audit.Opening, decode.KindOf(s.filter.Facts().Terminal)
 	framing := g.framing
 	size, isRecord := framing.toRecordEnd(g.held)
 	isKey := isRecord && guarded && (kind == decode.Display || !opening) && !a.Display().State().AwaitsReply
 	attempts := opening && signsOn(g.vars) || isKey && !opening
 
 	// A display that would only get the sign-on screen is told at once.
-	if attempts || opening && s.client.filter.Facts().Terminal != "" && kind != decode.Printer && !a.Attempting() {
+	if attempts || opening && s.filter.Facts().Terminal != "" && kind != decode.Printer && !a.Attempting() {
 		if block := s.server.throttle.Block(g.address()); block != nil {
 			return fmt.Sprintf("Sign-on from this address is blocked after %s. Try again in %s, or call the help desk.",
 				plural.Of(block.Failures, "failure"), plural.Of(int(block.Until.Sub(now)/time.Minute)+1, "minute"))
@@ -177,7 +177,7 @@ type gatedGuard struct {
 }
 
 func (g gatedGuard) Begin(signOn *policy.SignOn) error {
-	f := g.session.client.filter
+	f := g.session.filter
 	if rule, _ := f.Rule(); rule.Audit != nil && rule.Audit.MaxFailures > 0 && g.session.server.throttle.Block(f.Facts().Client.Unmap()) != nil {
 		return errors.New("the client's address is blocked")
 	}

@@ -38,6 +38,9 @@ func (h *hostSide) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	if in := h.inspection.Load(); in != nil {
 		in.observe(at, e)
 	}
+	if k := h.session.keeper; k != nil {
+		k.observe(e)
+	}
 }
 
 // adopt notes the rule that the job runs under.

@@ -36,6 +36,7 @@ func newInspection(s *session, settings *policy.Audit) *inspection {
 		Form:     audit.Form{User: at(settings.User), Password: at(settings.Password)},
 		Memory:   &s.server.audits,
 		Observer: decode.ObserverFunc(in.report),
+		Password: in.notePassword,
 	})
 	if settings.MaxFailures > 0 && !s.policy.Trial {
 		in.gate = &gate{session: s, auditor: in.auditor, limit: settings.MaxFailures}
@@ -49,11 +50,34 @@ func (in *inspection) observe(at time.Time, e decode.Event) {
 	in.auditor.Observe(at, &in.session.info, e)
 }
 
+func (in *inspection) notePassword(text string, monocase bool) {
+	if k := in.session.keeper; k != nil {
+		k.password, k.monocase = text, monocase
+	}
+}
+
 func (in *inspection) report(at time.Time, _ *decode.Session, e decode.Event) {
-	in.session.emit(at, e)
+	if in.session.emit(at, e); in.session.keeper != nil {
+		in.session.keeper.observe(e)
+	}
 	if _, failed := e.(*audit.Failure); failed && in.gate != nil {
 		in.gate.fail(at)
 	}
+}
+
+// repaint appends what brings a terminal up to date, unless the display is not fully known.
+func (in *inspection) repaint(dst []byte) (_ []byte, ok bool) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	r, ok := in.auditor.Display().Repaint()
+	if !ok {
+		return dst, false
+	}
+	dst = r.Append(dst)
+	if question, ok := in.auditor.Display().Question(); ok {
+		dst = question.Append(dst)
+	}
+	return dst, true
 }
 
 // finish comes before the session's last event.

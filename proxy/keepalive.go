@@ -41,20 +41,29 @@ func startProbing(socket *net.TCPConn, probes net.KeepAliveConfig) {
 // give up. TCP_USER_TIMEOUT would also drop a live peer that is slow to read. It
 // returns when to look again.
 func (s *session) lookForVanishedPeer() time.Duration {
-	limit := s.listener.KeepAlive
-	next := limit
-	for _, side := range []decode.Side{decode.Client, decode.Host} {
-		socket := s.leg(side).connected()
-		if !s.watch.probing {
-			startProbing(socket, keepAlive(limit))
-		}
-		silent, retrying := unacknowledged(socket)
-		if retrying && silent >= limit {
-			s.blame(side, decode.Failed, fmt.Sprintf("The connection to the %v was lost: it acknowledged nothing for %v.", side, limit))
-			s.abort(decode.Failed, "")
-		}
-		next = min(next, limit-silent)
+	c := s.client.Load()
+	if c.keepAlive(); !s.watch.probing {
+		s.watch.probing = true
+		startProbing(s.host.connected(), keepAlive(s.listener.KeepAlive))
 	}
-	s.watch.probing = true
-	return max(next, time.Second)
+	return max(min(s.lookAtPeer(&c.leg, c.listener.KeepAlive), s.lookAtPeer(&s.host.leg, s.listener.KeepAlive)), time.Second)
+}
+
+func (s *session) lookAtPeer(l *leg, limit time.Duration) (next time.Duration) {
+	silent, retrying := unacknowledged(l.connected())
+	if !retrying || silent < limit {
+		return limit - silent
+	}
+	err := &silenceError{fmt.Sprintf("it acknowledged nothing for %v", limit), time.Now().Add(-silent)}
+	if l.side == decode.Client && s.policy.Holding(s.host.rule) != nil {
+		l.giveUp(err)
+	} else {
+		s.blame(l.side, decode.Failed, fmt.Sprintf("The connection to the %v was lost: %v.", l.side, err))
+		s.abort(decode.Failed, "")
+	}
+	return limit
+}
+
+func (c *attachment) keepAlive() {
+	c.keptAlive.Do(func() { startProbing(c.connected(), keepAlive(c.listener.KeepAlive)) })
 }

@@ -7,18 +7,45 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// tcpInfo returns nil for a socket that is closed.
+func tcpInfo(socket *net.TCPConn) (info *unix.TCPInfo) {
+	raw, _ := socket.SyscallConn() // fails only for a nil connection
+	_ = raw.Control(func(fd uintptr) { info, _ = unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO) })
+	return info
+}
+
 // unacknowledged returns the time since the peer was last heard from, and
 // whether data or a probe is being sent again for want of an answer.
 func unacknowledged(socket *net.TCPConn) (silent time.Duration, retrying bool) {
-	raw, _ := socket.SyscallConn()     // fails only for a nil connection
-	_ = raw.Control(func(fd uintptr) { // a closed socket is retrying nothing
-		if info, err := unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO); err == nil {
-			// Data that acknowledges nothing new may leave Last_ack_recv as it was.
-			silent = time.Duration(min(info.Last_ack_recv, info.Last_data_recv)) * time.Millisecond
-			retrying = info.Retransmits > 0 || info.Probes > 1 // one probe may just be on its way
+	info := tcpInfo(socket)
+	if info == nil {
+		return 0, false
+	}
+	// Data that acknowledges nothing new may leave Last_ack_recv as it was.
+	silent = time.Duration(min(info.Last_ack_recv, info.Last_data_recv)) * time.Millisecond
+	return silent, info.Retransmits > 0 || info.Probes > 1 // one probe may just be on its way
+}
+
+// sound has the system probe the peer, which it does once the connection has been quiet
+// for a second, and waits for any segment in return. The caller must restore the keep-alive.
+func sound(socket *net.TCPConn) sounding {
+	const limit, longestPause = 1750 * time.Millisecond, 50 * time.Millisecond
+	before := tcpInfo(socket)
+	startProbing(socket, net.KeepAliveConfig{Enable: true, Idle: time.Second, Interval: time.Second, Count: 9})
+	for deadline, pause := time.Now().Add(limit), time.Millisecond; ; pause = min(2*pause, longestPause) {
+		switch info := tcpInfo(socket); {
+		case before == nil || info == nil || info.State != unix.BPF_TCP_ESTABLISHED:
+			return soundsEnded
+		case info.Segs_in != before.Segs_in:
+			return soundsAlive
+		case time.Now().Before(deadline):
+			time.Sleep(min(pause, time.Until(deadline)))
+		case info.Probes == 0 && info.Retransmits == 0 && info.Unacked == 0:
+			return soundsAlive // its window is full, so it was not asked; it answered the last time
+		default:
+			return soundsSilent
 		}
-	})
-	return silent, retrying
+	}
 }
 
 // retryWithin bounds the pause between probes of a full window, which otherwise

@@ -15,19 +15,22 @@ type leg struct {
 	session *session
 	turn    sync.Mutex // held by whoever writes next
 
-	mu     sync.Mutex   // guards this group
-	socket *net.TCPConn // socket and tls do not change once the reader has started
-	tls    *tlsReader   // nil for plain TCP
-	fd     uintptr      // of socket; valid while the lock is held and the leg is not closed
-	pace   pace
-	parked bool
-	closed bool
+	mu      sync.Mutex   // guards this group
+	socket  *net.TCPConn // socket and tls do not change once the reader has started
+	tls     *tlsReader   // nil for plain TCP
+	fd      uintptr      // of socket; valid while the lock is held and the leg is not closed
+	pace    pace
+	parked  bool
+	closed  bool
+	failure error // what broke the connection, if its reader cannot tell
 
-	side     decode.Side
-	counting bool        // the reader has asked for TCP_INQ
-	ended    atomic.Bool // its stream has been read to the end
-	broken   atomic.Bool // a write has failed
-	received atomic.Int64
+	side      decode.Side
+	counting  bool        // the reader has asked for TCP_INQ
+	ended     atomic.Bool // its stream has been read to the end
+	settled   atomic.Bool // and the session has dealt with that
+	broken    atomic.Bool // a write has failed
+	impatient atomic.Bool // a peer that stops reading is given up, since the session can be held
+	received  atomic.Int64
 }
 
 func (l *leg) opposite() *leg { return l.session.leg(decode.Client + decode.Host - l.side) }
@@ -59,6 +62,14 @@ func (l *leg) connected() *net.TCPConn {
 	return l.socket
 }
 
+// conn returns the connection as Telnet sees it, for use before the reader starts.
+func (l *leg) conn() net.Conn {
+	if l.tls != nil {
+		return l.tls.conn
+	}
+	return l.socket
+}
+
 // write sends p, and then the end of the stream if asked to. It gives up the
 // turn, which the caller holds. A failure is left for the leg's reader to
 // report, after the bytes that the peer sent before it went.
@@ -73,14 +84,17 @@ func (l *leg) write(p []byte, shut bool) {
 	if !open {
 		return
 	}
-	var conn net.Conn = socket
-	if secure != nil {
-		conn = secure.conn
+	var err error
+	switch {
+	case len(p) == 0:
+	case secure != nil:
+		secure.gate.impatient.Store(l.impatient.Load())
+		_, err = secure.conn.Write(p)
+	default:
+		_, err = writeSocket(socket, p, l.impatient.Load())
 	}
-	if len(p) > 0 {
-		if _, err := conn.Write(p); err != nil {
-			l.broken.Store(true)
-		}
+	if err != nil {
+		l.writeFailed(err)
 	}
 	if shut { // which fails only if the peer has gone already
 		if secure != nil {

@@ -49,7 +49,8 @@ func (l *leg) read() {
 			continue // hurried, not timed out
 		}
 		l.ended.Store(true)
-		l.session.legEnded(l.side, err)
+		l.session.legEnded(l, err)
+		l.settled.Store(true)
 		return
 	}
 }

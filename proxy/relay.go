@@ -19,47 +19,58 @@ func (s *session) forward(from decode.Side, p []byte) {
 	s.step(func(now time.Time, out *rewrite.Output) {
 		s.tap.received(now, from, p)
 		s.heard(now, from, p, out)
-		if from == decode.Client {
-			s.client.filter.FromClient(p, out)
-			return
+		switch {
+		case from == decode.Client:
+			s.filter.FromClient(p, out)
+		case s.keeper != nil:
+			s.keeper.fromHost(now, p, out)
+		default:
+			s.fromHost(now, p, out)
 		}
-		s.host.decodeFromHost(now, p)
-		s.client.filter.FromHost(p, out)
 	})
 }
 
-// legEnded passes the end of one stream on to the other side.
-func (s *session) legEnded(from decode.Side, err error) {
-	lost := func() {
-		s.blame(from, decode.Failed, "The connection to the "+from.String()+" was lost: "+cause(err).Error()+".")
+func (s *session) fromHost(now time.Time, p []byte, out *rewrite.Output) {
+	s.host.decodeFromHost(now, p)
+	s.filter.FromHost(p, out)
+}
+
+// legEnded passes the end of one stream on to the other side, unless the session is held.
+func (s *session) legEnded(l *leg, err error) {
+	from, err := l.side, l.whyEnded(err)
+	outcome, reason := decode.Failed, "The connection to the "+from.String()+" was lost: "+cause(err).Error()+"."
+	if errors.Is(err, io.EOF) {
+		outcome, reason = decode.Closed, "The "+from.String()+" closed the connection."
+	} else if from == decode.Host && sitetls.RejectsCertificate(err) {
+		reason = fmt.Sprintf("The host ended TLS (%v); %s.", err, sitetls.ClientCertificateRemedy(s.host.settings.TLS))
 	}
 	// A host that vanishes has not hung up on the device's name.
 	if errno, ok := errors.AsType[syscall.Errno](err); ok && errno.Timeout() && from == decode.Host {
-		lost()
+		s.blame(from, outcome, reason)
 		s.abort(decode.Failed, "")
 	}
-	sink := s.leg(from).opposite()
+	sink, held := l.opposite(), false
 	s.step(func(now time.Time, out *rewrite.Output) {
-		s.tap.ended(now, from)
-		if from == decode.Client {
-			s.client.filter.ClientClosed(out)
+		if s.tap.ended(now, from); from == decode.Client {
+			if reason, held = s.hold(now, err, reason); held {
+				return
+			}
+			s.filter.ClientClosed(out)
 		} else {
-			s.hostLeft(now)
-			s.client.filter.HostClosed(out)
+			if s.hostLeft(now); s.keeper != nil {
+				s.keeper.hostClosed(now, out)
+			}
+			s.filter.HostClosed(out)
 			// Before the client hears of the close, so that it can have the name again.
 			s.host.names.Release()
+			sink = l.opposite() // there will be no later client
 		}
-		switch {
-		case out.Refusal != nil:
-		case errors.Is(err, io.EOF):
-			s.blame(from, decode.Closed, "The "+from.String()+" closed the connection.")
-		case from == decode.Host && sitetls.RejectsCertificate(err):
-			s.blame(from, decode.Failed, fmt.Sprintf("The host ended TLS (%v); %s.", err, sitetls.ClientCertificateRemedy(s.host.settings.TLS)))
-		default:
-			lost()
+		if out.Refusal == nil {
+			s.blame(from, outcome, reason)
 		}
 	})
 	switch {
+	case held:
 	case s.end.Load().ClosedBy == decode.Proxy: // a refusal sets its own pace
 	case errors.Is(err, io.EOF):
 		sink.hurry(lingering)
@@ -71,15 +82,15 @@ func (s *session) legEnded(from decode.Side, err error) {
 // step gives the filter one input, and carries out what it asks for.
 func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	out := outputs.Get().(*rewrite.Output)
-	client, host := s.client, &s.host
-	toClient, toHost := s.think(input, out)
+	host := &s.host
+	client, toHost := s.think(input, out)
 	if out.Refusal != nil {
 		host.drop()
 	}
 	if toHost {
 		host.write(out.ToHost, out.ShutHost)
 	}
-	if toClient {
+	if client != nil {
 		client.write(out.ToClient, out.ShutClient)
 		if out.ShutClient && s.end.Load().ClosedBy == decode.Proxy {
 			client.hurry(parting)
@@ -92,18 +103,20 @@ func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 // think is the part of a step that needs the session's lock. It returns holding
 // the turn of each leg that is to be written: turns are taken in the order of the
 // steps, but a stalled write does not stop the other direction.
-func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient, toHost bool) {
+func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient *attachment, toHost bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.over {
-		return false, false
+		return nil, false
 	}
 	now := time.Now()
 	input(now, out)
-	rule, _ := s.client.filter.Rule()
+	s.answerForClient(out)
+	rule, _ := s.filter.Rule()
 	s.host.adopt(rule)
-	s.host.regulate(now, out)
-	s.tap.stepped(now, s.client.filter, out)
+	if s.host.regulate(now, out); s.keeper != nil {
+		s.keeper.regulate(out)
+	}
 
 	for _, e := range out.Events {
 		s.emit(now, e)
@@ -113,19 +126,24 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 		if end := s.end.Load(); end == nil || end.Outcome == decode.Closed {
 			s.end.CompareAndSwap(end, &decode.SessionEnd{ClosedBy: decode.Proxy, Outcome: r.Outcome, Reason: r.Reason})
 		}
-		s.client.noteClaims()
+		s.noteClaims()
 		s.host.names.Release()
 	} else {
 		s.host.decodeToHost(now, out)
 	}
+	if s.keeper != nil {
+		s.keeper.conclude(out)
+	}
+	s.tap.stepped(now, s.filter, out)
 	s.publish()
-	s.client.keepTime()
+	s.keepTime()
 
 	if toHost = out.Refusal == nil && (len(out.ToHost) > 0 || out.ShutHost); toHost {
 		s.host.turn.Lock()
 	}
-	if toClient = len(out.ToClient) > 0 || out.ShutClient; toClient {
-		s.client.turn.Lock()
+	if len(out.ToClient) > 0 || out.ShutClient {
+		toClient = s.client.Load()
+		toClient.turn.Lock()
 	}
 	return toClient, toHost
 }

@@ -54,7 +54,7 @@ func (t *seats) sit(s *session, room bool) {
 	switch {
 	case room:
 		s.seat = admitted
-	case t.taken[explaining] < maxExplaining:
+	case t.taken[explaining] < maxExplaining+s.server.roster.size(): // any of those may have a client returning
 		s.seat = explaining
 	default:
 		s.seat = noSeat
@@ -67,8 +67,22 @@ func (t *seats) release(s *session) {
 	defer t.mu.Unlock()
 	t.taken[s.seat]--
 	if s.seat == admitted && s.address.IsValid() {
-		if t.byAddress[s.address]--; t.byAddress[s.address] == 0 {
-			delete(t.byAddress, s.address)
-		}
+		t.leave(s.address)
+	}
+	s.address = netip.Addr{}
+}
+
+// move counts an admitted session against another address, whatever its limit.
+func (t *seats) move(s *session, addr netip.Addr) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.byAddress[addr]++
+	t.leave(s.address)
+	s.address = addr
+}
+
+func (t *seats) leave(addr netip.Addr) {
+	if t.byAddress[addr]--; t.byAddress[addr] == 0 {
+		delete(t.byAddress, addr)
 	}
 }

@@ -48,7 +48,9 @@ type Server struct {
 	passwords *signon.Keeper
 	throttle  signon.Throttle
 	audits    audit.Memory
+	roster    roster
 
+	draining atomic.Bool     // no client can return
 	stopping context.Context // done once sessions must end
 	stop     context.CancelFunc
 
@@ -131,11 +133,19 @@ func (s *Server) End(id, reason string) bool {
 	return sess != nil
 }
 
-// Shutdown closes the listeners and waits for the sessions to end. When ctx is
-// done it ends those that are left, and returns how many they were.
+const shuttingDown = "The proxy is shutting down."
+
+// Shutdown closes the listeners, ends the held sessions and waits for the others to end.
+// When ctx is done it ends those that are left, and returns how many they were.
 func (s *Server) Shutdown(ctx context.Context) (ended int) {
 	s.closeListeners()
 	s.accepting.Wait()
+	s.draining.Store(true)
+	for _, sess := range s.liveSessions() {
+		if sess.away.Load() != nil {
+			sess.abort(decode.Stopped, shuttingDown)
+		}
+	}
 	drained := make(chan struct{})
 	go func() {
 		s.running.Wait()
@@ -145,7 +155,7 @@ func (s *Server) Shutdown(ctx context.Context) (ended int) {
 	case <-drained:
 	case <-ctx.Done():
 		for _, sess := range s.liveSessions() {
-			sess.abort(decode.Stopped, "The proxy is shutting down.")
+			sess.abort(decode.Stopped, shuttingDown)
 			ended++
 		}
 	}

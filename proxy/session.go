@@ -1,23 +1,26 @@
 package proxy
 
 import (
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"net"
 	"net/netip"
 	"runtime/debug"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 // A session is two things with separate lives: the job on the host, and the
 // attachment of a client to it. Each has a leg, and each leg a reader. The session
-// itself holds what joins them: the lock that orders their events, and their end.
+// itself holds what joins them: the negotiation, the lock that orders their events,
+// and their end.
 type session struct {
 	server   *Server
 	*binding // that it began under
@@ -26,23 +29,28 @@ type session struct {
 	address  netip.Addr // that the session counts against, once known
 
 	host   hostSide
-	client *attachment // the same one for life
+	client atomic.Pointer[attachment] // the latest, which is closed while the session is held
+	away   atomic.Pointer[absence]    // nil unless it is held
 
 	tasks atomic.Int32                      // goroutines and parked legs; the last one ends the session
 	end   atomic.Pointer[decode.SessionEnd] // the first cause given
 
 	published atomic.Pointer[decode.Session] // a copy of info, for those who cannot wait for mu
 
-	mu    sync.Mutex // guards the rest, and orders the session's events
-	info  decode.Session
-	tap   sessionTap
-	watch watch
-	over  bool
+	mu     sync.Mutex // guards the rest, and orders the session's events
+	info   decode.Session
+	filter filter
+	ticker *time.Timer   // set while the filter waits
+	replay *lobby.Replay // nil unless a client that has been in the lobby is negotiating
+	keeper *keeper       // nil unless the session may come to be held
+	tap    sessionTap
+	watch  watch
+	over   bool
 }
 
 func (s *session) leg(side decode.Side) *leg {
 	if side == decode.Client {
-		return &s.client.leg
+		return &s.client.Load().leg
 	}
 	return &s.host.leg
 }
@@ -61,7 +69,7 @@ func newSessionID() string {
 func (s *Server) serve(socket *net.TCPConn, b *binding) {
 	sess := &session{server: s, binding: b, started: time.Now()}
 	sess.host.session, sess.host.side = sess, decode.Host
-	sess.client = newAttachment(sess, b, socket)
+	sess.client.Store(newAttachment(sess, b, socket))
 	s.seats.claim(sess)
 	s.register(sess)
 	sess.spawn(sess.open)
@@ -69,23 +77,29 @@ func (s *Server) serve(socket *net.TCPConn, b *binding) {
 
 // open connects to the host and starts the relay.
 func (s *session) open() {
-	a := s.client.arrive()
-	if a.check {
-		s.over = true // before it began, so it has no end to report; nothing else runs yet
+	c := s.client.Load()
+	a := c.arrive()
+	if c.address = a.client; a.check {
 		s.server.emit(&HealthCheck{Listener: s.listener.Name})
+	}
+	if a.check || s.receive(a) {
+		s.over = true // before it began, so it has no end to report; nothing else runs yet
 		return
 	}
-	if a.mute {
-		s.abort(a.refusal.Outcome, a.refusal.Reason)
-	} else if a.refusal != nil {
-		s.blame(decode.Proxy, a.refusal.Outcome, a.refusal.Reason)
+	if refusal := cmp.Or(a.overLimit, a.refusal); a.mute {
+		s.abort(refusal.Outcome, refusal.Reason)
+	} else if refusal != nil {
+		s.blame(decode.Proxy, refusal.Outcome, refusal.Reason)
 	}
 	s.host.names = s.server.names(a.host, s.info.ID)
 	s.step(func(now time.Time, out *rewrite.Output) { s.begin(now, a, out) })
 	if s.end.Load() == nil {
 		s.host.connect(a)
 	}
-	s.client.read()
+	if a.visit != nil {
+		s.step(func(_ time.Time, out *rewrite.Output) { s.filter.FromClient(a.unasked, out) })
+	}
+	c.read()
 }
 
 // begin announces the session and starts its negotiation, which may refuse it.
@@ -95,12 +109,18 @@ func (s *session) begin(now time.Time, a *arrival, out *rewrite.Output) {
 	s.publish()
 	s.emit(now, &decode.SessionStart{})
 
-	facts := policy.Facts{Client: a.client.Addr().WithZone(""), Listener: s.listener.Name, Cert: a.cert}
+	facts := a.facts(s.listener)
 	if !s.listener.Raw {
 		s.host.speakTelnet(a.host)
-		s.openTap(now, a.client, facts)
+		s.openTap(now, a, facts)
 	}
-	s.client.negotiate(a, facts, out)
+	if s.negotiate(a, facts, out); a.visit != nil {
+		s.replay, a.unasked = a.visit.Leave()
+		s.client.Load().received.Store(a.visit.Received)
+		if i := slices.IndexFunc(a.visit.Transcript, func(l lobby.Line) bool { return l.From == decode.Client }); i >= 0 {
+			s.heard(now, decode.Client, a.visit.Transcript[i].Data, out)
+		}
+	}
 }
 
 // spawn runs task in a goroutine that keeps the session alive. The caller must
@@ -108,6 +128,17 @@ func (s *session) begin(now time.Time, a *arrival, out *rewrite.Output) {
 func (s *session) spawn(task func()) {
 	s.tasks.Add(1)
 	go s.perform(task)
+}
+
+// join is spawn for a goroutine of another session. It waits for task, and does not run
+// it if the session is over.
+func (s *session) join(task func()) {
+	for n := s.tasks.Load(); n > 0; n = s.tasks.Load() {
+		if s.tasks.CompareAndSwap(n, n+1) {
+			s.perform(task)
+			return
+		}
+	}
 }
 
 // perform runs a task that has been counted.
@@ -144,7 +175,7 @@ func (s *session) blame(by decode.Side, outcome decode.Outcome, reason string) {
 func (s *session) abort(outcome decode.Outcome, reason string) {
 	s.blame(decode.Proxy, outcome, reason)
 	s.host.drop()
-	s.client.drop()
+	s.client.Load().drop()
 }
 
 // close frees all that the session holds, and reports its end.
@@ -153,7 +184,7 @@ func (s *session) close() {
 	defer s.survive()
 	s.host.hangUp()
 	s.server.seats.release(s)
-	s.client.hangUp()
+	s.client.Load().hangUp()
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -167,9 +198,11 @@ func (s *session) close() {
 	now := time.Now()
 	s.tap.close(now)
 	s.host.finish(now)
-	s.client.finish()
+	if s.endNegotiation(); s.keeper != nil {
+		defer s.keeper.close()
+	}
 	end := s.end.Load()
-	end.ClientBytes, end.HostBytes = s.client.received.Load(), s.host.received.Load()
+	end.ClientBytes, end.HostBytes = s.client.Load().received.Load(), s.host.received.Load()
 	end.Duration = now.Sub(s.started)
 	if in := s.host.inspection.Load(); in != nil {
 		in.finish(now, end)

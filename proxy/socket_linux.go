@@ -71,6 +71,7 @@ func receive(fd uintptr, buf *readBuffer) (n int, more bool, errno unix.Errno) {
 func (l *leg) sendAtOnce(p []byte) (rest []byte) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, l.fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
 	if errno != 0 {
+		l.noteFailure(errno)
 		return p
 	}
 	return p[n:]

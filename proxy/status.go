@@ -15,6 +15,8 @@ type Status struct {
 	ClientBytes int64     // sent by the client
 	HostBytes   int64     // sent by the host
 	Watchable   bool      // [Server.Screen] gives its screen
+	// HeldSince and HeldUntil are zero unless the session is held, with no client.
+	HeldSince, HeldUntil time.Time
 	// Outcome and Reason are empty until the session's end is decided. A refused
 	// client stays connected for a while after that, to read why.
 	Outcome decode.Outcome
@@ -32,12 +34,15 @@ func (s *Server) Sessions() []Status {
 			status := Status{
 				Session:     *info,
 				Started:     sess.started,
-				LastActive:  sess.started.Add(time.Duration(sess.watch.lastHeard.Load())),
-				ClientBytes: sess.client.received.Load(),
+				LastActive:  sess.lastActive(),
+				ClientBytes: sess.client.Load().received.Load(),
 				HostBytes:   sess.host.received.Load(),
 			}
 			if in := sess.host.inspection.Load(); in != nil {
 				status.Watchable = in.settings.Watch && info.Kind == decode.Display
+			}
+			if away := sess.away.Load(); away != nil {
+				status.HeldSince, status.HeldUntil = away.since, away.until
 			}
 			if end := sess.end.Load(); end != nil {
 				status.Outcome, status.Reason = end.Outcome, end.Reason
@@ -46,6 +51,10 @@ func (s *Server) Sessions() []Status {
 		}
 	}
 	return all
+}
+
+func (s *session) lastActive() time.Time {
+	return s.started.Add(time.Duration(s.watch.lastHeard.Load()))
 }
 
 // publish makes a change to the session's info visible to [Server.Sessions]. The

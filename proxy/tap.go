@@ -7,6 +7,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -17,7 +18,8 @@ import (
 // it comes from: on the Client leg, the proxy's own bytes are from the Host.
 type Tap interface {
 	// Connect says that a leg has opened. Calls for a leg that has not, and for
-	// a direction that is shut, are to be ignored.
+	// a direction that is shut, are to be ignored. The Client leg opens again
+	// when a held session is resumed.
 	Connect(at time.Time, leg decode.Side, caller, server netip.AddrPort)
 	// Send gives bytes that were read, or are about to be written. It must not keep p.
 	Send(at time.Time, leg, from decode.Side, p []byte)
@@ -37,18 +39,35 @@ type sessionTap struct {
 }
 
 // openTap taps the session if any rule that captures could match it.
-func (s *session) openTap(now time.Time, client netip.AddrPort, facts policy.Facts) {
+func (s *session) openTap(now time.Time, a *arrival, facts policy.Facts) {
 	facts.Unknown = policy.NeedTerminal | policy.NeedEnviron
-	if s.server.tap == nil || !s.policy.MayCapture(facts) {
+	if s.server.tap != nil && s.policy.MayCapture(facts) {
+		s.tap = sessionTap{tap: s.server.tap(s.info), undecided: s.policy}
+		s.tap.clientConnected(now, s.client.Load(), a.visit)
+	}
+}
+
+// clientConnected also passes on the client's visit to the lobby, unless that is nil.
+func (t *sessionTap) clientConnected(now time.Time, c *attachment, visit *lobby.Visit) {
+	if t.tap == nil {
 		return
 	}
-	socket := s.client.socket
-	local := addrPort(socket.LocalAddr())
+	client, local := c.address, addrPort(c.socket.LocalAddr())
 	if client.Addr().Is4() != local.Addr().Is4() { // from a PROXY header; no packet could hold both
-		client = addrPort(socket.RemoteAddr())
+		client = addrPort(c.socket.RemoteAddr())
 	}
-	s.tap = sessionTap{tap: s.server.tap(s.info), undecided: s.policy}
-	s.tap.tap.Connect(now, decode.Client, client, local)
+	if t.tap.Connect(now, decode.Client, client, local); visit != nil {
+		for _, line := range visit.Transcript {
+			t.tap.Send(now, decode.Client, line.From, line.Data)
+		}
+	}
+}
+
+func (t *sessionTap) clientLost(now time.Time) {
+	if t.tap != nil {
+		t.tap.Shut(now, decode.Client, decode.Client)
+		t.tap.Shut(now, decode.Client, decode.Host)
+	}
 }
 
 func (t *sessionTap) hostConnected(now time.Time, conn net.Conn) {

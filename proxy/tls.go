@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 	"unicode"
 
@@ -82,8 +83,9 @@ func certificateName(cert *x509.Certificate) string {
 // return only what TLS has already taken from the socket.
 type gatedConn struct {
 	*net.TCPConn
-	shut bool
-	vet  func([]byte) error // sees each read of a handshake, and may fail it
+	shut      bool
+	impatient atomic.Bool        // as its leg
+	vet       func([]byte) error // sees each read of a handshake, and may fail it
 }
 
 func (g *gatedConn) Read(p []byte) (int, error) {
@@ -97,6 +99,10 @@ func (g *gatedConn) Read(p []byte) (int, error) {
 		}
 	}
 	return n, err
+}
+
+func (g *gatedConn) Write(p []byte) (int, error) {
+	return writeSocket(g.TCPConn, p, g.impatient.Load())
 }
 
 // A tlsReader waits for one byte, and only then borrows a buffer for the rest.

@@ -50,7 +50,7 @@ type watch struct {
 	since     time.Duration // from the session's start to the host's accept
 	lastHeard atomic.Int64  // a duration from the session's start; read without the lock
 	openings  [2]opening    // by decode.Side
-	probing   bool          // keep-alive is on
+	probing   bool          // the host leg has its keep-alive on
 	hinted    bool          // the host has been suspected of TLS
 }
 
@@ -70,8 +70,8 @@ func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.
 	}
 	w.openings[from] = openingOf(p)
 	switch client, host := w.openings[decode.Client], w.openings[decode.Host]; {
-	case from == decode.Client && client == headerOpening && s.client.distrusted:
-		s.client.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: untrustedHeader}, out)
+	case from == decode.Client && client == headerOpening && s.client.Load().distrusted:
+		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: untrustedHeader}, out)
 	case client == telnetOpening && host == tlsOpening:
 		s.suspectHostTLS(now, "The host answered in TLS.")
 	case client == tlsOpening && host == telnetOpening && !s.listener.Raw:
@@ -134,6 +134,6 @@ func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewri
 	if hostSilent {
 		reason = fmt.Sprintf("The host sent nothing for %v (limits.handshake). Its port may need TLS.", limit)
 	}
-	s.client.filter.Refuse(rewrite.Refusal{Outcome: decode.Failed, Reason: reason}, out)
+	s.filter.Refuse(rewrite.Refusal{Outcome: decode.Failed, Reason: reason}, out)
 	return never
 }

@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
@@ -21,17 +22,20 @@ const record = "\x00\x0b\x12\xa0\x00\x00\x04\x00\x00\x03\x40\xff\xef"
 type bench struct {
 	*proxy.Server
 	t    *testing.T
+	ends chan *decode.SessionEnd // the first few
 	host *net.TCPListener
 	tls  *tls.Config // for both ends; nil for plain TCP
 }
 
-func newBench(t *testing.T, secure bool) *bench {
+func newBench(t *testing.T, secure bool) *bench { return newRuledBench(t, secure, "[]") }
+
+func newRuledBench(t *testing.T, secure bool, rules string) *bench {
 	host, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { host.Close() })
-	b := &bench{t: t, host: host}
+	b := &bench{t: t, host: host, ends: make(chan *decode.SessionEnd, 8)}
 	var hostKeys, listenerKeys string
 	if secure {
 		ca := testkit.NewAuthority(t)
@@ -40,9 +44,9 @@ func newBench(t *testing.T, secure bool) *bench {
 		hostKeys = fmt.Sprintf("tls: {ca: %q}", ca.CertFile)
 		listenerKeys = fmt.Sprintf("tls: {cert: %q, key: %q}", cert.CertFile, cert.KeyFile)
 	}
-	p, err := policy.Parse("p.yaml", fmt.Appendf(nil, "hosts: {prod: {address: %q, %s}}\nlisteners: [{listen: '127.0.0.1:0', %s}]", host.Addr(), hostKeys, listenerKeys))
+	p, err := policy.Parse("p.yaml", fmt.Appendf(nil, "hosts: {prod: {address: %q, %s}}\nlisteners: [{listen: '127.0.0.1:0', %s}]\nrules: %s", host.Addr(), hostKeys, listenerKeys, rules))
 	if err == nil {
-		b.Server, err = proxy.Start(proxy.Config{Policy: p})
+		b.Server, err = proxy.Start(proxy.Config{Policy: p, Observer: b})
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -51,33 +55,57 @@ func newBench(t *testing.T, secure bool) *bench {
 	return b
 }
 
-// open starts a session, and returns its two ends.
-func (b *bench) open() (client, host *end) {
-	b.t.Helper()
-	check := func(err error) {
-		b.t.Helper()
-		if err != nil {
-			b.t.Fatal(err)
+func (b *bench) Observe(_ time.Time, _ *decode.Session, e decode.Event) {
+	if p, ok := e.(*proxy.Panic); ok {
+		b.t.Error(p)
+	} else if end, ok := e.(*decode.SessionEnd); ok {
+		select {
+		case b.ends <- end:
+		default:
 		}
 	}
-	deadline := time.Now().Add(testkit.Patience)
-	newEnd := func(socket *net.TCPConn, err error) *end {
-		check(errors.Join(err, socket.SetDeadline(deadline)))
-		b.t.Cleanup(func() { socket.Close() })
-		return &end{socket, socket}
+}
+
+func (b *bench) check(err error) {
+	b.t.Helper()
+	if err != nil {
+		b.t.Fatal(err)
 	}
-	client = newEnd(net.DialTCP("tcp", nil, b.Addrs()[0].(*net.TCPAddr)))
+}
+
+func (b *bench) newEnd(socket *net.TCPConn, err error) *end {
+	b.t.Helper()
+	b.check(errors.Join(err, socket.SetDeadline(time.Now().Add(testkit.Patience))))
+	b.t.Cleanup(func() { socket.Close() })
+	return &end{socket, socket}
+}
+
+func (b *bench) dial() *end {
+	b.t.Helper()
+	client := b.newEnd(net.DialTCP("tcp", nil, b.Addrs()[0].(*net.TCPAddr)))
 	if b.tls != nil {
 		conn := tls.Client(client.socket, b.tls)
-		check(conn.Handshake())
+		b.check(conn.Handshake())
 		client.stream = conn
 	}
-	check(b.host.SetDeadline(deadline))
-	host = newEnd(b.host.AcceptTCP())
+	return client
+}
+
+func (b *bench) accept() *end {
+	b.t.Helper()
+	b.check(b.host.SetDeadline(time.Now().Add(testkit.Patience)))
+	host := b.newEnd(b.host.AcceptTCP())
 	if b.tls != nil {
 		host.stream = tls.Server(host.socket, b.tls)
 	}
-	check(errors.Join(host.send("\xff\xfd\x18"), client.expect("\xff\xfd\x18"), client.send("\xff\xfb\x18"), host.expect("\xff\xfb\x18")))
+	return host
+}
+
+// open starts a session, and returns its two ends.
+func (b *bench) open() (client, host *end) {
+	b.t.Helper()
+	client, host = b.dial(), b.accept()
+	b.check(errors.Join(host.send("\xff\xfd\x18"), client.expect("\xff\xfd\x18"), client.send("\xff\xfb\x18"), host.expect("\xff\xfb\x18")))
 	return client, host
 }
 

@@ -97,7 +97,9 @@ func (n *Negotiation) clientSubnegotiation(r *reply) {
 	if !ok {
 		return
 	}
-	c.doubts.Mark(vars)
+	if c.doubts.Mark(vars); n.cfg.Heard != nil {
+		n.cfg.Heard(vars)
+	}
 	c.spoke, r.kind, r.vars = true, environReply, vars
 	c.codePage = cmp.Or(vars.Text("CODEPAGE"), c.codePage)
 	if n.phase == deciding || n.phase >= refusing || !n.knows(policy.NeedEnviron) {

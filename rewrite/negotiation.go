@@ -36,6 +36,9 @@ type Config struct {
 	Guard Guard
 	// Deadline bounds every hold. Zero means [DefaultDeadline].
 	Deadline time.Duration
+	// Heard, if not nil, gets the variables of each IS or INFO as the client sent them,
+	// secrets included.
+	Heard func(decode.Vars)
 }
 
 // Names leases device names to one session.
@@ -180,6 +183,9 @@ func (n *Negotiation) ClientClosed(out *Output) {
 	}
 	n.advance()
 }
+
+// ClientLost drops what the client left unfinished, so that another can go on in its place.
+func (n *Negotiation) ClientLost() { n.client.scanner, n.client.sent = decode.Scanner{}, 0 }
 
 // HostClosed takes the end of the host's stream.
 func (n *Negotiation) HostClosed(out *Output) {

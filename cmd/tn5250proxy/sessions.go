@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -17,7 +18,8 @@ func sessionsCommand() *cli.Command {
 		Usage:     "list the sessions of a running proxy",
 		UsageText: "tn5250proxy sessions --config FILE [--json] [WORD...]",
 		Description: "With words, it lists the sessions that have them all, such as an address, a device or a user.\n" +
-			"A client that is still reading its refusal has the reason under REFUSED.",
+			"A client that is still reading its refusal has the reason under REFUSED.\n" +
+			"A session that is held for a lost client says so under STATE, and the word held finds it.",
 		Flags: adminFlags(),
 		Action: func(c *cli.Context) error {
 			client, err := adminClient(c)
@@ -33,28 +35,45 @@ func sessionsCommand() *cli.Command {
 	}
 }
 
+// A sessionColumn that is optional is left out while it is empty.
+type sessionColumn struct {
+	title    string
+	optional bool
+	cell     func(api.Session) string
+}
+
+func sessionColumns(now time.Time) []sessionColumn {
+	return []sessionColumn{
+		{"SESSION", false, func(s api.Session) string { return s.ID }},
+		{"CLIENT", false, func(s api.Session) string { return s.Client }},
+		{"DEVICE", false, func(s api.Session) string { return s.Device }},
+		{"USER", false, func(s api.Session) string { return s.User }},
+		{"SIGNED-ON", true, func(s api.Session) string { return s.SignedOn }},
+		{"TERMINAL", false, func(s api.Session) string { return s.Terminal }},
+		{"RULE", false, func(s api.Session) string { return s.Rule }},
+		{"HOST", false, func(s api.Session) string { return s.Host }},
+		{"AGE", false, func(s api.Session) string { return age(now, s.Started) }},
+		{"IDLE", false, func(s api.Session) string { return age(now, s.LastActivity) }},
+		{"STATE", true, func(s api.Session) string {
+			if s.Hold == nil {
+				return ""
+			}
+			return "held, " + age(s.Hold.Until, now) + " left"
+		}},
+		{"REFUSED", true, func(s api.Session) string { return cmp.Or(s.Refusal, new(api.Refusal)).Reason }},
+	}
+}
+
 func sessionTable(list api.Sessions, now time.Time) string {
-	header := []string{"SESSION", "CLIENT", "DEVICE", "USER", "TERMINAL", "RULE", "HOST", "AGE", "IDLE"}
-	anyRefused := slices.ContainsFunc(list.Sessions, func(s api.Session) bool { return s.Refusal != nil })
-	anyAudited := slices.ContainsFunc(list.Sessions, func(s api.Session) bool { return s.SignedOn != "" })
-	const afterUser = 4
-	if anyAudited {
-		header = slices.Insert(header, afterUser, "SIGNED-ON")
-	}
-	if anyRefused {
-		header = append(header, "REFUSED")
-	}
+	var header []string
 	rows := make([][]string, len(list.Sessions))
-	for i, s := range list.Sessions {
-		rows[i] = []string{s.ID, s.Client, s.Device, s.User, s.Terminal, s.Rule, s.Host, age(now, s.Started), age(now, s.LastActivity)}
-		if anyAudited {
-			rows[i] = slices.Insert(rows[i], afterUser, s.SignedOn)
+	for _, c := range sessionColumns(now) {
+		if c.optional && !slices.ContainsFunc(list.Sessions, func(s api.Session) bool { return c.cell(s) != "" }) {
+			continue
 		}
-		switch {
-		case s.Refusal != nil:
-			rows[i] = append(rows[i], s.Refusal.Reason)
-		case anyRefused:
-			rows[i] = append(rows[i], "")
+		header = append(header, c.title)
+		for i, s := range list.Sessions {
+			rows[i] = append(rows[i], c.cell(s))
 		}
 	}
 	none := "No sessions are open."

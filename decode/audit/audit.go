@@ -22,6 +22,9 @@ type Options struct {
 	Memory *Memory
 	// Observer gets [*SignOn], [*Failure] and [*SignOff].
 	Observer decode.Observer
+	// Password, if not nil, gets what each typed attempt has in that field, and whether
+	// the field turns letters into capitals.
+	Password func(text string, monocase bool)
 }
 
 // A Stage is how far a session has come.
@@ -145,7 +148,9 @@ func (a *Auditor) key(key string, r *decode.DisplayRecord) {
 	case a.stage == AtSignOn && !a.attempt.open && r.Flags == 0:
 		user := strings.ToUpper(d.Text(a.form.User))
 		a.attempt = attempt{open: true, user: user, doubtful: key != screen.Enter || user == "" && !d.Filled(a.form.Password)}
-		d.Withhold(a.form.User)
+		if d.Withhold(a.form.User); a.options.Password != nil {
+			a.options.Password(d.Secret(a.form.Password))
+		}
 	}
 }
 

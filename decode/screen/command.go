@@ -60,7 +60,7 @@ const (
 
 // fromHost carries out a record, up to any fault in it.
 func (t *Tracker) fromHost(r *decode.DisplayRecord) (err error) {
-	t.painted, t.changed, t.placed = false, false, false
+	t.painted, t.changed, t.placed, t.inherited = false, false, false, false
 	p := r.Data
 	switch {
 	case r.Flags&decode.DisplayError != 0:
@@ -70,6 +70,7 @@ func (t *Tracker) fromHost(r *decode.DisplayRecord) (err error) {
 		t.light = r.Opcode == decode.OpMessageLightOn
 	case r.Opcode == decode.OpCancelInvite:
 		t.display.read, t.request = 0, cancelInvite
+		t.cancels++
 	case r.Opcode == decode.OpRestoreScreen && len(p) > 0:
 		p = t.restore(p)
 	}
@@ -123,15 +124,16 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 		// Emulators take a read for leave to type, whatever it says.
 		d.read, t.lastRead, d.locked, t.changed = code, code, false, t.changed || head[2] != 0
 	case saveScreen, savePartial:
-		t.request, t.errorLine.shown = code, false
+		t.ask(head)
+		t.errorLine.shown = false
 	case readImmediate, readMDTImmediate, readScreen, readScreenExtended,
 		readToPrint, readToPrintExtended, readToPrintGrid, readToPrintGridExt:
-		t.request = code
+		t.ask(head)
 	case restoreScreen, restorePartial:
 		return t.restore(p), nil
 	case writeStructuredField:
 		if len(head) >= queryLength && head[5]&^2 == query { // or Query Station State
-			t.request = code
+			t.ask(head)
 		}
 	default:
 		return nil, errCommand

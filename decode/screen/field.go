@@ -23,6 +23,7 @@ const (
 	ffwBypass   = 0x2000
 	ffwModified = 0x0800
 	ffwSigned   = 0x0700
+	ffwMonocase = 0x0020
 )
 
 // Field control words.

@@ -26,13 +26,17 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 		t.masked.add(senseCode(r.Data)...)
 		return "Help"
 	case r.Opcode == decode.OpCancelInvite && len(r.Data) == 0:
-		if t.request == cancelInvite {
+		if t.cancels = max(t.cancels-1, 0); t.request == cancelInvite {
 			t.request = 0
 		}
 		return ""
 	}
 	request := t.request
-	t.request = 0
+	if t.request = 0; len(r.Data) < 3 || keyNames[r.Data[2]] == "" {
+		t.cancels = 0 // it has gone on to a later question, so no echo is coming
+	} else if !t.display.locked && t.crossed(r, request) {
+		t.request, request = request, 0
+	}
 	switch {
 	case request == readImmediate || request == readMDTImmediate:
 		t.reply(r.Data, request)
@@ -51,6 +55,19 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 		}
 	}
 	return ""
+}
+
+// crossed reports whether a record that begins like a key is one, which the user pressed
+// as the host's request was on its way. The answer is then still to come.
+func (t *Tracker) crossed(r *decode.DisplayRecord, request byte) bool {
+	_, onScreen := t.display.address(r.Data[0], r.Data[1])
+	switch request {
+	case cancelInvite, writeStructuredField:
+		return onScreen
+	case saveScreen, savePartial: // an image may begin with the bytes of row 4, column 18
+		return onScreen && r.Opcode != decode.OpSaveScreen && (r.Data[0] != escape || r.Data[1]&^1 != restoreScreen)
+	}
+	return false
 }
 
 // rejected takes a negative response. The terminal gave up somewhere in the host's

@@ -16,10 +16,12 @@ const (
 // A save pairs a display with what the client made of it. That image is in the
 // client's own format, typed text included, and the host returns it unchanged.
 type save struct {
-	display display
-	size    int
-	sum     [sha256.Size]byte
-	serial  int
+	display  display
+	size     int
+	sum      [sha256.Size]byte
+	serial   int
+	number   int // of the saves so far, when it was made
+	restored bool
 }
 
 // token stands for the image in masked records: a Restore Screen that holds only an
@@ -30,25 +32,30 @@ func (s *save) token() [9]byte {
 }
 
 type saves struct {
-	list  []*save // the latest last
-	count int
+	list             []*save // the latest last
+	count            int     // of serials
+	added, inherited int     // the number of the latest, and of the last that an earlier terminal made
 }
 
-// add takes the place, and the memory, of a save with the same image or else of the oldest.
+// add takes the place, and the memory, of a save with the same image or else of an old
+// one. A window may stay open while many others come and go above it.
 func (s *saves) add(d *display, image []byte) *save {
 	sum := sha256.Sum256(image)
 	i := slices.IndexFunc(s.list, func(old *save) bool { return old.sum == sum && len(image) >= leastImage })
 	if i < 0 {
-		if len(s.list) < maxSaves {
+		if i = 0; len(s.list) < maxSaves {
 			s.list = slices.Insert(s.list, 0, new(save))
+		} else {
+			i = max(0, slices.IndexFunc(s.list[:maxSaves/2], func(old *save) bool { return old.restored }))
 		}
-		i, s.list[0].serial = 0, s.count
+		s.list[i].serial = s.count
 		s.count++
 	}
 	saved := s.list[i]
 	s.list = append(slices.Delete(s.list, i, i+1), saved)
 	saved.display.copyFrom(d)
-	saved.size, saved.sum = len(image), sum
+	s.added++
+	saved.size, saved.sum, saved.number, saved.restored = len(image), sum, s.added, false
 	return saved
 }
 
@@ -85,8 +92,10 @@ func (t *Tracker) restore(p []byte) (rest []byte) {
 	if t.changed = true; saved == nil {
 		t.forget()
 		t.masked.add(escape, restoreScreen)
+		t.inherited = t.saves.inherited > 0
 		return nil
 	}
+	saved.restored, t.inherited = true, t.inherited || saved.number <= t.saves.inherited
 	d, token := &t.display, saved.token()
 	d.copyFrom(&saved.display)
 	// Where the user left the cursor becomes its home, since most emulators can be

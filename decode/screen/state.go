@@ -78,6 +78,18 @@ func (t *Tracker) Text(at Position) string {
 	return ""
 }
 
+// Secret is [Tracker.Text] for a non-display field too. It also reports whether the field
+// turns letters into capitals.
+func (t *Tracker) Secret(at Position) (text string, monocase bool) {
+	d := &t.display
+	for i := range d.fields {
+		if f := &d.fields[i]; d.position(f.start()) == at {
+			return t.page.Decode(trimBlanks(d.content(at).text)), f.format&ffwMonocase != 0
+		}
+	}
+	return "", false
+}
+
 // Withhold keeps what a visible field holds off every later [Screen], as if it were a
 // password, wherever the host repeats it.
 func (t *Tracker) Withhold(at Position) {

@@ -30,9 +30,11 @@ type Tracker struct {
 
 	display    display
 	errorLine  errorLine
-	light      bool // for messages
-	lastRead   byte // the command that a key answers; 0 if unknown
-	request    byte // a command that the client answers at once; 0 if none
+	light      bool     // for messages
+	lastRead   byte     // the command that a key answers; 0 if unknown
+	request    byte     // a command that the client answers at once; 0 if none
+	question   question // that command
+	cancels    int      // Cancel Invite records that the client has yet to echo
 	queryReply []byte
 	saves      saves
 	secrets    secrets
@@ -40,6 +42,7 @@ type Tracker struct {
 	// Of the host's last record:
 	painted, changed bool  // it wrote something to see; it changed anything
 	placed           bool  // it moved the cursor from home
+	inherited        bool  // it restored what an earlier terminal saved
 	fault            error // where it stopped, until it is known whether the terminal did too
 
 	masked  *maskedRecord // masking, during Mask

@@ -25,14 +25,19 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 		all = slices.DeleteFunc(s.liveSessions(), isRefused)
 	case "refused":
 		all = slices.DeleteFunc(s.liveSessions(), func(s api.Session) bool { return !isRefused(s) })
+	case "held":
+		all = slices.DeleteFunc(s.liveSessions(), func(s api.Session) bool { return s.Hold == nil })
 	case "ended", "trouble":
 		all = s.History.endedSessions(state == "trouble")
 	default:
-		return refuse(http.StatusBadRequest, "state must be live, connected, refused, ended or trouble")
+		return refuse(http.StatusBadRequest, "state must be live, connected, refused, held, ended or trouble")
 	}
 	list := api.Sessions{Total: len(all)}
 	list.Sessions, list.Matched = search(q, all, func(s api.Session) []string {
 		texts := []string{s.ID, withoutPort(s.Client), s.Device, s.AskedDevice, s.User, s.SignedOn, s.Rule, s.Cert, s.Terminal}
+		if s.Hold != nil {
+			texts = append(texts, "held")
+		}
 		if s.End != nil {
 			texts = append(texts, s.End.Outcome, s.End.Reason)
 		}
@@ -98,6 +103,9 @@ func (s *Server) liveSession(status *proxy.Status) api.Session {
 	out.Watchable = status.Watchable
 	out.Started, out.LastActivity = status.Started, status.LastActive
 	out.ClientBytes, out.HostBytes = status.ClientBytes, status.HostBytes
+	if !status.HeldUntil.IsZero() {
+		out.Hold = &api.Hold{Since: status.HeldSince, Until: status.HeldUntil}
+	}
 	if o := status.Outcome; o != "" && o != decode.Closed && o != decode.Stopped {
 		out.Refusal = &api.Refusal{Outcome: string(o), Reason: status.Reason}
 	}

@@ -46,8 +46,15 @@ type Session struct {
 	LastActivity time.Time `json:"last_activity,omitzero"` // only while it is live
 	ClientBytes  int64     `json:"client_bytes"`
 	HostBytes    int64     `json:"host_bytes"`
+	Hold         *Hold     `json:"hold,omitempty"` // only while it is held
 	End          *End      `json:"end,omitempty"`
 	Refusal      *Refusal  `json:"refusal,omitempty"` // only while it is live
+}
+
+// Hold says for how long a session is kept without a client.
+type Hold struct {
+	Since time.Time `json:"since"`
+	Until time.Time `json:"until"`
 }
 
 // Refusal says why a client that is still connected has been turned away.

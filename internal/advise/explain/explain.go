@@ -97,6 +97,7 @@ func Answer(p *policy.Policy, c Client) (string, error) {
 	}
 	if rule != nil && rule.Audit != nil && rule.Deny == "" {
 		writeAudit(w, rule.Audit)
+		writeHold(w, rule, facts)
 	}
 	_ = w.Flush() // to memory
 	return text.String(), nil

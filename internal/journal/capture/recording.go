@@ -78,6 +78,7 @@ func (r *recording) apply(e entry, data []byte) {
 	r.now = e.at
 	switch e.action {
 	case connect:
+		r.legs[e.leg].streams = [2]stream{} // a lost client may have left something unfinished
 		r.err = r.writer.Connect(e.at, e.leg, e.caller, e.server.Addr())
 	case send:
 		r.legs[e.leg].feed(e.from, data)

@@ -5,6 +5,7 @@
 package metrics
 
 import (
+	"regexp"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -24,6 +25,9 @@ import (
 
 const prefix = "tn5250proxy_"
 
+// liveHeap shows a leak, which the other figures of memory hide under garbage.
+var liveHeap = collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile(`^/gc/heap/live:bytes$`)}
+
 // Metrics is a [decode.Observer] that counts the events of a whole proxy.
 type Metrics struct {
 	registry *prometheus.Registry
@@ -37,6 +41,8 @@ type Metrics struct {
 	checks    prometheus.Counter
 	blocks    prometheus.Counter
 	signOns   family[string]
+	holds     prometheus.Counter
+	resumes   family[string]
 
 	collisions  prometheus.Counter
 	startups    family[string]
@@ -55,7 +61,7 @@ type Metrics struct {
 // New returns metrics at zero, for the given version of the program.
 func New(version string) *Metrics {
 	m := &Metrics{registry: prometheus.NewRegistry()}
-	m.registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	m.registry.MustRegister(collectors.NewGoCollector(collectors.WithGoCollectorRuntimeMetrics(liveHeap)), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	f := promauto.With(m.registry)
 	counter := func(name, help string) prometheus.Counter {
 		return f.NewCounter(prometheus.CounterOpts{Name: prefix + name, Help: help})
@@ -78,6 +84,8 @@ func New(version string) *Metrics {
 	m.failovers = counter("host_failovers_total", "Times that an address of a host failed and the next was tried.")
 	m.blocks = counter("address_blocks_total", "Times that max_failures has blocked an address.")
 	m.signOns = newFamily(f, "user_signons_total", "Attempts to sign on, under rules that audit.", "result", "ok", "failed")
+	m.holds = counter("holds_total", "Times that a session was held for a lost client.")
+	m.resumes = newFamily(f, "resumes_total", "Attempts of returning clients to get a held session.", "result", "ok", "failed")
 	m.checks = counter("health_checks_total", "Connections that only checked a listener's health.")
 
 	m.collisions = counter("device_collisions_total", "Times that a host asked for another device name.")
@@ -139,6 +147,12 @@ func (m *Metrics) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		m.signOns.count("failed")
 	case *proxy.AddressBlocked:
 		m.blocks.Inc()
+	case *proxy.SessionHold:
+		m.holds.Inc()
+	case *proxy.SessionResume:
+		m.resumes.count("ok")
+	case *proxy.ResumeFailure:
+		m.resumes.count("failed")
 	case *proxy.HealthCheck:
 		m.checks.Inc()
 	case *decode.Collision:

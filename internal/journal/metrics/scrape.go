@@ -3,6 +3,7 @@ package metrics
 import (
 	"context"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -31,6 +32,12 @@ func (m *Metrics) Handler(src Sources) http.Handler {
 		prometheus.NewCounterFunc(
 			prometheus.CounterOpts{Name: prefix + "events_dropped_total", Help: "Events that the log has lost."},
 			func() float64 { return float64(src.Dropped()) },
+		),
+		prometheus.NewGaugeFunc(
+			prometheus.GaugeOpts{Name: prefix + "sessions_held", Help: "Open sessions that are held for a lost client."},
+			func() float64 {
+				return float64(len(slices.DeleteFunc(src.Sessions(), func(s proxy.Status) bool { return s.HeldUntil.IsZero() })))
+			},
 		),
 		&nameCollector{
 			metrics: m,

@@ -113,7 +113,7 @@ func tour(ctx context.Context, w io.Writer, rules string) error {
 		if err != nil {
 			return fmt.Errorf("demo scene %d: %w", i+1, err)
 		}
-		wrong += scene.report(w, conn.Seen(), session)
+		wrong += scene.report(w, sight{conn.Seen(), conn.Screen()}, session)
 	}
 	if wrong > 0 {
 		return fmt.Errorf("%d of the demo's results are not as expected", wrong)

@@ -3,6 +3,7 @@ package demo
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -16,7 +17,14 @@ type scene struct {
 	title  string
 	client simclient.Config
 	screen string // what a display waits for
+	drops  bool   // before that, it signs on, goes to that screen and is lost
 	lines  []line
+}
+
+// A sight is what a client has seen by the end of its visit.
+type sight struct {
+	simclient.Seen
+	screen string
 }
 
 // A line sets one aspect of a visit at the client beside the same at the host.
@@ -28,7 +36,7 @@ type line struct {
 // An aspect reads one fact from each end of a finished visit.
 type aspect struct {
 	name string
-	read func(simclient.Seen, simhost.Session) (client, host string)
+	read func(sight, simhost.Session) (client, host string)
 }
 
 const none = "-"
@@ -71,6 +79,15 @@ func scenes() []scene {
 			{startups(), "I902", "I902"},
 			{jobs(), fmt.Sprintf("%d bytes, identical", len(pickList())), "1 printed"},
 		},
+	}, {
+		title:  "A scanner drops off the network, comes back, and finds its job as it left it",
+		client: simclient.Config{Dialect: simclient.TN5250, Terminal: "IBM-5251-11", Device: "SCAN7"},
+		screen: "Variables",
+		drops:  true,
+		lines: []line{
+			{devices(), "SCAN7", "WH002"},
+			{afterReturn(), "the Variables screen", "one connection, " + user + " signed on"},
+		},
 	}}
 }
 
@@ -84,11 +101,21 @@ func (s scene) visit(ctx context.Context, addr string) (*simclient.Conn, error) 
 	if s.client.Dialect.Printer() {
 		return conn, conn.WaitJobs(ctx, 1)
 	}
+	if s.drops {
+		err = errors.Join(conn.WaitScreen(ctx, "Sign On"), conn.Enter(user, password),
+			conn.WaitScreen(ctx, "Main Menu"), conn.Enter("1"), conn.WaitScreen(ctx, s.screen), conn.Drop())
+		if err != nil {
+			return nil, err
+		}
+		if conn, err = simclient.Dial(ctx, addr, s.client); err != nil {
+			return nil, err
+		}
+	}
 	return conn, conn.WaitScreen(ctx, s.screen)
 }
 
 // report writes the scene's table, and returns how many of its lines are wrong.
-func (s scene) report(w io.Writer, seen simclient.Seen, session simhost.Session) (wrong int) {
+func (s scene) report(w io.Writer, seen sight, session simhost.Session) (wrong int) {
 	row := func(name, client, host string) { fmt.Fprintf(w, "   %-15s %-24s %s\n", name, client, host) }
 	row("", "AT THE CLIENT", "AT THE HOST")
 	for _, l := range s.lines {
@@ -118,7 +145,7 @@ func list(items ...string) string {
 	return none
 }
 
-func sent(c simclient.Seen, name string) string {
+func sent(c sight, name string) string {
 	var values []string
 	for _, vars := range c.Sent {
 		values = append(values, vars.Text(name))
@@ -127,13 +154,13 @@ func sent(c simclient.Seen, name string) string {
 }
 
 func variable(name string) aspect {
-	return aspect{name, func(c simclient.Seen, h simhost.Session) (string, string) {
+	return aspect{name, func(c sight, h simhost.Session) (string, string) {
 		return sent(c, name), list(h.Vars.Get(name))
 	}}
 }
 
 func devices() aspect {
-	return aspect{"DEVNAME", func(c simclient.Seen, h simhost.Session) (string, string) {
+	return aspect{"DEVNAME", func(c sight, h simhost.Session) (string, string) {
 		var names []string
 		for _, name := range h.Collisions {
 			names = append(names, name+" (busy)")
@@ -149,7 +176,7 @@ func credentials() aspect {
 		}
 		return fmt.Sprintf("%d-byte substitute", len(secret))
 	}
-	return aspect{"sign-on", func(c simclient.Seen, h simhost.Session) (string, string) {
+	return aspect{"sign-on", func(c sight, h simhost.Session) (string, string) {
 		var secret []byte
 		for _, vars := range c.Sent {
 			secret = vars.Value("IBMSUBSPW")
@@ -164,7 +191,7 @@ func credentials() aspect {
 }
 
 func startups() aspect {
-	return aspect{"startup codes", func(c simclient.Seen, h simhost.Session) (string, string) {
+	return aspect{"startup codes", func(c sight, h simhost.Session) (string, string) {
 		var codes []string
 		for _, s := range c.Startups {
 			codes = append(codes, s.Code)
@@ -173,8 +200,18 @@ func startups() aspect {
 	}}
 }
 
+func afterReturn() aspect {
+	return aspect{"afterwards", func(c sight, h simhost.Session) (string, string) {
+		title, _, _ := strings.Cut(strings.TrimSpace(c.screen), "\n")
+		if h.Closed {
+			return "the " + title + " screen", "the job has ended"
+		}
+		return "the " + title + " screen", "one connection, " + h.User + " signed on"
+	}}
+}
+
 func jobs() aspect {
-	return aspect{"print job", func(c simclient.Seen, h simhost.Session) (string, string) {
+	return aspect{"print job", func(c sight, h simhost.Session) (string, string) {
 		got, verdict := bytes.Join(c.Jobs, nil), "identical"
 		if !bytes.Equal(got, pickList()) {
 			verdict = "changed"

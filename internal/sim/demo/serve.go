@@ -47,6 +47,8 @@ Sign on as %[4]s with password %[5]s. Device %[6]s is always busy, to show a col
    tn5250 env.DEVNAME=OLD1 %[7]s                         # refused
    lp5250d -N outputcommand='scs2ascii >job.txt' %[7]s   # prints one job
 
+Once you have signed on, kill the emulator and start it again: you are back where you were.
+
 The console shows you beside a simulated warehouse. Ask it why scanner 14 will not connect:
 
    %[8]s

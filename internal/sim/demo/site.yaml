@@ -4,6 +4,7 @@
     set: {IBMCURLIB: WHLIB}
     max_failures: 5
     watch: true
+    hold: {for: 30m, on_close: true}
   - name: aisle scanners
     match: {listener: warehouse, client: 10.20.2.0/24}
     device: AISLE{01..12}

@@ -2,9 +2,9 @@ package demo
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
+	"strings"
 	"sync"
 	"time"
 
@@ -20,6 +20,8 @@ type extra struct {
 	stay time.Duration
 	// user, unless empty, is typed at the sign-on screen, and then keeps busy.
 	user string
+	// roams makes the end of each visit a loss, after which the session is held.
+	roams bool
 	// jam makes a printer answer its first record with a paper jam.
 	jam bool
 }
@@ -37,7 +39,7 @@ func extras() []extra {
 	return []extra{
 		{address: "10.20.1.10", client: scanner("SCANNER10"), user: "PICK1"},
 		{address: "10.20.1.11", client: scanner("SCANNER11"), user: "PICK2"},
-		{address: "10.20.1.12", client: scanner("SCANNER12"), user: "LOAD1"},
+		{address: "10.20.1.12", client: scanner("SCANNER12"), user: "LOAD1", stay: 40 * time.Second, roams: true},
 		{address: "10.20.1.13", client: scanner("SCANNER13")},
 		{address: "10.20.2.21", client: nameless, user: "COUNT1"},
 		{address: "10.20.2.22", client: nameless, stay: 20 * time.Second},
@@ -85,6 +87,9 @@ func (e extra) visit(ctx context.Context, addr string, arrived func()) error {
 		return err
 	}
 	defer wire.Close()
+	if e.roams {
+		_ = wire.(*net.TCPConn).SetLinger(0) // fails only if it is closed
+	}
 	defer context.AfterFunc(ctx, func() { _ = wire.Close() })()
 	if _, err := fmt.Fprintf(wire, "PROXY TCP4 %s 10.0.0.1 49152 23\r\n", e.address); err != nil {
 		return err
@@ -106,22 +111,24 @@ func (e extra) visit(ctx context.Context, addr string, arrived func()) error {
 // work signs on, and goes from screen to screen so that there is something to watch.
 func work(ctx context.Context, conn *simclient.Conn, user string) error {
 	const pause = 3 * time.Second
-	err := errors.Join(conn.WaitScreen(ctx, "Sign On"), conn.Enter(user, password))
-	for ; err == nil; err = ctx.Err() {
-		for _, step := range [][]string{{"Main Menu", "1"}, {"Press Enter"}} {
-			if err := conn.WaitScreen(ctx, step[0]); err != nil {
-				return err
+	for {
+		if err := conn.WaitScreen(ctx, ""); err != nil {
+			return err
+		}
+		values, screen := []string{user, password}, conn.Screen()
+		if !strings.Contains(screen, "Sign On") {
+			if values = nil; strings.Contains(screen, "Main Menu") {
+				values = []string{"1"}
 			}
 			select {
 			case <-ctx.Done():
 			case <-time.After(pause):
 			}
-			if err := conn.Enter(step[1:]...); err != nil {
-				return err
-			}
+		}
+		if err := conn.Enter(values...); err != nil {
+			return err
 		}
 	}
-	return err
 }
 
 // jam reports a paper jam (RFC 2877 §10) when the host begins to print, and then

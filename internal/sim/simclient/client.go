@@ -100,11 +100,13 @@ func (c *Client) Receive(p []byte) []byte {
 
 // Enter types values into the screen's first input fields, presses Enter, and
 // returns the bytes for the host.
-func (c *Client) Enter(values ...string) ([]byte, error) {
+func (c *Client) Enter(values ...string) ([]byte, error) { return c.press(aidEnter, values) }
+
+func (c *Client) press(aid byte, values []string) ([]byte, error) {
 	if c.err != nil {
 		return nil, c.err
 	}
-	reply, err := c.screen.enter(values)
+	reply, err := c.screen.enter(aid, values)
 	if err != nil {
 		return nil, err
 	}

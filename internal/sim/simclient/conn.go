@@ -33,6 +33,14 @@ func NewConn(conn net.Conn, cfg Config) *Conn { return &Conn{New(cfg), conn} }
 // Close closes the connection.
 func (c *Conn) Close() error { return c.conn.Close() }
 
+// Drop resets the connection, as a terminal does that has lost it and started afresh.
+func (c *Conn) Drop() error {
+	if socket, ok := c.conn.(interface{ SetLinger(int) error }); ok {
+		_ = socket.SetLinger(0) // fails only if it is closed already
+	}
+	return c.Close()
+}
+
 // Wait converses until done returns true. It fails if the client hangs, ctx
 // ends, or the peer closes (with io.EOF) before that.
 func (c *Conn) Wait(ctx context.Context, done func() bool) error {
@@ -81,8 +89,12 @@ func (c *Conn) WaitClosed(ctx context.Context) error {
 }
 
 // Enter types values into the screen's first input fields and presses Enter.
-func (c *Conn) Enter(values ...string) error {
-	reply, err := c.Client.Enter(values...)
+func (c *Conn) Enter(values ...string) error { return c.write(c.Client.Enter(values...)) }
+
+// Press presses one of the function keys 1 to 12.
+func (c *Conn) Press(key byte) error { return c.write(c.press(aidF1+key-1, nil)) }
+
+func (c *Conn) write(reply []byte, err error) error {
 	if err == nil {
 		_, err = c.conn.Write(reply)
 	}

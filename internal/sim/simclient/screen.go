@@ -19,9 +19,11 @@ const (
 
 	orderSBA = 0x11
 	orderIC  = 0x13
+	orderMC  = 0x14
 	orderSF  = 0x1D
 
 	aidEnter = 0xF1
+	aidF1    = 0x31
 	aidQuery = 0x88
 
 	blank = 0x40
@@ -79,7 +81,7 @@ func (s *screen) write(data []byte) ([]byte, error) {
 	put := func(b byte) { s.cells[at], at = b, (at+1)%len(s.cells) }
 	for len(data) > 0 && data[0] != escape {
 		switch order := data[0]; {
-		case order == orderSBA || order == orderIC:
+		case order == orderSBA || order == orderIC || order == orderMC:
 			if len(data) < 3 {
 				return nil, errCutShort
 			}
@@ -124,14 +126,14 @@ func (s *screen) text() string {
 }
 
 // enter returns the reply for values typed into the first fields, then Enter.
-func (s *screen) enter(values []string) ([]byte, error) {
+func (s *screen) enter(aid byte, values []string) ([]byte, error) {
 	if !s.reading {
 		return nil, errors.New("the keyboard is locked")
 	}
 	if len(values) > len(s.fields) {
 		return nil, fmt.Errorf("%d values for a screen with %d fields", len(values), len(s.fields))
 	}
-	reply := append(appendAddress(nil, s.cursor), aidEnter)
+	reply := append(appendAddress(nil, s.cursor), aid)
 	for i, value := range values {
 		typed, ok := ebcdic.US().Encode(value)
 		if !ok || len(typed) > s.fields[i].length {

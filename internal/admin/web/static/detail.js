@@ -18,7 +18,7 @@ onAction(panel, 'end', () => {
   const s = shown;
   confirmThen({
     title: `End the session of ${nameOf(s)}?`,
-    text: `The client at ${address(s.client)} is disconnected at once. ` +
+    text: s.hold ? `The job of ${s.signed_on} loses its display, and the client gets a new session when it returns.` : `The client at ${address(s.client)} is disconnected at once. ` +
       (s.kind === 'printer' ? 'A job that is printing is interrupted.' : 'Anything typed and not yet sent is lost.'),
     verb: 'End session',
     done: `The session of ${nameOf(s)} was ended.`,
@@ -87,7 +87,8 @@ function body(s) {
   ];
 }
 
-function state({refusal, end = refusal, started}) {
+function state({refusal, end = refusal, started, hold}) {
+  if (hold && !end) return h('p', {class: 'state held'}, h('b', null, 'Held'), ` since ${moment(hold.since)}. It ends at ${moment(hold.until)} unless its client returns.`);
   if (!end) return h('p', {class: 'state live'}, h('b', null, 'Live'), ` since ${moment(started)}`);
   return h('p', {class: isFailure(end.outcome) ? 'state failure' : 'state'},
     h('b', null, `${outcome(end.outcome)}.`), ' ', sentence(end.reason));

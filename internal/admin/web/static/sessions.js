@@ -16,6 +16,7 @@ const columns = [
     h('a', {href: sessionHref(s.id), class: 'name'}, s.device || s.id),
     s.asked_device && s.asked_device !== s.device && h('span', {class: 'asked soft'}, `asked for ${s.asked_device}`),
     s.kind === 'printer' && h('span', {class: 'tag'}, 'printer'),
+    s.hold && h('span', {class: 'tag held'}, 'held'),
   ]},
   {title: 'Address', style: 'mono', cell: s => address(s.client)},
   {title: 'Signed on', cell: s => s.signed_on},

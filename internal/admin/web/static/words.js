@@ -17,6 +17,9 @@ export const isFailure = name => name !== 'closed' && name !== 'stopped';
 const wordings = {
   'session.start': e => ['Connected', `from ${address(e.client)}`],
   'session.end': e => [outcome(e.outcome), e.reason],
+  'session.hold': e => ['Held', e.reason],
+  'session.resume': e => ['Resumed', `from ${address(e.client)}, known by its ${e.by === 'cert' ? 'certificate' : e.by}`],
+  'resume.failure': e => ['Not resumed', `from ${address(e.client)}: ${e.reason}`],
   'environ': e => e.notes ? ['Negotiated with a warning', e.notes.join('; ')] : ['Negotiated', e.rule && `under rule ${e.rule}`],
   'device.collision': e => ['Name busy on the host', `${e.device} is in use; ${e.next ? `${e.next} was offered next` : 'no other was offered'}`],
   'startup': e => [e.level === 'info' ? 'The host accepted' : 'The host objected', `${e.meaning} (${e.code})`],

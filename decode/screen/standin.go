@@ -1,0 +1,85 @@
+package screen
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
+)
+
+// A question is a command that the terminal answers by itself, as the host put it.
+type question struct {
+	bytes [queryLength + 1]byte // Query Station State has one byte more
+	size  uint8
+}
+
+// ask notes a command that awaits an answer.
+func (t *Tracker) ask(command []byte) {
+	t.request, t.question.size = command[1], uint8(copy(t.question.bytes[:], command))
+}
+
+// StandIn returns an answer to something that the host has asked of the terminal, for
+// when there is no terminal. It reports false if nothing is asked, or if only a terminal
+// can tell. The tracker must be given the answer, like any record from the client.
+func (t *Tracker) StandIn() (_ decode.Record, ok bool) {
+	switch {
+	case t.cancels > 0:
+		return decode.Record{Opcode: decode.OpCancelInvite}, true
+	case t.request == saveScreen, t.request == savePartial:
+		// The host returns an image unread, so it need only differ from every other.
+		name, _ := ebcdic.US().Encode(fmt.Sprintf("SAVED BY PROXY %d.", t.saves.added))
+		image := append([]byte{escape, restoreScreen, escape, writeToDisplay, 0, 0}, name...)
+		return decode.Record{Opcode: decode.OpSaveScreen, Data: image}, true
+	case t.request == writeStructuredField && t.question.bytes[5] == query && t.queryReply != nil:
+		return decode.Record{Data: bytes.Clone(t.queryReply)}, true
+	}
+	return decode.Record{}, false
+}
+
+// Question returns a record that asks a terminal what the host has asked and has not
+// been told, to follow a [Tracker.Repaint]. It reports false if there is nothing.
+func (t *Tracker) Question() (_ decode.Record, ok bool) {
+	r := decode.Record{Data: bytes.Clone(t.question.bytes[:t.question.size])}
+	switch t.request {
+	case 0, cancelInvite:
+		return decode.Record{}, false
+	case saveScreen, savePartial:
+		r.Opcode = decode.OpSaveScreen
+	case readImmediate, readMDTImmediate:
+		r.Opcode = decode.OpReadImmediate
+	case writeStructuredField:
+		r.Opcode = decode.OpPutGet
+	default:
+		r.Opcode = decode.OpReadScreen
+	}
+	return r, true
+}
+
+// Query returns the record that asks a terminal what it can do.
+func Query() decode.Record {
+	return decode.Record{Opcode: decode.OpPutGet, Data: []byte{escape, writeStructuredField, 0, 5, 0xD9, query, 0}}
+}
+
+// Promises reports whether a terminal that answers [Query] with reply can do all that
+// one could which answered with earlier (RFC 1205 §5.3).
+func Promises(reply, earlier []byte) bool {
+	const mostFields, capabilities, end = 44, 49, 61
+	var now, then [end]byte
+	copy(now[:], reply)
+	copy(then[:], earlier)
+	for i := capabilities; i < end; i++ {
+		if then[i]&^now[i] != 0 {
+			return false
+		}
+	}
+	return (reply != nil || earlier == nil) && length16(now[:], mostFields) >= length16(then[:], mostFields)
+}
+
+// ChangeTerminal says that another connection has the display from now on.
+func (t *Tracker) ChangeTerminal() { t.saves.inherited = t.saves.added }
+
+// Inherited reports whether the host's last record holds, or may hold, an image that
+// was saved before [Tracker.ChangeTerminal]. Only its maker can read an image, and some
+// emulators run what is in it, so the terminal must get a repaint in place of that record.
+func (t *Tracker) Inherited() bool { return t.inherited }

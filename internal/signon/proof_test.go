@@ -1,0 +1,19 @@
+package signon
+
+import "testing"
+
+func TestProof(t *testing.T) {
+	for _, c := range []struct {
+		proof *Proof
+		try   string
+		want  bool
+	}{
+		{NewProof("Sesame:123456", false), "Sesame", true}, // the one-time code is spent
+		{NewProof("SESAME", false), "sesame", false},
+		{nil, "", false},
+	} {
+		if got := c.proof.Matches(c.try); got != c.want {
+			t.Errorf("%q matches: %t", c.try, got)
+		}
+	}
+}

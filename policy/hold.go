@@ -1,0 +1,123 @@
+package policy
+
+import (
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+const (
+	// Never is the [Hold.PasswordAfter] of a rule that does not ask because time has passed.
+	Never time.Duration = math.MaxInt64
+
+	defaultPasswordAfter = 5 * time.Minute
+)
+
+// A Hold says how a signed-on display's session is kept when its client is lost.
+type Hold struct {
+	For time.Duration
+	By  HoldBy
+	// PasswordAfter is how long the client may be away before it must give the password.
+	PasswordAfter time.Duration
+	// OnClose says that an orderly close is a loss too.
+	OnClose bool
+}
+
+// A HoldBy says how a returning client is recognised, beside its terminal type and
+// the device and user that it asks for.
+type HoldBy string
+
+// The values of hold's by key.
+const (
+	ByAddress HoldBy = "address"
+	ByCert    HoldBy = "cert"
+	ByUser    HoldBy = "user" // from anywhere, with the password
+)
+
+// Holding returns what r, which may be nil, says about holding under p. It is nil unless
+// sessions are held.
+func (p *Policy) Holding(r *Rule) *Hold {
+	if r == nil || r.Audit == nil || r.Deny != "" || p.Trial {
+		return nil
+	}
+	return r.Audit.Hold
+}
+
+// MayHold reports whether a rule that holds could match f, whatever is still unknown.
+func (p *Policy) MayHold(f Facts) bool {
+	return p.mayMatch(f, func(r *Rule) bool { return p.Holding(r) != nil })
+}
+
+// hold returns nil for false.
+func (l *loader) hold(n *yaml.Node) *Hold {
+	h := &Hold{By: ByAddress, PasswordAfter: defaultPasswordAfter}
+	if on, isBool := parseBool(n.Value); isBool && !on {
+		return nil
+	} else if n.Kind != yaml.MappingNode {
+		h.For = l.duration(n, "hold", time.Second)
+		return h
+	}
+	keys := l.mapping(n, "hold", []field{
+		{key: "for", missing: "add how long a session is kept, as in for: 30m", read: func(n *yaml.Node) { h.For = l.duration(n, "for", time.Second) }},
+		{key: "by", read: func(n *yaml.Node) {
+			ways := []string{string(ByAddress), string(ByCert), string(ByUser)}
+			i, _ := l.choice(n, "by", ways...)
+			h.By = HoldBy(ways[i])
+		}},
+		{key: "password_after", read: func(n *yaml.Node) {
+			if h.PasswordAfter = Never; !strings.EqualFold(strings.TrimSpace(n.Value), "never") {
+				h.PasswordAfter = l.duration(n, "password_after, unless it is never,", 0)
+			}
+		}},
+		{key: "on_close", read: func(n *yaml.Node) { h.OnClose = l.boolean(n, "on_close") }},
+	})
+	if h.By == ByUser {
+		if h.PasswordAfter = 0; keys["password_after"] != nil {
+			l.warnf(keys["password_after"], "by: user always asks for the password; remove password_after")
+		}
+	}
+	return h
+}
+
+// lintHold warns of a hold that is risky, or that can do nothing.
+func (l *loader) lintHold(n *yaml.Node, r *Rule) {
+	if r.Audit == nil || r.Audit.Hold == nil || r.Deny != "" {
+		return
+	}
+	h, listeners := r.Audit.Hold, l.policy.listenersOf(r)
+	switch {
+	case !slices.Contains(r.kinds(), decode.Display):
+		l.warnf(n, "%q matches no display, and only displays are held; remove hold", r.Name)
+	case h.By == ByUser && r.SignOn != nil:
+		l.warnf(n, "by: user asks for a password, and the users of %q have none to give; hold by address or cert", r.Name)
+	case h.By == ByCert && !slices.ContainsFunc(listeners, func(ln *Listener) bool { return ln.TLS != nil && ln.TLS.ClientCAs != nil }):
+		l.warnf(n, "no listener of %q asks for a certificate, so nothing is held by cert; add client_ca under its tls", r.Name)
+	case h.By == ByAddress && h.PasswordAfter == Never && r.SignOn == nil && r.coversManyAddresses():
+		l.warnf(n, "with password_after: never, whoever gets a lost client's address gets its signed-on job, and %q covers many addresses; "+
+			"give a time, hold by cert, or match only addresses that are fixed", r.Name)
+	}
+	if i := slices.IndexFunc(listeners, (*Listener).UsesProxyProtocol); i >= 0 && !h.OnClose {
+		l.warnf(n, "listener %s is behind a load balancer, which closes in good order when it loses a client; add on_close: true to hold", listeners[i].Name)
+	}
+	if i := slices.IndexFunc(listeners, func(ln *Listener) bool { return 0 < ln.IdleTimeout && ln.IdleTimeout < h.For }); i >= 0 {
+		l.warnf(n, "the idle_timeout of listener %s ends a session before its hold is over; make hold no longer than %v", listeners[i].Name, listeners[i].IdleTimeout)
+	}
+}
+
+// coversManyAddresses reports whether r's clients are more than someone has picked one by one.
+func (r *Rule) coversManyAddresses() bool {
+	const few = 16
+	client := r.condition("client")
+	return r.DeviceMap == nil && (client == nil || slices.ContainsFunc(client.ranges, func(addrs addrRange) bool {
+		beyond := addrs.first
+		for range few {
+			beyond = beyond.Next()
+		}
+		return addrs.contains(beyond)
+	}))
+}

@@ -1,0 +1,88 @@
+package proxy
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// The session's lock is held for all of these but tick.
+
+// negotiate gives the session its filter, which may refuse it at once.
+func (s *session) negotiate(a *arrival, facts policy.Facts, out *rewrite.Output) {
+	if s.listener.Raw {
+		s.filter = newRawFilter(s.policy, facts, out)
+	} else {
+		cfg := rewrite.Config{
+			Policy:   s.policy,
+			Host:     a.host,
+			Facts:    facts,
+			Session:  s.info.ID,
+			Names:    s.host.names,
+			Guard:    s.host.guard,
+			Deadline: s.policy.Limits.Handshake,
+		}
+		if facts.Unknown = policy.NeedTerminal | policy.NeedEnviron; s.policy.MayHold(facts) {
+			s.keeper, cfg.Heard = newKeeper(s), s.heardVars
+		}
+		s.filter = rewrite.New(cfg, out)
+	}
+	if refusal := cmp.Or(a.overLimit, a.refusal); refusal != nil {
+		s.filter.Refuse(*refusal, out)
+	}
+}
+
+func (s *session) heardVars(vars decode.Vars) {
+	if s.keeper != nil {
+		s.keeper.heard(vars)
+	}
+}
+
+// answerForClient keeps from the client the questions that it has answered in the lobby.
+func (s *session) answerForClient(out *rewrite.Output) {
+	for done := 0; s.replay != nil && done < len(out.ToClient); {
+		kept, answers := s.replay.Filter(out.ToClient[done:])
+		out.ToClient = append(out.ToClient[:done], kept...)
+		if done = len(out.ToClient); answers != nil {
+			s.filter.FromClient(answers, out)
+		}
+		if s.replay.Done() {
+			s.replay = nil
+		}
+	}
+}
+
+// keepTime has the filter ticked while it waits.
+func (s *session) keepTime() {
+	if s.ticker == nil && s.filter.Waiting() {
+		s.ticker = time.AfterFunc(rewrite.TickInterval, s.tick)
+	}
+}
+
+func (s *session) tick() {
+	defer s.survive()
+	s.step(func(_ time.Time, out *rewrite.Output) {
+		s.ticker = nil
+		s.filter.Tick(out)
+	})
+}
+
+// noteClaims fills in what a refused client said, which never reached the decoder.
+func (s *session) noteClaims() {
+	info, facts := &s.info, s.filter.Facts()
+	info.Terminal = cmp.Or(info.Terminal, facts.Terminal)
+	info.Kind = cmp.Or(info.Kind, decode.KindOf(facts.Terminal))
+	info.User = cmp.Or(info.User, facts.User)
+}
+
+func (s *session) endNegotiation() {
+	if s.ticker != nil {
+		s.ticker.Stop()
+	}
+	if s.filter != nil {
+		s.noteClaims()
+	}
+}

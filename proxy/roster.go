@@ -1,0 +1,156 @@
+package proxy
+
+import (
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
+)
+
+const (
+	// sharedTime is how long an identity is distrusted after it has had two sessions at once.
+	sharedTime = 7 * 24 * time.Hour
+	// maxShared bounds how many such are remembered. While there are more, all are distrusted.
+	maxShared = 1 << 16
+)
+
+// An origin is the part of an identity that is known before any Telnet is spoken.
+type origin struct {
+	By  policy.HoldBy
+	Who string // an address, the name in a certificate, or nothing
+}
+
+func originOf(by policy.HoldBy, f policy.Facts) origin {
+	switch by {
+	case policy.ByAddress:
+		return origin{by, f.Client.String()}
+	case policy.ByCert:
+		return origin{by, f.Cert}
+	}
+	return origin{By: by}
+}
+
+// An identity is what a returning client must have in common with the one that was lost.
+type identity struct {
+	origin
+	Host, Terminal string
+	lobby.Claims
+}
+
+func identityOf(by policy.HoldBy, host *policy.Host, f policy.Facts, claims lobby.Claims) identity {
+	return identity{originOf(by, f), host.Name + " " + host.Address, f.Terminal, claims}
+}
+
+// A roster knows the displays under rules that hold, by identity. The zero value is empty.
+type roster struct {
+	mu       sync.Mutex
+	count    int
+	origins  map[origin]int
+	groups   map[identity]map[*session]struct{}
+	shared   map[identity]time.Time // until when
+	overflow time.Time              // until when shared is incomplete
+}
+
+func (r *roster) add(id identity, s *session) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.groups == nil {
+		r.origins, r.groups = map[origin]int{}, map[identity]map[*session]struct{}{}
+	}
+	if r.groups[id] == nil {
+		r.groups[id] = map[*session]struct{}{}
+	}
+	if r.crowded(id, s) {
+		r.share(id, time.Now())
+	}
+	r.groups[id][s] = struct{}{}
+	r.origins[id.origin]++
+	r.count++
+}
+
+func (r *roster) remove(id identity, s *session) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if now := time.Now(); len(r.groups[id]) > 1 && !r.shared[id].IsZero() { // however long they have lasted
+		r.share(id, now)
+	}
+	if delete(r.groups[id], s); len(r.groups[id]) == 0 {
+		delete(r.groups, id)
+	}
+	if r.origins[id.origin]--; r.origins[id.origin] == 0 {
+		delete(r.origins, id.origin)
+	}
+	r.count--
+}
+
+// crowded reports whether id has a session other than s that is not ending.
+func (r *roster) crowded(id identity, s *session) bool {
+	for other := range r.groups[id] {
+		if other != s && other.end.Load() == nil {
+			return true
+		}
+	}
+	return false
+}
+
+func (r *roster) share(id identity, now time.Time) {
+	if r.shared == nil {
+		r.shared = map[identity]time.Time{}
+	} else if len(r.shared) >= maxShared && now.After(r.overflow) {
+		maps.DeleteFunc(r.shared, func(_ identity, until time.Time) bool { return now.After(until) })
+	}
+	if _, known := r.shared[id]; known || len(r.shared) < maxShared {
+		r.shared[id] = now.Add(sharedTime)
+	} else {
+		r.overflow = now.Add(sharedTime)
+	}
+}
+
+// isShared reports whether the identity of s has had two sessions at once.
+func (r *roster) isShared(id identity, s *session) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := time.Now()
+	return r.crowded(id, s) || now.Before(r.shared[id]) || now.Before(r.overflow)
+}
+
+// doubts reports whether a client with the identity of s may well be someone else.
+func (r *roster) doubts(id identity, s *session) bool {
+	return id.By == policy.ByUser || r.isShared(id, s)
+}
+
+// expects reports whether a client with these facts may be returning.
+func (r *roster) expects(f policy.Facts) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.count > 0 && slices.ContainsFunc([]policy.HoldBy{policy.ByAddress, policy.ByCert, policy.ByUser}, func(by policy.HoldBy) bool {
+		return r.origins[originOf(by, f)] > 0
+	})
+}
+
+// find returns the sessions of an identity that are not ending: those that are held, the
+// last to be lost first, and the others.
+func (r *roster) find(id identity) (held []*absence, attached []*session) {
+	r.mu.Lock()
+	for s := range r.groups[id] {
+		switch away := s.away.Load(); {
+		case s.end.Load() != nil:
+		case away != nil:
+			held = append(held, away)
+		default:
+			attached = append(attached, s)
+		}
+	}
+	r.mu.Unlock()
+	slices.SortFunc(held, func(a, b *absence) int { return b.since.Compare(a.since) })
+	return held, attached
+}
+
+func (r *roster) size() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.count
+}
