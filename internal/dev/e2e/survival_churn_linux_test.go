@@ -23,7 +23,8 @@ import (
 func (d *desk) metrics() map[string]float64 {
 	d.t.Helper()
 	all := map[string]float64{}
-	for line := range strings.Lines(d.expect(200, "GET /metrics").body) {
+	// A compressor takes a megabyte, and a scrape may find any number of them in its pool.
+	for line := range strings.Lines(d.expect(200, "GET /metrics", "Accept-Encoding", "identity").body) {
 		series, text, _ := strings.Cut(strings.TrimSpace(line), " ")
 		if value, err := strconv.ParseFloat(text, 64); err == nil {
 			name, _, _ := strings.Cut(series, "{")
@@ -69,18 +70,22 @@ func (d *desk) returnsTo(baseline vitals) {
 	}
 }
 
-// liveHeap returns the least that the heap holds over three collections, which
-// is enough to empty every sync.Pool. The scrapes' own garbage brings them on.
+// liveHeap returns the least that any of four collections found alive. Two are enough to
+// empty every sync.Pool, and the scrapes' own garbage brings them on.
 func (d *desk) liveHeap() float64 {
 	d.t.Helper()
 	const collections = "go_gc_duration_seconds_count"
-	least, until := math.Inf(1), d.metrics()[collections]+3
-	for {
+	least, since := math.Inf(1), d.metrics()[collections]
+	for done := 0.0; done < 4; {
 		m := d.metrics()
-		if least = min(least, m["go_memstats_heap_alloc_bytes"]); m[collections] >= until {
-			return min(least, d.metrics()["go_memstats_heap_alloc_bytes"])
+		if done = m[collections] - since; done > 0 {
+			least = min(least, m["go_gc_heap_live_bytes"])
 		}
 	}
+	if least == 0 {
+		d.t.Fatal("the metrics lack the live heap")
+	}
+	return least
 }
 
 // A churn is a proxy with bystanders on one host, and trouble on another.
