@@ -76,6 +76,7 @@ rules:
     audit: true                  # log who signs on, fails and signs off
     # max_failures: 2            # then the address cannot sign on for 15 minutes
     # watch: true                # an operator may see the live screen
+    # hold: 30m                  # a scanner that drops out comes back to its screen
     capture: false               # true records each session for Wireshark and dissect
 
   # Office PCs are named after their address: 10.30.4.17 has PC004017A to

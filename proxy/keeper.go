@@ -21,6 +21,7 @@ type keeper struct {
 	closed  chan struct{} // once the session is over, and its name and seat are free
 
 	claims   lobby.Claims
+	asked    bool     // for them, by the host
 	identity identity // zero until the device has started
 	system   string   // as the host's startup record had it
 	logins   []login  // of the display's jobs
@@ -74,8 +75,9 @@ func (k *keeper) observe(e decode.Event) {
 			k.inherited, k.repainted = k.display().Inherited(), false
 		}
 	case *decode.Telnet:
-		if e.Option == decode.OptionTimingMark {
-			k.owesMark = e.From == decode.Host && e.Command == decode.DO
+		hostAsks := e.From == decode.Host && e.Command == decode.DO
+		if k.asked = k.asked || hostAsks && e.Option == decode.OptionNewEnviron; e.Option == decode.OptionTimingMark {
+			k.owesMark = hostAsks
 		}
 	case *decode.Startup:
 		k.system = e.System
@@ -94,7 +96,9 @@ func (k *keeper) observe(e decode.Event) {
 func (k *keeper) start() (started bool) {
 	s := k.session
 	if hold := k.settings(); hold != nil && !k.started() && s.info.Terminal != "" {
-		k.identity = identityOf(hold.By, s.host.settings, s.filter.Facts(), k.claims)
+		if k.identity = identityOf(hold.By, s.host.settings, s.filter.Facts(), k.claims); !k.asked {
+			k.identity = k.identity.unasked()
+		}
 		s.server.roster.add(k.identity, s)
 	}
 	return k.started()

@@ -47,7 +47,7 @@ func (s *session) receive(a *arrival) (resumed bool) {
 		facts.Terminal, facts.User, facts.Device, facts.Unknown = a.visit.Terminal, a.visit.User, a.visit.Device, 0
 		rule, _ := s.policy.Match(facts)
 		if hold := s.policy.Holding(rule); hold != nil {
-			r := &reception{a, s, rule, facts, identityOf(hold.By, a.host, facts, a.visit.Claims)}
+			r := &reception{a, s, rule, facts, s.server.roster.resolve(identityOf(hold.By, a.host, facts, a.visit.Claims))}
 			resumed, err = r.decide()
 		}
 	}

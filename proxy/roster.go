@@ -38,10 +38,16 @@ type identity struct {
 	origin
 	Host, Terminal string
 	lobby.Claims
+	Unasked bool // the host takes no variables, so there are no claims
 }
 
 func identityOf(by policy.HoldBy, host *policy.Host, f policy.Facts, claims lobby.Claims) identity {
-	return identity{originOf(by, f), host.Name + " " + host.Address, f.Terminal, claims}
+	return identity{originOf(by, f), host.Name + " " + host.Address, f.Terminal, claims, false}
+}
+
+func (id identity) unasked() identity {
+	id.Claims, id.Unasked = lobby.Claims{}, true
+	return id
 }
 
 // A roster knows the displays under rules that hold, by identity. The zero value is empty.
@@ -129,6 +135,16 @@ func (r *roster) expects(f policy.Facts) bool {
 	return r.count > 0 && slices.ContainsFunc([]policy.HoldBy{policy.ByAddress, policy.ByCert, policy.ByUser}, func(by policy.HoldBy) bool {
 		return r.origins[originOf(by, f)] > 0
 	})
+}
+
+// resolve returns a visitor's identity as its host would have let it be known.
+func (r *roster) resolve(id identity) identity {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.groups[id] == nil && r.groups[id.unasked()] != nil {
+		return id.unasked()
+	}
+	return id
 }
 
 // find returns the sessions of an identity that are not ending: those that are held, the

@@ -114,30 +114,29 @@ func (d *display) appendCells(p []byte, fresh *display) []byte {
 }
 
 // appendKeyboard appends the cursor and all that follows it. Most emulators ignore
-// Move Cursor, and so show the cursor at home, as they would have for the host.
+// Move Cursor, and so show the cursor at home, as they would have for the host. Some take
+// it there only when the keyboard is unlocked, so a locked one is locked again afterwards.
 func (t *Tracker) appendKeyboard(p []byte) []byte {
-	d, cc2 := &t.display, byte(lightOff)
+	const onlyLock = 0x20
+	d, cc2 := &t.display, byte(unlock|lightOff)
 	if t.light {
-		cc2 = lightOn
-	}
-	if !d.locked || d.read != 0 {
-		cc2 |= unlock
+		cc2 = unlock | lightOn
 	}
 	p = append(p, escape, writeToDisplay, 0, cc2)
 	if d.home != noHome {
 		p = d.appendAddress(p, orderIC, d.home)
 	}
-	if cursor := d.shownCursor(); cursor != d.homeCell() || cc2&unlock == 0 {
+	if cursor := d.shownCursor(); cursor != d.homeCell() {
 		p = d.appendAddress(p, orderMC, cursor)
 	}
 	if t.errorLine.shown { // before the read, without which tn5250j leaves the cursor on the message
 		p = t.errorLine.appendCommand(p, d, secret)
 	}
 	if d.read != 0 {
-		if p = append(p, escape, d.read, 0, 0); d.locked {
-			const onlyLock = 0x20
-			p = append(p, escape, writeToDisplay, onlyLock, 0)
-		}
+		p = append(p, escape, d.read, 0, 0)
+	}
+	if d.locked {
+		p = append(p, escape, writeToDisplay, onlyLock, 0)
 	}
 	return p
 }

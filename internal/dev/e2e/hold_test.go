@@ -319,3 +319,17 @@ func TestHeldSessionsCountAndShow(t *testing.T) {
 	f.signal(syscall.SIGTERM) // nobody can return, so nothing is waited for
 	f.nextEnd().mentions(t, "shutting down")
 }
+
+func TestHoldBeforeEveryKindOfHost(t *testing.T) {
+	t.Parallel()
+	for _, opening := range simhost.Openings() {
+		_, host := simulate(t, simhost.Config{Opening: opening, Users: map[string]string{"ANNA": "annaspw"}})
+		p := start(t, config(host, "rules: [{hold: 1h}]"))
+		cfg := simclient.Config{Dialect: simclient.TN5250J, Device: "MINE"}
+		c := emulate(t, p.addr, cfg, "Sign On")
+		press(t, c, menuOf("ANNA"), "ANNA", "annaspw")
+		_ = c.Drop()
+		emulate(t, p.addr, cfg, menuOf("ANNA"))
+		emulate(t, p.addr, simclient.Config{Dialect: simclient.TN5250J, Device: "OTHER", Terminal: "IBM-5251-11"}, "Sign On")
+	}
+}
