@@ -5,6 +5,7 @@
 package policy
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -44,7 +45,8 @@ func Load(path string) (*Policy, error) {
 // messages and to resolve the relative paths in data.
 func Parse(path string, data []byte) (*Policy, error) {
 	l := newLoader(path, os.Open)
-	l.sources.files[path] = fingerprintOf(data, nil)
+	data = bytes.Clone(data)
+	l.sources.files[path], l.sources.content[path] = fingerprintOf(data, nil), func() []byte { return data }
 	return l.parse(data)
 }
 
@@ -101,11 +103,11 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 			{key: "listeners", read: l.listeners, missing: "add where clients connect, as in listeners: [{listen: 127.0.0.1:2323}]"},
 			{key: "rules", read: l.rules},
 			{key: "limits", read: l.limits},
-			{key: "log", read: l.log},
-			{key: "capture", read: l.capture},
-			{key: "spool", read: l.spool},
-			{key: "leases", read: l.leases},
-			{key: "admin", read: l.admin},
+			{key: "log", read: l.ofProcess(l.log)},
+			{key: "capture", read: l.ofProcess(l.capture)},
+			{key: "spool", read: l.ofProcess(l.spool)},
+			{key: "leases", read: l.ofProcess(l.leases)},
+			{key: "admin", read: l.ofProcess(l.admin)},
 		})
 	}
 	problems := l.problems.sorted()

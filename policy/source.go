@@ -20,10 +20,12 @@ const maxFileSize = 16 << 20
 type sources struct {
 	files map[string]fingerprint
 	open  func(path string) (*os.File, error)
+	// content has what was read, for a [Snapshot]. Functions keep passwords from fmt.
+	content map[string]func() []byte
 }
 
 func newSources(open func(string) (*os.File, error)) sources {
-	return sources{map[string]fingerprint{}, open}
+	return sources{map[string]fingerprint{}, open, map[string]func() []byte{}}
 }
 
 // A fingerprint stands for a file's content, or for why it could not be read.
@@ -48,7 +50,7 @@ func (s sources) read(path string) ([]byte, error) {
 	}
 	found := fingerprintOf(data, err)
 	found.saved = s.files[path].saved
-	s.files[path] = found
+	s.files[path], s.content[path] = found, func() []byte { return data }
 	return data, err
 }
 
@@ -86,6 +88,12 @@ func (s sources) agrees(other sources) bool {
 }
 
 func (s sources) readFile(path string) ([]byte, error) {
+	if s.open == nil { // a snapshot has all that there is
+		if content := s.content[path]; content != nil {
+			return content(), nil
+		}
+		return nil, fs.ErrNotExist
+	}
 	f, err := s.open(path)
 	if err != nil {
 		return nil, err

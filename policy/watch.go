@@ -15,7 +15,7 @@ import (
 type Reload struct {
 	Policy   *Policy  // nil if the file is bad, and the last good policy stays
 	Problems Problems // the mistakes, or Policy's warnings
-	Restart  []string // changes that take effect only after a restart, in words
+	Restart  []string // changes that take effect only after an upgrade or a restart, in words
 }
 
 // EventName returns the name under which a reload is logged.
@@ -52,7 +52,7 @@ const (
 
 // A Watcher reloads a policy when any file that it was read from changes.
 type Watcher struct {
-	started *Policy // what the listeners and the log were opened from
+	started *Policy // what the log and the stores were opened from
 	apply   func(Reload)
 
 	// Tests change these.

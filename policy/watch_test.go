@@ -177,10 +177,7 @@ func TestReloadSaysWhatNeedsARestart(t *testing.T) {
 	write("listeners: [{listen: ':1', keepalive: 9s}, {listen: ':5', name: two}, {listen: ':4'}]\nlog: {file: x, format: json}")
 	w.Reload()
 	w.Reload() // the restart is still owed
-	owed := []string{
-		`listener "two" moved from :2 to :5`, "the listener on :3 was removed", "a listener on :4 was added",
-		"log.file changed", "log.format changed",
-	}
+	owed := []string{"log.file changed", "log.format changed"}
 	if diff := cmp.Diff([][]string{nil, owed, owed}, got); diff != "" {
 		t.Error(diff)
 	}

@@ -44,7 +44,7 @@ func (a *arrival) facts(l *policy.Listener) policy.Facts {
 // arrive finds out who the client is, where it is going and whether there is room
 // for it, and secures its connection.
 func (c *attachment) arrive() *arrival {
-	s, l, socket := c.session, c.listener, c.socket
+	s, l, socket := c.session, c.listener, c.tcp
 	a := &arrival{client: addrPort(socket.RemoteAddr()), host: l.Host, addresses: l.Host.Addresses()}
 	balancer := l.TrustsProxy(a.client.Addr())
 	if s.seat == noSeat {
@@ -88,7 +88,7 @@ func (c *attachment) arrive() *arrival {
 
 // checkSeat refuses a session that is over a limit.
 func (c *attachment) checkSeat(a *arrival) {
-	s, socket := c.session, c.socket
+	s, socket := c.session, c.tcp
 	if a.overLimit = nil; s.seat == admitted {
 		return
 	}

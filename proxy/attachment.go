@@ -21,10 +21,12 @@ type attachment struct {
 	probing *probe // under way; the leg's lock guards it
 }
 
-// newAttachment takes over socket.
+// newAttachment takes over socket, unless that is nil.
 func newAttachment(s *session, b *binding, socket *net.TCPConn) *attachment {
 	c := &attachment{leg: leg{session: s, side: decode.Client}, binding: b}
-	c.use(socket)
+	if socket != nil {
+		c.use(socket)
+	}
 	return c
 }
 
@@ -36,9 +38,9 @@ func (c *attachment) moveTo(s *session) *attachment {
 	if c.closed {
 		return nil
 	}
-	moved := newAttachment(s, c.binding, c.socket)
+	moved := newAttachment(s, c.binding, c.tcp)
 	moved.tls, moved.address = c.tls, c.address
-	c.socket, c.tls, c.closed = nil, nil, true
+	c.socket, c.tcp, c.tls, c.closed = nil, nil, nil, true
 	return moved
 }
 

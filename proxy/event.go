@@ -24,8 +24,8 @@ func (e *ListenerStart) Describe(_ *decode.Session, f decode.Fields) decode.Seve
 	return decode.Info
 }
 
-// ListenerError is the first of a run of failures to accept a client. The
-// listener keeps trying.
+// ListenerError is the first of a run of failures to accept a client, after which
+// the listener keeps trying; or a reload's failure to open one.
 type ListenerError struct {
 	Listener string
 	Err      error
@@ -144,4 +144,24 @@ func (e *ResumeFailure) Describe(s *decode.Session, f decode.Fields) decode.Seve
 	f.String("device", s.Device)
 	f.String("reason", e.Reason)
 	return decode.Warning
+}
+
+// SessionMove says that a session has Arrived from the last process, or else has left for
+// the next. It stands in for the session's first or last event there, and is not logged.
+type SessionMove struct{ Arrived bool }
+
+// EventName implements [decode.Event].
+func (*SessionMove) EventName() string { return "session.move" }
+
+// ListenerStop says that a reload has closed a listener. Its sessions go on.
+type ListenerStop struct{ Listener, Address string }
+
+// EventName implements [decode.Event].
+func (*ListenerStop) EventName() string { return "listener.stop" }
+
+// Describe implements [decode.Describer].
+func (e *ListenerStop) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("listener", e.Listener)
+	f.String("address", e.Address)
+	return decode.Info
 }

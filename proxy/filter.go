@@ -1,6 +1,8 @@
 package proxy
 
 import (
+	"encoding/json"
+
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
@@ -16,6 +18,8 @@ type filter interface {
 	HostClosed(out *rewrite.Output)
 	Refuse(r rewrite.Refusal, out *rewrite.Output)
 	Waiting() bool
+	Settled() bool
+	json.Marshaler
 	Tick(out *rewrite.Output)
 	Rule() (rule *policy.Rule, decided bool)
 	Facts() policy.Facts
@@ -53,6 +57,8 @@ func (*rawFilter) ClientClosed(out *rewrite.Output)         { out.ShutHost = tru
 func (*rawFilter) ClientLost()                              {}
 func (*rawFilter) HostClosed(out *rewrite.Output)           { out.ShutClient = true }
 func (*rawFilter) Waiting() bool                            { return false }
+func (f *rawFilter) Settled() bool                          { return !f.refused }
+func (*rawFilter) MarshalJSON() ([]byte, error)             { return []byte("null"), nil }
 func (*rawFilter) Tick(*rewrite.Output)                     {}
 func (*rawFilter) Facts() policy.Facts                      { return policy.Facts{} }
 func (f *rawFilter) Rule() (*policy.Rule, bool)             { return f.denial, true }

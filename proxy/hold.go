@@ -127,7 +127,7 @@ func (k *keeper) newAbsence(now time.Time) *absence {
 	return &absence{
 		session: k.session, closed: k.closed,
 		lastSeen: now, since: now, until: now.Add(settings.For), passwordAfter: settings.PasswordAfter,
-		logins:  slices.Clone(k.logins),
+		logins:  k.loggedIn(),
 		startup: decode.Startup{Code: decode.CodeStarted, System: k.system, Device: k.session.info.Device},
 		query:   slices.Clone(k.display().QueryReply()),
 	}

@@ -112,7 +112,9 @@ func (j *job) ask(r decode.Record) decode.Record {
 }
 
 func (j *job) comeBack(reads int) {
-	j.terminal.kill()
+	if j.terminal.kill(); j.terminal.foreign {
+		j.t.Fatal("the terminal was given an image that it did not make")
+	}
 	j.terminal = j.switchOn(reads, ableQuery)
 	testkit.Eventually(j.t, "the repaint", func() bool { return j.terminal.painted() || reads != uncut && !j.terminal.alive() })
 }

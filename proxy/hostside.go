@@ -14,7 +14,7 @@ import (
 type hostSide struct {
 	leg
 	settings *policy.Host // set before the reader starts
-	names    rewrite.Names
+	names    lessee
 
 	// The session's lock guards these.
 	rule    *policy.Rule    // nil until one applies
@@ -40,6 +40,9 @@ func (h *hostSide) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	}
 	if k := h.session.keeper; k != nil {
 		k.observe(e)
+	}
+	if _, ended := e.(*decode.PrintJob); ended {
+		h.session.seizeMoment()
 	}
 }
 
@@ -89,9 +92,7 @@ func (h *hostSide) decodeToHost(now time.Time, out *rewrite.Output) {
 // hangUp closes the connection, once its reader has ended, and only then frees the name.
 func (h *hostSide) hangUp() {
 	h.close()
-	if h.names != nil {
-		h.names.Release()
-	}
+	h.names.Release()
 }
 
 // finish reports what the end leaves undone. The caller holds the session's lock.

@@ -15,7 +15,7 @@ const notDiverted = "This port takes only connections that the firewall diverts 
 // followDiversion finds the host that a diverted client was dialling. The proxy
 // connects only to addresses in the policy, so it cannot be made an open relay.
 func (c *attachment) followDiversion(a *arrival) {
-	l, socket := c.listener, c.socket
+	l, socket := c.listener, c.tcp
 	dialled := addrPort(socket.LocalAddr()) // TPROXY leaves it as it was
 	if l.Intercept == policy.InterceptRedirect {
 		var err error

@@ -65,5 +65,7 @@ func (s *session) lookAtPeer(l *leg, limit time.Duration) (next time.Duration) {
 }
 
 func (c *attachment) keepAlive() {
-	c.keptAlive.Do(func() { startProbing(c.connected(), keepAlive(c.listener.KeepAlive)) })
+	if socket := c.connected(); socket != nil { // a session may come held from another process
+		c.keptAlive.Do(func() { startProbing(socket, keepAlive(c.listener.KeepAlive)) })
+	}
 }

@@ -7,8 +7,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// tcpInfo returns nil for a socket that is closed.
+// tcpInfo returns nil for a socket that is closed, or nil.
 func tcpInfo(socket *net.TCPConn) (info *unix.TCPInfo) {
+	if socket == nil {
+		return nil
+	}
 	raw, _ := socket.SyscallConn() // fails only for a nil connection
 	_ = raw.Control(func(fd uintptr) { info, _ = unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO) })
 	return info
@@ -24,6 +27,12 @@ func unacknowledged(socket *net.TCPConn) (silent time.Duration, retrying bool) {
 	// Data that acknowledges nothing new may leave Last_ack_recv as it was.
 	silent = time.Duration(min(info.Last_ack_recv, info.Last_data_recv)) * time.Millisecond
 	return silent, info.Retransmits > 0 || info.Probes > 1 // one probe may just be on its way
+}
+
+// wasBroken reports whether a connection that we have not closed is gone altogether.
+func wasBroken(socket *net.TCPConn) bool {
+	info := tcpInfo(socket)
+	return info != nil && info.State == unix.BPF_TCP_CLOSE
 }
 
 // sound has the system probe the peer, which it does once the connection has been quiet

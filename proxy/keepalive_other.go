@@ -10,6 +10,8 @@ import (
 // unacknowledged leaves it to the system's own limit on retransmission.
 func unacknowledged(*net.TCPConn) (silent time.Duration, retrying bool) { return 0, false }
 
+func wasBroken(*net.TCPConn) bool { return false }
+
 func retryWithin(*net.TCPConn, time.Duration) {}
 
 // sound has the system probe the peer, and give it up if it does not answer. An answer

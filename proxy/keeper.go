@@ -49,6 +49,14 @@ type login struct {
 
 func newKeeper(s *session) *keeper { return &keeper{session: s, closed: make(chan struct{})} }
 
+// loggedIn returns a copy of the logins. k may be nil.
+func (k *keeper) loggedIn() []login {
+	if k == nil {
+		return nil
+	}
+	return slices.Clone(k.logins)
+}
+
 func (k *keeper) started() bool { return k.identity.By != "" }
 
 func (k *keeper) settings() *policy.Hold { return k.session.policy.Holding(k.session.host.rule) }
@@ -109,6 +117,9 @@ func (k *keeper) signedOn(e *audit.SignOn) {
 	l := login{user: e.User, stored: e.Automatic && host.rule.SignOn != nil}
 	if level, _ := host.guard.Level(); k.password != "" && !l.stored {
 		l.proof = signon.NewProof(k.password, k.monocase || level == 0 || level == 1)
+	}
+	if !host.rule.Audit.Watch { // with no viewer to hide it from, the display need not remember it
+		k.display().Release(k.password)
 	}
 	k.logins, k.password = append(k.logins, l), ""
 }

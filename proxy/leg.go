@@ -5,9 +5,17 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
+
+// A socket is a TCP connection, or the end of a pipe to one.
+type socket interface {
+	net.Conn
+	syscall.Conn
+	CloseWrite() error
+}
 
 // A leg is the connection to one side. Before it has a socket, and after it is
 // closed, writes go nowhere.
@@ -16,13 +24,16 @@ type leg struct {
 	turn    sync.Mutex // held by whoever writes next
 
 	mu      sync.Mutex   // guards this group
-	socket  *net.TCPConn // socket and tls do not change once the reader has started
+	socket  socket       // it, tcp and tls do not change once the reader has started
+	tcp     *net.TCPConn // the same, unless an earlier process pipes the leg for its TLS
 	tls     *tlsReader   // nil for plain TCP
 	fd      uintptr      // of socket; valid while the lock is held and the leg is not closed
 	pace    pace
 	parked  bool
 	closed  bool
-	failure error // what broke the connection, if its reader cannot tell
+	frozen  bool          // its reader is to park, and stay so
+	resting chan struct{} // closed when it has
+	failure error         // what broke the connection, if its reader cannot tell
 
 	side      decode.Side
 	counting  bool        // the reader has asked for TCP_INQ
@@ -36,15 +47,18 @@ type leg struct {
 func (l *leg) opposite() *leg { return l.session.leg(decode.Client + decode.Host - l.side) }
 
 // use gives l its socket, or closes that if l is already closed.
-func (l *leg) use(socket *net.TCPConn) bool {
+func (l *leg) use(socket *net.TCPConn) bool { return l.usePiped(socket, socket) }
+
+// usePiped is use for a socket that leads to tcp.
+func (l *leg) usePiped(socket socket, tcp *net.TCPConn) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.closed {
 		socket.Close()
 		return false
 	}
-	raw, _ := socket.SyscallConn()                                    // fails only for a nil connection
-	_ = raw.Control(func(fd uintptr) { l.socket, l.fd = socket, fd }) // or for a closed one
+	raw, _ := socket.SyscallConn()                                                // fails only for a nil connection
+	_ = raw.Control(func(fd uintptr) { l.socket, l.tcp, l.fd = socket, tcp, fd }) // or for a closed one
 	return true
 }
 
@@ -55,12 +69,14 @@ func (l *leg) secure(conn *tls.Conn, gate *gatedConn) {
 	l.tls = &tlsReader{conn: conn, gate: gate}
 }
 
-// connected returns l's socket, or nil.
+// connected returns l's TCP socket, or nil.
 func (l *leg) connected() *net.TCPConn {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.socket
+	return l.tcp
 }
+
+func (l *leg) piped() bool { return l.tcp != nil && l.socket != socket(l.tcp) }
 
 // conn returns the connection as Telnet sees it, for use before the reader starts.
 func (l *leg) conn() net.Conn {
@@ -109,28 +125,34 @@ func (l *leg) write(p []byte, shut bool) {
 // drop closes the leg without waiting. Closing a socket waits for its reader,
 // which may be the caller, or be waiting for it.
 func (l *leg) drop() {
-	if socket := l.retire(); socket != nil {
-		go socket.Close()
+	if l.retire() {
+		go l.close()
 	}
 }
 
 // close is for when the leg's reader has ended.
 func (l *leg) close() {
 	l.retire()
-	if socket := l.connected(); socket != nil {
+	l.mu.Lock()
+	socket, tcp, piped := l.socket, l.tcp, l.piped()
+	l.mu.Unlock()
+	if piped {
+		tcp.Close()
+	}
+	if socket != nil {
 		socket.Close()
 	}
 }
 
-// retire stops the leg's writes, and returns its socket the first time.
-func (l *leg) retire() *net.TCPConn {
+// retire stops the leg's writes, and reports whether it had been open.
+func (l *leg) retire() bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.closed {
-		return nil
+		return false
 	}
 	l.closed = true
 	l.broken.Store(true)
 	l.unpark()
-	return l.socket
+	return l.socket != nil
 }

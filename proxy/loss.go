@@ -24,7 +24,7 @@ type silenceError struct {
 func (e *silenceError) Error() string { return e.text }
 
 // writeSocket waits for as long as the peer takes anything, or unless impatient for ever.
-func writeSocket(socket *net.TCPConn, p []byte, impatient bool) (written int, err error) {
+func writeSocket(socket net.Conn, p []byte, impatient bool) (written int, err error) {
 	if !impatient {
 		return socket.Write(p)
 	}
@@ -67,7 +67,7 @@ func (l *leg) giveUp(err error) {
 	l.mu.Lock()
 	if l.failure == nil && !l.closed {
 		l.failure = err
-		_ = l.socket.SetLinger(0) // or the system would go on trying to deliver
+		_ = l.tcp.SetLinger(0) // or the system would go on trying to deliver
 	}
 	l.mu.Unlock()
 	l.drop()
@@ -83,6 +83,10 @@ func (l *leg) whyEnded(err error) error {
 	defer l.mu.Unlock()
 	if l.failure != nil {
 		return l.failure
+	}
+	if l.piped() && errors.Is(err, io.EOF) && wasBroken(l.tcp) { // a pipe can only close
+		silent, _ := unacknowledged(l.tcp)
+		return &silenceError{"it was reset, or did not answer", time.Now().Add(-silent)}
 	}
 	return err
 }

@@ -16,23 +16,30 @@ func (s *session) negotiate(a *arrival, facts policy.Facts, out *rewrite.Output)
 	if s.listener.Raw {
 		s.filter = newRawFilter(s.policy, facts, out)
 	} else {
-		cfg := rewrite.Config{
-			Policy:   s.policy,
-			Host:     a.host,
-			Facts:    facts,
-			Session:  s.info.ID,
-			Names:    s.host.names,
-			Guard:    s.host.guard,
-			Deadline: s.policy.Limits.Handshake,
-		}
 		if facts.Unknown = policy.NeedTerminal | policy.NeedEnviron; s.policy.MayHold(facts) {
-			s.keeper, cfg.Heard = newKeeper(s), s.heardVars
+			s.keeper = newKeeper(s)
 		}
-		s.filter = rewrite.New(cfg, out)
+		s.filter = rewrite.New(s.rewriting(a.host, facts), out)
 	}
 	if refusal := cmp.Or(a.overLimit, a.refusal); refusal != nil {
 		s.filter.Refuse(*refusal, out)
 	}
+}
+
+func (s *session) rewriting(host *policy.Host, facts policy.Facts) rewrite.Config {
+	cfg := rewrite.Config{
+		Policy:   s.policy,
+		Host:     host,
+		Facts:    facts,
+		Session:  s.info.ID,
+		Names:    &s.host.names,
+		Guard:    s.host.guard,
+		Deadline: s.policy.Limits.Handshake,
+	}
+	if s.keeper != nil {
+		cfg.Heard = s.heardVars
+	}
+	return cfg
 }
 
 func (s *session) heardVars(vars decode.Vars) {

@@ -27,6 +27,12 @@ func (c *attachment) probe() <-chan struct{} {
 	return c.probing.done
 }
 
+func (c *attachment) isProbed() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.probing != nil && !c.settled.Load()
+}
+
 func (c *attachment) runProbe(p *probe) {
 	defer close(p.done)
 	c.keepAlive() // now, or it might undo the probe

@@ -28,6 +28,9 @@ const (
 	partingTime = 2 * time.Second
 )
 
+// longAgo is a deadline that interrupts a reader.
+var longAgo = time.Unix(1, 0)
+
 // read is the leg's reader. It returns when the stream ends or the leg is parked.
 func (l *leg) read() {
 	for {
@@ -41,7 +44,7 @@ func (l *leg) read() {
 		quiet := l.received.Load() == before
 		switch {
 		case !errors.Is(err, os.ErrDeadlineExceeded):
-		case pace == steady && quiet && l.park():
+		case l.park(pace == steady && quiet):
 			return
 		case pace == steady, pace == lingering && !quiet && !l.opposite().broken.Load():
 			continue
@@ -65,7 +68,9 @@ func (l *leg) arm() pace {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	var deadline time.Time
-	if wait := [...]time.Duration{steady: restTime, lingering: halfCloseTime, parting: partingTime}[l.pace]; wait > 0 {
+	if l.frozen {
+		deadline = longAgo
+	} else if wait := [...]time.Duration{steady: restTime, lingering: halfCloseTime, parting: partingTime}[l.pace]; wait > 0 {
 		deadline = time.Now().Add(wait)
 	}
 	_ = l.socket.SetReadDeadline(deadline) // a closed socket fails the read too
@@ -84,18 +89,19 @@ func (l *leg) hurry(to pace) {
 	defer l.mu.Unlock()
 	if to > l.pace && l.socket != nil {
 		l.pace = to
-		_ = l.socket.SetReadDeadline(time.Unix(1, 0)) // fails only if closed already
+		_ = l.socket.SetReadDeadline(longAgo) // fails only if closed already
 		l.unpark()
 	}
 }
 
-// park hands the socket to the parking lot, and reports whether the reader may
+// park hands a quiet socket to the parking lot, and reports whether the reader may
 // return. A parked leg keeps the session alive, as its reader did.
-func (l *leg) park() bool {
+func (l *leg) park(quiet bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.parked = l.pace == steady && !l.closed && l.session.server.lot.add(l); l.parked {
+	if l.parked = l.pace == steady && !l.closed && (l.frozen || quiet && l.session.server.lot.add(l)); l.parked {
 		l.session.tasks.Add(1)
+		l.rest()
 	}
 	return l.parked
 }
@@ -103,7 +109,9 @@ func (l *leg) park() bool {
 func (l *leg) wake() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.unpark()
+	if !l.frozen {
+		l.unpark()
+	}
 }
 
 // unpark starts the reader again, if it is parked. The caller holds l's lock.

@@ -39,9 +39,14 @@ type reception struct {
 func (s *session) receive(a *arrival) (resumed bool) {
 	facts := a.facts(s.listener)
 	facts.Unknown = policy.NeedTerminal | policy.NeedEnviron
-	if a.refusal != nil || a.mute || s.listener.Raw || !s.server.roster.expects(facts) || !s.policy.MayHold(facts) {
+	if a.refusal != nil || a.mute || s.listener.Raw || !s.policy.MayHold(facts) {
 		return false
 	}
+	leave := s.server.roster.visit(facts)
+	if leave == nil {
+		return false
+	}
+	defer leave()
 	var err error
 	if a.visit, err = lobby.Receive(s.client.Load().conn(), s.policy.Limits.Handshake); err == nil {
 		facts.Terminal, facts.User, facts.Device, facts.Unknown = a.visit.Terminal, a.visit.User, a.visit.Device, 0

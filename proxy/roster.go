@@ -55,6 +55,7 @@ type roster struct {
 	mu       sync.Mutex
 	count    int
 	origins  map[origin]int
+	visits   map[origin]int // clients in the lobby
 	groups   map[identity]map[*session]struct{}
 	shared   map[identity]time.Time // until when
 	overflow time.Time              // until when shared is incomplete
@@ -64,7 +65,7 @@ func (r *roster) add(id identity, s *session) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.groups == nil {
-		r.origins, r.groups = map[origin]int{}, map[identity]map[*session]struct{}{}
+		r.origins, r.visits, r.groups = map[origin]int{}, map[origin]int{}, map[identity]map[*session]struct{}{}
 	}
 	if r.groups[id] == nil {
 		r.groups[id] = map[*session]struct{}{}
@@ -86,9 +87,7 @@ func (r *roster) remove(id identity, s *session) {
 	if delete(r.groups[id], s); len(r.groups[id]) == 0 {
 		delete(r.groups, id)
 	}
-	if r.origins[id.origin]--; r.origins[id.origin] == 0 {
-		delete(r.origins, id.origin)
-	}
+	decrement(r.origins, id.origin)
 	r.count--
 }
 
@@ -128,13 +127,41 @@ func (r *roster) doubts(id identity, s *session) bool {
 	return id.By == policy.ByUser || r.isShared(id, s)
 }
 
-// expects reports whether a client with these facts may be returning.
-func (r *roster) expects(f policy.Facts) bool {
+// visit notes a client that may be returning, until leave is called. That is nil for
+// one that cannot be.
+func (r *roster) visit(f policy.Facts) (leave func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.count > 0 && slices.ContainsFunc([]policy.HoldBy{policy.ByAddress, policy.ByCert, policy.ByUser}, func(by policy.HoldBy) bool {
-		return r.origins[originOf(by, f)] > 0
-	})
+	if r.count == 0 {
+		return nil
+	}
+	origins := []origin{originOf(policy.ByAddress, f), originOf(policy.ByCert, f), originOf(policy.ByUser, f)}
+	if origins = slices.DeleteFunc(origins, func(o origin) bool { return r.origins[o] == 0 }); len(origins) == 0 {
+		return nil
+	}
+	for _, o := range origins {
+		r.visits[o]++
+	}
+	return func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		for _, o := range origins {
+			decrement(r.visits, o)
+		}
+	}
+}
+
+func (r *roster) isVisited(o origin) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.visits[o] > 0
+}
+
+// decrement keeps no zero.
+func decrement[K comparable](counts map[K]int, key K) {
+	if counts[key]--; counts[key] == 0 {
+		delete(counts, key)
+	}
 }
 
 // resolve returns a visitor's identity as its host would have let it be known.

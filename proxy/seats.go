@@ -44,9 +44,6 @@ func (t *seats) claimAddress(s *session, addr netip.Addr) {
 		t.sit(s, false)
 		return
 	}
-	if t.byAddress == nil {
-		t.byAddress = map[netip.Addr]int{}
-	}
 	t.byAddress[addr]++
 }
 
@@ -67,7 +64,7 @@ func (t *seats) release(s *session) {
 	defer t.mu.Unlock()
 	t.taken[s.seat]--
 	if s.seat == admitted && s.address.IsValid() {
-		t.leave(s.address)
+		decrement(t.byAddress, s.address)
 	}
 	s.address = netip.Addr{}
 }
@@ -77,12 +74,23 @@ func (t *seats) move(s *session, addr netip.Addr) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.byAddress[addr]++
-	t.leave(s.address)
+	decrement(t.byAddress, s.address)
 	s.address = addr
 }
 
-func (t *seats) leave(addr netip.Addr) {
-	if t.byAddress[addr]--; t.byAddress[addr] == 0 {
-		delete(t.byAddress, addr)
+// of returns whether s is admitted, and what address it counts against.
+func (t *seats) of(s *session) (bool, netip.Addr) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return s.seat == admitted, s.address
+}
+
+// grant seats a session of another process, whatever the limits.
+func (t *seats) grant(s *session, isAdmitted bool, addr netip.Addr) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.sit(s, isAdmitted); isAdmitted && addr.IsValid() {
+		s.address = addr
+		t.byAddress[addr]++
 	}
 }

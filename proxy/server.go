@@ -6,14 +6,15 @@ package proxy
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"net"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -41,14 +42,22 @@ type Server struct {
 	names     func(host *policy.Host, session string) rewrite.Names
 	tap       func(decode.Session) Tap
 	policy    atomic.Pointer[policy.Policy]
-	listeners []*listener
-	accepting sync.WaitGroup
 	lot       *parkingLot
 	seats     seats
 	passwords *signon.Keeper
 	throttle  signon.Throttle
 	audits    audit.Memory
 	roster    roster
+
+	listening sync.Mutex // guards listeners
+	listeners []*listener
+
+	// For upgrades:
+	leasing sync.RWMutex // held for writing while the names change stores
+	bequest atomic.Pointer[Bequest]
+	elder   *handover.Link // to the last process; nil if there was none
+	pipes   sync.WaitGroup
+	unplug  chan struct{} // closed to end the pipes
 
 	draining atomic.Bool     // no client can return
 	stopping context.Context // done once sessions must end
@@ -62,7 +71,17 @@ type Server struct {
 // Start binds every listener and serves them in the background. If one cannot be
 // bound, none is. The caller must call [Server.Shutdown] or [Server.Close].
 func Start(cfg Config) (*Server, error) {
-	s := &Server{observer: cfg.Observer, names: cfg.Names, tap: cfg.Tap, sessions: map[string]*session{}}
+	s, err := newServer(cfg, nil)
+	if err == nil {
+		s.openDoors()
+	}
+	return s, err
+}
+
+// newServer returns one that does not accept yet. It binds the listeners that it is not given.
+func newServer(cfg Config, given map[string][]*net.TCPListener) (*Server, error) {
+	s := &Server{observer: cfg.Observer, names: cfg.Names, tap: cfg.Tap, sessions: map[string]*session{}, unplug: make(chan struct{})}
+	s.seats.byAddress = map[netip.Addr]int{}
 	if s.observer == nil {
 		s.observer = decode.Observers{}
 	}
@@ -70,10 +89,10 @@ func Start(cfg Config) (*Server, error) {
 		s.names = lease.NewTable(lease.Hooks{End: s.End}).Claim
 	}
 	for _, settings := range cfg.Policy.Listeners {
-		l, err := listen(&binding{settings, cfg.Policy})
+		l, err := listen(&binding{settings, cfg.Policy}, given)
 		if err != nil {
 			s.closeListeners()
-			return nil, fmt.Errorf("listen on %s: %w", settings.Listen, err)
+			return nil, err
 		}
 		s.listeners = append(s.listeners, l)
 	}
@@ -86,42 +105,18 @@ func Start(cfg Config) (*Server, error) {
 	s.passwords = signon.NewKeeper(cmp.Or(cfg.Notebook, Notebook(new(lease.Table))), s.emit)
 	s.passwords.SetPolicy(cfg.Policy)
 	s.policy.Store(cfg.Policy)
-	for _, l := range s.listeners {
-		settings := l.binding.Load().listener
-		s.emit(&ListenerStart{Listener: settings.Name, Address: l.Addr().String(), Host: settings.Host.Address})
-		s.accepting.Go(func() { s.accept(l) })
-	}
 	return s, nil
-}
-
-// Addrs returns the listeners' addresses, in the order of the policy.
-func (s *Server) Addrs() []net.Addr {
-	addrs := make([]net.Addr, len(s.listeners))
-	for i, l := range s.listeners {
-		addrs[i] = l.Addr()
-	}
-	return addrs
 }
 
 // Policy returns the policy that new sessions get.
 func (s *Server) Policy() *policy.Policy { return s.policy.Load() }
 
-// SetPolicy applies p to new sessions. It neither opens nor closes listeners: one
-// that p no longer has keeps its last settings.
+// SetPolicy applies p to new sessions. Unlike [Server.Reconfigure], it neither opens nor
+// closes listeners: one that p no longer has keeps its last settings.
 func (s *Server) SetPolicy(p *policy.Policy) {
-	s.passwords.SetPolicy(p)
-	matched := map[*policy.Listener]bool{} // several may ask for port 0
-	for _, l := range s.listeners {
-		next := &binding{l.binding.Load().listener, p}
-		for _, settings := range p.Listeners {
-			if settings.Listen == next.listener.Listen && !matched[settings] {
-				matched[settings], next.listener = true, settings
-				break
-			}
-		}
-		l.binding.Store(next)
-	}
-	s.policy.Store(p)
+	s.listening.Lock()
+	defer s.listening.Unlock()
+	s.rebind(p)
 }
 
 // End ends the session with the given id, and reports whether there was one.
@@ -138,9 +133,8 @@ const shuttingDown = "The proxy is shutting down."
 // Shutdown closes the listeners, ends the held sessions and waits for the others to end.
 // When ctx is done it ends those that are left, and returns how many they were.
 func (s *Server) Shutdown(ctx context.Context) (ended int) {
-	s.closeListeners()
-	s.accepting.Wait()
 	s.draining.Store(true)
+	s.closeListeners()
 	for _, sess := range s.liveSessions() {
 		if sess.away.Load() != nil {
 			sess.abort(decode.Stopped, shuttingDown)
@@ -159,7 +153,9 @@ func (s *Server) Shutdown(ctx context.Context) (ended int) {
 			ended++
 		}
 	}
-	s.stop()
+	if s.stop(); s.elder != nil { // so that no session of its is waited for
+		s.elder.Close()
+	}
 	s.passwords.Close()
 	<-drained
 	s.lot.close()
@@ -172,12 +168,6 @@ func (s *Server) Close() {
 	ctx, cancel := context.WithCancel(context.Background())
 	cancel()
 	s.Shutdown(ctx)
-}
-
-func (s *Server) closeListeners() {
-	for _, l := range s.listeners {
-		l.Close()
-	}
 }
 
 func (s *Server) emit(e decode.Event) { s.observer.Observe(time.Now(), nil, e) }
@@ -209,9 +199,20 @@ func (s *Server) register(sess *session) {
 	s.running.Add(1)
 }
 
-func (s *Server) unregister(sess *session) {
+// replace puts sess in the place of the one with its id.
+func (s *Server) replace(sess *session) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.sessions[sess.info.ID] = sess
+}
+
+// unregister is for a session that has ended, or else has moved.
+func (s *Server) unregister(sess *session, ended bool) {
+	defer s.running.Done()
+	s.mu.Lock()
 	delete(s.sessions, sess.info.ID)
-	s.running.Done()
+	s.mu.Unlock()
+	if b := s.bequest.Load(); b != nil && ended {
+		b.ended(sess.info.ID)
+	}
 }

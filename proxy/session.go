@@ -35,6 +35,11 @@ type session struct {
 	tasks atomic.Int32                      // goroutines and parked legs; the last one ends the session
 	end   atomic.Pointer[decode.SessionEnd] // the first cause given
 
+	// elsewhere, unless nil, ends the session in the process that has it. Until it has
+	// moved here, this one only keeps its place and its name.
+	elsewhere atomic.Pointer[func(decode.Outcome, string)]
+	moving    atomic.Bool
+
 	published atomic.Pointer[decode.Session] // a copy of info, for those who cannot wait for mu
 
 	mu     sync.Mutex // guards the rest, and orders the session's events
@@ -65,11 +70,17 @@ func newSessionID() string {
 	return string(id)
 }
 
+// newSession takes over the client's socket, unless that is nil.
+func (s *Server) newSession(b *binding, started time.Time, socket *net.TCPConn) *session {
+	sess := &session{server: s, binding: b, started: started}
+	sess.host.session, sess.host.names.session, sess.host.side = sess, sess, decode.Host
+	sess.client.Store(newAttachment(sess, b, socket))
+	return sess
+}
+
 // serve starts a session, which takes over socket.
 func (s *Server) serve(socket *net.TCPConn, b *binding) {
-	sess := &session{server: s, binding: b, started: time.Now()}
-	sess.host.session, sess.host.side = sess, decode.Host
-	sess.client.Store(newAttachment(sess, b, socket))
+	sess := s.newSession(b, time.Now(), socket)
 	s.seats.claim(sess)
 	s.register(sess)
 	sess.spawn(sess.open)
@@ -91,7 +102,7 @@ func (s *session) open() {
 	} else if refusal != nil {
 		s.blame(decode.Proxy, refusal.Outcome, refusal.Reason)
 	}
-	s.host.names = s.server.names(a.host, s.info.ID)
+	s.host.names.open(a.host)
 	s.step(func(now time.Time, out *rewrite.Output) { s.begin(now, a, out) })
 	if s.end.Load() == nil {
 		s.host.connect(a)
@@ -174,13 +185,17 @@ func (s *session) blame(by decode.Side, outcome decode.Outcome, reason string) {
 // abort ends the session now. It takes no lock that a stalled write could hold.
 func (s *session) abort(outcome decode.Outcome, reason string) {
 	s.blame(decode.Proxy, outcome, reason)
+	if abort := s.elsewhere.Load(); abort != nil {
+		(*abort)(outcome, reason)
+		return
+	}
 	s.host.drop()
 	s.client.Load().drop()
 }
 
 // close frees all that the session holds, and reports its end.
 func (s *session) close() {
-	defer s.server.unregister(s)
+	defer s.server.unregister(s, true)
 	defer s.survive()
 	s.host.hangUp()
 	s.server.seats.release(s)

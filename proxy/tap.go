@@ -52,9 +52,9 @@ func (t *sessionTap) clientConnected(now time.Time, c *attachment, visit *lobby.
 	if t.tap == nil {
 		return
 	}
-	client, local := c.address, addrPort(c.socket.LocalAddr())
+	client, local := c.address, addrPort(c.tcp.LocalAddr())
 	if client.Addr().Is4() != local.Addr().Is4() { // from a PROXY header; no packet could hold both
-		client = addrPort(c.socket.RemoteAddr())
+		client = addrPort(c.tcp.RemoteAddr())
 	}
 	if t.tap.Connect(now, decode.Client, client, local); visit != nil {
 		for _, line := range visit.Transcript {

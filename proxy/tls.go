@@ -27,7 +27,7 @@ var errNotTLS = errors.New("not TLS")
 // handshake runs the server's side of TLS. A client that turns out
 // to speak plain Telnet is told so in plain Telnet.
 func (c *attachment) handshake(a *arrival) {
-	limit, socket := c.policy.Limits.Handshake, c.socket
+	limit, socket := c.policy.Limits.Handshake, c.tcp
 	gate := &gatedConn{TCPConn: socket}
 	conn := tls.Server(gate, c.listener.TLS)
 

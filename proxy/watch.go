@@ -57,6 +57,10 @@ type watch struct {
 func (s *session) startWatch(now time.Time) {
 	s.watch.since = now.Sub(s.started)
 	s.watch.lastHeard.Store(int64(s.watch.since))
+	s.scheduleWatch()
+}
+
+func (s *session) scheduleWatch() {
 	first := min(greetingTime, s.policy.Limits.Handshake, keepAlive(s.listener.KeepAlive).Idle, cmp.Or(s.listener.IdleTimeout, never))
 	s.watch.timer = time.AfterFunc(first, s.look)
 }

@@ -34,6 +34,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 		Version: buildVersion(),
 		Commands: []*cli.Command{
 			runCommand(),
+			upgradeCommand(),
 			probeCommand(),
 			checkCommand(),
 			explainCommand(),

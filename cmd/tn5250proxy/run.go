@@ -1,10 +1,8 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"io"
-	"os"
 	"os/signal"
 	"syscall"
 	"time"
@@ -31,23 +29,26 @@ func runCommand() *cli.Command {
 }
 
 func run(c *cli.Context) error {
-	p, err := policyToRun(c)
+	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not end the sessions
+	elder, err := daemon.FindElder()
 	if err != nil {
 		return err
 	}
-	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not end the sessions
-	// The handlers stay to the end, so that a late signal cannot spoil the exit status.
-	stops, hangups := make(chan os.Signal, 2), make(chan os.Signal, 1)
-	signal.Notify(stops, os.Interrupt, syscall.SIGTERM)
-	signal.Notify(hangups, syscall.SIGHUP)
-
-	stderr := c.App.ErrWriter
-	d, err := daemon.Start(p, buildVersion(), stderr)
-	if err == nil {
-		if p.Log.File != "" {
-			go greet(stderr, p, d)
+	p, err := policyToRun(c, elder)
+	if err != nil {
+		return err
+	}
+	signals, stderr := catchSignals(), c.App.ErrWriter
+	var d *daemon.Daemon
+	if elder != nil {
+		if d, err = elder.Succeed(p, buildVersion(), stderr); err != nil {
+			return cli.Exit("", exitFailure) // the elder logs why
 		}
-		err = serve(c.Context, d, stops, hangups)
+	} else if d, err = daemon.Start(p, buildVersion(), stderr); err == nil && p.Log.File != "" {
+		go greet(stderr, p, d)
+	}
+	if err == nil {
+		err = serve(c.Context, d, signals)
 	}
 	if err != nil {
 		lastWords(stderr, p.Log, err)
@@ -64,39 +65,13 @@ func greet(w io.Writer, p *policy.Policy, d *daemon.Daemon) {
 	fmt.Fprintf(w, "listening on %v; events go to %s\n", d.Addrs(), p.Log.File)
 }
 
-// serve reloads d at each hangup, drains it at the first stop, and cuts the
-// drain short at the second.
-func serve(ctx context.Context, d *daemon.Daemon, stops, hangups <-chan os.Signal) error {
-	ctx, hurry := context.WithCancel(ctx)
-	defer hurry()
-	go func() {
-		for {
-			select {
-			case <-hangups:
-				d.Reload()
-			case <-ctx.Done():
-				return
-			}
-		}
-	}()
-	<-stops
-	go func() {
-		select {
-		case <-stops:
-			hurry()
-		case <-ctx.Done():
-		}
-	}()
-	return d.Stop(ctx)
-}
-
-func policyToRun(c *cli.Context) (*policy.Policy, error) {
+func policyToRun(c *cli.Context, elder *daemon.Elder) (*policy.Policy, error) {
 	listen, host := c.String("listen"), c.String("host")
 	switch direct := listen != "" || host != ""; {
 	case c.IsSet("config") && direct:
 		return nil, usageError("give either --config, or --listen and --host")
 	case c.IsSet("config"):
-		p, err := loadPolicy(c)
+		p, err := loadPolicyFor(c, elder)
 		if err == nil && c.Bool("trial") {
 			p = p.OnTrial()
 		}
@@ -109,6 +84,19 @@ func policyToRun(c *cli.Context) (*policy.Policy, error) {
 	p, err := policy.Direct(listen, host)
 	if err != nil {
 		return nil, usageError("%v", err)
+	}
+	return p, nil
+}
+
+// loadPolicyFor tells an elder of mistakes, since standard error may be its JSON log.
+func loadPolicyFor(c *cli.Context, elder *daemon.Elder) (*policy.Policy, error) {
+	if elder == nil {
+		return loadPolicy(c)
+	}
+	p, err := policy.Load(c.String("config"))
+	if err != nil {
+		elder.Decline(fmt.Errorf("it rejects the policy: %w", err))
+		return nil, cli.Exit("", exitFailure)
 	}
 	return p, nil
 }

@@ -5,7 +5,8 @@ import "github.com/tn5250proxy/tn5250proxy/decode/screen"
 // A Form is where a sign-on screen has its two fields, by their first characters.
 type Form struct{ User, Password screen.Position }
 
-// A layout is a digest of where all the fields of a screen are.
+// A layout is a digest of where all the fields of a screen are. Snapshots hold it, so
+// later releases must compute the same.
 type layout uint64
 
 // A survey is what the input fields of a screen are like.

@@ -11,6 +11,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 
 const (
@@ -37,7 +38,8 @@ type story struct {
 	askedDevice string
 	events      []*eventlog.Kept
 	omitted     int
-	ended       *api.Session // nil while it is live
+	environs    []*decode.Environ // from before an upgrade
+	ended       *api.Session      // nil while it is live
 }
 
 // NewHistory returns an empty history.
@@ -53,6 +55,9 @@ func (h *History) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	h.printers.observe(at, s, e)
 	if r, ok := e.(*policy.Reload); ok && r.Policy != nil { // its line says only whether there is one
 		e = &policy.Reload{Policy: &policy.Policy{}, Problems: r.Problems, Restart: r.Restart}
+	}
+	if move, ok := e.(*proxy.SessionMove); ok {
+		h.follow(s.ID, move)
 	}
 	kept := eventlog.Keep(at, s, e)
 	if kept == nil {
@@ -87,6 +92,34 @@ func (h *History) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	}
 }
 
+func (h *History) follow(id string, move *proxy.SessionMove) {
+	h.printers.clear(id)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if delete(h.stories, id); move.Arrived {
+		h.stories[id] = &story{}
+	}
+}
+
+// Environs returns how a session negotiated, for the history of the next process.
+func (h *History) Environs(id string) []*decode.Environ {
+	st, _ := h.story(id)
+	all := st.negotiation()
+	return all[:min(len(all), firstEvents)]
+}
+
+// Adopt takes the [History.Environs] of a session that has arrived.
+func (h *History) Adopt(id string, environs []*decode.Environ) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if st := h.stories[id]; st != nil {
+		st.environs = slices.DeleteFunc(environs, func(e *decode.Environ) bool { return e == nil })
+		for _, e := range st.environs {
+			st.noteDevice(e)
+		}
+	}
+}
+
 // sessionOf returns the id of the session that an event is about, if any.
 func sessionOf(s *decode.Session, e decode.Event) string {
 	switch e := e.(type) {
@@ -106,16 +139,31 @@ func sessionOf(s *decode.Session, e decode.Event) string {
 }
 
 func (st *story) add(kept *eventlog.Kept) {
-	if environ, ok := kept.Event().(*decode.Environ); ok && st.askedDevice == "" {
-		if i := slices.IndexFunc(environ.Vars, func(v decode.Setting) bool { return v.Name == decode.VarDevice }); i >= 0 {
-			st.askedDevice = environ.Vars[i].Value
-		}
+	if environ, ok := kept.Event().(*decode.Environ); ok {
+		st.noteDevice(environ)
 	}
 	if len(st.events) == firstEvents+latestEvents {
 		st.events = slices.Delete(st.events, firstEvents, firstEvents+1)
 		st.omitted++
 	}
 	st.events = append(st.events, kept)
+}
+
+func (st *story) noteDevice(environ *decode.Environ) {
+	if i := slices.IndexFunc(environ.Vars, func(v decode.Setting) bool { return v.Name == decode.VarDevice }); i >= 0 && st.askedDevice == "" {
+		st.askedDevice = environ.Vars[i].Value
+	}
+}
+
+// negotiation returns all the session's variables that are remembered, the oldest first.
+func (st *story) negotiation() []*decode.Environ {
+	all := slices.Clone(st.environs)
+	for _, kept := range st.events {
+		if environ, ok := kept.Event().(*decode.Environ); ok {
+			all = append(all, environ)
+		}
+	}
+	return all
 }
 
 // story returns a copy of a session's story.
@@ -126,7 +174,7 @@ func (h *History) story(id string) (story, bool) {
 	if st == nil {
 		return story{}, false
 	}
-	return story{st.askedDevice, slices.Clone(st.events), st.omitted, st.ended}, true
+	return story{st.askedDevice, slices.Clone(st.events), st.omitted, st.environs, st.ended}, true
 }
 
 func (h *History) askedDevice(id string) string {

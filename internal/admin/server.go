@@ -47,7 +47,8 @@ type Sources struct {
 type Server struct {
 	Sources
 	listen   string // as the policy had it at the start
-	listener net.Listener
+	socket   net.Listener
+	listener net.Listener // that, with its limit and TLS
 	http     *http.Server
 	state    atomic.Pointer[state]
 	draining atomic.Bool
@@ -67,14 +68,15 @@ type state struct {
 	mistakes    policy.Problems
 }
 
-// Listen binds p's admin address. Callers wait until [Server.Serve]. The caller
-// must close the server.
-func Listen(p *policy.Policy) (*Server, error) {
-	ln, err := new(net.ListenConfig).Listen(context.Background(), "tcp", p.Admin.Listen)
-	if err != nil {
-		return nil, fmt.Errorf("admin.listen: %w", err)
+// Listen takes over ln, or if that is nil binds p's admin address. Callers wait until
+// [Server.Serve]. The caller must close the server.
+func Listen(p *policy.Policy, ln net.Listener) (_ *Server, err error) {
+	if ln == nil {
+		if ln, err = new(net.ListenConfig).Listen(context.Background(), "tcp", p.Admin.Listen); err != nil {
+			return nil, fmt.Errorf("admin.listen: %w", err)
+		}
 	}
-	s := &Server{listen: p.Admin.Listen, listener: netutil.LimitListener(ln, maxConnections)}
+	s := &Server{listen: p.Admin.Listen, socket: ln, listener: netutil.LimitListener(ln, maxConnections)}
 	s.http = &http.Server{
 		ReadHeaderTimeout: 5 * time.Second,
 		ReadTimeout:       15 * time.Second,
@@ -96,6 +98,21 @@ func Listen(p *policy.Policy) (*Server, error) {
 	s.state.Store(st)
 	return s, nil
 }
+
+// Again returns a server that goes on as s did before it was closed. p is the policy that s began with.
+func (s *Server) Again(p *policy.Policy) (*Server, error) {
+	ln, err := new(net.ListenConfig).Listen(context.Background(), "tcp", s.Addr().String())
+	if err != nil {
+		return nil, fmt.Errorf("admin.listen: %w", err)
+	}
+	again, _ := Listen(p, ln) // fails only in binding
+	again.state.Store(s.state.Load())
+	again.Serve(s.Sources)
+	return again, nil
+}
+
+// Socket returns the bare listener, for the next process.
+func (s *Server) Socket() net.Listener { return s.socket }
 
 // Addr returns the address as bound.
 func (s *Server) Addr() net.Addr { return s.listener.Addr() }

@@ -64,7 +64,7 @@ func (s *Server) showSession(w http.ResponseWriter, r *http.Request) error {
 	default:
 		return refuse(http.StatusNotFound, "there is no session %q, live or lately ended", id)
 	}
-	detail.Variables, detail.Notes = compare(st.events, detail.Device)
+	detail.Variables, detail.Notes = compare(st.negotiation(), detail.Device)
 	return reply(w, http.StatusOK, detail)
 }
 
@@ -121,7 +121,7 @@ func endedSession(at time.Time, s *decode.Session, end *decode.SessionEnd) *api.
 
 // compare sets what the client last asked for beside what the host last got. The
 // session's device outranks the events, since collisions may have moved it on.
-func compare(events []*eventlog.Kept, device string) (vars []api.Variable, notes []string) {
+func compare(environs []*decode.Environ, device string) (vars []api.Variable, notes []string) {
 	named := func(name string) *api.Variable {
 		i := slices.IndexFunc(vars, func(v api.Variable) bool { return v.Name == name })
 		if i < 0 {
@@ -129,11 +129,7 @@ func compare(events []*eventlog.Kept, device string) (vars []api.Variable, notes
 		}
 		return &vars[i]
 	}
-	for _, kept := range events {
-		environ, ok := kept.Event().(*decode.Environ)
-		if !ok {
-			continue
-		}
+	for _, environ := range environs {
 		for _, sent := range environ.Vars {
 			*named(sent.Name) = api.Variable{Name: sent.Name, Asked: sent.Value, Got: sent.Value, Change: api.Kept}
 		}

@@ -13,29 +13,49 @@ import (
 // A console is the admin server, and the observers that exist only to feed it.
 type console struct {
 	*admin.Server
-	history *admin.History
-	metrics *metrics.Metrics
+	settings  *policy.Policy // that it was bound by
+	history   *admin.History
+	metrics   *metrics.Metrics
+	suspended bool
 }
 
-// openConsole binds admin.listen, so that a port in use fails the start before any
-// session has begun.
-func (d *Daemon) openConsole(p *policy.Policy, version string) error {
-	server, err := admin.Listen(p)
+// openConsole binds admin.listen, unless inherited has, so that a port in use fails the start
+// before any session has begun.
+func (d *Daemon) openConsole(p *policy.Policy, inherited net.Listener) error {
+	server, err := admin.Listen(p, inherited)
 	if err != nil {
 		return err
 	}
-	d.console = &console{server, admin.NewHistory(), metrics.New(version)}
+	d.console = &console{Server: server, settings: p, history: admin.NewHistory(), metrics: metrics.New(d.version)}
 	// The log is last, so that what it says can already be seen in the others.
 	d.observer = decode.Observers{d.console.history, d.console.metrics, d.observer}
 	return nil
 }
 
 func (d *Daemon) serveConsole(p *policy.Policy, log *eventlog.Queue) {
-	c := d.console
+	c, server := d.console, d.server.Load()
 	c.Serve(admin.Sources{
-		Proxy: d.server, Leases: d.leases, History: c.history, Archive: d.archive, SpoolDir: p.Spool.Dir, Observer: d.observer,
-		Metrics: c.metrics.Handler(metrics.Sources{Sessions: d.server.Sessions, Policy: d.server.Policy, Leases: d.leases, Dropped: log.Dropped}),
+		Proxy: server, Leases: d.leases, History: c.history, Archive: d.archive, SpoolDir: p.Spool.Dir, Observer: d.observer,
+		Metrics: c.metrics.Handler(metrics.Sources{Sessions: server.Sessions, Policy: server.Policy, Leases: d.leases, Dropped: log.Dropped}),
 	})
+}
+
+func (c *console) suspend() {
+	c.Close()
+	c.suspended = true
+}
+
+// reopenConsole undoes a suspension, if there is one.
+func (d *Daemon) reopenConsole() error {
+	c := d.console
+	if c == nil || !c.suspended {
+		return nil
+	}
+	server, err := c.Again(c.settings)
+	if err == nil {
+		c.Server, c.suspended = server, false
+	}
+	return err
 }
 
 // AdminAddr returns the admin server's address, or nil if there is none.

@@ -3,15 +3,18 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/capture"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
@@ -25,22 +28,28 @@ const flushTime = 3 * time.Second
 
 // A Daemon is a running proxy.
 type Daemon struct {
-	server   *proxy.Server
-	leases   lease.Store
+	version, program string
+
+	server   atomic.Pointer[proxy.Server] // nil while its first sessions begin
+	leases   *leases
 	watcher  *policy.Watcher
 	observer decode.Observer
 	recorder *capture.Recorder
 	archive  *spool.Archive // nil without spool.dir
 	console  *console       // nil without admin.listen
 	log      *eventlog.Writer
+	sink     *sink
 	logFile  *logFile        // nil without log.file
 	rotation policy.Rotation // as at the start
 	sessions sessionCount
 	names    hostNames
 	systemd  *notifier
+	control  *control
 
-	applying sync.Mutex // held while a reload is applied
+	applying sync.Mutex // held through a reload or an upgrade
 	stopping bool
+	legacy   *legacy // nil until it is replaced
+	replaced chan struct{}
 
 	running       context.Context // done once the daemon is told to stop
 	background    sync.WaitGroup
@@ -50,23 +59,32 @@ type Daemon struct {
 
 // Start serves p. Events go to stderr unless p names a log file, and the metrics
 // state version. The caller must call [Daemon.Stop].
-func Start(p *policy.Policy, version string, stderr io.Writer) (_ *Daemon, err error) {
-	d := &Daemon{rotation: p.Log.Rotation}
+func Start(p *policy.Policy, version string, stderr io.Writer) (*Daemon, error) {
+	return start(p, version, stderr, new(Elder))
+}
+
+// start begins afresh if elder is empty.
+func start(p *policy.Policy, version string, stderr io.Writer, elder *Elder) (_ *Daemon, err error) {
+	d := &Daemon{version: version, program: programPath(), rotation: p.Log.Rotation, replaced: make(chan struct{})}
 	d.running, d.endBackground = context.WithCancel(context.Background())
 	defer func() {
 		if err != nil {
-			d.endBackground()
+			if d.endBackground(); elder.link != nil {
+				elder.fail(err)
+			}
 			d.names.close()
-			err = errors.Join(err, d.closeOutputs())
+			err = errors.Join(err, d.closeOutputs(flushTime))
 		}
 	}()
 	log, err := d.openLog(p.Log, stderr)
 	if err != nil {
 		return nil, err
 	}
-	d.observer = log
+	if d.observer = log; elder.log != nil {
+		d.sink.follow(elder.log)
+	}
 	if p.Admin.Listen != "" {
-		if err = d.openConsole(p, version); err != nil {
+		if err = d.openConsole(p, elder.admin); err != nil {
 			return nil, err
 		}
 	}
@@ -83,23 +101,53 @@ func Start(p *policy.Policy, version string, stderr io.Writer) (_ *Daemon, err e
 	d.outputs = append(d.outputs, d.recorder.Close)
 	d.names.warn = func(warning policy.Problem) { d.emit(policyWarning{warning}) }
 	d.names.follow(d.running, p)
-	observers := decode.Observers{&d.sessions, d.observer}
-	if err = d.startServer(proxy.Config{Policy: p, Observer: observers, Tap: d.recorder.Tap}); err != nil {
+	upgrade, err := d.startServer(p, elder)
+	if err != nil {
 		return nil, err
 	}
 	if d.console != nil {
 		d.serveConsole(p, log)
 	}
-
-	d.systemd = startNotifier(d.check)
-
-	d.watcher = policy.NewWatcher(p, d.apply)
+	d.systemd, d.control, d.watcher = startNotifier(d.check), openControl(p.Path, elder.control), policy.NewWatcher(p, d.apply)
+	if upgrade.OK {
+		d.emit(&upgrade)
+		_ = elder.link.Send(handover.Message{Serving: true}) // if the elder has died, there is only us
+	} else {
+		d.systemd.ready()
+	}
+	d.control.serve(d.Upgrade)
 	d.background.Go(func() { d.watcher.Run(d.running) })
 	return d, nil
 }
 
+// startServer opens the store of device names, and then the server that uses it.
+func (d *Daemon) startServer(p *policy.Policy, elder *Elder) (Upgrade, error) {
+	end := func(session, reason string) bool {
+		s := d.server.Load()
+		return s != nil && s.End(session, reason)
+	}
+	d.leases = &leases{settings: p.Leases, hooks: lease.Hooks{Observer: d.observer, End: end}}
+	if err := d.leases.open(cmp.Or(elder.Estate, new(handover.Estate)).Names); err != nil {
+		return Upgrade{}, err
+	}
+	d.outputs = append(d.outputs, d.leases.Close)
+	cfg := proxy.Config{
+		Policy: p, Observer: decode.Observers{&d.sessions, porter{d}, d.observer},
+		Names: d.leases.Claim, Notebook: d.leases, Tap: d.recorder.Tap,
+	}
+	if elder.link != nil {
+		return elder.inherit(d, cfg)
+	}
+	server, err := proxy.Start(cfg)
+	d.server.Store(server)
+	return Upgrade{}, err
+}
+
+// Drain returns limits.drain.
+func (d *Daemon) Drain() time.Duration { return d.server.Load().Policy().Limits.Drain }
+
 // Addrs returns the listeners' addresses, in the order of the policy.
-func (d *Daemon) Addrs() []net.Addr { return d.server.Addrs() }
+func (d *Daemon) Addrs() []net.Addr { return d.server.Load().Addrs() }
 
 // Reload opens the log file anew and reads the policy file again, whether or not
 // it has changed. Once the daemon is stopping, only the log is affected.
@@ -125,7 +173,9 @@ func (d *Daemon) apply(r policy.Reload) {
 		if d.archive != nil {
 			d.archive.Configure(r.Policy.Spool)
 		}
-		d.server.SetPolicy(r.Policy)
+		for _, failure := range d.server.Load().Reconfigure(r.Policy) {
+			r.Restart = append(r.Restart, "cannot "+failure.Error())
+		}
 		if r.Policy.Log.Rotation != d.rotation {
 			r.Restart = append(r.Restart, "the log's rotation changed")
 		}
@@ -140,44 +190,49 @@ func (d *Daemon) apply(r policy.Reload) {
 // check returns the number of open sessions, but only once it has had the lock
 // that every session needs to start and to end. It hangs if the server does.
 func (d *Daemon) check() int {
-	d.server.End("", "") // no session has this id
+	d.server.Load().End("", "") // no session has this id
 	return d.sessions.open()
 }
 
 // Stop closes the listeners, lets sessions go on until limits.drain has passed or
 // ctx is done, and flushes every output. It returns an error if something could
-// not be written.
+// not be written. A daemon that has been replaced has no limit but ctx.
 func (d *Daemon) Stop(ctx context.Context) error {
 	d.endBackground()
 	d.applying.Lock()
 	d.stopping = true
 	d.applying.Unlock()
+	if d.legacy != nil {
+		return d.retire(ctx)
+	}
+	d.control.close()
 	if d.console != nil {
 		d.console.Drain()
 	}
 
-	limit := d.server.Policy().Limits.Drain
+	limit := d.Drain()
 	d.systemd.stopping(limit + time.Duration(len(d.outputs)+1)*flushTime)
 	defer d.systemd.close()
 	d.emit(drain{sessions: d.sessions.open(), limit: limit})
 	draining, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	ended := d.server.Shutdown(draining)
+	ended := d.server.Load().Shutdown(draining)
 	d.emit(stop{ended: ended, interrupted: ctx.Err() != nil})
 
 	d.background.Wait()
 	d.names.close()
-	return d.closeOutputs()
+	return d.closeOutputs(flushTime)
 }
 
 func (d *Daemon) emit(e decode.Event) { d.observer.Observe(time.Now(), nil, e) }
 
-func (d *Daemon) closeOutputs() (err error) {
+func (d *Daemon) closeOutputs(limit time.Duration) (err error) {
+	d.control.wait()
 	if d.console != nil { // first, since its requests use the others
 		d.console.Close()
 	}
 	for _, closeOutput := range slices.Backward(d.outputs) {
-		ctx, cancel := context.WithTimeout(context.Background(), flushTime)
+		ctx, cancel := context.WithTimeout(context.Background(), limit)
 		err = errors.Join(err, closeOutput(ctx))
 		cancel()
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 
 // policyWarning is a warning about the policy that the daemon starts with.
@@ -67,7 +68,13 @@ func (e failure) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 type sessionCount struct{ n atomic.Int64 }
 
 func (c *sessionCount) Observe(_ time.Time, _ *decode.Session, e decode.Event) {
-	switch e.(type) {
+	switch e := e.(type) {
+	case *proxy.SessionMove:
+		if e.Arrived {
+			c.n.Add(1)
+		} else {
+			c.n.Add(-1)
+		}
 	case *decode.SessionStart:
 		c.n.Add(1)
 	case *decode.SessionEnd:

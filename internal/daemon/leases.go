@@ -1,44 +1,77 @@
 package daemon
 
 import (
+	"context"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease/boltstore"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease/redisstore"
 	"github.com/tn5250proxy/tn5250proxy/policy"
-	"github.com/tn5250proxy/tn5250proxy/proxy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// startServer opens the store of device names, and then the server that uses it.
-func (d *Daemon) startServer(cfg proxy.Config) (err error) {
-	var server atomic.Pointer[proxy.Server] // sessions begin before Start returns
-	end := func(session, reason string) bool {
-		s := server.Load()
-		return s != nil && s.End(session, reason)
+// leases is whichever store the daemon has now. An upgrade closes one, and a failed upgrade
+// opens it again.
+type leases struct {
+	settings policy.Leases
+	hooks    lease.Hooks
+	current  atomic.Pointer[lease.Store]
+}
+
+// open opens the store that the settings ask for. If that fails, names are kept in memory.
+func (l *leases) open(estate lease.Estate) (err error) {
+	table := lease.NewTable(l.hooks)
+	switch {
+	case l.settings.Redis != nil:
+		var shared *redisstore.Store
+		if shared, err = redisstore.Reopen(l.settings.Redis, l.hooks, estate); err == nil {
+			l.current.Store(new(lease.Store(shared)))
+			return nil
+		}
+	case l.settings.File != "":
+		if file, failure := boltstore.Open(l.settings.File, l.hooks); failure == nil {
+			table = file
+		} else {
+			err = fmt.Errorf("leases.file: %w", failure)
+		}
 	}
-	if d.leases, err = openLeases(cfg.Policy.Leases, lease.Hooks{Observer: d.observer, End: end}); err != nil {
-		return err
-	}
-	d.outputs = append(d.outputs, d.leases.Close)
-	cfg.Names, cfg.Notebook = d.leases.Claim, d.leases
-	d.server, err = proxy.Start(cfg)
-	server.Store(d.server)
+	table.Inherit(estate)
+	l.current.Store(new(lease.Store(table)))
 	return err
 }
 
-// openLeases returns the store that a policy asks for.
-func openLeases(settings policy.Leases, hooks lease.Hooks) (lease.Store, error) {
-	switch {
-	case settings.Redis != nil:
-		return redisstore.Open(settings.Redis, hooks)
-	case settings.File != "":
-		table, err := boltstore.Open(settings.File, hooks)
-		if err != nil {
-			return nil, fmt.Errorf("leases.file: %w", err)
-		}
-		return table, nil
-	}
-	return lease.NewTable(hooks), nil
+// giveUp closes the store. The notes that this process goes on making stay in memory.
+func (l *leases) giveUp() lease.Estate {
+	store := *l.current.Swap(new(lease.Store(new(lease.Table))))
+	ctx, cancel := context.WithTimeout(context.Background(), flushTime)
+	defer cancel()
+	_ = store.Close(ctx) // the estate has what a file may lack, and the heir says if that is still locked
+	return store.Estate()
+}
+
+func (l *leases) store() lease.Store { return *l.current.Load() }
+
+func (l *leases) Claim(h *policy.Host, session string) rewrite.Names {
+	return l.store().Claim(h, session)
+}
+func (l *leases) Adopt(h lease.Holding) lease.Claim               { return l.store().Adopt(h) }
+func (l *leases) Estate() lease.Estate                            { return l.store().Estate() }
+func (l *leases) Close(ctx context.Context) error                 { return l.store().Close(ctx) }
+func (l *leases) List(ctx context.Context) ([]lease.Lease, error) { return l.store().List(ctx) }
+
+func (l *leases) Release(ctx context.Context, host, name string) error {
+	return l.store().Release(ctx, host, name)
+}
+
+func (l *leases) Notes(ctx context.Context) (map[string]string, error) { return l.store().Notes(ctx) }
+
+func (l *leases) SetNote(ctx context.Context, key, text string) error {
+	return l.store().SetNote(ctx, key, text)
+}
+
+func (l *leases) TakeTurn(ctx context.Context, key string, limit time.Duration) (end func(), err error) {
+	return l.store().TakeTurn(ctx, key, limit)
 }

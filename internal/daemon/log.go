@@ -19,10 +19,12 @@ func (d *Daemon) openLog(settings policy.Log, out io.Writer) (*eventlog.Queue, e
 		}
 		d.logFile, out = file, file
 	}
-	d.log = eventlog.NewWriter(out, eventlog.FormatFor(settings.Format, out))
+	d.sink = newSink(out)
+	d.log = eventlog.NewWriter(d.sink, eventlog.FormatFor(settings.Format, out))
 	d.log.SetPrinterText(settings.PrinterText)
 	queue := eventlog.NewQueue(d.log)
 	d.outputs = append(d.outputs, func(ctx context.Context) error {
+		d.sink.awaitElder(ctx)
 		err := queue.Close(ctx)
 		if d.logFile == nil || ctx.Err() != nil { // a stalled write still has the file
 			return err

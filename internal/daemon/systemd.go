@@ -24,14 +24,14 @@ type notifier struct {
 	sessions int
 	remark   string // on the last reload
 	draining bool
+	passed   bool // another process is the main one
 }
 
-// startNotifier reports that the service is ready. From then on it feeds the
-// watchdog each time that check returns, so a check that hangs gets the service restarted.
+// startNotifier feeds the watchdog each time that check returns, so a check that hangs gets
+// the service restarted.
 func startNotifier(check func() (sessions int)) *notifier {
 	n := &notifier{check: check, done: make(chan struct{})}
 	if os.Getenv("NOTIFY_SOCKET") != "" {
-		n.ready()
 		go n.watch()
 	}
 	return n
@@ -81,7 +81,7 @@ func (n *notifier) reloaded(r policy.Reload) {
 	case r.Policy == nil:
 		n.remark = "; the policy file has a mistake, and the last good one is in force"
 	case r.Restart != nil:
-		n.remark = "; a change to the policy awaits a restart"
+		n.remark = "; a change to the policy awaits an upgrade or a restart"
 	default:
 		n.remark = ""
 	}
@@ -95,10 +95,22 @@ func (n *notifier) stopping(within time.Duration) {
 	n.send(systemd.SdNotifyStopping, fmt.Sprintf("EXTEND_TIMEOUT_USEC=%d", within.Microseconds()))
 }
 
+// passOn makes another process the service's main one, and is the last word.
+func (n *notifier) passOn(pid int) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.send(fmt.Sprintf("MAINPID=%d", pid), systemd.SdNotifyWatchdog)
+	n.passed = true
+	n.close()
+}
+
 func (n *notifier) close() { close(n.done) }
 
 // send sends lines and the status. The caller holds n.mu.
 func (n *notifier) send(lines ...string) {
+	if n.passed {
+		return
+	}
 	state := "Serving"
 	if n.draining {
 		state = "Draining"

@@ -33,7 +33,9 @@ func TestWatchdogStarvesWhileTheCheckHangs(t *testing.T) {
 
 	answers := make(chan int)
 	defer close(answers)
-	defer startNotifier(func() int { return <-answers }).close()
+	n := startNotifier(func() int { return <-answers })
+	defer n.close()
+	n.ready()
 	if report, err := next(testkit.Patience); !strings.HasPrefix(report, "READY=1\n") {
 		t.Fatalf("got %q, %v", report, err)
 	}

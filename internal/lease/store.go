@@ -40,7 +40,7 @@ const (
 // A name that is rested, or given up for another, was turned down by the host. It
 // goes back to the owner that it had before that try, if any.
 type Store interface {
-	// Claim returns one session's access to the names of a host.
+	// Claim returns one session's access to the names of a host, which is a [Claim].
 	Claim(host *policy.Host, session string) rewrite.Names
 	// List returns every name that is not fresh, by host and then by name.
 	List(ctx context.Context) ([]Lease, error)
@@ -48,7 +48,12 @@ type Store interface {
 	// or [ErrUnknown] for any other.
 	Release(ctx context.Context, host, name string) error
 	Notebook
-	// Close writes out what is pending, until ctx is done. Sessions must have ended.
+	// Estate returns what a store of the next process is to be opened with.
+	Estate() Estate
+	// Adopt goes on with a claim of the last process. No name must have been taken yet.
+	Adopt(Holding) Claim
+	// Close writes out what is pending, until ctx is done. No claim may be used after
+	// it. Names that are still held stay so, for the next process.
 	Close(ctx context.Context) error
 }
 

@@ -15,7 +15,7 @@ import (
 var making, checking sync.Mutex
 
 // factor is the one-time code that IBM i 7.6 takes behind a password.
-var factor = regexp.MustCompile(`:\d{6}$`)
+var factor = regexp.MustCompile(`:\d{6,8}$`)
 
 // A Proof tells whether someone knows a password, and does not tell the password.
 type Proof struct {
@@ -47,8 +47,7 @@ func (p *Proof) Matches(password string) bool {
 	defer checking.Unlock()
 	var d Digest
 	if p != nil {
-		p.made()
-		d = p.digest
+		d = p.Digest()
 	}
 	return subtle.ConstantTimeCompare(d.sum(password), d.Sum) == 1
 }

@@ -35,6 +35,11 @@ type desk struct {
 // openDesk starts a policy, adding an admin section that ends with keys.
 func openDesk(t *testing.T, policy, keys string) *desk {
 	t.Helper()
+	return openDeskWith(t, start, policy, keys)
+}
+
+func openDeskWith(t *testing.T, start func(*testing.T, string) *proxy, policy, keys string) *desk {
+	t.Helper()
 	d := &desk{tokenFile: filepath.Join(t.TempDir(), "token")}
 	d.client = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
 	writeFile(t, d.tokenFile, apiBearer+"\n")

@@ -76,6 +76,13 @@ func TestInterception(t *testing.T) {
 				d.checkRefusals()
 				d.checkOtherPortsAreRouted()
 			}
+			d := diversion{s, p, siteFamilies()[0], ""}
+			h := d.listen(d.host(11, 8470))
+			before := s.connect(h.addr, h)
+			before.pass("H 01", "C 02")
+			s.router.enter(func() { p.upgrade() })
+			before.pass("H 03", "C 04")
+			s.connect(h.addr, h).pass("H 05", "C 06")
 		})
 	}
 }

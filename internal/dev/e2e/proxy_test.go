@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -71,7 +72,7 @@ type proxy struct {
 	path string // of the policy, if it has one
 	addr string // of the first listener
 	cmd  *exec.Cmd
-	done chan struct{} // closed once the process has exited and its log is read
+	done chan struct{} // closed once every generation has exited and its log is read
 
 	reading sync.Mutex // a test holds it to stall the log
 
@@ -93,8 +94,12 @@ func start(t *testing.T, policy string) *proxy {
 // startArgs is start for any command line.
 func startArgs(t *testing.T, args ...string) *proxy {
 	t.Helper()
-	p := &proxy{t: t, done: make(chan struct{}), byName: map[string][]event{}}
-	p.cmd = command(context.WithoutCancel(t.Context()), t, t.TempDir(), args...)
+	return startCommand(t, command(context.WithoutCancel(t.Context()), t, t.TempDir(), args...))
+}
+
+func startCommand(t *testing.T, cmd *exec.Cmd) *proxy {
+	t.Helper()
+	p := &proxy{t: t, cmd: cmd, done: make(chan struct{}), byName: map[string][]event{}}
 	stderr, err := p.cmd.StderrPipe()
 	if err != nil {
 		t.Fatal(err)
@@ -173,9 +178,23 @@ func (p *proxy) exited() bool {
 
 func (p *proxy) signal(sig os.Signal) {
 	p.t.Helper()
-	if err := p.cmd.Process.Signal(sig); err != nil {
+	if err := p.process().Signal(sig); err != nil {
 		p.t.Errorf("send %v: %v", sig, err)
 	}
+}
+
+// process returns the one that is serving.
+func (p *proxy) process() *os.Process {
+	upgrades := p.events("server.upgrade")
+	if len(upgrades) == 0 {
+		return p.cmd.Process
+	}
+	pid, err := strconv.Atoi(upgrades[len(upgrades)-1].get("pid"))
+	if err != nil || pid <= 0 {
+		p.t.Fatalf("no pid in %s", upgrades[len(upgrades)-1])
+	}
+	process, _ := os.FindProcess(pid) // which never fails on Unix
+	return process
 }
 
 // stop ends the proxy and its sessions, unless it has ended. It checks that the
@@ -189,12 +208,13 @@ func (p *proxy) stop(sig os.Signal) {
 		if sig == second {
 			second = syscall.SIGTERM
 		}
-		_ = p.cmd.Process.Signal(second) // it may have exited by now
+		_ = p.process().Signal(second) // it may have exited by now
 	}
 	select {
 	case <-p.done:
 	case <-time.After(testkit.Patience):
-		p.signal(os.Kill)
+		p.t.Error("the proxy did not stop")
+		_, _ = p.process().Kill(), p.cmd.Process.Kill()
 		<-p.done
 	}
 	if !p.cmd.ProcessState.Success() {

@@ -5,6 +5,7 @@ package e2e
 import (
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -78,13 +79,38 @@ func TestReloadBySIGHUP(t *testing.T) {
 	h.connect(t, p.addr).pass("H fffd18", "C fffb18")
 }
 
-func TestReloadSaysWhatNeedsARestart(t *testing.T) {
+func TestReloadOpensAndClosesListeners(t *testing.T) {
 	t.Parallel()
-	h := listen(t)
+	h, taken := listen(t), listen(t)
 	p := start(t, config(h.addr, ""))
-	writeFile(t, p.path, strings.Replace(config(h.addr, ""), "127.0.0.1:0", "[::1]:0", 1))
-	p.wait("policy.reload", 1).mentions(t, "restart", "[::1]:0")
-	h.connect(t, p.addr).pass("H fffd18", "C fffb18")
+	old := h.connect(t, p.addr)
+	reloads := 0
+	reload := func(address string) event {
+		writeFile(t, p.path, strings.Replace(config(h.addr, ""), "127.0.0.1:0", address, 1))
+		reloads++
+		return p.wait("policy.reload", reloads)
+	}
+	relays := func(address string) { h.connect(t, address).pass("H fffd18", "C fffb18") }
+
+	reload(taken.addr).mentions(t, "cannot listen on "+taken.addr, "in use")
+	p.wait("listener.error", 1)
+	relays(p.addr)
+
+	// The same port under another address, and then one that this machine does not have.
+	_, port, _ := net.SplitHostPort(p.addr)
+	reload(":"+port).want(t, "ok", "true", "restart", "")
+	p.wait("listener.stop", 1).want(t, "address", p.addr)
+	relays(p.addr)
+	reload("192.0.2.1:"+port).mentions(t, "cannot listen on 192.0.2.1")
+	relays(p.addr)
+
+	reload("localhost:0")
+	relays(p.wait("listener.start", 3).get("address"))
+	if conn, err := net.Dial("tcp", p.addr); err == nil {
+		conn.Close()
+		t.Error("the listener that was removed still accepts")
+	}
+	old.pass("H fffd18", "C fffb18")
 }
 
 // Only Linux says when a writer has closed its file, so only there is no stall too long.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -53,16 +54,19 @@ func createPrivate(path string) (storage, error) {
 }
 
 func (d *folder) begin(dir string, at time.Time, session string) (*file, error) {
-	name := at.UTC().Format("20060102T150405Z-") + session + ".pcapng"
-	f := &file{folder: d, path: filepath.Join(dir, name)}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	var err error
-	if f.storage, err = d.create(f.path); err != nil {
-		return nil, fmt.Errorf("capture.dir: %w", err)
+	for ; ; at = at.Add(time.Second) { // an upgrade begins a session's next file, perhaps within the same second
+		name := at.UTC().Format("20060102T150405Z-") + session + ".pcapng"
+		f := &file{folder: d, path: filepath.Join(dir, name)}
+		var err error
+		if f.storage, err = d.create(f.path); err == nil {
+			d.open[name] = true
+			return f, nil
+		} else if !errors.Is(err, fs.ErrExist) || at.After(time.Now().Add(time.Hour)) {
+			return nil, fmt.Errorf("capture.dir: %w", err)
+		}
 	}
-	d.open[name] = true
-	return f, nil
 }
 
 func (d *folder) tidy() {

@@ -147,6 +147,12 @@ func (m *Metrics) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		m.signOns.count("failed")
 	case *proxy.AddressBlocked:
 		m.blocks.Inc()
+	case *proxy.SessionMove:
+		if e.Arrived {
+			m.sessionStarted(s)
+		} else {
+			m.sessionLeft(s)
+		}
 	case *proxy.SessionHold:
 		m.holds.Inc()
 	case *proxy.SessionResume:

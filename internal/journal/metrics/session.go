@@ -25,12 +25,15 @@ func (m *Metrics) sessionStarted(s *decode.Session) {
 }
 
 func (m *Metrics) sessionEnded(s *decode.Session, end *decode.SessionEnd) {
-	if m.tally(s.ID) != nil {
-		m.countBytes(s.ID, end.ClientBytes, end.HostBytes)
-		m.sessions.Delete(s.ID)
+	m.countBytes(s.ID, end.ClientBytes, end.HostBytes)
+	m.sessionLeft(s)
+	m.ended.count(end.Outcome)
+}
+
+func (m *Metrics) sessionLeft(s *decode.Session) {
+	if _, counted := m.sessions.LoadAndDelete(s.ID); counted {
 		m.active.Dec()
 	}
-	m.ended.count(end.Outcome)
 }
 
 // countBytes brings the totals up to date with a session's own counts. Scrapes

@@ -56,14 +56,20 @@ type Store struct {
 // Open returns a store on the server that settings name. It is no error if
 // the server is down, but it is if the server holds data in another format.
 func Open(settings *policy.Redis, hooks lease.Hooks) (*Store, error) {
+	return Reopen(settings, hooks, lease.Estate{})
+}
+
+// Reopen is [Open] for a process that takes another's place, and so its leases.
+func Reopen(settings *policy.Redis, hooks lease.Hooks, estate lease.Estate) (*Store, error) {
 	r := &Store{
-		server:    newServer(settings, rand.Text()),
+		server:    newServer(settings, cmp.Or(estate.Proxy, rand.Text())),
 		hooks:     hooks,
 		line:      line{places: make(chan struct{}, maxCallers)},
 		reporting: make(chan struct{}, 1),
 		wake:      make(chan struct{}, 1),
 		held:      map[nameID]*holding{},
 	}
+	r.inheritEstate(estate)
 	var ctx context.Context
 	ctx, r.stop = context.WithCancel(context.Background())
 	if _, err := r.server.join(ctx); errors.Is(err, errFormat) {

@@ -96,7 +96,9 @@ func (a *Archive) seal(d *draft, end *ending) {
 		d.fail(d.raw.Close())
 		d.raw = nil
 	}
-	end.apply(&d.job)
+	if end.apply(&d.job); end.written != nil {
+		close(end.written)
+	}
 	if d.dir != "" {
 		// Only a recovery reads this, and without it calls the job interrupted.
 		_ = os.WriteFile(d.path(extEnded), d.job.encode(), 0o600)

@@ -33,17 +33,19 @@ type ending struct {
 	decode.PrintJob
 	at         time.Time
 	incomplete string
+	written    chan struct{} // may be nil
 }
 
 // A printer is what the data path knows of a session. That session's calls never
 // overlap, so its fields need no lock.
 type printer struct {
 	jobs    int
-	setup   *scs.Setup // only passed on, for the writer to use
-	draft   *draft     // nil between jobs
-	queued  bool       // the writer knows of the draft
-	dropped bool       // the rest of the job is left out, so that the copy has no hole
-	damage  string     // why the job, or else the next, lacks data
+	setup   *scs.Setup    // only passed on, for the writer to use
+	written chan struct{} // closed once the writer is done with the last job; nil if it had none
+	draft   *draft        // nil between jobs
+	queued  bool          // the writer knows of the draft
+	dropped bool          // the rest of the job is left out, so that the copy has no hole
+	damage  string        // why the job, or else the next, lacks data
 }
 
 // lose notes that data never reached the archive. An earlier cause stands.
@@ -81,7 +83,7 @@ func (a *Archive) Observe(at time.Time, s *decode.Session, e decode.Event) {
 			a.queue.printer(s).lose(causeFault)
 		}
 	case *decode.SessionEnd:
-		a.queue.forget(s)
+		a.Forget(s.ID)
 	}
 	a.next.Observe(at, s, e)
 }
@@ -112,12 +114,14 @@ func (a *Archive) endJob(at time.Time, p *printer, job *decode.PrintJob) {
 	case a.offline:
 		a.write(e, nil)
 	case p.queued:
+		p.written = make(chan struct{})
+		e.end.written = p.written
 		a.queue.addEnd(e)
 	default: // none of it found room
 		e.end.apply(&e.draft.job)
 		a.report(e.draft.job, true)
 	}
-	*p = printer{jobs: p.jobs, setup: p.setup}
+	*p = printer{jobs: p.jobs, setup: p.setup, written: p.written}
 }
 
 func (e *ending) apply(j *Job) {
@@ -134,12 +138,6 @@ func (q *queue) printer(s *decode.Session) *printer {
 		q.printers[s.ID] = p
 	}
 	return p
-}
-
-func (q *queue) forget(s *decode.Session) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	delete(q.printers, s.ID)
 }
 
 // addData reports whether there was room.

@@ -1,6 +1,7 @@
 package simclient
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -32,6 +33,15 @@ func NewConn(conn net.Conn, cfg Config) *Conn { return &Conn{New(cfg), conn} }
 
 // Close closes the connection.
 func (c *Conn) Close() error { return c.conn.Close() }
+
+// Leave ends the client's stream, and waits until the peer has closed too.
+func (c *Conn) Leave(ctx context.Context) error {
+	socket, ok := c.conn.(interface{ CloseWrite() error })
+	if !ok {
+		return errors.ErrUnsupported
+	}
+	return cmp.Or(socket.CloseWrite(), c.WaitClosed(ctx))
+}
 
 // Drop resets the connection, as a terminal does that has lost it and started afresh.
 func (c *Conn) Drop() error {

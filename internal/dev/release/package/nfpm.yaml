@@ -37,7 +37,7 @@ contents:
 
 scripts:
   preinstall: package/preinstall.sh
-  postinstall: package/reload-units.sh
+  postinstall: package/postinstall.sh
   preremove: package/preremove.sh
   postremove: package/reload-units.sh
 

@@ -1,0 +1,118 @@
+package decode
+
+import (
+	"encoding/json"
+	"errors"
+	"slices"
+)
+
+// Several types of this module marshal their state as JSON, so that a session can go on
+// in another process. The forms are not for reading, and may hold secrets. Every later
+// release unmarshals them: keys may be added, but never renamed or given a new meaning.
+
+var errSnapshot = errors.New("an unfinished Telnet command is finished after all")
+
+type scannerSnapshot struct {
+	Pending []byte `json:",omitempty"`
+	// Without its start, an oversized subnegotiation does not show where the scanner stands.
+	Oversized, AfterIAC bool `json:",omitempty"`
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (s *Scanner) MarshalJSON() ([]byte, error) {
+	return json.Marshal(scannerSnapshot{s.Pending(), s.oversized, s.oversized && s.state == inSubAfterIAC})
+}
+
+// UnmarshalJSON implements [json.Unmarshaler].
+func (s *Scanner) UnmarshalJSON(data []byte) error {
+	var from scannerSnapshot
+	if err := json.Unmarshal(data, &from); err != nil {
+		return err
+	}
+	if *s = (Scanner{}); from.Oversized {
+		if s.sub, s.oversized, s.state = from.Pending, true, inSub; from.AfterIAC {
+			s.state = inSubAfterIAC
+		}
+		return nil
+	}
+	for range s.Scan(from.Pending) {
+		return errSnapshot
+	}
+	return nil
+}
+
+type doubtsSnapshot struct {
+	Names []string `json:",omitempty"`
+	All   bool     `json:",omitempty"`
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (d *Doubts) MarshalJSON() ([]byte, error) { return json.Marshal(doubtsSnapshot{d.names, d.all}) }
+
+// UnmarshalJSON implements [json.Unmarshaler].
+func (d *Doubts) UnmarshalJSON(data []byte) error {
+	var from doubtsSnapshot
+	err := json.Unmarshal(data, &from)
+	d.names, d.all = from.Names, from.All
+	return err
+}
+
+type decoderSnapshot struct {
+	Streams           [2]streamSnapshot
+	JobRecords        int     `json:",omitempty"`
+	JobBytes          int64   `json:",omitempty"`
+	CodePage, CharSet uint16  `json:",omitempty"`
+	Configured        int     `json:",omitempty"`
+	Kerberos          bool    `json:",omitempty"`
+	Doubts            *Doubts `json:",omitempty"`
+	Asked             string  `json:",omitempty"`
+	Colliding         bool    `json:",omitempty"`
+}
+
+type streamSnapshot struct {
+	Scanner  *Scanner  `json:",omitempty"`
+	Record   []byte    `json:",omitempty"`
+	Skipping bool      `json:",omitempty"`
+	Reported faultKind `json:",omitempty"`
+}
+
+// InJob reports whether a print job has begun and not ended.
+func (d *Decoder) InJob() bool { return d.jobRecords > 0 }
+
+// InRecord reports whether either side is in the middle of a record or a command.
+func (d *Decoder) InRecord() bool {
+	return slices.ContainsFunc(d.streams[:], func(s stream) bool { return s.scanner.Pending() != nil || s.framer.record() != nil })
+}
+
+// MarshalJSON implements [json.Marshaler], for a decoder that has met no gap. Its session
+// and observer are left out.
+func (d *Decoder) MarshalJSON() ([]byte, error) {
+	to := decoderSnapshot{
+		JobRecords: d.jobRecords, JobBytes: d.jobBytes, CodePage: d.codePage, CharSet: d.charSet, Configured: d.configured,
+		Kerberos: d.kerberos, Doubts: d.doubts, Asked: d.asked, Colliding: d.colliding,
+	}
+	for side := range d.streams {
+		s := &d.streams[side]
+		to.Streams[side] = streamSnapshot{&s.scanner, s.framer.record(), s.framer.skipping, s.reported}
+	}
+	return json.Marshal(to)
+}
+
+// UnmarshalJSON implements [json.Unmarshaler], for a decoder fresh from [NewDecoder].
+func (d *Decoder) UnmarshalJSON(data []byte) error {
+	var from decoderSnapshot
+	for side := range d.streams {
+		from.Streams[side].Scanner = &d.streams[side].scanner
+	}
+	if err := json.Unmarshal(data, &from); err != nil {
+		return err
+	}
+	d.jobRecords, d.jobBytes, d.codePage, d.charSet, d.configured = from.JobRecords, from.JobBytes, from.CodePage, from.CharSet, from.Configured
+	d.kerberos, d.doubts, d.asked, d.colliding = from.Kerberos, from.Doubts, from.Asked, from.Colliding
+	for side, saved := range from.Streams {
+		s := &d.streams[side]
+		s.framer, s.reported = framer{borrowed: saved.Record, skipping: saved.Skipping}, saved.Reported
+		s.framer.own()
+	}
+	return nil
+}

@@ -1,0 +1,107 @@
+package handover
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"syscall"
+	"time"
+)
+
+// maxMessage is far more than the policies and the names of any site.
+const maxMessage = 1 << 30
+
+// ErrUnsupported is the answer to an upgrade on any system but Linux.
+var ErrUnsupported = errors.New("only on Linux can the proxy be replaced while it runs; here it must be restarted, which ends its sessions")
+
+// A Link carries messages, each behind its length in four bytes, with which its files come.
+// Any number of goroutines may send, and one receive.
+type Link struct {
+	conn    *net.UnixConn
+	sending sync.Mutex
+}
+
+// NewLink takes over conn.
+func NewLink(conn *net.UnixConn) *Link { return &Link{conn: conn} }
+
+// Send gives the other side m, and a copy of each socket. After any error but [ErrClosedSocket],
+// nothing more can be sent.
+func (l *Link) Send(m Message, sockets ...syscall.Conn) error {
+	body, err := json.Marshal(m)
+	if err != nil {
+		return err
+	}
+	frame := append(binary.BigEndian.AppendUint32(make([]byte, 0, 4+len(body)), uint32(len(body))), body...)
+	l.sending.Lock()
+	defer l.sending.Unlock()
+	_ = l.conn.SetWriteDeadline(time.Now().Add(Patience)) // a closed link fails the write too
+	n, err := l.sendWith(frame, nil, sockets)
+	if err == nil && n < len(frame) {
+		_, err = l.conn.Write(frame[n:])
+	}
+	if err != nil && !errors.Is(err, ErrClosedSocket) {
+		_ = l.conn.CloseWrite() // half a message may be out
+	}
+	return err
+}
+
+// ErrClosedSocket says that nothing was sent, since one of the sockets had been closed.
+var ErrClosedSocket = errors.New("a socket was closed before it could be sent")
+
+// sendWith keeps each descriptor open, and so its own, until it is sent.
+func (l *Link) sendWith(frame []byte, fds []int, sockets []syscall.Conn) (n int, err error) {
+	if len(sockets) == 0 {
+		n, _, err = l.conn.WriteMsgUnix(frame, rights(fds), nil)
+		return n, err
+	}
+	raw, err := sockets[0].SyscallConn()
+	if err != nil || raw.Control(func(fd uintptr) { n, err = l.sendWith(frame, append(fds, int(fd)), sockets[1:]) }) != nil {
+		return 0, ErrClosedSocket
+	}
+	return n, err
+}
+
+// Receive returns the next message. It waits for ever if patience is zero.
+func (l *Link) Receive(patience time.Duration) (m *Message, err error) {
+	var deadline time.Time
+	if patience > 0 {
+		deadline = time.Now().Add(patience)
+	}
+	_ = l.conn.SetReadDeadline(deadline) // a closed link fails the read too
+	var head [4]byte
+	var control [64]byte
+	n, controlSize, _, _, err := l.conn.ReadMsgUnix(head[:], control[:])
+	if err != nil {
+		return nil, err
+	}
+	m = &Message{Files: filesIn(control[:controlSize])}
+	if _, err = io.ReadFull(l.conn, head[n:]); err == nil {
+		err = l.readBody(binary.BigEndian.Uint32(head[:]), m)
+	}
+	if err != nil {
+		m.Close()
+		return nil, err
+	}
+	return m, nil
+}
+
+func (l *Link) readBody(size uint32, m *Message) error {
+	if size > maxMessage {
+		return errors.New("that is no hand-over")
+	}
+	body := make([]byte, size)
+	if _, err := io.ReadFull(l.conn, body); err != nil {
+		return err
+	}
+	if err := json.Unmarshal(body, m); err != nil {
+		return fmt.Errorf("read the hand-over: %w", err)
+	}
+	return nil
+}
+
+// Close makes the other side's [Link.Receive] fail, once it has had all that was sent.
+func (l *Link) Close() { l.conn.Close() }

@@ -1,0 +1,156 @@
+// Package handover is what a running proxy and its successor say to each other.
+//
+//	elder                           heir
+//	starts the heir
+//	                                Hello
+//	stops accepting, frees its store
+//	Socket ..., Estate
+//	                                opens the log and the store; Ready
+//	Session                                  \
+//	                                Answer    for each that can move
+//	Verdict                                  /
+//	Swept
+//	                                accepts; Serving
+//
+// Until Serving, the elder takes back all that it still has if anything fails. Sessions
+// that were in the middle of something follow later. Until then they get their names by
+// Lease, and the heir can End them.
+//
+// The messages are JSON. Every later release must read each [Version] that was released:
+// keys may be added, but one that is renamed or given a new meaning needs a new version.
+package handover
+
+import (
+	"encoding/json"
+	"net/netip"
+	"os"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+const (
+	// Version is the one that this program writes.
+	Version = 1
+	// Patience is how long either side waits for any one message.
+	Patience = 10 * time.Second
+)
+
+// A Message has one of its fields. One that has none is from a later release, and is ignored.
+type Message struct {
+	Hello   *Hello   `json:",omitempty"`
+	Socket  *Socket  `json:",omitempty"`
+	Estate  *Estate  `json:",omitempty"`
+	Ready   *Answer  `json:",omitempty"`
+	Session *Session `json:",omitempty"`
+	Answer  *Answer  `json:",omitempty"`
+	Verdict *Verdict `json:",omitempty"`
+	Swept   bool     `json:",omitempty"`
+	Serving bool     `json:",omitempty"`
+
+	Memory json.RawMessage `json:",omitempty"` // what has been added to that of the Estate
+	Lease  *Lease          `json:",omitempty"`
+	End    *End            `json:",omitempty"`
+	Ended  string          `json:",omitempty"` // a session that never moved
+
+	// Files came with the message, and are the receiver's to close.
+	Files []*os.File `json:"-"`
+}
+
+// Hello says that the heir has loaded the policy, or why it could not.
+type Hello struct {
+	Error    string `json:",omitempty"`
+	Versions []int  // that it reads
+	Program  string // its version
+	// Listen and Admin are the addresses that it wants.
+	Listen []string
+	Admin  string `json:",omitempty"`
+}
+
+// A Socket comes with one file.
+type Socket struct {
+	Use    Use
+	Listen string `json:",omitempty"` // as the policy has it
+}
+
+// A Use says what a [Socket] is for.
+type Use string
+
+// The uses.
+const (
+	Clients Use = "clients"
+	Admin   Use = "admin"
+	Control Use = "control" // for the upgrade command
+	Log     Use = "log"     // a pipe, with the lines that the elder has yet to write
+)
+
+// An Estate is all that is not one session's own.
+type Estate struct {
+	Version  int
+	Names    lease.Estate
+	Memory   json.RawMessage // of sign-ons and identities, as package proxy has it
+	Policies []policy.Snapshot
+	Roll     []Entry
+}
+
+// An Entry is what the heir must know of a session before that has moved.
+type Entry struct {
+	ID       string
+	Policy   int // in Policies
+	Started  time.Time
+	Admitted bool            `json:",omitempty"`
+	Address  netip.Addr      `json:",omitzero"`  // that it counts against
+	Info     *decode.Session `json:",omitempty"` // nil if it has not begun
+	Holding  *lease.Holding  `json:",omitempty"`
+}
+
+// A Session comes with the files of its host leg, and then those of its client's. A leg has
+// its socket, and if that is the end of a pipe, the TCP socket behind it.
+type Session struct {
+	ID      string
+	State   json.RawMessage // as package proxy has it
+	Luggage json.RawMessage `json:",omitempty"` // of its observers
+}
+
+// An Answer has no Error if all is well. The heir leaves a session alone until its [Verdict].
+type Answer struct {
+	Session string         `json:",omitempty"`
+	Error   string         `json:",omitempty"`
+	Holding *lease.Holding `json:",omitempty"` // after a Lease that takes
+}
+
+// A Verdict says which process has a session from now on.
+type Verdict struct {
+	Session string
+	Moved   bool
+}
+
+// A Lease is a call on the names of a session that has not moved. Only Take is answered.
+type Lease struct {
+	Session, Host string
+	Take          *Take `json:",omitempty"`
+	Rest          bool  `json:",omitempty"` // else the name is released
+}
+
+// Take asks for a name.
+type Take struct {
+	Rule  int  // in the session's policy
+	Own   bool `json:",omitempty"` // from the rule's pool of the client's own name
+	Facts policy.Facts
+}
+
+// End asks the elder to end a session.
+type End struct {
+	Session string
+	Outcome decode.Outcome
+	Reason  string
+}
+
+// Close closes the message's files.
+func (m *Message) Close() {
+	for _, f := range m.Files {
+		f.Close()
+	}
+}

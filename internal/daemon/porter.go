@@ -1,0 +1,52 @@
+package daemon
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
+)
+
+// luggage is a part of the hand-over's format.
+type luggage struct {
+	Printer  *spool.Printer    `json:",omitempty"`
+	Environs []*decode.Environ `json:",omitempty"`
+}
+
+// A porter is the daemon's [proxy.Porter]. As an observer, it has the archive let go of a
+// session that has left.
+type porter struct{ *Daemon }
+
+func (p porter) Pack(session string) (_ json.RawMessage, ok bool) {
+	const diskTime = 100 * time.Millisecond // of the session's pause
+	var l luggage
+	if p.archive != nil {
+		if l.Printer, ok = p.archive.Printer(session, diskTime); !ok {
+			return nil, false
+		}
+	}
+	if p.console != nil {
+		l.Environs = p.console.history.Environs(session)
+	}
+	data, err := json.Marshal(l)
+	return data, err == nil
+}
+
+func (p porter) Unpack(session string, data json.RawMessage) {
+	var l luggage
+	_ = json.Unmarshal(data, &l) // the session can do without
+	if p.archive != nil && l.Printer != nil {
+		p.archive.Adopt(session, l.Printer)
+	}
+	if p.console != nil {
+		p.console.history.Adopt(session, l.Environs)
+	}
+}
+
+func (p porter) Observe(_ time.Time, s *decode.Session, e decode.Event) {
+	if move, ok := e.(*proxy.SessionMove); ok && !move.Arrived && p.archive != nil {
+		p.archive.Forget(s.ID)
+	}
+}

@@ -1,0 +1,63 @@
+package proxy
+
+import (
+	"encoding/json"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon"
+)
+
+// A memory is what a server has learned from its sessions, as it goes to the next process.
+type memory struct {
+	Rulings  map[string]json.RawMessage `json:",omitempty"`
+	Tallies  []signon.Tally             `json:",omitempty"`
+	Audits   *audit.Memory              `json:",omitempty"`
+	Shared   []sharedIdentity           `json:",omitempty"`
+	Overflow time.Time                  `json:",omitzero"`
+}
+
+type sharedIdentity struct {
+	Identity identity
+	Until    time.Time
+}
+
+// remember returns what has been learned since a time, or all of it if that is zero.
+func (s *Server) remember(since time.Time) (json.RawMessage, error) {
+	to := memory{Rulings: s.passwords.Rulings(), Tallies: s.throttle.Tallies(since)}
+	if since.IsZero() {
+		to.Audits = &s.audits
+	}
+	r := &s.roster
+	r.mu.Lock()
+	to.Overflow = r.overflow
+	for id, until := range r.shared {
+		if until.Add(-sharedTime).After(since) {
+			to.Shared = append(to.Shared, sharedIdentity{id, until})
+		}
+	}
+	r.mu.Unlock()
+	return json.Marshal(to)
+}
+
+// recall adds what another process remembered.
+func (s *Server) recall(data json.RawMessage) error {
+	from := memory{Audits: &s.audits}
+	if err := json.Unmarshal(data, &from); err != nil {
+		return err
+	}
+	s.passwords.Inherit(from.Rulings)
+	s.throttle.Inherit(from.Tallies)
+	r := &s.roster
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, shared := range from.Shared {
+		if shared.Until.After(r.shared[shared.Identity]) {
+			r.share(shared.Identity, shared.Until.Add(-sharedTime))
+		}
+	}
+	if from.Overflow.After(r.overflow) {
+		r.overflow = from.Overflow
+	}
+	return nil
+}
