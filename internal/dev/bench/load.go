@@ -16,7 +16,7 @@ type work struct {
 	clients int
 	streams bool
 	// client calls more after each unit of work, until that returns false.
-	client func(addr string, more func() bool) error
+	client func(d desk, more func() bool) error
 }
 
 var (
@@ -27,8 +27,8 @@ var (
 	ackedPrint    = work{clients: 4, client: printer(printed)}
 )
 
-func typist(addr string, more func() bool) error {
-	p, err := connect(addr, displayAnswers)
+func typist(d desk, more func() bool) error {
+	p, err := d.connect()
 	if err != nil {
 		return err
 	}
@@ -41,9 +41,9 @@ func typist(addr string, more func() bool) error {
 	}
 }
 
-func visitor(addr string, more func() bool) error {
+func visitor(d desk, more func() bool) error {
 	for {
-		p, err := connect(addr, displayAnswers)
+		p, err := d.connect()
 		if err != nil {
 			return err
 		}
@@ -53,9 +53,10 @@ func visitor(addr string, more func() bool) error {
 	}
 }
 
-func printer(acknowledgement []byte) func(string, func() bool) error {
-	return func(addr string, more func() bool) error {
-		p, err := connect(addr, printerAnswers)
+func printer(acknowledgement []byte) func(desk, func() bool) error {
+	return func(d desk, more func() bool) error {
+		d.answers = printerAnswers
+		p, err := d.connect()
 		if err != nil {
 			return err
 		}
@@ -92,7 +93,7 @@ func (b *bench) load(w work, r relay) (sample, error) {
 	errs := make([]error, w.clients)
 	for i := range errs {
 		clients.Go(func() {
-			errs[i] = w.client(p.addr, func() bool {
+			errs[i] = w.client(p.desk(i), func() bool {
 				done.Add(1)
 				return !stop.Load()
 			})
@@ -107,40 +108,5 @@ func (b *bench) load(w work, r relay) (sample, error) {
 
 	note, err := p.stop()
 	s := sample{value: float64(units) / elapsed.Seconds(), cpu: cpu / time.Duration(max(units, 1)), note: note}
-	return s, errors.Join(append(errs, err)...)
-}
-
-// idle returns the resident memory that each of n open sessions adds to a relay
-// that has already served one.
-func (b *bench) idle(r relay, n int) (sample, error) {
-	p, err := b.start(r, false)
-	if err != nil {
-		return sample{}, err
-	}
-	errs := make([]error, 16, 18)
-	errs = append(errs, visitor(p.addr, func() bool { return false }))
-	before, cpuBefore := p.resident(), p.cpu()
-
-	peers := make([]*peer, n)
-	var clients sync.WaitGroup
-	for worker := range 16 {
-		clients.Go(func() {
-			for i := worker; i < n && errs[worker] == nil; i += 16 {
-				peers[i], errs[worker] = connect(p.addr, displayAnswers)
-			}
-		})
-	}
-	clients.Wait()
-	time.Sleep(b.span)
-	s := sample{value: float64(p.resident()-before) / float64(n), cpu: (p.cpu() - cpuBefore) / time.Duration(n)}
-
-	for _, peer := range peers {
-		if peer != nil { // each must still work
-			peer.send(keyPress)
-			peer.expect(screen)
-			errs = append(errs, peer.err, peer.Close())
-		}
-	}
-	s.note, err = p.stop()
 	return s, errors.Join(append(errs, err)...)
 }

@@ -76,25 +76,44 @@ func run(b *bench, rounds int, filter *regexp.Regexp) (err error) {
 }
 
 func (b *bench) rows() []row {
-	plain, haproxy := relay{}, relay{haproxy: true}
+	plain, haproxy, tracked := relay{}, relay{haproxy: true}, relay{tracked: true}
 	load := func(w work, r relay) func() (sample, error) { return func() (sample, error) { return b.load(w, r) } }
 	idle := func(r relay, n int) func() (sample, error) { return func() (sample, error) { return b.idle(r, n) } }
+	delay := func(r relay) func() (sample, error) { return func() (sample, error) { return b.delay(r, 200) } }
+	resumption := func(n int) func() (sample, error) { return func() (sample, error) { return b.resumption(n) } }
+	upgrade := func(n int) func() (sample, error) {
+		return func() (sample, error) { took, _, err := b.upgrade(tracked, n, true); return took, err }
+	}
+	pause := func(r relay, replace bool) func() (sample, error) {
+		return func() (sample, error) { _, longest, err := b.upgrade(r, 5000, replace); return longest, err }
+	}
+	secure := relay{tracked: true, tls: true}
 	return slices.Concat([]row{
 		{"keys, against HAProxy", "trips/s", load(keys, plain), load(keys, haproxy)},
+		{"keys tracked, against HAProxy", "trips/s", load(keys, tracked), load(keys, haproxy)},
+		{"keys captured, against HAProxy", "trips/s", load(keys, relay{capture: true}), load(keys, haproxy)},
+		{"added delay at p99, against HAProxy", "µs", delay(plain), delay(haproxy)},
+		{"added delay tracked, against HAProxy", "µs", delay(tracked), delay(haproxy)},
 		{"negotiations, against HAProxy", "1/s", load(negotiations, plain), load(negotiations, haproxy)},
 		{"print streamed, against HAProxy", "records/s", load(streamedPrint, plain), load(streamedPrint, haproxy)},
 		{"print acknowledged, against HAProxy", "records/s", load(ackedPrint, plain), load(ackedPrint, haproxy)},
 		{"idle memory, against HAProxy", "bytes", idle(plain, 5000), idle(haproxy, 5000)},
+		{"idle memory tracked, against HAProxy", "bytes", idle(tracked, 5000), idle(haproxy, 5000)},
+
+		{"upgrade: longest wait, with and without", "ms", pause(tracked, true), pause(tracked, false)},
+		{"upgrade: the same with TLS to the host", "ms", pause(secure, true), pause(secure, false)},
 
 		{"cost: keys with TLS to the host", "trips/s", load(keys, relay{tls: true}), load(keys, plain)},
 		{"cost: negotiations with TLS to the host", "1/s", load(negotiations, relay{tls: true}), load(negotiations, plain)},
 		{"cost: idle memory with TLS to the host", "bytes", idle(relay{tls: true}, 5000), idle(plain, 5000)},
-		{"cost: keys with capture", "trips/s", load(keys, relay{capture: true}), load(keys, plain)},
 		{"cost: print acknowledged with spool", "records/s", load(ackedPrint, relay{spool: true}), load(ackedPrint, plain)},
 		{"cost: keys with the console", "trips/s", load(keys, relay{admin: true}), load(keys, plain)},
 
 		{"growth: memory each, 5,000 and 500 sessions", "bytes", idle(plain, 5000), idle(plain, 500)},
 		{"growth: keys, 640 and 64 sessions", "trips/s", load(manyKeys, plain), load(keys, plain)},
+		{"growth: keys tracked, the same", "trips/s", load(manyKeys, tracked), load(keys, tracked)},
+		{"growth: each resume, 5,000 and 500 sessions", "µs", resumption(5000), resumption(500)},
+		{"growth: an upgrade, the same", "ms", upgrade(5000), upgrade(500)},
 		{"growth: negotiations, 1,000 and 100 rules", "1/s", load(negotiations, relay{rules: 1000}), load(negotiations, relay{rules: 100})},
 	}, b.commandRows())
 }

@@ -43,34 +43,72 @@ func (p *peer) expect(want []byte) {
 	}
 }
 
-// answers reads the client's variables and terminal type.
-func (p *peer) answers() []byte {
+// readThrough reads until what it has holds one mark and ends in another, or in the same.
+func (p *peer) readThrough(marks ...string) []byte {
 	for n := 0; p.err == nil; {
 		var more int
 		more, p.err = p.Read(p.buf[n:])
-		if n += more; bytes.Contains(p.buf[:n], []byte("\xff\xfa\x18\x00")) && bytes.HasSuffix(p.buf[:n], []byte("\xff\xf0")) {
+		if n += more; bytes.Contains(p.buf[:n], []byte(marks[0])) && bytes.HasSuffix(p.buf[:n], []byte(marks[len(marks)-1])) {
 			return bytes.Clone(p.buf[:n])
 		}
 	}
 	return nil
 }
 
-// connect opens a session, and returns once the host has greeted it.
-func connect(addr string, answers []byte) (*peer, error) {
-	conn, err := (&net.Dialer{KeepAlive: -1}).Dial("tcp", addr)
+// press returns the time from a key to its screen.
+func (p *peer) press() time.Duration {
+	start := time.Now()
+	p.send(keyPress)
+	p.expect(screen)
+	return time.Since(start)
+}
+
+// A desk is where a terminal connects to and from, and what it says of itself.
+type desk struct {
+	addr    string
+	from    net.Addr // nil for any
+	answers []byte
+}
+
+func (d desk) dial() (*peer, error) {
+	conn, err := (&net.Dialer{KeepAlive: -1, LocalAddr: d.from}).Dial("tcp", d.addr)
 	if err != nil {
 		return nil, err
 	}
-	p := newPeer(conn)
+	return newPeer(conn), nil
+}
+
+// connect opens a session, and returns once the host has greeted it.
+func (d desk) connect() (*peer, error) {
+	p, err := d.dial()
+	if err != nil {
+		return nil, err
+	}
 	p.expect(hostOpening)
 	p.send(clientOpening)
 	p.expect(hostQuestions)
-	p.send(answers)
+	p.send(d.answers)
 	p.expect(hostModes)
 	p.send(clientModes)
-	if p.expect(greeting(answers)); p.err != nil {
-		conn.Close()
+	if p.expect(greeting(d.answers)); p.err != nil {
+		p.Close()
 	}
+	return p, p.err
+}
+
+// resume returns to a held session, and returns once it has the repaint.
+func (d desk) resume() (*peer, error) {
+	p, err := d.dial()
+	if err != nil {
+		return nil, err
+	}
+	p.expect(hostOpening)
+	p.send(clientOpening)
+	p.readThrough("\xff\xfa\x18\x01\xff\xf0") // the seed is the proxy's own
+	p.send(d.answers)
+	p.expect(hostModes)
+	p.send(clientModes)
+	p.readThrough("\xff\xef")
 	return p, p.err
 }
 
@@ -108,7 +146,7 @@ func (h *host) serve(p *peer) {
 	p.send(hostOpening)
 	p.expect(clientOpening)
 	p.send(hostQuestions)
-	answers := p.answers()
+	answers := p.readThrough("\xff\xfa\x18\x00", "\xff\xf0") // the variables and the terminal type
 	p.send(hostModes)
 	if p.expect(clientModes); p.err != nil {
 		return

@@ -25,7 +25,8 @@ import (
 type relay struct {
 	haproxy                    bool
 	tls, capture, spool, admin bool
-	rules                      int // that do not match, ahead of the one that does
+	tracked                    bool // with audit, watch and hold
+	rules                      int  // that do not match, ahead of the one that does
 }
 
 func (r relay) config(listen, host string) string {
@@ -48,7 +49,9 @@ func (r relay) config(listen, host string) string {
 	for i := range r.rules {
 		fmt.Fprintf(&c, "  - {match: {client: 10.%d.%d.0/24, kind: display}, device: \"S%04d{01..99}\"}\n", i/256, i%256, i)
 	}
-	fmt.Fprintf(&c, "  - {match: {client: 127.0.0.0/8}, device: \"WH{00001..20000}\", password: substitute, capture: %t}\n", r.capture)
+	fmt.Fprintf(&c, "  - {match: {client: 127.0.0.0/8}, device: \"WH{00001..20000}\", password: substitute, capture: %t", r.capture)
+	when(r.tracked, ", watch: true, hold: 1h")
+	c.WriteString("}\n")
 	return c.String()
 }
 
@@ -56,6 +59,7 @@ func (r relay) config(listen, host string) string {
 type process struct {
 	relay     relay
 	cmd       *exec.Cmd
+	pid       int // which an upgrade changes
 	stderr    bytes.Buffer
 	host      *host
 	dir, addr string
@@ -95,6 +99,7 @@ func (b *bench) start(r relay, streams bool) (p *process, err error) {
 	if err := p.cmd.Start(); err != nil {
 		return nil, err
 	}
+	p.pid = p.cmd.Process.Pid
 	for start := time.Now(); time.Since(start) < 10*time.Second; time.Sleep(10 * time.Millisecond) {
 		if conn, err := net.Dial("tcp", p.addr); err == nil {
 			return p, conn.Close()
@@ -108,8 +113,8 @@ func (b *bench) start(r relay, streams bool) (p *process, err error) {
 func (p *process) stop() (note string, err error) {
 	defer os.RemoveAll(p.dir) //nolint:errcheck // the whole folder is removed at the end
 	defer p.host.Close()
-	_ = p.cmd.Process.Signal(syscall.SIGTERM) // it may have ended already
-	if _ = p.cmd.Wait(); p.relay.haproxy {    // what matters of its exit is in the log
+	_ = syscall.Kill(p.pid, syscall.SIGTERM) // it may have ended already
+	if _ = p.cmd.Wait(); p.relay.haproxy {   // what matters of its exit is in the log
 		return "", nil
 	}
 	if p.host.rewritten.Load() == 0 || p.host.unchanged.Load() > 0 {
@@ -132,9 +137,27 @@ func (p *process) stop() (note string, err error) {
 	return note, nil
 }
 
+// upgrade has the proxy replace itself.
+func (p *process) upgrade() error {
+	out, err := exec.Command(p.cmd.Path, "upgrade", "--config", p.cmd.Args[len(p.cmd.Args)-1]).CombinedOutput()
+	if _, unread := fmt.Sscanf(string(out), "Process %d", &p.pid); err != nil || unread != nil || bytes.Contains(out, []byte("follow")) {
+		return fmt.Errorf("upgrade: %s", out)
+	}
+	return nil
+}
+
+// desk returns terminal number n of the relay. Those that are tracked must not look alike, and
+// send a substitute, so that no password is being hashed while they are measured.
+func (p *process) desk(n int) desk {
+	if !p.relay.tracked {
+		return desk{addr: p.addr, answers: displayAnswers}
+	}
+	return desk{p.addr, &net.TCPAddr{IP: net.IPv4(127, 1, byte(n/250), byte(1+n%250))}, substituteAnswers}
+}
+
 // cpu returns the processor time that the relay has used.
 func (p *process) cpu() (total time.Duration) {
-	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", p.cmd.Process.Pid))
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/schedstat", p.pid))
 	for _, name := range threads {
 		total += time.Duration(procNumber(name, 0))
 	}
@@ -142,7 +165,7 @@ func (p *process) cpu() (total time.Duration) {
 }
 
 func (p *process) resident() int64 {
-	return procNumber(fmt.Sprintf("/proc/%d/statm", p.cmd.Process.Pid), 1) * int64(os.Getpagesize())
+	return procNumber(fmt.Sprintf("/proc/%d/statm", p.pid), 1) * int64(os.Getpagesize())
 }
 
 // procNumber returns one field of a file under /proc, or zero if that has gone.

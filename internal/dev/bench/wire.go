@@ -22,7 +22,8 @@ var (
 
 	displayAnswers = []byte("\xff\xfa\x27\x00\x00USER\x01CLERK\x03DEVNAME\x01MYPC\x03IBMRSEED\x01\x03IBMSUBSPW\x01" + clearPassword +
 		"\xff\xf0\xff\xfa\x18\x00IBM-3179-2\xff\xf0")
-	printerAnswers = []byte("\xff\xfa\x27\x00\x03DEVNAME\x01MYPRT\x03IBMFONT\x0111\xff\xf0\xff\xfa\x18\x00IBM-3812-1\xff\xf0")
+	substituteAnswers = bytes.Replace(bytes.Replace(displayAnswers, []byte("SEED\x01"), []byte("SEED\x01ownseed!"), 1), []byte(clearPassword), []byte("computed"), 1)
+	printerAnswers    = []byte("\xff\xfa\x27\x00\x03DEVNAME\x01MYPRT\x03IBMFONT\x0111\xff\xf0\xff\xfa\x18\x00IBM-3812-1\xff\xf0")
 
 	startup  = (&decode.Startup{Code: decode.CodeStarted, System: "BENCH"}).Append(nil)
 	screen   = screenRecord()
