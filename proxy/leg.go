@@ -20,28 +20,29 @@ type socket interface {
 // A leg is the connection to one side. Before it has a socket, and after it is
 // closed, writes go nowhere.
 type leg struct {
-	session *session
-	turn    sync.Mutex // held by whoever writes next
+	session  *session
+	received atomic.Int64
+	turn     sync.Mutex // held by whoever writes next
 
-	mu      sync.Mutex   // guards this group
-	socket  socket       // it, tcp and tls do not change once the reader has started
-	tcp     *net.TCPConn // the same, unless an earlier process pipes the leg for its TLS
-	tls     *tlsReader   // nil for plain TCP
-	fd      uintptr      // of socket; valid while the lock is held and the leg is not closed
-	pace    pace
-	parked  bool
-	closed  bool
-	frozen  bool          // its reader is to park, and stay so
-	resting chan struct{} // closed when it has
-	failure error         // what broke the connection, if its reader cannot tell
+	mu       sync.Mutex    // guards this group
+	socket   socket        // it, tcp and tls do not change once the reader has started
+	tcp      *net.TCPConn  // the same, unless an earlier process pipes the leg for its TLS
+	tls      *tlsReader    // nil for plain TCP
+	fd       uintptr       // of socket; valid while the lock is held and the leg is not closed
+	failure  error         // what broke the connection, if its reader cannot tell
+	resting  chan struct{} // closed when a frozen leg has parked
+	parkedAt uint32        // by its clock
+	pace     pace
+	parked   bool
+	frozen   bool // its reader is to park, and stay so
+	closed   bool
 
-	side      decode.Side
-	counting  bool        // the reader has asked for TCP_INQ
 	ended     atomic.Bool // its stream has been read to the end
 	settled   atomic.Bool // and the session has dealt with that
 	broken    atomic.Bool // a write has failed
 	impatient atomic.Bool // a peer that stops reading is given up, since the session can be held
-	received  atomic.Int64
+	side      decode.Side
+	counting  bool // the reader has asked for TCP_INQ
 }
 
 func (l *leg) opposite() *leg { return l.session.leg(decode.Client + decode.Host - l.side) }

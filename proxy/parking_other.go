@@ -12,3 +12,5 @@ func newParkingLot() (*parkingLot, error) { return &parkingLot{}, nil }
 func (*parkingLot) add(*leg) bool { return false }
 func (*parkingLot) remove(*leg)   {}
 func (*parkingLot) close()        {}
+
+func (*leg) sip() (more bool, err error) { return true, nil }

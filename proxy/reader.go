@@ -51,11 +51,26 @@ func (l *leg) read() {
 		case pace != l.currentPace():
 			continue // hurried, not timed out
 		}
-		l.ended.Store(true)
-		l.session.legEnded(l, err)
-		l.settled.Store(true)
+		l.finish(err)
 		return
 	}
+}
+
+// glance is the reader of a leg that speaks seldom, as one does for a person. It parks again
+// after one read, with no timer.
+func (l *leg) glance() {
+	switch more, err := l.sip(); {
+	case err != nil:
+		l.finish(err)
+	case more || !l.park(true):
+		l.read()
+	}
+}
+
+func (l *leg) finish(err error) {
+	l.ended.Store(true)
+	l.session.legEnded(l, err)
+	l.settled.Store(true)
 }
 
 func (l *leg) forward(p []byte) {
@@ -100,6 +115,7 @@ func (l *leg) park(quiet bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.parked = l.pace == steady && !l.closed && (l.frozen || quiet && l.session.server.lot.add(l)); l.parked {
+		l.parkedAt = l.clock()
 		l.session.tasks.Add(1)
 		l.rest()
 	}
@@ -109,16 +125,29 @@ func (l *leg) park(quiet bool) bool {
 func (l *leg) wake() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !l.frozen {
+	switch {
+	case l.frozen:
+	case l.tls == nil && l.clock()-l.parkedAt >= uint32(restTime.Milliseconds()):
+		l.resume(l.glance)
+	default:
 		l.unpark()
 	}
 }
 
+// clock counts milliseconds, and wraps round.
+func (l *leg) clock() uint32 { return uint32(time.Since(l.session.started).Milliseconds()) }
+
 // unpark starts the reader again, if it is parked. The caller holds l's lock.
 func (l *leg) unpark() {
 	if l.parked {
+		l.resume(l.read)
+	}
+}
+
+func (l *leg) resume(reader func()) {
+	if l.parked {
 		l.parked = false
 		l.session.server.lot.remove(l)
-		go l.session.perform(l.read)
+		l.session.server.crew.run(l.session, reader)
 	}
 }

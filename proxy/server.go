@@ -43,6 +43,7 @@ type Server struct {
 	tap       func(decode.Session) Tap
 	policy    atomic.Pointer[policy.Policy]
 	lot       *parkingLot
+	crew      crew
 	seats     seats
 	passwords *signon.Keeper
 	throttle  signon.Throttle
@@ -159,6 +160,7 @@ func (s *Server) Shutdown(ctx context.Context) (ended int) {
 	s.passwords.Close()
 	<-drained
 	s.lot.close()
+	s.crew.dismiss(true)
 	return ended
 }
 

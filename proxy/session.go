@@ -138,7 +138,7 @@ func (s *session) begin(now time.Time, a *arrival, out *rewrite.Output) {
 // be such a goroutine, or the first.
 func (s *session) spawn(task func()) {
 	s.tasks.Add(1)
-	go s.perform(task)
+	s.server.crew.run(s, task)
 }
 
 // join is spawn for a goroutine of another session. It waits for task, and does not run

@@ -20,25 +20,9 @@ func (l *leg) pump() (err error) {
 	raw, _ := l.socket.SyscallConn() // fails only for a nil connection
 	wary := l.currentPace() != steady
 	attempt := func(fd uintptr) (done bool) {
-		if !l.counting {
-			l.counting = true
-			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_INQ, 1) // without it, there is always more
-		}
-		buf := readBuffers.Get().(*readBuffer)
-		defer readBuffers.Put(buf)
-		n, more, errno := receive(fd, buf)
-		switch {
-		case errno == unix.EAGAIN:
-			return false
-		case errno != 0:
-			err = errno
-		case n == 0:
-			err = io.EOF
-		default:
-			l.forward(buf[:n])
-			return more || wary
-		}
-		return true
+		var got, more bool
+		got, more, err = l.readOnce(fd)
+		return err != nil || got && (more || wary)
 	}
 	for err == nil {
 		if err := raw.Read(attempt); err != nil {
@@ -46,6 +30,35 @@ func (l *leg) pump() (err error) {
 		}
 	}
 	return err
+}
+
+// sip is one read that does not wait. It reports whether another would get something.
+func (l *leg) sip() (more bool, err error) {
+	raw, _ := l.socket.SyscallConn() // fails only for a nil connection
+	if closed := raw.Control(func(fd uintptr) { _, more, err = l.readOnce(fd) }); closed != nil {
+		return false, closed
+	}
+	return more, err
+}
+
+func (l *leg) readOnce(fd uintptr) (got, more bool, err error) {
+	if !l.counting {
+		l.counting = true
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_INQ, 1) // without it, there is always more
+	}
+	buf := readBuffers.Get().(*readBuffer)
+	defer readBuffers.Put(buf)
+	switch n, more, errno := receive(fd, buf); {
+	case errno == unix.EAGAIN:
+		return false, false, nil
+	case errno != 0:
+		return false, false, errno
+	case n == 0:
+		return false, false, io.EOF
+	default:
+		l.forward(buf[:n])
+		return true, more, nil
+	}
 }
 
 // receive is recvmsg without the allocations. The socket does not block, so the

@@ -25,6 +25,9 @@ type Options struct {
 	// Password, if not nil, gets what each typed attempt has in that field, and whether
 	// the field turns letters into capitals.
 	Password func(text string, monocase bool)
+
+	// screens, if not nil, gets brief ones, and inputs. They withhold no user field.
+	screens decode.Observer
 }
 
 // A Stage is how far a session has come.
@@ -70,11 +73,19 @@ type attempt struct {
 
 // New returns an Auditor that must see its session from before the first display record.
 func New(options Options) *Auditor {
-	const banners = 2 // that a site may show first
 	if options.Memory == nil {
 		options.Memory = new(Memory)
 	}
-	return &Auditor{options: options, display: screen.NewTracker(screen.Options{}), guesses: 1 + banners}
+	return &Auditor{options: options, display: screen.NewTracker(screen.Options{Brief: options.screens != nil}), guesses: firstGuesses}
+}
+
+// firstGuesses allows for two banners before the sign-on screen.
+const firstGuesses = 3
+
+// reset readies a for another session.
+func (a *Auditor) reset() {
+	a.display.Reset()
+	*a = Auditor{options: a.options, display: a.display, guesses: firstGuesses}
 }
 
 // Display returns the session's display, which the caller must only read. It withholds
@@ -97,7 +108,7 @@ func (a *Auditor) Automatic() {
 // Observe implements [decode.Observer].
 func (a *Auditor) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	a.now, a.session = at, s
-	change := a.display.Apply(s, e)
+	change := a.apply(e)
 	switch e := e.(type) {
 	case *decode.DisplayRecord:
 		if a.stage = max(a.stage, Unknown); change.Key != "" {
@@ -112,6 +123,21 @@ func (a *Auditor) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		a.guesses = 0
 	case *decode.SessionEnd:
 		a.end(e)
+	}
+}
+
+func (a *Auditor) apply(e decode.Event) screen.Change {
+	if a.options.screens == nil {
+		return a.display.Apply(a.session, e)
+	}
+	change, events := a.display.Report(a.now, a.session, e)
+	screen.Pass(a.options.screens, a.now, a.session, events)
+	return change
+}
+
+func (a *Auditor) withhold() {
+	if a.options.screens == nil {
+		a.display.Withhold(a.form.User)
 	}
 }
 
@@ -148,7 +174,7 @@ func (a *Auditor) key(key string, r *decode.DisplayRecord) {
 	case a.stage == AtSignOn && !a.attempt.open && r.Flags == 0:
 		user := strings.ToUpper(d.Text(a.form.User))
 		a.attempt = attempt{open: true, user: user, doubtful: key != screen.Enter || user == "" && !d.Filled(a.form.Password)}
-		if d.Withhold(a.form.User); a.options.Password != nil {
+		if a.withhold(); a.options.Password != nil {
 			a.options.Password(d.Secret(a.form.Password))
 		}
 	}
@@ -182,7 +208,7 @@ func (a *Auditor) judge() {
 	}
 	a.signOff(a.active, false)
 	a.stage, a.form = AtSignOn, form
-	a.display.Withhold(form.User)
+	a.withhold()
 }
 
 // conclude takes the screen that answers an attempt.

@@ -11,27 +11,48 @@ import (
 // Those of this package follow what they are made of, but come before a session's end.
 // It is not safe for concurrent use.
 func Follow(next decode.Observer) decode.Observer {
-	return &follower{next: next, sessions: map[string]*Auditor{}}
+	return &follower{options: Options{Memory: new(Memory), Observer: next}, sessions: map[string]*Auditor{}}
+}
+
+// FollowBriefly is [Follow] in front of [screen.Follow] with [screen.Options].Brief, at the cost
+// of the first alone. The events of both come after what they are made of.
+func FollowBriefly(next decode.Observer) decode.Observer {
+	return &follower{options: Options{Memory: new(Memory), Observer: next, screens: next}, sessions: map[string]*Auditor{}}
 }
 
 type follower struct {
-	next     decode.Observer
-	memory   Memory
+	options  Options
 	sessions map[string]*Auditor
+	spare    *Auditor // of the last session to end
 }
 
 func (f *follower) Observe(at time.Time, s *decode.Session, e decode.Event) {
-	if _, starts := e.(*decode.SessionStart); starts {
-		f.sessions[s.ID] = New(Options{Memory: &f.memory, Observer: f.next})
-	}
-	if _, ends := e.(*decode.SessionEnd); ends && f.sessions[s.ID] != nil {
-		f.sessions[s.ID].Observe(at, s, e)
-		delete(f.sessions, s.ID)
-	}
-	if f.next.Observe(at, s, e); s == nil || f.sessions[s.ID] == nil {
+	next := f.options.Observer
+	if s == nil {
+		next.Observe(at, s, e)
 		return
 	}
+	switch e := e.(type) {
+	case *decode.Telnet:
+		next.Observe(at, s, e)
+		return
+	case *decode.SessionStart:
+		if f.spare == nil {
+			f.spare = New(f.options)
+		}
+		f.sessions[s.ID], f.spare = f.spare, nil
+	case *decode.SessionEnd:
+		if a := f.sessions[s.ID]; a != nil {
+			a.Observe(at, s, e)
+			delete(f.sessions, s.ID)
+			a.reset()
+			f.spare = a
+		}
+	}
 	a := f.sessions[s.ID]
+	if next.Observe(at, s, e); a == nil {
+		return
+	}
 	if environ, ok := e.(*decode.Environ); ok && signsOn(environ) {
 		a.Automatic()
 	}
@@ -39,7 +60,8 @@ func (f *follower) Observe(at time.Time, s *decode.Session, e decode.Event) {
 }
 
 func signsOn(e *decode.Environ) bool {
-	return slices.ContainsFunc(slices.Concat(e.Vars, e.Changed), func(v decode.Setting) bool {
+	isSecret := func(v decode.Setting) bool {
 		return (v.Name == decode.VarPassword || v.Name == decode.VarTicket) && v.Value != "" && !slices.Contains(e.Removed, v.Name)
-	})
+	}
+	return slices.ContainsFunc(e.Vars, isSecret) || slices.ContainsFunc(e.Changed, isSecret)
 }

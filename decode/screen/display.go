@@ -1,6 +1,9 @@
 package screen
 
-import "slices"
+import (
+	"encoding/binary"
+	"slices"
+)
 
 // Bytes with a meaning of their own in a cell.
 const (
@@ -19,7 +22,7 @@ const (
 )
 
 // marks are what is known of a cell beside its byte. The last three only keep it from view.
-type marks uint8
+type marks = byte
 
 const (
 	doubleByte marks = 1 << iota // half of a character that has no shifts round it
@@ -49,6 +52,20 @@ func (p plane) slice(start, end int) plane { return plane{p.text[start:end], p.m
 
 func (p plane) is(i int, m marks) bool { return p.marks[i]&m != 0 }
 
+// any reports whether some cell has a mark.
+func (p plane) any(m marks) bool {
+	rest, each := p.marks, uint64(m)*everyByte
+	for ; len(rest) >= 8; rest = rest[8:] {
+		if binary.LittleEndian.Uint64(rest)&each != 0 {
+			return true
+		}
+	}
+	return slices.ContainsFunc(rest, func(has marks) bool { return has&m != 0 })
+}
+
+// everyByte, times a byte, is eight of it.
+const everyByte = 0x0101010101010101
+
 // write wraps round from the last cell to the first.
 func (p plane) write(start int, text []byte, m marks) {
 	for len(text) > 0 {
@@ -76,11 +93,14 @@ func (p plane) unmark(m marks) {
 	}
 }
 
-func set[T ~byte](cells []T, value T) {
-	if clear(cells); value != 0 {
-		for i := range cells {
-			cells[i] = value
-		}
+func set(cells []byte, value byte) {
+	if value == 0 || len(cells) == 0 {
+		clear(cells)
+		return
+	}
+	cells[0] = value
+	for n := 1; n < len(cells); n *= 2 {
+		copy(cells[n:], cells[:n])
 	}
 }
 
@@ -138,7 +158,7 @@ func (d *display) clearUnit(rows, columns int) {
 func (d *display) forget(rows, columns int) {
 	d.clearUnit(rows, columns)
 	d.partial, d.tableKnown = true, false
-	d.mark(missed)
+	set(d.marks, missed)
 }
 
 func (d *display) copyFrom(from *display) {
@@ -208,9 +228,9 @@ func (d *display) roll(how, top, bottom byte) bool {
 }
 
 // zeroes returns n of them, in the memory of s if that has room.
-func zeroes[T ~uint8](s []T, n int) []T {
+func zeroes(s []byte, n int) []byte {
 	if cap(s) < n {
-		return make([]T, n)
+		return make([]byte, n)
 	}
 	clear(s[:n])
 	return s[:n]

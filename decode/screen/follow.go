@@ -24,15 +24,20 @@ type follower struct {
 
 func (f *follower) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	if t := f.tracker(s, e); t != nil {
-		for _, made := range t.Observe(at, s, e) {
-			when := at
-			if in, ok := made.(*Input); ok {
-				when = in.Pressed
-			}
-			f.next.Observe(when, s, made)
-		}
+		Pass(f.next, at, s, t.Observe(at, s, e))
 	}
 	f.next.Observe(at, s, e)
+}
+
+// Pass gives next the events that a tracker has made at a time: an [Input] at that of its key.
+func Pass(next decode.Observer, at time.Time, s *decode.Session, events []decode.Event) {
+	for _, e := range events {
+		when := at
+		if in, ok := e.(*Input); ok {
+			when = in.Pressed
+		}
+		next.Observe(when, s, e)
+	}
 }
 
 // tracker returns nil until the session's first display record.

@@ -138,12 +138,8 @@ func (t *Tracker) maskOrders() {
 }
 
 func (d *display) anyConcealed(start, count int) bool {
-	for i := range count {
-		if d.is(d.wrap(start+i), concealed) {
-			return true
-		}
-	}
-	return false
+	end := min(start+count, len(d.marks))
+	return d.slice(start, end).any(concealed) || d.slice(0, min(start+count-end, len(d.marks))).any(concealed)
 }
 
 // holdsSecret reports whether the field at a cell is unknown or has secret text.

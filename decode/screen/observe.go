@@ -1,6 +1,7 @@
 package screen
 
 import (
+	"bytes"
 	"fmt"
 	"hash/maphash"
 	"strings"
@@ -21,6 +22,12 @@ var digestSeed = maphash.MakeSeed()
 // Observe is [Tracker.Apply], and returns the events that follow from e: [*Input],
 // [*Screen], and a [*decode.Fault] for the first record of the host's that makes no sense.
 func (t *Tracker) Observe(at time.Time, s *decode.Session, e decode.Event) []decode.Event {
+	_, events := t.Report(at, s, e)
+	return events
+}
+
+// Report returns the results of both [Tracker.Apply] and [Tracker.Observe].
+func (t *Tracker) Report(at time.Time, s *decode.Session, e decode.Event) (Change, []decode.Event) {
 	r, isRecord := e.(*decode.DisplayRecord)
 	var in *Input
 	if isRecord && r.From == decode.Client {
@@ -32,16 +39,16 @@ func (t *Tracker) Observe(at time.Time, s *decode.Session, e decode.Event) []dec
 
 	switch e.(type) {
 	case *decode.Gap, *decode.SessionEnd:
-		return t.reports.release()
+		return change, t.reports.release()
 	}
 	if change.Key != "" {
 		events := t.reports.release()
 		in.Key, t.reports.waiting, t.reports.shown = change.Key, in, 0
-		return events
+		return change, events
 	} else if isRecord && r.From == decode.Host {
-		return t.observeHost(at, r, change)
+		return change, t.observeHost(at, r, change)
 	}
-	return nil
+	return change, nil
 }
 
 func (t *Tracker) observeHost(at time.Time, r *decode.DisplayRecord, change Change) (events []decode.Event) {
@@ -55,12 +62,22 @@ func (t *Tracker) observeHost(at time.Time, r *decode.DisplayRecord, change Chan
 		events = append(events, &decode.Fault{From: decode.Host, Err: fmt.Errorf("display record: %w", change.Fault)})
 	}
 	if change.Painted {
-		s := t.Screen()
-		if sum := digest(s); sum != rep.shown {
+		if s, sum := t.look(); sum != rep.shown {
 			events, rep.shown = append(events, s), sum
 		}
 	}
 	return events
+}
+
+// look returns the screen to report, and a digest of all that it stands for.
+func (t *Tracker) look() (*Screen, uint64) {
+	d := &t.display
+	if !t.options.Brief || t.page.Mixed() || t.errorLine.shown || bytes.IndexByte(d.text, shiftIn) >= 0 {
+		s := t.Screen()
+		return s, digest(s)
+	}
+	s := t.briefScreen()
+	return s, (digest(s) ^ maphash.Bytes(digestSeed, d.text)) | 1
 }
 
 // digest stands for what s shows, so that s need not be kept. It is never zero.

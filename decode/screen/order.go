@@ -1,5 +1,7 @@
 package screen
 
+import "encoding/binary"
+
 // The orders of Write To Display.
 const (
 	orderSOH  = 0x01 // start of header
@@ -20,6 +22,12 @@ const notText uint32 = 1<<escape | 1<<orderSOH | 1<<orderRA | 1<<orderEA | 1<<or
 
 // isText reports whether b is for a cell.
 func isText(b byte) bool { return b > orderSF || notText>>b&1 == 0 }
+
+// allText reports whether eight bytes are all attributes or characters, and so none an order.
+func allText(eight uint64) bool {
+	const high = 0x20 * everyByte
+	return (eight|eight>>1|eight>>2)&high == high
+}
 
 // nextOrder splits off an order or a run of text, or nothing if a command is next.
 func nextOrder(p []byte) (order, rest []byte, err error) {
@@ -62,6 +70,9 @@ func orderSize(p []byte) int {
 		return i + 3
 	}
 	n := 1
+	for len(p)-n >= 8 && allText(binary.LittleEndian.Uint64(p[n:])) {
+		n += 8
+	}
 	for n < len(p) && isText(p[n]) {
 		n++
 	}

@@ -1,6 +1,7 @@
 package screen
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 	"unicode"
@@ -11,19 +12,7 @@ import (
 
 // Screen returns the display as it is now. All of its text shares one allocation.
 func (t *Tracker) Screen() *Screen {
-	t.conceal()
-	d, e := &t.display, &t.errorLine
-	s := &Screen{
-		Rows: make([]string, d.rows), Columns: d.columns, Cursor: d.position(d.shownCursor()), Partial: d.partial || t.fault != nil,
-		Fields: slices.Grow([]Field(nil), len(d.fields)),
-	}
-	if t.options.ShowSecrets {
-		s.Cursor = d.position(d.cursor)
-	}
-	for i := range d.fields {
-		s.Fields = append(s.Fields, d.describe(d.fields[i:i+1]))
-	}
-
+	s, d, e := t.blankScreen(), &t.display, &t.errorLine
 	var text strings.Builder
 	text.Grow(len(d.text))
 	spans := make([]Span, 0, 128) // on the stack, for most screens
@@ -42,6 +31,50 @@ func (t *Tracker) Screen() *Screen {
 		spans = appendSpans(spans, i+1, s.Rows[i], l.runs)
 	}
 	s.Spans, s.Shifts = append(s.Spans, spans...), b.hasShifts && !t.page.Mixed()
+	return s
+}
+
+// blankScreen returns all but the text, and gets the cells ready for that.
+func (t *Tracker) blankScreen() *Screen {
+	t.conceal()
+	d := &t.display
+	s := &Screen{
+		Rows: make([]string, d.rows), Columns: d.columns, Cursor: d.position(d.shownCursor()), Partial: d.partial || t.fault != nil,
+		Fields: slices.Grow([]Field(nil), len(d.fields)),
+	}
+	if t.options.ShowSecrets {
+		s.Cursor = d.position(d.cursor)
+	}
+	for i := range d.fields {
+		s.Fields = append(s.Fields, d.describe(d.fields[i:i+1]))
+	}
+	return s
+}
+
+// briefScreen is for single-byte text with no error line over it. See [Options].Brief.
+func (t *Tracker) briefScreen() *Screen {
+	const foot = 4
+	s, d := t.blankScreen(), &t.display
+	var nulls, room [wideColumns]byte
+	for i, titled := 0, false; i < d.rows; i++ {
+		row := d.slice(i*d.columns, (i+1)*d.columns)
+		if titled && i < d.rows-foot || bytes.Equal(row.text, nulls[:d.columns]) {
+			continue
+		}
+		text := room[:0]
+		for column, c := range row.text {
+			switch {
+			case row.is(column, concealed), c < blank && c != dup:
+				text = append(text, ' ')
+			case c == dup:
+				text = append(text, '*')
+			default:
+				text = appendSingle(text, t.page, c)
+			}
+		}
+		s.Rows[i] = string(bytes.TrimRight(text, " "))
+		titled = titled || strings.TrimSpace(s.Rows[i]) != ""
+	}
 	return s
 }
 

@@ -2,6 +2,7 @@ package screen
 
 import (
 	"bytes"
+	"iter"
 	"slices"
 )
 
@@ -38,9 +39,8 @@ func spells(text, known []byte) bool {
 	return slices.EqualFunc(text, known, func(b, capital byte) bool { return upper(b) == capital })
 }
 
-// conceal marks the cells that are non-display or may be, and those that repeat a
-// secret under whatever attribute. It is called only when someone looks.
-func (s secrets) conceal(p plane) {
+// concealUnknown marks the cells that are non-display or may be.
+func (p plane) concealUnknown() {
 	hidden := false
 	for i, b := range p.text {
 		if isAttribute(b) {
@@ -49,20 +49,56 @@ func (s secrets) conceal(p plane) {
 			p.marks[i] |= concealed
 		}
 	}
-	for _, known := range s {
-		first := known[0] | caseBit
-		for i, b := range p.text[:max(0, len(p.text)-len(known)+1)] {
-			if b|caseBit == first && spells(p.text[i:i+len(known)], known) {
-				p.slice(i, i+len(known)).mark(concealed | secret)
+}
+
+// concealHidden is concealUnknown for a plane with no missed cell, and much quicker.
+func (p plane) concealHidden() {
+	for _, attribute := range [...]byte{0x27, 0x2F, 0x37, 0x3F} {
+		for start := range p.find(attribute) {
+			for i := start + 1; i < len(p.text) && !isAttribute(p.text[i]); i++ {
+				if p.text[i] != 0 {
+					p.marks[i] |= concealed
+				}
 			}
 		}
 	}
 }
 
-// conceal marks all that is not to be shown.
+// find yields the cells that hold b.
+func (p plane) find(b byte) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for i := 0; ; i++ {
+			skip := bytes.IndexByte(p.text[i:], b)
+			if i += skip; skip < 0 || !yield(i) {
+				return
+			}
+		}
+	}
+}
+
+// conceal marks the cells that repeat a secret, under whatever attribute.
+func (s secrets) conceal(p plane) {
+	for _, known := range s {
+		for _, first := range [...]byte{known[0] | caseBit, known[0] &^ caseBit} {
+			for i := range p.find(first) {
+				if end := i + len(known); end <= len(p.text) && spells(p.text[i:end], known) {
+					p.slice(i, end).mark(concealed | secret)
+				}
+			}
+		}
+	}
+}
+
+// conceal marks all that is not to be shown. It is called only when someone looks.
 func (t *Tracker) conceal() {
 	d := &t.display
+	if d.partial {
+		d.concealUnknown()
+	} else {
+		d.concealHidden()
+	}
 	if t.secrets.conceal(d.plane); t.errorLine.shown {
+		t.errorLine.message.concealHidden()
 		t.secrets.conceal(t.errorLine.message)
 	}
 	for i := range d.fields {

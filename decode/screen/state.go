@@ -121,8 +121,8 @@ func (t *Tracker) MessageID() string {
 		}
 	}
 	for start := len(d.text) - d.columns; start >= 0; start -= d.columns {
-		for i := start; i < start+d.columns; i++ {
-			if isID(d.text[i:]) && !slices.ContainsFunc(d.fields, func(f field) bool { return f.start() <= i && i < f.end() && !f.protected() }) {
+		for column := range d.slice(start, start+d.columns).find(prefix[0]) {
+			if i := start + column; isID(d.text[i:]) && !slices.ContainsFunc(d.fields, func(f field) bool { return f.start() <= i && i < f.end() && !f.protected() }) {
 				return ebcdic.US().Decode(d.text[i : i+size])
 			}
 		}

@@ -19,6 +19,9 @@ import (
 type Options struct {
 	// ShowSecrets leaves passwords in [Input] events and in masked records.
 	ShowSecrets bool
+	// Brief lets [Tracker.Observe] leave out of a [Screen] its spans, and all rows but the first
+	// that has text and the last four. That is many times quicker.
+	Brief bool
 }
 
 // A Tracker follows the display of one session. Give each event to one of
@@ -57,6 +60,12 @@ func NewTracker(options Options) *Tracker {
 	t := &Tracker{options: options, page: ebcdic.US()}
 	t.forget()
 	return t
+}
+
+// Reset makes t as new, in the memory that it has.
+func (t *Tracker) Reset() {
+	*t = Tracker{options: t.options, page: ebcdic.US(), display: t.display}
+	t.forget()
 }
 
 // A Change is what an event did to the display.

@@ -49,6 +49,7 @@ type Pipeline struct {
 	stderr    io.Writer
 
 	account *account.Writer // nil with JSON
+	offload *offload        // in front of that; nil if it is live, or has screens
 	events  *eventlog.Pipe  // nil without
 	page    *htmlview.Page  // nil without Page
 	html    string          // where the page goes
@@ -78,7 +79,12 @@ func New(opts Options) (_ *Pipeline, err error) {
 	}
 	if !opts.JSON {
 		p.account = account.NewWriter(opts.Stdout, account.Options{Screens: opts.Screens, Live: opts.Live})
-		withScreens = append(withScreens, p.account)
+		if opts.Live || opts.Screens {
+			withScreens = append(withScreens, p.account)
+		} else {
+			p.offload = newOffload(p.account)
+			withScreens = append(withScreens, p.offload)
+		}
 	}
 	if opts.Page != "" {
 		if err := checkPagePath(opts.Page); err != nil {
@@ -95,7 +101,11 @@ func New(opts Options) (_ *Pipeline, err error) {
 		p.census = census.New()
 		plain = append(plain, p.census)
 	}
-	if withScreens != nil {
+	// The account alone shows no screen, so the auditor's display can tell it all.
+	brief := !opts.JSON && !opts.Screens && opts.Page == ""
+	if brief {
+		plain = append(plain, withScreens...)
+	} else if withScreens != nil {
 		plain = append(plain, screen.Follow(withScreens, screen.Options{ShowSecrets: opts.ShowSecrets}))
 	}
 	if p.filter, err = account.NewFilter(opts.Only, plain); err != nil {
@@ -105,7 +115,9 @@ func New(opts Options) (_ *Pipeline, err error) {
 		fmt.Fprintln(p.stderr, "tn5250proxy: warning: passwords are not masked in this output")
 	}
 	reading.Observer, reading.Attempts = p.filter, p.filter
-	if withScreens != nil || opts.Only.Users != nil {
+	if brief {
+		reading.Observer = audit.FollowBriefly(p.filter)
+	} else if withScreens != nil || opts.Only.Users != nil {
 		reading.Observer = audit.Follow(p.filter)
 	}
 	p.dissector = pcap.NewDissector(reading)
@@ -137,6 +149,7 @@ func (p *Pipeline) flush() error {
 	if p.events != nil {
 		err = p.events.Flush()
 	} else {
+		p.offload.flush()
 		err = p.account.Flush()
 	}
 	if err != nil && p.err == nil {

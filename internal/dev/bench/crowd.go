@@ -88,7 +88,7 @@ func (b *bench) idle(r relay, n int) (sample, error) {
 // delay returns the microseconds that a relay adds at the 99th percentile, with n sessions that
 // each press a key every 100 ms.
 func (b *bench) delay(r relay, n int) (sample, error) {
-	return b.withCrowd(r, n, func(p *process, c crowd, _ int64) (sample, error) {
+	return b.withCrowd(r, n, func(_ *process, c crowd, _ int64) (sample, error) {
 		host, err := startHost(false, nil)
 		if err != nil {
 			return sample{}, err

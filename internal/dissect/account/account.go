@@ -38,7 +38,7 @@ type Writer struct {
 
 // NewWriter returns a Writer to out. Call [Writer.Conclude] after the last event.
 func NewWriter(out io.Writer, options Options) *Writer {
-	return &Writer{out: bufio.NewWriter(out), options: options, open: map[string]*story{}}
+	return &Writer{out: bufio.NewWriterSize(out, 64<<10), options: options, open: map[string]*story{}}
 }
 
 // Observe implements [decode.Observer].

@@ -9,6 +9,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
+// gatherTime lets packets pile up between writes, so that a busy session does not wake its
+// recording for each.
+const gatherTime = 20 * time.Millisecond
+
 // record writes the session's file, and reports how that went.
 func (t *tap) record() {
 	end := &End{Session: t.session.ID}
@@ -50,6 +54,9 @@ func (t *tap) writeTo(f *file) (err error) {
 		t.write(r, b)
 		if last || r.err != nil {
 			return cmp.Or(r.err, cause)
+		}
+		if b.Cost() < bufferSize {
+			time.Sleep(gatherTime)
 		}
 	}
 }
