@@ -107,19 +107,19 @@ capture:                         # for rules that say capture: true; these are t
   max_size: 1GB                  # the oldest files make room
   max_age: 30d
 
-# leases:                        # a change needs a restart
+# leases:                        # a change needs an upgrade
 #   file: names.db               # keeps sticky names through a restart
 #   # redis: redis://10.0.0.7    # or shares names between proxies
 
 # spool:                         # keeps a copy of every print job
-#   dir: spool                   # a change needs a restart
+#   dir: spool                   # a change needs an upgrade
 #   formats: [txt, pdf]          # beside the raw stream, which is always kept
-#   font: ipag.ttf               # for scripts that the built-in font lacks; a change needs a restart
+#   font: ipag.ttf               # for scripts that the built-in font lacks; a change needs an upgrade
 #   max_age: 90d                 # without these two, nothing is deleted
 #   max_size: 20GB
 
 # admin:                         # the console, /metrics, /healthz and the API
-#   listen: 127.0.0.1:9250       # a change needs a restart
+#   listen: 127.0.0.1:9250       # a change needs an upgrade
 #   token_file: admin.token      # openssl rand -hex 32 > admin.token
 #   users:                       # more tokens; a role is metrics, viewer or operator
 #     - {name: helpdesk, role: viewer, token_file: helpdesk.token}

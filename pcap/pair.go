@@ -21,8 +21,10 @@ type pair struct {
 	next  [2][2]uint32 // sequence numbers, by leg and sender
 	seen  [2][2]bool
 
-	clientLeg  *decode.Decoder
-	clientInfo decode.Session
+	clientLeg    *decode.Decoder
+	clientInfo   decode.Session
+	newClientLeg func() *decode.Decoder
+	resumed      bool
 
 	pending   *decode.Environ // the client's, until the host leg shows what became of it
 	pendingAt time.Time
@@ -49,7 +51,8 @@ func (d *Dissector) enter(s *section) {
 	})}
 	p.summary.Proxied = true
 	p.decoder = d.newDecoder(&p.info, decode.ObserverFunc(p.observeHostLeg))
-	p.clientLeg = d.newDecoder(&p.clientInfo, decode.ObserverFunc(p.observeClientLeg))
+	p.newClientLeg = func() *decode.Decoder { return d.newDecoder(&p.clientInfo, decode.ObserverFunc(p.observeClientLeg)) }
+	p.clientLeg = p.newClientLeg()
 	d.pair = p
 }
 
@@ -69,6 +72,9 @@ func (p *pair) add(iface string, key endpoints, s *segment) {
 	next := &p.next[leg][from]
 	if s.syn {
 		s.seq++
+	}
+	if s.syn && !s.acks && leg == decode.Client && p.seen[leg][from] {
+		p.resume()
 	}
 	if !p.seen[leg][from] {
 		p.seen[leg][from], *next = true, s.seq
@@ -99,11 +105,20 @@ func (p *pair) add(iface string, key endpoints, s *segment) {
 	}
 }
 
+// resume is for a new connection to a session that was held.
+func (p *pair) resume() {
+	p.release()
+	p.seen[decode.Client], p.summary.StillOpen, p.resumed = [2]bool{}, true, true
+	p.clientLeg = p.newClientLeg()
+}
+
 func (p *pair) observeClientLeg(at time.Time, _ *decode.Session, e decode.Event) {
 	switch e := e.(type) {
 	case *decode.Environ:
 		p.release()
-		p.pending, p.pendingAt = e, at
+		if p.pending, p.pendingAt = e, at; p.resumed { // the proxy alone hears these
+			p.release()
+		}
 	case *decode.DisplayRecord:
 		if !p.hostSpoke { // the proxy's own screen
 			p.release()

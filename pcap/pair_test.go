@@ -94,3 +94,24 @@ func TestPairShowsARefusal(t *testing.T) {
 		t.Errorf("%+v", a.only(t).info)
 	}
 }
+
+func TestPairFollowsAResume(t *testing.T) {
+	var file bytes.Buffer
+	w, err := NewWriter(&file, Origin{Session: "a1b2"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	const connections = 20 // each has sequence numbers of its own, ahead of the last one's or behind
+	screen := conversation()[2]
+	for range connections {
+		err = errors.Join(err,
+			w.Connect(epoch, decode.Client, netip.MustParseAddrPort("10.0.0.7:2000"), netip.MustParseAddr("10.0.0.1")),
+			w.Send(epoch, decode.Client, decode.Host, screen.Data),
+			w.Shut(epoch, decode.Client, decode.Client))
+	}
+	a, _, readErr := dissectFile(file.Bytes())
+	if err = errors.Join(err, readErr); err != nil {
+		t.Fatal(err)
+	}
+	a.only(t).expect(t, direct(slices.Repeat([]testkit.Step{screen}, connections)))
+}

@@ -164,8 +164,11 @@ func (b *Bequest) Revoke(adopt func(lease.Holding) lease.Claim) {
 }
 
 // Follow moves each remaining session when it can, and returns once there is none or ctx
-// is done. The server must then be shut down.
+// is done. The server must then be shut down. The heir is the service now, so it is waited for
+// however long it stalls.
 func (b *Bequest) Follow(ctx context.Context) {
+	defer context.AfterFunc(ctx, b.link.Close)()
+	b.link.Trust()
 	close(b.settled)
 	b.server.closeListeners()
 	for all := b.server.liveSessions(); len(all) > 0; all = b.server.liveSessions() {
@@ -240,7 +243,8 @@ type refusedError string
 
 func (e refusedError) Error() string { return string(e) }
 
-// ask sends m, and waits for the answer that names session. Silence fails the bequest.
+// ask sends m, and waits for the answer that names session. Silence fails a bequest that
+// is not yet settled.
 func (b *Bequest) ask(session string, m handover.Message, sockets ...syscall.Conn) (*handover.Answer, error) {
 	answer := make(chan *handover.Answer, 1)
 	b.mu.Lock()
@@ -251,7 +255,13 @@ func (b *Bequest) ask(session string, m handover.Message, sockets ...syscall.Con
 	} else if err != nil {
 		b.fail(linkError(err))
 	}
-	limit := time.AfterFunc(handover.Patience, func() { b.fail(errNoAnswer) })
+	limit := time.AfterFunc(handover.Patience, func() {
+		select {
+		case <-b.settled:
+		default:
+			b.fail(errNoAnswer)
+		}
+	})
 	defer limit.Stop()
 	select {
 	case a := <-answer:

@@ -165,3 +165,16 @@ func (e *ListenerStop) Describe(_ *decode.Session, f decode.Fields) decode.Sever
 	f.String("address", e.Address)
 	return decode.Info
 }
+
+// SessionStay says that the new program of an upgrade cannot take a session over. It stays
+// in the old process.
+type SessionStay struct{ Reason string }
+
+// EventName implements [decode.Event].
+func (*SessionStay) EventName() string { return "session.stay" }
+
+// Describe implements [decode.Describer].
+func (e *SessionStay) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("reason", e.Reason)
+	return decode.Warning
+}

@@ -108,6 +108,9 @@ func (s *session) absence(now time.Time, err error, settings *policy.Hold) (_ *a
 		away.lastSeen = silence.since
 	} else if errno, ok := errors.AsType[syscall.Errno](err); ok && errno.Timeout() {
 		away.lastSeen = now.Add(-s.client.Load().listener.KeepAlive)
+	} else { // a reset may come from whoever has the address now
+		silent, _ := unacknowledged(s.client.Load().connected())
+		away.lastSeen = now.Add(-silent)
 	}
 	switch trusted := away.passwordAfter - now.Sub(away.lastSeen); {
 	case away.hasProof():
@@ -120,6 +123,16 @@ func (s *session) absence(now time.Time, err error, settings *policy.Hold) (_ *a
 		away.until = now.Add(min(settings.For, trusted))
 	}
 	return away, ""
+}
+
+// couldBeHeld reports whether the session would outlive its client's connection.
+func (s *session) couldBeHeld() bool {
+	if !s.lockWithin(freezeTime) { // a write is stalled, so the client needs looking at
+		return true
+	}
+	defer s.mu.Unlock()
+	away, _ := s.absence(time.Now(), nil, s.policy.Holding(s.host.rule))
+	return away != nil
 }
 
 func (k *keeper) newAbsence(now time.Time) *absence {

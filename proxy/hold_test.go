@@ -318,3 +318,35 @@ func TestHoldEndsWhenTheScreenIsNoLongerTheUsers(t *testing.T) {
 		}
 	}
 }
+
+func TestTwinThatWasTurnedAwayIsNotTrustedLater(t *testing.T) {
+	t.Parallel()
+	j := newRuledBench(t, false, holdRule).signOn()
+	twin := j.switchOn(uncut, ableQuery)
+	j.accept().socket.Close()
+	<-twin.dead
+	twin.kill()
+	<-j.ends
+	j.lose()
+	j.comeBack(uncut)
+	if !j.held() {
+		t.Error("it was given the session with no password")
+	}
+}
+
+func TestRepaintKeepsANumberThatContainsAPIN(t *testing.T) {
+	j := newRuledBench(t, false, holdRule).signOn()
+	j.write(decode.OpPutGet, "0440 04110008 110501 1D4000 27 0008 04520000")
+	j.settle()
+	j.press("110502" + inEBCDIC("1000"))
+	j.settle()
+	j.write(decode.OpPutGet, "0440 04110008 110501 1D4800 24 0008"+inEBCDIC("210005")+"110601 1D4000 27 0008"+inEBCDIC("1000")+"04520000")
+	j.settle()
+	j.comeBack(uncut)
+	j.terminal.with(func() {
+		seen := j.terminal.display.Text(screen.Position{Row: 5, Column: 2})
+		if unseen, _ := j.terminal.display.Secret(screen.Position{Row: 6, Column: 2}); seen != "210005" || unseen != "" {
+			t.Errorf("the fields hold %q and %q", seen, unseen)
+		}
+	})
+}

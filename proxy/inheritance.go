@@ -28,15 +28,20 @@ type Inheritance struct {
 	Porter Porter
 }
 
-// An heir takes sessions from the last process for as long as that has any. Until one
-// comes, a ghost has its id, its seat and its name.
+// An heir takes sessions from the last process for as long as that has any.
 type heir struct {
 	*Inheritance
 	server  *Server
-	ghosts  map[string]*session
+	ghosts  map[string]*ghost
 	offered map[string]*offer // that await their verdict
 	moved   int
 	swept   chan int // gets how many have moved, once
+}
+
+// A ghost has the id, the seat, the name and the identity of a session that has yet to come.
+type ghost struct {
+	*session
+	identity *identity // nil unless it is on the roster
 }
 
 type offer struct {
@@ -52,9 +57,9 @@ func Inherit(cfg Config, in *Inheritance) (_ *Server, moved, left int, err error
 	if err != nil {
 		return nil, 0, 0, err
 	}
-	h := &heir{Inheritance: in, server: s, ghosts: map[string]*session{}, offered: map[string]*offer{}, swept: make(chan int, 1)}
-	if err = s.recall(in.Estate.Memory); err == nil {
-		err = h.enrol()
+	h := &heir{Inheritance: in, server: s, ghosts: map[string]*ghost{}, offered: map[string]*offer{}, swept: make(chan int, 1)}
+	if err = h.enrol(); err == nil {
+		err = h.recall(in.Estate.Memory)
 	}
 	if err == nil {
 		err = in.Link.Send(handover.Message{Ready: new(handover.Answer)})
@@ -66,6 +71,7 @@ func Inherit(cfg Config, in *Inheritance) (_ *Server, moved, left int, err error
 		return nil, 0, 0, err
 	}
 	in.Estate, in.Policies, s.elder = nil, nil, in.Link
+	in.Link.Trust()
 	swept := h.swept
 	go h.listen()
 	moved = <-swept
@@ -83,7 +89,7 @@ func (h *heir) enrol() error {
 		if entry.Policy < 0 || entry.Policy >= len(h.Policies) || entry.ID == "" || h.ghosts[entry.ID] != nil {
 			return errors.New("the hand-over's list of sessions is damaged")
 		}
-		ghost := h.server.newSession(&binding{new(policy.Listener), h.Policies[entry.Policy]}, entry.Started, nil)
+		ghost := &ghost{session: h.server.newSession(&binding{new(policy.Listener), h.Policies[entry.Policy]}, entry.Started, nil)}
 		ghost.elsewhere.Store(new(func(outcome decode.Outcome, reason string) {
 			_ = h.Link.Send(handover.Message{End: &handover.End{Session: entry.ID, Outcome: outcome, Reason: reason}}) // else it is gone anyway
 		}))
@@ -94,8 +100,8 @@ func (h *heir) enrol() error {
 			ghost.info = *entry.Info
 		}
 		ghost.info.ID, h.ghosts[entry.ID] = entry.ID, ghost
-		h.server.seats.grant(ghost, entry.Admitted, entry.Address)
-		if h.server.register(ghost); entry.Info != nil {
+		h.server.seats.grant(ghost.session, entry.Admitted, entry.Address)
+		if h.server.register(ghost.session); entry.Info != nil {
 			ghost.publish()
 			ghost.emit(time.Now(), &SessionMove{Arrived: true})
 		}
@@ -123,7 +129,7 @@ func (h *heir) listen() {
 		case m.Swept:
 			h.endSweep()
 		case m.Memory != nil:
-			_ = h.server.recall(m.Memory) // it read the estate's, which has the same form
+			_ = h.recall(m.Memory) // it read the estate's, which has the same form
 		case m.Lease != nil:
 			h.lease(m.Lease)
 		case m.Ended != "":
@@ -155,7 +161,7 @@ func (h *heir) consider(m *handover.Message) (err error) {
 	if err := json.Unmarshal(m.Session.State, o.from); err != nil {
 		return fmt.Errorf("read its state: %w", err)
 	}
-	if o.session, err = o.from.restore(h.ghosts[id], m.Files); err == nil {
+	if o.session, err = o.from.restore(h.ghosts[id].session, m.Files); err == nil {
 		h.offered[id] = o
 	}
 	return err
@@ -173,10 +179,9 @@ func (h *heir) settle(id string, moved bool) {
 		s.client.Load().close()
 		return
 	}
-	delete(h.ghosts, id)
 	h.moved++
 	server.seats.grant(s, true, o.from.Client.Addr())
-	server.seats.release(ghost)
+	h.layToRest(ghost)
 	if s.publish(); ghost.published.Load() == nil {
 		s.emit(time.Now(), &SessionMove{Arrived: true})
 	}
@@ -203,12 +208,18 @@ func (h *heir) dismiss(id string) {
 	if h.settle(id, false); ghost == nil {
 		return
 	}
-	delete(h.ghosts, id)
 	ghost.host.names.Release()
-	if h.server.seats.release(ghost); ghost.published.Swap(nil) != nil {
+	if h.layToRest(ghost); ghost.published.Swap(nil) != nil {
 		ghost.emit(time.Now(), &SessionMove{})
 	}
-	h.server.unregister(ghost, true)
+	h.server.unregister(ghost.session, true)
+}
+
+func (h *heir) layToRest(g *ghost) {
+	delete(h.ghosts, g.info.ID)
+	if h.server.seats.release(g.session); g.identity != nil {
+		h.server.roster.remove(*g.identity, g.session)
+	}
 }
 
 // lease does for a ghost what its session asks.
@@ -227,7 +238,7 @@ func (h *heir) lease(call *handover.Lease) {
 	}
 }
 
-func take(ghost *session, call *handover.Lease) (holding *lease.Holding) {
+func take(ghost *ghost, call *handover.Lease) (holding *lease.Holding) {
 	if ghost == nil || call.Take.Rule < 0 || call.Take.Rule >= len(ghost.policy.Rules) {
 		return nil
 	}

@@ -15,6 +15,7 @@ type memory struct {
 	Audits   *audit.Memory              `json:",omitempty"`
 	Shared   []sharedIdentity           `json:",omitempty"`
 	Overflow time.Time                  `json:",omitzero"`
+	Roster   map[string]identity        `json:",omitempty"` // by session
 }
 
 type sharedIdentity struct {
@@ -24,7 +25,7 @@ type sharedIdentity struct {
 
 // remember returns what has been learned since a time, or all of it if that is zero.
 func (s *Server) remember(since time.Time) (json.RawMessage, error) {
-	to := memory{Rulings: s.passwords.Rulings(), Tallies: s.throttle.Tallies(since)}
+	to := memory{Rulings: s.passwords.Rulings(), Tallies: s.throttle.Tallies(since), Roster: map[string]identity{}}
 	if since.IsZero() {
 		to.Audits = &s.audits
 	}
@@ -36,12 +37,20 @@ func (s *Server) remember(since time.Time) (json.RawMessage, error) {
 			to.Shared = append(to.Shared, sharedIdentity{id, until})
 		}
 	}
+	for id, group := range r.groups {
+		for member, joined := range group {
+			if joined.After(since) && member.end.Load() == nil {
+				to.Roster[member.info.ID] = id
+			}
+		}
+	}
 	r.mu.Unlock()
 	return json.Marshal(to)
 }
 
-// recall adds what another process remembered.
-func (s *Server) recall(data json.RawMessage) error {
+// recall adds what the elder remembered.
+func (h *heir) recall(data json.RawMessage) error {
+	s := h.server
 	from := memory{Audits: &s.audits}
 	if err := json.Unmarshal(data, &from); err != nil {
 		return err
@@ -49,6 +58,12 @@ func (s *Server) recall(data json.RawMessage) error {
 	s.passwords.Inherit(from.Rulings)
 	s.throttle.Inherit(from.Tallies)
 	r := &s.roster
+	for id, who := range from.Roster { // so that a newcomer with that identity is known to share it
+		if g := h.ghosts[id]; g != nil && g.identity == nil {
+			g.identity = &who
+			r.add(who, g.session)
+		}
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, shared := range from.Shared {

@@ -7,6 +7,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 )
 
@@ -68,6 +69,7 @@ func (b *Bequest) move(s *session) {
 		if moved = err == nil; moved {
 			s.depart()
 		} else if _, refused := errors.AsType[refusedError](err); refused {
+			s.emit(time.Now(), &SessionStay{Reason: err.Error()})
 			b.mu.Lock()
 			defer b.mu.Unlock()
 			b.refused[s.info.ID] = err
@@ -80,6 +82,9 @@ func (b *Bequest) move(s *session) {
 }
 
 var errNotYet = errors.New("its observers are not ready")
+
+// departure is the end of a session that goes on in the next process. Nothing here can abort that one.
+var departure = new(decode.SessionEnd)
 
 // offer returns nil if the heir has taken s, which stands still.
 func (b *Bequest) offer(s *session) error {
@@ -100,10 +105,11 @@ func (b *Bequest) offer(s *session) error {
 		return err
 	}
 	_, err = b.ask(s.info.ID, handover.Message{Session: &handover.Session{ID: s.info.ID, State: state, Luggage: luggage}}, freight.sockets...)
-	if err == nil && s.end.Load() != nil {
+	if err == nil && !s.end.CompareAndSwap(nil, departure) {
 		err = errNotYet
 	}
 	if !b.tell(handover.Message{Verdict: &handover.Verdict{Session: s.info.ID, Moved: err == nil}}) {
+		s.end.CompareAndSwap(departure, nil)
 		return ErrHeirGone
 	} else if err != nil {
 		return err

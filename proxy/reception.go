@@ -84,6 +84,7 @@ func (r *reception) decide() (resumed bool, err error) {
 		}
 		held := r.held()
 		if len(held) == 0 {
+			r.session.server.roster.meet(r.identity) // its session may never start, and its next try must not be trusted
 			return false, nil
 		}
 		trusted := r.trusts(held[0])
@@ -117,7 +118,10 @@ func (r *reception) probe(user string) {
 	}
 	var probes []<-chan struct{}
 	for _, s := range attached[:min(len(attached), maxProbes)] {
-		probes = append(probes, s.client.Load().probe())
+		// Behind a shared address, this is most likely a colleague, who may only be roaming.
+		if !r.session.server.roster.doubts(r.identity, s) || s.couldBeHeld() {
+			probes = append(probes, s.client.Load().probe())
+		}
 	}
 	for _, done := range probes {
 		<-done

@@ -50,13 +50,16 @@ func (id identity) unasked() identity {
 	return id
 }
 
+// A group is the sessions of one identity, and when each joined it.
+type group map[*session]time.Time
+
 // A roster knows the displays under rules that hold, by identity. The zero value is empty.
 type roster struct {
 	mu       sync.Mutex
 	count    int
 	origins  map[origin]int
 	visits   map[origin]int // clients in the lobby
-	groups   map[identity]map[*session]struct{}
+	groups   map[identity]group
 	shared   map[identity]time.Time // until when
 	overflow time.Time              // until when shared is incomplete
 }
@@ -65,15 +68,16 @@ func (r *roster) add(id identity, s *session) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.groups == nil {
-		r.origins, r.visits, r.groups = map[origin]int{}, map[origin]int{}, map[identity]map[*session]struct{}{}
+		r.origins, r.visits, r.groups = map[origin]int{}, map[origin]int{}, map[identity]group{}
 	}
 	if r.groups[id] == nil {
-		r.groups[id] = map[*session]struct{}{}
+		r.groups[id] = group{}
 	}
+	now := time.Now()
 	if r.crowded(id, s) {
-		r.share(id, time.Now())
+		r.share(id, now)
 	}
-	r.groups[id][s] = struct{}{}
+	r.groups[id][s] = now
 	r.origins[id.origin]++
 	r.count++
 }
@@ -89,6 +93,15 @@ func (r *roster) remove(id identity, s *session) {
 	}
 	decrement(r.origins, id.origin)
 	r.count--
+}
+
+// meet notes a client that has no session yet.
+func (r *roster) meet(id identity) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.crowded(id, nil) {
+		r.share(id, time.Now())
+	}
 }
 
 // crowded reports whether id has a session other than s that is not ending.
@@ -174,13 +187,13 @@ func (r *roster) resolve(id identity) identity {
 	return id
 }
 
-// find returns the sessions of an identity that are not ending: those that are held, the
-// last to be lost first, and the others.
+// find returns the sessions of an identity that are here and not ending: those that are
+// held, the last to be lost first, and the others.
 func (r *roster) find(id identity) (held []*absence, attached []*session) {
 	r.mu.Lock()
 	for s := range r.groups[id] {
 		switch away := s.away.Load(); {
-		case s.end.Load() != nil:
+		case s.end.Load() != nil, s.elsewhere.Load() != nil:
 		case away != nil:
 			held = append(held, away)
 		default:

@@ -187,10 +187,10 @@ func (s *session) abort(outcome decode.Outcome, reason string) {
 	s.blame(decode.Proxy, outcome, reason)
 	if abort := s.elsewhere.Load(); abort != nil {
 		(*abort)(outcome, reason)
-		return
+	} else if s.end.Load() != departure {
+		s.host.drop()
+		s.client.Load().drop()
 	}
-	s.host.drop()
-	s.client.Load().drop()
 }
 
 // close frees all that the session holds, and reports its end.

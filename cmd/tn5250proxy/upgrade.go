@@ -3,9 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/adminclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 )
@@ -27,6 +29,8 @@ func upgrade(c *cli.Context) error {
 		return usageError("upgrade needs --config FILE")
 	}
 	result, err := daemon.RequestUpgrade(c.Context, c.String("config"))
+	result.Version = adminclient.Inert(result.Version) // any user's process may have answered
+	result.Error = strings.ReplaceAll(adminclient.Inert(result.Error), `\u000a`, "\n")
 	switch {
 	case err != nil:
 		return err

@@ -76,13 +76,29 @@ func (p plane) find(b byte) iter.Seq[int] {
 	}
 }
 
-// conceal marks the cells that repeat a secret, under whatever attribute.
+// hides reports whether the attribute before cell i is a non-display one.
+func (p plane) hides(i int) bool {
+	for _, b := range slices.Backward(p.text[:i]) {
+		if isAttribute(b) {
+			return Attribute(b).Hidden()
+		}
+	}
+	return false
+}
+
+// isWordy reports whether there is a cell i, with what is a letter or a digit in most code pages.
+func (p plane) isWordy(i int) bool { return i >= 0 && i < len(p.text) && p.text[i] > 0x80 }
+
+// conceal marks the cells that repeat a secret, under whatever attribute. A visible part of a
+// longer word is still repainted: a PIN is found by chance in an order number.
 func (s secrets) conceal(p plane) {
 	for _, known := range s {
 		for _, first := range [...]byte{known[0] | caseBit, known[0] &^ caseBit} {
 			for i := range p.find(first) {
 				if end := i + len(known); end <= len(p.text) && spells(p.text[i:end], known) {
-					p.slice(i, end).mark(concealed | secret)
+					if p.slice(i, end).mark(concealed); p.hides(i) || !p.isWordy(i-1) && !p.isWordy(end) {
+						p.slice(i, end).mark(secret)
+					}
 				}
 			}
 		}

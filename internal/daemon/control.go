@@ -17,7 +17,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 )
 
-const upgradeRequest = "upgrade\n"
+const (
+	upgradeRequest = "upgrade\n"
+	resultTime     = 5 * time.Minute // for which the command waits
+)
 
 // controlAddress is a name in Linux's abstract namespace, which needs no folder that both
 // the service and its administrator can reach, and leaves no file behind.
@@ -39,6 +42,7 @@ func RequestUpgrade(ctx context.Context, policyPath string) (result Upgrade, _ e
 		return result, fmt.Errorf("no proxy that can be upgraded is running with %s; give the path that it was started with, or restart it if it is an early release", policyPath)
 	}
 	defer conn.Close()
+	_ = conn.SetDeadline(time.Now().Add(resultTime)) // a closed socket fails the write too
 	defer context.AfterFunc(ctx, func() { conn.Close() })()
 	if _, err = io.WriteString(conn, upgradeRequest); err == nil {
 		err = json.NewDecoder(conn).Decode(&result)

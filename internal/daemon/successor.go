@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
@@ -35,31 +36,44 @@ type successor struct {
 	*handover.Hello
 	link    *handover.Link
 	process *exec.Cmd
-	exited  chan struct{}
+	exited  chan struct{} // nil if it is not our child
+}
+
+// holdsUpContainer reports whether the end of this process would be that of its container.
+func holdsUpContainer() bool {
+	first, _ := os.ReadFile("/proc/1/comm") // else it is none of these
+	waitsForUs := slices.Contains([]string{"tini", "docker-init", "dumb-init", "catatonit", "podman-init"}, strings.TrimSpace(string(first)))
+	return os.Getpid() == 1 || os.Getppid() == 1 && waitsForUs
 }
 
 // startSuccessor returns once the program has loaded the policy and can read our hand-over.
 func startSuccessor(program string) (*successor, error) {
-	if os.Getpid() == 1 {
-		return nil, errors.New("the proxy is its container's first process, so the container would end with it; run two proxies behind a load balancer")
+	if holdsUpContainer() {
+		return nil, errors.New("the proxy is its container's main process, so the container would end with it; run two proxies behind a load balancer")
 	}
 	ours, theirs, err := handover.Pair()
 	if err != nil {
 		return nil, err
 	}
-	s := &successor{link: handover.NewLink(ours), process: exec.Command(program, os.Args[1:]...), exited: make(chan struct{})}
+	s := &successor{link: handover.NewLink(ours), process: exec.Command(program, os.Args[1:]...)}
 	s.process.Stdout, s.process.Stderr, s.process.ExtraFiles = os.Stdout, os.Stderr, []*os.File{theirs}
 	// Without WATCHDOG_PID, systemd's watchdog is for whichever process is the main one.
 	s.process.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "WATCHDOG_PID=") }), heirVariable+"=1")
+	if underSystemd() { // which neither waits for a main process that is not its child, nor learns how it ended
+		s.process.SysProcAttr = handover.Sibling()
+	}
 	err = s.process.Start()
 	if theirs.Close(); err != nil {
 		s.link.Close()
 		return nil, fmt.Errorf("the new program cannot be started: %w", err)
 	}
-	go func() {
-		_ = s.process.Wait() // its state tells
-		close(s.exited)
-	}()
+	if s.process.SysProcAttr == nil {
+		s.exited = make(chan struct{})
+		go func() {
+			_ = s.process.Wait() // its state tells
+			close(s.exited)
+		}()
+	}
 	if err := s.hear(); err != nil {
 		return nil, s.dismiss(err)
 	}
@@ -89,17 +103,24 @@ func (s *successor) hear() error {
 // dismiss kills the process, so that it holds nothing, and returns why it failed.
 func (s *successor) dismiss(why error) error {
 	defer s.link.Close()
-	if errors.Is(why, proxy.ErrHeirGone) {
+	if errors.Is(why, proxy.ErrHeirGone) && s.exited != nil && s.exitsWithin(time.Second) {
+		return fmt.Errorf("the new program failed: it ended with %v", s.process.ProcessState)
+	}
+	_ = s.process.Process.Kill()     // fails only if it has exited
+	s.exitsWithin(handover.Patience) // it may not, as on a hung mount
+	return fmt.Errorf("the new program failed: %w", why)
+}
+
+func (s *successor) exitsWithin(limit time.Duration) bool {
+	for deadline := time.Now().Add(limit); time.Now().Before(deadline); {
 		select {
 		case <-s.exited:
-			return fmt.Errorf("the new program failed: it ended with %v", s.process.ProcessState)
-		case <-time.After(time.Second):
+			return true
+		case <-time.After(10 * time.Millisecond):
+			if s.exited == nil && s.process.Process.Signal(syscall.Signal(0)) != nil {
+				return true
+			}
 		}
 	}
-	_ = s.process.Process.Kill() // fails only if it has exited
-	select {
-	case <-s.exited:
-	case <-time.After(handover.Patience): // as on a hung mount
-	}
-	return fmt.Errorf("the new program failed: %w", why)
+	return false
 }

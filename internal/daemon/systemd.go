@@ -27,11 +27,13 @@ type notifier struct {
 	passed   bool // another process is the main one
 }
 
+func underSystemd() bool { return os.Getenv("NOTIFY_SOCKET") != "" }
+
 // startNotifier feeds the watchdog each time that check returns, so a check that hangs gets
 // the service restarted.
 func startNotifier(check func() (sessions int)) *notifier {
 	n := &notifier{check: check, done: make(chan struct{})}
-	if os.Getenv("NOTIFY_SOCKET") != "" {
+	if underSystemd() {
 		go n.watch()
 	}
 	return n

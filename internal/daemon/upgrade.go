@@ -71,7 +71,9 @@ func (d *Daemon) Upgrade() Upgrade {
 		return result
 	}
 	result.OK, result.PID, result.Version = true, heir.process.Process.Pid, heir.Program
-	d.stopping = true
+	if d.stopping = true; d.running.Err() != nil { // the service was told to stop meanwhile
+		_ = heir.process.Process.Signal(syscall.SIGTERM) // fails only if it has exited
+	}
 	d.systemd.passOn(result.PID)
 	d.control.close()
 	if d.endBackground(); d.console != nil {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"net"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -23,10 +24,14 @@ var ErrUnsupported = errors.New("only on Linux can the proxy be replaced while i
 type Link struct {
 	conn    *net.UnixConn
 	sending sync.Mutex
+	trusted atomic.Bool
 }
 
 // NewLink takes over conn.
 func NewLink(conn *net.UnixConn) *Link { return &Link{conn: conn} }
+
+// Trust lets each later [Link.Send] wait for longer than [Patience].
+func (l *Link) Trust() { l.trusted.Store(true) }
 
 // Send gives the other side m, and a copy of each socket. After any error but [ErrClosedSocket],
 // nothing more can be sent.
@@ -38,7 +43,11 @@ func (l *Link) Send(m Message, sockets ...syscall.Conn) error {
 	frame := append(binary.BigEndian.AppendUint32(make([]byte, 0, 4+len(body)), uint32(len(body))), body...)
 	l.sending.Lock()
 	defer l.sending.Unlock()
-	_ = l.conn.SetWriteDeadline(time.Now().Add(Patience)) // a closed link fails the write too
+	var deadline time.Time
+	if !l.trusted.Load() {
+		deadline = time.Now().Add(Patience)
+	}
+	_ = l.conn.SetWriteDeadline(deadline) // a closed link fails the write too
 	n, err := l.sendWith(frame, nil, sockets)
 	if err == nil && n < len(frame) {
 		_, err = l.conn.Write(frame[n:])

@@ -3,6 +3,7 @@ package handover
 import (
 	"net"
 	"os"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -56,3 +57,6 @@ func PeerUser(conn *net.UnixConn) (uid int, err error) {
 	}
 	return int(peer.Uid), nil
 }
+
+// Sibling has a process started as a child of this one's parent.
+func Sibling() *syscall.SysProcAttr { return &syscall.SysProcAttr{Cloneflags: unix.CLONE_PARENT} }

@@ -5,6 +5,7 @@ package handover
 import (
 	"net"
 	"os"
+	"syscall"
 )
 
 // Pair fails with [ErrUnsupported].
@@ -15,3 +16,6 @@ func PeerUser(*net.UnixConn) (uid int, err error) { return 0, ErrUnsupported }
 
 func rights([]int) []byte       { return nil }
 func filesIn([]byte) []*os.File { return nil }
+
+// Sibling returns nil.
+func Sibling() *syscall.SysProcAttr { return nil }

@@ -21,13 +21,13 @@ type roamingSite struct {
 	host  *simhost.Host
 }
 
-func newRoamingSite(t *testing.T, users map[string]string, listenerKeys string) *roamingSite {
+func newRoamingSite(t *testing.T, users map[string]string, listenerKeys, hold string) *roamingSite {
 	s := &roamingSite{site: newSite(t)}
 	s.terminals.shell("ip route add local 198.18.0.0/16 dev lo")
 	s.router.shell("ip route add 198.18.0.0/16 via 192.0.2.7")
 	var addr string
 	s.router.enter(func() { s.host, addr = simulate(t, simhost.Config{Users: users}) })
-	s.proxy = s.start(fmt.Sprintf("hosts: {main: {address: %q}}\nlisteners: [{listen: '192.0.2.1:2323', %s}]\nrules: [{device: 'WH{0001..1200}', hold: 1h}]", addr, listenerKeys))
+	s.proxy = s.start(fmt.Sprintf("hosts: {main: {address: %q}}\nlisteners: [{listen: '192.0.2.1:2323', %s}]\nrules: [{device: 'WH{0001..1200}', hold: %s}]", addr, listenerKeys, hold))
 	return s
 }
 
@@ -66,7 +66,7 @@ func (s *roamingSite) reboot(terminals ...*simclient.Conn) {
 
 func TestSiteIsLostAndReturnsTogether(t *testing.T) {
 	t.Parallel()
-	s := newRoamingSite(t, map[string]string{"ANNA": "annaspw"}, "")
+	s := newRoamingSite(t, map[string]string{"ANNA": "annaspw"}, "", "1h")
 	cfg := simclient.Config{Dialect: simclient.ACSAutoSignOn, User: "ANNA", Password: "annaspw", Substitute: true}
 	terminals := make([]*simclient.Conn, sized(100, 1000))
 	for i := range terminals {
@@ -94,7 +94,7 @@ func TestSiteIsLostAndReturnsTogether(t *testing.T) {
 
 func TestSilentLoss(t *testing.T) {
 	t.Parallel()
-	s := newRoamingSite(t, map[string]string{"ANNA": "annaspw", "BERT": "bertspw"}, "keepalive: 6s")
+	s := newRoamingSite(t, map[string]string{"ANNA": "annaspw", "BERT": "bertspw"}, "keepalive: 6s", "1h")
 	signOn := func(n int, user, password string) peer {
 		wire := s.switchOn(n)
 		press(t, converse(t, wire, simclient.Config{}, "Sign On"), menuOf(user), user, password)
@@ -120,5 +120,29 @@ func TestSilentLoss(t *testing.T) {
 	converse(t, s.switchOn(2), simclient.Config{}, menuOf("ANNA"))
 	if n := len(s.host.Sessions()); n != 4 || len(s.proxy.events("session.end")) > 0 {
 		t.Errorf("the host has had %d connections, and these ended: %v", n, s.proxy.events("session.end"))
+	}
+}
+
+func TestAbsenceCountsFromBeforeAReboot(t *testing.T) {
+	t.Parallel()
+	s := newRoamingSite(t, map[string]string{"ANNA": "annaspw"}, "", "{for: 1h, password_after: 1s}")
+	c := converse(t, s.switchOn(0), simclient.Config{}, "Sign On")
+	press(t, c, menuOf("ANNA"), "ANNA", "annaspw")
+	time.Sleep(1500 * time.Millisecond) // the silence itself
+	s.reboot(c)
+	converse(t, s.switchOn(0), simclient.Config{}, passwordScreen)
+	s.proxy.wait("session.hold", 1).mentions(t, "reset")
+}
+
+func TestColleagueDoesNotEndASessionThatCannotBeHeld(t *testing.T) {
+	t.Parallel()
+	s := newRoamingSite(t, map[string]string{"ANNA": "annaspw"}, "", "1h")
+	cfg := simclient.Config{Dialect: simclient.ACSAutoSignOn, User: "ANNA", Password: "annaspw", Substitute: true}
+	roaming := s.switchOn(0)
+	converse(t, roaming, cfg, "WH0001")
+	converse(t, s.switchOn(0), cfg, "WH0002")
+	s.terminals.unplug(peer{roaming.(*net.TCPConn), t, "client"})
+	if converse(t, s.switchOn(0), cfg, "Main Menu"); len(s.proxy.events("session.end")) > 0 {
+		t.Error(s.proxy.events("session.end"))
 	}
 }

@@ -9,9 +9,11 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
@@ -287,4 +289,32 @@ func TestFailedUpgradesHarmNothing(t *testing.T) {
 		links[s.Device[len(s.Device)-1]-'1'].pass("C 000a12a0000004000000ffef", "H 000a12a0000004000001ffef")
 	}
 	d.upgrade().want(t, "sessions", "2")
+}
+
+func TestSessionThatHasYetToMoveCountsAsCompany(t *testing.T) {
+	t.Parallel()
+	f := openFloor(t, "rules: [{hold: {for: 1h, password_after: 1s}}]\nlimits: {drain: 1ms}")
+	var nameless simclient.Config
+	f.lose(f.signOn("10.1.0.1", nameless, "BERT"))
+	time.Sleep(1100 * time.Millisecond)            // the absence itself
+	f.arrive("10.1.0.1", nameless, passwordScreen) // which keeps that session in the old process
+	f.upgrade().want(t, "waiting", "2")
+	f.lose(f.signOn("10.1.0.1", nameless, "ANNA"))
+	f.arrive("10.1.0.1", nameless, passwordScreen)
+}
+
+func TestLateSessionWaitsForAStalledHeir(t *testing.T) {
+	t.Parallel()
+	p, l := spooling(t, t.TempDir())
+	old := p.process().Pid
+	l.beginJob("PRT01", testkit.Hex("C1"))
+	heir, _ := strconv.Atoi(p.upgrade().get("pid"))
+	if heir <= 0 || syscall.Kill(heir, syscall.SIGSTOP) != nil {
+		t.Fatalf("cannot stop process %d", heir)
+	}
+	resumed := time.AfterFunc(handover.Patience+time.Second, func() { _ = syscall.Kill(heir, syscall.SIGCONT) })
+	defer resumed.Stop()
+	l.endJob()
+	awaitExit(t, old)
+	l.printRecord(decode.OpPrint, decode.FirstOfChain, testkit.Hex("C2"))
 }

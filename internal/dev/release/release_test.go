@@ -82,6 +82,16 @@ func TestLinuxRelease(t *testing.T) {
 		says(t, out, []string{"dpkg-deb", "-f", pkg + ".deb", "Pre-Depends"}, "passwd")
 		says(t, out, []string{"lintian", "--fail-on", "error,warning", pkg + ".deb"})
 	})
+	t.Run("service", func(t *testing.T) {
+		scripts, _ := filepath.Abs("testdata")
+		said, err := exec.CommandContext(t.Context(), "unshare", "--pid", "--fork", "--kill-child", "--mount-proc", "--net", "--uts", "--ipc",
+			"bash", scripts+"/boot.sh", out, scripts+"/service.sh").CombinedOutput()
+		if !bytes.Contains(said, []byte("booting")) {
+			t.Skipf("this machine does not let systemd run in namespaces: %v\n%s", err, said)
+		}
+		says(t, out, []string{"tail", "-n", "20", "output"}, "result: success, restarts: 0",
+			`"event":"server.upgrade","ok":true`, `"event":"server.stop","outcome":"timeout","ended":1`)
+	})
 	t.Run("rpm", func(t *testing.T) {
 		says(t, out, []string{"rpm", "-qRp", pkg + ".rpm"}, "/bin/sh", "getent", "groupadd", "useradd")
 		says(t, out, []string{"rpm", "-qlp", pkg + ".rpm"}, "/usr/bin/tn5250proxy", "tn5250proxy.service", "docs/policy.md")

@@ -86,12 +86,12 @@ type Visit struct {
 }
 
 // Receive opens as a real host does, and returns once the client has given its terminal
-// type and variables, or seems to have none. limit bounds every wait for the emulator.
+// type and variables, or seems to have none. limit bounds that, and every later wait.
 func Receive(conn net.Conn, limit time.Duration) (*Visit, error) {
 	v := &Visit{conn: conn, limit: limit, answers: map[question][]byte{}}
 	err := v.ask(doEnviron, doTerminal)
-	for err == nil && !v.strange && !v.introduced() {
-		if err = v.listen(time.Now().Add(min(patience, limit))); err == nil {
+	for end := time.Now().Add(limit); err == nil && !v.strange && !v.introduced(); {
+		if err = v.listen(time.Now().Add(min(patience, time.Until(end)))); err == nil {
 			err = v.prompt()
 		}
 	}
@@ -164,7 +164,11 @@ func (v *Visit) listen(deadline time.Time) error {
 	} else if v.Received > maxHeard {
 		return errTalkative
 	} else if !v.open {
-		v.Transcript = append(v.Transcript, Line{decode.Client, buf[:n]})
+		if v.Transcript[len(v.Transcript)-1].From != decode.Client {
+			v.Transcript = append(v.Transcript, Line{From: decode.Client})
+		}
+		last := &v.Transcript[len(v.Transcript)-1]
+		last.Data = append(last.Data, buf[:n]...)
 	}
 	for t := range v.scanner.Scan(buf[:n]) {
 		v.hear(t)

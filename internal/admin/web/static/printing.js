@@ -36,6 +36,6 @@ export async function load() {
 }
 
 function whyEmpty(enabled, query) {
-  if (!enabled) return empty('Print jobs are not being kept. Add ', h('code', null, 'spool: {dir: jobs}'), ' to the policy and restart the proxy.');
+  if (!enabled) return empty('Print jobs are not being kept. Add ', h('code', null, 'spool: {dir: jobs}'), ' to the policy and upgrade or restart the proxy.');
   return empty(query ? `No recent job matches “${query}”.` : 'Nothing has been printed yet. A job appears here when it ends.');
 }
