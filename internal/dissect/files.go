@@ -155,7 +155,7 @@ func (f *captureFile) feed(out *Pipeline) error {
 	defer file.Close()
 	in := &flushingReader{r: out.bar.counting(file), out: out}
 	if f.stream == nil {
-		in.every = 100 * time.Millisecond // a file never keeps us waiting
+		in.r, in.every = out.bar.counting(newReadAhead(file)), 100*time.Millisecond // a file never keeps us waiting
 	}
 	r, err := pcap.NewReader(in)
 	if err != nil {

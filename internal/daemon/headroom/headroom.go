@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"time"
 )
 
 const (
@@ -18,11 +19,18 @@ const (
 	share = 4        // or, if that is more, this fraction of the heap
 )
 
-// Manage sets the collector's target now and after every collection, for the rest
-// of the process. It does nothing if GOGC is set.
+// A burst is over once less than quietBytes are allocated in quietTime.
+const quietBytes, quietTime = 256 << 10, 400 * time.Millisecond
+
+// collected gets a value after each collection.
+var collected = make(chan struct{}, 1)
+
+// Manage sets the collector's target now and after every collection, for the rest of the
+// process, and gives back what each burst leaves behind. It does nothing if GOGC is set.
 func Manage() {
 	if os.Getenv("GOGC") == "" {
 		adjust(struct{}{})
+		go tidy()
 	}
 }
 
@@ -34,10 +42,36 @@ func adjust(struct{}) {
 		base += s.Value.Uint64()
 	}
 	debug.SetGCPercent(percent(base))
+	select {
+	case collected <- struct{}{}:
+	default:
+	}
 	runtime.AddCleanup(new(*byte), adjust, struct{}{}) // garbage already, so it goes in the next collection
 }
 
 func percent(base uint64) int {
 	const smallestHeap = 4 << 20 // the runtime scales this floor of its own by the percentage too
 	return int(max(100*least/max(base, smallestHeap), 100/share))
+}
+
+// tidy returns memory to the system. The runtime would keep it for a next burst, but a site's
+// terminals connect together in the morning, and then allocate next to nothing.
+func tidy() {
+	var tidied uint64
+	for range collected {
+		if allocated()-tidied < least { // no burst, or tidy's own collection
+			continue
+		}
+		for before := uint64(0); allocated()-before >= quietBytes; time.Sleep(quietTime) {
+			before = allocated()
+		}
+		debug.FreeOSMemory()
+		tidied = allocated()
+	}
+}
+
+func allocated() uint64 {
+	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
 }

@@ -24,3 +24,16 @@ func TestTargetFollowsTheHeap(t *testing.T) {
 	runtime.KeepAlive(large)
 	becomes("a small heap to get the least", 300)
 }
+
+func TestBurstIsGivenBack(t *testing.T) {
+	t.Setenv("GOGC", "")
+	Manage()
+	burst := make([]byte, 100<<20)
+	runtime.GC() // after which none is due
+	runtime.KeepAlive(burst)
+	testkit.Eventually(t, "the memory to be returned", func() bool {
+		sample := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/free:bytes"}}
+		metrics.Read(sample)
+		return sample[0].Value.Uint64()+sample[1].Value.Uint64() < 50<<20
+	})
+}

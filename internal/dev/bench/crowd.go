@@ -120,11 +120,11 @@ func (b *bench) resumption(n int) (sample, error) {
 	})
 }
 
-// upgrade has n sessions press a key twice a second, and returns the milliseconds that an
+// upgrade has n sessions press a key every two seconds, and returns the milliseconds that an
 // upgrade takes, and the longest wait for a screen meanwhile. Without replace it only waits.
 func (b *bench) upgrade(r relay, n int, replace bool) (took, longest sample, err error) {
 	took, err = b.withCrowd(r, n, func(p *process, c crowd, _ int64) (took sample, err error) {
-		const period = 500 * time.Millisecond
+		const period = 2 * time.Second
 		times := c.work(period, func() {
 			time.Sleep(period)
 			if start := time.Now(); replace {

@@ -33,7 +33,8 @@ type Writer struct {
 	table     table
 	findings  findings
 	attempts  attempts
-	unwritten int // bytes, in all the open stories
+	spare     bytes.Buffer // emptied by the last story that was written, for the next
+	unwritten int          // bytes, in all the open stories
 }
 
 // NewWriter returns a Writer to out. Call [Writer.Conclude] after the last event.
@@ -53,8 +54,8 @@ func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	}
 	st := w.open[s.ID]
 	if st == nil {
-		st = &story{options: w.options, findings: &w.findings, start: at}
-		w.open[s.ID] = st
+		st = &story{options: w.options, findings: &w.findings, start: at, text: w.spare}
+		w.open[s.ID], w.spare = st, bytes.Buffer{}
 	}
 	st.now, st.session = at, *s
 	w.unwritten -= st.text.Len()
@@ -83,6 +84,9 @@ func (w *Writer) writePart(st *story) {
 		st.continued = true
 	}
 	if _, _ = st.text.WriteTo(w.out); !w.options.Live {
+		if st.text.Cap() <= partSize/64 {
+			w.spare = st.text
+		}
 		st.text = bytes.Buffer{} // and its memory goes too
 	}
 }

@@ -34,18 +34,21 @@ type story struct {
 
 // say adds a line with the time.
 func (st *story) say(format string, args ...any) {
-	st.line(st.now.Format("15:04:05.000"), fmt.Sprintf(format, args...))
+	clock := st.now.AppendFormat(st.text.AvailableBuffer(), "15:04:05.000")
+	st.line(string(clock), format, args)
 }
 
 // add continues the last line.
-func (st *story) add(format string, args ...any) { st.line("", fmt.Sprintf(format, args...)) }
+func (st *story) add(format string, args ...any) { st.line("            ", format, args) }
 
-func (st *story) line(clock, text string) {
+func (st *story) line(clock, format string, args []any) {
 	if st.options.Live {
-		fmt.Fprintf(&st.text, "%-12s  %-4s  %s\n", clock, inert("#"+st.session.ID), inert(text))
+		fmt.Fprintf(&st.text, "%s  %-4s  ", clock, inert("#"+st.session.ID))
 	} else {
-		fmt.Fprintf(&st.text, "  %-12s  %s\n", clock, inert(text))
+		st.text.WriteString("  " + clock + "  ")
 	}
+	st.text.WriteString(inert(fmt.Sprintf(format, args...)))
+	st.text.WriteByte('\n')
 }
 
 // find reports a finding, once for each topic and session.
@@ -57,7 +60,7 @@ func (st *story) find(t topic, format string, args ...any) {
 }
 
 func (st *story) name() string {
-	return fmt.Sprintf("session %s (%s)", st.session.ID, cmp.Or(st.session.Device, st.session.Client))
+	return "session " + st.session.ID + " (" + cmp.Or(st.session.Device, st.session.Client) + ")"
 }
 
 func (st *story) route() string {

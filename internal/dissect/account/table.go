@@ -6,8 +6,8 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
+	"unicode/utf8"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
@@ -18,15 +18,18 @@ const maxRows = 10_000
 
 // A table has a row for each session that has ended.
 type table struct {
-	rows     []row
+	rows     []*row
 	sessions int
 }
 
 type row struct {
-	id    string
 	start time.Time
-	cells string // the rest, separated by tabs
+	cells cells // without the start
 }
+
+type cells [10]string
+
+var heading = cells{"SESSION", "START", "CLIENT", "DEVICE", "USER", "TERMINAL", "ACTIVITY", "SLOWEST", "LASTED", "END"}
 
 func (t *table) add(st *story, end *decode.SessionEnd) {
 	if t.sessions++; t.sessions > maxRows {
@@ -45,30 +48,52 @@ func (t *table) add(st *story, end *decode.SessionEnd) {
 	if st.display.answers > 0 {
 		slowest = span(st.display.slowest.took)
 	}
-	cells := []string{
-		s.Client, s.Device, cmp.Or(s.SignedOn, s.User), s.Terminal,
+	cells := cells{
+		s.ID, "", s.Client, s.Device, cmp.Or(s.SignedOn, s.User), s.Terminal,
 		activity, slowest, span(end.Duration), strings.Replace(st.ending(end), " by the ", " by ", 1),
 	}
 	for i, cell := range cells {
 		cells[i] = inert(orDash(cell))
 	}
-	t.rows = append(t.rows, row{inert(s.ID), st.start, strings.Join(cells, "\t")})
+	t.rows = append(t.rows, &row{st.start, cells})
 }
 
 func (t *table) write(w io.Writer) {
-	slices.SortStableFunc(t.rows, func(a, b row) int { return a.start.Compare(b.start) })
+	slices.SortStableFunc(t.rows, func(a, b *row) int { return a.start.Compare(b.start) })
 	fmt.Fprintf(w, "Summary of %s\n", plural.Of(t.sessions, "session"))
-	columns := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(columns, "  SESSION\tSTART\tCLIENT\tDEVICE\tUSER\tTERMINAL\tACTIVITY\tSLOWEST\tLASTED\tEND")
 	layout := time.TimeOnly
 	if t.rows[0].start.Format(time.DateOnly) != t.rows[len(t.rows)-1].start.Format(time.DateOnly) {
 		layout = time.DateTime
 	}
-	for _, r := range t.rows {
-		fmt.Fprintf(columns, "  %s\t%s\t%s\n", r.id, r.start.Format(layout), r.cells)
+	var widths [len(heading)]int
+	for i, cell := range heading {
+		widths[i] = len(cell)
 	}
-	_ = columns.Flush() // w keeps the error
+	for _, r := range t.rows {
+		r.cells[1] = r.start.Format(layout)
+		for i, cell := range r.cells {
+			widths[i] = max(widths[i], utf8.RuneCountInString(cell))
+		}
+	}
+	line := heading.appendTo(nil, widths)
+	_, _ = w.Write(line) // w keeps the error
+	for _, r := range t.rows {
+		line = r.cells.appendTo(line[:0], widths)
+		_, _ = w.Write(line)
+	}
 	if more := t.sessions - len(t.rows); more > 0 {
 		fmt.Fprintf(w, "  and %d more, which the findings include\n", more)
 	}
+}
+
+// appendTo lays out a line as text/tabwriter would, which is slow for thousands.
+func (c *cells) appendTo(line []byte, widths [len(heading)]int) []byte {
+	gap := 2
+	for i, cell := range c {
+		for range gap {
+			line = append(line, ' ')
+		}
+		line, gap = append(line, cell...), widths[i]+2-utf8.RuneCountInString(cell)
+	}
+	return append(line, '\n')
 }

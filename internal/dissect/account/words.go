@@ -37,6 +37,13 @@ func word(s string) string {
 
 // inert replaces whatever could command a terminal, end a line or reorder text.
 func inert(s string) string {
+	plain := 0
+	for plain < len(s) && s[plain]-' ' <= '~'-' ' {
+		plain++
+	}
+	if plain == len(s) { // as nearly all text is
+		return s
+	}
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) || r > unicode.MaxLatin1 && unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
 			return unicode.ReplacementChar
