@@ -154,17 +154,9 @@ func (from *snapshot) held() bool { return from.Keeper != nil && from.Keeper.Awa
 
 // restore returns a session that has yet to be started, for one that ghost stands for.
 // The files stay the caller's.
-func (from *snapshot) restore(ghost *session, files []*os.File) (_ *session, err error) {
-	l := &policy.Listener{Name: from.Listener.Name, Raw: from.Listener.Raw, KeepAlive: from.Listener.KeepAlive, IdleTimeout: from.Listener.IdleTimeout}
-	s := ghost.server.newSession(&binding{l, ghost.policy}, ghost.started, nil)
-	s.info, s.client.Load().address, s.host.signsOn = from.Info, from.Client, from.SignsOn
-	s.info.ID = ghost.info.ID
-	s.watch.since, s.watch.hinted = from.Since, from.Hinted
-	s.watch.lastHeard.Store(int64(from.LastHeard.Sub(s.started)))
-	if s.host.settings = s.policy.Hosts[from.Host.Name]; s.host.settings == nil { // of a listener that was no longer in the policy
-		s.host.settings = &policy.Host{Name: from.Host.Name, Address: from.Host.Address, CCSID: from.Host.CCSID, PasswordLevel: from.Host.PasswordLevel}
-	}
-	if err := from.restoreProtocol(s); err != nil {
+func (from *snapshot) restore(ghost *session, files []*os.File) (*session, error) {
+	s, err := from.revive(ghost)
+	if err != nil {
 		return nil, err
 	}
 	for _, side := range []decode.Side{decode.Host, decode.Client} {
@@ -178,6 +170,20 @@ func (from *snapshot) restore(ghost *session, files []*os.File) (_ *session, err
 		}
 	}
 	return s, nil
+}
+
+// revive is restore without the legs.
+func (from *snapshot) revive(ghost *session) (*session, error) {
+	l := &policy.Listener{Name: from.Listener.Name, Raw: from.Listener.Raw, KeepAlive: from.Listener.KeepAlive, IdleTimeout: from.Listener.IdleTimeout}
+	s := ghost.server.newSession(&binding{l, ghost.policy}, ghost.started, nil)
+	s.info, s.client.Load().address, s.host.signsOn = from.Info, from.Client, from.SignsOn
+	s.info.ID = ghost.info.ID
+	s.watch.since, s.watch.hinted = from.Since, from.Hinted
+	s.watch.lastHeard.Store(int64(from.LastHeard.Sub(s.started)))
+	if s.host.settings = s.policy.Hosts[from.Host.Name]; s.host.settings == nil { // of a listener that was no longer in the policy
+		s.host.settings = &policy.Host{Name: from.Host.Name, Address: from.Host.Address, CCSID: from.Host.CCSID, PasswordLevel: from.Host.PasswordLevel}
+	}
+	return s, from.restoreProtocol(s)
 }
 
 func (from *snapshot) restoreProtocol(s *session) error {

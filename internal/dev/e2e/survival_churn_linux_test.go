@@ -245,6 +245,37 @@ func TestChurnLeavesNothingBehind(t *testing.T) {
 	ended := func() float64 { return c.metrics()["tn5250proxy_sessions_total"] }
 	before, earlier := round(sized(1, 5)), ended() // which fills the pools and tables
 	after, sessions := round(sized(2, 25)), ended()-earlier
+	wantNoLeak(t, before, after, sessions)
+}
+
+func TestHoldsViewersAndUpgradesLeaveNothingBehind(t *testing.T) {
+	t.Parallel()
+	f := openFloor(t, "rules: [{device: 'WH{0001..2000}', watch: true, hold: 1h}]")
+	cfg := simclient.Config{Dialect: simclient.ACSAutoSignOn, User: "ANNA", Password: "annaspw", Substitute: true}
+	baseline, n := f.baseline(), sized(100, 200)
+	round := func(meanwhile func()) (heap float64) {
+		ids := make([]string, n)
+		for i := range ids {
+			ids[i] = f.lose(f.arrive(fmt.Sprint("10.1.0.", i+1), cfg, menuOf("ANNA"))).get("session")
+		}
+		meanwhile()
+		for i, id := range ids {
+			wantText(t, f.expect(200, "GET /api/sessions/"+id+"/screen").body, "Main Menu")
+			if i%2 == 0 {
+				f.expect(204, "DELETE /api/sessions/"+id)
+			} else {
+				f.arrive(fmt.Sprint("10.1.0.", i+1), cfg, menuOf("ANNA")).Close()
+			}
+		}
+		f.returnsTo(baseline)
+		return f.liveHeap()
+	}
+	before := round(func() { f.upgrade(); f.upgrade() })
+	wantNoLeak(t, before, round(func() {}), float64(n))
+}
+
+func wantNoLeak(t *testing.T, before, after, sessions float64) {
+	t.Helper()
 	// The admin server remembers a little of each session, up to a bound that only
 	// the long form reaches.
 	const remembered, bound = 5 << 10, 1 << 20
