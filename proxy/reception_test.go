@@ -73,3 +73,31 @@ func FuzzReturningClient(f *testing.F) {
 		}
 	})
 }
+
+func TestTalkativeVisitorIsDisconnected(t *testing.T) {
+	j := newRuledBench(t, false, holdRule).signOn()
+	j.lose()
+	_, _ = j.dial().Write(bytes.Repeat([]byte{0xFF, 0xF1}, 100<<10)) // the proxy hangs up part-way
+	select {
+	case end := <-j.ends:
+		if end.Outcome != decode.Failed || end.ClientBytes > 130<<10 {
+			t.Errorf("it ended with %+v", end)
+		}
+	case <-time.After(testkit.Patience):
+		t.Error("it is still connected")
+	}
+	testkit.Eventually(t, "the held session to be alone", j.held)
+}
+
+func TestDribblingVisitorGetsANewSession(t *testing.T) {
+	t.Parallel()
+	j := newRuledBench(t, false, holdRule+"\nlimits: {handshake: 2s}").signOn()
+	j.lose()
+	c := j.dial()
+	go func() {
+		for c.send("\xff\xf1") == nil {
+			time.Sleep(10 * time.Millisecond)
+		}
+	}()
+	j.accept() // which fails the test if the visit has no end
+}
