@@ -37,12 +37,13 @@ func (s *session) rewriting(host *policy.Host, facts policy.Facts) rewrite.Confi
 		Deadline: s.policy.Limits.Handshake,
 	}
 	if s.keeper != nil {
-		cfg.Heard = s.heardVars
+		cfg.Witness = s
 	}
 	return cfg
 }
 
-func (s *session) heardVars(vars decode.Vars) {
+// Heard implements [rewrite.Witness].
+func (s *session) Heard(vars decode.Vars) {
 	if s.keeper != nil {
 		s.keeper.heard(vars)
 	}

@@ -97,8 +97,8 @@ func (n *Negotiation) clientSubnegotiation(r *reply) {
 	if !ok {
 		return
 	}
-	if c.doubts.Mark(vars); n.cfg.Heard != nil {
-		n.cfg.Heard(vars)
+	if c.doubts.Mark(vars); n.cfg.Witness != nil {
+		n.cfg.Witness.Heard(vars)
 	}
 	c.spoke, r.kind, r.vars = true, environReply, vars
 	c.codePage = cmp.Or(vars.Text("CODEPAGE"), c.codePage)

@@ -36,9 +36,13 @@ type Config struct {
 	Guard Guard
 	// Deadline bounds every hold. Zero means [DefaultDeadline].
 	Deadline time.Duration
-	// Heard, if not nil, gets the variables of each IS or INFO as the client sent them,
-	// secrets included.
-	Heard func(decode.Vars)
+	// Witness may be nil.
+	Witness Witness
+}
+
+// A Witness gets the variables of each IS or INFO as the client sent them, secrets included.
+type Witness interface {
+	Heard(decode.Vars)
 }
 
 // Names leases device names to one session.

@@ -38,6 +38,7 @@ rules:
     audit: {user: [6, 53], password: [7, 53]}
     max_failures: 3
     watch: true
+    hold: {for: 30m, by: address, password_after: 5m, on_close: true}
   - {name: rest, deny: Call the help desk.}
 log: {file: proxy.log, format: json, printer_text: true, max_file_size: 10MB, rotate_every: 1d, max_files: 5, max_age: 4w}
 capture: {dir: captures, max_file_size: 10MB, max_size: 1GiB, max_age: 7d, unsafe_show_secrets: false}
