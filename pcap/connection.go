@@ -317,6 +317,7 @@ func (c *connection) close(reason string) {
 	failure := c.conclude(reason)
 	c.list.Remove(c.place)
 	delete(d.connections, c.endpoints)
+	d.latest = nil
 	if c.closer != unknownEnd || c.list == &d.dialing {
 		d.closed[0][c.endpoints] = [2]uint32{c.halves[0].first, c.halves[1].first}
 	}

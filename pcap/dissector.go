@@ -49,9 +49,10 @@ type Dissector struct {
 	attempts attempts
 
 	connections      map[endpoints]*connection
-	sessions, others list.List // of connections, the longest silent first
-	dialing          list.List // likewise, for those whose SYN has had no answer
-	waiting          list.List // of connections that hold segments, by when they are due
+	sessions, others list.List   // of connections, the longest silent first
+	dialing          list.List   // likewise, for those whose SYN has had no answer
+	waiting          list.List   // of connections that hold segments, by when they are due
+	latest           *connection // the last to get a packet, or nil
 	buffered         int
 
 	// closed remembers the first sequence numbers of connections that ended, in
@@ -140,10 +141,15 @@ func (d *Dissector) Advance(now time.Time) {
 	d.expire(&d.sessions, sessionIdle)
 	d.expire(&d.others, otherIdle)
 	d.expire(&d.dialing, dialingIdle)
-	if len(d.closed[0]) >= maxClosed || d.now.Sub(d.rotated) > otherIdle {
+	if len(d.closed[0]) >= maxClosed || d.hasPassed(otherIdle, d.rotated) {
 		clear(d.closed[1])
 		d.closed[0], d.closed[1], d.rotated = d.closed[1], d.closed[0], d.now
 	}
+}
+
+// hasPassed is asked several times for each packet, so it first compares whole seconds, which is quicker.
+func (d *Dissector) hasPassed(span time.Duration, since time.Time) bool {
+	return d.now.Unix()-since.Unix() >= int64(span/time.Second) && d.now.Sub(since) > span
 }
 
 func (d *Dissector) expire(l *list.List, idle time.Duration) {
@@ -152,7 +158,7 @@ func (d *Dissector) expire(l *list.List, idle time.Duration) {
 		switch {
 		case l.Len() > most:
 			c.close(tooMany)
-		case d.now.Sub(c.heard) > idle:
+		case d.hasPassed(idle, c.heard):
 			c.close("it was silent for a day")
 		default:
 			return
@@ -202,7 +208,10 @@ func (d *Dissector) addSegment(p *Packet) {
 		return
 	}
 	key, from := key.ordered()
-	c := d.connections[key]
+	c := d.latest // packets come in runs
+	if c == nil || c.endpoints != key {
+		c = d.connections[key]
+	}
 	if c != nil && !c.halves[from].fits(&s) {
 		if !s.syn && (s.size() == 0 || d.now.Sub(c.heard) < strayPatience) {
 			d.totals.Stray++
@@ -217,6 +226,7 @@ func (d *Dissector) addSegment(p *Packet) {
 		}
 		c = d.open(key, s.at)
 	}
+	d.latest = c
 	c.add(from, &s)
 }
 

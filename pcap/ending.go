@@ -79,15 +79,15 @@ func (c *connection) takePulse(from int, s *segment) {
 	}
 	h.pulse = own
 
+	keepAlive := s.size() <= 1 && s.seq+1 == h.sent // RFC 1122 §4.2.3.6
+	resend := s.size() > 0 && ahead(s.seq, h.sent) < 0
 	switch {
-	case !h.started || s.syn || s.at.Sub(peer.latestPoke).Abs() < copyWindow:
+	case !keepAlive && !resend, !h.started, s.syn, s.at.Sub(peer.latestPoke).Abs() < copyWindow:
 		return
-	case s.size() <= 1 && s.seq+1 == h.sent: // RFC 1122 §4.2.3.6
+	case keepAlive:
 		peer.keepAlives++
-	case s.size() > 0 && ahead(s.seq, h.sent) < 0:
-		peer.resends++
 	default:
-		return
+		peer.resends++
 	}
 	if peer.latestPoke = s.at; peer.firstPoke.IsZero() {
 		peer.firstPoke = s.at
