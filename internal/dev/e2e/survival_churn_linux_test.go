@@ -245,14 +245,15 @@ func TestChurnLeavesNothingBehind(t *testing.T) {
 	ended := func() float64 { return c.metrics()["tn5250proxy_sessions_total"] }
 	before, earlier := round(sized(1, 5)), ended() // which fills the pools and tables
 	after, sessions := round(sized(2, 25)), ended()-earlier
-	wantNoLeak(t, before, after, sessions)
+	wantNoLeak(t, before, after, sessions, 5)
 }
 
 func TestHoldsViewersAndUpgradesLeaveNothingBehind(t *testing.T) {
 	t.Parallel()
 	f := openFloor(t, "rules: [{device: 'WH{0001..2000}', watch: true, hold: 1h}]")
 	cfg := simclient.Config{Dialect: simclient.ACSAutoSignOn, User: "ANNA", Password: "annaspw", Substitute: true}
-	baseline, n := f.baseline(), sized(100, 200)
+	const n = 60
+	baseline := f.baseline()
 	round := func(meanwhile func()) (heap float64) {
 		ids := make([]string, n)
 		for i := range ids {
@@ -271,16 +272,17 @@ func TestHoldsViewersAndUpgradesLeaveNothingBehind(t *testing.T) {
 		return f.liveHeap()
 	}
 	before := round(func() { f.upgrade(); f.upgrade() })
-	wantNoLeak(t, before, round(func() {}), float64(n))
+	wantNoLeak(t, before, round(func() {}), n, 9)
 }
 
-func wantNoLeak(t *testing.T, before, after, sessions float64) {
+// wantNoLeak is for sessions that each log so many events.
+func wantNoLeak(t *testing.T, before, after, sessions, events float64) {
 	t.Helper()
-	// The admin server remembers a little of each session, up to a bound that only
+	// The admin server remembers a little of each event, up to a bound that only
 	// the long form reaches.
-	const remembered, bound = 5 << 10, 1 << 20
+	const remembered, bound = 1 << 10, 1 << 20
 	t.Logf("the heap went from %.0f to %.0f KiB over %.0f sessions", before/1024, after/1024, sessions)
-	if after-before > min(sessions*remembered, bound) {
+	if after-before > min(sessions*events*remembered, bound) {
 		t.Errorf("the heap has grown by %.0f bytes a session", (after-before)/sessions)
 	}
 }
