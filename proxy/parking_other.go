@@ -2,8 +2,10 @@
 
 package proxy
 
+import "time"
+
 // Only Linux parks quiet legs. Elsewhere each keeps its goroutine.
-const restTime = 0
+const restTime time.Duration = 0
 
 type parkingLot struct{}
 

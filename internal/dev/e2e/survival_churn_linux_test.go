@@ -244,15 +244,16 @@ func TestChurnLeavesNothingBehind(t *testing.T) {
 	}
 	ended := func() float64 { return c.metrics()["tn5250proxy_sessions_total"] }
 	before, earlier := round(sized(1, 5)), ended() // which fills the pools and tables
-	after, sessions := round(sized(2, 25)), ended()-earlier
-	wantNoLeak(t, before, after, sessions, 5)
+	after, sessions := round(sized(3, 25)), ended()-earlier
+	const events, bound = 5, 1 << 20 // only the long form fills the admin server's memory
+	wantNoLeak(t, before, after, sessions, min(sessions*events*rememberedEvent, bound))
 }
 
 func TestHoldsViewersAndUpgradesLeaveNothingBehind(t *testing.T) {
 	t.Parallel()
 	f := openFloor(t, "rules: [{device: 'WH{0001..2000}', watch: true, hold: 1h}]")
 	cfg := simclient.Config{Dialect: simclient.ACSAutoSignOn, User: "ANNA", Password: "annaspw", Substitute: true}
-	const n = 60
+	const n, events = 150, 9
 	baseline := f.baseline()
 	round := func(meanwhile func()) (heap float64) {
 		ids := make([]string, n)
@@ -272,17 +273,17 @@ func TestHoldsViewersAndUpgradesLeaveNothingBehind(t *testing.T) {
 		return f.liveHeap()
 	}
 	before := round(func() { f.upgrade(); f.upgrade() })
-	wantNoLeak(t, before, round(func() {}), n, 9)
+	wantNoLeak(t, before, round(func() {}), n, n*events*rememberedEvent)
 }
 
-// wantNoLeak is for sessions that each log so many events.
-func wantNoLeak(t *testing.T, before, after, sessions, events float64) {
+// rememberedEvent is the most that the admin server keeps of one.
+const rememberedEvent = 1 << 10
+
+// wantNoLeak needs enough sessions to drown the readings' noise, which is up to 300 KiB.
+func wantNoLeak(t *testing.T, before, after, sessions, allowed float64) {
 	t.Helper()
-	// The admin server remembers a little of each event, up to a bound that only
-	// the long form reaches.
-	const remembered, bound = 1 << 10, 1 << 20
 	t.Logf("the heap went from %.0f to %.0f KiB over %.0f sessions", before/1024, after/1024, sessions)
-	if after-before > min(sessions*events*remembered, bound) {
+	if after-before > allowed {
 		t.Errorf("the heap has grown by %.0f bytes a session", (after-before)/sessions)
 	}
 }
