@@ -190,6 +190,15 @@ func (b *Bequest) Pipe(ctx context.Context) {
 	b.server.pipes.Wait()
 }
 
+func (b *Bequest) isSettled() bool {
+	select {
+	case <-b.settled:
+		return true
+	default:
+		return false
+	}
+}
+
 // fallsThrough reports whether the bequest has failed and been revoked, once that is known.
 func (b *Bequest) fallsThrough() bool {
 	if b.failed.Err() == nil {
@@ -256,9 +265,7 @@ func (b *Bequest) ask(session string, m handover.Message, sockets ...syscall.Con
 		b.fail(linkError(err))
 	}
 	limit := time.AfterFunc(handover.Patience, func() {
-		select {
-		case <-b.settled:
-		default:
+		if !b.isSettled() {
 			b.fail(errNoAnswer)
 		}
 	})

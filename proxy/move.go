@@ -46,17 +46,9 @@ func (b *Bequest) refusal(s *session) error {
 // seizeMoment is called as a print job ends, since a busy printer's next may begin at once.
 // The caller holds the session's lock.
 func (s *session) seizeMoment() {
-	b := s.server.bequest.Load()
-	if b == nil {
-		return
-	}
-	select {
-	case <-b.settled:
-		if b.mayMove(s) {
-			s.host.freeze()
-			go b.move(s)
-		}
-	default:
+	if b := s.server.bequest.Load(); b != nil && b.isSettled() && b.mayMove(s) {
+		s.host.freeze()
+		go b.move(s)
 	}
 }
 

@@ -38,11 +38,14 @@ func (s *session) fromHost(now time.Time, p []byte, out *rewrite.Output) {
 // legEnded passes the end of one stream on to the other side, unless the session is held.
 func (s *session) legEnded(l *leg, err error) {
 	from, err := l.side, l.whyEnded(err)
-	outcome, reason := decode.Failed, "The connection to the "+from.String()+" was lost: "+cause(err).Error()+"."
-	if errors.Is(err, io.EOF) {
+	outcome, reason := decode.Failed, ""
+	switch {
+	case errors.Is(err, io.EOF):
 		outcome, reason = decode.Closed, "The "+from.String()+" closed the connection."
-	} else if from == decode.Host && sitetls.RejectsCertificate(err) {
+	case from == decode.Host && sitetls.RejectsCertificate(err):
 		reason = fmt.Sprintf("The host ended TLS (%v); %s.", err, sitetls.ClientCertificateRemedy(s.host.settings.TLS))
+	default:
+		reason = "The connection to the " + from.String() + " was lost: " + cause(err).Error() + "."
 	}
 	// A host that vanishes has not hung up on the device's name.
 	if errno, ok := errors.AsType[syscall.Errno](err); ok && errno.Timeout() && from == decode.Host {

@@ -34,8 +34,7 @@ type story struct {
 
 // say adds a line with the time.
 func (st *story) say(format string, args ...any) {
-	clock := st.now.AppendFormat(st.text.AvailableBuffer(), "15:04:05.000")
-	st.line(string(clock), format, args)
+	st.line(st.now.Format("15:04:05.000"), format, args)
 }
 
 // add continues the last line.
