@@ -46,6 +46,9 @@ func sound(socket *net.TCPConn) sounding {
 		case before == nil || info == nil || info.State != unix.BPF_TCP_ESTABLISHED:
 			return soundsEnded
 		case info.Segs_in != before.Segs_in:
+			if wasBroken(socket) { // a reset can be counted before the state shows it
+				return soundsEnded
+			}
 			return soundsAlive
 		case time.Now().Before(deadline):
 			time.Sleep(min(pause, time.Until(deadline)))

@@ -88,7 +88,7 @@ func TestSiteIsLostAndReturnsTogether(t *testing.T) {
 	returning.Wait()
 	t.Logf("%d terminals were back at work within %v", len(terminals), time.Since(began))
 	if n := len(s.host.Sessions()); n != len(terminals) {
-		t.Errorf("the host has had %d connections", n)
+		t.Errorf("the host has had %d connections, and these ended: %v", n, s.proxy.events("session.end"))
 	}
 }
 
