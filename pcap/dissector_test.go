@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -264,19 +265,25 @@ func TestNoAllocationPerPacket(t *testing.T) {
 		for range 30 {
 			c.play(conversation()[2:])
 		}
-		r, err := NewReader(bytes.NewReader(pcapFile(binary.LittleEndian, e.packets(c.segments))))
-		if err != nil {
-			t.Fatal(err)
-		}
-		d := NewDissector(Options{})
-		allocations := testing.AllocsPerRun(1, func() { // the run before it sets the session up
-			for range 60 {
-				p, _ := r.Next()
-				d.Add(p)
+		file := pcapFile(binary.LittleEndian, e.packets(c.segments))
+		// The count is of the whole process, in which the runtime allocates now and
+		// then. An allocation of the dissector's would be in every try.
+		least := math.Inf(1)
+		for range 5 {
+			r, err := NewReader(bytes.NewReader(file))
+			if err != nil {
+				t.Fatal(err)
 			}
-		})
-		if allocations > 0 {
-			t.Errorf("%s: %v allocations in 60 packets", e.name, allocations)
+			d := NewDissector(Options{})
+			least = min(least, testing.AllocsPerRun(1, func() { // the run before it sets the session up
+				for range 60 {
+					p, _ := r.Next()
+					d.Add(p)
+				}
+			}))
+		}
+		if least > 0 {
+			t.Errorf("%s: %v allocations in 60 packets", e.name, least)
 		}
 	}
 }
