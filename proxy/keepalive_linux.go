@@ -38,18 +38,22 @@ func wasBroken(socket *net.TCPConn) bool {
 // sound has the system probe the peer, which it does once the connection has been quiet
 // for a second, and waits for any segment in return. The caller must restore the keep-alive.
 func sound(socket *net.TCPConn) sounding {
-	const limit, longestPause = 1750 * time.Millisecond, 50 * time.Millisecond
 	before := tcpInfo(socket)
 	startProbing(socket, net.KeepAliveConfig{Enable: true, Idle: time.Second, Interval: time.Second, Count: 9})
+	return awaitSegment(before, func() *unix.TCPInfo { return tcpInfo(socket) })
+}
+
+func awaitSegment(before *unix.TCPInfo, look func() *unix.TCPInfo) sounding {
+	const limit, longestPause = 1750 * time.Millisecond, 50 * time.Millisecond
+	heard := false
 	for deadline, pause := time.Now().Add(limit), time.Millisecond; ; pause = min(2*pause, longestPause) {
-		switch info := tcpInfo(socket); {
+		switch info := look(); {
 		case before == nil || info == nil || info.State != unix.BPF_TCP_ESTABLISHED:
 			return soundsEnded
-		case info.Segs_in != before.Segs_in:
-			if wasBroken(socket) { // a reset can be counted before the state shows it
-				return soundsEnded
-			}
+		case heard:
 			return soundsAlive
+		case info.Segs_in != before.Segs_in:
+			heard = true // Linux reads the state before the count, so only the next look shows a reset
 		case time.Now().Before(deadline):
 			time.Sleep(min(pause, time.Until(deadline)))
 		case info.Probes == 0 && info.Retransmits == 0 && info.Unacked == 0:
