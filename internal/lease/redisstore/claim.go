@@ -85,12 +85,14 @@ func (c *claim) takeShared(pool policy.Pool, owner string, takeover bool) error 
 		Optional: pool.Optional(),
 		Located:  map[nameID]int{},
 	}
-	for w := newWait(); ; {
+	for w := r.newWait(); ; {
 		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Owner: owner}
 		args.Takeover = takeover && w.mayTakeOver()
 		reply, err := r.askForName(args, pool, w)
 		if reply.Contested {
 			time.Sleep(takeoverPoll)
+		}
+		if reply.Contested || reply.Again {
 			continue
 		}
 		if err != nil || reply.Taken == "" {
@@ -102,7 +104,8 @@ func (c *claim) takeShared(pool policy.Pool, owner string, takeover bool) error 
 		if reply.Ousted != nil {
 			if inherited, err = r.inherit(h, *reply.Ousted, w); err != nil {
 				r.abandon(h)
-				r.fail(err)
+			}
+			if err := r.blame(w, err); err != nil {
 				return err
 			} else if !inherited {
 				continue
@@ -118,12 +121,13 @@ func (c *claim) takeShared(pool policy.Pool, owner string, takeover bool) error 
 	}
 }
 
-// askForName waits for its turn at the server. If it fails, an outage has begun.
+// askForName waits for its turn at the server. If it fails, an outage has begun. After a
+// failure that is pardoned, the reply is to ask again.
 func (r *Store) askForName(args takeArgs, pool policy.Pool, w *wait) (takeReply, error) {
 	deadline, err := r.line.enter(w)
 	if err != nil {
-		r.fail(r.server.explain(err))
-		return takeReply{}, err
+		err = r.blame(w, err)
+		return takeReply{Again: err == nil}, err
 	}
 	if !r.shared() {
 		r.line.leave(false)
@@ -132,11 +136,12 @@ func (r *Store) askForName(args takeArgs, pool policy.Pool, w *wait) (takeReply,
 	ctx, cancel := context.WithDeadline(context.Background(), deadline)
 	defer cancel()
 	reply, err := r.runTake(ctx, args, pool)
+	defer r.line.leave(err == nil) // after an outage has begun, or the next in line would ask too
 	if err != nil {
 		r.abandon(args.Holder)
-		r.fail(err) // before the next in line would ask too
+		err = r.blame(w, err)
+		reply = takeReply{Again: err == nil}
 	}
-	r.line.leave(err == nil)
 	return reply, err
 }
 

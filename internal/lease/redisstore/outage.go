@@ -28,6 +28,15 @@ func (r *Store) fail(cause error) {
 	}
 }
 
+// blame begins an outage and returns err, unless that is nil or w pardons it.
+func (r *Store) blame(w *wait, err error) error {
+	if err == nil || w.pardon(err) {
+		return nil
+	}
+	r.fail(err)
+	return err
+}
+
 // rejoin ends the outage if the server answers, once it has heard all that it missed.
 func (r *Store) rejoin(ctx context.Context) {
 	same, err := r.server.join(ctx)

@@ -69,9 +69,10 @@ func (r *Store) maintain(ctx context.Context) {
 				r.rejoin(ctx)
 			}
 		}
-		if r.shared() {
-			if err := step(ctx); err != nil && ctx.Err() == nil {
-				r.fail(err)
+		for w := r.newWait(); r.shared(); {
+			err := step(ctx)
+			if err == nil || ctx.Err() != nil || r.blame(w, err) != nil {
+				break
 			}
 		}
 	}

@@ -203,7 +203,7 @@ func (s *server) explain(err error) error {
 	case errors.Is(err, sitetls.ErrNotTLS):
 		return errors.New("it does not speak TLS; write redis://, or use its TLS port")
 	case errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded):
-		return fmt.Errorf("no answer within %v", patience)
+		return errOverdue
 	}
 	return errors.New(text)
 }

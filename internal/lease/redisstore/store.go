@@ -34,6 +34,7 @@ type Store struct {
 	server *server
 	hooks  lease.Hooks
 	line   line
+	delays func() uint64 // longDelays, except in tests
 
 	// reporting is a lock that a context can give up on. It keeps reports in
 	// order, so that a late renewal cannot revive a lease that has ended.
@@ -65,6 +66,7 @@ func Reopen(settings *policy.Redis, hooks lease.Hooks, estate lease.Estate) (*St
 		server:    newServer(settings, cmp.Or(estate.Proxy, rand.Text())),
 		hooks:     hooks,
 		line:      line{places: make(chan struct{}, maxCallers)},
+		delays:    longDelays,
 		reporting: make(chan struct{}, 1),
 		wake:      make(chan struct{}, 1),
 		held:      map[nameID]*holding{},

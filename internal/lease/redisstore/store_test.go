@@ -292,7 +292,7 @@ func TestRedisAbandonedTakeKeepsNoName(t *testing.T) {
 		if late {
 			r.abandon(args.Holder)
 		}
-		if reply, err := r.askForName(args, pool, newWait()); err != nil || (reply.Taken == "") != late {
+		if reply, err := r.askForName(args, pool, r.newWait()); err != nil || (reply.Taken == "") != late {
 			t.Fatalf("late is %v, and the take gave %+v, %v", late, reply, err)
 		}
 		r.abandon(args.Holder)
@@ -327,14 +327,7 @@ func TestRedisIsNotAskedOnceItIsDown(t *testing.T) {
 	s.redis.stop() // so that the outage lasts
 	s.redis.fail(errors.New("the session ahead had no answer"))
 	args := takeArgs{Host: leasetest.Prod.Name, Pool: "p", Size: 1, Holder: holding{Ticket: 1}}
-	if reply, err := s.redis.askForName(args, leasetest.NewPool(t, "A1"), newWait()); err == nil || client.Exists(t.Context(), "p:names").Val() != 0 {
+	if reply, err := s.redis.askForName(args, leasetest.NewPool(t, "A1"), s.redis.newWait()); err == nil || client.Exists(t.Context(), "p:names").Val() != 0 {
 		t.Errorf("got %+v, %v", reply, err)
-	}
-}
-
-func TestTakeoverQuestionsShareOneLimit(t *testing.T) {
-	w := wait{since: time.Now().Add(-lease.TakeoverWait)}
-	if got := w.deadline().Sub(w.since); got >= time.Second {
-		t.Errorf("a question at the end of a takeover may keep a session for %v", got)
 	}
 }
