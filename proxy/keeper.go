@@ -117,6 +117,7 @@ func (k *keeper) signedOn(e *audit.SignOn) {
 	l := login{user: e.User, stored: e.Automatic && host.rule.SignOn != nil}
 	if level, _ := host.guard.Level(); k.password != "" && !l.stored {
 		l.proof = signon.NewProof(k.password, k.monocase || level == 0 || level == 1)
+		k.session.server.running.Go(func() { l.proof.Prepare(k.closed) })
 	}
 	if !host.rule.Audit.Watch { // with no viewer to hide it from, the display need not remember it
 		k.display().Release(k.password)

@@ -12,7 +12,10 @@ import (
 
 // Each lane makes one hash at a time, so that a shift that signs on together leaves
 // processors and memory for the relay, and holds up nobody who is giving a password.
-var making, checking sync.Mutex
+var (
+	making   = make(chan struct{}, 1)
+	checking sync.Mutex
+)
 
 // factor is the one-time code that IBM i 7.6 takes behind a password.
 var factor = regexp.MustCompile(`:\d{6,8}$`)
@@ -29,16 +32,21 @@ type Digest struct {
 	AnyCase   bool
 }
 
-// NewProof returns at once, and makes the hash in the background.
+// NewProof returns at once. It keeps the password until the hash is prepared or needed.
 func NewProof(password string, anyCase bool) *Proof {
 	p := &Proof{digest: Digest{Salt: []byte(rand.Text()), AnyCase: anyCase}}
 	p.made = sync.OnceFunc(func() { p.digest.Sum = p.digest.sum(password) }) // which then lets go of it
-	go func() {
-		making.Lock()
-		defer making.Unlock()
-		p.made()
-	}()
 	return p
+}
+
+// Prepare waits for its turn and makes the hash, unless unwanted is closed first.
+func (p *Proof) Prepare(unwanted <-chan struct{}) {
+	select {
+	case making <- struct{}{}:
+		p.made()
+		<-making
+	case <-unwanted:
+	}
 }
 
 // Matches takes some tens of milliseconds, even if p is nil.

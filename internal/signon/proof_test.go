@@ -17,3 +17,16 @@ func TestProof(t *testing.T) {
 		}
 	}
 }
+
+func TestProofThatIsUnwantedLeavesTheLine(t *testing.T) {
+	p, unwanted := NewProof("Sesame", false), make(chan struct{})
+	making <- struct{}{} // another's turn
+	close(unwanted)
+	if p.Prepare(unwanted); p.digest.Sum != nil {
+		t.Error("it was made out of turn")
+	}
+	<-making
+	if p.Prepare(nil); p.digest.Sum == nil {
+		t.Error("it was not made in its turn")
+	}
+}
