@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -77,10 +78,10 @@ func FuzzReturningClient(f *testing.F) {
 func TestTalkativeVisitorIsDisconnected(t *testing.T) {
 	j := newRuledBench(t, false, holdRule).signOn()
 	j.lose()
-	_, _ = j.dial().Write(bytes.Repeat([]byte{0xFF, 0xF1}, 100<<10)) // the proxy hangs up part-way
+	_, _ = j.dial().Write(bytes.Repeat([]byte{0xFF, 0xF1}, 129<<10/2)) // the proxy may hang up part-way
 	select {
 	case end := <-j.ends:
-		if end.Outcome != decode.Failed || end.ClientBytes > 130<<10 {
+		if end.Outcome != decode.Failed || !strings.Contains(end.Reason, "over 128 KiB") {
 			t.Errorf("it ended with %+v", end)
 		}
 	case <-time.After(testkit.Patience):
