@@ -65,8 +65,8 @@ func tidy() {
 		for before := uint64(0); allocated()-before >= quietBytes; time.Sleep(quietTime) {
 			before = allocated()
 		}
+		tidied = allocated() // first, since the next burst may begin meanwhile
 		debug.FreeOSMemory()
-		tidied = allocated()
 	}
 }
 

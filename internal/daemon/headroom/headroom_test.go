@@ -28,7 +28,10 @@ func TestTargetFollowsTheHeap(t *testing.T) {
 func TestBurstIsGivenBack(t *testing.T) {
 	t.Setenv("GOGC", "")
 	Manage()
-	burst := make([]byte, 100<<20)
+	var burst [][]byte
+	for range 400 { // in pieces, since clearing it all at once can take long enough to pass for quiet
+		burst = append(burst, make([]byte, quietBytes))
+	}
 	runtime.GC() // after which none is due
 	runtime.KeepAlive(burst)
 	testkit.Eventually(t, "the memory to be returned", func() bool {
