@@ -88,8 +88,7 @@ func NewDissector(o Options) *Dissector {
 	}
 }
 
-// Read adds all of a file's packets. Sessions carry on from one file into the
-// next, unless that one starts earlier and so is no part of the same ring.
+// Read adds all of a file's packets, after [Dissector.StartFile].
 func (d *Dissector) Read(r *Reader) error {
 	for {
 		p, err := r.Next()
@@ -98,10 +97,18 @@ func (d *Dissector) Read(r *Reader) error {
 		} else if err != nil {
 			return err
 		}
-		if r.count == 1 && d.now.Sub(p.Time) > ringOverlap {
-			d.Close()
+		if r.count == 1 {
+			d.StartFile(p.Time)
 		}
 		d.Add(p)
+	}
+}
+
+// StartFile takes the time of a file's first packet. Sessions carry on from one file
+// into the next, unless that one starts earlier and so is no part of the same ring.
+func (d *Dissector) StartFile(first time.Time) {
+	if d.now.Sub(first) > ringOverlap {
+		d.Close()
 	}
 }
 
@@ -202,16 +209,19 @@ func (d *Dissector) addSegment(p *Packet) {
 	} else if s.snapped > 0 {
 		d.totals.Snapped++
 	}
+	if c := d.latest; c != nil && d.pair == nil { // packets come in runs
+		if from, ok := d.layers.sender(&c.endpoints); ok && c.halves[from].fits(&s) {
+			c.add(from, &s)
+			return
+		}
+	}
 	key := d.layers.endpoints(uint16(tcp.SrcPort), uint16(tcp.DstPort))
 	if d.pair != nil {
 		d.pair.add(p.Interface, key, &s)
 		return
 	}
 	key, from := key.ordered()
-	c := d.latest // packets come in runs
-	if c == nil || c.endpoints != key {
-		c = d.connections[key]
-	}
+	c := d.connections[key]
 	if c != nil && !c.halves[from].fits(&s) {
 		if !s.syn && (s.size() == 0 || d.now.Sub(c.heard) < strayPatience) {
 			d.totals.Stray++

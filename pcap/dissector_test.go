@@ -259,6 +259,26 @@ func TestSessionsBeyondTheMostAreCounted(t *testing.T) {
 	a.sessions[1].expect(t, direct(conversation()))
 }
 
+func TestSamePortsAtOtherAddressesAreOtherSessions(t *testing.T) {
+	var calls []*call
+	for _, ends := range [][2]string{{"10.0.0.7", "10.0.0.1"}, {"10.0.0.8", "10.0.0.1"}, {"10.0.0.8", "10.0.0.2"}} {
+		calls = append(calls, newCall(ends[0]+":2000", ends[1]+":23", 1, 2).connect().play(conversation()))
+	}
+	var segments []wireSegment
+	for i := range calls[0].segments {
+		for _, c := range calls {
+			segments = append(segments, c.segments[i])
+		}
+	}
+	a, _ := dissectPackets(rawPackets(segments))
+	if len(a.sessions) != len(calls) {
+		t.Fatalf("%d sessions, want %d", len(a.sessions), len(calls))
+	}
+	for _, s := range a.sessions {
+		s.expect(t, direct(conversation()))
+	}
+}
+
 func TestNoAllocationPerPacket(t *testing.T) {
 	for _, e := range encapsulations {
 		c := plainCall().connect().play(conversation())

@@ -188,3 +188,14 @@ func (u *unwrapper) reassemble(next header, id uint32, f fragment) (header, []by
 func (u *unwrapper) endpoints(srcPort, dstPort uint16) endpoints {
 	return endpoints{netip.AddrPortFrom(u.src, srcPort), netip.AddrPortFrom(u.dst, dstPort)}
 }
+
+// sender returns which of two ends the TCP segment is from, if it is between them.
+func (u *unwrapper) sender(e *endpoints) (from int, ok bool) {
+	for from := range e {
+		src, dst := &e[from], &e[1-from]
+		if src.Port() == uint16(u.tcp.SrcPort) && dst.Port() == uint16(u.tcp.DstPort) && src.Addr() == u.src && dst.Addr() == u.dst {
+			return from, true
+		}
+	}
+	return 0, false
+}

@@ -153,31 +153,26 @@ func (f *captureFile) feed(out *Pipeline) error {
 		return err
 	}
 	defer file.Close()
-	in := &flushingReader{r: out.bar.counting(file), out: out}
-	if f.stream == nil {
-		in.r, in.every = out.bar.counting(newReadAhead(file)), 100*time.Millisecond // a file never keeps us waiting
+	in, dissect := out.bar.counting(file), out.readAhead
+	if f.stream != nil {
+		in, dissect = flushingReader{in, out}, out.dissector.Read
 	}
 	r, err := pcap.NewReader(in)
 	if err != nil {
 		return err
 	}
-	return out.dissector.Read(r)
+	return dissect(r)
 }
 
 // A flushingReader lets no output wait on input, which may be a quiet pipe.
 type flushingReader struct {
-	r     io.Reader
-	out   *Pipeline
-	every time.Duration
-	last  time.Time
+	r   io.Reader
+	out *Pipeline
 }
 
-func (r *flushingReader) Read(p []byte) (int, error) {
-	if now := time.Now(); now.Sub(r.last) >= r.every {
-		r.last = now
-		if err := r.out.flush(); err != nil {
-			return 0, err
-		}
+func (r flushingReader) Read(p []byte) (int, error) {
+	if err := r.out.flush(); err != nil {
+		return 0, err
 	}
 	return r.r.Read(p)
 }

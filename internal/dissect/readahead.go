@@ -1,44 +1,67 @@
 package dissect
 
-import "io"
+import (
+	"errors"
+	"io"
+	"time"
 
-// chunkSize is small enough for a chunk to be still in the processor's cache when it is used.
-const chunkSize = 256 << 10
+	"github.com/tn5250proxy/tn5250proxy/pcap"
+)
 
-// A readAhead reads a file on another core, one chunk ahead of its own reader.
-type readAhead struct {
-	source io.Reader
-	next   chan chunk // has room for the one that is being read, so that nothing need be stopped
-	chunk
+// A run is long enough to be worth waking a core for, and short enough to stay in its cache.
+const runPackets, runBytes = 2048, 512 << 10
+
+// A run is packets that follow each other, with a copy of their data.
+type run struct {
+	packets []pcap.Packet
+	data    []byte
+	err     error // what came after them
 }
 
-type chunk struct {
-	room, unread []byte
-	err          error
+func newRun() *run {
+	const longPacket = 64 << 10 // the last may pass runBytes
+	return &run{packets: make([]pcap.Packet, 0, runPackets), data: make([]byte, 0, runBytes+longPacket)}
 }
 
-func newReadAhead(source io.Reader) *readAhead {
-	r := &readAhead{source: source, next: make(chan chunk, 1), chunk: chunk{room: make([]byte, chunkSize)}}
-	go r.fill(make([]byte, chunkSize))
+func (r *run) fill(from *pcap.Reader) *run {
+	r.packets, r.data = r.packets[:0], r.data[:0]
+	for len(r.packets) < runPackets && len(r.data) < runBytes {
+		var p *pcap.Packet
+		if p, r.err = from.Next(); r.err != nil {
+			break
+		}
+		start := len(r.data)
+		r.packets, r.data = append(r.packets, *p), append(r.data, p.Data...)
+		r.packets[len(r.packets)-1].Data = r.data[start:len(r.data):len(r.data)]
+	}
 	return r
 }
 
-func (r *readAhead) fill(room []byte) {
-	n, err := r.source.Read(room)
-	r.next <- chunk{room, room[:n], err}
-}
-
-func (r *readAhead) Read(p []byte) (int, error) {
-	for len(r.unread) == 0 {
-		if r.err != nil {
-			return 0, r.err
+// readAhead is [pcap.Dissector.Read] with the file read, and decompressed, on another core.
+// It is not for a pipe, whose packets would wait for a run to fill.
+func (p *Pipeline) readAhead(from *pcap.Reader) error {
+	const flushInterval = 100 * time.Millisecond
+	r, spare, next := newRun().fill(from), newRun(), make(chan *run)
+	if len(r.packets) > 0 {
+		p.dissector.StartFile(r.packets[0].Time)
+	}
+	for flushed := time.Now(); ; r, spare = <-next, r {
+		if r.err == nil {
+			go func(r *run) { next <- r.fill(from) }(spare)
 		}
-		used := r.room
-		if r.chunk = <-r.next; r.err == nil {
-			go r.fill(used)
+		for i := range r.packets {
+			p.dissector.Add(&r.packets[i])
+		}
+		if errors.Is(r.err, io.EOF) {
+			return nil
+		} else if r.err != nil {
+			return r.err
+		}
+		if time.Since(flushed) >= flushInterval {
+			if flushed = time.Now(); p.flush() != nil {
+				<-next
+				return p.err
+			}
 		}
 	}
-	n := copy(p, r.unread)
-	r.unread = r.unread[n:]
-	return n, nil
 }

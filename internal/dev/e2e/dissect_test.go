@@ -158,6 +158,15 @@ func TestDissectReadsARingAsOne(t *testing.T) {
 	}
 }
 
+func TestDissectReadsOverlappingFilesApart(t *testing.T) {
+	t.Parallel()
+	first, second := derived(t, "rfc2877-print"), filepath.Join(t.TempDir(), "copy.pcap")
+	writeFile(t, second, contentOf(t, first))
+	if got := eventsIn(t, dissect(t, "--json", first, second), "printer.job"); len(got) != 2 {
+		t.Errorf("want the job once from each file, got %v", got)
+	}
+}
+
 func TestDissectSaysWhatIsWrongWithItsInput(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()

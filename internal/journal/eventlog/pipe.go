@@ -27,6 +27,10 @@ func NewPipe(w *Writer) *Pipe {
 
 // Observe implements [decode.Observer].
 func (p *Pipe) Observe(at time.Time, s *decode.Session, e decode.Event) {
+	switch e.(type) {
+	case *decode.DisplayRecord, *decode.Telnet: // the commonest are spared an empty entry
+		return
+	}
 	en, logged := p.writer.prepare(at, s, e)
 	if !logged {
 		return
