@@ -3,6 +3,8 @@
 package testkit
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -85,13 +87,19 @@ func (r *Redis) Kill() {
 	}
 }
 
-// FreeAddr returns an unused loopback address, for a program that cannot pick one.
+// FreeAddr returns an unused loopback address, for a program that cannot pick one. Its
+// port is below those that the system hands out, so no other test is given it meanwhile.
 func FreeAddr(tb testing.TB) string {
 	tb.Helper()
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		tb.Fatal(err)
+	const first, ephemeral, tries = 10_000, 32_768, 100
+	var err error
+	for range tries {
+		var l net.Listener
+		if l, err = net.Listen("tcp", fmt.Sprint("127.0.0.1:", first+rand.N(ephemeral-first))); err == nil {
+			l.Close()
+			return l.Addr().String()
+		}
 	}
-	defer l.Close()
-	return l.Addr().String()
+	tb.Fatal(err)
+	return ""
 }
