@@ -1,6 +1,7 @@
 package handover
 
 import (
+	"bytes"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -102,11 +103,12 @@ func (l *Link) readBody(size uint32, m *Message) error {
 	if size > maxMessage {
 		return errors.New("that is no hand-over")
 	}
-	body := make([]byte, size)
-	if _, err := io.ReadFull(l.conn, body); err != nil {
+	const usual = 1 << 20 // more is allocated only as it arrives
+	body := bytes.NewBuffer(make([]byte, 0, min(size, usual)+bytes.MinRead))
+	if _, err := io.CopyN(body, l.conn, int64(size)); err != nil {
 		return err
 	}
-	if err := json.Unmarshal(body, m); err != nil {
+	if err := json.Unmarshal(body.Bytes(), m); err != nil {
 		return fmt.Errorf("read the hand-over: %w", err)
 	}
 	return nil

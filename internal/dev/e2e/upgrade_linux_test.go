@@ -291,6 +291,19 @@ func TestFailedUpgradesHarmNothing(t *testing.T) {
 	d.upgrade().want(t, "sessions", "2")
 }
 
+func TestStopDuringAnUpgradeStopsTheHeir(t *testing.T) {
+	t.Parallel()
+	h := listen(t)
+	p := startInstalled(t, config(h.addr, roomyPool+"\nlimits: {drain: 1ms}"))
+	l := h.named(t, p.addr)
+	writeFile(t, p.cmd.Path+".sh", fmt.Sprintf(`kill -TERM %d; exec '%s' "$@"`, p.process().Pid, binary))
+	p.install(launcher(t))
+	p.upgrade().want(t, "sessions", "1")
+	l.host.expectEOF()
+	testkit.Eventually(t, "every process to exit", p.exited)
+	p.wait("server.stop", 1).want(t, "ended", "1")
+}
+
 func TestSessionThatHasYetToMoveCountsAsCompany(t *testing.T) {
 	t.Parallel()
 	f := openFloor(t, "rules: [{hold: {for: 1h, password_after: 1s}}]\nlimits: {drain: 1ms}")
