@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"os"
+	"reflect"
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
@@ -14,7 +15,7 @@ func framed(body []byte) []byte {
 	return append(binary.BigEndian.AppendUint32(nil, uint32(len(body))), body...)
 }
 
-// FuzzReceive wants a link to take only whole messages, each of which can be sent on.
+// FuzzReceive wants a link to take each whole message, and to fail at the first that is not.
 func FuzzReceive(f *testing.F) {
 	hello := framed([]byte(`{"Hello":{"Versions":[1],"Listen":[":23"]}}`))
 	f.Add(append(hello, hello[:len(hello)-1]...))
@@ -33,19 +34,27 @@ func FuzzReceive(f *testing.F) {
 			_, _ = theirs.Write(stream) // fails once the link has had enough
 		}()
 		for rest := stream; ; {
-			m, err := link.Receive(testkit.Patience)
-			if errors.Is(err, os.ErrDeadlineExceeded) {
-				t.Fatal("the link waits on a stream that has ended")
-			} else if err != nil {
+			var want *Message
+			want, rest = firstIn(rest)
+			got, err := link.Receive(testkit.Patience)
+			if !reflect.DeepEqual(got, want) || (err == nil) != (want != nil) || errors.Is(err, os.ErrDeadlineExceeded) {
+				t.Fatalf("got %+v and error %v, want %+v", got, err, want)
+			}
+			if want == nil {
 				return
-			}
-			if len(rest) < 4 || len(rest)-4 < int(binary.BigEndian.Uint32(rest)) {
-				t.Fatalf("got %+v from %q", m, rest)
-			}
-			rest = rest[4+binary.BigEndian.Uint32(rest):]
-			if _, err := json.Marshal(m); err != nil {
-				t.Fatal(err)
 			}
 		}
 	})
+}
+
+// firstIn returns nil unless stream begins with a whole message.
+func firstIn(stream []byte) (m *Message, rest []byte) {
+	if len(stream) < 4 {
+		return nil, nil
+	}
+	m, end := new(Message), 4+int(binary.BigEndian.Uint32(stream))
+	if end > len(stream) || json.Unmarshal(stream[4:end], m) != nil {
+		return nil, nil
+	}
+	return m, stream[end:]
 }
