@@ -85,10 +85,10 @@ func TestStartUpSpeaksJSON(t *testing.T) {
 
 // A unit is a proxy as systemd runs it: with a log file, and a socket to report to.
 type unit struct {
-	t      *testing.T
-	dir    string
-	cmd    *exec.Cmd
-	socket *net.UnixConn
+	t     *testing.T
+	dir   string
+	cmd   *exec.Cmd
+	heard chan string // its reports
 }
 
 // startUnit runs the policy in dir, and waits until it is ready.
@@ -100,11 +100,13 @@ func startUnit(t *testing.T, dir, policy string) *unit {
 	}
 	t.Cleanup(func() { _ = os.RemoveAll(short) })
 	address := &net.UnixAddr{Net: "unixgram", Name: filepath.Join(short, "notify")}
-	u := &unit{t: t, dir: dir, cmd: command(t.Context(), t, dir, "run", "--config", "policy.yaml")}
-	if u.socket, err = net.ListenUnixgram(address.Net, address); err != nil {
+	u := &unit{t: t, dir: dir, heard: make(chan string, 10_000), cmd: command(t.Context(), t, dir, "run", "--config", "policy.yaml")}
+	socket, err := net.ListenUnixgram(address.Net, address)
+	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { u.socket.Close() })
+	t.Cleanup(func() { socket.Close() })
+	go u.hear(socket)
 	writeFile(t, filepath.Join(dir, "policy.yaml"), policy)
 	u.cmd.Env = append(u.cmd.Env, "NOTIFY_SOCKET="+address.Name, "WATCHDOG_USEC=300000", "WATCHDOG_PID=")
 	if err := u.cmd.Start(); err != nil {
@@ -115,17 +117,25 @@ func startUnit(t *testing.T, dir, policy string) *unit {
 	return u
 }
 
+// hear reads all the time, as systemd does. A sender waits once ten reports are unread.
+func (u *unit) hear(socket net.Conn) {
+	report := make([]byte, 4096)
+	for n, err := socket.Read(report); err == nil; n, err = socket.Read(report) {
+		u.heard <- string(report[:n])
+	}
+}
+
 // reports waits for a report that holds text.
 func (u *unit) reports(text string) {
 	u.t.Helper()
-	_ = u.socket.SetReadDeadline(time.Now().Add(testkit.Patience))
-	for report := make([]byte, 4096); ; {
-		n, err := u.socket.Read(report)
-		if err != nil {
-			u.t.Fatalf("wait for %q: %v", text, err)
-		}
-		if strings.Contains(string(report[:n]), text) {
-			return
+	for limit := time.After(testkit.Patience); ; {
+		select {
+		case report := <-u.heard:
+			if strings.Contains(report, text) {
+				return
+			}
+		case <-limit:
+			u.t.Fatalf("no report had %q", text)
 		}
 	}
 }

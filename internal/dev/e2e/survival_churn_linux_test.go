@@ -42,19 +42,21 @@ func (d *desk) vitals() vitals {
 	return vitals{m["tn5250proxy_sessions_active"], m["tn5250proxy_pool_names_in_use"], m["go_goroutines"], m["process_open_fds"]}
 }
 
-// baseline returns the vitals of a proxy that has no session. It takes the least
-// of several readings, since a scrape has goroutines of its own.
+// baseline returns the vitals of a proxy that has no session. It takes the middle of
+// several readings, since a scrape has goroutines of its own, and now and then fewer.
 func (d *desk) baseline() vitals {
 	d.t.Helper()
-	least := d.vitals()
-	for range 3 {
+	var goroutines, descriptors []float64
+	for range 9 {
 		v := d.vitals()
-		least.goroutines, least.descriptors = min(least.goroutines, v.goroutines), min(least.descriptors, v.descriptors)
+		goroutines, descriptors = append(goroutines, v.goroutines), append(descriptors, v.descriptors)
 	}
-	if least.goroutines == 0 || least.descriptors == 0 {
-		d.t.Fatalf("the metrics lack a vital sign: %+v", least)
+	middle := func(readings []float64) float64 { return slices.Sorted(slices.Values(readings))[len(readings)/2] }
+	usual := vitals{goroutines: middle(goroutines), descriptors: middle(descriptors)}
+	if usual.goroutines == 0 || usual.descriptors == 0 {
+		d.t.Fatalf("the metrics lack a vital sign: %+v", usual)
 	}
-	return least
+	return usual
 }
 
 func (d *desk) returnsTo(baseline vitals) {

@@ -71,7 +71,6 @@ admin: {listen: "127.0.0.1:0", token_file: token}
 rules:
   - {match: {kind: printer}, capture: true}
   - {name: floor, device: "WH{0001..1200}", sticky: user}`))
-	u.socket.Close() // or unread reports would hold a descriptor
 	addr := u.logged("listener.start").get("address")
 	d := &desk{proxy: &proxy{t: t}, client: &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}}
 	d.url = "http://" + u.logged("admin.start").get("address")
