@@ -47,6 +47,7 @@ type Pipeline struct {
 	filter    *account.Filter
 	bar       *progressBar
 	stderr    io.Writer
+	runs      [2]run // for one file after another, since there may be thousands
 
 	account *account.Writer // nil with JSON
 	offload *offload        // in front of that; nil if it is live, or has screens

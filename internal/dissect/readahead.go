@@ -3,6 +3,7 @@ package dissect
 import (
 	"errors"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/pcap"
@@ -18,13 +19,9 @@ type run struct {
 	err     error // what came after them
 }
 
-func newRun() *run {
-	const longPacket = 64 << 10 // the last may pass runBytes
-	return &run{packets: make([]pcap.Packet, 0, runPackets), data: make([]byte, 0, runBytes+longPacket)}
-}
-
 func (r *run) fill(from *pcap.Reader) *run {
-	r.packets, r.data = r.packets[:0], r.data[:0]
+	const longPacket = 64 << 10 // the last may pass runBytes
+	r.packets, r.data = slices.Grow(r.packets[:0], runPackets), slices.Grow(r.data[:0], runBytes+longPacket)
 	for len(r.packets) < runPackets && len(r.data) < runBytes {
 		var p *pcap.Packet
 		if p, r.err = from.Next(); r.err != nil {
@@ -41,7 +38,7 @@ func (r *run) fill(from *pcap.Reader) *run {
 // It is not for a pipe, whose packets would wait for a run to fill.
 func (p *Pipeline) readAhead(from *pcap.Reader) error {
 	const flushInterval = 100 * time.Millisecond
-	r, spare, next := newRun().fill(from), newRun(), make(chan *run)
+	r, spare, next := p.runs[0].fill(from), &p.runs[1], make(chan *run)
 	if len(r.packets) > 0 {
 		p.dissector.StartFile(r.packets[0].Time)
 	}
