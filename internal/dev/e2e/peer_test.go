@@ -34,6 +34,8 @@ func listenOn(t *testing.T, ip net.IP) *rawHost {
 	return &rawHost{l, l.Addr().String()}
 }
 
+func (h *rawHost) Close() error { return testkit.StopListening(h.TCPListener) }
+
 // rawKeys returns the keys of a raw listener in front of h.
 func (h *rawHost) rawKeys() string {
 	return fmt.Sprint("mode: raw, host_port: ", h.Addr().(*net.TCPAddr).Port)

@@ -3,8 +3,6 @@
 package testkit
 
 import (
-	"fmt"
-	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -85,21 +83,4 @@ func (r *Redis) Kill() {
 		_ = r.cmd.Wait()         // which reports the signal
 		r.cmd = nil
 	}
-}
-
-// FreeAddr returns an unused loopback address, for a program that cannot pick one. Its
-// port is below those that the system hands out, so no other test is given it meanwhile.
-func FreeAddr(tb testing.TB) string {
-	tb.Helper()
-	const first, ephemeral, tries = 10_000, 32_768, 100
-	var err error
-	for range tries {
-		var l net.Listener
-		if l, err = net.Listen("tcp", fmt.Sprint("127.0.0.1:", first+rand.N(ephemeral-first))); err == nil {
-			l.Close()
-			return l.Addr().String()
-		}
-	}
-	tb.Fatal(err)
-	return ""
 }
