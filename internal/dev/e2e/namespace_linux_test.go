@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -91,7 +92,7 @@ func (n namespace) feed(input, program string, args ...string) {
 type site struct {
 	t                        *testing.T
 	terminals, router, hosts namespace
-	ended                    map[string]bool // the sessions that endOf has returned
+	dialled                  atomic.Int32
 }
 
 // newSite builds a site, and loads the named blocks of the manual on its router.
@@ -101,7 +102,7 @@ func newSite(t *testing.T, blocks ...string) *site {
 	for _, program := range []string{"ip", "nft", "sysctl"} {
 		testkit.NeedProgram(t, program)
 	}
-	s := &site{t, newNamespace(t), newNamespace(t), newNamespace(t), map[string]bool{}}
+	s := &site{t: t, terminals: newNamespace(t), router: newNamespace(t), hosts: newNamespace(t)}
 	s.router.shell(fmt.Sprintf(`
 		ip link add lan up type veth peer name eth0 netns %s
 		ip link add wan up type veth peer name eth0 netns %s
@@ -169,18 +170,19 @@ func (s *site) listen(address string) *rawHost {
 }
 
 // connect dials address from a terminal, and takes the connection that h gets.
-func (s *site) connect(address string, h *rawHost) (l link) {
+func (s *site) connect(address string, h *rawHost) link {
 	s.t.Helper()
-	s.terminals.enter(func() { l = h.connect(s.t, address) })
-	return l
+	return link{s.dial(address), h.accept(s.t)}
 }
 
-// dial connects a terminal to address.
+// dial connects a terminal to address, from a port that none has had. Linux may use one
+// port for two hosts, and REDIRECT would then give the proxy another for the second.
 func (s *site) dial(address string) peer {
 	s.t.Helper()
 	var conn net.Conn
 	var err error
-	s.terminals.enter(func() { conn, err = net.DialTimeout("tcp", address, testkit.Patience) })
+	dialer := net.Dialer{Timeout: testkit.Patience, LocalAddr: &net.TCPAddr{Port: 20_000 + int(s.dialled.Add(1))}}
+	s.terminals.enter(func() { conn, err = dialer.Dial("tcp", address) })
 	if err != nil {
 		s.t.Fatal(err)
 	}
@@ -189,14 +191,11 @@ func (s *site) dial(address string) peer {
 	return peer{conn.(*net.TCPConn), s.t, "client"}
 }
 
-// endOf waits for the end of a terminal's session. It returns each end once,
-// because connections to different hosts may come from the same port.
+// endOf waits for the end of a terminal's session.
 func (s *site) endOf(p *proxy, client peer) event {
 	s.t.Helper()
 	for n := 1; ; n++ {
-		e := p.wait("session.end", n)
-		if id := e.get("session"); !s.ended[id] && e.get("client") == client.LocalAddr().String() {
-			s.ended[id] = true
+		if e := p.wait("session.end", n); e.get("client") == client.LocalAddr().String() {
 			return e
 		}
 	}
