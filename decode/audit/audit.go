@@ -1,16 +1,19 @@
 // Package audit infers from a session's screens who signs on, fails to, and signs off.
 //
-// It knows the sign-on screen by its fields and never by its words, since sites
-// translate and rearrange it. What it reports is evidence, not the host's own record.
+// Sites translate and rearrange the sign-on screen, so it is known by its fields, and by
+// its likeness to the one that the session began with. What this package reports is
+// evidence, not the host's own record.
 package audit
 
 import (
+	"bytes"
 	"cmp"
 	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
+	"github.com/tn5250proxy/tn5250proxy/decode/internal/refusal"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 )
 
@@ -20,10 +23,10 @@ type Options struct {
 	Form Form
 	// Memory, if not nil, is shared with other sessions.
 	Memory *Memory
-	// Observer gets [*SignOn], [*Failure] and [*SignOff].
+	// Observer gets [*SignOn], [*Failure], [*SignOff] and [*Hint].
 	Observer decode.Observer
-	// Password, if not nil, gets what each typed attempt has in that field, and whether
-	// the field turns letters into capitals.
+	// Password, if not nil, gets the password of each attempt at the sign-on screen, and
+	// whether its field turns letters into capitals.
 	Password func(text string, monocase bool)
 
 	// screens, if not nil, gets brief ones, and inputs. They withhold no user field.
@@ -42,33 +45,32 @@ const (
 )
 
 // An Auditor is a [decode.Observer] for one session, whose SignedOn it keeps up to
-// date. Between sign-ons it does not allocate. It is not safe for concurrent use.
+// date. Between attempts it does not allocate. It is not safe for concurrent use.
 type Auditor struct {
 	options Options
 	display *screen.Tracker
 	now     time.Time
 	session *decode.Session
 
+	device, system string // the session's own, as far as they are known
+	home           home
+	layout         digest // of a likely sign-on screen, while home is not known
+	screens        int    // that have awaited a key; it stops counting once the opening is over
+
+	shown   survey // the last screen that awaited a key
+	shownID digest // stands for that screen, and stays the same when it only gains a message
+	role    role   // of that screen
+	painted bool   // the host has written to the display since
+
+	invited   bool                    // the host awaits a key
+	cancelled bool                    // it has taken that back, which holds once the terminal says so
+	ahead     []*decode.DisplayRecord // keys that were sent before it did; nil for one that cannot be read
+	garbled   bool                    // the client's last record was not 5250, and more such go unreported
+
 	stage   Stage
-	form    Form   // of the sign-on screen, while that is up
-	layout  layout // of this session's; zero until it has been seen
-	guesses int    // screens that may yet prove to be the first of those
-	painted bool   // since the last screen was judged
-	attempt attempt
-
-	// System Request lets a display have a second job, under any user.
-	jobs      [2]string
-	active    int
-	switching bool // to a job that has yet to be signed on
-	menu      bool // the next key answers the System Request menu
-	last      string
-}
-
-type attempt struct {
-	open, automatic bool
-	doubtful        bool // it is one only if the host says that it failed
-	accepted        bool // by a startup record
-	user            string
+	attempt openAttempt
+	jobs    jobs
+	last    string // the last user to sign on
 }
 
 // New returns an Auditor that must see its session from before the first display record.
@@ -76,16 +78,13 @@ func New(options Options) *Auditor {
 	if options.Memory == nil {
 		options.Memory = new(Memory)
 	}
-	return &Auditor{options: options, display: screen.NewTracker(screen.Options{Brief: options.screens != nil}), guesses: firstGuesses}
+	return &Auditor{options: options, display: screen.NewTracker(screen.Options{Brief: options.screens != nil})}
 }
-
-// firstGuesses allows for two banners before the sign-on screen.
-const firstGuesses = 3
 
 // reset readies a for another session.
 func (a *Auditor) reset() {
 	a.display.Reset()
-	*a = Auditor{options: a.options, display: a.display, guesses: firstGuesses}
+	*a = Auditor{options: a.options, display: a.display}
 }
 
 // Display returns the session's display, which the caller must only read. It withholds
@@ -96,34 +95,66 @@ func (a *Auditor) Display() *screen.Tracker { return a.display }
 func (a *Auditor) Stage() Stage { return a.stage }
 
 // Attempting reports whether a sign-on awaits the host's verdict.
-func (a *Auditor) Attempting() bool { return a.attempt.open && !a.attempt.accepted }
+func (a *Auditor) Attempting() bool {
+	return a.attempt.open && a.attempt.role != application && !a.attempt.accepted && !a.attempt.started
+}
+
+// Invited reports whether the host would take a key now as meant for the screen on show.
+func (a *Auditor) Invited() bool { return a.invited }
 
 // Automatic says that the host has been sent a password or a ticket with the session's variables.
 func (a *Auditor) Automatic() {
 	if a.stage == Opening {
-		a.attempt = attempt{open: true, automatic: true}
+		a.attempt = openAttempt{open: true, automatic: true, role: ownSignOn}
 	}
 }
 
 // Observe implements [decode.Observer].
-func (a *Auditor) Observe(at time.Time, s *decode.Session, e decode.Event) {
+func (a *Auditor) Observe(at time.Time, s *decode.Session, e decode.Event) { a.Examine(at, s, e) }
+
+// Examine is [Auditor.Observe] for a caller that draws conclusions of its own.
+func (a *Auditor) Examine(at time.Time, s *decode.Session, e decode.Event) Evidence {
 	a.now, a.session = at, s
-	change := a.apply(e)
-	switch e := e.(type) {
-	case *decode.DisplayRecord:
-		if a.stage = max(a.stage, Unknown); change.Key != "" {
-			a.key(change.Key, e)
-		} else if a.painted = a.painted || change.Painted; a.painted && a.display.State().AwaitsKey {
-			a.painted = false
-			a.judge()
-		}
-	case *decode.Startup:
-		a.startup(e)
-	case *decode.Gap:
-		a.guesses = 0
-	case *decode.SessionEnd:
-		a.end(e)
+	if a.stage == Opening || a.device == "" { // the host takes no other name once it has made the device
+		a.device = strings.ToUpper(s.Device)
 	}
+	switch e := a.asHostTakes(e).(type) {
+	case *decode.DisplayRecord:
+		if e.From == decode.Host {
+			return a.fromHost(e)
+		}
+		return a.fromClient(e)
+	case *decode.Startup:
+		return a.startup(e)
+	case *decode.Fault:
+		a.apply(e)
+		if a.stage == Opening {
+			break
+		} else if e.From == decode.Host {
+			a.invited = true
+			return Evidence{Invited: true}
+		}
+		a.garbled = true
+		return Evidence{Attempt: a.key(nil, screen.Reply{Kind: screen.Keystroke, Unreadable: true})}
+	case *decode.Gap:
+		a.apply(e)
+		a.endOpening()
+		a.invited, a.ahead = true, nil
+	case *decode.SessionEnd:
+		a.apply(e)
+		return Evidence{Failure: a.end(e)}
+	}
+	return Evidence{}
+}
+
+// asHostTakes returns e, or a display's record for one that only claims to be a printer's.
+// A client chooses its records' headers, and can name another terminal type at any time.
+func (a *Auditor) asHostTakes(e decode.Event) decode.Event {
+	r, ok := e.(*decode.PrinterRecord)
+	if ok && (r.From == decode.Host && r.Flow == 0 || r.From == decode.Client && a.stage != Opening) {
+		return (*decode.DisplayRecord)(r)
+	}
+	return e
 }
 
 func (a *Auditor) apply(e decode.Event) screen.Change {
@@ -136,148 +167,190 @@ func (a *Auditor) apply(e decode.Event) screen.Change {
 }
 
 func (a *Auditor) withhold() {
-	if a.options.screens == nil {
-		a.display.Withhold(a.form.User)
+	if a.options.screens == nil && a.role == ownSignOn {
+		a.display.Withhold(a.form().User)
 	}
 }
 
-// startup takes the host's verdict on an automatic sign-on. A good one is not enough,
-// since the sign-on screen may still follow.
-func (a *Auditor) startup(s *decode.Startup) {
-	const notAllowed, securityFailure, rejected = "I906", "8936", "8937"
-	switch {
-	case !a.attempt.open:
-	case s.SignOnFailed() || s.Code == securityFailure || s.Code == rejected:
-		a.fail(s.Code)
-	case s.Code == notAllowed || a.session.Kind == decode.Printer && s.OK():
-		a.attempt = attempt{}
-	case s.OK():
-		a.attempt.doubtful, a.attempt.accepted, a.guesses = true, true, 0
-	default: // the device did not start, so the password may not have been looked at
-		a.attempt.doubtful = true
+func (a *Auditor) fromClient(r *decode.DisplayRecord) (e Evidence) {
+	reply := a.display.Preview(r)
+	a.garbled = false
+	if reply.Kind == screen.Keystroke {
+		e.Attempt = a.key(r, reply)
 	}
+	change := a.apply(r)
+	switch {
+	case change.Key == screen.SystemRequest:
+		a.jobs.request(ebcdic.US().Decode(r.Data[:min(len(r.Data), 8)]))
+	case r.Opcode == decode.OpCancelInvite && reply.Kind == screen.Answer:
+		a.invited = a.invited && !a.cancelled
+	case reply.Kind != screen.Keystroke:
+	case reply.Key == screen.Enter && (a.jobs.MenuNext || a.jobs.Menu != 0 && a.jobs.Menu == a.shown.layout):
+		a.jobs.request(a.firstField())
+	default:
+		a.jobs.MenuNext = false
+		a.jobs.key(a.display.Saves())
+		a.withhold()
+	}
+	return e
 }
 
-func (a *Auditor) key(key string, r *decode.DisplayRecord) {
-	d, menu := a.display, a.menu
-	a.menu = key == screen.SystemRequest && len(r.Data) == 0
-	switch {
-	case key == screen.SystemRequest:
-		a.request(ebcdic.US().Decode(r.Data[:min(len(r.Data), 8)]))
-	case menu && key == screen.Enter:
-		for f := range d.Fields {
-			if !f.Protected {
-				a.request(d.Text(f.Position))
-				break
-			}
-		}
-	case a.stage == AtSignOn && !a.attempt.open && r.Flags == 0:
-		user := strings.ToUpper(d.Text(a.form.User))
-		a.attempt = attempt{open: true, user: user, doubtful: key != screen.Enter || user == "" && !d.Filled(a.form.Password)}
-		if a.withhold(); a.options.Password != nil {
-			a.options.Password(d.Secret(a.form.Password))
+func (a *Auditor) firstField() string {
+	for f := range a.display.Fields {
+		if !f.Protected {
+			return a.display.Text(f.Position)
 		}
 	}
+	return ""
 }
 
-// request takes an option of System Request, whose numbers are the same in every language.
-func (a *Auditor) request(option string) {
-	const otherJob = "1"
-	if option, _, _ = strings.Cut(strings.TrimSpace(option), " "); option != otherJob || a.jobs == [2]string{} {
-		return
+// How many keys that are typed ahead are kept, and how many bytes of each.
+const mostAhead, longestAhead = 64, 1024
+
+// key takes a keystroke, whose record is nil if it is not 5250. One that is typed ahead
+// is for a screen that has yet to come.
+func (a *Auditor) key(r *decode.DisplayRecord, reply screen.Reply) *Attempt {
+	if a.invited {
+		a.invited = false
+		return a.begin(reply)
 	}
-	a.active = 1 - a.active
-	if a.switching = a.jobs[a.active] == ""; !a.switching {
-		a.stage = SignedOn
-		a.publish()
+	switch {
+	case len(a.ahead) == mostAhead:
+		return &Attempt{Unreadable: true}
+	case r == nil || len(r.Data) > longestAhead:
+		a.ahead = append(a.ahead, nil)
+	default:
+		a.ahead = append(a.ahead, &decode.DisplayRecord{Data: bytes.Clone(r.Data)})
 	}
+	return nil
+}
+
+// takeAhead gives the oldest key that was typed ahead to the screen on show. The host may
+// have dropped that key instead, so the next one is taken as asked for too.
+func (a *Auditor) takeAhead() *Attempt {
+	reply := screen.Reply{Kind: screen.Keystroke, Key: screen.Enter, Unreadable: true}
+	if len(a.ahead) > 0 {
+		if a.ahead[0] != nil {
+			reply = a.display.Preview(a.ahead[0])
+		}
+		a.ahead[0], a.ahead = nil, a.ahead[1:]
+	}
+	a.invited = len(a.ahead) == 0
+	if !a.shown.asks {
+		return nil
+	}
+	return a.begin(reply)
+}
+
+func (a *Auditor) fromHost(r *decode.DisplayRecord) Evidence {
+	change := a.apply(r)
+	e := Evidence{Restored: change.Restored, Invited: change.Invited}
+	a.stage = max(a.stage, Unknown)
+	a.painted = a.painted || change.Painted || change.Fault != nil
+	a.invited = a.invited || change.Invited
+	a.cancelled = r.Opcode == decode.OpCancelInvite || a.cancelled && !change.Invited
+	a.jobs.Restored = cmp.Or(change.Restored, a.jobs.Restored)
+	if change.Queried && a.attempt.open {
+		a.attempt.started, e.Verdict = true, Started
+	}
+	const messagePrefix = "\xC3\xD7\xC6" // CPF
+	mayReport := a.attempt.open || a.shown.isSmall()
+	if mayReport && r.Opcode != decode.OpRestoreScreen && bytes.Contains(r.Data, []byte(messagePrefix)) {
+		a.attempt.reported = true
+	}
+	if a.painted && a.invited && !a.cancelled {
+		a.painted = false
+		a.judge(&e)
+	}
+	if change.Invited && (len(a.ahead) > 0 || a.garbled) {
+		e.Attempt = a.takeAhead()
+	}
+	return e
 }
 
 // judge looks at a screen that awaits a key.
-func (a *Auditor) judge() {
-	form, isSignOn := a.recognise()
-	switching := a.switching
-	if a.switching = false; switching && !isSignOn { // the host would not start another job
-		a.active = 1 - a.active
+func (a *Auditor) judge(e *Evidence) {
+	before := a.shown
+	a.shown = a.survey()
+	if !a.shown.repeats(&before) {
+		a.shownID = a.shown.layout.plus(uint64(a.shown.words)).plus(uint64(a.shown.device))
 	}
+	if a.isOpening() && (a.display.Saves() == 0 || a.display.QueryReply() != nil) { // help does not count
+		a.screens++
+	}
+	var sameSystem bool
+	a.role, sameSystem = a.recognise(&a.shown, &before)
+
+	j := &a.jobs
 	if a.attempt.open {
-		a.conclude(isSignOn)
+		e.Verdict, e.Failure = a.conclude(sameSystem)
+		if e.Verdict != Refused {
+			j.Busy[j.Active] = true
+		}
+	} else if code := a.reportedFailure(); code != "" {
+		e.Failure = a.fail(code)
 	}
-	if !isSignOn {
+	a.attempt.reported = a.attempt.reported && a.attempt.open
+
+	turns := j.Turns
+	if j.show(&a.shown, a.role, a.display.Saves()) {
+		a.signOff(j.suspended(), false)
+	}
+	if j.Turns != turns && j.Users[j.Active] != "" {
+		a.stage = SignedOn
+		a.publish()
+	}
+	if a.role != ownSignOn {
 		return
 	}
-	a.signOff(a.active, false)
-	a.stage, a.form = AtSignOn, form
+	if !a.home.known() && (sameSystem || a.isOpening() && e.Verdict == Refused) {
+		a.learnHome()
+	}
+	a.signOff(j.Active, false)
+	a.stage, a.layout = AtSignOn, a.shown.layout
 	a.withhold()
-}
-
-// conclude takes the screen that answers an attempt.
-func (a *Auditor) conclude(isSignOn bool) {
-	const nothingTyped = "CPF1296"
-	code, tried := a.display.MessageID(), a.attempt
-	switch _, failed := failures[code]; {
-	case failed || isSignOn && !tried.doubtful && code != nothingTyped:
-		a.fail(code)
-	case isSignOn || a.refused():
-		a.attempt = attempt{}
-	case a.display.State().Exact:
-		a.signOn()
+	e.SignOnScreen = &SignOnScreen{
+		OwnDevice:  a.shown.ownDevice || a.shown.device != 0 && a.shown.device == a.home.Device,
+		SameSystem: sameSystem,
+		SecondJob:  j.Busy[j.suspended()],
 	}
 }
 
-// refused reports whether the screen is a proxy's, so that the host never saw the attempt.
-func (a *Auditor) refused() bool {
-	for range a.display.Fields {
-		return false
+// reportedFailure returns the id of a failure that the host has just written on a sign-on
+// screen, though no attempt was seen. The host may have made more of some record than we did.
+func (a *Auditor) reportedFailure() string {
+	if !a.attempt.reported || !a.shown.asks {
+		return ""
 	}
-	return strings.TrimSpace(a.display.Screen().Rows[1]) == decode.RefusalTitle
-}
-
-func (a *Auditor) user() string {
-	if a.attempt.automatic {
-		return strings.ToUpper(a.session.User)
+	if code := a.display.MessageID(); refusal.Is(code) {
+		return code
 	}
-	return a.attempt.user
-}
-
-func (a *Auditor) signOn() {
-	user := cmp.Or(a.user(), Unnamed)
-	a.options.Memory.addUser(user)
-	a.display.Release(user)
-	e := &SignOn{User: user, Automatic: a.attempt.automatic, SecondJob: a.jobs[1-a.active] != ""}
-	a.jobs[a.active], a.last, a.stage, a.attempt, a.guesses = user, user, SignedOn, attempt{}, 0
-	a.publish()
-	a.emit(e)
-}
-
-func (a *Auditor) fail(code string) {
-	e := &Failure{Code: code, Automatic: a.attempt.automatic}
-	if user := a.user(); failures[code] == profileExists || a.options.Memory.knowsUser(user) {
-		e.User = user
-	}
-	a.attempt = attempt{}
-	a.emit(e)
+	return ""
 }
 
 func (a *Auditor) signOff(job int, disconnected bool) {
-	if user := a.jobs[job]; user != "" {
-		a.jobs[job] = ""
+	user := a.jobs.Users[job]
+	a.jobs.Users[job], a.jobs.Busy[job] = "", false
+	if user != "" {
 		a.publish()
 		a.emit(&SignOff{User: user, Disconnected: disconnected})
 	}
 }
 
 // end counts an attempt whose client did not wait, since the host will have.
-func (a *Auditor) end(e *decode.SessionEnd) {
-	if a.attempt.open && !a.attempt.doubtful && e.ClosedBy == decode.Client {
-		a.fail("")
+func (a *Auditor) end(e *decode.SessionEnd) (failure *Failure) {
+	if a.Attempting() && !a.attempt.doubtful && e.ClosedBy == decode.Client {
+		failure = a.fail("")
 	}
-	a.attempt = attempt{}
-	a.signOff(a.active, true)
-	a.signOff(1-a.active, true)
+	a.attempt = openAttempt{}
+	a.signOff(a.jobs.Active, true)
+	a.signOff(a.jobs.suspended(), true)
 	a.session.SignedOn = a.last
+	return failure
 }
 
-func (a *Auditor) publish() { a.session.SignedOn = cmp.Or(a.jobs[a.active], a.jobs[1-a.active]) }
+func (a *Auditor) publish() {
+	a.session.SignedOn = cmp.Or(a.jobs.Users[a.jobs.Active], a.jobs.Users[a.jobs.suspended()])
+}
 
 func (a *Auditor) emit(e decode.Event) { a.options.Observer.Observe(a.now, a.session, e) }

@@ -32,14 +32,24 @@ const (
 	refusal        = page + "110203 22'" + decode.RefusalTitle + "'" + read
 	requestMenu    = page + "111506 1D4000 24 0002" + read
 
-	query = "H 0003 04F30005D97000; C 0000 000088 0008D970 80060001"
-	ann   = "C 0000 0735F1 110635'ann' 110735'SESAME'"
-	bob   = "C 0000 0735F1 110635'BOB' 110735'SESAME'"
-	ann2  = "C 0000 0619F1 110519'ANN' 110619'SESAME'"
-	enter = "C 0000 1407F1"
+	lower      = page + "110216'Sign On' 110734 1D4020 24 000A 110834 1D4020 27 000A 110934 1D4000 24 000A 110A34 1D4000 24 000A 110B34 1D4000 24 000A" + read
+	twoColumns = page + "110634 1D4020 24 000A 110644 1D4000 24 000A 110734 1D4020 27 000A" + read
+
+	save    = "H 0004 0402; C 0004 0412AABB"
+	restore = "H 0005 0412AABB" + read
+	query   = "H 0003 04F30005D97000; C 0000 000088 0008D970 80060001"
+	ann     = "C 0000 0735F1 110635'ann' 110735'SESAME'"
+	bob     = "C 0000 0735F1 110635'BOB' 110735'SESAME'"
+	ann2    = "C 0000 0619F1 110519'ANN' 110619'SESAME'"
+	enter   = "C 0000 1407F1"
 )
 
 func failed(fields, message string) string { return page + fields + "111802'" + message + "'" + read }
+
+// named is the stock screen of a system and a device.
+func named(system, device string) string {
+	return page + "110116'Sign On' 110246'" + system + "' 110446'" + device + "'" + stockFields + read
+}
 
 var quoted = regexp.MustCompile(`'[^']*'`)
 
@@ -114,7 +124,7 @@ func TestStories(t *testing.T) {
 		"rejected in silence": {[]string{"password", own}, "failure   true>"},
 		"not allowed":         {[]string{"password", "startup I906", own}, ""},
 		"with no device":      {[]string{"password", "startup 8902"}, ""},
-		"known by a failure":  {[]string{"password", "startup I902", menu, enter, own, ann2, failed(ownFields, "CPF1107")}, autoIn + autoOut},
+		"known by a failure":  {[]string{"password", "startup I902", menu, enter, own, ann2, failed(ownFields, "CPF1107")}, autoIn + "failure ANN CPF1107>AUTO, " + autoOut},
 		"mid-session":         {[]string{"gap", appLogin, enter, stock, ann, menu}, annIn + annGone},
 
 		"refused by a proxy":      {[]string{stock, ann, refusal}, ""},
@@ -126,6 +136,24 @@ func TestStories(t *testing.T) {
 			annIn + "signon BOB true>BOB, signoff ANN>BOB, signoff BOB true>",
 		},
 		"that is not allowed": {[]string{stock, ann, menu, "C 0400 '1'", menu, enter, stock}, annIn + annOut},
+		"ended, for the first": {
+			[]string{stock, ann, menu, "C 0400 '1'", save, stock, bob, menu, enter, restore, enter, stock},
+			annIn + "signon BOB true>BOB, signoff BOB>ANN, " + annOut,
+		},
+		"by TFRSECJOB":            {[]string{stock, ann, menu, enter, save, stock, bob, menu}, annIn + "signon BOB true>BOB, signoff BOB true>ANN, " + annGone},
+		"a second system":         {[]string{named("PROD", "WH1"), ann, menu, enter, named("TEST", "QPADEV0001"), bob, menu}, annIn + "signon BOB true>ANN, " + annGone},
+		"with the same device":    {[]string{named("PROD", "WH1"), ann, menu, enter, named("TEST", "WH1")}, annIn + annGone},
+		"a failure there":         {[]string{named("PROD", "WH1"), ann, menu, enter, named("TEST", "X"), bob, failed(stockFields, "CPF1107")}, annIn + "failure BOB CPF1107>ANN, " + annGone},
+		"a screen that has moved": {[]string{stock, ann, menu, enter, lower, "C 0000 0835F1 110735'BOB' 110835'SESAME'", menu}, annIn + annOut + ", signon BOB>BOB, signoff BOB true>"},
+		"two columns":             {[]string{twoColumns, ann + "110645'QGPL'", menu}, annIn + annGone},
+		"a password, then help":   {[]string{stock, "C 0000 063531 110635'SESAME'", page + "'Help'" + read}, ""},
+		"a job with no display":   {[]string{stock, ann, query, stock}, annIn + annOut},
+		"an odd cursor":           {[]string{stock, strings.Replace(ann, "0735F1", "1C01F1", 1), failed(stockFields, "CPF1107")}, "failure ANN CPF1107>"},
+		"odd flags":               {[]string{stock, strings.Replace(ann, "C 00", "C 40", 1), failed(stockFields, "CPF1107")}, "failure ANN CPF1107>"},
+		"typed ahead":             {[]string{stock, ann, menu, enter, bob, stock, menu}, annIn + annOut + ", signon BOB>BOB, signoff BOB true>"},
+		"an old message stays":    {[]string{stock, ann, failed(stockFields, "CPF1107"), ann, "H 0003 0450 04110008 110A01'Welcome'" + read}, "failure ANN CPF1107>, " + annIn + annGone},
+		"a job lists a failure":   {[]string{stock, ann, query, page + "110501'CPF1393 EVE is disabled'" + read}, annIn + annGone},
+
 		"sign-off by request": {[]string{stock, ann, menu, "C 0400", requestMenu, "C 0000 1507F1 111507'90'", stock}, annIn + annOut},
 	} {
 		var got log
@@ -150,6 +178,24 @@ func TestGivenForm(t *testing.T) {
 	form := audit.Form{User: screen.Position{Row: 5, Column: 25}, Password: screen.Position{Row: 6, Column: 25}}
 	if play(audit.New(audit.Options{Form: form, Observer: &got}), odd, ann2, stock, bob, menu, enter, odd); strings.Join(got, ", ") != "signon ANN>ANN, signoff ANN>" {
 		t.Error(got)
+	}
+}
+
+func TestUnusualScreenGetsOneHint(t *testing.T) {
+	var got []string
+	o := audit.Follow(decode.ObserverFunc(func(_ time.Time, _ *decode.Session, e decode.Event) {
+		switch e.(type) {
+		case *audit.Hint, *audit.SignOn:
+			got = append(got, fmt.Sprint(e))
+		}
+	}))
+	for range 2 {
+		play(o, page+"110518 1D4000 24 0014 110618 1D4000 27 0014"+read, ann2, menu)
+		play(o, stock, bob, menu)
+	}
+	const ann, bob = "&{ANN false false false}", "&{BOB false false false}"
+	if want := []string{"&{{{5 25} {6 25}}}", ann, bob, ann, bob}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
 	}
 }
 

@@ -1,6 +1,11 @@
 package audit
 
-import "github.com/tn5250proxy/tn5250proxy/decode"
+import (
+	"fmt"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+)
 
 // Unnamed stands for a user whose name did not show, as with a Kerberos ticket.
 const Unnamed = "?"
@@ -10,6 +15,9 @@ type SignOn struct {
 	User      string
 	Automatic bool
 	SecondJob bool // another is suspended behind it
+	// OtherSystem says that the sign-on screen was not that of the session's own system, as
+	// after TELNET. The user of the session's own job stays signed on.
+	OtherSystem bool
 }
 
 // EventName implements [decode.Event].
@@ -22,6 +30,7 @@ func (e *SignOn) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 	f.String("client", s.Client)
 	f.Optional().Bool("automatic", e.Automatic)
 	f.Optional().Bool("second_job", e.SecondJob)
+	f.Optional().Bool("other_system", e.OtherSystem)
 	return decode.Info
 }
 
@@ -65,20 +74,24 @@ func (e *SignOff) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Info
 }
 
-// An admission is what a failure's code says of the name that was tried.
-type admission uint8
+// A Hint says that the sign-on screen is not of the usual kind, so that its user may be
+// misread or missed. Each such screen gets one.
+type Hint struct {
+	// Form is where its fields seem to be. User is zero if that cannot be told.
+	Form Form
+}
 
-const (
-	saysNothing admission = iota
-	profileExists
-)
+// EventName implements [decode.Event].
+func (*Hint) EventName() string { return "audit.hint" }
 
-// failures are the message ids and startup codes that turn a sign-on down.
-var failures = map[string]admission{
-	"CPF1120": saysNothing, // no such user, and from 7.5 a wrong password too
-	"CPF1116": saysNothing, // the next failure varies the device off
-	"CPF1133": saysNothing, // not a valid name
-	"CPF1107": profileExists, "CPF1109": profileExists, "CPF1110": profileExists, "CPF1118": profileExists,
-	"CPF1392": profileExists, "CPF1393": profileExists, "CPF1394": profileExists,
-	"0003": profileExists, "0004": profileExists, "0005": profileExists, "0008": profileExists,
+// Describe implements [decode.Describer].
+func (e *Hint) Describe(s *decode.Session, f decode.Fields) decode.Severity {
+	user := "ROW, COLUMN"
+	if at := e.Form.User; at != (screen.Position{}) {
+		user = fmt.Sprintf("%d, %d", at.Row, at.Column)
+	}
+	f.String("host", s.Host)
+	f.String("hint", fmt.Sprintf("The proxy is not sure where this sign-on screen has its user and its password. "+
+		"Give their places in the rule, as in audit: {user: [%s], password: [%d, %d]}.", user, e.Form.Password.Row, e.Form.Password.Column))
+	return decode.Warning
 }

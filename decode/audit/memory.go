@@ -13,12 +13,14 @@ const (
 type Memory struct {
 	mu      sync.RWMutex
 	users   map[string]bool
-	layouts map[hostLayout]bool
+	layouts map[hostDigest]bool // of sign-on screens
+	words   map[hostDigest]bool // of the same
+	hinted  map[hostDigest]bool // the layouts that have had a Hint
 }
 
-type hostLayout struct {
+type hostDigest struct {
 	host   string
-	layout layout
+	digest digest
 }
 
 func (m *Memory) addUser(user string) {
@@ -27,10 +29,20 @@ func (m *Memory) addUser(user string) {
 	add(&m.users, user, maxUsers)
 }
 
-func (m *Memory) addLayout(host string, l layout) {
+func (m *Memory) addSignOnScreen(host string, layout, words digest) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	add(&m.layouts, hostLayout{host, l}, maxLayouts)
+	add(&m.layouts, hostDigest{host, layout}, maxLayouts)
+	add(&m.words, hostDigest{host, words}, maxLayouts)
+}
+
+// addHint reports whether a screen is due one.
+func (m *Memory) addHint(host string, layout digest) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	before := len(m.hinted)
+	add(&m.hinted, hostDigest{host, layout}, maxLayouts)
+	return len(m.hinted) > before
 }
 
 func add[K comparable](set *map[K]bool, key K, most int) {
@@ -48,8 +60,14 @@ func (m *Memory) knowsUser(user string) bool {
 	return m.users[user]
 }
 
-func (m *Memory) knowsLayout(host string, l layout) bool {
+func (m *Memory) knowsLayout(host string, layout digest) bool {
 	m.mu.RLock()
 	defer m.mu.RUnlock()
-	return m.layouts[hostLayout{host, l}]
+	return m.layouts[hostDigest{host, layout}]
+}
+
+func (m *Memory) knowsWords(host string, words digest) bool {
+	m.mu.RLock()
+	defer m.mu.RUnlock()
+	return words != 0 && m.words[hostDigest{host, words}]
 }

@@ -6,32 +6,49 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 )
 
+// An auditorSnapshot from the first release has no Screen, and of jobs only the users.
 type auditorSnapshot struct {
 	Display *screen.Tracker
 	Stage   Stage
-	Form    Form   `json:",omitzero"`
-	Layout  layout `json:",omitempty"`
-	Guesses int    `json:",omitempty"`
-	Painted bool   `json:",omitempty"`
+	Last    string `json:",omitempty"`
+	jobs
+
+	Device, System string `json:",omitempty"`
+	Home           home   `json:",omitzero"`
+	Layout         digest `json:",omitempty"`
+	Guesses        int    `json:",omitempty"` // screens that are left of the opening
+	Painted        bool   `json:",omitempty"`
+	Screen         *screenSnapshot
 
 	Attempting, Automatic, Doubtful, Accepted bool   `json:",omitempty"`
+	NoPassword, Started, Reported             bool   `json:",omitempty"`
 	Trying                                    string `json:",omitempty"`
+	TriedRole                                 role   `json:",omitempty"`
+	TriedLayout, TriedLabels                  digest `json:",omitempty"`
+}
 
-	Jobs            [2]string
-	Active          int    `json:",omitempty"`
-	Switching, Menu bool   `json:",omitempty"`
-	Last            string `json:",omitempty"`
+type screenSnapshot struct {
+	ID               digest `json:",omitempty"`
+	Role             role   `json:",omitempty"`
+	Invited, Garbled bool   `json:",omitempty"`
+	Opening          bool   `json:",omitempty"`
+	Ahead            uint8  `json:",omitempty"` // keys, which may hold passwords and so are left out
 }
 
 // MarshalJSON implements [json.Marshaler]. See [decode.Decoder.MarshalJSON].
 func (a *Auditor) MarshalJSON() ([]byte, error) {
+	tried := a.attempt
 	return json.Marshal(auditorSnapshot{
-		a.display, a.stage, a.form, a.layout, a.guesses, a.painted,
-		a.attempt.open, a.attempt.automatic, a.attempt.doubtful, a.attempt.accepted, a.attempt.user,
-		a.jobs, a.active, a.switching, a.menu, a.last,
+		Display: a.display, Stage: a.stage, Last: a.last, jobs: a.jobs,
+		Device: a.device, System: a.system, Home: a.home, Layout: a.layout, Guesses: max(firstScreens-a.screens, 0), Painted: a.painted,
+		Screen:     &screenSnapshot{a.shownID, a.role, a.invited, a.garbled, a.isOpening(), uint8(len(a.ahead))},
+		Attempting: tried.open, Automatic: tried.automatic, Doubtful: tried.doubtful, Accepted: tried.accepted,
+		NoPassword: tried.noPassword, Started: tried.started, Reported: tried.reported,
+		Trying: tried.user, TriedRole: tried.role, TriedLayout: tried.layout, TriedLabels: tried.labels,
 	})
 }
 
@@ -43,26 +60,55 @@ func (a *Auditor) UnmarshalJSON(data []byte) error {
 	} else if from.Active&^1 != 0 {
 		return errors.New("a display has only two jobs")
 	}
-	a.stage, a.form, a.layout, a.guesses, a.painted = from.Stage, from.Form, from.Layout, from.Guesses, from.Painted
-	a.attempt = attempt{from.Attempting, from.Automatic, from.Doubtful, from.Accepted, from.Trying}
-	a.jobs, a.active, a.switching, a.menu, a.last = from.Jobs, from.Active, from.Switching, from.Menu, from.Last
+	if from.Screen == nil {
+		from.complete()
+	}
+	a.stage, a.last, a.jobs = from.Stage, from.Last, from.jobs
+	a.device, a.system, a.home, a.layout, a.painted = from.Device, from.System, from.Home, from.Layout, from.Painted
+	a.screens = firstScreens - from.Guesses
+	if !from.Screen.Opening {
+		a.endOpening()
+	}
+	a.shown, a.shownID, a.role = a.survey(), from.Screen.ID, from.Screen.Role
+	a.invited, a.garbled = from.Screen.Invited, from.Screen.Garbled
+	a.ahead = make([]*decode.DisplayRecord, min(from.Screen.Ahead, mostAhead))
+	a.attempt = openAttempt{
+		open: from.Attempting, automatic: from.Automatic, doubtful: from.Doubtful, accepted: from.Accepted,
+		noPassword: from.NoPassword, started: from.Started, reported: from.Reported,
+		user: from.Trying, role: from.TriedRole, layout: from.TriedLayout, labels: from.TriedLabels,
+	}
 	return nil
 }
 
+// complete works out what the first release did not keep.
+func (s *auditorSnapshot) complete() {
+	s.Screen = &screenSnapshot{Invited: s.Display.State().AwaitsKey, Opening: s.Last == "" && s.Guesses > 0}
+	if s.Stage == AtSignOn {
+		s.Screen.Role = ownSignOn
+	}
+	s.TriedRole, s.TriedLayout = ownSignOn, s.Layout
+	s.Busy = [2]bool{s.Users[0] != "", s.Users[1] != ""}
+}
+
 type memorySnapshot struct {
-	Users   []string            `json:",omitempty"`
-	Layouts map[string][]layout `json:",omitempty"` // by host
+	Users          []string            `json:",omitempty"`
+	Layouts, Words map[string][]digest `json:",omitempty"` // by host
 }
 
 // MarshalJSON implements [json.Marshaler].
 func (m *Memory) MarshalJSON() ([]byte, error) {
 	m.mu.RLock()
-	to := memorySnapshot{slices.Sorted(maps.Keys(m.users)), map[string][]layout{}}
-	for known := range m.layouts {
-		to.Layouts[known.host] = append(to.Layouts[known.host], known.layout)
-	}
+	to := memorySnapshot{slices.Sorted(maps.Keys(m.users)), byHost(m.layouts), byHost(m.words)}
 	m.mu.RUnlock()
 	return json.Marshal(to)
+}
+
+func byHost(set map[hostDigest]bool) map[string][]digest {
+	lists := map[string][]digest{}
+	for known := range set {
+		lists[known.host] = append(lists[known.host], known.digest)
+	}
+	return lists
 }
 
 // UnmarshalJSON implements [json.Unmarshaler]. It adds to what m holds.
@@ -72,10 +118,17 @@ func (m *Memory) UnmarshalJSON(data []byte) error {
 	for _, user := range from.Users {
 		m.addUser(user)
 	}
-	for host, layouts := range from.Layouts {
-		for _, l := range layouts {
-			m.addLayout(host, l)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	addByHost(&m.layouts, from.Layouts)
+	addByHost(&m.words, from.Words)
+	return err
+}
+
+func addByHost(set *map[hostDigest]bool, lists map[string][]digest) {
+	for host, digests := range lists {
+		for _, d := range digests {
+			add(set, hostDigest{host, d}, maxLayouts)
 		}
 	}
-	return err
 }

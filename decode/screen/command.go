@@ -61,6 +61,7 @@ const (
 // fromHost carries out a record, up to any fault in it.
 func (t *Tracker) fromHost(r *decode.DisplayRecord) (err error) {
 	t.painted, t.changed, t.placed, t.inherited = false, false, false, false
+	t.invited, t.queried, t.restored = r.Opcode == decode.OpInvite, false, 0
 	p := r.Data
 	switch {
 	case r.Flags&decode.DisplayError != 0:
@@ -123,6 +124,7 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 		t.signal(head[3])
 		// Emulators take a read for leave to type, whatever it says.
 		d.read, t.lastRead, d.locked, t.changed = code, code, false, t.changed || head[2] != 0
+		t.invited = true
 	case saveScreen, savePartial:
 		t.ask(head)
 		t.errorLine.shown = false
@@ -134,6 +136,7 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 	case writeStructuredField:
 		if len(head) >= queryLength && head[5]&^2 == query { // or Query Station State
 			t.ask(head)
+			t.queried = head[5] == query
 		}
 	default:
 		return nil, errCommand

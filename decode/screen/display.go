@@ -21,7 +21,7 @@ const (
 	wideRows, wideColumns     = 27, 132
 )
 
-// marks are what is known of a cell beside its byte. The last three only keep it from view.
+// marks are what is known of a cell beside its byte. The last four are for keeping secrets.
 type marks = byte
 
 const (
@@ -31,6 +31,7 @@ const (
 	missed                       // written, if at all, in a record that was missed
 	concealed                    // not to be shown, whatever attribute comes before it later
 	secret                       // nor repainted: it was typed unseen, or repeats what was
+	typed                        // by the user, into a non-display field
 )
 
 // A plane is cells, numbered from 0.

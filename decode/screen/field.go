@@ -127,18 +127,39 @@ func (d *display) resequenced() bool {
 	return d.header.bytes[2] != 0 || slices.ContainsFunc(d.fields, func(f field) bool { return f.hasType(fcwResequence) })
 }
 
-// hidden reports whether any of a field is non-display, as defined or as it is now.
-func (d *display) hidden(parts []field) bool {
+// nonDisplay reports whether what is typed in a field cannot be seen, as the field was
+// defined or as its attribute is now.
+func (d *display) nonDisplay(parts []field) bool {
 	for i := range parts {
 		f := &parts[i]
 		if f.structure {
 			continue
 		}
-		if f.wasHidden || f.attribute.Hidden() || hides(d.text[d.wrap(f.start()-1)]) || slices.ContainsFunc(d.text[f.start():f.end()], hides) {
+		if f.attribute.Hidden() || hides(d.text[d.wrap(f.start()-1)]) || f.size > 0 && hides(d.text[f.start()]) {
 			return true
 		}
 	}
 	return false
+}
+
+// hidden reports whether a field may hold anything that is not to be shown. A visible
+// field can: a line of source may have attribute bytes in its text.
+func (d *display) hidden(parts []field) bool {
+	return d.nonDisplay(parts) || slices.ContainsFunc(parts, func(f field) bool {
+		return !f.structure && (f.wasHidden || slices.ContainsFunc(d.text[f.start():f.end()], hides))
+	})
+}
+
+// passwordField returns the index of the first non-display field that can be typed in, or -1.
+func (d *display) passwordField() int {
+	for i := 0; i < len(d.fields); {
+		parts := d.parts(i)
+		if !parts[0].protected() && d.nonDisplay(parts) {
+			return i
+		}
+		i += len(parts)
+	}
+	return -1
 }
 
 func hides(b byte) bool { return b&0xE7 == 0x27 }
@@ -171,17 +192,37 @@ func (d *display) enter(parts []field, text []byte, m marks) {
 	}
 }
 
-// holds reports whether a field has text already, which has blanks for its nulls.
+// holds reports whether a field has just this text already. A reply has blanks for nulls,
+// or at the end nothing, and no cell for a number's sign.
 func (d *display) holds(parts []field, text []byte) bool {
 	for i := range parts {
-		for cell := parts[i].start(); cell < parts[i].end() && len(text) > 0; cell, text = cell+1, text[1:] {
-			if parts[i].structure || d.text[cell] != text[0] && (d.text[cell]|text[0])&^blank != 0 {
+		f := &parts[i]
+		if f.structure {
+			return false
+		}
+		cells := d.text[f.start():f.end()]
+		negative := f.signed() && len(cells) > 1 && cells[len(cells)-1] == minus
+		if negative {
+			cells = cells[:len(cells)-1]
+		}
+		for n, have := range cells {
+			var sent byte
+			if len(text) > 0 {
+				sent, text = text[0], text[1:]
+			}
+			if negative && n == len(cells)-1 {
+				have &^= signZone
+			}
+			if have != sent && (have|sent)&^blank != 0 {
 				return false
 			}
 		}
 	}
 	return true
 }
+
+// signZone is the bit that a digit loses when it stands for a negative number's last.
+const signZone = 0x20
 
 // prepare locks the keyboard, and clears fields and their modified tags, as a first
 // control character says.

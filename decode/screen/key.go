@@ -12,6 +12,9 @@ const (
 // Enter is the name of that key.
 const Enter = "Enter"
 
+// aidStructuredField is no key. It begins the reply to a Query.
+const aidStructuredField = 0x88
+
 // keyNames go by AID.
 var keyNames = func() [256]string {
 	names := [256]string{

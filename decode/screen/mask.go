@@ -11,6 +11,8 @@ import (
 //
 //   - Text typed into a non-display field or the System Request line becomes
 //     asterisks, whose number does not depend on it. Nor does the cursor.
+//   - So does the user field of a sign-on screen. [Tracker.Pending] gives it back
+//     if the host's answer shows that it held a name.
 //   - A saved screen, on its way out or back, becomes a short token.
 //   - A reply to Read Screen is emptied, as is whatever cannot be understood.
 //   - What the host writes to non-display cells is left out, and so is its
@@ -23,6 +25,10 @@ func (t *Tracker) Mask(r *decode.DisplayRecord) decode.Record {
 		t.Apply(nil, r)
 		return masked
 	}
+	if r.From == decode.Host && t.nameCheck.awaited {
+		t.settleName(t.foreseeName(r))
+	}
+	t.masking.pending = nil
 	t.masking.data, t.masking.orders, t.masked = make([]byte, 0, len(r.Data)), t.masking.orders[:0], &t.masking
 	t.Apply(nil, r) // what follows a fault is left out
 	masked.Data, masked.Extra = t.masking.data, nil
@@ -31,13 +37,17 @@ func (t *Tracker) Mask(r *decode.DisplayRecord) decode.Record {
 	if masked.Len() > decode.MaxRecord { // a mask can be longer than its secret
 		masked.Data = nil
 	}
+	if key := t.masking.pending; key != nil {
+		key.record = masked
+	}
 	return masked
 }
 
 // A maskedRecord is the copy that Mask makes as a record is carried out. Nil makes none.
 type maskedRecord struct {
-	data   []byte
-	orders []appliedOrder // of the command in hand, which cannot be judged until its end
+	data    []byte
+	orders  []appliedOrder // of the command in hand, which cannot be judged until its end
+	pending *PendingKey
 }
 
 type appliedOrder struct {
@@ -63,10 +73,15 @@ func (m *maskedRecord) note(order []byte, start, count int) {
 	}
 }
 
-func (m *maskedRecord) addEntry(e entry, positional, secret bool) {
+// addEntry returns where the entry's text begins.
+func (m *maskedRecord) addEntry(e entry, positional, secret bool) (start int) {
+	if m == nil {
+		return 0
+	}
 	if !positional && e.at != (Position{}) {
 		m.add(orderSBA, byte(e.at.Row), byte(e.at.Column))
 	}
+	start = len(m.data)
 	switch {
 	case !secret:
 		m.add(e.wire...)
@@ -77,6 +92,7 @@ func (m *maskedRecord) addEntry(e entry, positional, secret bool) {
 	default:
 		m.asterisks(min(len(Masked), capacity(e.parts)))
 	}
+	return start
 }
 
 func (t *Tracker) maskError() {

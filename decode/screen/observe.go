@@ -130,16 +130,22 @@ func (t *Tracker) tell(e entry, secret bool) {
 	if t.input == nil {
 		return
 	}
-	typed, text := Typed{Position: e.at, Text: Masked, Masked: true}, e.text
+	field := Typed{Position: e.at, Text: Masked, Masked: true}
 	if !secret || t.options.ShowSecrets {
-		switch {
-		case e.parts == nil:
-		case e.parts[0].structure:
-			text = t.display.chosen(nil, &e.parts[0])
-		case e.parts[0].has(fcwPureDBCS) && t.page.Mixed():
-			text = append([]byte{shiftOut}, text...)
-		}
-		typed = Typed{Position: e.at, Text: strings.TrimRight(t.page.Decode(text), " \u3000")}
+		field = t.typed(e)
 	}
-	t.input.Fields = append(t.input.Fields, typed)
+	t.input.Fields = append(t.input.Fields, field)
+}
+
+// typed returns a field of a reply as it reads.
+func (t *Tracker) typed(e entry) Typed {
+	text := e.text
+	switch {
+	case e.parts == nil:
+	case e.parts[0].structure:
+		text = t.display.chosen(nil, &e.parts[0])
+	case e.parts[0].has(fcwPureDBCS) && t.page.Mixed():
+		text = append([]byte{shiftOut}, text...)
+	}
+	return Typed{Position: e.at, Text: strings.TrimRight(t.page.Decode(text), " \u3000")}
 }

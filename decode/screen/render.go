@@ -83,7 +83,7 @@ func (d *display) shownCursor() int {
 	if !d.cursorTells {
 		return d.cursor
 	}
-	start, _ := d.hiddenNear(d.cursor)
+	start, _ := d.secretNear(d.cursor)
 	return start
 }
 

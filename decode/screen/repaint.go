@@ -8,7 +8,7 @@ import (
 
 // Repaint returns a record that brings any terminal of the same type to the display's
 // state: text, fields, structures, cursor, keyboard, message light, error line and
-// pending read. What was typed into non-display fields is left out. It reports false
+// pending read. What the user typed into non-display fields is left out. It reports false
 // if the state is not fully known.
 func (t *Tracker) Repaint() (_ decode.Record, ok bool) {
 	d := &t.display
@@ -129,6 +129,8 @@ func (t *Tracker) appendKeyboard(p []byte) []byte {
 	if cursor := d.shownCursor(); cursor != d.homeCell() {
 		p = d.appendAddress(p, orderMC, cursor)
 	}
+	// Hosts put a write of its own between the cursor and the read, and some emulators count on that.
+	p = append(p, escape, writeToDisplay, 0, unlock|cursorStays)
 	if t.errorLine.shown { // before the read, without which tn5250j leaves the cursor on the message
 		p = t.errorLine.appendCommand(p, d, secret)
 	}

@@ -123,6 +123,53 @@ func TestRepaintHasNoSecret(t *testing.T) {
 	}
 }
 
+// repainted returns a fresh display that has been given the repaint of another.
+func repainted(t *testing.T, lines ...string) *screen.Tracker {
+	t.Helper()
+	r, ok := track(script(lines...)).Repaint()
+	if !ok {
+		t.Fatal("there is no repaint")
+	}
+	return track([]decode.Event{&decode.DisplayRecord{From: decode.Host, Opcode: r.Opcode, Data: r.Data}})
+}
+
+func TestRepaintIsWhole(t *testing.T) {
+	const message = more + "111802'Not found' 04520000"
+	at := screen.Position{Row: 5, Column: 2}
+	for name, tt := range map[string]struct {
+		lines []string
+		want  string
+	}{
+		"a protected field that the host filled": {[]string{fresh + "110501 1D6800 27 0008'KEY-0042' 04520000", "C 0000 0101F1 110502'KEY-0042'", message}, "KEY-0042"},
+		"an open one":                            {[]string{fresh + "110501 1D4800 27 0008'KEY' 04520000", "C 0000 0101F1 110502'KEY'", message}, "KEY"},
+		"a negative number":                      {[]string{fresh + "110501 1D4F00 27 0004'012-' 04520000", "C 0000 0101F1 110502 F0F1D2", message}, "012-"},
+		"read with all the others":               {[]string{fresh + "110501 1D4800 27 0008'KEY' 04420000", "C 0000 0101F1 'KEY     '", message}, "KEY"},
+		"a protected one that repeats a scan": {
+			[]string{fresh + "110501 1D4000 27 0008 04520000", "C 0000 0101F1 110502'400638'", fresh + "110501 1D6800 27 0008'400638' 04520000"}, "400638",
+		},
+		"attribute bytes in a line of source": {
+			[]string{fresh + "110501 1D4000 20 0020'TOTAL'27'V2'20'END' 04520000", "C 0000 0101F1 110502'XTOTAL'27'V2'20'END'", message}, "XTOTAL V2 END",
+		},
+		"a word that was once tried as a user": {
+			[]string{signOn, "C 0000 0101F1 110619'ORDER'", signOn, fresh + "110501 1D4800 24 0008'ORDER' 04520000"}, "ORDER",
+		},
+		"but not what the user typed over the host's text": {
+			[]string{fresh + "110501 1D4800 27 0008'KEY-0042' 04520000", "C 0000 0101F1 110502'KEY'", message}, "",
+		},
+	} {
+		if got, _ := repainted(t, tt.lines...).Secret(at); got != tt.want {
+			t.Errorf("%s: the field holds %q, want %q", name, got, tt.want)
+		}
+	}
+}
+
+func TestRepaintEndsAsHostsDo(t *testing.T) {
+	r, _ := track(script(form + "130719 04520000")).Repaint()
+	if !bytes.HasSuffix(r.Data, testkit.Hex("130719 04110048 04520000")) {
+		t.Errorf("the repaint is %X", r.Data)
+	}
+}
+
 func TestUnknownScreenIsNotRepainted(t *testing.T) {
 	for _, lines := range [][]string{{}, {signOn, "gap"}, {signOn, "H 0003 0499"}, {signOn, "H 0005 0412 AA"}, {fresh + "1D4000" + strings.Repeat("8801", 9) + "24 0001"}} {
 		if _, ok := track(script(lines...)).Repaint(); ok {

@@ -11,18 +11,22 @@ import (
 // differ in the opcode of a reply, so it is known by the command that it answers.
 func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 	t.painted = false
+	flags := r.Flags
+	if !t.isSignal(r) {
+		flags = 0
+	}
 	switch {
-	case r.Flags&decode.SystemRequest != 0:
+	case flags&decode.SystemRequest != 0:
 		if len(r.Data) > 0 {
 			t.masked.asterisks(len(Masked))
 			t.tell(entry{text: r.Data}, true)
 		}
 		return SystemRequest
-	case r.Flags&decode.Attention != 0:
+	case flags&decode.Attention != 0:
 		return attention
-	case r.Flags&decode.TestRequest != 0:
+	case flags&decode.TestRequest != 0:
 		return testRequest
-	case r.Flags&decode.HelpInError != 0:
+	case flags&decode.HelpInError != 0:
 		t.masked.add(senseCode(r.Data)...)
 		return "Help"
 	case r.Opcode == decode.OpCancelInvite && len(r.Data) == 0:
@@ -39,6 +43,7 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 	}
 	switch {
 	case request == readImmediate || request == readMDTImmediate:
+		t.nameCheck.begin(false)
 		t.reply(r.Data, request)
 	case (request == saveScreen || request == savePartial) && len(r.Data) > 0:
 		token := t.saves.add(&t.display, r.Data).token()
@@ -49,6 +54,7 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 			t.queryReply = append(t.queryReply[:0], r.Data...)
 		}
 	case len(r.Data) >= 3 && keyNames[r.Data[2]] != "":
+		t.nameCheck.begin(keyNames[r.Data[2]] == Enter && t.display.read != 0)
 		t.errorLine.shown, t.display.locked, t.display.read = false, true, 0
 		if t.reply(r.Data, t.lastRead) {
 			return keyNames[r.Data[2]]
@@ -89,30 +95,28 @@ func senseCode(p []byte) []byte {
 }
 
 func isQueryReply(p []byte) bool {
-	const aid, class, longest = 0x88, 0xD9, 128
-	return len(p) > 6 && len(p) <= longest && p[0] <= wideRows && p[2] == aid && p[3] == 0 && p[5] == class
+	const class, longest = 0xD9, 128
+	return len(p) > 6 && len(p) <= longest && p[0] <= wideRows && p[2] == aidStructuredField && p[3] == 0 && p[5] == class
 }
 
 // reply takes in the answer to a read command: cursor, AID and fields. It reports
 // whether p is one.
 func (t *Tracker) reply(p []byte, read byte) bool {
-	if len(p) < 3 || p[0] > wideRows || p[1] > wideColumns || p[2] != 0 && keyNames[p[2]] == "" {
+	if len(p) < 3 || p[2] != 0 && keyNames[p[2]] == "" {
 		return false
 	}
-	// Emulators do not all send the form that was asked for, and nothing says which
-	// that was if its record was missed.
 	d := &t.display
-	fields := splitter{display: d, rest: p[3:], positional: len(p) > 3 && p[3] != orderSBA}
-	fits := fields.fits()
-	if other := (splitter{display: d, rest: p[3:], positional: true}); !fits && (read == readInputFields || read == readImmediate) {
-		fields, fits = other, other.fits()
-	}
+	fields, fits := d.split(p[3:], read)
 	certain := fits && d.tableKnown
+	// Hosts do not mind a cursor that is off the screen, but only the fields can show that this is a reply.
+	if (p[0] > wideRows || p[1] > wideColumns) && (!certain || len(p) == 3) {
+		return false
+	}
 
 	if cursor, onScreen := d.address(p[0], p[1]); onScreen {
 		d.cursor = cursor
 	}
-	_, near := d.hiddenNear(d.cursor)
+	_, near := d.secretNear(d.cursor)
 	d.cursorTells = near || !certain
 	t.tellCursor(p[:3])
 
@@ -127,31 +131,66 @@ func (t *Tracker) reply(p []byte, read byte) bool {
 	return true
 }
 
-func (t *Tracker) take(e entry, positional, fits, certain bool) {
-	d := &t.display
-	hidden := d.hidden(e.parts)
-	if hidden && !t.options.ShowSecrets {
-		t.secrets.add(e.text)
+// split returns the fields of a reply, and whether they agree with the format table.
+// Emulators do not all send the form that the read asked for, and nothing says which
+// that was if its record was missed.
+func (d *display) split(p []byte, read byte) (_ splitter, fits bool) {
+	fields := splitter{display: d, rest: p, positional: len(p) > 0 && p[0] != orderSBA}
+	fits = fields.fits()
+	if !fits && (read == readInputFields || read == readImmediate) {
+		fields.positional = true
+		fits = fields.fits()
 	}
-	var m marks
-	if hidden || !certain {
-		m = concealed | secret
-	}
-	if fits && (!positional || !d.holds(e.parts, e.text)) { // that form has every field, typed in or not
-		d.enter(e.parts, e.text, m)
-	}
-	if !positional || m != 0 || len(trimBlanks(e.text)) > 0 {
-		t.tell(e, m != 0)
-	}
-	t.masked.addEntry(e, positional, m != 0)
+	return fields, fits
 }
 
-// hiddenNear finds a non-display field that holds cell i or ends just before it.
-func (d *display) hiddenNear(i int) (start int, ok bool) {
+// take enters one field of a reply, and reports it.
+func (t *Tracker) take(e entry, positional, fits, certain bool) {
+	d, keepsSecrets, filled := &t.display, !t.options.ShowSecrets, len(trimBlanks(e.text)) > 0
+	var m marks
+	var isName bool
+	hidden := d.hidden(e.parts)
+	switch {
+	case hidden && d.nonDisplay(e.parts) && d.typedIn(e.parts, e.text):
+		m = concealed | secret | typed
+		t.nameCheck.withPass = t.nameCheck.submitted
+		if keepsSecrets {
+			t.secrets.add(e.text)
+		}
+	case !certain:
+		m = concealed | secret
+		if keepsSecrets && d.tableKnown { // it may be typed ahead, for a sign-on screen
+			t.withheld.add(e.text)
+		}
+	case !hidden && filled && keepsSecrets && d.isUserField(e.parts):
+		m, isName = concealed, true
+	}
+
+	// A positional reply has every field, and any reply has those that the host marked as modified.
+	if fits && (!positional && !hidden || !d.holds(e.parts, e.text)) {
+		d.enter(e.parts, e.text, m)
+	} else if fits && !positional {
+		for i := range e.parts {
+			e.parts[i].format |= ffwModified
+		}
+	}
+	masks := hidden || m != 0
+	if !positional || masks || filled {
+		t.tell(e, masks)
+	}
+	maskStart := t.masked.addEntry(e, positional, masks)
+	if isName {
+		t.withholdName(e, maskStart)
+	}
+}
+
+// secretNear finds a field that holds cell i or ends just before it, and whose text may be a secret.
+func (d *display) secretNear(i int) (start int, ok bool) {
 	for n := 0; n < len(d.fields); {
 		parts := d.parts(n)
+		n += len(parts)
 		near := slices.ContainsFunc(parts, func(f field) bool { return f.start() <= i && i <= f.end() })
-		if n += len(parts); near && d.hidden(parts) {
+		if near && (d.hidden(parts) || d.isUserField(parts)) {
 			return parts[0].start(), true
 		}
 	}

@@ -93,6 +93,7 @@ func (t *Tracker) restore(p []byte) (rest []byte) {
 		t.forget()
 		t.masked.add(escape, restoreScreen)
 		t.inherited = t.saves.inherited > 0
+		t.restored, t.invited = UnknownSave, true // a read may be in the image, or behind it
 		return nil
 	}
 	saved.restored, t.inherited = true, t.inherited || saved.number <= t.saves.inherited
@@ -104,6 +105,7 @@ func (t *Tracker) restore(p []byte) (rest []byte) {
 		d.home = d.cursor
 	}
 	t.errorLine.shown, t.request, t.lastRead, t.painted = false, 0, d.read, true
+	t.restored, t.invited = saved.number, t.invited || d.read != 0
 	t.masked.add(token[:]...)
 	return p[saved.size:]
 }

@@ -13,7 +13,7 @@ const (
 	maxSecrets = 8
 )
 
-// secrets are the latest texts typed into non-display fields, in upper case.
+// secrets are the latest texts of some kind that are not to be shown, in upper case.
 type secrets [][]byte
 
 func (s *secrets) add(text []byte) {
@@ -21,14 +21,29 @@ func (s *secrets) add(text []byte) {
 	if len(text) < minSecret || bytes.Count(text, []byte{asterisk}) == len(text) || s.index(text) >= 0 {
 		return
 	}
-	var room []byte
 	if len(*s) == maxSecrets {
-		room, *s = (*s)[0][:0], slices.Delete(*s, 0, 1)
+		s.remove((*s)[0])
+	}
+	var room []byte
+	if len(*s) < cap(*s) {
+		room = (*s)[:len(*s)+1][len(*s)][:0]
 	}
 	for _, b := range text {
 		room = append(room, upper(b))
 	}
 	*s = append(*s, room)
+}
+
+// remove wipes a text, and leaves its memory behind the end of s for the next.
+func (s *secrets) remove(text []byte) {
+	i := s.index(text)
+	if i < 0 {
+		return
+	}
+	room, last := (*s)[i], len(*s)-1
+	clear(room)
+	copy((*s)[i:], (*s)[i+1:])
+	(*s)[last], *s = room, (*s)[:last]
 }
 
 func (s secrets) index(text []byte) int {
@@ -89,18 +104,36 @@ func (p plane) hides(i int) bool {
 // isWordy reports whether there is a cell i, with what is a letter or a digit in most code pages.
 func (p plane) isWordy(i int) bool { return i >= 0 && i < len(p.text) && p.text[i] > 0x80 }
 
-// conceal marks the cells that repeat a secret, under whatever attribute. A visible part of a
-// longer word is still repainted: a PIN is found by chance in an order number.
-func (s secrets) conceal(p plane) {
-	for _, known := range s {
-		for _, first := range [...]byte{known[0] | caseBit, known[0] &^ caseBit} {
-			for i := range p.find(first) {
-				if end := i + len(known); end <= len(p.text) && spells(p.text[i:end], known) {
-					if p.slice(i, end).mark(concealed); p.hides(i) || !p.isWordy(i-1) && !p.isWordy(end) {
-						p.slice(i, end).mark(secret)
+// repeats yields the first cell of each repetition of a secret, and the cell after its last.
+func (s secrets) repeats(p plane) iter.Seq2[int, int] {
+	return func(yield func(start, end int) bool) {
+		for _, known := range s {
+			for _, first := range [...]byte{known[0] | caseBit, known[0] &^ caseBit} {
+				for i := range p.find(first) {
+					end := i + len(known)
+					if end <= len(p.text) && spells(p.text[i:end], known) && !yield(i, end) {
+						return
 					}
 				}
 			}
+		}
+	}
+}
+
+// concealRepeats marks the cells that repeat a secret or a withheld name, under whatever
+// attribute. A repaint leaves out a secret, but not where it is a visible part of a longer
+// word, since a PIN is found by chance in an order number. Nor does it in one of the protected
+// fields, which go back to the host and could not be typed again.
+func (t *Tracker) concealRepeats(p plane, fields []field) {
+	for start, end := range t.withheld.repeats(p) {
+		p.slice(start, end).mark(concealed)
+	}
+	for start, end := range t.secrets.repeats(p) {
+		p.slice(start, end).mark(concealed)
+		standsAlone := p.hides(start) || !p.isWordy(start-1) && !p.isWordy(end)
+		goesBack := slices.ContainsFunc(fields, func(f field) bool { return f.protected() && f.start() <= start && start < f.end() })
+		if standsAlone && !goesBack {
+			p.slice(start, end).mark(secret)
 		}
 	}
 }
@@ -113,9 +146,10 @@ func (t *Tracker) conceal() {
 	} else {
 		d.concealHidden()
 	}
-	if t.secrets.conceal(d.plane); t.errorLine.shown {
+	t.concealRepeats(d.plane, d.fields)
+	if t.errorLine.shown {
 		t.errorLine.message.concealHidden()
-		t.secrets.conceal(t.errorLine.message)
+		t.concealRepeats(t.errorLine.message, nil)
 	}
 	for i := range d.fields {
 		if f := &d.fields[i]; !f.structure && (f.attribute.Hidden() || f.wasHidden) {

@@ -18,7 +18,7 @@ type trackerSnapshot struct {
 	Question          []byte   `json:",omitempty"`
 	Cancels           int      `json:",omitempty"`
 	QueryReply        []byte   `json:",omitempty"`
-	Secrets           [][]byte `json:",omitempty"`
+	Secrets, Withheld [][]byte `json:",omitempty"`
 
 	Saves                     []saveSnapshot `json:",omitempty"`
 	Serials, Added, Inherited int            `json:",omitempty"`
@@ -44,11 +44,11 @@ type displaySnapshot struct {
 func (t *Tracker) MarshalJSON() ([]byte, error) {
 	to := trackerSnapshot{
 		Display: t.snapshot(), Light: t.light, LastRead: t.lastRead, Request: t.request, Question: t.question.bytes[:t.question.size],
-		Cancels: t.cancels, QueryReply: t.queryReply, Secrets: t.secrets,
+		Cancels: t.cancels, QueryReply: t.queryReply, Secrets: t.secrets, Withheld: t.withheld,
 		Serials: t.saves.count, Added: t.saves.added, Inherited: t.saves.inherited,
 	}
 	for _, s := range t.saves.list {
-		saved := &Tracker{display: s.display, secrets: t.secrets}
+		saved := &Tracker{display: s.display, secrets: t.secrets, withheld: t.withheld}
 		to.Saves = append(to.Saves, saveSnapshot{saved.snapshot(), s.sum[:], s.size, s.serial, s.number, s.restored})
 	}
 	return json.Marshal(to)
@@ -84,8 +84,10 @@ func (t *Tracker) UnmarshalJSON(data []byte) error {
 	if err := json.Unmarshal(data, &from); err != nil {
 		return err
 	}
-	isEmpty := func(secret []byte) bool { return len(secret) == 0 }
-	if len(from.Saves) > maxSaves || len(from.Secrets) > maxSecrets || slices.ContainsFunc(from.Secrets, isEmpty) || from.Cancels > decode.MaxRecord {
+	isDamaged := func(s secrets) bool {
+		return len(s) > maxSecrets || slices.ContainsFunc(s, func(text []byte) bool { return len(text) == 0 })
+	}
+	if len(from.Saves) > maxSaves || isDamaged(from.Secrets) || isDamaged(from.Withheld) || from.Cancels > decode.MaxRecord {
 		return errSnapshot
 	}
 	for _, s := range from.Saves {
@@ -100,7 +102,8 @@ func (t *Tracker) UnmarshalJSON(data []byte) error {
 	}
 	t.saves.count, t.saves.added, t.saves.inherited = from.Serials, from.Added, from.Inherited
 	t.light, t.lastRead, t.request, t.cancels = from.Light, from.LastRead, from.Request, from.Cancels
-	t.question.size, t.queryReply, t.secrets = uint8(copy(t.question.bytes[:], from.Question)), from.QueryReply, from.Secrets
+	t.question.size, t.queryReply = uint8(copy(t.question.bytes[:], from.Question)), from.QueryReply
+	t.secrets, t.withheld = from.Secrets, from.Withheld
 	return nil
 }
 

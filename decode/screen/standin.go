@@ -2,6 +2,7 @@ package screen
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -54,6 +55,23 @@ func (t *Tracker) Question() (_ decode.Record, ok bool) {
 		r.Opcode = decode.OpReadScreen
 	}
 	return r, true
+}
+
+// Decline returns a record that answers a key in the host's place, where neither the host
+// nor the tracker has been given that key. It empties the non-display fields that can be
+// typed in, shows a message on the error line, and lets the user try again.
+func (t *Tracker) Decline(message string) decode.Record {
+	d := &t.display
+	p := []byte{escape, writeToDisplay, 0, unlock}
+	for i := range d.fields {
+		if f := &d.fields[i]; !f.protected() && f.size > 0 && d.nonDisplay(d.fields[i:i+1]) {
+			p = append(d.appendAddress(d.appendAddress(p, orderSBA, f.start()), orderRA, f.end()-1), 0)
+		}
+	}
+	const bright = 0x22
+	text, _ := t.page.Encode(message)
+	p = append(append(p, escape, writeErrorCode, bright), text[:min(len(text), narrowColumns-2)]...)
+	return decode.Record{Opcode: decode.OpPutGet, Data: append(p, escape, cmp.Or(t.lastRead, readMDT), 0, 0)}
 }
 
 // Query returns the record that asks a terminal what it can do.

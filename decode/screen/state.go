@@ -51,7 +51,7 @@ func (t *Tracker) Fields(yield func(Field) bool) {
 
 func (d *display) describe(parts []field) Field {
 	f := &parts[0]
-	return Field{d.position(f.start()), capacity(parts), f.protected(), d.hidden(parts), f.structure}
+	return Field{d.position(f.start()), capacity(parts), f.protected(), f.wasHidden || d.nonDisplay(parts), f.structure}
 }
 
 // content returns the cells of the field that starts at a position, or of its first part.
@@ -70,9 +70,10 @@ func (t *Tracker) Filled(at Position) bool { return len(trimBlanks(t.display.con
 // Text returns what the field at a position holds, without the blanks round it. It is
 // empty for a non-display field.
 func (t *Tracker) Text(at Position) string {
+	text := t.display.content(at).text
 	for f := range t.Fields {
-		if f.Position == at && !f.Hidden {
-			return strings.TrimSpace(t.page.Decode(t.display.content(at).text))
+		if f.Position == at && !f.Hidden && !slices.ContainsFunc(text, hides) {
+			return strings.TrimSpace(t.page.Decode(text))
 		}
 	}
 	return ""
@@ -95,16 +96,18 @@ func (t *Tracker) Secret(at Position) (text string, monocase bool) {
 func (t *Tracker) Withhold(at Position) {
 	cells := t.display.content(at)
 	cells.mark(concealed)
-	t.secrets.add(cells.text)
+	t.withheld.add(cells.text)
 }
 
-// Release lets a text that was withheld be shown again, once the host writes it anew.
+// Release lets a text that was withheld, or typed unseen, be shown again once the host writes it anew.
 func (t *Tracker) Release(text string) {
 	encoded, _ := t.page.Encode(text)
-	if i := t.secrets.index(encoded); i >= 0 {
-		t.secrets = slices.Delete(t.secrets, i, i+1)
-	}
+	t.secrets.remove(encoded)
+	t.withheld.remove(encoded)
 }
+
+// Saves returns how many screens the terminal has saved. Each save has that count as its number.
+func (t *Tracker) Saves() int { return t.saves.added }
 
 // MessageID returns the first of the system's message ids (CPF and four digits) on the
 // error line, or else on the lowest row that has one outside the input fields. It is
@@ -122,7 +125,7 @@ func (t *Tracker) MessageID() string {
 	}
 	for start := len(d.text) - d.columns; start >= 0; start -= d.columns {
 		for column := range d.slice(start, start+d.columns).find(prefix[0]) {
-			if i := start + column; isID(d.text[i:]) && !slices.ContainsFunc(d.fields, func(f field) bool { return f.start() <= i && i < f.end() && !f.protected() }) {
+			if i := start + column; isID(d.text[i:]) && !d.inInputField(i) {
 				return ebcdic.US().Decode(d.text[i : i+size])
 			}
 		}

@@ -5,7 +5,8 @@
 // [Tracker] does the same for one session, and can mask records for storing and
 // repaint the display on another terminal.
 // Whenever it cannot tell which fields are non-display, it masks all that is
-// typed. A password typed into a visible field cannot be recognised.
+// typed. It also masks the user field of a sign-on screen, unless the host's answer
+// shows that it held a user's name. A password in any other visible field cannot be recognised.
 package screen
 
 import (
@@ -40,11 +41,17 @@ type Tracker struct {
 	cancels    int      // Cancel Invite records that the client has yet to echo
 	queryReply []byte
 	saves      saves
-	secrets    secrets
+	secrets    secrets // typed into non-display fields
+	withheld   secrets // typed into user fields, and not known to be names
+	nameCheck  nameCheck
+	word       []byte // for Words
 
 	// Of the host's last record:
 	painted, changed bool  // it wrote something to see; it changed anything
 	placed           bool  // it moved the cursor from home
+	invited          bool  // it asked for a key
+	queried          bool  // it held a Query
+	restored         int   // as in Change
 	inherited        bool  // it restored what an earlier terminal saved
 	fault            error // where it stopped, until it is known whether the terminal did too
 
@@ -73,7 +80,16 @@ type Change struct {
 	Painted bool   // the host wrote to it
 	Key     string // the user pressed this, as [Input] names it
 	Fault   error  // the host's record made no sense from some point on
+
+	Invited bool // the host asked for a key, or may have in a record that made no sense
+	Queried bool // it sent a Query, as it does when a job begins
+	// Restored is the number of the saved screen that it brought back (see [Tracker.Saves]),
+	// or [UnknownSave], or zero if it brought back none.
+	Restored int
 }
+
+// UnknownSave stands for a saved screen that a tracker never saw, or has forgotten.
+const UnknownSave = -1
 
 // Apply takes the session's next event. Once the display's memory has grown to fit
 // its screens, it does not allocate. Gaps and faults make the display unknown. The
@@ -84,7 +100,7 @@ func (t *Tracker) Apply(s *decode.Session, e decode.Event) Change {
 		if s != nil {
 			t.follow(s)
 		}
-		if e.From == decode.Client && e.Flags&decode.DisplayError != 0 {
+		if e.From == decode.Client && e.Flags&decode.DisplayError != 0 && t.isSignal(e) {
 			t.rejected(e)
 			return Change{}
 		}
@@ -96,8 +112,13 @@ func (t *Tracker) Apply(s *decode.Session, e decode.Event) Change {
 			return Change{Key: t.fromClient(e)}
 		}
 		t.fault = t.fromHost(e)
-		return Change{Painted: t.painted && t.fault == nil, Fault: t.fault}
+		t.invited = t.invited || t.fault != nil && e.Opcode != decode.OpOutputOnly
+		if t.nameCheck.awaited {
+			t.settleName(t.judgeName())
+		}
+		return Change{Painted: t.painted && t.fault == nil, Fault: t.fault, Invited: t.invited, Queried: t.queried, Restored: t.restored}
 	case *decode.Gap, *decode.Fault:
+		t.nameCheck.begin(false)
 		t.forget()
 	}
 	return Change{}

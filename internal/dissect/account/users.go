@@ -16,9 +16,12 @@ func (st *story) tellUser(e decode.Event) {
 	}
 	switch e := e.(type) {
 	case *audit.SignOn:
-		if e.SecondJob {
+		switch {
+		case e.OtherSystem:
+			st.say("%s signs on to what seems to be another system.", word(e.User))
+		case e.SecondJob:
 			st.say("%s signs on to a second job.", word(e.User))
-		} else {
+		default:
 			st.say("%s signs on%s.", word(e.User), how(e.Automatic))
 		}
 	case *audit.Failure:

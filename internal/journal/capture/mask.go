@@ -18,6 +18,8 @@ const placeholder = "**********"
 type masker struct {
 	masking bool
 	emit    func(from decode.Side, p []byte)
+	// emitKey, unless nil, takes in place of emit a key whose user field may yet be made readable.
+	emitKey func(*screen.PendingKey)
 	display *screen.Tracker
 	doubts  *decode.Doubts // shared by the legs, since a rule may take the password from beside a factor
 	kind    decode.Kind
@@ -154,13 +156,19 @@ func (m *masker) endRecord(from decode.Side) {
 		s.out = append(s.out, decode.IAC, byte(decode.EOR))
 		return
 	}
-	if r.From = from; m.masking {
-		r = m.maskRecord(r)
+	var key *screen.PendingKey
+	r.From = from
+	if m.masking {
+		r, key = m.maskRecord(r)
+	}
+	if key != nil && m.emitKey != nil {
+		m.emitKey(key)
+		return
 	}
 	s.out = r.Append(s.out)
 }
 
-func (m *masker) maskRecord(r decode.Record) decode.Record {
+func (m *masker) maskRecord(r decode.Record) (decode.Record, *screen.PendingKey) {
 	const (
 		notDisplay = decode.FlowStartupConfirmation | decode.FlowTermination | decode.FlowStartup | decode.FlowPrinter
 		// A printer sends nothing longer than a diagnostic code.
@@ -170,13 +178,14 @@ func (m *masker) maskRecord(r decode.Record) decode.Record {
 	case m.kind == decode.Printer && r.From == decode.Client && len(r.Extra)+len(r.Data) <= longestStatus:
 	case r.Flow&notDisplay == 0:
 		m.guess(decode.Display)
-		return m.display.Mask((*decode.DisplayRecord)(&r))
+		r = m.display.Mask((*decode.DisplayRecord)(&r))
+		return r, m.display.Pending()
 	case r.From == decode.Client:
 		r.Extra, r.Data = nil, nil
 	case r.Flow&decode.FlowPrinter != 0:
 		m.guess(decode.Printer)
 	}
-	return r
+	return r, nil
 }
 
 func (m *masker) subnegotiation(from decode.Side, t decode.Token) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
@@ -42,16 +43,17 @@ func (t *tap) writeTo(f *file) (err error) {
 	}
 	for _, leg := range []decode.Side{decode.Client, decode.Host} {
 		r.legs[leg] = newMasker(masked, &r.doubts, func(from decode.Side, p []byte) {
-			if r.err == nil {
-				r.err = r.writer.Send(r.now, leg, from, p)
-			}
+			r.put(packet{entry: entry{action: send, at: r.now, leg: leg, from: from}, data: p})
 		})
+		r.legs[leg].emitKey = func(key *screen.PendingKey) {
+			r.put(packet{entry: entry{action: send, at: r.now, leg: leg, from: decode.Client}, key: key})
+		}
 	}
 	t.recorder.emit(&Start{Session: s.ID, File: f.path, Masked: masked})
 
 	for b := new(batch); ; {
-		last, cause := t.take(b)
-		t.write(r, b)
+		last, cause := t.take(b, r.delayed.deadline())
+		t.write(r, b, last)
 		if last || r.err != nil {
 			return cmp.Or(r.err, cause)
 		}
@@ -61,24 +63,26 @@ func (t *tap) writeTo(f *file) (err error) {
 	}
 }
 
-func (t *tap) write(r *recording, b *batch) {
+func (t *tap) write(r *recording, b *batch, last bool) {
 	defer t.recorder.queued.Add(-int64(b.Cost()))
 	for e, data := range b.All {
 		if r.apply(e, data); r.err != nil {
 			break
 		}
 	}
+	r.writeDelayed(last)
 	r.err = cmp.Or(r.err, r.out.flush())
 }
 
 // A recording turns a tap's entries into packets.
 type recording struct {
-	writer *pcap.Writer
-	out    packetBuffer
-	legs   [2]*masker
-	doubts decode.Doubts
-	now    time.Time
-	err    error // the first; nothing is written after it
+	writer  *pcap.Writer
+	out     packetBuffer
+	legs    [2]*masker
+	doubts  decode.Doubts
+	delayed delay
+	now     time.Time
+	err     error // the first; nothing is written after it
 }
 
 func (r *recording) apply(e entry, data []byte) {
@@ -86,7 +90,7 @@ func (r *recording) apply(e entry, data []byte) {
 	switch e.action {
 	case connect:
 		r.legs[e.leg].streams = [2]stream{} // a lost client may have left something unfinished
-		r.err = r.writer.Connect(e.at, e.leg, e.caller, e.server.Addr())
+		r.put(packet{entry: e})
 	case send:
 		r.legs[e.leg].feed(e.from, data)
 	case shut:
@@ -100,7 +104,35 @@ func (r *recording) apply(e entry, data []byte) {
 }
 
 func (r *recording) shut(leg, from decode.Side) {
-	if r.legs[leg].end(from); r.err == nil {
-		r.err = r.writer.Shut(r.now, leg, from)
+	r.legs[leg].end(from)
+	r.put(packet{entry: entry{action: shut, at: r.now, leg: leg, from: from}})
+}
+
+// put writes a packet, unless it must wait for the host's answer to a sign-on.
+func (r *recording) put(p packet) {
+	r.writeDelayed(false)
+	if p.key == nil && r.delayed.empty() {
+		r.writePacket(p)
+	} else {
+		r.delayed.add(p)
+	}
+}
+
+// writeDelayed writes the packets that need wait no longer, or else all.
+func (r *recording) writeDelayed(all bool) {
+	for p, ok := r.delayed.next(all); ok; p, ok = r.delayed.next(all) {
+		r.writePacket(p)
+	}
+}
+
+func (r *recording) writePacket(p packet) {
+	switch {
+	case r.err != nil:
+	case p.action == connect:
+		r.err = r.writer.Connect(p.at, p.leg, p.caller, p.server.Addr())
+	case p.action == shut:
+		r.err = r.writer.Shut(p.at, p.leg, p.from)
+	default:
+		r.err = r.writer.Send(p.at, p.leg, p.from, p.data)
 	}
 }

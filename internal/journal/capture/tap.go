@@ -103,9 +103,13 @@ func (t *tap) add(e entry, p []byte) {
 	signal(t.wake)
 }
 
-// take waits for entries, and swaps them for b, which the caller is done with.
-func (t *tap) take(b *batch) (last bool, cause error) {
+// take waits for entries, and swaps them for b, which the caller is done with. It waits
+// no longer than the deadline, unless that is zero.
+func (t *tap) take(b *batch, deadline time.Time) (last bool, cause error) {
 	b.Reset()
+	if !deadline.IsZero() {
+		defer time.AfterFunc(time.Until(deadline), func() { signal(t.wake) }).Stop()
+	}
 	<-t.wake
 	t.mu.Lock()
 	defer t.mu.Unlock()
