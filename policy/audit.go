@@ -4,11 +4,15 @@ import (
 	"cmp"
 	"strconv"
 	"strings"
+	"time"
 
 	"go.yaml.in/yaml/v4"
 )
 
 const mostFailures = 1000
+
+// BlockTime is how long a failed sign-on counts towards max_failures, and how long a block lasts.
+const BlockTime = 15 * time.Minute
 
 // An Audit says what is done with the screens of a rule's sessions.
 type Audit struct {
@@ -17,6 +21,8 @@ type Audit struct {
 	User, Password [2]int
 	// MaxFailures, unless zero, is how many failed sign-ons block an address.
 	MaxFailures int
+	// MaxUserFailures, unless zero, is how many block a user, from whatever addresses they come.
+	MaxUserFailures int
 	// Watch lets an operator see the live screen.
 	Watch bool
 	// Hold, unless nil, keeps a signed-on session whose client is lost.
@@ -43,7 +49,7 @@ func (l *loader) auditFields(r *Rule) []field {
 				off = n
 			}
 		}},
-		{key: "max_failures", read: func(n *yaml.Node) { audit().MaxFailures, _ = l.number(n, "max_failures", 1, mostFailures) }},
+		{key: "max_failures", read: func(n *yaml.Node) { l.maxFailures(n, audit()) }},
 		{key: "watch", read: func(n *yaml.Node) {
 			if l.boolean(n, "watch") {
 				audit().Watch = true
@@ -54,6 +60,20 @@ func (l *loader) auditFields(r *Rule) []field {
 				audit().Hold = h
 			}
 		}},
+	}
+}
+
+func (l *loader) maxFailures(n *yaml.Node, a *Audit) {
+	if n.Kind != yaml.MappingNode {
+		a.MaxFailures, _ = l.number(n, "max_failures", 1, mostFailures)
+		return
+	}
+	limit := func(key string, to *int) field {
+		return field{key: key, read: func(n *yaml.Node) { *to, _ = l.number(n, key, 1, mostFailures) }}
+	}
+	l.mapping(n, "max_failures", []field{limit("per_user", &a.MaxUserFailures), limit("per_address", &a.MaxFailures)})
+	if len(n.Content) == 0 {
+		l.errorf(n, "max_failures is empty; give per_user, per_address or both")
 	}
 }
 

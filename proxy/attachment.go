@@ -4,6 +4,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
@@ -18,6 +19,8 @@ type attachment struct {
 	distrusted bool           // the listener takes PROXY headers, but not from this sender
 	keptAlive  sync.Once      // turns TCP's keep-alive on
 
+	lastData time.Duration // from the session's start to the client's last bytes; the session's lock guards it
+
 	probing *probe // under way; the leg's lock guards it
 }
 
@@ -28,6 +31,12 @@ func newAttachment(s *session, b *binding, socket *net.TCPConn) *attachment {
 		c.use(socket)
 	}
 	return c
+}
+
+// isBehindBalancer reports whether the client's address came in a PROXY header.
+func (c *attachment) isBehindBalancer() bool {
+	socket := c.connected()
+	return socket != nil && socket.RemoteAddr() != nil && addrPort(socket.RemoteAddr()) != c.address
 }
 
 // moveTo gives the connection, which must have no reader, to another session. It returns

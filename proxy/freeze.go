@@ -55,14 +55,13 @@ func (s *session) still(f func()) {
 	if !s.lockWithin(freezeTime) {
 		return
 	}
-	movable, logins := s.movable(), s.keeper.loggedIn()
-	if s.mu.Unlock(); !movable {
+	movable, k := s.movable(), s.keeper
+	s.mu.Unlock()
+	if !movable {
 		return
 	}
-	for _, l := range logins { // a hash that is yet to be made must not lengthen the pause
-		if l.proof != nil {
-			l.proof.Digest()
-		}
+	if k != nil { // a hash that is yet to be made must not lengthen the pause
+		k.credentials.hashed()
 	}
 
 	limit := time.NewTimer(freezeTime)
@@ -79,7 +78,8 @@ func (s *session) still(f func()) {
 	}
 	defer s.mu.Unlock()
 	inRecord := s.tap.tap != nil && s.inRecord() // the next capture could not tell what to mask in the rest
-	if s.movable() && s.client.Load() == c && !inRecord && !s.host.writing() && !c.writing() && s.host.stands() && (s.away.Load() != nil || c.stands()) {
+	hashed := s.keeper == nil || s.keeper.credentials.now().Hashed()
+	if s.movable() && hashed && s.client.Load() == c && !inRecord && !s.host.writing() && !c.writing() && s.host.stands() && (s.away.Load() != nil || c.stands()) {
 		f()
 	}
 }
@@ -110,7 +110,7 @@ func (s *session) movable() bool {
 	in := s.host.inspection.Load()
 	switch k := s.keeper; {
 	case s.host.decoder != nil && s.host.decoder.InJob(): // its copy is being written here
-	case in != nil && in.gate != nil && in.gate.held != nil:
+	case in != nil && in.gate != nil && in.gate.Waiting():
 	case k != nil && k.started() && (s.client.Load().isProbed() || s.away.Load() != nil && s.server.roster.isVisited(k.identity.origin)):
 	default:
 		return true
@@ -120,5 +120,5 @@ func (s *session) movable() bool {
 
 func (s *session) inRecord() bool {
 	k := s.keeper
-	return s.host.decoder.InRecord() || k != nil && (k.up.partial != nil || k.down.partial != nil)
+	return s.host.decoder.InRecord() || k != nil && (k.up.Partial != nil || k.down.Partial != nil)
 }

@@ -11,7 +11,8 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
-	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/framing"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -24,20 +25,14 @@ type absence struct {
 	lastSeen, since, until time.Time
 	passwordAfter          time.Duration
 
-	logins  []login
-	startup decode.Startup
-	query   []byte // the lost terminal's reply
+	identity    identity
+	credentials *credentials // which the host's answers may still change
+	ccsid       int
+	startup     decode.Startup
+	query       []byte // the lost terminal's reply
 
-	tries, wrong atomic.Int32 // of passwords
+	guesses atomic.Pointer[resume.Guesses]
 }
-
-// hasProof reports whether there is a password to ask for.
-func (a *absence) hasProof() bool {
-	return slices.ContainsFunc(a.logins, func(l login) bool { return l.proof != nil })
-}
-
-// stored reports whether all that is signed on is the rule's own user.
-func (a *absence) stored() bool { return len(a.logins) == 1 && a.logins[0].stored }
 
 // end ends the session, unless a client has come back to it.
 func (a *absence) end(reason string) {
@@ -71,7 +66,10 @@ func (s *session) hold(now time.Time, err error, reason string) (_ string, held 
 	}
 	s.client.Load().drop()
 	s.tap.clientLost(now)
-	s.keeper.up = joiner{}
+	s.keeper.up = framing.Joiner{}
+	if gate := s.host.inspection.Load().gate; gate != nil {
+		gate.Discard()
+	}
 	s.keeper.standIn(now)
 	s.await(away)
 	s.emit(now, &SessionHold{Reason: reason, Until: away.until})
@@ -82,8 +80,9 @@ func (s *session) hold(now time.Time, err error, reason string) (_ string, held 
 func (s *session) await(away *absence) {
 	reason := fmt.Sprintf("The client did not return within %v (hold).", away.until.Sub(away.since).Round(time.Second))
 	if away.until.Sub(away.since) < s.keeper.settings().For {
-		reason = fmt.Sprintf("The client did not return within %v (password_after), and the proxy never saw a password to ask for.", away.passwordAfter)
+		reason = fmt.Sprintf("The client did not return within %v (password_after), and %s.", away.passwordAfter, away.credentials.now().Unprovable())
 	}
+	away.credentials.setHeld(true)
 	s.keeper.expiry = time.AfterFunc(time.Until(away.until), func() { away.end(reason) })
 	if s.away.Store(away); s.server.draining.Load() {
 		s.abort(decode.Stopped, shuttingDown)
@@ -104,25 +103,28 @@ func (s *session) absence(now time.Time, err error, settings *policy.Hold) (_ *a
 		return nil, "the client had no certificate to be known by"
 	}
 	away := k.newAbsence(now)
-	if silence, ok := errors.AsType[*silenceError](err); ok {
-		away.lastSeen = silence.since
-	} else if errno, ok := errors.AsType[syscall.Errno](err); ok && errno.Timeout() {
-		away.lastSeen = now.Add(-s.client.Load().listener.KeepAlive)
-	} else { // a reset may come from whoever has the address now
-		silent, _ := unacknowledged(s.client.Load().connected())
-		away.lastSeen = now.Add(-silent)
+	away.lastSeen = s.client.Load().lastSignOfLife(now, err)
+	holdFor, hindrance := away.credentials.now().HoldFor(resume.Loss{
+		For: settings.For, PasswordAfter: settings.PasswordAfter, Silent: now.Sub(away.lastSeen), Shared: s.server.roster.doubts(k.identity, s),
+	})
+	if hindrance != "" {
+		return nil, hindrance
 	}
-	switch trusted := away.passwordAfter - now.Sub(away.lastSeen); {
-	case away.hasProof():
-	case s.server.roster.doubts(k.identity, s):
-		return nil, "other clients look the same, and the proxy never saw a password to tell them apart by"
-	case away.stored():
-	case trusted <= 0:
-		return nil, "password_after had passed, and the proxy never saw a password to ask for"
-	default:
-		away.until = now.Add(min(settings.For, trusted))
-	}
+	away.until = now.Add(holdFor)
 	return away, ""
+}
+
+// lastSignOfLife is for a client whose stream has ended with err.
+func (c *attachment) lastSignOfLife(now time.Time, err error) time.Time {
+	if c.isBehindBalancer() { // which answers probes and closes in its own time
+		return c.session.started.Add(c.lastData)
+	} else if silence, ok := errors.AsType[*silenceError](err); ok {
+		return silence.since
+	} else if errno, ok := errors.AsType[syscall.Errno](err); ok && errno.Timeout() {
+		return now.Add(-c.listener.KeepAlive)
+	}
+	silent, _ := unacknowledged(c.connected()) // a reset may come from whoever has the address now
+	return now.Add(-silent)
 }
 
 // couldBeHeld reports whether the session would outlive its client's connection.
@@ -137,31 +139,33 @@ func (s *session) couldBeHeld() bool {
 
 func (k *keeper) newAbsence(now time.Time) *absence {
 	settings := k.settings()
-	return &absence{
+	away := &absence{
 		session: k.session, closed: k.closed,
 		lastSeen: now, since: now, until: now.Add(settings.For), passwordAfter: settings.PasswordAfter,
-		logins:  k.loggedIn(),
+		identity: k.identity, credentials: k.credentials, ccsid: k.session.info.CCSID,
 		startup: decode.Startup{Code: decode.CodeStarted, System: k.system, Device: k.session.info.Device},
 		query:   slices.Clone(k.display().QueryReply()),
 	}
+	away.guesses.Store(new(resume.Guesses))
+	return away
 }
 
 // resume gives the held session to the client of another, which has not begun. It
-// reports false if the absence is over.
-func (a *absence) resume(client *attachment, from *arrival, by string) (resumed bool) {
+// reports false if the absence is over, or if the client may no longer have the session.
+func (a *absence) resume(r *reception, by string, mayHave func(*resume.List) bool) (resumed bool) {
 	s := a.session
 	s.join(func() {
 		var c *attachment
 		s.step(func(now time.Time, out *rewrite.Output) {
-			if s.away.Load() != a || s.end.Load() != nil {
+			if s.away.Load() != a || s.end.Load() != nil || !mayHave(a.credentials.now()) {
 				return
 			}
 			repaint, exact := s.host.inspection.Load().repaint(nil)
 			if !exact {
 				s.abort(decode.Stopped, "The session could be held no longer, because its screen does not fit in a record.")
-			} else if c = client.moveTo(s); c != nil {
+			} else if c = r.session.client.Load().moveTo(s); c != nil {
 				out.ToClient = append(out.ToClient, repaint...)
-				s.attach(now, c, from.cert, from.visit)
+				s.attach(now, c, r)
 				s.emit(now, &SessionResume{By: by, Away: now.Sub(a.since)})
 			}
 		})
@@ -177,9 +181,16 @@ func (a *absence) resume(client *attachment, from *arrival, by string) (resumed 
 }
 
 // attach ends an absence. The caller holds the session's lock.
-func (s *session) attach(now time.Time, c *attachment, cert string, visit *lobby.Visit) {
-	k := s.keeper
+func (s *session) attach(now time.Time, c *attachment, r *reception) {
+	k, visit := s.keeper, r.visit
 	k.expiry.Stop()
+	k.credentials.setHeld(false)
+	if k.identity != r.identity { // whoever asks for its old name from now on is someone else
+		s.server.roster.remove(k.identity, s)
+		k.identity = r.identity
+		s.server.roster.add(k.identity, s)
+	}
+	c.lastData = now.Sub(s.started)
 	k.display().ChangeTerminal()
 	k.resumed, k.repainted = true, true
 
@@ -187,7 +198,7 @@ func (s *session) attach(now time.Time, c *attachment, cert string, visit *lobby
 	s.client.Store(c)
 	s.away.Store(nil)
 	s.server.seats.move(s, c.address.Addr())
-	s.info.Client, s.info.Cert, s.info.Listener = c.address.String(), cert, c.listener.Name
+	s.info.Client, s.info.Cert, s.info.Listener = c.address.String(), r.cert, c.listener.Name
 	s.watch.lastHeard.Store(int64(now.Sub(s.started)))
 	s.tap.clientConnected(now, c, visit)
 }

@@ -1,10 +1,13 @@
 package proxy
 
 import (
+	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
@@ -58,8 +61,13 @@ func (h *hostSide) adopt(rule *policy.Rule) {
 }
 
 func (h *hostSide) noteCredentials() {
-	if in := h.inspection.Load(); in != nil && h.signsOn {
-		in.auditor.Automatic()
+	in := h.inspection.Load()
+	if in == nil || !h.signsOn || in.auditor.Stage() != audit.Opening {
+		return
+	}
+	in.auditor.Automatic()
+	if k := h.session.keeper; k != nil {
+		k.signedOnAutomatically()
 	}
 }
 
@@ -87,6 +95,14 @@ func (h *hostSide) decodeToHost(now time.Time, out *rewrite.Output) {
 		h.signsOn = true
 		h.noteCredentials()
 	}
+}
+
+func signsOn(all []decode.Vars) bool {
+	return slices.ContainsFunc(all, func(vars decode.Vars) bool {
+		return slices.ContainsFunc(vars, func(v decode.Var) bool {
+			return len(v.Value) > 0 && (strings.EqualFold(v.Name, decode.VarPassword) || strings.EqualFold(v.Name, decode.VarTicket))
+		})
+	})
 }
 
 // hangUp closes the connection, once its reader has ended, and only then frees the name.

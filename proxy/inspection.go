@@ -9,6 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
 )
 
 // Why [Server.Screen] has none to give.
@@ -35,34 +36,35 @@ func newInspection(s *session, settings *policy.Audit) *inspection {
 	in.auditor = audit.New(audit.Options{
 		Form:     audit.Form{User: at(settings.User), Password: at(settings.Password)},
 		Memory:   &s.server.audits,
-		Observer: decode.ObserverFunc(in.report),
-		Password: in.notePassword,
+		Observer: s.server.observer,
 	})
-	if settings.MaxFailures > 0 && !s.policy.Trial {
-		in.gate = &gate{session: s, auditor: in.auditor, limit: settings.MaxFailures}
+	if limits := limitsOf(settings); limits != (attempts.Limits{}) && !s.policy.Trial {
+		in.gate = newGate(s, in.auditor, limits)
 	}
 	return in
 }
 
 func (in *inspection) observe(at time.Time, e decode.Event) {
+	evidence := in.examine(at, e)
+	if in.gate != nil {
+		in.gate.observe(at, e, evidence)
+	}
+	if k := in.session.keeper; k != nil {
+		k.take(evidence)
+	}
+}
+
+func (in *inspection) examine(at time.Time, e decode.Event) audit.Evidence {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.auditor.Observe(at, &in.session.info, e)
-}
-
-func (in *inspection) notePassword(text string, monocase bool) {
-	if k := in.session.keeper; k != nil {
-		k.password, k.monocase = text, monocase
+	evidence := in.auditor.Examine(at, &in.session.info, e)
+	// With no viewer to hide a password from, the display need not remember it.
+	if evidence.Attempt != nil && !in.settings.Watch {
+		for _, secret := range evidence.Attempt.Secrets {
+			in.auditor.Display().Release(secret.Text)
+		}
 	}
-}
-
-func (in *inspection) report(at time.Time, _ *decode.Session, e decode.Event) {
-	if in.session.emit(at, e); in.session.keeper != nil {
-		in.session.keeper.observe(e)
-	}
-	if _, failed := e.(*audit.Failure); failed && in.gate != nil {
-		in.gate.fail(at)
-	}
+	return evidence
 }
 
 // repaint appends what brings a terminal up to date, unless the display is not fully known.
@@ -82,8 +84,9 @@ func (in *inspection) repaint(dst []byte) (_ []byte, ok bool) {
 
 // finish comes before the session's last event.
 func (in *inspection) finish(at time.Time, end *decode.SessionEnd) {
-	if in.observe(at, end); in.gate != nil {
-		in.gate.close()
+	in.observe(at, end)
+	if in.gate != nil {
+		in.gate.close(at)
 	}
 }
 

@@ -1,15 +1,15 @@
 package proxy
 
 import (
-	"slices"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
-	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/framing"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -24,15 +24,13 @@ type keeper struct {
 	asked    bool     // for them, by the host
 	identity identity // zero until the device has started
 	system   string   // as the host's startup record had it
-	logins   []login  // of the display's jobs
 
-	// Of a sign-on that awaits the host's verdict:
-	password string
-	monocase bool
+	credentials *credentials
+	password    string // among the client's variables, in clear; it is kept only until the device starts
 
-	up, down joiner // to the host, and from it
-	owesMark bool   // the host's TIMING-MARK has had no answer
-	own      []byte // answers that the decoder has had, and the host is to get
+	up, down framing.Joiner // to the host, and from it
+	owesMark bool           // the host's TIMING-MARK has had no answer
+	own      []byte         // answers that the decoder has had, and the host is to get
 	expiry   *time.Timer
 
 	resumed   bool
@@ -40,21 +38,11 @@ type keeper struct {
 	repainted bool // the client's last record was not the host's
 }
 
-// A login is a user who is signed on, and what is known of the password.
-type login struct {
-	user   string
-	proof  *signon.Proof // nil if the proxy never saw it
-	stored bool          // it is the rule's
-}
-
-func newKeeper(s *session) *keeper { return &keeper{session: s, closed: make(chan struct{})} }
-
-// loggedIn returns a copy of the logins. k may be nil.
-func (k *keeper) loggedIn() []login {
-	if k == nil {
-		return nil
-	}
-	return slices.Clone(k.logins)
+func newKeeper(s *session) *keeper {
+	closed := make(chan struct{})
+	k := &keeper{session: s, closed: closed, credentials: newCredentials(s.server, closed)}
+	s.credentials.Store(k.credentials)
+	return k
 }
 
 func (k *keeper) started() bool { return k.identity.By != "" }
@@ -70,17 +58,51 @@ func (k *keeper) heard(vars decode.Vars) {
 	if k.started() {
 		return
 	}
-	if k.claims.Note(vars); vars.Password() == decode.ClearPassword {
+	k.claims.Note(vars)
+	if vars.Password() == decode.ClearPassword {
 		k.password = string(vars.Value(decode.VarPassword))
+	} else if signsOn([]decode.Vars{vars}) {
+		k.password = ""
 	}
 }
 
-// observe takes the events of the decoder and the auditor.
+// signedOnAutomatically says that the host has been sent a password or a ticket with the variables.
+func (k *keeper) signedOnAutomatically() {
+	s := k.session
+	if k.settings() == nil {
+		return
+	}
+	k.change(func(l *resume.List) {
+		if stored := s.host.rule.SignOn; stored != nil {
+			l.Stored(stored.User)
+		} else {
+			l.Automatic(s.info.User, k.password)
+		}
+	})
+}
+
+// take follows who is at the display.
+func (k *keeper) take(e audit.Evidence) {
+	e.Invited, e.Failure = false, nil
+	if e != (audit.Evidence{}) && k.settings() != nil {
+		k.change(func(l *resume.List) { l.Take(e, k.display().Saves()) })
+	}
+}
+
+func (k *keeper) change(f func(*resume.List)) {
+	level, _ := k.session.host.guard.Level()
+	k.credentials.change(func(l *resume.List) {
+		l.AnyCase = level == 0 || level == 1
+		f(l)
+	})
+}
+
+// observe takes the decoder's events.
 func (k *keeper) observe(e decode.Event) {
 	switch e := e.(type) {
 	case *decode.DisplayRecord:
 		if e.From == decode.Host && k.start() {
-			k.inherited, k.repainted = k.display().Inherited(), false
+			k.inherited, k.repainted, k.password = k.display().Inherited(), false, ""
 		}
 	case *decode.Telnet:
 		hostAsks := e.From == decode.Host && e.Command == decode.DO
@@ -89,14 +111,6 @@ func (k *keeper) observe(e decode.Event) {
 		}
 	case *decode.Startup:
 		k.system = e.System
-	case *audit.SignOn:
-		k.signedOn(e)
-	case *audit.Failure:
-		k.password = ""
-	case *audit.SignOff:
-		if i := slices.IndexFunc(k.logins, func(l login) bool { return l.user == e.User }); i >= 0 {
-			k.logins = slices.Delete(k.logins, i, i+1)
-		}
 	}
 }
 
@@ -112,29 +126,16 @@ func (k *keeper) start() (started bool) {
 	return k.started()
 }
 
-func (k *keeper) signedOn(e *audit.SignOn) {
-	host := &k.session.host
-	l := login{user: e.User, stored: e.Automatic && host.rule.SignOn != nil}
-	if level, _ := host.guard.Level(); k.password != "" && !l.stored {
-		l.proof = signon.NewProof(k.password, k.monocase || level == 0 || level == 1)
-		k.session.server.running.Go(func() { l.proof.Prepare(k.closed) })
-	}
-	if !host.rule.Audit.Watch { // with no viewer to hide it from, the display need not remember it
-		k.display().Release(k.password)
-	}
-	k.logins, k.password = append(k.logins, l), ""
-}
-
 // fromHost passes on what p completes.
 func (k *keeper) fromHost(now time.Time, p []byte, out *rewrite.Output) {
 	s := k.session
-	p = k.down.join(p, k.started())
+	p = k.down.Join(p, k.started())
 	if s.away.Load() == nil && !k.resumed {
 		s.fromHost(now, p, out)
 		return
 	}
-	for units := new(framing); len(p) > 0; {
-		size, _ := units.next(p)
+	for units := new(framing.Splitter); len(p) > 0; {
+		size, _ := units.Next(p)
 		before, exact := len(out.ToClient), true
 		k.inherited = false
 		switch s.fromHost(now, p[:size], out); {
@@ -154,7 +155,7 @@ func (k *keeper) fromHost(now time.Time, p []byte, out *rewrite.Output) {
 // hostClosed passes on a last record that is unfinished, unless it may be an image.
 func (k *keeper) hostClosed(now time.Time, out *rewrite.Output) {
 	if !k.resumed {
-		k.session.fromHost(now, k.down.partial, out)
+		k.session.fromHost(now, k.down.Partial, out)
 	}
 }
 
@@ -178,10 +179,10 @@ func (k *keeper) regulate(out *rewrite.Output) {
 	if len(out.ToHost) == 0 {
 		return
 	}
-	out.ToHost = k.up.join(out.ToHost, k.started())
+	out.ToHost = k.up.Join(out.ToHost, k.started())
 	if k.repainted { // the host would take a complaint for one about its own record
-		size, end := new(framing).next(out.ToHost)
-		if r, err := decode.ParseRecord(out.ToHost[:max(size-2, 0)]); end == endsRecord && err == nil && r.Flags&decode.DisplayError != 0 {
+		size, end := new(framing.Splitter).Next(out.ToHost)
+		if r, err := framing.Parse(out.ToHost[:size]); end == framing.Record && err == nil && r.Flags&decode.DisplayError != 0 {
 			out.ToHost = out.ToHost[size:]
 		}
 	}
@@ -204,12 +205,12 @@ func (k *keeper) conclude(out *rewrite.Output) {
 
 // hindrance says why the session as it stands could not do without a client, or is empty.
 func (k *keeper) hindrance() string {
-	switch gate := k.session.host.inspection.Load().gate; {
-	case k.auditor().Stage() == audit.AtSignOn:
+	switch {
+	case k.auditor().Stage() == audit.AtSignOn && k.session.info.SignedOn == "":
 		return "it was at the sign-on screen"
-	case k.auditor().Stage() != audit.SignedOn:
+	case k.credentials.empty():
 		return "nobody was known to be signed on"
-	case !k.display().State().Exact || k.up.leaked || k.down.leaked || gate != nil && gate.held != nil:
+	case !k.display().State().Exact || k.up.Leaked || k.down.Leaked:
 		return "its screen was not fully known"
 	}
 	return ""

@@ -5,13 +5,14 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
-	"github.com/tn5250proxy/tn5250proxy/internal/signon"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
 )
 
 // A memory is what a server has learned from its sessions, as it goes to the next process.
 type memory struct {
 	Rulings  map[string]json.RawMessage `json:",omitempty"`
-	Tallies  []signon.Tally             `json:",omitempty"`
+	Tallies  []attempts.Tally           `json:",omitempty"` // of addresses
+	Users    []attempts.Tally           `json:",omitempty"` // and of users, which the first release does not know
 	Audits   *audit.Memory              `json:",omitempty"`
 	Shared   []sharedIdentity           `json:",omitempty"`
 	Overflow time.Time                  `json:",omitzero"`
@@ -25,7 +26,16 @@ type sharedIdentity struct {
 
 // remember returns what has been learned since a time, or all of it if that is zero.
 func (s *Server) remember(since time.Time) (json.RawMessage, error) {
-	to := memory{Rulings: s.passwords.Rulings(), Tallies: s.throttle.Tallies(since), Roster: map[string]identity{}}
+	to := memory{Rulings: s.passwords.Rulings(), Roster: map[string]identity{}}
+	s.failures.use(func(l *attempts.Ledger) {
+		for _, t := range l.Tallies(since) {
+			if t.UserID == "" {
+				to.Tallies = append(to.Tallies, t)
+			} else {
+				to.Users = append(to.Users, t)
+			}
+		}
+	})
 	if since.IsZero() {
 		to.Audits = &s.audits
 	}
@@ -56,7 +66,7 @@ func (h *heir) recall(data json.RawMessage) error {
 		return err
 	}
 	s.passwords.Inherit(from.Rulings)
-	s.throttle.Inherit(from.Tallies)
+	s.failures.use(func(l *attempts.Ledger) { l.Inherit(time.Now(), append(from.Tallies, from.Users...)) })
 	r := &s.roster
 	for id, who := range from.Roster { // so that a newcomer with that identity is known to share it
 		if g := h.ghosts[id]; g != nil && g.identity == nil {

@@ -157,10 +157,10 @@ func (s *session) depart() {
 	if s.keeper != nil {
 		s.keeper.close()
 	}
-	if in := s.host.inspection.Load(); in != nil && in.gate != nil {
-		in.gate.close()
-	}
 	now := time.Now()
+	if in := s.host.inspection.Load(); in != nil && in.gate != nil {
+		in.gate.close(now)
+	}
 	s.tap.close(now)
 	s.published.Store(nil)
 	s.emit(now, &SessionMove{})

@@ -1,28 +1,22 @@
 package proxy
 
 import (
-	"cmp"
 	"errors"
 	"io"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
-	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-const (
-	// maxTries is how many wrong passwords end a hold.
-	maxTries = 3
-	// maxProbes bounds the connections that one arrival puts to the test.
-	maxProbes = 256
-)
+// maxProbes bounds the connections that one arrival puts to the test.
+const maxProbes = 256
 
 // A reception decides whether a client gets a held session. Handing one to the wrong
 // person is worse than losing it, so every doubt leads to the password or to a new session.
@@ -67,31 +61,56 @@ func (s *session) receive(a *arrival) (resumed bool) {
 	return resumed
 }
 
-func (r *reception) held() []*absence {
+// renamed returns the identities that the client may have had under another device name.
+// Some terminals count on at each connection, which the host never sees if the rule names them.
+func (r *reception) renamed() []identity {
+	if _, keepsOwnName := r.rule.OwnPool(r.facts); keepsOwnName || !r.rule.NamesDevice() {
+		return nil
+	}
+	return r.session.server.roster.renamed(r.identity)
+}
+
+// heldAsItIs returns the held sessions of the client's own identity.
+func (r *reception) heldAsItIs() []*absence {
 	held, _ := r.session.server.roster.find(r.identity)
 	return held
 }
 
+// held returns all that may be the client's, those of its own identity first.
+func (r *reception) held() []*absence {
+	renamed, _ := r.session.server.roster.find(r.renamed()...)
+	return append(r.heldAsItIs(), renamed...)
+}
+
 func (r *reception) doubts(away *absence) bool {
-	return r.session.server.roster.doubts(r.identity, away.session)
+	return away.identity != r.identity || r.session.server.roster.doubts(r.identity, away.session)
+}
+
+func (r *reception) storedUser() string {
+	if r.rule.SignOn == nil {
+		return ""
+	}
+	return r.rule.SignOn.User
 }
 
 func (r *reception) decide() (resumed bool, err error) {
 	const rounds = 3 // a rival may get there first, and be this client's own last attempt
 	for range rounds {
-		if len(r.held()) == 0 {
+		if len(r.heldAsItIs()) == 0 {
 			r.probe("")
+		}
+		if len(r.heldAsItIs()) == 0 {
+			r.session.server.roster.meet(r.identity) // its session may never start, and its next try must not be trusted
 		}
 		held := r.held()
 		if len(held) == 0 {
-			r.session.server.roster.meet(r.identity) // its session may never start, and its next try must not be trusted
 			return false, nil
 		}
 		trusted := r.trusts(held[0])
 		if trusted {
 			resumed, err = r.offer(held[0])
 		} else {
-			resumed, err = r.challenge(held)
+			resumed, err = r.challenge()
 		}
 		if resumed || err != nil {
 			return resumed, err
@@ -99,18 +118,23 @@ func (r *reception) decide() (resumed bool, err error) {
 			break
 		}
 	}
-	r.makeWay()
+	for _, away := range r.inTheWay() {
+		r.end(away, "The client started a new session in its place.")
+	}
 	return false, nil
 }
 
-// probe finds out which of the identity's connections are dead, of those that user, unless
-// empty, is signed on to. Those that were in use last come first.
+// probe finds out which of the connections that may be the client's last are dead, of those
+// that user, unless empty, has signed on to. Those that were in use last come first.
 func (r *reception) probe(user string) {
-	_, attached := r.session.server.roster.find(r.identity)
+	roster := &r.session.server.roster
+	_, own := roster.find(r.identity)
+	_, renamed := roster.find(r.renamed()...)
+	attached := slices.Concat(own, renamed)
 	if user != "" || len(attached) > 1 { // a lone one at the sign-on screen, if dead, must not count as company
 		attached = slices.DeleteFunc(attached, func(s *session) bool {
-			info := s.published.Load()
-			return info == nil || info.SignedOn == "" || info.SignedOn != cmp.Or(user, info.SignedOn)
+			c := s.credentials.Load()
+			return c.empty() || user != "" && !c.now().Names(user)
 		})
 	}
 	if len(attached) > maxProbes {
@@ -119,7 +143,7 @@ func (r *reception) probe(user string) {
 	var probes []<-chan struct{}
 	for _, s := range attached[:min(len(attached), maxProbes)] {
 		// Behind a shared address, this is most likely a colleague, who may only be roaming.
-		if !r.session.server.roster.doubts(r.identity, s) || s.couldBeHeld() {
+		if !roster.doubts(r.identity, s) && slices.Contains(own, s) || s.couldBeHeld() {
 			probes = append(probes, s.client.Load().probe())
 		}
 	}
@@ -128,11 +152,17 @@ func (r *reception) probe(user string) {
 	}
 }
 
-// trusts reports whether the client needs no password. Both the session's rule and today's must agree.
+// trusts reports whether the client needs no password.
 func (r *reception) trusts(away *absence) bool {
-	getsItAnyway := away.stored() && r.rule.SignOn != nil && r.rule.SignOn.User == away.logins[0].user
-	soon := time.Since(away.lastSeen) < min(away.passwordAfter, r.rule.Audit.Hold.PasswordAfter)
-	return (getsItAnyway || soon) && !r.doubts(away)
+	return away.credentials.now().Trusts(r.returnTo(away))
+}
+
+// returnTo describes the client. Both the session's rule and today's must trust it.
+func (r *reception) returnTo(away *absence) resume.Return {
+	return resume.Return{
+		Away: time.Since(away.lastSeen), PasswordAfter: min(away.passwordAfter, r.rule.Audit.Hold.PasswordAfter),
+		Doubtful: r.doubts(away), StoredUser: r.storedUser(),
+	}
 }
 
 func (r *reception) offer(away *absence) (resumed bool, err error) {
@@ -145,85 +175,16 @@ func (r *reception) offer(away *absence) (resumed bool, err error) {
 			return false, err
 		}
 	}
-	return r.trusts(away) && r.resume(away, query, string(r.identity.By)), nil // the client may have taken its time
+	stillTrusts := func(l *resume.List) bool { return l.Trusts(r.returnTo(away)) } // the client may have taken its time
+	return r.resume(away, query, string(r.identity.By), stillTrusts), nil
 }
 
-func (r *reception) resume(away *absence, query []byte, by string) bool {
+func (r *reception) resume(away *absence, query []byte, by string, mayHave func(*resume.List) bool) bool {
 	if !screen.Promises(query, away.query) {
 		r.report(away, "the terminal can do less than the one that was lost")
 		return false
 	}
-	return away.resume(r.session.client.Load(), r.arrival, by)
-}
-
-// challenge asks for a user and password until they are right, or the client is to have a new session.
-func (r *reception) challenge(held []*absence) (resumed bool, err error) {
-	held = slices.DeleteFunc(held, func(away *absence) bool {
-		if !away.hasProof() {
-			r.end(away, "A client returned that would have had to give the password, and the proxy never saw one.")
-		}
-		return !away.hasProof()
-	})
-	if len(held) == 0 {
-		return false, nil
-	}
-	if ok, err := r.visit.Open(decode.Startup{Code: decode.CodeStarted, Device: r.visit.Device}); !ok || err != nil {
-		return false, err
-	}
-	for wrong, message := 0, ""; wrong < maxTries && len(r.held()) > 0; wrong, message = wrong+1, "NO MATCH. TRY AGAIN" {
-		try, err := r.visit.AskPassword(r.host.CCSID, message)
-		if try == nil {
-			return false, err
-		}
-		if away := r.check(try); away != nil {
-			// Its answer also shows that the client has no more of that screen to send.
-			query, err := r.visit.Query()
-			for err == nil && away != nil {
-				if resumed = r.resume(away, query, "password"); resumed || slices.Contains(r.held(), away) {
-					break
-				}
-				away = r.check(try) // another window of the same user was quicker
-			}
-			return resumed, err
-		}
-	}
-	return false, nil
-}
-
-// check returns the session that a try opens, or nil. Each try counts against one session.
-func (r *reception) check(try *lobby.Try) *absence {
-	away, proof := r.heldFor(try.User)
-	if away == nil {
-		r.probe(try.User)
-		away, proof = r.heldFor(try.User)
-	}
-	if held := r.held(); away == nil && len(held) == 1 && !r.doubts(held[0]) {
-		away = held[0] // a wrong user is wrong too, where nobody else is about
-	}
-	if away != nil && away.tries.Add(1) > maxTries { // side by side with others
-		away, proof = nil, nil
-	}
-	switch right := proof.Matches(try.Password); {
-	case right:
-		away.tries.Add(-1)
-		return away
-	case away != nil:
-		if r.report(away, "the user or the password is wrong"); away.wrong.Add(1) == maxTries {
-			r.end(away, "A wrong password was given three times.")
-		}
-	}
-	return nil
-}
-
-func (r *reception) heldFor(user string) (*absence, *signon.Proof) {
-	for _, away := range r.held() {
-		for _, l := range away.logins {
-			if l.proof != nil && strings.EqualFold(l.user, user) {
-				return away, l.proof
-			}
-		}
-	}
-	return nil, nil
+	return away.resume(r, by, mayHave)
 }
 
 func (r *reception) report(away *absence, reason string) {
@@ -235,9 +196,9 @@ func (r *reception) report(away *absence, reason string) {
 	})
 }
 
-// makeWay ends a held session whose name or seat the client's new one needs. Others may
-// be someone else's, and stay.
-func (r *reception) makeWay() {
+// inTheWay returns the held sessions whose name or seat a new one for the client needs.
+// Others may be someone else's.
+func (r *reception) inTheWay() []*absence {
 	name := r.visit.Device
 	if r.rule.NamesDevice() {
 		if pool, err := r.rule.Pool(r.facts); err == nil && pool.Len() == 1 {
@@ -246,12 +207,11 @@ func (r *reception) makeWay() {
 			name = ""
 		}
 	}
-	for _, away := range r.held() {
-		needsName := name != "" && away.startup.Device == name && !r.session.server.roster.isShared(r.identity, away.session)
-		if needsName || r.overLimit != nil && !r.doubts(away) {
-			r.end(away, "The client started a new session in its place.")
-		}
-	}
+	return slices.DeleteFunc(r.held(), func(away *absence) bool {
+		needsName := name != "" && away.startup.Device == name && !r.session.server.roster.isShared(away.identity, away.session)
+		needsSeat := r.overLimit != nil && !r.doubts(away)
+		return !needsName && !needsSeat
+	})
 }
 
 // end returns once the client's new session can have what the held one had.

@@ -50,6 +50,12 @@ func (id identity) unasked() identity {
 	return id
 }
 
+// unnamed leaves out the device name that the client asks for.
+func (id identity) unnamed() identity {
+	id.Device = ""
+	return id
+}
+
 // A group is the sessions of one identity, and when each joined it.
 type group map[*session]time.Time
 
@@ -60,8 +66,9 @@ type roster struct {
 	origins  map[origin]int
 	visits   map[origin]int // clients in the lobby
 	groups   map[identity]group
-	shared   map[identity]time.Time // until when
-	overflow time.Time              // until when shared is incomplete
+	names    map[identity]map[string]bool // the device names of those that are the same unnamed
+	shared   map[identity]time.Time       // until when
+	overflow time.Time                    // until when shared is incomplete
 }
 
 func (r *roster) add(id identity, s *session) {
@@ -69,10 +76,15 @@ func (r *roster) add(id identity, s *session) {
 	defer r.mu.Unlock()
 	if r.groups == nil {
 		r.origins, r.visits, r.groups = map[origin]int{}, map[origin]int{}, map[identity]group{}
+		r.names = map[identity]map[string]bool{}
 	}
 	if r.groups[id] == nil {
 		r.groups[id] = group{}
 	}
+	if r.names[id.unnamed()] == nil {
+		r.names[id.unnamed()] = map[string]bool{}
+	}
+	r.names[id.unnamed()][id.Device] = true
 	now := time.Now()
 	if r.crowded(id, s) {
 		r.share(id, now)
@@ -90,6 +102,10 @@ func (r *roster) remove(id identity, s *session) {
 	}
 	if delete(r.groups[id], s); len(r.groups[id]) == 0 {
 		delete(r.groups, id)
+		delete(r.names[id.unnamed()], id.Device)
+	}
+	if len(r.names[id.unnamed()]) == 0 {
+		delete(r.names, id.unnamed())
 	}
 	decrement(r.origins, id.origin)
 	r.count--
@@ -189,20 +205,35 @@ func (r *roster) resolve(id identity) identity {
 
 // find returns the sessions of an identity that are here and not ending: those that are
 // held, the last to be lost first, and the others.
-func (r *roster) find(id identity) (held []*absence, attached []*session) {
+func (r *roster) find(ids ...identity) (held []*absence, attached []*session) {
 	r.mu.Lock()
-	for s := range r.groups[id] {
-		switch away := s.away.Load(); {
-		case s.end.Load() != nil, s.elsewhere.Load() != nil:
-		case away != nil:
-			held = append(held, away)
-		default:
-			attached = append(attached, s)
+	for _, id := range ids {
+		for s := range r.groups[id] {
+			switch away := s.away.Load(); {
+			case s.end.Load() != nil, s.elsewhere.Load() != nil:
+			case away != nil:
+				held = append(held, away)
+			default:
+				attached = append(attached, s)
+			}
 		}
 	}
 	r.mu.Unlock()
 	slices.SortFunc(held, func(a, b *absence) int { return b.since.Compare(a.since) })
 	return held, attached
+}
+
+// renamed returns the identities that differ from id only in the device name that they ask for.
+func (r *roster) renamed(id identity) (others []identity) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for name := range r.names[id.unnamed()] {
+		if other := id; name != id.Device {
+			other.Device = name
+			others = append(others, other)
+		}
+	}
+	return others
 }
 
 func (r *roster) size() int {

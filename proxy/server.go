@@ -18,6 +18,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -46,7 +47,8 @@ type Server struct {
 	crew      crew
 	seats     seats
 	passwords *signon.Keeper
-	throttle  signon.Throttle
+	failures  failures
+	hasher    hasher
 	audits    audit.Memory
 	roster    roster
 
@@ -82,6 +84,7 @@ func Start(cfg Config) (*Server, error) {
 // newServer returns one that does not accept yet. It binds the listeners that it is not given.
 func newServer(cfg Config, given map[string][]*net.TCPListener) (*Server, error) {
 	s := &Server{observer: cfg.Observer, names: cfg.Names, tap: cfg.Tap, sessions: map[string]*session{}, unplug: make(chan struct{})}
+	s.hasher.hash, s.hasher.making = resume.Argon2id, make(chan struct{}, 1)
 	s.seats.byAddress = map[netip.Addr]int{}
 	if s.observer == nil {
 		s.observer = decode.Observers{}

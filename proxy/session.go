@@ -32,6 +32,8 @@ type session struct {
 	client atomic.Pointer[attachment] // the latest, which is closed while the session is held
 	away   atomic.Pointer[absence]    // nil unless it is held
 
+	credentials atomic.Pointer[credentials] // its keeper's, for arriving clients; nil if it never had one
+
 	tasks atomic.Int32                      // goroutines and parked legs; the last one ends the session
 	end   atomic.Pointer[decode.SessionEnd] // the first cause given
 

@@ -10,9 +10,11 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/framing"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -27,15 +29,17 @@ type snapshot struct {
 	Listener listenerSnapshot
 	Legs     [2]legSnapshot // by decode.Side
 	Client   netip.AddrPort
-	Hinted   bool `json:",omitempty"`
-	Captured bool `json:",omitempty"`
+	LastData time.Duration `json:",omitempty"`
+	Hinted   bool          `json:",omitempty"`
+	Captured bool          `json:",omitempty"`
 
 	Negotiation json.RawMessage
-	Decoder     json.RawMessage `json:",omitempty"`
-	Auditor     json.RawMessage `json:",omitempty"`
-	SignsOn     bool            `json:",omitempty"`
-	Tried       time.Time       `json:",omitzero"` // an attempt that has the gate's turn
-	Keeper      *keeperSnapshot `json:",omitempty"`
+	Decoder     json.RawMessage  `json:",omitempty"`
+	Auditor     json.RawMessage  `json:",omitempty"`
+	SignsOn     bool             `json:",omitempty"`
+	Flight      *attempts.Flight `json:",omitempty"`
+	Tried       time.Time        `json:",omitzero"` // all that the first release tells of a flight
+	Keeper      *keeperSnapshot  `json:",omitempty"`
 }
 
 type hostSnapshot struct {
@@ -60,30 +64,27 @@ type keeperSnapshot struct {
 	Claims             lobby.Claims
 	Identity           identity `json:",omitzero"`
 	System, Password   string   `json:",omitempty"`
-	Logins             []loginSnapshot
-	Up, Down           joinerSnapshot
-	Asked, Monocase    bool `json:",omitempty"`
-	OwesMark           bool `json:",omitempty"`
+	Credentials        *resume.List
+	Up, Down           framing.Joiner
+	Asked, OwesMark    bool `json:",omitempty"`
 	Resumed, Repainted bool `json:",omitempty"`
 
 	Away *absenceSnapshot `json:",omitempty"`
+
+	// The first release has these in place of Credentials. Its Password may also have been typed.
+	Logins   []loginSnapshot `json:",omitempty"`
+	Monocase bool            `json:",omitempty"`
 }
 
 type loginSnapshot struct {
 	User   string
-	Digest *signon.Digest `json:",omitempty"`
+	Digest *resume.Secret `json:",omitempty"`
 	Stored bool           `json:",omitempty"`
-}
-
-type joinerSnapshot struct {
-	Partial                                         []byte `json:",omitempty"`
-	Leaked                                          bool   `json:",omitempty"`
-	AfterIAC, AfterVerb, InSubnegotiation, InRecord bool   `json:",omitempty"`
 }
 
 type absenceSnapshot struct {
 	LastSeen, Since, Until time.Time
-	Wrong                  int32 `json:",omitempty"`
+	resume.Guesses
 }
 
 // snapshot is for a session that stands still.
@@ -93,7 +94,7 @@ func (s *session) snapshot() (_ json.RawMessage, err error) {
 		Info: s.info, LastHeard: s.lastActive(), Since: s.watch.since,
 		Host:     hostSnapshot{host.Name, host.Address, host.CCSID, host.PasswordLevel},
 		Listener: listenerSnapshot{l.Name, l.Raw, l.KeepAlive, l.IdleTimeout},
-		Client:   c.address, Hinted: s.watch.hinted || s.host.tls != nil, Captured: s.tap.tap != nil, SignsOn: s.host.signsOn,
+		Client:   c.address, LastData: c.lastData, Hinted: s.watch.hinted || s.host.tls != nil, Captured: s.tap.tap != nil, SignsOn: s.host.signsOn,
 	}
 	for side := range to.Legs {
 		l := s.leg(decode.Side(side))
@@ -110,8 +111,9 @@ func (s *session) snapshot() (_ json.RawMessage, err error) {
 	if in := s.host.inspection.Load(); in != nil {
 		in.mu.Lock()
 		defer in.mu.Unlock()
-		if to.Auditor = marshal(in.auditor); in.gate != nil && in.gate.turn {
-			to.Tried = in.gate.tried
+		to.Auditor = marshal(in.auditor)
+		if in.gate != nil {
+			to.Flight = in.gate.Flight()
 		}
 	}
 	if s.keeper != nil {
@@ -125,29 +127,13 @@ func (s *session) snapshot() (_ json.RawMessage, err error) {
 
 func (k *keeper) snapshot() *keeperSnapshot {
 	to := &keeperSnapshot{
-		Claims: k.claims, Identity: k.identity, System: k.system, Password: k.password, Up: k.up.snapshot(), Down: k.down.snapshot(),
-		Asked: k.asked, Monocase: k.monocase, OwesMark: k.owesMark, Resumed: k.resumed, Repainted: k.repainted,
-	}
-	for _, l := range k.logins {
-		saved := loginSnapshot{User: l.user, Stored: l.stored}
-		if l.proof != nil {
-			saved.Digest = new(l.proof.Digest())
-		}
-		to.Logins = append(to.Logins, saved)
+		Claims: k.claims, Identity: k.identity, System: k.system, Password: k.password, Credentials: k.credentials.now(),
+		Up: k.up, Down: k.down, Asked: k.asked, OwesMark: k.owesMark, Resumed: k.resumed, Repainted: k.repainted,
 	}
 	if away := k.session.away.Load(); away != nil {
-		to.Away = &absenceSnapshot{away.lastSeen, away.since, away.until, away.wrong.Load()}
+		to.Away = &absenceSnapshot{away.lastSeen, away.since, away.until, *away.guesses.Load()}
 	}
 	return to
-}
-
-func (j *joiner) snapshot() joinerSnapshot {
-	f := j.framing
-	return joinerSnapshot{j.partial, j.leaked, f.afterIAC, f.afterVerb, f.inSubnegotiation, f.inRecord}
-}
-
-func (from joinerSnapshot) joiner() joiner {
-	return joiner{framing{from.AfterIAC, from.AfterVerb, from.InSubnegotiation, from.InRecord}, from.Partial, from.Leaked}
 }
 
 func (from *snapshot) held() bool { return from.Keeper != nil && from.Keeper.Away != nil }
@@ -176,8 +162,8 @@ func (from *snapshot) restore(ghost *session, files []*os.File) (*session, error
 func (from *snapshot) revive(ghost *session) (*session, error) {
 	l := &policy.Listener{Name: from.Listener.Name, Raw: from.Listener.Raw, KeepAlive: from.Listener.KeepAlive, IdleTimeout: from.Listener.IdleTimeout}
 	s := ghost.server.newSession(&binding{l, ghost.policy}, ghost.started, nil)
-	s.info, s.client.Load().address, s.host.signsOn = from.Info, from.Client, from.SignsOn
-	s.info.ID = ghost.info.ID
+	s.info, s.client.Load().address = from.Info, from.Client
+	s.info.ID, s.client.Load().lastData = ghost.info.ID, from.LastData
 	s.watch.since, s.watch.hinted = from.Since, from.Hinted
 	s.watch.lastHeard.Store(int64(from.LastHeard.Sub(s.started)))
 	if s.host.settings = s.policy.Hosts[from.Host.Name]; s.host.settings == nil { // of a listener that was no longer in the policy
@@ -191,8 +177,9 @@ func (from *snapshot) restoreProtocol(s *session) error {
 		from.Keeper, from.Captured, s.filter = nil, false, new(rawFilter)
 		return nil
 	}
-	if s.host.speakTelnet(s.host.settings); from.Keeper != nil {
-		s.keeper = from.Keeper.restore(s)
+	s.host.speakTelnet(s.host.settings)
+	if from.Keeper != nil {
+		s.keeper = newKeeper(s)
 	}
 	negotiation, err := rewrite.Resume(s.rewriting(s.host.settings, policy.Facts{}), from.Negotiation)
 	if err != nil {
@@ -201,27 +188,52 @@ func (from *snapshot) restoreProtocol(s *session) error {
 	s.filter = negotiation
 	rule, _ := negotiation.Rule()
 	s.host.adopt(rule)
+	s.host.signsOn = from.SignsOn // only now, or it would be taken for a new attempt
+	if from.Keeper != nil {
+		from.Keeper.restore(s.keeper)
+	}
 	if s.keeper != nil && (s.keeper.started() || from.held()) && (s.keeper.settings() == nil || !s.keeper.started()) {
 		return errors.New("the session's rule does not hold")
 	}
 	if in := s.host.inspection.Load(); in != nil {
 		err = in.auditor.UnmarshalJSON(from.Auditor)
+		if err == nil && from.Keeper != nil && from.Keeper.Credentials == nil {
+			err = from.restoreLogins(s.keeper)
+		}
 	}
 	return cmp.Or(err, s.host.decoder.UnmarshalJSON(from.Decoder))
 }
 
-func (from *keeperSnapshot) restore(s *session) *keeper {
-	k := newKeeper(s)
-	k.claims, k.identity, k.system, k.password, k.up, k.down = from.Claims, from.Identity, from.System, from.Password, from.Up.joiner(), from.Down.joiner()
-	k.asked, k.monocase, k.owesMark, k.resumed, k.repainted = from.Asked, from.Monocase, from.OwesMark, from.Resumed, from.Repainted
-	for _, saved := range from.Logins {
-		l := login{user: saved.User, stored: saved.Stored}
-		if saved.Digest != nil {
-			l.proof = saved.Digest.Proof()
-		}
-		k.logins = append(k.logins, l)
+func (from *keeperSnapshot) restore(k *keeper) {
+	k.claims, k.identity, k.system, k.password, k.up, k.down = from.Claims, from.Identity, from.System, from.Password, from.Up, from.Down
+	k.asked, k.owesMark, k.resumed, k.repainted = from.Asked, from.OwesMark, from.Resumed, from.Repainted
+	if from.Credentials != nil {
+		k.credentials.list = *from.Credentials
 	}
-	return k
+}
+
+// restoreLogins makes entries of what the first release kept in place of a list.
+func (from *snapshot) restoreLogins(k *keeper) error {
+	s, saved, list := k.session, from.Keeper, &k.credentials.list
+	for _, l := range saved.Logins {
+		list.Inherit(l.User, l.Digest, l.Stored)
+	}
+	var attempt struct {
+		Attempting, Automatic bool
+		Trying                string
+	}
+	err := json.Unmarshal(from.Auditor, &attempt)
+	level, _ := s.host.guard.Level()
+	list.AnyCase = saved.Monocase || level == 0 || level == 1
+	if attempt.Automatic && s.host.rule.SignOn != nil {
+		list.Stored(s.host.rule.SignOn.User)
+	} else if attempt.Attempting {
+		list.Automatic(cmp.Or(attempt.Trying, s.info.User), saved.Password)
+	}
+	if !attempt.Automatic { // its auditor did not keep the system's name
+		k.auditor().Observe(time.Now(), &s.info, &decode.Startup{System: saved.System})
+	}
+	return err
 }
 
 var errFiles = errors.New("its sockets did not all arrive; the process may have run out of file descriptors")
@@ -271,9 +283,11 @@ func (from *snapshot) start(s *session) {
 				s.tap.clientConnected(now, c, nil)
 			}
 		}
-		if in := s.host.inspection.Load(); in != nil && in.gate != nil && !from.Tried.IsZero() {
-			in.gate.turn, in.gate.tried = s.server.throttle.Begin(in.gate.address(), in.gate.limit), from.Tried
-			in.gate.wakeIn(verdictTime - now.Sub(from.Tried))
+		if in := s.host.inspection.Load(); in != nil && in.gate != nil {
+			if !from.Tried.IsZero() {
+				from.Flight = &attempts.Flight{Attempt: attempts.Attempt{Address: in.gate.address(), Limits: in.gate.Limits}, Since: from.Tried}
+			}
+			in.gate.Arrive(now, s.info.Terminal, from.Flight)
 		}
 		if k := s.keeper; k != nil && k.started() {
 			s.server.roster.add(k.identity, s)
@@ -281,8 +295,7 @@ func (from *snapshot) start(s *session) {
 		if from.held() {
 			saved, away := from.Keeper.Away, s.keeper.newAbsence(now)
 			away.lastSeen, away.since, away.until = saved.LastSeen, saved.Since, saved.Until
-			away.tries.Store(saved.Wrong)
-			away.wrong.Store(saved.Wrong)
+			away.guesses.Store(&saved.Guesses)
 			s.await(away)
 		}
 		s.scheduleWatch()

@@ -69,6 +69,9 @@ func (s *session) scheduleWatch() {
 func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
 	w := &s.watch
 	w.lastHeard.Store(int64(now.Sub(s.started)))
+	if from == decode.Client {
+		s.client.Load().lastData = now.Sub(s.started)
+	}
 	if w.openings[from] != silence {
 		return
 	}

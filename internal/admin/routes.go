@@ -32,6 +32,8 @@ func (s *Server) routes() http.Handler {
 	private.Handle("/api/signons/{host}/{user}", methods{remove: operate(s.allowSignOn)})
 	private.Handle("/api/blocks", methods{get: view(s.listBlocks)})
 	private.Handle("/api/blocks/{address}", methods{remove: operate(s.liftBlock)})
+	private.Handle("/api/user-blocks", methods{get: view(s.listUserBlocks)})
+	private.Handle("/api/user-blocks/{id}", methods{remove: operate(s.liftUserBlock)})
 	private.Handle("/api/events", methods{get: view(s.listEvents)})
 	private.Handle("/api/jobs", methods{get: view(s.listJobs)})
 	private.Handle("/api/jobs/{day}/{device}/{file}", methods{get: operate(s.download)})

@@ -120,6 +120,20 @@ type Blocks struct {
 	Blocks  []Block `json:"blocks"`
 }
 
+// UserBlocks is a list of the users who have failed to sign on too often, the newest first.
+type UserBlocks struct {
+	Total   int         `json:"total"`
+	Matched int         `json:"matched"`
+	Blocks  []UserBlock `json:"blocks"`
+}
+
+// A UserBlock keeps a user from signing on. Its address is where the last failure came from.
+type UserBlock struct {
+	ID   string `json:"id"`
+	User string `json:"user"` // empty unless the name is known to be a profile's
+	Block
+}
+
 // A Block keeps an address from signing on.
 type Block struct {
 	Address  string    `json:"address"`

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -105,9 +104,13 @@ func Answer(p *policy.Policy, c Client) (string, error) {
 
 func writeAudit(w io.Writer, a *policy.Audit) {
 	fmt.Fprintln(w, "Sign-ons, failures and sign-offs are logged.")
+	blockTime := plural.Of(int(policy.BlockTime/time.Minute), "minute")
 	if a.MaxFailures > 0 {
-		fmt.Fprintf(w, "After %s within %s, the address cannot sign on for %[2]s.\n",
-			plural.Of(a.MaxFailures, "failure"), plural.Of(int(signon.BlockTime/time.Minute), "minute"))
+		fmt.Fprintf(w, "After %s within %s, the address cannot sign on for %[2]s.\n", plural.Of(a.MaxFailures, "failure"), blockTime)
+	}
+	if a.MaxUserFailures > 0 {
+		fmt.Fprintf(w, "After %s for one user within %s, from any address, that user cannot sign on for %[2]s.\n",
+			plural.Of(a.MaxUserFailures, "failure"), blockTime)
 	}
 	if a.Watch {
 		fmt.Fprintln(w, "An operator may watch the screen.")

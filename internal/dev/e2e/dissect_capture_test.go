@@ -205,6 +205,14 @@ func plantSecrets(t *testing.T, l link) (secrets []string) {
 		l.pass(record("H", decode.OpPutGet, signOn, read),
 			record("C", decode.OpNone, "0721f1 110619", user, "110719", inEBCDIC(t, plant("MDTPW"+read[2:4]))))
 	}
+	accepted := record("H", decode.OpPutGet, "0440 04110008 0452 0000")
+	l.pass(record("H", decode.OpPutGet, signOn, "0452 0000"),
+		record("C", decode.OpNone, "0721f1 110619", user, "110719", inEBCDIC(t, plant("RIGHTPW1"))), accepted)
+	l.pass(record("H", decode.OpPutGet, signOn, "0452 0000"), // a password in the user field, and then Help
+		record("C", decode.OpNone, "062131 110619", inEBCDIC(t, plant("USERPW31"))), accepted)
+	l.pass(record("H", decode.OpPutGet, signOn, "0452 0000"), // and one that the host repeats
+		record("C", decode.OpNone, "0621f1 110619", inEBCDIC(t, plant("USERPWF1")), "110719", user),
+		record("H", decode.OpPutGet, signOn, "111802", inEBCDIC(t, "CPF1120 - User USERPWF1 does not exist."), "0452 0000"))
 	for _, read := range []string{"0442 0000", "0472"} {
 		l.pass(record("H", decode.OpPutGet, signOn, read),
 			record("C", decode.OpNone, "0721f1", user, blanks(3), inEBCDIC(t, plant("ALLPW"+read[2:4])), blanks(3)))

@@ -194,7 +194,8 @@ func TestPasswordScreen(t *testing.T) {
 	f.lose(c)
 	c = f.arrive("10.1.0.1", cfg, passwordScreen)
 	press(t, c, "NO MATCH", "ANNA", "guessone")
-	press(t, c, "NO MATCH", "BERT", "bertspw")
+	press(t, c, "NO MATCH", "BERT", "bertspw") // which does not count
+	press(t, c, "NO MATCH", "ANNA", "bertspw")
 	c.Close()
 	c = f.arrive("10.1.0.1", cfg, passwordScreen)
 	press(t, c, "Display . . . . . :   SCAN1", "ANNA", "guesstwo")

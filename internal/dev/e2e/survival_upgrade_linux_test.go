@@ -49,9 +49,12 @@ leases: {file: names.db}
 	scanner := func(i int) simclient.Config {
 		return simclient.Config{Dialect: simclient.TN5250, Device: fmt.Sprint("SCAN", i)}
 	}
+	var scanners []*simclient.Conn // which share an address, so that one held session would be offered to the rest
 	for i := range extras {
-		c := emulate(t, floor, scanner(i), "Sign On")
-		press(t, c, menuOf("ANNA"), "ANNA", "annaspw")
+		scanners = append(scanners, emulate(t, floor, scanner(i), "Sign On"))
+		press(t, scanners[i], menuOf("ANNA"), "ANNA", "annaspw")
+	}
+	for _, c := range scanners {
 		_ = c.Drop()
 	}
 	d.wait("session.hold", extras)

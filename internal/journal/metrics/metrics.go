@@ -33,16 +33,17 @@ type Metrics struct {
 	registry *prometheus.Registry
 	sessions sync.Map // of *tally by session id; reading takes no lock
 
-	active    prometheus.Gauge
-	ended     family[decode.Outcome]
-	bytes     [2]prometheus.Counter // by decode.Side
-	response  prometheus.Histogram
-	failovers prometheus.Counter
-	checks    prometheus.Counter
-	blocks    prometheus.Counter
-	signOns   family[string]
-	holds     prometheus.Counter
-	resumes   family[string]
+	active     prometheus.Gauge
+	ended      family[decode.Outcome]
+	bytes      [2]prometheus.Counter // by decode.Side
+	response   prometheus.Histogram
+	failovers  prometheus.Counter
+	checks     prometheus.Counter
+	blocks     prometheus.Counter
+	userBlocks prometheus.Counter
+	signOns    family[string]
+	holds      prometheus.Counter
+	resumes    family[string]
 
 	collisions  prometheus.Counter
 	startups    family[string]
@@ -83,6 +84,7 @@ func New(version string) *Metrics {
 	})
 	m.failovers = counter("host_failovers_total", "Times that an address of a host failed and the next was tried.")
 	m.blocks = counter("address_blocks_total", "Times that max_failures has blocked an address.")
+	m.userBlocks = counter("user_blocks_total", "Times that max_failures has blocked a user.")
 	m.signOns = newFamily(f, "user_signons_total", "Attempts to sign on, under rules that audit.", "result", "ok", "failed")
 	m.holds = counter("holds_total", "Times that a session was held for a lost client.")
 	m.resumes = newFamily(f, "resumes_total", "Attempts of returning clients to get a held session.", "result", "ok", "failed")
@@ -147,6 +149,8 @@ func (m *Metrics) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		m.signOns.count("failed")
 	case *proxy.AddressBlocked:
 		m.blocks.Inc()
+	case *proxy.UserBlocked:
+		m.userBlocks.Inc()
 	case *proxy.SessionMove:
 		if e.Arrived {
 			m.sessionStarted(s)

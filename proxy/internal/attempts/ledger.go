@@ -1,52 +1,86 @@
-package signon
+package attempts
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
 	"maps"
 	"net/netip"
 	"slices"
-	"sync"
+	"strconv"
 	"time"
 
-	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-const (
-	// BlockTime is how long failures count, and how long they block an address.
-	BlockTime = 15 * time.Minute
-	// maxTallies bounds the addresses that are remembered.
-	maxTallies = 1 << 16
-)
+// maxTallies bounds the addresses and users that are remembered.
+const maxTallies = 1 << 16
 
-// Blocked says that no attempt to sign on from an address reaches the host for now.
-type Blocked struct {
-	Address      netip.Addr
+// Limits are a rule's max_failures. Zero is no limit.
+type Limits struct{ PerUser, PerAddress int }
+
+// An Attempt is one to sign on, as it is counted.
+type Attempt struct {
+	Address netip.Addr
+	// Users has the [UserID] of each name that the host may take it to be for.
+	Users  []string `json:",omitempty"`
+	Limits Limits
+}
+
+// UserID stands for a name, which may be a password that was typed in the wrong field.
+func UserID(name string) string {
+	sum := sha256.Sum256([]byte(name))
+	return hex.EncodeToString(sum[:8])
+}
+
+// A Subject is what failures count against: an address or a user.
+type Subject struct {
+	Address netip.Addr `json:",omitzero"`
+	UserID  string     `json:",omitempty"`
+}
+
+// subjects yields each with its limit. Attempts whose user cannot be read count as those
+// of one more user for each address.
+func (a Attempt) subjects(yield func(Subject, int) bool) {
+	if a.Limits.PerAddress > 0 && !yield(Subject{Address: a.Address}, a.Limits.PerAddress) {
+		return
+	}
+	users := a.Users
+	if len(users) == 0 {
+		users = []string{UserID("from " + a.Address.String())}
+	}
+	for _, id := range users {
+		if a.Limits.PerUser > 0 && !yield(Subject{UserID: id}, a.Limits.PerUser) {
+			return
+		}
+	}
+}
+
+// A Block says that no attempt from an address, or for a user, reaches the host for now.
+type Block struct {
+	// Address is the one that is blocked, or for a user the one that the last failure came from.
+	Address netip.Addr
+	UserID  string `json:",omitempty"` // empty if the address is blocked
+	// User is empty unless the name is known to be a profile's.
+	User         string `json:",omitempty"`
 	Failures     int
 	Since, Until time.Time
 }
 
-// EventName implements [decode.Event].
-func (*Blocked) EventName() string { return "address.blocked" }
-
-// Describe implements [decode.Describer].
-func (e *Blocked) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
-	f.String("address", e.Address.String())
-	f.Int("failures", int64(e.Failures))
-	f.String("until", e.Until.Format(time.RFC3339))
-	return decode.Warning
+// Handle names a user's block to an operator. The UserID would not do, since a password
+// could be guessed from it.
+func (b *Block) Handle() string {
+	return strconv.FormatInt(b.Since.UnixNano(), 36)
 }
 
-// A Throttle counts the failed sign-ons of each address. The zero value is ready to
-// use, and it is safe for concurrent use.
-type Throttle struct {
-	mu      sync.Mutex
-	tallies map[netip.Addr]*tally
-}
+// A Ledger counts failed sign-ons, and those that are on their way to the host. The zero
+// value is empty.
+type Ledger struct{ tallies map[Subject]*tally }
 
 type tally struct {
 	failures []time.Time // the oldest first
-	trying   int
-	block    *Blocked
+	inFlight int
+	block    *Block
 }
 
 // age forgets what no longer counts, and reports whether that was all.
@@ -54,93 +88,147 @@ func (t *tally) age(now time.Time) (empty bool) {
 	if t.block != nil && !now.Before(t.block.Until) {
 		t.block = nil
 	}
-	t.failures = slices.DeleteFunc(t.failures, func(at time.Time) bool { return now.Sub(at) >= BlockTime })
-	return t.block == nil && t.trying == 0 && len(t.failures) == 0
+	t.failures = slices.DeleteFunc(t.failures, func(at time.Time) bool { return now.Sub(at) >= policy.BlockTime })
+	return t.block == nil && t.inFlight == 0 && len(t.failures) == 0
 }
 
-// use gives f the address's tally, which is kept only if it holds anything.
-func (th *Throttle) use(addr netip.Addr, f func(*tally, time.Time)) {
-	th.mu.Lock()
-	defer th.mu.Unlock()
-	now, t := time.Now(), cmp.Or(th.tallies[addr], new(tally))
+// use gives f a subject's tally, which is kept only if it holds anything.
+func (l *Ledger) use(now time.Time, s Subject, f func(*tally)) {
+	t := cmp.Or(l.tallies[s], new(tally))
 	t.age(now)
-	if f(t, now); t.age(now) {
-		delete(th.tallies, addr)
-	} else if th.tallies[addr] == nil {
-		th.makeRoom(now)
-		th.tallies[addr] = t
+	f(t)
+	if t.age(now) {
+		delete(l.tallies, s)
+	} else if l.tallies[s] == nil {
+		l.makeRoom(now)
+		l.tallies[s] = t
 	}
 }
 
-// makeRoom gives up blocks only if there is nothing else, so that a flood of failures
-// from other addresses frees nobody.
-func (th *Throttle) makeRoom(now time.Time) {
-	if th.tallies == nil {
-		th.tallies = map[netip.Addr]*tally{}
-	} else if len(th.tallies) < maxTallies {
+// makeRoom gives up blocks only if there is nothing else, so that a flood of other
+// failures frees nobody.
+func (l *Ledger) makeRoom(now time.Time) {
+	if l.tallies == nil {
+		l.tallies = map[Subject]*tally{}
+	} else if len(l.tallies) < maxTallies {
 		return
 	}
-	maps.DeleteFunc(th.tallies, func(_ netip.Addr, t *tally) bool { return t.age(now) })
+	maps.DeleteFunc(l.tallies, func(_ Subject, t *tally) bool { return t.age(now) })
 	for _, blocksToo := range []bool{false, true} {
-		maps.DeleteFunc(th.tallies, func(_ netip.Addr, t *tally) bool {
-			return len(th.tallies) > maxTallies*7/8 && t.trying == 0 && (blocksToo || t.block == nil)
+		maps.DeleteFunc(l.tallies, func(_ Subject, t *tally) bool {
+			return len(l.tallies) > maxTallies*7/8 && t.inFlight == 0 && (blocksToo || t.block == nil)
 		})
 	}
 }
 
-// Block returns the address's, or nil.
-func (th *Throttle) Block(addr netip.Addr) (block *Blocked) {
-	th.use(addr, func(t *tally, _ time.Time) { block = t.block })
-	return block
+// Block returns what keeps an attempt from the host, or nil. The address's comes first.
+func (l *Ledger) Block(now time.Time, a Attempt) *Block {
+	for s := range a.subjects {
+		if t := l.tallies[s]; t != nil && t.block != nil && now.Before(t.block.Until) {
+			return t.block
+		}
+	}
+	return nil
 }
 
-// Begin asks leave for one attempt. There is none while those in flight could, by
-// failing, reach the limit. After true, the caller must call [Throttle.End].
-func (th *Throttle) Begin(addr netip.Addr, limit int) (ok bool) {
-	th.use(addr, func(t *tally, _ time.Time) {
-		if ok = t.block == nil && (t.trying == 0 || t.trying+len(t.failures) < limit); ok {
-			t.trying++
-		}
-	})
-	return ok
+// HasRoom reports whether an attempt may go to the host. It may not while those in flight
+// could, by failing, reach a limit.
+func (l *Ledger) HasRoom(now time.Time, a Attempt) bool {
+	room := true
+	for s, limit := range a.subjects {
+		l.use(now, s, func(t *tally) {
+			room = room && t.block == nil && (t.inFlight == 0 || t.inFlight+len(t.failures) < limit)
+		})
+	}
+	return room
+}
+
+// Begin counts an attempt as in flight, until [Ledger.End].
+func (l *Ledger) Begin(now time.Time, a Attempt) {
+	for s := range a.subjects {
+		l.use(now, s, func(t *tally) { t.inFlight++ })
+	}
 }
 
 // End says that an attempt has had its verdict, or will get none.
-func (th *Throttle) End(addr netip.Addr) {
-	th.use(addr, func(t *tally, _ time.Time) { t.trying-- })
+func (l *Ledger) End(now time.Time, a Attempt) {
+	for s := range a.subjects {
+		l.use(now, s, func(t *tally) { t.inFlight-- })
+	}
 }
 
-// Fail counts a failure, and returns the block that it begins, if any. A success
-// takes back no failure, or a guesser with one good password would never be stopped.
-func (th *Throttle) Fail(addr netip.Addr, limit int) (begun *Blocked) {
-	th.use(addr, func(t *tally, now time.Time) {
-		if t.block != nil {
-			return
-		}
-		if t.failures = append(t.failures, now); len(t.failures) >= limit {
-			begun = &Blocked{Address: addr, Failures: len(t.failures), Since: now, Until: now.Add(BlockTime)}
-			t.block, t.failures = begun, nil
-		}
-	})
+// Fail counts a failure, and returns the blocks that it begins. profile is its user's name,
+// if that is known to be no password. A success takes back no failure, or a guesser with one
+// good password would never be stopped.
+func (l *Ledger) Fail(now time.Time, a Attempt, profile string) (begun []Block) {
+	for s, limit := range a.subjects {
+		l.use(now, s, func(t *tally) {
+			if t.block != nil {
+				return
+			}
+			t.failures = append(t.failures, now)
+			if len(t.failures) < limit {
+				return
+			}
+			since := now.Add(time.Duration(len(begun))) // so that each has a handle of its own
+			t.block = &Block{Address: a.Address, UserID: s.UserID, Failures: len(t.failures), Since: since, Until: now.Add(policy.BlockTime)}
+			if s.UserID == UserID(profile) {
+				t.block.User = profile
+			}
+			t.failures, begun = nil, append(begun, *t.block)
+		})
+	}
 	return begun
 }
 
 // Lift ends a block, and reports whether there was one.
-func (th *Throttle) Lift(addr netip.Addr) (lifted bool) {
-	th.use(addr, func(t *tally, _ time.Time) { lifted, t.block = t.block != nil, nil })
+func (l *Ledger) Lift(now time.Time, s Subject) (lifted bool) {
+	l.use(now, s, func(t *tally) { lifted, t.block = t.block != nil, nil })
 	return lifted
 }
 
 // Blocks returns the newest first.
-func (th *Throttle) Blocks() (all []Blocked) {
-	th.mu.Lock()
-	now := time.Now()
-	for _, t := range th.tallies {
+func (l *Ledger) Blocks(now time.Time) (all []Block) {
+	for _, t := range l.tallies {
 		if t.block != nil && now.Before(t.block.Until) {
 			all = append(all, *t.block)
 		}
 	}
-	th.mu.Unlock()
-	slices.SortFunc(all, func(a, b Blocked) int { return cmp.Or(b.Since.Compare(a.Since), a.Address.Compare(b.Address)) })
+	slices.SortFunc(all, func(a, b Block) int {
+		return cmp.Or(b.Since.Compare(a.Since), a.Address.Compare(b.Address), cmp.Compare(a.UserID, b.UserID))
+	})
 	return all
+}
+
+// A Tally is what counts against a subject, as it goes to the next process in an upgrade.
+type Tally struct {
+	Subject
+	Failures []time.Time `json:",omitempty"`
+	Block    *Block      `json:",omitempty"`
+}
+
+// Tallies returns what has come to count since a time.
+func (l *Ledger) Tallies(since time.Time) (all []Tally) {
+	for s, t := range l.tallies {
+		to := Tally{s, slices.DeleteFunc(slices.Clone(t.failures), since.After), t.block}
+		if t.block != nil && since.After(t.block.Since) {
+			to.Block = nil
+		}
+		if len(to.Failures) > 0 || to.Block != nil {
+			all = append(all, to)
+		}
+	}
+	return all
+}
+
+// Inherit adds tallies to those that l has. Taking one in twice does no harm.
+func (l *Ledger) Inherit(now time.Time, all []Tally) {
+	for _, from := range all {
+		l.use(now, from.Subject, func(t *tally) {
+			t.failures = append(t.failures, from.Failures...)
+			slices.SortFunc(t.failures, time.Time.Compare)
+			t.failures = slices.CompactFunc(t.failures, time.Time.Equal)
+			t.block = cmp.Or(t.block, from.Block)
+		})
+	}
 }

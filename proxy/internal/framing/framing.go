@@ -1,4 +1,6 @@
-package proxy
+// Package framing cuts a Telnet stream into units: records, and commands that are outside
+// any record. It knows only as much of Telnet as that takes.
+package framing
 
 import (
 	"bytes"
@@ -7,88 +9,97 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// framing is as much of Telnet as it takes to cut a stream into units: records, and
-// commands that are outside any.
-type framing struct{ afterIAC, afterVerb, inSubnegotiation, inRecord bool }
+// MaxUnit is the length of the longest record, if every byte of it is doubled.
+const MaxUnit = 2*decode.MaxRecord + 2
 
-// An ending says what, if anything, some bytes complete.
-type ending uint8
+// A Splitter finds the ends of units. The zero value is between two units. Its fields
+// are exported for snapshots.
+type Splitter struct {
+	AfterIAC, AfterVerb, InSubnegotiation, InRecord bool `json:",omitempty"`
+}
 
+// An Ending says what, if anything, some bytes complete.
+type Ending uint8
+
+// The endings.
 const (
-	endsNothing ending = iota
-	endsCommand
-	endsRecord
+	Nothing Ending = iota
+	Command
+	Record
 )
 
-// next returns the length of p as far as the end of its first unit, or else all of it.
-func (f *framing) next(p []byte) (size int, end ending) {
+// Next returns the length of p as far as the end of its first unit, or else all of it.
+func (s *Splitter) Next(p []byte) (size int, end Ending) {
 	for size < len(p) {
-		if !f.afterIAC && !f.afterVerb {
+		if !s.AfterIAC && !s.AfterVerb {
 			data := bytes.IndexByte(p[size:], decode.IAC)
-			if f.inRecord = f.inRecord || data != 0 && !f.inSubnegotiation; data < 0 {
+			s.InRecord = s.InRecord || data != 0 && !s.InSubnegotiation
+			if data < 0 {
 				break
 			}
-			size, f.afterIAC = size+data+1, true
+			size, s.AfterIAC = size+data+1, true
 			continue
 		}
-		c, isOption := decode.Command(p[size]), f.afterVerb
-		size, f.afterIAC, f.afterVerb = size+1, false, false
+		c, isOption := decode.Command(p[size]), s.AfterVerb
+		size, s.AfterIAC, s.AfterVerb = size+1, false, false
 		switch {
 		case isOption:
-		case f.inSubnegotiation, c == decode.SB:
-			f.inSubnegotiation = c != decode.SE
+		case s.InSubnegotiation, c == decode.SB:
+			s.InSubnegotiation = c != decode.SE
 		case c == decode.IAC:
-			f.inRecord = true
+			s.InRecord = true
 		case c == decode.EOR:
-			f.inRecord = false
-			return size, endsRecord
+			s.InRecord = false
+			return size, Record
 		default:
-			f.afterVerb = c >= decode.WILL
+			s.AfterVerb = c >= decode.WILL
 		}
-		if *f == (framing{}) {
-			return size, endsCommand
+		if *s == (Splitter{}) {
+			return size, Command
 		}
 	}
-	return len(p), endsNothing
+	return len(p), Nothing
 }
 
-// toRecordEnd returns the length of p up to and with its first IAC EOR, or else all of it.
-func (f *framing) toRecordEnd(p []byte) (size int, found bool) {
-	for size < len(p) && !found {
-		n, end := f.next(p[size:])
-		size, found = size+n, end == endsRecord
+// Parse returns the record in a unit that ends one. The record may share the unit's memory.
+func Parse(unit []byte) (decode.Record, error) {
+	data := unit[:max(len(unit)-2, 0)]
+	if bytes.IndexByte(data, decode.IAC) >= 0 {
+		data = nil
+		for t := range new(decode.Scanner).Scan(unit) {
+			if t.Type == decode.TokenData {
+				data = append(data, t.Data...)
+			}
+		}
 	}
-	return size, found
+	return decode.ParseRecord(data)
 }
 
-// maxUnit is the longest record, if every byte of it is doubled.
-const maxUnit = 2*decode.MaxRecord + 2
-
-// A joiner passes a stream on in whole units.
-type joiner struct {
-	framing framing
-	partial []byte
-	leaked  bool // the start of the current unit has been passed on
+// A Joiner passes a stream on in whole units. Its fields are exported for snapshots.
+type Joiner struct {
+	Splitter
+	Partial []byte `json:",omitempty"` // the start of the current unit
+	Leaked  bool   `json:",omitempty"` // that has been passed on instead
 }
 
-// join returns what p completes, and keeps the rest if it may.
-func (j *joiner) join(p []byte, mayKeep bool) (whole []byte) {
+// Join returns what p completes, and keeps the rest if it may.
+func (j *Joiner) Join(p []byte, mayKeep bool) (whole []byte) {
 	cut := 0
 	for cut < len(p) {
-		size, end := j.framing.next(p[cut:])
-		if end == endsNothing {
+		size, end := j.Next(p[cut:])
+		if end == Nothing {
 			break
 		}
-		cut, j.leaked = cut+size, false
+		cut, j.Leaked = cut+size, false
 	}
-	switch fits := len(j.partial)+len(p) <= maxUnit || cut > 0; {
-	case cut == len(p):
-	case j.leaked || !mayKeep || !fits:
-		cut, j.leaked = len(p), true
+	fits := len(j.Partial)+len(p) <= MaxUnit || cut > 0
+	if cut < len(p) && (j.Leaked || !mayKeep || !fits) {
+		cut, j.Leaked = len(p), true
 	}
-	if whole = p[:cut]; cut > 0 && j.partial != nil {
-		whole, j.partial = slices.Concat(j.partial, whole), nil
+	whole = p[:cut]
+	if cut > 0 && j.Partial != nil {
+		whole, j.Partial = slices.Concat(j.Partial, whole), nil
 	}
-	j.partial = append(j.partial, p[cut:]...)
+	j.Partial = append(j.Partial, p[cut:]...)
 	return whole
 }

@@ -1,6 +1,7 @@
 package lobby
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -16,29 +17,39 @@ const typingTime = 5 * time.Minute
 var userField, passwordField = screen.Position{Row: 3, Column: 11}, screen.Position{Row: 4, Column: 11}
 
 // A Try is what was typed on the password screen.
-type Try struct{ User, Password string }
+type Try struct {
+	record decode.DisplayRecord
+	ccsid  int // that the client seems to type in
+}
 
-// AskPassword shows the password screen with a message of up to 19 characters, until
-// the user fills it in. It returns nil if a function key asks for a new session. The visit
+// Read returns the try as it reads in a code page, or for zero in the one that the client
+// says it has. A rule may have told the host of another.
+func (t *Try) Read(ccsid int) (user, password string) {
+	display, session, form := screen.NewTracker(screen.Options{}), &decode.Session{CCSID: cmp.Or(ccsid, t.ccsid)}, passwordScreen("")
+	form.From = decode.Host
+	display.Apply(session, (*decode.DisplayRecord)(&form))
+	display.Apply(session, &t.record)
+	password, _ = display.Secret(passwordField)
+	return strings.ToUpper(display.Text(userField)), password
+}
+
+// AskPassword shows the password screen with a message of up to 19 characters, until the
+// user gives a password. It returns nil if a function key asks for a new session. The visit
 // must be open. ccsid is the host's.
 func (v *Visit) AskPassword(ccsid int, message string) (*Try, error) {
-	session := &decode.Session{CCSID: ccsid}
 	if codePage, err := strconv.Atoi(v.CodePage); err == nil {
-		if chosen, ok := ebcdic.Choose(ccsid, codePage, 0, false); ok {
-			session.CCSID = chosen
-		}
+		ccsid, _ = ebcdic.Choose(ccsid, codePage, 0, false)
 	}
 	for {
-		display, key := screen.NewTracker(screen.Options{}), ""
-		err := v.exchange(display, session, passwordScreen(message), typingTime, func(c screen.Change) bool {
-			key = c.Key
+		try, key := &Try{ccsid: ccsid}, ""
+		err := v.exchange(screen.NewTracker(screen.Options{}), passwordScreen(message), typingTime, func(r *decode.DisplayRecord, c screen.Change) bool {
+			try.record, key = *r, c.Key
 			return key != ""
 		})
 		if _, notNumbered := strconv.Atoi(strings.TrimPrefix(key, "F")); err != nil || notNumbered == nil {
 			return nil, err
 		}
-		try := &Try{User: strings.ToUpper(display.Text(userField))}
-		if try.Password, _ = display.Secret(passwordField); try.User != "" && try.Password != "" {
+		if _, password := try.Read(0); password != "" { // a PIN may have no user
 			return try, nil
 		}
 		message = "FILL IN BOTH"

@@ -228,14 +228,14 @@ func (v *Visit) Open(startup decode.Startup) (ok bool, err error) {
 // exchange shows r on display and on the client's, and passes the client's records to
 // both display and done until that returns true. Records sent before it began, or
 // behind the last, are dropped.
-func (v *Visit) exchange(display *screen.Tracker, s *decode.Session, r decode.Record, limit time.Duration, done func(screen.Change) bool) error {
+func (v *Visit) exchange(display *screen.Tracker, r decode.Record, limit time.Duration, done func(*decode.DisplayRecord, screen.Change) bool) error {
 	r.From, v.records = decode.Host, nil
-	display.Apply(s, (*decode.DisplayRecord)(&r))
+	display.Apply(nil, (*decode.DisplayRecord)(&r))
 	err := v.send(r.Append(nil))
 	for deadline, over := time.Now().Add(limit), false; err == nil && (!over || v.record != nil || v.scanner.Pending() != nil); {
 		err = v.listen(deadline)
 		for ; len(v.records) > 0; v.records = v.records[1:] {
-			over = over || done(display.Apply(s, &v.records[0]))
+			over = over || done(&v.records[0], display.Apply(nil, &v.records[0]))
 		}
 	}
 	return err
@@ -244,7 +244,9 @@ func (v *Visit) exchange(display *screen.Tracker, s *decode.Session, r decode.Re
 // Query returns what the client says that it can do, or nil if it does not say.
 func (v *Visit) Query() ([]byte, error) {
 	display := screen.NewTracker(screen.Options{})
-	err := v.exchange(display, nil, screen.Query(), min(patience, v.limit), func(screen.Change) bool { return display.QueryReply() != nil })
+	err := v.exchange(display, screen.Query(), min(patience, v.limit), func(*decode.DisplayRecord, screen.Change) bool {
+		return display.QueryReply() != nil
+	})
 	if errors.Is(err, os.ErrDeadlineExceeded) && v.record == nil {
 		err = nil
 	}

@@ -1,4 +1,4 @@
-// The addresses that have failed to sign on too often.
+// The addresses and users that have failed to sign on too often.
 
 import * as api from './api.js';
 import {confirmThen} from './dialogs.js';
@@ -6,24 +6,45 @@ import {byId, h, onAction, render} from './dom.js';
 import {clock, number} from './format.js';
 import {heading, remainder, table, when} from './parts.js';
 
-const columns = [
-  {title: 'Address', style: 'mono', cell: b => b.address},
+const counts = [
   {title: 'Failures', cell: b => number(b.failures)},
   {title: 'Since', style: 'minor', cell: b => when(b.since)},
   {title: 'Until', cell: b => clock(b.until)},
+];
+
+const addressColumns = [
+  {title: 'Address', style: 'mono', cell: b => b.address},
+  ...counts,
   {title: 'Action', style: 'end operator', cell: b => h('button', {'data-action': 'lift', 'data-address': b.address}, 'Lift…')},
 ];
 
-onAction(byId('blocks'), 'lift', ({address}) => confirmThen({
-  title: `Let ${address} sign on again?`,
+const userColumns = [
+  {title: 'User', cell: b => b.user || 'Not shown, as it may be a password'},
+  {title: 'Last tried from', style: 'mono', cell: b => b.address},
+  ...counts,
+  {title: 'Action', style: 'end operator', cell: b => h('button', {'data-action': 'lift-user', 'data-id': b.id, 'data-user': b.user}, 'Lift…')},
+];
+
+/**
+ * Asks before it lifts a block.
+ * @param {string} who is blocked
+ * @param {string} path is the block's, in the API
+ */
+const lift = (who, path) => confirmThen({
+  title: `Let ${who} sign on again?`,
   text: 'Find out first who was trying. Each wrong password is a step towards a disabled profile.',
   verb: 'Lift the block',
-  done: `${address} may sign on again.`,
-}, () => api.remove(`/api/blocks/${encodeURIComponent(address)}`)));
+  done: `The block on ${who} is lifted.`,
+}, () => api.remove(path));
 
-export const loadBlocks = q => api.get('/api/blocks', {q, limit: 10});
+onAction(byId('blocks'), 'lift', ({address}) => lift(address, `/api/blocks/${encodeURIComponent(address)}`));
+onAction(byId('blocks'), 'lift-user', ({id, user}) => lift(user || 'this user', `/api/user-blocks/${encodeURIComponent(id)}`));
 
-export function drawBlocks({blocks, matched}) {
-  byId('blocks').hidden = matched === 0;
-  render(byId('blocks'), heading('Blocked addresses', number(matched)), table(columns, blocks, b => ({'data-key': b.address})), remainder(blocks.length, matched));
+export const loadBlocks = q => Promise.all([api.get('/api/blocks', {q, limit: 10}), api.get('/api/user-blocks', {q, limit: 10})]);
+
+export function drawBlocks([addresses, users]) {
+  const list = (title, columns, {blocks, matched}) => matched > 0 &&
+    [heading(title, number(matched)), table(columns, blocks, b => ({'data-key': b.id ?? b.address})), remainder(blocks.length, matched)];
+  byId('blocks').hidden = addresses.matched + users.matched === 0;
+  render(byId('blocks'), list('Blocked addresses', addressColumns, addresses), list('Blocked users', userColumns, users));
 }

@@ -35,9 +35,11 @@ const wordings = {
   'admin.denied': e => ['Wrong admin token', `from ${address(e.by)}; ${number(e.total)} since the proxy started`],
   'admin.kick': e => ['Ended by an administrator', e.user],
   'admin.watch': e => ['Screen watched', `by ${e.user}`],
-  'user.signon': e => [`${e.user} signed on`, e.second_job ? 'to a second job' : e.automatic && 'automatically' || ''],
+  'user.signon': e => [`${e.user} signed on`, e.other_system ? 'to another system' : e.second_job ? 'to a second job' : e.automatic && 'automatically' || ''],
   'user.failure': e => ['Sign-on failed', e.code || 'with no message id'],
   'user.signoff': e => [`${e.user} signed off`, e.disconnected ? 'as the session ended' : ''],
+  'user.blocked': e => ['User blocked', `${e.user || 'A name that may be a password'}, after ${count(e.failures, 'failed sign-on')}`],
+  'audit.hint': e => ['Unusual sign-on screen', e.hint],
   'address.blocked': e => ['Address blocked', `${e.address}, after ${count(e.failures, 'failed sign-on')}`],
 };
 

@@ -1,0 +1,103 @@
+package proxy
+
+import (
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
+)
+
+// AddressBlocked says that an address has reached max_failures.
+type AddressBlocked = signon.Blocked
+
+// UserBlocked says that a user has reached max_failures.
+type UserBlocked struct {
+	// ID is for [Server.UnblockUser].
+	ID string
+	// User is empty unless the name is known to be a profile's, since it may be a password.
+	User string
+	// Address is where the last failure came from.
+	Address      netip.Addr
+	Failures     int
+	Since, Until time.Time
+}
+
+// EventName implements [decode.Event].
+func (*UserBlocked) EventName() string { return "user.blocked" }
+
+// Describe implements [decode.Describer].
+func (e *UserBlocked) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("user", e.User)
+	f.String("address", e.Address.String())
+	f.Int("failures", int64(e.Failures))
+	f.String("until", e.Until.Format(time.RFC3339))
+	return decode.Warning
+}
+
+func addressBlocked(b attempts.Block) AddressBlocked {
+	return AddressBlocked{Address: b.Address, Failures: b.Failures, Since: b.Since, Until: b.Until}
+}
+
+func userBlocked(b attempts.Block) UserBlocked {
+	return UserBlocked{ID: b.Handle(), User: b.User, Address: b.Address, Failures: b.Failures, Since: b.Since, Until: b.Until}
+}
+
+// failures is the ledger that all sessions share.
+type failures struct {
+	mu     sync.Mutex
+	ledger attempts.Ledger
+}
+
+func (f *failures) use(use func(*attempts.Ledger)) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	use(&f.ledger)
+}
+
+func (f *failures) blocks() (all []attempts.Block) {
+	f.use(func(l *attempts.Ledger) { all = l.Blocks(time.Now()) })
+	return all
+}
+
+func (f *failures) lift(s attempts.Subject) (lifted bool) {
+	f.use(func(l *attempts.Ledger) { lifted = l.Lift(time.Now(), s) })
+	return lifted
+}
+
+// Blocks lists the addresses from which no sign-on reaches a host, the newest first.
+func (s *Server) Blocks() (all []AddressBlocked) {
+	for _, b := range s.failures.blocks() {
+		if b.UserID == "" {
+			all = append(all, addressBlocked(b))
+		}
+	}
+	return all
+}
+
+// UserBlocks lists the users for whom no sign-on reaches a host, the newest first.
+func (s *Server) UserBlocks() (all []UserBlocked) {
+	for _, b := range s.failures.blocks() {
+		if b.UserID != "" {
+			all = append(all, userBlocked(b))
+		}
+	}
+	return all
+}
+
+// Unblock lets an address try again, and reports whether it was blocked.
+func (s *Server) Unblock(addr netip.Addr) bool {
+	return s.failures.lift(attempts.Subject{Address: addr})
+}
+
+// UnblockUser ends the block that has an ID, and returns it. It reports false if there is none.
+func (s *Server) UnblockUser(id string) (_ UserBlocked, ok bool) {
+	for _, b := range s.failures.blocks() {
+		if b.UserID != "" && b.Handle() == id {
+			return userBlocked(b), s.failures.lift(attempts.Subject{UserID: b.UserID})
+		}
+	}
+	return UserBlocked{}, false
+}

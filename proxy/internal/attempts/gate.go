@@ -1,0 +1,445 @@
+// Package attempts decides what may go to the host under max_failures. It has no socket,
+// lock or clock.
+//
+// A [Ledger] counts the failures of all sessions. Each session's [Gate] keeps the count from
+// being outrun: it lets one key through for each read that the host has pending, and an
+// attempt only while the ledger has room for its failure.
+package attempts
+
+import (
+	"bytes"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
+	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+const (
+	// retryTime is how often an attempt that waits for room asks again.
+	retryTime = 50 * time.Millisecond
+	// answerTime is how long an application's PIN takes up room, since it may start long work.
+	answerTime = 10 * time.Second
+	// maxUsers bounds the names in one client's variables.
+	maxUsers = 8
+)
+
+// Config is what a [Gate] is made from.
+type Config struct {
+	Limits Limits
+	// Patience is how long an attempt may wait for room.
+	Patience time.Duration
+	// Auditor must be given all that the gate lets through, before the gate is next called.
+	Auditor *audit.Auditor
+	// Ledger calls f with the ledger, which nobody else uses meanwhile.
+	Ledger func(f func(*Ledger))
+
+	// User and HasPassword are what the host has been sent already, since a session's rule
+	// may be known only after its variables.
+	User        string
+	HasPassword bool
+}
+
+// A Gate stands between one session's negotiation and its host.
+type Gate struct {
+	Config
+
+	queue     queue
+	variables variables
+	shut      bool      // the client's stream ends behind what waits
+	since     time.Time // when an attempt began to wait for room; zero if none does
+
+	readUsed   bool // a key has gone through since the host's last read
+	notDisplay bool // the host has sent what no display gets
+
+	last   Attempt // that the host got
+	flight *Flight // nil once the host has answered that
+}
+
+// variables are those of a client whose device has yet to start.
+type variables struct {
+	users       []string // by id, of every name that the host has been or will be sent
+	hasPassword bool     // which the host has yet to answer
+	accepted    bool     // it has answered, and well
+	changed     bool     // since the last attempt began
+	held        []byte   // the stream, from the first that must wait
+	parsed      []decode.Vars
+}
+
+// A Flight is an attempt that the host has yet to answer. Its fields are exported for snapshots.
+type Flight struct {
+	Attempt
+	Since time.Time
+	// Application says that it was typed on an application's screen.
+	Application bool `json:",omitempty"`
+	// Harmless says that the host may well not have checked it.
+	Harmless bool `json:",omitempty"`
+}
+
+// A Client is what a gate needs to know of its session at one moment.
+type Client struct {
+	Address  netip.Addr
+	Terminal string
+	// HasJob says that someone may be signed on, so that the session must not be ended.
+	HasJob bool
+	// InRecord says that it has had only a part of the host's last record.
+	InRecord bool
+}
+
+// A Decision is what a gate asks for, beside its changes to the output.
+type Decision struct {
+	// Refusal, unless empty, says why the session cannot go on.
+	Refusal string
+	// Again, unless zero, is when to call the gate even if nothing has happened.
+	Again time.Duration
+}
+
+// New returns a gate, which must see its session from before the host has made its device.
+func New(cfg Config) *Gate {
+	g := &Gate{Config: cfg}
+	g.variables.noteUser(cfg.User)
+	if cfg.HasPassword {
+		g.variables.notePassword()
+	}
+	return g
+}
+
+// Regulate takes out of a step what must wait, and puts in what has waited.
+func (g *Gate) Regulate(now time.Time, c Client, out *rewrite.Output) (d Decision) {
+	if f := g.flight; f != nil && f.Application && now.Sub(f.Since) >= answerTime {
+		g.land(now)
+	}
+	g.shut, out.ShutHost = g.shut || out.ShutHost, false
+	if g.Auditor.Stage() == audit.Opening || g.variables.held != nil {
+		d = g.regulateVariables(now, c, out)
+	}
+	if d == (Decision{}) && (g.Auditor.Stage() != audit.Opening || !g.notDisplay || g.Waiting()) {
+		d = g.regulateRecords(now, c, out)
+	}
+	if d.Refusal == "" && (g.queue.overflows() || len(g.variables.held) > maxWaitingBytes) {
+		d.Refusal = "The client sent too much before the host had asked for it."
+	}
+	switch {
+	case d.Refusal != "":
+		g.Discard()
+	case g.variables.held == nil && len(g.queue.units) == 0:
+		out.ShutHost, g.shut = g.shut, false
+	}
+	if f := g.flight; d.Again == 0 && f != nil && f.Application {
+		d.Again = answerTime - now.Sub(f.Since)
+	}
+	return d
+}
+
+// regulateVariables holds back an automatic sign-on, and all that follows it, until there is room.
+func (g *Gate) regulateVariables(now time.Time, c Client, out *rewrite.Output) Decision {
+	v := &g.variables
+	v.note(out.Vars)
+	if g.flight != nil && len(out.Vars) > 0 { // the host tries again with each device name
+		g.flight.Harmless = false
+	}
+	if len(v.users) > maxUsers {
+		return Decision{Refusal: "The client named too many users."}
+	}
+	if !v.hasPassword || !v.changed {
+		// A display that would only get the sign-on screen is told at once.
+		if g.flight == nil && !v.accepted && !g.notDisplay && c.Terminal != "" && decode.KindOf(c.Terminal) != decode.Printer {
+			return g.refusal(now, g.block(now, Attempt{Address: c.Address, Limits: Limits{PerAddress: g.Limits.PerAddress}}))
+		}
+		return Decision{}
+	}
+
+	v.hold(out)
+	g.land(now) // it is the same attempt, with one more name
+	block, admitted := g.admit(now, Flight{Attempt: Attempt{c.Address, slices.Clone(v.users), g.Limits}})
+	switch {
+	case block != nil:
+		return g.refusal(now, block)
+	case admitted:
+		out.ToHost, out.Vars = append(out.ToHost, v.held...), append(out.Vars, v.parsed...)
+		v.held, v.parsed, v.changed = nil, nil, false
+		return Decision{}
+	case now.Sub(g.since) > g.Patience:
+		return Decision{Refusal: g.unanswered()}
+	}
+	return Decision{Again: retryTime}
+}
+
+func (v *variables) note(all []decode.Vars) {
+	for _, vars := range all {
+		for _, variable := range vars {
+			if len(variable.Value) == 0 {
+				continue
+			}
+			switch strings.ToUpper(strings.TrimSpace(variable.Name)) {
+			case decode.VarPassword, decode.VarTicket:
+				v.notePassword()
+			case decode.VarUser:
+				v.noteUser(string(variable.Value))
+			}
+		}
+	}
+}
+
+func (v *variables) notePassword() { v.changed, v.hasPassword = v.changed || !v.hasPassword, true }
+
+func (v *variables) noteUser(name string) {
+	name = strings.ToUpper(strings.TrimSpace(name))
+	if name != "" && !slices.Contains(v.users, UserID(name)) {
+		v.users, v.changed = append(v.users, UserID(name)), true
+	}
+}
+
+// hold takes all that a step has for the host.
+func (v *variables) hold(out *rewrite.Output) {
+	for _, vars := range out.Vars {
+		vars = slices.Clone(vars)
+		for i := range vars {
+			vars[i].Value = bytes.Clone(vars[i].Value)
+		}
+		v.parsed = append(v.parsed, vars)
+	}
+	v.held = append(v.held, out.ToHost...)
+	out.ToHost, out.Vars = out.ToHost[:0], out.Vars[:0]
+}
+
+// regulateRecords lets through the keys that the host has asked for, and all else at once.
+func (g *Gate) regulateRecords(now time.Time, c Client, out *rewrite.Output) (d Decision) {
+	q, fresh := &g.queue, out.ToHost
+	if len(q.units) > 0 || q.partial.wire != nil {
+		fresh = bytes.Clone(fresh) // or else what passes never overtakes what is yet to be read
+	}
+	out.ToHost = out.ToHost[:0]
+	step := step{Gate: g, now: now, client: c, out: out}
+	for len(q.units) > 0 && step.pass(q.units[0], true) {
+		q.pop()
+	}
+	for len(fresh) > 0 {
+		u, rest, whole := q.cut(fresh)
+		fresh = rest
+		if whole && (!q.canBePassed() || !step.pass(u, len(q.units) == 0)) {
+			q.push(u)
+		}
+	}
+	// Until the host's first screen, what is not yet a record may never be one.
+	if g.Auditor.Stage() == audit.Opening && len(q.units) == 0 {
+		out.ToHost = append(out.ToHost, q.leak()...)
+	}
+	if step.declined { // the keys behind it were for screens that will not come
+		q.units, q.bytes = nil, 0
+	}
+	return step.decision
+}
+
+// A step is one call of regulateRecords.
+type step struct {
+	*Gate
+	now    time.Time
+	client Client
+	out    *rewrite.Output
+
+	answered, declined bool
+	decision           Decision
+}
+
+// pass gives a unit to the host if it may go now, and reports whether it has.
+func (s *step) pass(u unit, isFirst bool) bool {
+	if u.isRecord && !s.mayPass(u, isFirst) {
+		return false
+	}
+	s.out.ToHost = append(s.out.ToHost, u.wire[u.sent:]...)
+	return true
+}
+
+func (s *step) mayPass(u unit, isFirst bool) bool {
+	if s.Auditor.Stage() == audit.Opening && s.notDisplay {
+		return true
+	}
+	kind, attempt := screen.Keystroke, &unreadable
+	if r := u.record(); r != nil {
+		kind, attempt = s.Auditor.Preview(r)
+		if kind == screen.Answer && s.answered && len(r.Data) > 3 && r.Data[3] == setBufferAddress {
+			kind, attempt = screen.Keystroke, &unreadable // the auditor has yet to learn that its question is answered
+		}
+		s.answered = s.answered || kind == screen.Answer && len(r.Data) > 0
+	} else if !s.answered && s.Auditor.Display().State().AwaitsReply {
+		kind, s.answered = screen.Answer, true
+	}
+	switch {
+	case kind != screen.Keystroke:
+		return true
+	case !isFirst || s.readUsed || !s.Auditor.Invited() || s.declined:
+		return false
+	case attempt != nil && !s.mayAttempt(attempt, u):
+		return false
+	}
+	s.readUsed = true
+	return true
+}
+
+const setBufferAddress = 0x11
+
+var unreadable = audit.Attempt{Unreadable: true, Entered: true}
+
+func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
+	// A host may ask for the next key before it shows what it made of the last.
+	if s.flight != nil && s.now.Sub(s.flight.Since) < answerTime {
+		s.decision.Again = retryTime
+		return false
+	}
+	s.land(s.now)
+	flight := Flight{Attempt: Attempt{Address: s.client.Address, Limits: s.Limits}, Application: a.Application != 0, Harmless: !a.Entered && !a.Unreadable}
+	for _, name := range a.Profiles {
+		if id := UserID(name); !slices.Contains(flight.Users, id) {
+			flight.Users = append(flight.Users, id)
+		}
+	}
+	block, admitted := s.admit(s.now, flight)
+	// The session is ended only if nobody could use it, or if the host has a part of the key.
+	ends := u.sent > 0 || !s.client.HasJob && (block == nil || block.UserID == "")
+	switch {
+	case admitted:
+		return true
+	case block == nil && s.now.Sub(s.since) <= s.Patience, s.client.InRecord && !ends:
+		s.decision.Again = retryTime
+	case block == nil && ends:
+		s.decision.Refusal = s.unanswered()
+	case block == nil:
+		s.decline("Earlier sign-ons have had no answer from the host. Try again.")
+	case ends:
+		s.decision = s.refusal(s.now, block)
+	default:
+		s.decline(fmt.Sprintf("Sign-on %s is blocked. Try again in %s.", block.subject(), block.timeLeft(s.now)))
+	}
+	return false
+}
+
+// decline answers a key in the host's place.
+func (s *step) decline(message string) {
+	r := s.Auditor.Display().Decline(message)
+	s.out.ToClient, s.declined, s.since = r.Append(s.out.ToClient), true, time.Time{}
+}
+
+// admit begins a flight if the ledger has room for it.
+func (g *Gate) admit(now time.Time, f Flight) (block *Block, admitted bool) {
+	g.Ledger(func(l *Ledger) {
+		block = l.Block(now, f.Attempt)
+		admitted = l.HasRoom(now, f.Attempt)
+		if admitted {
+			l.Begin(now, f.Attempt)
+		}
+	})
+	if admitted {
+		f.Since = now
+		g.flight, g.last, g.since = &f, f.Attempt, time.Time{}
+	} else if g.since.IsZero() {
+		g.since = now
+	}
+	return block, admitted
+}
+
+// land gives back the room of the attempt in flight, if there is one.
+func (g *Gate) land(now time.Time) {
+	if f := g.flight; f != nil {
+		g.flight = nil
+		g.Ledger(func(l *Ledger) { l.End(now, f.Attempt) })
+	}
+}
+
+func (g *Gate) block(now time.Time, a Attempt) (block *Block) {
+	g.Ledger(func(l *Ledger) { block = l.Block(now, a) })
+	return block
+}
+
+// refusal returns no decision if block is nil.
+func (g *Gate) refusal(now time.Time, block *Block) Decision {
+	if block == nil {
+		return Decision{}
+	}
+	return Decision{Refusal: fmt.Sprintf("Sign-on %s is blocked after %s. Try again in %s, or call the help desk.",
+		block.subject(), plural.Of(block.Failures, "failure"), block.timeLeft(now))}
+}
+
+func (g *Gate) unanswered() string {
+	return fmt.Sprintf("The host did not answer earlier sign-ons from this address, or for this user, within %v (limits.handshake).", g.Patience)
+}
+
+func (b *Block) subject() string {
+	if b.UserID != "" {
+		return "for this user"
+	}
+	return "from this address"
+}
+
+func (b *Block) timeLeft(now time.Time) string {
+	return plural.Of(int(b.Until.Sub(now)/time.Minute)+1, "minute")
+}
+
+// Observe takes one of the session's events with the auditor's evidence from it, and
+// returns the blocks that this begins.
+func (g *Gate) Observe(now time.Time, address netip.Addr, event decode.Event, e audit.Evidence) (begun []Block) {
+	g.readUsed = g.readUsed && !e.Invited
+	failure, answered := e.Failure, e.Failure != nil || e.Verdict != audit.NoVerdict
+	switch event := event.(type) {
+	case *decode.Fault:
+		g.notDisplay = g.notDisplay || event.From == decode.Host
+	case *decode.PrinterRecord:
+		g.notDisplay = g.notDisplay || event.From == decode.Host
+	case *decode.Startup:
+		if g.flight != nil && !answered { // the device did not start
+			g.flight.Harmless = true
+		}
+	case *decode.SessionEnd:
+		// The host checks a password whether or not anyone waits for the result.
+		hostsFault := event.ClosedBy == decode.Host || event.ClosedBy == decode.Proxy && event.Outcome == decode.Failed
+		answered = true
+		if failure == nil && g.flight != nil && !g.flight.Harmless && !hostsFault {
+			failure = new(audit.Failure)
+		}
+	}
+	if failure != nil {
+		attempt := Attempt{address, g.last.Users, g.Limits}
+		if g.flight != nil {
+			attempt = g.flight.Attempt
+		}
+		g.Ledger(func(l *Ledger) { begun = l.Fail(now, attempt, failure.User) })
+	}
+	if answered {
+		g.land(now)
+		g.variables.hasPassword, g.variables.accepted = g.variables.held != nil, failure == nil
+	}
+	return begun
+}
+
+// Discard drops what waits, as when the client is lost.
+func (g *Gate) Discard() {
+	g.queue, g.since, g.shut = queue{}, time.Time{}, false
+	g.variables.held, g.variables.parsed = nil, nil
+}
+
+// Waiting reports whether the gate holds any bytes, which no snapshot has.
+func (g *Gate) Waiting() bool {
+	return g.variables.held != nil || len(g.queue.units) > 0 || g.queue.partial.sent < len(g.queue.partial.wire)
+}
+
+// Flight returns the attempt that the host has yet to answer, or nil.
+func (g *Gate) Flight() *Flight { return g.flight }
+
+// Leave gives back the session's room in the ledger. The next process takes its own.
+func (g *Gate) Leave(now time.Time) { g.land(now) }
+
+// Arrive is for a new gate whose session comes from the last process. flight may be nil.
+func (g *Gate) Arrive(now time.Time, terminal string, flight *Flight) {
+	g.notDisplay = decode.KindOf(terminal) != decode.Display
+	g.variables.hasPassword, g.variables.changed, g.variables.accepted = flight != nil, false, true
+	if flight != nil {
+		g.flight, g.last = flight, flight.Attempt
+		g.Ledger(func(l *Ledger) { l.Begin(now, flight.Attempt) })
+	}
+}
