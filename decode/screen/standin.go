@@ -69,8 +69,9 @@ func (t *Tracker) Decline(message string) decode.Record {
 		}
 	}
 	const bright = 0x22
-	text, _ := t.page.Encode(message)
-	p = append(append(p, escape, writeErrorCode, bright), text[:min(len(text), narrowColumns-2)]...)
+	// Some emulators do not clear the rest of the line.
+	text, _ := t.page.Encode(fmt.Sprintf("%-78.78s", message))
+	p = append(append(p, escape, writeErrorCode, bright), text...)
 	return decode.Record{Opcode: decode.OpPutGet, Data: append(p, escape, cmp.Or(t.lastRead, readMDT), 0, 0)}
 }
 
