@@ -34,11 +34,11 @@ func (l *List) newSecret(text string, anyCase bool) Secret {
 	return s
 }
 
-// oneTimeCode is what IBM i 7.6 takes behind a password.
-var oneTimeCode = regexp.MustCompile(`:\d{6,8}$`)
+// withCode matches a password that has a one-time code behind it, as IBM i 7.6 takes one.
+var withCode = regexp.MustCompile(`(.):\d{6,8}$`)
 
 func (s Secret) normal(text string) string {
-	text = oneTimeCode.ReplaceAllString(text, "")
+	text = withCode.ReplaceAllString(text, "$1")
 	if s.AnyCase {
 		return strings.ToUpper(text)
 	}
