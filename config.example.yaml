@@ -74,7 +74,9 @@ rules:
       CHARSET: 697
     remove: [IBMPROGRAM]
     audit: true                  # log who signs on, fails and signs off
-    # max_failures: 2            # then the address cannot sign on for 15 minutes
+    # max_failures:              # then no sign-on reaches the host for 15 minutes
+    #   per_user: 2              # below QMAXSIGN, so that no profile is disabled
+    #   per_address: 10
     # watch: true                # an operator may see the live screen
     # hold: 30m                  # a scanner that drops out comes back to its screen
     capture: false               # true records each session for Wireshark and dissect

@@ -31,7 +31,7 @@ func writeHold(w io.Writer, rule *policy.Rule, facts policy.Facts) {
 	fmt.Fprintf(w, "It goes to a client %s that asks for the same terminal type, device and user.\n", who[h.By])
 	switch {
 	case rule.SignOn != nil:
-		fmt.Fprintln(w, "No password is asked for. Where two such clients have been connected at once, nothing is held.")
+		fmt.Fprintln(w, "No password is asked for unless one was typed in the session. Where two such clients have been connected at once, nothing is held.")
 	case h.PasswordAfter == 0:
 		fmt.Fprintln(w, "It must give the password.")
 	case h.PasswordAfter >= h.For:

@@ -222,3 +222,8 @@ func emulate(t *testing.T, addr string, cfg simclient.Config, text string) *simc
 	}
 	return c
 }
+
+func (p peer) reset() {
+	_ = p.SetLinger(0)
+	p.Close()
+}

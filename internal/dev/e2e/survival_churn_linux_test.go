@@ -108,11 +108,6 @@ listeners: [{listen: "127.0.0.1:0", host: steady}, {listen: "127.0.0.1:0", host:
 	return c
 }
 
-func (p peer) reset() {
-	_ = p.SetLinger(0)
-	p.Close()
-}
-
 // hangUp reads to the end of the stream, which must come, and closes.
 func (p peer) hangUp() {
 	p.t.Helper()

@@ -36,7 +36,7 @@ rules:
     password: substitute
     capture: true
     audit: {user: [6, 53], password: [7, 53]}
-    max_failures: 3
+    max_failures: {per_user: 2, per_address: 3}
     watch: true
     hold: {for: 30m, by: address, password_after: 5m, on_close: true}
   - {name: rest, deny: Call the help desk.}
