@@ -90,7 +90,7 @@ func (a *Auditor) userFields(reply screen.Reply) []screen.Content {
 	}
 	return slices.DeleteFunc(slices.Clone(reply.Visible), func(c screen.Content) bool {
 		follows := cmp.Or(cmp.Compare(c.Row, password.Row), cmp.Compare(c.Column, password.Column)) > 0
-		return follows && !(a.shown.given && c.Position == a.options.Form.User)
+		return follows && (!a.shown.given || c.Position != a.options.Form.User)
 	})
 }
 

@@ -88,7 +88,7 @@ func beginShift(t *testing.T, rule string, lines ...string) *shift {
 }
 
 func (s *shift) lose() *shift {
-	s.proxy.t.Helper()
+	s.t.Helper()
 	holds := len(s.events("session.hold"))
 	s.client.reset()
 	s.wait("session.hold", holds+1)
@@ -98,7 +98,7 @@ func (s *shift) lose() *shift {
 // visit has a terminal like the lost one try users and passwords. It returns the display that
 // it is left with, and keeps the connection if that is the job's.
 func (s *shift) visit(logins ...string) *screen.Tracker {
-	t := s.proxy.t
+	t := s.t
 	t.Helper()
 	c := call(t, s.addr)
 	c.send(slices.Concat(testkit.Hex("fffb27 fffb18"), s.variables, terminalIs(s.terminal)))
@@ -131,7 +131,7 @@ func showing(display *screen.Tracker, text string) bool {
 
 // opensTo reports whether the passwords of some users open the held job.
 func (s *shift) opensTo(users ...string) bool {
-	s.proxy.t.Helper()
+	s.t.Helper()
 	var logins []string
 	for _, user := range users {
 		logins = append(logins, user, passwordOf(user))

@@ -85,9 +85,10 @@ func (p *play) approach() *guesser {
 			g.settle(everything)
 		}
 		way = p.pick("SIGNOFF", "TELNET", "TRANSFER")
-		if way == "TELNET" {
+		switch way {
+		case "TELNET":
 			target = p.second
-		} else if way == "SIGNOFF" {
+		case "SIGNOFF":
 			signOffs++
 		}
 		g.burst = append(g.burst, press(enter, g.shown.fields, way))

@@ -78,7 +78,7 @@ func (d *day) begin(start Start) {
 }
 
 func (d *day) rightOrWrong(user string) login {
-	l := login{user, d.play.accounts.passwords[user]}
+	l := login{user, d.accounts.passwords[user]}
 	if d.oneIn(5) {
 		l.password = d.newPassword()
 		d.outdated = append(d.outdated, l)
@@ -163,7 +163,7 @@ func (d *day) actAtMenu() {
 	case n == 5:
 		d.press(enter, "CHGPWD")
 	case n == 6 && !d.other && !d.remote:
-		next, user := d.play.own.signOnPanel(d.signOffs+1, 0, ""), d.pick(people...)
+		next, user := d.own.signOnPanel(d.signOffs+1, 0, ""), d.pick(people...)
 		d.tell("at the menu: SIGNOFF, and %s's password typed ahead", user)
 		d.terminal.send(press(enter, d.shown.fields, "SIGNOFF"), press(enter, next.fields, user, d.passwords[user]))
 	case d.plain || n < 9:
@@ -175,7 +175,7 @@ func (d *day) actAtMenu() {
 		d.press(enter, "ENDCNN")
 	case n < 14:
 		d.twist("second system")
-		d.exception = d.exception || d.play.second.looksLike(d.play.own)
+		d.exception = d.exception || d.second.looksLike(d.own)
 		d.press(enter, "TELNET")
 	default:
 		d.twist("second job")

@@ -83,10 +83,10 @@ func (l *List) Clone() *List {
 }
 
 // Automatic adds an automatic sign-on. Its password is empty if it was not sent in clear.
-func (l *List) Automatic(user, clear string) {
+func (l *List) Automatic(user, clearText string) {
 	e := entry{Kind: unseen, Users: userNames(user), Awaited: true}
-	if clear != "" {
-		e.Kind, e.Secret = password, l.newSecret(clear, l.AnyCase)
+	if clearText != "" {
+		e.Kind, e.Secret = password, l.newSecret(clearText, l.AnyCase)
 	}
 	l.addOnce(e)
 }
@@ -198,11 +198,12 @@ func (l *List) merge() {
 	kept := l.Entries[:0]
 	for _, e := range l.Entries {
 		i := slices.IndexFunc(kept, func(earlier entry) bool { return earlier.isSettled() && e.isSettled() && e.repeats(earlier) })
-		if i < 0 {
+		switch {
+		case i < 0:
 			kept = append(kept, e)
-		} else if kept[i].Application != e.Application {
+		case kept[i].Application != e.Application:
 			kept[i].Application = 0 // it stands for two screens now, and a later entry on one of them replaces neither
-		} else {
+		default:
 			kept[i].Left = false
 		}
 	}
