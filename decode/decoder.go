@@ -33,9 +33,10 @@ type Decoder struct {
 	codePage, charSet uint16
 	configured        int // the session's CCSID before those were known
 	kerberos          bool
-	doubts            *Doubts // nil until there are variables
-	asked             string  // the device name that the client last sent
-	colliding         bool    // the host wants another, and has had no answer
+	seed              *[8]byte // the host's last
+	doubts            *Doubts  // nil until there are variables
+	asked             string   // the device name that the client last sent
+	colliding         bool     // the host wants another, and has had no answer
 }
 
 type stream struct {
@@ -141,8 +142,9 @@ func (d *Decoder) subnegotiation(from Side, t Token) {
 	if body, ok := t.Subnegotiation(OptionNewEnviron, SEND); ok && from == Host {
 		request := ParseEnvironRequest(body)
 		d.colliding = d.colliding || request.AsksForDevice() && d.asked != ""
+		d.seed = cmp.Or(request.Seed, d.seed)
 		d.emit(&request)
-	} else if vars, ok := t.Environ(); ok && from == Client {
+	} else if vars, ok := t.EnvironAfter(d.seed); ok && from == Client {
 		d.environ(vars)
 	} else if name, ok := t.TerminalType(); ok && from == Client {
 		d.session.Terminal, d.session.Kind = name, KindOf(name)
@@ -176,7 +178,7 @@ func (d *Decoder) noteVars(vars Vars) {
 	if user := vars.Text(VarUser); user != "" {
 		d.session.User = user
 	}
-	if codePage, err := strconv.ParseUint(vars.Text("CODEPAGE"), 10, 16); err == nil {
+	if codePage := vars.CodePage(); codePage != 0 {
 		charSet, _ := strconv.ParseUint(vars.Text("CHARSET"), 10, 16)
 		d.codePage, d.charSet = uint16(codePage), uint16(charSet)
 		d.chooseCCSID()

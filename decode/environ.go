@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 )
 
@@ -39,30 +40,78 @@ type Vars []Var
 // The result refers to body.
 func ParseVars(body []byte) Vars {
 	vars := make(Vars, 0, min(bytes.Count(body, []byte{codeValue})+1, maxSettings))
-	inSecret := false
 	for len(body) > 0 {
 		start := 0
 		if body[0] == codeVar || body[0] == codeUserVar {
 			start = 1
 		}
 		name, end := unescape(body, start, true)
-		v := Var{Name: canonical(name)}
+		v := Var{Name: variableName(name)}
 		if end < len(body) && body[end] == codeValue {
 			v.Value, end = unescape(body, end+1, false)
 		}
 		v.raw, body = body[:end:end], body[end:]
-
-		// A client that does not escape cuts its own substitute or ticket into
-		// entries, whose names are then secret too.
-		if _, known := LookupVariable(v.Name); known || v.Value != nil && plainName(v.Name) {
-			inSecret = v.Secret()
-		} else {
-			v.spill = inSecret
-		}
 		vars = append(vars, v)
 	}
+	vars.markSpills()
 	vars.markDoubtful()
 	return vars
+}
+
+// variableName returns the name that a host may take an entry for, if it ends names at
+// a NUL. The name that echoes the host's seed is left whole.
+func variableName(p []byte) string {
+	before, _, _ := bytes.Cut(bytes.TrimLeft(p, "\x00 "), []byte{0})
+	if name := canonical(before); len(before) == len(p) || !strings.HasPrefix(name, VarSeed) {
+		return name
+	}
+	return canonical(p)
+}
+
+// markSpills marks the entries that hold a part of a secret because the client did not escape.
+// A substitute or a ticket is then cut into entries, whose names are secret too. And a value
+// that ends in ESC runs on into the entry behind it, which may be the password.
+func (vars Vars) markSpills() {
+	isClear := vars.Password() == ClearPassword
+	behind := "" // the name of the secret that the last entries belong to
+	for i := range vars {
+		v := &vars[i]
+		_, known := LookupVariable(v.Name)
+		switch {
+		case v.Secret():
+			behind = v.Name
+		case v.swallowsSecret():
+			v.spill, v.Value, behind = true, nil, VarTicket
+		case known, wellKnown(v.Name), v.Value != nil && (plainName(v.Name) || isClear && behind == VarPassword):
+			behind = ""
+		default:
+			v.spill = behind != ""
+		}
+	}
+}
+
+func (v Var) swallowsSecret() bool {
+	last := bytes.LastIndexByte(v.raw, codeValue)
+	if last < 0 || bytes.IndexByte(v.raw[:last], codeEsc) < 0 {
+		return false
+	}
+	text := bytes.ToUpper(v.raw[:last])
+	return bytes.Contains(text, []byte(VarPassword)) || bytes.Contains(text, []byte(VarTicket))
+}
+
+// escapeEcho returns the body of an IS with the host's seed escaped, where the client has
+// echoed it as it came. A seed can hold the codes that end a name, or that start a value.
+func escapeEcho(body []byte, seed *[8]byte) []byte {
+	if seed == nil || !slices.ContainsFunc(seed[:], func(c byte) bool { return c <= codeUserVar }) {
+		return body
+	}
+	echo := append([]byte(VarSeed), seed[:]...)
+	before, after, found := bytes.Cut(body, echo)
+	endsThere := len(after) == 0 || after[0] == codeVar || after[0] == codeUserVar || after[0] == codeValue
+	if !found || !endsThere {
+		return body
+	}
+	return slices.Concat(before, appendEscaped(nil, echo), after)
 }
 
 // unescape reads a name or value from body[i:], and returns it with the offset
@@ -152,6 +201,18 @@ func (vars Vars) Value(name string) []byte {
 
 // Text returns [Vars.Value] as an object name: upper-cased, trimmed and printable.
 func (vars Vars) Text(name string) string { return canonical(vars.Value(name)) }
+
+// CodePage returns the CODEPAGE that decides how a session's text is read, or zero if there is
+// none. Emulators send 37 unless they are told otherwise, and a host ignores it without KBDTYPE
+// (RFC 2877 §4). Any other number was chosen by somebody, and so most likely is the host's.
+func (vars Vars) CodePage() int {
+	const emulatorsDefault = 37
+	number, err := strconv.ParseUint(vars.Text("CODEPAGE"), 10, 16)
+	if err != nil || number == emulatorsDefault && vars.Value("KBDTYPE") == nil {
+		return 0
+	}
+	return int(number)
+}
 
 // A Credential is the form that a secret takes on the wire.
 type Credential string

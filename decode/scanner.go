@@ -43,11 +43,15 @@ func (t Token) Subnegotiation(o Option, verb byte) (body []byte, ok bool) {
 
 // Environ returns the variables that t states, if it is an IS or INFO of
 // NEW-ENVIRON or of the older ENVIRON option.
-func (t Token) Environ() (vars Vars, ok bool) {
+func (t Token) Environ() (vars Vars, ok bool) { return t.EnvironAfter(nil) }
+
+// EnvironAfter is [Token.Environ] for a client that has been sent the host's seed, which
+// may be nil. IBM's clients echo the seed without escaping it. It is escaped in the result.
+func (t Token) EnvironAfter(seed *[8]byte) (vars Vars, ok bool) {
 	if !t.statesVars() {
 		return nil, false
 	}
-	return ParseVars(t.Data[1:]), true
+	return ParseVars(escapeEcho(t.Data[1:], seed)), true
 }
 
 func (t Token) statesVars() bool {

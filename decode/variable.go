@@ -131,6 +131,18 @@ func (v Variable) AppliesTo(k Kind) bool {
 	return v.only == Other || v.only == k
 }
 
+// Suits is [Variable.AppliesTo] for a terminal type. It also knows that single-byte and
+// double-byte printers each have variables of their own (RFC 2877 §7).
+func (v Variable) Suits(terminal string) bool {
+	switch v.Name {
+	case "IBMFONT", "IBMASCII899":
+		return KindOf(terminal) == Printer && !doubleByte(terminal)
+	case "IBMIGCFEAT":
+		return KindOf(terminal) == Printer && doubleByte(terminal)
+	}
+	return v.AppliesTo(KindOf(terminal))
+}
+
 // Format returns a wire value as people write it.
 func (v Variable) Format(value []byte) string {
 	if v.syntax == opaque {

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"slices"
@@ -126,8 +127,13 @@ func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 		if h.PasswordLevel == LevelUnknown {
 			l.errorf(n, "signon needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", h.Name)
 		} else if complete && h.PasswordLevel != LevelAuto {
-			if _, err := substitute.Compute(int(h.PasswordLevel), s.User, text, [8]byte{}, [8]byte{}); err != nil {
-				l.errorf(n, "%s cannot sign on to host %q at password level %d: %v", s.User, h.Name, h.PasswordLevel, err)
+			_, err := substitute.Compute(int(h.PasswordLevel), s.User, text, [8]byte{}, [8]byte{})
+			report := l.errorf
+			if errors.Is(err, substitute.ErrVariant) { // a policy with such a password has always loaded
+				report = l.warnf
+			}
+			if err != nil {
+				report(n, "%s cannot sign on to host %q at password level %d: %v", s.User, h.Name, h.PasswordLevel, err)
 			}
 		}
 	}

@@ -17,6 +17,7 @@ type filter interface {
 	ClientLost()
 	HostClosed(out *rewrite.Output)
 	Refuse(r rewrite.Refusal, out *rewrite.Output)
+	Answer(a rewrite.Answers, out *rewrite.Output)
 	Waiting() bool
 	Settled() bool
 	json.Marshaler
@@ -56,6 +57,7 @@ func (*rawFilter) FromHost(p []byte, out *rewrite.Output)   { out.ToClient = app
 func (*rawFilter) ClientClosed(out *rewrite.Output)         { out.ShutHost = true }
 func (*rawFilter) ClientLost()                              {}
 func (*rawFilter) HostClosed(out *rewrite.Output)           { out.ShutClient = true }
+func (*rawFilter) Answer(rewrite.Answers, *rewrite.Output)  {}
 func (*rawFilter) Waiting() bool                            { return false }
 func (f *rawFilter) Settled() bool                          { return !f.refused }
 func (*rawFilter) MarshalJSON() ([]byte, error)             { return []byte("null"), nil }

@@ -85,20 +85,24 @@ func (g *gate) close(now time.Time) {
 // count as an attempt that the host never answered.
 type gatedGuard struct {
 	rewrite.Guard
-	session *session
+	failures *failures
+	attempt  attempts.Attempt // but for its user
+}
+
+func (s *session) gatedGuard() gatedGuard {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	g := gatedGuard{s.host.guard, &s.server.failures, attempts.Attempt{Address: s.filter.Facts().Client.Unmap()}}
+	if rule, _ := s.filter.Rule(); rule.Audit != nil {
+		g.attempt.Limits = limitsOf(rule.Audit)
+	}
+	return g
 }
 
 func (g gatedGuard) Begin(signOn *policy.SignOn) error {
-	f := g.session.filter
-	rule, _ := f.Rule()
-	if rule.Audit == nil {
-		return g.Guard.Begin(signOn)
-	}
-	attempt := attempts.Attempt{
-		Address: f.Facts().Client.Unmap(), Users: []string{attempts.UserID(strings.ToUpper(signOn.User))}, Limits: limitsOf(rule.Audit),
-	}
+	g.attempt.Users = []string{attempts.UserID(strings.ToUpper(signOn.User))}
 	var block *attempts.Block
-	g.session.server.failures.use(func(l *attempts.Ledger) { block = l.Block(time.Now(), attempt) })
+	g.failures.use(func(l *attempts.Ledger) { block = l.Block(time.Now(), g.attempt) })
 	switch {
 	case block == nil:
 		return g.Guard.Begin(signOn)

@@ -3,6 +3,7 @@ package proxy
 import (
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -17,11 +18,14 @@ import (
 type hostSide struct {
 	leg
 	settings *policy.Host // set before the reader starts
-	names    lessee
+
+	stores sync.Mutex // orders the calls of these two
+	names  lessee
+	guard  rewrite.Guard // nil if raw
 
 	// The session's lock guards these.
 	rule    *policy.Rule    // nil until one applies
-	guard   rewrite.Guard   // nil if raw
+	gone    bool            // it has closed or been dropped, so its name is not needed
 	decoder *decode.Decoder // of this leg, which is what really took effect; nil if raw
 	signsOn bool            // it has been sent a password or a ticket
 
@@ -32,7 +36,7 @@ type hostSide struct {
 func (h *hostSide) speakTelnet(host *policy.Host) {
 	s := h.session
 	h.decoder = decode.NewDecoder(&s.info, h)
-	h.guard = gatedGuard{s.server.passwords.Guard(host), s}
+	h.guard = s.server.passwords.Guard(host)
 }
 
 // Observe takes the decoder's events.
@@ -108,6 +112,15 @@ func signsOn(all []decode.Vars) bool {
 // hangUp closes the connection, once its reader has ended, and only then frees the name.
 func (h *hostSide) hangUp() {
 	h.close()
+	h.giveUpName(false)
+}
+
+func (h *hostSide) giveUpName(rest bool) {
+	h.stores.Lock()
+	defer h.stores.Unlock()
+	if rest {
+		h.names.Rest()
+	}
 	h.names.Release()
 }
 

@@ -72,3 +72,9 @@ func retryWithin(socket *net.TCPConn, d time.Duration) {
 		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_RTO_MAX_MS, int(d.Milliseconds()))
 	})
 }
+
+// peerHasClosed reports whether a FIN has come, even behind data that has not been read.
+func peerHasClosed(socket *net.TCPConn) bool {
+	info := tcpInfo(socket)
+	return info != nil && info.State == unix.BPF_TCP_CLOSE_WAIT
+}

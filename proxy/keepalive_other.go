@@ -27,3 +27,5 @@ func sound(socket *net.TCPConn) sounding {
 	}
 	return soundsAlive
 }
+
+func peerHasClosed(*net.TCPConn) bool { return false }

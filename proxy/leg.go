@@ -40,6 +40,7 @@ type leg struct {
 	ended     atomic.Bool // its stream has been read to the end
 	settled   atomic.Bool // and the session has dealt with that
 	broken    atomic.Bool // a write has failed
+	lingers   atomic.Bool // its pace is lingering
 	impatient atomic.Bool // a peer that stops reading is given up, since the session can be held
 	side      decode.Side
 	counting  bool // the reader has asked for TCP_INQ
@@ -105,10 +106,10 @@ func (l *leg) write(p []byte, shut bool) {
 	switch {
 	case len(p) == 0:
 	case secure != nil:
-		secure.gate.impatient.Store(l.impatient.Load())
+		secure.gate.leg.Store(l)
 		_, err = secure.conn.Write(p)
 	default:
-		_, err = writeSocket(socket, p, l.impatient.Load())
+		_, err = l.writeSocket(socket, p)
 	}
 	if err != nil {
 		l.writeFailed(err)

@@ -127,7 +127,7 @@ func (f *freight) load(l *leg) error {
 		if err != nil {
 			return err
 		}
-		l.tls.gate.impatient.Store(false)
+		l.tls.gate.leg.Store(nil)
 		f.sockets, f.far, f.pipes = append(f.sockets, far, l.tcp), append(f.far, far), append(f.pipes, pipe{l.tls.conn, l.tcp, near})
 	case l.piped():
 		f.sockets = append(f.sockets, l.socket, l.tcp)

@@ -9,7 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// The session's lock is held for all of these but tick.
+// The session's lock is held for all of these but tick and serve.
 
 // negotiate gives the session its filter, which may refuse it at once.
 func (s *session) negotiate(a *arrival, facts policy.Facts, out *rewrite.Output) {
@@ -28,18 +28,32 @@ func (s *session) negotiate(a *arrival, facts policy.Facts, out *rewrite.Output)
 
 func (s *session) rewriting(host *policy.Host, facts policy.Facts) rewrite.Config {
 	cfg := rewrite.Config{
-		Policy:   s.policy,
-		Host:     host,
-		Facts:    facts,
-		Session:  s.info.ID,
-		Names:    &s.host.names,
-		Guard:    s.host.guard,
-		Deadline: s.policy.Limits.Handshake,
+		Policy:       s.policy,
+		Host:         host,
+		Facts:        facts,
+		Session:      s.info.ID,
+		Level:        s.host.guard.Level,
+		CallerServes: true,
+		Deadline:     s.policy.Limits.Handshake,
 	}
 	if s.keeper != nil {
 		cfg.Witness = s
 	}
 	return cfg
+}
+
+// serve puts the negotiation's requests to the stores, which may take a second.
+func (s *session) serve(requests rewrite.Requests) {
+	s.join(func() {
+		var guard rewrite.Guard = s.host.guard
+		if requests.SignOn != nil {
+			guard = s.gatedGuard()
+		}
+		s.host.stores.Lock()
+		answers := requests.Serve(&s.host.names, guard)
+		s.host.stores.Unlock()
+		s.step(func(_ time.Time, out *rewrite.Output) { s.filter.Answer(answers, out) })
+	})
 }
 
 // Heard implements [rewrite.Witness].

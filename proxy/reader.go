@@ -46,7 +46,7 @@ func (l *leg) read() {
 		case !errors.Is(err, os.ErrDeadlineExceeded):
 		case l.park(pace == steady && quiet):
 			return
-		case pace == steady, pace == lingering && !quiet && !l.opposite().broken.Load():
+		case pace == steady:
 			continue
 		case pace != l.currentPace():
 			continue // hurried, not timed out
@@ -76,6 +76,9 @@ func (l *leg) finish(err error) {
 func (l *leg) forward(p []byte) {
 	l.received.Add(int64(len(p)))
 	l.session.forward(l.side, p)
+	if l.lingers.Load() && l.currentPace() == lingering && !l.opposite().broken.Load() {
+		l.arm() // the quiet counts from the last bytes
+	}
 }
 
 // arm starts a wait at the leg's pace, which it returns.
@@ -104,6 +107,7 @@ func (l *leg) hurry(to pace) {
 	defer l.mu.Unlock()
 	if to > l.pace && l.socket != nil {
 		l.pace = to
+		l.lingers.Store(to == lingering)
 		_ = l.socket.SetReadDeadline(longAgo) // fails only if closed already
 		l.unpark()
 	}

@@ -64,8 +64,7 @@ func (s *session) legEnded(l *leg, err error) {
 				s.keeper.hostClosed(now, out)
 			}
 			s.filter.HostClosed(out)
-			// Before the client hears of the close, so that it can have the name again.
-			s.host.names.Release()
+			s.host.gone = true
 			sink = l.opposite() // there will be no later client
 		}
 		if out.Refusal == nil {
@@ -86,9 +85,13 @@ func (s *session) legEnded(l *leg, err error) {
 func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	out := outputs.Get().(*rewrite.Output)
 	host := &s.host
-	client, toHost := s.think(input, out)
+	client, toHost, hostGone := s.think(input, out)
 	if out.Refusal != nil {
 		host.drop()
+	}
+	if hostGone { // before the client hears of it, so that it can have the name again
+		host.giveUpName(out.Requests.RestName)
+		out.Requests.RestName = false
 	}
 	if toHost {
 		host.write(out.ToHost, out.ShutHost)
@@ -99,18 +102,22 @@ func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 			client.hurry(parting)
 		}
 	}
+	requests := out.Requests
 	out.Reset()
 	outputs.Put(out)
+	if requests != (rewrite.Requests{}) {
+		s.serve(requests)
+	}
 }
 
 // think is the part of a step that needs the session's lock. It returns holding
 // the turn of each leg that is to be written: turns are taken in the order of the
 // steps, but a stalled write does not stop the other direction.
-func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient *attachment, toHost bool) {
+func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient *attachment, toHost, hostGone bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.over {
-		return nil, false
+		return nil, false, false
 	}
 	now := time.Now()
 	input(now, out)
@@ -130,7 +137,7 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 			s.end.CompareAndSwap(end, &decode.SessionEnd{ClosedBy: decode.Proxy, Outcome: r.Outcome, Reason: r.Reason})
 		}
 		s.noteClaims()
-		s.host.names.Release()
+		s.host.gone = true
 	} else {
 		s.host.decodeToHost(now, out)
 	}
@@ -148,5 +155,5 @@ func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Out
 		toClient = s.client.Load()
 		toClient.turn.Lock()
 	}
-	return toClient, toHost
+	return toClient, toHost, s.host.gone
 }

@@ -83,9 +83,9 @@ func certificateName(cert *x509.Certificate) string {
 // return only what TLS has already taken from the socket.
 type gatedConn struct {
 	*net.TCPConn
-	shut      bool
-	impatient atomic.Bool        // as its leg
-	vet       func([]byte) error // sees each read of a handshake, and may fail it
+	shut bool
+	leg  atomic.Pointer[leg] // nil until that has written
+	vet  func([]byte) error  // sees each read of a handshake, and may fail it
 }
 
 func (g *gatedConn) Read(p []byte) (int, error) {
@@ -102,7 +102,10 @@ func (g *gatedConn) Read(p []byte) (int, error) {
 }
 
 func (g *gatedConn) Write(p []byte) (int, error) {
-	return writeSocket(g.TCPConn, p, g.impatient.Load())
+	if l := g.leg.Load(); l != nil {
+		return l.writeSocket(g.TCPConn, p)
+	}
+	return g.TCPConn.Write(p)
 }
 
 // A tlsReader waits for one byte, and only then borrows a buffer for the rest.

@@ -11,7 +11,7 @@ import (
 // admit checks what a client says of itself after the decision. A session gets
 // one decision, so claims that would have led to another rule end it.
 func (n *Negotiation) admit(facts policy.Facts) bool {
-	kindChanged := tellsApart(n.rule, n.decidedKind, decode.KindOf(facts.Terminal))
+	kindChanged := tellsApart(n.rule, n.decidedFor, facts.Terminal)
 	if facts == n.cfg.Facts && !kindChanged || n.awaitsVerdict() {
 		return true
 	}
@@ -60,6 +60,14 @@ func (n *Negotiation) admitVars(vars decode.Vars) bool {
 	}
 	n.cfg.Facts.User = cmp.Or(vars.Text(decode.VarUser), facts.User)
 	return true
+}
+
+// leadToAnotherRule reports whether admitVars would refuse the session, but not deny it.
+func (n *Negotiation) leadToAnotherRule(vars decode.Vars) bool {
+	facts := n.cfg.Facts
+	facts.User, facts.Device = cmp.Or(vars.Text(decode.VarUser), facts.User), cmp.Or(vars.Text(decode.VarDevice), facts.Device)
+	rule, _ := n.cfg.Policy.Match(facts)
+	return facts != n.cfg.Facts && rule != n.rule && !rule.Passive() && rule.Deny == ""
 }
 
 func (n *Negotiation) rulesReadClaims() bool {

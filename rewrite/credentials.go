@@ -1,8 +1,10 @@
 package rewrite
 
 import (
+	"bytes"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -13,6 +15,19 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite/password"
 )
 
+// credentials is what an editor knows of the session's passwords.
+type credentials struct {
+	level policy.Level
+	// seed is the proxy's own. It stays the same, so that the answer to a collision repeats the first.
+	seed           [8]byte
+	madeSubstitute bool
+
+	// Of the rule's stored password:
+	attempt  attemptState
+	barred   error // why it may not be sent; nil if it may
+	signedOn bool  // the last edit put it in
+}
+
 // withFactor is how IBM i 7.6 lets a one-time code follow a password.
 var withFactor = regexp.MustCompile(`:\d{6,8}[\x00 ]*$`)
 
@@ -21,55 +36,91 @@ func (e *editor) needsSeed(vars decode.Vars) bool {
 	return e.rule.Password == policy.PasswordSubstitute && vars.Password() == decode.ClearPassword
 }
 
-// editPassword applies the rule's password mode, and reports whether d now holds
-// a substitute of the proxy's making. form and claimed are the form of the
-// password and the user as the client gave them.
-func (e *editor) editPassword(d *draft, form decode.Credential, claimed string, seed *[8]byte) bool {
+// editCredentials applies the rule's signon or its password mode, and reports whether d now
+// holds a substitute for the client's password.
+func (e *editor) editCredentials(d *draft, sent decode.Vars, facts policy.Facts, seed *[8]byte) (substituted bool) {
+	stored := signsOn(e.rule, facts.Terminal)
+	if stored || e.rule.Password == policy.PasswordStrip || e.rule.Password == policy.PasswordSubstitute {
+		d.removeSwallowedSecrets()
+	}
 	user := d.vars.Text(decode.VarUser)
 	if user == "" && !e.mentions(decode.VarUser) {
-		user = claimed // from an earlier IS
+		user = facts.User // from an earlier IS
 	}
-	switch {
+	var err error
+	switch clearText := d.vars.Value(decode.VarPassword); {
+	case stored:
+		e.signOn(d, seed)
 	case e.rule.Password == policy.PasswordStrip:
-		e.strip(d)
-	case d.vars.Value(decode.VarPassword) == nil:
-	case form != decode.ClearPassword && user != claimed:
-		d.withholdPassword(errors.New("the rule changed USER, and the client's substitute is bound to it"))
-	case e.needsSeed(d.vars) && withFactor.Match(d.vars.Value(decode.VarPassword)):
-		d.withholdPassword(errors.New("it ends in a colon and a code, as for a second factor, and the host takes that form only in clear"))
-	case e.needsSeed(d.vars):
-		err := e.substitute(d, user, string(d.vars.Value(decode.VarPassword)), seed)
-		if err != nil {
-			d.withholdPassword(err)
+		e.removeOtherFactors(d)
+		if d.index(decode.VarPassword) >= 0 { // even an empty one is a wrong attempt
+			d.removePassword()
 		}
-		return err == nil
+	case clearText == nil:
+	case sent.Password() != decode.ClearPassword && user != facts.User:
+		err = errors.New("the rule changed USER, and the client's substitute is bound to it")
+	case e.rule.Password != policy.PasswordSubstitute:
+	case !e.needsSeed(d.vars):
+		err = d.vetSubstitute()
+	case withFactor.Match(clearText):
+		err = errors.New("it ends in a colon and a code, as for a second factor, and the host takes that form only in clear")
+	default:
+		err = e.substitute(d, user, string(clearText), seed)
+		substituted = err == nil
 	}
-	return false
+	if err != nil {
+		d.withholdPassword(err)
+	}
+	return substituted
 }
 
-// factors returns the variables that are most likely a second factor. Others that
-// may be one may as well be the site's own, so they stay.
-func (e *editor) factors(vars decode.Vars) (names []string) {
-	for _, v := range vars {
+// removeSwallowedSecrets removes the entries that run on into a password, for want of an escape.
+func (d *draft) removeSwallowedSecrets() {
+	d.vars = slices.DeleteFunc(d.vars, func(v decode.Var) bool {
+		if !v.Secret() || v.Name == decode.VarPassword || v.Name == decode.VarTicket {
+			return false
+		}
+		wire := bytes.ToUpper(decode.Vars{v}.Append(nil))
+		swallows := bytes.Contains(wire, []byte(decode.VarPassword)) || bytes.Contains(wire, []byte(decode.VarTicket))
+		if swallows {
+			d.event.Notes = append(d.event.Notes, "a variable that ran on into the password was removed with it")
+		}
+		return swallows
+	})
+}
+
+// vetSubstitute lets the client's own substitute pass only if no host could take it for clear text.
+func (d *draft) vetSubstitute() error {
+	const seedSize, desSize = 8, 8
+	substitute, seed := d.vars.Value(decode.VarPassword), d.vars.Value(decode.VarSeed)
+	disagrees := func(v decode.Var) bool {
+		return v.Name == decode.VarPassword && !bytes.Equal(v.Value, substitute) || v.Name == decode.VarSeed && !bytes.Equal(v.Value, seed)
+	}
+	// One DES substitute in 3,000 looks like text. No longer one does.
+	isText := len(substitute) > desSize && !slices.ContainsFunc(substitute, func(c byte) bool { return c < ' ' || c > '~' })
+	if len(seed) != seedSize || d.vars.Password() == decode.UnknownSubstitute || isText || slices.ContainsFunc(d.vars, disagrees) {
+		return errors.New("it comes with a seed, but is not a well-formed substitute, and so may be in clear")
+	}
+	for i, v := range d.vars {
+		if v.Name == decode.VarPassword || v.Name == decode.VarSeed {
+			d.vars[i] = decode.Var{Name: v.Name, Value: v.Value}
+		}
+	}
+	return nil
+}
+
+// removeOtherFactors removes the ticket, and the variables that are most likely a second factor.
+// Others that may be one may as well be the site's own, so they stay.
+func (e *editor) removeOtherFactors(d *draft) {
+	for _, v := range d.vars {
 		if v.Doubtful() && strings.HasPrefix(v.Name, "IBM") && !e.mentions(v.Name) {
-			names = append(names, v.Name)
+			d.remove(v.Name)
 		}
-	}
-	return names
-}
-
-// strip takes out all with which a client could sign on.
-func (e *editor) strip(d *draft) {
-	for _, name := range e.factors(d.vars) {
-		d.remove(name)
 	}
 	d.remove(decode.VarTicket)
-	if d.vars.Value(decode.VarPassword) != nil {
-		d.dropPassword()
-	}
 }
 
-// substitute puts a password substitute and its seed into d. It never guesses,
+// substitute puts a password substitute, its seed and its user into d. It never guesses,
 // because wrong attempts disable the profile.
 func (e *editor) substitute(d *draft, user, clearText string, hostSeed *[8]byte) error {
 	switch {
@@ -82,22 +133,26 @@ func (e *editor) substitute(d *draft, user, clearText string, hostSeed *[8]byte)
 	case !utf8.ValidString(clearText):
 		return errors.New("it is in a character set that cannot be told from its bytes")
 	}
-	seed := newSeed()
-	substitute, err := password.Substitute(int(e.level), user, strings.TrimRight(clearText, "\x00 "), *hostSeed, seed)
+	if e.seed == [8]byte{} {
+		e.seed = newSeed()
+	}
+	substitute, err := password.Substitute(int(e.level), user, strings.TrimRight(clearText, "\x00 "), *hostSeed, e.seed)
 	if err != nil {
 		return err
 	}
-	// Seed first, as in RFC 2877 §5. An echo of the host's seed would pass for ours.
-	d.vars = slices.DeleteFunc(without(d.vars, decode.VarSeed), func(v decode.Var) bool {
+	// The seed goes first, as in RFC 2877 §5. An echo of the host's seed would pass for ours.
+	pair := decode.Vars{{Name: decode.VarSeed, Value: e.seed[:]}, {Name: decode.VarPassword, Value: substitute}}
+	next := draft{event: new(decode.Environ)}
+	next.vars = slices.DeleteFunc(slices.Clone(without(d.vars, decode.VarSeed)), func(v decode.Var) bool {
 		return strings.HasPrefix(v.Name, decode.VarSeed)
 	})
-	i := slices.IndexFunc(d.vars, func(v decode.Var) bool { return v.Name == decode.VarPassword })
-	if i < 0 {
-		i = len(d.vars)
+	next.replace(decode.VarPassword, pair...)
+	next.set(decode.VarUser, []byte(user)) // the host takes names in upper case only (RFC 2877 §4)
+	if total := size(next.vars); total > maxEnviron {
+		return fmt.Errorf("with a substitute the variables would come to %d bytes, and the host takes %d", total, maxEnviron)
 	}
-	pair := decode.Vars{{Name: decode.VarSeed, Value: seed[:]}, {Name: decode.VarPassword, Value: substitute}}
-	d.vars = slices.Insert(without(d.vars, decode.VarPassword), i, pair...)
-	d.event.Changed = append(d.event.Changed, pair.Describe()...)
+	d.vars, d.event.Changed = next.vars, slices.Concat(d.event.Changed, pair.Describe(), next.event.Changed)
+	e.madeSubstitute = true
 	return nil
 }
 
@@ -112,13 +167,39 @@ func newSeed() (seed [8]byte) {
 	return seed
 }
 
-func (d *draft) dropPassword() {
+// confine keeps a client from choosing what the stored profile runs, unless the
+// rule lets it by giving the variable a default.
+func (e *editor) confine(d *draft, cells []policy.Assignment) {
+	for _, name := range []string{"IBMCURLIB", "IBMIMENU", "IBMPROGRAM"} {
+		if !assigns(e.rule.Default, name) && !assigns(e.rule.Set, name) && !assigns(cells, name) {
+			d.remove(name)
+		}
+	}
+}
+
+// signOn replaces the client's credentials with the rule's, or else with none.
+func (e *editor) signOn(d *draft, seed *[8]byte) {
+	stored, err := e.rule.SignOn, e.barred
+	e.removeOtherFactors(d)
+	if err == nil {
+		err = e.substitute(d, stored.User, stored.Password.Reveal(), seed)
+	}
+	e.signedOn = err == nil
+	if err != nil {
+		d.remove(decode.VarUser)
+		d.withholdPassword(err)
+		return
+	}
+	d.set(decode.VarConfirm, []byte("YES")) // only the host's verdict keeps a wrong password from being tried again
+}
+
+func (d *draft) removePassword() {
 	d.remove(decode.VarPassword)
 	d.remove(decode.VarSeed)
 }
 
 func (d *draft) withholdPassword(why error) {
-	d.dropPassword()
+	d.removePassword()
 	d.event.Withheld = true
 	d.event.Notes = append(d.event.Notes, "password withheld: "+why.Error())
 }

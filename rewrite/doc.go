@@ -1,18 +1,17 @@
 // Package rewrite applies a policy to the Telnet negotiation of one session.
 //
-// A [Negotiation] is a state machine with no sockets and no clock: bytes from
-// either side go in, and bytes for each side come out. The host leads, and the
-// machine interferes as little as it can:
+// A [Negotiation] is a state machine with no sockets and no clock. Bytes from either side go
+// in, and bytes for each side come out. What it needs of a store, such as a device name, it
+// asks for in [Requests]. The host leads, and the machine interferes as little as it can:
 //
-//   - Until it is known which rule applies, the client's replies that could let
-//     the host create a device are held. If the rules need the terminal type
-//     before the host has asked for it, the machine asks, and later answers the
-//     host from what it learned.
-//   - If no rule applies, or the rule changes nothing, both streams come out as
-//     they went in.
-//   - A host creates the device as soon as TERMINAL-TYPE, EOR and BINARY are
-//     settled, and ignores variables that come later (RFC 2877 §3). So a rule's
-//     variables go out first, on the client's behalf if it refuses NEW-ENVIRON.
-//   - Every hold has a deadline. Its expiry refuses the session; it never lets a
-//     client past a rule.
+//   - A host creates the device as soon as TERMINAL-TYPE, EOR and BINARY are settled, and
+//     ignores variables that come later (RFC 2877 §3). So the reply that would complete the
+//     device waits until the rule is known, and until the host has the rule's variables.
+//   - Replies reach the host in the client's order. One goes ahead of others only if
+//     the negotiation could not go on without it.
+//   - If the client will not take part in NEW-ENVIRON, the machine does so in its place. If the
+//     rules need the terminal type before the host has asked for it, the machine asks, and
+//     later gives the host the client's answer.
+//   - If no rule applies, or the rule changes nothing, both streams come out as they went in.
+//   - Every wait has a deadline. Its expiry refuses the session, and never lets a client past a rule.
 package rewrite

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -15,36 +16,40 @@ const maxEnviron = 1024
 // An editor applies one rule to each IS and INFO of a session.
 type editor struct {
 	rule     *policy.Rule
-	level    policy.Level
-	device   string      // the name leased for the session, if any
-	supplied []string    // the defaults that the client has overridden
-	own      decode.Vars // what the client first sent for the variables of a device map
+	device   string   // the name leased for the session, if any
+	supplied []string // the defaults that the client has overridden
+	credentials
 
-	barred   error // why the stored password may not be sent; nil if it may
-	signedOn bool  // the last edit put it in
+	answer  answer
+	naming  naming
+	startup startup
 }
 
-// edit returns what the host gets for the variables that the client sent, and
-// lists the differences in event.
-func (e *editor) edit(sent decode.Vars, facts policy.Facts, seed *[8]byte, event *decode.Environ) (decode.Vars, error) {
-	d := draft{vars: slices.Clone(sent), event: event}
-	kind := decode.KindOf(facts.Terminal)
+func newEditor(rule *policy.Rule, level policy.Level) *editor {
+	return &editor{rule: rule, credentials: credentials{level: level, barred: errTooLate}}
+}
 
+// edit returns what the host gets for the variables that the client sent, and lists the
+// differences in event. blanks names those that must have an entry, if only an empty one,
+// since the host might keep the value that it had before.
+func (e *editor) edit(sent decode.Vars, blanks []string, facts policy.Facts, seed *[8]byte, event *decode.Environ) (decode.Vars, error) {
+	d := draft{vars: slices.Clone(sent), event: event}
 	if err := e.editVariables(&d, facts); err != nil {
 		return nil, err
 	}
-	var substituted bool
-	if signsOn(e.rule, kind) {
-		e.signOn(&d, seed)
-	} else {
-		substituted = e.editPassword(&d, sent.Password(), facts.User, seed)
+	for _, name := range blanks {
+		if d.vars.Value(name) == nil {
+			d.set(name, []byte{})
+		}
 	}
-	if kind == decode.Display && (e.device != "" || substituted) && !asksForStartup(d.vars) && !e.mentions(decode.VarConfirm) {
-		d.set(decode.VarConfirm, []byte("YES"))
+	substituted := e.editCredentials(&d, sent, facts, seed)
+	isDisplay := decode.KindOf(facts.Terminal) == decode.Display
+	if isDisplay && (e.device != "" || substituted) && !e.mentions(decode.VarConfirm) {
+		d.setIfRoom(decode.VarConfirm, []byte("YES")) // the log then has the host's verdict
 	}
-
-	if err := checkSize(d.vars); err != nil && d.changed() {
-		return nil, err
+	// A host that cuts a long reply could cut off what the rule has put in.
+	if total := size(d.vars); total > maxEnviron && d.hasOwn {
+		return nil, fmt.Errorf("the variables come to %d bytes, and the host takes %d", total, maxEnviron)
 	}
 	return d.vars, nil
 }
@@ -52,14 +57,13 @@ func (e *editor) edit(sent decode.Vars, facts policy.Facts, seed *[8]byte, event
 // editVariables applies the rule's device, set, default and remove. The cells of
 // a device map outrank the last three.
 func (e *editor) editVariables(d *draft, facts policy.Facts) error {
-	kind := decode.KindOf(facts.Terminal)
-	cells := e.cells(kind)
+	cells := e.cells(facts.Terminal)
 	for _, name := range e.rule.Remove {
 		if !assigns(cells, name) {
 			d.remove(name)
 		}
 	}
-	if signsOn(e.rule, kind) {
+	if signsOn(e.rule, facts.Terminal) {
 		e.confine(d, cells)
 	}
 	if e.device != "" {
@@ -67,78 +71,99 @@ func (e *editor) editVariables(d *draft, facts policy.Facts) error {
 	}
 	wanted := slices.Clone(cells)
 	for _, a := range e.rule.Set {
-		if !appliesTo(a, kind) {
+		if !suits(a.Name, facts.Terminal) {
 			d.remove(a.Name)
 		} else if !assigns(cells, a.Name) {
 			wanted = append(wanted, a)
 		}
 	}
 	for _, a := range e.rule.Default {
-		switch {
-		case !appliesTo(a, kind) || slices.Contains(e.supplied, a.Name):
-		case len(bytes.Trim(d.vars.Value(a.Name), " ")) > 0:
-			e.supplied = append(e.supplied, a.Name)
-		case !assigns(cells, a.Name):
+		own := d.vars.Value(a.Name)
+		switch isSupplied := slices.Contains(e.supplied, a.Name); {
+		case !suits(a.Name, facts.Terminal) || assigns(cells, a.Name):
+		case len(bytes.Trim(own, " ")) > 0:
+			d.respell(a.Name) // or the host might get neither value
+			if !isSupplied {
+				e.supplied = append(e.supplied, a.Name)
+			}
+		case !isSupplied:
 			wanted = append(wanted, a)
 		}
 	}
 	for _, a := range wanted {
-		if err := d.assign(a, facts); err != nil {
+		value, err := a.Value(facts)
+		if err != nil {
 			return err
 		}
+		d.set(a.Name, value)
 	}
 	return nil
 }
 
-func checkSize(vars decode.Vars) error {
-	if size := len(without(vars, decode.VarTicket).Append(nil)); size > maxEnviron {
-		return fmt.Errorf("the variables come to %d bytes, and the host takes %d", size, maxEnviron)
-	}
-	return nil
+// cells returns what a device map sets along with the session's name.
+func (e *editor) cells(terminal string) []policy.Assignment {
+	return slices.DeleteFunc(slices.Clone(e.rule.DeviceMap.Row(e.device).Set), func(a policy.Assignment) bool {
+		return !suits(a.Name, terminal)
+	})
 }
+
+// mentions reports whether the policy says what becomes of a variable.
+func (e *editor) mentions(name string) bool {
+	r := e.rule
+	return slices.Contains(r.Remove, name) || assigns(r.Set, name) || assigns(r.Default, name) || assigns(r.DeviceMap.Row(e.device).Set, name)
+}
+
+// size returns how much of the host's limit vars take.
+func size(vars decode.Vars) int { return len(without(vars, decode.VarTicket).Append(nil)) }
 
 // A draft is an IS being edited.
 type draft struct {
-	vars  decode.Vars
-	event *decode.Environ
+	vars   decode.Vars
+	event  *decode.Environ
+	hasOwn bool // some entry has a value of the rule's
 }
 
-func (d *draft) changed() bool { return d.event.Changed != nil || d.event.Removed != nil }
-
-func (d *draft) assign(a policy.Assignment, facts policy.Facts) error {
-	value, err := a.Value(facts)
-	if err == nil {
-		d.set(a.Name, value)
-	}
-	return err
-}
-
+// set gives a variable one entry, spelt as the RFC has it. A host may not know the client's
+// spelling for the same name, and would then miss a value that the client gave rightly.
 func (d *draft) set(name string, value []byte) {
-	var changed bool
-	if d.vars, changed = assign(d.vars, name, value); changed {
+	differs := func(v decode.Var) bool { return v.Name == name && (v.Value == nil || !bytes.Equal(v.Value, value)) }
+	if d.index(name) < 0 || slices.ContainsFunc(d.vars, differs) {
 		d.event.Changed = append(d.event.Changed, decode.Vars{{Name: name, Value: value}}.Describe()...)
 	}
+	d.replace(name, decode.Var{Name: name, Value: value})
+	d.hasOwn = true
+}
+
+// setIfRoom is set for a variable that is not worth a session.
+func (d *draft) setIfRoom(name string, value []byte) {
+	if size(without(d.vars, name))+size(decode.Vars{{Name: name, Value: value}}) <= maxEnviron {
+		d.set(name, value)
+	}
+}
+
+// respell gives a variable that has a value one entry, spelt as the RFC has it.
+func (d *draft) respell(name string) {
+	d.replace(name, decode.Var{Name: name, Value: d.vars.Value(name)})
+}
+
+// replace puts entries where the named variable's first was, or else at the end.
+func (d *draft) replace(name string, entries ...decode.Var) {
+	i := d.index(name)
+	if i < 0 {
+		i = len(d.vars)
+	}
+	d.vars = slices.Insert(without(d.vars, name), i, entries...)
+}
+
+func (d *draft) index(name string) int {
+	return slices.IndexFunc(d.vars, func(v decode.Var) bool { return v.Name == name })
 }
 
 func (d *draft) remove(name string) {
-	if kept := without(d.vars, name); len(kept) < len(d.vars) {
-		d.vars = kept
+	if d.index(name) >= 0 {
+		d.vars = without(d.vars, name)
 		d.event.Removed = append(d.event.Removed, name)
 	}
-}
-
-// assign gives the named variable one entry with the given value, where its first
-// entry was or else at the end.
-func assign(vars decode.Vars, name string, value []byte) (edited decode.Vars, changed bool) {
-	i := slices.IndexFunc(vars, func(v decode.Var) bool { return v.Name == name })
-	if i < 0 {
-		return append(vars, decode.Var{Name: name, Value: value}), true
-	}
-	edited = without(vars, name)
-	if len(edited) == len(vars)-1 && vars[i].Value != nil && bytes.Equal(vars[i].Value, value) {
-		return vars, false
-	}
-	return slices.Insert(edited, i, decode.Var{Name: name, Value: value}), true
 }
 
 // without returns vars less every entry of the named variable, and less the
@@ -148,60 +173,24 @@ func without(vars decode.Vars, name string) decode.Vars {
 		return vars
 	}
 	kept := make(decode.Vars, 0, len(vars)+1)
-	dropping := false
+	behind := false // the last entries belong to the variable
 	for _, v := range vars {
-		_, known := decode.LookupVariable(v.Name)
-		fragment := !known && (v.Secret() || v.Name == "" && name == decode.VarSeed)
-		if dropping = v.Name == name || dropping && fragment; !dropping {
+		belongs := v.Name == name || behind && (isFragment(v) || v.Name == "" && name == decode.VarSeed)
+		if !belongs {
 			kept = append(kept, v)
 		}
+		behind = belongs || behind && v.Secret() && !isKnown(v.Name)
 	}
 	return kept
 }
 
-func appliesTo(a policy.Assignment, kind decode.Kind) bool {
-	variable, _ := decode.LookupVariable(a.Name)
-	return variable.AppliesTo(kind)
+// isFragment reports whether v is surely the tail of a secret. One with a name that can be
+// read may as well be the site's own variable.
+func isFragment(v decode.Var) bool {
+	return v.Secret() && (v.Name == "" || strings.Contains(v.Name, `\X`))
 }
 
-func anyApplies(assignments []policy.Assignment, kind decode.Kind) bool {
-	return slices.ContainsFunc(assignments, func(a policy.Assignment) bool { return appliesTo(a, kind) })
-}
-
-// insists reports whether the rule has values that the host must get.
-func insists(r *policy.Rule, kind decode.Kind) bool {
-	return r.NamesDevice() || anyApplies(r.Set, kind)
-}
-
-// adds reports whether the rule has values for a client that sends none.
-func adds(r *policy.Rule, kind decode.Kind) bool {
-	return insists(r, kind) || anyApplies(r.Default, kind) || signsOn(r, kind)
-}
-
-// tellsApart reports whether the rule has values for just one of two kinds of device.
-func tellsApart(r *policy.Rule, x, y decode.Kind) bool {
-	picky := func(a policy.Assignment) bool { return appliesTo(a, x) != appliesTo(a, y) }
-	pickyColumn := func(name string) bool { return picky(policy.Assignment{Name: name}) }
-	return r != nil && (signsOn(r, x) != signsOn(r, y) || slices.ContainsFunc(r.Set, picky) ||
-		slices.ContainsFunc(r.Default, picky) || slices.ContainsFunc(mappedVariables(r), pickyColumn))
-}
-
-// dependsOnKind reports whether the rule has values for some kinds of device only.
-func dependsOnKind(r *policy.Rule) bool {
-	return tellsApart(r, decode.Display, decode.Printer) || tellsApart(r, decode.Display, decode.Other)
-}
-
-// wantsStartup reports whether the rule does something that the host may turn down.
-func wantsStartup(r *policy.Rule) bool {
-	return r.NamesDevice() || r.Password == policy.PasswordSubstitute || r.SignOn != nil
-}
-
-// mentions reports whether the policy says what becomes of a variable.
-func (e *editor) mentions(name string) bool {
-	r := e.rule
-	return slices.Contains(r.Remove, name) || assigns(r.Set, name) || assigns(r.Default, name) || assigns(r.DeviceMap.Row(e.device).Set, name)
-}
-
-func assigns(assignments []policy.Assignment, name string) bool {
-	return slices.ContainsFunc(assignments, func(a policy.Assignment) bool { return a.Name == name })
+func isKnown(name string) bool {
+	_, known := decode.LookupVariable(name)
+	return known
 }

@@ -16,7 +16,7 @@ func TestEdits(t *testing.T) {
 	for _, tt := range []struct{ name, terminal, sent, want string }{
 		{"empty", display, "", lib + menu},
 		{"replaced in place", display, userVar("IBMCURLIB", "X") + "\x00odd\x01x", lib + "\x00odd\x01x" + menu},
-		{"already right", display, "\x00ibmcurlib\x01LIB\x00IBMIMENU\x01MINE", "\x00ibmcurlib\x01LIB\x00IBMIMENU\x01MINE"},
+		{"already right", display, "\x00ibmcurlib\x01LIB\x00IBMIMENU\x01MINE", lib + userVar("IBMIMENU", "MINE")},
 		{"every spelling", display, "\x00IbmCurLib\x01A\x03IBM\x02CURLIB \x01B\x00ibmprogram\x01C\x03IBMPROGRAM", lib + menu},
 		{"no type code", display, "IBMPROGRAM\x01C", lib + menu},
 		{"empty value takes the default", display, userVar("IBMIMENU", ""), menu + lib},

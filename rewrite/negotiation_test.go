@@ -19,17 +19,17 @@ func TestRepliesWaitForALateIS(t *testing.T) {
 	s := newScript(t, `[{device: WH1}]`)
 	s.open()
 	s.client(terminalIS(display) + agreeModes)
-	s.hostGot("")
+	s.hostGot(terminalIS(display))
 	s.client(is(""))
-	s.hostGot(is(userVar("DEVNAME", "WH1")+confirm) + terminalIS(display) + agreeModes)
+	s.hostGot(is(userVar("DEVNAME", "WH1")+confirm) + agreeModes)
 }
 
 func TestClientThatNeverAnswersTheSend(t *testing.T) {
 	s := newScript(t, `[{device: WH1}]`)
 	s.open()
-	s.client(terminalIS(printer))
+	s.client(terminalIS(printer) + agreeModes)
 	s.wait(2 * time.Second)
-	s.hostGot(is(userVar("DEVNAME", "WH1")) + terminalIS(printer))
+	s.hostGot(terminalIS(printer) + is(userVar("DEVNAME", "WH1")) + agreeModes)
 }
 
 func TestSlowHostDoesNotCostTheClientItsVariables(t *testing.T) {

@@ -14,8 +14,8 @@ func Preview(rule *policy.Rule, host *policy.Host, facts policy.Facts, vars deco
 	if rule.Passive() {
 		return diff.Vars, diff, nil
 	}
-	e := editor{rule: rule, level: host.PasswordLevel}
-	if e.level == policy.LevelAuto && (signsOn(rule, decode.KindOf(facts.Terminal)) || e.needsSeed(vars)) {
+	e := &editor{rule: rule, credentials: credentials{level: host.PasswordLevel}}
+	if e.level == policy.LevelAuto && (signsOn(rule, facts.Terminal) || e.needsSeed(vars)) {
 		e.level = 3
 		diff.Notes = append(diff.Notes, "the running proxy asks the host for its password level; level 3 stands for it here")
 	}
@@ -35,5 +35,5 @@ func (e *editor) preview(vars decode.Vars, facts policy.Facts, seed *[8]byte, di
 		}
 		e.device = pool.Name(0)
 	}
-	return e.edit(vars, facts, seed, diff)
+	return e.edit(vars, nil, facts, seed, diff)
 }

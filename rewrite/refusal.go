@@ -3,7 +3,6 @@ package rewrite
 import (
 	"cmp"
 	"fmt"
-	"strconv"
 	"strings"
 	"time"
 	"unicode"
@@ -28,12 +27,6 @@ type Refusal struct {
 	code string // for a printer's startup record; empty to go by Outcome
 }
 
-// refusal is a Refusal being delivered.
-type refusal struct {
-	Refusal
-	shown, keyPressed bool
-}
-
 func (n *Negotiation) refusef(format string, args ...any) {
 	n.refuse(Refusal{Outcome: decode.Refused, Reason: fmt.Sprintf(format, args...)})
 }
@@ -42,35 +35,39 @@ func (n *Negotiation) refuse(r Refusal) {
 	if n.phase >= refusing {
 		return
 	}
-	n.abandonHeld()
-	n.phase, n.refusal, n.out.Refusal = refusing, &refusal{Refusal: r}, &r
-	n.waited, n.quiet = 0, 0
+	n.abandon()
+	n.phase, n.refusal, n.out.Refusal, n.clock = refusing, &r, &r, clock{}
 }
 
 // explain plays the host for a refused client, as far as it takes to tell it why.
 func (n *Negotiation) explain() {
-	c, out := &n.client, n.out
-	late := n.quiet >= refusalPatience || n.waited >= readingTime || c.closed
+	out := n.out
+	gone := n.client.state != open
+	late := n.clock.quiet >= refusalPatience || n.clock.waited >= readingTime || gone
 	switch {
-	case n.refusal.shown:
-		if n.refusal.keyPressed || c.closed || n.waited >= readingTime {
+	case n.phase == refused:
+	case n.phase == showing:
+		if gone || n.clock.waited >= readingTime {
 			n.finish()
 		}
-	case c.terminal.stage < answered && !late:
+	case n.terminal.client < answered && !late:
 		n.askTerminal()
 	case n.kind() == decode.Other:
 		out.ToClient = fmt.Appendf(out.ToClient, "\r\n%s (session %s)\r\n", plainText(n.refusal.Reason), n.cfg.Session)
 		n.finish()
-	case !c.modes.allAgreed() && !late:
-		out.ToClient = c.modes.askRest(out.ToClient)
+	case n.modes.agreed != allModes && !late:
+		out.ToClient = n.modes.askRest(out.ToClient)
 	case n.kind() == decode.Printer:
-		startup := decode.Startup{Code: n.refusal.startupCode(), Device: cmp.Or(n.editor.device, n.cfg.Facts.Device)}
+		startup := decode.Startup{Code: n.refusal.startupCode(), Device: n.cfg.Facts.Device}
+		if n.editor != nil {
+			startup.Device = cmp.Or(n.editor.device, startup.Device)
+		}
 		out.ToClient = startup.Append(out.ToClient)
 		n.finish()
 	default:
 		out.ToClient = appendRefusalScreen(out.ToClient, n.codePage(), n.refusal.Reason, n.cfg.Session)
-		n.refusal.shown, n.waited = true, 0
-		if c.closed {
+		n.phase, n.clock.waited = showing, 0
+		if gone {
 			n.finish()
 		}
 	}
@@ -87,11 +84,7 @@ func (r *Refusal) startupCode() string {
 
 // codePage returns the one that the client most likely displays.
 func (n *Negotiation) codePage() *ebcdic.CodePage {
-	ccsid := n.cfg.Host.CCSID
-	if number, err := strconv.Atoi(n.client.codePage); err == nil {
-		ccsid = number
-	}
-	if page, err := ebcdic.Lookup(ccsid); err == nil {
+	if page, err := ebcdic.Lookup(cmp.Or(n.environ.codePage, n.cfg.Host.CCSID)); err == nil {
 		return page
 	}
 	return ebcdic.US()

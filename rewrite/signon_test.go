@@ -149,7 +149,9 @@ func TestUnsentPasswordIsNoAttempt(t *testing.T) {
 		s := next()
 		s.open()
 		s.client(is(userVar("BIG", strings.Repeat("x", 1024))) + terminalIS(display))
-		s.refused(decode.Refused, "the host takes 1024")
+		if hasPassword(s.hostVars()) || !strings.Contains(s.notes(), "the host takes 1024") {
+			t.Fatalf("the host got %q, with notes %q", s.hostVars().Describe(), s.notes())
+		}
 	}
 	if !hasPassword(next().settle(display, "")) {
 		t.Error("the password is no longer sent")

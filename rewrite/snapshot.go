@@ -5,11 +5,13 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
+	"strconv"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
+// A snapshot has the keys of hand-over 1, which describe the states as flags.
 type snapshot struct {
 	Facts       policy.Facts
 	Rule        int  // counted from 1, or 0 for none
@@ -20,23 +22,25 @@ type snapshot struct {
 	Client, Host streamSnapshot
 
 	Environ, Terminal       stage
-	ModesAsked, ModesAgreed uint8
-	EnvironFirst            bool   `json:",omitempty"`
+	ModesAsked, ModesAgreed modeSet
 	CodePage                string `json:",omitempty"`
 	Doubts                  *decode.Doubts
 
-	Offered, Accepted, StandingIn, Answered, Requested bool   `json:",omitempty"`
-	SentTerminal, SentAnyMode, TurnOver                bool   `json:",omitempty"`
-	Seed                                               []byte `json:",omitempty"`
+	Offered, Accepted, StandingIn, Answered, Requested bool        `json:",omitempty"`
+	SentTerminal, SentAnyMode, TurnOver                bool        `json:",omitempty"`
+	Seed                                               []byte      `json:",omitempty"`
+	Option                                             optionState `json:",omitempty"` // says more than Offered and Accepted
+	WithheldDo, WithheldSend                           []byte      `json:",omitempty"`
 
-	// Until the device has started:
-	Started, StartupAsked, ClientAsked, ClientTold bool   `json:",omitempty"`
-	Retries, Collisions                            int32  `json:",omitempty"`
-	Answer, Own                                    []byte `json:",omitempty"`
-
+	Started  bool `json:",omitempty"`
 	Level    policy.Level
 	Device   string   `json:",omitempty"`
 	Supplied []string `json:",omitempty"`
+
+	// Only the first release moves a session whose device is starting.
+	StartupAsked, ClientAsked, ClientTold bool   `json:",omitempty"`
+	Retries, Collisions                   int32  `json:",omitempty"`
+	Answer, Own                           []byte `json:",omitempty"`
 }
 
 type streamSnapshot struct {
@@ -45,44 +49,32 @@ type streamSnapshot struct {
 	Spoke   bool  `json:",omitempty"`
 }
 
-// Settled reports whether the negotiation has its rule and is in the middle of nothing,
-// so that it can be marshalled.
-func (n *Negotiation) Settled() bool {
-	c, h := &n.client, &n.host
-	switch {
-	case n.phase != passing && n.phase != applying, n.Waiting(), n.awaitsVerdict(), c.closed, h.closed:
-		return false
-	}
-	counts := n.counting != nil && !h.startup.started
-	return !counts && !c.terminal.borrowed() && h.startup.raw == nil && (n.turn == noTurn || n.turn == turnOver) && len(n.held.replies) == 0
-}
-
 // MarshalJSON implements [json.Marshaler]. Its [Config] is left out, but for the facts. See
 // [decode.Decoder.MarshalJSON].
 func (n *Negotiation) MarshalJSON() ([]byte, error) {
 	if !n.Settled() {
 		return nil, errors.New("the negotiation has not settled")
 	}
-	c, h, w := &n.client, &n.host, &n.host.startup
+	x := &n.environ
 	to := snapshot{
-		Facts: n.cfg.Facts, Rule: 1 + slices.Index(n.cfg.Policy.Rules, n.rule), Applying: n.phase == applying, DecidedKind: n.decidedKind,
-		Objected: n.trial != nil && n.trial.objected,
+		Facts: n.cfg.Facts, Rule: 1 + slices.Index(n.cfg.Policy.Rules, n.rule), DecidedKind: decode.KindOf(n.decidedFor),
+		Objected: n.trial != nil && n.trial.stage == objected,
 
-		Client: streamSnapshot{&c.scanner, c.sent, c.spoke}, Host: streamSnapshot{&h.scanner, h.sent, h.spoke},
+		Client: n.client.snapshot(), Host: n.host.snapshot(),
 
-		Environ: c.environ, Terminal: c.terminal.stage, ModesAsked: c.modes.asked, ModesAgreed: c.modes.agreed,
-		EnvironFirst: c.environFirst, CodePage: c.codePage, Doubts: &c.doubts,
+		Environ: x.client, Terminal: n.terminal.client, ModesAsked: n.modes.asked, ModesAgreed: n.modes.agreed,
+		CodePage: strconv.Itoa(x.codePage), Doubts: &x.doubts,
 
-		Offered: h.offered, Accepted: h.accepted, StandingIn: h.standingIn, Answered: h.answered, Requested: h.request != nil,
-		SentTerminal: n.held.sentTerminal, SentAnyMode: n.held.sentAnyMode, TurnOver: n.turn == turnOver,
-
-		Started: w.started, StartupAsked: w.asked, ClientAsked: w.clientAsked, ClientTold: w.clientTold, Retries: w.retries, Collisions: w.collisions,
-		Answer: h.vars.Append(nil), Own: n.editor.own.Append(nil),
-
-		Level: n.editor.level, Device: n.editor.device, Supplied: n.editor.supplied,
+		Option: x.option, Offered: x.hostOffers(), Accepted: x.hostHasWill(), StandingIn: x.speaker == proxySpeaks,
+		Answered: x.exchange == exchanged, Requested: x.requests > 0, WithheldDo: x.withheld.do, WithheldSend: x.withheld.send,
+		SentTerminal: n.terminal.host == hasType, SentAnyMode: n.modes.sent != 0,
 	}
-	if h.seed != nil {
-		to.Seed = h.seed[:]
+	if x.seed != nil {
+		to.Seed = x.seed[:]
+	}
+	if e := n.editor; e != nil {
+		to.Applying, to.Started, to.TurnOver = true, e.startup.stage == started, e.attempt == tried
+		to.Level, to.Device, to.Supplied = e.level, e.device, e.supplied
 	}
 	return json.Marshal(to)
 }
@@ -90,54 +82,113 @@ func (n *Negotiation) MarshalJSON() ([]byte, error) {
 // Resume goes on from a marshalled negotiation. cfg must have the policy that it began under.
 func Resume(cfg Config, data []byte) (*Negotiation, error) {
 	cfg.Deadline = cmp.Or(cfg.Deadline, DefaultDeadline)
-	n := &Negotiation{cfg: cfg, phase: passing}
-	c, h := &n.client, &n.host
-	from := snapshot{Client: streamSnapshot{Scanner: &c.scanner}, Host: streamSnapshot{Scanner: &h.scanner}, Doubts: &c.doubts}
+	n := &Negotiation{cfg: cfg, phase: relaying}
+	from := snapshot{Client: n.client.snapshot(), Host: n.host.snapshot(), Doubts: &n.environ.doubts}
 	switch err := json.Unmarshal(data, &from); {
 	case err != nil:
 		return nil, err
 	case from.Rule < 0 || from.Rule > len(cfg.Policy.Rules) || from.Applying && from.Rule == 0:
 		return nil, errors.New("the negotiation's rule is not in its policy")
-	case !c.resume(from.Client) || !h.resume(from.Host):
+	case !n.client.resume(from.Client) || !n.host.resume(from.Host):
 		return nil, errors.New("the negotiation has sent more than it has had")
 	}
-	if n.cfg.Facts, n.decidedKind = from.Facts, from.DecidedKind; from.Rule > 0 {
+	n.cfg.Facts, n.decidedFor = from.Facts, from.decidedFor()
+	if from.Rule > 0 {
 		n.rule = cfg.Policy.Rules[from.Rule-1]
 	}
-	if cfg.Policy.Trial {
-		n.trial = &trial{judged: true, objected: from.Objected}
-	} else if from.Applying {
-		n.phase = applying
-		n.editor = editor{rule: n.rule, level: from.Level, device: from.Device, supplied: from.Supplied, own: varsIn(from.Own), barred: errTooLate}
+	switch {
+	case cfg.Policy.Trial && from.Objected:
+		n.trial = &trial{stage: objected}
+	case cfg.Policy.Trial:
+		n.trial = &trial{stage: judged}
+	case from.Applying:
+		n.editor = from.editor(n.rule)
 	}
-	c.environ, c.terminal.stage, c.modes = from.Environ, from.Terminal, modes{from.ModesAsked, from.ModesAgreed}
-	c.environFirst, c.codePage = from.EnvironFirst, from.CodePage
-
-	h.offered, h.accepted, h.standingIn, h.answered, h.vars = from.Offered, from.Accepted, from.StandingIn, from.Answered, varsIn(from.Answer)
-	h.startup = startupWatch{
-		started: from.Started, asked: from.StartupAsked, clientAsked: from.ClientAsked, clientTold: from.ClientTold,
-		retries: from.Retries, collisions: from.Collisions,
-	}
-	if n.held.sentTerminal, n.held.sentAnyMode = from.SentTerminal, from.SentAnyMode; from.TurnOver {
-		n.turn = turnOver
-	}
-	if from.Requested {
-		h.request = new(decode.EnvironRequest)
-	}
-	if len(from.Seed) == len(h.seed) {
-		h.seed = (*[8]byte)(from.Seed)
+	from.resumeEnviron(&n.environ)
+	n.terminal.client, n.modes = from.Terminal, modes{asked: from.ModesAsked, agreed: from.ModesAgreed, sent: from.ModesAgreed}
+	if from.SentTerminal {
+		n.terminal.host = hasType
 	}
 	return n, nil
 }
 
+func (s *snapshot) decidedFor() string {
+	if decode.KindOf(s.Facts.Terminal) == s.DecidedKind {
+		return s.Facts.Terminal
+	}
+	return map[decode.Kind]string{decode.Display: someDisplay, decode.Printer: somePrinter}[s.DecidedKind]
+}
+
+func (s *snapshot) resumeEnviron(x *environ) {
+	x.client, x.withheld.do, x.withheld.send = s.Environ, s.WithheldDo, s.WithheldSend
+	x.codePage, _ = strconv.Atoi(s.CodePage)
+	switch {
+	case s.Option != unmentioned:
+		x.option = s.Option
+	case s.Offered && s.Accepted:
+		x.option = enabled
+	case s.Offered:
+		x.option = invited
+	case s.Accepted:
+		x.option = offered
+	}
+	if s.StandingIn {
+		x.speaker = proxySpeaks
+	}
+	if s.Answered {
+		x.exchange = exchanged
+	}
+	if s.Requested {
+		x.requests = 1
+	}
+	if len(s.Seed) == len(x.seed) {
+		x.seed = (*[8]byte)(s.Seed)
+	}
+}
+
+func (s *snapshot) editor(rule *policy.Rule) *editor {
+	e := newEditor(rule, s.Level)
+	e.device, e.supplied = s.Device, s.Supplied
+	if s.TurnOver {
+		e.attempt = tried
+	}
+	switch {
+	case s.Started:
+		e.startup.stage = started
+	case s.Answered:
+		e.startup, e.answer.vars = s.startup(), s.clientVars(rule)
+	}
+	return e
+}
+
+func (s *snapshot) startup() startup {
+	w := startup{stage: starting, retries: s.Retries, collisions: s.Collisions}
+	if s.ClientTold {
+		w.stage = failed
+	}
+	if s.ClientAsked {
+		w.askedBy = clientAsked
+	} else if s.StartupAsked {
+		w.askedBy = proxyAsked
+	}
+	return w
+}
+
+// clientVars returns variables that are as good as the client's for answering a collision.
+func (s *snapshot) clientVars(rule *policy.Rule) decode.Vars {
+	vars := decode.ParseVars(s.Answer)
+	for _, name := range mappedVariables(rule) {
+		vars = without(vars, name)
+	}
+	if !s.ClientAsked {
+		vars = without(vars, decode.VarConfirm)
+	}
+	return append(vars, decode.ParseVars(s.Own)...)
+}
+
+func (s *stream) snapshot() streamSnapshot { return streamSnapshot{&s.scanner, s.sent, s.spoke} }
+
 func (s *stream) resume(from streamSnapshot) (ok bool) {
 	s.sent, s.spoke = from.Sent, from.Spoke
 	return 0 <= s.sent && int(s.sent) <= len(s.scanner.Pending())
-}
-
-func varsIn(body []byte) decode.Vars {
-	if len(body) == 0 {
-		return nil
-	}
-	return decode.ParseVars(body)
 }

@@ -7,8 +7,23 @@ import "github.com/tn5250proxy/tn5250proxy/decode"
 type stream struct {
 	scanner decode.Scanner
 	sent    int32
+	state   streamState
 	spoke   bool // it has negotiated TERMINAL-TYPE or NEW-ENVIRON
-	closed  bool
+}
+
+type streamState uint8
+
+const (
+	open  streamState = iota
+	ended             // its sender has closed
+	shut              // and the host has been told so; only the client's stream comes to this
+)
+
+func (s *stream) status() status {
+	if s.state == open {
+		return settled
+	}
+	return busy
 }
 
 // inSubnegotiation reports whether more is unfinished than a command. A read may
@@ -28,3 +43,16 @@ func (s *stream) unsent(raw []byte) []byte {
 	raw, s.sent = raw[s.sent:], 0
 	return raw
 }
+
+// A stage is how far the client has come with TERMINAL-TYPE or NEW-ENVIRON. Snapshots hold these numbers.
+type stage uint8
+
+const (
+	unasked  stage = iota
+	asked          // it was sent DO
+	willing        // it said WILL
+	prompted       // it was sent SEND
+	answered       // it sent an IS
+	silent         // it said WILL, but no IS is coming
+	absent         // it said WONT, or ignores the option
+)

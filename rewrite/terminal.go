@@ -5,27 +5,46 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// terminalExchange is the client's side of TERMINAL-TYPE. A host may want the
-// variables before it asks for the type (RFC 2877 §8), so the proxy may put the
-// host's two questions early. The client still sees each of them once.
-type terminalExchange struct {
-	stage    stage
-	do, send borrowedQuestion
+// terminal is the state of TERMINAL-TYPE (RFC 1091). A host may want the variables before it
+// asks for the type (RFC 2877 §8), so the proxy may put the host's two questions early. The
+// client still sees each of them once.
+type terminal struct {
+	client   stage
+	host     typeStage
+	overdue  bool // the client has let a question wait for longer than our patience
+	do, send earlyQuestion
 }
 
-// A borrowedQuestion is one that the proxy has asked and the host has not yet.
-type borrowedQuestion struct {
+// A typeStage is how far the host has come with the terminal type.
+type typeStage uint8
+
+const (
+	lacksType   typeStage = iota
+	skipsType             // it has sent data, and may never ask
+	asksForType           // it has sent SEND
+	hasType
+)
+
+// An earlyQuestion is one that the proxy has asked and the host has not yet.
+type earlyQuestion struct {
 	open   bool
 	answer *reply // kept until the host asks
 }
 
-func (x *terminalExchange) borrowed() bool { return x.do.open || x.send.open }
+func (t *terminal) status() status {
+	if t.do.open || t.send.open {
+		return busy
+	}
+	return settled
+}
 
-// keeps takes r if it answers a borrowed question.
-func (x *terminalExchange) keeps(r *reply) bool {
-	q := &x.do
+func (t *terminal) noteHostData() { t.host = max(t.host, skipsType) }
+
+// keeps takes r if it answers an early question.
+func (t *terminal) keeps(r *reply) bool {
+	q := &t.do
 	if r.Type == decode.TokenSubnegotiation {
-		q = &x.send
+		q = &t.send
 	}
 	if r.kind != terminalWill && r.kind != terminalReply || !q.open || q.answer != nil {
 		return false
@@ -34,53 +53,88 @@ func (x *terminalExchange) keeps(r *reply) bool {
 	return true
 }
 
-// needsTerminal reports whether things are stuck until the client gives its type.
-func (n *Negotiation) needsTerminal() bool {
-	c := &n.client
+// keepsAnswerBefore reports whether the host has yet to ask for something that the client said before r.
+func (t *terminal) keepsAnswerBefore(r *reply) bool {
+	isBefore := func(kept *reply) bool { return kept != nil && kept.number < r.number }
+	return t.host == lacksType && (isBefore(t.do.answer) || isBefore(t.send.answer))
+}
+
+func (n *Negotiation) hearTerminal(r *reply) {
+	name, isType := r.TerminalType()
 	switch {
-	case n.knows(policy.NeedTerminal) || c.closed || n.phase == passing:
-		return false
-	case c.environ == asked || c.environ == prompted:
-		// Any answer shows that the client is there, and ignores NEW-ENVIRON.
-		return n.impatient && n.gated()
+	case r.Option != decode.OptionTerminalType:
+		return
+	case r.Command == decode.WILL:
+		r.kind, n.terminal.client = terminalWill, max(n.terminal.client, willing)
+	case r.Command == decode.WONT, isType:
+		r.kind, r.terminal, n.terminal.client = terminalReply, name, answered
+		if !n.knows(policy.NeedTerminal) || n.phase >= refusing {
+			n.cfg.Facts.Terminal = name
+			n.cfg.Facts.Unknown &^= policy.NeedTerminal
+		}
+	default:
+		return
 	}
-	owesIS := n.host.standingIn && n.host.request != nil
-	return owesIS || c.spoke && n.held.has(environReply, environWont)
+	n.client.spoke, n.terminal.overdue = true, false
+}
+
+// takesTerminalQuestion follows the host, and reports whether the client has had the question already.
+func (n *Negotiation) takesTerminalQuestion(t decode.Token) bool {
+	x := &n.terminal
+	var q *earlyQuestion
+	if _, isSend := t.Subnegotiation(decode.OptionTerminalType, decode.SEND); isSend {
+		q, x.client, x.host = &x.send, max(x.client, prompted), max(x.host, asksForType)
+	} else if t.Command == decode.DO {
+		q, x.client = &x.do, max(x.client, asked)
+	} else {
+		return false
+	}
+	n.host.spoke = true
+	early := *q
+	*q = earlyQuestion{}
+	if early.answer != nil {
+		n.queue.insert(*early.answer)
+	}
+	return early.open
+}
+
+// needsTerminal reports whether nothing can go on until the client gives its type, which the
+// host may not ask for before then.
+func (n *Negotiation) needsTerminal() bool {
+	switch {
+	case n.knows(policy.NeedTerminal), n.client.state != open, !n.gated():
+		return false
+	case n.terminal.do.open:
+		return true
+	case n.phase == deciding:
+		return n.knows(policy.NeedEnviron) && n.queue.has(varsReply, oldVarsReply, environWont)
+	}
+	return n.answerIsWanted()
+}
+
+// awaitsTerminal reports whether the variables should wait for a terminal type that is on its
+// way. The rule can do without it, but only a display can be asked for the startup record that
+// explains a failure.
+func (n *Negotiation) awaitsTerminal() bool {
+	x := &n.terminal
+	return (x.client == willing || x.client == prompted) && !x.overdue && wantsStartup(n.rule)
 }
 
 // ignoresTerminal reports whether a client that has done with NEW-ENVIRON leaves
 // the proxy's own DO TERMINAL-TYPE unanswered.
 func (n *Negotiation) ignoresTerminal() bool {
-	c := &n.client
-	return n.impatient && c.environ >= answered && c.terminal.do.open && c.terminal.stage == asked
+	x := &n.terminal
+	return x.overdue && x.do.open && x.client == asked && n.environ.client >= answered
 }
 
 // askTerminal takes the client one step towards giving its type.
 func (n *Negotiation) askTerminal() {
-	switch x := &n.client.terminal; x.stage {
+	switch x := &n.terminal; x.client {
 	case unasked:
-		x.stage, x.do.open = asked, true
+		x.client, x.do.open = asked, true
 		n.out.ToClient = decode.AppendNegotiation(n.out.ToClient, decode.DO, decode.OptionTerminalType)
 	case willing:
-		n.promptedForTerminal()
-		x.send.open = true
+		x.client, x.send.open = prompted, true
 		n.out.ToClient = decode.AppendSubnegotiation(n.out.ToClient, decode.OptionTerminalType, decode.SEND, nil)
 	}
-}
-
-func (n *Negotiation) promptedForTerminal() {
-	c := &n.client
-	c.terminal.stage = max(c.terminal.stage, prompted)
-	c.environFirst = c.environ != unasked
-}
-
-// repay deals with a question from the host if it was borrowed, and reports
-// whether it was.
-func (n *Negotiation) repay(q *borrowedQuestion) bool {
-	open, answer := q.open, q.answer
-	*q = borrowedQuestion{}
-	if answer != nil {
-		n.hold(answer)
-	}
-	return open
 }

@@ -38,23 +38,42 @@ func (e *Trial) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 	return decode.WarnIf(e.Refusal != nil || e.Notes != nil)
 }
 
-// A trial is what a session that passes untouched has yet to be judged by.
+// A trial follows a session that passes untouched, to say what the policy would have done.
 type trial struct {
-	vars     decode.Vars // the client's last, until the verdict
-	late     bool        // data has begun, so no more is to be negotiated
-	judged   bool
-	objected bool
+	stage trialStage
+	vars  decode.Vars // the client's, until the verdict
 }
 
-func (n *Negotiation) awaitsVerdict() bool {
-	return n.trial != nil && !n.trial.judged && n.phase == passing
+type trialStage uint8
+
+const (
+	listening trialStage = iota
+	overheard            // data has begun, so no more is to be negotiated
+	judged
+	objected // the session would have been refused
+)
+
+// noteData and status are also for the nil trial of a policy that is in force.
+func (t *trial) noteData() {
+	if t != nil {
+		t.stage = max(t.stage, overheard)
+	}
 }
+
+func (t *trial) status() status {
+	if t != nil && t.stage < judged {
+		return busy
+	}
+	return settled
+}
+
+func (n *Negotiation) awaitsVerdict() bool { return n.trial.status() == busy && n.phase == relaying }
 
 // judge gives the verdict, once nothing more that bears on it can come.
 func (n *Negotiation) judge() {
-	c, t := &n.client, n.trial
-	facts := n.cfg.Facts
-	heardAll := n.knows(policy.NeedTerminal) && c.environ >= answered || t.late || c.spoke && (c.closed || n.host.closed)
+	t, facts := n.trial, n.cfg.Facts
+	hasClosed := n.client.spoke && (n.client.state != open || n.host.state != open)
+	heardAll := n.knows(policy.NeedTerminal) && n.environ.client >= answered || t.stage == overheard || hasClosed
 	if heardAll {
 		facts.Unknown = 0
 	}
@@ -63,36 +82,33 @@ func (n *Negotiation) judge() {
 		return
 	}
 	vars, verdict := t.vars, new(Trial)
-	n.rule, n.decidedKind, n.cfg.Facts, t.judged, t.vars = rule, n.kind(), facts, true, nil
-	n.out.Events = append(n.out.Events, verdict)
-	if rule == nil {
-		n.admitVars(vars)
-		return
+	n.rule, n.decidedFor, n.cfg.Facts, *t = rule, facts.Terminal, facts, trial{stage: judged}
+	n.out.report(verdict)
+	if rule != nil {
+		verdict.Rule = rule.Name
+		verdict.Refusal = n.foresee(vars, verdict)
 	}
-	verdict.Rule = rule.Name
-	if verdict.Refusal = n.foresee(vars, verdict); verdict.Refusal == nil {
-		n.admitVars(vars)
+	if verdict.Refusal != nil {
+		t.stage = objected
 	} else {
-		t.objected = true
+		n.admitVars(vars)
 	}
 }
 
 // foresee fills in what the rule would make of vars, or returns why it would refuse.
 func (n *Negotiation) foresee(vars decode.Vars, verdict *Trial) *Refusal {
-	rule, h := n.rule, &n.host
+	rule, x := n.rule, &n.environ
 	switch {
 	case rule.Deny != "":
 		return &Refusal{Outcome: decode.Denied, Reason: rule.Deny}
-	case !h.offered && insists(rule, n.kind()):
+	case !x.hostOffers() && insists(rule, n.cfg.Facts.Terminal):
 		return &Refusal{Outcome: decode.Refused, Reason: fmt.Sprintf(takesNoVariables, rule.Name)}
-	case !h.offered || rule.Passive():
+	case !x.hostOffers() || rule.Passive():
 		return nil
 	}
-	e, seed := editor{rule: rule, level: n.cfg.Host.PasswordLevel}, h.seed
-	if n.cfg.Guard != nil {
-		e.level, _ = n.cfg.Guard.Level()
-	}
-	if h.request == nil { // the client refused the option, so the host's seed was not seen
+	e, seed := &editor{rule: rule}, x.seed
+	e.level, _ = n.level()
+	if x.requests == 0 && x.exchange == unexchanged { // the client refused the option, so the host's seed was not seen
 		seed = new(newSeed())
 	}
 	var diff decode.Environ
@@ -111,11 +127,12 @@ func (n *Negotiation) object(outcome decode.Outcome, reason string) {
 	switch {
 	case n.trial == nil:
 		n.refuse(r)
-	case !n.trial.objected:
+	case n.trial.stage != objected:
 		verdict := &Trial{Refusal: &r}
-		if n.trial.objected = true; n.rule != nil {
+		if n.rule != nil {
 			verdict.Rule = n.rule.Name
 		}
-		n.out.Events = append(n.out.Events, verdict)
+		n.trial.stage = objected
+		n.out.report(verdict)
 	}
 }

@@ -59,6 +59,9 @@ func desPassword(password string) ([]byte, error) {
 	if len(password) > desMaxLen {
 		return nil, errTooLong
 	}
+	if strings.ContainsAny(password, "[\\]^`{|}~") {
+		return nil, ErrVariant
+	}
 	pw, _ := ebcdic.US().Encode(password) // CCSID 37 has all of ASCII
 	return pw, nil
 }

@@ -25,6 +25,10 @@ var (
 	errEncoding = errors.New("the password is not valid UTF-8")
 )
 
+// ErrVariant is for a password with a character whose code differs between EBCDIC code pages.
+// IBM's own client refuses those at password levels 0 and 1.
+var ErrVariant = errors.New("the password has a bracket, a brace or a like character, which password levels 0 and 1 do not allow")
+
 // Scheme names the algorithm for a password level (the host's QPWDLVL):
 // "des", "sha1" or "pbkdf2", and "" for an unknown level.
 func Scheme(level int) string {

@@ -1,0 +1,150 @@
+package rewrite
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+const (
+	// TickInterval is how often to call [Negotiation.Tick] while waiting.
+	TickInterval = 500 * time.Millisecond
+	// DefaultDeadline is how long a negotiation may hold data.
+	DefaultDeadline = 30 * time.Second
+
+	// patience is how long a question may go unanswered before another way
+	// forward is tried.
+	patience = 2 * time.Second
+)
+
+// A clock counts the ticks of one wait.
+type clock struct {
+	waited    time.Duration
+	forSend   time.Duration // of that, for the host to ask for the variables
+	forSignOn time.Duration // for the password level, or a turn
+	quiet     time.Duration // since either side last spoke
+}
+
+// Tick tells the negotiation that [TickInterval] has passed.
+func (n *Negotiation) Tick(out *Output) {
+	n.out = out
+	defer n.advance()
+	if !n.Waiting() {
+		return
+	}
+	c := &n.clock
+	c.waited += TickInterval
+	c.quiet += TickInterval
+	if n.phase >= refusing {
+		return
+	}
+	if n.editor != nil {
+		n.tickSignOn()
+	}
+	limit := n.sendPatience()
+	if limit > 0 {
+		c.forSend += TickInterval
+	}
+	switch {
+	case limit > 0 && c.forSend >= limit:
+		n.giveUpOnSend()
+	case c.waited >= n.cfg.Deadline:
+		n.expire()
+	case c.quiet%patience == 0:
+		n.losePatience()
+	}
+}
+
+// sendPatience returns how long the host may take to ask for the variables, or zero if that is
+// not what the session waits for. Gateways leave a WILL unanswered, where they should say DONT.
+func (n *Negotiation) sendPatience() time.Duration {
+	x := &n.environ
+	switch {
+	case !n.gated() || !n.host.spoke || !x.hostHasWill() || x.requests > 0 || x.exchange != unexchanged:
+	case n.phase == deciding && x.client != willing, !n.holdsLastReply():
+	case x.option == offered:
+		return patience
+	case n.modes.asked != 0: // it has gone on to what comes after the variables
+		return 3 * patience
+	}
+	return 0
+}
+
+func (n *Negotiation) giveUpOnSend() {
+	if n.phase == owing {
+		n.forgoVars()
+	} else {
+		n.learnEnviron(silent)
+	}
+}
+
+// losePatience looks for a way around a question that is not being answered.
+// What it concludes may prove wrong; admit then has the last word.
+func (n *Negotiation) losePatience() {
+	x := &n.environ
+	switch {
+	case n.asksClientForName():
+		n.hearName("")
+	case n.holdsStranger() && (!n.host.spoke || n.clock.quiet > patience):
+		n.expectNothing() // it is not a Telnet client
+	case !n.gated() && n.queue.empty():
+	case n.hostSkipsEnviron():
+		n.passOverClient()
+	case x.client == prompted && n.queue.has(varsReply): // it sent them unasked, and does not repeat itself
+		n.learnEnviron(silent)
+	case n.host.spoke && n.overtake(n.hostMayAwait):
+	case !n.knows(policy.NeedTerminal):
+		n.terminal.overdue = n.terminal.client == asked || n.terminal.client == prompted
+		if x.client == asked || x.client == prompted { // any answer shows that the client ignores those
+			n.askTerminal()
+		}
+	case x.client == asked:
+		n.learnEnviron(absent)
+	case x.client == prompted:
+		n.learnEnviron(silent)
+	}
+}
+
+// expire ends a wait that has met the deadline.
+func (n *Negotiation) expire() {
+	switch {
+	case n.watchesStartup() && n.editor.startup.failure != nil:
+		n.passOnFailure()
+	case n.watchesStartup() && n.editor.startup.raw != nil && n.editor.attempt != inFlight:
+		n.releasePartialRecord()
+		n.deviceStarted()
+	default:
+		n.refuse(Refusal{Outcome: decode.Failed, Reason: fmt.Sprintf("Negotiation timed out after %v: %s.", n.cfg.Deadline, n.whoIsSilent())})
+	}
+}
+
+// whoIsSilent says what the negotiation is waiting for. The client comes first if it has
+// a question to answer, since the host may be waiting for that too.
+func (n *Negotiation) whoIsSilent() string {
+	terminal, environ := n.terminal.client, n.environ.client
+	switch {
+	case n.preparesAnswer() && !n.asksClientForName():
+		return "the lease store did not answer"
+	case n.client.inSubnegotiation():
+		return "the client left a subnegotiation unfinished"
+	case !n.host.spoke:
+		return "the host did not start a Telnet negotiation"
+	case !n.client.spoke:
+		return "the client did not answer"
+	case terminal == asked || terminal == prompted:
+		return "the client did not give its terminal type"
+	case n.gated() && (environ == asked || environ == prompted) || n.asksClientForName():
+		return "the client did not give its NEW-ENVIRON variables"
+	case n.modes.asked&^n.modes.agreed != 0:
+		return "the client did not agree to EOR and BINARY"
+	case n.gated() && n.environ.requests == 0:
+		return "the host did not ask for the NEW-ENVIRON variables"
+	case n.terminal.host < asksForType:
+		return "the host did not ask for the terminal type"
+	case !n.hostCanCreateDevice():
+		return "the host did not ask for EOR and BINARY"
+	}
+	return "the host did not answer the sign-on"
+}

@@ -1,0 +1,71 @@
+package rewrite
+
+import (
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// Config is what a [Negotiation] needs to know about its session.
+type Config struct {
+	Policy *policy.Policy
+	Host   *policy.Host
+	// Facts are those known at accept: the client's address, listener and
+	// certificate. The rest is learned from the client.
+	Facts policy.Facts
+	// Session is the id that a refused user is shown.
+	Session string
+	// Deadline bounds every wait. Zero means [DefaultDeadline].
+	Deadline time.Duration
+	// Witness may be nil.
+	Witness Witness
+
+	// Level is as [Guard.Level], and must not block. If it is nil, the Guard is asked, or
+	// with no Guard the Host's own level holds.
+	Level func() (level policy.Level, asking bool)
+
+	// CallerServes says that the caller serves [Output.Requests], at a time when it can
+	// afford to wait. Otherwise each method serves them from Names and Guard before it returns.
+	CallerServes bool
+	// Names may be nil if no rule names devices.
+	Names Names
+	// Guard may be nil. Then no stored password is sent.
+	Guard Guard
+}
+
+// A Witness gets the variables of each IS or INFO as the client sent them, secrets included.
+type Witness interface {
+	Heard(decode.Vars)
+}
+
+// Output collects what a [Negotiation] wants done. Its methods append to it.
+type Output struct {
+	ToClient, ToHost []byte
+	Events           []decode.Event
+	// Vars holds the variables of each IS or INFO in ToHost, secrets included, for
+	// [decode.Decoder.FeedParsed]. It is valid until the negotiation's next call.
+	Vars []decode.Vars
+	// ShutClient and ShutHost ask for that leg to be closed for writing, once
+	// its bytes are written.
+	ShutClient, ShutHost bool
+	// Refusal is set once, when the session is refused. Close the host leg, and
+	// go on serving the client until ShutClient, so that it is told why.
+	Refusal *Refusal
+	// Requests stays zero unless [Config].CallerServes is set.
+	Requests Requests
+}
+
+// Reset empties o, keeping its buffers.
+func (o *Output) Reset() {
+	clear(o.Events)
+	clear(o.Vars)
+	*o = Output{ToClient: o.ToClient[:0], ToHost: o.ToHost[:0], Events: o.Events[:0], Vars: o.Vars[:0]}
+}
+
+// sendVars appends an IS or INFO for the host, and the variables in it.
+func (o *Output) sendVars(raw []byte, vars decode.Vars) {
+	o.ToHost, o.Vars = append(o.ToHost, raw...), append(o.Vars, vars)
+}
+
+func (o *Output) report(e decode.Event) { o.Events = append(o.Events, e) }

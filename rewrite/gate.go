@@ -1,0 +1,157 @@
+package rewrite
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// submit passes r on, or queues it.
+func (n *Negotiation) submit(r *reply) {
+	n.queue.last++
+	r.number = n.queue.last
+	switch {
+	case n.terminal.keeps(r):
+	case n.queue.empty() && !n.gated() && !n.preparesAnswer() && r.kind != varsReply && n.mayPass(r):
+		n.pass(r)
+	default:
+		n.queue.push(r)
+	}
+}
+
+// release passes on the replies that may go, in order, and then the one that would open the gate.
+func (n *Negotiation) release() {
+	for !n.queue.empty() && n.phase < refusing && !n.preparesAnswer() {
+		first := &n.queue.replies[0]
+		if first.kind == varsReply && n.mustAwaitSeed(first.vars) {
+			n.phase = owing
+			n.standIn()
+		}
+		if !n.mayPass(first) {
+			break
+		}
+		n.pass(new(n.queue.remove(0)))
+	}
+	if n.phase == owing || n.phase == deciding && !n.knows(policy.NeedEnviron) {
+		n.overtake(func(r *reply) bool { return r.kind == environWill })
+	}
+}
+
+// overtake passes the chosen replies ahead of those that must wait, and reports whether there were any.
+func (n *Negotiation) overtake(chosen func(*reply) bool) (passed bool) {
+	for i := 0; i < len(n.queue.replies); {
+		if r := &n.queue.replies[i]; chosen(r) && n.mayPass(r) {
+			n.pass(new(n.queue.remove(i)))
+			passed = true
+		} else {
+			i++
+		}
+	}
+	return passed
+}
+
+// hostMayAwait reports whether the host may be waiting for a reply that is stuck behind others.
+func (n *Negotiation) hostMayAwait(r *reply) bool {
+	switch r.kind {
+	case terminalReply:
+		return n.terminal.host == asksForType
+	case modeReply:
+		return n.modes.wasAsked(r)
+	case otherReply, terminalWill, environWill:
+		return true
+	}
+	return false
+}
+
+// mayPass reports whether r may go to the host now, if it is next. A 5250 device needs both the
+// terminal type and the modes. So while the gate is shut, one of the two may pass but not both.
+func (n *Negotiation) mayPass(r *reply) bool {
+	switch r.kind {
+	case environWont, oldVarsReply:
+		return n.phase != deciding
+	case varsReply, dataReply:
+		return !n.gated()
+	case terminalReply:
+		// Other kinds of device need no modes, so their type is the last word.
+		isFirst := n.terminal.host != hasType && r.terminal == n.cfg.Facts.Terminal
+		harmless := isFirst && n.kind() != decode.Other && n.modes.sent == 0
+		// The proxy's own IS goes first if it can, which is the order that hosts know best.
+		yields := n.environ.speaker == proxySpeaks && n.answerIsWanted()
+		return (harmless && !yields || !n.gated()) && !n.terminal.keepsAnswerBefore(r)
+	case modeReply:
+		harmless := n.terminal.host != hasType
+		return (harmless || !n.gated()) && (n.modes.wasAsked(r) || !n.terminal.keepsAnswerBefore(r))
+	}
+	return true
+}
+
+// holdsLastReply reports whether the gate holds what the host needs to create the device.
+func (n *Negotiation) holdsLastReply() bool {
+	return slices.ContainsFunc(n.queue.replies, func(r reply) bool {
+		return (r.kind == terminalReply || r.kind == modeReply) && !n.mayPass(&r)
+	})
+}
+
+// holdsStranger reports whether bytes are held from a client that has not
+// negotiated. More of them are no reason to wait longer.
+func (n *Negotiation) holdsStranger() bool { return !n.client.spoke && !n.queue.empty() }
+
+// pass sends r to the host, as the rule has it.
+func (n *Negotiation) pass(r *reply) {
+	switch r.kind {
+	case varsReply, oldVarsReply:
+		n.passVars(r)
+		return
+	case environWill, environWont:
+		n.passEnvironOption(r)
+		return
+	case terminalReply:
+		facts := n.cfg.Facts
+		facts.Terminal = r.terminal
+		if !n.admit(facts) && n.trial == nil {
+			return
+		}
+		n.terminal.host = hasType
+	case modeReply:
+		n.modes.sent |= modeAgreedBy(r.Token)
+	}
+	if n.editor != nil && r.Type == decode.TokenSubnegotiation {
+		n.out.ToHost = append(n.out.ToHost, wellFormed(r.Token)...)
+	} else {
+		n.out.ToHost = append(n.out.ToHost, r.Raw...)
+	}
+}
+
+// wellFormed returns a subnegotiation with every IAC in it doubled, so that the
+// host cannot see commands where the proxy saw text.
+func wellFormed(t decode.Token) []byte {
+	const framing = 2 // IAC SB and IAC SE
+	switch {
+	case bytes.Count(t.Raw, []byte{decode.IAC}) == framing:
+		return t.Raw
+	case t.Option == decode.IAC:
+		return nil
+	}
+	raw := decode.AppendData([]byte{decode.IAC, byte(decode.SB), byte(t.Option)}, t.Data)
+	return append(raw, decode.IAC, byte(decode.SE))
+}
+
+// abandon drops what will never reach the host, and logs the variables in it.
+func (n *Negotiation) abandon() {
+	if n.editor != nil {
+		n.abandonAnswer()
+	}
+	for _, r := range n.queue.replies {
+		n.reportUnchanged(r.vars)
+	}
+	n.queue = queue{}
+}
+
+// reportUnchanged logs the client's variables, unless they are nil.
+func (n *Negotiation) reportUnchanged(vars decode.Vars) {
+	if vars != nil {
+		n.out.report(&decode.Environ{Vars: vars.Describe()})
+	}
+}

@@ -1,0 +1,111 @@
+package rewrite
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// maxOffers bounds the names that one client is asked for. IBM's own counts to 36.
+const maxOffers = 40
+
+// naming follows a client whose own name the rule would keep. If that name is busy, many
+// emulators count on, as SABC1, SABC2. So the client is asked for another, just as a host
+// would ask (RFC 2877 §6).
+type naming struct {
+	source  nameSource
+	offered []string
+}
+
+// A nameSource is where the next name is to come from.
+type nameSource uint8
+
+const (
+	clientsOwn nameSource = iota
+	rulesPool
+)
+
+// collide takes the host's request for another name, and reports whether the proxy chose the last.
+func (n *Negotiation) collide() bool {
+	e := n.editor
+	e.startup.failure = nil
+	if e.device == "" {
+		return false
+	}
+	e.startup.retries++
+	if e.answer.step == noAnswer {
+		e.answer.step, e.answer.oldCells = unnamed, []string{}
+		for _, cell := range e.cells(n.cfg.Facts.Terminal) {
+			e.answer.oldCells = append(e.answer.oldCells, cell.Name)
+		}
+	}
+	return true
+}
+
+func (n *Negotiation) askForName() {
+	e := n.editor
+	pool, keepsOwn := n.rule.OwnPool(n.cfg.Facts)
+	// Under takeover a client has one session, and so nothing to count.
+	if !keepsOwn || n.rule.Takeover || e.naming.source == rulesPool {
+		var err error
+		if pool, err = n.rule.Pool(n.cfg.Facts); err != nil {
+			n.refusef("%s", sentence(err))
+			return
+		}
+		e.naming.source = rulesPool
+	}
+	e.answer.step, n.out.Requests.Name = awaitingName, &NameRequest{n.rule, pool, n.cfg.Facts}
+}
+
+// takeName goes on from the caller's answer, which is empty if the pool has no name left.
+func (n *Negotiation) takeName(name string, pool policy.Pool) {
+	e := n.editor
+	switch {
+	case e.answer.step != awaitingName: // the session has ended meanwhile
+	case name != "":
+		e.device, e.answer.step = name, named
+	case e.naming.source == rulesPool:
+		n.refuse(Refusal{Outcome: decode.Refused, Reason: n.whyNoName(pool), code: decode.CodeDeviceUnavailable})
+	case n.clientCanAnswer() && len(e.naming.offered) < maxOffers:
+		e.naming.offered = append(e.naming.offered, n.cfg.Facts.Device)
+		e.answer.step, n.clock.quiet = awaitingOffer, 0
+		request := decode.Vars{{Name: decode.VarDevice}}.Append(nil)
+		n.out.ToClient = decode.AppendSubnegotiation(n.out.ToClient, decode.OptionNewEnviron, decode.SEND, request)
+	default:
+		e.naming.source, e.answer.step = rulesPool, unnamed
+	}
+}
+
+func (n *Negotiation) whyNoName(pool policy.Pool) string {
+	switch {
+	case pool.Len() == 1:
+		return fmt.Sprintf("Device name %s is in use.", pool.Name(0))
+	case n.rule.DeviceMap != nil:
+		return fmt.Sprintf("All %d device names listed for this client are in use.", pool.Len())
+	}
+	return fmt.Sprintf("All %d device names of %s are in use.", pool.Len(), pool)
+}
+
+func (n *Negotiation) asksClientForName() bool {
+	return n.editor != nil && n.editor.answer.step == awaitingOffer
+}
+
+func (n *Negotiation) clientCanAnswer() bool {
+	return n.environ.client == answered && n.client.state == open && n.host.state == open
+}
+
+// hearName goes on from the client's answer, which is empty if there is none. A name
+// that it has offered before, or that this rule would not keep, ends the counting.
+func (n *Negotiation) hearName(name string) {
+	e, facts := n.editor, n.cfg.Facts
+	facts.Device, e.answer.step = name, unnamed
+	rule, _ := n.cfg.Policy.Match(facts)
+	_, keeps := n.rule.OwnPool(facts)
+	if keeps && rule == n.rule && !slices.Contains(e.naming.offered, name) {
+		n.cfg.Facts = facts
+	} else {
+		e.naming.source = rulesPool
+	}
+}
