@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -44,7 +45,8 @@ func commandPath(app *cli.App, args []string) string {
 }
 
 // flagsFirst moves a command's flags ahead of its arguments, since the flag
-// parser takes all that follows the first argument for arguments too.
+// parser takes all that follows the first argument for arguments too. If a flag
+// asks for help it drops the arguments, which the parser would take for a help topic.
 func flagsFirst(app *cli.App, args []string) []string {
 	if len(args) < 2 || app.Command(args[1]) == nil {
 		return args
@@ -52,6 +54,7 @@ func flagsFirst(app *cli.App, args []string) []string {
 	command := app.Command(args[1])
 	flags, rest := slices.Clone(args[:2]), args[2:]
 	var operands []string
+	help := false
 	for len(rest) > 0 {
 		n := 1
 		switch arg := rest[0]; {
@@ -61,6 +64,7 @@ func flagsFirst(app *cli.App, args []string) []string {
 			operands = append(operands, arg)
 		case !takesValue(command, strings.TrimLeft(arg, "-")):
 			flags = append(flags, arg)
+			help = help || asksForHelp(arg)
 		case len(rest) == 1:
 			return append(flags, arg) // the parser says that the value is missing
 		default:
@@ -68,10 +72,16 @@ func flagsFirst(app *cli.App, args []string) []string {
 		}
 		rest = rest[n:]
 	}
-	if operands == nil {
+	if operands == nil || help {
 		return flags
 	}
 	return slices.Concat(flags, []string{"--"}, operands)
+}
+
+func asksForHelp(flag string) bool {
+	name, value, hasValue := strings.Cut(strings.TrimLeft(flag, "-"), "=")
+	on, _ := strconv.ParseBool(value) // the parser reports a bad value
+	return slices.Contains(cli.HelpFlag.Names(), name) && (on || !hasValue)
 }
 
 func takesValue(command *cli.Command, name string) bool {
