@@ -71,6 +71,7 @@ func howToChoose(header []textfile.Cell) string {
 
 func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
 	r.header = make([]string, len(row))
+	columns := map[string]int{} // from 1
 	for i, c := range row {
 		name := r.columnName(c)
 		_, isVariable := decode.LookupVariable(name)
@@ -80,10 +81,11 @@ func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
 			r.warnOfNearMiss(c)
 		case isCredential(name):
 			r.errorf(c, "%s cannot be a column, because it carries a session's own credentials; delete the column, and see the rule's \"signon\" key", name)
-		case slices.Contains(r.header, name):
-			r.errorf(c, "%q repeats column %d; remove or rename one of them", c.Text, slices.Index(r.header, name)+1)
+		case columns[name] > 0:
+			r.errorf(c, "%q repeats column %d; remove or rename one of them", c.Text, columns[name])
 		default:
-			if r.header[i] = name; isVariable {
+			r.header[i], columns[name] = name, i+1
+			if isVariable {
 				r.variables = append(r.variables, i)
 			}
 		}

@@ -74,17 +74,25 @@ func (r *mapReader) readTable(data []byte) {
 	}
 }
 
-func (r *mapReader) readRow(row []textfile.Cell) {
-	filled := func(c textfile.Cell) bool { return c.Text != "" }
-	for len(row) < len(r.header) {
-		row = append(row, textfile.Cell{Line: row[len(row)-1].Line, Column: len(row) + 1})
+// A mapRow is the cells that a row has, which may be fewer than the header's.
+type mapRow []textfile.Cell
+
+// at returns the cell with index i, which is empty if the row ends before it.
+func (row mapRow) at(i int) textfile.Cell {
+	if i < len(row) {
+		return row[i]
 	}
-	client, device := row[r.client], row[r.device]
+	return textfile.Cell{Line: row[len(row)-1].Line, Column: i + 1}
+}
+
+func (r *mapReader) readRow(row mapRow) {
+	filled := func(c textfile.Cell) bool { return c.Text != "" }
+	client, device := row.at(r.client), row.at(r.device)
 	lastIsRead := r.header[len(r.header)-1] != "" // else what follows is more of a note
 	switch {
-	case !filled(client) && !filled(device) && !slices.ContainsFunc(r.variables, func(i int) bool { return filled(row[i]) }):
+	case !filled(client) && !filled(device) && !slices.ContainsFunc(r.variables, func(i int) bool { return filled(row.at(i)) }):
 	case r.columnName(client) == clientColumn && r.columnName(device) == deviceColumn: // tables that were joined
-	case lastIsRead && slices.ContainsFunc(row[len(r.header):], filled):
+	case lastIsRead && len(row) > len(r.header) && slices.ContainsFunc(row[len(r.header):], filled):
 		r.errorf(row[len(r.header)], "the row has more cells than the header; give each device its own row, and put quotes around a cell that holds the separator")
 	case !filled(client):
 		r.errorf(client, "the row has no client; write the address on every row (a merged cell is saved only in its first), or delete the row")
@@ -93,18 +101,18 @@ func (r *mapReader) readRow(row []textfile.Cell) {
 	}
 }
 
-func (r *mapReader) readEntry(row []textfile.Cell) {
-	client, clientOK := parsedCell(r, row[r.client], "client", parseClient)
-	name, nameOK := parsedCell(r, row[r.device], "device", r.parseDevice)
+func (r *mapReader) readEntry(row mapRow) {
+	client, clientOK := parsedCell(r, row.at(r.client), "client", parseClient)
+	name, nameOK := parsedCell(r, row.at(r.device), "device", r.parseDevice)
 	entry := DeviceRow{Line: row[0].Line, Device: name}
 	for _, i := range r.variables {
-		if row[i].Text == "" {
+		if row.at(i).Text == "" {
 			continue
 		}
 		variable := r.header[i]
-		text, ok := parsedCell(r, row[i], variable, func(text string) (string, error) { return canonicalValue(variable, text) })
+		text, ok := parsedCell(r, row.at(i), variable, func(text string) (string, error) { return canonicalValue(variable, text) })
 		if slices.Contains([]string{"NULL", "NAN", "NONE", "NA"}, text) {
-			r.warnf(row[i], "%s is sent as the name %s; leave the cell empty if it has no value", variable, text)
+			r.warnf(row.at(i), "%s is sent as the name %s; leave the cell empty if it has no value", variable, text)
 		}
 		if ok {
 			entry.Set = append(entry.Set, Assignment{Name: variable, value: template{{text: text}}})
@@ -115,16 +123,16 @@ func (r *mapReader) readEntry(row []textfile.Cell) {
 	}
 }
 
-func (r *mapReader) add(client mapClient, entry DeviceRow, row []textfile.Cell) {
+func (r *mapReader) add(client mapClient, entry DeviceRow, row mapRow) {
 	if at, taken := r.devices[entry.Device]; taken {
 		first := at.in.rows[at.index]
 		switch {
 		case at.in.client != client:
-			r.errorf(row[r.device], "%s is also given to %s on line %d; a name belongs to one client", entry.Device, at.in.client, first.Line)
+			r.errorf(row.at(r.device), "%s is also given to %s on line %d; a name belongs to one client", entry.Device, at.in.client, first.Line)
 		case slices.ContainsFunc(r.variables, func(i int) bool { return first.cell(r.header[i]) != entry.cell(r.header[i]) }):
-			r.errorf(row[r.device], "%s is also on line %d, with other values; keep one of the rows", entry.Device, first.Line)
+			r.errorf(row.at(r.device), "%s is also on line %d, with other values; keep one of the rows", entry.Device, first.Line)
 		default:
-			r.warnf(row[r.device], "the row repeats line %d; delete it", first.Line)
+			r.warnf(row.at(r.device), "the row repeats line %d; delete it", first.Line)
 		}
 		return
 	}
@@ -146,7 +154,7 @@ func (r *mapReader) add(client mapClient, entry DeviceRow, row []textfile.Cell) 
 		}
 		// These two are settled by the time that a collision leads to the next row.
 		if (name == decode.VarUser || name == decode.VarConfirm) && entry.cell(name) != l.rows[0].cell(name) {
-			r.errorf(row[i], "%s differs from line %d; it must be the same on all the rows of %s", name, l.rows[0].Line, client)
+			r.errorf(row.at(i), "%s differs from line %d; it must be the same on all the rows of %s", name, l.rows[0].Line, client)
 		}
 	}
 }

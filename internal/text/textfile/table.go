@@ -3,6 +3,8 @@ package textfile
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -27,12 +29,19 @@ type Table struct {
 // ErrOpenQuote is the error for a quoted cell that has no end.
 var ErrOpenQuote = errors.New("the quote that opens this cell is never closed; close it or remove it")
 
+// maxCells bounds a row. It is four times the width of a sheet in Excel.
+const maxCells = 65_536
+
+// ErrWideRow is the error for a row with too many cells.
+var ErrWideRow = fmt.Errorf("the row has more than %d cells; delete the empty columns, and check that each row ends in a line break", maxCells)
+
 // maxTitleLines is how far down a file its header is looked for.
 const maxTitleLines = 100
 
 // OpenTable decodes data as [Decode] does and finds its header: the row near the
 // top, split at commas, semicolons or tabs, that scores highest, and the first of
 // equals. The header is nil if no row scores above zero. The table starts below it.
+// If there is no header and a row was too wide to be scored, the error is [ErrWideRow].
 func OpenTable(data []byte, score func(row []Cell) int) (table *Table, header []Cell, err error) {
 	if bytes.HasPrefix(data, []byte("PK\x03\x04")) {
 		return nil, nil, errors.New(`this is a workbook (.xlsx or .ods) or another zip file, not text; save the sheet as "CSV UTF-8"`)
@@ -45,14 +54,26 @@ func OpenTable(data []byte, score func(row []Cell) int) (table *Table, header []
 		return nil, nil, err
 	}
 	separators, best := declaredSeparator(text)+",;\t", 0
+	var row []Cell
+	var tooWide error
 	for line := 1; line <= maxTitleLines && text != ""; line++ {
 		for _, separator := range []byte(separators) {
 			t := &Table{rest: text, line: line, separator: separator}
-			if row, err := t.Next(nil); err == nil && score(row) > best {
-				table, header, best = t, row, score(row)
+			row, err = t.Next(row[:0])
+			if errors.Is(err, ErrWideRow) && tooWide == nil {
+				tooWide = fmt.Errorf("line %d: %w", line, err)
+			}
+			if err != nil {
+				continue
+			}
+			if points := score(row); points > best {
+				table, header, best = t, slices.Clone(row), points
 			}
 		}
 		_, text, _ = strings.Cut(text, "\n")
+	}
+	if header == nil {
+		return nil, nil, tooWide
 	}
 	return table, header, nil
 }
@@ -71,7 +92,7 @@ func declaredSeparator(text string) string {
 func (t *Table) More() bool { return t.rest != "" }
 
 // Next appends the cells of the next row to row; there is at least one. After
-// [ErrOpenQuote] the last is the cell at fault, and no rows are left.
+// [ErrOpenQuote] or [ErrWideRow] the last is the cell at fault, and no rows are left.
 func (t *Table) Next(row []Cell) ([]Cell, error) {
 	for column := 1; ; column++ {
 		text, end, ok := t.cell()
@@ -79,6 +100,10 @@ func (t *Table) Next(row []Cell) ([]Cell, error) {
 		if !ok {
 			t.rest = ""
 			return row, ErrOpenQuote
+		}
+		if column > maxCells {
+			t.rest = ""
+			return row, ErrWideRow
 		}
 		last := end == len(t.rest) || t.rest[end] == '\n'
 		end = min(end+1, len(t.rest))
@@ -124,14 +149,16 @@ func (t *Table) skipPadding(s string) string {
 
 // closingQuote returns the offset of the first quote that is not doubled, or -1.
 func closingQuote(s string) int {
-	for i := 0; i < len(s); i++ {
-		if strings.HasPrefix(s[i:], `""`) {
-			i++
-		} else if s[i] == '"' {
-			return i
+	for start := 0; ; {
+		i := strings.IndexByte(s[start:], '"')
+		if i < 0 {
+			return -1
 		}
+		if !strings.HasPrefix(s[start+i:], `""`) {
+			return start + i
+		}
+		start += i + len(`""`)
 	}
-	return -1
 }
 
 // isPadding includes no-break spaces, and the invisible marks that come along

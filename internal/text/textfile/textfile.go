@@ -45,7 +45,10 @@ func decode(data []byte) (_ string, guessed []int, _ error) {
 		return "", nil, errors.New("the file is not text (it holds NUL bytes); save it as plain text in UTF-8")
 	}
 
-	text := strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(string(data))
+	text := string(data)
+	if strings.Contains(text, "\r") {
+		text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)
+	}
 	text = strings.TrimSuffix(text, "\x1a") // the end-of-file mark that DOS tools append
 	var out strings.Builder
 	out.Grow(len(text))
