@@ -92,11 +92,14 @@ func prefixRange(p netip.Prefix) addrRange {
 	if p.Addr().Is4In6() && p.Bits() >= 96 {
 		p = netip.PrefixFrom(p.Addr().Unmap(), p.Bits()-96)
 	}
-	first := p.Masked().Addr()
-	octets := first.AsSlice()
-	for bit := p.Bits(); bit < first.BitLen(); bit++ {
-		octets[bit/8] |= 0x80 >> (bit % 8)
+	return addrRange{p.Masked().Addr(), lastAddr(p)}
+}
+
+func lastAddr(p netip.Prefix) netip.Addr {
+	octets := p.Addr().AsSlice()
+	for i := range octets {
+		octets[i] |= 0xff >> max(p.Bits()-8*i, 0)
 	}
 	last, _ := netip.AddrFromSlice(octets)
-	return addrRange{first, last}
+	return last
 }

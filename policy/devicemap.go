@@ -12,7 +12,7 @@ import (
 
 // A DeviceMap is a table that gives device names to clients by their address, or by a
 // host name that a [Resolver] has looked up.
-// A nil DeviceMap lists nobody.
+// Rules that read the same columns of a file share one. A nil DeviceMap lists nobody.
 type DeviceMap struct {
 	Path      string
 	Variables []string // those that some row gives a value
@@ -20,7 +20,6 @@ type DeviceMap struct {
 	clients map[netip.Addr]*listing
 	named   map[string]*listing
 	devices map[string]listed
-	key     *yaml.Node // where the rule names the file
 
 	resolved atomic.Pointer[map[netip.Addr]*listing] // the named ones
 }
@@ -111,12 +110,18 @@ func (l *listing) index(name string) (int, bool) {
 	return 0, false
 }
 
+// A mapSource is all that decides what a DeviceMap holds.
+type mapSource struct {
+	path   string
+	chosen mapColumns
+}
+
+func newDeviceMap(path string) *DeviceMap {
+	return &DeviceMap{Path: path, clients: map[netip.Addr]*listing{}, named: map[string]*listing{}, devices: map[string]listed{}}
+}
+
 // deviceMap reads a file's name, or a mapping that also names its columns.
 func (l *loader) deviceMap(n *yaml.Node) *DeviceMap {
-	m := &DeviceMap{
-		clients: map[netip.Addr]*listing{}, named: map[string]*listing{}, devices: map[string]listed{},
-		key: &yaml.Node{Line: n.Line, Column: n.Column},
-	}
 	file, chosen := n, mapColumns{}
 	if n.Kind == yaml.MappingNode {
 		file = nil
@@ -127,40 +132,48 @@ func (l *loader) deviceMap(n *yaml.Node) *DeviceMap {
 		})
 	}
 	if file == nil {
+		return newDeviceMap("")
+	}
+	path, data, ok := l.file(file)
+	if !ok {
+		return newDeviceMap("")
+	}
+	return readOnce(l, &l.shared.deviceMaps, mapSource{path, chosen}, func() *DeviceMap {
+		m := newDeviceMap(path)
+		for _, p := range m.read(data, chosen, l.proceed) {
+			l.note(p)
+		}
 		return m
-	}
-	if path, data, ok := l.file(file); ok {
-		m.Path = path
-		l.problems = append(l.problems, m.read(data, chosen)...)
-	}
-	return m
+	})
 }
 
 // checkDeviceMap looks at the rest of a rule that has a device_map.
 func (l *loader) checkDeviceMap(r *Rule, keys map[string]*yaml.Node) {
 	m := r.DeviceMap
+	at := &yaml.Node{Line: r.mapLine, Column: r.mapColumn}
 	if keys["device"] != nil {
 		l.errorf(keys["device"], "the rule has both device and device_map; keep device_map, and give device to a rule below it for the clients that are not listed")
 	}
 	if r.SignOn != nil && len(m.named) > 0 && r.condition("client") == nil && r.condition("cert") == nil {
-		l.warnf(m.key, "whoever can register one of the host names in %s is signed on; list addresses, or also match client or cert", m.Path)
+		l.warnf(at, "whoever can register one of the host names in %s is signed on; list addresses, or also match client or cert", m.Path)
 	}
 	for _, name := range []string{decode.VarUser, decode.VarConfirm} {
 		if r.SignOn != nil && slices.Contains(m.Variables, name) {
-			l.errorf(m.key, "signon gives %s itself; remove or rename that column of %s", name, m.Path)
+			l.errorf(at, "signon gives %s itself; remove or rename that column of %s", name, m.Path)
 		}
 	}
 }
 
-// columns returns the map's variables as assignments without values, placed at
-// the rule's device_map key.
-func (m *DeviceMap) columns() []Assignment {
+// mapVariables returns the variables of r's device map as assignments without values,
+// placed at the rule's device_map key.
+func (r *Rule) mapVariables() []Assignment {
+	m := r.DeviceMap
 	if m == nil {
 		return nil
 	}
 	columns := make([]Assignment, len(m.Variables))
 	for i, name := range m.Variables {
-		columns[i] = Assignment{Name: name, line: m.key.Line, column: m.key.Column}
+		columns[i] = Assignment{Name: name, line: r.mapLine, column: r.mapColumn}
 	}
 	return columns
 }

@@ -36,9 +36,10 @@ type tally struct {
 	count int
 }
 
-func (m *DeviceMap) read(data []byte, chosen mapColumns) Problems {
+// read fills m from its file, for as long as proceed returns true.
+func (m *DeviceMap) read(data []byte, chosen mapColumns, proceed func() bool) Problems {
 	r := mapReader{DeviceMap: m, chosen: chosen}
-	r.readTable(data)
+	r.readTable(data, proceed)
 	for _, l := range slices.AppendSeq(slices.Collect(maps.Values(m.clients)), maps.Values(m.named)) {
 		names := make([]string, len(l.rows))
 		for i, row := range l.rows {
@@ -49,7 +50,7 @@ func (m *DeviceMap) read(data []byte, chosen mapColumns) Problems {
 	return slices.Concat(r.mistakes.problems("mistakes"), r.warnings.problems("warnings"))
 }
 
-func (r *mapReader) readTable(data []byte) {
+func (r *mapReader) readTable(data []byte, proceed func() bool) {
 	var file textfile.Cell // stands for the whole file
 	table, row, err := textfile.OpenTable(data, r.headerScore)
 	switch {
@@ -62,7 +63,7 @@ func (r *mapReader) readTable(data []byte) {
 	case !r.readHeader(row):
 		return
 	}
-	for table.More() {
+	for table.More() && proceed() {
 		if row, err = table.Next(row[:0]); err != nil {
 			r.errorf(row[len(row)-1], "%v", err)
 		} else {

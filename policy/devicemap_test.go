@@ -17,8 +17,8 @@ import (
 )
 
 func readMap(text string) (*DeviceMap, Problems) {
-	m := &DeviceMap{Path: "m.csv", clients: map[netip.Addr]*listing{}, named: map[string]*listing{}, devices: map[string]listed{}}
-	return m, m.read([]byte(text), mapColumns{}).sorted()
+	m := newDeviceMap("m.csv")
+	return m, m.read([]byte(text), mapColumns{}, func() bool { return true }).sorted()
 }
 
 // describeMap gives a map's rows, by address, as "CLIENT DEVICE NAME=VALUE; ...".

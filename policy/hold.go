@@ -89,35 +89,37 @@ func (l *loader) lintHold(n *yaml.Node, r *Rule) {
 	if r.Audit == nil || r.Audit.Hold == nil || r.Deny != "" {
 		return
 	}
-	h, listeners := r.Audit.Hold, l.policy.listenersOf(r)
+	h, listeners := r.Audit.Hold, l.reachOf(r)
 	switch {
 	case !slices.Contains(r.kinds(), decode.Display):
 		l.warnf(n, "%q matches no display, and only displays are held; remove hold", r.Name)
 	case h.By == ByUser && r.SignOn != nil:
 		l.warnf(n, "by: user asks for a password, and the users of %q have none to give; hold by address or cert", r.Name)
-	case h.By == ByCert && !slices.ContainsFunc(listeners, func(ln *Listener) bool { return ln.TLS != nil && ln.TLS.ClientCAs != nil }):
+	case h.By == ByCert && !listeners.asksForCert:
 		l.warnf(n, "no listener of %q asks for a certificate, so nothing is held by cert; add client_ca under its tls", r.Name)
 	case h.By == ByAddress && h.PasswordAfter == Never && r.SignOn == nil && r.coversManyAddresses():
 		l.warnf(n, "with password_after: never, whoever gets a lost client's address gets its signed-on job, and %q covers many addresses; "+
 			"give a time, hold by cert, or match only addresses that are fixed", r.Name)
 	}
-	if i := slices.IndexFunc(listeners, (*Listener).UsesProxyProtocol); i >= 0 && !h.OnClose {
-		l.warnf(n, "listener %s is behind a load balancer, which closes in good order when it loses a client; add on_close: true to hold", listeners[i].Name)
+	if ln := listeners.balanced; ln != nil && !h.OnClose {
+		l.warnf(n, "listener %s is behind a load balancer, which closes in good order when it loses a client; add on_close: true to hold", ln.Name)
 	}
-	if i := slices.IndexFunc(listeners, func(ln *Listener) bool { return 0 < ln.IdleTimeout && ln.IdleTimeout < h.For }); i >= 0 {
-		l.warnf(n, "the idle_timeout of listener %s ends a session before its hold is over; make hold no longer than %v", listeners[i].Name, listeners[i].IdleTimeout)
+	if ln := listeners.idleBefore(h.For); ln != nil {
+		l.warnf(n, "the idle_timeout of listener %s ends a session before its hold is over; make hold no longer than %v", ln.Name, ln.IdleTimeout)
 	}
 }
 
 // coversManyAddresses reports whether r's clients are more than someone has picked one by one.
 func (r *Rule) coversManyAddresses() bool {
-	const few = 16
 	client := r.condition("client")
-	return r.DeviceMap == nil && (client == nil || slices.ContainsFunc(client.ranges, func(addrs addrRange) bool {
-		beyond := addrs.first
-		for range few {
-			beyond = beyond.Next()
-		}
-		return addrs.contains(beyond)
-	}))
+	return r.DeviceMap == nil && (client == nil || client.many)
+}
+
+func (r addrRange) hasMany() bool {
+	const few = 16
+	beyond := r.first
+	for range few {
+		beyond = beyond.Next()
+	}
+	return r.contains(beyond)
 }

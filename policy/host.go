@@ -60,6 +60,7 @@ func (l *loader) hosts(n *yaml.Node) {
 			l.policy.Hosts[name] = l.host(name, value)
 		}
 	}
+	l.hostIndex = newHostIndex(l.policy.Hosts)
 }
 
 func (l *loader) host(name string, n *yaml.Node) *Host {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"crypto/tls"
 	"fmt"
-	"maps"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -60,23 +59,36 @@ func anyContains(ranges []addrRange, addr netip.Addr) bool {
 	return slices.ContainsFunc(ranges, func(r addrRange) bool { return r.contains(plainAddr(addr)) })
 }
 
+func (ln *Listener) asksForCert() bool { return ln.TLS != nil && ln.TLS.ClientCAs != nil }
+
 const defaultKeepAlive = 2 * time.Minute
+
+// maxListeners bounds the addresses to listen on, which ranges of ports multiply.
+const maxListeners = 250_000
 
 func (l *loader) listeners(n *yaml.Node) {
 	for _, item := range l.values(n) {
+		if !l.proceed() {
+			return
+		}
 		l.listener(item)
 	}
+	l.listenerIndex = newListenerIndex(l.policy.Listeners, budgetFor(l.fileSize))
 }
 
 // listener adds a Listener for each address that n lists.
 func (l *loader) listener(n *yaml.Node) {
 	ln := Listener{KeepAlive: defaultKeepAlive}
 	var addresses []string
+	var hosts *hostList
 	keys := l.mapping(n, "the listener", []field{
 		{key: "listen", missing: "add one, as in listen: 127.0.0.1:2323", read: func(n *yaml.Node) {
 			for _, item := range l.values(n) {
 				more, _ := parsed(l, item, listenAddresses)
 				addresses = append(addresses, more...)
+				if len(l.policy.Listeners)+len(addresses) > maxListeners {
+					l.stopf(item, "the listeners have more than %d addresses and ports; listen on every interface, or use intercept", maxListeners)
+				}
 			}
 		}},
 		{key: "name", read: func(n *yaml.Node) { ln.Name, _ = l.word(n) }},
@@ -88,7 +100,7 @@ func (l *loader) listener(n *yaml.Node) {
 			i, _ := l.choice(n, "intercept", string(InterceptRedirect), string(InterceptTProxy))
 			ln.Intercept = []Intercept{InterceptRedirect, InterceptTProxy}[i]
 		}},
-		{key: "host", read: func(n *yaml.Node) { l.listenerHosts(n, &ln) }},
+		{key: "host", read: func(n *yaml.Node) { hosts = l.listenerHosts(n, &ln) }},
 		{key: "host_port", read: func(n *yaml.Node) {
 			port, _ := l.number(n, "host_port", 1, 65535)
 			ln.HostPort = uint16(port)
@@ -105,58 +117,63 @@ func (l *loader) listener(n *yaml.Node) {
 		{key: "idle_timeout", read: func(n *yaml.Node) { ln.IdleTimeout = l.duration(n, "idle_timeout", time.Second) }},
 	})
 	if keys["host"] == nil {
-		l.defaultHosts(n, &ln)
+		hosts = l.defaultHosts(n, &ln)
 	}
+	ln.Hosts = hosts.hosts
 	if len(ln.Hosts) > 0 {
 		ln.Host = ln.Hosts[0]
 	}
 	l.checkListener(keys, &ln)
 	for _, address := range addresses {
-		l.checkListenAddress(keys["listen"], &ln, address)
+		l.checkListenAddress(keys["listen"], &ln, hosts, address)
 		one := ln
 		one.Listen, one.Name = address, cmp.Or(ln.Name, address)
 		l.policy.Listeners = append(l.policy.Listeners, &one)
+		l.listenAddresses[address] = true
+		l.listenerNames[one.Name] = true
 	}
 }
 
-func (l *loader) hostNames() []string { return slices.Sorted(maps.Keys(l.policy.Hosts)) }
-
-func (l *loader) listenerHosts(n *yaml.Node, ln *Listener) {
-	for _, item := range l.values(n) {
-		name, ok := l.word(item)
-		if h := l.policy.Hosts[name]; h != nil {
-			ln.Hosts = append(ln.Hosts, h)
-		} else if ok && len(l.policy.Hosts) > 0 {
-			l.errorf(item, "there is no host %q under hosts; %s", name, suggest(name, l.hostNames()))
+func (l *loader) listenerHosts(n *yaml.Node, ln *Listener) *hostList {
+	list := readOnce(l, &l.shared.hostLists, n, func() *hostList {
+		var hosts []*Host
+		for _, item := range l.values(n) {
+			name, ok := l.word(item)
+			if h := l.policy.Hosts[name]; h != nil {
+				hosts = append(hosts, h)
+			} else if ok && len(l.policy.Hosts) > 0 {
+				l.errorf(item, "there is no host %q under hosts; %s", name, l.speller.suggest(name, l.hostIndex.names))
+			}
 		}
-	}
-	if len(ln.Hosts) > 1 && ln.Intercept == "" {
+		return newHostList(hosts)
+	})
+	if len(list.hosts) > 1 && ln.Intercept == "" {
 		l.errorf(n, "a listener leads to one host, unless it has intercept; for a standby, list both under the host's address")
 	}
+	return list
 }
 
-func (l *loader) defaultHosts(n *yaml.Node, ln *Listener) {
-	names := l.hostNames()
-	if len(names) > 1 && ln.Intercept == "" {
-		l.errorf(n, `the listener has no "host"; say which it leads to: %s`, oneOf(names))
-		return
+func (l *loader) defaultHosts(n *yaml.Node, ln *Listener) *hostList {
+	if names := l.hostIndex.names; len(names) > 1 && ln.Intercept == "" {
+		l.errorf(n, `the listener has no "host"; say which it leads to: %s`, someOf(names))
+		return new(hostList)
 	}
-	for _, name := range names {
-		ln.Hosts = append(ln.Hosts, l.policy.Hosts[name])
-	}
+	return l.hostIndex.all
 }
 
-func (l *loader) balancers(n *yaml.Node, meaning string) (senders []addrRange) {
+func (l *loader) balancers(n *yaml.Node, meaning string) []addrRange {
 	if _, isBool := parseBool(n.Value); isBool {
 		l.errorf(n, "%s, as in [10.0.0.5]", meaning)
 		return nil
 	}
-	for _, item := range l.values(n) {
-		if r, ok := parsed(l, item, parseAddrRange); ok {
-			senders = append(senders, r)
+	return readOnce(l, &l.shared.balancers, n, func() (senders []addrRange) {
+		for _, item := range l.values(n) {
+			if r, ok := parsed(l, item, parseAddrRange); ok {
+				senders = append(senders, r)
+			}
 		}
-	}
-	return senders
+		return senders
+	})
 }
 
 func (l *loader) checkListener(keys map[string]*yaml.Node, ln *Listener) {
@@ -166,25 +183,20 @@ func (l *loader) checkListener(keys map[string]*yaml.Node, ln *Listener) {
 	if !ln.Raw && ln.HostPort != 0 {
 		l.errorf(keys["host_port"], "host_port is for mode: raw; give the Telnet port in the host's address")
 	}
-	if ln.Name != "" && slices.ContainsFunc(l.policy.Listeners, func(other *Listener) bool { return other.Name == ln.Name }) {
+	if ln.Name != "" && l.listenerNames[ln.Name] {
 		l.errorf(keys["name"], "another listener is already named %q; give each its own name", ln.Name)
 	}
 }
 
-func (l *loader) checkListenAddress(n *yaml.Node, ln *Listener, address string) {
+func (l *loader) checkListenAddress(n *yaml.Node, ln *Listener, hosts *hostList, address string) {
 	if strings.HasSuffix(address, ":0") {
 		return
 	}
-	if slices.ContainsFunc(l.policy.Listeners, func(other *Listener) bool { return other.Listen == address }) {
+	if l.listenAddresses[address] {
 		l.errorf(n, "another listener already has %s; give each its own port", address)
 	}
-	for _, h := range ln.Hosts {
-		targets := h.Addresses()
-		if ln.Raw {
-			port, _ := strconv.ParseUint(address[strings.LastIndex(address, ":")+1:], 10, 16)
-			targets = h.AddressesAt(cmp.Or(ln.HostPort, uint16(port)))
-		}
-		if slices.Contains(targets, address) {
+	for _, h := range l.hostIndex.dialledAt(ln, address) {
+		if l.proceed() && hosts.has[h] {
 			l.errorf(n, "%s is also the address of host %q, so the proxy would connect to itself; change one of them", address, h.Name)
 		}
 	}

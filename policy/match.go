@@ -61,8 +61,7 @@ func (r *Rule) test(f Facts) (possible bool, need Need) {
 	if r.leavesOut(f.Client) {
 		return false, 0
 	}
-	for i := range r.conditions {
-		c := &r.conditions[i]
+	for _, c := range r.conditions {
 		if c.need&f.Unknown != 0 {
 			need |= c.need
 		} else if !c.holds(f) {
@@ -102,13 +101,17 @@ func (r *Rule) Mismatches(f Facts) []string {
 	return reasons
 }
 
-// A condition is one key of a rule's match.
+// matchKeys is how many keys a match can have.
+const matchKeys = 7
+
+// A condition is one key of a rule's match. Rules that give a key the same values share one.
 type condition struct {
 	key    string
 	need   Need
 	values []string           // as written; any one may match
 	fact   func(Facts) string // what values are wildcards for; nil for the client
 	ranges []addrRange        // values, for the client
+	conditionSummary
 }
 
 func (c *condition) holds(f Facts) bool {
@@ -118,7 +121,7 @@ func (c *condition) holds(f Facts) bool {
 	}
 	text := c.fact(f)
 	if text == "" && c.key == "cert" { // * must not vouch for a client that has none
-		return slices.Contains(c.values, "")
+		return c.hasEmpty
 	}
 	return slices.ContainsFunc(c.values, func(v string) bool { return wildcardMatch(v, text) })
 }
@@ -145,21 +148,18 @@ func wildcardMatch(pattern, text string) bool {
 	return strings.TrimLeft(pattern[p:], "*") == ""
 }
 
-func (l *loader) match(n *yaml.Node) []condition {
+func (l *loader) match(n *yaml.Node) []*condition {
 	if isBlank(n) {
 		l.errorf(n, "match is empty; indent its keys under it, or remove it to match every session")
 	}
-	var conditions []condition
+	var conditions []*condition
 	// key makes a field whose values are each added to c by read.
 	key := func(c condition, read func(*condition, *yaml.Node)) field {
 		return field{key: c.key, read: func(n *yaml.Node) {
-			for _, item := range l.values(n) {
-				read(&c, item)
-			}
-			conditions = append(conditions, c)
+			conditions = append(conditions, l.condition(n, c, read))
 		}}
 	}
-	l.mapping(n, "match", []field{
+	fields := [matchKeys]field{
 		key(condition{key: "client"}, l.matchClient),
 		key(condition{key: "listener", fact: func(f Facts) string { return f.Listener }}, l.matchListener),
 		key(condition{key: "cert", fact: func(f Facts) string { return f.Cert }}, l.matchCert),
@@ -167,7 +167,8 @@ func (l *loader) match(n *yaml.Node) []condition {
 		key(condition{key: "terminal", need: NeedTerminal, fact: Facts.terminal}, l.matchWildcard),
 		key(condition{key: "user", need: NeedEnviron, fact: Facts.user}, l.matchWildcard),
 		key(condition{key: "device", need: NeedEnviron, fact: Facts.device}, l.matchWildcard),
-	})
+	}
+	l.mapping(n, "match", fields[:])
 	return conditions
 }
 
@@ -185,19 +186,16 @@ func (l *loader) matchClient(c *condition, n *yaml.Node) {
 
 func (l *loader) matchListener(c *condition, n *yaml.Node) {
 	text, ok := l.word(n)
-	var names []string
-	for _, ln := range l.policy.Listeners {
-		names = append(names, ln.Name)
-	}
-	if ok && len(names) > 0 && !slices.ContainsFunc(names, func(name string) bool { return wildcardMatch(text, name) }) {
-		l.errorf(n, "there is no listener %q; %s", text, suggest(text, slices.Compact(names)))
+	names := l.listenerIndex.names
+	if ok && len(names) > 0 && !l.hasListener(text) {
+		l.errorf(n, "there is no listener %q; %s", text, l.speller.suggest(text, names))
 	}
 	c.values = append(c.values, text)
 }
 
 func (l *loader) matchCert(c *condition, n *yaml.Node) {
 	text, ok := l.text(n)
-	if ok && !slices.ContainsFunc(l.policy.Listeners, func(ln *Listener) bool { return ln.TLS != nil && ln.TLS.ClientCAs != nil }) {
+	if ok && !l.listenerIndex.asksForCert {
 		l.errorf(n, "no listener asks clients for a certificate; add client_ca under a listener's tls")
 	}
 	c.values = append(c.values, text)

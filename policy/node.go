@@ -26,7 +26,11 @@ func (l *loader) mapping(n *yaml.Node, what string, fields []field) map[string]*
 	}
 	keys, values := map[string]*yaml.Node{}, map[string]*yaml.Node{}
 	misspelt := map[string]bool{}
+	if l.stopped {
+		return keys
+	}
 	if n.Kind == yaml.MappingNode && splitsURL(n) {
+		l.chargeMembers(n)
 		l.errorf(n, "a comma ends the URL in %s too soon; put the URL in quotes", what)
 		return keys
 	}
@@ -71,9 +75,13 @@ func (l *loader) pairs(n *yaml.Node, what string) iter.Seq2[*yaml.Node, *yaml.No
 			}
 			return
 		}
+		l.chargeMembers(n)
 		lines := map[string]int{}
 		for pair := range slices.Chunk(n.Content, 2) {
 			key := resolve(pair[0])
+			if !l.proceed() {
+				return
+			}
 			if key.Kind != yaml.ScalarNode {
 				l.errorf(key, "a key must be a single word")
 			} else if line, ok := lines[key.Value]; ok {
@@ -89,7 +97,11 @@ func (l *loader) pairs(n *yaml.Node, what string) iter.Seq2[*yaml.Node, *yaml.No
 }
 
 // items returns the members of a list. One value counts as a list of one.
-func items(n *yaml.Node) []*yaml.Node {
+func (l *loader) items(n *yaml.Node) []*yaml.Node {
+	l.chargeMembers(n)
+	if l.stopped {
+		return nil
+	}
 	if n.Kind != yaml.SequenceNode {
 		return []*yaml.Node{n}
 	}
@@ -102,7 +114,7 @@ func items(n *yaml.Node) []*yaml.Node {
 
 // values is items for a list that must not be empty.
 func (l *loader) values(n *yaml.Node) []*yaml.Node {
-	list := items(n)
+	list := l.items(n)
 	if len(list) == 0 {
 		l.errorf(n, "the list is empty; give a value or remove the key")
 	}
@@ -124,6 +136,7 @@ func isBlank(n *yaml.Node) bool {
 // text reads a scalar as it was written, so that 037 and NO stay what they are.
 func (l *loader) text(n *yaml.Node) (string, bool) {
 	switch {
+	case !l.proceed():
 	case isBlank(n):
 		l.errorf(n, `the value is missing; one that starts with # needs quotes, as in "#NAME"`)
 	case n.Kind == yaml.MappingNode && n.Style&yaml.FlowStyle != 0 && len(n.Content) == 2 && isBlank(n.Content[1]):

@@ -73,14 +73,41 @@ func Direct(listen, host string) (*Policy, error) {
 // A loader compiles one policy file. It notes each problem and carries on.
 type loader struct {
 	policy   *Policy
-	problems Problems
 	sources  sources
+	shared   shared
+	fileSize int
+
+	problems Problems
+	noted    map[Problem]bool // an alias can have a node read twice
+	mistakes int              // grows with each that is met, repeats included
+
+	// wanted, unless nil, is asked now and then whether to go on.
+	wanted     func() bool
+	calls      int // of proceed
+	valuesLeft int
+	stopped    bool // by a limit, or because it was cancelled
+	cancelled  bool
+
+	// These are what later parts of the file are checked against.
+	hostIndex       *hostIndex
+	listenerIndex   *listenerIndex
+	ruleIndex       *ruleIndex
+	listenerNames   map[string]bool
+	listenAddresses map[string]bool
+	tokenHolders    tokenHolders
+	speller         speller
 }
 
 func newLoader(path string, open func(string) (*os.File, error)) *loader {
 	return &loader{
 		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Limits: defaultLimits(), Log: Log{Format: defaultLogFormat}, Capture: defaultCapture(path)},
 		sources: newSources(open),
+		noted:   map[Problem]bool{},
+
+		hostIndex:       newHostIndex(nil),
+		listenerIndex:   newListenerIndex(nil, 0),
+		listenerNames:   map[string]bool{},
+		listenAddresses: map[string]bool{},
 	}
 }
 
@@ -94,8 +121,12 @@ func (l *loader) load() (*Policy, error) {
 }
 
 func (l *loader) parse(data []byte) (*Policy, error) {
+	l.fileSize = len(data)
+	l.valuesLeft = spareValues + len(data)
+	l.ruleIndex = newRuleIndex(budgetFor(len(data)))
 	root := l.document(data)
-	if l.warnOfEncoding(data, root); root != nil {
+	l.warnOfEncoding(data, root)
+	if root != nil {
 		// Each section may refer to those above it.
 		l.mapping(root, "the file", []field{
 			{key: "trial", read: l.trial},

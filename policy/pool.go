@@ -38,7 +38,7 @@ func (r *Rule) Pool(f Facts) (Pool, error) {
 	if r.fixedPool.size > 0 {
 		return r.fixedPool, nil
 	}
-	var pool Pool
+	var patterns []pattern
 	var lack error
 	for _, t := range r.device {
 		filled, err := t.fill(f)
@@ -51,12 +51,12 @@ func (r *Rule) Pool(f Facts) (Pool, error) {
 			lack = sentencef("No device name can be made for this session: %v.", err)
 			continue
 		}
-		pool.add(p)
+		patterns = append(patterns, p)
 	}
-	if pool.size == 0 {
+	if patterns == nil {
 		return Pool{}, lack
 	}
-	return pool, nil
+	return newPool(patterns), nil
 }
 
 // OwnPool returns the one name that r makes of the client's own, if that is what r
@@ -81,13 +81,15 @@ func (s sentence) Error() string { return string(s) }
 
 func sentencef(format string, args ...any) error { return sentence(fmt.Sprintf(format, args...)) }
 
-func (p *Pool) add(pat pattern) {
-	if p.size > 0 {
-		p.text += ", "
+func newPool(patterns []pattern) Pool {
+	pool := Pool{patterns: patterns}
+	texts := make([]string, len(patterns))
+	for i, p := range patterns {
+		pool.size += p.size
+		texts[i] = p.parts.String()
 	}
-	p.patterns = append(p.patterns, pat)
-	p.size += pat.size
-	p.text += pat.parts.String()
+	pool.text = strings.Join(texts, ", ")
+	return pool
 }
 
 // Len returns the number of names.
@@ -199,17 +201,25 @@ func indexIn(parts template, name string, index int) (int, bool) {
 	return 0, false
 }
 
+// A deviceList is the value of a rule's device key.
+type deviceList struct {
+	templates []template
+	fixedPool Pool // empty if a template has facts
+}
+
 func (l *loader) device(n *yaml.Node, r *Rule) {
-	fixed := true
-	for _, item := range l.values(n) {
-		if t, ok := parsed(l, item, parseDevice); ok {
-			r.device = append(r.device, t)
-			fixed = fixed && !t.hasFacts()
+	list := readOnce(l, &l.shared.deviceLists, n, func() (list deviceList) {
+		for _, item := range l.values(n) {
+			if t, ok := parsed(l, item, parseDevice); ok {
+				list.templates = append(list.templates, t)
+			}
 		}
-	}
-	if fixed {
-		r.fixedPool, _ = r.Pool(Facts{}) // parseDevice has checked each pattern
-	}
+		if !slices.ContainsFunc(list.templates, template.hasFacts) {
+			list.fixedPool, _ = (&Rule{device: list.templates}).Pool(Facts{}) // parseDevice has checked each pattern
+		}
+		return list
+	})
+	r.device, r.fixedPool = list.templates, list.fixedPool
 }
 
 // parseDevice reads a pattern, and refuses one that no session could use.

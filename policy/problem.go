@@ -45,7 +45,7 @@ func (ps Problems) failed() bool {
 	return slices.ContainsFunc(ps, func(p Problem) bool { return !p.Warning })
 }
 
-// sorted also drops repeats, which arise where an alias has a node read twice.
+// sorted also drops repeats.
 func (ps Problems) sorted() Problems {
 	slices.SortFunc(ps, func(a, b Problem) int {
 		return cmp.Or(cmp.Compare(a.File, b.File), a.Line-b.Line, a.Column-b.Column, cmp.Compare(a.Message, b.Message))
@@ -53,21 +53,49 @@ func (ps Problems) sorted() Problems {
 	return slices.Compact(ps)
 }
 
+const (
+	// maxMistakes bounds the problems that are listed for a file that has a mistake.
+	maxMistakes = 100_000
+	// maxQuoted bounds a name or a list in a message, since many messages may repeat it.
+	maxQuoted = 1000
+)
+
 // errorf notes a mistake at n, or in the whole file if n is nil.
 func (l *loader) errorf(n *yaml.Node, format string, args ...any) {
-	l.note(n, Problem{Message: fmt.Sprintf(format, args...)})
+	l.note(l.problem(n, format, args))
 }
 
 func (l *loader) warnf(n *yaml.Node, format string, args ...any) {
-	l.note(n, Problem{Message: fmt.Sprintf(format, args...), Warning: true})
+	p := l.problem(n, format, args)
+	p.Warning = true
+	l.note(p)
 }
 
-func (l *loader) note(n *yaml.Node, p Problem) {
-	p.File = l.policy.Path
+func (l *loader) problem(n *yaml.Node, format string, args []any) Problem {
+	for i, arg := range args {
+		if s, ok := arg.(string); ok && len(s) > maxQuoted {
+			args[i] = strings.ToValidUTF8(s[:maxQuoted], "") + "..."
+		}
+	}
+	p := Problem{File: l.policy.Path, Message: fmt.Sprintf(format, args...)}
 	if n != nil {
 		p.Line, p.Column = n.Line, n.Column
 	}
-	l.problems = append(l.problems, p)
+	return p
+}
+
+func (l *loader) note(p Problem) {
+	if !p.Warning {
+		l.mistakes++
+	}
+	switch {
+	case l.stopped || l.noted[p]:
+	case !p.Warning && len(l.problems) >= maxMistakes:
+		l.stopf(nil, "there are more than %d problems, so the rest of the file is not read; mend these first", maxMistakes)
+	default:
+		l.noted[p] = true
+		l.problems = append(l.problems, p)
+	}
 }
 
 // oneOf lists words as "a, b or c".

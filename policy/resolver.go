@@ -114,11 +114,13 @@ func (r *Resolver) Apply(p *Policy) (warnings Problems) {
 	return warnings.sorted()
 }
 
-// namedMaps returns the device maps that have a host name.
+// namedMaps returns the device maps that have a host name, each once.
 func (p *Policy) namedMaps() (all []*DeviceMap) {
+	seen := map[*DeviceMap]bool{}
 	for _, r := range p.Rules {
-		if r.DeviceMap != nil && len(r.DeviceMap.named) > 0 {
-			all = append(all, r.DeviceMap)
+		if m := r.DeviceMap; m != nil && len(m.named) > 0 && !seen[m] {
+			seen[m] = true
+			all = append(all, m)
 		}
 	}
 	return all

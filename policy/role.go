@@ -38,7 +38,10 @@ type AdminUser struct {
 const tokenFileUser = "admin"
 
 func (l *loader) adminUsers(n *yaml.Node) {
-	for _, item := range items(n) {
+	for _, item := range l.items(n) {
+		if !l.proceed() {
+			return
+		}
 		var u AdminUser
 		l.mapping(item, "the user", []field{
 			{key: "name", missing: "add one for the log, as in name: helpdesk", read: func(n *yaml.Node) { u.Name, _ = l.word(n) }},
@@ -52,16 +55,33 @@ func (l *loader) adminUsers(n *yaml.Node) {
 	}
 }
 
+// tokenHolders are the admin users so far.
+type tokenHolders struct {
+	names   memo[string, bool]     // by foldCase
+	byToken memo[string, []string] // the names that hold each token, each once
+	pairs   memo[[2]string, bool]  // a token and a name
+}
+
 func (l *loader) addAdminUser(n *yaml.Node, u AdminUser) {
-	a := &l.policy.Admin
-	for _, other := range a.Users {
-		if u.Name != "" && strings.EqualFold(other.Name, u.Name) {
-			l.errorf(n, "two tokens are named %q; give each its own name (that of token_file is %q)", u.Name, tokenFileUser)
-		} else if token := u.Token.Reveal(); token != "" && token == other.Token.Reveal() {
-			l.errorf(n, "%q has the same token as %q, so the two could not be told apart; make each with openssl rand -hex 32", u.Name, other.Name)
+	l.policy.Admin.Users = append(l.policy.Admin.Users, u)
+	holders, token := &l.tokenHolders, u.Token.Reveal()
+	if u.Name != "" && holders.names[foldCase(u.Name)] {
+		l.errorf(n, "two tokens are named %q; give each its own name (that of token_file is %q)", u.Name, tokenFileUser)
+	}
+	holders.names.put(foldCase(u.Name), true)
+	others := holders.byToken[token]
+	if token == "" || !l.charge(n, len(others)) {
+		return
+	}
+	for _, other := range others {
+		if u.Name == "" || !strings.EqualFold(other, u.Name) {
+			l.errorf(n, "%q has the same token as %q, so the two could not be told apart; make each with openssl rand -hex 32", u.Name, other)
 		}
 	}
-	a.Users = append(a.Users, u)
+	if pair := [2]string{token, u.Name}; !holders.pairs[pair] {
+		holders.pairs.put(pair, true)
+		holders.byToken.put(token, append(others, u.Name))
+	}
 }
 
 func (l *loader) token(n *yaml.Node) Secret {

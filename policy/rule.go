@@ -2,7 +2,6 @@ package policy
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
@@ -27,9 +26,10 @@ type Rule struct {
 
 	DeviceMap *DeviceMap // nil if the rule has none; else it matches only the clients listed
 
-	conditions []condition
-	device     []template
-	fixedPool  Pool // device, compiled, if it uses no facts
+	conditions         []*condition
+	mapLine, mapColumn int // where the rule names its DeviceMap
+	device             []template
+	fixedPool          Pool // device, compiled, if it uses no facts
 }
 
 // A PasswordMode says what becomes of a password that a client sends.
@@ -71,14 +71,11 @@ func (l *loader) rules(n *yaml.Node) {
 		return
 	}
 	lines := map[string]int{}
-	sound := ruleIndex{} // a rule with mistakes would only cause false warnings
-	for i, item := range items(n) {
-		before := len(l.problems)
-		r := l.rule(item, fmt.Sprintf("rule %d", i+1))
-		if !l.problems[before:].failed() {
-			l.lint(item, r, sound)
-			sound.add(r)
+	for i, item := range l.items(n) {
+		if !l.proceed() {
+			return
 		}
+		r := l.rule(item, fmt.Sprintf("rule %d", i+1))
 		if line, ok := lines[r.Name]; ok && r.Name != "" {
 			l.errorf(item, "the rule on line %d is also named %q; give each its own name", line, r.Name)
 		}
@@ -89,20 +86,29 @@ func (l *loader) rules(n *yaml.Node) {
 
 func (l *loader) rule(n *yaml.Node, name string) *Rule {
 	r := &Rule{Name: name, Line: n.Line}
+	before := l.mistakes
 	if isBlank(n) {
 		l.errorf(n, "the rule is empty; fill it in or remove its dash")
 	}
-	vars := variableLines{}
+	var vars ruleVariables
+	removesDevice := false
 	keys := l.mapping(n, "the rule", append([]field{
 		{key: "name", read: func(n *yaml.Node) { r.Name, _ = l.word(n) }},
 		{key: "match", read: func(n *yaml.Node) { r.conditions = l.match(n) }},
 		{key: "device", read: func(n *yaml.Node) { l.device(n, r) }},
 		{key: "sticky", read: func(n *yaml.Node) { r.Sticky = l.sticky(n) }},
 		{key: "takeover", read: func(n *yaml.Node) { r.Takeover = l.boolean(n, "takeover") }},
-		{key: "device_map", read: func(n *yaml.Node) { r.DeviceMap = l.deviceMap(n) }},
-		{key: "set", read: func(n *yaml.Node) { r.Set = l.assignments(n, "set", vars) }},
-		{key: "default", read: func(n *yaml.Node) { r.Default = l.assignments(n, "default", vars) }},
-		{key: "remove", read: func(n *yaml.Node) { r.Remove = l.removals(n, vars) }},
+		{key: "device_map", read: func(n *yaml.Node) {
+			r.DeviceMap = l.deviceMap(n)
+			r.mapLine, r.mapColumn = n.Line, n.Column
+		}},
+		{key: "set", read: func(n *yaml.Node) { r.Set = l.variables(n, "set", &vars).assignments }},
+		{key: "default", read: func(n *yaml.Node) { r.Default = l.variables(n, "default", &vars).assignments }},
+		{key: "remove", read: func(n *yaml.Node) {
+			list := l.variables(n, "remove", &vars)
+			r.Remove = list.removals
+			_, removesDevice = list.lines[decode.VarDevice]
+		}},
 		{key: "password", read: func(n *yaml.Node) { r.Password = l.password(n, r) }},
 		{key: "signon", read: func(n *yaml.Node) { r.SignOn = l.signOn(n, r) }},
 		{key: "capture", read: func(n *yaml.Node) { r.Capture = l.boolean(n, "capture") }},
@@ -119,8 +125,11 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 	if r.SignOn != nil {
 		l.checkSignOn(r, keys, vars)
 	}
-	if r.NamesDevice() && slices.Contains(r.Remove, decode.VarDevice) {
+	if r.NamesDevice() && removesDevice {
 		l.errorf(keys["remove"], "the rule both gives a device and removes DEVNAME; keep one of them")
+	}
+	if l.mistakes == before && !l.stopped { // a rule with mistakes would only cause false warnings
+		l.lint(n, r, vars)
 	}
 	return r
 }
@@ -132,12 +141,19 @@ func (l *loader) password(n *yaml.Node, r *Rule) PasswordMode {
 		return mode
 	}
 	// A guessed scheme disables user profiles.
-	for _, h := range l.policy.HostsOf(r) {
-		if h.PasswordLevel == LevelUnknown {
-			l.errorf(n, "password: substitute needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", h.Name)
-		}
-	}
+	l.requireLevels(n, r, "password: substitute")
 	return mode
+}
+
+// requireLevels notes a mistake for each of r's hosts that has no password_level.
+func (l *loader) requireLevels(n *yaml.Node, r *Rule, what string) {
+	hosts := l.reachOf(r).hosts[LevelUnknown]
+	if !l.charge(n, len(hosts)) {
+		return
+	}
+	for _, h := range hosts {
+		l.errorf(n, "%s needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", what, h.Name)
+	}
 }
 
 func (l *loader) denial(n *yaml.Node) string {

@@ -84,27 +84,19 @@ func (l *loader) signOnPort(n *yaml.Node, h *Host) {
 // HostsOf returns the hosts that r's sessions may go to, once for each listener.
 func (p *Policy) HostsOf(r *Rule) []*Host {
 	var hosts []*Host
-	for _, ln := range p.listenersOf(r) {
-		hosts = append(hosts, ln.Hosts...)
-	}
-	return hosts
-}
-
-// listenersOf returns those whose clients r may match.
-func (p *Policy) listenersOf(r *Rule) (listeners []*Listener) {
 	only := r.condition("listener")
 	for _, ln := range p.Listeners {
 		if !ln.Raw && (only == nil || only.holds(Facts{Listener: ln.Name})) {
-			listeners = append(listeners, ln)
+			hosts = append(hosts, ln.Hosts...)
 		}
 	}
-	return listeners
+	return hosts
 }
 
 func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 	s := &SignOn{}
 	var text string
-	before := len(l.problems)
+	before := l.mistakes
 	keys := l.mapping(n, "signon", []field{
 		{key: "user", missing: "add the profile to sign on, as in user: KIOSK", read: func(n *yaml.Node) {
 			s.User, _ = parsed(l, n, func(name string) (string, error) { return upper(name), decode.CheckName(upper(name)) })
@@ -122,22 +114,41 @@ func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 	}
 	s.Password = Secret{func() string { return text }}
 
-	complete := !l.problems[before:].failed()
-	for _, h := range l.policy.HostsOf(r) {
-		if h.PasswordLevel == LevelUnknown {
-			l.errorf(n, "signon needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", h.Name)
-		} else if complete && h.PasswordLevel != LevelAuto {
-			_, err := substitute.Compute(int(h.PasswordLevel), s.User, text, [8]byte{}, [8]byte{})
-			report := l.errorf
-			if errors.Is(err, substitute.ErrVariant) { // a policy with such a password has always loaded
-				report = l.warnf
-			}
-			if err != nil {
-				report(n, "%s cannot sign on to host %q at password level %d: %v", s.User, h.Name, h.PasswordLevel, err)
-			}
+	if l.mistakes == before {
+		l.trySignOn(n, r, s)
+	}
+	l.requireLevels(n, r, "signon")
+	return s
+}
+
+// A signOnTrial is all that decides whether a substitute can be made.
+type signOnTrial struct {
+	level          Level
+	user, password string
+}
+
+// trySignOn notes a mistake for each of r's hosts whose password level rules s out.
+func (l *loader) trySignOn(n *yaml.Node, r *Rule, s *SignOn) {
+	for level, hosts := range l.reachOf(r).hosts {
+		if level == LevelUnknown || level == LevelAuto {
+			continue
+		}
+		err := l.shared.signOnTrials.get(signOnTrial{level, s.User, s.Password.Reveal()}, func() error {
+			l.checkWanted() // level 4 is slow by design
+			_, err := substitute.Compute(int(level), s.User, s.Password.Reveal(), [8]byte{}, [8]byte{})
+			return err
+		})
+		if err == nil || !l.charge(n, len(hosts)) {
+			continue
+		}
+		report := l.errorf
+		if errors.Is(err, substitute.ErrVariant) { // a policy with such a password must go on loading
+			report = l.warnf
+		}
+		for _, h := range hosts {
+			report(n, "%s cannot sign on to host %q at password level %d: %v", s.User, h.Name, level, err)
 		}
 	}
-	return s
 }
 
 func (l *loader) passwordFile(n *yaml.Node) string {
@@ -181,7 +192,7 @@ func (l *loader) onePassword(n *yaml.Node, source, text string) string {
 }
 
 // checkSignOn looks at the rest of a rule that has a signon.
-func (l *loader) checkSignOn(r *Rule, keys map[string]*yaml.Node, vars variableLines) {
+func (l *loader) checkSignOn(r *Rule, keys map[string]*yaml.Node, vars ruleVariables) {
 	at := keys["signon"]
 	if !r.bound() {
 		l.errorf(at, "signon would sign on anyone who connects; match the kiosk's address (client) or its certificate (cert)")
@@ -189,10 +200,10 @@ func (l *loader) checkSignOn(r *Rule, keys map[string]*yaml.Node, vars variableL
 	if keys["password"] != nil {
 		l.errorf(keys["password"], "signon replaces any password that the client sends; remove the password key")
 	}
-	if line, ok := vars[decode.VarUser]; ok {
+	if line, ok := vars.line(decode.VarUser); ok {
 		l.errorf(at, "signon gives the USER; remove it from line %d", line)
 	}
-	if line, ok := vars[decode.VarConfirm]; ok {
+	if line, ok := vars.line(decode.VarConfirm); ok {
 		l.errorf(at, "signon needs IBMSENDCONFREC to learn of a rejected password; remove it from line %d", line)
 	}
 	if kinds := r.kinds(); len(kinds) > 0 && !slices.Contains(kinds, decode.Display) {
@@ -204,8 +215,8 @@ func (l *loader) checkSignOn(r *Rule, keys map[string]*yaml.Node, vars variableL
 func (r *Rule) bound() bool {
 	client, cert := r.condition("client"), r.condition("cert")
 	return r.DeviceMap != nil || // its rows are single addresses
-		client != nil && !slices.ContainsFunc(client.ranges, addrRange.vast) ||
-		cert != nil && !slices.Contains(cert.values, "")
+		client != nil && !client.vast ||
+		cert != nil && !cert.hasEmpty
 }
 
 // vast reports whether r is wider than any site: than fc00::/7, the widest

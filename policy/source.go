@@ -42,15 +42,20 @@ func fingerprintOf(data []byte, err error) fingerprint {
 	return fingerprint{sum: sha256.Sum256(data)}
 }
 
-// read is how a loader reads any file, so that a Watcher knows to watch it.
+// read is how a loader reads any file, so that a Watcher knows to watch it. It reads
+// each only once.
 func (s sources) read(path string) ([]byte, error) {
+	if found, ok := s.files[path]; ok {
+		if found.failure != "" {
+			return nil, errors.New(found.failure)
+		}
+		return s.content[path](), nil
+	}
 	data, err := s.readFile(path)
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err // the message names the file already
 	}
-	found := fingerprintOf(data, err)
-	found.saved = s.files[path].saved
-	s.files[path], s.content[path] = found, func() []byte { return data }
+	s.files[path], s.content[path] = fingerprintOf(data, err), func() []byte { return data }
 	return data, err
 }
 
@@ -119,6 +124,7 @@ func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
 	if path = l.path(n); path == "" {
 		return "", nil, false
 	}
+	l.checkWanted()
 	data, err := l.sources.read(path)
 	if err != nil {
 		l.errorf(n, "cannot read %s: %v", path, err)
@@ -129,6 +135,7 @@ func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
 // secretFile is file for one that others should not be able to read.
 func (l *loader) secretFile(n *yaml.Node) (path string, data []byte, ok bool) {
 	path, data, ok = l.file(n)
+	ok = ok && l.charge(n, len(data)/valueSize)
 	const othersRead = 0o004
 	if info, err := os.Stat(path); err == nil && runtime.GOOS != "windows" && info.Mode()&othersRead != 0 {
 		l.warnf(n, "others can read %s; run chmod o-rwx on it", path)

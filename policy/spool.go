@@ -28,7 +28,7 @@ func (l *loader) spool(n *yaml.Node) {
 		{key: "dir", read: func(n *yaml.Node) { s.Dir = l.path(n) }, missing: "add the folder for print jobs, as in dir: spool"},
 		{key: "formats", read: func(n *yaml.Node) {
 			s.Formats = nil
-			for _, item := range items(n) {
+			for _, item := range l.items(n) {
 				if i, ok := l.choice(item, "a format", formats...); ok && !slices.Contains(s.Formats, formats[i]) {
 					s.Formats = append(s.Formats, formats[i])
 				}

@@ -60,13 +60,12 @@ func (l *loader) sticky(n *yaml.Node) Sticky {
 }
 
 func (l *loader) checkSticky(r *Rule, keys map[string]*yaml.Node) {
-	asksForCert := func(ln *Listener) bool { return ln.TLS != nil && ln.TLS.ClientCAs != nil }
 	switch {
 	case r.Takeover && r.Sticky == StickyOff:
 		l.errorf(keys["takeover"], "takeover needs to know a returning client; add sticky: true")
 	case r.Sticky != StickyOff && keys["device"] == nil && keys["device_map"] == nil:
 		l.errorf(keys["sticky"], "sticky has no names to remember; give the rule a device")
-	case r.Sticky == StickyCert && !slices.ContainsFunc(l.policy.Listeners, asksForCert):
+	case r.Sticky == StickyCert && !l.listenerIndex.asksForCert:
 		l.errorf(keys["sticky"], "no listener asks clients for a certificate; add client_ca under a listener's tls")
 	case r.Takeover && r.Sticky == StickyUser:
 		l.warnf(keys["takeover"], "a user name is only what an emulator claims, so any client of this rule can end another's session; prefer sticky: address or cert")

@@ -2,16 +2,35 @@ package policy
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/xrash/smetrics"
 )
 
+const (
+	// maxSpelt is the longest word whose misspellings are looked for.
+	maxSpelt = 256
+	// maxSpellingWork bounds the pairs of characters that a speller compares.
+	maxSpellingWork = 200_000_000
+)
+
 // nearest returns the candidate that word is probably a misspelling of.
 func nearest(word string, candidates []string) (string, bool) {
+	if len(word) > maxSpelt {
+		return "", false
+	}
 	best, bestDistance := "", min(len(word)/2, 2)+1
+	word = strings.ToLower(word)
 	for _, c := range candidates {
-		if d := smetrics.WagnerFischer(strings.ToLower(word), strings.ToLower(c), 1, 1, 1); d < bestDistance {
+		if len(c) > 2*maxSpelt {
+			continue
+		}
+		lower := strings.ToLower(c)
+		if max(len(word)-len(lower), len(lower)-len(word)) >= bestDistance {
+			continue
+		}
+		if d := smetrics.WagnerFischer(word, lower, 1, 1, 1); d < bestDistance {
 			best, bestDistance = c, d
 		}
 	}
@@ -23,5 +42,30 @@ func suggest(word string, candidates []string) string {
 	if c, ok := nearest(word, candidates); ok {
 		return fmt.Sprintf("did you mean %q?", c)
 	}
-	return "use " + oneOf(candidates)
+	return "use " + someOf(candidates)
+}
+
+// someOf is oneOf for a message, which has room for only the start of a long list.
+func someOf(words []string) string {
+	size := 0
+	for i, word := range words {
+		size += len(word) + len(", ")
+		if size > maxQuoted-len("use  or one of 1000000 more") {
+			return oneOf(append(slices.Clone(words[:i]), fmt.Sprintf("one of %d more", len(words)-i)))
+		}
+	}
+	return oneOf(words)
+}
+
+// A speller suggests names that the file itself gives. There may be many, and many
+// mistakes, so in the end it only lists them.
+type speller struct{ work int64 }
+
+func (s *speller) suggest(word string, names []string) string {
+	const leastWork = 64 // for each name
+	s.work += int64(len(names)) * (leastWork + int64(len(word))*int64(len(word)))
+	if s.work > maxSpellingWork {
+		return "use " + someOf(names)
+	}
+	return suggest(word, names)
 }

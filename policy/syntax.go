@@ -19,6 +19,8 @@ import (
 const (
 	maskBase   = 0xe000
 	maxRepairs = 100
+	// maxReparsed is how many bytes may have been parsed when another repair is tried.
+	maxReparsed = 2 * maxFileSize
 )
 
 var placeholderSyntax = regexp.MustCompile(`\{[\w.]+(:-?\d+)?\}`)
@@ -41,8 +43,13 @@ func (l *loader) document(data []byte) *yaml.Node {
 	}
 	// Text pasted from a web page or a mail is indented with no-break spaces.
 	lines := strings.Split(strings.ReplaceAll(text, "\u00a0", " "), "\n")
+	source := &yamlSource{loader: l}
 	for range maxRepairs {
-		roots, err := parseYAML(strings.Join(lines, "\n"))
+		if source.parsed >= maxReparsed {
+			break
+		}
+		source.rest = strings.Join(lines, "\n")
+		roots, err := parseYAML(source)
 		switch {
 		case err != nil:
 			if !l.repair(lines, err) {
@@ -90,10 +97,28 @@ func firstGuess(n *yaml.Node, last int) *yaml.Node {
 	return nil
 }
 
+// A yamlSource gives text to the parser for as long as the loader may go on.
+type yamlSource struct {
+	loader *loader
+	rest   string
+	parsed int // bytes, in all
+}
+
+func (s *yamlSource) Read(p []byte) (int, error) {
+	s.loader.checkWanted()
+	if s.rest == "" || s.loader.stopped {
+		return 0, io.EOF
+	}
+	n := copy(p, s.rest)
+	s.rest = s.rest[n:]
+	s.parsed += n
+	return n, nil
+}
+
 // parseYAML returns the root of each document that is not empty.
-func parseYAML(text string) ([]*yaml.Node, error) {
+func parseYAML(source io.Reader) ([]*yaml.Node, error) {
 	var roots []*yaml.Node
-	decoder := yaml.NewDecoder(strings.NewReader(text))
+	decoder := yaml.NewDecoder(source)
 	for {
 		var doc yaml.Node
 		if err := decoder.Decode(&doc); errors.Is(err, io.EOF) {
@@ -174,9 +199,13 @@ const quoteBraces = `YAML reads these braces as a mapping; put the whole value i
 // unquotedPlaceholder returns the span of the first {fact} or {a..b} in line
 // that is outside quotes.
 func unquotedPlaceholder(line string) []int {
+	line, _, _ = strings.Cut(line, "# ")
+	var doubles, singles, counted int // the quotes in line[:counted]
 	for _, span := range placeholderSyntax.FindAllStringIndex(line, -1) {
-		before := line[:span[0]]
-		if strings.Count(before, `"`)%2 == 0 && strings.Count(before, "'")%2 == 0 && !strings.Contains(before, "# ") {
+		doubles += strings.Count(line[counted:span[0]], `"`)
+		singles += strings.Count(line[counted:span[0]], "'")
+		counted = span[0]
+		if doubles%2 == 0 && singles%2 == 0 {
 			return span
 		}
 	}

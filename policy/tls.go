@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"crypto/tls"
 	"crypto/x509"
+	"slices"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v4"
@@ -106,34 +108,49 @@ func (f *tlsFiles) fields(noCert string) []field {
 	}
 }
 
+// A tlsFile is all that decides what is read from a file of certificates or keys.
+type tlsFile struct{ path, password string }
+
+type tlsContent[T any] struct {
+	value T
+	err   error
+}
+
 // opened reads the file that n names through parse, whose error follows the file's name.
-func opened[T any](f *tlsFiles, n *yaml.Node, parse func(data []byte, password string) (T, error)) (v T, path string, ok bool) {
+func opened[T any](f *tlsFiles, n *yaml.Node, known *memo[tlsFile, tlsContent[T]], parse func(data []byte, password string) (T, error)) (v T, path string, ok bool) {
 	path, data, ok := f.file(n)
 	if !ok {
 		return v, path, false
 	}
-	v, err := parse(data, f.password)
-	if err != nil {
-		f.errorf(n, "%s %v", path, err)
+	content := known.get(tlsFile{path, f.password}, func() (content tlsContent[T]) {
+		content.value, content.err = parse(data, f.password)
+		return content
+	})
+	if content.err != nil {
+		f.errorf(n, "%s %v", path, content.err)
 	}
-	return v, path, err == nil
+	return content.value, path, content.err == nil
 }
 
 func (f *tlsFiles) authorities(n *yaml.Node) *x509.CertPool {
-	var all []*x509.Certificate
+	var paths []string
+	var files [][]*x509.Certificate
 	for _, item := range f.values(n) {
-		certs, _, _ := opened(f, item, sitetls.Certificates)
-		all = append(all, certs...)
+		certs, path, _ := opened(f, item, &f.shared.certificates, sitetls.Certificates)
+		paths = append(paths, path)
+		files = append(files, certs)
 	}
-	return sitetls.Pool(all)
+	return f.shared.authorities.get(tlsFile{strings.Join(paths, "\n"), f.password}, func() *x509.CertPool {
+		return sitetls.Pool(slices.Concat(files...))
+	})
 }
 
 func (f *tlsFiles) keyPair() []tls.Certificate {
 	if f.cert == nil {
 		return nil
 	}
-	certs, certPath, certOK := opened(f, f.cert, sitetls.Certificates)
-	key, keyPath, keyOK := opened(f, cmp.Or(f.key, f.cert), sitetls.Key)
+	certs, certPath, certOK := opened(f, f.cert, &f.shared.certificates, sitetls.Certificates)
+	key, keyPath, keyOK := opened(f, cmp.Or(f.key, f.cert), &f.shared.keys, sitetls.Key)
 	if !certOK || !keyOK {
 		return nil
 	}

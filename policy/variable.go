@@ -36,13 +36,9 @@ func encode(name, text string) ([]byte, error) {
 	return v.Parse(text)
 }
 
-// variableLines holds the line on which a rule names each variable.
-type variableLines map[string]int
-
-func (l *loader) assignments(n *yaml.Node, what string, seen variableLines) []Assignment {
-	var list []Assignment
+func (l *loader) assignments(n *yaml.Node, what string, list *variableList, seen ruleVariables) {
 	for key, value := range l.pairs(n, what) {
-		name, ok := l.variableName(key, seen)
+		name, ok := l.variableName(key, list, seen)
 		switch {
 		case !ok:
 		case name == decode.VarDevice:
@@ -51,11 +47,10 @@ func (l *loader) assignments(n *yaml.Node, what string, seen variableLines) []As
 			l.errorf(key, `%s cannot be under %s, because it carries a session's own credentials; remove it, and see the rule's "password" key`, name, what)
 		default:
 			if t, ok := l.variableValue(value, name); ok {
-				list = append(list, Assignment{Name: name, value: t, line: key.Line, column: key.Column})
+				list.assign(Assignment{Name: name, value: t, line: key.Line, column: key.Column})
 			}
 		}
 	}
-	return list
 }
 
 func (l *loader) variableValue(n *yaml.Node, name string) (template, bool) {
@@ -81,23 +76,22 @@ func (l *loader) variableValue(n *yaml.Node, name string) (template, bool) {
 	return t, true
 }
 
-func (l *loader) removals(n *yaml.Node, seen variableLines) []string {
-	var names []string
-	for _, item := range items(n) {
-		switch name, ok := l.variableName(item, seen); {
+func (l *loader) removals(n *yaml.Node, list *variableList, seen ruleVariables) {
+	for _, item := range l.items(n) {
+		switch name, ok := l.variableName(item, list, seen); {
 		case !ok:
 		case name == decode.VarSeed:
 			l.errorf(item, `without IBMRSEED the host would take a substitute for a wrong password; use "password: strip"`)
 		default:
-			names = append(names, name)
+			list.removals = append(list.removals, name)
 		}
 	}
-	return names
 }
 
 var variableSyntax = regexp.MustCompile(`^[A-Z0-9_$#@.-]+$`)
 
-func (l *loader) variableName(n *yaml.Node, seen variableLines) (string, bool) {
+// variableName reads a name into list, which is the last of seen.
+func (l *loader) variableName(n *yaml.Node, list *variableList, seen ruleVariables) (string, bool) {
 	name, ok := l.word(n)
 	if !ok {
 		return "", false
@@ -108,11 +102,11 @@ func (l *loader) variableName(n *yaml.Node, seen variableLines) (string, bool) {
 		l.errorf(n, "this is not a variable's name; write {NAME: value} under set and default, and [NAME, NAME] under remove")
 		return "", false
 	}
-	if line, ok := seen[name]; ok {
+	if line, ok := seen.line(name); ok {
 		l.errorf(n, "the rule already sets, defaults or removes %s on line %d; keep one of them", name, line)
 		return "", false
 	}
-	seen[name] = n.Line
+	list.lines[name] = n.Line
 
 	if _, ok := decode.LookupVariable(name); !ok {
 		if meant, ok := nearestVariable(name); ok {

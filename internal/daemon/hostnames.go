@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"time"
 
@@ -45,15 +44,17 @@ func (h *hostNames) follow(ctx context.Context, p *policy.Policy) {
 
 // refresh tells of each failure once, when it begins.
 func (h *hostNames) refresh(ctx context.Context, p *policy.Policy, answered func()) {
-	var told policy.Problems
+	var told map[policy.Problem]bool
 	for {
 		failures := h.resolver.Refresh(ctx, p)
+		failing := map[policy.Problem]bool{}
 		for _, failure := range failures {
-			if ctx.Err() == nil && !slices.Contains(told, failure) {
+			failing[failure] = true
+			if ctx.Err() == nil && !told[failure] {
 				h.warn(failure)
 			}
 		}
-		told = failures
+		told = failing
 		answered()
 		select {
 		case <-ctx.Done():

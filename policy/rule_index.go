@@ -1,0 +1,158 @@
+package policy
+
+import (
+	"net/netip"
+	"slices"
+)
+
+// A ruleIndex finds an earlier rule that covers a later one, without comparing every pair.
+//
+// For each key of a match, a conditionIndex gives the conditions that may cover the
+// later rule's. The rules are then narrowed down key by key, beginning with the key
+// that has the fewest such conditions, and the few that remain are compared.
+type ruleIndex struct {
+	coverage
+	keys []*conditionIndex
+	// A rule whose clients are in single subnets is named only if no wider rule covers.
+	wide, local ruleGroup
+	matches     map[[matchKeys]*condition]bool // one for each rule in the groups
+}
+
+// A numberedRule has its place among the rules of a ruleIndex.
+type numberedRule struct {
+	*Rule
+	number int
+}
+
+func newRuleIndex(steps stepBudget) *ruleIndex {
+	return &ruleIndex{coverage: coverage{steps: steps}, matches: map[[matchKeys]*condition]bool{}}
+}
+
+// exhausted reports whether the index has run out of steps, and so finds nothing more.
+func (x *ruleIndex) exhausted() bool { return x.steps < 0 }
+
+// add passes over a rule with a device map, whose rows come and go, and over one with
+// the same match as an earlier rule.
+func (x *ruleIndex) add(r *Rule) {
+	var match [matchKeys]*condition
+	copy(match[:], r.conditions)
+	if r.DeviceMap != nil || x.matches[match] || x.exhausted() {
+		return
+	}
+	rule := numberedRule{r, len(x.matches)}
+	x.matches[match] = true
+	for _, c := range r.conditions {
+		if c.key != "kind" { // there are too few kinds to narrow a search
+			x.indexOf(c.key).add(c, rule.number, &x.steps)
+		}
+	}
+	if client := r.condition("client"); client != nil && client.local {
+		x.local.add(rule, &x.steps)
+	} else {
+		x.wide.add(rule, &x.steps)
+	}
+}
+
+func (x *ruleIndex) indexOf(key string) *conditionIndex {
+	for _, index := range x.keys {
+		if index.key == key {
+			return index
+		}
+	}
+	index := &conditionIndex{key: key, filed: map[*condition]bool{}}
+	x.keys = append(x.keys, index)
+	return index
+}
+
+// covering returns the first rule that covers r, or nil.
+func (x *ruleIndex) covering(r *Rule) *Rule {
+	if x.exhausted() {
+		return nil
+	}
+	keys := make([]candidates, len(x.keys))
+	for i, index := range x.keys {
+		keys[i] = index.candidates(r.condition(index.key), &x.steps)
+	}
+	slices.SortStableFunc(keys, func(a, b candidates) int { return a.count - b.count })
+	for _, group := range []*ruleGroup{&x.wide, &x.local} {
+		found := x.search(group, r, keys, numberedRule{number: len(x.matches)})
+		if found.Rule != nil && !x.exhausted() {
+			return found.Rule
+		}
+	}
+	return nil
+}
+
+// search returns the first rule of g that covers r, if that comes before best, or else best.
+func (x *ruleIndex) search(g *ruleGroup, r *Rule, keys []candidates, best numberedRule) numberedRule {
+	if !x.steps.spend(1) || g == nil {
+		return best
+	}
+	if len(keys) == 0 || len(g.rules) <= max(shortList, keys[0].count) {
+		for _, rule := range g.rules {
+			if rule.number >= best.number {
+				break
+			}
+			if x.covers(rule.Rule, r) {
+				return rule
+			}
+		}
+		return best
+	}
+	parts := g.partition(keys[0].key, &x.steps)
+	best = x.search(parts[nil], r, keys[1:], best)
+	for _, list := range keys[0].lists {
+		for _, c := range list {
+			if c.firstRule >= best.number {
+				break
+			}
+			best = x.search(parts[c.condition], r, keys[1:], best)
+		}
+	}
+	return best
+}
+
+// A ruleGroup is rules in the order of the file. It is partitioned by a key when a
+// search first needs that.
+type ruleGroup struct {
+	rules      []numberedRule
+	partitions memo[string, partition]
+}
+
+// A partition groups rules by their condition for one key, which is nil if they have none.
+type partition map[*condition]*ruleGroup
+
+func (g *ruleGroup) add(r numberedRule, steps *stepBudget) {
+	g.rules = append(g.rules, r)
+	for key, parts := range g.partitions {
+		parts.add(key, r, steps)
+	}
+}
+
+func (g *ruleGroup) partition(key string, steps *stepBudget) partition {
+	return g.partitions.get(key, func() partition {
+		parts := partition{}
+		for _, r := range g.rules {
+			parts.add(key, r, steps)
+		}
+		return parts
+	})
+}
+
+func (p partition) add(key string, r numberedRule, steps *stepBudget) {
+	steps.spend(stepsPerEntry)
+	c := r.condition(key)
+	if p[c] == nil {
+		p[c] = new(ruleGroup)
+	}
+	p[c].add(r, steps)
+}
+
+// isLocal reports whether r lies in one subnet: a /24, or a /64 in IPv6.
+func (r addrRange) isLocal() bool {
+	length := 64
+	if r.first.Is4() {
+		length = 24
+	}
+	return netip.PrefixFrom(r.first, length).Contains(r.last)
+}
