@@ -46,7 +46,7 @@ const (
 	writeTime = 2 * time.Second
 	// pollTime is for file systems that send no events.
 	pollTime = 5 * time.Second
-	// readTime is how long the files may take to read, before their mount counts as hung.
+	// readTime is how long a file may take to read, before its mount counts as hung.
 	readTime = 5 * time.Second
 )
 
@@ -80,27 +80,44 @@ func NewWatcher(current *Policy, apply func(Reload)) *Watcher {
 
 // Reload loads the file now, changed or not, and returns when apply has. It does
 // nothing for a policy that has no file. While a file may still be being
-// written, it leaves the reload to [Watcher.Run].
+// written, or if one is saved again before it has loaded, it leaves the reload to
+// [Watcher.Run].
 func (w *Watcher) Reload() {
 	switch watch := w.watch.Load(); {
 	case w.started.Path == "":
 	case watch != nil && (watch.writing() || watch.writtenWithin(w.written)):
-		w.owed.Store(true)
-		watch.nudge()
+		w.owe()
 	default:
 		w.reload(context.Background(), nil)
 	}
 }
 
-// reload loads the file. Unless settled is nil, it drops what was read from any other
-// content than that, since a new save has begun.
+// owe leaves a reload to [Watcher.Run].
+func (w *Watcher) owe() {
+	w.owed.Store(true)
+	if watch := w.watch.Load(); watch != nil {
+		watch.nudge()
+	}
+}
+
+// reload loads the file, unless it is saved again meanwhile. Unless settled is nil, it
+// also drops what was read from any other content than that, since a new save has begun.
 func (w *Watcher) reload(ctx context.Context, settled *sources) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	l := newLoader(w.started.Path, w.open)
+	var l *loader
 	var p *Policy
 	var err error
-	if !w.read(ctx, func() { p, err = l.load() }) || settled != nil && !l.sources.agrees(*settled) {
+	finished := w.read(ctx, func(task *readTask) {
+		l = newLoader(w.started.Path, task.open)
+		l.wanted = task.whileCurrent(l.sources, w.settle)
+		p, err = l.load()
+	})
+	if !finished || settled != nil && !l.sources.agrees(*settled) {
+		return
+	}
+	if l.cancelled {
+		w.owe()
 		return
 	}
 	w.seen, w.hung = l.sources, false
@@ -115,29 +132,37 @@ func (w *Watcher) reload(ctx context.Context, settled *sources) {
 	w.apply(Reload{Policy: p, Problems: p.Warnings, Restart: restartReasons(w.started, p)})
 }
 
-// read runs work, which touches the files, and reports whether it finished. Nothing
-// can interrupt a read from a hung mount, so it is left behind, and no other is begun
-// until it is back. The caller holds w.mu.
-func (w *Watcher) read(ctx context.Context, work func()) bool {
+// read runs work, which touches the files, and reports whether it finished. It waits for
+// as long as work makes progress. Nothing can interrupt a read from a hung mount, so it
+// is left behind, and no other is begun until it is back. The caller holds w.mu.
+func (w *Watcher) read(ctx context.Context, work func(*readTask)) bool {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	task := &readTask{abandoned: ctx.Done(), progress: make(chan struct{}, 1), openFile: w.open}
 	limit, done := time.NewTimer(readTime), make(chan struct{})
 	defer limit.Stop()
-	select {
-	case w.busy <- struct{}{}:
-		go func() {
-			work()
-			<-w.busy
-			close(done)
-		}()
-	default:
+	turn := w.busy
+	for {
+		select {
+		case turn <- struct{}{}:
+			turn = nil
+			limit.Reset(readTime)
+			go func() {
+				work(task)
+				<-w.busy
+				close(done)
+			}()
+		case <-task.progress:
+			limit.Reset(readTime)
+		case <-done:
+			return true
+		case <-ctx.Done():
+			return false
+		case <-limit.C:
+			w.complain("has not been read after " + readTime.String() + "; its disk or mount may have hung")
+			return false
+		}
 	}
-	select {
-	case <-done:
-		return true
-	case <-ctx.Done():
-	case <-limit.C:
-		w.complain("has not been read after " + readTime.String() + "; its disk or mount may have hung")
-	}
-	return false
 }
 
 // complain says, once, why no reload can be made. The caller holds w.mu.
@@ -153,7 +178,11 @@ func (w *Watcher) look(ctx context.Context, watch *notices) (_ sources, due bool
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	seen, now := w.seen, new(sources)
-	if !w.read(ctx, func() { watch.follow(seen); *now = seen.now(w.open) }) {
+	finished := w.read(ctx, func(task *readTask) {
+		watch.follow(seen)
+		*now = seen.now(task.open)
+	})
+	if !finished {
 		return seen, false
 	}
 	return *now, !now.equal(seen) || w.owed.Load()

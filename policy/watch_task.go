@@ -1,0 +1,48 @@
+package policy
+
+import (
+	"os"
+	"time"
+)
+
+// A readTask is a load, or a look at the files, that a Watcher waits for. It reports its
+// progress, so that a long task is not taken for a hung mount.
+type readTask struct {
+	abandoned <-chan struct{} // closed once the Watcher no longer waits
+	progress  chan struct{}   // holds a token if there has been any
+	openFile  func(path string) (*os.File, error)
+}
+
+func (t *readTask) advance() {
+	select {
+	case t.progress <- struct{}{}:
+	default:
+	}
+}
+
+func (t *readTask) open(path string) (*os.File, error) {
+	t.advance()
+	return t.openFile(path)
+}
+
+// whileCurrent returns a function that tells a loader whether to go on: the Watcher must
+// still wait, and the files in read must not have changed. It compares them no more
+// often than interval, and for no more than a fifth of the time.
+func (t *readTask) whileCurrent(read sources, interval time.Duration) func() bool {
+	due := time.Now().Add(interval)
+	return func() bool {
+		t.advance()
+		select {
+		case <-t.abandoned:
+			return false
+		default:
+		}
+		start := time.Now()
+		if start.Before(due) {
+			return true
+		}
+		current := read.now(t.open).equal(read)
+		due = time.Now().Add(max(interval, 4*time.Since(start)))
+		return current
+	}
+}
