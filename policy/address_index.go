@@ -13,25 +13,25 @@ type addressIndex[T any] struct {
 	lengths  []int // those that the prefixes have
 }
 
-// add files item under the fewest prefixes that make up r.
-func (x *addressIndex[T]) add(r addrRange, item T, steps *stepBudget) {
+// add files item under the fewest prefixes that make up r, and returns the lists that it now ends.
+func (x *addressIndex[T]) add(r addrRange, item T, steps *stepBudget) [][]T {
 	if x.prefixes == nil {
 		x.prefixes = map[netip.Prefix][]T{}
 	}
 	if !steps.spend(stepsPerEntry) {
-		return
+		return nil
 	}
 	p := r.enclosingPrefix()
 	if r != (addrRange{p.Addr(), lastAddr(p)}) {
 		middle := lastAddr(netip.PrefixFrom(p.Addr(), p.Bits()+1))
-		x.add(addrRange{r.first, middle}, item, steps)
-		x.add(addrRange{middle.Next(), r.last}, item, steps)
-		return
+		lower := x.add(addrRange{r.first, middle}, item, steps)
+		return append(lower, x.add(addrRange{middle.Next(), r.last}, item, steps)...)
 	}
 	x.prefixes[p] = append(x.prefixes[p], item)
 	if !slices.Contains(x.lengths, p.Bits()) {
 		x.lengths = append(x.lengths, p.Bits())
 	}
+	return [][]T{x.prefixes[p]}
 }
 
 // lookup returns the items whose range holds a. Each list is in the order in which its

@@ -4,21 +4,41 @@ package policy
 type conditionIndex struct {
 	key       string
 	filed     map[*condition]bool
-	addresses addressIndex[filedCondition]
-	patterns  wildcardIndex[filedCondition]
+	addresses addressIndex[entry]
+	patterns  wildcardIndex[entry]
+	lists     int                   // how many the two have
 	probes    memo[*condition, int] // the best for each long list, which many rules may share
+}
+
+// An entry puts a condition in one list of an index. The first entry of each list
+// holds one of 64 bits, which stands for that list, and for others if there are more.
+type entry struct {
+	*filedCondition
+	bit uint64
 }
 
 type filedCondition struct {
 	*condition
-	firstRule int // the number of the first rule that has it
+	firstRule int    // the number of the first rule that has it
+	bits      uint64 // those of all the lists that it is in
 }
 
 // candidates include every condition that covers a given one.
 type candidates struct {
 	key   string
-	lists [][]filedCondition // each in the order of firstRule
+	lists [][]entry // each in the order of firstRule
 	count int
+	masks []uint64 // for some values of the given condition, the bits of the lists that match
+}
+
+// admits is a quick test that every covering condition passes.
+func (c *candidates) admits(e entry) bool {
+	for _, mask := range c.masks {
+		if e.bits&mask == 0 {
+			return false
+		}
+	}
+	return true
 }
 
 func (x *conditionIndex) add(c *condition, rule int, steps *stepBudget) {
@@ -26,11 +46,20 @@ func (x *conditionIndex) add(c *condition, rule int, steps *stepBudget) {
 		return
 	}
 	x.filed[c] = true
+	e := entry{filedCondition: &filedCondition{condition: c, firstRule: rule}}
 	for i, value := range c.values {
+		var lists [][]entry
 		if c.fact == nil {
-			x.addresses.add(c.ranges[i], filedCondition{c, rule}, steps)
+			lists = x.addresses.add(c.ranges[i], e, steps)
 		} else {
-			x.patterns.add(value, filedCondition{c, rule})
+			lists = x.patterns.add(value, e)
+		}
+		for _, list := range lists {
+			if len(list) == 1 {
+				list[0].bit = 1 << (x.lists % 64)
+				x.lists++
+			}
+			e.bits |= list[0].bit
 		}
 	}
 }
@@ -40,12 +69,30 @@ func (x *conditionIndex) candidates(c *condition, steps *stepBudget) candidates 
 	if c == nil {
 		return x.counted(x.patterns.lookup("*", steps))
 	}
+	found := x.rarest(c, steps)
+	if found.count <= shortList {
+		return found
+	}
+	for i := range min(c.probeCount(), 2*shortList) {
+		var mask uint64
+		for _, list := range x.probe(c, i, steps).lists {
+			mask |= list[0].bit
+		}
+		found.masks = append(found.masks, mask)
+	}
+	return found
+}
+
+func (c *condition) probeCount() int { return len(c.values) + len(c.ranges) }
+
+// rarest returns the conditions that may match the value of c that the fewest do.
+// What covers c covers each of its values, so no others can cover it.
+func (x *conditionIndex) rarest(c *condition, steps *stepBudget) candidates {
 	if probe, ok := x.probes[c]; ok {
 		return x.probe(c, probe, steps)
 	}
-	// What covers c covers each of its values, so the rarest value will do.
 	best, fewest := 0, x.probe(c, 0, steps)
-	for i := 1; i < len(c.values)+len(c.ranges) && fewest.count > 0; i++ {
+	for i := 1; i < c.probeCount() && fewest.count > 0; i++ {
 		if found := x.probe(c, i, steps); found.count < fewest.count {
 			best, fewest = i, found
 		}
@@ -68,7 +115,7 @@ func (x *conditionIndex) probe(c *condition, i int, steps *stepBudget) candidate
 	return x.counted(x.addresses.lookup(c.ranges[i/2].last, steps))
 }
 
-func (x *conditionIndex) counted(lists [][]filedCondition) candidates {
+func (x *conditionIndex) counted(lists [][]entry) candidates {
 	found := candidates{key: x.key, lists: lists}
 	for _, list := range lists {
 		found.count += len(list)

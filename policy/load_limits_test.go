@@ -11,6 +11,7 @@ func TestLoadingStopsAtItsLimits(t *testing.T) {
 	long := strings.Repeat("a", 100_000)
 	for want, text := range map[string]string{
 		"repeat more than 2000000 values": preamble + "- deny: &text " + long + "\n" + repeated(2000, "- deny: *text"),
+		"more than 2000000 keys":          preamble + "- device: [" + strings.Repeat("a,", 2_000_000) + "]",
 		"more than 100000 problems":       preamble + "- match: {kind: [" + strings.Repeat("a,", 100_001) + "]}",
 		"more than 250000 addresses":      host + "listeners: {listen: " + listOf(2501, "'@:1-100'") + "}",
 		"more than 50000000 comparisons":  host + "listeners: {listen: ':1', name: " + long + "}\nrules: {match: {listener: '*" + long[50_000:] + "?'}}",

@@ -89,7 +89,11 @@ func (l *loader) note(p Problem) {
 		l.mistakes++
 	}
 	switch {
-	case l.stopped || l.noted[p]:
+	case l.stopped:
+	case l.noted[p]:
+		if !p.Warning {
+			l.charge(nil, valuesPerMistake)
+		}
 	case !p.Warning && len(l.problems) >= maxMistakes:
 		l.stopf(nil, "there are more than %d problems, so the rest of the file is not read; mend these first", maxMistakes)
 	default:

@@ -18,6 +18,9 @@ type ruleIndex struct {
 	matches     map[[matchKeys]*condition]bool // one for each rule in the groups
 }
 
+// quickTestsPerStep is how many calls of admits take the time of one step.
+const quickTestsPerStep = 8
+
 // A numberedRule has its place among the rules of a ruleIndex.
 type numberedRule struct {
 	*Rule
@@ -102,11 +105,16 @@ func (x *ruleIndex) search(g *ruleGroup, r *Rule, keys []candidates, best number
 	parts := g.partition(keys[0].key, &x.steps)
 	best = x.search(parts[nil], r, keys[1:], best)
 	for _, list := range keys[0].lists {
-		for _, c := range list {
-			if c.firstRule >= best.number {
+		for i, e := range list {
+			if e.firstRule >= best.number {
 				break
 			}
-			best = x.search(parts[c.condition], r, keys[1:], best)
+			if i%quickTestsPerStep == 0 && !x.steps.spend(1) {
+				return best
+			}
+			if keys[0].admits(e) {
+				best = x.search(parts[e.condition], r, keys[1:], best)
+			}
 		}
 	}
 	return best

@@ -3,6 +3,7 @@ package policy
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -71,6 +72,12 @@ func shapes() []shape {
 			side := int(math.Cbrt(float64(n))) + 1
 			return preamble + each(n, "\n", func(i int) string {
 				return fmt.Sprintf("- match: {client: %s, user: U%d, device: 'D%d_*'}", addressOf(i%side), i/side%side, i/side/side)
+			})
+		}},
+		{name: "lists from few values", policy: func(n int) string {
+			random := rand.New(rand.NewPCG(1, 0))
+			return preamble + each(n, "\n", func(int) string {
+				return "- match: {user: [" + each(5, ", ", func(int) string { return fmt.Sprint("U", random.IntN(100)) }) + "]}"
 			})
 		}},
 		aliased("aliased subnets", "- match: {client: *list, user: U#}", subnets),

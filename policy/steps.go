@@ -13,6 +13,8 @@ const (
 
 	// bytesPerStep is how many bytes of text can be compared in the time of one step.
 	bytesPerStep = 32
+	// stepsPerLookup is the cost of finding a text in an index.
+	stepsPerLookup = 8
 	// stepsPerEntry is the cost of an entry in an index or a memo, which also takes memory.
 	stepsPerEntry = 16
 )

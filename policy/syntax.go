@@ -20,8 +20,28 @@ const (
 	maskBase   = 0xe000
 	maxRepairs = 100
 	// maxReparsed is how many bytes may have been parsed when another repair is tried.
-	maxReparsed = 2 * maxFileSize
+	maxReparsed = maxFileSize
 )
+
+// maxEntries bounds the parser's tree, which takes hundreds of bytes for each value.
+const maxEntries = 2_000_000
+
+// countEntries counts the marks that can begin a key or an item, without parsing. It
+// counts those in quotes and comments too.
+func countEntries(text string) (count int) {
+	for i := range len(text) {
+		switch text[i] {
+		case ',', '[', '{':
+			count++
+		case '-', ':', '?':
+			// YAML's other line breaks, such as U+2028, are not ASCII.
+			if i+1 == len(text) || text[i+1] <= ' ' || text[i+1] >= utf8.RuneSelf {
+				count++
+			}
+		}
+	}
+	return count
+}
 
 var placeholderSyntax = regexp.MustCompile(`\{[\w.]+(:-?\d+)?\}`)
 
@@ -39,6 +59,10 @@ func (l *loader) document(data []byte) *yaml.Node {
 	text, err := textfile.Decode(data)
 	if err != nil {
 		l.errorf(nil, "%v", err)
+		return nil
+	}
+	if countEntries(text) > maxEntries {
+		l.errorf(nil, "the file has more than %d keys, list items and brackets; put long lists of clients and their names in a device_map", maxEntries)
 		return nil
 	}
 	// Text pasted from a web page or a mail is indented with no-break spaces.

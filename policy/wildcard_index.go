@@ -23,7 +23,8 @@ type patternNode[T any] struct {
 
 func foldCase(s string) string { return strings.ToLower(strings.ToUpper(s)) }
 
-func (x *wildcardIndex[T]) add(pattern string, item T) {
+// add returns the lists that item now ends.
+func (x *wildcardIndex[T]) add(pattern string, item T) (lists [][]T) {
 	wild := hasWildcard(pattern)
 	// The trie folds only ASCII, but coversWildcard takes patterns as equal in any script.
 	if !wild || !isPrintableASCII(pattern) {
@@ -32,9 +33,10 @@ func (x *wildcardIndex[T]) add(pattern string, item T) {
 		}
 		key := foldCase(pattern)
 		x.literals[key] = append(x.literals[key], item)
+		lists = append(lists, x.literals[key])
 	}
 	if !wild {
-		return
+		return lists
 	}
 	if len(pattern) > indexedPrefix {
 		pattern = pattern[:indexedPrefix] + "*"
@@ -46,6 +48,7 @@ func (x *wildcardIndex[T]) add(pattern string, item T) {
 		}
 	}
 	node.items = append(node.items, item)
+	return append(lists, node.items)
 }
 
 func (n *patternNode[T]) extend(char byte) *patternNode[T] {
@@ -61,7 +64,7 @@ func (n *patternNode[T]) extend(char byte) *patternNode[T] {
 // lookup returns lists that hold every item whose pattern matches text, and perhaps
 // others. Each list is in the order in which its items were added.
 func (x *wildcardIndex[T]) lookup(text string, steps *stepBudget) (lists [][]T) {
-	steps.spend(1 + len(text)/bytesPerStep)
+	steps.spend(stepsPerLookup + len(text)/bytesPerStep)
 	if items := x.literals[foldCase(text)]; items != nil {
 		lists = append(lists, items)
 	}

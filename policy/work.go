@@ -8,6 +8,8 @@ const (
 	spareValues = 2_000_000
 	// valueSize is how many bytes of a long value count as one more value.
 	valueSize = 64
+	// valuesPerMistake is what it counts as to find the same mistake again.
+	valuesPerMistake = 8
 	// checkInterval is how many calls of proceed share one call of wanted.
 	checkInterval = 256
 )
