@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
@@ -202,5 +203,19 @@ func TestStartupAsAHostWritesIt(t *testing.T) {
 	want := "004912a090000560060020c0003d0000" + "c9f9f0f2" + "c5d3c3d9e3d7f0f6" + "c4e4d4d4e8d7d9e34040" + strings.Repeat("00", 35) + "ffef"
 	if got := fmt.Sprintf("%x", s.Append(nil)); got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
+	}
+}
+
+func TestDefaultCodePageYieldsToTheConfiguredOne(t *testing.T) {
+	for vars, want := range map[string]int{
+		"\x03CODEPAGE\x0137":                   273,
+		"\x03CODEPAGE\x0137\x03KBDTYPE\x01USB": 37,
+		"\x03CODEPAGE\x01500":                  500,
+	} {
+		s := &decode.Session{CCSID: 273}
+		decode.NewDecoder(s, decode.Observers{}).Feed(time.Time{}, decode.Client, decode.AppendSubnegotiation(nil, decode.OptionNewEnviron, decode.IS, []byte(vars)))
+		if s.CCSID != want {
+			t.Errorf("%q: the session's CCSID is %d, want %d", vars, s.CCSID, want)
+		}
 	}
 }

@@ -43,15 +43,19 @@ func (t Token) Subnegotiation(o Option, verb byte) (body []byte, ok bool) {
 
 // Environ returns the variables that t states, if it is an IS or INFO of
 // NEW-ENVIRON or of the older ENVIRON option.
-func (t Token) Environ() (vars Vars, ok bool) { return t.EnvironAfter(nil) }
+func (t Token) Environ() (vars Vars, ok bool) { return t.EnvironAfter() }
 
-// EnvironAfter is [Token.Environ] for a client that has been sent the host's seed, which
-// may be nil. IBM's clients echo the seed without escaping it. It is escaped in the result.
-func (t Token) EnvironAfter(seed *[8]byte) (vars Vars, ok bool) {
+// EnvironAfter is [Token.Environ] for a client that has been sent the host's seeds, which
+// may be nil. IBM's clients echo a seed without escaping it. It is escaped in the result.
+func (t Token) EnvironAfter(seeds ...*[8]byte) (vars Vars, ok bool) {
 	if !t.statesVars() {
 		return nil, false
 	}
-	return ParseVars(escapeEcho(t.Data[1:], seed)), true
+	body := t.Data[1:]
+	for _, seed := range seeds {
+		body = escapeEcho(body, seed)
+	}
+	return ParseVars(body), true
 }
 
 func (t Token) statesVars() bool {

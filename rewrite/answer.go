@@ -3,6 +3,7 @@ package rewrite
 import (
 	"bytes"
 	"slices"
+	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
@@ -62,7 +63,7 @@ func (n *Negotiation) answerIsWanted() bool {
 func (n *Negotiation) mustAwaitSeed(vars decode.Vars) bool {
 	x := &n.environ
 	return n.phase == relaying && n.editor != nil && n.editor.needsSeed(vars) && x.exchange == unexchanged &&
-		x.option != turnedDown && x.option < withdrawing && !n.hostCanCreateDevice()
+		x.option != turnedDown && x.option < withdrawing
 }
 
 // advanceAnswer takes the answer one step further, and reports whether it could.
@@ -196,6 +197,9 @@ func (n *Negotiation) passVars(r *reply) {
 	case n.trial == nil && n.comesTooLate(r.vars):
 		n.dropVars(r.vars, "variables that came too late for the device were dropped")
 		return
+	case n.repeatsSignOn(r.vars):
+		n.out.report(&decode.Environ{Vars: r.vars.Describe(), Notes: []string{"variables that the host already had were not sent again"}})
+		return
 	case !n.admitVars(r.vars) && n.trial == nil:
 		n.reportUnchanged(r.vars)
 		return
@@ -250,6 +254,17 @@ func (n *Negotiation) comesTooLate(vars decode.Vars) bool {
 	// the same name twice.
 	mayCollide := n.watchesStartup() && n.editor.device != ""
 	return mayCollide || n.leadToAnotherRule(vars)
+}
+
+// repeatsSignOn reports whether variables only repeat an answer that has a substitute of the
+// proxy's. The host could take them for the answer to a SEND with another seed.
+func (n *Negotiation) repeatsSignOn(vars decode.Vars) bool {
+	if !n.watchesStartup() || !n.editor.madeSubstitute || n.environ.requests > 0 {
+		return false
+	}
+	return !slices.ContainsFunc(vars, func(v decode.Var) bool {
+		return len(v.Value) > 0 && !strings.HasPrefix(v.Name, decode.VarSeed) && !bytes.Equal(v.Value, n.editor.answer.vars.Value(v.Name))
+	})
 }
 
 func (n *Negotiation) dropVars(vars decode.Vars, note string) {

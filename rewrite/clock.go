@@ -63,7 +63,7 @@ func (n *Negotiation) sendPatience() time.Duration {
 	x := &n.environ
 	switch {
 	case !n.gated() || !n.host.spoke || !x.hostHasWill() || x.requests > 0 || x.exchange != unexchanged:
-	case n.phase == deciding && x.client != willing, !n.holdsLastReply():
+	case n.phase == deciding && x.client != willing, !n.hostHasGoneFar():
 	case x.option == offered:
 		return patience
 	case n.modes.asked != 0: // it has gone on to what comes after the variables

@@ -19,7 +19,8 @@ type environ struct {
 	speaker  speaker
 	// requests counts the host's SENDs that have had no answer.
 	requests int32
-	seed     *[8]byte // the host's latest
+	// seed is the host's latest. A reply to the one before may still be on its way.
+	seed, seedBefore *[8]byte
 	// withheld is what the host has said while the proxy spoke for the client.
 	withheld struct{ do, send []byte }
 
@@ -133,7 +134,7 @@ func (n *Negotiation) handBack(will *reply) {
 func (n *Negotiation) hearVars(r *reply) {
 	x, facts := &n.environ, &n.cfg.Facts
 	r.Data = bytes.Clone(r.Data) // the reply may be held
-	vars, ok := r.EnvironAfter(x.seed)
+	vars, ok := r.EnvironAfter(x.seed, x.seedBefore)
 	if !ok {
 		return
 	}
@@ -210,15 +211,19 @@ func (n *Negotiation) takesSend(t decode.Token, request decode.EnvironRequest) b
 	x := &n.environ
 	n.host.spoke = true
 	isNewSeed := request.Seed != nil && x.seed != nil && *request.Seed != *x.seed
+	if isNewSeed {
+		x.seedBefore = x.seed
+	}
 	x.seed = cmp.Or(request.Seed, x.seed)
-	if n.editor != nil && x.exchange == exchanged {
-		if request.AsksForDevice() && n.collide() {
+	switch {
+	case n.editor == nil || x.exchange != exchanged:
+	case request.AsksForDevice():
+		if n.collide() {
 			return true
 		}
-		// The substitute that the host has is bound to its last seed.
-		if isNewSeed && n.editor.madeSubstitute && n.watchesStartup() {
-			n.phase = owing
-		}
+	case n.watchesStartup() && (adds(n.rule, n.cfg.Facts.Terminal) || x.client == silent || isNewSeed && n.editor.madeSubstitute):
+		// The host may wait for this answer too, and the substitute that it has is bound to its last seed.
+		n.phase = owing
 	}
 	x.requests++
 	switch {
@@ -234,7 +239,7 @@ func (n *Negotiation) takesSend(t decode.Token, request decode.EnvironRequest) b
 // hostSkipsEnviron reports whether the host may have got as far as it can without
 // having offered NEW-ENVIRON (RFC 2877 §2).
 func (n *Negotiation) hostSkipsEnviron() bool {
-	return n.gated() && n.environ.option == unmentioned && n.host.spoke && n.holdsLastReply()
+	return n.gated() && n.environ.option == unmentioned && n.host.spoke && n.hostHasGoneFar()
 }
 
 // passOverClient concludes that the client will not be asked for its variables.
@@ -292,7 +297,7 @@ func (n *Negotiation) passEnvironOption(r *reply) {
 	case r.kind == environWill && x.speaker == proxySpeaks:
 	case r.kind == environWill, x.option >= withdrawing && x.speaker == clientSpeaks, n.editor == nil || !n.mustKeepOption():
 		x.noteSent(r.Command)
-		n.out.ToHost = append(n.out.ToHost, r.Raw...)
+		x.speaker, n.out.ToHost = clientSpeaks, append(n.out.ToHost, r.Raw...)
 	case r.withdraws: // RFC 854 has the client wait for this
 		n.out.ToClient = decode.AppendNegotiation(n.out.ToClient, decode.DONT, decode.OptionNewEnviron)
 	}

@@ -87,9 +87,10 @@ func (n *Negotiation) mayPass(r *reply) bool {
 	return true
 }
 
-// holdsLastReply reports whether the gate holds what the host needs to create the device.
-func (n *Negotiation) holdsLastReply() bool {
-	return slices.ContainsFunc(n.queue.replies, func(r reply) bool {
+// hostHasGoneFar reports whether the host has come to the device: it has all that it needs
+// for that, or the gate holds the rest.
+func (n *Negotiation) hostHasGoneFar() bool {
+	return n.hostCanCreateDevice() || slices.ContainsFunc(n.queue.replies, func(r reply) bool {
 		return (r.kind == terminalReply || r.kind == modeReply) && !n.mayPass(&r)
 	})
 }

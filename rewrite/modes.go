@@ -23,9 +23,10 @@ var modeQuestions = [...]struct {
 
 // modes is the state of EOR and BINARY.
 type modes struct {
-	asked  modeSet // of the client
-	agreed modeSet // by the client
-	sent   modeSet // to the host, of those
+	asked    modeSet // of the client
+	agreed   modeSet // by the client
+	answered modeSet // of those, once it was asked
+	sent     modeSet // to the host
 }
 
 // modeAskedBy returns the mode that a negotiation from the host asks for, if any.
@@ -53,9 +54,11 @@ func (n *Negotiation) hearMode(r *reply) {
 		return
 	}
 	r.kind = modeReply
-	n.modes.agreed |= modeAgreedBy(r.Token)
+	m, mode := &n.modes, modeAgreedBy(r.Token)
+	m.answered |= mode & m.asked &^ m.agreed
+	m.agreed |= mode
 	// A client may take up NEW-ENVIRON until it has agreed to the last mode (RFC 2877 §3).
-	if n.environ.client == asked && n.knows(policy.NeedTerminal) && n.modes.asked&n.modes.agreed == allModes {
+	if n.environ.client == asked && n.knows(policy.NeedTerminal) && m.answered == allModes {
 		n.learnEnviron(absent)
 	}
 }

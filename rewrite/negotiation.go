@@ -253,13 +253,13 @@ func (n *Negotiation) proceed() {
 	if n.phase == deciding && (n.client.state == open || n.mayHaveSaidAll()) {
 		n.decide()
 	}
-	if n.awaitsVerdict() {
-		n.judge()
-	}
 	for more := true; more && n.phase < refusing; {
 		n.standIn()
 		n.release()
 		more = n.editor != nil && n.phase < refusing && n.advanceAnswer()
+	}
+	if n.awaitsVerdict() {
+		n.judge()
 	}
 	if n.queue.overflows() {
 		n.refuse(Refusal{Outcome: decode.Failed, Reason: "The client sent over 128 KiB before it finished negotiating."})

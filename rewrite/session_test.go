@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
-	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
@@ -55,7 +54,6 @@ type trial struct {
 	fault   error
 	refusal *rewrite.Refusal
 	late    []byte // what the client has yet to send
-	taken   int    // names leased
 	ticks   int
 	log     []delivery
 }
@@ -91,7 +89,7 @@ func newTrial(pol *policy.Policy, rs ruleSet, opening simhost.Opening, dialect s
 	}
 	tr.client = simclient.New(tr.clientCfg)
 	tr.proxy = rewrite.New(rewrite.Config{
-		Policy: pol, Host: pol.Hosts["h"], Session: "S1", Names: tr,
+		Policy: pol, Host: pol.Hosts["h"], Session: "S1", Names: new(counter),
 		Facts: policy.Facts{Client: netip.MustParseAddr("192.0.2.1")},
 	}, &tr.out)
 	host, greeting := simhost.New(tr.hostCfg).Accept()
@@ -144,21 +142,6 @@ func (tr *trial) answer(p []byte) {
 		}
 	}
 }
-
-// Take implements rewrite.Names.
-func (tr *trial) Take(_ *policy.Rule, pool policy.Pool, _ policy.Facts) (string, bool) {
-	if tr.taken == pool.Len() {
-		return "", false
-	}
-	tr.taken++
-	return pool.Name(tr.taken - 1), true
-}
-
-// Rest implements rewrite.Names.
-func (*trial) Rest() {}
-
-// Release implements rewrite.Names.
-func (*trial) Release() {}
 
 // dispatch does what the negotiation asked for.
 func (tr *trial) dispatch() {
@@ -238,15 +221,4 @@ func (tr *trial) deliver(l *leg) {
 	clear(scratch) // as a relay reuses its buffer
 }
 
-// transcript returns the deliveries, joining neighbours on one leg.
-func (tr *trial) transcript() string {
-	var b strings.Builder
-	for i := 0; i < len(tr.log); {
-		name, data := tr.log[i].leg, []byte(nil)
-		for ; i < len(tr.log) && tr.log[i].leg == name; i++ {
-			data = append(data, tr.log[i].data...)
-		}
-		fmt.Fprintf(&b, "%-13s %+.120q\n", name, data)
-	}
-	return b.String()
-}
+func (tr *trial) transcript() string { return transcript(tr.log) }
