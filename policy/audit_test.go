@@ -14,7 +14,7 @@ func TestAuditAndUsersMistakes(t *testing.T) {
 	for text, want := range map[string]string{
 		"- {max_failures: 0}":                        "1 to 1000",
 		"- {max_failures: {per_user: 0}}":            "1 to 1000",
-		"- {max_failures: {per_addr: 2}}":          "per_address",
+		"- {max_failures: {per_addr: 2}}":            "per_address",
 		"- {max_failures: {}}":                       "give per_user, per_address or both",
 		"- {audit: false, watch: true}":              "need audit",
 		"- {audit: {user: [6, 53]}}":                 "password: [6, 53]",
