@@ -101,14 +101,25 @@ func Receive(conn net.Conn, limit time.Duration) (*Visit, error) {
 	return v, err
 }
 
-// introduced counts on answers coming in order: a client that gives its type without a
-// word on NEW-ENVIRON is ignoring it.
+// introduced reports whether the client has said who it is. A 5250 client may give its type
+// before its first word on NEW-ENVIRON (RFC 2877 section 2), so it is taken to be ignoring
+// that option only once it has also answered about the modes.
 func (v *Visit) introduced() bool {
-	done := func(do, send question) bool {
-		return v.answers[send] != nil && slices.Contains(v.asked, send) || v.answers[do] != nil && !v.agreed(do)
+	switch {
+	case !v.settled(doTerminal, sendTerminal):
+		return false
+	case v.answers[doEnviron] != nil:
+		return v.settled(doEnviron, sendEnviron)
 	}
-	return done(doTerminal, sendTerminal) && (done(doEnviron, sendEnviron) || v.answers[doEnviron] == nil)
+	return decode.KindOf(v.Terminal) == decode.Other || !slices.ContainsFunc(modes, v.unanswered)
 }
+
+// settled reports whether the client has refused an option, or has answered its SEND.
+func (v *Visit) settled(do, send question) bool {
+	return v.answers[send] != nil && slices.Contains(v.asked, send) || v.answers[do] != nil && !v.agreed(do)
+}
+
+func (v *Visit) unanswered(q question) bool { return v.answers[q] == nil }
 
 func (v *Visit) agreed(q question) bool {
 	a := v.answers[q]
@@ -121,6 +132,9 @@ func (v *Visit) prompt() error {
 		if v.agreed(question{decode.DO, q.option}) && !slices.Contains(v.asked, q) {
 			next = append(next, q)
 		}
+	}
+	if v.unanswered(doEnviron) && decode.KindOf(v.Terminal) != decode.Other && !slices.Contains(v.asked, modes[0]) {
+		next = append(next, modes...)
 	}
 	return v.ask(next...)
 }
@@ -214,8 +228,7 @@ func (v *Visit) Open(startup decode.Startup) (ok bool, err error) {
 	if !slices.Contains(v.asked, modes[0]) {
 		err = v.ask(modes...)
 	}
-	unanswered := func(q question) bool { return v.answers[q] == nil }
-	for deadline := time.Now().Add(v.limit); err == nil && slices.ContainsFunc(modes, unanswered); {
+	for deadline := time.Now().Add(v.limit); err == nil && slices.ContainsFunc(modes, v.unanswered); {
 		err = v.listen(deadline)
 	}
 	v.open = err == nil && !v.strange && !slices.ContainsFunc(modes, func(q question) bool { return !v.agreed(q) })
