@@ -45,7 +45,7 @@ func (s *session) rewriting(host *policy.Host, facts policy.Facts) rewrite.Confi
 // serve puts the negotiation's requests to the stores, which may take a second.
 func (s *session) serve(requests rewrite.Requests) {
 	s.join(func() {
-		var guard rewrite.Guard = s.host.guard
+		guard := s.host.guard
 		if requests.SignOn != nil {
 			guard = s.gatedGuard()
 		}
