@@ -35,8 +35,9 @@ func (r *mapReader) columnName(c textfile.Cell) string {
 
 // headerScore counts the required columns that row names.
 func (r *mapReader) headerScore(row []textfile.Cell) (score int) {
+	longest := max(maxCell, len(r.chosen.client), len(r.chosen.device)) // with the wrong separator, a cell is a whole line
 	for _, name := range []string{clientColumn, deviceColumn} {
-		if slices.ContainsFunc(row, func(c textfile.Cell) bool { return r.columnName(c) == name }) {
+		if slices.ContainsFunc(row, func(c textfile.Cell) bool { return len(c.Text) <= longest && r.columnName(c) == name }) {
 			score++
 		}
 	}
