@@ -42,6 +42,9 @@ func (g *gate) regulate(now time.Time, out *rewrite.Output) {
 		return
 	}
 	atStart := slices.Contains([]audit.Stage{audit.Opening, audit.AtSignOn}, g.Auditor.Stage())
+	in := s.host.inspection.Load()
+	in.mu.Lock()
+	defer in.mu.Unlock()
 	d := g.Regulate(now, attempts.Client{
 		Address: g.address(), Terminal: s.filter.Facts().Terminal,
 		HasJob: s.info.SignedOn != "" || !atStart, InRecord: s.host.decoder.InRecord(),
