@@ -32,7 +32,7 @@ func (s *session) rewriting(host *policy.Host, facts policy.Facts) rewrite.Confi
 		Host:         host,
 		Facts:        facts,
 		Session:      s.info.ID,
-		Level:        s.host.guard.Level,
+		Guard:        s.host.guard,
 		CallerServes: true,
 		Deadline:     s.policy.Limits.Handshake,
 	}

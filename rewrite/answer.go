@@ -256,14 +256,19 @@ func (n *Negotiation) comesTooLate(vars decode.Vars) bool {
 	return mayCollide || n.leadToAnotherRule(vars)
 }
 
-// repeatsSignOn reports whether variables only repeat an answer that has a substitute of the
-// proxy's. The host could take them for the answer to a SEND with another seed.
+// repeatsSignOn reports whether variables repeat the whole of an answer that has a substitute of
+// the proxy's. The host could take them for the answer to a SEND with another seed.
 func (n *Negotiation) repeatsSignOn(vars decode.Vars) bool {
 	if !n.watchesStartup() || !n.editor.madeSubstitute || n.environ.requests > 0 {
 		return false
 	}
+	return saysNoMore(vars, n.editor.answer.vars) && saysNoMore(n.editor.answer.vars, vars)
+}
+
+// saysNoMore reports whether every value in vars, apart from a seed, is also in others.
+func saysNoMore(vars, others decode.Vars) bool {
 	return !slices.ContainsFunc(vars, func(v decode.Var) bool {
-		return len(v.Value) > 0 && !strings.HasPrefix(v.Name, decode.VarSeed) && !bytes.Equal(v.Value, n.editor.answer.vars.Value(v.Name))
+		return len(v.Value) > 0 && !strings.HasPrefix(v.Name, decode.VarSeed) && !bytes.Equal(v.Value, others.Value(v.Name))
 	})
 }
 

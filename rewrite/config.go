@@ -21,16 +21,13 @@ type Config struct {
 	// Witness may be nil.
 	Witness Witness
 
-	// Level is as [Guard.Level], and must not block. If it is nil, the Guard is asked, or
-	// with no Guard the Host's own level holds.
-	Level func() (level policy.Level, asking bool)
-
 	// CallerServes says that the caller serves [Output.Requests], at a time when it can
 	// afford to wait. Otherwise each method serves them from Names and Guard before it returns.
 	CallerServes bool
 	// Names may be nil if no rule names devices.
 	Names Names
-	// Guard may be nil. Then no stored password is sent.
+	// Guard may be nil. Then no stored password is sent, and the Host's own password level
+	// holds. Its Level is asked even under CallerServes, and so must not block.
 	Guard Guard
 }
 

@@ -138,10 +138,7 @@ func (n *Negotiation) serveItself() bool {
 
 // level returns the host's password level, and whether one that is not known may soon be.
 func (n *Negotiation) level() (_ policy.Level, asking bool) {
-	switch {
-	case n.cfg.Level != nil:
-		return n.cfg.Level()
-	case n.cfg.Guard != nil:
+	if n.cfg.Guard != nil {
 		return n.cfg.Guard.Level()
 	}
 	return n.cfg.Host.PasswordLevel, false
