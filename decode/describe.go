@@ -7,7 +7,8 @@ import "time"
 type Describer interface {
 	Event
 	// Describe gives the event's fields to f. It may be called later than
-	// [Observer.Observe], and more than once, with a copy of the session.
+	// [Observer.Observe], and more than once, with a copy of the session. So a
+	// Describer must not be changed once it has been observed.
 	Describe(s *Session, f Fields) Severity
 }
 

@@ -5,7 +5,8 @@
 // I/O or reads a clock: bytes are pushed in as they arrive, and the events are
 // the same wherever the stream was cut.
 //
-// Most programs need only a [Decoder] and an [Observer]. The layers below it,
-// [Scanner], [ParseVars] and [ParseRecord], are exported with their encoders
-// for programs that take part in a conversation.
+// Most programs need only a [Decoder] and an [Observer]. [Attrs] turns an event
+// into attributes for log/slog, and [Clone] copies an event for later use. The layers
+// below the decoder, [Scanner], [ParseVars] and [ParseRecord], are exported with
+// their encoders for programs that take part in a conversation.
 package decode

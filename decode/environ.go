@@ -272,19 +272,22 @@ func (vars Vars) Describe() []Setting {
 	return settings
 }
 
+// secretSuffix follows the name of a variable whose secret is shown.
+const secretSuffix = ".secret"
+
 // appendSecrets appends what Describe leaves out: a clear password or a second factor
 // as text, and any other secret in hexadecimal.
 func (vars Vars) appendSecrets(settings []Setting) []Setting {
 	for _, name := range []string{VarPassword, VarTicket} {
 		if value := vars.Value(name); name == VarPassword && vars.Password() == ClearPassword {
-			settings = append(settings, Setting{name + ".secret", printable(value)})
+			settings = append(settings, Setting{name + secretSuffix, printable(value)})
 		} else if value != nil {
-			settings = append(settings, Setting{name + ".secret", fmt.Sprintf("%X", value)})
+			settings = append(settings, Setting{name + secretSuffix, fmt.Sprintf("%X", value)})
 		}
 	}
 	for _, v := range vars[:min(len(vars), maxSettings)] {
 		if v.doubtful && !v.spill {
-			settings = append(settings, Setting{v.Name + ".secret", printable(v.Value)})
+			settings = append(settings, Setting{v.Name + secretSuffix, printable(v.Value)})
 		}
 	}
 	return settings

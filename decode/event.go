@@ -35,7 +35,8 @@ type Event interface {
 //
 // Observe runs on the data path, so it must not block. The session is valid only
 // during the call, and so are the events that come with every record or command
-// ([PrinterRecord], [DisplayRecord] and [Telnet]); the others may be kept.
+// ([PrinterRecord], [DisplayRecord] and [Telnet]); the others may be kept. What
+// [Clone] returns may always be kept.
 type Observer interface {
 	Observe(at time.Time, s *Session, e Event)
 }
