@@ -22,6 +22,7 @@ import (
 // testdata/released, with files that its binary made and the facts that held of it.
 var releases = []string{
 	"96526d9",
+	"a0c238a",
 }
 
 // corrections turn what a release got wrong into what must hold instead.
