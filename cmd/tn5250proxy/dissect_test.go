@@ -20,6 +20,16 @@ import (
 
 // BenchmarkDissect compares the outputs on one long session that is all screens.
 func BenchmarkDissect(b *testing.B) {
+	benchmarkOutputs(b, "rte-login", "--json", "", "--screens", "--json --screens")
+}
+
+// BenchmarkDissectPrinting does so on one that is all print jobs.
+func BenchmarkDissectPrinting(b *testing.B) {
+	benchmarkOutputs(b, "pub400-print-scs", "--json", "", "--json --printer-text")
+}
+
+// benchmarkOutputs dissects a trace that is repeated many times, with each set of flags.
+func benchmarkOutputs(b *testing.B, trace string, outputs ...string) {
 	var file bytes.Buffer
 	w, err := pcap.NewWriter(&file, pcap.Origin{Session: "1"})
 	if err != nil {
@@ -29,7 +39,7 @@ func BenchmarkDissect(b *testing.B) {
 	for _, leg := range []decode.Side{decode.Client, decode.Host} {
 		err = errors.Join(err, w.Connect(at, leg, client, client.Addr().Next()))
 	}
-	for _, step := range slices.Repeat(testkit.ReadTrace(b, "rte-login"), 1000) {
+	for _, step := range slices.Repeat(testkit.ReadTrace(b, trace), 1000) {
 		from := decode.Client
 		if step.FromHost {
 			from = decode.Host
@@ -40,7 +50,7 @@ func BenchmarkDissect(b *testing.B) {
 	if err := errors.Join(err, os.WriteFile(path, file.Bytes(), 0o600)); err != nil {
 		b.Fatal(err)
 	}
-	for _, flags := range []string{"--json", "", "--screens", "--json --screens"} {
+	for _, flags := range outputs {
 		b.Run(cmp.Or(flags, "account"), func(b *testing.B) {
 			b.SetBytes(int64(file.Len()))
 			for b.Loop() {

@@ -4,6 +4,7 @@ package dissect
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"runtime/debug"
@@ -14,6 +15,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/account"
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/census"
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/htmlview"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -49,12 +51,12 @@ type Pipeline struct {
 	stderr    io.Writer
 	runs      [2]run // for one file after another, since there may be thousands
 
-	account *account.Writer // nil with JSON
-	offload *offload        // in front of that; nil if it is live, or has screens
-	events  *eventlog.Pipe  // nil without
-	page    *htmlview.Page  // nil without Page
-	html    string          // where the page goes
-	census  *census.Census  // nil without DeviceMap
+	account *account.Writer                     // nil with JSON
+	events  *eventlog.Writer                    // nil without
+	queue   *backlog.Queue[backlog.Observation] // in front of either; nil if the account is live, or has screens
+	page    *htmlview.Page                      // nil without Page
+	html    string                              // where the page goes
+	census  *census.Census                      // nil without DeviceMap
 	mapPath string
 	spooler *spooler // nil without Spool
 
@@ -83,8 +85,7 @@ func New(opts Options) (_ *Pipeline, err error) {
 		if opts.Live || opts.Screens {
 			withScreens = append(withScreens, p.account)
 		} else {
-			p.offload = newOffload(p.account)
-			withScreens = append(withScreens, p.offload)
+			withScreens = append(withScreens, p.inBackground(p.account, account.NeedsWithoutScreens))
 		}
 	}
 	if opts.Page != "" {
@@ -129,10 +130,9 @@ func New(opts Options) (_ *Pipeline, err error) {
 // missing.
 func (p *Pipeline) openLog(opts Options) (log decode.Observers, err error) {
 	if opts.JSON {
-		writer := eventlog.NewWriter(opts.Stdout, eventlog.JSON)
-		writer.SetPrinterText(opts.PrinterText)
-		p.events = eventlog.NewPipe(writer)
-		log = decode.Observers{p.events}
+		p.events = eventlog.NewWriter(opts.Stdout, eventlog.JSON)
+		p.events.SetPrinterText(opts.PrinterText)
+		log = decode.Observers{p.inBackground(p.events, eventlog.Logs)}
 	}
 	if opts.Spool.Dir == "" {
 		return log, nil
@@ -146,11 +146,13 @@ func (p *Pipeline) flush() error {
 	if p.spooler != nil {
 		p.spooler.flush()
 	}
+	if p.queue != nil {
+		p.queue.Flush(context.Background())
+	}
 	var err error
 	if p.events != nil {
 		err = p.events.Flush()
 	} else {
-		p.offload.flush()
 		err = p.account.Flush()
 	}
 	if err != nil && p.err == nil {

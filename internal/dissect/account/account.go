@@ -42,6 +42,17 @@ func NewWriter(out io.Writer, options Options) *Writer {
 	return &Writer{out: bufio.NewWriterSize(out, 64<<10), options: options, open: map[string]*story{}}
 }
 
+// NeedsWithoutScreens reports whether a Writer that shows no screens has a use for e.
+func NeedsWithoutScreens(e decode.Event) bool {
+	switch e := e.(type) {
+	case *decode.DisplayRecord, *decode.Telnet:
+		return false
+	case *decode.PrinterRecord:
+		return e.From != decode.Host // The job's event tells of the host's records.
+	}
+	return true
+}
+
 // Observe implements [decode.Observer].
 func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	if a, ok := e.(*pcap.Attempt); ok {

@@ -1,7 +1,6 @@
 package account
 
 import (
-	"bytes"
 	"fmt"
 	"net/netip"
 	"regexp"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
@@ -49,15 +49,9 @@ const (
 type candidate struct {
 	verdict      verdict
 	device, user bool // whether it has matched so far
-	held         []heldEvent
+	held         []backlog.Observation
 	size         int  // of the records in held
 	skipped      bool // and those before them have been dropped
-}
-
-type heldEvent struct {
-	at      time.Time
-	session decode.Session
-	event   decode.Event
 }
 
 // NewFilter returns a Filter in front of next.
@@ -125,9 +119,7 @@ func (f *Filter) decide(c *candidate, at time.Time, s *decode.Session, e decode.
 	c.user = c.user || slices.ContainsFunc(append(claims(s.User, decode.VarUser, e), triedBy(e)...), f.user.MatchString)
 	switch client := f.matchesClient(s.Client); {
 	case client && c.device && c.user:
-		for _, h := range c.held {
-			f.next.Observe(h.at, &h.session, h.event)
-		}
+		backlog.Replay(f.next, c.held)
 		c.verdict, c.held = accepted, nil
 	case !client || !c.device && endsNegotiation(e) || !maySignOn(e) || len(c.held) == maxHeld && c.size == 0:
 		c.verdict, c.held = rejected, nil
@@ -138,29 +130,25 @@ func (f *Filter) decide(c *candidate, at time.Time, s *decode.Session, e decode.
 }
 
 func (c *candidate) hold(at time.Time, s *decode.Session, e decode.Event) {
-	switch borrowed := e.(type) { // the decoder reuses these
-	case *decode.Telnet:
-		e = new(*borrowed)
-	case *decode.DisplayRecord:
-		if c.size+len(borrowed.Data) > maxHeldBytes || len(c.held) >= maxHeld-1 {
+	if r, ok := e.(*decode.DisplayRecord); ok {
+		size := len(r.Extra) + len(r.Data)
+		if c.size+size > maxHeldBytes || len(c.held) >= maxHeld-1 {
 			c.skip(at, s)
 		}
-		r := *borrowed
-		r.Data, r.Extra = bytes.Clone(r.Data), nil
-		e, c.size = &r, c.size+len(r.Data)+1
+		c.size += size + 1
 	}
 	if len(c.held) < maxHeld {
-		c.held = append(c.held, heldEvent{at, *s, e})
+		c.held = append(c.held, backlog.Keep(at, s, e))
 	}
 }
 
 // skip drops all that has come since the negotiation.
 func (c *candidate) skip(at time.Time, s *decode.Session) {
-	if i := slices.IndexFunc(c.held, func(h heldEvent) bool { return endsNegotiation(h.event) }); i >= 0 {
+	if i := slices.IndexFunc(c.held, func(h backlog.Observation) bool { return endsNegotiation(h.Event) }); i >= 0 {
 		c.held = slices.Delete(c.held, i, len(c.held))
 	}
 	if c.size = 0; !c.skipped {
-		c.held, c.skipped = append(c.held, heldEvent{at, *s, skipped{}}), true
+		c.held, c.skipped = append(c.held, backlog.Keep(at, s, skipped{})), true
 	}
 }
 

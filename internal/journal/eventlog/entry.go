@@ -1,56 +1,70 @@
 package eventlog
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
 )
 
-// An entry is an event and its session, in a form that may be kept.
+// An entry is what one line of the log is made from. A printer record has neither a
+// Session nor an Event, since a queue can hold many more of them without their data.
 type entry struct {
-	at      time.Time
+	backlog.Observation
 	session string
-	info    *decode.Session  // a copy; nil for a printer record, or without a session
-	event   decode.Describer // nil for a printer record
 	record  printerRecord
 }
 
-// newEntry reports false for an event that is not for the log.
-func newEntry(at time.Time, s *decode.Session, e decode.Event) (en entry, logged bool) {
-	switch e := e.(type) {
-	case *decode.DisplayRecord: // spares the commonest event the search for a method
-		return en, false
-	case *decode.PrinterRecord:
-		en.record = copyRecord(s, e)
-	case decode.Describer:
-		if en.event = e; s != nil {
-			en.info = new(*s)
-		}
-	default:
-		return en, false
+// Logs reports whether the log has a line for e.
+func Logs(e decode.Event) bool {
+	switch e.(type) {
+	case *decode.PrinterRecord, decode.Describer:
+		return true
 	}
-	if en.at = at; s != nil {
+	return false
+}
+
+// newEntry takes an event that the log has a line for. The entry is valid only as long
+// as the event, unless [entry.keep] is called.
+func newEntry(at time.Time, s *decode.Session, e decode.Event) (en entry) {
+	en.At = at
+	if r, ok := e.(*decode.PrinterRecord); ok {
+		en.record = summarize(s, r)
+	} else {
+		en.Session, en.Event = s, e
+	}
+	if s != nil {
 		en.session = s.ID
 	}
-	return en, true
+	return en
+}
+
+// keep makes e valid for ever.
+func (e *entry) keep() {
+	if e.Event == nil {
+		e.record.data = bytes.Clone(e.record.data)
+	} else {
+		e.Observation = backlog.Keep(e.At, e.Session, e.Event)
+	}
 }
 
 // describe fills f with the entry's line.
 func (e *entry) describe(f *fields) (name string, _ decode.Severity) {
 	f.reset()
 	f.Optional().String("session", e.session)
-	event := e.event
-	if event == nil {
+	event, ok := e.Event.(decode.Describer)
+	if !ok {
 		event = &e.record
 	}
-	return event.EventName(), event.Describe(e.info, f)
+	return event.EventName(), event.Describe(e.Session, f)
 }
 
 // size estimates the memory that e holds.
 func (e *entry) size() int {
 	const own, session, event = 144, 160, 256
-	switch environ, _ := e.event.(*decode.Environ); {
-	case e.event == nil:
+	switch environ, _ := e.Event.(*decode.Environ); {
+	case e.Event == nil:
 		return own + len(e.record.data)
 	case environ == nil:
 		return own + session + event

@@ -122,7 +122,7 @@ func TestCloseReportsWhatAStalledSinkLost(t *testing.T) {
 		if err := q.Close(ctx); err == nil || !strings.Contains(err.Error(), "1 events dropped") {
 			t.Errorf("Close returned %v", err)
 		}
-		t.Cleanup(func() { <-q.done })
+		t.Cleanup(func() { q.entries.Flush(context.Background()) })
 	})
 }
 
@@ -131,5 +131,23 @@ func BenchmarkPrinterRecord(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		w.Observe(noon, session, record)
+	}
+}
+
+// BenchmarkQueue is what an event costs a session and the writer together.
+func BenchmarkQueue(b *testing.B) {
+	const burst = 10_000 // which fits in the queue
+	for _, e := range []decode.Event{record, &decode.Environ{Vars: []decode.Setting{{Name: "USER", Value: "ANNA"}}}} {
+		b.Run(e.EventName(), func(b *testing.B) {
+			for b.Loop() {
+				q := NewQueue(NewWriter(io.Discard, JSON))
+				for range burst {
+					q.Observe(noon, session, e)
+				}
+				if err := q.Close(b.Context()); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
 	}
 }

@@ -28,11 +28,11 @@ func Keep(at time.Time, s *decode.Session, e decode.Event) *Kept {
 	case *decode.Environ:
 		e = abridge(event)
 	}
-	en, logged := newEntry(at, s, e)
-	if !logged {
+	if !Logs(e) {
 		return nil
 	}
-	k := &Kept{entry: en}
+	k := &Kept{entry: newEntry(at, s, e)}
+	k.entry.keep()
 	_, severity := k.entry.describe(new(fields))
 	k.trouble = severity > decode.Info
 	return k
@@ -53,7 +53,7 @@ func abridge(e *decode.Environ) *decode.Environ {
 }
 
 // Event returns the event, which must not be changed.
-func (k *Kept) Event() decode.Event { return k.entry.event }
+func (k *Kept) Event() decode.Event { return k.entry.Event }
 
 // Trouble reports whether the event's level is warn or error.
 func (k *Kept) Trouble() bool { return k.trouble }

@@ -1,7 +1,6 @@
 package eventlog
 
 import (
-	"bytes"
 	"sync"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -40,7 +39,7 @@ func (j *printJobs) follow(en *entry, s *decode.Session, e decode.Event) {
 	case *decode.PrinterRecord:
 		if data := e.PrintData(); len(data) > 0 {
 			if en.record.job = j.current(s); en.record.job != nil {
-				en.record.data = bytes.Clone(data)
+				en.record.data = data
 			}
 		} else if e.EndsJob() || e.From == decode.Host && e.Opcode == decode.OpClearBuffers {
 			j.end(en.session, false)

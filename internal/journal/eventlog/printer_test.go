@@ -3,8 +3,8 @@ package eventlog
 import (
 	"bytes"
 	"encoding/json"
-	"io"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -63,23 +63,39 @@ func TestPrinterText(t *testing.T) {
 	}
 }
 
+// stalledQueue returns a Queue whose writer is stuck in its first line until the sink is opened.
+func stalledQueue() (*Queue, *faultySink) {
+	sink := newFaultySink(1 << 30)
+	q := NewQueue(NewWriter(sink, JSON))
+	q.Observe(noon, session, &decode.SessionStart{})
+	return q, sink
+}
+
 func TestDroppedRecordEndsItsJobsText(t *testing.T) {
-	q := &Queue{writer: NewWriter(io.Discard, JSON), size: queueSize}
+	q, sink := stalledQueue()
 	q.writer.SetPrinterText(true)
-	q.Observe(noon, session, printing("0302"))
-	q.size = 0
-	q.Observe(noon, session, printing("4B4B"))
-	if len(q.waiting) != 1 || q.waiting[0].record.job != nil {
-		t.Errorf("got %+v, want one record without text", q.waiting)
+	first := printing("C1")
+	q.Observe(noon, session, first)
+	clear(first.Data) // as the decoder would
+	q.Observe(noon, session, &decode.PrinterRecord{From: decode.Host, Opcode: decode.OpPrint, Data: make([]byte, queueSize)})
+	q.Observe(noon, session, printing("C2"))
+	close(sink.open)
+	if err := q.Close(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	got := sink.got.String()
+	if strings.Count(got, "printer.record") != 2 || strings.Count(got, `"text"`) != 1 || !strings.Contains(got, `"text":"A"`) {
+		t.Errorf("want a record with the text A and one without text, but got\n%s", got)
 	}
 }
 
 func TestRecordWithoutTextDoesNotAllocate(t *testing.T) {
-	q := &Queue{writer: NewWriter(io.Discard, JSON)}
-	if n := testing.AllocsPerRun(100, func() {
-		q.Observe(noon, session, record)
-		q.waiting = q.waiting[:0]
-	}); n != 0 {
+	q, sink := stalledQueue()
+	if n := testing.AllocsPerRun(1000, func() { q.Observe(noon, session, record) }); n != 0 {
 		t.Errorf("got %v allocations for a record", n)
+	}
+	close(sink.open)
+	if err := q.Close(t.Context()); err != nil || q.Dropped() > 0 {
+		t.Errorf("%d records were dropped, and Close returned %v", q.Dropped(), err)
 	}
 }

@@ -3,11 +3,11 @@ package eventlog
 import (
 	"context"
 	"fmt"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
 )
 
 const (
@@ -26,48 +26,44 @@ const (
 // how many as soon as it can.
 type Queue struct {
 	writer  *Writer
-	wake    chan struct{}
-	closing chan struct{}
-	done    chan struct{}
+	entries *backlog.Queue[entry]
+	closed  atomic.Bool
 	dropped atomic.Int64 // since the start
+	missing atomic.Int64 // events that the log has neither a line nor a count for
 
-	mu         sync.Mutex
-	waiting    []entry
-	size       int
-	writing    int // events that the writer has in hand
-	unreported int // dropped, and not yet logged as such
+	// Only [Queue.write] uses these.
+	reported int64 // the dropped events that the log has counted
+	retry    *time.Timer
 }
 
-// NewQueue starts a Queue, which takes over w. The caller must close it.
+// NewQueue returns a Queue, which takes over w. The caller must close it.
 func NewQueue(w *Writer) *Queue {
-	q := &Queue{writer: w, wake: make(chan struct{}, 1), closing: make(chan struct{}), done: make(chan struct{})}
-	go q.run()
+	q := &Queue{writer: w}
+	q.entries = backlog.NewQueue(queueSize, q.write)
 	return q
 }
 
 // Observe implements [decode.Observer].
 func (q *Queue) Observe(at time.Time, s *decode.Session, e decode.Event) {
-	en, logged := q.writer.prepare(at, s, e)
-	if !logged {
+	if !Logs(e) {
 		return
 	}
-	size := en.size()
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if q.size+size > queueSize {
-		q.unreported++
-		q.dropped.Add(1)
+	en := q.writer.prepare(at, s, e)
+	en.keep()
+	q.missing.Add(1)
+	if q.closed.Load() || !q.entries.Offer(en, en.size()) {
 		if en.record.job != nil {
 			q.writer.jobs.miss(en.session)
 		}
-		return
+		q.dropped.Add(1)
+		q.wake()
 	}
-	q.waiting, q.size = append(q.waiting, en), q.size+size
-	if len(q.waiting) == 1 {
-		select {
-		case q.wake <- struct{}{}:
-		default:
-		}
+}
+
+// wake has the count of dropped events written.
+func (q *Queue) wake() {
+	if !q.closed.Load() {
+		q.entries.Wake()
 	}
 }
 
@@ -77,80 +73,62 @@ func (q *Queue) Dropped() int64 { return q.dropped.Load() }
 // Close writes what is waiting, until ctx is done. It returns an error if events
 // were lost and the log does not say so.
 func (q *Queue) Close(ctx context.Context) error {
-	close(q.closing)
-	select {
-	case <-q.done:
-	case <-ctx.Done():
-	}
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if lost := q.unreported + q.writing + len(q.waiting); lost > 0 {
+	q.closed.Store(true)
+	q.entries.Wake()
+	q.entries.Flush(ctx)
+	if lost := q.missing.Load(); lost > 0 {
 		return fmt.Errorf("the event log could not be written: %d events dropped", lost)
 	}
 	return nil
 }
 
-func (q *Queue) run() {
-	defer close(q.done)
-	var spare []entry
-	var retry <-chan time.Time
-	for {
-		select {
-		case <-q.wake:
-		case <-retry:
-		case <-q.closing:
-			q.drain(spare)
-			return
-		}
-		var failed bool
-		if spare, failed = q.drain(spare); failed {
-			retry = time.After(retryTime)
-		}
+func (q *Queue) write(batch []entry) {
+	if q.retry != nil {
+		q.retry.Stop()
+	}
+	if !q.writeEntries(batch) || !q.writeDropped() {
+		q.retry = time.AfterFunc(retryTime, q.wake)
+	}
+	if !q.closed.Load() {
 		time.Sleep(gatherTime)
 	}
 }
 
-// drain writes the waiting events, leaving spare in their place, and returns the
-// next spare.
-func (q *Queue) drain(spare []entry) (_ []entry, failed bool) {
-	q.mu.Lock()
-	batch, unreported := q.waiting, q.unreported
-	q.waiting, q.size, q.writing = spare, 0, len(batch)
-	q.mu.Unlock()
-
+// writeEntries reports whether the sink took them all.
+func (q *Queue) writeEntries(batch []entry) bool {
 	w := q.writer
-	spare = w.writeAll(batch)
-	failed = w.Flush() != nil
-	lost := w.lost
-	q.dropped.Add(int64(lost))
-	if unreported > 0 && !failed {
-		w.Observe(time.Now(), nil, &dropped{count: unreported, total: q.Dropped()})
-		failed = w.Flush() != nil
-	}
 	w.lost = 0
+	for i := range batch {
+		w.write(&batch[i])
+	}
+	err := w.Flush()
+	q.dropped.Add(int64(w.lost))
+	q.missing.Add(int64(w.lost - len(batch)))
+	return err == nil
+}
 
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	q.unreported, q.writing = q.unreported+lost, 0
-	if !failed {
-		q.unreported -= unreported
+// writeDropped reports whether the log now counts every dropped event.
+func (q *Queue) writeDropped() bool {
+	total := q.Dropped()
+	if total == q.reported {
+		return true
 	}
-	if len(batch) < cap(batch)/16 && cap(batch) > 1024 {
-		return nil, failed // give back the memory of a burst
+	q.writer.Observe(time.Now(), nil, &dropped{count: total - q.reported, total: total})
+	if q.writer.Flush() != nil {
+		return false
 	}
-	return spare, failed
+	q.missing.Add(q.reported - total)
+	q.reported = total
+	return true
 }
 
 // dropped reports a gap in the log.
-type dropped struct {
-	count int
-	total int64
-}
+type dropped struct{ count, total int64 }
 
 func (*dropped) EventName() string { return "log.dropped" }
 
 func (e *dropped) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
-	f.Int("count", int64(e.count))
+	f.Int("count", e.count)
 	f.Int("total", e.total)
 	return decode.Error
 }

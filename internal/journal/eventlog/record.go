@@ -19,7 +19,7 @@ type printerRecord struct {
 	flow, length  uint16
 }
 
-func copyRecord(s *decode.Session, e *decode.PrinterRecord) printerRecord {
+func summarize(s *decode.Session, e *decode.PrinterRecord) printerRecord {
 	r := printerRecord{device: s.Device, from: e.From, flags: e.Flags, opcode: e.Opcode, flow: e.Flow, length: uint16(e.Len())}
 	if copy(r.diagnostic[:], e.Extra) == 0 && e.From == decode.Client {
 		copy(r.diagnostic[:], e.Data)

@@ -51,7 +51,9 @@ type Writer struct {
 	fields fields
 	jobs   printJobs
 
-	lost int   // events that could not be written, and are not yet reported
+	current entry // Observe reuses it, so that it does not allocate.
+
+	lost int   // events that could not be written
 	torn bool  // the last write ended inside a line
 	err  error // the first failure since the last Flush
 }
@@ -77,33 +79,24 @@ func NewWriter(out io.Writer, format Format) *Writer {
 
 // Observe implements [decode.Observer].
 func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
-	if en, logged := w.prepare(at, s, e); logged {
-		w.write(new(en))
+	if Logs(e) {
+		w.current = w.prepare(at, s, e)
+		w.write(&w.current)
 	}
 }
 
 // prepare is the part of writing an event that cannot wait. Unlike the rest, it
 // is safe for concurrent use.
-func (w *Writer) prepare(at time.Time, s *decode.Session, e decode.Event) (en entry, logged bool) {
-	if en, logged = newEntry(at, s, e); logged {
-		w.jobs.follow(&en, s, e)
-	}
-	return en, logged
-}
-
-// writeAll writes a batch, and returns it empty.
-func (w *Writer) writeAll(batch []entry) []entry {
-	for i := range batch {
-		w.write(&batch[i])
-	}
-	clear(batch)
-	return batch[:0]
+func (w *Writer) prepare(at time.Time, s *decode.Session, e decode.Event) entry {
+	en := newEntry(at, s, e)
+	w.jobs.follow(&en, s, e)
+	return en
 }
 
 func (w *Writer) write(e *entry) {
 	name, severity := e.describe(&w.fields)
 	level := [...]zapcore.Level{decode.Info: zapcore.InfoLevel, decode.Warning: zapcore.WarnLevel, decode.Error: zapcore.ErrorLevel}[severity]
-	_ = w.encode(zapcore.Entry{Time: e.at.Truncate(time.Microsecond), Level: level, Message: name}, w.fields.all) // to memory
+	_ = w.encode(zapcore.Entry{Time: e.At.Truncate(time.Microsecond), Level: level, Message: name}, w.fields.all) // to memory
 	if w.buf.Len() >= writeSize {
 		w.send()
 	}

@@ -1,6 +1,3 @@
-// Package backlog holds what the data path has copied and a writer has yet to
-// write. The writer swaps the full batch for its empty one, so that neither
-// allocates once both have grown.
 package backlog
 
 // EntryCost is about the size of an entry, in bytes.
@@ -9,7 +6,9 @@ const EntryCost = 128
 // idleSize is the largest batch that is kept for reuse while little is sent.
 const idleSize = 64 << 10
 
-// A Batch is a list of entries, each with some bytes. The zero Batch is empty.
+// A Batch is a list of entries, each with some bytes. The zero Batch is empty. A
+// writer swaps the full batch for its empty one, so that neither side allocates once
+// both have grown.
 type Batch[E any] struct {
 	entries []entry[E]
 	data    []byte
