@@ -39,17 +39,10 @@ type successor struct {
 	exited  chan struct{} // nil if it is not our child
 }
 
-// holdsUpContainer reports whether the end of this process would be that of its container.
-func holdsUpContainer() bool {
-	first, _ := os.ReadFile("/proc/1/comm") // else it is none of these
-	waitsForUs := slices.Contains([]string{"tini", "docker-init", "dumb-init", "catatonit", "podman-init"}, strings.TrimSpace(string(first)))
-	return os.Getpid() == 1 || os.Getppid() == 1 && waitsForUs
-}
-
 // startSuccessor returns once the program has loaded the policy and can read our hand-over.
 func startSuccessor(program string) (*successor, error) {
-	if holdsUpContainer() {
-		return nil, errors.New("the proxy is its container's main process, so the container would end with it; run two proxies behind a load balancer")
+	if err := checkContainer(); err != nil {
+		return nil, err
 	}
 	ours, theirs, err := handover.Pair()
 	if err != nil {
