@@ -29,7 +29,7 @@ func upgrade(c *cli.Context) error {
 		return usageError("upgrade needs --config FILE")
 	}
 	result, err := daemon.RequestUpgrade(c.Context, c.String("config"))
-	result.Version = adminclient.Inert(result.Version) // any user's process may have answered
+	result.Version = adminclient.Inert(result.Version) // another account's process may have answered
 	result.Error = strings.ReplaceAll(adminclient.Inert(result.Error), `\u000a`, "\n")
 	switch {
 	case err != nil:

@@ -12,8 +12,10 @@ import (
 	"path/filepath"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 )
 
@@ -32,41 +34,75 @@ func controlAddress(policyPath string) *net.UnixAddr {
 	return &net.UnixAddr{Net: "unix", Name: fmt.Sprintf("@tn5250proxy-%.16x", sha256.Sum256([]byte(path)))}
 }
 
+// A controlReply answers a request for an upgrade.
+type controlReply struct {
+	Upgrade
+	AskAgain bool // This process has stopped listening, and a new process may have the socket.
+}
+
 // RequestUpgrade asks the proxy that runs a policy file for an upgrade, and waits for the result.
-func RequestUpgrade(ctx context.Context, policyPath string) (result Upgrade, _ error) {
+func RequestUpgrade(ctx context.Context, policyPath string) (Upgrade, error) {
 	if runtime.GOOS != "linux" {
-		return result, handover.ErrUnsupported
+		return Upgrade{}, handover.ErrUnsupported
 	}
 	conn, err := net.DialUnix("unix", nil, controlAddress(policyPath))
 	if err != nil {
-		return result, fmt.Errorf("no proxy that can be upgraded is running with %s; give the path that it was started with, or restart it if it is an early release", policyPath)
+		return Upgrade{}, fmt.Errorf("no proxy that can be upgraded is running with %s; give the path that it was started with, or restart it if it is an early release", policyPath)
 	}
 	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(resultTime)) // a closed socket fails the write too
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	if _, err = io.WriteString(conn, upgradeRequest); err == nil {
-		err = json.NewDecoder(conn).Decode(&result)
-	}
+	// Any account can bind an abstract name, so only one that the policy was given to is believed.
+	uid, err := handover.PeerUser(conn)
 	if err != nil {
-		return result, fmt.Errorf("the proxy gave no result, so look in its log for server.upgrade: %w", err)
+		return Upgrade{}, fmt.Errorf("find who has the control socket: %w", err)
 	}
-	return result, nil
+	if !rootOrSelf(uid) && !belongsTo(policyPath, uid) && !belongsTo(filepath.Dir(policyPath), uid) {
+		return Upgrade{}, fmt.Errorf("user %d has the control socket, but neither %s nor its folder belongs to that user; "+
+			"if the proxy does run as that user, run this command as that user too, or else send the proxy SIGUSR2", uid, policyPath)
+	}
+	_ = conn.SetDeadline(time.Now().Add(resultTime)) // a closed socket fails the read too
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	_, _ = io.WriteString(conn, upgradeRequest) // A refusal may have come, and closed the socket, before this.
+	var reply controlReply
+	if err := json.NewDecoder(conn).Decode(&reply); err != nil {
+		return Upgrade{}, fmt.Errorf("the proxy gave no result, so look in its log for server.upgrade: %w", err)
+	}
+	if reply.AskAgain {
+		return RequestUpgrade(ctx, policyPath)
+	}
+	return reply.Upgrade, nil
 }
+
+func rootOrSelf(uid int) bool { return uid == 0 || uid == os.Getuid() }
 
 // A control is where the upgrade command finds the daemon. A nil one does nothing.
 type control struct {
 	listener *net.UnixListener
 	requests sync.WaitGroup
+	closed   atomic.Bool
 }
 
-// openControl returns nil where there can be no upgrade, or if another proxy has the same
-// policy file. A signal still reaches this one.
-func openControl(policyPath string, inherited net.Listener) *control {
-	listener, ok := inherited.(*net.UnixListener)
-	if !ok && runtime.GOOS == "linux" && policyPath != "" {
-		listener, _ = net.ListenUnix("unix", controlAddress(policyPath))
+// controlFailure says that the control socket could not be bound.
+type controlFailure struct{ err error }
+
+func (controlFailure) EventName() string { return "control.error" }
+
+func (e controlFailure) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.Err(e.err)
+	f.String("effect", "the upgrade command cannot reach this process; send it SIGUSR2 instead")
+	return decode.Warning
+}
+
+// openControl returns nil where there can be no upgrade, or if the socket cannot be bound.
+func openControl(policyPath string, inherited net.Listener, emit func(decode.Event)) *control {
+	if listener, ok := inherited.(*net.UnixListener); ok {
+		return &control{listener: listener}
 	}
-	if listener == nil {
+	if runtime.GOOS != "linux" || policyPath == "" {
+		return nil
+	}
+	listener, err := net.ListenUnix("unix", controlAddress(policyPath))
+	if err != nil {
+		emit(controlFailure{err})
 		return nil
 	}
 	return &control{listener: listener}
@@ -85,29 +121,31 @@ func (c *control) serve(upgrade func() Upgrade) {
 			case err != nil: // such as running out of descriptors
 				time.Sleep(time.Second)
 			default:
-				answer(conn, upgrade) // one at a time, so that the next goes to the heir
+				c.requests.Go(func() { c.answer(conn, upgrade) })
 			}
 		}
 	})
 }
 
-// answer serves whoever could also send a signal.
-func answer(conn *net.UnixConn, upgrade func() Upgrade) {
+// answer serves whoever could also send a signal. It refuses anyone else without waiting for a request.
+func (c *control) answer(conn *net.UnixConn, upgrade func() Upgrade) {
 	defer conn.Close()
-	_ = conn.SetReadDeadline(time.Now().Add(time.Second)) // a closed socket fails the read too
-	request := make([]byte, len(upgradeRequest))
-	if _, err := io.ReadFull(conn, request); err != nil || string(request) != upgradeRequest {
-		return
+	reply := controlReply{Upgrade: Upgrade{Error: "only root and the proxy's own user may upgrade it"}}
+	if uid, err := handover.PeerUser(conn); err == nil && rootOrSelf(uid) {
+		_ = conn.SetReadDeadline(time.Now().Add(time.Second)) // a closed socket fails the read too
+		request := make([]byte, len(upgradeRequest))
+		if _, err := io.ReadFull(conn, request); err != nil || string(request) != upgradeRequest {
+			return
+		}
+		reply.Upgrade = upgrade()
+		reply.AskAgain = !reply.OK && c.closed.Load()
 	}
-	result := Upgrade{Error: "only root and the proxy's own user may upgrade it"}
-	if user, err := handover.PeerUser(conn); err == nil && (user == 0 || user == os.Getuid()) {
-		result = upgrade()
-	}
-	_ = json.NewEncoder(conn).Encode(result) // the log has it too
+	_ = json.NewEncoder(conn).Encode(reply) // The log has the result of an upgrade too.
 }
 
 func (c *control) close() {
 	if c != nil {
+		c.closed.Store(true)
 		c.listener.Close()
 	}
 }

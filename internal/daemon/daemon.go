@@ -108,7 +108,7 @@ func start(p *policy.Policy, version string, stderr io.Writer, elder *Elder) (_ 
 	if d.console != nil {
 		d.serveConsole(p, log)
 	}
-	d.systemd, d.control, d.watcher = startNotifier(d.check), openControl(p.Path, elder.control), policy.NewWatcher(p, d.apply)
+	d.systemd, d.control, d.watcher = startNotifier(d.check), openControl(p.Path, elder.control, d.emit), policy.NewWatcher(p, d.apply)
 	if upgrade.OK {
 		d.emit(&upgrade)
 		_ = elder.link.Send(handover.Message{Serving: true}) // if the elder has died, there is only us

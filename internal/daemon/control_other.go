@@ -1,0 +1,5 @@
+//go:build !unix
+
+package daemon
+
+func belongsTo(string, int) bool { return false }
