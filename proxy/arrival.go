@@ -3,111 +3,160 @@ package proxy
 import (
 	"cmp"
 	"errors"
-	"fmt"
+	"io"
+	"math/rand/v2"
 	"net"
-	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
-	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/dialog"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// An arrival is what is learned of a client before any Telnet is spoken.
-type arrival struct {
-	client    netip.AddrPort
-	cert      string
-	host      *policy.Host
-	addresses []string // of the host, to try in order
+// An acceptor is the server as its listeners see it.
+type acceptor struct{ *Server }
 
-	visit   *lobby.Visit // nil unless it has been in the lobby
-	unasked []byte       // what it said there that is for the host
-
-	refusal *rewrite.Refusal
-	// overLimit comes before refusal, but does not keep a client from its held session.
-	overLimit *rewrite.Refusal
-	mute      bool // the client cannot be told why
-	check     bool // it is no client, but a health check
+func (a acceptor) ListenerStarted(l *policy.Listener, addr net.Addr) {
+	a.emit(&ListenerStart{Listener: l.Name, Address: addr.String(), Host: l.Host.Address})
 }
 
-// refuse keeps the first reason given.
-func (a *arrival) refuse(outcome decode.Outcome, format string, args ...any) {
-	a.refusal = cmp.Or(a.refusal, &rewrite.Refusal{Outcome: outcome, Reason: fmt.Sprintf(format, args...)})
+func (a acceptor) ListenerStopped(l *policy.Listener, addr net.Addr) {
+	a.emit(&ListenerStop{Listener: l.Name, Address: addr.String()})
 }
 
-// facts returns all that is known of the client.
-func (a *arrival) facts(l *policy.Listener) policy.Facts {
-	return policy.Facts{Client: a.client.Addr().WithZone(""), Listener: l.Name, Cert: a.cert}
+func (a acceptor) ListenerFailed(l *policy.Listener, err error) {
+	a.emit(&ListenerError{Listener: l.Name, Err: err})
 }
 
-// arrive finds out who the client is, where it is going and whether there is room
-// for it, and secures its connection.
-func (c *attachment) arrive() *arrival {
-	s, l, socket := c.session, c.listener, c.tcp
-	a := &arrival{client: addrPort(socket.RemoteAddr()), host: l.Host, addresses: l.Host.Addresses()}
-	balancer := l.TrustsProxy(a.client.Addr())
-	if s.seat == noSeat {
-		if a.check = !balancer && l.IsHealthCheck(a.client.Addr()); !a.check {
-			c.checkSeat(a)
+func (a acceptor) Accepted(socket net.Conn, b accept.Binding) {
+	id := newSessionID()
+	for a.shared.Find(id) != nil {
+		id = newSessionID()
+	}
+	s := a.newSession(id, time.Now(), b)
+	s.seat, s.access = a.shared.Seats.Seat(), a.shared.Access(id)
+	s.seat.Take(b.Policy.Limits)
+	c := &accept.Client{Binding: b, Conn: s.conn(decode.Client), Seat: s.seat, Session: id}
+	c.Conn.Open(socket, b.Listener.KeepAlive)
+	a.register(s)
+	go s.perform(func() {
+		c.Identify(a.stopping)
+		if c.HealthCheck {
+			a.emit(&HealthCheck{Listener: b.Listener.Name})
+		} else {
+			s.open(c, nil)
 		}
-		return a
-	}
-
-	var err error
-	if c.distrusted = !balancer && l.UsesProxyProtocol(); balancer {
-		var client netip.AddrPort
-		client, err = readProxyHeader(socket, c.policy.Limits.Handshake)
-		a.client = cmp.Or(client, a.client)
-	}
-	if a.check = errors.Is(err, errLocal) || l.IsHealthCheck(a.client.Addr()); a.check {
-		if l.TLS != nil { // a check may want the handshake too
-			c.handshake(a)
-		}
-		return a
-	} else if err != nil {
-		a.refuse(decode.Failed, "%s is listed under proxy_protocol, but %v.", a.client.Addr(), err)
-		a.mute = true
-		return a
-	}
-	s.server.seats.claimAddress(s, a.client.Addr())
-	if c.checkSeat(a); a.mute {
-		return a
-	}
-
-	if l.Intercept != "" {
-		c.followDiversion(a)
-	} else if l.Raw {
-		a.addresses = l.Host.AddressesAt(cmp.Or(l.HostPort, addrPort(socket.LocalAddr()).Port()))
-	}
-	if l.TLS != nil {
-		c.handshake(a)
-	}
-	return a
+	})
 }
 
-// checkSeat refuses a session that is over a limit.
-func (c *attachment) checkSeat(a *arrival) {
-	s, socket := c.session, c.tcp
-	if a.overLimit = nil; s.seat == admitted {
+// newSessionID returns an id that is easy to read out over the telephone.
+func newSessionID() string {
+	const alphabet = "0123456789ABCDEFGHJKMNPQRSTVWXYZ" // Crockford's base 32
+	id, bits := make([]byte, 8), rand.Uint64()
+	for i := range id {
+		id[i], bits = alphabet[bits%32], bits/32
+	}
+	return string(id)
+}
+
+// open connects a client to the host, unless it turns out to need no new session. d is nil
+// unless the old process has begun a dialog with it.
+func (s *session) open(c *accept.Client, d *dialog.Dialog) {
+	d, gone := s.receive(c, d)
+	if gone {
+		s.client.Store(&client{Conn: new(conn.Conn)})
 		return
 	}
-	limits := c.policy.Limits
-	a.overLimit = &rewrite.Refusal{Outcome: decode.Refused, Reason: fmt.Sprintf("The proxy has %d sessions already, which is its limit (limits.sessions).", limits.Sessions)}
-	if s.address.IsValid() {
-		a.overLimit.Reason = fmt.Sprintf("This address has %d sessions already, which is the limit (limits.sessions_per_address).", limits.SessionsPerAddress)
+	if refusal := cmp.Or(c.OverLimit, c.Refusal); c.Mute {
+		s.Abort(refusal.Outcome, refusal.Reason)
+	} else if refusal != nil {
+		s.blame(decode.Proxy, refusal.Outcome, refusal.Reason)
 	}
-	if a.mute = s.seat == noSeat; a.mute && c.listener.TLS == nil && !c.listener.Raw {
-		_ = socket.SetWriteDeadline(time.Now().Add(partingTime))
-		fmt.Fprintf(socket, "\r\n%s (session %s)\r\n", a.overLimit.Reason, s.info.ID)
+	s.access.Open(c.Host, c.Policy)
+	conn.Join(c.Conn, &s.host)
+	var unasked []byte
+	s.step(func(now time.Time, out *rewrite.Output) { unasked = s.begin(now, c, d, out) })
+	if s.phase() == relaying {
+		s.connect(c)
 	}
+	if d != nil {
+		s.step(func(_ time.Time, out *rewrite.Output) { s.filter.FromClient(unasked, out) })
+	}
+	s.read(c.Conn)
 }
 
-// addrPort returns a TCP address without the IPv6 form that a dual-stack socket
-// gives to IPv4.
-func addrPort(addr net.Addr) netip.AddrPort {
-	tcp, _ := addr.(*net.TCPAddr)
-	return unmapped(tcp.AddrPort())
+// A reception is a dialog with a client that may be returning.
+type reception struct {
+	dialog *dialog.Dialog
+	over   <-chan struct{}
 }
 
-func unmapped(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
+// receive speaks to a client that may be returning, and reports whether it has gone on to a
+// held session or to the new process.
+func (s *session) receive(c *accept.Client, d *dialog.Dialog) (_ *dialog.Dialog, gone bool) {
+	if c.Refusal != nil || c.Mute || c.Listener.Raw || !c.Policy.MayHold(c.Facts()) {
+		return d, false
+	}
+	var err error
+	over := make(chan struct{})
+	defer close(over)
+	roster := s.server.shared.Roster
+	if leave := roster.Visit(c.Facts()); leave != nil {
+		defer leave()
+		if d == nil {
+			d, err = dialog.Begin(c.Conn.Stream(), c.Policy.Limits.Handshake)
+		}
+	}
+	if d != nil {
+		s.reception.Store(&reception{d, over})
+		defer s.reception.Store(nil)
+	}
+	for again := err == nil; again; again = errors.Is(err, dialog.ErrInterrupted) {
+		err, gone = nil, s.moveClient(c, d)
+		if !gone && d != nil {
+			gone, err = roster.Receive(c, d)
+		}
+	}
+	if errors.Is(err, io.EOF) {
+		s.blame(decode.Client, decode.Closed, "The client closed the connection before it had a session.")
+	} else if err != nil {
+		s.blame(decode.Client, decode.Failed, "The client was lost before it had a session: "+conn.Cause(err).Error()+".")
+	}
+	if err != nil {
+		s.Abort(decode.Failed, "")
+	}
+	return d, gone
+}
+
+// begin announces the session and starts its negotiation, which may refuse it. It returns what
+// the client has said in its dialog that is for the host.
+func (s *session) begin(now time.Time, c *accept.Client, d *dialog.Dialog, out *rewrite.Output) (unasked []byte) {
+	s.change(state{phase: relaying})
+	s.client.Store(&client{Conn: c.Conn, address: c.Address, untrusted: c.Untrusted})
+	s.info.Client, s.info.Cert, s.info.Listener = c.Address.String(), c.Cert, c.Listener.Name
+	s.info.Host, s.info.CCSID, s.target = c.HostAddresses[0], c.Host.CCSID, c.Host
+	s.negotiate(c.Facts(), out)
+	s.publish()
+	s.emit(now, &decode.SessionStart{})
+
+	var transcript []dialog.Line
+	if d != nil {
+		transcript = d.Transcript
+		s.replay, unasked = d.Leave()
+		c.Conn.Received.Store(d.Received)
+	}
+	if !s.listener.Raw {
+		s.openTap(now, c.Facts(), transcript)
+	}
+	if refusal := cmp.Or(c.OverLimit, c.Refusal); refusal != nil {
+		s.filter.Refuse(*refusal, out)
+	}
+	if i := slices.IndexFunc(transcript, func(l dialog.Line) bool { return l.From == decode.Client }); i >= 0 {
+		s.heard(now, decode.Client, transcript[i].Data, out)
+	}
+	return unasked
+}

@@ -2,7 +2,6 @@ package proxy
 
 import (
 	"net/netip"
-	"sync"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -45,31 +44,19 @@ func userBlocked(b attempts.Block) UserBlocked {
 	return UserBlocked{ID: b.Handle(), User: b.User, Address: b.Address, Failures: b.Failures, Since: b.Since, Until: b.Until}
 }
 
-// failures is the ledger that all sessions share.
-type failures struct {
-	mu     sync.Mutex
-	ledger attempts.Ledger
-}
-
-func (f *failures) use(use func(*attempts.Ledger)) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	use(&f.ledger)
-}
-
-func (f *failures) blocks() (all []attempts.Block) {
-	f.use(func(l *attempts.Ledger) { all = l.Blocks(time.Now()) })
+func (s *Server) blocks() (all []attempts.Block) {
+	s.shared.UseLedger(func(l *attempts.Ledger) { all = l.Blocks(time.Now()) })
 	return all
 }
 
-func (f *failures) lift(s attempts.Subject) (lifted bool) {
-	f.use(func(l *attempts.Ledger) { lifted = l.Lift(time.Now(), s) })
+func (s *Server) lift(subject attempts.Subject) (lifted bool) {
+	s.shared.UseLedger(func(l *attempts.Ledger) { lifted = l.Lift(time.Now(), subject) })
 	return lifted
 }
 
 // Blocks lists the addresses from which no sign-on reaches a host, the newest first.
 func (s *Server) Blocks() (all []AddressBlocked) {
-	for _, b := range s.failures.blocks() {
+	for _, b := range s.blocks() {
 		if b.UserID == "" {
 			all = append(all, addressBlocked(b))
 		}
@@ -79,7 +66,7 @@ func (s *Server) Blocks() (all []AddressBlocked) {
 
 // UserBlocks lists the users for whom no sign-on reaches a host, the newest first.
 func (s *Server) UserBlocks() (all []UserBlocked) {
-	for _, b := range s.failures.blocks() {
+	for _, b := range s.blocks() {
 		if b.UserID != "" {
 			all = append(all, userBlocked(b))
 		}
@@ -89,14 +76,14 @@ func (s *Server) UserBlocks() (all []UserBlocked) {
 
 // Unblock lets an address try again, and reports whether it was blocked.
 func (s *Server) Unblock(addr netip.Addr) bool {
-	return s.failures.lift(attempts.Subject{Address: addr})
+	return s.lift(attempts.Subject{Address: addr})
 }
 
 // UnblockUser ends the block that has an ID, and returns it. It reports false if there is none.
 func (s *Server) UnblockUser(id string) (_ UserBlocked, ok bool) {
-	for _, b := range s.failures.blocks() {
+	for _, b := range s.blocks() {
 		if b.UserID != "" && b.Handle() == id {
-			return userBlocked(b), s.failures.lift(attempts.Subject{UserID: b.UserID})
+			return userBlocked(b), s.lift(attempts.Subject{UserID: b.UserID})
 		}
 	}
 	return UserBlocked{}, false

@@ -11,6 +11,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -27,8 +28,8 @@ func limitsOf(a *policy.Audit) attempts.Limits {
 
 func newGate(s *session, auditor *audit.Auditor, limits attempts.Limits) *gate {
 	return &gate{session: s, Gate: attempts.New(attempts.Config{
-		Limits: limits, Patience: s.policy.Limits.Handshake, Auditor: auditor, Ledger: s.server.failures.use,
-		User: s.info.User, HasPassword: s.host.signsOn,
+		Limits: limits, Patience: s.Policy().Limits.Handshake, Auditor: auditor, Ledger: s.access.Attempt,
+		User: s.info.User, HasPassword: s.signsOn,
 	})}
 }
 
@@ -36,18 +37,18 @@ func (g *gate) address() netip.Addr { return g.session.client.Load().address.Add
 
 func (g *gate) regulate(now time.Time, out *rewrite.Output) {
 	s := g.session
-	if out.Refusal != nil || s.end.Load() != nil && s.end.Load().ClosedBy == decode.Proxy {
+	if out.Refusal != nil || s.isEndedByProxy() {
 		g.Discard()
 		out.ToHost = out.ToHost[:0]
 		return
 	}
 	atStart := slices.Contains([]audit.Stage{audit.Opening, audit.AtSignOn}, g.Auditor.Stage())
-	in := s.host.inspection.Load()
+	in := s.inspection.Load()
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	d := g.Regulate(now, attempts.Client{
 		Address: g.address(), Terminal: s.filter.Facts().Terminal,
-		HasJob: s.info.SignedOn != "" || !atStart, InRecord: s.host.decoder.InRecord(),
+		HasJob: s.info.SignedOn != "" || !atStart, InRecord: s.decoder.InRecord(),
 	}, out)
 	if d.Refusal != "" {
 		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: d.Refusal}, out)
@@ -59,12 +60,9 @@ func (g *gate) regulate(now time.Time, out *rewrite.Output) {
 func (g *gate) wakeIn(d time.Duration) {
 	if g.timer != nil {
 		g.timer.Reset(d)
-		return
+	} else {
+		g.timer = g.session.after(d, func(time.Time, *rewrite.Output) {})
 	}
-	g.timer = time.AfterFunc(d, func() {
-		defer g.session.survive()
-		g.session.step(func(time.Time, *rewrite.Output) {})
-	})
 }
 
 func (g *gate) observe(at time.Time, e decode.Event, evidence audit.Evidence) {
@@ -77,25 +75,18 @@ func (g *gate) observe(at time.Time, e decode.Event, evidence audit.Evidence) {
 	}
 }
 
-func (g *gate) close(now time.Time) {
-	if g.timer != nil {
-		g.timer.Stop()
-	}
-	g.Leave(now)
-}
-
 // A gatedGuard sends no stored password while it is blocked. At the gate it would
 // count as an attempt that the host never answered.
 type gatedGuard struct {
 	rewrite.Guard
-	failures *failures
-	attempt  attempts.Attempt // but for its user
+	access  *migrate.Access
+	attempt attempts.Attempt // but for its user
 }
 
 func (s *session) gatedGuard() gatedGuard {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	g := gatedGuard{s.host.guard, &s.server.failures, attempts.Attempt{Address: s.filter.Facts().Client.Unmap()}}
+	g := gatedGuard{s.guard, s.access, attempts.Attempt{Address: s.filter.Facts().Client.Unmap()}}
 	if rule, _ := s.filter.Rule(); rule.Audit != nil {
 		g.attempt.Limits = limitsOf(rule.Audit)
 	}
@@ -104,9 +95,7 @@ func (s *session) gatedGuard() gatedGuard {
 
 func (g gatedGuard) Begin(signOn *policy.SignOn) error {
 	g.attempt.Users = []string{attempts.UserID(strings.ToUpper(signOn.User))}
-	var block *attempts.Block
-	g.failures.use(func(l *attempts.Ledger) { block = l.Block(time.Now(), g.attempt) })
-	switch {
+	switch block := g.access.Attempt(attempts.Request{Op: attempts.Check, At: time.Now(), Attempt: g.attempt}).Block; {
 	case block == nil:
 		return g.Guard.Begin(signOn)
 	case block.UserID == "":

@@ -25,7 +25,7 @@ type inspection struct {
 	gate     *gate // nil unless failures are limited
 
 	// mu lets a viewer look without the session's lock, which a stalled write may hold.
-	// Whoever holds that may read the auditor without this.
+	// Looking marks what is secret, so the session needs this too whenever it reads the display's text.
 	mu      sync.Mutex
 	auditor *audit.Auditor
 }
@@ -35,23 +35,21 @@ func newInspection(s *session, settings *policy.Audit) *inspection {
 	at := func(p [2]int) screen.Position { return screen.Position{Row: p[0], Column: p[1]} }
 	in.auditor = audit.New(audit.Options{
 		Form:     audit.Form{User: at(settings.User), Password: at(settings.Password)},
-		Memory:   &s.server.audits,
+		Memory:   &s.server.shared.Audits,
 		Observer: s.server.observer,
 	})
-	if limits := limitsOf(settings); limits != (attempts.Limits{}) && !s.policy.Trial {
+	if limits := limitsOf(settings); limits != (attempts.Limits{}) && !s.Policy().Trial {
 		in.gate = newGate(s, in.auditor, limits)
 	}
 	return in
 }
 
-func (in *inspection) observe(at time.Time, e decode.Event) {
+func (in *inspection) observe(at time.Time, e decode.Event) audit.Evidence {
 	evidence := in.examine(at, e)
 	if in.gate != nil {
 		in.gate.observe(at, e, evidence)
 	}
-	if k := in.session.keeper; k != nil {
-		k.take(evidence)
-	}
+	return evidence
 }
 
 func (in *inspection) examine(at time.Time, e decode.Event) audit.Evidence {
@@ -82,21 +80,13 @@ func (in *inspection) repaint(dst []byte) (_ []byte, ok bool) {
 	return dst, true
 }
 
-// finish comes before the session's last event.
-func (in *inspection) finish(at time.Time, end *decode.SessionEnd) {
-	in.observe(at, end)
-	if in.gate != nil {
-		in.gate.close(at)
-	}
-}
-
 // Screen returns what a session shows now, with secrets masked. It waits for no write.
 func (s *Server) Screen(id string) (*screen.Screen, screen.State, error) {
 	sess := s.session(id)
 	if sess == nil || sess.published.Load() == nil {
 		return nil, screen.State{}, ErrNoSession
 	}
-	in := sess.host.inspection.Load()
+	in := sess.inspection.Load()
 	if in == nil || !in.settings.Watch {
 		return nil, screen.State{}, ErrNotWatched
 	}

@@ -1,180 +1,152 @@
 package proxy
 
 import (
+	"encoding/json"
 	"errors"
-	"os"
-	"sync"
-	"syscall"
 	"time"
 
-	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/dialog"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 )
 
-// moveAll moves those of the sessions that can move now.
-func (b *Bequest) moveAll(sessions []*session) {
-	if b.failed.Err() != nil {
+// This file makes a session a [migrate.Session].
+
+// pauseTime is how long a session may take to come to rest. It is longer only if a peer
+// is not reading, and then the other direction must not wait.
+const pauseTime = 100 * time.Millisecond
+
+func (s *session) Entry() handover.Entry {
+	entry := handover.Entry{ID: s.ID(), Started: s.started, Info: s.published.Load()}
+	entry.Admitted, entry.Address = s.seat.State()
+	return entry
+}
+
+func (s *session) Move(to *migrate.Old) {
+	if r := s.reception.Load(); r != nil && to.TakesClient(s.ID()) && r.dialog.Interrupt() {
+		select { // its own goroutine does the rest
+		case <-r.over:
+		case <-time.After(pauseTime):
+		}
 		return
 	}
-	b.tellNews()
-	var moving sync.WaitGroup
-	turns := make(chan struct{}, movers)
-	for _, s := range sessions {
-		if turns <- struct{}{}; !b.mayMove(s) {
-			<-turns
-			continue
-		}
-		moving.Go(func() {
-			defer func() { <-turns }()
-			b.move(s)
+	s.join(func() {
+		s.whilePaused(func(conns ...*conn.Conn) {
+			if state, err := s.snapshot(); err == nil {
+				s.offer(to, state, conns...)
+			}
 		})
-	}
-	moving.Wait()
-}
-
-// mayMove must be followed by move if it reports true.
-func (b *Bequest) mayMove(s *session) bool {
-	return b.failed.Err() == nil && s.elsewhere.Load() == nil && b.refusal(s) == nil && s.moving.CompareAndSwap(false, true)
-}
-
-func (b *Bequest) refusal(s *session) error {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	return b.refused[s.info.ID]
-}
-
-// seizeMoment is called as a print job ends, since a busy printer's next may begin at once.
-// The caller holds the session's lock.
-func (s *session) seizeMoment() {
-	if b := s.server.bequest.Load(); b != nil && b.isSettled() && b.mayMove(s) {
-		s.host.freeze()
-		go b.move(s)
-	}
-}
-
-func (b *Bequest) move(s *session) {
-	defer s.moving.Store(false)
-	defer s.survive()
-	var moved bool
-	s.still(func() {
-		err := b.offer(s)
-		if moved = err == nil; moved {
-			s.depart()
-		} else if _, refused := errors.AsType[refusedError](err); refused {
-			s.emit(time.Now(), &SessionStay{Reason: err.Error()})
-			b.mu.Lock()
-			defer b.mu.Unlock()
-			b.refused[s.info.ID] = err
-		}
 	})
-	if moved {
-		b.moved.Add(1)
-		s.server.unregister(s, false)
-	}
 }
 
-var errNotYet = errors.New("its observers are not ready")
-
-// departure is the end of a session that goes on in the next process. Nothing here can abort that one.
-var departure = new(decode.SessionEnd)
-
-// offer returns nil if the heir has taken s, which stands still.
-func (b *Bequest) offer(s *session) error {
-	luggage, ok := b.porter.Pack(s.info.ID)
-	if !ok {
-		return errNotYet
+// moveClient gives a client that may be returning to the new process, if there is one, since that has
+// the held sessions. It reports whether it has. d may be nil.
+func (s *session) moveClient(c *accept.Client, d *dialog.Dialog) bool {
+	to := s.server.shared.Next()
+	if to == nil || !to.TakesClient(s.ID()) || !c.Conn.Movable() {
+		return false
 	}
-	state, err := s.snapshot()
-	if err != nil {
-		return err
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if state, err := json.Marshal(snapshot{Arrival: arrivalOf(c, d)}); err == nil {
+		s.offer(to, state, c.Conn)
 	}
-	var freight freight
-	defer freight.close()
-	if err = freight.load(&s.host.leg); err == nil && s.away.Load() == nil {
-		err = freight.load(&s.client.Load().leg)
-	}
-	if err != nil {
-		return err
-	}
-	_, err = b.ask(s.info.ID, handover.Message{Session: &handover.Session{ID: s.info.ID, State: state, Luggage: luggage}}, freight.sockets...)
-	if err == nil && !s.end.CompareAndSwap(nil, departure) {
-		err = errNotYet
-	}
-	if !b.tell(handover.Message{Verdict: &handover.Verdict{Session: s.info.ID, Moved: err == nil}}) {
-		s.end.CompareAndSwap(departure, nil)
-		return ErrHeirGone
-	} else if err != nil {
-		return err
-	}
-	for _, p := range freight.pipes {
-		s.server.pipes.Go(func() { p.run(s.server.unplug) })
-	}
-	freight.pipes = nil
-	return nil
+	return s.phase() == moved
 }
 
-// freight is the sockets of a session that is on offer.
-type freight struct {
-	sockets []syscall.Conn
-	far     []*os.File // the heir's ends of the pipes
-	pipes   []pipe     // which have not been started
-}
+// whilePaused calls f with the session's lock and its open connections, at a moment when it can
+// move and nothing has been read that is not written. It does nothing if that is not now.
+func (s *session) whilePaused(f func(...*conn.Conn)) {
+	c := s.client.Load()
+	defer s.host.Unpause()
+	defer c.Unpause()
+	if !s.lockSoon() {
+		return
+	}
+	settled, keeper := s.isSettled(), s.keeper
+	s.mu.Unlock()
+	if !settled {
+		return
+	}
+	if keeper != nil { // a hash that is yet to be made must not lengthen the pause
+		keeper.Hash()
+	}
 
-func (f *freight) load(l *leg) error {
-	switch {
-	case l.tls != nil:
-		near, far, err := handover.Pair()
-		if err != nil {
-			return err
+	limit := time.NewTimer(pauseTime)
+	defer limit.Stop()
+	for _, stopped := range []<-chan struct{}{s.host.Pause(), c.Pause()} {
+		select {
+		case <-stopped:
+		case <-limit.C:
+			return
 		}
-		l.tls.gate.leg.Store(nil)
-		f.sockets, f.far, f.pipes = append(f.sockets, far, l.tcp), append(f.far, far), append(f.pipes, pipe{l.tls.conn, l.tcp, near})
-	case l.piped():
-		f.sockets = append(f.sockets, l.socket, l.tcp)
+	}
+	if !s.lockSoon() {
+		return
+	}
+	defer s.mu.Unlock()
+	switch {
+	case !s.isSettled() || s.client.Load() != c || !s.host.Movable() || s.keeper != nil && !s.keeper.Movable():
+	case s.tap.tap != nil && s.isInRecord(): // the next capture could not tell what to mask in the rest
+	case s.phase() == held:
+		f(&s.host)
+	case c.Movable():
+		f(&s.host, c.Conn)
+	}
+}
+
+// lockSoon gives up on a lock that a stalled write holds.
+func (s *session) lockSoon() bool {
+	for deadline := time.Now().Add(pauseTime); !s.mu.TryLock(); time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			return false
+		}
+	}
+	return true
+}
+
+// isSettled reports whether the session is in the middle of nothing that its snapshot leaves out.
+// The caller holds its lock.
+func (s *session) isSettled() bool {
+	in := s.inspection.Load()
+	switch {
+	case s.phase() != relaying && s.phase() != held, s.silence.timer == nil: // it is not connected
+	case s.replay != nil, !s.filter.Settled():
+	case s.decoder != nil && s.decoder.InJob(): // its copy is being written here
+	case in != nil && in.gate != nil && in.gate.Waiting():
 	default:
-		f.sockets = append(f.sockets, l.tcp)
+		return true
 	}
-	return nil
+	return false
 }
 
-func (f *freight) close() {
-	for _, far := range f.far {
-		far.Close()
-	}
-	for _, p := range f.pipes {
-		p.near.Close()
-	}
+func (s *session) isInRecord() bool {
+	return s.decoder.InRecord() || s.keeper != nil && s.keeper.InRecord()
 }
 
-// depart frees all that this process has of a session that goes on in the next. The caller
-// holds its lock.
-func (s *session) depart() {
-	s.over = true
-	s.host.depart()
-	s.client.Load().depart()
-	s.server.seats.release(s)
-	s.watch.timer.Stop()
-	if s.keeper != nil {
-		s.keeper.close()
-	}
+// offer frees all that this process has of the session, if the new one takes it. The caller holds its lock.
+func (s *session) offer(to *migrate.Old, snapshot json.RawMessage, conns ...*conn.Conn) {
+	err := to.Offer(s, snapshot, conns...)
 	now := time.Now()
-	if in := s.host.inspection.Load(); in != nil && in.gate != nil {
-		in.gate.close(now)
+	if _, refused := errors.AsType[migrate.RefusedError](err); refused {
+		s.emit(now, &SessionStay{Reason: err.Error()})
+	}
+	if err != nil {
+		return
+	}
+	if from, _ := s.change(state{phase: moved}); from.cause != nil { // it was ended during the offer
+		s.server.shared.End(s.ID(), from.cause.outcome, from.cause.reason)
+	}
+	defer s.server.unregister(s)
+	s.seat.Release()
+	s.stopTimers()
+	if s.keeper != nil {
+		s.keeper.Close()
 	}
 	s.tap.close(now)
-	s.published.Store(nil)
-	s.emit(now, &SessionMove{})
-}
-
-// depart closes this process's copy of the sockets, unless a pipe needs them.
-func (l *leg) depart() {
-	l.mu.Lock()
-	if l.parked {
-		l.session.server.lot.remove(l)
-	}
-	isOurs := l.tls == nil
-	l.parked, l.closed = false, true
-	if l.mu.Unlock(); isOurs {
-		l.close()
+	if s.published.Swap(nil) != nil {
+		s.emit(now, &SessionMove{})
 	}
 }

@@ -9,32 +9,27 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// The session's lock is held for all of these but tick and serve.
+// The session's lock is held for all of these but serve and giveUpName.
 
 // negotiate gives the session its filter, which may refuse it at once.
-func (s *session) negotiate(a *arrival, facts policy.Facts, out *rewrite.Output) {
+func (s *session) negotiate(facts policy.Facts, out *rewrite.Output) {
 	if s.listener.Raw {
-		s.filter = newRawFilter(s.policy, facts, out)
-	} else {
-		if facts.Unknown = policy.NeedTerminal | policy.NeedEnviron; s.policy.MayHold(facts) {
-			s.keeper = newKeeper(s)
-		}
-		s.filter = rewrite.New(s.rewriting(a.host, facts), out)
+		s.filter = newRawFilter(s.Policy(), facts, out)
+		return
 	}
-	if refusal := cmp.Or(a.overLimit, a.refusal); refusal != nil {
-		s.filter.Refuse(*refusal, out)
-	}
+	s.speakTelnet(s.Policy().MayHold(facts))
+	s.filter = rewrite.New(s.rewriting(facts), out)
 }
 
-func (s *session) rewriting(host *policy.Host, facts policy.Facts) rewrite.Config {
+func (s *session) rewriting(facts policy.Facts) rewrite.Config {
 	cfg := rewrite.Config{
-		Policy:       s.policy,
-		Host:         host,
+		Policy:       s.Policy(),
+		Host:         s.target,
 		Facts:        facts,
-		Session:      s.info.ID,
-		Guard:        s.host.guard,
+		Session:      s.ID(),
+		Guard:        s.guard,
 		CallerServes: true,
-		Deadline:     s.policy.Limits.Handshake,
+		Deadline:     s.Policy().Limits.Handshake,
 	}
 	if s.keeper != nil {
 		cfg.Witness = s
@@ -44,31 +39,43 @@ func (s *session) rewriting(host *policy.Host, facts policy.Facts) rewrite.Confi
 
 // serve puts the negotiation's requests to the stores, which may take a second.
 func (s *session) serve(requests rewrite.Requests) {
+	s.mayWait()
 	s.join(func() {
-		guard := s.host.guard
+		guard := s.guard
 		if requests.SignOn != nil {
 			guard = s.gatedGuard()
 		}
-		s.host.stores.Lock()
-		answers := requests.Serve(&s.host.names, guard)
-		s.host.stores.Unlock()
+		s.stores.Lock()
+		answers := requests.Serve(s.access, guard)
+		s.stores.Unlock()
 		s.step(func(_ time.Time, out *rewrite.Output) { s.filter.Answer(answers, out) })
 	})
+}
+
+func (s *session) giveUpName(rest bool) {
+	s.mayWait()
+	s.stores.Lock()
+	defer s.stores.Unlock()
+	if rest {
+		s.access.Rest()
+	}
+	s.access.Release()
 }
 
 // Heard implements [rewrite.Witness].
 func (s *session) Heard(vars decode.Vars) {
 	if s.keeper != nil {
-		s.keeper.heard(vars)
+		s.keeper.Heard(vars)
 	}
 }
 
-// answerForClient keeps from the client the questions that it has answered in the lobby.
+// answerForClient keeps from the client the questions that it has answered in its dialog.
 func (s *session) answerForClient(out *rewrite.Output) {
 	for done := 0; s.replay != nil && done < len(out.ToClient); {
 		kept, answers := s.replay.Filter(out.ToClient[done:])
 		out.ToClient = append(out.ToClient[:done], kept...)
-		if done = len(out.ToClient); answers != nil {
+		done = len(out.ToClient)
+		if answers != nil {
 			s.filter.FromClient(answers, out)
 		}
 		if s.replay.Done() {
@@ -80,16 +87,11 @@ func (s *session) answerForClient(out *rewrite.Output) {
 // keepTime has the filter ticked while it waits.
 func (s *session) keepTime() {
 	if s.ticker == nil && s.filter.Waiting() {
-		s.ticker = time.AfterFunc(rewrite.TickInterval, s.tick)
+		s.ticker = s.after(rewrite.TickInterval, func(_ time.Time, out *rewrite.Output) {
+			s.ticker = nil
+			s.filter.Tick(out)
+		})
 	}
-}
-
-func (s *session) tick() {
-	defer s.survive()
-	s.step(func(_ time.Time, out *rewrite.Output) {
-		s.ticker = nil
-		s.filter.Tick(out)
-	})
 }
 
 // noteClaims fills in what a refused client said, which never reached the decoder.
@@ -98,13 +100,4 @@ func (s *session) noteClaims() {
 	info.Terminal = cmp.Or(info.Terminal, facts.Terminal)
 	info.Kind = cmp.Or(info.Kind, decode.KindOf(facts.Terminal))
 	info.User = cmp.Or(info.User, facts.User)
-}
-
-func (s *session) endNegotiation() {
-	if s.ticker != nil {
-		s.ticker.Stop()
-	}
-	if s.filter != nil {
-		s.noteClaims()
-	}
 }

@@ -5,101 +5,127 @@ import (
 	"fmt"
 	"io"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 var outputs = sync.Pool{New: func() any { return new(rewrite.Output) }}
 
-func (s *session) forward(from decode.Side, p []byte) {
-	s.step(func(now time.Time, out *rewrite.Output) {
-		s.tap.received(now, from, p)
-		s.heard(now, from, p, out)
-		switch {
-		case from == decode.Client:
-			s.filter.FromClient(p, out)
-		case s.keeper != nil:
-			s.keeper.fromHost(now, p, out)
-		default:
-			s.fromHost(now, p, out)
-		}
-	})
+// Received implements [conn.Handler].
+func (s *session) Received(c *conn.Conn, p []byte) {
+	defer s.survive()
+	s.step(func(now time.Time, out *rewrite.Output) { s.take(now, s.sideOf(c), p, out) })
 }
 
-func (s *session) fromHost(now time.Time, p []byte, out *rewrite.Output) {
-	s.host.decodeFromHost(now, p)
+func (s *session) take(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
+	s.tap.received(now, from, p)
+	s.heard(now, from, p, out)
+	switch {
+	case from == decode.Client:
+		s.filter.FromClient(p, out)
+	case s.keeper == nil:
+		s.FromHost(now, p, out)
+	case !s.keeper.FromHost(now, p, out):
+		s.Abort(decode.Failed, "The host restored a screen that an earlier connection had saved, and the proxy does not know what was on it.")
+	}
+}
+
+// FromHost decodes and filters what the host has sent.
+func (s *session) FromHost(now time.Time, p []byte, out *rewrite.Output) {
+	if s.decoder != nil {
+		s.decoder.Feed(now, decode.Host, p)
+	}
 	s.filter.FromHost(p, out)
 }
 
-// legEnded passes the end of one stream on to the other side, unless the session is held.
-func (s *session) legEnded(l *leg, err error) {
-	from, err := l.side, l.whyEnded(err)
-	outcome, reason := decode.Failed, ""
-	switch {
-	case errors.Is(err, io.EOF):
+// Ended implements [conn.Handler].
+func (s *session) Ended(c *conn.Conn, err error) {
+	s.perform(func() { s.streamEnded(s.sideOf(c), err) })
+}
+
+// streamEnded passes the end of one stream on to the other side, unless the session is held.
+func (s *session) streamEnded(from decode.Side, err error) {
+	outcome, reason := decode.Failed, lost(from, err)
+	if errors.Is(err, io.EOF) {
 		outcome, reason = decode.Closed, "The "+from.String()+" closed the connection."
-	case from == decode.Host && sitetls.RejectsCertificate(err):
-		reason = fmt.Sprintf("The host ended TLS (%v); %s.", err, sitetls.ClientCertificateRemedy(s.host.settings.TLS))
-	default:
-		reason = "The connection to the " + from.String() + " was lost: " + cause(err).Error() + "."
+	} else if from == decode.Host && sitetls.RejectsCertificate(err) {
+		reason = fmt.Sprintf("The host ended TLS (%v); %s.", err, sitetls.ClientCertificateRemedy(s.target.TLS))
 	}
-	// A host that vanishes has not hung up on the device's name.
-	if errno, ok := errors.AsType[syscall.Errno](err); ok && errno.Timeout() && from == decode.Host {
-		s.blame(from, outcome, reason)
-		s.abort(decode.Failed, "")
+	if from == decode.Host && conn.TimedOut(err) { // a host that vanishes has not hung up on the device's name
+		s.lose(from, err)
 	}
-	sink, held := l.opposite(), false
+	var other *conn.Conn // that is to be ended in its turn
 	s.step(func(now time.Time, out *rewrite.Output) {
-		if s.tap.ended(now, from); from == decode.Client {
-			if reason, held = s.hold(now, err, reason); held {
-				return
-			}
-			s.filter.ClientClosed(out)
+		s.tap.ended(now, from)
+		if from == decode.Host {
+			s.hostClosed(now, out)
+			other = s.conn(decode.Client) // there will be no later client
+		} else if isHeld, hindrance := s.hold(now, err, reason); isHeld {
+			return
 		} else {
-			if s.hostLeft(now); s.keeper != nil {
-				s.keeper.hostClosed(now, out)
-			}
-			s.filter.HostClosed(out)
-			s.host.gone = true
-			sink = l.opposite() // there will be no later client
+			s.filter.ClientClosed(out)
+			other, reason = &s.host, reason+hindrance
 		}
 		if out.Refusal == nil {
 			s.blame(from, outcome, reason)
 		}
 	})
 	switch {
-	case held:
-	case s.end.Load().ClosedBy == decode.Proxy: // a refusal sets its own pace
+	case other == nil, s.isEndedByProxy(): // a refusal sets its own pace
 	case errors.Is(err, io.EOF):
-		sink.hurry(lingering)
+		other.Linger()
 	default:
-		sink.hurry(parting)
+		other.Part()
 	}
+}
+
+func (s *session) hostClosed(now time.Time, out *rewrite.Output) {
+	s.hostLeft(now)
+	if s.keeper != nil {
+		s.keeper.HostClosed(now, out)
+	}
+	s.filter.HostClosed(out)
+	s.hostGone = true
+}
+
+func lost(side decode.Side, err error) string {
+	return "The connection to the " + side.String() + " was lost: " + conn.Cause(err).Error() + "."
+}
+
+// lose ends the session at once, for want of one side.
+func (s *session) lose(side decode.Side, err error) {
+	s.blame(side, decode.Failed, lost(side, err))
+	s.Abort(decode.Failed, "")
+}
+
+// mayWait comes before anything that may be slow, since the caller may be serving other sessions too.
+func (s *session) mayWait() {
+	s.host.MayWait()
+	s.client.Load().MayWait()
 }
 
 // step gives the filter one input, and carries out what it asks for.
 func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	out := outputs.Get().(*rewrite.Output)
-	host := &s.host
-	client, toHost, hostGone := s.think(input, out)
+	toClient, toHost, hostGone := s.decide(input, out)
 	if out.Refusal != nil {
-		host.drop()
+		s.host.Drop()
 	}
 	if hostGone { // before the client hears of it, so that it can have the name again
-		host.giveUpName(out.Requests.RestName)
+		s.giveUpName(out.Requests.RestName)
 		out.Requests.RestName = false
 	}
-	if toHost {
-		host.write(out.ToHost, out.ShutHost)
+	if toHost != nil {
+		s.write(toHost, out.ToHost, out.ShutHost)
 	}
-	if client != nil {
-		client.write(out.ToClient, out.ShutClient)
-		if out.ShutClient && s.end.Load().ClosedBy == decode.Proxy {
-			client.hurry(parting)
+	if toClient != nil {
+		s.write(toClient, out.ToClient, out.ShutClient)
+		if out.ShutClient && s.isEndedByProxy() {
+			toClient.Part()
 		}
 	}
 	requests := out.Requests
@@ -110,50 +136,60 @@ func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	}
 }
 
-// think is the part of a step that needs the session's lock. It returns holding
-// the turn of each leg that is to be written: turns are taken in the order of the
-// steps, but a stalled write does not stop the other direction.
-func (s *session) think(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient *attachment, toHost, hostGone bool) {
-	s.mu.Lock()
+func (s *session) write(c *conn.Conn, p []byte, shut bool) {
+	if loss := c.Write(p, shut); loss != nil {
+		s.lose(s.sideOf(loss.Conn), loss.Err)
+	}
+}
+
+// decide is the part of a step that needs the session's lock. It reserves each connection that
+// is to be written, so bytes leave in the order of the steps, but a stalled write does not stop
+// the other direction.
+func (s *session) decide(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient, toHost *conn.Conn, hostGone bool) {
+	if !s.mu.TryLock() {
+		s.mayWait()
+		s.mu.Lock()
+	}
 	defer s.mu.Unlock()
-	if s.over {
-		return nil, false, false
+	if s.phase() >= ended {
+		return nil, nil, false
 	}
 	now := time.Now()
 	input(now, out)
 	s.answerForClient(out)
-	rule, _ := s.filter.Rule()
-	s.host.adopt(rule)
-	if s.host.regulate(now, out); s.keeper != nil {
-		s.keeper.regulate(out)
+	s.adoptRule()
+	if in := s.inspection.Load(); in != nil && in.gate != nil {
+		in.gate.regulate(now, out)
+	}
+	if s.keeper != nil {
+		s.keeper.Regulate(out)
 	}
 
 	for _, e := range out.Events {
 		s.emit(now, e)
 	}
 	if r := out.Refusal; r != nil {
-		// A refusal says more than the half-close that may have come before it.
-		if end := s.end.Load(); end == nil || end.Outcome == decode.Closed {
-			s.end.CompareAndSwap(end, &decode.SessionEnd{ClosedBy: decode.Proxy, Outcome: r.Outcome, Reason: r.Reason})
-		}
+		s.change(state{phase: ending, cause: &cause{decode.Proxy, r.Outcome, r.Reason, true}})
 		s.noteClaims()
-		s.host.gone = true
+		s.hostGone = true
 	} else {
-		s.host.decodeToHost(now, out)
+		s.decodeToHost(now, out)
 	}
 	if s.keeper != nil {
-		s.keeper.conclude(out)
+		s.keeper.Conclude(out)
+		s.reviewHolding()
 	}
 	s.tap.stepped(now, s.filter, out)
 	s.publish()
 	s.keepTime()
 
-	if toHost = out.Refusal == nil && (len(out.ToHost) > 0 || out.ShutHost); toHost {
-		s.host.turn.Lock()
+	if out.Refusal == nil && (len(out.ToHost) > 0 || out.ShutHost) {
+		toHost = &s.host
+		toHost.Reserve()
 	}
 	if len(out.ToClient) > 0 || out.ShutClient {
-		toClient = s.client.Load()
-		toClient.turn.Lock()
+		toClient = s.conn(decode.Client)
+		toClient.Reserve()
 	}
-	return toClient, toHost, s.host.gone
+	return toClient, toHost, s.hostGone
 }

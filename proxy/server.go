@@ -6,19 +6,20 @@ package proxy
 import (
 	"cmp"
 	"context"
+	"maps"
 	"net"
-	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/decode/audit"
-	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
-	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -35,32 +36,25 @@ type Config struct {
 	// Tap returns the tap for a session that a rule may want captured. Nil
 	// captures nothing.
 	Tap func(decode.Session) Tap
+
+	// Listen opens each of the policy's listeners, which the server closes. Dial connects to a
+	// host, also to ask for its password level. Nil is plain TCP, for both. Their connections
+	// must be usable after a deadline has passed, so leave TLS to the policy.
+	Listen func(ctx context.Context, network, address string) (net.Listener, error)
+	Dial   func(ctx context.Context, network, address string) (net.Conn, error)
 }
 
 // A Server accepts clients on the policy's listeners and relays them.
 type Server struct {
-	observer  decode.Observer
-	names     func(host *policy.Host, session string) rewrite.Names
-	tap       func(decode.Session) Tap
-	policy    atomic.Pointer[policy.Policy]
-	lot       *parkingLot
-	crew      crew
-	seats     seats
-	passwords *signon.Keeper
-	failures  failures
-	hasher    hasher
-	audits    audit.Memory
-	roster    roster
+	observer decode.Observer
+	tap      func(decode.Session) Tap
+	dial     func(ctx context.Context, network, address string) (net.Conn, error)
 
-	listening sync.Mutex // guards listeners
-	listeners []*listener
+	shared migrate.Process
+	poller conn.Poller
 
-	// For upgrades:
-	leasing sync.RWMutex // held for writing while the names change stores
-	bequest atomic.Pointer[Bequest]
-	elder   *handover.Link // to the last process; nil if there was none
-	pipes   sync.WaitGroup
-	unplug  chan struct{} // closed to end the pipes
+	configuring sync.Mutex // orders the changes of policy
+	policy      atomic.Pointer[policy.Policy]
 
 	draining atomic.Bool     // no client can return
 	stopping context.Context // done once sessions must end
@@ -76,40 +70,44 @@ type Server struct {
 func Start(cfg Config) (*Server, error) {
 	s, err := newServer(cfg, nil)
 	if err == nil {
-		s.openDoors()
+		s.shared.Listeners.Start()
 	}
 	return s, err
 }
 
 // newServer returns one that does not accept yet. It binds the listeners that it is not given.
 func newServer(cfg Config, given map[string][]*net.TCPListener) (*Server, error) {
-	s := &Server{observer: cfg.Observer, names: cfg.Names, tap: cfg.Tap, sessions: map[string]*session{}, unplug: make(chan struct{})}
-	s.hasher.hash, s.hasher.making = resume.Argon2id, make(chan struct{}, 1)
-	s.seats.byAddress = map[netip.Addr]int{}
+	s := &Server{observer: cfg.Observer, tap: cfg.Tap, dial: cfg.Dial, sessions: map[string]*session{}}
 	if s.observer == nil {
 		s.observer = decode.Observers{}
 	}
-	if s.names == nil {
-		s.names = lease.NewTable(lease.Hooks{End: s.End}).Claim
+	shared := &s.shared
+	shared.Server, shared.Names, shared.Roster, shared.Pipes = movableServer{s}, cfg.Names, hold.NewRoster(), conn.NewPipes()
+	shared.Listeners.Handler, shared.Listeners.Listen, shared.Seats.Holdable = acceptor{s}, cfg.Listen, shared.Roster.Len
+	if shared.Names == nil {
+		shared.Names = lease.NewTable(lease.Hooks{End: s.End}).Claim
 	}
-	for _, settings := range cfg.Policy.Listeners {
-		l, err := listen(&binding{settings, cfg.Policy}, given)
-		if err != nil {
-			s.closeListeners()
-			return nil, err
-		}
-		s.listeners = append(s.listeners, l)
+	err := shared.Listeners.Open(cfg.Policy, given)
+	if err == nil && (cfg.Listen == nil || cfg.Dial == nil) { // or else there may be no socket to watch
+		err = s.poller.Open()
 	}
-	var err error
-	if s.lot, err = newParkingLot(); err != nil {
-		s.closeListeners()
+	if err != nil {
+		shared.Listeners.Close()
 		return nil, err
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
-	s.passwords = signon.NewKeeper(cmp.Or(cfg.Notebook, Notebook(new(lease.Table))), s.emit)
-	s.passwords.SetPolicy(cfg.Policy)
+	shared.Passwords = signon.NewKeeper(cmp.Or(cfg.Notebook, Notebook(new(lease.Table))), s.emit)
+	shared.Passwords.SetPolicy(cfg.Policy)
 	s.policy.Store(cfg.Policy)
 	return s, nil
+}
+
+// Addrs returns the listeners' addresses, in the order of the policy.
+func (s *Server) Addrs() (addrs []net.Addr) {
+	for _, socket := range s.shared.Listeners.Sockets {
+		addrs = append(addrs, socket.Addr())
+	}
+	return addrs
 }
 
 // Policy returns the policy that new sessions get.
@@ -117,20 +115,26 @@ func (s *Server) Policy() *policy.Policy { return s.policy.Load() }
 
 // SetPolicy applies p to new sessions. Unlike [Server.Reconfigure], it neither opens nor
 // closes listeners: one that p no longer has keeps its last settings.
-func (s *Server) SetPolicy(p *policy.Policy) {
-	s.listening.Lock()
-	defer s.listening.Unlock()
-	s.rebind(p)
+func (s *Server) SetPolicy(p *policy.Policy) { s.apply(p, s.shared.Listeners.Rebind) }
+
+// Reconfigure is [Server.SetPolicy], and also opens the listeners that p adds and closes
+// those that it lacks. Their sessions go on. If any cannot be opened, it closes none, since
+// that may be meant to take another's place.
+func (s *Server) Reconfigure(p *policy.Policy) (failures []error) {
+	s.apply(p, func(p *policy.Policy) { failures = s.shared.Listeners.Reconfigure(p) })
+	return failures
+}
+
+func (s *Server) apply(p *policy.Policy, bind func(*policy.Policy)) {
+	s.configuring.Lock()
+	defer s.configuring.Unlock()
+	s.shared.Passwords.SetPolicy(p)
+	s.policy.Store(p)
+	bind(p)
 }
 
 // End ends the session with the given id, and reports whether there was one.
-func (s *Server) End(id, reason string) bool {
-	sess := s.session(id)
-	if sess != nil {
-		sess.abort(decode.Stopped, reason)
-	}
-	return sess != nil
-}
+func (s *Server) End(id, reason string) bool { return s.shared.End(id, decode.Stopped, reason) }
 
 const shuttingDown = "The proxy is shutting down."
 
@@ -138,32 +142,36 @@ const shuttingDown = "The proxy is shutting down."
 // When ctx is done it ends those that are left, and returns how many they were.
 func (s *Server) Shutdown(ctx context.Context) (ended int) {
 	s.draining.Store(true)
-	s.closeListeners()
+	s.shared.Listeners.Close()
 	for _, sess := range s.liveSessions() {
-		if sess.away.Load() != nil {
-			sess.abort(decode.Stopped, shuttingDown)
+		if sess.phase() == held {
+			sess.Abort(decode.Stopped, shuttingDown)
 		}
 	}
 	drained := make(chan struct{})
 	go func() {
+		s.shared.AwaitRemotes()
 		s.running.Wait()
 		close(drained)
 	}()
 	select {
 	case <-drained:
 	case <-ctx.Done():
-		for _, sess := range s.liveSessions() {
-			sess.abort(decode.Stopped, shuttingDown)
-			ended++
-		}
 	}
-	if s.stop(); s.elder != nil { // so that no session of its is waited for
-		s.elder.Close()
+	for _, r := range s.shared.Remotes() {
+		r.Abort(decode.Stopped, shuttingDown)
+		ended++
 	}
-	s.passwords.Close()
+	s.shared.Disconnect()
+	for _, sess := range s.liveSessions() {
+		sess.Abort(decode.Stopped, shuttingDown)
+		ended++
+	}
+	s.stop()
+	s.shared.Passwords.Close()
 	<-drained
-	s.lot.close()
-	s.crew.dismiss(true)
+	s.shared.Roster.Wait()
+	s.poller.Close()
 	return ended
 }
 
@@ -186,38 +194,23 @@ func (s *Server) session(id string) *session {
 func (s *Server) liveSessions() []*session {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	all := make([]*session, 0, len(s.sessions))
-	for _, sess := range s.sessions {
-		all = append(all, sess)
-	}
-	return all
+	return slices.Collect(maps.Values(s.sessions))
 }
 
-// register gives sess an id that no live session has.
 func (s *Server) register(sess *session) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for sess.info.ID == "" || s.sessions[sess.info.ID] != nil {
-		sess.info.ID = newSessionID()
-	}
-	s.sessions[sess.info.ID] = sess
+	s.sessions[sess.ID()] = sess
 	s.running.Add(1)
 }
 
-// replace puts sess in the place of the one with its id.
-func (s *Server) replace(sess *session) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.sessions[sess.info.ID] = sess
-}
-
-// unregister is for a session that has ended, or else has moved.
-func (s *Server) unregister(sess *session, ended bool) {
+// unregister is for a session that has ended or moved.
+func (s *Server) unregister(sess *session) {
 	defer s.running.Done()
 	s.mu.Lock()
-	delete(s.sessions, sess.info.ID)
+	delete(s.sessions, sess.ID())
 	s.mu.Unlock()
-	if b := s.bequest.Load(); b != nil && ended {
-		b.ended(sess.info.ID)
+	if sess.phase() != moved {
+		s.shared.Ended(sess.ID())
 	}
 }

@@ -1,150 +1,102 @@
 package proxy
 
 import (
-	"cmp"
 	"fmt"
-	"math/rand/v2"
-	"net"
 	"net/netip"
 	"runtime/debug"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/dialog"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A session is two things with separate lives: the job on the host, and the
-// attachment of a client to it. Each has a leg, and each leg a reader. The session
-// itself holds what joins them: the negotiation, the lock that orders their events,
-// and their end.
+// A session is a job on the host, and the client that has it at the moment.
 type session struct {
 	server   *Server
-	*binding // that it began under
 	started  time.Time
-	seat     seat
-	address  netip.Addr // that the session counts against, once known
+	listener *policy.Listener              // that it began on
+	policy   atomic.Pointer[policy.Policy] // that it began under, or the part of that which it needs
+	seat     *accept.Seat
+	access   *migrate.Access
 
-	host   hostSide
-	client atomic.Pointer[attachment] // the latest, which is closed while the session is held
-	away   atomic.Pointer[absence]    // nil unless it is held
+	// These are for those who cannot wait for mu, which a stalled write may hold.
+	state      atomic.Pointer[state]
+	tasks      atomic.Int32 // readers and other goroutines; the last one ends the session
+	host       conn.Conn
+	client     atomic.Pointer[client]         // the latest, which is closed while the session is held
+	reception  atomic.Pointer[reception]      // nil unless its client may be at the password screen
+	inspection atomic.Pointer[inspection]     // nil unless the rule audits
+	published  atomic.Pointer[decode.Session] // a copy of info; nil outside its first and last events
 
-	credentials atomic.Pointer[credentials] // its keeper's, for arriving clients; nil if it never had one
+	stores sync.Mutex    // orders the calls of access and guard
+	guard  rewrite.Guard // nil if raw
 
-	tasks atomic.Int32                      // goroutines and parked legs; the last one ends the session
-	end   atomic.Pointer[decode.SessionEnd] // the first cause given
-
-	// elsewhere, unless nil, ends the session in the process that has it. Until it has
-	// moved here, this one only keeps its place and its name.
-	elsewhere atomic.Pointer[func(decode.Outcome, string)]
-	moving    atomic.Bool
-
-	published atomic.Pointer[decode.Session] // a copy of info, for those who cannot wait for mu
-
-	mu     sync.Mutex // guards the rest, and orders the session's events
-	info   decode.Session
-	filter filter
-	ticker *time.Timer   // set while the filter waits
-	replay *lobby.Replay // nil unless a client that has been in the lobby is negotiating
-	keeper *keeper       // nil unless the session may come to be held
-	tap    sessionTap
-	watch  watch
-	over   bool
+	mu       sync.Mutex // guards the rest, and orders the session's events
+	info     decode.Session
+	target   *policy.Host
+	filter   filter          // nil until it has begun
+	rule     *policy.Rule    // nil until one applies
+	decoder  *decode.Decoder // of the host's connection, which is what really took effect; nil if raw
+	ticker   *time.Timer     // set while the filter waits
+	replay   *dialog.Replay  // nil unless a client that has been through a dialog is negotiating
+	keeper   *hold.Keeper    // nil unless the session may come to be held
+	tap      sessionTap
+	silence  silence
+	signsOn  bool // the host has been sent a password or a ticket
+	hostGone bool // it has closed or been dropped, so the device's name is not needed
 }
 
-func (s *session) leg(side decode.Side) *leg {
-	if side == decode.Client {
-		return &s.client.Load().leg
-	}
-	return &s.host.leg
+// A client is one connection to a session.
+type client struct {
+	*conn.Conn
+	address   netip.AddrPort
+	untrusted bool          // it may not send a PROXY header
+	lastData  time.Duration // from the session's start to its last bytes; the session's lock guards it
 }
 
-// newSessionID returns an id that is easy to read out over the telephone.
-func newSessionID() string {
-	const alphabet = "0123456789ABCDEFGHJKMNPQRSTVWXYZ" // Crockford's base 32
-	id, bits := make([]byte, 8), rand.Uint64()
-	for i := range id {
-		id[i], bits = alphabet[bits%32], bits/32
-	}
-	return string(id)
-}
-
-// newSession takes over the client's socket, unless that is nil.
-func (s *Server) newSession(b *binding, started time.Time, socket *net.TCPConn) *session {
-	sess := &session{server: s, binding: b, started: started}
-	sess.host.session, sess.host.names.session, sess.host.side = sess, sess, decode.Host
-	sess.client.Store(newAttachment(sess, b, socket))
+// newSession returns one that is not listed yet, with one task for the caller to perform.
+func (s *Server) newSession(id string, started time.Time, b accept.Binding) *session {
+	sess := &session{server: s, started: started, listener: b.Listener, info: decode.Session{ID: id}}
+	sess.policy.Store(b.Policy)
+	sess.state.Store(&state{phase: arriving})
+	sess.client.Store(&client{Conn: new(conn.Conn)})
+	sess.tasks.Store(1)
 	return sess
 }
 
-// serve starts a session, which takes over socket.
-func (s *Server) serve(socket *net.TCPConn, b *binding) {
-	sess := s.newSession(b, time.Now(), socket)
-	s.seats.claim(sess)
-	s.register(sess)
-	sess.spawn(sess.open)
+func (s *session) ID() string              { return s.info.ID }
+func (s *session) Policy() *policy.Policy  { return s.policy.Load() }
+func (s *session) Access() *migrate.Access { return s.access }
+
+func (s *session) conn(side decode.Side) *conn.Conn {
+	if side == decode.Client {
+		return s.client.Load().Conn
+	}
+	return &s.host
 }
 
-// open connects to the host and starts the relay.
-func (s *session) open() {
-	c := s.client.Load()
-	a := c.arrive()
-	if c.address = a.client; a.check {
-		s.server.emit(&HealthCheck{Listener: s.listener.Name})
+func (s *session) sideOf(c *conn.Conn) decode.Side {
+	if c == &s.host {
+		return decode.Host
 	}
-	if a.check || s.receive(a) {
-		s.over = true // before it began, so it has no end to report; nothing else runs yet
-		return
-	}
-	if refusal := cmp.Or(a.overLimit, a.refusal); a.mute {
-		s.abort(refusal.Outcome, refusal.Reason)
-	} else if refusal != nil {
-		s.blame(decode.Proxy, refusal.Outcome, refusal.Reason)
-	}
-	s.host.names.open(a.host)
-	s.step(func(now time.Time, out *rewrite.Output) { s.begin(now, a, out) })
-	if s.end.Load() == nil {
-		s.host.connect(a)
-	}
-	if a.visit != nil {
-		s.step(func(_ time.Time, out *rewrite.Output) { s.filter.FromClient(a.unasked, out) })
-	}
-	c.read()
+	return decode.Client
 }
 
-// begin announces the session and starts its negotiation, which may refuse it.
-func (s *session) begin(now time.Time, a *arrival, out *rewrite.Output) {
-	s.info.Client, s.info.Cert, s.info.Listener = a.client.String(), a.cert, s.listener.Name
-	s.info.Host, s.info.CCSID = a.addresses[0], a.host.CCSID
-	s.publish()
-	s.emit(now, &decode.SessionStart{})
-
-	facts := a.facts(s.listener)
-	if !s.listener.Raw {
-		s.host.speakTelnet(a.host)
-		s.openTap(now, a, facts)
-	}
-	if s.negotiate(a, facts, out); a.visit != nil {
-		s.replay, a.unasked = a.visit.Leave()
-		s.client.Load().received.Store(a.visit.Received)
-		if i := slices.IndexFunc(a.visit.Transcript, func(l lobby.Line) bool { return l.From == decode.Client }); i >= 0 {
-			s.heard(now, decode.Client, a.visit.Transcript[i].Data, out)
-		}
-	}
-}
-
-// spawn runs task in a goroutine that keeps the session alive. The caller must
-// be such a goroutine, or the first.
-func (s *session) spawn(task func()) {
+// read starts c's reader, as a task. The caller must be one.
+func (s *session) read(c *conn.Conn) {
 	s.tasks.Add(1)
-	s.server.crew.run(s, task)
+	c.Start(s, &s.server.poller)
 }
 
-// join is spawn for a goroutine of another session. It waits for task, and does not run
-// it if the session is over.
+// join runs a task for a goroutine that is not the session's own, unless the session is over.
 func (s *session) join(task func()) {
 	for n := s.tasks.Load(); n > 0; n = s.tasks.Load() {
 		if s.tasks.CompareAndSwap(n, n+1) {
@@ -154,10 +106,15 @@ func (s *session) join(task func()) {
 	}
 }
 
+// visit is a step for a goroutine that is not the session's own.
+func (s *session) visit(input func(now time.Time, out *rewrite.Output)) {
+	s.join(func() { s.step(input) })
+}
+
 // perform runs a task that has been counted.
 func (s *session) perform(task func()) {
 	defer func() {
-		if s.tasks.Add(-1) == 0 {
+		if s.tasks.Add(-1) == 0 && s.phase() != moved {
 			s.close()
 		}
 	}()
@@ -171,7 +128,7 @@ func (s *session) survive() {
 	if value == nil {
 		return
 	}
-	s.abort(decode.Failed, "Internal error in the proxy.")
+	s.Abort(decode.Failed, "Internal error in the proxy.")
 	// An observer that panicked once may well do so again.
 	defer func() { _ = recover() }()
 	s.mu.Lock()
@@ -179,53 +136,61 @@ func (s *session) survive() {
 	s.emit(time.Now(), &Panic{Value: fmt.Sprint(value), Stack: string(debug.Stack())})
 }
 
-// blame records why the session is ending, unless that is known already.
-func (s *session) blame(by decode.Side, outcome decode.Outcome, reason string) {
-	s.end.CompareAndSwap(nil, &decode.SessionEnd{ClosedBy: by, Outcome: outcome, Reason: reason})
-}
-
-// abort ends the session now. It takes no lock that a stalled write could hold.
-func (s *session) abort(outcome decode.Outcome, reason string) {
-	s.blame(decode.Proxy, outcome, reason)
-	if abort := s.elsewhere.Load(); abort != nil {
-		(*abort)(outcome, reason)
-	} else if s.end.Load() != departure {
-		s.host.drop()
-		s.client.Load().drop()
-	}
-}
-
 // close frees all that the session holds, and reports its end.
 func (s *session) close() {
-	defer s.server.unregister(s, true)
+	defer s.server.unregister(s)
 	defer s.survive()
-	s.host.hangUp()
-	s.server.seats.release(s)
-	s.client.Load().hangUp()
+	s.mayWait()
+	s.host.Close()
+	s.giveUpName(false)
+	s.seat.Release()
+	s.client.Load().Close()
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.over {
+	from, _ := s.change(state{phase: ended, cause: s.state.Load().cause})
+	if s.filter == nil { // it never began, so it has no end to report
 		return
 	}
-	s.over = true
-	if s.watch.timer != nil {
-		s.watch.timer.Stop()
-	}
 	now := time.Now()
-	s.tap.close(now)
-	s.host.finish(now)
-	if s.endNegotiation(); s.keeper != nil {
-		defer s.keeper.close()
+	if s.keeper != nil {
+		defer s.keeper.Close() // last, since a client that needs what the session had is waiting for that
 	}
-	end := s.end.Load()
-	end.ClientBytes, end.HostBytes = s.client.Load().received.Load(), s.host.received.Load()
-	end.Duration = now.Sub(s.started)
-	if in := s.host.inspection.Load(); in != nil {
-		in.finish(now, end)
+	s.stopTimers()
+	s.tap.close(now)
+	if s.decoder != nil {
+		if e := s.guard.End(nil); e != nil {
+			s.emit(now, e)
+		}
+		s.decoder.Close(now)
+	}
+	s.noteClaims()
+	end := &decode.SessionEnd{
+		ClosedBy: from.cause.by, Outcome: from.cause.outcome, Reason: from.cause.reason,
+		ClientBytes: s.client.Load().Received.Load(), HostBytes: s.host.Received.Load(), Duration: now.Sub(s.started),
+	}
+	if in := s.inspection.Load(); in != nil {
+		in.observe(now, end)
 	}
 	s.published.Store(nil)
 	s.emit(now, end)
+}
+
+// after takes a step once d has passed, unless the session is over by then.
+func (s *session) after(d time.Duration, input func(now time.Time, out *rewrite.Output)) *time.Timer {
+	return time.AfterFunc(d, func() { s.visit(input) })
+}
+
+func (s *session) stopTimers() {
+	timers := []*time.Timer{s.ticker, s.silence.timer, nil}
+	if in := s.inspection.Load(); in != nil && in.gate != nil {
+		timers[2] = in.gate.timer
+	}
+	for _, t := range timers {
+		if t != nil {
+			t.Stop()
+		}
+	}
 }
 
 func (s *session) emit(at time.Time, e decode.Event) { s.server.observer.Observe(at, &s.info, e) }

@@ -24,10 +24,10 @@ var ErrNotStopped = signon.ErrNotStopped
 // StoppedSignOns lists the stored passwords that are not being sent. If the notebook
 // fails, it returns those that this server knows of, and the error.
 func (s *Server) StoppedSignOns(ctx context.Context) ([]SignOnStopped, error) {
-	return s.passwords.Stopped(ctx)
+	return s.shared.Passwords.Stopped(ctx)
 }
 
 // AllowSignOn lets a user's stopped password be tried on the named host again.
 func (s *Server) AllowSignOn(ctx context.Context, host, user string) error {
-	return s.passwords.Allow(ctx, host, user)
+	return s.shared.Passwords.Allow(ctx, host, user)
 }

@@ -14,6 +14,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 // recordedHandover returns the policy and the sessions' states.
@@ -54,15 +56,16 @@ func FuzzHandover(f *testing.F) {
 		if len(fromHost) == 0 || len(fromClient) == 0 || json.Unmarshal(state, &from) != nil { // no read is empty
 			return
 		}
-		s, err := from.revive(server.newSession(&binding{policy: p}, time.Now(), nil))
-		if err != nil {
+		s := server.newSession("FUZZED", time.Now(), accept.Binding{Policy: p})
+		s.access = server.shared.Access(s.ID())
+		if s.restore(&from) != nil {
 			return
 		}
-		s.forward(decode.Host, fromHost)
-		s.forward(decode.Client, fromClient)
+		s.step(func(now time.Time, out *rewrite.Output) { s.take(now, decode.Host, fromHost, out) })
+		s.step(func(now time.Time, out *rewrite.Output) { s.take(now, decode.Client, fromClient, out) })
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		if in := s.host.inspection.Load(); in != nil {
+		if in := s.inspection.Load(); in != nil {
 			in.repaint(nil)
 		}
 		if s.filter.Settled() {

@@ -1,10 +1,13 @@
 package proxy
 
 import (
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 )
 
 // A Status is a live session at one moment.
@@ -26,35 +29,45 @@ type Status struct {
 // Sessions returns the sessions between their first event and their last, oldest
 // first. It waits for none of them, so it also lists one that is stalled.
 func (s *Server) Sessions() []Status {
-	live := s.liveSessions()
-	slices.SortFunc(live, func(a, b *session) int { return a.started.Compare(b.started) })
-	all := make([]Status, 0, len(live))
-	for _, sess := range live {
-		if info := sess.published.Load(); info != nil {
-			status := Status{
-				Session:     *info,
-				Started:     sess.started,
-				LastActive:  sess.lastActive(),
-				ClientBytes: sess.client.Load().received.Load(),
-				HostBytes:   sess.host.received.Load(),
-			}
-			if in := sess.host.inspection.Load(); in != nil {
-				status.Watchable = in.settings.Watch && info.Kind == decode.Display
-			}
-			if away := sess.away.Load(); away != nil {
-				status.HeldSince, status.HeldUntil = away.since, away.until
-			}
-			if end := sess.end.Load(); end != nil {
-				status.Outcome, status.Reason = end.Outcome, end.Reason
-			}
-			all = append(all, status)
+	byID := map[string]Status{}
+	for _, r := range s.shared.Remotes() { // first, so that one which arrives meanwhile is not missed
+		if entry := r.Entry(); entry.Info != nil {
+			byID[r.ID()] = remoteStatus(r, entry)
 		}
 	}
+	for _, sess := range s.liveSessions() {
+		if info := sess.published.Load(); info != nil {
+			byID[info.ID] = sess.status(info)
+		}
+	}
+	all := slices.AppendSeq(make([]Status, 0, len(byID)), maps.Values(byID))
+	slices.SortFunc(all, func(a, b Status) int { return a.Started.Compare(b.Started) })
 	return all
 }
 
-func (s *session) lastActive() time.Time {
-	return s.started.Add(time.Duration(s.watch.lastHeard.Load()))
+func (s *session) status(info *decode.Session) Status {
+	status := Status{
+		Session: *info, Started: s.started, LastActive: s.LastActive(),
+		ClientBytes: s.client.Load().Received.Load(), HostBytes: s.host.Received.Load(),
+	}
+	if in := s.inspection.Load(); in != nil {
+		status.Watchable = in.settings.Watch && info.Kind == decode.Display
+	}
+	if now := s.state.Load(); now.hold != nil {
+		status.HeldSince, status.HeldUntil = now.hold.Since, now.hold.Until
+	} else if now.cause != nil {
+		status.Outcome, status.Reason = now.cause.outcome, now.cause.reason
+	}
+	return status
+}
+
+// remoteStatus is what is known of a session that is still in the old process.
+func remoteStatus(r *migrate.Remote, entry handover.Entry) Status {
+	status := Status{Session: *entry.Info, Started: entry.Started, LastActive: entry.Started}
+	if end := r.Ending(); end != nil {
+		status.Outcome, status.Reason = end.Outcome, end.Reason
+	}
+	return status
 }
 
 // publish makes a change to the session's info visible to [Server.Sessions]. The

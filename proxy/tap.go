@@ -1,13 +1,13 @@
 package proxy
 
 import (
-	"net"
 	"net/netip"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
-	"github.com/tn5250proxy/tn5250proxy/proxy/internal/lobby"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/dialog"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -39,27 +39,25 @@ type sessionTap struct {
 }
 
 // openTap taps the session if any rule that captures could match it.
-func (s *session) openTap(now time.Time, a *arrival, facts policy.Facts) {
-	facts.Unknown = policy.NeedTerminal | policy.NeedEnviron
-	if s.server.tap != nil && s.policy.MayCapture(facts) {
-		s.tap = sessionTap{tap: s.server.tap(s.info), undecided: s.policy}
-		s.tap.clientConnected(now, s.client.Load(), a.visit)
+func (s *session) openTap(now time.Time, facts policy.Facts, transcript []dialog.Line) {
+	if s.server.tap != nil && s.Policy().MayCapture(facts) {
+		s.tap = sessionTap{tap: s.server.tap(s.info), undecided: s.Policy()}
+		s.tap.clientConnected(now, s.client.Load(), transcript)
 	}
 }
 
-// clientConnected also passes on the client's visit to the lobby, unless that is nil.
-func (t *sessionTap) clientConnected(now time.Time, c *attachment, visit *lobby.Visit) {
+// clientConnected also passes on the transcript of the client's dialog.
+func (t *sessionTap) clientConnected(now time.Time, c *client, transcript []dialog.Line) {
 	if t.tap == nil {
 		return
 	}
-	client, local := c.address, addrPort(c.tcp.LocalAddr())
-	if client.Addr().Is4() != local.Addr().Is4() { // from a PROXY header; no packet could hold both
-		client = addrPort(c.tcp.RemoteAddr())
+	caller, addrs := c.address, c.Addrs()
+	if caller.Addr().Is4() != addrs.Local.Addr().Is4() { // from a PROXY header; no packet could hold both
+		caller = addrs.Remote
 	}
-	if t.tap.Connect(now, decode.Client, client, local); visit != nil {
-		for _, line := range visit.Transcript {
-			t.tap.Send(now, decode.Client, line.From, line.Data)
-		}
+	t.tap.Connect(now, decode.Client, caller, addrs.Local)
+	for _, line := range transcript {
+		t.tap.Send(now, decode.Client, line.From, line.Data)
 	}
 }
 
@@ -70,9 +68,9 @@ func (t *sessionTap) clientLost(now time.Time) {
 	}
 }
 
-func (t *sessionTap) hostConnected(now time.Time, conn net.Conn) {
+func (t *sessionTap) hostConnected(now time.Time, addrs conn.Addrs) {
 	if t.tap != nil {
-		t.tap.Connect(now, decode.Host, addrPort(conn.LocalAddr()), addrPort(conn.RemoteAddr()))
+		t.tap.Connect(now, decode.Host, addrs.Local, addrs.Remote)
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -30,19 +31,19 @@ func runCommand() *cli.Command {
 
 func run(c *cli.Context) error {
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not end the sessions
-	elder, err := daemon.FindElder()
+	old, err := daemon.FindOldProcess()
 	if err != nil {
 		return err
 	}
-	p, err := policyToRun(c, elder)
+	p, err := policyToRun(c, old)
 	if err != nil {
 		return err
 	}
 	signals, stderr := catchSignals(), c.App.ErrWriter
 	var d *daemon.Daemon
-	if elder != nil {
-		if d, err = elder.Succeed(p, buildVersion(), stderr); err != nil {
-			return cli.Exit("", exitFailure) // the elder logs why
+	if old != nil {
+		if d, err = daemon.TakeOver(old, p, buildVersion(), stderr); err != nil {
+			return cli.Exit("", exitFailure) // the old process logs why
 		}
 	} else if d, err = daemon.Start(p, buildVersion(), stderr); err == nil && p.Log.File != "" {
 		go greet(stderr, p, d)
@@ -65,13 +66,13 @@ func greet(w io.Writer, p *policy.Policy, d *daemon.Daemon) {
 	fmt.Fprintf(w, "listening on %v; events go to %s\n", d.Addrs(), p.Log.File)
 }
 
-func policyToRun(c *cli.Context, elder *daemon.Elder) (*policy.Policy, error) {
+func policyToRun(c *cli.Context, old *handover.Link) (*policy.Policy, error) {
 	listen, host := c.String("listen"), c.String("host")
 	switch direct := listen != "" || host != ""; {
 	case c.IsSet("config") && direct:
 		return nil, usageError("give either --config, or --listen and --host")
 	case c.IsSet("config"):
-		p, err := loadPolicyFor(c, elder)
+		p, err := loadPolicyFor(c, old)
 		if err == nil && c.Bool("trial") {
 			p = p.OnTrial()
 		}
@@ -88,14 +89,14 @@ func policyToRun(c *cli.Context, elder *daemon.Elder) (*policy.Policy, error) {
 	return p, nil
 }
 
-// loadPolicyFor tells an elder of mistakes, since standard error may be its JSON log.
-func loadPolicyFor(c *cli.Context, elder *daemon.Elder) (*policy.Policy, error) {
-	if elder == nil {
+// loadPolicyFor tells an old process of mistakes, since standard error may be its JSON log.
+func loadPolicyFor(c *cli.Context, old *handover.Link) (*policy.Policy, error) {
+	if old == nil {
 		return loadPolicy(c)
 	}
 	p, err := policy.Load(c.String("config"))
 	if err != nil {
-		elder.Decline(fmt.Errorf("it rejects the policy: %w", err))
+		old.Decline(fmt.Errorf("it rejects the policy: %w", err))
 		return nil, cli.Exit("", exitFailure)
 	}
 	return p, nil

@@ -34,7 +34,7 @@ func serve(ctx context.Context, d *daemon.Daemon, s signals) error {
 		close(stopping)
 		select {
 		case <-s.stops:
-		case <-d.Replaced(): // then its heir is most likely draining too, and will end what is piped here
+		case <-d.Replaced(): // then the new process is most likely draining too, and will end what is piped here
 			const grace = 5 * time.Second
 			select {
 			case <-s.stops:

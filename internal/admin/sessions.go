@@ -70,11 +70,16 @@ func (s *Server) showSession(w http.ResponseWriter, r *http.Request) error {
 
 func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
 	id := strings.ToUpper(r.PathValue("id"))
-	if st, ok := s.History.story(id); !ok || st.ended != nil {
+	const reason = "An administrator ended the session."
+	switch st, known := s.History.story(id); {
+	case known && st.ended == nil:
+		s.emit(&kick{id, actorOf(r)}) // first, so that the log has the cause before the effect
+		s.Proxy.End(id, reason)
+	case !known && s.Proxy.End(id, reason): // it has just moved to the new process
+		s.emit(&kick{id, actorOf(r)})
+	default:
 		return refuse(http.StatusNotFound, "there is no live session %q", id)
 	}
-	s.emit(&kick{id, actorOf(r)}) // first, so that the log has the cause before the effect
-	s.Proxy.End(id, "An administrator ended the session.")
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }

@@ -28,9 +28,9 @@ const flushTime = 3 * time.Second
 
 // A Daemon is a running proxy.
 type Daemon struct {
-	version, program string
+	version, path string
 
-	server   atomic.Pointer[proxy.Server] // nil while its first sessions begin
+	server   atomic.Pointer[proxy.Server] // nil while it starts
 	leases   *leases
 	watcher  *policy.Watcher
 	observer decode.Observer
@@ -46,10 +46,10 @@ type Daemon struct {
 	systemd  *notifier
 	control  *control
 
-	applying sync.Mutex // held through a reload or an upgrade
-	stopping bool
-	legacy   *legacy // nil until it is replaced
-	replaced chan struct{}
+	applying   sync.Mutex // held through a reload or an upgrade
+	stopping   bool
+	handedOver *handOver // nil until it is replaced
+	replaced   chan struct{}
 
 	running       context.Context // done once the daemon is told to stop
 	background    sync.WaitGroup
@@ -60,17 +60,18 @@ type Daemon struct {
 // Start serves p. Events go to stderr unless p names a log file, and the metrics
 // state version. The caller must call [Daemon.Stop].
 func Start(p *policy.Policy, version string, stderr io.Writer) (*Daemon, error) {
-	return start(p, version, stderr, new(Elder))
+	return start(p, version, stderr, new(handover.Received))
 }
 
-// start begins afresh if elder is empty.
-func start(p *policy.Policy, version string, stderr io.Writer, elder *Elder) (_ *Daemon, err error) {
-	d := &Daemon{version: version, program: programPath(), rotation: p.Log.Rotation, replaced: make(chan struct{})}
+// start begins afresh if from is empty.
+func start(p *policy.Policy, version string, stderr io.Writer, from *handover.Received) (_ *Daemon, err error) {
+	d := &Daemon{version: version, path: programPath(), rotation: p.Log.Rotation, replaced: make(chan struct{})}
 	d.running, d.endBackground = context.WithCancel(context.Background())
 	defer func() {
 		if err != nil {
-			if d.endBackground(); elder.link != nil {
-				elder.fail(err)
+			d.endBackground()
+			if from.Link != nil {
+				from.Link.Fail(err)
 			}
 			d.names.close()
 			err = errors.Join(err, d.closeOutputs(flushTime))
@@ -80,11 +81,12 @@ func start(p *policy.Policy, version string, stderr io.Writer, elder *Elder) (_ 
 	if err != nil {
 		return nil, err
 	}
-	if d.observer = log; elder.log != nil {
-		d.sink.follow(elder.log)
+	d.observer = log
+	if from.Log != nil {
+		d.sink.follow(from.Log)
 	}
 	if p.Admin.Listen != "" {
-		if err = d.openConsole(p, elder.admin); err != nil {
+		if err = d.openConsole(p, from.Admin); err != nil {
 			return nil, err
 		}
 	}
@@ -101,17 +103,17 @@ func start(p *policy.Policy, version string, stderr io.Writer, elder *Elder) (_ 
 	d.outputs = append(d.outputs, d.recorder.Close)
 	d.names.warn = func(warning policy.Problem) { d.emit(policyWarning{warning}) }
 	d.names.follow(d.running, p)
-	upgrade, err := d.startServer(p, elder)
+	upgrade, err := d.startServer(p, from)
 	if err != nil {
 		return nil, err
 	}
 	if d.console != nil {
 		d.serveConsole(p, log)
 	}
-	d.systemd, d.control, d.watcher = startNotifier(d.check), openControl(p.Path, elder.control, d.emit), policy.NewWatcher(p, d.apply)
+	d.systemd, d.control, d.watcher = startNotifier(d.check), openControl(p.Path, from.Control, d.emit), policy.NewWatcher(p, d.apply)
 	if upgrade.OK {
 		d.emit(&upgrade)
-		_ = elder.link.Send(handover.Message{Serving: true}) // if the elder has died, there is only us
+		from.Link.Serving()
 	} else {
 		d.systemd.ready()
 	}
@@ -121,22 +123,22 @@ func start(p *policy.Policy, version string, stderr io.Writer, elder *Elder) (_ 
 }
 
 // startServer opens the store of device names, and then the server that uses it.
-func (d *Daemon) startServer(p *policy.Policy, elder *Elder) (Upgrade, error) {
+func (d *Daemon) startServer(p *policy.Policy, from *handover.Received) (Upgrade, error) {
 	end := func(session, reason string) bool {
 		s := d.server.Load()
 		return s != nil && s.End(session, reason)
 	}
 	d.leases = &leases{settings: p.Leases, hooks: lease.Hooks{Observer: d.observer, End: end}}
-	if err := d.leases.open(cmp.Or(elder.Estate, new(handover.Estate)).Names); err != nil {
+	if err := d.leases.open(cmp.Or(from.Estate, new(handover.Estate)).Names); err != nil {
 		return Upgrade{}, err
 	}
 	d.outputs = append(d.outputs, d.leases.Close)
 	cfg := proxy.Config{
-		Policy: p, Observer: decode.Observers{&d.sessions, porter{d}, d.observer},
+		Policy: p, Observer: decode.Observers{&d.sessions, program{d}, d.observer},
 		Names: d.leases.Claim, Notebook: d.leases, Tap: d.recorder.Tap,
 	}
-	if elder.link != nil {
-		return elder.inherit(d, cfg)
+	if from.Link != nil {
+		return d.takeOver(cfg, from)
 	}
 	server, err := proxy.Start(cfg)
 	d.server.Store(server)
@@ -202,7 +204,7 @@ func (d *Daemon) Stop(ctx context.Context) error {
 	d.applying.Lock()
 	d.stopping = true
 	d.applying.Unlock()
-	if d.legacy != nil {
+	if d.handedOver != nil {
 		return d.retire(ctx)
 	}
 	d.control.close()

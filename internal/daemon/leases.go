@@ -48,7 +48,7 @@ func (l *leases) giveUp() lease.Estate {
 	store := *l.current.Swap(new(lease.Store(new(lease.Table))))
 	ctx, cancel := context.WithTimeout(context.Background(), flushTime)
 	defer cancel()
-	_ = store.Close(ctx) // the estate has what a file may lack, and the heir says if that is still locked
+	_ = store.Close(ctx) // the result has what a file may lack, and the new process says if that is still locked
 	return store.Estate()
 }
 

@@ -24,7 +24,7 @@ func (d *Daemon) openLog(settings policy.Log, out io.Writer) (*eventlog.Queue, e
 	d.log.SetPrinterText(settings.PrinterText)
 	queue := eventlog.NewQueue(d.log)
 	d.outputs = append(d.outputs, func(ctx context.Context) error {
-		d.sink.awaitElder(ctx)
+		d.sink.awaitOldProcess(ctx)
 		err := queue.Close(ctx)
 		if d.logFile == nil || ctx.Err() != nil { // a stalled write still has the file
 			return err

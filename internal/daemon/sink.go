@@ -9,14 +9,14 @@ import (
 )
 
 // A sink is where the log's lines go. Only the newest process writes the log itself, so
-// that it is rotated once: each elder gives its last lines to its heir.
+// that it is rotated once: an old process gives its last lines to the new one.
 type sink struct {
-	turn  chan struct{} // holds a token during a write
-	own   io.Writer
-	elder chan struct{} // closed when that has no more; nil if there was none
+	turn chan struct{} // holds a token during a write
+	own  io.Writer
+	old  chan struct{} // closed when the old process has no more; nil if there was none
 
 	mu      sync.Mutex
-	out     io.Writer     // own, or the heir's pipe
+	out     io.Writer     // own, or the new process's pipe
 	pending chan struct{} // closed when out is decided; nil if it is
 }
 
@@ -53,17 +53,18 @@ func (s *sink) suspend() {
 func (s *sink) direct(out io.Writer) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.out = out; s.pending != nil {
+	s.out = out
+	if s.pending != nil {
 		close(s.pending)
 		s.pending = nil
 	}
 }
 
-// follow copies the elder's lines in the background, and closes from at their end.
+// follow copies the old process's lines in the background, and closes from at their end.
 func (s *sink) follow(from io.ReadCloser) {
-	s.elder = make(chan struct{})
+	s.old = make(chan struct{})
 	go func() {
-		defer close(s.elder)
+		defer close(s.old)
 		defer from.Close()
 		var lines []byte
 		for r := bufio.NewReaderSize(from, 64<<10); ; {
@@ -82,10 +83,10 @@ func (s *sink) follow(from io.ReadCloser) {
 	}()
 }
 
-func (s *sink) awaitElder(ctx context.Context) {
-	if s.elder != nil {
+func (s *sink) awaitOldProcess(ctx context.Context) {
+	if s.old != nil {
 		select {
-		case <-s.elder:
+		case <-s.old:
 		case <-ctx.Done():
 		}
 	}

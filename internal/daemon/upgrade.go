@@ -1,7 +1,6 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -12,13 +11,13 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
-	"github.com/tn5250proxy/tn5250proxy/proxy"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
 // renderTime is how long a process that has been replaced may go on making the files of its print jobs.
 const renderTime = 10 * time.Minute
 
-// An Upgrade is the result of one.
+// An Upgrade says how an attempt to replace the process has gone.
 type Upgrade struct {
 	OK       bool
 	Error    string
@@ -45,12 +44,6 @@ func (e *Upgrade) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Info
 }
 
-// A legacy is what a daemon has yet to do once it has been replaced.
-type legacy struct {
-	*proxy.Bequest
-	log *os.File // the pipe to the heir's
-}
-
 // Upgrade has the program that is now at this one's path take its place. After one that is OK,
 // [Daemon.Replaced] is closed.
 func (d *Daemon) Upgrade() Upgrade {
@@ -61,81 +54,81 @@ func (d *Daemon) Upgrade() Upgrade {
 		result.Error = "the proxy is stopping, or has been replaced already"
 		return result
 	}
-	heir, err := startSuccessor(d.program)
-	if err == nil {
-		result.Sessions, result.Waiting, err = d.handOver(heir)
-	}
+	h, err := d.handOver()
+	result.Sessions = h.Moved
 	if err != nil {
-		result.Error, result.Waiting = err.Error(), 0
+		result.Error = err.Error()
 		d.emit(new(result))
 		return result
 	}
-	result.OK, result.PID, result.Version = true, heir.process.Process.Pid, heir.Program
-	if d.stopping = true; d.running.Err() != nil { // the service was told to stop meanwhile
-		_ = heir.process.Process.Signal(syscall.SIGTERM) // fails only if it has exited
+	result.OK, result.PID, result.Version, result.Waiting = true, h.process.Process.Pid, h.Program, h.Waiting
+	d.stopping, d.handedOver = true, h
+	d.sink.direct(h.log)        // only now, so that no line goes down with a new process that fails
+	if d.running.Err() != nil { // the service was told to stop meanwhile
+		_ = h.process.Process.Signal(syscall.SIGTERM) // fails only if it has exited
 	}
 	d.systemd.passOn(result.PID)
 	d.control.close()
-	if d.endBackground(); d.console != nil {
+	d.endBackground()
+	if d.console != nil {
 		d.console.Close()
 	}
 	close(d.replaced)
 	return result
 }
 
-// handOver takes back all that has not moved if it fails.
-func (d *Daemon) handOver(heir *successor) (moved, left int, err error) {
-	theirs, ours, err := os.Pipe()
-	if err != nil {
-		return 0, 0, heir.dismiss(err)
-	}
-	d.sink.suspend()
-	bequest := d.server.Load().Bequeath(heir.link, heir.Listen, porter{d})
-	estate := d.leases.giveUp()
-	err = d.passSockets(heir, theirs)
-	theirs.Close()
-	if err = cmp.Or(bequest.Begin(estate), err); err == nil {
-		moved, left, err = bequest.Sweep()
-	}
-	if err == nil {
-		d.sink.direct(ours) // only now, so that no line goes down with an heir that fails
-		d.legacy = &legacy{bequest, ours}
-		return moved, left, nil
-	}
-
-	err = heir.dismiss(err)
-	if d.logFile != nil {
-		d.logFile.reopen()
-	}
-	d.sink.direct(d.sink.own)
-	ours.Close()
-	err = errors.Join(err, d.leases.open(estate))
-	bequest.Revoke(d.leases.Adopt)
-	return moved, 0, errors.Join(err, d.reopenConsole())
+// A handOver is the daemon's part in one, as a [handover.OldProgram].
+type handOver struct {
+	program
+	*newProcess
+	handover.Result
+	log, newLog *os.File // the two ends of a pipe to the new process's log
 }
 
-func (d *Daemon) passSockets(heir *successor, log *os.File) (err error) {
-	pass := func(use handover.Use, socket syscall.Conn) {
-		err = cmp.Or(err, heir.link.Send(handover.Message{Socket: &handover.Socket{Use: use}}, socket))
+func (d *Daemon) handOver() (h *handOver, err error) {
+	h = &handOver{program: program{d}}
+	if h.newLog, h.log, err = os.Pipe(); err != nil {
+		return h, err
 	}
-	if pass(handover.Log, log); d.control != nil {
-		pass(handover.Control, d.control.listener)
+	defer h.newLog.Close()
+	if h.newProcess, err = startNewProcess(d.path); err == nil {
+		h.Result, err = d.server.Load().HandOver(h.link, h)
 	}
-	if c := d.console; c != nil && c.settings.Admin.Listen == heir.Admin {
-		pass(handover.Admin, c.Socket().(*net.TCPListener))
+	if err != nil {
+		h.log.Close()
+	}
+	return h, err
+}
+
+func (h *handOver) Release(hello *handover.Hello) (lease.Estate, map[handover.Use]syscall.Conn) {
+	h.sink.suspend()
+	sockets := map[handover.Use]syscall.Conn{handover.Log: h.newLog}
+	if h.control != nil {
+		sockets[handover.Control] = h.control.listener
+	}
+	if c := h.console; c != nil && c.settings.Admin.Listen == hello.Admin {
+		sockets[handover.Admin] = c.Socket().(*net.TCPListener)
 	} else if c != nil { // its port may be in the way
 		c.suspend()
 	}
-	return err
+	return h.leases.giveUp(), sockets
+}
+
+func (h *handOver) Reclaim(names lease.Estate, why error) error {
+	if h.logFile != nil {
+		h.logFile.reopen()
+	}
+	h.sink.direct(h.sink.own)
+	return errors.Join(why, h.leases.open(names), h.reopenConsole())
 }
 
 // Replaced is closed once an upgrade has succeeded. The caller must then call [Daemon.Stop].
 func (d *Daemon) Replaced() <-chan struct{} { return d.replaced }
 
-// retire returns once the last session has followed the others, and the last TLS leg has ended.
+// retire returns once the last session has followed the others, and the last TLS connection has ended.
 // It ends them when ctx is done.
 func (d *Daemon) retire(ctx context.Context) error {
-	d.legacy.Follow(ctx)
+	d.handedOver.Rest.Follow(ctx)
 	d.server.Load().Close()
 	d.background.Wait()
 	d.names.close()
@@ -143,10 +136,10 @@ func (d *Daemon) retire(ctx context.Context) error {
 	if ctx.Err() != nil {
 		limit = flushTime
 	}
-	d.legacy.Close()
+	d.handedOver.Rest.Close()
 	err := d.closeOutputs(limit)
-	d.legacy.log.Close()
+	d.handedOver.log.Close()
 	debug.FreeOSMemory()
-	d.legacy.Pipe(ctx)
+	d.handedOver.Rest.Pipe(ctx)
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -19,6 +20,23 @@ const maxMessage = 1 << 30
 
 // ErrUnsupported is the answer to an upgrade on any system but Linux.
 var ErrUnsupported = errors.New("only on Linux can the proxy be replaced while it runs; here it must be restarted, which ends its sessions")
+
+// How the other process can fail.
+var (
+	ErrEnded  = errors.New("it ended the hand-over")
+	ErrSilent = fmt.Errorf("it did not answer within %v", Patience)
+)
+
+// explain returns one of those in the place of a socket's error.
+func explain(err error) error {
+	switch {
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
+		return ErrEnded
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		return ErrSilent
+	}
+	return err
+}
 
 // A Link carries messages, each behind its length in four bytes, with which its files come.
 // Any number of goroutines may send, and one receive.
@@ -33,6 +51,9 @@ func NewLink(conn *net.UnixConn) *Link { return &Link{conn: conn} }
 
 // Trust lets each later [Link.Send] wait for longer than [Patience].
 func (l *Link) Trust() { l.trusted.Store(true) }
+
+// Trusted reports whether [Link.Trust] has been called.
+func (l *Link) Trusted() bool { return l.trusted.Load() }
 
 // Send gives the other side m, and a copy of each socket. After any error but [ErrClosedSocket],
 // nothing more can be sent.
@@ -56,7 +77,7 @@ func (l *Link) Send(m Message, sockets ...syscall.Conn) error {
 	if err != nil && !errors.Is(err, ErrClosedSocket) {
 		_ = l.conn.CloseWrite() // half a message may be out
 	}
-	return err
+	return explain(err)
 }
 
 // ErrClosedSocket says that nothing was sent, since one of the sockets had been closed.
@@ -86,7 +107,7 @@ func (l *Link) Receive(patience time.Duration) (m *Message, err error) {
 	var control [64]byte
 	n, controlSize, _, _, err := l.conn.ReadMsgUnix(head[:], control[:])
 	if err != nil {
-		return nil, err
+		return nil, explain(err)
 	}
 	m = &Message{Files: filesIn(control[:controlSize])}
 	if _, err = io.ReadFull(l.conn, head[n:]); err == nil {
@@ -94,7 +115,7 @@ func (l *Link) Receive(patience time.Duration) (m *Message, err error) {
 	}
 	if err != nil {
 		m.Close()
-		return nil, err
+		return nil, explain(err)
 	}
 	return m, nil
 }

@@ -159,10 +159,10 @@ capture: {dir: %q}`, kiosk, dir))
 	f.arrive("10.3.0.1", nameless, "Sign On")
 	f.wait("signon.stopped", 1)
 
-	// One is at the password screen, so its held session must wait for it.
+	// One is at the password screen, and goes on there in the new process.
 	asked, old := f.arrive("10.1.0.1", nameless, passwordScreen), f.process().Pid
 	f.signal(syscall.SIGUSR2)
-	f.wait("server.upgrade", 1).want(t, "ok", "true", "sessions", "4", "waiting", "2")
+	f.wait("server.upgrade", 1).want(t, "ok", "true", "sessions", "6")
 	press(t, asked, menuOf("BERT"), "BERT", "bertspw")
 	awaitExit(t, old)
 	f.lose(asked)
@@ -302,18 +302,6 @@ func TestStopDuringAnUpgradeStopsTheHeir(t *testing.T) {
 	l.host.expectEOF()
 	testkit.Eventually(t, "every process to exit", p.exited)
 	p.wait("server.stop", 1).want(t, "ended", "1")
-}
-
-func TestSessionThatHasYetToMoveCountsAsCompany(t *testing.T) {
-	t.Parallel()
-	f := openFloor(t, "rules: [{hold: {for: 1h, password_after: 1s}}]\nlimits: {drain: 1ms}")
-	var nameless simclient.Config
-	f.lose(f.signOn("10.1.0.1", nameless, "BERT"))
-	time.Sleep(1100 * time.Millisecond)            // the absence itself
-	f.arrive("10.1.0.1", nameless, passwordScreen) // which keeps that session in the old process
-	f.upgrade().want(t, "waiting", "2")
-	f.lose(f.signOn("10.1.0.1", nameless, "ANNA"))
-	f.arrive("10.1.0.1", nameless, passwordScreen)
 }
 
 func TestLateSessionWaitsForAStalledHeir(t *testing.T) {

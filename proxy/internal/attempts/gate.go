@@ -37,8 +37,8 @@ type Config struct {
 	Patience time.Duration
 	// Auditor must be given all that the gate lets through, before the gate is next called.
 	Auditor *audit.Auditor
-	// Ledger calls f with the ledger, which nobody else uses meanwhile.
-	Ledger func(f func(*Ledger))
+	// Ledger is [Ledger.Serve] for the gate's session.
+	Ledger func(Request) Reply
 
 	// User and HasPassword are what the host has been sent already, since a session's rule
 	// may be known only after its variables.
@@ -328,13 +328,8 @@ func (s *step) decline(message string) {
 
 // admit begins a flight if the ledger has room for it.
 func (g *Gate) admit(now time.Time, f Flight) (block *Block, admitted bool) {
-	g.Ledger(func(l *Ledger) {
-		block = l.Block(now, f.Attempt)
-		admitted = l.HasRoom(now, f.Attempt)
-		if admitted {
-			l.Begin(now, f.Attempt)
-		}
-	})
+	reply := g.Ledger(Request{Op: Admit, At: now, Attempt: f.Attempt})
+	block, admitted = reply.Block, reply.Admitted
 	if admitted {
 		f.Since = now
 		g.flight, g.last, g.since = &f, f.Attempt, time.Time{}
@@ -346,15 +341,14 @@ func (g *Gate) admit(now time.Time, f Flight) (block *Block, admitted bool) {
 
 // land gives back the room of the attempt in flight, if there is one.
 func (g *Gate) land(now time.Time) {
-	if f := g.flight; f != nil {
+	if g.flight != nil {
 		g.flight = nil
-		g.Ledger(func(l *Ledger) { l.End(now, f.Attempt) })
+		g.Ledger(Request{Op: End, At: now})
 	}
 }
 
-func (g *Gate) block(now time.Time, a Attempt) (block *Block) {
-	g.Ledger(func(l *Ledger) { block = l.Block(now, a) })
-	return block
+func (g *Gate) block(now time.Time, a Attempt) *Block {
+	return g.Ledger(Request{Op: Check, At: now, Attempt: a}).Block
 }
 
 // refusal returns no decision if block is nil.
@@ -408,7 +402,7 @@ func (g *Gate) Observe(now time.Time, address netip.Addr, event decode.Event, e 
 		if g.flight != nil {
 			attempt = g.flight.Attempt
 		}
-		g.Ledger(func(l *Ledger) { begun = l.Fail(now, attempt, failure.User) })
+		begun = g.Ledger(Request{Op: Fail, At: now, Attempt: attempt, Profile: failure.User}).Begun
 	}
 	if answered {
 		g.land(now)
@@ -431,15 +425,12 @@ func (g *Gate) Waiting() bool {
 // Flight returns the attempt that the host has yet to answer, or nil.
 func (g *Gate) Flight() *Flight { return g.flight }
 
-// Leave gives back the session's room in the ledger. The next process takes its own.
-func (g *Gate) Leave(now time.Time) { g.land(now) }
-
-// Arrive is for a new gate whose session comes from the last process. flight may be nil.
+// Arrive is for a new gate whose session comes from the old process. flight may be nil.
 func (g *Gate) Arrive(now time.Time, terminal string, flight *Flight) {
 	g.notDisplay = decode.KindOf(terminal) != decode.Display
 	g.variables.hasPassword, g.variables.changed, g.variables.accepted = flight != nil, false, true
 	if flight != nil {
 		g.flight, g.last = flight, flight.Attempt
-		g.Ledger(func(l *Ledger) { l.Begin(now, flight.Attempt) })
+		g.Ledger(Request{Op: Begin, At: now, Attempt: flight.Attempt})
 	}
 }

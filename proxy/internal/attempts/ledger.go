@@ -75,7 +75,10 @@ func (b *Block) Handle() string {
 
 // A Ledger counts failed sign-ons, and those that are on their way to the host. The zero
 // value is empty.
-type Ledger struct{ tallies map[Subject]*tally }
+type Ledger struct {
+	tallies map[Subject]*tally
+	flights map[string]Attempt // by session
+}
 
 type tally struct {
 	failures []time.Time // the oldest first
@@ -198,37 +201,4 @@ func (l *Ledger) Blocks(now time.Time) (all []Block) {
 		return cmp.Or(b.Since.Compare(a.Since), a.Address.Compare(b.Address), cmp.Compare(a.UserID, b.UserID))
 	})
 	return all
-}
-
-// A Tally is what counts against a subject, as it goes to the next process in an upgrade.
-type Tally struct {
-	Subject
-	Failures []time.Time `json:",omitempty"`
-	Block    *Block      `json:",omitempty"`
-}
-
-// Tallies returns what has come to count since a time.
-func (l *Ledger) Tallies(since time.Time) (all []Tally) {
-	for s, t := range l.tallies {
-		to := Tally{s, slices.DeleteFunc(slices.Clone(t.failures), since.After), t.block}
-		if t.block != nil && since.After(t.block.Since) {
-			to.Block = nil
-		}
-		if len(to.Failures) > 0 || to.Block != nil {
-			all = append(all, to)
-		}
-	}
-	return all
-}
-
-// Inherit adds tallies to those that l has. Taking one in twice does no harm.
-func (l *Ledger) Inherit(now time.Time, all []Tally) {
-	for _, from := range all {
-		l.use(now, from.Subject, func(t *tally) {
-			t.failures = append(t.failures, from.Failures...)
-			slices.SortFunc(t.failures, time.Time.Compare)
-			t.failures = slices.CompactFunc(t.failures, time.Time.Equal)
-			t.block = cmp.Or(t.block, from.Block)
-		})
-	}
 }

@@ -57,7 +57,7 @@ func TestUserIsCountedOverAllAddresses(t *testing.T) {
 
 	var next Ledger
 	for range 2 {
-		next.Inherit(epoch, l.Tallies(time.Time{}))
+		next.Merge(epoch, l.Snapshot())
 	}
 	if len(next.Blocks(epoch)) != 2 || !next.Lift(epoch, Subject{UserID: UserID("ANN")}) || !next.HasRoom(epoch, from(here, "ANN")) {
 		t.Errorf("the next process has %+v", next.Blocks(epoch))

@@ -1,0 +1,49 @@
+package handover
+
+import (
+	"context"
+	"encoding/json"
+	"syscall"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+)
+
+// An OldProgram is what surrounds the server in the old process.
+type OldProgram interface {
+	// Release closes the store of names, and returns its content and the program's own sockets.
+	Release(*Hello) (lease.Estate, map[Use]syscall.Conn)
+	// Pack returns what observers know of a session that is paused, or false if that must wait.
+	Pack(session string) (_ json.RawMessage, ok bool)
+
+	// Kill ends a new process that has failed, and returns why it did.
+	Kill(why error) error
+	// Reclaim undoes Release, and adds any failure of its own to why.
+	Reclaim(names lease.Estate, why error) error
+	// Adopt is of the store that the program has now.
+	Adopt(lease.Holding) lease.Claim
+}
+
+// A NewProgram is what surrounds the server in the new process.
+type NewProgram interface {
+	Adopt(lease.Holding) lease.Claim
+	// Unpack takes what Pack returned, before the session's next event.
+	Unpack(session string, packed json.RawMessage)
+}
+
+// A Result is how far a hand-over has come.
+type Result struct {
+	Program        string // the new process's version
+	Moved, Waiting int
+	Rest           Rest
+}
+
+// A Rest is what the old process has left to do after a hand-over, in this order.
+type Rest interface {
+	// Follow moves each remaining session when it can, and returns once there is none or ctx is
+	// done. The server must then be closed.
+	Follow(ctx context.Context)
+	// Close tells the new process that no session is left.
+	Close()
+	// Pipe returns once the moved sessions' TLS connections have ended. It ends them when ctx is done.
+	Pipe(ctx context.Context)
+}

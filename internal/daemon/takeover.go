@@ -1,0 +1,57 @@
+package daemon
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"os"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
+)
+
+// handOverVariable tells a process that it is started for an upgrade, with its link as
+// the first descriptor after the standard ones.
+const handOverVariable = "TN5250PROXY_HANDOVER"
+
+// FindOldProcess returns the link to the proxy that has started this process to take its
+// place, or nil if none has.
+func FindOldProcess() (*handover.Link, error) {
+	if os.Getenv(handOverVariable) == "" {
+		return nil, nil
+	}
+	_ = os.Unsetenv(handOverVariable) // fails only for a bad name
+	file := os.NewFile(3, "old process")
+	defer file.Close()
+	conn, err := net.FileConn(file)
+	link, ok := conn.(*net.UnixConn)
+	if !ok {
+		return nil, fmt.Errorf("%s is set, but no proxy has started this one (%w)", handOverVariable, err)
+	}
+	return handover.NewLink(link), nil
+}
+
+// TakeOver is [Start] in the old process's place. An error has been told to that, which goes on.
+func TakeOver(old *handover.Link, p *policy.Policy, version string, stderr io.Writer) (*Daemon, error) {
+	from, err := old.Greet(p, version)
+	if err != nil {
+		old.Fail(err)
+		return nil, err
+	}
+	return start(p, version, stderr, from)
+}
+
+// takeOver makes d's server of what the old process has.
+func (d *Daemon) takeOver(cfg proxy.Config, from *handover.Received) (Upgrade, error) {
+	for _, p := range from.Policies {
+		_ = d.names.resolver.Apply(p) // the names that today's policy shares with it
+	}
+	moved, left, err := proxy.TakeOver(cfg, from, program{d}, d.server.Store)
+	for _, spare := range from.Listeners {
+		for _, l := range spare {
+			l.Close()
+		}
+	}
+	return Upgrade{OK: true, PID: os.Getpid(), Version: d.version, Sessions: moved, Waiting: left}, err
+}

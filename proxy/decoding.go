@@ -1,0 +1,79 @@
+package proxy
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// The session's lock is held for all of these.
+
+// speakTelnet prepares for a session that is decoded, and that may come to be held if holdable is set.
+func (s *session) speakTelnet(holdable bool) {
+	s.decoder = decode.NewDecoder(&s.info, s)
+	s.guard = s.server.shared.Passwords.Guard(s.target)
+	if holdable {
+		s.keeper = s.server.shared.Roster.NewKeeper(hold.Config{Relay: s, Info: &s.info, Host: s.target, Guard: s.guard})
+	}
+}
+
+// Observe takes the decoder's events.
+func (s *session) Observe(at time.Time, _ *decode.Session, e decode.Event) {
+	s.emit(at, e)
+	var evidence audit.Evidence
+	if in := s.inspection.Load(); in != nil {
+		evidence = in.observe(at, e)
+	}
+	if s.keeper != nil {
+		s.keeper.Observe(e, evidence)
+	}
+	// A busy printer's next job may begin at once.
+	if _, ended := e.(*decode.PrintJob); ended && s.server.shared.Next() != nil {
+		s.server.shared.Next().MoveSoon(s, func() { s.host.Pause() })
+	}
+}
+
+// adoptRule starts what the session's rule asks for, once the filter knows that.
+func (s *session) adoptRule() {
+	rule, _ := s.filter.Rule()
+	if rule == nil || rule == s.rule {
+		return
+	}
+	s.rule, s.info.Rule = rule, rule.Name
+	if rule.Audit == nil || rule.Deny != "" || s.decoder == nil || s.inspection.Load() != nil {
+		return
+	}
+	in := newInspection(s, rule.Audit)
+	s.inspection.Store(in)
+	if settings := s.Policy().Holding(rule); settings != nil && s.keeper != nil {
+		s.keeper.Adopt(settings, rule.SignOn, in.auditor)
+	}
+	s.noteCredentials()
+}
+
+// decodeToHost follows what the host is about to get. The negotiation has reported
+// the variables in it, as the client sent them and as they were changed.
+func (s *session) decodeToHost(now time.Time, out *rewrite.Output) {
+	if s.decoder != nil && len(out.ToHost) > 0 {
+		s.decoder.FeedParsed(now, out.ToHost, out.Vars)
+	}
+	if slices.ContainsFunc(out.Vars, hold.SignsOn) {
+		s.signsOn = true
+		s.noteCredentials()
+	}
+}
+
+func (s *session) noteCredentials() {
+	in := s.inspection.Load()
+	if in == nil || !s.signsOn || in.auditor.Stage() != audit.Opening {
+		return
+	}
+	in.auditor.Automatic()
+	if s.keeper != nil {
+		s.keeper.SignedOnAutomatically()
+	}
+}

@@ -1,0 +1,163 @@
+package proxy
+
+import (
+	"errors"
+	"io"
+	"net/netip"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// This file makes a session a [hold.Relay].
+
+func (s *session) Facts() policy.Facts              { return s.filter.Facts() }
+func (s *session) Answered(now time.Time, p []byte) { s.decoder.FeedParsed(now, p, nil) }
+func (s *session) Repaint(p []byte) ([]byte, bool)  { return s.inspection.Load().repaint(p) }
+
+func (s *session) Standing() (_ *hold.Hold, isEnding bool) {
+	now := s.state.Load()
+	return now.hold, now.phase >= ending
+}
+
+// reviewHolding ends a step. It lets go of the keeper of a session that will never be held.
+func (s *session) reviewHolding() {
+	if s.keeper.Started() {
+		hindrance := s.keeper.Hindrance()
+		s.client.Load().Impatient.Store(hindrance == "")
+		if hindrance != "" && s.phase() == held {
+			s.Abort(decode.Stopped, "The session could be held no longer, because "+hindrance+".")
+		}
+	} else if _, decided := s.filter.Rule(); decided && s.Policy().Holding(s.rule) == nil || s.info.Terminal != "" && s.info.Kind != decode.Display {
+		s.keeper = nil
+	}
+}
+
+// hold keeps the session if it may be, now that its client's stream has ended with err. Otherwise
+// it may return a sentence that says why not. The caller holds the session's lock.
+func (s *session) hold(now time.Time, err error, reason string) (isHeld bool, whyNot string) {
+	settings := s.Policy().Holding(s.rule)
+	if settings == nil || s.phase() != relaying {
+		return false, ""
+	}
+	s.filter.ClientLost()
+	h, hindrance := s.proposeHold(now, err)
+	if errors.Is(err, io.EOF) && !settings.OnClose {
+		if h == nil { // it is an ordinary end
+			return false, ""
+		}
+		h, hindrance = nil, "the rule does not have on_close"
+	}
+	if h == nil {
+		return false, " The session was not held, because " + hindrance + "."
+	}
+	s.client.Load().Drop()
+	s.tap.clientLost(now)
+	if gate := s.inspection.Load().gate; gate != nil {
+		gate.Discard()
+	}
+	s.beginHold(now, h)
+	s.emit(now, &SessionHold{Reason: reason, Until: h.Until})
+	return true, ""
+}
+
+// proposeHold returns the hold that would begin now, or else says why there can be none.
+func (s *session) proposeHold(now time.Time, err error) (_ *hold.Hold, hindrance string) {
+	if s.keeper == nil {
+		return nil, "only displays are"
+	} else if s.filter.Waiting() {
+		return nil, "it was still negotiating"
+	}
+	c := s.client.Load()
+	if peer := c.Addrs().Remote; peer.IsValid() && peer != c.address { // a load balancer answers probes and closes in its own time
+		return s.keeper.Propose(now, s.started.Add(c.lastData))
+	}
+	return s.keeper.Propose(now, c.LastSignOfLife(now, err))
+}
+
+func (s *session) beginHold(now time.Time, h *hold.Hold) {
+	s.keeper.Begin(now, h)
+	s.change(state{phase: held, hold: h})
+	if s.server.draining.Load() {
+		s.Abort(decode.Stopped, shuttingDown)
+	}
+}
+
+func (s *session) Probe(always bool) <-chan struct{} {
+	if always || s.couldBeHeld() {
+		return s.client.Load().Probe()
+	}
+	done := make(chan struct{})
+	close(done)
+	return done
+}
+
+// couldBeHeld reports whether the session would outlive its client's connection.
+func (s *session) couldBeHeld() bool {
+	if !s.lockSoon() { // a write is stalled, so the client needs looking at
+		return true
+	}
+	defer s.mu.Unlock()
+	h, _ := s.proposeHold(time.Now(), nil)
+	return h != nil
+}
+
+func (s *session) EndHold(h *hold.Hold, reason string) {
+	s.visit(func(time.Time, *rewrite.Output) {
+		if s.state.Load().hold == h {
+			s.Abort(decode.Stopped, reason)
+		}
+	})
+}
+
+func (s *session) ReportFailure(client netip.AddrPort, reason string) {
+	s.visit(func(now time.Time, _ *rewrite.Output) {
+		s.emit(now, &ResumeFailure{Client: client.String(), Reason: reason})
+	})
+}
+
+func (s *session) Resume(h *hold.Hold, r hold.Return, mayHave func(*resume.List) bool) (resumed bool) {
+	s.join(func() {
+		s.step(func(now time.Time, out *rewrite.Output) {
+			if s.state.Load().hold != h || !s.keeper.Admits(mayHave) {
+				return
+			}
+			repaint, exact := s.Repaint(nil)
+			if !exact {
+				s.Abort(decode.Stopped, "The session could be held no longer, because its screen does not fit in a record.")
+			}
+			_, resumed = s.change(state{phase: relaying})
+			if resumed {
+				out.ToClient = append(out.ToClient, repaint...)
+				s.attach(now, r)
+				s.emit(now, &SessionResume{By: r.By, Away: now.Sub(h.Since)})
+			}
+		})
+		if !resumed {
+			return
+		}
+		if s.isEndedByProxy() { // perhaps by someone who knew only the last client
+			r.Conn.Drop()
+		}
+		_, _ = r.Conn.CheckPeer() // to start its keep-alive
+		s.read(r.Conn)
+	})
+	return resumed
+}
+
+// attach gives the session a new client. The caller holds its lock.
+func (s *session) attach(now time.Time, r hold.Return) {
+	s.keeper.Resume(r.Identity)
+	r.Conn.Received.Store(s.client.Load().Received.Load() + r.Received)
+	conn.Join(r.Conn, &s.host)
+	s.client.Store(&client{Conn: r.Conn, address: r.Address, lastData: now.Sub(s.started)})
+	s.seat.Grant(true, r.Address.Addr())
+	s.info.Client, s.info.Cert, s.info.Listener = r.Address.String(), r.Cert, r.Listener
+	s.silence.lastHeard.Store(int64(now.Sub(s.started)))
+	s.tap.clientConnected(now, s.client.Load(), r.Transcript)
+}

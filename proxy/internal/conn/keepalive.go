@@ -1,0 +1,147 @@
+package conn
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"syscall"
+	"time"
+)
+
+type liveness struct {
+	keepAlive time.Duration
+	keptAlive bool          // TCP's keep-alive is on
+	probe     chan struct{} // nil unless one is under way; closed at its end
+}
+
+// A silenceError is a peer that has vanished without a word.
+type silenceError struct {
+	text  string
+	since time.Time // when it was last heard from
+}
+
+func (e *silenceError) Error() string { return e.text }
+
+func silenceOf(socket *net.TCPConn, text string) error {
+	silent, _ := unacknowledged(socket)
+	return &silenceError{text, time.Now().Add(-silent)}
+}
+
+// keepAliveWithin returns the probes that notice a vanished peer within limit.
+func keepAliveWithin(limit time.Duration) net.KeepAliveConfig {
+	const longest = 9 * time.Hour // Linux rejects times that are much longer
+	limit = min(limit, longest)
+	probes := min(max(limit/time.Second-1, 1), 3) // the system counts in whole seconds
+	interval := max(limit/(2*probes), time.Second).Truncate(time.Second)
+	return net.KeepAliveConfig{
+		Enable:   limit > 0,
+		Idle:     max(limit-probes*interval, time.Second).Truncate(time.Second),
+		Interval: interval,
+		Count:    int(probes),
+	}
+}
+
+// FirstCheck is how long a connection with that keep-alive can do without [Conn.CheckPeer].
+func FirstCheck(keepAlive time.Duration) time.Duration { return keepAliveWithin(keepAlive).Idle }
+
+// setKeepAlive leaves errors to the reader, since a dead socket fails its read too.
+func setKeepAlive(socket *net.TCPConn, probes net.KeepAliveConfig) {
+	// The interval must be set first. On a socket that has been quiet for Idle
+	// already, the first probe leaves at once, and the next after whatever
+	// interval is then in force.
+	_ = socket.SetKeepAliveConfig(net.KeepAliveConfig{Idle: -1, Interval: probes.Interval, Count: -1})
+	_ = socket.SetKeepAliveConfig(probes)
+	retryWithin(socket, probes.Interval)
+}
+
+// CheckPeer starts TCP's keep-alive, whose system calls would slow a site that reconnects all
+// at once if they were made at the start.
+//
+// It also covers the gap in that keep-alive, which sends no probes while data waits for an
+// acknowledgement or for room, and so takes a quarter of an hour or more to give up.
+// TCP_USER_TIMEOUT would also drop a live peer that is slow to read. It returns when to
+// check again, and an error if the peer has vanished.
+func (c *Conn) CheckPeer() (next time.Duration, _ error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.tcp != nil && !c.keptAlive {
+		c.keptAlive = true
+		setKeepAlive(c.tcp, keepAliveWithin(c.keepAlive))
+	}
+	silent, retrying := unacknowledged(c.tcp)
+	if !retrying || silent < c.keepAlive {
+		return c.keepAlive - silent, nil
+	}
+	return c.keepAlive, silenceOf(c.tcp, fmt.Sprintf("it acknowledged nothing for %v", c.keepAlive))
+}
+
+// LastSignOfLife is for a connection whose stream has ended with err, or if that is nil might end now.
+func (c *Conn) LastSignOfLife(now time.Time, err error) time.Time {
+	if silence, ok := errors.AsType[*silenceError](err); ok {
+		return silence.since
+	}
+	if TimedOut(err) {
+		return now.Add(-c.keepAlive)
+	}
+	silent, _ := unacknowledged(c.tcpSocket()) // a reset may come from whoever has the address now
+	return now.Add(-silent)
+}
+
+// TimedOut reports whether err says that the system has given up on a silent peer.
+func TimedOut(err error) bool {
+	errno, ok := errors.AsType[syscall.Errno](err)
+	return ok && errno.Timeout()
+}
+
+// A probeResult is what a TCP probe finds: it is answered by a live machine, reset by one
+// that has rebooted, and ignored by one that is gone. No emulator sees it.
+type probeResult uint8
+
+const (
+	peerAnswers  probeResult = iota
+	peerHasEnded             // which the reader finds too
+	peerIsSilent
+)
+
+// Probe finds out whether the peer is still there. The channel is closed once it has
+// answered, or the handler has dealt with its loss. All who ask meanwhile share one probe.
+func (c *Conn) Probe() <-chan struct{} {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.probe != nil {
+		return c.probe
+	}
+	done := make(chan struct{})
+	if c.tcp == nil || c.state == finished {
+		close(done)
+	} else {
+		c.probe, c.keptAlive = done, true // so that CheckPeer does not undo the probe
+		go c.runProbe(c.tcp, done)
+	}
+	return done
+}
+
+func (c *Conn) runProbe(socket *net.TCPConn, done <-chan struct{}) {
+	result := probe(socket)
+	if result == peerIsSilent {
+		c.GiveUp(silenceOf(socket, "it did not answer when a client like it arrived"))
+	}
+	if result == peerAnswers {
+		setKeepAlive(socket, keepAliveWithin(c.keepAlive))
+	} else {
+		select {
+		case <-done:
+		case <-time.After(time.Second): // a host that does not read is holding the reader up
+		}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.endProbe()
+}
+
+func (c *Conn) endProbe() {
+	if c.probe != nil {
+		close(c.probe)
+		c.probe = nil
+	}
+}

@@ -1,0 +1,195 @@
+package conn
+
+import (
+	"fmt"
+	"os"
+	"sync"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// stuckTime is how often the poller checks that no handler is holding it up unannounced.
+const stuckTime = 10 * time.Millisecond
+
+// A Poller reads many connections on one goroutine, so that a quiet one needs none, and data
+// is forwarded without waking a second thread. When a handler is slow, that goroutine stays
+// with it and a new one serves the others. Until it is opened, it watches nothing.
+type Poller struct {
+	mu      sync.Mutex
+	epoll   *os.File // nil unless it has been opened
+	fd      int
+	running sync.WaitGroup
+	conns   []*Conn // by descriptor
+
+	events  [128]unix.EpollEvent
+	pending []unix.EpollEvent // the part of events that is yet to be served
+	current *Conn             // that is being served
+	served  uint64            // counts those, and the goroutines that have been left behind
+
+	watchdog *time.Timer // nil while nothing happens
+	checked  uint64      // served, at the watchdog's last look
+}
+
+// add reports false if c cannot be watched. The caller holds c's lock.
+func (p *Poller) add(c *Conn) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.epoll == nil {
+		return false
+	}
+	event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLPRI | unix.EPOLLRDHUP | unix.EPOLLET, Fd: c.fd}
+	if unix.EpollCtl(p.fd, unix.EPOLL_CTL_ADD, int(c.fd), &event) != nil {
+		return false
+	}
+	for len(p.conns) <= int(c.fd) {
+		p.conns = append(p.conns, nil)
+	}
+	p.conns[c.fd] = c
+	return true
+}
+
+// Open starts the poller.
+func (p *Poller) Open() error {
+	fd, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return fmt.Errorf("create an epoll instance: %w", err)
+	}
+	_ = unix.SetNonblock(fd, true) // cannot fail; it makes the runtime poll the file
+	epoll := os.NewFile(uintptr(fd), "epoll")
+	if err := epoll.SetReadDeadline(time.Time{}); err != nil { // nothing would ever be read
+		epoll.Close()
+		return fmt.Errorf("poll an epoll instance: %w", err)
+	}
+	p.epoll, p.fd = epoll, fd
+	p.running.Add(1)
+	go p.run()
+	return nil
+}
+
+// forget is for a socket that is about to be closed, after which its descriptor is reused.
+func (p *Poller) forget(fd int32) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.conns[fd] = nil
+}
+
+// remove is forget for a socket that stays open, here or in another process.
+func (p *Poller) remove(fd int32) {
+	p.forget(fd)
+	_ = unix.EpollCtl(p.fd, unix.EPOLL_CTL_DEL, int(fd), nil) // at worst, it goes on waking us for nothing
+}
+
+func (p *Poller) run() {
+	raw, _ := p.epoll.SyscallConn() // fails only for a nil file
+	poll := p.poll
+	for p.servePending() {
+		if raw.Read(poll) != nil {
+			p.running.Done()
+			return
+		}
+	}
+}
+
+// poll reports whether there are events. It and the two calls below cannot block, and a
+// scheduler that is told of them moves work between threads on a busy machine.
+func (p *Poller) poll(epoll uintptr) bool {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), 0, 0, 0)
+	if errno != 0 {
+		return true // it was interrupted
+	}
+	p.pending = p.events[:n]
+	return n > 0
+}
+
+func receiveNow(fd int32, p []byte) (int, error) { return transmit(unix.SYS_RECVFROM, fd, p, 0) }
+func sendNow(fd int32, p []byte) (int, error) {
+	return transmit(unix.SYS_SENDTO, fd, p, unix.MSG_NOSIGNAL)
+}
+
+func transmit(call uintptr, fd int32, p []byte, flags uintptr) (int, error) {
+	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), flags, 0, 0)
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
+}
+
+// servePending reports false if another goroutine has taken over meanwhile.
+func (p *Poller) servePending() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for len(p.pending) > 0 {
+		event := p.pending[0]
+		p.pending = p.pending[1:]
+		if c := p.conns[event.Fd]; c != nil && !p.serve(c, event.Events != unix.EPOLLIN) {
+			return false
+		}
+	}
+	return true
+}
+
+// serve is called with the lock, and lets go of it while c is read.
+func (p *Poller) serve(c *Conn, wary bool) (stillOurs bool) {
+	if p.watchdog == nil {
+		p.watchdog = time.AfterFunc(stuckTime, p.check)
+	}
+	p.served++
+	p.current = c
+	served := p.served
+	p.mu.Unlock()
+
+	c.mu.Lock()
+	c.wary = c.wary || wary
+	claimed := c.claim()
+	c.mu.Unlock()
+	if claimed {
+		c.readReady()
+	}
+
+	p.mu.Lock()
+	if p.served != served {
+		return false
+	}
+	p.current = nil
+	return true
+}
+
+// leaveBehind has a new goroutine serve the others, if the present one is serving c.
+func (p *Poller) leaveBehind(c *Conn) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.current == c {
+		p.restart()
+	}
+}
+
+func (p *Poller) restart() {
+	p.current = nil
+	p.served++
+	go p.run()
+}
+
+func (p *Poller) check() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case p.served != p.checked:
+	case p.current != nil:
+		p.restart()
+	default:
+		p.watchdog = nil
+		return
+	}
+	p.checked = p.served
+	p.watchdog.Reset(stuckTime)
+}
+
+// Close is for when no connection is left.
+func (p *Poller) Close() {
+	if p.epoll != nil {
+		p.epoll.Close()
+		p.running.Wait()
+	}
+}

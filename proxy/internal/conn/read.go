@@ -1,0 +1,282 @@
+package conn
+
+import (
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"syscall"
+	"time"
+)
+
+const (
+	// halfCloseTime is how long a peer may be silent once the other side has closed.
+	halfCloseTime = 30 * time.Second
+	// PartingTime lets last words arrive, which closing on unread input would replace with a reset.
+	PartingTime = 2 * time.Second
+)
+
+// A Handler gets what a connection reads, one call at a time.
+type Handler interface {
+	// Received must not keep p. It calls [Conn.MayWait] before anything that may be slow.
+	Received(c *Conn, p []byte)
+	// Ended is the last call. err is [io.EOF] for an orderly close.
+	Ended(c *Conn, err error)
+}
+
+type readerState uint8
+
+const (
+	unstarted readerState = iota
+	idle                  // the poller is watching, and no goroutine is needed
+	reading
+	finished
+)
+
+// A pace says when a reader gives up waiting. It only ever increases.
+type pace uint8
+
+const (
+	steady    pace = iota // never
+	lingering             // after a quiet halfCloseTime
+	parting               // after PartingTime, whatever arrives
+)
+
+type reader struct {
+	state   readerState
+	pace    pace
+	ready   bool // a read may get something
+	wary    bool // a short read may leave something behind: the end of the stream, or urgent data
+	paused  bool
+	handler Handler
+	stopped chan struct{} // closed when a reader that is being paused has come to rest
+	limit   *readLimit    // nil at the steady pace
+}
+
+type readLimit struct {
+	at    time.Time
+	timer *time.Timer
+}
+
+type readBuffer [64 << 10]byte
+
+// readBuffers lends a buffer from when a socket has data until that is forwarded.
+var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
+
+// Start reads c, which must have been opened, in the background until its stream ends.
+func (c *Conn) Start(h Handler, p *Poller) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.handler = h
+	if c.tcp == nil || c.closed || !p.add(c) {
+		c.state = reading
+		if c.limit == nil {
+			_ = c.socket.SetReadDeadline(time.Time{}) // whoever read it before may have left one
+		}
+		go c.readWaiting()
+		return
+	}
+	c.state = idle
+	c.poller.Store(p)
+	if c.secure != nil { // it may have data that the socket no longer has
+		c.rouse()
+	}
+}
+
+// readWaiting is the reader of a connection that no poller watches. It waits with a small buffer.
+func (c *Conn) readWaiting() {
+	stream, small := c.Stream(), make([]byte, 4096)
+	for {
+		n, err := stream.Read(small)
+		c.deliver(small[:n])
+		if n == len(small) && err == nil {
+			large := readBuffers.Get().(*readBuffer)
+			for n >= len(small) && err == nil {
+				n, err = stream.Read(large[:])
+				c.deliver(large[:n])
+			}
+			readBuffers.Put(large)
+		}
+		if err != nil {
+			c.finish(err)
+			return
+		}
+	}
+}
+
+// claim notes that the socket may have something, and reports whether the caller is to call
+// readReady. The caller holds the lock.
+func (c *Conn) claim() bool {
+	c.ready = true
+	if c.state != idle || c.paused {
+		return false
+	}
+	c.state = reading
+	return true
+}
+
+// rouse has the reader look at c. The caller holds the lock.
+func (c *Conn) rouse() {
+	if c.claim() {
+		go c.readReady()
+	}
+}
+
+// readReady is the reader of a connection that a poller watches. It never waits for data.
+func (c *Conn) readReady() {
+	buf := readBuffers.Get().(*readBuffer)
+	defer readBuffers.Put(buf)
+	for {
+		n, err := c.fill(buf[:])
+		c.deliver(buf[:n])
+		if err != nil && !errors.Is(err, syscall.EAGAIN) {
+			c.finish(err)
+			return
+		}
+		if c.rest(n == len(buf)) {
+			return
+		}
+		c.MayWait() // there may be no end to its data
+	}
+}
+
+func (c *Conn) fill(p []byte) (n int, err error) {
+	if c.secure == nil {
+		return c.receive(p)
+	}
+	for more := 0; err == nil && n < len(p); n += more {
+		more, err = c.secure.Read(p[n:])
+	}
+	return n, err
+}
+
+// receive reads the socket without waiting. The poller reports only changes, so a reader
+// must leave nothing behind; but a short read shows that without a further one.
+func (c *Conn) receive(p []byte) (n int, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.closed:
+		return 0, net.ErrClosed
+	case c.limit != nil && !time.Now().Before(c.limit.at):
+		return 0, os.ErrDeadlineExceeded
+	case !c.ready:
+		return 0, syscall.EAGAIN
+	}
+	n, err = receiveNow(c.fd, p)
+	c.ready = n == len(p) || n > 0 && c.wary
+	if n == 0 && err == nil {
+		return 0, io.EOF
+	}
+	return n, err
+}
+
+// rest reports whether the reader may return.
+func (c *Conn) rest(more bool) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.ready = c.ready || more
+	if c.ready && !c.paused {
+		return false
+	}
+	c.state = idle
+	c.noteStopped()
+	return true
+}
+
+func (c *Conn) deliver(p []byte) {
+	if len(p) == 0 {
+		return
+	}
+	c.Received.Add(int64(len(p)))
+	c.handler.Received(c, p)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.pace == lingering && !c.opposite.Load().broken.Load() {
+		c.limitReading(halfCloseTime) // the quiet counts from the last bytes
+	}
+}
+
+func (c *Conn) finish(err error) {
+	c.ended.Store(true)
+	c.handler.Ended(c, c.whyEnded(err))
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.state = finished
+	c.noteStopped()
+	c.endProbe()
+	if c.limit != nil {
+		c.limit.timer.Stop()
+	}
+}
+
+// MayWait says that the handler is about to do something that may be slow, so that no other
+// connection waits for it. It does no harm at other times.
+func (c *Conn) MayWait() {
+	if p := c.poller.Load(); p != nil {
+		p.leaveBehind(c)
+	}
+}
+
+// Linger has the reader end once the peer has been silent for 30 seconds. c must have been joined.
+func (c *Conn) Linger() { c.hurry(lingering, halfCloseTime) }
+
+// Part has the reader end after [PartingTime].
+func (c *Conn) Part() { c.hurry(parting, PartingTime) }
+
+func (c *Conn) hurry(to pace, limit time.Duration) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if to > c.pace && c.socket != nil && c.state != finished {
+		c.pace = to
+		c.limitReading(limit)
+	}
+}
+
+// limitReading serves both kinds of reader, since the kind is not known before the start.
+// The caller holds the lock.
+func (c *Conn) limitReading(d time.Duration) {
+	if c.limit == nil {
+		c.limit = &readLimit{timer: time.AfterFunc(d, func() {
+			c.mu.Lock()
+			defer c.mu.Unlock()
+			c.rouse()
+		})}
+	}
+	c.limit.at = time.Now().Add(d)
+	c.limit.timer.Reset(d)
+	if c.poller.Load() == nil {
+		_ = c.socket.SetReadDeadline(c.limit.at) // a closed socket fails the read too
+	}
+}
+
+// Pause has the reader stop after what it has read, until [Conn.Unpause]. The channel is closed
+// once it has stopped, which one that no poller watches does only at its end.
+func (c *Conn) Pause() <-chan struct{} {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	stopped := make(chan struct{})
+	c.paused, c.stopped = !c.closed, stopped
+	if c.state != reading {
+		c.noteStopped()
+	}
+	return stopped
+}
+
+func (c *Conn) noteStopped() {
+	if c.stopped != nil {
+		close(c.stopped)
+		c.stopped = nil
+	}
+}
+
+// Unpause lets the reader go on.
+func (c *Conn) Unpause() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.paused, c.stopped = false, nil
+	if c.ready {
+		c.rouse()
+	}
+}

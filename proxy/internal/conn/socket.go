@@ -1,0 +1,67 @@
+package conn
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"os"
+	"syscall"
+)
+
+// Addrs are the two ends of a connection.
+type Addrs struct{ Local, Remote netip.AddrPort }
+
+// AddrsOf returns those of socket.
+func AddrsOf(socket net.Conn) Addrs {
+	return Addrs{AddrPort(socket.LocalAddr()), AddrPort(socket.RemoteAddr())}
+}
+
+// AddrPort returns an address without the IPv6 form that a dual-stack socket gives to IPv4.
+// It is zero for one that is not an IP address and a port.
+func AddrPort(addr net.Addr) (a netip.AddrPort) {
+	if tcp, ok := addr.(*net.TCPAddr); ok {
+		a = tcp.AddrPort()
+	} else if addr != nil {
+		a, _ = netip.ParseAddrPort(addr.String())
+	}
+	return netip.AddrPortFrom(a.Addr().Unmap(), a.Port())
+}
+
+// Prepare returns what readies a socket before it listens or dials, at a foreign
+// address or one of this machine's. An accepted socket inherits that from its listener.
+//
+// A Telnet Synch ends in a byte of TCP urgent data (RFC 854), which a system keeps
+// out of the stream unless told not to. It is passed on in its place, as plain data.
+func Prepare(foreign bool) func(network, address string, socket syscall.RawConn) error {
+	return func(network, _ string, socket syscall.RawConn) (err error) {
+		closed := socket.Control(func(fd uintptr) {
+			if err = setUrgentInline(fd); err == nil && foreign {
+				err = setTransparent(fd, network)
+			}
+		})
+		return errors.Join(closed, err)
+	}
+}
+
+// Cause strips the operation and addresses from a network error.
+func Cause(err error) error {
+	if dns, ok := errors.AsType[*net.DNSError](err); ok {
+		return errors.New("its name does not resolve (" + dns.Err + ")")
+	}
+	if call, ok := errors.AsType[*os.SyscallError](err); ok {
+		return call.Err
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, context.DeadlineExceeded) {
+		return errors.New("no answer in time")
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("the connection closed early")
+	}
+	// A TLS alert is an OpError too, whose operation says who sent it.
+	if op, ok := errors.AsType[*net.OpError](err); ok && op.Net != "" {
+		return op.Err
+	}
+	return err
+}

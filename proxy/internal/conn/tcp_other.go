@@ -1,0 +1,35 @@
+//go:build !linux
+
+package conn
+
+import (
+	"errors"
+	"net"
+	"time"
+)
+
+// unacknowledged leaves it to the system's own limit on retransmission.
+func unacknowledged(*net.TCPConn) (silent time.Duration, retrying bool) { return 0, false }
+
+func wasBroken(*net.TCPConn) bool { return false }
+
+func retryWithin(*net.TCPConn, time.Duration) {}
+
+// probe has the system probe the peer, and give it up if it does not answer. An answer
+// cannot be seen here, so there is only that to wait for. The caller must restore the keep-alive.
+func probe(socket *net.TCPConn) probeResult {
+	const limit, pause = 2500 * time.Millisecond, 50 * time.Millisecond
+	setKeepAlive(socket, net.KeepAliveConfig{Enable: true, Idle: time.Second, Interval: time.Second, Count: 1})
+	for deadline := time.Now().Add(limit); time.Now().Before(deadline); time.Sleep(pause) {
+		if !control(socket, func(uintptr) {}) {
+			return peerHasEnded
+		}
+	}
+	return peerAnswers
+}
+
+func peerHasClosed(*net.TCPConn) bool { return false }
+
+func hungUp(*net.UnixConn) bool { return true }
+
+func setTransparent(uintptr, string) error { return errors.ErrUnsupported }

@@ -1,0 +1,136 @@
+package conn
+
+import (
+	"errors"
+	"net"
+	"os"
+	"syscall"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
+)
+
+var errMissing = errors.New("its sockets did not all arrive; the process may have run out of file descriptors")
+
+// Movable reports whether c is sound, and neither being read nor written nor probed.
+func (c *Conn) Movable() bool {
+	if !c.turn.TryLock() {
+		return false
+	}
+	defer c.turn.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	atRest := c.state == unstarted || c.state == idle && c.paused
+	return atRest && c.tcp != nil && c.pace == steady && c.probe == nil && !c.broken.Load()
+}
+
+// Encrypted reports whether c has TLS, in this process or in an earlier one. Another
+// process then gets the end of a pipe, and the TCP socket behind it.
+func (c *Conn) Encrypted() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.secure != nil || c.piped()
+}
+
+// A Transfer is some connections on their way to another process. It must be closed.
+type Transfer struct {
+	// Sockets are to be sent.
+	Sockets []syscall.Conn
+
+	conns []*Conn
+	far   []*os.File // the other process's ends of the pipes
+	pipes []pipe     // which have not been started
+}
+
+// Add is for a connection that is movable.
+func (t *Transfer) Add(c *Conn) error {
+	if c.secure != nil {
+		near, far, err := handover.Pair()
+		if err != nil {
+			return err
+		}
+		t.Sockets, t.far, t.pipes = append(t.Sockets, far), append(t.far, far), append(t.pipes, pipe{c.secure.Conn, c.tcp, near})
+	} else if c.piped() {
+		t.Sockets = append(t.Sockets, c.socket.(syscall.Conn))
+	}
+	t.Sockets, t.conns = append(t.Sockets, c.tcp), append(t.conns, c)
+	return nil
+}
+
+// Commit says that the other process has the connections. Their handlers get no further call.
+func (t *Transfer) Commit(pipes *Pipes) {
+	for _, c := range t.conns {
+		c.detach()
+	}
+	for _, p := range t.pipes {
+		pipes.start(p)
+	}
+	t.pipes = nil
+}
+
+// Close frees what was made for the transfer, and is not in use.
+func (t *Transfer) Close() {
+	for _, far := range t.far {
+		far.Close()
+	}
+	for _, p := range t.pipes {
+		p.near.Close()
+	}
+}
+
+// detach closes this process's copy of the sockets, unless a pipe needs them.
+func (c *Conn) detach() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.closed {
+		return
+	}
+	c.closed, c.state = true, finished
+	c.broken.Store(true)
+	if p := c.poller.Load(); p != nil {
+		p.remove(c.fd)
+	}
+	if c.secure != nil {
+		c.secure.transport.owner.Store(nil)
+	} else {
+		c.socket.Close()
+		c.tcp.Close()
+	}
+	c.socket, c.tcp = nil, nil
+}
+
+// Import opens c with copies of the first files of another process's [Transfer], and returns the rest.
+func (c *Conn) Import(files []*os.File, encrypted bool, keepAlive time.Duration) (rest []*os.File, err error) {
+	var socket net.Conn
+	if encrypted {
+		if socket, files, err = takeSocket[*net.UnixConn](files); err != nil {
+			return nil, err
+		}
+	}
+	tcp, files, err := takeSocket[*net.TCPConn](files)
+	switch {
+	case err == nil && encrypted:
+		c.open(socket, tcp, keepAlive)
+	case err == nil:
+		c.open(tcp, tcp, keepAlive)
+	case encrypted:
+		socket.Close()
+	}
+	return files, err
+}
+
+func takeSocket[S net.Conn](files []*os.File) (s S, rest []*os.File, _ error) {
+	if len(files) == 0 {
+		return s, nil, errMissing
+	}
+	socket, err := net.FileConn(files[0])
+	if err != nil {
+		return s, nil, Cause(err)
+	}
+	s, ok := socket.(S)
+	if !ok {
+		socket.Close()
+		return s, nil, errMissing
+	}
+	return s, files[1:], nil
+}

@@ -1,0 +1,203 @@
+package conn
+
+import (
+	"errors"
+	"io"
+	"net"
+	"os"
+	"syscall"
+	"time"
+)
+
+// stallTime is how long an impatient connection lets its peer take nothing, once the
+// system's buffers are full.
+const stallTime = 2 * time.Second
+
+var (
+	errStalled   = errors.New("it stopped reading")
+	errPointless = errors.New("it had stopped reading when the other side went")
+)
+
+// A Loss ends a relay whose readers cannot notice it, since they wait behind a stalled write.
+type Loss struct {
+	Conn *Conn // the one that is to blame
+	Err  error
+}
+
+// Reserve takes the turn to write, so that writes happen in the order of the reservations.
+// [Conn.Write] must follow.
+func (c *Conn) Reserve() {
+	if !c.turn.TryLock() {
+		c.mayWaitToWrite()
+		c.turn.Lock()
+	}
+}
+
+// mayWaitToWrite is for a writer, which may be the reader of either end.
+func (c *Conn) mayWaitToWrite() {
+	c.MayWait()
+	c.opposite.Load().MayWait()
+}
+
+// Write sends p, and then the end of the stream if shut is set. c must have been joined. Most
+// failures are left for c's reader to report, after the bytes that the peer sent before it went.
+func (c *Conn) Write(p []byte, shut bool) *Loss {
+	defer c.turn.Unlock()
+	c.mu.Lock()
+	socket, secure := c.socket, c.secure
+	c.mu.Unlock()
+	if socket == nil || c.broken.Load() {
+		return nil
+	}
+	var err error
+	if len(p) > 0 && secure != nil {
+		_, err = secure.Write(p)
+	} else if len(p) > 0 {
+		_, err = c.send(socket, p)
+	}
+	if err != nil {
+		return c.writeFailed(err)
+	}
+	if shut {
+		c.shut(socket, secure)
+	}
+	return nil
+}
+
+// shut fails only if the peer has gone already.
+func (c *Conn) shut(socket net.Conn, secure *security) {
+	if secure != nil {
+		_ = secure.CloseWrite()
+	}
+	switch half, canHalfClose := socket.(interface{ CloseWrite() error }); {
+	case c.ended.Load() && c.opposite.Load().ended.Load(): // the close that is next does it
+	case canHalfClose:
+		_ = half.CloseWrite()
+	default:
+		c.Drop()
+	}
+}
+
+// send waits for as long as the peer takes anything, or else for as long as the relay can
+// still be of use.
+func (c *Conn) send(socket net.Conn, p []byte) (written int, err error) {
+	if written = c.sendAtOnce(p); written == len(p) {
+		return written, nil
+	}
+	c.mayWaitToWrite()
+	// The system wakes a writer only when there is much room, so look for a little now and then.
+	const pause = stallTime / 4
+	defer func() { _ = socket.SetWriteDeadline(time.Time{}) }() // a closed socket fails the write too
+	var stalled, alone time.Duration
+	for {
+		_ = socket.SetWriteDeadline(time.Now().Add(pause))
+		n, err := socket.Write(p[written:])
+		written += n
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return written, err
+		}
+		stalled += pause
+		if n > 0 {
+			stalled = 0
+		}
+		if c.Impatient.Load() && stalled >= stallTime {
+			return written, errStalled
+		}
+		other := c.opposite.Load()
+		if other.isLost() {
+			alone += pause
+		}
+		if alone >= PartingTime || stalled >= halfCloseTime && (c.ended.Load() || other.ended.Load() || peerHasClosed(other.tcpSocket())) {
+			return written, errPointless
+		}
+	}
+}
+
+// sendAtOnce writes what the socket takes without waiting.
+func (c *Conn) sendAtOnce(p []byte) (n int) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.tcp == nil || c.closed {
+		return 0
+	}
+	n, err := sendNow(c.fd, p)
+	if err != nil {
+		c.noteFailure(err)
+	}
+	return n
+}
+
+// isLost reports whether the connection has been reset or has timed out, though its reader
+// may not have come to that.
+func (c *Conn) isLost() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.failure == nil && c.tcp != nil && !c.closed {
+		control(c.tcp, func(fd uintptr) { c.failure = takeError(fd) })
+	}
+	return c.failure != nil || c.broken.Load()
+}
+
+func (c *Conn) writeFailed(err error) *Loss {
+	c.broken.Store(true)
+	if errors.Is(err, errStalled) {
+		c.GiveUp(err)
+		return nil
+	}
+	if errors.Is(err, errPointless) {
+		c.fail(err)
+		other := c.opposite.Load()
+		if cause := other.whyEnded(nil); cause != nil {
+			return &Loss{other, cause}
+		}
+		return &Loss{c, errStalled}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.noteFailure(err)
+	return nil
+}
+
+// noteFailure keeps an error that the system reports only once, so that a reset which a
+// write has met does not look like a close to the reader. The caller holds the lock.
+func (c *Conn) noteFailure(err error) {
+	errno, ok := errors.AsType[syscall.Errno](err)
+	if ok && c.failure == nil && c.Impatient.Load() && errno != syscall.EAGAIN && errno != syscall.EPIPE {
+		c.failure = errno
+	}
+}
+
+// GiveUp resets the connection, and has its reader end with err.
+func (c *Conn) GiveUp(err error) {
+	c.fail(err)
+	c.Drop()
+}
+
+func (c *Conn) fail(err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.failure != nil || c.closed {
+		return
+	}
+	c.failure = err
+	if c.tcp != nil {
+		_ = c.tcp.SetLinger(0) // or the system would go on trying to deliver
+	}
+}
+
+// whyEnded returns the real cause of an error that ended the reader.
+func (c *Conn) whyEnded(err error) error {
+	if errors.Is(err, io.EOF) && c.Impatient.Load() {
+		c.Reserve() // a write may have met the cause
+		defer c.turn.Unlock()
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.failure != nil {
+		return c.failure
+	}
+	if c.piped() && errors.Is(err, io.EOF) && wasBroken(c.tcp) { // a pipe can only close
+		return silenceOf(c.tcp, "it was reset, or did not answer")
+	}
+	return err
+}

@@ -1,0 +1,226 @@
+package hold
+
+import (
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
+)
+
+const (
+	// sharedTime is how long an identity is distrusted after it has had two sessions at once.
+	sharedTime = 7 * 24 * time.Hour
+	// maxShared bounds how many such are remembered. While there are more, all are distrusted.
+	maxShared = 1 << 16
+)
+
+// A Roster knows the displays under rules that hold, by identity.
+type Roster struct {
+	hasher hasher
+
+	mu       sync.Mutex
+	members  map[Session]*member
+	origins  map[origin]int
+	visits   map[origin]int                // clients that are being received
+	groups   map[Identity]map[Session]bool // of the members
+	names    map[Identity]map[string]bool  // the device names of those that are the same unnamed
+	shared   map[Identity]time.Time        // until when
+	overflow time.Time                     // until when shared is incomplete
+}
+
+type member struct {
+	session     Session
+	identity    Identity
+	joined      time.Time
+	credentials *credentials // nil if the session is another process's
+}
+
+// NewRoster returns an empty one.
+func NewRoster() *Roster {
+	return &Roster{
+		hasher:  hasher{hash: resume.Argon2id, making: make(chan struct{}, 1)},
+		members: map[Session]*member{}, origins: map[origin]int{}, visits: map[origin]int{},
+		groups: map[Identity]map[Session]bool{}, names: map[Identity]map[string]bool{}, shared: map[Identity]time.Time{},
+	}
+}
+
+// enter adds s. If it is the same session as one that is there already, it takes that one's place.
+func (r *Roster) enter(s Session, id Identity, c *credentials, replaced Session) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.remove(replaced)
+	if r.groups[id] == nil {
+		r.groups[id] = map[Session]bool{}
+	}
+	if r.names[id.unnamed()] == nil {
+		r.names[id.unnamed()] = map[string]bool{}
+	}
+	now := time.Now()
+	if r.crowded(id, s) {
+		r.share(id, now)
+	}
+	r.members[s], r.groups[id][s], r.names[id.unnamed()][id.Device] = &member{s, id, now, c}, true, true
+	r.origins[id.origin]++
+}
+
+// Remove takes s off the roster, if it is there.
+func (r *Roster) Remove(s Session) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.remove(s)
+}
+
+func (r *Roster) remove(s Session) {
+	if r.members[s] == nil {
+		return
+	}
+	id := r.members[s].identity
+	if len(r.groups[id]) > 1 && !r.shared[id].IsZero() { // however long they have lasted
+		r.share(id, time.Now())
+	}
+	delete(r.members, s)
+	delete(r.groups[id], s)
+	if len(r.groups[id]) == 0 {
+		delete(r.groups, id)
+		delete(r.names[id.unnamed()], id.Device)
+	}
+	if len(r.names[id.unnamed()]) == 0 {
+		delete(r.names, id.unnamed())
+	}
+	decrement(r.origins, id.origin)
+}
+
+// meet notes a client that has no session yet.
+func (r *Roster) meet(id Identity) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.crowded(id, nil) {
+		r.share(id, time.Now())
+	}
+}
+
+// crowded reports whether id has a session other than s that is not ending.
+func (r *Roster) crowded(id Identity, s Session) bool {
+	for other := range r.groups[id] {
+		if _, ending := other.Standing(); other != s && !ending {
+			return true
+		}
+	}
+	return false
+}
+
+func (r *Roster) share(id Identity, now time.Time) {
+	if len(r.shared) >= maxShared && now.After(r.overflow) {
+		maps.DeleteFunc(r.shared, func(_ Identity, until time.Time) bool { return now.After(until) })
+	}
+	if _, known := r.shared[id]; known || len(r.shared) < maxShared {
+		r.shared[id] = now.Add(sharedTime)
+	} else {
+		r.overflow = now.Add(sharedTime)
+	}
+}
+
+// isShared reports whether the identity of s has had two sessions at once.
+func (r *Roster) isShared(id Identity, s Session) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := time.Now()
+	return r.crowded(id, s) || now.Before(r.shared[id]) || now.Before(r.overflow)
+}
+
+// doubts reports whether a client with the identity of s may well be someone else.
+func (r *Roster) doubts(id Identity, s Session) bool {
+	return id.By == policy.ByUser || r.isShared(id, s)
+}
+
+// Visit notes a client that may be returning, until leave is called. That is nil for
+// one that cannot be.
+func (r *Roster) Visit(f policy.Facts) (leave func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.members) == 0 {
+		return nil
+	}
+	origins := []origin{originOf(policy.ByAddress, f), originOf(policy.ByCert, f), originOf(policy.ByUser, f)}
+	origins = slices.DeleteFunc(origins, func(o origin) bool { return r.origins[o] == 0 })
+	if len(origins) == 0 {
+		return nil
+	}
+	for _, o := range origins {
+		r.visits[o]++
+	}
+	return func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		for _, o := range origins {
+			decrement(r.visits, o)
+		}
+	}
+}
+
+func (r *Roster) isVisited(o origin) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.visits[o] > 0
+}
+
+// decrement keeps no zero.
+func decrement(counts map[origin]int, key origin) {
+	counts[key]--
+	if counts[key] == 0 {
+		delete(counts, key)
+	}
+}
+
+// resolve returns a client's identity as its host would have let it be known.
+func (r *Roster) resolve(id Identity) Identity {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.groups[id] == nil && r.groups[id.unasked()] != nil {
+		return id.unasked()
+	}
+	return id
+}
+
+// find returns the sessions of some identities that are not ending: those that are held, the
+// last to be lost first, and the others.
+func (r *Roster) find(ids ...Identity) (held []*Hold, attached []*member) {
+	r.mu.Lock()
+	for _, id := range ids {
+		for s := range r.groups[id] {
+			switch h, ending := s.Standing(); {
+			case ending:
+			case h != nil:
+				held = append(held, h)
+			default:
+				attached = append(attached, r.members[s])
+			}
+		}
+	}
+	r.mu.Unlock()
+	slices.SortFunc(held, func(a, b *Hold) int { return b.Since.Compare(a.Since) })
+	return held, attached
+}
+
+// renamed returns the identities that differ from id only in the device name that they ask for.
+func (r *Roster) renamed(id Identity) (others []Identity) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for name := range r.names[id.unnamed()] {
+		if other := id; name != id.Device {
+			other.Device = name
+			others = append(others, other)
+		}
+	}
+	return others
+}
+
+// Len returns how many sessions are on the roster.
+func (r *Roster) Len() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.members)
+}

@@ -1,0 +1,197 @@
+package migrate
+
+import (
+	"encoding/json"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
+)
+
+const (
+	// movers is how many sessions are paused at one time.
+	movers = 8
+	// retryTime is how soon a session that the new process has refused is offered again.
+	retryTime = time.Second
+)
+
+var errNotYet = errors.New("it cannot move just now")
+
+type refusal struct {
+	err error
+	at  time.Time
+}
+
+func (o *Old) refusalOf(id string) refusal {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.refused[id]
+}
+
+func (o *Old) countMoved() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return len(o.moved)
+}
+
+func (o *Old) moveAll(sessions []Session) {
+	if o.failed.Err() != nil {
+		return
+	}
+	o.tellNews()
+	queue := make(chan Session)
+	var moving sync.WaitGroup
+	for range min(movers, len(sessions)) {
+		moving.Go(func() {
+			for s := range queue {
+				o.move(s)
+			}
+		})
+	}
+	for _, s := range sessions {
+		queue <- s
+	}
+	close(queue)
+	moving.Wait()
+}
+
+func (o *Old) move(s Session) {
+	s.Access().moving.Lock()
+	defer s.Access().moving.Unlock()
+	if o.mayOffer(s.ID()) {
+		s.Move(o)
+	}
+}
+
+func (o *Old) mayOffer(id string) bool {
+	return o.failed.Err() == nil && time.Since(o.refusalOf(id).at) >= retryTime
+}
+
+// MoveSoon is for a session that can move at this moment, but may be busy again in the next.
+// It calls pause at once, if it is going to move the session.
+func (o *Old) MoveSoon(s Session, pause func()) {
+	if o.link.Trusted() && o.mayOffer(s.ID()) && s.Access().moving.TryLock() {
+		pause()
+		go func() {
+			defer s.Access().moving.Unlock()
+			s.Move(o)
+		}()
+	}
+}
+
+// TakesClient waits until it is known whether an arriving client can be offered now, and reports that.
+func (o *Old) TakesClient(id string) bool { return o.revision > 0 && o.isReady() && o.mayOffer(id) }
+
+// Offer returns nil if the new process has taken a session that is paused, with its connections.
+// Only its first refusal of a session is a [RefusedError].
+func (o *Old) Offer(s Session, state json.RawMessage, conns ...*conn.Conn) error {
+	id := s.ID()
+	packed, ok := json.RawMessage(nil), true
+	if s.Entry().Info != nil { // or else observers know nothing of it
+		packed, ok = o.pack(id)
+	}
+	if !ok {
+		return errNotYet
+	}
+	var transfer conn.Transfer
+	defer transfer.Close()
+	for _, c := range conns {
+		if err := transfer.Add(c); err != nil {
+			return err
+		}
+	}
+	_, err := o.ask(id, handover.Message{Session: &handover.Session{ID: id, State: state, Luggage: packed}}, transfer.Sockets...)
+	if _, ending := s.Standing(); err == nil && ending {
+		err = errNotYet
+	}
+	if !o.tell(handover.Message{Verdict: &handover.Verdict{Session: id, Moved: err == nil}}) {
+		return handover.ErrEnded
+	}
+	if err == nil {
+		transfer.Commit(o.process.Pipes)
+		s.Access().leaveLedger()
+	}
+	return o.note(id, err)
+}
+
+func (o *Old) note(id string, err error) error {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if err == nil {
+		o.moved[id] = true
+	} else if _, refused := errors.AsType[RefusedError](err); refused {
+		_, again := o.refused[id]
+		o.refused[id] = refusal{err, time.Now()}
+		if again {
+			return errNotYet
+		}
+	}
+	return err
+}
+
+// endMoved has the new process end a session, and reports false if it has not been given that one.
+func (o *Old) endMoved(id string, outcome decode.Outcome, reason string) bool {
+	o.mu.Lock()
+	moved := o.moved[id]
+	o.mu.Unlock()
+	return moved && o.tell(handover.Message{End: &handover.End{Session: id, Outcome: outcome, Reason: reason}})
+}
+
+// take serves the new process.
+func (o *Old) take(m *handover.Message) {
+	switch {
+	case m.Serving:
+		close(o.serving)
+	case m.End != nil:
+		go o.process.End(m.End.Session, m.End.Outcome, m.End.Reason)
+	case m.Want != nil:
+		go o.answer(m.Call, o.describe, m)
+	case m.Return != nil:
+		go o.answer(m.Call, o.resume, m)
+	default:
+		m.Close()
+	}
+}
+
+// describe moves a session that a client may be returning to. If it stays and is held, it says how.
+func (o *Old) describe(m *handover.Message) (json.RawMessage, error) {
+	s := o.process.Find(m.Want.Session)
+	if s == nil || !o.isReady() {
+		return nil, nil
+	}
+	if h, _ := s.Standing(); h == nil {
+		<-s.Probe(m.Want.Always)
+	}
+	o.move(s)
+	if h, ending := s.Standing(); h != nil && !ending {
+		return json.Marshal(h.Describe())
+	}
+	return nil, nil
+}
+
+// A returning client is the state of a [handover.Message].Return.
+type returning struct {
+	hold.Return
+	Hold      hold.Description
+	Encrypted bool `json:",omitempty"`
+}
+
+// resume gives a session that is held here to a client that the new process has recognised.
+func (o *Old) resume(m *handover.Message) (json.RawMessage, error) {
+	r := returning{Return: hold.Return{Conn: new(conn.Conn)}}
+	err := json.Unmarshal(m.Return.State, &r)
+	if err == nil {
+		_, err = r.Conn.Import(m.Files, r.Encrypted, r.KeepAlive)
+	}
+	if s := o.process.Find(m.Return.ID); s != nil && err == nil {
+		if h, _ := s.Standing(); h != nil && s.Resume(h, r.Return, r.Hold.Unchanged(h)) {
+			return nil, nil
+		}
+	}
+	r.Conn.Close()
+	return nil, errors.Join(errors.New("the session is not held as it was"), err)
+}

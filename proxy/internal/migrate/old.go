@@ -1,0 +1,261 @@
+package migrate
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// followTime is how often the sessions that could not move are tried again.
+const followTime = 100 * time.Millisecond
+
+// An Old is the old process's end of an upgrade. [Process.HandOver] has the order of its steps.
+type Old struct {
+	*peer
+	process  *Process
+	pack     func(session string) (json.RawMessage, bool)
+	revision int              // of the new process
+	policies []*policy.Policy // that the new process has, in its order
+	paused   time.Time        // when the stores changed hands
+	locked   bool             // it holds the process's stores lock
+
+	ready   chan struct{} // closed once the new process has the stores, or never will
+	serving chan struct{}
+	settled chan struct{} // closed once the upgrade has succeeded, or has been undone
+
+	mu      sync.Mutex
+	moved   map[string]bool
+	refused map[string]refusal
+	told    json.RawMessage // the last news
+}
+
+// HandOver gives the server to the process at the other end of link. After an error, the server goes
+// on with every session that has not moved.
+func (p *Process) HandOver(link *handover.Link, program handover.OldProgram) (handover.Result, error) {
+	hello, err := link.AwaitHello()
+	if err != nil {
+		return handover.Result{}, program.Kill(err)
+	}
+	o := p.NewOld(link, hello.Revision, program.Pack)
+	if err := o.sendPolicies(); err != nil {
+		return handover.Result{}, program.Kill(err)
+	}
+	o.Pause(hello.Listen)
+	names, sockets := program.Release(hello)
+	for use, socket := range sockets {
+		err = cmp.Or(err, link.Send(handover.Message{Socket: &handover.Socket{Use: use}}, socket))
+	}
+	result := handover.Result{Program: hello.Program, Rest: o}
+	if err = cmp.Or(o.Begin(names), err); err == nil {
+		result.Moved, result.Waiting, err = o.Sweep()
+	}
+	if err != nil {
+		err = program.Reclaim(names, program.Kill(err))
+		o.Undo(program.Adopt)
+	}
+	return result, err
+}
+
+// NewOld starts listening to a new process that has said hello.
+func (p *Process) NewOld(link *handover.Link, revision int, pack func(session string) (json.RawMessage, bool)) *Old {
+	o := &Old{
+		peer: newPeer(link), process: p, pack: pack, revision: revision, moved: map[string]bool{}, refused: map[string]refusal{},
+		ready: make(chan struct{}), serving: make(chan struct{}), settled: make(chan struct{}),
+	}
+	go o.listen(o.take)
+	return o
+}
+
+// sendPolicies has the new process read the sessions' policies while clients are still accepted.
+func (o *Old) sendPolicies() (err error) {
+	for _, s := range o.process.sessions() {
+		if p := s.Policy(); o.revision > 0 && err == nil && !slices.Contains(o.policies, p) {
+			o.policies = append(o.policies, p)
+			_, err = o.call(handover.Message{Policy: new(p.Snapshot())})
+		}
+	}
+	return err
+}
+
+// Pause stops accepting, closes the listeners that are not wanted, and holds up every use of
+// the stores, so that the caller can close that of the names.
+func (o *Old) Pause(wanted []string) {
+	o.process.Listeners.Pause(wanted)
+	o.process.stores.Lock()
+	o.locked = true
+}
+
+// Begin gives the new process the listeners and the stores, and returns once it is ready.
+func (o *Old) Begin(names lease.Estate) (err error) {
+	defer close(o.ready)
+	p := o.process
+	for listen, socket := range p.Listeners.Sockets {
+		if tcp, ok := socket.(*net.TCPListener); ok {
+			err = cmp.Or(err, o.link.Send(handover.Message{Socket: &handover.Socket{Use: handover.Clients, Listen: listen}}, tcp))
+		}
+	}
+	o.paused = time.Now()
+	p.next.Store(o)
+	estate, sessions := &handover.Estate{Version: handover.Version, Revision: handover.Revision, Names: names}, p.sessions()
+	for _, s := range sessions {
+		estate.Roll = append(estate.Roll, o.entryOf(s, estate))
+	}
+	if err == nil {
+		estate.Memory, err = p.remember(time.Time{}, true)
+	}
+	if err == nil {
+		_, err = o.ask("", handover.Message{Estate: estate})
+	}
+	if err != nil {
+		o.fail(err)
+		return context.Cause(o.failed)
+	}
+	for i, s := range sessions {
+		if holding := estate.Roll[i].Holding; holding != nil {
+			s.Access().claim = &remoteClaim{o, s.Policy(), *holding}
+		}
+	}
+	o.locked = false
+	p.stores.Unlock()
+	return nil
+}
+
+// entryOf adds the session's policy to estate, if the new process does not have it.
+func (o *Old) entryOf(s Session, estate *handover.Estate) handover.Entry {
+	p, entry := s.Policy(), s.Entry()
+	if !slices.Contains(o.policies, p) {
+		o.policies, estate.Policies = append(o.policies, p), append(estate.Policies, p.Snapshot())
+	}
+	h, _ := s.Standing()
+	entry.Policy, entry.Holding, entry.Held = slices.Index(o.policies, p), s.Access().holding(), h != nil
+	return entry
+}
+
+// Sweep moves every session that can move now, and returns once the new process is serving.
+func (o *Old) Sweep() (moved, left int, err error) {
+	var held, others []Session
+	for _, s := range o.process.sessions() {
+		if h, _ := s.Standing(); h != nil {
+			held = append(held, s)
+		} else {
+			others = append(others, s)
+		}
+	}
+	all := append(held, others...) // clients that are about to return need the first
+	for ; len(all) > 0 && o.countMoved() == 0 && o.failed.Err() == nil; all = all[1:] {
+		// While none has moved, one that the new process cannot read can still stop the upgrade.
+		o.move(all[0])
+		if err := o.refusalOf(all[0].ID()).err; err != nil {
+			o.fail(fmt.Errorf("it cannot take over session %s: %w", all[0].ID(), err))
+		}
+	}
+	o.tellUnlessFailed(handover.Message{Accept: true})
+	o.moveAll(all)
+	o.moveAll(o.process.sessions()) // most negotiations have ended by now
+	o.tellUnlessFailed(handover.Message{Swept: true})
+	select {
+	case <-o.serving:
+	case <-o.failed.Done():
+	case <-time.After(handover.Patience):
+		o.fail(handover.ErrSilent)
+	}
+	select {
+	case <-o.serving: // it may have been told to stop since
+	default:
+		err = context.Cause(o.failed)
+	}
+	return o.countMoved(), len(o.process.sessions()), err
+}
+
+func (o *Old) tellUnlessFailed(m handover.Message) {
+	if o.failed.Err() == nil {
+		o.tell(m)
+	}
+}
+
+// Undo has the server go on by itself, once the new process is dead. adopt must be of the
+// store that the server now uses.
+func (o *Old) Undo(adopt func(lease.Holding) lease.Claim) {
+	p := o.process
+	o.fail(handover.ErrEnded)
+	o.link.Close()
+	if !o.locked {
+		p.stores.Lock()
+	}
+	for _, s := range p.sessions() {
+		if holding := s.Access().holding(); holding != nil {
+			s.Access().claim = adopt(*holding)
+		}
+	}
+	p.next.Store(nil)
+	p.stores.Unlock()
+	close(o.settled)
+	p.Listeners.Resume()
+}
+
+// isUndone reports whether the upgrade has failed and been undone, once that is known.
+func (o *Old) isUndone() bool {
+	if o.failed.Err() == nil {
+		return false
+	}
+	<-o.settled
+	return o.process.Next() != o
+}
+
+// Follow implements [handover.Rest]. The new process is the service now, so it is waited for
+// however long it stalls.
+func (o *Old) Follow(ctx context.Context) {
+	defer context.AfterFunc(ctx, o.link.Close)()
+	o.link.Trust()
+	close(o.settled)
+	o.process.Listeners.Close()
+	for all := o.process.sessions(); len(all) > 0; all = o.process.sessions() {
+		o.moveAll(all)
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(followTime):
+		}
+	}
+}
+
+// Close implements [handover.Rest].
+func (o *Old) Close() { o.link.Close() }
+
+// Pipe implements [handover.Rest].
+func (o *Old) Pipe(ctx context.Context) { o.process.Pipes.Wait(ctx) }
+
+// tellNews passes on what sessions have taught the server since the pause.
+func (o *Old) tellNews() {
+	news, err := o.process.remember(o.paused, o.revision == 0)
+	o.mu.Lock()
+	fresh := err == nil && !slices.Equal(news, o.told)
+	o.told = news
+	o.mu.Unlock()
+	if fresh {
+		o.tell(handover.Message{Memory: news})
+	}
+}
+
+// Ended is for a session that has ended without moving, and is no longer listed.
+func (p *Process) Ended(id string) {
+	if o := p.Next(); o != nil && o.isReady() {
+		o.tellNews()
+		o.tell(handover.Message{Ended: id})
+	}
+}
+
+// isReady waits until the new process has the stores, and reports false if the upgrade has failed.
+func (o *Old) isReady() bool {
+	<-o.ready
+	return o.failed.Err() == nil
+}

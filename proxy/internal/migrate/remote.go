@@ -1,0 +1,139 @@
+package migrate
+
+import (
+	"encoding/json"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
+)
+
+// A Remote is a [Session] that is still in the old process. It has the session's id, seat, name and
+// place on the roster, and passes on to the old process whatever is asked of it.
+type Remote struct {
+	Seat *accept.Seat
+
+	from   *New
+	entry  handover.Entry
+	policy *policy.Policy
+	access *Access
+	gone   chan struct{} // closed once it has moved or ended
+	end    atomic.Pointer[handover.End]
+	hold   atomic.Pointer[hold.Hold] // nil unless it was held when the old process was last asked
+
+	mu        sync.Mutex
+	last      *hold.Hold // the latest value of hold that was not nil
+	described hold.Description
+}
+
+// ID implements [hold.Session].
+func (r *Remote) ID() string { return r.entry.ID }
+
+// Access implements [Session].
+func (r *Remote) Access() *Access { return r.access }
+
+// Policy implements [Session].
+func (r *Remote) Policy() *policy.Policy { return r.policy }
+
+// Entry implements [Session].
+func (r *Remote) Entry() handover.Entry { return r.entry }
+
+// Move does nothing, since the session must come here first.
+func (*Remote) Move(*Old) {}
+
+// Ending returns the end that has been asked for, or nil.
+func (r *Remote) Ending() *handover.End { return r.end.Load() }
+
+// Abort implements [Session].
+func (r *Remote) Abort(outcome decode.Outcome, reason string) bool {
+	r.end.CompareAndSwap(nil, &handover.End{Session: r.ID(), Outcome: outcome, Reason: reason})
+	if r.from.remote(r.ID()) == nil { // it left the list, perhaps before its end was there to be seen
+		return false
+	}
+	r.from.tell(handover.Message{End: r.end.Load()})
+	return true
+}
+
+// Standing implements [hold.Session].
+func (r *Remote) Standing() (*hold.Hold, bool) { return r.hold.Load(), r.end.Load() != nil }
+
+// LastHold returns how the session was last known to be held, or nil.
+func (r *Remote) LastHold() *hold.Hold {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.last
+}
+
+// LastActive puts a session that was held first among those to be probed.
+func (r *Remote) LastActive() time.Time {
+	if r.entry.Held {
+		return time.Now()
+	}
+	return r.entry.Started
+}
+
+// Probe has the old process probe the session, and then move or describe it.
+func (r *Remote) Probe(always bool) <-chan struct{} {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		if r.from.revision == 0 {
+			return
+		}
+		var d hold.Description
+		answer, err := r.from.call(handover.Message{Want: &handover.Want{Session: r.ID(), Always: always}})
+		if err != nil || json.Unmarshal(answer.Data, &d) != nil {
+			return
+		}
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.last, r.described = r.from.process.Roster.Described(r, d, r.gone, r.last), d
+		r.hold.Store(r.last)
+	}()
+	return done
+}
+
+// Resume passes the client's connection to the old process.
+func (r *Remote) Resume(h *hold.Hold, client hold.Return, mayHave func(*resume.List) bool) bool {
+	r.mu.Lock()
+	current, d := r.last == h, r.described
+	r.mu.Unlock()
+	if !current || d.Credentials == nil || !mayHave(d.Credentials.Clone()) {
+		return false
+	}
+	defer r.hold.CompareAndSwap(h, nil) // it has a client now, or is not as it was described
+	var transfer conn.Transfer
+	defer transfer.Close()
+	state, err := json.Marshal(returning{client, d, client.Conn.Encrypted()})
+	if err != nil || !client.Conn.Movable() || transfer.Add(client.Conn) != nil {
+		return false
+	}
+	if _, err = r.from.call(handover.Message{Return: &handover.Session{ID: r.ID(), State: state}}, transfer.Sockets...); err == nil {
+		transfer.Commit(r.from.process.Pipes)
+	}
+	return err == nil
+}
+
+// EndHold implements [hold.Session].
+func (r *Remote) EndHold(h *hold.Hold, reason string) {
+	if r.hold.Load() == h {
+		r.from.process.End(r.ID(), decode.Stopped, reason)
+	}
+}
+
+// ReportFailure implements [hold.Session].
+func (r *Remote) ReportFailure(client netip.AddrPort, reason string) {
+	info := decode.Session{ID: r.ID()}
+	if r.entry.Info != nil {
+		info = *r.entry.Info
+	}
+	r.from.process.Server.ResumeFailed(&info, client.String(), reason)
+}

@@ -1,8 +1,0 @@
-//go:build !linux
-
-package proxy
-
-import "net"
-
-// Only Linux has upgrades, and so pipes.
-func abandoned(*net.UnixConn) bool { return true }

@@ -1,0 +1,160 @@
+package proxy
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/dialog"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// A restored session has been made of a snapshot, and has yet to start.
+type restored struct {
+	*session
+	start func()
+}
+
+func (r restored) Start() {
+	r.server.register(r.session)
+	r.start()
+}
+
+func (r restored) Discard() {
+	r.host.Close()
+	r.client.Load().Close()
+}
+
+func (m movableServer) Restore(remote *migrate.Remote, data json.RawMessage, files []*os.File) (_ migrate.Restored, err error) {
+	var from snapshot
+	if err := json.Unmarshal(data, &from); err != nil {
+		return nil, fmt.Errorf("read its state: %w", err)
+	}
+	s := m.newSession(remote.ID(), remote.Entry().Started, accept.Binding{Policy: remote.Policy()})
+	s.seat, s.access = remote.Seat, remote.Access()
+	r := restored{s, func() { s.perform(func() { s.carryOn(&from, remote) }) }}
+	if from.Arrival != nil {
+		r.start, err = s.restoreArrival(from.Arrival, files)
+	} else if err = s.restore(&from); err == nil {
+		err = s.restoreConns(&from, files)
+	}
+	if err != nil {
+		r.Discard()
+	}
+	return r, err
+}
+
+func (s *session) restoreArrival(from *arrivalSnapshot, files []*os.File) (start func(), err error) {
+	p := s.Policy()
+	if uint(from.Listener) >= uint(len(p.Listeners)) || uint(from.Host) >= uint(len(p.Listeners[from.Listener].Hosts)) || len(from.HostAddresses) == 0 {
+		return nil, errors.New("its listener is not in its policy")
+	}
+	s.listener = p.Listeners[from.Listener]
+	c := &accept.Client{
+		Binding: accept.Binding{Listener: s.listener, Policy: p}, Conn: s.conn(decode.Client), Seat: s.seat, Session: s.ID(),
+		Address: from.Address, Cert: from.Cert, Host: s.listener.Hosts[from.Host], HostAddresses: from.HostAddresses,
+		OverLimit: from.OverLimit, Untrusted: from.Untrusted,
+	}
+	_, err = c.Conn.Import(files, from.Encrypted, s.listener.KeepAlive)
+	return func() {
+		go s.perform(func() {
+			var d *dialog.Dialog
+			if from.Dialog != nil {
+				d = dialog.Continue(c.Conn.Stream(), p.Limits.Handshake, *from.Dialog)
+			}
+			s.open(c, d)
+		})
+	}, err
+}
+
+// restore gives a new session all but its connections.
+func (s *session) restore(from *snapshot) error {
+	c, l := s.client.Load(), from.Listener
+	s.listener = &policy.Listener{Name: l.Name, Raw: l.Raw, KeepAlive: l.KeepAlive, IdleTimeout: l.IdleTimeout}
+	// The policy may lack the host of a listener that it no longer had.
+	s.target = cmp.Or(s.Policy().Hosts[from.Host.Name], &policy.Host{Name: from.Host.Name, Address: from.Host.Address, CCSID: from.Host.CCSID, PasswordLevel: from.Host.PasswordLevel})
+	from.Info.ID = s.ID()
+	s.info, c.address, c.lastData = from.Info, from.Client, from.LastData
+	s.silence.since, s.silence.hinted = from.Since, from.Hinted
+	s.silence.lastHeard.Store(int64(from.LastHeard.Sub(s.started)))
+	for side, saved := range from.Legs {
+		s.conn(decode.Side(side)).Received.Store(saved.Received)
+		s.silence.openings[side] = saved.Opening
+	}
+	conn.Join(c.Conn, &s.host)
+	s.change(state{phase: relaying})
+	if l.Raw {
+		from.Keeper, from.Captured, s.filter = nil, false, new(rawFilter)
+		return nil
+	}
+
+	s.speakTelnet(from.Keeper != nil)
+	negotiation, err := rewrite.Resume(s.rewriting(policy.Facts{}), from.Negotiation)
+	if err != nil {
+		return err
+	}
+	s.filter = negotiation
+	s.adoptRule()
+	s.signsOn = from.SignsOn // only now, or it would be taken for a new attempt
+	if in := s.inspection.Load(); in != nil {
+		err = in.auditor.UnmarshalJSON(from.Auditor)
+	}
+	if err == nil && s.keeper != nil {
+		err = s.keeper.Restore(from.Keeper, from.Auditor)
+	}
+	return cmp.Or(err, s.decoder.UnmarshalJSON(from.Decoder))
+}
+
+func (s *session) restoreConns(from *snapshot, files []*os.File) (err error) {
+	files, err = s.host.Import(files, from.Legs[decode.Host].Piped, s.listener.KeepAlive)
+	if err == nil && !from.Keeper.Held() {
+		_, err = s.client.Load().Import(files, from.Legs[decode.Client].Piped, s.listener.KeepAlive)
+	}
+	return err
+}
+
+// carryOn starts a session that has been restored, in the place of remote.
+func (s *session) carryOn(from *snapshot, remote *migrate.Remote) {
+	c := s.client.Load()
+	s.seat.Grant(true, c.address.Addr())
+	s.access.Open(s.target, s.Policy())
+	s.step(func(now time.Time, _ *rewrite.Output) {
+		if remote.Entry().Info == nil {
+			s.emit(now, &SessionMove{Arrived: true})
+		}
+		if from.Captured && s.server.tap != nil {
+			s.tap.tap = s.server.tap(s.info)
+			s.tap.tap.Keep(s.info.Rule)
+			s.tap.hostConnected(now, s.host.Addrs())
+			if !from.Keeper.Held() {
+				s.tap.clientConnected(now, c, nil)
+			}
+		}
+		if in := s.inspection.Load(); in != nil && in.gate != nil {
+			if !from.Tried.IsZero() {
+				from.Flight = &attempts.Flight{Attempt: attempts.Attempt{Address: in.gate.address(), Limits: in.gate.Limits}, Since: from.Tried}
+			}
+			in.gate.Arrive(now, s.info.Terminal, from.Flight)
+		}
+		if from.Keeper.Held() {
+			s.beginHold(now, s.keeper.SavedHold(from.Keeper, remote.LastHold()))
+		}
+		if s.keeper != nil {
+			s.keeper.TakePlace(remote)
+		}
+		s.watchSilence()
+	})
+	s.read(&s.host)
+	if !from.Keeper.Held() {
+		s.read(c.Conn)
+	}
+}

@@ -1,0 +1,131 @@
+package proxy
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// greetingTime is how long a host may be silent before that is worth a line in
+// the log. A Telnet host speaks first; a TLS one waits.
+const greetingTime = 3 * time.Second
+
+const never = time.Duration(math.MaxInt64)
+
+// silence notices sessions that fail to start, fall idle or lose a peer. The session's lock guards it.
+type silence struct {
+	timer     *time.Timer        // nil until the host is connected
+	since     time.Duration      // from the session's start to the host's accept
+	lastHeard atomic.Int64       // a duration from the session's start; read without the lock
+	openings  [2]accept.Protocol // by decode.Side
+	hinted    bool               // the host has been suspected of TLS
+}
+
+func (s *session) watchSilence() {
+	first := min(greetingTime, s.Policy().Limits.Handshake, conn.FirstCheck(s.listener.KeepAlive), cmp.Or(s.listener.IdleTimeout, never))
+	s.silence.timer = s.after(first, s.look)
+}
+
+// LastActive returns when either side last sent anything.
+func (s *session) LastActive() time.Time {
+	return s.started.Add(time.Duration(s.silence.lastHeard.Load()))
+}
+
+// heard notes bytes from one side, before the filter gets them.
+func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
+	w := &s.silence
+	w.lastHeard.Store(int64(now.Sub(s.started)))
+	if from == decode.Client {
+		s.client.Load().lastData = now.Sub(s.started)
+	}
+	if w.openings[from] != accept.Silence {
+		return
+	}
+	w.openings[from] = accept.ProtocolOf(p)
+	switch client, host := w.openings[decode.Client], w.openings[decode.Host]; {
+	case from == decode.Client && client == accept.ProxyHeader && s.client.Load().untrusted:
+		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: accept.UntrustedHeader}, out)
+	case client == accept.Telnet && host == accept.TLS:
+		s.suspectHostTLS(now, "The host answered in TLS.")
+	case client == accept.TLS && host == accept.Telnet && !s.listener.Raw:
+		s.emit(now, &TLSMismatch{Side: decode.Client, Hint: "The client speaks TLS to a plain Telnet listener. Add tls to the listener, or turn TLS off in the emulator."})
+	}
+}
+
+// hostLeft notes the end of the host's stream. A TLS port may hang up on Telnet
+// without a word.
+func (s *session) hostLeft(now time.Time) {
+	if s.phase() < ending && s.silence.openings == [...]accept.Protocol{decode.Client: accept.Telnet, decode.Host: accept.Silence} {
+		s.suspectHostTLS(now, "The host closed without sending anything.")
+	}
+}
+
+// suspectHostTLS logs, once, a sign that a plain host leg leads to a TLS port.
+func (s *session) suspectHostTLS(now time.Time, sign string) {
+	if !s.silence.hinted && !s.listener.Raw && !s.host.Encrypted() {
+		s.silence.hinted = true
+		s.emit(now, &TLSMismatch{Side: decode.Host, Hint: sign + " If " + s.info.Host + " is its TLS port, add tls: true to the host."})
+	}
+}
+
+// look runs whenever a side may have been silent for too long.
+func (s *session) look(now time.Time, out *rewrite.Output) {
+	next := s.lookAtPeer(decode.Host)
+	if s.phase() != held {
+		next = min(next, s.lookAtPeer(decode.Client))
+	}
+	next = max(next, time.Second)
+	if limit := s.listener.IdleTimeout; limit > 0 {
+		next = min(next, limit-now.Sub(s.LastActive()))
+		if next <= 0 {
+			s.Abort(decode.Stopped, fmt.Sprintf("The session was idle for %v (idle_timeout).", limit))
+			return
+		}
+	}
+	if !s.listener.Raw && s.phase() < ending {
+		next = min(next, s.lookAtOpenings(now, now.Sub(s.started)-s.silence.since, out))
+	}
+	s.silence.timer.Reset(next)
+}
+
+// lookAtPeer gives up a side that has vanished. It returns when to look again.
+func (s *session) lookAtPeer(side decode.Side) time.Duration {
+	next, err := s.conn(side).CheckPeer()
+	if err != nil && side == decode.Client && s.Policy().Holding(s.rule) != nil {
+		s.conn(side).GiveUp(err)
+	} else if err != nil {
+		s.lose(side, err)
+	}
+	return next
+}
+
+// lookAtOpenings names the cause of a silent start, and ends the session if the
+// client never speaks. It returns when to look again.
+func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewrite.Output) time.Duration {
+	w, limit := &s.silence, s.Policy().Limits.Handshake
+	hostSilent := w.openings[decode.Host] == accept.Silence
+	if patience := min(greetingTime, limit); hostSilent && waited < patience {
+		return patience - waited
+	} else if hostSilent {
+		s.suspectHostTLS(now, "The host has sent nothing.")
+	}
+	switch {
+	case w.openings[decode.Client] != accept.Silence:
+		return never
+	case waited < limit:
+		return limit - waited
+	}
+	reason := fmt.Sprintf("The client sent nothing for %v (limits.handshake).", limit)
+	if hostSilent {
+		reason = fmt.Sprintf("The host sent nothing for %v (limits.handshake). Its port may need TLS.", limit)
+	}
+	s.filter.Refuse(rewrite.Refusal{Outcome: decode.Failed, Reason: reason}, out)
+	return never
+}

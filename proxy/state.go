@@ -1,0 +1,92 @@
+package proxy
+
+import (
+	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
+)
+
+// A phase is a stage in a session's life.
+type phase uint8
+
+const (
+	arriving phase = iota // its client is being identified, and may yet return to a held session
+	relaying
+	held   // its client is lost, and the keeper answers the host
+	ending // the cause of its end is known, but a connection may still be open
+	ended
+	moved // it goes on in the new process
+)
+
+// successors has the phases that may follow each.
+var successors = [...][]phase{
+	arriving: {relaying, ending, ended, moved},
+	relaying: {held, ending, moved},
+	held:     {relaying, ending, moved},
+	ending:   {ended, moved},
+	ended:    nil,
+	moved:    nil,
+}
+
+// A state is where a session stands. It is replaced and never modified, so that it can be read
+// without waiting for the session.
+type state struct {
+	phase phase
+	hold  *hold.Hold // while it is held
+	cause *cause     // once it is ending
+}
+
+// A cause says why a session ends.
+type cause struct {
+	by      decode.Side
+	outcome decode.Outcome
+	reason  string
+	refusal bool // which says more than the half-close that may have come before it
+}
+
+func (from *state) allows(to *state) bool {
+	if from.phase == ending && to.phase == ending {
+		return to.cause.refusal && from.cause.outcome == decode.Closed
+	}
+	return slices.Contains(successors[from.phase], to.phase)
+}
+
+// change is the only place where a session's state changes. It returns the state that it found,
+// and leaves that if the new one may not follow it.
+func (s *session) change(to state) (from *state, changed bool) {
+	for {
+		from = s.state.Load()
+		if !from.allows(&to) {
+			return from, false
+		}
+		if s.state.CompareAndSwap(from, new(to)) {
+			return from, true
+		}
+	}
+}
+
+func (s *session) phase() phase { return s.state.Load().phase }
+
+// blame records why the session is ending, unless that is known already.
+func (s *session) blame(by decode.Side, outcome decode.Outcome, reason string) {
+	s.change(state{phase: ending, cause: &cause{by: by, outcome: outcome, reason: reason}})
+}
+
+// isEndedByProxy reports whether the session is ending at the proxy's own wish.
+func (s *session) isEndedByProxy() bool {
+	c := s.state.Load().cause
+	return c != nil && c.by == decode.Proxy
+}
+
+// Abort ends the session now, and reports false if it has moved. It takes no lock that a
+// stalled write could hold.
+func (s *session) Abort(outcome decode.Outcome, reason string) bool {
+	s.blame(decode.Proxy, outcome, reason)
+	if s.phase() == moved {
+		return false
+	}
+	s.host.Drop()
+	s.client.Load().Drop()
+	return true
+}
