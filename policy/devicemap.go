@@ -1,8 +1,10 @@
 package policy
 
 import (
+	"maps"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"go.yaml.in/yaml/v4"
@@ -17,6 +19,7 @@ type DeviceMap struct {
 	Path      string
 	Variables []string // those that some row gives a value
 
+	columns []string // of variables, in the order of the file, which is the order on the wire
 	clients map[netip.Addr]*listing
 	named   map[string]*listing
 	devices map[string]listed
@@ -31,12 +34,13 @@ type DeviceRow struct {
 	Set    []Assignment // its cells that are not empty; they outrank the rule's own actions
 }
 
-// A listing is the rows of one client, in the order of the file.
+// A listing is the rows of one client, in the order of the file. It does not refer to its
+// map, since a lease store keeps a client's [Pool] long after the policy is replaced.
 type listing struct {
-	owner  *DeviceMap
-	client mapClient
-	rows   []DeviceRow
-	names  string // as Pool.String gives them
+	client  mapClient
+	rows    []DeviceRow
+	names   string         // as Pool.String gives them
+	indexes map[string]int // of the rows, by device; nil if there are only a few
 }
 
 // A mapClient is an address, or else a host name in lower case.
@@ -103,12 +107,39 @@ func (m *DeviceMap) pool(client netip.Addr) (Pool, error) {
 	return Pool{listing: l, size: len(l.rows), text: l.names}, nil
 }
 
-func (l *listing) index(name string) (int, bool) {
-	if at := l.owner.devices[upper(name)]; at.in == l {
-		return at.index, true
+// finish is called once the listing has all its rows.
+func (l *listing) finish() {
+	const fewRows = 8
+	names := make([]string, len(l.rows))
+	if len(l.rows) > fewRows {
+		l.indexes = make(map[string]int, len(l.rows))
 	}
-	return 0, false
+	for i, row := range l.rows {
+		names[i] = row.Device
+		if l.indexes != nil {
+			l.indexes[row.Device] = i
+		}
+	}
+	l.names = strings.Join(names, ", ")
 }
+
+func (l *listing) index(name string) (int, bool) {
+	name = upper(name)
+	if l.indexes != nil {
+		i, ok := l.indexes[name]
+		return i, ok
+	}
+	i := slices.IndexFunc(l.rows, func(row DeviceRow) bool { return row.Device == name })
+	return max(i, 0), i >= 0
+}
+
+// listings returns those of all clients, in no order.
+func (m *DeviceMap) listings() []*listing {
+	return slices.AppendSeq(slices.Collect(maps.Values(m.clients)), maps.Values(m.named))
+}
+
+// byLine orders listings as their file does.
+func byLine(a, b *listing) int { return a.rows[0].Line - b.rows[0].Line }
 
 // A mapSource is all that decides what a DeviceMap holds.
 type mapSource struct {

@@ -62,7 +62,8 @@ func isHostName(text string) bool {
 
 func parseClient(text string) (mapClient, error) {
 	if isHostName(text) {
-		return mapClient{name: strings.ToLower(text)}, nil
+		// The cell may share its memory with the whole file, which the name outlives.
+		return mapClient{name: strings.Clone(strings.ToLower(text))}, nil
 	}
 	addr, err := parseClientAddress(text)
 	return mapClient{addr: addr}, err

@@ -86,7 +86,7 @@ func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
 		default:
 			r.header[i], columns[name] = name, i+1
 			if isVariable {
-				r.variables = append(r.variables, i)
+				r.variables, r.columns = append(r.variables, i), append(r.columns, name)
 			}
 		}
 	}

@@ -3,9 +3,7 @@ package policy
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
-	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
@@ -40,12 +38,8 @@ type tally struct {
 func (m *DeviceMap) read(data []byte, chosen mapColumns, proceed func() bool) Problems {
 	r := mapReader{DeviceMap: m, chosen: chosen}
 	r.readTable(data, proceed)
-	for _, l := range slices.AppendSeq(slices.Collect(maps.Values(m.clients)), maps.Values(m.named)) {
-		names := make([]string, len(l.rows))
-		for i, row := range l.rows {
-			names[i] = row.Device
-		}
-		l.names = strings.Join(names, ", ")
+	for _, l := range m.listings() {
+		l.finish()
 	}
 	return slices.Concat(r.mistakes.problems("mistakes"), r.warnings.problems("warnings"))
 }
@@ -140,7 +134,8 @@ func (r *mapReader) add(client mapClient, entry DeviceRow, row mapRow) {
 
 	l := cmp.Or(r.clients[client.addr], r.named[client.name])
 	if l == nil {
-		if l = (&listing{owner: r.DeviceMap, client: client}); client.name != "" {
+		l = &listing{client: client}
+		if client.name != "" {
 			r.named[client.name] = l
 		} else {
 			r.clients[client.addr] = l

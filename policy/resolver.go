@@ -89,7 +89,6 @@ func (r *Resolver) Apply(p *Policy) (warnings Problems) {
 	defer r.mu.Unlock()
 	for _, m := range p.namedMaps() {
 		resolved, found := map[netip.Addr]*listing{}, tally{}
-		byLine := func(a, b *listing) int { return a.rows[0].Line - b.rows[0].Line }
 		for _, l := range slices.SortedFunc(maps.Values(m.named), byLine) {
 			warn := func(format string, args ...any) {
 				found.add(Problem{File: m.Path, Line: l.rows[0].Line, Column: 1, Message: fmt.Sprintf(format, args...), Warning: true})

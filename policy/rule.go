@@ -66,16 +66,22 @@ func (r *Rule) NamesDevice() bool { return r != nil && (len(r.device) > 0 || r.D
 
 const defaultDenial = "This connection is not allowed."
 
+func defaultRuleName(index int) string { return fmt.Sprintf("rule %d", index+1) }
+
 func (l *loader) rules(n *yaml.Node) {
 	if isBlank(n) {
 		return
 	}
-	lines := map[string]int{}
+	lines, omitted := map[string]int{}, newOmittedRule()
 	for i, item := range l.items(n) {
 		if !l.proceed() {
 			return
 		}
-		r := l.rule(item, fmt.Sprintf("rule %d", i+1))
+		if l.sources.open == nil && isOmitted(item) { // in the snapshot of a narrowed policy
+			l.policy.Rules = append(l.policy.Rules, omitted)
+			continue
+		}
+		r := l.rule(item, defaultRuleName(i))
 		if line, ok := lines[r.Name]; ok && r.Name != "" {
 			l.errorf(item, "the rule on line %d is also named %q; give each its own name", line, r.Name)
 		}

@@ -52,7 +52,7 @@ const (
 
 // A Watcher reloads a policy when any file that it was read from changes.
 type Watcher struct {
-	started *Policy // what the log and the stores were opened from
+	started *Policy // what the log and the stores were opened from, without its rules and files
 	apply   func(Reload)
 
 	// Tests change these.
@@ -72,8 +72,10 @@ type Watcher struct {
 // NewWatcher returns a Watcher for the policy that the process started with.
 // It calls apply with the result of each reload, one call at a time.
 func NewWatcher(current *Policy, apply func(Reload)) *Watcher {
+	started := *current
+	started.Rules, started.Warnings, started.sources = nil, nil, sources{}
 	return &Watcher{
-		started: current, apply: apply, seen: current.sources, busy: make(chan struct{}, 1),
+		started: &started, apply: apply, seen: current.sources, busy: make(chan struct{}, 1),
 		settle: settleTime, written: writeTime, poll: pollTime, open: openAgain, notices: newNotices,
 	}
 }

@@ -26,7 +26,7 @@ func (d *Daemon) openConsole(p *policy.Policy, inherited net.Listener) error {
 	if err != nil {
 		return err
 	}
-	d.console = &console{Server: server, settings: p, history: admin.NewHistory(), metrics: metrics.New(d.version)}
+	d.console = &console{Server: server, settings: p.Narrow(nil), history: admin.NewHistory(), metrics: metrics.New(d.version)}
 	// The log is last, so that what it says can already be seen in the others.
 	d.observer = decode.Observers{d.console.history, d.console.metrics, d.observer}
 	return nil
