@@ -75,13 +75,17 @@ func (l *loader) host(name string, n *yaml.Node) *Host {
 	return h
 }
 
-func (l *loader) hostAddresses(n *yaml.Node, h *Host) {
-	port := telnetPort
+// telnetPort returns the port of an address that names none.
+func (h *Host) telnetPort() string {
 	if h.TLS != nil {
-		port = telnetTLSPort
+		return telnetTLSPort
 	}
+	return telnetPort
+}
+
+func (l *loader) hostAddresses(n *yaml.Node, h *Host) {
 	for i, item := range l.values(n) {
-		address, _ := parsed(l, item, func(s string) (string, error) { return hostAddress(s, port) })
+		address, _ := parsed(l, item, func(s string) (string, error) { return hostAddress(s, h.telnetPort()) })
 		if h.TLS == nil && strings.HasSuffix(address, ":"+telnetTLSPort) {
 			l.warnf(item, "port 992 expects TLS; add tls: true to the host")
 		}

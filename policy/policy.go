@@ -14,7 +14,8 @@ import (
 	"go.yaml.in/yaml/v4"
 )
 
-// A Policy is a policy file, compiled. It must not be modified.
+// A Policy is a policy file, compiled. It must not be modified. A program may also write
+// one as a literal; see [Policy.WithDefaults].
 type Policy struct {
 	Path      string // empty for a policy from [Direct]
 	Hosts     map[string]*Host
