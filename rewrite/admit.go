@@ -17,7 +17,7 @@ func (n *Negotiation) admit(facts policy.Facts) bool {
 	}
 	rule, missing := n.cfg.Policy.Match(facts)
 	switch {
-	case missing == 0 && !kindChanged && (rule == n.rule || rule.Passive()):
+	case missing == 0 && !kindChanged && (rule == n.matchedRule() || rule.Passive()):
 		n.cfg.Facts = facts
 		return true
 	case rule != nil && rule.Deny != "":
@@ -32,6 +32,23 @@ func (n *Negotiation) admit(facts policy.Facts) bool {
 // admitVars admits every user and device name in vars, since there is no telling
 // which of two the host would take.
 func (n *Negotiation) admitVars(vars decode.Vars) bool {
+	claims, tooMany := claimsIn(vars, n.cfg.Facts)
+	if tooMany && (n.decider != nil || n.rulesReadClaims()) {
+		n.object(decode.Refused, "The client gave many different users or device names at once.")
+		return false
+	}
+	for _, facts := range claims {
+		if !n.admit(facts) {
+			return false
+		}
+	}
+	n.cfg.Facts.User = cmp.Or(vars.Text(decode.VarUser), n.cfg.Facts.User)
+	return true
+}
+
+// claimsIn returns facts once for each pair of a user and a device name in vars, and whether
+// there are more of those than it has looked at.
+func claimsIn(vars decode.Vars, facts policy.Facts) (all []policy.Facts, tooMany bool) {
 	const maxClaims = 4
 	claims := func(name, current string) []string {
 		var texts []string
@@ -45,21 +62,13 @@ func (n *Negotiation) admitVars(vars decode.Vars) bool {
 		}
 		return texts
 	}
-	facts := n.cfg.Facts
 	users, devices := claims(decode.VarUser, facts.User), claims(decode.VarDevice, facts.Device)
-	if max(len(users), len(devices)) > maxClaims && n.rulesReadClaims() {
-		n.object(decode.Refused, "The client gave many different users or device names at once.")
-		return false
-	}
 	for _, facts.User = range users {
 		for _, facts.Device = range devices {
-			if !n.admit(facts) {
-				return false
-			}
+			all = append(all, facts)
 		}
 	}
-	n.cfg.Facts.User = cmp.Or(vars.Text(decode.VarUser), facts.User)
-	return true
+	return all, max(len(users), len(devices)) > maxClaims
 }
 
 // leadToAnotherRule reports whether admitVars would refuse the session, but not deny it.
@@ -67,7 +76,7 @@ func (n *Negotiation) leadToAnotherRule(vars decode.Vars) bool {
 	facts := n.cfg.Facts
 	facts.User, facts.Device = cmp.Or(vars.Text(decode.VarUser), facts.User), cmp.Or(vars.Text(decode.VarDevice), facts.Device)
 	rule, _ := n.cfg.Policy.Match(facts)
-	return facts != n.cfg.Facts && rule != n.rule && !rule.Passive() && rule.Deny == ""
+	return facts != n.cfg.Facts && rule != n.matchedRule() && !rule.Passive() && rule.Deny == ""
 }
 
 func (n *Negotiation) rulesReadClaims() bool {

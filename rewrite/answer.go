@@ -195,7 +195,7 @@ func (n *Negotiation) passVars(r *reply) {
 	case n.awaitsVerdict():
 		n.trial.vars = merge(n.trial.vars, r.vars)
 	case n.trial == nil && n.comesTooLate(r.vars):
-		n.dropVars(r.vars, "variables that came too late for the device were dropped")
+		n.dropVars(r.vars, tooLateNote)
 		return
 	case n.repeatsSignOn(r.vars):
 		n.out.report(&decode.Environ{Vars: r.vars.Describe(), Notes: []string{"variables that the host already had were not sent again"}})
@@ -244,10 +244,17 @@ func (n *Negotiation) editAndPass(r *reply) {
 	}
 }
 
-// comesTooLate reports whether variables can do nothing but harm. The host has not asked for
-// them, and has all that it needs for the device.
+const tooLateNote = "variables that came too late for the device were dropped"
+
+// pastVariables reports whether the host has all that it needs for the device, and has not
+// asked for more variables.
+func (n *Negotiation) pastVariables() bool {
+	return (n.environ.requests == 0 || n.environ.exchange != exchanged) && n.hostCanCreateDevice()
+}
+
+// comesTooLate reports whether variables can do nothing but harm.
 func (n *Negotiation) comesTooLate(vars decode.Vars) bool {
-	if n.environ.requests > 0 && n.environ.exchange == exchanged || !n.hostCanCreateDevice() {
+	if !n.pastVariables() {
 		return false
 	}
 	// The host could read them as the answer to a SEND that is on its way, and it hangs up on

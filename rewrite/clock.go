@@ -43,6 +43,13 @@ func (n *Negotiation) Tick(out *Output) {
 	if n.editor != nil {
 		n.tickSignOn()
 	}
+	if n.awaitsDecision() { // neither side is late
+		c.quiet = 0
+		if c.waited >= n.cfg.Deadline {
+			n.refuse(Refusal{Outcome: decode.Failed, Reason: fmt.Sprintf("The proxy did not decide on this session within %v.", n.cfg.Deadline)})
+		}
+		return
+	}
 	limit := n.sendPatience()
 	if limit > 0 {
 		c.forSend += TickInterval

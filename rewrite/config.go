@@ -25,10 +25,17 @@ type Config struct {
 	// with no Guard the Host's own level holds.
 	Level func() (level policy.Level, asking bool)
 
-	// CallerServes says that the caller serves [Output.Requests], at a time when it can
-	// afford to wait. Otherwise each method serves them from Names and Guard before it returns.
+	// Decide, unless nil, is asked about a client that no rule denies, once the client has said
+	// all that it will. Its decision changes the matching rule, as [policy.Rule.With] has it.
+	// It is asked again if the client later claims other facts, and that answer can only let
+	// the claim pass or stop it. An error refuses the session. Under a policy that is on trial
+	// it is not asked. A negotiation that has asked it cannot be marshalled.
+	Decide func(policy.Facts) (policy.Decision, error)
+
+	// CallerServes says that the caller serves [Output.Requests], at a time when it can afford
+	// to wait. Otherwise each method serves them from Decide, Names and Guard before it returns.
 	CallerServes bool
-	// Names may be nil if no rule names devices.
+	// Names may be nil if neither a rule nor Decide names devices.
 	Names Names
 	// Guard may be nil. Then no stored password is sent.
 	Guard Guard

@@ -27,22 +27,54 @@ type generatedRule struct {
 	match                         string
 	names, sets, defaults, remove bool
 	password                      string
+	program                       programRole
+}
+
+// A programRole is what a Decide has to do with a generated rule.
+type programRole uint8
+
+const (
+	noProgram     programRole = iota
+	programAgrees             // it changes nothing
+	programActs               // it gives the names and the values, in the place of a rule for everyone
+)
+
+// decide returns nil if there is no program. It adds the facts of each call to asked.
+func (r generatedRule) decide(asked *[]policy.Facts) decideFunc {
+	if r.program == noProgram {
+		return nil
+	}
+	return func(facts policy.Facts) (d policy.Decision, _ error) {
+		*asked = append(*asked, facts)
+		if r.program == programActs && r.names {
+			d.Device, d.Spares = "WH1", []string{"WH2", "WH3", "WH4"}
+		}
+		if r.program == programActs && r.sets {
+			d.Set = map[string]string{"IBMCURLIB": "WHLIB", "IBMMSGQNAME": "WHQ"}
+		}
+		return d, nil
+	}
 }
 
 func newGeneratedRule(rng *rand.Rand) generatedRule {
 	flip := func() bool { return rng.IntN(2) == 0 }
-	return generatedRule{
+	r := generatedRule{
 		peers.Pick(rng, "", "", "", "kind: display", "terminal: IBM-3*", "user: PAT", "device: MINE*"),
-		flip(), flip(), flip(), flip(), peers.Pick(rng, "", "substitute", "substitute", "strip"),
+		flip(), flip(), flip(), flip(), peers.Pick(rng, "", "substitute", "substitute", "strip"), noProgram,
 	}
+	r.program = peers.Pick(rng, noProgram, noProgram, programAgrees)
+	if r.match == "" && r.program == programAgrees {
+		r.program = programActs
+	}
+	return r
 }
 
 func (r generatedRule) yaml() string {
 	keys := []string{"name: first"}
 	for key, wanted := range map[string]bool{
 		"match: {" + r.match + "}":                  r.match != "",
-		`device: "WH{1..9}"`:                        r.names,
-		"set: {IBMCURLIB: WHLIB, IBMMSGQNAME: WHQ}": r.sets,
+		`device: "WH{1..9}"`:                        r.names && r.program != programActs,
+		"set: {IBMCURLIB: WHLIB, IBMMSGQNAME: WHQ}": r.sets && r.program != programActs,
 		"default: {IBMIMENU: PICK, IBMFONT: 11}":    r.defaults,
 		"remove: [IBMPROGRAM, NOTE]":                r.remove,
 		"password: " + r.password:                   r.password != "",
@@ -71,6 +103,7 @@ func (r generatedRule) matches(c peers.ClientTraits) bool {
 type comparison struct {
 	rule   generatedRule
 	direct *peers.Host
+	asked  []policy.Facts // of the rule's program
 	*link
 }
 
@@ -105,7 +138,8 @@ func TestProxiedPairDoesAsTheDirectOne(t *testing.T) {
 					// whether the next IS will be read as the answer to a collision.
 					host.Busy = nil
 				}
-				c := comparison{rule, connectDirectly(client, host), newLink(rng, policyFor(rule, host.Level), client, host)}
+				c := comparison{rule: rule, direct: connectDirectly(client, host)}
+				c.link = newLink(rng, policyFor(rule, host.Level), rule.decide(&c.asked), client, host)
 				err := errors.Join(c.run(), c.checkSecrets())
 				if err == nil && c.direct.Keys > 0 {
 					compared.Add(1)
@@ -113,10 +147,10 @@ func TestProxiedPairDoesAsTheDirectOne(t *testing.T) {
 				}
 				if err == nil && c.host.Device != nil {
 					started.Add(1)
-					err = errors.Join(c.checkVariables(), c.checkSignOn(), c.checkOrder())
+					err = errors.Join(c.checkVariables(), c.checkSignOn(), c.checkOrder(), c.checkFacts())
 				}
 				if err != nil && failures.Add(1) <= 3 {
-					t.Errorf("pair %d: %v\n%s\n%+q\n%+q\nrefusal: %+v\n%s", seed, err, rule.yaml(), fmt.Sprintf("%+v", client), fmt.Sprintf("%+v", host), c.refusal, c.transcript())
+					t.Errorf("pair %d: %v\n%s, program %d\n%+q\n%+q\nrefusal: %+v\n%s", seed, err, rule.yaml(), rule.program, fmt.Sprintf("%+v", client), fmt.Sprintf("%+v", host), c.refusal, c.transcript())
 				}
 			}
 		})
@@ -241,7 +275,26 @@ func (c *comparison) checkVariables() error {
 	return nil
 }
 
+// checkFacts compares what the program was first told with what a host learns directly.
+func (c *comparison) checkFacts() error {
+	switch {
+	case c.rule.program == noProgram || c.direct.Device == nil:
+		return nil
+	case len(c.asked) == 0:
+		return errors.New("the program was not asked")
+	}
+	first, direct := c.asked[0], c.direct.Device.Vars
+	user, device := strings.ToUpper(direct["USER"].Value), strings.ToUpper(direct["DEVNAME"].Value)
+	if first.Unknown != 0 || first.Terminal != c.client.Terminal || user != "" && first.User != user || device != "" && first.Device == "" {
+		return fmt.Errorf("the program was told %+v", first)
+	}
+	return nil
+}
+
 func (c *comparison) checkSecrets() error {
+	if strings.Contains(strings.ToUpper(fmt.Sprint(c.asked)), strings.ToUpper(peers.Password)) {
+		return errors.New("the program was told the password")
+	}
 	if c.applied().password != "" && bytes.Contains(c.toHost.sent, []byte(peers.Password)) {
 		return errors.New("the host got the clear password")
 	}

@@ -14,7 +14,7 @@ func (n *Negotiation) submit(r *reply) {
 	r.number = n.queue.last
 	switch {
 	case n.terminal.keeps(r):
-	case n.queue.empty() && !n.gated() && !n.preparesAnswer() && r.kind != varsReply && n.mayPass(r):
+	case n.queue.empty() && !n.gated() && !n.preparesAnswer() && r.kind != varsReply && !n.mustVet(r) && n.mayPass(r):
 		n.pass(r)
 	default:
 		n.queue.push(r)

@@ -36,14 +36,14 @@ type link struct {
 	log      []delivery
 }
 
-func newLink(rng *rand.Rand, p *policy.Policy, client peers.ClientTraits, host peers.HostTraits) *link {
+func newLink(rng *rand.Rand, p *policy.Policy, decide decideFunc, client peers.ClientTraits, host peers.HostTraits) *link {
 	l := &link{
 		rng: rng, client: peers.NewClient(client), host: peers.NewHost(host),
 		maxRead: peers.Pick(rng, 1<<16, 1<<16, 1, 7, 60), hostLag: peers.Pick(rng, 0, 0, 0, 3, 20),
 	}
 	l.cfg = rewrite.Config{
 		Policy: p, Host: p.Hosts["h"], Facts: policy.Facts{Client: netip.MustParseAddr("192.0.2.1")},
-		Names: &l.counter, CallerServes: rng.IntN(2) == 0,
+		Decide: decide, Names: &l.counter, CallerServes: rng.IntN(2) == 0,
 	}
 	l.proxy = rewrite.New(l.cfg, &l.out)
 	l.fromClient = leg{name: "client>proxy", read: func(p []byte) { l.proxy.FromClient(p, &l.out) }}
@@ -84,7 +84,13 @@ func (l *link) run() error {
 	}
 }
 
+// move also narrows the policy, which is all that it can do with a negotiation that has a Decide.
 func (l *link) move() error {
+	if l.cfg.Decide != nil || l.rng.IntN(4) == 0 {
+		l.log = append(l.log, delivery{"narrowed", nil})
+		l.cfg.Policy = l.cfg.Policy.Narrow([]policy.Facts{l.proxy.Facts()}, l.proxy.Device())
+		return l.proxy.Narrow(l.cfg.Policy)
+	}
 	state, err := l.proxy.MarshalJSON()
 	if err == nil {
 		l.log = append(l.log, delivery{"snapshot", nil})

@@ -60,10 +60,12 @@ func (n *Negotiation) askForName() {
 }
 
 // takeName goes on from the caller's answer, which is empty if the pool has no name left.
-func (n *Negotiation) takeName(name string, pool policy.Pool) {
+func (n *Negotiation) takeName(name string, invalid error, pool policy.Pool) {
 	e := n.editor
 	switch {
 	case e.answer.step != awaitingName: // the session has ended meanwhile
+	case invalid != nil:
+		n.refuse(Refusal{Outcome: decode.Failed, Reason: fmt.Sprintf("The store of device names gave one that is not valid: %v.", invalid)})
 	case name != "":
 		e.device, e.answer.step = name, named
 	case e.naming.source == rulesPool:
@@ -82,7 +84,7 @@ func (n *Negotiation) whyNoName(pool policy.Pool) string {
 	switch {
 	case pool.Len() == 1:
 		return fmt.Sprintf("Device name %s is in use.", pool.Name(0))
-	case n.rule.DeviceMap != nil:
+	case n.rule.DeviceMap != nil, n.decider != nil && n.decider.decision.Device != "":
 		return fmt.Sprintf("All %d device names listed for this client are in use.", pool.Len())
 	}
 	return fmt.Sprintf("All %d device names of %s are in use.", pool.Len(), pool)
@@ -103,7 +105,7 @@ func (n *Negotiation) hearName(name string) {
 	facts.Device, e.answer.step = name, unnamed
 	rule, _ := n.cfg.Policy.Match(facts)
 	_, keeps := n.rule.OwnPool(facts)
-	if keeps && rule == n.rule && !slices.Contains(e.naming.offered, name) {
+	if keeps && rule == n.matchedRule() && !slices.Contains(e.naming.offered, name) {
 		n.cfg.Facts = facts
 	} else {
 		e.naming.source = rulesPool

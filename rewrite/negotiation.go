@@ -39,8 +39,9 @@ type Negotiation struct {
 	rule  *policy.Rule
 	// decidedFor is the terminal type that was known when the rule was chosen.
 	decidedFor string
-	editor     *editor // nil unless the rule changes something
-	trial      *trial  // nil while the policy is in force
+	editor     *editor  // nil unless the rule changes something
+	trial      *trial   // nil while the policy is in force
+	decider    *decider // nil unless cfg.Decide has a say
 	refusal    *Refusal
 
 	client, host stream
@@ -62,13 +63,15 @@ func New(cfg Config, out *Output) *Negotiation {
 	n := &Negotiation{cfg: cfg, out: out}
 	if cfg.Policy.Trial {
 		n.phase, n.trial = relaying, new(trial)
+	} else if cfg.Decide != nil {
+		n.decider = new(decider)
 	}
 	n.advance()
 	return n
 }
 
 // Rule returns the rule that applies, which may be nil, and whether that is known yet.
-// On trial it is the rule that would apply.
+// On trial it is the rule that would apply. One that [Config].Decide has changed is not in the policy.
 func (n *Negotiation) Rule() (rule *policy.Rule, decided bool) {
 	return n.rule, n.phase != deciding && !n.awaitsVerdict()
 }
@@ -89,7 +92,7 @@ func (n *Negotiation) status() status {
 		return waiting
 	case n.phase == refused, n.host.state == ended, n.client.state == shut:
 		return busy
-	case n.gated():
+	case n.gated(), n.awaitsDecision():
 		return waiting
 	}
 	s := max(n.client.status(), n.queue.status(), n.terminal.status(), n.trial.status())
@@ -253,7 +256,7 @@ func (n *Negotiation) proceed() {
 	if n.phase == deciding && (n.client.state == open || n.mayHaveSaidAll()) {
 		n.decide()
 	}
-	for more := true; more && n.phase < refusing; {
+	for more := true; more && !n.vetClaims() && n.phase < refusing; {
 		n.standIn()
 		n.release()
 		more = n.editor != nil && n.phase < refusing && n.advanceAnswer()
@@ -261,17 +264,25 @@ func (n *Negotiation) proceed() {
 	if n.awaitsVerdict() {
 		n.judge()
 	}
-	if n.queue.overflows() {
+	// A decision takes another call, so what the last read brought gets room until then.
+	if n.queue.overflows() && (!n.awaitsDecision() || n.queue.size > 2*maxHeld) {
 		n.refuse(Refusal{Outcome: decode.Failed, Reason: "The client sent over 128 KiB before it finished negotiating."})
 	}
 }
 
 // decide picks the session's rule, once the facts allow.
 func (n *Negotiation) decide() {
-	rule, missing := n.cfg.Policy.Match(n.cfg.Facts)
-	if missing != 0 || !n.knows(policy.NeedTerminal) && dependsOnTerminal(rule) && !n.ignoresTerminal() {
-		return
+	switch rule, missing := n.cfg.Policy.Match(n.cfg.Facts); {
+	case missing != 0:
+	case n.decider != nil && (rule == nil || rule.Deny == ""):
+		n.askForDecision()
+	case n.knows(policy.NeedTerminal) || !dependsOnTerminal(rule) || n.ignoresTerminal():
+		n.apply(rule)
 	}
+}
+
+// apply makes rule, which may be nil, the session's.
+func (n *Negotiation) apply(rule *policy.Rule) {
 	n.rule, n.decidedFor, n.phase = rule, n.cfg.Facts.Terminal, relaying
 	switch {
 	case rule.Passive():
@@ -292,7 +303,7 @@ func (n *Negotiation) flush() {
 		n.out.ToClient = n.host.flush(n.out.ToClient)
 		n.out.ToHost = n.client.flush(n.out.ToHost)
 	}
-	if n.client.state == ended && n.queue.empty() && !n.preparesAnswer() {
+	if n.client.state == ended && n.queue.empty() && !n.preparesAnswer() && !n.awaitsDecision() {
 		if n.editor != nil && !n.client.inSubnegotiation() {
 			n.out.ToHost = n.client.flush(n.out.ToHost)
 		}

@@ -2,6 +2,7 @@ package rewrite
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -10,7 +11,8 @@ import (
 // Names leases device names to one session.
 type Names interface {
 	// Take gives up the session's name, if it has one, and leases another from
-	// the pool. It never returns the same name twice.
+	// the pool. It never returns the same name twice. The name is put into upper case, and
+	// one that a policy could not have refuses the session.
 	Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name string, ok bool)
 	// Rest gives up the session's name, and keeps it out of use for a while.
 	Rest()
@@ -48,6 +50,8 @@ type Verdict struct {
 // Requests are what a negotiation wants of its session's stores. The zero value wants nothing.
 // For any other, the caller must give [Negotiation.Answer] the result of [Requests.Serve].
 type Requests struct {
+	// Decide, unless nil, asks for a program's decision.
+	Decide *DecideRequest
 	// RestName says that the host would not start the session's device.
 	RestName bool
 	// Name, unless nil, asks for a device name.
@@ -73,21 +77,29 @@ type Attempt struct {
 
 // Answers are those to some [Requests].
 type Answers struct {
-	asked  Requests
-	name   string // empty if none is free
-	barred error
-	event  decode.Event
+	asked     Requests
+	decision  policy.Decision
+	undecided error
+	name      string // empty if none is free
+	badName   error
+	barred    error
+	event     decode.Event
 }
 
-// Serve puts the requests to a session's stores, and may wait for those. guard may be nil.
+// Serve puts the requests to [Config].Decide and a session's stores, and may wait for those.
+// guard may be nil.
 func (r Requests) Serve(names Names, guard Guard) Answers {
 	a := Answers{asked: r}
+	if r.Decide != nil {
+		a.decision, a.undecided = r.Decide.decide(r.Decide.Facts)
+	}
 	if r.RestName {
 		names.Rest()
 	}
 	if r.Name != nil {
 		if name, ok := names.Take(r.Name.Rule, r.Name.Pool, r.Name.Facts); ok {
-			a.name = name
+			a.name = strings.ToUpper(name)
+			a.badName = decode.CheckName(a.name)
 		}
 	}
 	if guard == nil {
@@ -117,8 +129,11 @@ func (n *Negotiation) takeAnswers(a Answers) {
 	if a.event != nil {
 		n.out.report(a.event)
 	}
+	if a.asked.Decide != nil {
+		n.takeDecision(a.asked.Decide, a.decision, a.undecided)
+	}
 	if a.asked.Name != nil {
-		n.takeName(a.name, a.asked.Name.Pool)
+		n.takeName(a.name, a.badName, a.asked.Name.Pool)
 	}
 	if a.asked.SignOn != nil {
 		n.takeLeave(a.barred)

@@ -11,6 +11,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
+var (
+	errUnsettled   = errors.New("the negotiation has not settled")
+	errRuleMissing = errors.New("the negotiation's rule is not in its policy")
+)
+
 // A snapshot has the keys of hand-over 1, which describe the states as flags.
 type snapshot struct {
 	Facts       policy.Facts
@@ -53,7 +58,10 @@ type streamSnapshot struct {
 // [decode.Decoder.MarshalJSON].
 func (n *Negotiation) MarshalJSON() ([]byte, error) {
 	if !n.Settled() {
-		return nil, errors.New("the negotiation has not settled")
+		return nil, errUnsettled
+	}
+	if n.decider != nil {
+		return nil, errors.New("a program's Decide has a say in the negotiation, and no snapshot can hold that")
 	}
 	x := &n.environ
 	to := snapshot{
@@ -79,7 +87,8 @@ func (n *Negotiation) MarshalJSON() ([]byte, error) {
 	return json.Marshal(to)
 }
 
-// Resume goes on from a marshalled negotiation. cfg must have the policy that it began under.
+// Resume goes on from a marshalled negotiation. cfg must have the policy that it began under,
+// or what [policy.Policy.Narrow] has made of that for its client.
 func Resume(cfg Config, data []byte) (*Negotiation, error) {
 	cfg.Deadline = cmp.Or(cfg.Deadline, DefaultDeadline)
 	n := &Negotiation{cfg: cfg, phase: relaying}
@@ -88,7 +97,7 @@ func Resume(cfg Config, data []byte) (*Negotiation, error) {
 	case err != nil:
 		return nil, err
 	case from.Rule < 0 || from.Rule > len(cfg.Policy.Rules) || from.Applying && from.Rule == 0:
-		return nil, errors.New("the negotiation's rule is not in its policy")
+		return nil, errRuleMissing
 	case !n.client.resume(from.Client) || !n.host.resume(from.Host):
 		return nil, errors.New("the negotiation has sent more than it has had")
 	}
@@ -97,6 +106,8 @@ func Resume(cfg Config, data []byte) (*Negotiation, error) {
 		n.rule = cfg.Policy.Rules[from.Rule-1]
 	}
 	switch {
+	case !cfg.Policy.Trial && n.rule != nil && n.rule.Deny != "":
+		return nil, errRuleMissing
 	case cfg.Policy.Trial && from.Objected:
 		n.trial = &trial{stage: objected}
 	case cfg.Policy.Trial:
