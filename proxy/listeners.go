@@ -20,6 +20,10 @@ func (s *Server) Addrs() (addrs []net.Addr) {
 // those that it lacks. Their sessions go on. If any cannot be opened, it closes none, since
 // that may be meant to take another's place.
 func (s *Server) Reconfigure(p *policy.Policy) (failures []error) {
+	p, err := s.usable(p)
+	if err != nil {
+		return []error{err}
+	}
 	s.listening.Lock()
 	defer s.listening.Unlock()
 	if s.draining.Load() {

@@ -33,6 +33,7 @@ func (s *session) rewriting(host *policy.Host, facts policy.Facts) rewrite.Confi
 		Facts:        facts,
 		Session:      s.info.ID,
 		Level:        s.host.guard.Level,
+		Decide:       s.server.decide.within(s.server.stopping, s.policy.Limits.Handshake),
 		CallerServes: true,
 		Deadline:     s.policy.Limits.Handshake,
 	}

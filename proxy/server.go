@@ -24,9 +24,16 @@ import (
 
 // Config is what a [Server] is made from.
 type Config struct {
+	// Policy is not modified. Its zero values are as [policy.Policy.WithDefaults] has them.
 	Policy *policy.Policy
 	// Observer gets every event. Nil discards them.
 	Observer decode.Observer
+	// Decide, unless nil, is asked about each Telnet client that no rule denies. Its decision
+	// changes the rule that matches, as [policy.Rule.With] has it.
+	Decide DecideFunc
+	// HandlesSettings says that the caller acts on the policy's log, capture, spool, leases
+	// and admin settings. Otherwise a [PolicyWarning] names those that will do nothing.
+	HandlesSettings bool
 	// Names returns a session's access to a host's device names. Nil keeps the
 	// leases in memory.
 	Names func(host *policy.Host, session string) rewrite.Names
@@ -40,6 +47,7 @@ type Config struct {
 // A Server accepts clients on the policy's listeners and relays them.
 type Server struct {
 	observer  decode.Observer
+	decide    DecideFunc
 	names     func(host *policy.Host, session string) rewrite.Names
 	tap       func(decode.Session) Tap
 	policy    atomic.Pointer[policy.Policy]
@@ -76,14 +84,18 @@ type Server struct {
 func Start(cfg Config) (*Server, error) {
 	s, err := newServer(cfg, nil)
 	if err == nil {
+		s.warnOfIdleSettings(cfg)
 		s.openDoors()
 	}
 	return s, err
 }
 
 // newServer returns one that does not accept yet. It binds the listeners that it is not given.
-func newServer(cfg Config, given map[string][]*net.TCPListener) (*Server, error) {
-	s := &Server{observer: cfg.Observer, names: cfg.Names, tap: cfg.Tap, sessions: map[string]*session{}, unplug: make(chan struct{})}
+func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err error) {
+	if cfg.Policy, err = cfg.Policy.WithDefaults(); err != nil {
+		return nil, err
+	}
+	s := &Server{observer: cfg.Observer, decide: cfg.Decide, names: cfg.Names, tap: cfg.Tap, sessions: map[string]*session{}, unplug: make(chan struct{})}
 	s.hasher.hash, s.hasher.making = resume.Argon2id, make(chan struct{}, 1)
 	s.seats.byAddress = map[netip.Addr]int{}
 	if s.observer == nil {
@@ -100,7 +112,6 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (*Server, error)
 		}
 		s.listeners = append(s.listeners, l)
 	}
-	var err error
 	if s.lot, err = newParkingLot(); err != nil {
 		s.closeListeners()
 		return nil, err
@@ -116,8 +127,13 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (*Server, error)
 func (s *Server) Policy() *policy.Policy { return s.policy.Load() }
 
 // SetPolicy applies p to new sessions. Unlike [Server.Reconfigure], it neither opens nor
-// closes listeners: one that p no longer has keeps its last settings.
+// closes listeners: one that p no longer has keeps its last settings. A policy that cannot
+// work changes nothing, and a [policy.Reload] event says why.
 func (s *Server) SetPolicy(p *policy.Policy) {
+	p, err := s.usable(p)
+	if err != nil {
+		return
+	}
 	s.listening.Lock()
 	defer s.listening.Unlock()
 	s.rebind(p)

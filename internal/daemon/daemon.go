@@ -133,7 +133,7 @@ func (d *Daemon) startServer(p *policy.Policy, elder *Elder) (Upgrade, error) {
 	d.outputs = append(d.outputs, d.leases.Close)
 	cfg := proxy.Config{
 		Policy: p, Observer: decode.Observers{&d.sessions, porter{d}, d.observer},
-		Names: d.leases.Claim, Notebook: d.leases, Tap: d.recorder.Tap,
+		Names: d.leases.Claim, Notebook: d.leases, Tap: d.recorder.Tap, HandlesSettings: true,
 	}
 	if elder.link != nil {
 		return elder.inherit(d, cfg)

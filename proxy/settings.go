@@ -1,0 +1,41 @@
+package proxy
+
+import (
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// PolicyWarning says that the policy which a server starts with asks for something that
+// will not happen.
+type PolicyWarning struct{ Warning string }
+
+// EventName implements [decode.Event].
+func (*PolicyWarning) EventName() string { return "policy.warning" }
+
+// Describe implements [decode.Describer].
+func (e *PolicyWarning) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("warning", e.Warning)
+	return decode.Warning
+}
+
+// warnOfIdleSettings reports the settings of cfg.Policy that nothing in cfg acts on.
+func (s *Server) warnOfIdleSettings(cfg Config) {
+	honoured := map[string]bool{"capture": cfg.Tap != nil, "leases": cfg.Names != nil}
+	for _, key := range cfg.Policy.ProcessKeys() {
+		if !honoured[key] && !cfg.HandlesSettings {
+			s.emit(&PolicyWarning{"the policy's " + key + " settings do nothing here; they are the job of the program that calls proxy.Start"})
+		}
+	}
+	if cfg.Policy.Trial && cfg.Decide != nil {
+		s.emit(&PolicyWarning{"the policy is on trial, so Config.Decide is not called and every session passes unchanged"})
+	}
+}
+
+// usable returns p with its defaults. If p cannot work, it reports that as a failed reload.
+func (s *Server) usable(p *policy.Policy) (*policy.Policy, error) {
+	p, err := p.WithDefaults()
+	if err != nil {
+		s.emit(&policy.Reload{Problems: policy.Problems{{File: "policy", Message: err.Error()}}})
+	}
+	return p, err
+}
