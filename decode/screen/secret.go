@@ -125,6 +125,9 @@ func (s secrets) repeats(p plane) iter.Seq2[int, int] {
 // word, since a PIN is found by chance in an order number. Nor does it in one of the protected
 // fields, which go back to the host and could not be typed again.
 func (t *Tracker) concealRepeats(p plane, fields []field) {
+	for _, f := range t.fingerprints {
+		f.conceal(p)
+	}
 	for start, end := range t.withheld.repeats(p) {
 		p.slice(start, end).mark(concealed)
 	}

@@ -32,19 +32,20 @@ type Tracker struct {
 	page    *ebcdic.CodePage
 	narrow  bool // the terminal is known to have only 24x80
 
-	display    display
-	errorLine  errorLine
-	light      bool     // for messages
-	lastRead   byte     // the command that a key answers; 0 if unknown
-	request    byte     // a command that the client answers at once; 0 if none
-	question   question // that command
-	cancels    int      // Cancel Invite records that the client has yet to echo
-	queryReply []byte
-	saves      saves
-	secrets    secrets // typed into non-display fields
-	withheld   secrets // typed into user fields, and not known to be names
-	nameCheck  nameCheck
-	word       []byte // for Words
+	display      display
+	errorLine    errorLine
+	light        bool     // for messages
+	lastRead     byte     // the command that a key answers; 0 if unknown
+	request      byte     // a command that the client answers at once; 0 if none
+	question     question // that command
+	cancels      int      // Cancel Invite records that the client has yet to echo
+	queryReply   []byte
+	saves        saves
+	secrets      secrets       // typed into non-display fields
+	withheld     secrets       // typed into user fields, and not known to be names
+	fingerprints []Fingerprint // of those that an earlier tracker had
+	nameCheck    nameCheck
+	word         []byte // for Words
 
 	// Of the host's last record:
 	painted, changed bool  // it wrote something to see; it changed anything

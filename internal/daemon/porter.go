@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/capture"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
@@ -13,6 +14,7 @@ import (
 type luggage struct {
 	Printer  *spool.Printer    `json:",omitempty"`
 	Environs []*decode.Environ `json:",omitempty"`
+	Capture  *capture.Memory   `json:",omitempty"`
 }
 
 // A porter is the daemon's [proxy.Porter]. As an observer, it has the archive let go of a
@@ -27,6 +29,9 @@ func (p porter) Pack(session string) (_ json.RawMessage, ok bool) {
 			return nil, false
 		}
 	}
+	if l.Capture, ok = p.recorder.Memory(session, diskTime); !ok {
+		return nil, false
+	}
 	if p.console != nil {
 		l.Environs = p.console.history.Environs(session)
 	}
@@ -37,6 +42,7 @@ func (p porter) Pack(session string) (_ json.RawMessage, ok bool) {
 func (p porter) Unpack(session string, data json.RawMessage) {
 	var l luggage
 	_ = json.Unmarshal(data, &l) // the session can do without
+	p.recorder.Adopt(session, l.Capture)
 	if p.archive != nil && l.Printer != nil {
 		p.archive.Adopt(session, l.Printer)
 	}

@@ -64,10 +64,16 @@ func launcher(t *testing.T) string {
 // startInstalled is start for a program that can be replaced.
 func startInstalled(t *testing.T, policy string) *proxy {
 	t.Helper()
+	return startInstalledFrom(t, binary, policy)
+}
+
+// startInstalledFrom is startInstalled for any build of the program.
+func startInstalledFrom(t *testing.T, build, policy string) *proxy {
+	t.Helper()
 	dir := t.TempDir()
 	path, program := filepath.Join(dir, "policy.yaml"), filepath.Join(dir, "tn5250proxy")
 	writeFile(t, path, policy)
-	if err := os.Symlink(binary, program); err != nil {
+	if err := os.Symlink(build, program); err != nil {
 		t.Fatal(err)
 	}
 	cmd := command(context.WithoutCancel(t.Context()), t, dir, "run", "--config", path)

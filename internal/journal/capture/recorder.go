@@ -26,6 +26,10 @@ type Recorder struct {
 	folder   folder
 	queued   atomic.Int64 // bytes, in the queues of all sessions
 
+	mu        sync.Mutex
+	recording map[string]*tap    // by session
+	adopted   map[string]*Memory // of sessions that have come from the old process, until they are tapped
+
 	changed chan struct{}
 	stop    context.CancelFunc
 	working sync.WaitGroup
@@ -33,7 +37,7 @@ type Recorder struct {
 
 // NewRecorder returns a recorder that reports to o. The caller must close it.
 func NewRecorder(settings policy.Capture, o decode.Observer) *Recorder {
-	r := &Recorder{observer: o, changed: make(chan struct{}, 1)}
+	r := &Recorder{observer: o, recording: map[string]*tap{}, adopted: map[string]*Memory{}, changed: make(chan struct{}, 1)}
 	r.folder = folder{settings: &r.settings, emit: r.emit, create: createPrivate, open: map[string]bool{}}
 	r.settings.Store(&settings)
 	var ctx context.Context
@@ -49,9 +53,10 @@ func (r *Recorder) Configure(settings policy.Capture) {
 	signal(r.changed)
 }
 
-// Tap returns the tap for a session that may be captured.
+// Tap returns the tap for a session that may be captured. A session that has its Rule already
+// has come from the old process, and [Recorder.Adopt] must have been called for it.
 func (r *Recorder) Tap(s decode.Session) proxy.Tap {
-	return &tap{recorder: r, session: s, settings: r.settings.Load(), started: time.Now(), wake: make(chan struct{}, 1)}
+	return &tap{recorder: r, session: s, memory: r.startingMemory(s), settings: r.settings.Load(), started: time.Now(), wake: make(chan struct{}, 1)}
 }
 
 // Close waits until the captures are written or ctx is done. Their sessions must

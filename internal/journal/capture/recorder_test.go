@@ -36,8 +36,10 @@ func newRig(t *testing.T, maxFile, maxAll int64) *rig {
 	return r
 }
 
-func (r *rig) open(id string) proxy.Tap {
-	tap := r.Tap(decode.Session{ID: id})
+func (r *rig) open(id string) proxy.Tap { return r.openSession(decode.Session{ID: id}) }
+
+func (r *rig) openSession(s decode.Session) proxy.Tap {
+	tap := r.Tap(s)
 	tap.Connect(time.Now(), decode.Client, netip.MustParseAddrPort("[::1]:5000"), netip.MustParseAddrPort("[::1]:2323"))
 	return tap
 }

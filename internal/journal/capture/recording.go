@@ -17,14 +17,24 @@ const gatherTime = 20 * time.Millisecond
 // record writes the session's file, and reports how that went.
 func (t *tap) record() {
 	end := &End{Session: t.session.ID}
-	f, err := t.recorder.folder.begin(t.settings.Dir, t.started, t.session.ID)
-	if err == nil {
-		err = cmp.Or(t.writeTo(f), f.close())
-		end.File, end.Bytes = f.path, f.size
-	}
+	end.File, end.Bytes, end.Err = t.writeFile()
 	t.abandon()
-	end.Err = err
+	t.recorder.mu.Lock()
+	delete(t.recorder.recording, t.session.ID)
+	t.recorder.mu.Unlock()
 	t.recorder.emit(end)
+}
+
+func (t *tap) writeFile() (path string, size int64, _ error) {
+	if t.memory == nil && !t.settings.ShowSecrets {
+		return "", 0, errNoMemory
+	}
+	f, err := t.recorder.folder.begin(t.settings.Dir, t.started, t.session.ID)
+	if err != nil {
+		return "", 0, err
+	}
+	err = cmp.Or(t.writeTo(f), f.close())
+	return f.path, f.size, err
 }
 
 func (t *tap) writeTo(f *file) (err error) {
@@ -48,6 +58,9 @@ func (t *tap) writeTo(f *file) (err error) {
 		r.legs[leg].emitKey = func(key *screen.PendingKey) {
 			r.put(packet{entry: entry{action: send, at: r.now, leg: leg, from: decode.Client}, key: key})
 		}
+	}
+	if t.memory != nil {
+		r.resume(t.memory)
 	}
 	t.recorder.emit(&Start{Session: s.ID, File: f.path, Masked: masked})
 
@@ -95,6 +108,8 @@ func (r *recording) apply(e entry, data []byte) {
 		r.legs[e.leg].feed(e.from, data)
 	case shut:
 		r.shut(e.leg, e.from)
+	case recall:
+		e.answer <- r.memory()
 	case finish: // whatever is still open, the proxy closed first
 		r.shut(decode.Host, decode.Client)
 		r.shut(decode.Client, decode.Host)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -30,6 +31,7 @@ const (
 	send
 	shut
 	finish
+	recall // no call of the tap, but a request for the recording's memory
 )
 
 // An entry is one call of a tap.
@@ -38,6 +40,7 @@ type entry struct {
 	leg, from      decode.Side
 	at             time.Time
 	caller, server netip.AddrPort
+	answer         chan<- *Memory // for a recall; it has room
 }
 
 type batch = backlog.Batch[entry]
@@ -49,6 +52,9 @@ type tap struct {
 	settings *policy.Capture
 	started  time.Time
 	wake     chan struct{}
+	memory   *Memory // that the recording begins with; nil if it could not mask the session
+
+	unanswered atomic.Int32 // recalls in a row
 
 	mu      sync.Mutex // never held during I/O
 	waiting batch
@@ -73,6 +79,9 @@ func (t *tap) Keep(rule string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.kept, t.session.Rule = true, rule
+	t.recorder.mu.Lock()
+	defer t.recorder.mu.Unlock()
+	t.recorder.recording[t.session.ID] = t
 	t.recorder.working.Go(t.record)
 }
 
@@ -84,11 +93,11 @@ func (t *tap) Close(at time.Time) {
 	}
 }
 
-func (t *tap) add(e entry, p []byte) {
+func (t *tap) add(e entry, p []byte) (queued bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.ended {
-		return
+		return false
 	}
 	switch cost := len(p) + backlog.EntryCost; {
 	case !t.kept && t.waiting.Cost()+cost > undecidedLimit:
@@ -101,6 +110,7 @@ func (t *tap) add(e entry, p []byte) {
 	}
 	t.ended = t.cause != nil || e.action == finish
 	signal(t.wake)
+	return t.cause == nil
 }
 
 // take waits for entries, and swaps them for b, which the caller is done with. It waits
