@@ -39,9 +39,9 @@ func (p *Policy) narrowSources(rules []*Rule, omitted *Rule) sources {
 			item = gap
 		case r.DeviceMap != nil:
 			item = withValue(item, "device_map", tables.get(r.DeviceMap, func() *yaml.Node {
-				name := fmt.Sprintf("%s (rows of rule %d)", filepath.Base(p.Path), i+1)
+				name := fmt.Sprintf("device map of rule %d", i+1)
 				add(filepath.Join(filepath.Dir(p.Path), name), r.DeviceMap.table())
-				return scalar("./" + name)
+				return scalar(name)
 			}))
 		}
 		kept.Content = append(kept.Content, item)

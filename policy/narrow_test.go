@@ -100,9 +100,9 @@ func TestNarrowedPolicyDecidesAsTheWhole(t *testing.T) {
 			whole = whole.OnTrial()
 		}
 		resolver := siteResolver(0)
-		resolver.Refresh(t.Context(), whole)
+		_ = resolver.Refresh(t.Context(), whole) // it warns of names that share an address
 		resolved := func(p *Policy) *Policy {
-			resolver.Apply(p)
+			_ = resolver.Apply(p)
 			return p
 		}
 		var clients []Facts
@@ -132,7 +132,9 @@ func TestNarrowedPolicyDecidesAsTheWhole(t *testing.T) {
 
 func TestNarrowKeepsTheRowOfAHostNameThatHasMoved(t *testing.T) {
 	p, _ := loadWithMap(t, "- {name: mapped, device_map: m.csv}\n", "client,device,IBMCURLIB\npc1.example,D1,ONE\n10.9.9.9,D2,TWO\n")
-	siteResolver(5).Refresh(t.Context(), p)
+	if failures := siteResolver(5).Refresh(t.Context(), p); failures != nil {
+		t.Fatal(failures)
+	}
 	narrow := restored(t, p.Narrow([]Facts{{Client: netip.MustParseAddr("10.0.0.1")}}, "D1"))
 	if len(narrow.Rules) != 1 || narrow.Rules[0].DeviceMap.Row("D1").cell("IBMCURLIB") != "ONE" {
 		t.Errorf("got %s", narrow.Snapshot().Files)
@@ -151,6 +153,18 @@ func TestNarrowedSnapshotIsAValidPolicyFile(t *testing.T) {
 	must(t, err)
 	if got, want := outcomeFor(plain, client), outcomeFor(p, client); got != want {
 		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestNarrowedExampleFileIsRestored(t *testing.T) {
+	p, err := Load("../config.example.yaml")
+	must(t, err)
+	for _, client := range []string{"10.20.0.9", "192.0.2.1"} {
+		f := Facts{Client: netip.MustParseAddr(client), Listener: p.Listeners[0].Name, Terminal: "IBM-3179-2"}
+		again := restored(t, p.Narrow([]Facts{f}))
+		if got, want := outcomeFor(again, f), outcomeFor(p, f); got != want || !reflect.DeepEqual(again.Hosts, p.Hosts) || !reflect.DeepEqual(again.Listeners, p.Listeners) {
+			t.Errorf("got %s, want %s, from %s", got, want, again.Snapshot().Files)
+		}
 	}
 }
 

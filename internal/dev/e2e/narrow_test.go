@@ -69,7 +69,9 @@ rules: [{device_map: map.csv, sticky: true, hold: 1h, signon: {user: KIOSK, pass
 	}}
 	apply := func(r policy.Reload) {
 		current = r.Policy
-		resolver.Refresh(t.Context(), current)
+		if failures := resolver.Refresh(t.Context(), current); failures != nil {
+			t.Error(failures)
+		}
 		passwords.SetPolicy(current)
 	}
 	apply(policy.Reload{Policy: current})
