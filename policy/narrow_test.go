@@ -131,7 +131,7 @@ func TestNarrowedPolicyDecidesAsTheWhole(t *testing.T) {
 }
 
 func TestNarrowKeepsTheRowOfAHostNameThatHasMoved(t *testing.T) {
-	p, _ := loadWithMap(t, "- {name: mapped, device_map: m.csv}\n", "client,device,IBMCURLIB\npc1.example,D1,ONE\n10.9.9.9,D2,TWO\n")
+	p, _ := loadWithMap(t, "- {name: mapped, device_map: m.csv}\n", "client,device,IBMCURLIB\n10.9.9.9,D2,TWO\npc1.example,D1,ONE\n")
 	if failures := siteResolver(5).Refresh(t.Context(), p); failures != nil {
 		t.Fatal(failures)
 	}

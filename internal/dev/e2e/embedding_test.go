@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"runtime"
 	"slices"
@@ -123,8 +124,8 @@ func TestSlowProgramStallsOnlyItsOwnSession(t *testing.T) {
 	e.SetPolicy(hasty)
 	emulate(t, e.addr, asUser("SLOW"), "not decide")
 	e.Close()
-	if ctx.Err() == nil {
-		t.Error("the call was not told that the server has closed")
+	if !errors.Is(ctx.Err(), context.Canceled) {
+		t.Errorf("after the server has closed, the call's context has %v", ctx.Err())
 	}
 }
 
