@@ -30,7 +30,7 @@ type Config struct {
 	// It is asked again if the client later claims other facts, and that answer can only let
 	// the claim pass or stop it. An error refuses the session. Under a policy that is on trial
 	// it is not asked. A negotiation that has asked it cannot be marshalled.
-	Decide func(policy.Facts) (policy.Decision, error)
+	Decide Decider
 
 	// CallerServes says that the caller serves [Output.Requests], at a time when it can afford
 	// to wait. Otherwise each method serves them from Decide, Names and Guard before it returns.
@@ -39,6 +39,11 @@ type Config struct {
 	Names Names
 	// Guard may be nil. Then no stored password is sent.
 	Guard Guard
+}
+
+// A Decider is a program that says what becomes of a client. It may take its time.
+type Decider interface {
+	Decide(policy.Facts) (policy.Decision, error)
 }
 
 // A Witness gets the variables of each IS or INFO as the client sent them, secrets included.

@@ -29,8 +29,8 @@ func (e *DecideError) Describe(s *decode.Session, f decode.Fields) decode.Severi
 
 // A DecideRequest is a call of [Config].Decide.
 type DecideRequest struct {
-	Facts  policy.Facts
-	decide func(policy.Facts) (policy.Decision, error)
+	Facts   policy.Facts
+	program Decider
 }
 
 // A decider follows the calls of [Config].Decide. The answer for the client's complete facts

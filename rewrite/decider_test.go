@@ -14,7 +14,9 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-type decideFunc = func(policy.Facts) (policy.Decision, error)
+type decideFunc func(policy.Facts) (policy.Decision, error)
+
+func (decide decideFunc) Decide(f policy.Facts) (policy.Decision, error) { return decide(f) }
 
 func always(d policy.Decision) decideFunc {
 	return func(policy.Facts) (policy.Decision, error) { return d, nil }
@@ -65,10 +67,10 @@ func TestRuleDeniesWithoutAskingTheProgram(t *testing.T) {
 
 func TestSessionWaitsForItsDecision(t *testing.T) {
 	var asked []policy.Facts
-	s := configuredScript(t, "", rewrite.Config{CallerServes: true, Decide: func(f policy.Facts) (policy.Decision, error) {
+	s := configuredScript(t, "", rewrite.Config{CallerServes: true, Decide: decideFunc(func(f policy.Facts) (policy.Decision, error) {
 		asked = append(asked, f)
 		return policy.Decision{}, nil
-	}})
+	})})
 	s.open()
 	s.client(terminalIS(display))
 	s.host(askModes)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/peers"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 var (
@@ -40,11 +41,11 @@ const (
 )
 
 // decide returns nil if there is no program. It adds the facts of each call to asked.
-func (r generatedRule) decide(asked *[]policy.Facts) decideFunc {
+func (r generatedRule) decide(asked *[]policy.Facts) rewrite.Decider {
 	if r.program == noProgram {
 		return nil
 	}
-	return func(facts policy.Facts) (d policy.Decision, _ error) {
+	return decideFunc(func(facts policy.Facts) (d policy.Decision, _ error) {
 		*asked = append(*asked, facts)
 		if r.program == programActs && r.names {
 			d.Device, d.Spares = "WH1", []string{"WH2", "WH3", "WH4"}
@@ -53,7 +54,7 @@ func (r generatedRule) decide(asked *[]policy.Facts) decideFunc {
 			d.Set = map[string]string{"IBMCURLIB": "WHLIB", "IBMMSGQNAME": "WHQ"}
 		}
 		return d, nil
-	}
+	})
 }
 
 func newGeneratedRule(rng *rand.Rand) generatedRule {

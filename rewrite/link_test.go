@@ -36,7 +36,7 @@ type link struct {
 	log      []delivery
 }
 
-func newLink(rng *rand.Rand, p *policy.Policy, decide decideFunc, client peers.ClientTraits, host peers.HostTraits) *link {
+func newLink(rng *rand.Rand, p *policy.Policy, decide rewrite.Decider, client peers.ClientTraits, host peers.HostTraits) *link {
 	l := &link{
 		rng: rng, client: peers.NewClient(client), host: peers.NewHost(host),
 		maxRead: peers.Pick(rng, 1<<16, 1<<16, 1, 7, 60), hostLag: peers.Pick(rng, 0, 0, 0, 3, 20),

@@ -91,7 +91,7 @@ type Answers struct {
 func (r Requests) Serve(names Names, guard Guard) Answers {
 	a := Answers{asked: r}
 	if r.Decide != nil {
-		a.decision, a.undecided = r.Decide.decide(r.Decide.Facts)
+		a.decision, a.undecided = r.Decide.program.Decide(r.Decide.Facts)
 	}
 	if r.RestName {
 		names.Rest()
