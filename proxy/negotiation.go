@@ -32,8 +32,8 @@ func (s *session) rewriting(host *policy.Host, facts policy.Facts) rewrite.Confi
 		Host:         host,
 		Facts:        facts,
 		Session:      s.info.ID,
-		Level:        s.host.guard.Level,
 		Decide:       s.server.decide.within(s.server.stopping, s.policy.Limits.Handshake),
+		Guard:        s.host.guard,
 		CallerServes: true,
 		Deadline:     s.policy.Limits.Handshake,
 	}

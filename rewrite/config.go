@@ -21,10 +21,6 @@ type Config struct {
 	// Witness may be nil.
 	Witness Witness
 
-	// Level is as [Guard.Level], and must not block. If it is nil, the Guard is asked, or
-	// with no Guard the Host's own level holds.
-	Level func() (level policy.Level, asking bool)
-
 	// Decide, unless nil, is asked about a client that no rule denies, once the client has said
 	// all that it will. Its decision changes the matching rule, as [policy.Rule.With] has it.
 	// It is asked again if the client later claims other facts, and that answer can only let
@@ -37,7 +33,8 @@ type Config struct {
 	CallerServes bool
 	// Names may be nil if neither a rule nor Decide names devices.
 	Names Names
-	// Guard may be nil. Then no stored password is sent.
+	// Guard may be nil. Then no stored password is sent, and the Host's own password level
+	// holds. Its Level is asked even under CallerServes, and so must not block.
 	Guard Guard
 }
 
