@@ -85,6 +85,9 @@ func (s *session) dial(c *accept.Client, address string, hasStandby bool) error 
 	if err != nil {
 		return conn.Cause(err)
 	}
+	if s.server.dial != nil {
+		conn.PassUrgentData(socket)
+	}
 	if c.Host.TLS != nil && !c.Listener.Raw {
 		ctx, cancel := context.WithTimeout(s.server.stopping, c.Policy.Limits.Handshake)
 		defer cancel()

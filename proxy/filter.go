@@ -24,6 +24,8 @@ type filter interface {
 	Tick(out *rewrite.Output)
 	Rule() (rule *policy.Rule, decided bool)
 	Facts() policy.Facts
+	Device() string
+	Narrow(*policy.Policy) error
 }
 
 // A rawFilter passes everything. Its protocol is unknown, so it refuses by closing.
@@ -64,3 +66,5 @@ func (*rawFilter) MarshalJSON() ([]byte, error)             { return []byte("nul
 func (*rawFilter) Tick(*rewrite.Output)                     {}
 func (*rawFilter) Facts() policy.Facts                      { return policy.Facts{} }
 func (f *rawFilter) Rule() (*policy.Rule, bool)             { return f.denial, true }
+func (*rawFilter) Device() string                           { return "" }
+func (f *rawFilter) Narrow(*policy.Policy) error            { f.denial = nil; return nil }

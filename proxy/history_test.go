@@ -1,11 +1,13 @@
 package proxy_test
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"net"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -15,8 +17,10 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/history"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/upgradekit"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
@@ -26,26 +30,66 @@ var (
 	firstHistory = flag.Uint64("first-history", 0, "the seed of the first")
 )
 
-// A historyProxy is a server that one history has to itself.
+// A historyProxy is the servers that one history has to itself.
 type historyProxy struct {
-	*proxy.Server
+	cfg      proxy.Config
+	servers  []*proxy.Server // the newest last
+	upgrades *upgrades       // nil if the history has none
+
 	failures atomic.Int64
 	mu       sync.Mutex
 	held     map[string]bool // by the address of each client that is gone
 	panicked *proxy.Panic
 }
 
+// upgrades are what has become of a history's.
+type upgrades struct {
+	ctx     context.Context
+	staying atomic.Bool // sessions cannot leave an old server
+	retired []<-chan struct{}
+	failed  int
+}
+
 func (p *historyProxy) start(host net.Addr, rule string) history.Proxy {
 	text := fmt.Appendf(nil, "hosts: {prod: {address: %q}}\nlisteners: [{listen: '127.0.0.1:0'}]\nrules: [%s]", host, rule)
 	settings, err := policy.Parse("p.yaml", text)
-	if err == nil {
-		p.Server, err = proxy.Start(proxy.Config{Policy: settings, Observer: p})
-	}
 	if err != nil {
 		panic(err) // which the history reports
 	}
-	p.HashQuickly()
+	p.cfg = proxy.Config{Policy: settings, Observer: p}
+	server, err := proxy.Start(p.cfg)
+	if err != nil {
+		panic(err)
+	}
+	server.HashQuickly()
+	p.servers = []*proxy.Server{server}
 	return p
+}
+
+func (p *historyProxy) newest() *proxy.Server { return p.servers[len(p.servers)-1] }
+
+// Interrupt may upgrade the proxy. The new process may crash before it has a session, and
+// sessions may stay behind for some steps.
+func (p *historyProxy) Interrupt(rng *rand.Rand) {
+	u := p.upgrades
+	if u == nil || rng.IntN(3) > 0 || len(p.servers) > 8 {
+		return
+	}
+	u.staying.Store(rng.IntN(2) == 0)
+	options := upgradekit.Options{Stays: func(string) bool { return u.staying.Load() }, Started: (*proxy.Server).HashQuickly}
+	crashes := rng.IntN(4) == 0
+	if crashes {
+		early := rng.IntN(2) == 0
+		options.Tamper = func(m *handover.Message) bool { return !(early && m.Estate != nil || m.Session != nil || m.Accept) }
+	}
+	switch upgrade, err := upgradekit.Run(u.ctx, p.newest(), p.cfg, options); {
+	case (err != nil) != crashes:
+		panic(fmt.Sprintf("the upgrade gave %v; the new process crashed: %t", err, crashes))
+	case crashes:
+		u.failed++
+	default:
+		p.servers, u.retired = append(p.servers, upgrade.Server), append(u.retired, upgrade.Retired)
+	}
 }
 
 func (p *historyProxy) Observe(_ time.Time, s *decode.Session, e decode.Event) {
@@ -63,14 +107,15 @@ func (p *historyProxy) Observe(_ time.Time, s *decode.Session, e decode.Event) {
 	}
 }
 
-func (p *historyProxy) Address() *net.TCPAddr { return p.Addrs()[0].(*net.TCPAddr) }
+func (p *historyProxy) Address() *net.TCPAddr { return p.newest().Addrs()[0].(*net.TCPAddr) }
 func (p *historyProxy) Failures() int         { return int(p.failures.Load()) }
-func (*historyProxy) Interrupt(*rand.Rand)    {}
 
 func (p *historyProxy) AwaitLoss(client net.Addr) bool {
 	for deadline := time.Now().Add(testkit.Patience); time.Now().Before(deadline); time.Sleep(100 * time.Microsecond) {
 		// One that is ending may linger, until its host has closed too.
-		ending := slices.ContainsFunc(p.Sessions(), func(s proxy.Status) bool { return s.Client == client.String() && s.Outcome != "" })
+		ending := slices.ContainsFunc(p.servers, func(server *proxy.Server) bool {
+			return slices.ContainsFunc(server.Sessions(), func(s proxy.Status) bool { return s.Client == client.String() && s.Outcome != "" })
+		})
 		p.mu.Lock()
 		held, known := p.held[client.String()]
 		delete(p.held, client.String()) // a later client may get the same port
@@ -82,28 +127,38 @@ func (p *historyProxy) AwaitLoss(client net.Addr) bool {
 	panic("the proxy did not notice the loss")
 }
 
-// playAll plays the histories side by side, and gives each result to tally.
+// playAll plays the histories side by side, and gives each result to tally. Every other one has upgrades.
 func playAll(t *testing.T, play func(uint64, history.Start) history.Result, tally func(history.Result)) {
 	const sideBySide, mostReported = 8, 3
 	var (
-		next     atomic.Uint64
-		mu       sync.Mutex
-		breaches int
-		players  sync.WaitGroup
+		next                       atomic.Uint64
+		mu                         sync.Mutex
+		breaches, upgraded, failed int
+		players                    sync.WaitGroup
 	)
 	for range sideBySide {
 		players.Go(func() {
 			for n := next.Add(1); n <= *histories; n = next.Add(1) {
 				seed, p := *firstHistory+n-1, &historyProxy{held: map[string]bool{}}
+				ctx, cancel := context.WithCancel(t.Context())
+				u := &upgrades{ctx: ctx}
+				if seed%2 == 1 && runtime.GOOS == "linux" {
+					p.upgrades = u
+				}
 				result := play(seed, p.start)
-				if p.Server != nil {
-					p.Close()
+				cancel()
+				for _, retired := range u.retired {
+					<-retired
+				}
+				if p.servers != nil {
+					p.newest().Close()
 				}
 				if p.panicked != nil {
 					result.Breach = fmt.Sprint(p.panicked)
 				}
 				mu.Lock()
 				tally(result)
+				upgraded, failed = upgraded+len(u.retired), failed+u.failed
 				if result.Breach != "" {
 					breaches++
 				}
@@ -115,7 +170,7 @@ func playAll(t *testing.T, play func(uint64, history.Start) history.Result, tall
 		})
 	}
 	players.Wait()
-	t.Logf("%d of %d histories broke a promise", breaches, *histories)
+	t.Logf("%d of %d histories broke a promise; they had %d upgrades, and %d more that failed", breaches, *histories, upgraded, failed)
 }
 
 func TestHeldJobOpensOnlyToItsOwnPerson(t *testing.T) {

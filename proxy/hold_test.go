@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -234,7 +235,7 @@ func TestOpenWindowOutlastsManyAboveIt(t *testing.T) {
 func TestClientThatStopsReadingIsHeld(t *testing.T) {
 	t.Parallel()
 	j := newRuledBench(t, false, holdRule).signOn()
-	j.check(j.terminal.socket.SetReadBuffer(1))
+	j.check(j.terminal.socket.(*net.TCPConn).SetReadBuffer(1))
 	j.terminal.with(func() { // which keeps it from reading
 		flood := (&decode.Record{Opcode: decode.OpMessageLightOn, Extra: make([]byte, 250)}).Append(nil)
 		for flood = bytes.Repeat(flood, 256); !j.held(); {

@@ -9,7 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// The session's lock is held for all of these but serve and giveUpName.
+// The session's lock is held for all of these but those that use the stores.
 
 // negotiate gives the session its filter, which may refuse it at once.
 func (s *session) negotiate(facts policy.Facts, out *rewrite.Output) {
@@ -28,6 +28,7 @@ func (s *session) rewriting(facts policy.Facts) rewrite.Config {
 		Facts:        facts,
 		Session:      s.ID(),
 		Guard:        s.guard,
+		Decide:       s.server.decide.within(s.server.stopping, s.Policy().Limits.Handshake),
 		CallerServes: true,
 		Deadline:     s.Policy().Limits.Handshake,
 	}
@@ -41,15 +42,21 @@ func (s *session) rewriting(facts policy.Facts) rewrite.Config {
 func (s *session) serve(requests rewrite.Requests) {
 	s.mayWait()
 	s.join(func() {
-		guard := s.guard
-		if requests.SignOn != nil {
-			guard = s.gatedGuard()
-		}
-		s.stores.Lock()
-		answers := requests.Serve(s.access, guard)
-		s.stores.Unlock()
+		answers := s.askStores(requests)
 		s.step(func(_ time.Time, out *rewrite.Output) { s.filter.Answer(answers, out) })
 	})
+}
+
+func (s *session) askStores(requests rewrite.Requests) rewrite.Answers {
+	guard := s.guard
+	if requests.SignOn != nil {
+		guard = s.gatedGuard()
+	}
+	if requests != (rewrite.Requests{Decide: requests.Decide}) { // a slow decision must not keep the name from being freed
+		s.stores.Lock()
+		defer s.stores.Unlock()
+	}
+	return requests.Serve(s.access, guard)
 }
 
 func (s *session) giveUpName(rest bool) {

@@ -25,9 +25,16 @@ import (
 
 // Config is what a [Server] is made from.
 type Config struct {
+	// Policy is not modified. Its zero values are as [policy.Policy.WithDefaults] has them.
 	Policy *policy.Policy
 	// Observer gets every event. Nil discards them.
 	Observer decode.Observer
+	// Decide, unless nil, is asked about each Telnet client that no rule denies. Its decision
+	// changes the rule that matches, as [policy.Rule.With] has it.
+	Decide DecideFunc
+	// HandlesSettings says that the caller acts on the policy's log, capture, spool, leases
+	// and admin settings. Otherwise a [PolicyWarning] names those that will do nothing.
+	HandlesSettings bool
 	// Names returns a session's access to a host's device names. Nil keeps the
 	// leases in memory.
 	Names func(host *policy.Host, session string) rewrite.Names
@@ -47,6 +54,7 @@ type Config struct {
 // A Server accepts clients on the policy's listeners and relays them.
 type Server struct {
 	observer decode.Observer
+	decide   DecideFunc
 	tap      func(decode.Session) Tap
 	dial     func(ctx context.Context, network, address string) (net.Conn, error)
 
@@ -70,14 +78,18 @@ type Server struct {
 func Start(cfg Config) (*Server, error) {
 	s, err := newServer(cfg, nil)
 	if err == nil {
+		s.warnOfIdleSettings(cfg)
 		s.shared.Listeners.Start()
 	}
 	return s, err
 }
 
 // newServer returns one that does not accept yet. It binds the listeners that it is not given.
-func newServer(cfg Config, given map[string][]*net.TCPListener) (*Server, error) {
-	s := &Server{observer: cfg.Observer, tap: cfg.Tap, dial: cfg.Dial, sessions: map[string]*session{}}
+func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err error) {
+	if cfg.Policy, err = cfg.Policy.WithDefaults(); err != nil {
+		return nil, err
+	}
+	s := &Server{observer: cfg.Observer, decide: cfg.Decide, tap: cfg.Tap, dial: cfg.Dial, sessions: map[string]*session{}}
 	if s.observer == nil {
 		s.observer = decode.Observers{}
 	}
@@ -87,7 +99,7 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (*Server, error)
 	if shared.Names == nil {
 		shared.Names = lease.NewTable(lease.Hooks{End: s.End}).Claim
 	}
-	err := shared.Listeners.Open(cfg.Policy, given)
+	err = shared.Listeners.Open(cfg.Policy, given)
 	if err == nil && (cfg.Listen == nil || cfg.Dial == nil) { // or else there may be no socket to watch
 		err = s.poller.Open()
 	}
@@ -97,6 +109,9 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (*Server, error)
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	shared.Passwords = signon.NewKeeper(cmp.Or(cfg.Notebook, Notebook(new(lease.Table))), s.emit)
+	if cfg.Dial != nil {
+		shared.Passwords.AskThrough(cfg.Dial)
+	}
 	shared.Passwords.SetPolicy(cfg.Policy)
 	s.policy.Store(cfg.Policy)
 	return s, nil
@@ -108,29 +123,6 @@ func (s *Server) Addrs() (addrs []net.Addr) {
 		addrs = append(addrs, socket.Addr())
 	}
 	return addrs
-}
-
-// Policy returns the policy that new sessions get.
-func (s *Server) Policy() *policy.Policy { return s.policy.Load() }
-
-// SetPolicy applies p to new sessions. Unlike [Server.Reconfigure], it neither opens nor
-// closes listeners: one that p no longer has keeps its last settings.
-func (s *Server) SetPolicy(p *policy.Policy) { s.apply(p, s.shared.Listeners.Rebind) }
-
-// Reconfigure is [Server.SetPolicy], and also opens the listeners that p adds and closes
-// those that it lacks. Their sessions go on. If any cannot be opened, it closes none, since
-// that may be meant to take another's place.
-func (s *Server) Reconfigure(p *policy.Policy) (failures []error) {
-	s.apply(p, func(p *policy.Policy) { failures = s.shared.Listeners.Reconfigure(p) })
-	return failures
-}
-
-func (s *Server) apply(p *policy.Policy, bind func(*policy.Policy)) {
-	s.configuring.Lock()
-	defer s.configuring.Unlock()
-	s.shared.Passwords.SetPolicy(p)
-	s.policy.Store(p)
-	bind(p)
 }
 
 // End ends the session with the given id, and reports whether there was one.

@@ -50,6 +50,7 @@ type session struct {
 	keeper   *hold.Keeper    // nil unless the session may come to be held
 	tap      sessionTap
 	silence  silence
+	narrowed bool // its policy is only the part that it needs
 	signsOn  bool // the host has been sent a password or a ticket
 	hostGone bool // it has closed or been dropped, so the device's name is not needed
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -142,4 +143,10 @@ func (t *terminal) with(f func()) {
 func (t *terminal) painted() (yes bool) {
 	t.with(func() { yes = t.display.State().Exact })
 	return yes
+}
+
+// text returns what t shows.
+func (t *terminal) text() (text string) {
+	t.with(func() { text = strings.Join(t.display.Screen().Rows, "\n") })
+	return text
 }

@@ -11,6 +11,9 @@ import (
 // HandOver gives the server's listeners and sessions to a new process, on Linux. It is for the
 // tn5250proxy command, which alone can make its arguments. After an error the server goes on.
 func (s *Server) HandOver(link *handover.Link, program handover.OldProgram) (handover.Result, error) {
+	s.configuring.Lock()
+	defer s.configuring.Unlock()
+	s.narrow()
 	return s.shared.HandOver(link, program)
 }
 

@@ -23,19 +23,29 @@ type bench struct {
 	*proxy.Server
 	t    *testing.T
 	ends chan *decode.SessionEnd // the first few
-	host *net.TCPListener
+	host net.Listener
+	cfg  proxy.Config
 	tls  *tls.Config // for both ends; nil for plain TCP
 }
 
 func newBench(t *testing.T, secure bool) *bench { return newRuledBench(t, secure, "[]") }
 
 func newRuledBench(t *testing.T, secure bool, rules string) *bench {
-	host, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	return newBenchOn(t, proxy.Config{}, secure, rules)
+}
+
+// newBenchOn uses the network of cfg, if that has one.
+func newBenchOn(t *testing.T, cfg proxy.Config, secure bool, rules string) *bench {
+	listen := cfg.Listen
+	if listen == nil {
+		listen = new(net.ListenConfig).Listen
+	}
+	host, err := listen(t.Context(), "tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { host.Close() })
-	b := &bench{t: t, host: host, ends: make(chan *decode.SessionEnd, 8)}
+	b := &bench{t: t, host: host, cfg: cfg, ends: make(chan *decode.SessionEnd, 8)}
 	var hostKeys, listenerKeys string
 	if secure {
 		ca := testkit.NewAuthority(t)
@@ -46,7 +56,8 @@ func newRuledBench(t *testing.T, secure bool, rules string) *bench {
 	}
 	p, err := policy.Parse("p.yaml", fmt.Appendf(nil, "hosts: {prod: {address: %q, %s}}\nlisteners: [{listen: '127.0.0.1:0', %s}]\nrules: %s", host.Addr(), hostKeys, listenerKeys, rules))
 	if err == nil {
-		b.Server, err = proxy.Start(proxy.Config{Policy: p, Observer: b})
+		b.cfg.Policy, b.cfg.Observer = p, b
+		b.Server, err = proxy.Start(b.cfg)
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -73,16 +84,22 @@ func (b *bench) check(err error) {
 	}
 }
 
-func (b *bench) newEnd(socket *net.TCPConn, err error) *end {
+func (b *bench) newEnd(conn net.Conn, err error) *end {
 	b.t.Helper()
-	b.check(errors.Join(err, socket.SetDeadline(time.Now().Add(testkit.Patience))))
+	b.check(err)
+	socket := conn.(testkit.Socket)
+	b.check(socket.SetDeadline(time.Now().Add(testkit.Patience)))
 	b.t.Cleanup(func() { socket.Close() })
 	return &end{socket, socket}
 }
 
 func (b *bench) dial() *end {
 	b.t.Helper()
-	client := b.newEnd(net.DialTCP("tcp", nil, b.Addrs()[0].(*net.TCPAddr)))
+	dial := b.cfg.Dial
+	if dial == nil {
+		dial = new(net.Dialer).DialContext
+	}
+	client := b.newEnd(dial(b.t.Context(), "tcp", b.Addrs()[0].String()))
 	if b.tls != nil {
 		conn := tls.Client(client.socket, b.tls)
 		b.check(conn.Handshake())
@@ -93,8 +110,8 @@ func (b *bench) dial() *end {
 
 func (b *bench) accept() *end {
 	b.t.Helper()
-	b.check(b.host.SetDeadline(time.Now().Add(testkit.Patience)))
-	host := b.newEnd(b.host.AcceptTCP())
+	defer time.AfterFunc(testkit.Patience, func() { b.host.Close() }).Stop()
+	host := b.newEnd(b.host.Accept())
 	if b.tls != nil {
 		host.stream = tls.Server(host.socket, b.tls)
 	}
@@ -117,7 +134,7 @@ type stream interface {
 // An end is a client or a host. Its methods may be called from any goroutine.
 type end struct {
 	stream
-	socket *net.TCPConn
+	socket testkit.Socket
 }
 
 func (e *end) send(text string) error {

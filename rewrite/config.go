@@ -21,14 +21,26 @@ type Config struct {
 	// Witness may be nil.
 	Witness Witness
 
-	// CallerServes says that the caller serves [Output.Requests], at a time when it can
-	// afford to wait. Otherwise each method serves them from Names and Guard before it returns.
+	// Decide, unless nil, is asked about a client that no rule denies, once the client has said
+	// all that it will. Its decision changes the matching rule, as [policy.Rule.With] has it.
+	// It is asked again if the client later claims other facts, and that answer can only let
+	// the claim pass or stop it. An error refuses the session. Under a policy that is on trial
+	// it is not asked. A negotiation that has asked it cannot be marshalled.
+	Decide Decider
+
+	// CallerServes says that the caller serves [Output.Requests], at a time when it can afford
+	// to wait. Otherwise each method serves them from Decide, Names and Guard before it returns.
 	CallerServes bool
-	// Names may be nil if no rule names devices.
+	// Names may be nil if neither a rule nor Decide names devices.
 	Names Names
 	// Guard may be nil. Then no stored password is sent, and the Host's own password level
 	// holds. Its Level is asked even under CallerServes, and so must not block.
 	Guard Guard
+}
+
+// A Decider is a program that says what becomes of a client. It may take its time.
+type Decider interface {
+	Decide(policy.Facts) (policy.Decision, error)
 }
 
 // A Witness gets the variables of each IS or INFO as the client sent them, secrets included.

@@ -135,7 +135,7 @@ func (d *Daemon) startServer(p *policy.Policy, from *handover.Received) (Upgrade
 	d.outputs = append(d.outputs, d.leases.Close)
 	cfg := proxy.Config{
 		Policy: p, Observer: decode.Observers{&d.sessions, program{d}, d.observer},
-		Names: d.leases.Claim, Notebook: d.leases, Tap: d.recorder.Tap,
+		Names: d.leases.Claim, Notebook: d.leases, Tap: d.recorder.Tap, HandlesSettings: true,
 	}
 	if from.Link != nil {
 		return d.takeOver(cfg, from)

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/capture"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
@@ -14,6 +15,7 @@ import (
 type observed struct {
 	Printer  *spool.Printer    `json:",omitempty"`
 	Environs []*decode.Environ `json:",omitempty"`
+	Capture  *capture.Memory   `json:",omitempty"`
 }
 
 // A program is the daemon as its server sees it in an upgrade. As an observer, it has the archive
@@ -30,6 +32,9 @@ func (p program) Pack(session string) (_ json.RawMessage, ok bool) {
 			return nil, false
 		}
 	}
+	if l.Capture, ok = p.recorder.Memory(session, diskTime); !ok {
+		return nil, false
+	}
 	if p.console != nil {
 		l.Environs = p.console.history.Environs(session)
 	}
@@ -40,6 +45,7 @@ func (p program) Pack(session string) (_ json.RawMessage, ok bool) {
 func (p program) Unpack(session string, data json.RawMessage) {
 	var l observed
 	_ = json.Unmarshal(data, &l) // the session can do without
+	p.recorder.Adopt(session, l.Capture)
 	if p.archive != nil && l.Printer != nil {
 		p.archive.Adopt(session, l.Printer)
 	}

@@ -42,9 +42,16 @@ var errNotSignOnServer = errors.New("what answers is not a sign-on server")
 // AskLevel asks h's sign-on server for QPWDLVL, at each address in turn. That takes
 // no credentials, and is no attempt to sign on.
 func AskLevel(ctx context.Context, h *policy.Host) (policy.Level, error) {
+	return Dialer(new(net.Dialer).DialContext).askLevel(ctx, h)
+}
+
+// A Dialer is as [net.Dialer.DialContext].
+type Dialer func(ctx context.Context, network, address string) (net.Conn, error)
+
+func (dial Dialer) askLevel(ctx context.Context, h *policy.Host) (policy.Level, error) {
 	var failures []string
 	for _, address := range h.SignOnAddresses() {
-		level, err := askAt(ctx, address, h.TLS)
+		level, err := dial.askAt(ctx, address, h.TLS)
 		if err == nil {
 			return level, nil
 		}
@@ -56,15 +63,13 @@ func AskLevel(ctx context.Context, h *policy.Host) (policy.Level, error) {
 	return policy.LevelUnknown, errors.New("ask the sign-on server at " + strings.Join(failures, "; at "))
 }
 
-func askAt(ctx context.Context, address string, config *tls.Config) (policy.Level, error) {
+func (dial Dialer) askAt(ctx context.Context, address string, config *tls.Config) (policy.Level, error) {
 	ctx, cancel := context.WithTimeout(ctx, askTime)
 	defer cancel()
-	var conn net.Conn
-	var err error
-	if config != nil {
-		conn, _, err = sitetls.Dial(ctx, config, address)
-	} else {
-		conn, err = new(net.Dialer).DialContext(ctx, "tcp", address)
+	call := func(ctx context.Context) (net.Conn, error) { return dial(ctx, "tcp", address) }
+	conn, err := call(ctx)
+	if err == nil && config != nil {
+		conn, err = sitetls.Handshake(ctx, conn, config, address, call)
 	}
 	if err != nil {
 		return policy.LevelUnknown, err

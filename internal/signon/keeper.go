@@ -40,6 +40,9 @@ func NewKeeper(store lease.Notebook, emit func(decode.Event)) *Keeper {
 	return &Keeper{levels: levels{emit: emit, ask: AskLevel}, store: store, saved: map[string]time.Time{}}
 }
 
+// AskThrough has hosts asked for their password levels through dial. It must come before [Keeper.SetPolicy].
+func (k *Keeper) AskThrough(dial Dialer) { k.levels.ask = dial.askLevel }
+
 // SetPolicy must be called before any session gets p. What is known of unchanged
 // hosts and passwords is kept, but a password whose file has been saved is allowed again.
 func (k *Keeper) SetPolicy(p *policy.Policy) {

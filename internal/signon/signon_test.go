@@ -59,7 +59,7 @@ func TestAskingEndsTheServersJob(t *testing.T) {
 			heard <- all
 		}
 	}()
-	if level, err := askAt(t.Context(), l.Addr().String(), nil); level != 3 || err != nil {
+	if level, err := Dialer(new(net.Dialer).DialContext).askAt(t.Context(), l.Addr().String(), nil); level != 3 || err != nil {
 		t.Fatalf("got %d, %v", level, err)
 	}
 	if got := <-heard; !bytes.HasSuffix(got, testkit.Hex("00000014 0000 e009 00000000 00000000 0000 7006")) {

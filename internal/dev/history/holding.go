@@ -326,6 +326,9 @@ func (d *day) visit(tries []login) (_ *terminal, opened bool) {
 		if len(tries) == 0 {
 			return t, false
 		}
+		if t.passwords == 0 { // what has been proved so far does not move with the client
+			d.proxy.Interrupt(d.Rand)
+		}
 		d.tell("  tries %v", tries[0])
 		t.send(press(enter, passwordScreen, tries[0].user, tries[0].password))
 		t.passwords++

@@ -45,6 +45,13 @@ func Prepare(foreign bool) func(network, address string, socket syscall.RawConn)
 	}
 }
 
+// PassUrgentData does that for a connection that someone else has dialled, if it is TCP.
+func PassUrgentData(socket net.Conn) {
+	if tcp, ok := socket.(*net.TCPConn); ok {
+		control(tcp, func(fd uintptr) { _ = setUrgentInline(fd) }) // a dead socket fails its read too
+	}
+}
+
 // Cause strips the operation and addresses from a network error.
 func Cause(err error) error {
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {

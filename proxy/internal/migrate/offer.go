@@ -157,18 +157,28 @@ func (o *Old) take(m *handover.Message) {
 	}
 }
 
-// describe moves a session that a client may be returning to. If it stays and is held, it says how.
+// describe probes a session that a client may be returning to, and moves it if it is held. If it
+// stays, the answer describes its hold.
 func (o *Old) describe(m *handover.Message) (json.RawMessage, error) {
-	s := o.process.Find(m.Want.Session)
-	if s == nil || !o.isReady() {
-		return nil, nil
-	}
-	if h, _ := s.Standing(); h == nil {
+	id := m.Want.Session
+	if s := o.process.Find(id); s != nil && o.isReady() {
 		<-s.Probe(m.Want.Always)
 	}
-	o.move(s)
-	if h, ending := s.Standing(); h != nil && !ending {
+	if s, _ := o.findHeld(id); s != nil {
+		o.move(s)
+	}
+	if _, h := o.findHeld(id); h != nil {
 		return json.Marshal(h.Describe())
+	}
+	return nil, nil
+}
+
+// findHeld returns nils unless there is such a session, and it is held.
+func (o *Old) findHeld(id string) (Session, *hold.Hold) {
+	if s := o.process.Find(id); s != nil {
+		if h, ending := s.Standing(); h != nil && !ending {
+			return s, h
+		}
 	}
 	return nil, nil
 }
@@ -187,10 +197,8 @@ func (o *Old) resume(m *handover.Message) (json.RawMessage, error) {
 	if err == nil {
 		_, err = r.Conn.Import(m.Files, r.Encrypted, r.KeepAlive)
 	}
-	if s := o.process.Find(m.Return.ID); s != nil && err == nil {
-		if h, _ := s.Standing(); h != nil && s.Resume(h, r.Return, r.Hold.Unchanged(h)) {
-			return nil, nil
-		}
+	if s, h := o.findHeld(m.Return.ID); err == nil && s != nil && s.Resume(h, r.Return, r.Hold.Unchanged(h)) {
+		return nil, nil
 	}
 	r.Conn.Close()
 	return nil, errors.Join(errors.New("the session is not held as it was"), err)
