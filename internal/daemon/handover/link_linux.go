@@ -43,6 +43,18 @@ func filesIn(control []byte) (files []*os.File) {
 	return files
 }
 
+// HasRoom reports whether the process still has some descriptors for new clients and its own
+// files. The system always gives out the lowest that is free.
+func HasRoom() bool {
+	fd, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
+	if err != nil {
+		return false
+	}
+	defer unix.Close(fd)
+	var limit unix.Rlimit
+	return unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil || uint64(fd) < limit.Cur-min(limit.Cur/4, 64)
+}
+
 // PeerUser returns the user of the process at the other end of conn.
 func PeerUser(conn *net.UnixConn) (uid int, err error) {
 	raw, err := conn.SyscallConn()

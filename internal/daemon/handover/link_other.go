@@ -19,3 +19,6 @@ func filesIn([]byte) []*os.File { return nil }
 
 // Sibling returns nil.
 func Sibling() *syscall.SysProcAttr { return nil }
+
+// HasRoom reports true, since no session can come.
+func HasRoom() bool { return true }

@@ -107,7 +107,7 @@ func TestEveryDialectResumesOrStartsAfresh(t *testing.T) {
 		press(t, back, menuOf("ANNA"))
 		f.wait("session.resume", f.holds).want(t, "session", id, "by", "address", "signed_on", "ANNA")
 
-		// A neighbour goes through the lobby, and the host must not be able to tell.
+		// A neighbour goes through the dialog, and the host must not be able to tell.
 		cfg.Terminal = "IBM-5251-11"
 		f.arrive(from, cfg, "Sign On")
 		jobs += 2

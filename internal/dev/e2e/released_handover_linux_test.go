@@ -82,7 +82,7 @@ func recordOne(t *testing.T) {
 	p.wait("session.end", 1)
 
 	path, _ := filepath.Abs(fmt.Sprintf("testdata/handover/%d.jsonl", handover.Version))
-	p.failUpgrade(fakeHeir(t, path), "exit status 3").want(t, "sessions", "2")
+	p.failUpgrade(fakeNewProcess(t, path), "exit status 3").want(t, "sessions", "2")
 	overwrite(t, path, string(bytes.ReplaceAll([]byte(contentOf(t, path)), []byte(p.path), []byte("/etc/tn5250proxy/policy.yaml"))))
 }
 
@@ -131,15 +131,15 @@ func TestReleasedHandoversAreRead(t *testing.T) {
 	}
 }
 
-// succeedRecording starts the program as the heir of a recorded elder, whose sessions get new
+// succeedRecording starts the program as the new process of a recorded old one, whose sessions get new
 // sockets. It returns the far ends of those, by device.
 func succeedRecording(t *testing.T, policy string, recording []byte) (*proxy, map[string]link) {
 	ours, theirs, err := handover.Pair()
 	if err != nil {
 		t.Fatal(err)
 	}
-	elder, doors, sessions := handover.NewLink(ours), listen(t), map[string]link{}
-	defer elder.Close()
+	old, doors, sessions := handover.NewLink(ours), listen(t), map[string]link{}
+	defer old.Close()
 	pair := func(name string) (far peer, near syscall.Conn) {
 		far = call(t, doors.addr)
 		far.name = name
@@ -157,7 +157,7 @@ func succeedRecording(t *testing.T, policy string, recording []byte) (*proxy, ma
 		var sockets []syscall.Conn
 		if err := json.Unmarshal(line, &m); err != nil {
 			t.Fatal(err)
-		} else if m.Socket != nil { // the heir can make its own
+		} else if m.Socket != nil { // the new process can make its own
 			continue
 		} else if m.Session != nil && json.Unmarshal(m.Session.State, &state) == nil {
 			host, toHost := pair("host")
@@ -167,7 +167,7 @@ func succeedRecording(t *testing.T, policy string, recording []byte) (*proxy, ma
 			}
 			sessions[state.Info.Device], sent = link{client, host}, slices.Concat(sent, sockets)
 		}
-		if err := elder.Send(m, sockets...); err != nil { // it all fits in the socket's buffer
+		if err := old.Send(m, sockets...); err != nil { // it all fits in the socket's buffer
 			t.Fatal(err)
 		}
 	}

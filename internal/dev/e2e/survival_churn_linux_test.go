@@ -136,7 +136,7 @@ func (c *churn) wave(n int, bystanders *workload) {
 	reset := func(a, _ peer) { a.reset() }
 	notice := func(_, b peer) { b.hangUp() }
 	halfClose := func(a, b peer) { a.closeWrite(); b.expectEOF(); b.send(record); a.expect(record) }
-	var delay step // a pause for all, long enough for legs to be parked
+	var delay step // a pause for all, long enough for the poller to go idle
 
 	negotiating := func(t *testing.T, addr string) link {
 		l := c.shaky.connect(t, addr)

@@ -60,7 +60,7 @@ leases: {file: names.db}
 	d.wait("session.hold", extras)
 	w, printing := work(t, links, time.Duration(sized(2, 20))*time.Millisecond), keepPrinting(t, floor, extras, job)
 
-	faults := [][2]string{{"exit 1", "exit status 1"}, {fakeHeir(t, "first"), "exit status 3"}, {"", "no such file"}, {fakeHeir(t, "illiterate"), "Greek"}}
+	faults := [][2]string{{"exit 1", "exit status 1"}, {fakeNewProcess(t, "first"), "exit status 3"}, {"", "no such file"}, {fakeNewProcess(t, "illiterate"), "Greek"}}
 	replaced := []int{d.process().Pid}
 	for i := range upgrades {
 		if fault := faults[i/3%len(faults)]; i%3 == 1 {

@@ -99,7 +99,7 @@ func TestLateSessionsFollowWithTheirNames(t *testing.T) {
 				writeFile(t, d.path, policy(i)+d.section)
 				d.upgrade().want(t, "sessions", "1", "waiting", "2")
 			}
-			d.failUpgrade(fakeHeir(t, "estate"), "exit status 3")
+			d.failUpgrade(fakeNewProcess(t, "estate"), "exit status 3")
 			gets(h.connect(t, d.addr), "BOB", "WH3")
 			emulate(t, d.addr, simclient.Config{}, "limits.sessions").Close()
 			gets(slow, "CARL", "WH4")
@@ -266,9 +266,9 @@ func TestFailedUpgradesHarmNothing(t *testing.T) {
 		{withOther, "hosts: [", "it rejects the policy"},
 		{withOther, strings.Replace(policy, "127.0.0.1:0", taken, 1), "listen on " + taken},
 		{withOther, policy + "log: {file: missing/log}", "log.file"},
-		{fakeHeir(t, "future"), "", "reads versions [99]"},
-		{fakeHeir(t, "illiterate"), "", "Greek"},
-		{fakeHeir(t, "first"), "", "exit status 3"},
+		{fakeNewProcess(t, "future"), "", "reads versions [99]"},
+		{fakeNewProcess(t, "illiterate"), "", "Greek"},
+		{fakeNewProcess(t, "first"), "", "exit status 3"},
 	} {
 		writeFile(t, other, c.policy)
 		d.failUpgrade(c.script, c.reason).want(t, "sessions", "0")
@@ -280,7 +280,7 @@ func TestFailedUpgradesHarmNothing(t *testing.T) {
 		d.expect(200, "GET /healthz")
 	}
 
-	d.failUpgrade(fakeHeir(t, "second"), "exit status 3").want(t, "sessions", "1")
+	d.failUpgrade(fakeNewProcess(t, "second"), "exit status 3").want(t, "sessions", "1")
 	survivors := fromAPI[api.Sessions](d, "GET /api/sessions").Sessions
 	if names := fromAPI[api.Names](d, "GET /api/names?state=in+use").Names; len(survivors) != 2 || len(names) != 2 {
 		t.Fatalf("the sessions are %+v, and the names %+v", survivors, names)
@@ -291,7 +291,7 @@ func TestFailedUpgradesHarmNothing(t *testing.T) {
 	d.upgrade().want(t, "sessions", "2")
 }
 
-func TestStopDuringAnUpgradeStopsTheHeir(t *testing.T) {
+func TestStopDuringAnUpgradeStopsTheNewProcess(t *testing.T) {
 	t.Parallel()
 	h := listen(t)
 	p := startInstalled(t, config(h.addr, roomyPool+"\nlimits: {drain: 1ms}"))
@@ -304,16 +304,16 @@ func TestStopDuringAnUpgradeStopsTheHeir(t *testing.T) {
 	p.wait("server.stop", 1).want(t, "ended", "1")
 }
 
-func TestLateSessionWaitsForAStalledHeir(t *testing.T) {
+func TestLateSessionWaitsForAStalledNewProcess(t *testing.T) {
 	t.Parallel()
 	p, l := spooling(t, t.TempDir())
 	old := p.process().Pid
 	l.beginJob("PRT01", testkit.Hex("C1"))
-	heir, _ := strconv.Atoi(p.upgrade().get("pid"))
-	if heir <= 0 || syscall.Kill(heir, syscall.SIGSTOP) != nil {
-		t.Fatalf("cannot stop process %d", heir)
+	pid, _ := strconv.Atoi(p.upgrade().get("pid"))
+	if pid <= 0 || syscall.Kill(pid, syscall.SIGSTOP) != nil {
+		t.Fatalf("cannot stop process %d", pid)
 	}
-	resumed := time.AfterFunc(handover.Patience+time.Second, func() { _ = syscall.Kill(heir, syscall.SIGCONT) })
+	resumed := time.AfterFunc(handover.Patience+time.Second, func() { _ = syscall.Kill(pid, syscall.SIGCONT) })
 	defer resumed.Stop()
 	l.endJob()
 	awaitExit(t, old)

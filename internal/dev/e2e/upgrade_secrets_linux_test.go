@@ -106,7 +106,7 @@ func TestPasswordCrossesTheHandOverOnlyForWatch(t *testing.T) {
 		p := startInstalled(t, config(h.addr, "rules: [{"+rule+"}]"))
 		typePassword(t, h, p)
 		p.wait("user.signon", 1)
-		p.failUpgrade(fakeHeir(t, recording), "exit status 3").want(t, "sessions", "1")
+		p.failUpgrade(fakeNewProcess(t, recording), "exit status 3").want(t, "sessions", "1")
 		sent := withBase64Decoded(contentOf(t, recording))
 		if got := strings.Contains(sent, plantedEBCDIC) || strings.Contains(sent, plantedASCII); got != crosses {
 			t.Errorf("under %s, the password crosses: %v", rule, got)

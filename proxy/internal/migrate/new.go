@@ -144,6 +144,8 @@ func (n *New) consider(m *handover.Message) (json.RawMessage, error) {
 	r := n.remote(id)
 	if r == nil {
 		return nil, errors.New("it is not on the list")
+	} else if !handover.HasRoom() {
+		return nil, errors.New("the new process has too few file descriptors left")
 	}
 	s, err := n.process.Server.Restore(r, m.Session.State, m.Files)
 	if err == nil {

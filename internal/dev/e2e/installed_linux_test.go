@@ -89,27 +89,27 @@ func running(pid int) bool {
 	return err == nil && !strings.Contains(string(stat), ") Z ")
 }
 
-// fakeHeir returns a script that runs this test program as an heir with a fault.
-func fakeHeir(t *testing.T, fault string) string {
+// fakeNewProcess returns a script that runs this test program as a new process with a fault.
+func fakeNewProcess(t *testing.T, fault string) string {
 	self, err := os.Executable()
 	if err != nil {
 		t.Fatal(err)
 	}
-	return fmt.Sprintf("GORACE=atexit_sleep_ms=0 FAKE_HEIR='%s' exec '%s'", fault, self)
+	return fmt.Sprintf("GORACE=atexit_sleep_ms=0 FAKE_NEW_PROCESS='%s' exec '%s'", fault, self)
 }
 
 func init() {
-	if fault := os.Getenv("FAKE_HEIR"); fault != "" {
-		conn, err := net.FileConn(os.NewFile(3, "elder"))
+	if fault := os.Getenv("FAKE_NEW_PROCESS"); fault != "" {
+		conn, err := net.FileConn(os.NewFile(3, "old process"))
 		if err == nil {
-			playHeir(handover.NewLink(conn.(*net.UnixConn)), fault)
+			playNewProcess(handover.NewLink(conn.(*net.UnixConn)), fault)
 		}
 		os.Exit(3)
 	}
 }
 
-// playHeir returns when it is to crash. A fault that is a path makes it write down all that it gets.
-func playHeir(link *handover.Link, fault string) {
+// playNewProcess returns when it is to crash. A fault that is a path makes it write down all that it gets.
+func playNewProcess(link *handover.Link, fault string) {
 	hello := &handover.Hello{Versions: []int{handover.Version}, Listen: []string{"127.0.0.1:0"}}
 	if fault == "future" {
 		hello.Versions[0] = 99
