@@ -128,7 +128,7 @@ func (b *bench) upgrade(r relay, n int, replace bool) (took, longest sample, err
 		times := c.work(period, func() {
 			time.Sleep(period)
 			if start := time.Now(); replace {
-				err = p.upgrade()
+				err = p.upgrade(false)
 				took.value = time.Since(start).Seconds() * 1000
 			}
 			time.Sleep(b.span)
@@ -137,4 +137,29 @@ func (b *bench) upgrade(r relay, n int, replace bool) (took, longest sample, err
 		return took, err
 	})
 	return took, longest, err
+}
+
+// admission returns the milliseconds of the longest negotiation, while new clients keep arriving
+// beside n sessions that are being upgraded. Without replace it only waits.
+func (b *bench) admission(r relay, n int, replace bool) (sample, error) {
+	return b.withCrowd(r, n, func(p *process, _ crowd, _ int64) (longest sample, err error) {
+		var stop atomic.Bool
+		visited := make(chan error)
+		go func() {
+			last := time.Now()
+			visited <- visitor(p.desk(n), func() bool {
+				longest.value = max(longest.value, time.Since(last).Seconds()*1000)
+				time.Sleep(10 * time.Millisecond)
+				last = time.Now()
+				return !stop.Load()
+			})
+		}()
+		if replace {
+			err = p.upgrade(true)
+		}
+		time.Sleep(b.span)
+		stop.Store(true)
+		err = errors.Join(err, <-visited)
+		return longest, err
+	})
 }

@@ -87,6 +87,9 @@ func (b *bench) rows() []row {
 	pause := func(r relay, replace bool) func() (sample, error) {
 		return func() (sample, error) { _, longest, err := b.upgrade(r, 5000, replace); return longest, err }
 	}
+	admission := func(replace bool) func() (sample, error) {
+		return func() (sample, error) { return b.admission(tracked, 5000, replace) }
+	}
 	secure := relay{tracked: true, tls: true}
 	return slices.Concat([]row{
 		{"keys, against HAProxy", "trips/s", load(keys, plain), load(keys, haproxy)},
@@ -102,6 +105,7 @@ func (b *bench) rows() []row {
 
 		{"upgrade: longest wait, with and without", "ms", pause(tracked, true), pause(tracked, false)},
 		{"upgrade: the same with TLS to the host", "ms", pause(secure, true), pause(secure, false)},
+		{"upgrade: a new client's longest wait", "ms", admission(true), admission(false)},
 
 		{"cost: keys with TLS to the host", "trips/s", load(keys, relay{tls: true}), load(keys, plain)},
 		{"cost: negotiations with TLS to the host", "1/s", load(negotiations, relay{tls: true}), load(negotiations, plain)},

@@ -137,10 +137,10 @@ func (p *process) stop() (note string, err error) {
 	return note, nil
 }
 
-// upgrade has the proxy replace itself.
-func (p *process) upgrade() error {
+// upgrade has the proxy replace itself. Unless mayFollow is set, every session must have moved by then.
+func (p *process) upgrade(mayFollow bool) error {
 	out, err := exec.Command(p.cmd.Path, "upgrade", "--config", p.cmd.Args[len(p.cmd.Args)-1]).CombinedOutput()
-	if _, unread := fmt.Sscanf(string(out), "Process %d", &p.pid); err != nil || unread != nil || bytes.Contains(out, []byte("follow")) {
+	if _, unread := fmt.Sscanf(string(out), "Process %d", &p.pid); err != nil || unread != nil || !mayFollow && bytes.Contains(out, []byte("follow")) {
 		return fmt.Errorf("upgrade: %s", out)
 	}
 	return nil
