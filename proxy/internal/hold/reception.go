@@ -39,25 +39,23 @@ func (r *Roster) Receive(c *accept.Client, d *dialog.Dialog) (resumed bool, err 
 	return (&reception{r, c, d, rule, facts, r.resolve(identityOf(settings.By, c.Host, facts, d.Claims))}).decide()
 }
 
-// renamed returns the identities that the client may have had under another device name.
+// mayBeRenamed reports whether the client may have asked for another device name last time.
 // Some terminals count on at each connection, which the host never sees if the rule names them.
-func (r *reception) renamed() []Identity {
-	if _, keepsOwnName := r.rule.OwnPool(r.facts); keepsOwnName || !r.rule.NamesDevice() {
-		return nil
-	}
-	return r.roster.renamed(r.identity)
+func (r *reception) mayBeRenamed() bool {
+	_, keepsOwnName := r.rule.OwnPool(r.facts)
+	return !keepsOwnName && r.rule.NamesDevice()
 }
 
 // heldAsItIs returns the held sessions of the client's own identity.
 func (r *reception) heldAsItIs() []*Hold {
-	held, _ := r.roster.find(r.identity)
+	held, _ := r.roster.find(r.identity, false)
 	return held
 }
 
 // held returns all that may be the client's, those of its own identity first.
 func (r *reception) held() []*Hold {
-	renamed, _ := r.roster.find(r.renamed()...)
-	return append(r.heldAsItIs(), renamed...)
+	held, _ := r.roster.find(r.identity, r.mayBeRenamed())
+	return held
 }
 
 func (r *reception) doubts(h *Hold) bool {
@@ -105,7 +103,7 @@ func (r *reception) decide() (resumed bool, err error) {
 // probe finds out which of the connections that may be the client's last are dead, of those
 // that user, unless empty, has signed on to. Those that were in use last come first.
 func (r *reception) probe(user string) {
-	_, attached := r.roster.find(append(r.renamed(), r.identity)...)
+	_, attached := r.roster.find(r.identity, r.mayBeRenamed())
 	if user != "" || len(attached) > 1 { // a lone one at the sign-on screen, if dead, must not count as company
 		attached = slices.DeleteFunc(attached, func(m *member) bool {
 			c := m.credentials

@@ -24,11 +24,10 @@ type Roster struct {
 	mu       sync.Mutex
 	members  map[Session]*member
 	origins  map[origin]int
-	visits   map[origin]int                // clients that are being received
-	groups   map[Identity]map[Session]bool // of the members
-	names    map[Identity]map[string]bool  // the device names of those that are the same unnamed
-	shared   map[Identity]time.Time        // until when
-	overflow time.Time                     // until when shared is incomplete
+	visits   map[origin]int         // clients that are being received
+	groups   map[Identity][]*member // by their identity without the device name
+	shared   map[Identity]time.Time // until when
+	overflow time.Time              // until when shared is incomplete
 }
 
 type member struct {
@@ -43,7 +42,7 @@ func NewRoster() *Roster {
 	return &Roster{
 		hasher:  hasher{hash: resume.Argon2id, making: make(chan struct{}, 1)},
 		members: map[Session]*member{}, origins: map[origin]int{}, visits: map[origin]int{},
-		groups: map[Identity]map[Session]bool{}, names: map[Identity]map[string]bool{}, shared: map[Identity]time.Time{},
+		groups: map[Identity][]*member{}, shared: map[Identity]time.Time{},
 	}
 }
 
@@ -52,17 +51,12 @@ func (r *Roster) enter(s Session, id Identity, c *credentials, replaced Session)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.remove(replaced)
-	if r.groups[id] == nil {
-		r.groups[id] = map[Session]bool{}
-	}
-	if r.names[id.unnamed()] == nil {
-		r.names[id.unnamed()] = map[string]bool{}
-	}
 	now := time.Now()
 	if r.crowded(id, s) {
 		r.share(id, now)
 	}
-	r.members[s], r.groups[id][s], r.names[id.unnamed()][id.Device] = &member{s, id, now, c}, true, true
+	r.members[s] = &member{s, id, now, c}
+	r.groups[id.unnamed()] = append(r.groups[id.unnamed()], r.members[s])
 	r.origins[id.origin]++
 }
 
@@ -74,21 +68,19 @@ func (r *Roster) Remove(s Session) {
 }
 
 func (r *Roster) remove(s Session) {
-	if r.members[s] == nil {
+	m := r.members[s]
+	if m == nil {
 		return
 	}
-	id := r.members[s].identity
-	if len(r.groups[id]) > 1 && !r.shared[id].IsZero() { // however long they have lasted
-		r.share(id, time.Now())
-	}
+	id, key := m.identity, m.identity.unnamed()
 	delete(r.members, s)
-	delete(r.groups[id], s)
-	if len(r.groups[id]) == 0 {
-		delete(r.groups, id)
-		delete(r.names[id.unnamed()], id.Device)
+	i := slices.Index(r.groups[key], m)
+	r.groups[key] = slices.Delete(r.groups[key], i, i+1)
+	if len(r.groups[key]) == 0 {
+		delete(r.groups, key)
 	}
-	if len(r.names[id.unnamed()]) == 0 {
-		delete(r.names, id.unnamed())
+	if !r.shared[id].IsZero() && r.has(id) { // however long the two have lasted
+		r.share(id, time.Now())
 	}
 	decrement(r.origins, id.origin)
 }
@@ -102,14 +94,19 @@ func (r *Roster) meet(id Identity) {
 	}
 }
 
+func (r *Roster) has(id Identity) bool {
+	return slices.ContainsFunc(r.groups[id.unnamed()], func(m *member) bool { return m.identity.Device == id.Device })
+}
+
 // crowded reports whether id has a session other than s that is not ending.
 func (r *Roster) crowded(id Identity, s Session) bool {
-	for other := range r.groups[id] {
-		if _, ending := other.Standing(); other != s && !ending {
-			return true
+	return slices.ContainsFunc(r.groups[id.unnamed()], func(m *member) bool {
+		if m.identity.Device != id.Device || m.session == s {
+			return false
 		}
-	}
-	return false
+		_, ending := m.session.Standing()
+		return !ending
+	})
 }
 
 func (r *Roster) share(id Identity, now time.Time) {
@@ -179,43 +176,34 @@ func decrement(counts map[origin]int, key origin) {
 func (r *Roster) resolve(id Identity) Identity {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.groups[id] == nil && r.groups[id.unasked()] != nil {
+	if !r.has(id) && r.has(id.unasked()) {
 		return id.unasked()
 	}
 	return id
 }
 
-// find returns the sessions of some identities that are not ending: those that are held, the
-// last to be lost first, and the others.
-func (r *Roster) find(ids ...Identity) (held []*Hold, attached []*member) {
+// find returns the sessions of an identity that are not ending: those that are held, and the others.
+// With anyName it goes on to those that asked for another device name. The last to be lost come first.
+func (r *Roster) find(id Identity, anyName bool) (held []*Hold, attached []*member) {
+	var renamed []*Hold
 	r.mu.Lock()
-	for _, id := range ids {
-		for s := range r.groups[id] {
-			switch h, ending := s.Standing(); {
-			case ending:
-			case h != nil:
-				held = append(held, h)
-			default:
-				attached = append(attached, r.members[s])
-			}
+	for _, m := range r.groups[id.unnamed()] {
+		sameName := m.identity.Device == id.Device
+		switch h, ending := m.session.Standing(); {
+		case ending, !sameName && !anyName:
+		case h == nil:
+			attached = append(attached, m)
+		case sameName:
+			held = append(held, h)
+		default:
+			renamed = append(renamed, h)
 		}
 	}
 	r.mu.Unlock()
-	slices.SortFunc(held, func(a, b *Hold) int { return b.Since.Compare(a.Since) })
-	return held, attached
-}
-
-// renamed returns the identities that differ from id only in the device name that they ask for.
-func (r *Roster) renamed(id Identity) (others []Identity) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for name := range r.names[id.unnamed()] {
-		if other := id; name != id.Device {
-			other.Device = name
-			others = append(others, other)
-		}
+	for _, part := range [][]*Hold{held, renamed} {
+		slices.SortFunc(part, func(a, b *Hold) int { return b.Since.Compare(a.Since) })
 	}
-	return others
+	return append(held, renamed...), attached
 }
 
 // Len returns how many sessions are on the roster.
