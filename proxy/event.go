@@ -146,8 +146,8 @@ func (e *ResumeFailure) Describe(s *decode.Session, f decode.Fields) decode.Seve
 	return decode.Warning
 }
 
-// SessionMove says that a session has Arrived from the last process, or else has left for
-// the next. It stands in for the session's first or last event there, and is not logged.
+// SessionMove says that a session has Arrived from the old process, or else has left for
+// the new one. It stands in for the session's first or last event there, and is not logged.
 type SessionMove struct{ Arrived bool }
 
 // EventName implements [decode.Event].
@@ -166,8 +166,8 @@ func (e *ListenerStop) Describe(_ *decode.Session, f decode.Fields) decode.Sever
 	return decode.Info
 }
 
-// SessionStay says that the new program of an upgrade cannot take a session over. It stays
-// in the old process.
+// SessionStay says that the new program of an upgrade cannot take a session over. It goes
+// on in the old process, and is offered again.
 type SessionStay struct{ Reason string }
 
 // EventName implements [decode.Event].

@@ -80,7 +80,7 @@ func (p *historyProxy) Interrupt(rng *rand.Rand) {
 	crashes := rng.IntN(4) == 0
 	if crashes {
 		early := rng.IntN(2) == 0
-		options.Tamper = func(m *handover.Message) bool { return !(early && m.Estate != nil || m.Session != nil || m.Accept) }
+		options.Tamper = func(m *handover.Message) bool { return (!early || m.Estate == nil) && m.Session == nil && !m.Accept }
 	}
 	switch upgrade, err := upgradekit.Run(u.ctx, p.newest(), p.cfg, options); {
 	case (err != nil) != crashes:

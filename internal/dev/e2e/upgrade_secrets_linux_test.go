@@ -3,7 +3,6 @@ package e2e
 import (
 	"encoding/base64"
 	"fmt"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -11,7 +10,6 @@ import (
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 // typePassword returns a session that has signed on with the planted password.
@@ -56,21 +54,7 @@ func TestPasswordStaysMaskedThroughUpgrades(t *testing.T) {
 	}
 }
 
-// buildRelease returns the program as it was at a commit.
-func buildRelease(t *testing.T, release string) string {
-	git, root, dir := testkit.NeedProgram(t, "git"), testkit.ModuleRoot(t), t.TempDir()
-	if exec.Command(git, "-C", root, "cat-file", "-e", release).Run() != nil {
-		testkit.Missing(t, "the git history, back to "+release)
-	}
-	runTool(t, root, git, "archive", "--output", filepath.Join(dir, "source.tar"), release)
-	runTool(t, dir, "tar", "xf", "source.tar")
-	runTool(t, dir, "go", "build", "-o", "program", "./cmd/tn5250proxy")
-	return filepath.Join(dir, "program")
-}
-
-func TestCaptureEndsIfTheOldProcessSaysNothingOfSecrets(t *testing.T) {
-	t.Parallel()
-	release := buildRelease(t, "a0c238a")
+func captureEndsIfTheOldProcessSaysNothingOfSecrets(t *testing.T, release string) {
 	h, dir := listen(t), t.TempDir()
 	p := startInstalledFrom(t, release, config(h.addr, fmt.Sprintf("rules: [{capture: true}]\ncapture: {dir: %q}", dir)))
 	l, old := typePassword(t, h, p), p.process().Pid

@@ -63,9 +63,10 @@ func (c *Conn) open(socket net.Conn, tcp *net.TCPConn, keepAlive time.Duration) 
 }
 
 // control gives f the socket's descriptor, unless that is closed.
-func control(socket syscall.Conn, f func(fd uintptr)) (open bool) {
-	raw, err := socket.SyscallConn()
-	return err == nil && raw.Control(f) == nil
+func control(socket syscall.Conn, f func(fd uintptr)) {
+	if raw, err := socket.SyscallConn(); err == nil {
+		_ = raw.Control(f)
+	}
 }
 
 // Join makes two connections the ends of one relay, so that a write to either stops waiting

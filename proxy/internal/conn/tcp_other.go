@@ -21,7 +21,9 @@ func probe(socket *net.TCPConn) probeResult {
 	const limit, pause = 2500 * time.Millisecond, 50 * time.Millisecond
 	setKeepAlive(socket, net.KeepAliveConfig{Enable: true, Idle: time.Second, Interval: time.Second, Count: 1})
 	for deadline := time.Now().Add(limit); time.Now().Before(deadline); time.Sleep(pause) {
-		if !control(socket, func(uintptr) {}) {
+		open := false
+		control(socket, func(uintptr) { open = true })
+		if !open {
 			return peerHasEnded
 		}
 	}

@@ -231,11 +231,12 @@ func (d *Dialog) listen(deadline time.Time) error {
 	buf := make([]byte, 1024)
 	n, err := d.conn.Read(buf)
 	d.Received += int64(n)
-	if n == 0 {
+	switch {
+	case n == 0:
 		return err
-	} else if d.Received > maxHeard {
+	case d.Received > maxHeard:
 		return errTalkative
-	} else if !d.IsOpen {
+	case !d.IsOpen:
 		if d.Transcript[len(d.Transcript)-1].From != decode.Client {
 			d.Transcript = append(d.Transcript, Line{From: decode.Client})
 		}

@@ -16,13 +16,15 @@ type Snapshot struct {
 	Credentials *resume.List
 	Away        *savedHold `json:",omitempty"`
 
-	// Release a0c238a has these in place of Credentials. Its Password may also have been typed.
-	Logins []struct {
-		User   string
-		Digest *resume.Secret
-		Stored bool
-	} `json:",omitempty"`
-	Monocase bool `json:",omitempty"`
+	// Release a0c238a writes and reads these in place of Credentials. Its Password may also have been typed.
+	Logins   []login `json:",omitempty"`
+	Monocase bool    `json:",omitempty"`
+}
+
+type login struct {
+	User   string
+	Digest *resume.Secret `json:",omitempty"`
+	Stored bool           `json:",omitempty"`
 }
 
 type savedHold struct {
@@ -54,6 +56,10 @@ func (k *Keeper) InRecord() bool { return k.Up.Partial != nil || k.Down.Partial 
 // Snapshot is for a keeper that is movable.
 func (k *Keeper) Snapshot() *Snapshot {
 	to := &Snapshot{progress: k.progress, Credentials: k.credentials.now()}
+	if !to.Credentials.Empty() {
+		user, digest, stored := to.Credentials.Sole()
+		to.Logins = []login{{user, digest, stored}}
+	}
 	if h := k.hold; h != nil {
 		to.Away = &savedHold{h.LastSeen, h.Since, h.Until, *h.guesses.Load()}
 	}

@@ -150,7 +150,7 @@ func (o *Old) Sweep() (moved, left int, err error) {
 			others = append(others, s)
 		}
 	}
-	all := append(held, others...) // clients that are about to return need the first
+	all := slices.Concat(held, others) // clients that are about to return need the first
 	for ; len(all) > 0 && o.countMoved() == 0 && o.failed.Err() == nil; all = all[1:] {
 		// While none has moved, one that the new process cannot read can still stop the upgrade.
 		o.move(all[0])

@@ -116,6 +116,19 @@ func (l *List) Inherit(user string, secret *Secret, isStored bool) {
 	l.add(e)
 }
 
+// Sole returns the arguments of [List.Inherit] that stand for a list which is not empty. Unless that has
+// just one entry, they are of a login that nobody can prove.
+func (l *List) Sole() (user string, secret *Secret, isStored bool) {
+	e := l.Entries[len(l.Entries)-1]
+	if len(e.Users) > 0 {
+		user = e.Users[0]
+	}
+	if len(l.Entries) == 1 && e.Kind == password && user != "" {
+		secret = &e.Secret
+	}
+	return user, secret, len(l.Entries) == 1 && e.Kind == stored
+}
+
 // Take follows the session. saves is how many screens its terminal has saved so far.
 func (l *List) Take(e audit.Evidence, saves int) {
 	if e.Restored != 0 {
