@@ -89,10 +89,10 @@ func (s *session) open(c *accept.Client, d *dialog.Dialog) {
 	s.read(c.Conn)
 }
 
-// A reception is a dialog with a client that may be returning.
-type reception struct {
-	dialog *dialog.Dialog
-	over   <-chan struct{}
+// An openDialog is with a client that may be returning.
+type openDialog struct {
+	*dialog.Dialog
+	over <-chan struct{}
 }
 
 // receive speaks to a client that may be returning, and reports whether it has gone on to a
@@ -112,8 +112,8 @@ func (s *session) receive(c *accept.Client, d *dialog.Dialog) (_ *dialog.Dialog,
 		}
 	}
 	if d != nil {
-		s.reception.Store(&reception{d, over})
-		defer s.reception.Store(nil)
+		s.dialog.Store(&openDialog{d, over})
+		defer s.dialog.Store(nil)
 	}
 	for again := err == nil; again; again = errors.Is(err, dialog.ErrInterrupted) {
 		err, gone = nil, s.moveClient(c, d)
@@ -136,7 +136,7 @@ func (s *session) receive(c *accept.Client, d *dialog.Dialog) (_ *dialog.Dialog,
 // the client has said in its dialog that is for the host.
 func (s *session) begin(now time.Time, c *accept.Client, d *dialog.Dialog, out *rewrite.Output) (unasked []byte) {
 	s.change(state{phase: relaying})
-	s.client.Store(&client{Conn: c.Conn, address: c.Address, untrusted: c.Untrusted})
+	s.client.Store(&client{Conn: c.Conn, address: c.Address, barredFromHeader: c.BarredFromHeader})
 	s.info.Client, s.info.Cert, s.info.Listener = c.Address.String(), c.Cert, c.Listener.Name
 	s.info.Host, s.info.CCSID, s.target = c.HostAddresses[0], c.Host.CCSID, c.Host
 	s.negotiate(c.Facts(), out)

@@ -32,8 +32,9 @@ func (s *session) Observe(at time.Time, _ *decode.Session, e decode.Event) {
 		s.keeper.Observe(e, evidence)
 	}
 	// A busy printer's next job may begin at once.
-	if _, ended := e.(*decode.PrintJob); ended && s.server.shared.Next() != nil {
-		s.server.shared.Next().MoveSoon(s, func() { s.host.Pause() })
+	_, jobEnded := e.(*decode.PrintJob)
+	if upgrade := s.server.shared.Next(); jobEnded && upgrade != nil {
+		upgrade.MoveSoon(s, func() { s.host.Pause() })
 	}
 }
 

@@ -27,8 +27,12 @@ func limitsOf(a *policy.Audit) attempts.Limits {
 }
 
 func newGate(s *session, auditor *audit.Auditor, limits attempts.Limits) *gate {
+	ledger := func(r attempts.Request) attempts.Reply {
+		s.mayWait() // in an upgrade it is another process's
+		return s.access.Attempt(r)
+	}
 	return &gate{session: s, Gate: attempts.New(attempts.Config{
-		Limits: limits, Patience: s.Policy().Limits.Handshake, Auditor: auditor, Ledger: s.access.Attempt,
+		Limits: limits, Patience: s.Policy().Limits.Handshake, Auditor: auditor, Ledger: ledger,
 		User: s.info.User, HasPassword: s.signsOn,
 	})}
 }

@@ -18,6 +18,7 @@ import (
 
 func (s *session) Facts() policy.Facts              { return s.filter.Facts() }
 func (s *session) Answered(now time.Time, p []byte) { s.decoder.FeedParsed(now, p, nil) }
+func (*session) Guessed(*hold.Hold, resume.Guesses) {}
 func (s *session) Repaint(p []byte) ([]byte, bool)  { return s.inspection.Load().repaint(p) }
 
 func (s *session) Standing() (_ *hold.Hold, isEnding bool) {

@@ -3,6 +3,7 @@ package proxy
 import (
 	"encoding/json"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
@@ -25,9 +26,11 @@ func (s *session) Entry() handover.Entry {
 }
 
 func (s *session) Move(to *migrate.Old) {
-	if r := s.reception.Load(); r != nil && to.TakesClient(s.ID()) && r.dialog.Interrupt() {
-		select { // its own goroutine does the rest
-		case <-r.over:
+	// Its own goroutine does the rest. That is tried once, since the client must then prove itself anew.
+	if d := s.dialog.Load(); d != nil && to.TakesClient(s.ID()) && d.Interrupt() {
+		s.dialog.Store(nil)
+		select {
+		case <-d.over:
 		case <-time.After(pauseTime):
 		}
 		return
@@ -45,7 +48,7 @@ func (s *session) Move(to *migrate.Old) {
 // the held sessions. It reports whether it has. d may be nil.
 func (s *session) moveClient(c *accept.Client, d *dialog.Dialog) bool {
 	to := s.server.shared.Next()
-	if to == nil || !to.TakesClient(s.ID()) || !c.Conn.Movable() {
+	if to == nil || !to.TakesClient(s.ID()) || !c.Conn.Movable() || !slices.Contains(c.Policy.Listeners, c.Listener) {
 		return false
 	}
 	s.mu.Lock()

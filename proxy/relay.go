@@ -111,7 +111,7 @@ func (s *session) mayWait() {
 // step gives the filter one input, and carries out what it asks for.
 func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	out := outputs.Get().(*rewrite.Output)
-	toClient, toHost, hostGone := s.decide(input, out)
+	toClient, toHost, hostGone := s.lockedStep(input, out)
 	if out.Refusal != nil {
 		s.host.Drop()
 	}
@@ -142,10 +142,10 @@ func (s *session) write(c *conn.Conn, p []byte, shut bool) {
 	}
 }
 
-// decide is the part of a step that needs the session's lock. It reserves each connection that
+// lockedStep is the part of a step that needs the session's lock. It reserves each connection that
 // is to be written, so bytes leave in the order of the steps, but a stalled write does not stop
 // the other direction.
-func (s *session) decide(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient, toHost *conn.Conn, hostGone bool) {
+func (s *session) lockedStep(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient, toHost *conn.Conn, hostGone bool) {
 	if !s.mu.TryLock() {
 		s.mayWait()
 		s.mu.Lock()

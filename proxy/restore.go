@@ -62,10 +62,11 @@ func (s *session) restoreArrival(from *arrivalSnapshot, files []*os.File) (start
 	c := &accept.Client{
 		Binding: accept.Binding{Listener: s.listener, Policy: p}, Conn: s.conn(decode.Client), Seat: s.seat, Session: s.ID(),
 		Address: from.Address, Cert: from.Cert, Host: s.listener.Hosts[from.Host], HostAddresses: from.HostAddresses,
-		OverLimit: from.OverLimit, Untrusted: from.Untrusted,
+		OverLimit: from.OverLimit, BarredFromHeader: from.BarredFromHeader,
 	}
 	_, err = c.Conn.Import(files, from.Encrypted, s.listener.KeepAlive)
 	return func() {
+		s.seat.Grant(from.OverLimit == nil, from.Address.Addr())
 		go s.perform(func() {
 			var d *dialog.Dialog
 			if from.Dialog != nil {

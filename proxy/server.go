@@ -46,7 +46,8 @@ type Config struct {
 
 	// Listen opens each of the policy's listeners, which the server closes. Dial connects to a
 	// host, also to ask for its password level. Nil is plain TCP, for both. Their connections
-	// must be usable after a deadline has passed, so leave TLS to the policy.
+	// must be usable after a deadline has passed, so leave TLS to the policy. If both are set, each
+	// connection keeps a goroutine.
 	Listen func(ctx context.Context, network, address string) (net.Listener, error)
 	Dial   func(ctx context.Context, network, address string) (net.Conn, error)
 }
@@ -140,6 +141,7 @@ func (s *Server) Shutdown(ctx context.Context) (ended int) {
 			sess.Abort(decode.Stopped, shuttingDown)
 		}
 	}
+	s.shared.EndRemoteHolds(shuttingDown)
 	drained := make(chan struct{})
 	go func() {
 		s.shared.AwaitRemotes()

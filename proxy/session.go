@@ -32,7 +32,7 @@ type session struct {
 	tasks      atomic.Int32 // readers and other goroutines; the last one ends the session
 	host       conn.Conn
 	client     atomic.Pointer[client]         // the latest, which is closed while the session is held
-	reception  atomic.Pointer[reception]      // nil unless its client may be at the password screen
+	dialog     atomic.Pointer[openDialog]     // nil unless its client may be at the password screen
 	inspection atomic.Pointer[inspection]     // nil unless the rule audits
 	published  atomic.Pointer[decode.Session] // a copy of info; nil outside its first and last events
 
@@ -58,9 +58,9 @@ type session struct {
 // A client is one connection to a session.
 type client struct {
 	*conn.Conn
-	address   netip.AddrPort
-	untrusted bool          // it may not send a PROXY header
-	lastData  time.Duration // from the session's start to its last bytes; the session's lock guards it
+	address          netip.AddrPort
+	barredFromHeader bool          // it may not send a PROXY header
+	lastData         time.Duration // from the session's start to its last bytes; the session's lock guards it
 }
 
 // newSession returns one that is not listed yet, with one task for the caller to perform.
@@ -183,14 +183,16 @@ func (s *session) after(d time.Duration, input func(now time.Time, out *rewrite.
 }
 
 func (s *session) stopTimers() {
-	timers := []*time.Timer{s.ticker, s.silence.timer, nil}
+	stop(s.ticker)
+	stop(s.silence.timer)
 	if in := s.inspection.Load(); in != nil && in.gate != nil {
-		timers[2] = in.gate.timer
+		stop(in.gate.timer)
 	}
-	for _, t := range timers {
-		if t != nil {
-			t.Stop()
-		}
+}
+
+func stop(t *time.Timer) {
+	if t != nil {
+		t.Stop()
 	}
 }
 

@@ -50,7 +50,7 @@ func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.
 	}
 	w.openings[from] = accept.ProtocolOf(p)
 	switch client, host := w.openings[decode.Client], w.openings[decode.Host]; {
-	case from == decode.Client && client == accept.ProxyHeader && s.client.Load().untrusted:
+	case from == decode.Client && client == accept.ProxyHeader && s.client.Load().barredFromHeader:
 		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: accept.UntrustedHeader}, out)
 	case client == accept.Telnet && host == accept.TLS:
 		s.suspectHostTLS(now, "The host answered in TLS.")

@@ -62,19 +62,19 @@ type connSnapshot struct {
 }
 
 type arrivalSnapshot struct {
-	Listener, Host       int // in the session's policy, and in that listener
-	Address              netip.AddrPort
-	Cert                 string
-	HostAddresses        []string
-	OverLimit            *rewrite.Refusal
-	Untrusted, Encrypted bool
-	Dialog               *dialog.Progress
+	Listener, Host              int // in the session's policy, and in that listener
+	Address                     netip.AddrPort
+	Cert                        string
+	HostAddresses               []string
+	OverLimit                   *rewrite.Refusal
+	BarredFromHeader, Encrypted bool
+	Dialog                      *dialog.Progress
 }
 
 func arrivalOf(c *accept.Client, d *dialog.Dialog) *arrivalSnapshot {
 	to := &arrivalSnapshot{
 		Listener: slices.Index(c.Policy.Listeners, c.Listener), Host: slices.Index(c.Listener.Hosts, c.Host),
-		Address: c.Address, Cert: c.Cert, HostAddresses: c.HostAddresses, OverLimit: c.OverLimit, Untrusted: c.Untrusted, Encrypted: c.Conn.Encrypted(),
+		Address: c.Address, Cert: c.Cert, HostAddresses: c.HostAddresses, OverLimit: c.OverLimit, BarredFromHeader: c.BarredFromHeader, Encrypted: c.Conn.Encrypted(),
 	}
 	if d != nil {
 		to.Dialog = new(d.Save())

@@ -17,7 +17,7 @@
 //
 // Until Serving, the old process goes on with all that it still has if anything fails. Sessions
 // that were in the middle of something follow later. Until then they reach the new process's stores
-// by Lease and Attempt, and the new process reaches them by End, Want and Return.
+// by Lease and Attempt, and the new process reaches them by End, Want, Hold and Return.
 //
 // The messages are JSON. Every later release must read each [Version] that was released:
 // keys may be added, but one that is renamed or given a new meaning needs a new version.
@@ -38,7 +38,7 @@ const (
 	// Version is the one that this program writes.
 	Version = 1
 	// Revision counts the additions to it that a process must not rely on until the other has
-	// announced them. The first brought Policy, Attempt, Want, Return, and clients with no session yet.
+	// announced them. The first brought Policy, Attempt, Want, Hold, Return, and clients with no session yet.
 	Revision = 1
 	// Patience is how long either side waits for any one message.
 	Patience = 10 * time.Second
@@ -64,6 +64,7 @@ type Message struct {
 	End     *End            `json:",omitempty"`
 	Ended   string          `json:",omitempty"` // a session that never moved
 	Want    *Want           `json:",omitempty"`
+	Hold    *Hold           `json:",omitempty"`
 	Return  *Session        `json:",omitempty"` // a client, for a held session that has not moved
 
 	// Call, unless empty, is what the answer is to have as its Session.
@@ -169,6 +170,14 @@ type Attempt struct {
 type Want struct {
 	Session string
 	Always  bool `json:",omitempty"` // its client is to be probed, even if it could not be held
+}
+
+// A Hold is what has become of one that a [Want] has described. It is void if that hold is over.
+type Hold struct {
+	Session       string
+	Since         time.Time
+	Wrong, Missed int    `json:",omitempty"` // guesses so far
+	End           string `json:",omitempty"` // why the session is to end
 }
 
 // End asks the other process to end a session.

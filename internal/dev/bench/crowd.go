@@ -146,13 +146,14 @@ func (b *bench) admission(r relay, n int, replace bool) (sample, error) {
 		var stop atomic.Bool
 		visited := make(chan error)
 		go func() {
-			last := time.Now()
-			visited <- visitor(p.desk(n), func() bool {
-				longest.value = max(longest.value, time.Since(last).Seconds()*1000)
+			var err error
+			for i := n + 1; err == nil && !stop.Load(); i++ {
+				start := time.Now()
+				err = visitor(p.desk(i), func() bool { return false })
+				longest.value = max(longest.value, time.Since(start).Seconds()*1000)
 				time.Sleep(10 * time.Millisecond)
-				last = time.Now()
-				return !stop.Load()
-			})
+			}
+			visited <- err
 		}()
 		if replace {
 			err = p.upgrade(true)

@@ -30,10 +30,10 @@ type Client struct {
 
 	Refusal *rewrite.Refusal
 	// OverLimit comes before Refusal, but does not keep a client from its held session.
-	OverLimit   *rewrite.Refusal
-	Mute        bool // it cannot be told why it is refused
-	HealthCheck bool // it is no client, but a load balancer's check
-	Untrusted   bool // the listener takes PROXY headers, but not from this sender
+	OverLimit        *rewrite.Refusal
+	Mute             bool // it cannot be told why it is refused
+	HealthCheck      bool // it is no client, but a load balancer's check
+	BarredFromHeader bool // the listener takes PROXY headers, but not from this sender
 }
 
 // refuse keeps the first reason given.
@@ -52,7 +52,7 @@ func (c *Client) Identify(ctx context.Context) {
 	l, socket := c.Listener, c.Conn.Stream()
 	c.Address, c.Host, c.HostAddresses = conn.AddrPort(socket.RemoteAddr()), l.Host, l.Host.Addresses()
 	balancer := l.TrustsProxy(c.Address.Addr())
-	c.Untrusted = !balancer && l.UsesProxyProtocol()
+	c.BarredFromHeader = !balancer && l.UsesProxyProtocol()
 	if c.Seat.kind == noSeat {
 		c.HealthCheck = !balancer && l.IsHealthCheck(c.Address.Addr())
 		if !c.HealthCheck {

@@ -5,7 +5,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 )
 
-// UntrustedHeader is why a client that is [Client].Untrusted is refused if it sends a header.
+// UntrustedHeader is why a client that is [Client].BarredFromHeader is refused if it sends a header.
 const UntrustedHeader = "The client sent a PROXY header, but is not listed under proxy_protocol."
 
 // A Protocol is the one that a peer's first bytes suggest. Snapshots have these numbers.

@@ -26,7 +26,7 @@ type Poller struct {
 	events  [128]unix.EpollEvent
 	pending []unix.EpollEvent // the part of events that is yet to be served
 	current *Conn             // that is being served
-	served  uint64            // counts those, and the goroutines that have been left behind
+	served  uint64            // grows with each of those, and when a new goroutine takes over
 
 	watchdog *time.Timer // nil while nothing happens
 	checked  uint64      // served, at the watchdog's last look
@@ -92,8 +92,8 @@ func (p *Poller) run() {
 	}
 }
 
-// poll reports whether there are events. It and the two calls below cannot block, and a
-// scheduler that is told of them moves work between threads on a busy machine.
+// poll reports whether there are events. It and the calls below never block, so they are raw. After
+// an ordinary system call, a busy machine's scheduler may hand the work to another thread.
 func (p *Poller) poll(epoll uintptr) bool {
 	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), 0, 0, 0)
 	if errno != 0 {
@@ -109,7 +109,7 @@ func sendNow(fd int32, p []byte) (int, error) {
 }
 
 func transmit(call uintptr, fd int32, p []byte, flags uintptr) (int, error) {
-	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), flags, 0, 0)
+	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), flags|unix.MSG_DONTWAIT, 0, 0)
 	if errno != 0 {
 		return 0, errno
 	}
@@ -131,7 +131,7 @@ func (p *Poller) servePending() bool {
 }
 
 // serve is called with the lock, and lets go of it while c is read.
-func (p *Poller) serve(c *Conn, wary bool) (stillOurs bool) {
+func (p *Poller) serve(c *Conn, notOnlyData bool) (stillOurs bool) {
 	if p.watchdog == nil {
 		p.watchdog = time.AfterFunc(stuckTime, p.check)
 	}
@@ -141,7 +141,7 @@ func (p *Poller) serve(c *Conn, wary bool) (stillOurs bool) {
 	p.mu.Unlock()
 
 	c.mu.Lock()
-	c.wary = c.wary || wary
+	c.untilEmpty = c.untilEmpty || notOnlyData
 	claimed := c.claim()
 	c.mu.Unlock()
 	if claimed {

@@ -44,14 +44,14 @@ const (
 )
 
 type reader struct {
-	state   readerState
-	pace    pace
-	ready   bool // a read may get something
-	wary    bool // a short read may leave something behind: the end of the stream, or urgent data
-	paused  bool
-	handler Handler
-	stopped chan struct{} // closed when a reader that is being paused has come to rest
-	limit   *readLimit    // nil at the steady pace
+	state      readerState
+	pace       pace
+	ready      bool // a read may get something
+	untilEmpty bool // a short read no longer shows that the socket is empty, because of the end of the stream, or urgent data
+	paused     bool
+	handler    Handler
+	stopped    chan struct{} // closed when a reader that is being paused has come to rest
+	limit      *readLimit    // nil at the steady pace
 }
 
 type readLimit struct {
@@ -79,7 +79,7 @@ func (c *Conn) Start(h Handler, p *Poller) {
 	}
 	c.state = idle
 	c.poller.Store(p)
-	if c.secure != nil { // it may have data that the socket no longer has
+	if c.secure != nil || c.ready { // TLS may have data that the socket no longer has, or a limit may have passed
 		c.rouse()
 	}
 }
@@ -151,8 +151,8 @@ func (c *Conn) fill(p []byte) (n int, err error) {
 	return n, err
 }
 
-// receive reads the socket without waiting. The poller reports only changes, so a reader
-// must leave nothing behind; but a short read shows that without a further one.
+// receive reads the socket without waiting. The poller reports only new data, so the reader
+// must go on until the socket is empty. A read that does not fill p shows that it is.
 func (c *Conn) receive(p []byte) (n int, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -165,7 +165,7 @@ func (c *Conn) receive(p []byte) (n int, err error) {
 		return 0, syscall.EAGAIN
 	}
 	n, err = receiveNow(c.fd, p)
-	c.ready = n == len(p) || n > 0 && c.wary
+	c.ready = n == len(p) || n > 0 && c.untilEmpty
 	if n == 0 && err == nil {
 		return 0, io.EOF
 	}

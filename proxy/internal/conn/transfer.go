@@ -12,7 +12,8 @@ import (
 
 var errMissing = errors.New("its sockets did not all arrive; the process may have run out of file descriptors")
 
-// Movable reports whether c is sound, and neither being read nor written nor probed.
+// Movable reports whether c is sound, and neither being read nor written nor probed. Either its
+// reader has been paused, or the caller is the one who would have started that.
 func (c *Conn) Movable() bool {
 	if !c.turn.TryLock() {
 		return false
@@ -20,7 +21,7 @@ func (c *Conn) Movable() bool {
 	defer c.turn.Unlock()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	atRest := c.state == unstarted || c.state == idle && c.paused
+	atRest := c.state == unstarted && !c.paused || c.state == idle && c.paused
 	return atRest && c.tcp != nil && c.pace == steady && c.probe == nil && !c.broken.Load()
 }
 

@@ -15,7 +15,7 @@ const stallTime = 2 * time.Second
 
 var (
 	errStalled   = errors.New("it stopped reading")
-	errPointless = errors.New("it had stopped reading when the other side went")
+	errOtherGone = errors.New("it had stopped reading when the other side went")
 )
 
 // A Loss ends a relay whose readers cannot notice it, since they wait behind a stalled write.
@@ -108,7 +108,7 @@ func (c *Conn) send(socket net.Conn, p []byte) (written int, err error) {
 			alone += pause
 		}
 		if alone >= PartingTime || stalled >= halfCloseTime && (c.ended.Load() || other.ended.Load() || peerHasClosed(other.tcpSocket())) {
-			return written, errPointless
+			return written, errOtherGone
 		}
 	}
 }
@@ -144,7 +144,7 @@ func (c *Conn) writeFailed(err error) *Loss {
 		c.GiveUp(err)
 		return nil
 	}
-	if errors.Is(err, errPointless) {
+	if errors.Is(err, errOtherGone) {
 		c.fail(err)
 		other := c.opposite.Load()
 		if cause := other.whyEnded(nil); cause != nil {
@@ -196,8 +196,12 @@ func (c *Conn) whyEnded(err error) error {
 	if c.failure != nil {
 		return c.failure
 	}
-	if c.piped() && errors.Is(err, io.EOF) && wasBroken(c.tcp) { // a pipe can only close
+	switch pipe, _ := c.socket.(*net.UnixConn); {
+	case !c.piped() || !errors.Is(err, io.EOF): // which is all that a pipe can say
+	case wasBroken(c.tcp):
 		return silenceOf(c.tcp, "it was reset, or did not answer")
+	case hungUp(pipe):
+		return errors.New("the process that had its TLS has ended")
 	}
 	return err
 }

@@ -136,7 +136,7 @@ func (c *challenge) answer(try resume.Try, held []*Hold) resume.Outcome {
 	}
 	outcome := c.Answer(try, candidates)
 	for i, h := range held {
-		h.guesses.Store(new(candidates[i].Guesses))
+		h.Count(candidates[i].Guesses)
 	}
 	return outcome
 }

@@ -32,6 +32,8 @@ type Session interface {
 	Resume(h *Hold, r Return, mayHave func(*resume.List) bool) bool
 	// EndHold ends the session, unless h is over.
 	EndHold(h *Hold, reason string)
+	// Guessed says that the count of failed tries against h has grown.
+	Guessed(h *Hold, count resume.Guesses)
 	// ReportFailure logs why a client did not get the session.
 	ReportFailure(client netip.AddrPort, reason string)
 }
@@ -73,12 +75,28 @@ type guesses = atomic.Pointer[resume.Guesses]
 // takeGuesses starts h's count. If earlier, which may be nil, is the same hold, the two share one.
 func (h *Hold) takeGuesses(count resume.Guesses, earlier *Hold) {
 	h.guesses = new(guesses)
+	h.guesses.Store(&count)
 	if earlier != nil && earlier.Since.Equal(h.Since) {
 		h.guesses = earlier.guesses
-		known := h.guesses.Load()
-		count = resume.Guesses{Wrong: max(count.Wrong, known.Wrong), Missed: max(count.Missed, known.Missed)}
+		h.raise(count)
 	}
-	h.guesses.Store(&count)
+}
+
+// Count raises the count of failed tries against h, and tells its session if that was news.
+func (h *Hold) Count(count resume.Guesses) {
+	if h.raise(count) {
+		h.session.Guessed(h, count)
+	}
+}
+
+func (h *Hold) raise(to resume.Guesses) (raised bool) {
+	for {
+		known := h.guesses.Load()
+		most := resume.Guesses{Wrong: max(to.Wrong, known.Wrong), Missed: max(to.Missed, known.Missed)}
+		if h.guesses.CompareAndSwap(known, &most) {
+			return most != *known
+		}
+	}
 }
 
 // expiry says why the session ends if nobody returns.

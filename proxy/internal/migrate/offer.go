@@ -10,6 +10,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 )
 
 const (
@@ -148,6 +149,8 @@ func (o *Old) take(m *handover.Message) {
 		close(o.serving)
 	case m.End != nil:
 		go o.process.End(m.End.Session, m.End.Outcome, m.End.Reason)
+	case m.Hold != nil:
+		go o.updateHold(m.Hold)
 	case m.Want != nil:
 		go o.answer(m.Call, o.describe, m)
 	case m.Return != nil:
@@ -171,6 +174,17 @@ func (o *Old) describe(m *handover.Message) (json.RawMessage, error) {
 		return json.Marshal(h.Describe())
 	}
 	return nil, nil
+}
+
+func (o *Old) updateHold(news *handover.Hold) {
+	s, h := o.findHeld(news.Session)
+	switch {
+	case s == nil || !h.Since.Equal(news.Since):
+	case news.End != "":
+		s.EndHold(h, news.End)
+	default:
+		h.Count(resume.Guesses{Wrong: news.Wrong, Missed: news.Missed})
+	}
 }
 
 // findHeld returns nils unless there is such a session, and it is held.

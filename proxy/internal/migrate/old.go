@@ -154,7 +154,7 @@ func (o *Old) Sweep() (moved, left int, err error) {
 	for ; len(all) > 0 && o.countMoved() == 0 && o.failed.Err() == nil; all = all[1:] {
 		// While none has moved, one that the new process cannot read can still stop the upgrade.
 		o.move(all[0])
-		if err := o.refusalOf(all[0].ID()).err; err != nil {
+		if err := o.refusalOf(all[0].ID()).err; err != nil && all[0].Entry().Info != nil {
 			o.fail(fmt.Errorf("it cannot take over session %s: %w", all[0].ID(), err))
 		}
 	}
@@ -236,7 +236,8 @@ func (o *Old) Pipe(ctx context.Context) { o.process.Pipes.Wait(ctx) }
 
 // tellNews passes on what sessions have taught the server since the pause.
 func (o *Old) tellNews() {
-	news, err := o.process.remember(o.paused, o.revision == 0)
+	previous := o.process.previous // release a0c238a counts failures itself, and tells of them as news
+	news, err := o.process.remember(o.paused, o.revision == 0 || previous != nil && previous.revision == 0)
 	o.mu.Lock()
 	fresh := err == nil && !slices.Equal(news, o.told)
 	o.told = news

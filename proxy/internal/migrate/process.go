@@ -1,8 +1,8 @@
 // Package migrate moves a server's sessions to a new process. Package handover has the messages.
 //
 // The old process runs an [Old] and the new one a [New]. From the moment that the old one stops
-// accepting, the new one has the device names and the count of failed sign-ons, and is the only
-// one to give out held sessions. A session that cannot move yet stays within its reach as a [Remote].
+// accepting, the new one has the device names and the count of failed sign-ons, and receives the
+// clients that may be returning. A session that cannot move yet stays within its reach as a [Remote].
 package migrate
 
 import (

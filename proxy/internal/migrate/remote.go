@@ -32,6 +32,7 @@ type Remote struct {
 	mu        sync.Mutex
 	last      *hold.Hold // the latest value of hold that was not nil
 	described hold.Description
+	probe     chan struct{} // nil unless the old process is being asked; closed once it has answered, or is late
 }
 
 // ID implements [hold.Session].
@@ -80,36 +81,52 @@ func (r *Remote) LastActive() time.Time {
 	return r.entry.Started
 }
 
-// Probe has the old process probe the session, and then move or describe it.
+// Probe has the old process probe the session, and then move or describe it. No client waits for
+// one that has stalled.
 func (r *Remote) Probe(always bool) <-chan struct{} {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		if r.from.revision == 0 {
-			return
-		}
-		var d hold.Description
+	const patience = 4 * time.Second // a probe, and then a hash
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.probe == nil {
+		probe := make(chan struct{})
+		end := sync.OnceFunc(func() { close(probe) })
+		r.probe = probe
+		go func() {
+			defer end()
+			defer time.AfterFunc(patience, end).Stop()
+			r.want(always)
+		}()
+	}
+	return r.probe
+}
+
+func (r *Remote) want(always bool) {
+	var d hold.Description
+	isHeld := false
+	if r.from.revision > 0 {
 		answer, err := r.from.call(handover.Message{Want: &handover.Want{Session: r.ID(), Always: always}})
-		if err != nil || json.Unmarshal(answer.Data, &d) != nil {
-			return
-		}
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		r.last, r.described = r.from.process.Roster.Described(r, d, r.gone, r.last), d
-		r.hold.Store(r.last)
-	}()
-	return done
+		isHeld = err == nil && json.Unmarshal(answer.Data, &d) == nil
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.probe = nil
+	if !isHeld {
+		r.hold.Store(nil)
+		return
+	}
+	r.last, r.described = r.from.process.Roster.Described(r, d, r.gone, r.last), d
+	r.hold.Store(r.last)
 }
 
 // Resume passes the client's connection to the old process.
 func (r *Remote) Resume(h *hold.Hold, client hold.Return, mayHave func(*resume.List) bool) bool {
 	r.mu.Lock()
-	current, d := r.last == h, r.described
+	d := r.described
 	r.mu.Unlock()
-	if !current || d.Credentials == nil || !mayHave(d.Credentials.Clone()) {
+	if !d.Since.Equal(h.Since) || d.Credentials == nil || !mayHave(d.Credentials.Clone()) {
 		return false
 	}
-	defer r.hold.CompareAndSwap(h, nil) // it has a client now, or is not as it was described
+	defer r.hold.Store(nil) // it has a client now, or is not as it was described
 	var transfer conn.Transfer
 	defer transfer.Close()
 	state, err := json.Marshal(returning{client, d, client.Conn.Encrypted()})
@@ -124,8 +141,24 @@ func (r *Remote) Resume(h *hold.Hold, client hold.Return, mayHave func(*resume.L
 
 // EndHold implements [hold.Session].
 func (r *Remote) EndHold(h *hold.Hold, reason string) {
-	if r.hold.Load() == h {
-		r.from.process.End(r.ID(), decode.Stopped, reason)
+	r.hold.Store(nil)
+	r.from.tell(handover.Message{Hold: &handover.Hold{Session: r.ID(), Since: h.Since, End: reason}})
+}
+
+// Guessed tells the old process, which needs the count if the upgrade fails.
+func (r *Remote) Guessed(h *hold.Hold, count resume.Guesses) {
+	r.from.tell(handover.Message{Hold: &handover.Hold{Session: r.ID(), Since: h.Since, Wrong: count.Wrong, Missed: count.Missed}})
+}
+
+// EndRemoteHolds ends, in the background, the sessions that are held in the old process.
+func (p *Process) EndRemoteHolds(reason string) {
+	for _, r := range p.Remotes() {
+		go func() {
+			<-r.Probe(false)
+			if h := r.hold.Load(); h != nil {
+				r.EndHold(h, reason)
+			}
+		}()
 	}
 }
 
