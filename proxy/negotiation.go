@@ -59,13 +59,11 @@ func (s *session) askStores(requests rewrite.Requests) rewrite.Answers {
 	return requests.Serve(s.access, guard)
 }
 
-func (s *session) giveUpName(rest bool) {
+func (s *session) giveUpName(last rewrite.Requests) {
 	s.mayWait()
 	s.stores.Lock()
 	defer s.stores.Unlock()
-	if rest {
-		s.access.Rest()
-	}
+	last.ServeRest(s.access)
 	s.access.Release()
 }
 

@@ -116,8 +116,8 @@ func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 		s.host.Drop()
 	}
 	if hostGone { // before the client hears of it, so that it can have the name again
-		s.giveUpName(out.Requests.RestName)
-		out.Requests.RestName = false
+		s.giveUpName(out.Requests)
+		out.Requests.RestName, out.Requests.NameBusy = false, false
 	}
 	if toHost != nil {
 		s.write(toHost, out.ToHost, out.ShutHost)

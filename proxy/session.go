@@ -143,7 +143,7 @@ func (s *session) close() {
 	defer s.survive()
 	s.mayWait()
 	s.host.Close()
-	s.giveUpName(false)
+	s.giveUpName(rewrite.Requests{})
 	s.seat.Release()
 	s.client.Load().Close()
 

@@ -21,6 +21,13 @@ type Names interface {
 	Release()
 }
 
+// BusyNames are [Names] that make use of knowing why a name is rested.
+type BusyNames interface {
+	Names
+	// RestBusy is Rest for a name that the host has said is in use.
+	RestBusy()
+}
+
 // ErrBusy is a [Guard]'s answer while another session is trying the password.
 var ErrBusy = errors.New("the host has yet to answer another session's attempt")
 
@@ -54,6 +61,8 @@ type Requests struct {
 	Decide *DecideRequest
 	// RestName says that the host would not start the session's device.
 	RestName bool
+	// NameBusy adds that the host said that the name is in use.
+	NameBusy bool
 	// Name, unless nil, asks for a device name.
 	Name *NameRequest
 	// SignOn, unless nil, asks leave to send that stored password.
@@ -93,9 +102,7 @@ func (r Requests) Serve(names Names, guard Guard) Answers {
 	if r.Decide != nil {
 		a.decision, a.undecided = r.Decide.program.Decide(r.Decide.Facts)
 	}
-	if r.RestName {
-		names.Rest()
-	}
+	r.ServeRest(names)
 	if r.Name != nil {
 		if name, ok := names.Take(r.Name.Rule, r.Name.Pool, r.Name.Facts); ok {
 			a.name = strings.ToUpper(name)
@@ -115,6 +122,17 @@ func (r Requests) Serve(names Names, guard Guard) Answers {
 		guard.Cancel()
 	}
 	return a
+}
+
+// ServeRest is the part of [Requests.Serve] that rests the name, if that is asked for.
+func (r Requests) ServeRest(names Names) {
+	switch busy, ok := names.(BusyNames); {
+	case !r.RestName:
+	case ok && r.NameBusy:
+		busy.RestBusy()
+	default:
+		names.Rest()
+	}
 }
 
 // Answer goes on from the answers to the negotiation's requests. Other calls may come between

@@ -187,6 +187,7 @@ func (n *Negotiation) passOnFailure() {
 	}
 	reason := fmt.Sprintf("The host did not start %s: %s (%s).", device, f.Meaning(), f.Code)
 	if f.Code == decode.CodeDeviceUnavailable && name != "" {
+		n.out.Requests.NameBusy = true
 		reason = fmt.Sprintf("Device name %s is in use on the host (%s). Try again.", name, f.Code)
 	}
 	n.refuse(Refusal{Outcome: decode.Refused, Reason: reason})

@@ -15,6 +15,8 @@ type Estate struct {
 	// Proxy and Tickets keep its identity in a store that is shared.
 	Proxy   string `json:",omitempty"`
 	Tickets int64  `json:",omitempty"`
+	// Provisional are the names that got an owner in an outage of that store which is not yet over.
+	Provisional []Key `json:",omitempty"`
 }
 
 // A Holding is the state of one session's claim.
@@ -22,10 +24,22 @@ type Holding struct {
 	Host, Session string
 	Name          string    `json:",omitempty"` // empty if it holds none
 	Owner, Former string    `json:",omitempty"`
+	OnLoan        bool      `json:",omitempty"` // as in a Lease
+	Borrower      string    `json:",omitempty"`
 	Since         time.Time `json:",omitzero"`
 	Tried         []string  `json:",omitempty"`
-	Index         int       `json:",omitempty"`
-	Ticket        int64     `json:",omitempty"`
+	// The rest is for a shared store.
+	Provisional bool  `json:",omitempty"` // the name got its owner in an outage
+	Index       int   `json:",omitempty"`
+	Ticket      int64 `json:",omitempty"`
+}
+
+// Client returns whose session holds the name.
+func (h Holding) Client() string {
+	if h.OnLoan {
+		return h.Borrower
+	}
+	return h.Owner
 }
 
 // A Claim is what a [Store] gives each session.
@@ -35,12 +49,15 @@ type Claim interface {
 }
 
 // Holding implements [Claim].
-func (c *claim) Holding() Holding {
+func (c *TableClaim) Holding() Holding {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()
-	h := Holding{Host: c.names.host, Session: c.session, Former: c.former, Tried: slices.Clone(c.tried)}
+	h := Holding{Host: c.names.host, Session: c.session, Tried: slices.Clone(c.tried)}
 	if e := c.held; e != nil {
-		h.Name, h.Owner, h.Since = e.name, e.owner, e.since
+		h.Name, h.Owner, h.Former, h.Since = e.name, e.owner, e.former, e.since
+		if e.onLoan() {
+			h.OnLoan, h.Borrower = true, e.client
+		}
 	}
 	return h
 }
@@ -54,7 +71,7 @@ func (t *Table) Estate() Estate {
 // Inherit takes over the names of an estate that t has not heard of. No name must have been
 // taken yet.
 func (t *Table) Inherit(estate Estate) {
-	for _, l := range slices.SortedStableFunc(slices.Values(estate.Idle), func(a, b Lease) int { return a.Since.Compare(b.Since) }) {
+	for _, l := range oldestFirst(estate.Idle) {
 		h := t.host(l.Host)
 		h.mu.Lock()
 		if l.State == Resting || l.State == Remembered && l.Owner != "" && h.taken[l.Name] == nil {
@@ -65,21 +82,16 @@ func (t *Table) Inherit(estate Estate) {
 }
 
 // Adopt implements [Store].
-func (t *Table) Adopt(from Holding) Claim {
-	c := &claim{table: t, names: t.host(from.Host), session: from.Session}
+func (t *Table) Adopt(from Holding) Claim { return t.AdoptClaim(from) }
+
+// AdoptClaim is [Table.Adopt] with the concrete type.
+func (t *Table) AdoptClaim(from Holding) *TableClaim {
+	c := t.NewClaim(from.Host, from.Session)
 	if from.Name != "" {
 		c.names.mu.Lock()
 		defer c.names.mu.Unlock()
-		c.hold(c.names.entry(from.Name), from.Former, from.Owner, from.Since)
+		c.hold(c.names.entry(from.Name), terms{from.Client(), from.Owner, from.Former}, from.Since)
 	}
 	c.tried = from.Tried
 	return c
-}
-
-// entry is for before any cursor has been made.
-func (h *hostNames) entry(name string) *entry {
-	if h.taken[name] == nil {
-		h.taken[name] = &entry{name: name}
-	}
-	return h.taken[name]
 }

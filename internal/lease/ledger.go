@@ -33,9 +33,17 @@ type ledger struct {
 
 	mu      sync.Mutex
 	pending map[Key]change
-	written chan struct{} // closed once the next commit has been tried
-	behind  bool          // the disk is slow or failing, so nobody waits for it
+	next    *commit
+	trouble error // unless nil, the disk is slow or failing, so nobody waits for it
 }
+
+// A commit is one try at writing all that is pending.
+type commit struct {
+	tried chan struct{} // closed once err is set
+	err   error
+}
+
+func newCommit() *commit { return &commit{tried: make(chan struct{})} }
 
 // A Medium is where a [Table] writes its sticky names down.
 type Medium interface {
@@ -89,7 +97,7 @@ func Restore(records map[Key]Record, disk Medium, path string, hooks Hooks) *Tab
 func startLedger(path string, disk Medium, hooks Hooks) *ledger {
 	l := &ledger{
 		path: path, disk: disk, hooks: hooks, pending: map[Key]change{},
-		work: make(chan struct{}, 1), closing: make(chan struct{}), done: make(chan struct{}), written: make(chan struct{}),
+		work: make(chan struct{}, 1), closing: make(chan struct{}), done: make(chan struct{}), next: newCommit(),
 	}
 	l.stop = sync.OnceFunc(func() { close(l.closing) })
 	go l.run()
@@ -127,37 +135,46 @@ func (l *ledger) nudge() {
 	}
 }
 
-// await returns once all that was noted is on disk, or the disk has proved slow
-// or broken. l may be nil.
-func (l *ledger) await() {
+// await returns nil once all that was noted is on disk, or [ErrUnwritten] once the disk has
+// proved slow or broken. l may be nil.
+func (l *ledger) await() error {
 	if l == nil {
-		return
+		return nil
 	}
 	l.mu.Lock()
-	written, behind := l.written, l.behind
+	next, err := l.next, l.trouble
 	l.nudge()
 	l.mu.Unlock()
-	if behind {
-		return
+	if err == nil {
+		err = l.waitFor(next)
 	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrUnwritten, err)
+	}
+	return nil
+}
+
+func (l *ledger) waitFor(c *commit) error {
 	limit := time.NewTimer(diskWait)
 	defer limit.Stop()
 	select {
-	case <-written:
+	case <-c.tried:
+		return c.err
 	case <-limit.C:
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.report(fmt.Errorf("a write took more than %v", diskWait))
 		l.nudge()
+		return l.trouble
 	}
 }
 
 // report logs a change in the disk's health. The caller holds l.mu.
 func (l *ledger) report(err error) {
-	if l.behind != (err != nil) {
-		l.behind = err != nil
+	if (l.trouble == nil) != (err == nil) {
 		l.hooks.Emit(fileEvent{l.path, err})
 	}
+	l.trouble = err
 }
 
 func (l *ledger) run() {
@@ -179,10 +196,13 @@ func (l *ledger) run() {
 
 func (l *ledger) flush() (err error) {
 	l.mu.Lock()
-	batch, written := l.pending, l.written
-	l.pending, l.written = map[Key]change{}, make(chan struct{})
+	batch, this := l.pending, l.next
+	l.pending, l.next = map[Key]change{}, newCommit()
 	l.mu.Unlock()
-	defer close(written)
+	defer func() {
+		this.err = err
+		close(this.tried)
+	}()
 
 	start := time.Now()
 	if len(batch) > 0 {

@@ -89,3 +89,34 @@ func TestBadDiskHoldsNobodyUp(t *testing.T) {
 		})
 	}
 }
+
+func TestUnwrittenChangeIsNotReportedAsDone(t *testing.T) {
+	for name, fault := range map[string]func(*testDisk){
+		"slow": func(d *testDisk) { d.delay = time.Minute },
+		"full": func(d *testDisk) { d.err = errors.New("no space left") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				disk := new(testDisk)
+				s := leasetest.NewSite(t, disk.open, `device: "A{1..3}", sticky: true`)
+				leasetest.Leave(s.Gets(1, "A1"), s.Gets(2, "A2"))
+				release := func(name string) error { return s.Release(t.Context(), leasetest.Prod.Name, name) }
+				synctest.Wait()
+				disk.do(func() { fault(disk) })
+				for _, err := range []error{release("A1"), s.SetNote(t.Context(), "key", "text")} {
+					if !errors.Is(err, lease.ErrUnwritten) {
+						t.Errorf("got %v", err)
+					}
+				}
+				disk.do(func() { disk.delay, disk.err = 0, nil })
+				time.Sleep(time.Hour)
+				err := release("A2")
+				disk.do(func() {
+					if err != nil || disk.owners["A1"]+disk.owners["A2"] != "" || disk.owners["key"] != "text" {
+						t.Errorf("got %v, and the disk has %v", err, disk.owners)
+					}
+				})
+			})
+		})
+	}
+}

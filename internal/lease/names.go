@@ -17,13 +17,15 @@ const maxPassed = 4 * MaxRemembered
 
 // hostNames is the names of one host that are not fresh.
 type hostNames struct {
-	host   string
-	ledger *ledger // nil if nothing is written down
+	host    string
+	ledger  *ledger // nil if nothing is written down
+	fromEnd bool    // as in the Table
 
 	mu         sync.Mutex
 	taken      map[string]*entry
 	remembered list.List // of *entry, longest unused first
 	resting    list.List // of *entry, soonest to wake first
+	lent       list.List // of *entry
 	owners     map[string]*holdings
 	cursors    map[string]*cursor // by pool
 	passed     int                // the sum of the cursors' ends
@@ -32,18 +34,26 @@ type hostNames struct {
 
 // An entry is a name that is not fresh.
 type entry struct {
-	name     string
-	state    State
-	since    time.Time
+	name       string
+	state      State
+	since      time.Time
+	owner      string
+	hangUps    int // how often in a row the host has hung up when the owner was given the name
+	restedWith int // how many names were resting after the last of those times
+
+	// These are for a name in use.
 	session  string
-	owner    string
+	client   string    // whose session that is
+	former   string    // the owner that the name goes back to if the host turns it down
 	handover *handover // set while a session waits to take the name over
 
 	turn   int64         // its rank among remembered names
-	listed *list.Element // in remembered or resting
+	listed *list.Element // in remembered, resting or lent
 	owned  ticket        // in its owner's holdings
 	passed []*slot       // the cursors to tell when it is remembered or fresh
 }
+
+func (e *entry) onLoan() bool { return e.state == InUse && e.client != e.owner }
 
 // holdings is one owner's names, ranked for the pool that it last asked from, since
 // an address may stand for thousands of terminals.
@@ -52,21 +62,34 @@ type holdings struct {
 	names queue
 }
 
-const unavailable = math.MaxInt64
+// An idle name's rank is its index in the pool. The names in use follow, and then those
+// that are not in the pool.
+const (
+	rankInUse   = 1 << 40
+	rankOutside = math.MaxInt64
+)
 
 func (o *holdings) rank(e *entry) int64 {
-	if e.state == Remembered {
-		if i, ok := o.pool.Index(e.name); ok {
-			return int64(i)
-		}
+	switch i, ok := o.pool.Index(e.name); {
+	case !ok:
+		return rankOutside
+	case e.state == InUse:
+		return rankInUse + int64(i)
+	default:
+		return int64(i)
 	}
-	return unavailable
 }
 
 // move puts e in a state and gives it an owner, who may be nobody.
 func (h *hostNames) move(e *entry, state State, owner string, now time.Time) {
 	before := e.owner
 	h.unlist(e)
+	if owner != before {
+		e.hangUps = 0
+	}
+	if state != InUse {
+		e.session, e.client, e.former = "", "", ""
+	}
 	e.state, e.owner, e.since = state, owner, now
 	switch state {
 	case Remembered:
@@ -77,6 +100,10 @@ func (h *hostNames) move(e *entry, state State, owner string, now time.Time) {
 		}
 	case Resting:
 		e.listed = h.resting.PushBack(e)
+	case InUse:
+		if e.onLoan() {
+			e.listed = h.lent.PushBack(e)
+		}
 	}
 	if owner != "" {
 		o := h.owners[owner]
@@ -100,13 +127,17 @@ func (h *hostNames) unlist(e *entry) {
 		}
 	case Resting:
 		h.resting.Remove(e.listed)
+	case InUse:
+		if e.listed != nil {
+			h.lent.Remove(e.listed)
+		}
 	}
 	if o := h.owners[e.owner]; o != nil {
 		if o.names.remove(&e.owned); len(o.names) == 0 {
 			delete(h.owners, e.owner)
 		}
 	}
-	e.session, e.listed = "", nil
+	e.listed = nil
 }
 
 // free makes e remembered for owner, or fresh if that is nobody.
@@ -121,6 +152,14 @@ func (h *hostNames) free(e *entry, owner string, now time.Time) {
 	for _, s := range e.passed {
 		h.giveBack(s.cursor, s.index)
 	}
+}
+
+// entry returns that of a name, which the caller must move if it is fresh.
+func (h *hostNames) entry(name string) *entry {
+	if h.taken[name] == nil {
+		h.taken[name] = &entry{name: name}
+	}
+	return h.taken[name]
 }
 
 // trim forgets the longest unused names beyond the bound.
@@ -146,33 +185,6 @@ func (h *hostNames) wake(now time.Time) {
 		}
 		h.free(e, e.owner, now)
 	}
-}
-
-// choose returns the best name of the pool that is neither in use nor in tried,
-// or nil. The caller must move it.
-func (h *hostNames) choose(pool policy.Pool, owner string, tried []string) *entry {
-	skip := func(t *ticket) bool { return slices.Contains(tried, t.entry.name) }
-	if o := h.owners[owner]; o != nil {
-		o.rankFor(pool)
-		if t := o.names.first(skip); t != nil && t.rank != unavailable {
-			return t.entry
-		}
-	}
-	c := h.cursor(pool)
-	if e := h.fresh(c, pool, tried); e != nil || pool.Optional() {
-		return e
-	}
-	if t := c.remembered.first(skip); t != nil { // by now c has passed them all
-		return t.entry
-	}
-	// Trying a resting name beats a certain refusal.
-	for item := h.resting.Front(); item != nil; item = item.Next() {
-		e := item.Value.(*entry)
-		if _, ok := pool.Index(e.name); ok && !slices.Contains(tried, e.name) {
-			return e
-		}
-	}
-	return nil
 }
 
 func (o *holdings) rankFor(pool policy.Pool) {
@@ -212,6 +224,9 @@ func (h *hostNames) fresh(c *cursor, pool policy.Pool, tried []string) *entry {
 		}
 		h.passed += c.end - end
 		name := pool.Name(i)
+		if h.fromEnd {
+			name = pool.Name(pool.Len() - 1 - i)
+		}
 		if e := h.taken[name]; e != nil {
 			c.pass(e, i)
 		} else if slices.Contains(tried, name) {

@@ -17,14 +17,13 @@ func (t *Table) Notes(context.Context) (map[string]string, error) {
 	return maps.Clone(t.notes), nil
 }
 
-// SetNote implements [Notebook]. A disk that is slow or full gets it later.
+// SetNote implements [Notebook]. After [ErrUnwritten], the note is written once the disk allows.
 func (t *Table) SetNote(_ context.Context, key, text string) error {
 	t.mu.Lock()
 	t.ledger.note(notesHost, &entry{name: key, owner: text, since: time.Now()}, t.notes[key])
 	t.keepNote(key, text)
 	t.mu.Unlock()
-	t.ledger.await()
-	return nil
+	return t.ledger.await()
 }
 
 func (t *Table) keepNote(key, text string) {

@@ -28,14 +28,23 @@ const (
 //
 // A session is offered, from its rule's pool and never the same name twice:
 //
-//  1. at its first try, if the rule allows takeover, the lowest name that its
-//     [policy.Rule.Owner] has in use;
-//  2. the lowest name that is remembered for its owner;
+//  1. at its first try, if the rule allows takeover, the lowest of its own names that its
+//     client, the [policy.Rule.Owner], has in use;
+//  2. the lowest of its client's names that is remembered or resting;
 //  3. the lowest fresh name;
-//  4. the remembered name that has gone longest unused, which changes owner;
+//  4. the remembered name that has gone longest unused;
 //  5. a resting name.
 //
-// An optional pool stops at 3.
+// An optional pool stops at 3. If the host has hung up on a client's name because it is busy, or
+// has kept hanging up on it, the client's next session gets that name only at 5.
+//
+// No passing fault changes a name's owner. A client keeps a name only in these cases, and
+// has any other on loan:
+//
+//   - It has none in the pool, and the name is nobody's.
+//   - It has none, this is its first try, and no name of the pool is resting or on loan.
+//   - It is using all of its own, the rule has no takeover, and the name is nobody's and
+//     higher than its lowest.
 //
 // A name that is rested, or given up for another, was turned down by the host. It
 // goes back to the owner that it had before that try, if any.
@@ -45,7 +54,7 @@ type Store interface {
 	// List returns every name that is not fresh, by host and then by name.
 	List(ctx context.Context) ([]Lease, error)
 	// Release makes a remembered or resting name fresh. It fails with [ErrInUse]
-	// or [ErrUnknown] for any other.
+	// or [ErrUnknown] for any other, and with [ErrUnwritten] if a file has yet to show it.
 	Release(ctx context.Context, host, name string) error
 	Notebook
 	// Estate returns what a store of the next process is to be opened with.
@@ -62,7 +71,7 @@ type Store interface {
 type Notebook interface {
 	// Notes returns them all, by key.
 	Notes(ctx context.Context) (map[string]string, error)
-	// SetNote writes one, which must not be empty.
+	// SetNote writes one, which must not be empty. It fails unless the note has reached the store.
 	SetNote(ctx context.Context, key, text string) error
 	// TakeTurn keeps other proxies from the same turn until end is called or limit
 	// has passed. end is nil if another has it.
@@ -71,8 +80,9 @@ type Notebook interface {
 
 // Why [Store.Release] may fail.
 var (
-	ErrInUse   = errors.New("the name is in use; end its session first")
-	ErrUnknown = errors.New("the name is neither remembered nor resting")
+	ErrInUse     = errors.New("the name is in use; end its session first")
+	ErrUnknown   = errors.New("the name is neither remembered nor resting")
+	ErrUnwritten = errors.New("the change is in force, but would not outlast a restart until the lease file can be written")
 )
 
 // A Lease is a name that is not fresh.
@@ -80,8 +90,12 @@ type Lease struct {
 	Host, Name string
 	State      State
 	Session    string    // empty unless in use
-	Owner      string    // empty if the name is not sticky
+	Owner      string    // empty if the name is nobody's
 	Since      time.Time // when it entered the state
+	// OnLoan says that the session is not the owner's, and does not make its client the owner.
+	OnLoan bool `json:",omitempty"`
+	// Borrower is the client of a name on loan, if its rule is sticky.
+	Borrower string `json:",omitempty"`
 }
 
 // A State says why a name is not fresh.

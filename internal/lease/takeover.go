@@ -46,7 +46,7 @@ func (e *FailedTakeover) Describe(_ *decode.Session, f decode.Fields) decode.Sev
 
 // A handover passes a name straight to its heir, so that nobody gets in between.
 type handover struct {
-	heir *claim
+	heir *TableClaim
 	done chan struct{} // closed once the heir has the name, or has given up
 }
 
@@ -55,10 +55,10 @@ func (e *entry) endHandover() {
 	e.handover = nil
 }
 
-// takeOver ends the session that holds one of owner's names, and takes that name.
+// takeOver ends a session of the client, and takes its name unless that was on loan.
 // Only a session that has never held a name waits here, so no two can wait for
 // each other.
-func (c *claim) takeOver(pool policy.Pool, owner string) (name string, ok bool) {
+func (c *TableClaim) takeOver(pool policy.Pool, client string) (name string, ok bool) {
 	end := c.table.hooks.End
 	if end == nil {
 		return "", false
@@ -66,7 +66,7 @@ func (c *claim) takeOver(pool policy.Pool, owner string) (name string, ok bool) 
 	limit := time.NewTimer(TakeoverWait)
 	defer limit.Stop()
 	for late := false; !late; {
-		e, turn, session := c.queueFor(pool, owner)
+		e, turn, session := c.queueFor(pool, client)
 		if e == nil {
 			break
 		}
@@ -80,7 +80,7 @@ func (c *claim) takeOver(pool policy.Pool, owner string) (name string, ok bool) 
 		}
 		if c.inherited(e) {
 			time.Sleep(TakeoverGrace)
-			return e.name, true
+			return e.name, !c.ReturnLoan()
 		} else if late {
 			c.table.hooks.Emit(&FailedTakeover{Session: c.session, Device: e.name, Holder: session})
 		}
@@ -88,20 +88,51 @@ func (c *claim) takeOver(pool policy.Pool, owner string) (name string, ok bool) 
 	return "", false
 }
 
-// queueFor finds the lowest name of the pool that owner has in use, and makes c
-// its heir unless it has one.
-func (c *claim) queueFor(pool policy.Pool, owner string) (e *entry, turn *handover, session string) {
+// ReturnLoan gives up the inherited name if it is on loan, so that the client is offered
+// its own first. It reports whether it did.
+func (c *TableClaim) ReturnLoan() bool {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()
-	o := c.names.owners[owner]
-	if o == nil || len(c.tried) > 0 {
-		return nil, nil, ""
+	if !c.held.onLoan() {
+		return false
 	}
+	c.decline(time.Now())
+	c.tried = nil // the host has not heard the name
+	return true
+}
+
+// usedBy returns the lowest name of the pool that a client has in use, its own before any
+// on loan, or nil.
+func (h *hostNames) usedBy(client string, pool policy.Pool) (found *entry) {
 	lowest := pool.Len()
-	for _, t := range o.names {
-		if i, ok := pool.Index(t.entry.name); ok && i < lowest && t.entry.state == InUse {
-			e, lowest = t.entry, i
+	consider := func(e *entry) {
+		if e.state != InUse || e.client != client {
+			return
 		}
+		if i, ok := pool.Index(e.name); ok && i < lowest {
+			found, lowest = e, i
+		}
+	}
+	if o := h.owners[client]; o != nil {
+		for _, t := range o.names {
+			consider(t.entry)
+		}
+	}
+	if found != nil {
+		return found
+	}
+	for item := h.lent.Front(); item != nil; item = item.Next() {
+		consider(item.Value.(*entry))
+	}
+	return found
+}
+
+// queueFor finds the name that the client has in use, and makes c its heir unless it has one.
+func (c *TableClaim) queueFor(pool policy.Pool, client string) (e *entry, turn *handover, session string) {
+	c.names.mu.Lock()
+	defer c.names.mu.Unlock()
+	if len(c.tried) == 0 {
+		e = c.names.usedBy(client, pool)
 	}
 	if e == nil {
 		return nil, nil, ""
@@ -113,7 +144,7 @@ func (c *claim) queueFor(pool policy.Pool, owner string) (e *entry, turn *handov
 }
 
 // inherited reports whether c now holds e. If not, c waits for it no longer.
-func (c *claim) inherited(e *entry) bool {
+func (c *TableClaim) inherited(e *entry) bool {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()
 	if e.handover != nil && e.handover.heir == c {

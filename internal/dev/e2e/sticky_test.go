@@ -31,8 +31,8 @@ func TestStickyNames(t *testing.T) {
 	p := start(t, config(addr, `rules: [{device: "WH{1..4}", sticky: user}]`))
 	for i, visit := range [][2]string{
 		{"ANNA", "WH2"}, {"BERT", "WH3"}, {"anna", "WH2"}, {"CARL", "WH4"},
-		{"DORA", "WH3"}, // no fresh name works, and BERT's is the longest unused
-		{"ANNA", "WH2"}, {"BERT", "WH4"},
+		{"DORA", "WH3"}, // on loan, since the fresh name is busy and BERT's is the longest unused
+		{"ANNA", "WH2"}, {"BERT", "WH3"}, {"CARL", "WH4"},
 	} {
 		named(t, p.addr, visit[0], visit[1]).Close()
 		p.wait("session.end", i+1)

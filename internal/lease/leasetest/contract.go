@@ -13,13 +13,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
+// The keys of the rules that most promises are tested under.
+const (
+	plain    = `device: "A{1..3}"`
+	sticky   = plain + ", sticky: true"
+	takeover = sticky + ", takeover: true"
+)
+
 // Contract tests what every store promises.
 func Contract(t *testing.T, open Opener) {
-	const (
-		plain    = `device: "A{1..3}"`
-		sticky   = plain + ", sticky: true"
-		takeover = sticky + ", takeover: true"
-	)
 	promise := func(name, rule string, check func(*testing.T, *Site)) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -91,7 +93,7 @@ func Contract(t *testing.T, open Opener) {
 		Leave(s.Gets(1, "A1"))
 		v := s.Gets(2, "A2")
 		v.Again()
-		s.Lists("A1 in use S2 address 10.0.0.2")
+		s.Lists("A1 in use S2 address 10.0.0.1 lent address 10.0.0.2")
 		v.Again()
 		s.Lists("A1 remembered address 10.0.0.1")
 		s.Gets(2, "A2").Rest()
@@ -105,6 +107,7 @@ func Contract(t *testing.T, open Opener) {
 		s.Gets(4, "A2")
 		s.Gets(5, "A1")
 	})
+	faults(promise)
 	promise("an optional name is left to its owner", `device: ["{device}", SPARE], sticky: true`, func(t *testing.T, s *Site) {
 		own := func(client string) bool {
 			facts, claim := policy.Facts{Client: netip.MustParseAddr(client), Device: "MINE"}, s.Claim(Prod, client)
@@ -161,7 +164,7 @@ func Contract(t *testing.T, open Opener) {
 		s.stuck.Store(true)
 		old := s.Gets(1, "A1")
 		Leave(s.Gets(1, "A2"), old)
-		s.Lists("A1 remembered address 10.0.0.1", "A2 remembered address 10.0.0.1")
+		s.Lists("A1 remembered address 10.0.0.1")
 	})
 	promise("rival takeovers finish and leak nothing", takeover, func(t *testing.T, s *Site) {
 		Leave(s.Crowd(12, func(i int) int { return i % 2 })...)

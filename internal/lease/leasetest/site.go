@@ -36,6 +36,7 @@ type Site struct {
 	lease.Store
 	TB    testing.TB
 	Rule  *policy.Rule
+	open  Opener
 	ids   atomic.Int64
 	stuck atomic.Bool // sessions ignore being ended
 
@@ -55,7 +56,7 @@ type Visit struct {
 
 // NewSite opens a store, which lasts as long as the test. rule holds the keys of its rule.
 func NewSite(tb testing.TB, open Opener, rule string) *Site {
-	s := &Site{TB: tb, Rule: NewRule(tb, rule), visits: map[string]*Visit{}, reasons: map[string]string{}}
+	s := &Site{TB: tb, open: open, Rule: NewRule(tb, rule), visits: map[string]*Visit{}, reasons: map[string]string{}}
 	s.Store = open(tb, lease.Hooks{End: s.end})
 	tb.Cleanup(func() {
 		if err := s.Close(context.Background()); err != nil {
@@ -113,6 +114,9 @@ func (v *Visit) Again() string {
 	return v.Name
 }
 
+// Busy has the host say that the name is in use, and hang up.
+func (v *Visit) Busy() { rewrite.Requests{RestName: true, NameBusy: true}.ServeRest(v.Names) }
+
 // Gets connects a client, which must get the name want.
 func (s *Site) Gets(client int, want string) *Visit {
 	s.TB.Helper()
@@ -133,7 +137,11 @@ func (s *Site) Listing() (lines []string) {
 		if l.Host != Prod.Name || l.Since.IsZero() {
 			s.TB.Errorf("the store lists %+v", l)
 		}
-		lines = append(lines, strings.Join(strings.Fields(fmt.Sprintln(l.Name, l.State, l.Session, l.Owner)), " "))
+		line := fmt.Sprintln(l.Name, l.State, l.Session, l.Owner)
+		if l.OnLoan {
+			line += "lent " + l.Borrower
+		}
+		lines = append(lines, strings.Join(strings.Fields(line), " "))
 	}
 	return lines
 }
@@ -141,6 +149,15 @@ func (s *Site) Listing() (lines []string) {
 // InUse counts the names in use.
 func (s *Site) InUse() int {
 	return strings.Count(strings.Join(s.Listing(), "\n"), string(lease.InUse))
+}
+
+// Next takes another name for v, which must be want.
+func (s *Site) Next(v *Visit, want string) *Visit {
+	s.TB.Helper()
+	if v.Again() != want {
+		s.TB.Fatalf("session %s went on to %q, want %q; the store has %q", v.ID, v.Name, want, s.Listing())
+	}
+	return v
 }
 
 // Lists checks the whole listing.

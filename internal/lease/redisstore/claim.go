@@ -19,26 +19,34 @@ type holding struct {
 	Index   int    `json:"index"`  // in the pool that it came from
 	Ticket  int64  `json:"ticket"` // higher for each holding of this proxy
 	Session string `json:"session"`
-	Owner   string `json:"owner,omitempty"`
+	Client  string `json:"client,omitempty"` // whose session it is, under a sticky rule
+	Owner   string `json:"owner,omitempty"`  // of the name; not the client, if it is on loan
+	// Provisional says that the client became the owner in an outage, which the server may overrule.
+	Provisional bool `json:"provisional,omitempty"`
 }
 
 // takeArgs and takeReply are the two sides of take.lua.
 type takeArgs struct {
-	Host     string         `json:"host"`
-	Pool     string         `json:"pool"`
-	Size     int            `json:"size"`
-	Holder   holding        `json:"holder"`
-	Tried    []nameID       `json:"tried,omitempty"`
-	Takeover bool           `json:"takeover"`
-	Optional bool           `json:"optional"`
-	From     int            `json:"from"`
-	IDs      []nameID       `json:"ids,omitempty"`
-	Located  map[nameID]int `json:"located,omitempty"`
+	Host       string         `json:"host"`
+	Pool       string         `json:"pool"`
+	Size       int            `json:"size"`
+	Holder     holding        `json:"holder"`
+	Tried      []nameID       `json:"tried,omitempty"`
+	Avoided    []nameID       `json:"avoided,omitempty"`
+	Takeover   bool           `json:"takeover"`
+	OneSession bool           `json:"oneSession"` // the rule has takeover, whether or not this try may use it
+	Optional   bool           `json:"optional"`
+	From       int            `json:"from"`
+	IDs        []nameID       `json:"ids,omitempty"`
+	Located    map[nameID]int `json:"located,omitempty"`
 }
 
 type takeReply struct {
 	Taken     nameID   `json:"taken"`
 	Index     int      `json:"index"`
+	Owner     string   `json:"owner"`
+	Former    string   `json:"former"`
+	Inherited bool     `json:"inherited"` // from another session, whose proxy may be dead
 	Ousted    *ousted  `json:"ousted"`
 	Feed      *int     `json:"feed"`
 	Locate    []nameID `json:"locate"`
@@ -46,47 +54,43 @@ type takeReply struct {
 	Again     bool     `json:"again"`
 }
 
+// A claim also holds its name in the store's fallback table, which so can take over at any time.
 type claim struct {
 	store         *Store
 	host, session string
 	held          *holding
-	tried         []nameID
+	fallback      *lease.TableClaim
 }
 
 func (c *claim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (string, bool) {
-	c.giveUp(newsDeclined)
-	r, owner := c.store, rule.Owner(facts)
-	takeover := owner != "" && rule.Takeover && r.hooks.End != nil && len(c.tried) == 0
-	if !r.shared() {
-		if takeover {
-			c.oustAlone(pool, owner)
-		}
-		c.takeAlone(pool, owner)
-	} else if c.takeShared(pool, owner, takeover) != nil {
-		c.takeAlone(pool, owner)
+	c.giveUp(newsDeclined, c.fallback.Decline)
+	if !c.store.shared() || c.takeShared(rule, pool, rule.Owner(facts)) != nil {
+		c.takeAlone(rule, pool, facts)
 	}
 	if c.held == nil {
 		return "", false
 	}
-	c.tried = append(c.tried, c.held.ID)
 	name, _ := c.held.ID.split()
 	return name, true
 }
 
 // takeShared sets c.held to the name that the server picks, if it has one. If
 // it fails, an outage has begun.
-func (c *claim) takeShared(pool policy.Pool, owner string, takeover bool) error {
+func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, client string) error {
 	r := c.store
 	args := takeArgs{
-		Host:     c.host,
-		Pool:     fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q%s", c.host, pool))),
-		Size:     pool.Len(),
-		Tried:    c.tried,
-		Optional: pool.Optional(),
-		Located:  map[nameID]int{},
+		Host:       c.host,
+		Pool:       fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q%s", c.host, pool))),
+		Size:       pool.Len(),
+		Tried:      c.ids(c.fallback.Holding().Tried),
+		Avoided:    c.ids(c.fallback.Avoided(client)),
+		OneSession: client != "" && rule.Takeover,
+		Optional:   pool.Optional(),
+		Located:    map[nameID]int{},
 	}
+	takeover := args.OneSession && r.hooks.End != nil && len(args.Tried) == 0
 	for w := r.newWait(); ; {
-		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Owner: owner}
+		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Client: client}
 		args.Takeover = takeover && w.mayTakeOver()
 		reply, err := r.askForName(args, pool, w)
 		if reply.Contested {
@@ -99,7 +103,7 @@ func (c *claim) takeShared(pool policy.Pool, owner string, takeover bool) error 
 			return err
 		}
 		h := args.Holder
-		h.ID, h.Index = reply.Taken, reply.Index
+		h.ID, h.Index, h.Owner = reply.Taken, reply.Index, reply.Owner
 		inherited := false
 		if reply.Ousted != nil {
 			if inherited, err = r.inherit(h, *reply.Ousted, w); err != nil {
@@ -111,14 +115,27 @@ func (c *claim) takeShared(pool policy.Pool, owner string, takeover bool) error 
 				continue
 			}
 		}
-		if r.adopt(&h) {
-			if c.held = &h; inherited {
-				time.Sleep(lease.TakeoverGrace)
-			}
+		if !c.accept(&h, reply.Former) {
+			args.Tried = append(args.Tried, h.ID)
+			continue
+		}
+		if inherited {
+			time.Sleep(lease.TakeoverGrace)
+		}
+		if !reply.Inherited || h.Owner == client {
 			return nil
 		}
-		args.Tried = append(args.Tried, h.ID)
+		// The old session had its name on loan, and the client is offered its own first.
+		c.giveUp(newsDeclined, func() { c.fallback.ReturnLoan() })
+		takeover, w = false, r.newWait()
 	}
+}
+
+func (c *claim) ids(names []string) (ids []nameID) {
+	for _, name := range names {
+		ids = append(ids, newNameID(name, c.host))
+	}
+	return ids
 }
 
 // askForName waits for its turn at the server. If it fails, an outage has begun. After a
@@ -194,25 +211,34 @@ func (r *Store) nextTicket() int64 {
 	return r.tickets
 }
 
-// adopt accepts a name from the server, unless a session here has it, as after a
+// accept takes a name from the server, unless a session here has it, as after a
 // failover that lost writes. Then the new lease is turned over to that session.
-func (r *Store) adopt(h *holding) bool {
+func (c *claim) accept(h *holding, former string) bool {
+	r := c.store
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if holder := r.held[h.ID]; holder != nil {
+		r.tell(*h, newsDeclined)
 		r.tickets++
 		holder.Ticket = r.tickets
 		r.tell(*holder, newsHeld)
 		return false
 	}
-	r.held[h.ID] = h
+	name, _ := h.ID.split()
+	if !c.fallback.Hold(lease.Holding{Name: name, Owner: h.Owner, Former: former, OnLoan: h.Owner != h.Client, Borrower: h.Client, Since: time.Now()}) {
+		r.tell(*h, newsDeclined) // a session is taking it from the fallback table just now
+		return false
+	}
+	c.held, r.held[h.ID] = h, h
 	return true
 }
 
-func (c *claim) Rest()    { c.giveUp(newsRested) }
-func (c *claim) Release() { c.giveUp(newsReleased) }
+func (c *claim) Rest()     { c.giveUp(newsRested, c.fallback.Rest) }
+func (c *claim) RestBusy() { c.giveUp(newsRested, c.fallback.RestBusy) }
+func (c *claim) Release()  { c.giveUp(newsReleased, c.fallback.Release) }
 
-func (c *claim) giveUp(why news) {
+// giveUp ends the holding, if any, both on the server and, by inFallback, in the fallback table.
+func (c *claim) giveUp(why news, inFallback func()) {
 	r := c.store
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -222,6 +248,6 @@ func (c *claim) giveUp(why news) {
 	}
 	c.held = nil
 	delete(r.held, h.ID)
-	r.memory.note(*h, why)
+	inFallback()
 	r.tell(*h, why)
 }

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 var errOutage = errors.New("it is away")
@@ -39,45 +38,23 @@ func (r *Store) blame(w *wait, err error) error {
 
 // rejoin ends the outage if the server answers, once it has heard all that it missed.
 func (r *Store) rejoin(ctx context.Context) {
-	same, err := r.server.join(ctx)
-	if err != nil {
+	began := time.Now()
+	last := r.server.epoch.Load()
+	if r.server.join(ctx) != nil {
 		return
 	}
-	if !same {
+	if last == nil || *last != *r.server.epoch.Load() {
 		r.checkEviction(ctx)
-		r.mu.Lock()
-		for _, h := range r.memory.remembered() {
-			r.tell(h, newsRecalled)
-		}
-		r.mu.Unlock()
 	}
-	// The sweep comes last, or it would free names that are about to be renewed.
-	if r.renew(ctx) != nil || r.catchUp(ctx) != nil {
+	// The reports come first, since a renewal would make the server ignore the older ones about
+	// its name. The sweep comes last, or it would free names that are about to be renewed.
+	if r.flush(ctx) != nil || r.renew(ctx) != nil || r.catchUp(ctx) != nil || r.reconcile(ctx, began) != nil {
 		return
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.hooks.Emit(up{r.server.settings.Address, time.Since(r.outage), len(r.held)})
 	r.outage = time.Time{}
-}
-
-// takeAlone sets c.held to a name that no session of this proxy has, if there is one.
-func (c *claim) takeAlone(pool policy.Pool, owner string) {
-	r := c.store
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	tried := make(map[nameID]bool, len(c.tried))
-	for _, id := range c.tried {
-		tried[id] = true
-	}
-	index, ok := r.memory.choose(c.host, pool, owner, func(id nameID) bool { return r.held[id] == nil && !tried[id] })
-	if !ok {
-		return
-	}
-	r.tickets++
-	c.held = &holding{ID: newNameID(pool.Name(index), c.host), Index: index, Ticket: r.tickets, Session: c.session, Owner: owner}
-	r.held[c.held.ID] = c.held
-	r.tell(*c.held, newsHeld)
 }
 
 // down says that an outage has begun.

@@ -31,7 +31,7 @@ const (
 	newsDeclined  news = "declined"  // the host asked for another name
 	newsRested    news = "rested"    // the host hung up
 	newsReturned  news = "returned"  // the session that it ousted did not end
-	newsRecalled  news = "recalled"  // it ended before the server was emptied
+	newsRecalled  news = "recalled"  // the server may have lost its owner
 	newsAbandoned news = "abandoned" // its take went unanswered, so only its ticket is known
 )
 

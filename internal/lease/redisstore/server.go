@@ -53,7 +53,7 @@ func (id nameID) split() (name, host string) {
 	return name, host
 }
 
-// A entry is what the server keeps about a name, as far as Go reads it.
+// An entry is what the server keeps about a name, as far as Go reads it.
 type entry struct {
 	ID      nameID      `json:"id"`
 	State   lease.State `json:"state"`
@@ -61,6 +61,22 @@ type entry struct {
 	Owner   string      `json:"owner"`
 	Since   int64       `json:"since"` // Unix milliseconds
 	Ousted  *ousted     `json:"ousted"`
+	Loan    *loan       `json:"loan"`
+}
+
+// A loan counts only while its session has the name, since earlier releases leave it in the entry.
+type loan struct {
+	Session  string `json:"session"`
+	Borrower string `json:"borrower"`
+}
+
+func (e entry) lease() lease.Lease {
+	name, host := e.ID.split()
+	l := lease.Lease{Host: host, Name: name, State: e.State, Session: e.Session, Owner: e.Owner, Since: time.UnixMilli(e.Since)}
+	if e.State == lease.InUse && e.Loan != nil && e.Loan.Session == e.Session {
+		l.OnLoan, l.Borrower = true, e.Loan.Borrower
+	}
+	return l
 }
 
 // A server is one proxy's connection to the server, and its scripts.
@@ -159,15 +175,13 @@ func runScript[Args, Reply any](ctx context.Context, s *server, script *redis.Sc
 	return reply, s.explain(err)
 }
 
-// join checks the store's format, and reports whether it is the store of the last
-// join rather than an emptied one.
-func (s *server) join(ctx context.Context) (same bool, _ error) {
+// join checks the store's format, and notes its epoch.
+func (s *server) join(ctx context.Context) error {
 	epoch, err := runScript(ctx, s, s.joinScript, rand.Text(), (*redis.Cmd).Text)
-	if err != nil {
-		return false, err
+	if err == nil {
+		s.epoch.Store(&epoch)
 	}
-	last := s.epoch.Swap(&epoch)
-	return last != nil && *last == epoch, nil
+	return err
 }
 
 // listen passes on the notices for this proxy until ctx is done. One that is lost

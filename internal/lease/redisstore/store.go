@@ -6,10 +6,8 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 	"time"
 
@@ -33,20 +31,22 @@ const (
 type Store struct {
 	server *server
 	hooks  lease.Hooks
-	line   line
-	delays func() uint64 // longDelays, except in tests
+	// fallback follows the server, and chooses names while that is away. Its lock comes after mu.
+	fallback *lease.Table
+	line     line
+	delays   func() uint64 // longDelays, except in tests
 
 	// reporting is a lock that a context can give up on. It keeps reports in
 	// order, so that a late renewal cannot revive a lease that has ended.
 	reporting chan struct{}
 	wake      chan struct{} // there is something to report
 
-	mu      sync.Mutex
-	outage  time.Time // when it began; zero while the server is in use
-	tickets int64
-	held    map[nameID]*holding
-	unsent  []report
-	memory  memory
+	mu          sync.Mutex
+	outage      time.Time // when it began; zero while the server is in use
+	tickets     int64
+	held        map[nameID]*holding
+	unsent      []report
+	provisional map[nameID]bool // the names that got an owner in this outage
 
 	round round
 
@@ -63,24 +63,34 @@ func Open(settings *policy.Redis, hooks lease.Hooks) (*Store, error) {
 // Reopen is [Open] for a process that takes another's place, and so its leases.
 func Reopen(settings *policy.Redis, hooks lease.Hooks, estate lease.Estate) (*Store, error) {
 	r := &Store{
-		server:    newServer(settings, cmp.Or(estate.Proxy, rand.Text())),
-		hooks:     hooks,
-		line:      line{places: make(chan struct{}, maxCallers)},
-		delays:    longDelays,
-		reporting: make(chan struct{}, 1),
-		wake:      make(chan struct{}, 1),
-		held:      map[nameID]*holding{},
+		server:      newServer(settings, cmp.Or(estate.Proxy, rand.Text())),
+		hooks:       hooks,
+		fallback:    lease.NewFallback(hooks),
+		tickets:     estate.Tickets,
+		line:        line{places: make(chan struct{}, maxCallers)},
+		delays:      longDelays,
+		reporting:   make(chan struct{}, 1),
+		wake:        make(chan struct{}, 1),
+		held:        map[nameID]*holding{},
+		provisional: map[nameID]bool{},
 	}
-	r.inheritEstate(estate)
+	r.fallback.Inherit(estate)
+	for _, k := range estate.Provisional {
+		r.provisional[newNameID(k.Name, k.Host)] = true
+	}
 	var ctx context.Context
 	ctx, r.stop = context.WithCancel(context.Background())
-	if _, err := r.server.join(ctx); errors.Is(err, errFormat) {
+	err := r.server.join(ctx)
+	if errors.Is(err, errFormat) {
 		r.stop()
 		return nil, errors.Join(r.server.named(err), r.server.client.Close())
-	} else if err != nil {
-		r.fail(err)
-	} else {
+	}
+	if err == nil {
 		r.checkEviction(ctx)
+		err = r.reconcile(ctx, time.Now())
+	}
+	if err != nil {
+		r.fail(err)
 	}
 	r.background.Go(func() { r.maintain(ctx) })
 	r.background.Go(func() { r.server.listen(ctx, r.hear) })
@@ -89,7 +99,7 @@ func Reopen(settings *policy.Redis, hooks lease.Hooks, estate lease.Estate) (*St
 
 // Claim returns one session's access to the names of a host.
 func (r *Store) Claim(host *policy.Host, session string) rewrite.Names {
-	return &claim{store: r, host: host.Name, session: session}
+	return &claim{store: r, host: host.Name, session: session, fallback: r.fallback.NewClaim(host.Name, session)}
 }
 
 // List returns the names of every proxy that are not fresh.
@@ -97,26 +107,11 @@ func (r *Store) List(ctx context.Context) ([]lease.Lease, error) {
 	if err := r.catchUp(ctx); err != nil {
 		return nil, r.server.named(err)
 	}
-	var leases []lease.Lease
-	scan := r.server.client.HScan(ctx, r.server.key("names"), 0, "", batchSize).Iterator()
-	isID := false
-	for text := range scan.Vals(ctx) {
-		if isID = !isID; isID { // ids and entries alternate
-			continue
-		}
-		var e entry
-		if err := json.Unmarshal([]byte(text), &e); err != nil {
-			return nil, r.server.named(fmt.Errorf("read an entry: %w", err))
-		}
-		name, host := e.ID.split()
-		leases = append(leases, lease.Lease{Host: host, Name: name, State: e.State, Session: e.Session, Owner: e.Owner, Since: time.UnixMilli(e.Since)})
+	leases, err := r.server.list(ctx)
+	if err != nil {
+		return nil, r.server.named(err)
 	}
-	if err := scan.Err(); err != nil {
-		return nil, r.server.named(r.server.explain(err))
-	}
-	slices.SortFunc(leases, func(a, b lease.Lease) int { return cmp.Or(cmp.Compare(a.Host, b.Host), cmp.Compare(a.Name, b.Name)) })
-	// A scan may return a name twice.
-	return slices.CompactFunc(leases, func(a, b lease.Lease) bool { return a.Host == b.Host && a.Name == b.Name }), nil
+	return leases, nil
 }
 
 // Release makes a remembered or resting name fresh.
@@ -134,9 +129,7 @@ func (r *Store) Release(ctx context.Context, host, name string) error {
 	case lease.State(state) == lease.InUse:
 		return lease.ErrInUse
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.memory.forget(id)
+	_ = r.fallback.Release(ctx, host, name) // the table may not have heard of the name
 	return nil
 }
 
@@ -146,6 +139,7 @@ func (r *Store) Close(ctx context.Context) error {
 	r.stop()
 	if err := r.flush(ctx); err != nil {
 		r.fail(err)
+		r.warn(fmt.Sprintf("it did not get this proxy's last %d reports; a sticky name that was first given out in the outage may be forgotten", r.backlog()))
 	}
 	err := r.server.client.Close() // first, to end any call that is waiting
 	r.background.Wait()

@@ -288,7 +288,7 @@ func TestRedisAbandonedTakeKeepsNoName(t *testing.T) {
 	r, pool := s.Store.(*Store), leasetest.NewPool(t, `A1`)
 	leasetest.Leave(s.Gets(1, "A1"))
 	for _, late := range []bool{false, true} {
-		args := takeArgs{Host: leasetest.Prod.Name, Pool: "p", Size: 1, Holder: holding{Ticket: r.nextTicket(), Session: "S", Owner: "another"}}
+		args := takeArgs{Host: leasetest.Prod.Name, Pool: "p", Size: 1, Holder: holding{Ticket: r.nextTicket(), Session: "S", Client: "another"}}
 		if late {
 			r.abandon(args.Holder)
 		}

@@ -9,7 +9,6 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // takeoverPoll is how often an heir looks whether the old session has ended.
@@ -71,36 +70,4 @@ func (s *server) entry(id nameID, deadline time.Time) (e entry, _ error) {
 		err = json.Unmarshal(text, &e)
 	}
 	return e, s.explain(err)
-}
-
-// oustAlone is a takeover in an outage. It ends the session of this proxy that has
-// owner's lowest name, which is then remembered for owner.
-func (c *claim) oustAlone(pool policy.Pool, owner string) {
-	r := c.store
-	var old *holding
-	lowest := pool.Len()
-	r.mu.Lock()
-	for id, h := range r.held {
-		if name, host := id.split(); h.Owner == owner && host == c.host {
-			if i, ok := pool.Index(name); ok && i < lowest {
-				old, lowest = h, i
-			}
-		}
-	}
-	r.mu.Unlock()
-	if old == nil {
-		return
-	}
-	r.makeWay(notice{old.ID, old.Session, c.session})
-	for limit := time.Now().Add(lease.TakeoverWait); time.Now().Before(limit); time.Sleep(takeoverPoll) {
-		r.mu.Lock()
-		ended := r.held[old.ID] != old
-		r.mu.Unlock()
-		if ended {
-			time.Sleep(lease.TakeoverGrace)
-			return
-		}
-	}
-	name, _ := old.ID.split()
-	r.hooks.Emit(&lease.FailedTakeover{Session: c.session, Device: name, Holder: old.Session})
 }

@@ -55,6 +55,9 @@ func (a *Access) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (
 // Rest implements [rewrite.Names].
 func (a *Access) Rest() { a.with(rewrite.Names.Rest) }
 
+// RestBusy implements [rewrite.BusyNames].
+func (a *Access) RestBusy() { a.with(rewrite.Requests{RestName: true, NameBusy: true}.ServeRest) }
+
 // Release implements [rewrite.Names].
 func (a *Access) Release() { a.with(rewrite.Names.Release) }
 

@@ -5,11 +5,14 @@
 --   PREFIX:names                    hash  id -> entry, for each name that is not fresh
 --   PREFIX:state:STATE              zset  id -> rank
 --   PREFIX:owner:STATE:HOST:OWNER   zset  id -> index in the pool it was last taken from
+--   PREFIX:borrower:HOST:CLIENT     zset  the same, for the names that a client has on loan
 --   PREFIX:pool:POOL                hash  fed: how many names the pool was given; linked;
 --                                         epoch; stocked: its fresh set is not empty
 --   PREFIX:pool:fresh:POOL          zset  id -> index, for names that may be fresh
---   PREFIX:pool:STATE:POOL          zset  id -> rank, for linked names
+--   PREFIX:pool:STATE:POOL          zset  id -> rank, for linked names; of those in use,
+--                                         only the ones on loan, under the state 'lent'
 --   PREFIX:take:PROXY:TICKET        text  the id that a take got, or '' if it was abandoned
+--   PREFIX:released:ID              text  an administrator made the name fresh, so no proxy may recall it
 --   PREFIX:alive:PROXY              text  'listening' on its channel, or only 'polling'
 --   PREFIX:mail:PROXY               list  notices that its channel could not carry
 --   PREFIX:notes, PREFIX:turn:KEY         see notes.go
@@ -21,6 +24,9 @@
 -- The rank of a name in use is when its lease ends, that of a resting name when
 -- it wakes, and that of a remembered name its place in the order of last use.
 --
+-- A name on loan keeps its owner, and its entry has a loan. Earlier releases share
+-- this format and ignore the loan, so it counts only while its session has the name.
+--
 -- Any key may be evicted. The entries are the truth: a member of a set that they
 -- do not bear out is dropped when it is met, and tick.lua puts back what is missing.
 -- If the entries or meta go, a new epoch has the proxies report again and the pools
@@ -28,6 +34,7 @@
 
 local FORMAT = 1
 local IN_USE, REMEMBERED, RESTING = 'in use', 'remembered', 'resting'
+local LENT = 'lent' -- not a state, but the name of a pool's set
 local STEP = 256 -- the most names that a script may sweep or pass over
 
 local meta = KEYS[1]
@@ -79,6 +86,21 @@ local function blank(id)
   return { id = id, host = id:match(' (.*)'), pools = {} }
 end
 
+local function loanOf(e)
+  return e.state == IN_USE and e.loan and e.loan.session == e.session and e.loan
+end
+
+-- poolSet returns the set that an entry belongs in for one of its pools, if any.
+local function poolSet(e, pool)
+  if e.state ~= IN_USE then return key('pool', e.state, pool) end
+  return loanOf(e) and key('pool', LENT, pool)
+end
+
+local function borrowerSet(e)
+  local loan = loanOf(e)
+  return loan and loan.borrower and key('borrower', e.host, loan.borrower)
+end
+
 -- unfile takes an entry out of the sets that its state and owner put it in.
 local function unfile(e)
   if not e.state then return end
@@ -86,31 +108,38 @@ local function unfile(e)
   if e.owner then
     redis.call('ZREM', key('owner', e.state, e.host, e.owner), e.id)
   end
+  if borrowerSet(e) then redis.call('ZREM', borrowerSet(e), e.id) end
   for pool in pairs(e.pools) do
-    redis.call('ZREM', key('pool', e.state, pool), e.id)
+    local set = poolSet(e, pool)
+    if set then redis.call('ZREM', set, e.id) end
   end
 end
 
 local function fileInPool(e, pool)
-  if e.state ~= IN_USE then
-    redis.call('ZADD', key('pool', e.state, pool), e.rank, e.id)
-  end
+  local set = poolSet(e, pool)
+  if set then redis.call('ZADD', set, e.rank, e.id) end
 end
 
-local function move(e, state, owner, rank, since)
-  unfile(e)
+-- file puts an entry that is in no set into a state.
+local function file(e, state, owner, rank, since)
   e.state, e.owner, e.rank, e.since = state, owner, rank, since or now
   if state ~= IN_USE then
-    e.proxy, e.ticket, e.session, e.former, e.ousted = nil, nil, nil, nil, nil
+    e.proxy, e.ticket, e.session, e.former, e.ousted, e.loan = nil, nil, nil, nil, nil, nil
   end
   redis.call('ZADD', key('state', state), rank, e.id)
   if owner then
     redis.call('ZADD', key('owner', state, e.host, owner), e.index, e.id)
   end
+  if borrowerSet(e) then redis.call('ZADD', borrowerSet(e), e.index, e.id) end
   for pool in pairs(e.pools) do
     fileInPool(e, pool)
   end
   save(e)
+end
+
+local function move(e, state, owner, rank, since)
+  unfile(e)
+  file(e, state, owner, rank, since)
 end
 
 local function dropPool(pool)
@@ -149,15 +178,19 @@ local function free(e, owner, rank, since)
   end
 end
 
--- hold leases a name to one of the caller's sessions.
-local function hold(e, holder)
+-- hold leases a name to one of the caller's sessions. It is on loan unless the
+-- holder's client is to be its owner.
+local function hold(e, holder, owner)
+  unfile(e)
+  if not e.state then redis.call('DEL', key('released', e.id)) end
   if e.state == REMEMBERED then
     e.former = { owner = e.owner, rank = e.rank, since = e.since }
-  elseif e.state ~= IN_USE or e.owner ~= holder.owner then
+  elseif e.state ~= IN_USE or e.owner ~= owner then
     e.former = { owner = e.owner }
   end
   e.proxy, e.ticket, e.session, e.index = caller.proxy, holder.ticket, holder.session, holder.index
-  move(e, IN_USE, holder.owner, now + caller.leaseTime)
+  e.loan = holder.client ~= owner and { session = holder.session, borrower = holder.client } or nil
+  file(e, IN_USE, owner, now + caller.leaseTime)
 end
 
 -- sweep frees names whose lease or rest is over, and reports whether that was all.

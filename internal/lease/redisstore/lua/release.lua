@@ -4,5 +4,9 @@
 sweep()
 local e = load(args)
 if not e then return '' end
-if e.state ~= IN_USE then forget(e) end
+if e.state ~= IN_USE then
+  forget(e)
+  local YEAR = 365 * 24 * 60 * 60
+  redis.call('SET', key('released', e.id), '', 'EX', YEAR)
+end
 return e.state

@@ -1,7 +1,8 @@
 -- Leases the best name of a pool. Only the proxy can compute a pool's names, so
 -- the reply may be a question, to be answered in the next call:
 --
---   {taken: id, ousted}   the name, and the session that must make way, if any
+--   {taken: id, ...}      the name, its owner now and before, and in a takeover
+--                         the session that must make way
 --   {feed: n}             send the names from index n on, as args.from and args.ids
 --   {locate: ids}         send their indexes, or -1, in args.located
 --   {contested: true}     another takeover of the owner's name is under way
@@ -12,25 +13,39 @@ local pool, holder = args.pool, args.holder
 if redis.call('EXISTS', receipt(holder.ticket)) == 1 then return '{}' end
 
 local fresh = key('pool', 'fresh', pool)
-local tried = {}
-for _, id in ipairs(args.tried or {}) do tried[id] = true end
+local client = holder.client
 
-local function grant(e, index)
+local function setOf(ids)
+  local set = {}
+  for _, id in ipairs(ids or {}) do set[id] = true end
+  return set
+end
+local tried, avoided = setOf(args.tried), setOf(args.avoided)
+
+local function grant(e, index, owner)
   holder.index = index
-  hold(e, holder)
+  hold(e, holder, owner)
   redis.call('SET', receipt(holder.ticket), e.id, 'PX', caller.leaseTime)
-  return { taken = e.id, index = index, ousted = e.ousted }
+  return { taken = e.id, index = index, owner = owner, former = e.former.owner, ousted = e.ousted }
+end
+
+-- reach publishes a notice for another proxy, and returns 'heard', 'polling' or, if
+-- that proxy is dead, nothing.
+local function reach(proxy, notice)
+  local listeners = redis.pcall('PUBLISH', key('proxy', proxy), notice) -- an error for a user with no channels
+  if type(listeners) == 'number' and listeners > 0 then return 'heard' end
+  local alive = redis.call('GET', key('alive', proxy))
+  if alive and not (alive == 'listening' and listeners == 0) then return 'polling' end
 end
 
 -- tell gives another proxy a notice, and reports whether that proxy lives.
 local function tell(proxy, notice)
-  local listeners = redis.pcall('PUBLISH', key('proxy', proxy), notice) -- an error for a user with no channels
-  if type(listeners) == 'number' and listeners > 0 then return true end
-  local alive = redis.call('GET', key('alive', proxy))
-  if not alive or alive == 'listening' and listeners == 0 then return false end
-  redis.call('RPUSH', key('mail', proxy), notice)
-  redis.call('PEXPIRE', key('mail', proxy), 500) -- after which the heir has given up
-  return true
+  local reached = reach(proxy, notice)
+  if reached == 'polling' then
+    redis.call('RPUSH', key('mail', proxy), notice)
+    redis.call('PEXPIRE', key('mail', proxy), 500) -- after which the heir has given up
+  end
+  return reached
 end
 
 -- oust takes a name from a session. If its proxy is dead, there is nothing to wait for.
@@ -39,31 +54,93 @@ local function oust(e, index)
   if e.proxy == caller.proxy or tell(e.proxy, cjson.encode({ id = e.id, session = e.session, by = holder.session })) then
     e.ousted = { proxy = e.proxy, ticket = e.ticket, session = e.session }
   end
-  return grant(e, index)
+  local reply = grant(e, index, e.owner)
+  reply.inherited = true
+  return reply
 end
 
--- takeOwn gives take the lowest name that the holder's owner has in a state.
-local function takeOwn(state, take)
-  local PAGE = 32
-  local owned, located = key('owner', state, args.host, holder.owner), args.located or {}
-  for first = 0, redis.call('ZCARD', owned) - 1, PAGE do
-    local best, lowest, unknown = nil, math.huge, {}
-    for _, id in ipairs(redis.call('ZRANGE', owned, first, first + PAGE - 1)) do
-      local e = filed(owned, id, state)
-      if e and e.owner ~= holder.owner then
-        redis.call('ZREM', owned, id)
-      elseif e and not tried[id] then
+-- unlocated collects the names that lowest could not place in the pool.
+local unlocated = {}
+
+-- lowest returns the lowest name of the pool in a set that fits accepts, and its index.
+-- A member that is not in the state, or that belongs rejects, is dropped.
+local function lowest(set, state, belongs, fits)
+  local PAGE, located = 32, args.located or {}
+  for first = 0, redis.call('ZCARD', set) - 1, PAGE do
+    local best, bestIndex = nil, math.huge
+    for _, id in ipairs(redis.call('ZRANGE', set, first, first + PAGE - 1)) do
+      local e = filed(set, id, state)
+      if e and not belongs(e) then
+        redis.call('ZREM', set, id)
+      elseif e then
         local index = e.pools[pool] or located[id]
         if not index then
-          table.insert(unknown, id)
-        elseif 0 <= index and index < lowest then
-          best, lowest = e, index
+          table.insert(unlocated, id)
+        elseif 0 <= index and index < bestIndex and (not fits or fits(e)) then
+          best, bestIndex = e, index
         end
       end
     end
-    if #unknown > 0 then return { locate = unknown } end
-    if best then return take(best, lowest) end
+    if best or #unlocated > 0 then return best, bestIndex end
   end
+end
+
+local function lowestOwn(state, fits)
+  return lowest(key('owner', state, args.host, client), state, function(e) return e.owner == client end, fits)
+end
+
+local function takeOver()
+  local e, index = lowestOwn(IN_USE, function(e) return not loanOf(e) and not tried[e.id] end)
+  if not e then
+    local borrowed = key('borrower', args.host, client)
+    e, index = lowest(borrowed, IN_USE, function(e) return borrowerSet(e) == borrowed end, function(e) return not tried[e.id] end)
+  end
+  if #unlocated > 0 then return { locate = unlocated } end
+  return e and oust(e, index)
+end
+
+-- What takeOwn has found of the client's names, if it could take none.
+local turnedDown, inUse, inUseIndex
+
+local function takeOwn()
+  local function fits(e)
+    if not tried[e.id] and not avoided[e.id] then return true end
+    turnedDown = true
+  end
+  local e, index = lowestOwn(REMEMBERED, fits)
+  local resting, restingIndex = lowestOwn(RESTING, fits)
+  if resting and (not e or restingIndex < index) then e, index = resting, restingIndex end
+  if not e then inUse, inUseIndex = lowestOwn(IN_USE) end
+  if #unlocated > 0 then return { locate = unlocated } end
+  return e and grant(e, index, client)
+end
+
+-- anyIn reports whether a set has a member that its entry bears out.
+local function anyIn(set)
+  for _ = 0, STEP do
+    local id = redis.call('ZRANGE', set, 0, 0)[1]
+    if not id then return false end
+    local e = load(id)
+    if e and poolSet(e, pool) == set then return true end
+    redis.call('ZREM', set, id)
+  end
+  return true
+end
+
+-- keeps reports whether the client becomes the owner of a name. See lease.Store.
+local function keeps(e, index)
+  if turnedDown then return false end
+  if inUse then
+    -- The lease of a proxy that has died is no session of the client's.
+    local lives = inUse.proxy == caller.proxy or reach(inUse.proxy, '')
+    return not e.owner and lives and not loanOf(inUse) and not args.oneSession and index > inUseIndex
+  end
+  return not e.owner or not next(tried) and not anyIn(key('pool', RESTING, pool)) and not anyIn(key('pool', LENT, pool))
+end
+
+local function grantOther(e, index)
+  if keeps(e, index) then return grant(e, index, client) end
+  return grant(e, index, e.owner)
 end
 
 -- firstUntried returns the lowest member of a set that may be offered, and its score.
@@ -95,7 +172,7 @@ local function takeFresh()
       e.pools[pool] = index
       redis.call('HINCRBY', key('pool', pool), 'linked', 1)
     end
-    if not e.state then return grant(e, index) end
+    if not e.state then return grantOther(e, index) end
     fileInPool(e, pool)
     save(e)
   end
@@ -108,15 +185,15 @@ local function takeOldest(state)
     local id = firstUntried(set)
     if not id then return end
     local e = filed(set, id, state)
-    if e and e.pools[pool] then return grant(e, e.pools[pool]) end
+    if e and e.pools[pool] then return grantOther(e, e.pools[pool]) end
     redis.call('ZREM', set, id)
   end
   return { again = true }
 end
 
 local reply = not sweep() and { again = true }
-  or args.takeover and takeOwn(IN_USE, oust)
-  or holder.owner and takeOwn(REMEMBERED, grant)
+  or args.takeover and takeOver()
+  or client and takeOwn()
   or takeFresh()
   or not args.optional and (takeOldest(REMEMBERED) or takeOldest(RESTING))
 if not reply and not redis.call('HGET', key('pool', pool), 'linked') then

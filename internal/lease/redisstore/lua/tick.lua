@@ -20,8 +20,10 @@ for i = 2, #found, 2 do
   -- Only the set had a lease's renewals, so it gets one more.
   check(key('state', e.state), e.state == IN_USE and now + caller.leaseTime or e.rank, e.id)
   if e.owner then check(key('owner', e.state, e.host, e.owner), e.index, e.id) end
-  for pool in pairs(e.state ~= IN_USE and e.pools or {}) do
-    check(key('pool', e.state, pool), e.rank, e.id)
+  if borrowerSet(e) then check(borrowerSet(e), e.index, e.id) end
+  for pool in pairs(e.pools) do
+    local set = poolSet(e, pool)
+    if set then check(set, e.rank, e.id) end
   end
 end
 

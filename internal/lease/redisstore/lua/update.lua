@@ -4,9 +4,21 @@
 
 local notices = {}
 
+local function ownsAny(client, host)
+  return redis.call('EXISTS', key('owner', IN_USE, host, client), key('owner', REMEMBERED, host, client), key('owner', RESTING, host, client)) > 0
+end
+
+-- ownerAfter returns who owns a name that the caller has given out by itself. The
+-- caller may not have known that the name had an owner, or that the client had a name.
+local function ownerAfter(report, e)
+  if e.owner then return e.owner end
+  if report.provisional and report.client and ownsAny(report.client, e.host) then return nil end
+  return report.owner
+end
+
 local function apply(report)
   local e = load(report.id) or blank(report.id)
-  if report.news == 'recalled' and e.state then return end
+  if report.news == 'recalled' and (e.state or redis.call('EXISTS', key('released', e.id)) == 1) then return end
 
   if e.state == IN_USE then
     if e.ousted and e.ousted.proxy == caller.proxy and e.ousted.ticket == report.ticket then
@@ -21,11 +33,12 @@ local function apply(report)
     -- Tickets rise, so a lower one is a lease that the caller no longer knows of.
     if e.proxy ~= caller.proxy or e.ticket > report.ticket then return end
   end
-  if e.ticket ~= report.ticket then hold(e, report) end
+  if e.ticket ~= report.ticket then hold(e, report, ownerAfter(report, e)) end
 
   if report.news == 'held' then
     redis.call('ZADD', key('state', IN_USE), now + caller.leaseTime, e.id)
   elseif report.news == 'returned' and e.ousted then
+    if loanOf(e) then e.loan.session = e.ousted.session end
     e.proxy, e.ticket, e.session, e.ousted = e.ousted.proxy, e.ousted.ticket, e.ousted.session, nil
     save(e)
   elseif report.news == 'declined' then
@@ -33,7 +46,7 @@ local function apply(report)
   elseif report.news == 'rested' then
     move(e, RESTING, e.former.owner, now + caller.restTime)
   else
-    free(e, report.owner)
+    free(e, e.owner)
   end
 end
 

@@ -1,0 +1,128 @@
+package lease
+
+import (
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// A TableClaim is one session's access to a host's names in a [Table]. The lock of those
+// names guards it.
+type TableClaim struct {
+	table   *Table
+	names   *hostNames
+	session string
+
+	held    *entry
+	tried   []string
+	avoided []string
+}
+
+// NewClaim is [Table.Claim] with the concrete type.
+func (t *Table) NewClaim(host, session string) *TableClaim {
+	return &TableClaim{table: t, names: t.host(host), session: session}
+}
+
+// Take implements [rewrite.Names].
+func (c *TableClaim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (string, bool) {
+	r := request{pool: pool, client: rule.Owner(facts)}
+	r.takeover = r.client != "" && rule.Takeover
+	if r.takeover {
+		if name, ok := c.takeOver(pool, r.client); ok {
+			return name, true
+		}
+	}
+	name, changedOwner := c.take(r)
+	if changedOwner {
+		_ = c.table.ledger.await() // the session goes on, and the ledger has logged why
+	}
+	return name, name != ""
+}
+
+func (c *TableClaim) take(r request) (name string, changedOwner bool) {
+	h := c.names
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	now := time.Now()
+	c.decline(now)
+	h.wake(now)
+	r.tried, r.avoided = c.tried, c.avoid(r.client)
+	e := h.choose(r)
+	if e == nil {
+		return "", false
+	}
+	c.hold(e, terms{client: r.client, owner: h.ownerFor(r, e), former: e.owner}, now)
+	return e.name, e.owner != e.former
+}
+
+// avoid decides before the session's first name which of its client's to offer last.
+func (c *TableClaim) avoid(client string) []string {
+	if len(c.tried) == 0 && c.avoided == nil {
+		c.avoided = c.names.avoid(client)
+	}
+	return c.avoided
+}
+
+// terms are those on which a session has a name. They become the fields of its entry.
+type terms struct{ client, owner, former string }
+
+func (c *TableClaim) hold(e *entry, t terms, now time.Time) {
+	c.held, c.tried = e, append(c.tried, e.name)
+	e.session, e.client, e.former = c.session, t.client, t.former
+	c.names.move(e, InUse, t.owner, now)
+}
+
+// letGo returns the held name for the caller to dispose of, or nil if there is
+// none or a waiting session got it.
+func (c *TableClaim) letGo(now time.Time) *entry {
+	e := c.held
+	c.held = nil
+	if e == nil || e.handover == nil {
+		return e
+	}
+	e.handover.heir.hold(e, terms{e.client, e.owner, e.former}, now)
+	e.endHandover()
+	return nil
+}
+
+// decline frees the held name, which the host has turned down.
+func (c *TableClaim) decline(now time.Time) {
+	if e := c.letGo(now); e != nil {
+		c.names.free(e, e.former, now)
+	}
+}
+
+// Rest implements [rewrite.Names].
+func (c *TableClaim) Rest() { c.rest(1) }
+
+// RestBusy implements [rewrite.BusyNames].
+func (c *TableClaim) RestBusy() { c.rest(maxHangUps) }
+
+func (c *TableClaim) rest(hangUps int) {
+	c.names.mu.Lock()
+	defer c.names.mu.Unlock()
+	now := time.Now()
+	e := c.letGo(now)
+	if e == nil {
+		return
+	}
+	if e.client == e.former {
+		e.hangUps += hangUps
+	}
+	c.names.move(e, Resting, e.former, now)
+	e.restedWith = c.names.resting.Len()
+}
+
+// Release implements [rewrite.Names].
+func (c *TableClaim) Release() {
+	c.names.mu.Lock()
+	defer c.names.mu.Unlock()
+	if c.held == nil {
+		return
+	}
+	c.held.former, c.held.hangUps = c.held.owner, 0 // the host did not turn it down
+	now := time.Now()
+	if e := c.letGo(now); e != nil {
+		c.names.free(e, e.owner, now)
+	}
+}

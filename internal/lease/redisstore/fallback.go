@@ -1,0 +1,97 @@
+package redisstore
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// takeAlone sets c.held to the name that the fallback table picks, if it has one.
+func (c *claim) takeAlone(rule *policy.Rule, pool policy.Pool, facts policy.Facts) {
+	name, ok := c.fallback.Take(rule, pool, facts)
+	if !ok {
+		return
+	}
+	h := c.fallback.Holding()
+	h.Index, _ = pool.Index(name)
+	h.Provisional = h.Owner != h.Former
+	c.announce(h)
+}
+
+// announce tells the server of a name that the session has without its leave.
+func (c *claim) announce(h lease.Holding) {
+	r := c.store
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if h.Ticket == 0 {
+		r.tickets++
+		h.Ticket = r.tickets
+	}
+	c.held = &holding{
+		ID: newNameID(h.Name, h.Host), Index: h.Index, Ticket: h.Ticket, Session: h.Session,
+		Client: h.Client(), Owner: h.Owner, Provisional: h.Provisional,
+	}
+	r.held[c.held.ID] = c.held
+	if h.Provisional {
+		r.provisional[c.held.ID] = true
+	}
+	r.tell(*c.held, newsHeld)
+}
+
+// recall tells the server whose these names are. It ignores any that it knows, or that an
+// administrator has released.
+func (r *Store) recall(leases []lease.Lease) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	var provisional []holding // last, so that the server knows by then which clients have a name
+	for _, l := range slices.SortedStableFunc(slices.Values(leases), func(a, b lease.Lease) int { return a.Since.Compare(b.Since) }) {
+		r.tickets++
+		h := holding{ID: newNameID(l.Name, l.Host), Ticket: r.tickets, Client: l.Owner, Owner: l.Owner}
+		if r.provisional[h.ID] {
+			h.Provisional = true
+			provisional = append(provisional, h)
+		} else {
+			r.tell(h, newsRecalled)
+		}
+	}
+	for _, h := range provisional {
+		r.tell(h, newsRecalled)
+	}
+}
+
+// reconcile gives the server the owners that it lacks, as after its restart from an old snapshot
+// or an upgrade from another kind of store, and then copies its owners to the fallback table.
+// The server must have heard of all that happened here before asOf.
+func (r *Store) reconcile(ctx context.Context, asOf time.Time) error {
+	listing, err := r.server.listBriefly(ctx)
+	if lost := r.missingFrom(listing); len(lost) > 0 {
+		r.recall(lost)
+		if err := r.flush(ctx); err != nil {
+			return err
+		}
+		listing, err = r.server.listBriefly(ctx)
+	}
+	if err == nil { // the listing is whole, so a name that it lacks is nobody's
+		for _, l := range r.missingFrom(listing) {
+			listing = append(listing, lease.Lease{Host: l.Host, Name: l.Name})
+		}
+	}
+	r.fallback.Learn(listing, asOf)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	clear(r.provisional)
+	return nil
+}
+
+// missingFrom returns the names that have an owner in the fallback table, but are not in a
+// listing of the server.
+func (r *Store) missingFrom(listing []lease.Lease) []lease.Lease {
+	known, _ := r.fallback.List(context.Background()) // a table's listing never fails
+	return slices.DeleteFunc(known, func(l lease.Lease) bool {
+		_, listed := slices.BinarySearchFunc(listing, l, byName)
+		return listed || l.Owner == ""
+	})
+}
