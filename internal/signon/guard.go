@@ -91,27 +91,32 @@ func (g *guard) End(verdict *rewrite.Verdict) decode.Event {
 		return nil
 	}
 	defer g.Cancel() // only now may the next attempt look
-	stopped := g.weigh(s, verdict)
+	stopped, isNews := g.weigh(s, verdict)
+	if isNews {
+		_ = g.keeper.sync(context.Background(), s) // else the next look writes it
+	}
 	if stopped == nil {
 		return nil
 	}
-	_ = g.keeper.sync(context.Background(), s) // else the next look writes it
 	return stopped
 }
 
-func (g *guard) weigh(s *standing, verdict *rewrite.Verdict) *Stopped {
+// weigh notes a verdict, and reports whether the store must hear of it.
+func (g *guard) weigh(s *standing, verdict *rewrite.Verdict) (_ *Stopped, isNews bool) {
 	g.keeper.mu.Lock()
 	defer g.keeper.mu.Unlock()
 	switch {
 	case s.Stopped:
 	case verdict != nil && !verdict.Accepted:
-		return s.stop(g.host, verdict.Code, fmt.Sprintf("the host answered %s (%s)", verdict.Code, verdict.Meaning()))
+		return s.stop(g.host, verdict.Code, fmt.Sprintf("the host answered %s (%s)", verdict.Code, verdict.Meaning())), true
 	case verdict != nil:
-		s.accepted = time.Now()
-	case s.accepted.IsZero():
-		if s.unanswered++; s.unanswered >= maxUnanswered {
-			return s.stop(g.host, "", fmt.Sprintf("%d attempts ended without the host's verdict", s.unanswered))
+		isNews = !s.proven
+		s.accepted, s.proven = time.Now(), true
+	case !s.proven:
+		s.unanswered++
+		if s.unanswered >= maxUnanswered {
+			return s.stop(g.host, "", fmt.Sprintf("%d attempts ended without the host's verdict", s.unanswered)), true
 		}
 	}
-	return nil
+	return nil, isNews
 }

@@ -141,7 +141,8 @@ func (k *Keeper) uses(chosen func(*policy.Host, *policy.SignOn) bool) map[*stand
 	return uses
 }
 
-// sync gives the store and each standing the later of their rulings.
+// sync gives the store and each standing the later of their rulings, and any proof that the
+// password was accepted under it.
 func (k *Keeper) sync(ctx context.Context, all ...*standing) error {
 	if len(all) == 0 {
 		return nil
@@ -153,12 +154,19 @@ func (k *Keeper) sync(ctx context.Context, all ...*standing) error {
 	for _, s := range all {
 		var stored ruling
 		_ = json.Unmarshal([]byte(notes[s.key()]), &stored) // none is the earliest of all
+		storedProof := notes[s.proofKey()]
 		k.mu.Lock()
 		own := s.ruling
 		if stored.Since.After(own.Since) {
 			s.adopt(stored)
 		}
+		proof := s.proof()
+		s.proven = s.proven || storedProof == proof
+		proven := s.proven
 		k.mu.Unlock()
+		if proven && storedProof != proof {
+			err = cmp.Or(err, k.store.SetNote(ctx, s.proofKey(), proof))
+		}
 		if own.Since.After(stored.Since) {
 			text, _ := json.Marshal(own) // only a year beyond 9999 could fail
 			err = cmp.Or(err, k.store.SetNote(ctx, s.key(), string(text)))

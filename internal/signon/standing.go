@@ -61,7 +61,8 @@ type standing struct {
 	ruling
 	trying     int       // attempts in flight
 	unanswered int       // attempts with no verdict, until one is accepted
-	accepted   time.Time // the last time
+	accepted   time.Time // the last time in this process
+	proven     bool      // it has been accepted under this ruling, by any process
 }
 
 // A ruling is the part of a standing that is stored, as JSON. Of two, the later holds.
@@ -78,7 +79,16 @@ func (s *standing) key() string {
 	return fmt.Sprintf("signon %s %s %x", s.place, s.secret.signOn.User, s.secret.tag())
 }
 
-func (s *standing) adopt(r ruling) { s.ruling, s.unanswered, s.accepted = r, 0, time.Time{} }
+// proofKey is where a store keeps the last ruling under which the password was accepted. That
+// is apart from the ruling, so that an acceptance can never overwrite another proxy's stop.
+func (s *standing) proofKey() string { return s.key() + " accepted" }
+
+// proof returns what is stored under proofKey, as JSON, once the password is proven.
+func (s *standing) proof() string { return `"` + s.Since.UTC().Format(time.RFC3339Nano) + `"` }
+
+func (s *standing) adopt(r ruling) {
+	s.ruling, s.unanswered, s.accepted, s.proven = r, 0, time.Time{}, false
+}
 
 // overrule makes a ruling that follows the last, whatever another proxy's clock said.
 func (s *standing) overrule(r ruling) {
