@@ -17,7 +17,7 @@ func namesCommand() *cli.Command {
 		Name:        "names",
 		Usage:       "list the device names that a running proxy holds, or release one",
 		UsageText:   "tn5250proxy names --config FILE [--json] [--host HOST] [WORD... | --release NAME]",
-		Description: "It lists the names that are in use, remembered or resting; with words, those that have them all.",
+		Description: "It lists the names that are in use, on loan, remembered or resting; with words, those that have them all.",
 		Flags: adminFlags(
 			&cli.StringFlag{Name: "release", Usage: "make the remembered or resting `NAME` fresh"},
 			hostFlag(),
@@ -69,10 +69,20 @@ func releaseName(c *cli.Context, client *adminclient.Client, n api.Name) error {
 	return answer(c, map[string]string{"released": n.Name, "host": n.Host}, "Released "+what+".\n")
 }
 
+func nameState(n api.Name) string {
+	switch {
+	case !n.OnLoan:
+		return n.State
+	case n.Borrower == "":
+		return "on loan"
+	}
+	return "on loan to " + n.Borrower
+}
+
 func nameTable(list api.Names, now time.Time) string {
 	rows := make([][]string, len(list.Names))
 	for i, n := range list.Names {
-		rows[i] = []string{n.Name, n.Host, n.State, age(now, n.Since), n.Session, n.Owner}
+		rows[i] = []string{n.Name, n.Host, nameState(n), age(now, n.Since), n.Session, n.Owner}
 	}
 	none := "No names are in use, remembered or resting."
 	if list.Total > 0 {

@@ -41,19 +41,34 @@ func (s *Server) listNames(w http.ResponseWriter, r *http.Request) error {
 	var names []api.Name
 	for _, l := range leases {
 		if state == "" || l.State == state {
-			names = append(names, api.Name{Host: l.Host, Name: l.Name, State: string(l.State), Session: l.Session, Owner: l.Owner, Since: l.Since})
+			names = append(names, api.Name{
+				Host: l.Host, Name: l.Name, State: string(l.State), Session: l.Session, Owner: l.Owner, Since: l.Since,
+				OnLoan: l.OnLoan, Borrower: l.Borrower,
+			})
 		}
 	}
 	list := api.Names{Total: len(leases)}
-	list.Names, list.Matched = search(q, names, func(n api.Name) []string { return []string{n.Host, n.Name, n.Session, n.Owner} })
+	list.Names, list.Matched = search(q, names, searchedInName)
 	return reply(w, http.StatusOK, list)
+}
+
+func searchedInName(n api.Name) []string {
+	texts := []string{n.Host, n.Name, n.Session, n.Owner}
+	if n.OnLoan {
+		texts = append(texts, "on loan", n.Borrower)
+	}
+	return texts
 }
 
 func (s *Server) releaseName(w http.ResponseWriter, r *http.Request) error {
 	ctx, cancel := context.WithTimeout(r.Context(), storeTime)
 	defer cancel()
 	host, name := r.PathValue("host"), strings.ToUpper(r.PathValue("name"))
-	if err := s.Leases.Release(ctx, host, name); err != nil {
+	err := s.Leases.Release(ctx, host, name)
+	if err == nil || errors.Is(err, lease.ErrUnwritten) {
+		s.emit(&release{host, name, actorOf(r)})
+	}
+	if err != nil {
 		status := http.StatusServiceUnavailable
 		if errors.Is(err, lease.ErrInUse) {
 			status = http.StatusConflict
@@ -62,7 +77,6 @@ func (s *Server) releaseName(w http.ResponseWriter, r *http.Request) error {
 		}
 		return refuse(status, "release %q on host %q: %v", name, host, err)
 	}
-	s.emit(&release{host, name, actorOf(r)})
 	w.WriteHeader(http.StatusNoContent)
 	return nil
 }

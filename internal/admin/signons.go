@@ -7,6 +7,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 
@@ -29,6 +30,9 @@ func (s *Server) allowSignOn(w http.ResponseWriter, r *http.Request) error {
 		return refuse(http.StatusNotFound, "%v", err)
 	}
 	s.emit(&allow{host, user, actorOf(r)})
+	if errors.Is(err, lease.ErrUnwritten) {
+		return refuse(http.StatusServiceUnavailable, "%v", err)
+	}
 	if err != nil {
 		return refuse(http.StatusServiceUnavailable, "only this proxy has allowed it so far: %v", err)
 	}

@@ -157,6 +157,9 @@ type Name struct {
 	Session string    `json:"session"`
 	Owner   string    `json:"owner"`
 	Since   time.Time `json:"since"`
+	// OnLoan says that the session is not the owner's, and does not make its client the owner.
+	OnLoan   bool   `json:"on_loan"`
+	Borrower string `json:"borrower"` // that client, if its rule is sticky
 }
 
 // Pools lists how full each pool is.

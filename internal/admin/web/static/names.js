@@ -8,10 +8,20 @@ import {empty, heading, remainder, sessionHref, table, when} from './parts.js';
 
 const limit = 100;
 
+/**
+ * Words the state of a name.
+ * @param {{state: string, on_loan: boolean, borrower: string}} name
+ * @returns {string}
+ */
+function state(name) {
+  if (!name.on_loan) return sentence(name.state);
+  return name.borrower ? `On loan to ${name.borrower}` : 'On loan';
+}
+
 const columns = [
   {title: 'Name', cell: n => h('span', {class: 'name'}, n.name)},
   {title: 'Host', style: 'minor', cell: n => n.host},
-  {title: 'State', cell: n => sentence(n.state)},
+  {title: 'State', cell: n => state},
   {title: 'Owner', style: 'minor', cell: n => n.owner},
   {title: 'Since', style: 'minor', cell: n => Date.parse(n.since) > 0 && when(n.since)},
   {title: 'Action', style: 'end', cell: n => n.state === 'in use'
