@@ -39,7 +39,10 @@ func (l *loader) capture(n *yaml.Node) {
 			}
 		}},
 	})
-	if key := keys["max_file_size"]; key != nil && c.MaxSize > 0 && c.MaxFileSize > c.MaxSize {
+	if key := keys["max_file_size"]; key == nil {
+		// Otherwise one long session would have every other capture deleted.
+		c.MaxFileSize = min(c.MaxFileSize, max(c.MaxSize/2, leastSize))
+	} else if c.MaxSize > 0 && c.MaxFileSize > c.MaxSize {
 		l.warnf(key, "no file can reach max_file_size, because max_size (1GB unless given) is less; raise max_size")
 	}
 }

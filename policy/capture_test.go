@@ -17,8 +17,9 @@ func TestCaptureSettings(t *testing.T) {
 	for text, want := range map[string]Capture{
 		"": {captures, 100e6, 1e9, 30 * day, false},
 		"capture: {dir: c, max_file_size: 1.5mb, max_size: 2 GiB, max_age: 1d12h}": {filepath.Join("etc", "c"), 1.5e6, 2 << 30, 36 * time.Hour, false},
-		"capture: {max_file_size: 4096B, max_size: 5G, max_age: 2 weeks}":          {captures, 4096, 5e9, 14 * day, false},
-		"capture: {unsafe_show_secrets: true}":                                     {captures, 100e6, 1e9, 30 * day, true},
+		"capture: {max_size: 5MB}":                                        {captures, 2.5e6, 5e6, 30 * day, false},
+		"capture: {max_file_size: 4096B, max_size: 5G, max_age: 2 weeks}": {captures, 4096, 5e9, 14 * day, false},
+		"capture: {unsafe_show_secrets: true}":                            {captures, 100e6, 1e9, 30 * day, true},
 	} {
 		p, err := parseCapture(text)
 		if err != nil {

@@ -165,6 +165,26 @@ func TestOldestMakeRoom(t *testing.T) {
 	}
 }
 
+func TestLongSessionLeavesRoomForTheOthers(t *testing.T) {
+	p, err := policy.Parse("p.yaml", []byte("hosts: {prod: {address: 127.0.0.1}}\nlisteners: {listen: 127.0.0.1:2323}\ncapture: {max_size: 100kB}"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := newRig(t, p.Capture.MaxFileSize, p.Capture.MaxSize)
+	defer r.Close(t.Context())
+	short := r.open("AAAAAAAA")
+	short.Keep("rule")
+	sendText(short, 10)
+	kept := r.finish(short, nil).File
+	long := r.open("BBBBBBBB")
+	long.Keep("rule")
+	sendText(long, 120)
+	r.finish(long, errFileFull)
+	if _, err := os.Stat(kept); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestUnwantedSessionLeavesNothing(t *testing.T) {
 	r := newRig(t, 1e9, 1e9)
 	tap, data := r.open("AAAAAAAA"), make([]byte, 100)

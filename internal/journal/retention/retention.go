@@ -27,7 +27,8 @@ type Result struct {
 	Freed, Kept int64 // bytes
 }
 
-// Prune deletes files from dir, oldest first, until the rest are within limits.
+// Prune deletes files from dir, oldest first, until the rest are within limits. A file
+// that is too large to stay even alone goes before the oldest.
 // It follows no links and enters no subfolders. A folder that does not exist is
 // empty. It carries on past a file that it cannot delete, and returns the first
 // such error.
@@ -71,10 +72,20 @@ func (g *Group) Add(dir string, entry fs.DirEntry) {
 
 // Trim is [Prune] for groups that the caller has found. Its result counts groups.
 func Trim(groups []Group, now time.Time, maxAge time.Duration, maxSize int64) (r Result, err error) {
+	room := maxSize // for the groups that are not busy
 	for _, g := range groups {
 		r.Kept += g.size
+		if g.Busy {
+			room -= g.size
+		}
 	}
-	slices.SortStableFunc(groups, func(a, b Group) int { return a.written.Compare(b.written) })
+	turn := func(g Group) time.Time {
+		if g.size > room && !g.Busy { // deleting the older ones would not save it
+			return time.Time{}
+		}
+		return g.written
+	}
+	slices.SortStableFunc(groups, func(a, b Group) int { return turn(a).Compare(turn(b)) })
 	for _, g := range groups {
 		if r.Kept <= maxSize && now.Sub(g.written) <= maxAge {
 			break
