@@ -12,10 +12,10 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/retention"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/render"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -38,8 +38,11 @@ type Archive struct {
 
 	queue     queue
 	workspace workspace
-	drafts    chan *draft // written, and waiting to be rendered
+	writing   map[*draft]bool // those whose raw file is open; only the writer uses it
+	drafts    chan *draft     // written, and waiting to be rendered
+	sealed    sync.WaitGroup  // counts the drafts that the renderers have yet to finish
 	changed   chan struct{}
+	pruned    atomic.Bool // no job has been published since the limits were last applied
 
 	// Tests replace these.
 	create  func(path string) (storage, error)
@@ -63,19 +66,22 @@ func Open(settings policy.Spool, next decode.Observer) (*Archive, error) {
 		return nil, err
 	}
 	// A full disk must not keep the printers from their host. Each job will report it.
-	if err := a.workspace.claim(); err != nil && !errors.Is(err, syscall.ENOSPC) {
+	if err := a.workspace.claim(); err != nil && !retention.DiskFull(err) {
 		return nil, fmt.Errorf("open the spool folder: %w", err)
 	}
 	left := a.workspace.leftovers()
+	a.sealed.Add(1) // for all the leftovers
 	go a.writeQueue()
 	for i := range renderers {
 		a.working.Go(func() {
 			if i == 0 {
 				a.recoverAll(left)
+				a.sealed.Done()
 			}
 			for d := range a.drafts {
 				a.queue.done()
 				a.finish(d)
+				a.sealed.Done()
 			}
 		})
 	}
@@ -108,8 +114,8 @@ func newArchive(settings policy.Spool, next decode.Observer) (*Archive, error) {
 	a := &Archive{
 		root: settings.Dir, font: font, next: next, create: createPrivate,
 		queue:     queue{printers: map[string]*printer{}, wake: make(chan struct{}, 1)},
-		workspace: workspace{root: settings.Dir},
-		drafts:    make(chan *draft, maxDrafts), changed: make(chan struct{}, 1), written: make(chan struct{}),
+		workspace: workspace{root: settings.Dir}, writing: map[*draft]bool{},
+		drafts: make(chan *draft, maxDrafts), changed: make(chan struct{}, 1), written: make(chan struct{}),
 	}
 	a.convert = a.renderFiles
 	a.settings.Store(&settings)
@@ -161,12 +167,13 @@ func (a *Archive) stalled() error {
 	}
 }
 
-func (a *Archive) report(j Job, failed bool) {
-	at := j.Ended
+func (a *Archive) report(e Event) {
+	e.Root = a.root
+	at := e.Ended
 	if !a.offline {
 		at = time.Now()
 	}
-	a.next.Observe(at, nil, &Event{Job: j, Root: a.root, Failed: failed})
+	a.next.Observe(at, nil, &e)
 }
 
 func signal(c chan<- struct{}) {

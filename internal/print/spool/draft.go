@@ -25,13 +25,16 @@ const (
 
 // A draft is a job that has not been published. It belongs to one stage at a time.
 type draft struct {
-	job    Job
-	setup  *scs.Setup // its printer's, which sees the jobs in order as they are written
-	begun  bool
-	dir    string   // empty until it is made
-	raw    storage  // nil unless it is being written
-	made   []string // the extensions of the rendered files
-	failed bool     // some file could not be written
+	job     Job
+	setup   *scs.Setup // its printer's, which sees the jobs in order as they are written
+	begun   bool
+	dir     string   // empty until it is made
+	raw     storage  // nil unless it is being written
+	size    int64    // of what the writer has put in the raw file
+	made    []string // the extensions of the rendered files
+	failed  bool     // the raw file could not be written
+	onlyRaw bool     // the rendered files could not be made or kept
+	lost    string   // why no copy will be kept; empty if one may be
 }
 
 // storage is what a draft needs of an [os.File].
@@ -48,7 +51,7 @@ func createPrivate(path string) (storage, error) {
 // passes the file over.
 func (d *draft) path(ext string) string { return filepath.Join(d.dir, ext+".part") }
 
-// write carries out an entry. It does not wait for a renderer or for a sync.
+// write carries out an entry. It waits for the renderers only on a full disk, and never for a sync.
 func (a *Archive) write(e entry, data []byte) {
 	d := e.draft
 	if e.end != nil {
@@ -58,17 +61,22 @@ func (a *Archive) write(e entry, data []byte) {
 	if !d.begun {
 		d.begun, d.job.Setup = true, d.setup.NextJob()
 	}
-	if _, _ = d.setup.Write(data); d.job.Incomplete != "" {
-		return
+	_, _ = d.setup.Write(data) // never fails
+	if d.job.Incomplete == "" && d.lost == "" {
+		a.storeOrDrop(d, data)
 	}
-	var err error
-	if d.raw == nil {
-		err = a.begin(d)
+}
+
+// store appends to the raw file. After a failure it may be called again with the rest.
+func (a *Archive) store(d *draft, data []byte) (int, error) {
+	if d.size == 0 {
+		if err := a.begin(d); err != nil {
+			return 0, err
+		}
 	}
-	if err == nil {
-		_, err = d.raw.Write(data)
-	}
-	d.fail(err)
+	n, err := d.raw.Write(data)
+	d.size += int64(n)
+	return n, err
 }
 
 func (d *draft) fail(err error) {
@@ -77,35 +85,48 @@ func (d *draft) fail(err error) {
 	}
 }
 
+// begin makes whatever the draft still lacks of its folder and its first files.
 func (a *Archive) begin(d *draft) (err error) {
-	if d.dir, err = a.workspace.newDraft(d.job.Started); err != nil {
-		return err
+	if d.dir == "" {
+		if d.dir, err = a.workspace.newDraft(d.job.Started); err != nil {
+			return err
+		}
 	}
-	if err := os.WriteFile(d.path(extBegun), d.job.encode(), 0o600); err != nil {
-		return err
+	if d.raw == nil {
+		raw, err := a.create(d.path(extRaw))
+		if err != nil {
+			return err
+		}
+		d.raw, a.writing[d] = raw, true
 	}
-	raw, err := a.create(d.path(extRaw))
-	if err == nil {
-		d.raw = raw
-	}
-	return err
+	return os.WriteFile(d.path(extBegun), d.job.encode(), 0o600)
 }
+
+func (a *Archive) closeRaw(d *draft) error {
+	raw := d.raw
+	d.raw = nil
+	delete(a.writing, d)
+	return raw.Close()
+}
+
+// noteEnd saves the job for a recovery, which without it calls the job interrupted.
+func (d *draft) noteEnd() { _ = os.WriteFile(d.path(extEnded), d.job.encode(), 0o600) }
 
 func (a *Archive) seal(d *draft, end *ending) {
 	if d.raw != nil {
-		d.fail(d.raw.Close())
-		d.raw = nil
+		d.fail(a.closeRaw(d))
 	}
-	if end.apply(&d.job); end.written != nil {
+	end.apply(&d.job)
+	if end.written != nil {
 		close(end.written)
 	}
 	if d.dir != "" {
-		// Only a recovery reads this, and without it calls the job interrupted.
-		_ = os.WriteFile(d.path(extEnded), d.job.encode(), 0o600)
+		d.noteEnd()
 	}
 	if a.offline {
 		a.finish(d)
 	} else {
+		a.sealed.Add(1)
 		a.drafts <- d // it has room for maxDrafts
 	}
 }

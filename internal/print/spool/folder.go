@@ -115,6 +115,16 @@ func (a *Archive) tidy(ctx context.Context) {
 	}
 }
 
+// pruneIfGrown applies the limits now, unless that has been done since the last job was published.
+func (a *Archive) pruneIfGrown() {
+	if a.pruned.Load() {
+		return
+	}
+	if result, err := a.prune(time.Now()); result.Removed > 0 { // tidy reports a lasting failure
+		a.next.Observe(time.Now(), nil, &Prune{Dir: a.root, Jobs: result.Removed, Bytes: result.Freed, Err: err})
+	}
+}
+
 func (a *Archive) prune(now time.Time) (result retention.Result, err error) {
 	settings := a.settings.Load()
 	if settings.MaxAge == 0 && settings.MaxSize == 0 {
@@ -137,6 +147,7 @@ func (a *Archive) prune(now time.Time) (result retention.Result, err error) {
 			}
 		}
 		result, err = retention.Trim(jobs, now, cmp.Or(settings.MaxAge, math.MaxInt64), cmp.Or(settings.MaxSize, math.MaxInt64))
+		a.pruned.Store(true)
 		for _, dir := range dirs {
 			if result.Removed > 0 && os.Remove(dir) == nil { // which takes only an empty folder
 				_ = os.Remove(filepath.Dir(dir))

@@ -121,6 +121,7 @@ type Event struct {
 	// Failed says that the archive did not keep all that it was given, or made no
 	// files from it. A gap in a capture is not its failure.
 	Failed bool
+	Lost   string // why the archive has no copy, and never will; empty otherwise
 }
 
 // EventName names the event in the log.
@@ -138,11 +139,12 @@ func (e *Event) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.Optional().String("language", e.Language)
 	f.Optional().Bool("recovered", e.Recovered)
 	f.Optional().Strings("problems", e.Problems)
+	f.Optional().String("lost", e.Lost)
 	if e.Incomplete != "" {
 		f.String("incomplete", e.incomplete())
 		return decode.Error
 	}
-	return decode.WarnIf(e.Status != decode.JobComplete || len(e.Problems) > 0)
+	return decode.WarnIf(e.Status != decode.JobComplete || len(e.Problems) > 0 || e.Lost != "")
 }
 
 // Paths returns the job's files.
@@ -156,10 +158,14 @@ func (e *Event) Paths() []string {
 
 // Shortfalls says in words all that is wrong with the copy.
 func (e *Event) Shortfalls() []string {
-	if e.Incomplete == "" {
-		return e.Problems
+	var all []string
+	if e.Lost != "" {
+		all = append(all, "no copy is kept: "+e.Lost)
 	}
-	return append([]string{e.incomplete()}, e.Problems...)
+	if e.Incomplete != "" {
+		all = append(all, e.incomplete())
+	}
+	return append(all, e.Problems...)
 }
 
 func (e *Event) incomplete() string { return "the copy is incomplete: " + e.Incomplete }

@@ -8,8 +8,9 @@ import (
 
 // A Printer is what a session's jobs leave for its next, should another process keep that.
 type Printer struct {
-	Jobs  int
-	Setup []byte `json:",omitempty"`
+	Jobs   int
+	Setup  []byte `json:",omitempty"`
+	Damage string `json:",omitempty"` // why the job that is arriving lacks its first records
 }
 
 // Printer returns a session's, which must be between jobs and have no event under way. It
@@ -28,13 +29,13 @@ func (a *Archive) Printer(session string, patience time.Duration) (_ *Printer, o
 			return nil, false
 		}
 	}
-	return &Printer{p.jobs, p.setup.NextJob()}, true
+	return &Printer{p.jobs, p.setup.NextJob(), p.damage}, true
 }
 
 // Adopt goes on from another process's printer.
 func (a *Archive) Adopt(session string, from *Printer) {
 	p := a.queue.printer(&decode.Session{ID: session})
-	p.jobs = from.Jobs
+	p.jobs, p.damage = from.Jobs, from.Damage
 	_, _ = p.setup.Write(from.Setup) // never fails
 }
 

@@ -13,24 +13,38 @@ import (
 	"slices"
 
 	"github.com/gofrs/flock"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/retention"
 )
 
 // finish renders and publishes a draft, and reports how that went.
 func (a *Archive) finish(d *draft) {
-	if d.empty() {
-		d.job.Incomplete = cmp.Or(d.job.Incomplete, "its unfinished files were deleted")
-		d.job.Files = nil
-		d.discard()
-		a.report(d.job, true)
-		return
-	}
-	err := a.complete(d)
-	j := d.job
-	if err != nil {
+	if err := a.conclude(d); err != nil {
+		j := d.job
 		j.Files, j.Problems = nil, []string{fmt.Sprintf("the job waits in %s, and will be finished later: %v", d.dir, err)}
 		a.retryLater(d)
+		a.report(Event{Job: j, Failed: true})
 	}
-	a.report(j, err != nil || d.failed || j.Incomplete == causeBehind)
+}
+
+// conclude reports a draft as published or as lost, or else returns why it must wait.
+func (a *Archive) conclude(d *draft) error {
+	if d.lost == "" && d.empty() {
+		d.lost, d.job.Incomplete = lostNoData, cmp.Or(d.job.Incomplete, "its unfinished files were deleted")
+	}
+	if d.lost == "" {
+		if err := a.complete(d); errors.Is(err, errTooLarge) {
+			d.lost = lostTooLarge
+		} else if err != nil && d.lost == "" {
+			return err
+		}
+	}
+	d.discard()
+	if d.lost != "" {
+		d.job.Files, d.job.Problems = nil, nil
+	}
+	a.report(Event{Job: d.job, Lost: d.lost, Failed: d.lost != "" || d.failed || d.onlyRaw || d.job.Incomplete == causeBehind})
+	return nil
 }
 
 // empty reports whether nothing of the job is on the disk.
@@ -47,22 +61,50 @@ func (a *Archive) complete(d *draft) error {
 	if err := d.settleRaw(); err != nil {
 		return err
 	}
-	d.made, d.job.Problems = nil, nil
+	if a.tooLarge(d.sizeOf(extRaw)) {
+		return errTooLarge
+	}
+	d.made, d.onlyRaw, d.job.Problems = nil, false, nil
 	if err := a.convertSafely(d); err != nil {
 		if a.rendering.Err() != nil {
 			return errStopping
 		}
-		for _, ext := range d.made {
-			_ = os.Remove(d.path(ext)) // to make room for the sidecar
+		d.keepOnlyRaw(err)
+	}
+	err := a.publishExclusively(d)
+	if retention.DiskFull(err) {
+		return a.publishTightly(d, err)
+	}
+	return err
+}
+
+// keepOnlyRaw deletes the rendered files.
+func (d *draft) keepOnlyRaw(why error) {
+	for _, ext := range d.made {
+		_ = os.Remove(d.path(ext)) // or else it goes with the draft
+	}
+	d.made, d.onlyRaw, d.job.Problems = nil, true, []string{"only the raw stream is kept: " + why.Error()}
+}
+
+// sizeOf returns the size of some of a draft's files together.
+func (d *draft) sizeOf(exts ...string) (size int64) {
+	for _, ext := range exts {
+		if info, err := os.Stat(d.path(ext)); err == nil {
+			size += info.Size()
 		}
-		d.made, d.failed, d.job.Problems = nil, true, []string{"only the raw stream is kept: " + err.Error()}
 	}
-	if err := a.exclusively(func() error { return a.publish(d) }); err != nil {
+	return size
+}
+
+func (a *Archive) publishExclusively(d *draft) error {
+	return a.exclusively(func() error {
+		err := a.publish(d)
+		if err == nil {
+			a.pruned.Store(false)
+			signal(a.changed)
+		}
 		return err
-	}
-	d.discard()
-	signal(a.changed)
-	return nil
+	})
 }
 
 func (a *Archive) convertSafely(d *draft) (err error) {
@@ -112,9 +154,6 @@ func (a *Archive) exclusively(f func() error) error {
 // sidecar, so a draft that still has it can be finished again from the start.
 func (a *Archive) publish(d *draft) error {
 	dir := filepath.Join(a.root, d.job.Dir())
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
 	base, earlier, err := chooseName(dir, &d.job)
 	if err != nil {
 		return err
@@ -135,7 +174,14 @@ func (a *Archive) publish(d *draft) error {
 	if earlier != nil && len(exts) == 1 {
 		return nil
 	}
-	if err := a.writeDurably(d.path(extSidecar), d.job.encode()); err != nil {
+	sidecar := d.job.encode()
+	if a.tooLarge(d.sizeOf(extRaw) + d.sizeOf(d.made...) + int64(len(sidecar))) {
+		return errTooLarge
+	}
+	if err := a.writeDurably(d.path(extSidecar), sidecar); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
 	for _, ext := range exts {
@@ -187,16 +233,11 @@ func (a *Archive) retry() {
 	a.stuck = nil
 	a.stuckMu.Unlock()
 	for i, d := range stuck {
-		if d.empty() { // it was deleted to make room, and can never be completed
-			a.finish(d)
-			continue
-		}
-		if a.complete(d) != nil {
+		if a.conclude(d) != nil {
 			for _, d := range append(stuck[i+1:], d) {
 				a.retryLater(d)
 			}
 			return
 		}
-		a.report(d.job, d.failed)
 	}
 }

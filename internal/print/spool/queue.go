@@ -68,6 +68,10 @@ func (a *Archive) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	case *decode.PrinterRecord:
 		if data := e.PrintData(); len(data) > 0 {
 			a.copyData(at, s, data)
+		} else if status, ends := endOfJob(e); ends {
+			a.next.Observe(at, s, e)
+			a.endUnreadJob(at, s, status)
+			return
 		}
 	case *decode.PrintJob:
 		if p := a.queue.printer(s); p.draft != nil {
@@ -88,14 +92,39 @@ func (a *Archive) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	a.next.Observe(at, s, e)
 }
 
+// endOfJob reports whether a record ends any job that is under way, and how.
+func endOfJob(r *decode.PrinterRecord) (_ decode.JobStatus, ends bool) {
+	if r.EndsJob() {
+		return decode.JobComplete, true
+	}
+	return decode.JobCleared, r.From == decode.Host && r.Opcode == decode.OpClearBuffers
+}
+
+// endUnreadJob reports a job whose data was all malformed or missing, if there was one.
+// The decoder knows of no such job, so the damage would otherwise be put down to the next.
+func (a *Archive) endUnreadJob(at time.Time, s *decode.Session, status decode.JobStatus) {
+	p := a.queue.printer(s)
+	if p.draft != nil || p.damage == "" {
+		return
+	}
+	j := p.nextJob(at, s)
+	j.Ended, j.Status, j.Incomplete = j.Started, status, p.damage
+	p.damage = ""
+	a.report(Event{Job: j, Lost: lostNoData})
+}
+
+func (p *printer) nextJob(at time.Time, s *decode.Session) Job {
+	p.jobs++
+	return Job{
+		Version: sidecarVersion, Device: s.Device, Client: s.Client, Host: s.Host,
+		Session: s.ID, Number: p.jobs, CCSID: s.CCSID, UnknownCodePage: s.UnknownCodePage, Started: at.UTC(),
+	}
+}
+
 func (a *Archive) copyData(at time.Time, s *decode.Session, data []byte) {
 	p := a.queue.printer(s)
 	if p.draft == nil {
-		p.jobs++
-		p.draft = &draft{setup: p.setup, job: Job{
-			Version: sidecarVersion, Device: s.Device, Client: s.Client, Host: s.Host,
-			Session: s.ID, Number: p.jobs, CCSID: s.CCSID, UnknownCodePage: s.UnknownCodePage, Started: at.UTC(),
-		}}
+		p.draft = &draft{setup: p.setup, job: p.nextJob(at, s)}
 	}
 	switch {
 	case a.offline:
@@ -119,7 +148,7 @@ func (a *Archive) endJob(at time.Time, p *printer, job *decode.PrintJob) {
 		a.queue.addEnd(e)
 	default: // none of it found room
 		e.end.apply(&e.draft.job)
-		a.report(e.draft.job, true)
+		a.report(Event{Job: e.draft.job, Lost: lostNoData, Failed: true})
 	}
 	*p = printer{jobs: p.jobs, setup: p.setup, written: p.written}
 }

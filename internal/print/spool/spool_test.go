@@ -349,3 +349,14 @@ func TestRecordsDoNotAllocate(t *testing.T) {
 		t.Errorf("20 records make %v allocations", n)
 	}
 }
+
+func TestBadRecordIsRememberedThroughAnUpgrade(t *testing.T) {
+	before, after := open(t, t.TempDir()), open(t, t.TempDir())
+	before.Observe(before.now, &decode.Session{ID: "S", Kind: decode.Printer}, &decode.Fault{From: decode.Host})
+	printer, _ := before.Printer("S", testkit.Patience)
+	after.Adopt("S", printer)
+	after.print("P", simhost.TextJob("HELLO"))
+	if e := after.job(); e.Incomplete != causeFault {
+		t.Errorf("got %+v, want a job that is marked incomplete", e)
+	}
+}

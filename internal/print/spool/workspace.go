@@ -133,7 +133,7 @@ func (a *Archive) recoverSidecar(d *draft) {
 			return // for the next start
 		}
 		j.Recovered = true
-		a.report(j, false)
+		a.report(Event{Job: j})
 	}
 	d.discard()
 }
