@@ -42,11 +42,17 @@ func (l *loader) log(n *yaml.Node) {
 		{key: "max_age", read: func(n *yaml.Node) { rotation.MaxAge = l.duration(n, "max_age", 24*time.Hour) }},
 	})
 	rotates := keys["max_file_size"] != nil || keys["rotate_every"] != nil
+	stream := log.File == "/dev/stdout" || log.File == "/dev/stderr"
+	if stream {
+		*rotation = Rotation{}
+	}
 	for _, name := range []string{"max_file_size", "rotate_every", "max_files", "max_age"} {
 		switch key := keys[name]; {
 		case key == nil:
 		case keys["file"] == nil:
 			l.warnf(key, "%s does nothing without log.file", name)
+		case stream:
+			l.warnf(key, "%s does nothing, because %s is not rotated", name, log.File)
 		case !rotates:
 			l.warnf(key, "%s deletes only rotated files; add max_file_size or rotate_every", name)
 		}

@@ -17,6 +17,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/capture"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/logfile"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -39,7 +40,7 @@ type Daemon struct {
 	console  *console       // nil without admin.listen
 	log      *eventlog.Writer
 	sink     *sink
-	logFile  *logFile        // nil without log.file
+	logFile  *logfile.File   // nil without log.file
 	rotation policy.Rotation // as at the start
 	sessions sessionCount
 	names    hostNames
@@ -155,7 +156,7 @@ func (d *Daemon) Addrs() []net.Addr { return d.server.Load().Addrs() }
 // it has changed. Once the daemon is stopping, only the log is affected.
 func (d *Daemon) Reload() {
 	if d.logFile != nil {
-		d.logFile.reopen()
+		d.logFile.Reopen()
 	}
 	d.systemd.reloading()
 	d.watcher.Reload()

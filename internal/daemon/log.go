@@ -7,22 +7,25 @@ import (
 	"io"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/logfile"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 func (d *Daemon) openLog(settings policy.Log, out io.Writer) (*eventlog.Queue, error) {
+	var queue *eventlog.Queue // made before the file is first written
 	if settings.File != "" {
-		file, err := openLogFile(settings.File, settings.Rotation)
+		file, err := logfile.Open(settings.File, settings.Rotation, func(e decode.Event) { queue.Observe(time.Now(), nil, e) })
 		if err != nil {
 			return nil, fmt.Errorf("log.file: %w", err)
 		}
 		d.logFile, out = file, file
 	}
-	d.sink = newSink(out)
+	d.sink = newSink(logfile.WholeLines(out))
 	d.log = eventlog.NewWriter(d.sink, eventlog.FormatFor(settings.Format, out))
 	d.log.SetPrinterText(settings.PrinterText)
-	queue := eventlog.NewQueue(d.log)
+	queue = eventlog.NewQueue(d.log)
 	d.outputs = append(d.outputs, func(ctx context.Context) error {
 		d.sink.awaitOldProcess(ctx)
 		err := queue.Close(ctx)

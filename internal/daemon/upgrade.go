@@ -116,7 +116,7 @@ func (h *handOver) Release(hello *handover.Hello) (lease.Estate, map[handover.Us
 
 func (h *handOver) Reclaim(names lease.Estate, why error) error {
 	if h.logFile != nil {
-		h.logFile.reopen()
+		h.logFile.Reopen()
 	}
 	h.sink.direct(h.sink.own)
 	return errors.Join(why, h.leases.open(names), h.reopenConsole())

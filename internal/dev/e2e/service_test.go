@@ -3,13 +3,16 @@
 package e2e
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -224,6 +227,7 @@ func TestLogRotation(t *testing.T) {
 		}
 		u := startUnit(t, dir, config(listen(t).addr, "log: {file: events.log, "+keys+"}"))
 		u.logged("listener.start")
+		u.logged("log.prune").want(t, "files", "1", "bytes", "9")
 		wantPrivate(t, path)
 		testkit.Eventually(t, "the old log alone to be kept, with "+keys, func() bool {
 			kept, _ := filepath.Glob(filepath.Join(dir, "events-*.log"))
@@ -233,6 +237,45 @@ func TestLogRotation(t *testing.T) {
 			data, _ := os.ReadFile(kept[0])
 			return string(data) == old
 		})
+	}
+}
+
+// systemd connects a service's standard output to the journal by a socket.
+func TestLogToStandardOutputThatIsASocket(t *testing.T) {
+	t.Parallel()
+	for keys, first := range map[string]string{"": "listener.start", "rotate_every: 1d": "policy.warning"} {
+		syscall.ForkLock.RLock() // so that no other test's process inherits the socket
+		pair, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
+		if err == nil {
+			syscall.CloseOnExec(pair[0])
+			syscall.CloseOnExec(pair[1])
+		}
+		syscall.ForkLock.RUnlock()
+		if err != nil {
+			t.Fatal(err)
+		}
+		journal, stdout := os.NewFile(uintptr(pair[0]), "journal"), os.NewFile(uintptr(pair[1]), "stdout")
+		t.Cleanup(func() { journal.Close() })
+		cmd := command(patience(t), t, t.TempDir(), "run", "--config", "policy.yaml")
+		cmd.Stdout = stdout
+		writeFile(t, filepath.Join(cmd.Dir, "policy.yaml"), config(listen(t).addr, "log: {file: /dev/stdout, "+keys+"}"))
+		if err := errors.Join(cmd.Start(), stdout.Close()); err != nil {
+			t.Fatal(err)
+		}
+		var names []string
+		for lines := bufio.NewScanner(journal); lines.Scan(); {
+			var e event
+			if err := json.Unmarshal(lines.Bytes(), &e); err != nil {
+				t.Errorf("%q: %v", lines.Text(), err)
+			}
+			names = append(names, e.get("event"))
+			if next := map[string]os.Signal{"listener.start": syscall.SIGHUP, "policy.reload": syscall.SIGTERM}[e.get("event")]; next != nil {
+				_ = cmd.Process.Signal(next) // the exit code tells if it was gone
+			}
+		}
+		if err := cmd.Wait(); err != nil || !slices.Contains(names, "server.stop") || names[0] != first {
+			t.Errorf("with %q: got the events %q and the exit %v", keys, names, err)
+		}
 	}
 }
 

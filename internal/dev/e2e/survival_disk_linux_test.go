@@ -139,8 +139,8 @@ rules:
 			lastCapture = e
 		}
 	}
-	if broken > 1 {
-		t.Errorf("%d lines of the log are broken, and the disk filled only once", broken)
+	if broken > 0 {
+		t.Errorf("%d lines of the log are broken", broken)
 	}
 	if lastCapture.want(t, "error", ""); !strings.Contains(captured(t, filepath.Join(dir, lastCapture.get("file"))), string(simhost.TextJob("AFTER"))) {
 		t.Error("the last capture lacks its job")

@@ -1,4 +1,4 @@
-package daemon
+package logfile
 
 import (
 	"bytes"
@@ -30,7 +30,7 @@ func TestRotationOfALogInAForeignGroup(t *testing.T) {
 			written <- err
 			return
 		}
-		log, err := openLogFile(path, policy.Rotation{MaxFileSize: 1 << 20})
+		log, err := Open(path, policy.Rotation{MaxFileSize: 1 << 20}, nil)
 		if err == nil {
 			_, err = log.Write([]byte("event\n"))
 			err = errors.Join(err, log.Close())
@@ -42,5 +42,19 @@ func TestRotationOfALogInAForeignGroup(t *testing.T) {
 	}
 	if got, _ := os.ReadFile(path); string(got) != "event\n" {
 		t.Errorf("the new file has %.20q", got)
+	}
+}
+
+func TestRotationKeepsTheModeAndTheOwner(t *testing.T) {
+	testkit.NeedRoot(t)
+	const owner, readers, mode = 54321, 54322, 0o664
+	path := filepath.Join(t.TempDir(), "events.log")
+	if err := errors.Join(os.WriteFile(path, bytes.Repeat([]byte("\n"), 1<<20), 0o600), os.Chown(path, owner, readers), os.Chmod(path, mode)); err != nil {
+		t.Fatal(err)
+	}
+	write(t, open(t, path, policy.Rotation{MaxFileSize: 1 << 20}, nil), "event\n")
+	var got unix.Stat_t
+	if err := unix.Stat(path, &got); err != nil || got.Size != 6 || got.Uid != owner || got.Gid != readers || got.Mode&0o777 != mode {
+		t.Errorf("the new file is %+v, with the error %v", got, err)
 	}
 }

@@ -1,0 +1,54 @@
+package logfile
+
+import (
+	"bytes"
+	"io"
+	"os"
+)
+
+// WholeLines returns w, made to leave no part of a line behind if it is a file whose disk fills.
+func WholeLines(w io.Writer) io.Writer {
+	if file, ok := w.(*os.File); ok {
+		return wholeLines{file}
+	}
+	return w
+}
+
+type wholeLines struct{ file *os.File }
+
+func (w wholeLines) Write(p []byte) (int, error) {
+	n, err := w.file.Write(p)
+	if err == nil {
+		return n, nil
+	}
+	if whole := bytes.LastIndexByte(p[:n], '\n') + 1; whole < n && w.takeBack(int64(n-whole)) {
+		return whole, err
+	}
+	return n, err
+}
+
+// takeBack removes the last n bytes that were written. That cannot be done in a pipe
+// or a socket, or once another program has written after them.
+func (w wholeLines) takeBack(n int64) bool {
+	end, err := w.file.Seek(0, io.SeekCurrent)
+	if err != nil {
+		return false
+	}
+	if info, err := w.file.Stat(); err != nil || info.Size() != end || w.file.Truncate(end-n) != nil {
+		return false
+	}
+	_, err = w.file.Seek(end-n, io.SeekStart) // a shell's ">" does not open for appending
+	return err == nil
+}
+
+// endsInsideLine reports whether a file lacks its last newline, as after a power cut.
+func endsInsideLine(path string, size int64) bool {
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	var last [1]byte
+	_, err = file.ReadAt(last[:], size-1)
+	return err == nil && last[0] != '\n'
+}

@@ -1,0 +1,143 @@
+// Package logfile writes the log's lines to a file, rotates it, and deletes its old files.
+package logfile
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// A File is the file named by log.file. One goroutine at a time writes it.
+type File struct {
+	path     string
+	rotation policy.Rotation
+	report   func(decode.Event)
+	stale    atomic.Bool // the path may name another file by now
+
+	file    *os.File  // nil if a rotation could not open the next
+	torn    bool      // the file was found to end inside a line
+	written time.Time // zero while the file is empty
+	pruned  bool      // since the start, or the last rotation
+}
+
+// Open fails if the log could not be written, or could not be rotated. Write calls
+// report, which must not wait for the log. The caller must close the file.
+func Open(path string, rotation policy.Rotation, report func(decode.Event)) (*File, error) {
+	f := &File{path: path, rotation: rotation, report: report}
+	if err := f.open(); err != nil {
+		return nil, err
+	}
+	if f.rotates() {
+		if err := checkRotation(path); err != nil {
+			f.Close()
+			return nil, err
+		}
+	}
+	return f, nil
+}
+
+func (f *File) rotates() bool { return f.rotation != policy.Rotation{} }
+
+func checkRotation(path string) error {
+	if err := Rotatable(path); err != nil {
+		return err
+	}
+	trial, err := os.CreateTemp(filepath.Dir(path), ".rotation-")
+	if err != nil {
+		return fmt.Errorf("rotation needs to write in the folder: %w", err)
+	}
+	trial.Close()
+	_ = os.Remove(trial.Name()) // it is empty
+	return nil
+}
+
+// Rotatable returns an error if path is something that a rotation must not rename.
+func Rotatable(path string) error {
+	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s cannot be rotated: it is a link, pipe or device", path)
+	}
+	return nil
+}
+
+// Stream returns standard output or standard error if path leads to it, as /dev/stdout
+// does, and otherwise nil. Linux cannot open such a path if the stream is a socket, or
+// belongs to another account.
+func Stream(path string) *os.File {
+	if info, err := os.Lstat(path); err != nil || info.Mode().IsRegular() {
+		return nil
+	}
+	target, err := os.Stat(path)
+	if err != nil {
+		return nil
+	}
+	for _, stream := range []*os.File{os.Stdout, os.Stderr} {
+		if info, err := stream.Stat(); err == nil && os.SameFile(target, info) {
+			return stream
+		}
+	}
+	return nil
+}
+
+// open moves to the file that the path names now. If it fails, the old one stays open.
+func (f *File) open() (err error) {
+	next := Stream(f.path)
+	if next == nil {
+		if next, err = os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
+			return err
+		}
+	}
+	_ = f.Close() // each write has had its own result
+	f.file, f.torn, f.written = next, false, time.Time{}
+	if info, err := next.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
+		f.torn, f.written = endsInsideLine(f.path, info.Size()), info.ModTime()
+	}
+	return nil
+}
+
+// Reopen makes the next write open the path again. Until that works, lines go on into
+// the old file. It does not wait for the disk, and may be called from any goroutine.
+func (f *File) Reopen() { f.stale.Store(true) }
+
+// Write takes whole lines, and leaves no part of one in the file.
+func (f *File) Write(p []byte) (int, error) {
+	if f.stale.Swap(false) && f.open() != nil {
+		f.Reopen()
+	}
+	now := time.Now()
+	if f.file != nil && f.due(now, len(p)) {
+		f.rotate(now)
+	}
+	if !f.pruned {
+		f.pruned = true
+		f.prune(now)
+	}
+	if f.file == nil {
+		if err := f.open(); err != nil {
+			return 0, err
+		}
+	}
+	if f.torn {
+		if _, err := io.WriteString(f.file, "\n"); err != nil {
+			return 0, err
+		}
+		f.torn = false
+	}
+	f.written = now
+	return wholeLines{f.file}.Write(p)
+}
+
+// Close closes the file, unless it is a standard stream. No write may be under way.
+func (f *File) Close() error {
+	file := f.file
+	f.file = nil
+	if file == nil || file == os.Stdout || file == os.Stderr {
+		return nil
+	}
+	return file.Close()
+}
