@@ -29,7 +29,7 @@ func (l *loader) capture(n *yaml.Node) {
 	const leastSize = 4000 // room for the header and a negotiation
 	c := &l.policy.Capture
 	keys := l.mapping(n, "capture", []field{
-		{key: "dir", read: func(n *yaml.Node) { c.Dir = l.path(n) }},
+		{key: "dir", read: func(n *yaml.Node) { c.Dir = l.outputPath(n, "capture.dir") }},
 		{key: "max_file_size", read: func(n *yaml.Node) { c.MaxFileSize = l.size(n, "max_file_size", leastSize) }},
 		{key: "max_size", read: func(n *yaml.Node) { c.MaxSize = l.size(n, "max_size", leastSize) }},
 		{key: "max_age", read: func(n *yaml.Node) { c.MaxAge = l.duration(n, "max_age", time.Minute) }},

@@ -11,7 +11,7 @@ type Leases struct {
 func (l *loader) leases(n *yaml.Node) {
 	s := &l.policy.Leases
 	keys := l.mapping(n, "leases", []field{
-		{key: "file", read: func(n *yaml.Node) { s.File = l.path(n) }},
+		{key: "file", read: func(n *yaml.Node) { s.File = l.outputPath(n, "leases.file") }},
 		{key: "redis", read: func(n *yaml.Node) { s.Redis = l.redis(n) }},
 	})
 	if keys["file"] != nil && keys["redis"] != nil {

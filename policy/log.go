@@ -29,7 +29,7 @@ func (l *loader) log(n *yaml.Node) {
 	log := &l.policy.Log
 	rotation := &log.Rotation
 	keys := l.mapping(n, "log", []field{
-		{key: "file", read: func(n *yaml.Node) { log.File = l.path(n) }},
+		{key: "file", read: func(n *yaml.Node) { log.File = l.outputPath(n, "log.file") }},
 		{key: "printer_text", read: func(n *yaml.Node) { log.PrinterText = l.boolean(n, "printer_text") }},
 		{key: "format", read: func(n *yaml.Node) {
 			formats := []string{defaultLogFormat, "json", "text"}

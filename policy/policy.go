@@ -33,7 +33,8 @@ type Policy struct {
 	Trial bool
 
 	sources sources
-	forced  bool // Trial outlasts a reload
+	places  map[string]place // of the paths that are written, by key
+	forced  bool             // Trial outlasts a reload
 }
 
 // Load reads the policy file at path. Its error is a [Problems] that holds

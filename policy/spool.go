@@ -25,7 +25,7 @@ func (l *loader) spool(n *yaml.Node) {
 		return
 	}
 	l.mapping(n, "spool", []field{
-		{key: "dir", read: func(n *yaml.Node) { s.Dir = l.path(n) }, missing: "add the folder for print jobs, as in dir: spool"},
+		{key: "dir", read: func(n *yaml.Node) { s.Dir = l.outputPath(n, "spool.dir") }, missing: "add the folder for print jobs, as in dir: spool"},
 		{key: "formats", read: func(n *yaml.Node) {
 			s.Formats = nil
 			for _, item := range l.items(n) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/advise/preflight"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/render"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -18,8 +19,11 @@ func checkCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "check",
 		Usage:     "report every mistake in a policy file",
-		UsageText: "tn5250proxy check --config FILE",
-		Flags:     []cli.Flag{policyFileFlag()},
+		UsageText: "tn5250proxy check --config FILE [--user NAME]",
+		Flags: []cli.Flag{
+			policyFileFlag(),
+			&cli.StringFlag{Name: "user", Usage: "as root: check the files with the rights of the account `NAME`"},
+		},
 		Action: func(c *cli.Context) error {
 			p, err := checkedPolicy(c)
 			if err != nil {
@@ -28,13 +32,20 @@ func checkCommand() *cli.Command {
 			if _, err := render.ReadFont(p.Spool.Font); err != nil {
 				return err
 			}
+			warnings, err := preflight.Check(c.Context, p, c.String("user"))
+			if err != nil {
+				return err
+			}
+			for _, warning := range warnings {
+				fmt.Fprintln(c.App.ErrWriter, warning)
+			}
 			summary := fmt.Sprintf("%s is valid: %s, %s, %s", p.Path,
 				plural.Of(len(p.Hosts), "host"), plural.Of(len(p.Listeners), "listener"), plural.Of(len(p.Rules), "rule"))
 			if rows := mappedRows(p); rows > 0 {
 				summary += ", " + plural.Of(rows, "mapped device")
 			}
-			if len(p.Warnings) > 0 {
-				summary += ", " + plural.Of(len(p.Warnings), "warning")
+			if n := len(p.Warnings) + len(warnings); n > 0 {
+				summary += ", " + plural.Of(n, "warning")
 			}
 			if p.Trial {
 				summary += "; on trial, so not in force"

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/advise/preflight"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/capture"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
@@ -53,6 +54,8 @@ type Daemon struct {
 	replaced   chan struct{}
 
 	running       context.Context // done once the daemon is told to stop
+	watching      context.Context // done once the drain is over, or the daemon is replaced
+	endWatch      context.CancelFunc
 	background    sync.WaitGroup
 	endBackground context.CancelFunc
 	outputs       []func(context.Context) error // to close, last first
@@ -68,9 +71,11 @@ func Start(p *policy.Policy, version string, stderr io.Writer) (*Daemon, error) 
 func start(p *policy.Policy, version string, stderr io.Writer, from *handover.Received) (_ *Daemon, err error) {
 	d := &Daemon{version: version, path: programPath(), rotation: p.Log.Rotation, replaced: make(chan struct{})}
 	d.running, d.endBackground = context.WithCancel(context.Background())
+	d.watching, d.endWatch = context.WithCancel(context.Background())
 	defer func() {
 		if err != nil {
 			d.endBackground()
+			d.endWatch()
 			if from.Link != nil {
 				from.Link.Fail(err)
 			}
@@ -119,7 +124,7 @@ func start(p *policy.Policy, version string, stderr io.Writer, from *handover.Re
 		d.systemd.ready()
 	}
 	d.control.serve(d.Upgrade)
-	d.background.Go(func() { d.watcher.Run(d.running) })
+	d.background.Go(func() { d.watcher.Run(d.watching) })
 	return d, nil
 }
 
@@ -153,7 +158,7 @@ func (d *Daemon) Drain() time.Duration { return d.server.Load().Policy().Limits.
 func (d *Daemon) Addrs() []net.Addr { return d.server.Load().Addrs() }
 
 // Reload opens the log file anew and reads the policy file again, whether or not
-// it has changed. Once the daemon is stopping, only the log is affected.
+// it has changed. Once the daemon is stopping, the policy is refused.
 func (d *Daemon) Reload() {
 	if d.logFile != nil {
 		d.logFile.Reopen()
@@ -164,9 +169,15 @@ func (d *Daemon) Reload() {
 }
 
 func (d *Daemon) apply(r policy.Reload) {
+	r = preflight.Reloaded(d.running, r)
 	d.applying.Lock()
 	defer d.applying.Unlock()
-	if d.stopping {
+	if d.watching.Err() != nil {
+		return
+	}
+	if d.running.Err() != nil {
+		refusal := policy.Problem{File: d.server.Load().Policy().Path, Message: "the proxy is stopping, so the reload is refused; the next start reads the file"}
+		d.emit(&policy.Reload{Problems: policy.Problems{refusal}})
 		return
 	}
 	if r.Policy != nil {
@@ -220,6 +231,9 @@ func (d *Daemon) Stop(ctx context.Context) error {
 	draining, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	ended := d.server.Load().Shutdown(draining)
+	d.applying.Lock() // so that no refusal comes after the log is closed
+	d.endWatch()
+	d.applying.Unlock()
 	d.emit(stop{ended: ended, interrupted: ctx.Err() != nil})
 
 	d.background.Wait()

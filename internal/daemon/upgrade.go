@@ -70,6 +70,7 @@ func (d *Daemon) Upgrade() Upgrade {
 	d.systemd.passOn(result.PID)
 	d.control.close()
 	d.endBackground()
+	d.endWatch()
 	if d.console != nil {
 		d.console.Close()
 	}

@@ -55,6 +55,51 @@ func TestDrain(t *testing.T) {
 	}
 }
 
+func TestReloadDuringADrainIsLoggedAsRefused(t *testing.T) {
+	t.Parallel()
+	h := listen(t)
+	p := start(t, config(h.addr, "limits: {drain: 1h}"))
+	l := h.connect(t, p.addr)
+	p.signal(syscall.SIGTERM)
+	p.wait("server.drain", 1)
+
+	p.signal(syscall.SIGHUP)
+	p.wait("policy.reload", 1)
+	writeFile(t, p.path, config(h.addr, "limits: {drain: 2h}"))
+	p.wait("policy.reload", 2)
+	for _, e := range p.events("policy.reload") {
+		e.want(t, "ok", "false", "level", "warn")
+		e.mentions(t, "stopping", "refused")
+	}
+	l.finish()
+	testkit.Eventually(t, "the exit", p.exited)
+}
+
+func TestCheckAndReloadWarnOfWhatStopsTheNextStart(t *testing.T) {
+	t.Parallel()
+	h := listen(t)
+	p := start(t, config(h.addr, ""))
+	for i, tt := range []struct{ key, section string }{
+		{"log.file", "log: {file: nowhere/events.log}"},
+		{"spool.dir", "spool: {dir: policy.yaml/jobs}"},
+		{"leases.file", "leases: {file: nowhere/names.db}"},
+	} {
+		writeFile(t, p.path, config(h.addr, tt.section))
+		warning := "cannot write " + tt.key + ", so the next start"
+		e := p.wait("policy.reload", i+1)
+		e.want(t, "ok", "true")
+		e.mentions(t, "policy.yaml:5:", warning)
+		if r := run(t, t.TempDir(), "check", "--config", p.path); r.code != 0 || !strings.Contains(r.stderr, warning) || !strings.Contains(r.stdout, "1 warning") {
+			t.Errorf("%s: check gave %+v", tt.section, r)
+		}
+		if r := run(t, t.TempDir(), "run", "--config", p.path); r.code != 1 {
+			t.Errorf("%s: run gave %+v", tt.section, r)
+		}
+	}
+	writeFile(t, p.path, config(h.addr, "spool: {dir: jobs, font: policy.yaml}"))
+	p.wait("policy.reload", 4).mentions(t, "spool.font cannot be used")
+}
+
 func TestStopFlushesCapturesAndJobs(t *testing.T) {
 	t.Parallel()
 	dir, data := t.TempDir(), simhost.TextJob("INVOICE 17")

@@ -16,6 +16,9 @@ import (
 // never deleted, or two processes could each lock a file of the same name.
 const workDir = ".unfinished"
 
+// WorkFolder returns the folder in which the archive at root keeps its unfinished jobs.
+func WorkFolder(root string) string { return filepath.Join(root, workDir) }
+
 // A workspace is the slot of this process.
 type workspace struct {
 	root string
@@ -25,7 +28,7 @@ type workspace struct {
 
 // claim takes the first free slot.
 func (w *workspace) claim() error {
-	if err := os.MkdirAll(filepath.Join(w.root, workDir), 0o700); err != nil {
+	if err := os.MkdirAll(WorkFolder(w.root), 0o700); err != nil {
 		return err
 	}
 	for i := 0; ; i++ {
@@ -68,7 +71,7 @@ type leftover struct {
 
 // leftovers must be called before the first draft is made.
 func (w *workspace) leftovers() (all []leftover) {
-	for _, slot := range subfolders(filepath.Join(w.root, workDir)) {
+	for _, slot := range subfolders(WorkFolder(w.root)) {
 		var left leftover
 		if slot != w.slot {
 			left.lock = flock.New(slot + ".lock")

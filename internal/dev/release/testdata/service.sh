@@ -13,6 +13,10 @@ echo 'limits: {drain: 1s}' >>/etc/tn5250proxy/policy.yaml
 mkdir /etc/systemd/system/tn5250proxy.service.d
 printf '[Service]\nWatchdogSec=5\n' >/etc/systemd/system/tn5250proxy.service.d/watchdog.conf
 systemctl daemon-reload
+[[ $(tn5250proxy check --config /etc/tn5250proxy/policy.yaml 2>&1) != *warning* ]] # before systemd has made its folders
+mkdir -m 777 /srv/jobs
+{ cat /etc/tn5250proxy/policy.yaml && echo 'spool: {dir: /srv/jobs}'; } >/etc/tn5250proxy/draft.yaml
+[[ $(tn5250proxy check --config /etc/tn5250proxy/draft.yaml 2>&1) == *'account tn5250proxy cannot write spool.dir'*ReadWritePaths* ]]
 systemctl start tn5250proxy
 await '(: </dev/tcp/127.0.0.1/2323)'
 exec 3<>/dev/tcp/127.0.0.1/23

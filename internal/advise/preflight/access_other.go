@@ -1,0 +1,24 @@
+//go:build !unix
+
+package preflight
+
+import (
+	"errors"
+	"os"
+)
+
+// access must try, since the system cannot be asked.
+func access(path string, want rights) error {
+	if want&mayEnter != 0 {
+		trial, err := os.CreateTemp(path, ".check-")
+		if err != nil {
+			return err
+		}
+		return errors.Join(trial.Close(), os.Remove(trial.Name()))
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}

@@ -1,0 +1,49 @@
+package preflight
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/user"
+	"runtime"
+	"strconv"
+)
+
+// An account is another than this process's own.
+type account struct {
+	name     string
+	uid, gid int
+	groups   []int
+}
+
+// findAccount takes a name or a number. It returns nil for this process's own account.
+func findAccount(name string) (*account, error) {
+	lookup := user.Lookup
+	if _, err := strconv.Atoi(name); err == nil {
+		lookup = user.LookupId
+	}
+	u, err := lookup(name)
+	if err != nil {
+		return nil, fmt.Errorf("find the account: %w", err)
+	}
+	if u.Uid == strconv.Itoa(os.Geteuid()) {
+		return nil, nil
+	}
+	if runtime.GOOS != "linux" || os.Geteuid() != 0 {
+		return nil, fmt.Errorf("only root on Linux can check for another account; run the command as %s", name)
+	}
+	groups, err := u.GroupIds()
+	number := func(id string) int {
+		n, failure := strconv.Atoi(id)
+		err = errors.Join(err, failure)
+		return n
+	}
+	a := &account{name: u.Username, uid: number(u.Uid), gid: number(u.Gid)}
+	for _, group := range groups {
+		a.groups = append(a.groups, number(group))
+	}
+	if err != nil {
+		return nil, fmt.Errorf("find the groups of %s: %w", name, err)
+	}
+	return a, nil
+}

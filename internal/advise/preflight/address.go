@@ -1,0 +1,41 @@
+package preflight
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"syscall"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+func addressWarnings(p *policy.Policy) (warnings policy.Problems) {
+	for _, ln := range p.Listeners {
+		if ln.Intercept != policy.InterceptTProxy { // which may bind any address
+			warnings = append(warnings, foreignAddress(p, "listen", ln.Listen)...)
+		}
+	}
+	return append(warnings, adminWarnings(p)...)
+}
+
+func adminWarnings(p *policy.Policy) policy.Problems {
+	return foreignAddress(p, "admin.listen", p.Admin.Listen)
+}
+
+// foreignAddress warns of an address that this machine lacks. It does not try the port,
+// which a running proxy has, and which a starting one must find free.
+func foreignAddress(p *policy.Policy, key, listen string) policy.Problems {
+	address, err := netip.ParseAddrPort(listen)
+	if err != nil { // it is a name, or every address
+		return nil
+	}
+	trial, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address.Addr(), 0)))
+	if err == nil {
+		trial.Close()
+	}
+	if !errors.Is(err, syscall.EADDRNOTAVAIL) {
+		return nil
+	}
+	return policy.Problems{p.WarningAt(key, fmt.Sprintf("%s is %s, but this machine does not have that address, %s", key, listen, noStart))}
+}

@@ -1,0 +1,100 @@
+// Package preflight finds what would stop a proxy from starting with a valid policy,
+// such as a folder that it cannot write. It leaves nothing behind.
+package preflight
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/print/render"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// patience is how long the disks may take to answer, before a mount counts as hung.
+const patience = 10 * time.Second
+
+const noStart = "so the next start or upgrade will fail"
+
+// Check returns warnings about a start by the named account. Without a name, that is the
+// account of the packaged service if p is its policy, and otherwise this process's own.
+func Check(ctx context.Context, p *policy.Policy, name string) (policy.Problems, error) {
+	service, err := findService(p.Path)
+	var warnings policy.Problems
+	if err != nil {
+		warnings = append(warnings, p.WarningAt("", fmt.Sprintf("the limits of the service are not checked: %v", err)))
+	}
+	var as *account // nil for this process's own
+	if name != "" {
+		if as, err = findAccount(name); err != nil {
+			return nil, err
+		}
+	} else if service.user != "" {
+		as, _ = findAccount(service.user) // only root can act as it, and only once the package has made it
+	}
+	warnings = append(warnings, unlessHung(ctx, p, func() policy.Problems {
+		if as == nil {
+			return outputWarnings(p, service, "the proxy")
+		}
+		who := "the account " + as.name
+		if err := as.takeOnThread(); err != nil {
+			return policy.Problems{p.WarningAt("", fmt.Sprintf("the rights of %s are not checked: %v", who, err))}
+		}
+		return slices.Concat(inputWarnings(p, who), outputWarnings(p, service, who))
+	})...)
+	return append(warnings, addressWarnings(p)...), nil
+}
+
+// Reloaded returns r with warnings about a start by this process's account, within its limits.
+func Reloaded(ctx context.Context, r policy.Reload) policy.Reload {
+	p := r.Policy
+	if p == nil {
+		return r
+	}
+	warnings := unlessHung(ctx, p, func() policy.Problems {
+		// The reload itself reports a listener that cannot be bound.
+		return slices.Concat(outputWarnings(p, service{}, "the proxy"), fontWarnings(p), adminWarnings(p))
+	})
+	if len(warnings) > 0 {
+		warned := *p
+		warned.Warnings = slices.Concat(p.Warnings, warnings)
+		r.Policy, r.Problems = &warned, warned.Warnings
+	}
+	return r
+}
+
+// unlessHung calls look on a goroutine of its own, which it leaves behind if a mount has hung.
+func unlessHung(ctx context.Context, p *policy.Policy, look func() policy.Problems) policy.Problems {
+	found := make(chan policy.Problems, 1)
+	go func() { found <- look() }()
+	select {
+	case warnings := <-found:
+		return warnings
+	case <-ctx.Done():
+		return nil
+	case <-time.After(patience):
+		return policy.Problems{p.WarningAt("", fmt.Sprintf("the files and folders that it names have not answered after %v; a disk or mount may have hung", patience))}
+	}
+}
+
+// inputWarnings reads the policy and the files that it names again, with the rights of the calling thread.
+func inputWarnings(p *policy.Policy, who string) (warnings policy.Problems) {
+	_, err := policy.Load(p.Path)
+	problems, _ := errors.AsType[policy.Problems](err)
+	for _, problem := range problems {
+		if !problem.Warning {
+			problem.Warning, problem.Message = true, fmt.Sprintf("%s cannot load the policy, %s: %s", who, noStart, problem.Message)
+			warnings = append(warnings, problem)
+		}
+	}
+	return append(warnings, fontWarnings(p)...)
+}
+
+func fontWarnings(p *policy.Policy) policy.Problems {
+	if _, err := render.ReadFont(p.Spool.Font); err != nil {
+		return policy.Problems{p.WarningAt("spool.font", fmt.Sprintf("spool.font cannot be used, %s: %v", noStart, err))}
+	}
+	return nil
+}
