@@ -74,6 +74,10 @@ func parseClientAddress(text string) (netip.Addr, error) {
 	if addr, err := netip.ParseAddr(s); err == nil {
 		return plainAddr(addr), nil
 	}
+	// An interface's address may come with the size of its network, but a network is no client.
+	if p, err := netip.ParsePrefix(s); err == nil && p != p.Masked() {
+		return plainAddr(p.Addr()), nil
+	}
 	switch r, err := parseAddrRange(s); {
 	case err == nil && r.first == r.last:
 		return r.first, nil

@@ -33,13 +33,16 @@ func (r *mapReader) columnName(c textfile.Cell) string {
 	}
 }
 
-// headerScore counts the required columns that row names.
+// headerScore gives two points for each required column that row names, and one for what an export may have instead.
 func (r *mapReader) headerScore(row []textfile.Cell) (score int) {
 	longest := max(maxCell, len(r.chosen.client), len(r.chosen.device)) // with the wrong separator, a cell is a whole line
 	for _, name := range []string{clientColumn, deviceColumn} {
 		if slices.ContainsFunc(row, func(c textfile.Cell) bool { return len(c.Text) <= longest && r.columnName(c) == name }) {
-			score++
+			score += 2
 		}
+	}
+	if score < 4 && r.chosen.client == "" && slices.ContainsFunc(row, isOneOf(exportedClient)) {
+		score++
 	}
 	return score
 }
@@ -71,6 +74,7 @@ func howToChoose(header []textfile.Cell) string {
 }
 
 func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
+	r.recogniseExport(row)
 	r.header = make([]string, len(row))
 	columns := map[string]int{} // from 1
 	for i, c := range row {
@@ -105,7 +109,7 @@ func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
 }
 
 func (r *mapReader) warnOfNearMiss(c textfile.Cell) {
-	if len(c.Text) > maxCell {
+	if len(c.Text) > maxCell || r.export != nil && isOneOf(exportedDevice)(c) {
 		return
 	}
 	name := strings.NewReplacer(" ", "", "\u00a0", "", "_", "", "-", "").Replace(upper(c.Text))

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
@@ -20,6 +21,7 @@ const (
 type mapReader struct {
 	*DeviceMap
 	chosen mapColumns
+	export *export // nil unless the table is one
 
 	header         []string // the name of each column; empty for one that is ignored
 	client, device int      // indexes into header
@@ -64,6 +66,9 @@ func (r *mapReader) readTable(data []byte, proceed func() bool) {
 			r.readRow(row)
 		}
 	}
+	if r.export != nil {
+		r.finishExport(time.Now())
+	}
 	if r.Len() == 0 && r.mistakes.count == 0 {
 		r.warnf(file, "the table has no rows, so its rule matches no client")
 	}
@@ -91,6 +96,8 @@ func (r *mapReader) readRow(row mapRow) {
 		r.errorf(row[len(r.header)], "the row has more cells than the header; give each device its own row, and put quotes around a cell that holds the separator")
 	case !filled(client):
 		r.errorf(client, "the row has no client; write the address on every row (a merged cell is saved only in its first), or delete the row")
+	case r.export != nil:
+		r.readExported(row)
 	default:
 		r.readEntry(row)
 	}

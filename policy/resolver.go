@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	lookupTime = 5 * time.Second
-	maxLookups = 16 // at one time
+	lookupTime = 20 * time.Second // each dead name server takes 5 of a query
+	maxLookups = 16               // at one time
 )
 
 // A Resolver gives device maps the addresses of the clients that they list by host
@@ -67,7 +67,7 @@ func (r *Resolver) look(ctx context.Context, name string) {
 	if r.Lookup != nil {
 		found.addrs, found.err = r.Lookup(limited, name)
 	} else {
-		found.addrs, found.err = net.DefaultResolver.LookupNetIP(limited, "ip", name)
+		found.addrs, found.err = lookUp(limited, name)
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -80,6 +80,17 @@ func (r *Resolver) look(ctx context.Context, name string) {
 		r.answers = map[string]answer{}
 	}
 	r.answers[name] = found
+}
+
+// lookUp says that there is no such host only if every answer has said so. When a name server
+// fails for the site's own domain, Go reports what it said of the bare name. It does not with
+// StrictErrors, but that also fails a name whose IPv4 address was found and whose IPv6 query was lost.
+func lookUp(ctx context.Context, name string) ([]netip.Addr, error) {
+	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", name)
+	if dns, ok := errors.AsType[*net.DNSError](err); ok && dns.IsNotFound {
+		return (&net.Resolver{StrictErrors: true}).LookupNetIP(ctx, "ip", name)
+	}
+	return addrs, err
 }
 
 // Apply gives p's device maps the addresses that are known now. It returns a warning

@@ -44,7 +44,7 @@ func (a acceptor) Accepted(socket net.Conn, b accept.Binding) {
 	c.Conn.Open(socket, b.Listener.KeepAlive)
 	a.register(s)
 	go s.perform(func() {
-		c.Identify(a.stopping)
+		c.Identify(a.stopping, &a.hosts.Names)
 		if c.HealthCheck {
 			a.emit(&HealthCheck{Listener: b.Listener.Name})
 		} else {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"syscall"
 	"time"
 
@@ -13,14 +12,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hosts"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
-)
-
-const (
-	dialTime = 10 * time.Second
-	// dialTimeWithStandby is shorter, because every new session waits it out
-	// for as long as the first address is down.
-	dialTimeWithStandby = 4 * time.Second
 )
 
 // connect joins the session to the first of the host's addresses that answers, or refuses it.
@@ -65,28 +58,14 @@ func (s *session) turnAway(outcome decode.Outcome, reason string) {
 
 // dial opens the host's connection.
 func (s *session) dial(c *accept.Client, address string, hasStandby bool) error {
-	limit, dial := dialTime, s.server.dial
-	if hasStandby {
-		limit = dialTimeWithStandby
+	to := hosts.Call{Address: address, HasStandby: hasStandby}
+	if c.Listener.KeepSource {
+		to.Source = c.Address.Addr()
 	}
-	if dial == nil {
-		dialer := net.Dialer{KeepAlive: -1, Control: conn.Prepare(c.Listener.KeepSource)}
-		if c.Listener.KeepSource {
-			dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(c.Address.Addr(), 0))
-		}
-		dial = dialer.DialContext
-	}
-	call := func(ctx context.Context) (net.Conn, error) {
-		ctx, cancel := context.WithTimeout(ctx, limit)
-		defer cancel()
-		return dial(ctx, "tcp", address)
-	}
+	call := func(ctx context.Context) (net.Conn, error) { return s.server.hosts.Dial(ctx, to) }
 	socket, err := call(s.server.stopping)
 	if err != nil {
 		return conn.Cause(err)
-	}
-	if s.server.dial != nil {
-		conn.PassUrgentData(socket)
 	}
 	if c.Host.TLS != nil && !c.Listener.Raw {
 		ctx, cancel := context.WithTimeout(s.server.stopping, c.Policy.Limits.Handshake)

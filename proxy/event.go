@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"net/netip"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -68,6 +69,24 @@ func (e *Failover) Describe(_ *decode.Session, f decode.Fields) decode.Severity 
 	f.String("address", e.Address)
 	f.Err(e.Err)
 	f.String("next", e.Next)
+	return decode.Warning
+}
+
+// LookupFailure says that DNS has begun to fail for a host's Name, so its last Address is used.
+type LookupFailure struct {
+	Name    string
+	Address netip.Addr
+	Err     error
+}
+
+// EventName implements [decode.Event].
+func (*LookupFailure) EventName() string { return "host.lookup" }
+
+// Describe implements [decode.Describer].
+func (e *LookupFailure) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("name", e.Name)
+	f.Err(e.Err)
+	f.String("address", e.Address.String())
 	return decode.Warning
 }
 

@@ -8,6 +8,7 @@ import (
 	"context"
 	"maps"
 	"net"
+	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -19,6 +20,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hosts"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
@@ -57,7 +59,7 @@ type Server struct {
 	observer decode.Observer
 	decide   DecideFunc
 	tap      func(decode.Session) Tap
-	dial     func(ctx context.Context, network, address string) (net.Conn, error)
+	hosts    hosts.Dialer
 
 	shared migrate.Process
 	poller conn.Poller
@@ -90,9 +92,15 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err 
 	if cfg.Policy, err = cfg.Policy.WithDefaults(); err != nil {
 		return nil, err
 	}
-	s := &Server{observer: cfg.Observer, decide: cfg.Decide, tap: cfg.Tap, dial: cfg.Dial, sessions: map[string]*session{}}
+	s := &Server{observer: cfg.Observer, decide: cfg.Decide, tap: cfg.Tap, sessions: map[string]*session{}}
 	if s.observer == nil {
 		s.observer = decode.Observers{}
+	}
+	s.hosts.Custom = cfg.Dial
+	s.hosts.Names.Stale = func(name string, last []netip.Addr, err error) {
+		if s.stopping.Err() == nil {
+			s.emit(&LookupFailure{Name: name, Address: last[0], Err: conn.Cause(err)})
+		}
 	}
 	shared := &s.shared
 	shared.Server, shared.Names, shared.Roster, shared.Pipes = movableServer{s}, cfg.Names, hold.NewRoster(), conn.NewPipes()
@@ -110,9 +118,7 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err 
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	shared.Passwords = signon.NewKeeper(cmp.Or(cfg.Notebook, Notebook(new(lease.Table))), s.emit)
-	if cfg.Dial != nil {
-		shared.Passwords.AskThrough(cfg.Dial)
-	}
+	shared.Passwords.AskThrough(s.hosts.DialContext)
 	shared.Passwords.SetPolicy(cfg.Policy)
 	s.policy.Store(cfg.Policy)
 	return s, nil

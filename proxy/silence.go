@@ -49,6 +49,9 @@ func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.
 		return
 	}
 	w.openings[from] = accept.ProtocolOf(p)
+	if from == decode.Host && w.openings[from] == accept.Telnet && !s.listener.Raw && !s.host.Encrypted() {
+		s.server.hosts.NotePlainTelnet(s.info.Host)
+	}
 	switch client, host := w.openings[decode.Client], w.openings[decode.Host]; {
 	case from == decode.Client && client == accept.ProxyHeader && s.client.Load().barredFromHeader:
 		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: accept.UntrustedHeader}, out)
@@ -62,9 +65,14 @@ func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.
 // hostLeft notes the end of the host's stream. A TLS port may hang up on Telnet
 // without a word.
 func (s *session) hostLeft(now time.Time) {
-	if s.phase() < ending && s.silence.openings == [...]accept.Protocol{decode.Client: accept.Telnet, decode.Host: accept.Silence} {
+	if s.phase() < ending && s.mayNeedTLS() && s.silence.openings == [...]accept.Protocol{decode.Client: accept.Telnet, decode.Host: accept.Silence} {
 		s.suspectHostTLS(now, "The host closed without sending anything.")
 	}
+}
+
+// mayNeedTLS reports whether that could be why the host is silent.
+func (s *session) mayNeedTLS() bool {
+	return !s.host.Encrypted() && !s.server.hosts.HasSpokenPlainTelnet(s.info.Host)
 }
 
 // suspectHostTLS logs, once, a sign that a plain host leg leads to a TLS port.
@@ -113,7 +121,7 @@ func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewri
 	hostSilent := w.openings[decode.Host] == accept.Silence
 	if patience := min(greetingTime, limit); hostSilent && waited < patience {
 		return patience - waited
-	} else if hostSilent {
+	} else if hostSilent && s.mayNeedTLS() {
 		s.suspectHostTLS(now, "The host has sent nothing.")
 	}
 	switch {
@@ -123,8 +131,10 @@ func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewri
 		return limit - waited
 	}
 	reason := fmt.Sprintf("The client sent nothing for %v (limits.handshake).", limit)
-	if hostSilent {
+	if hostSilent && s.mayNeedTLS() {
 		reason = fmt.Sprintf("The host sent nothing for %v (limits.handshake). Its port may need TLS.", limit)
+	} else if hostSilent {
+		reason = fmt.Sprintf("The host sent nothing for %v (limits.handshake). Its Telnet server is not answering.", limit)
 	}
 	s.filter.Refuse(rewrite.Refusal{Outcome: decode.Failed, Reason: reason}, out)
 	return never

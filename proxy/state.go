@@ -42,12 +42,12 @@ type cause struct {
 	by      decode.Side
 	outcome decode.Outcome
 	reason  string
-	refusal bool // which says more than the half-close that may have come before it
+	refusal bool // which says more than a half-close or an unreachable host before it
 }
 
 func (from *state) allows(to *state) bool {
 	if from.phase == ending && to.phase == ending {
-		return to.cause.refusal && from.cause.outcome == decode.Closed
+		return to.cause.refusal && (from.cause.outcome == decode.Closed || from.cause.outcome == decode.Unreachable)
 	}
 	return slices.Contains(successors[from.phase], to.phase)
 }

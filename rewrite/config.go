@@ -59,7 +59,8 @@ type Output struct {
 	// its bytes are written.
 	ShutClient, ShutHost bool
 	// Refusal is set once, when the session is refused. Close the host leg, and
-	// go on serving the client until ShutClient, so that it is told why.
+	// go on serving the client until ShutClient, so that it is told why. If the host
+	// was unreachable, it is set once more should a rule then turn out to deny the client.
 	Refusal *Refusal
 	// Requests stays zero unless [Config].CallerServes is set.
 	Requests Requests

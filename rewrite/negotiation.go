@@ -36,7 +36,9 @@ type Negotiation struct {
 	cfg   Config  // cfg.Facts is kept up to date
 	out   *Output // of the call in progress
 	phase phase
-	rule  *policy.Rule
+	// mayBeDenied says that it is refused for want of the host, and that a rule may yet have its own words.
+	mayBeDenied bool
+	rule        *policy.Rule
 	// decidedFor is the terminal type that was known when the rule was chosen.
 	decidedFor string
 	editor     *editor  // nil unless the rule changes something

@@ -36,6 +36,7 @@ func (n *Negotiation) refuse(r Refusal) {
 		return
 	}
 	n.abandon()
+	n.mayBeDenied = r.Outcome == decode.Unreachable && n.phase == deciding && n.trial == nil
 	n.phase, n.refusal, n.out.Refusal, n.clock = refusing, &r, &r, clock{}
 }
 
@@ -52,6 +53,7 @@ func (n *Negotiation) explain() {
 		}
 	case n.terminal.client < answered && !late:
 		n.askTerminal()
+	case n.lookForDenial(late):
 	case n.kind() == decode.Other:
 		out.ToClient = fmt.Appendf(out.ToClient, "\r\n%s (session %s)\r\n", plainText(n.refusal.Reason), n.cfg.Session)
 		n.finish()

@@ -13,6 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hosts"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -48,7 +49,7 @@ func (c *Client) Facts() policy.Facts {
 
 // Identify finds out who the client is, where it is going and whether there is room for it, and
 // secures its connection. The first four fields must be set.
-func (c *Client) Identify(ctx context.Context) {
+func (c *Client) Identify(ctx context.Context, names *hosts.Names) {
 	l, socket := c.Listener, c.Conn.Stream()
 	c.Address, c.Host, c.HostAddresses = conn.AddrPort(socket.RemoteAddr()), l.Host, l.Host.Addresses()
 	balancer := l.TrustsProxy(c.Address.Addr())
@@ -80,7 +81,7 @@ func (c *Client) Identify(ctx context.Context) {
 	switch {
 	case c.Mute || c.HealthCheck:
 	case l.Intercept != "":
-		c.followDiversion(ctx, socket)
+		c.followDiversion(ctx, socket, names)
 	case l.Raw:
 		c.HostAddresses = l.Host.AddressesAt(cmp.Or(l.HostPort, conn.AddrPort(socket.LocalAddr()).Port()))
 	}

@@ -5,21 +5,18 @@ import (
 	"net"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hosts"
 )
 
-const (
-	notDiverted = "This port takes only connections that the firewall diverts to it"
-	resolveTime = 10 * time.Second
-)
+const notDiverted = "This port takes only connections that the firewall diverts to it"
 
 // followDiversion finds the host that a diverted client was dialling. The proxy
 // connects only to addresses in the policy, so it cannot be made an open relay.
-func (c *Client) followDiversion(ctx context.Context, socket net.Conn) {
+func (c *Client) followDiversion(ctx context.Context, socket net.Conn, names *hosts.Names) {
 	l := c.Listener
 	dialled := conn.AddrPort(socket.LocalAddr()) // TPROXY leaves it as it was
 	if tcp, ok := socket.(*net.TCPConn); ok && l.Intercept == policy.InterceptRedirect {
@@ -33,15 +30,13 @@ func (c *Client) followDiversion(ctx context.Context, socket net.Conn) {
 		c.refuse(decode.Refused, "%s. Connect to the host's own address.", notDiverted)
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, resolveTime)
-	defer cancel()
 	found := false
 	for _, host := range l.Hosts {
 		addresses := host.Addresses()
 		for i, address := range addresses {
 			name, port := splitAddress(address)
 			exact := !l.Raw && port == dialled.Port()
-			if !exact && (found || !divertible(l, dialled.Port())) || !resolvesTo(ctx, name, dialled.Addr()) {
+			if !exact && (found || !divertible(l, dialled.Port())) || !resolvesTo(ctx, names, name, dialled.Addr()) {
 				continue
 			}
 			if l.Raw {
@@ -86,7 +81,7 @@ func splitAddress(address string) (name string, port uint16) {
 	return name, uint16(number)
 }
 
-func resolvesTo(ctx context.Context, name string, want netip.Addr) bool {
-	addrs, _ := net.DefaultResolver.LookupNetIP(ctx, "ip", name) // a name that fails matches nothing
-	return slices.ContainsFunc(addrs, func(a netip.Addr) bool { return a.Unmap().WithZone("") == want.WithZone("") })
+func resolvesTo(ctx context.Context, names *hosts.Names, name string, want netip.Addr) bool {
+	addrs, _ := names.Find(ctx, name) // a name that fails matches nothing
+	return slices.ContainsFunc(addrs, func(a netip.Addr) bool { return a.WithZone("") == want.WithZone("") })
 }

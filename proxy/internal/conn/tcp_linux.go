@@ -65,8 +65,9 @@ func awaitSegment(before *unix.TCPInfo, look func() *unix.TCPInfo) probeResult {
 }
 
 // retryWithin bounds the pause between probes of a full window, which otherwise
-// grows to two minutes. It does nothing before Linux 6.15, or if d is longer.
+// grows to two minutes. It does nothing before Linux 6.15.
 func retryWithin(socket *net.TCPConn, d time.Duration) {
+	d = min(d, 2*time.Minute) // Linux refuses more, and would keep a shorter bound from before
 	control(socket, func(fd uintptr) {
 		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_RTO_MAX_MS, int(d.Milliseconds()))
 	})

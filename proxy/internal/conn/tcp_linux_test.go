@@ -1,7 +1,9 @@
 package conn
 
 import (
+	"errors"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -26,5 +28,19 @@ func TestResetIsNoSignOfLife(t *testing.T) {
 		if got != tt.want {
 			t.Errorf("%s: got %d, want %d", name, got, tt.want)
 		}
+	}
+}
+
+func TestProbeLeavesALongKeepAliveAsItWas(t *testing.T) {
+	w := newWatched(t)
+	w.keepAlive = 15 * time.Minute
+	await(t, "the probe", w.Probe())
+	var bound int
+	var err error
+	control(w.tcp, func(fd uintptr) { bound, err = unix.GetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_RTO_MAX_MS) })
+	if errors.Is(err, unix.ENOPROTOOPT) {
+		t.Skip("before Linux 6.15, the pause between retransmissions has no bound to leave behind")
+	} else if bound != 120_000 {
+		t.Errorf("retransmissions are at most %d ms apart (%v), so a short absence would end the connection", bound, err)
 	}
 }

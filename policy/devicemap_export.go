@@ -1,0 +1,103 @@
+package policy
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+)
+
+// What NetBox and Kea call the two columns.
+var (
+	exportedClient = []string{"address", "IP address"}
+	exportedDevice = []string{"hostname", "dns_name", "DNS name"}
+)
+
+func isOneOf(headings []string) func(textfile.Cell) bool {
+	return func(c textfile.Cell) bool {
+		return slices.ContainsFunc(headings, func(h string) bool { return strings.EqualFold(h, c.Text) })
+	}
+}
+
+// An export is a table that another program has written, with rows that are not meant for the proxy.
+type export struct {
+	leftOut int           // rows whose names cannot be used
+	first   textfile.Cell // of those
+
+	// These are for Kea's lease file, which has a row for each change to a lease.
+	isKea                   bool
+	lifetime, expiry, state int
+	leases                  []mapRow
+}
+
+// recogniseExport chooses an export's columns where the header has no others.
+func (r *mapReader) recogniseExport(header []textfile.Cell) {
+	choose := func(chosen *string, column string, headings []string) {
+		has := slices.ContainsFunc(header, func(c textfile.Cell) bool { return r.columnName(c) == column })
+		if i := slices.IndexFunc(header, isOneOf(headings)); i >= 0 && *chosen == "" && !has {
+			*chosen = header[i].Text
+		}
+	}
+	choose(&r.chosen.client, clientColumn, exportedClient)
+	if !isOneOf(exportedClient)(textfile.Cell{Text: r.chosen.client}) {
+		return
+	}
+	choose(&r.chosen.device, deviceColumn, exportedDevice)
+	column := func(heading string) int { return slices.IndexFunc(header, isOneOf([]string{heading})) }
+	r.export = &export{lifetime: column("valid_lifetime"), expiry: column("expire"), state: column("state")}
+	r.export.isKea = min(r.export.lifetime, r.export.expiry, r.export.state) >= 0
+}
+
+// readExported takes an export's row.
+func (r *mapReader) readExported(row mapRow) {
+	if !r.export.isKea {
+		r.readIfNamed(row)
+	} else if len(row) > max(r.device, r.export.state) && row.at(r.export.state).Text != "" { // or else Kea is still writing it
+		r.export.leases = append(r.export.leases, slices.Clone(row))
+	}
+}
+
+// readIfNamed passes over a row with no name. A host name that does not suit a device, or that
+// several addresses have, is no mistake either, since the list is of all the site's machines.
+func (r *mapReader) readIfNamed(row mapRow) {
+	name := row.at(r.device)
+	device, err := r.parseDevice(name.Text)
+	_, taken := r.devices[device]
+	switch e := r.export; {
+	case name.Text == "":
+	case (err != nil || taken) && isOneOf(exportedDevice)(textfile.Cell{Text: r.chosen.device}):
+		if e.leftOut == 0 {
+			e.first = name
+		}
+		e.leftOut++
+	default:
+		r.readEntry(row)
+	}
+}
+
+// finishExport reads the leases that are in force now. The last row of an address counts, and
+// of two addresses with one name, the later.
+func (r *mapReader) finishExport(now time.Time) {
+	e := r.export
+	addresses, names := map[string]bool{}, map[string]bool{}
+	var current []mapRow
+	for _, row := range slices.Backward(e.leases) {
+		address := row.at(r.client).Text
+		name, err := r.parseDevice(row.at(r.device).Text)
+		expiry, _ := strconv.ParseInt(row.at(e.expiry).Text, 10, 64)
+		inForce := row.at(e.state).Text == "0" && row.at(e.lifetime).Text != "0" && expiry > now.Unix()
+		if !addresses[address] && inForce && (err != nil || !names[name]) {
+			current, names[name] = append(current, row), true
+		}
+		addresses[address] = true
+	}
+	for _, row := range slices.Backward(current) {
+		r.readIfNamed(row)
+	}
+	if e.leftOut > 0 {
+		r.warnf(e.first, "%s left out, such as %.40q, since no device can have the name or an earlier row has it", plural.Of(e.leftOut, "row"), e.first.Text)
+	}
+}
