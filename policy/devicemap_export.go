@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,12 +14,14 @@ import (
 // What NetBox and Kea call the two columns.
 var (
 	exportedClient = []string{"address", "IP address"}
-	exportedDevice = []string{"hostname", "dns_name", "DNS name"}
+	exportedDevice = []string{"hostname", "DNS name"}
 )
 
 func isOneOf(headings []string) func(textfile.Cell) bool {
 	return func(c textfile.Cell) bool {
-		return slices.ContainsFunc(headings, func(h string) bool { return strings.EqualFold(h, c.Text) })
+		return slices.ContainsFunc(headings, func(h string) bool {
+			return len(c.Text) == len(h) && strings.EqualFold(h, strings.ReplaceAll(c.Text, "_", " "))
+		})
 	}
 }
 
@@ -47,7 +50,7 @@ func (r *mapReader) recogniseExport(header []textfile.Cell) {
 	}
 	choose(&r.chosen.device, deviceColumn, exportedDevice)
 	column := func(heading string) int { return slices.IndexFunc(header, isOneOf([]string{heading})) }
-	r.export = &export{lifetime: column("valid_lifetime"), expiry: column("expire"), state: column("state")}
+	r.export = &export{lifetime: column("valid lifetime"), expiry: column("expire"), state: column("state")}
 	r.export.isKea = min(r.export.lifetime, r.export.expiry, r.export.state) >= 0
 }
 
@@ -87,8 +90,11 @@ func (r *mapReader) finishExport(now time.Time) {
 	for _, row := range slices.Backward(e.leases) {
 		address := row.at(r.client).Text
 		name, err := r.parseDevice(row.at(r.device).Text)
-		expiry, _ := strconv.ParseInt(row.at(e.expiry).Text, 10, 64)
-		inForce := row.at(e.state).Text == "0" && row.at(e.lifetime).Text != "0" && expiry > now.Unix()
+		number := func(column int, heading string) int64 {
+			n, _ := parsedCell(r, row.at(column), heading, parseKeaNumber)
+			return n
+		}
+		inForce := number(e.state, "state") == 0 && number(e.lifetime, "valid_lifetime") > 0 && number(e.expiry, "expire") > now.Unix()
 		if !addresses[address] && inForce && (err != nil || !names[name]) {
 			current, names[name] = append(current, row), true
 		}
@@ -100,4 +106,12 @@ func (r *mapReader) finishExport(now time.Time) {
 	if e.leftOut > 0 {
 		r.warnf(e.first, "%s left out, such as %.40q, since no device can have the name or an earlier row has it", plural.Of(e.leftOut, "row"), e.first.Text)
 	}
+}
+
+func parseKeaNumber(text string) (int64, error) {
+	n, err := strconv.ParseInt(text, 10, 64)
+	if err != nil {
+		return 0, fmt.Errorf("%q is not a number as Kea writes one; use Kea's own file, not a copy that a spreadsheet has saved", text)
+	}
+	return n, nil
 }

@@ -48,9 +48,13 @@ func TestExportsAreReadAsTheyCome(t *testing.T) {
 	}
 }
 
-func TestNetworkInAnExportIsNoClient(t *testing.T) {
-	_, problems := loadWithMap(t, "- {device_map: m.csv}", "address,dns_name\n10.20.0.0/24,wh1\n")
-	if len(problems) == 0 || !strings.Contains(problems.Error(), "several addresses") {
-		t.Errorf("got %v", problems)
+func TestMistakesInAnExport(t *testing.T) {
+	for table, want := range map[string]string{
+		"address,dns_name\n10.20.0.0/24,wh1\n":                                         "several addresses",
+		"Address,Valid Lifetime,Expire,Hostname,State\n10.20.0.7,3600,1.9E+09,wh1,0\n": "m.csv:2:3: expire: ",
+	} {
+		if _, problems := loadWithMap(t, "- {device_map: m.csv}", table); len(problems) == 0 || !strings.Contains(problems.Error(), want) {
+			t.Errorf("got %v, want %q", problems, want)
+		}
 	}
 }
