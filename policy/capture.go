@@ -29,7 +29,7 @@ func (l *loader) capture(n *yaml.Node) {
 	const leastSize = 4000 // room for the header and a negotiation
 	c := &l.policy.Capture
 	keys := l.mapping(n, "capture", []field{
-		{key: "dir", read: func(n *yaml.Node) { c.Dir = l.path(n) }},
+		{key: "dir", read: func(n *yaml.Node) { c.Dir = l.outputPath(n, "capture.dir") }},
 		{key: "max_file_size", read: func(n *yaml.Node) { c.MaxFileSize = l.size(n, "max_file_size", leastSize) }},
 		{key: "max_size", read: func(n *yaml.Node) { c.MaxSize = l.size(n, "max_size", leastSize) }},
 		{key: "max_age", read: func(n *yaml.Node) { c.MaxAge = l.duration(n, "max_age", time.Minute) }},
@@ -39,7 +39,10 @@ func (l *loader) capture(n *yaml.Node) {
 			}
 		}},
 	})
-	if key := keys["max_file_size"]; key != nil && c.MaxSize > 0 && c.MaxFileSize > c.MaxSize {
+	if key := keys["max_file_size"]; key == nil {
+		// Otherwise one long session would have every other capture deleted.
+		c.MaxFileSize = min(c.MaxFileSize, max(c.MaxSize/2, leastSize))
+	} else if c.MaxSize > 0 && c.MaxFileSize > c.MaxSize {
 		l.warnf(key, "no file can reach max_file_size, because max_size (1GB unless given) is less; raise max_size")
 	}
 }

@@ -70,6 +70,7 @@ func (d *Daemon) Upgrade() Upgrade {
 	d.systemd.passOn(result.PID)
 	d.control.close()
 	d.endBackground()
+	d.endWatch()
 	if d.console != nil {
 		d.console.Close()
 	}
@@ -116,7 +117,7 @@ func (h *handOver) Release(hello *handover.Hello) (lease.Estate, map[handover.Us
 
 func (h *handOver) Reclaim(names lease.Estate, why error) error {
 	if h.logFile != nil {
-		h.logFile.reopen()
+		h.logFile.Reopen()
 	}
 	h.sink.direct(h.sink.own)
 	return errors.Join(why, h.leases.open(names), h.reopenConsole())

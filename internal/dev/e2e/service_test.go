@@ -3,13 +3,16 @@
 package e2e
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -50,6 +53,51 @@ func TestDrain(t *testing.T) {
 			p.wait("server.stop", 1).want(t, "outcome", tt.outcome, "ended", tt.ended)
 		})
 	}
+}
+
+func TestReloadDuringADrainIsLoggedAsRefused(t *testing.T) {
+	t.Parallel()
+	h := listen(t)
+	p := start(t, config(h.addr, "limits: {drain: 1h}"))
+	l := h.connect(t, p.addr)
+	p.signal(syscall.SIGTERM)
+	p.wait("server.drain", 1)
+
+	p.signal(syscall.SIGHUP)
+	p.wait("policy.reload", 1)
+	writeFile(t, p.path, config(h.addr, "limits: {drain: 2h}"))
+	p.wait("policy.reload", 2)
+	for _, e := range p.events("policy.reload") {
+		e.want(t, "ok", "false", "level", "warn")
+		e.mentions(t, "stopping", "refused")
+	}
+	l.finish()
+	testkit.Eventually(t, "the exit", p.exited)
+}
+
+func TestCheckAndReloadWarnOfWhatStopsTheNextStart(t *testing.T) {
+	t.Parallel()
+	h := listen(t)
+	p := start(t, config(h.addr, ""))
+	for i, tt := range []struct{ key, section string }{
+		{"log.file", "log: {file: nowhere/events.log}"},
+		{"spool.dir", "spool: {dir: policy.yaml/jobs}"},
+		{"leases.file", "leases: {file: nowhere/names.db}"},
+	} {
+		writeFile(t, p.path, config(h.addr, tt.section))
+		warning := "cannot write " + tt.key + ", so the next start"
+		e := p.wait("policy.reload", i+1)
+		e.want(t, "ok", "true")
+		e.mentions(t, "policy.yaml:5:", warning)
+		if r := run(t, t.TempDir(), "check", "--config", p.path); r.code != 0 || !strings.Contains(r.stderr, warning) || !strings.Contains(r.stdout, "1 warning") {
+			t.Errorf("%s: check gave %+v", tt.section, r)
+		}
+		if r := run(t, t.TempDir(), "run", "--config", p.path); r.code != 1 {
+			t.Errorf("%s: run gave %+v", tt.section, r)
+		}
+	}
+	writeFile(t, p.path, config(h.addr, "spool: {dir: jobs, font: policy.yaml}"))
+	p.wait("policy.reload", 4).mentions(t, "spool.font cannot be used")
 }
 
 func TestStopFlushesCapturesAndJobs(t *testing.T) {
@@ -224,6 +272,7 @@ func TestLogRotation(t *testing.T) {
 		}
 		u := startUnit(t, dir, config(listen(t).addr, "log: {file: events.log, "+keys+"}"))
 		u.logged("listener.start")
+		u.logged("log.prune").want(t, "files", "1", "bytes", "9")
 		wantPrivate(t, path)
 		testkit.Eventually(t, "the old log alone to be kept, with "+keys, func() bool {
 			kept, _ := filepath.Glob(filepath.Join(dir, "events-*.log"))
@@ -233,6 +282,45 @@ func TestLogRotation(t *testing.T) {
 			data, _ := os.ReadFile(kept[0])
 			return string(data) == old
 		})
+	}
+}
+
+// systemd connects a service's standard output to the journal by a socket.
+func TestLogToStandardOutputThatIsASocket(t *testing.T) {
+	t.Parallel()
+	for keys, first := range map[string]string{"": "listener.start", "rotate_every: 1d": "policy.warning"} {
+		syscall.ForkLock.RLock() // so that no other test's process inherits the socket
+		pair, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
+		if err == nil {
+			syscall.CloseOnExec(pair[0])
+			syscall.CloseOnExec(pair[1])
+		}
+		syscall.ForkLock.RUnlock()
+		if err != nil {
+			t.Fatal(err)
+		}
+		journal, stdout := os.NewFile(uintptr(pair[0]), "journal"), os.NewFile(uintptr(pair[1]), "stdout")
+		t.Cleanup(func() { journal.Close() })
+		cmd := command(patience(t), t, t.TempDir(), "run", "--config", "policy.yaml")
+		cmd.Stdout = stdout
+		writeFile(t, filepath.Join(cmd.Dir, "policy.yaml"), config(listen(t).addr, "log: {file: /dev/stdout, "+keys+"}"))
+		if err := errors.Join(cmd.Start(), stdout.Close()); err != nil {
+			t.Fatal(err)
+		}
+		var names []string
+		for lines := bufio.NewScanner(journal); lines.Scan(); {
+			var e event
+			if err := json.Unmarshal(lines.Bytes(), &e); err != nil {
+				t.Errorf("%q: %v", lines.Text(), err)
+			}
+			names = append(names, e.get("event"))
+			if next := map[string]os.Signal{"listener.start": syscall.SIGHUP, "policy.reload": syscall.SIGTERM}[e.get("event")]; next != nil {
+				_ = cmd.Process.Signal(next) // the exit code tells if it was gone
+			}
+		}
+		if err := cmd.Wait(); err != nil || !slices.Contains(names, "server.stop") || names[0] != first {
+			t.Errorf("with %q: got the events %q and the exit %v", keys, names, err)
+		}
 	}
 }
 
