@@ -37,6 +37,7 @@ type Decoder struct {
 	doubts            *Doubts  // nil until there are variables
 	asked             string   // the device name that the client last sent
 	colliding         bool     // the host wants another, and has had no answer
+	nameBusy          bool     // the host has said that the last name is in use
 }
 
 type stream struct {
@@ -103,6 +104,9 @@ func (d *Decoder) feed(at time.Time, from Side, p []byte, parsed []Vars) {
 // a collision that got no answer.
 func (d *Decoder) Close(at time.Time) {
 	d.now = at
+	if d.colliding || d.nameBusy {
+		d.session.Device = ""
+	}
 	d.endCollision("")
 	d.endJob(JobInterrupted)
 	for i := range d.streams {
@@ -173,7 +177,7 @@ func (d *Decoder) noteVars(vars Vars) {
 	device := vars.Text(VarDevice)
 	d.endCollision(device)
 	if device != "" {
-		d.asked, d.session.Device = device, device
+		d.asked, d.session.Device, d.nameBusy = device, device, false
 	}
 	if user := vars.Text(VarUser); user != "" {
 		d.session.User = user
@@ -244,7 +248,7 @@ func (d *Decoder) startup(r *Record) {
 		d.fault(r.From, faultLength, &LengthError{"the startup record's layout", startupSize, len(r.Data)})
 		return
 	}
-	s.Kerberos = d.kerberos
+	s.Kerberos, d.nameBusy = d.kerberos, s.Code == CodeDeviceUnavailable
 	if s.Device != "" && (s.OK() || s.SignOnFailed()) {
 		d.session.Device = s.Device
 	}

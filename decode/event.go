@@ -69,7 +69,7 @@ type Session struct {
 	Cert     string // the name in the client's certificate
 
 	Terminal string
-	Device   string // as the host confirmed it, else as last asked for
+	Device   string // as the host confirmed it, else as last asked for; at the end, empty if that was in use
 	User     string // only a claim
 	SignedOn string // the user, as package audit infers; at the end, the last one
 	Kind     Kind

@@ -58,15 +58,15 @@ func (d *Doubts) UnmarshalJSON(data []byte) error {
 }
 
 type decoderSnapshot struct {
-	Streams           [2]streamSnapshot
-	JobRecords        int     `json:",omitempty"`
-	JobBytes          int64   `json:",omitempty"`
-	CodePage, CharSet uint16  `json:",omitempty"`
-	Configured        int     `json:",omitempty"`
-	Kerberos          bool    `json:",omitempty"`
-	Doubts            *Doubts `json:",omitempty"`
-	Asked             string  `json:",omitempty"`
-	Colliding         bool    `json:",omitempty"`
+	Streams             [2]streamSnapshot
+	JobRecords          int     `json:",omitempty"`
+	JobBytes            int64   `json:",omitempty"`
+	CodePage, CharSet   uint16  `json:",omitempty"`
+	Configured          int     `json:",omitempty"`
+	Kerberos            bool    `json:",omitempty"`
+	Doubts              *Doubts `json:",omitempty"`
+	Asked               string  `json:",omitempty"`
+	Colliding, NameBusy bool    `json:",omitempty"`
 }
 
 type streamSnapshot struct {
@@ -89,7 +89,7 @@ func (d *Decoder) InRecord() bool {
 func (d *Decoder) MarshalJSON() ([]byte, error) {
 	to := decoderSnapshot{
 		JobRecords: d.jobRecords, JobBytes: d.jobBytes, CodePage: d.codePage, CharSet: d.charSet, Configured: d.configured,
-		Kerberos: d.kerberos, Doubts: d.doubts, Asked: d.asked, Colliding: d.colliding,
+		Kerberos: d.kerberos, Doubts: d.doubts, Asked: d.asked, Colliding: d.colliding, NameBusy: d.nameBusy,
 	}
 	for side := range d.streams {
 		s := &d.streams[side]
@@ -109,6 +109,7 @@ func (d *Decoder) UnmarshalJSON(data []byte) error {
 	}
 	d.jobRecords, d.jobBytes, d.codePage, d.charSet, d.configured = from.JobRecords, from.JobBytes, from.CodePage, from.CharSet, from.Configured
 	d.kerberos, d.doubts, d.asked, d.colliding = from.Kerberos, from.Doubts, from.Asked, from.Colliding
+	d.nameBusy = from.NameBusy
 	for side, saved := range from.Streams {
 		s := &d.streams[side]
 		s.framer, s.reported = framer{borrowed: saved.Record, skipping: saved.Skipping}, saved.Reported
