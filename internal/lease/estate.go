@@ -15,7 +15,7 @@ type Estate struct {
 	// Proxy and Tickets keep its identity in a store that is shared.
 	Proxy   string `json:",omitempty"`
 	Tickets int64  `json:",omitempty"`
-	// Provisional are the names that got an owner in an outage of that store which is not yet over.
+	// Provisional are the names that got an owner in an outage of that store, which has yet to rule on that.
 	Provisional []Key `json:",omitempty"`
 }
 

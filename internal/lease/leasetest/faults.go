@@ -87,6 +87,11 @@ func faults(promise func(name, rule string, check func(*testing.T, *Site))) {
 		Leave(s.Next(heir, "A2"))
 		s.Lists(first)
 	})
+	promise("a name that is taken over stays its owner's if it is busy", takeover, func(_ *testing.T, s *Site) {
+		s.Gets(1, "A1")
+		Leave(s.Next(s.Gets(1, "A1"), "A2"))
+		s.Lists(first)
+	})
 	promise("takeover spares a borrower", `device: "A{1..2}", sticky: true, takeover: true`, func(t *testing.T, s *Site) {
 		Leave(s.Gets(1, "A1"), s.Gets(2, "A2"))
 		borrower := s.Next(s.Gets(1, "A1"), "A2")

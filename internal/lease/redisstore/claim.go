@@ -21,7 +21,7 @@ type holding struct {
 	Session string `json:"session"`
 	Client  string `json:"client,omitempty"` // whose session it is, under a sticky rule
 	Owner   string `json:"owner,omitempty"`  // of the name; not the client, if it is on loan
-	// Provisional says that the client became the owner in an outage, which the server may overrule.
+	// Provisional says that the name got its owner in an outage, which the server may overrule.
 	Provisional bool `json:"provisional,omitempty"`
 }
 
@@ -230,6 +230,7 @@ func (c *claim) accept(h *holding, former string) bool {
 		return false
 	}
 	c.held, r.held[h.ID] = h, h
+	delete(r.provisional, h.ID)
 	return true
 }
 

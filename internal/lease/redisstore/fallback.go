@@ -30,14 +30,15 @@ func (c *claim) announce(h lease.Holding) {
 		r.tickets++
 		h.Ticket = r.tickets
 	}
-	c.held = &holding{
-		ID: newNameID(h.Name, h.Host), Index: h.Index, Ticket: h.Ticket, Session: h.Session,
-		Client: h.Client(), Owner: h.Owner, Provisional: h.Provisional,
-	}
-	r.held[c.held.ID] = c.held
+	id := newNameID(h.Name, h.Host)
 	if h.Provisional {
-		r.provisional[c.held.ID] = true
+		r.provisional[id] = true
 	}
+	c.held = &holding{
+		ID: id, Index: h.Index, Ticket: h.Ticket, Session: h.Session,
+		Client: h.Client(), Owner: h.Owner, Provisional: r.provisional[id],
+	}
+	r.held[id] = c.held
 	r.tell(*c.held, newsHeld)
 }
 
@@ -74,23 +75,41 @@ func (r *Store) reconcile(ctx context.Context, asOf time.Time) error {
 		}
 		listing, err = r.server.listBriefly(ctx)
 	}
-	if err == nil { // the listing is whole, so a name that it lacks is nobody's
-		for _, l := range r.missingFrom(listing) {
-			listing = append(listing, lease.Lease{Host: l.Host, Name: l.Name})
-		}
-	}
 	r.fallback.Learn(listing, asOf)
+	if err == nil { // the listing is whole, so a name that it lacks is nobody's
+		fresh := r.missingFrom(listing)
+		for i := range fresh {
+			fresh[i].Owner = ""
+		}
+		r.fallback.Learn(fresh, asOf)
+		r.settle(asOf)
+	}
+	return nil
+}
+
+// settle notes that the server has ruled on the provisional owners, except for the names that
+// have changed since asOf.
+func (r *Store) settle(asOf time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	clear(r.provisional)
-	return nil
+	before := r.provisional
+	r.provisional = map[nameID]bool{}
+	for _, l := range r.known() {
+		if id := newNameID(l.Name, l.Host); before[id] && l.Since.After(asOf) {
+			r.provisional[id] = true
+		}
+	}
+}
+
+func (r *Store) known() []lease.Lease {
+	leases, _ := r.fallback.List(context.Background()) // a table's listing never fails
+	return leases
 }
 
 // missingFrom returns the names that have an owner in the fallback table, but are not in a
 // listing of the server.
 func (r *Store) missingFrom(listing []lease.Lease) []lease.Lease {
-	known, _ := r.fallback.List(context.Background()) // a table's listing never fails
-	return slices.DeleteFunc(known, func(l lease.Lease) bool {
+	return slices.DeleteFunc(r.known(), func(l lease.Lease) bool {
 		_, listed := slices.BinarySearchFunc(listing, l, byName)
 		return listed || l.Owner == ""
 	})

@@ -57,10 +57,12 @@ func TestNamesGivenOutBlindAreOnlyLent(t *testing.T) {
 
 	s := share(t, redisAt(server, "p"), rule)
 	visits := []*leasetest.Visit{s.Gets(1, "A4"), s.Gets(4, "A3"), s.Gets(2, "A2")}
+	leasetest.Leave(visits[1])
+	visits[1] = s.Gets(4, "A3")
 	server.Start()
 	s.awaitLog("up")
 	s.Lists("A1 remembered address 10.0.0.1", "A2 in use S3 address 10.0.0.2",
-		"A3 in use S2 lent address 10.0.0.4", "A4 in use S1 address 10.0.0.4 lent address 10.0.0.1")
+		"A3 in use S4 lent address 10.0.0.4", "A4 in use S1 address 10.0.0.4 lent address 10.0.0.1")
 	leasetest.Leave(visits...)
 	restart(server, func() { leasetest.Leave(s.Gets(4, "A4"), s.Gets(1, "A1")) }, s)
 	s.Lists("A1 remembered address 10.0.0.1", "A2 remembered address 10.0.0.2", "A4 remembered address 10.0.0.4")

@@ -46,7 +46,7 @@ type Store struct {
 	tickets     int64
 	held        map[nameID]*holding
 	unsent      []report
-	provisional map[nameID]bool // the names that got an owner in this outage
+	provisional map[nameID]bool // the names that got an owner in an outage, until the server has ruled on that
 
 	round round
 

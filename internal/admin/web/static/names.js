@@ -21,7 +21,7 @@ function state(name) {
 const columns = [
   {title: 'Name', cell: n => h('span', {class: 'name'}, n.name)},
   {title: 'Host', style: 'minor', cell: n => n.host},
-  {title: 'State', cell: n => state},
+  {title: 'State', cell: state},
   {title: 'Owner', style: 'minor', cell: n => n.owner},
   {title: 'Since', style: 'minor', cell: n => Date.parse(n.since) > 0 && when(n.since)},
   {title: 'Action', style: 'end', cell: n => n.state === 'in use'

@@ -4,15 +4,15 @@
 
 local notices = {}
 
-local function ownsAny(client, host)
-  return redis.call('EXISTS', key('owner', IN_USE, host, client), key('owner', REMEMBERED, host, client), key('owner', RESTING, host, client)) > 0
+local function ownsAny(owner, host)
+  return redis.call('EXISTS', key('owner', IN_USE, host, owner), key('owner', REMEMBERED, host, owner), key('owner', RESTING, host, owner)) > 0
 end
 
 -- ownerAfter returns who owns a name that the caller has given out by itself. The
--- caller may not have known that the name had an owner, or that the client had a name.
+-- caller may not have known that the name had an owner, or that its new owner had a name.
 local function ownerAfter(report, e)
   if e.owner then return e.owner end
-  if report.provisional and report.client and ownsAny(report.client, e.host) then return nil end
+  if report.provisional and report.owner and ownsAny(report.owner, e.host) then return nil end
   return report.owner
 end
 
