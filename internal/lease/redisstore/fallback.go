@@ -2,6 +2,7 @@ package redisstore
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -68,7 +69,10 @@ func (r *Store) recall(leases []lease.Lease) {
 // The server must have heard of all that happened here before asOf.
 func (r *Store) reconcile(ctx context.Context, asOf time.Time) error {
 	listing, err := r.server.listBriefly(ctx)
-	if lost := r.missingFrom(listing); len(lost) > 0 {
+	if err != nil && !errors.Is(err, errOverdue) { // a large store may only be too slow to read whole
+		return err
+	}
+	if lost := r.missingFrom(listing); err == nil && len(lost) > 0 {
 		r.recall(lost)
 		if err := r.flush(ctx); err != nil {
 			return err
