@@ -17,6 +17,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
@@ -149,6 +150,32 @@ rules:
 	// The last owner, who came while the disk was full, has reached the file.
 	if !strings.Contains(captured(t, filepath.Join(dir, "names.db")), fmt.Sprint("U", users)) {
 		t.Errorf("the lease file lacks user U%d", users)
+	}
+}
+
+func TestJobLargerThanTheDiskCostsNoOther(t *testing.T) {
+	t.Parallel()
+	disk, h := testkit.SmallDisk(t, 2e6), listen(t)
+	page := simhost.TextJob(strings.Repeat("INVOICE 17 ", 7))
+	record := bytes.Repeat(page, 10_000/len(page))
+	for round, limit := range []string{"max_size: 1MB", ""} {
+		p := start(t, config(h.addr, fmt.Sprintf("spool: {dir: %q, %s}", disk.Dir, limit)))
+		for i, size := range []int{0, 3.4e6, 0} {
+			l := h.connect(t, p.addr)
+			l.beginJob("PRT01", page)
+			for range size / len(record) {
+				l.printRecord(decode.OpPrint, 0, record)
+			}
+			l.endJob()
+			l.finish()
+			if e := p.wait("printer.job", i+1); (e.get("lost") != "") != (size > 0) {
+				t.Errorf("with %q, a job of %d bytes gave %s", limit, size, e)
+			}
+		}
+		p.stop(syscall.SIGTERM)
+		if got, want := spooled(disk.Dir, "pdf"), 2*(round+1); len(got) != want {
+			t.Errorf("with %q: got %q, want %d jobs", limit, got, want)
+		}
 	}
 }
 

@@ -42,7 +42,7 @@ type Archive struct {
 	drafts    chan *draft     // written, and waiting to be rendered
 	sealed    sync.WaitGroup  // counts the drafts that the renderers have yet to finish
 	changed   chan struct{}
-	pruned    atomic.Bool // no job has been published since the limits were last applied
+	pruned    atomic.Bool // the limits have been applied since they or the archive last changed
 
 	// Tests replace these.
 	create  func(path string) (storage, error)
@@ -127,6 +127,7 @@ func newArchive(settings policy.Spool, next decode.Observer) (*Archive, error) {
 func (a *Archive) Configure(settings policy.Spool) {
 	if settings.Dir == a.root { // limits that were meant for another folder must not empty this one
 		a.settings.Store(&settings)
+		a.pruned.Store(false)
 		signal(a.changed)
 	}
 }

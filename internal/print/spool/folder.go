@@ -115,8 +115,8 @@ func (a *Archive) tidy(ctx context.Context) {
 	}
 }
 
-// pruneIfGrown applies the limits now, unless that has been done since the last job was published.
-func (a *Archive) pruneIfGrown() {
+// pruneIfDue applies the limits now, unless nothing has changed since they were last applied.
+func (a *Archive) pruneIfDue() {
 	if a.pruned.Load() {
 		return
 	}

@@ -39,7 +39,7 @@ func (a *Archive) storeOrDrop(d *draft, data []byte) {
 			return
 		case !pruned:
 			a.sealed.Wait()
-			a.pruneIfGrown()
+			a.pruneIfDue()
 			pruned = true
 		default:
 			largest := a.largestDraft(d, len(data))

@@ -49,10 +49,10 @@ func (r *rig) wantLost(level, why string) *Event {
 	return e
 }
 
-func (r *rig) printSmall() *Event {
+func (r *rig) printSmall() {
 	r.t.Helper()
 	r.print("SMALL", simhost.TextJob("HELLO"))
-	return r.wantWhole()
+	r.wantWhole()
 }
 
 // wantJobs applies the limits, and checks how many jobs remain and that none is unfinished.
@@ -169,6 +169,20 @@ func TestArchiveGoesOnOnceThereIsRoom(t *testing.T) {
 	r.print("P", simhost.TextJob("HELLO"))
 	r.wantLost("error", lostNoRoom)
 	disk.Free()
+	r.printSmall()
+	r.wantJobs(2)
+}
+
+func TestFullDiskAppliesTheLimitsBeforeItCostsAJob(t *testing.T) {
+	disk := testkit.SmallDisk(t, 2e6)
+	r := open(t, disk.Dir)
+	r.endTidy() // as if its next round were still to come
+	for range 2 {
+		r.print("OLD", report(2e5)...)
+		r.wantWhole()
+	}
+	disk.Fill()
+	r.Configure(policy.Spool{Dir: r.root, Formats: []string{extText}, MaxSize: 5e5})
 	r.printSmall()
 	r.wantJobs(2)
 }
