@@ -43,10 +43,19 @@ func (s *site) checkOwners() {
 		if !slices.Equal(owned, []string{c.name}) {
 			s.tb.Fatalf("%s owns %q, want only %s; the store has %+v", c.user, owned, c.name, names)
 		}
-		if c.conn != nil && using != c.name && !slices.ContainsFunc(names, func(n api.Name) bool { return n.Name == using && n.OnLoan && n.Borrower == owner }) {
-			s.tb.Fatalf("%s is not shown as on loan to %s; the store has %+v", using, c.user, names)
+		if c.conn != nil && using != c.name {
+			s.awaitLoan(using, owner)
 		}
 	}
+}
+
+// awaitLoan waits until a name is shown as on loan. Redis may first have to let a dead proxy's lease run out.
+func (s *site) awaitLoan(name, borrower string) {
+	s.tb.Helper()
+	testkit.Eventually(s.tb, name+" to be shown as on loan to "+borrower, func() bool {
+		names, _ := s.proxy.names()
+		return slices.ContainsFunc(names, func(n api.Name) bool { return n.Name == name && n.OnLoan && n.Borrower == borrower })
+	})
 }
 
 // checkOwnNames checks at the host that each client gets its own name. It may first get one

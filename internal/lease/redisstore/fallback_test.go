@@ -98,3 +98,28 @@ func TestCloseWarnsOfReportsThatAreLost(t *testing.T) {
 		t.Errorf("got %q", w.Text)
 	}
 }
+
+func TestOwnerOutlastsAnUpgradeInAnOutage(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	old := share(t, redisAt(server, "p"), stickyFive)
+	first := old.Gets(1, "A1")
+	operator(t, server).Save(t.Context())
+	server.Kill()
+	old.redis.stop() // so the server never hears that the session has ended
+	first.Release()
+
+	next := &sharer{}
+	next.Site = leasetest.NewSite(t, func(tb testing.TB, hooks lease.Hooks) lease.Store {
+		hooks.Observer = &next.log
+		store, err := Reopen(redisAt(server, "p"), hooks, old.Estate())
+		if err != nil {
+			tb.Fatal(err)
+		}
+		return store
+	}, stickyFive)
+	next.Gets(1, "A1").Rest()
+	server.Start()
+	next.awaitLog("up")
+	next.Lists("A1 resting address 10.0.0.1")
+}

@@ -185,7 +185,7 @@ local function hold(e, holder, owner)
   if not e.state then redis.call('DEL', key('released', e.id)) end
   if e.state == REMEMBERED then
     e.former = { owner = e.owner, rank = e.rank, since = e.since }
-  elseif e.state ~= IN_USE or e.owner ~= owner then
+  else -- an earlier session that is not known to have been turned down has kept the name
     e.former = { owner = e.owner }
   end
   e.proxy, e.ticket, e.session, e.index = caller.proxy, holder.ticket, holder.session, holder.index

@@ -54,7 +54,6 @@ local function oust(e, index)
   if e.proxy == caller.proxy or tell(e.proxy, cjson.encode({ id = e.id, session = e.session, by = holder.session })) then
     e.ousted = { proxy = e.proxy, ticket = e.ticket, session = e.session }
   end
-  e.former = { owner = e.owner } -- the old session has made it so
   local reply = grant(e, index, e.owner)
   reply.inherited = true
   return reply
