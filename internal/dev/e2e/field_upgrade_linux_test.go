@@ -11,8 +11,10 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
@@ -107,9 +109,12 @@ func TestSavesOfALargeMapCostNoMemory(t *testing.T) {
 	writeFile(t, path, table.String())
 	f := openFloor(t, fmt.Sprintf("rules: [{device_map: %q}]", path))
 	var clients []*simclient.Conn
+	var wires []peer
 	heap := make([]float64, saves)
 	for i := range saves {
-		clients = append(clients, f.signOn(fmt.Sprint("10.1.0.", i+1), simclient.Config{}, "ANNA"))
+		wire := call(t, f.addr)
+		fmt.Fprintf(wire, "PROXY TCP4 10.1.0.%d 10.0.0.1 49152 23\r\n", i+1)
+		clients, wires = append(clients, converse(t, wire, simclient.Config{}, "Sign On")), append(wires, wire)
 		fmt.Fprintf(&table, "10.2.0.%d,NEW%d\n", i+1, i)
 		writeFile(t, path+".new", table.String())
 		if err := os.Rename(path+".new", path); err != nil {
@@ -123,7 +128,9 @@ func TestSavesOfALargeMapCostNoMemory(t *testing.T) {
 	}
 	f.upgrade().want(t, "sessions", fmt.Sprint(saves))
 	for i, c := range clients {
-		press(t, c, fmt.Sprint("D", i), "90")
+		_ = wires[i].SetDeadline(time.Now().Add(testkit.Patience)) // the saves may have used up its time; a failure shows below
+		press(t, c, menuOf("ANNA"), "ANNA", "annaspw")
+		wantText(t, c.Screen(), fmt.Sprint(" D", i))
 	}
 }
 
