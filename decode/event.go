@@ -64,9 +64,11 @@ type Session struct {
 	ID       string
 	Client   string // address and port
 	Host     string // address and port
-	Listener string // empty outside a proxy, like Rule and Cert
+	Listener string // empty outside a proxy, like HostName, Rule and Cert
+	HostName string // as the policy names the host
 	Rule     string
 	Cert     string // the name in the client's certificate
+	TLS      bool   // the client's connection to the proxy is encrypted
 
 	Terminal string
 	Device   string // as the host confirmed it, else as last asked for; at the end, empty if that was in use
@@ -88,7 +90,9 @@ func (*SessionStart) EventName() string { return "session.start" }
 func (*SessionStart) Describe(s *Session, f Fields) Severity {
 	f.String("client", s.Client)
 	f.String("host", s.Host)
+	f.Optional().String("host_name", s.HostName)
 	f.Optional().String("listener", s.Listener)
+	f.Optional().Bool("tls", s.TLS)
 	f.Optional().String("cert", s.Cert)
 	return Info
 }

@@ -138,7 +138,8 @@ func (s *session) begin(now time.Time, c *accept.Client, d *dialog.Dialog, out *
 	s.change(state{phase: relaying})
 	s.client.Store(&client{Conn: c.Conn, address: c.Address, barredFromHeader: c.BarredFromHeader})
 	s.info.Client, s.info.Cert, s.info.Listener = c.Address.String(), c.Cert, c.Listener.Name
-	s.info.Host, s.info.CCSID, s.target = c.HostAddresses[0], c.Host.CCSID, c.Host
+	s.info.Host, s.info.HostName, s.info.CCSID, s.target = c.HostAddresses[0], c.Host.Name, c.Host.CCSID, c.Host
+	s.info.TLS = c.Listener.TLS != nil
 	s.negotiate(c.Facts(), out)
 	s.publish()
 	s.emit(now, &decode.SessionStart{})
