@@ -21,6 +21,9 @@ type Host struct {
 	Standby       []string    // addresses to try in order if Address does not answer
 	TLS           *tls.Config // nil for plain TCP; an empty ServerName means the name in the address
 	CCSID         int         // for text whose code page the session does not name
+	// Closed is what new clients are told instead of being connected. It is empty while the host is open.
+	// Unlike a rule, it also applies under a policy that is on trial.
+	Closed string
 }
 
 // Addresses returns Address and then Standby.
@@ -71,8 +74,24 @@ func (l *loader) host(name string, n *yaml.Node) *Host {
 		{key: "password_level", read: func(n *yaml.Node) { h.PasswordLevel = l.passwordLevel(n) }},
 		{key: "signon_port", read: func(n *yaml.Node) { l.signOnPort(n, h) }},
 		{key: "ccsid", read: func(n *yaml.Node) { h.CCSID, _ = parsed(l, n, parseCCSID) }},
+		{key: "closed", read: func(n *yaml.Node) { h.Closed = l.closure(n) }},
 	})
 	return h
+}
+
+// closure reads the text of a closed host, or true or false.
+func (l *loader) closure(n *yaml.Node) string {
+	text, ok := l.text(n)
+	closed, isBool := parseBool(text)
+	switch {
+	case ok && text == "":
+		l.errorf(n, "closed is empty; give the text that users are to read, or remove the key to open the host")
+	case closed:
+		return "The host is closed for maintenance. Try again later."
+	case isBool:
+		return ""
+	}
+	return strings.Join(strings.Fields(text), " ")
 }
 
 // telnetPort returns the port of an address that names none.
