@@ -27,6 +27,8 @@ type Audit struct {
 	Watch bool
 	// Hold, unless nil, keeps a signed-on session whose client is lost.
 	Hold *Hold
+
+	denied *profileList // nil unless the rule has deny_profiles
 }
 
 // auditFields returns the keys that make r.Audit, which any of them implies.
@@ -34,7 +36,7 @@ func (l *loader) auditFields(r *Rule) []field {
 	var off *yaml.Node // the value of audit, if that is false
 	audit := func() *Audit {
 		if off != nil && r.Audit == nil {
-			l.errorf(off, "max_failures, watch and hold need audit; remove them, or remove audit: false")
+			l.errorf(off, "deny_profiles, max_failures, watch and hold need audit; remove them, or remove audit: false")
 		}
 		r.Audit = cmp.Or(r.Audit, new(Audit))
 		return r.Audit
@@ -49,6 +51,7 @@ func (l *loader) auditFields(r *Rule) []field {
 				off = n
 			}
 		}},
+		{key: "deny_profiles", read: func(n *yaml.Node) { audit().denied = l.denyProfiles(n) }},
 		{key: "max_failures", read: func(n *yaml.Node) { l.maxFailures(n, audit()) }},
 		{key: "watch", read: func(n *yaml.Node) {
 			if l.boolean(n, "watch") {

@@ -52,9 +52,10 @@ func (m PasswordMode) String() string {
 	return fmt.Sprintf("PasswordMode(%d)", int(m))
 }
 
-// Passive reports whether sessions pass unchanged under r, which may be nil.
+// Passive reports whether sessions pass unchanged under r, which may be nil. Under deny_profiles
+// they may not, since the host must get no variables that the proxy could have misread.
 func (r *Rule) Passive() bool {
-	return r == nil || r.Deny == "" && !r.changes()
+	return r == nil || r.Deny == "" && !r.changes() && r.Audit.DeniedProfiles() == nil
 }
 
 func (r *Rule) changes() bool {
@@ -73,7 +74,8 @@ func (l *loader) rules(n *yaml.Node) {
 		return
 	}
 	lines, omitted := map[string]int{}, newOmittedRule()
-	for i, item := range l.items(n) {
+	items := l.items(n)
+	for i, item := range items {
 		if !l.proceed() {
 			return
 		}
@@ -88,6 +90,7 @@ func (l *loader) rules(n *yaml.Node) {
 		lines[r.Name] = r.Line
 		l.policy.Rules = append(l.policy.Rules, r)
 	}
+	l.lintUserDenials(items)
 }
 
 func (l *loader) rule(n *yaml.Node, name string) *Rule {
@@ -124,6 +127,7 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		l.warnf(keys["deny"], "%q denies, so there is nothing to audit, watch or hold", r.Name)
 	}
 	l.lintHold(keys["hold"], r)
+	l.checkProfiles(keys["deny_profiles"], r)
 	l.checkSticky(r, keys)
 	if r.DeviceMap != nil {
 		l.checkDeviceMap(r, keys)

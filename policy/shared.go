@@ -18,6 +18,7 @@ type shared struct {
 	overlaps       memo[[2]*variableList, bool]
 	hostLists      memo[*yaml.Node, outcome[*hostList]]
 	balancers      memo[*yaml.Node, outcome[[]addrRange]]
+	profileLists   memo[*yaml.Node, outcome[*profileList]]
 	signOnTrials   memo[signOnTrial, error]
 	certificates   memo[tlsFile, tlsContent[[]*x509.Certificate]]
 	keys           memo[tlsFile, tlsContent[crypto.Signer]]

@@ -17,6 +17,8 @@ type Trial struct {
 	Pool    string // the names that the session could have got
 	Notes   []string
 	Refusal *Refusal // nil if it would have gone on
+	// Declined, unless empty, is why one key would have been kept from the host. The session would have gone on.
+	Declined string
 }
 
 // EventName implements [decode.Event].
@@ -30,12 +32,13 @@ func (e *Trial) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 	f.Optional().Strings("removed", e.Removed)
 	f.Optional().String("pool", e.Pool)
 	f.Optional().Strings("notes", e.Notes)
+	f.Optional().String("declined", e.Declined)
 	if r := e.Refusal; r != nil && r.Outcome == decode.Denied {
 		f.String("denied", r.Reason)
 	} else if r != nil {
 		f.String("refused", r.Reason)
 	}
-	return decode.WarnIf(e.Refusal != nil || e.Notes != nil)
+	return decode.WarnIf(e.Refusal != nil || e.Notes != nil || e.Declined != "")
 }
 
 // A trial follows a session that passes untouched, to say what the policy would have done.

@@ -96,6 +96,7 @@ func Answer(p *policy.Policy, c Client) (string, error) {
 	}
 	if rule != nil && rule.Audit != nil && rule.Deny == "" {
 		writeAudit(w, rule.Audit)
+		writeProfiles(w, rule.Audit, facts)
 		writeHold(w, rule, facts)
 	}
 	_ = w.Flush() // to memory
