@@ -90,11 +90,19 @@ func (*SessionStart) EventName() string { return "session.start" }
 func (*SessionStart) Describe(s *Session, f Fields) Severity {
 	f.String("client", s.Client)
 	f.String("host", s.Host)
-	f.Optional().String("host_name", s.HostName)
+	s.describeRoute(f)
 	f.Optional().String("listener", s.Listener)
-	f.Optional().Bool("tls", s.TLS)
 	f.Optional().String("cert", s.Cert)
 	return Info
+}
+
+// describeRoute adds what only a proxy knows. It writes tls even when that is false, so that
+// a reader can tell a plain client from a log that does not say.
+func (s *Session) describeRoute(f Fields) {
+	if s.HostName != "" {
+		f.String("host_name", s.HostName)
+		f.Bool("tls", s.TLS)
+	}
 }
 
 // An Outcome classifies the end of a session.
@@ -130,6 +138,7 @@ func (*SessionEnd) EventName() string { return "session.end" }
 func (e *SessionEnd) Describe(s *Session, f Fields) Severity {
 	f.String("client", s.Client)
 	f.String("host", s.Host)
+	s.describeRoute(f)
 	f.String("device", s.Device)
 	f.String("user", s.User)
 	f.Optional().String("signed_on", s.SignedOn)

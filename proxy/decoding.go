@@ -28,6 +28,7 @@ func (s *session) Observe(at time.Time, _ *decode.Session, e decode.Event) {
 	if in := s.inspection.Load(); in != nil {
 		evidence = in.observe(at, e)
 	}
+	s.announce(at, e, evidence)
 	if s.keeper != nil {
 		s.keeper.Observe(e, evidence)
 	}
@@ -35,6 +36,28 @@ func (s *session) Observe(at time.Time, _ *decode.Session, e decode.Event) {
 	_, jobEnded := e.(*decode.PrintJob)
 	if upgrade := s.server.shared.Next(); jobEnded && upgrade != nil {
 		upgrade.MoveSoon(s, func() { s.host.Pause() })
+	}
+}
+
+// announced is what a session has reported already, of the things that it reports only once.
+type announced struct{ terminal, device bool }
+
+// announce reports the terminal's type, and a device name that only a screen tells.
+func (s *session) announce(at time.Time, e decode.Event, evidence audit.Evidence) {
+	if terminal, ok := e.(*decode.TerminalType); ok && !s.announced.terminal {
+		s.announced.terminal = true
+		s.emit(at, &SessionTerminal{Terminal: terminal.Name})
+	}
+	if evidence.SignOnScreen == nil || s.announced.device {
+		return
+	}
+	s.announced.device = true
+	in := s.inspection.Load()
+	in.mu.Lock()
+	device := in.auditor.ChosenDevice()
+	in.mu.Unlock()
+	if device != "" {
+		s.emit(at, &DeviceShown{Device: device})
 	}
 }
 
@@ -50,6 +73,9 @@ func (s *session) adoptRule() {
 	}
 	in := newInspection(s, rule.Audit)
 	s.inspection.Store(in)
+	if s.published.Load() != nil { // otherwise it is being restored, and the old process has said so
+		s.emit(time.Now(), &SessionAudit{})
+	}
 	if settings := s.Policy().Holding(rule); settings != nil && s.keeper != nil {
 		s.keeper.Adopt(settings, rule.SignOn, in.auditor)
 	}

@@ -113,6 +113,42 @@ type HealthCheck struct{ Listener string }
 // EventName implements [decode.Event].
 func (*HealthCheck) EventName() string { return "listener.check" }
 
+// SessionTerminal says which terminal type the host was first given.
+type SessionTerminal struct{ Terminal string }
+
+// EventName implements [decode.Event].
+func (*SessionTerminal) EventName() string { return "session.terminal" }
+
+// Describe implements [decode.Describer].
+func (e *SessionTerminal) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("terminal", e.Terminal)
+	return decode.Info
+}
+
+// SessionAudit says that a session's rule audits, so that its sign-ons will be reported.
+type SessionAudit struct{}
+
+// EventName implements [decode.Event].
+func (*SessionAudit) EventName() string { return "session.audit" }
+
+// Describe implements [decode.Describer].
+func (*SessionAudit) Describe(s *decode.Session, f decode.Fields) decode.Severity {
+	f.String("rule", s.Rule)
+	return decode.Info
+}
+
+// DeviceShown says which device the host has chosen, as its sign-on screen shows.
+type DeviceShown struct{ Device string }
+
+// EventName implements [decode.Event].
+func (*DeviceShown) EventName() string { return "device.shown" }
+
+// Describe implements [decode.Describer].
+func (e *DeviceShown) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
+	f.String("device", e.Device)
+	return decode.Info
+}
+
 // SessionHold says that a session has lost its client, and is kept for its return.
 type SessionHold struct {
 	Reason string
@@ -146,6 +182,7 @@ func (e *SessionResume) Describe(s *decode.Session, f decode.Fields) decode.Seve
 	f.String("client", s.Client)
 	f.String("device", s.Device)
 	f.String("signed_on", s.SignedOn)
+	f.Bool("tls", s.TLS)
 	f.String("by", e.By)
 	f.Duration("away", e.Away.Round(time.Millisecond))
 	return decode.Info

@@ -159,6 +159,7 @@ func (s *session) attach(now time.Time, r hold.Return) {
 	s.client.Store(&client{Conn: r.Conn, address: r.Address, lastData: now.Sub(s.started)})
 	s.seat.Grant(true, r.Address.Addr())
 	s.info.Client, s.info.Cert, s.info.Listener = r.Address.String(), r.Cert, r.Listener
+	s.info.TLS = r.Conn.Encrypted()
 	s.silence.lastHeard.Store(int64(now.Sub(s.started)))
 	s.tap.clientConnected(now, s.client.Load(), r.Transcript)
 }

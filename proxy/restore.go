@@ -84,6 +84,7 @@ func (s *session) restore(from *snapshot) error {
 	// The policy may lack the host of a listener that it no longer had.
 	s.target = cmp.Or(s.Policy().Hosts[from.Host.Name], &policy.Host{Name: from.Host.Name, Address: from.Host.Address, CCSID: from.Host.CCSID, PasswordLevel: from.Host.PasswordLevel})
 	from.Info.ID, from.Info.HostName = s.ID(), from.Host.Name
+	from.Info.TLS = from.Info.TLS || from.Legs[decode.Client].Piped // earlier releases say it only there
 	s.info, c.address, c.lastData = from.Info, from.Client, from.LastData
 	s.silence.since, s.silence.hinted = from.Since, from.Hinted
 	s.silence.lastHeard.Store(int64(from.LastHeard.Sub(s.started)))

@@ -53,6 +53,8 @@ type session struct {
 	narrowed bool // its policy is only the part that it needs
 	signsOn  bool // the host has been sent a password or a ticket
 	hostGone bool // it has closed or been dropped, so the device's name is not needed
+
+	announced announced
 }
 
 // A client is one connection to a session.

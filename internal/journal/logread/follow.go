@@ -1,0 +1,183 @@
+package logread
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
+
+// A follower builds one session from its lines.
+type follower struct {
+	*Session
+	series   *series // of its latest line
+	draining bool    // its process has been told to stop
+	shown    bool    // a screen has named its device, which the proxy's other lines do not know
+}
+
+// reader returns the method that takes an event, or nil if the event says nothing of use.
+func reader(event string) func(*follower, *line) {
+	switch event {
+	case "session.start":
+		return (*follower).start
+	case "session.terminal":
+		return (*follower).terminal
+	case "session.audit":
+		return (*follower).audit
+	case "environ":
+		return (*follower).environ
+	case "trial":
+		return (*follower).trial
+	case "device.collision":
+		return (*follower).collision
+	case "startup":
+		return (*follower).startup
+	case "device.shown":
+		return (*follower).deviceShown
+	case "printer.record":
+		return (*follower).device
+	case "user.signon", "user.failure":
+		return (*follower).signOn
+	case "user.signoff":
+		return (*follower).signOff
+	case "session.hold":
+		return (*follower).hold
+	case "session.resume":
+		return (*follower).resume
+	case "session.end":
+		return (*follower).end
+	}
+	return nil
+}
+
+func (f *follower) start(l *line) {
+	f.Client, f.Listener, f.Cert, f.TLS = l.client(), l.Listener, l.Cert, l.TLS
+	f.HostName, f.HostAddress = l.HostName, l.Host
+	if l.TLS != Unknown { // a release that logs this also logs session.audit
+		f.Audited = No
+	} else if l.Cert != "" {
+		f.TLS = Yes
+	}
+}
+
+func (f *follower) terminal(l *line) { f.Terminal = cmp.Or(f.Terminal, l.Terminal) }
+func (f *follower) audit(l *line)    { f.Rule, f.Audited = l.Rule, Yes }
+func (f *follower) device(l *line)   { f.Device = cmp.Or(l.Device, f.Device) }
+
+func (f *follower) deviceShown(l *line) {
+	if !f.shown {
+		f.Device, f.shown = l.Device, true
+	}
+}
+
+func (f *follower) environ(l *line) {
+	e := Environ{At: l.At, Vars: l.Vars, Changed: l.Changed, Removed: l.Removed}
+	f.Rule = cmp.Or(l.Rule, f.Rule)
+	if !f.shown {
+		f.Device = cmp.Or(e.device(), f.Device)
+	}
+	if len(f.Environs) < maxRepeats || e.SentClearPassword() && f.Password() != "clear" {
+		f.Environs = append(f.Environs, e)
+	}
+}
+
+func (f *follower) trial(l *line) {
+	f.Rule = cmp.Or(l.Rule, f.Rule)
+	if len(f.Trials) < maxRepeats {
+		f.Trials = append(f.Trials, Trial{
+			At: l.At, Rule: l.Rule, Pool: l.Pool, Changed: l.Changed, Removed: l.Removed, Denied: l.Denied, Refused: l.Refused,
+		})
+	}
+}
+
+func (f *follower) collision(l *line) {
+	f.Device = l.Next
+	if len(f.Collisions) < maxRepeats {
+		f.Collisions = append(f.Collisions, decode.Collision{Device: l.Device, Next: l.Next})
+	}
+}
+
+func (f *follower) startup(l *line) {
+	if verdict := (decode.Startup{Code: l.Code}); verdict.OK() || verdict.SignOnFailed() {
+		f.device(l)
+	}
+}
+
+// present returns the client that has the session now.
+func (f *follower) present() (netip.AddrPort, Flag) {
+	for _, h := range slices.Backward(f.Holds) {
+		if !h.Resumed.IsZero() {
+			return h.Client, h.TLS
+		}
+	}
+	return f.Client, f.TLS
+}
+
+// meet takes what a line says of a session whose start the log lacks.
+func (f *follower) meet(l *line) {
+	f.Client, f.Device = cmp.Or(f.Client, l.client()), cmp.Or(f.Device, l.Device)
+}
+
+func (f *follower) signOn(l *line) {
+	f.meet(l)
+	client, tls := f.present()
+	s := SignOn{
+		At: l.At, User: l.User, Client: client, TLS: tls,
+		Automatic: l.Automatic, Failed: l.Event == "user.failure", OtherSystem: l.OtherSystem,
+	}
+	f.Audited, f.SignOns = Yes, append(f.SignOns, s)
+	if !s.Failed && !s.OtherSystem {
+		f.LastUser = s.User
+	}
+}
+
+func (f *follower) signOff(l *line) {
+	f.meet(l)
+	f.Audited = Yes
+	for i, s := range slices.Backward(f.SignOns) {
+		if s.User == l.User && s.Off.IsZero() && !s.Failed && !s.OtherSystem {
+			f.SignOns[i].Off = l.At
+			return
+		}
+	}
+	client, tls := f.present()
+	f.SignOns = append(f.SignOns, SignOn{Off: l.At, User: l.User, Client: client, TLS: tls})
+}
+
+func (f *follower) hold(l *line) {
+	f.meet(l)
+	f.LastUser = cmp.Or(f.LastUser, l.SignedOn)
+	f.Holds = append(f.Holds, Hold{At: l.At})
+}
+
+func (f *follower) resume(l *line) {
+	f.meet(l)
+	f.LastUser = cmp.Or(f.LastUser, l.SignedOn)
+	if len(f.Holds) == 0 || !f.Holds[len(f.Holds)-1].Resumed.IsZero() {
+		f.Holds = append(f.Holds, Hold{})
+	}
+	h := &f.Holds[len(f.Holds)-1]
+	h.Resumed, h.Client, h.TLS, h.By = l.At, l.client(), l.TLS, l.By
+}
+
+func (f *follower) end(l *line) {
+	f.meet(l)
+	f.terminal(l)
+	f.End, f.Ending, f.Outcome, f.Reason = l.At, Ended, decode.Outcome(l.Outcome), l.Reason
+	f.HostName, f.HostAddress = cmp.Or(f.HostName, l.HostName), cmp.Or(l.Host, f.HostAddress)
+	f.Rule, f.LastUser = cmp.Or(l.Rule, f.Rule), cmp.Or(l.SignedOn, f.LastUser)
+	if !f.shown && (l.Device != "" || !f.Partial) {
+		f.Device = l.Device
+	}
+	if !f.Partial {
+		return
+	}
+	f.Start = l.At.Add(-seconds(l.Duration))
+	if len(f.Holds) == 0 {
+		f.TLS = l.TLS
+		for i := range f.SignOns {
+			f.SignOns[i].TLS = l.TLS
+		}
+	}
+}

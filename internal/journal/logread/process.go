@@ -1,0 +1,70 @@
+package logread
+
+import (
+	"slices"
+	"time"
+)
+
+// A series is the files of one proxy. When that proxy starts again, the sessions of other
+// proxies go on.
+type series struct {
+	files    int       // that have yet to be read to their end
+	last     time.Time // of the latest line in the files that have been read
+	drainEnd time.Time // when a process that was told to stop must be gone; zero if there is none
+}
+
+// takeoverTime is how soon after its listeners start an upgrade is logged.
+const takeoverTime = time.Minute
+
+// followProcess takes an event that belongs to no session.
+func (l *Log) followProcess(next *line) error {
+	own := next.file.series
+	// Files that were given other names, such as may.log and june.log, are one proxy's if one follows the other.
+	isOwn := func(f *follower) bool {
+		return f.series == own || f.series.files == 0 && !f.series.last.After(next.file.first)
+	}
+	switch next.Event {
+	case "log.dropped":
+		l.short.dropped.add(next.place(), next.Count)
+	case "server.drain":
+		own.drainEnd = next.At.Add(seconds(next.Limit))
+		for _, f := range l.open {
+			f.draining = f.draining || isOwn(f)
+		}
+	case "server.stop":
+		own.drainEnd = time.Time{}
+		l.abandon(Lost, func(f *follower) bool { return f.draining && isOwn(f) })
+	case "listener.start":
+		restarted, err := l.isRestart(next)
+		if restarted { // the process before it may still be draining
+			l.abandon(Lost, func(f *follower) bool { return !f.draining && isOwn(f) && next.At.Sub(f.Start) > time.Second })
+		}
+		return err
+	}
+	return nil
+}
+
+// isRestart reports whether a listener has started with its process. A reload and an
+// upgrade also start listeners, and are logged after them.
+func (l *Log) isRestart(start *line) (bool, error) {
+	lines, err := l.lines.ahead(takeoverTime)
+	goesOn := slices.ContainsFunc(lines, func(later *line) bool {
+		after := later.At.Sub(start.At)
+		return later.file.series == start.file.series &&
+			(later.Event == "server.upgrade" && after < takeoverTime || later.Event == "policy.reload" && after < time.Second)
+	})
+	return !goesOn && err == nil, err
+}
+
+// endDrain gives up the sessions of a process that was killed while it drained.
+func (l *Log) endDrain(next *line) {
+	own := next.file.series
+	if own.drainEnd.IsZero() || next.At.Sub(own.drainEnd) < time.Minute {
+		return
+	}
+	if own.drainEnd.After(l.now) {
+		l.now = own.drainEnd
+	}
+	own.drainEnd = time.Time{}
+	l.abandon(Lost, func(f *follower) bool { return f.draining && f.series == own })
+}
