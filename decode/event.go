@@ -70,6 +70,9 @@ type Session struct {
 	Cert     string // the name in the client's certificate
 	TLS      bool   // the client's connection to the proxy is encrypted
 
+	NoSpool  bool // the rule has spool: false, so no copy of a print job is to be kept
+	OwnOnJob bool // the rule has an on_job of its own
+
 	Terminal string
 	Device   string // as the host confirmed it, else as last asked for; at the end, empty if that was in use
 	User     string // only a claim

@@ -142,6 +142,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 			{key: "leases", read: l.ofProcess(l.leases)},
 			{key: "admin", read: l.ofProcess(l.admin)},
 		})
+		l.checkCommands()
 	}
 	problems := l.problems.sorted()
 	if problems.failed() {

@@ -16,6 +16,9 @@ func restartReasons(running, next *Policy) []string {
 	if running.Spool.Font != next.Spool.Font {
 		reasons = append(reasons, "spool.font changed")
 	}
+	if running.Spool.Group != next.Spool.Group {
+		reasons = append(reasons, "spool.group changed")
+	}
 	if running.Log.File != next.Log.File {
 		reasons = append(reasons, "log.file changed")
 	}

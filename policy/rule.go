@@ -24,6 +24,9 @@ type Rule struct {
 	Sticky   Sticky
 	Takeover bool // whether a returning client ends the session that holds its name
 
+	NoSpool bool     // whether its print jobs are left out of the archive
+	OnJob   *Command // nil if that of the spool section applies
+
 	DeviceMap *DeviceMap // nil if the rule has none; else it matches only the clients listed
 
 	conditions         []*condition
@@ -121,6 +124,8 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "password", read: func(n *yaml.Node) { r.Password = l.password(n, r) }},
 		{key: "signon", read: func(n *yaml.Node) { r.SignOn = l.signOn(n, r) }},
 		{key: "capture", read: func(n *yaml.Node) { r.Capture = l.boolean(n, "capture") }},
+		{key: "spool", read: func(n *yaml.Node) { r.NoSpool = !l.boolean(n, "a rule's spool") }},
+		{key: "on_job", read: func(n *yaml.Node) { r.OnJob = l.ruleCommand(n, r) }},
 		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
 	}, l.auditFields(r)...))
 	if r.Audit != nil && r.Deny != "" {

@@ -10,6 +10,7 @@ import (
 // shared holds what a loader has read that other parts of the file may use again,
 // through an alias or by naming the same file.
 type shared struct {
+	commands       memo[*yaml.Node, outcome[*Command]]
 	conditionLists memo[keyedNode, outcome[*condition]]
 	conditions     memo[conditionText, *condition]
 	deviceLists    memo[*yaml.Node, outcome[deviceList]]

@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"runtime"
 	"slices"
 	"time"
 
@@ -14,11 +15,20 @@ type Spool struct {
 	Font    string        // the path of a font for PDFs; empty for the built-in one
 	MaxAge  time.Duration // zero for no limit, like MaxSize
 	MaxSize int64         // in bytes, of all the jobs together
+	Group   string        // the name or number of the group that may read them; empty for none
+
+	OnJob        *Command      // for the jobs of rules that have none of their own; may be nil
+	OnJobTimeout time.Duration // zero for [DefaultOnJobTimeout]
 }
+
+// DefaultOnJobTimeout is how long an on_job program may run, unless the policy says otherwise.
+const DefaultOnJobTimeout = time.Minute
+
+func spoolFormats() []string { return []string{"txt", "pdf"} }
 
 func (l *loader) spool(n *yaml.Node) {
 	const leastSize = 4000
-	formats := []string{"txt", "pdf"}
+	formats := spoolFormats()
 	s := &l.policy.Spool
 	s.Formats = formats
 	if isBlank(n) {
@@ -37,5 +47,77 @@ func (l *loader) spool(n *yaml.Node) {
 		{key: "font", read: func(n *yaml.Node) { s.Font = l.path(n) }},
 		{key: "max_age", read: func(n *yaml.Node) { s.MaxAge = l.duration(n, "max_age", time.Minute) }},
 		{key: "max_size", read: func(n *yaml.Node) { s.MaxSize = l.size(n, "max_size", leastSize) }},
+		{key: "group", read: func(n *yaml.Node) { s.Group = l.group(n) }},
+		{key: "on_job", read: func(n *yaml.Node) { s.OnJob = l.command(n) }},
+		{key: "on_job_timeout", read: func(n *yaml.Node) { s.OnJobTimeout = l.duration(n, "on_job_timeout", time.Second) }},
 	})
+}
+
+func (l *loader) group(n *yaml.Node) string {
+	l.notePlace(n, "spool.group")
+	name, _ := l.word(n)
+	if runtime.GOOS == "windows" {
+		l.warnf(n, "spool.group does not apply on Windows; give the group its rights in the security settings of the folder")
+		return ""
+	}
+	return name
+}
+
+// ruleCommand reads the on_job of r, whose name and spool have been read.
+func (l *loader) ruleCommand(n *yaml.Node, r *Rule) *Command {
+	c := l.command(n)
+	if r.Name == defaultRuleName(len(l.policy.Rules)) {
+		l.errorf(n, "a rule with on_job needs a name, by which its waiting jobs find it after the file has changed; add one")
+	}
+	if r.NoSpool && c.Runs() {
+		l.errorf(n, "the rule has spool: false, so on_job would have no files; keep one of them")
+	}
+	return c
+}
+
+// Commands returns each on_job of p that names a program, once.
+func (p *Policy) Commands() (all []*Command) {
+	seen := map[*Command]bool{}
+	add := func(c *Command) {
+		if c.Runs() && !seen[c] {
+			all, seen[c] = append(all, c), true
+		}
+	}
+	add(p.Spool.OnJob)
+	for _, r := range p.Rules {
+		add(r.OnJob)
+	}
+	return all
+}
+
+// checkCommands sees that the archive makes the files that each on_job asks for.
+func (l *loader) checkCommands() {
+	if l.sources.open == nil { // a snapshot's spool section is not read
+		return
+	}
+	s := l.policy.Spool
+	for _, c := range l.policy.Commands() {
+		at := &yaml.Node{Line: c.at.line, Column: c.at.column}
+		if s.Dir == "" {
+			l.errorf(at, "on_job needs the spool archive; add its folder, as in spool: {dir: spool}")
+			continue
+		}
+		for _, ext := range c.Files() {
+			if slices.Contains(spoolFormats(), ext) && !slices.Contains(s.Formats, ext) {
+				l.errorf(at, "on_job asks for {%s}, which the archive does not make; add %[1]s to spool.formats", ext)
+			}
+		}
+	}
+}
+
+// NamedRules returns the rules to which the file gives a name, by that name. Unlike "rule 3",
+// such a name means the same rule after a reload.
+func (p *Policy) NamedRules() map[string]*Rule {
+	named := map[string]*Rule{}
+	for i, r := range p.Rules {
+		if r.Name != defaultRuleName(i) {
+			named[r.Name] = r
+		}
+	}
+	return named
 }

@@ -15,7 +15,7 @@ func TestSpool(t *testing.T) {
 	for text, want := range map[string]Spool{
 		"{dir: jobs}":              {Dir: dir, Formats: []string{"txt", "pdf"}},
 		"{dir: jobs, formats: []}": {Dir: dir},
-		"{dir: jobs, formats: [PDF, pdf], font: a.ttf, max_age: 2d, max_size: 1GB}": {dir, []string{"pdf"}, filepath.Join("etc", "a.ttf"), 2 * day, 1e9},
+		"{dir: jobs, formats: [PDF, pdf], font: a.ttf, max_age: 2d, max_size: 1GB}": {Dir: dir, Formats: []string{"pdf"}, Font: filepath.Join("etc", "a.ttf"), MaxAge: 2 * day, MaxSize: 1e9},
 	} {
 		if p, err := parse(text); err != nil {
 			t.Errorf("%s: %v", text, err)

@@ -68,6 +68,7 @@ func (s *session) adoptRule() {
 		return
 	}
 	s.rule, s.info.Rule = rule, rule.Name
+	s.info.NoSpool, s.info.OwnOnJob = rule.NoSpool, rule.OnJob != nil
 	if rule.Audit == nil || rule.Deny != "" || s.decoder == nil || s.inspection.Load() != nil {
 		return
 	}
