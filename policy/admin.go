@@ -78,6 +78,10 @@ func parseDNSName(s string) (string, error) {
 }
 
 func (l *loader) tokenFile(n *yaml.Node) string {
+	if l.noSecrets {
+		l.word(n)
+		return ""
+	}
 	path, data, ok := l.secretFile(n)
 	if !ok {
 		return ""

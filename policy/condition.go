@@ -24,11 +24,12 @@ type conditionSummary struct {
 // A conditionText is equal for conditions that are written alike.
 type conditionText struct{ key, values string }
 
-// condition reads the values of one key of a match, and has read add each to c.
-func (l *loader) condition(n *yaml.Node, c condition, read func(*condition, *yaml.Node)) *condition {
-	return readOnce(l, &l.shared.conditionLists, keyedNode{c.key, n}, func() *condition {
+// condition reads the values of one key of a match.
+func (l *loader) condition(n *yaml.Node, fact *Fact) *condition {
+	return readOnce(l, &l.shared.conditionLists, keyedNode{fact.Key, n}, func() *condition {
+		c := condition{key: fact.Key, need: fact.need, text: fact.text}
 		for _, item := range l.values(n) {
-			read(&c, item)
+			fact.read(l, &c, item)
 		}
 		quoted := make([]string, len(c.values))
 		for i, value := range c.values {

@@ -49,7 +49,7 @@ func (x *conditionIndex) add(c *condition, rule int, steps *stepBudget) {
 	e := entry{filedCondition: &filedCondition{condition: c, firstRule: rule}}
 	for i, value := range c.values {
 		var lists [][]entry
-		if c.fact == nil {
+		if c.isClient() {
 			lists = x.addresses.add(c.ranges[i], e, steps)
 		} else {
 			lists = x.patterns.add(value, e)
@@ -107,7 +107,7 @@ func (x *conditionIndex) rarest(c *condition, steps *stepBudget) candidates {
 // as two values, which are its ends.
 func (x *conditionIndex) probe(c *condition, i int, steps *stepBudget) candidates {
 	switch {
-	case c.fact != nil:
+	case !c.isClient():
 		return x.counted(x.patterns.lookup(c.values[i], steps))
 	case i%2 == 0:
 		return x.counted(x.addresses.lookup(c.ranges[i/2].first, steps))

@@ -42,9 +42,12 @@ func (v *coverage) coversCondition(outer, inner *condition) bool {
 	}
 	before := v.steps
 	var verdict bool
-	if outer.fact == nil {
+	switch {
+	case outer.isClient():
 		verdict = every(inner.ranges, func(r addrRange) bool { return v.coversRange(outer, r) })
-	} else {
+	case outer.hours != nil:
+		verdict = v.steps.spend(stepsPerEntry) && outer.hours.covers(inner.hours)
+	default:
 		verdict = every(inner.values, func(value string) bool { return v.coversValue(outer, value) })
 	}
 	if before-v.steps > 4*stepsPerEntry {

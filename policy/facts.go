@@ -1,17 +1,19 @@
 package policy
 
 import (
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"net/netip"
 	"strings"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
 // Facts are what is known about a session when a rule is chosen for it.
-// Terminal, User and Device are only what the client claims.
+// Terminal, User, Device and Password are only what the client claims.
 type Facts struct {
 	Client   netip.Addr
 	Listener string
@@ -20,6 +22,48 @@ type Facts struct {
 	User     string
 	Device   string // the name that the client asked for
 	Unknown  Need   // what the client has yet to say; zero if all is known
+
+	TLS      bool         `json:",omitempty"` // on the client's connection
+	At       time.Time    `json:",omitzero"`  // when the client connected; zero means now
+	Password PasswordKind `json:",omitempty"`
+}
+
+// A PasswordKind says what a client's automatic sign-on sent to prove who its user is.
+type PasswordKind string
+
+// The values of a match's password key.
+const (
+	NoPassword         PasswordKind = ""
+	ClearPassword      PasswordKind = "clear"
+	SubstitutePassword PasswordKind = "substitute"
+	TicketPassword     PasswordKind = "ticket"
+)
+
+func passwordKinds() []PasswordKind {
+	return []PasswordKind{ClearPassword, SubstitutePassword, TicketPassword, NoPassword}
+}
+
+func passwordKindNames() (names []string) {
+	for _, kind := range passwordKinds() {
+		names = append(names, kind.String())
+	}
+	return names
+}
+
+// String returns the kind as the policy file spells it.
+func (k PasswordKind) String() string { return cmp.Or(string(k), "none") }
+
+// passwordKindOf counts a password before a ticket, so that adding a ticket hides no password.
+func passwordKindOf(vars decode.Vars) PasswordKind {
+	switch form := vars.Password(); {
+	case form == decode.ClearPassword:
+		return ClearPassword
+	case form != decode.NoCredential:
+		return SubstitutePassword
+	case vars.Value(decode.VarTicket) != nil:
+		return TicketPassword
+	}
+	return NoPassword
 }
 
 // A Need is a set of things that a client says during negotiation.
@@ -28,13 +72,21 @@ type Need uint8
 // What a rule may have to wait for.
 const (
 	NeedTerminal Need = 1 << iota // Facts.Terminal
-	NeedEnviron                   // Facts.User and Facts.Device
+	NeedEnviron                   // Facts.User, Facts.Device and Facts.Password
 )
 
+func (f Facts) client() string   { return plainAddr(f.Client).String() }
 func (f Facts) kind() string     { return decode.KindOf(f.terminal()).String() }
 func (f Facts) terminal() string { return unpad(f.Terminal) }
 func (f Facts) user() string     { return unpad(f.User) }
 func (f Facts) device() string   { return unpad(f.Device) }
+
+func (f Facts) at() time.Time {
+	if f.At.IsZero() {
+		return time.Now()
+	}
+	return f.At
+}
 
 // unpad removes padding, so that "QSECOFR " does not slip past a rule for QSECOFR.
 func unpad(s string) string { return strings.Trim(s, " \x00") }

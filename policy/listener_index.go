@@ -16,6 +16,7 @@ const stepsPerListener = 4
 type listenerIndex struct {
 	all         []*Listener
 	asksForCert bool // whether any listener does
+	hasTLS      bool // likewise
 
 	// Neighbours with the same name, which come from one entry in the file, share an index.
 	names   []string
@@ -30,6 +31,7 @@ type listenerIndex struct {
 
 func newListenerIndex(listeners []*Listener, steps stepBudget) *listenerIndex {
 	x := &listenerIndex{all: listeners, steps: steps, asksForCert: slices.ContainsFunc(listeners, (*Listener).asksForCert)}
+	x.hasTLS = slices.ContainsFunc(listeners, func(ln *Listener) bool { return ln.TLS != nil })
 	text := []byte{0}
 	for i, ln := range listeners {
 		if i == 0 || ln.Name != listeners[i-1].Name {

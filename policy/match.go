@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"go.yaml.in/yaml/v4"
@@ -85,15 +86,15 @@ func (r *Rule) Mismatches(f Facts) []string {
 		if c.need&f.Unknown != 0 || c.holds(f) {
 			continue
 		}
-		got := plainAddr(f.Client).String()
-		if c.fact != nil {
-			got = c.fact(f)
+		subject := c.key
+		if c.hours != nil {
+			subject, f.At = "the time", f.at().In(c.hours.zone)
 		}
 		wanted := make([]string, len(c.values))
 		for i, v := range c.values {
 			wanted[i] = fmt.Sprintf("%q", v)
 		}
-		reasons = append(reasons, fmt.Sprintf("%s is %q, not %s", c.key, got, oneOf(wanted)))
+		reasons = append(reasons, fmt.Sprintf("%s is %q, not %s", subject, c.text(f), oneOf(wanted)))
 	}
 	if r.leavesOut(f.Client) {
 		reasons = append(reasons, fmt.Sprintf("client %s is not listed in %s", plainAddr(f.Client), r.DeviceMap.Path))
@@ -101,25 +102,28 @@ func (r *Rule) Mismatches(f Facts) []string {
 	return reasons
 }
 
-// matchKeys is how many keys a match can have.
-const matchKeys = 7
-
 // A condition is one key of a rule's match. Rules that give a key the same values share one.
 type condition struct {
 	key    string
 	need   Need
-	values []string           // as written; any one may match
-	fact   func(Facts) string // what values are wildcards for; nil for the client
-	ranges []addrRange        // values, for the client
+	text   func(Facts) string // the session's fact
+	values []string           // as written; any one may match. They are wildcards, but for these two:
+	ranges []addrRange        // for the client
+	hours  *schedule          // for hours
 	conditionSummary
 }
 
+func (c *condition) isClient() bool { return c.key == "client" }
+
 func (c *condition) holds(f Facts) bool {
-	if c.fact == nil {
+	switch {
+	case c.isClient():
 		client := plainAddr(f.Client)
 		return slices.ContainsFunc(c.ranges, func(r addrRange) bool { return r.contains(client) })
+	case c.hours != nil:
+		return c.hours.contains(f.at())
 	}
-	text := c.fact(f)
+	text := c.text(f)
 	if text == "" && c.key == "cert" { // * must not vouch for a client that has none
 		return c.hasEmpty
 	}
@@ -153,20 +157,10 @@ func (l *loader) match(n *yaml.Node) []*condition {
 		l.errorf(n, "match is empty; indent its keys under it, or remove it to match every session")
 	}
 	var conditions []*condition
-	// key makes a field whose values are each added to c by read.
-	key := func(c condition, read func(*condition, *yaml.Node)) field {
-		return field{key: c.key, read: func(n *yaml.Node) {
-			conditions = append(conditions, l.condition(n, c, read))
-		}}
-	}
-	fields := [matchKeys]field{
-		key(condition{key: "client"}, l.matchClient),
-		key(condition{key: "listener", fact: func(f Facts) string { return f.Listener }}, l.matchListener),
-		key(condition{key: "cert", fact: func(f Facts) string { return f.Cert }}, l.matchCert),
-		key(condition{key: "kind", need: NeedTerminal, fact: Facts.kind}, l.matchKind),
-		key(condition{key: "terminal", need: NeedTerminal, fact: Facts.terminal}, l.matchWildcard),
-		key(condition{key: "user", need: NeedEnviron, fact: Facts.user}, l.matchWildcard),
-		key(condition{key: "device", need: NeedEnviron, fact: Facts.device}, l.matchWildcard),
+	var fields [matchKeys]field
+	for i := range l.facts {
+		fact := &l.facts[i]
+		fields[i] = field{key: fact.Key, read: func(n *yaml.Node) { conditions = append(conditions, l.condition(n, fact)) }}
 	}
 	l.mapping(n, "match", fields[:])
 	return conditions
@@ -204,6 +198,21 @@ func (l *loader) matchCert(c *condition, n *yaml.Node) {
 func (l *loader) matchKind(c *condition, n *yaml.Node) {
 	kinds := []string{decode.Display.String(), decode.Printer.String(), decode.Other.String()}
 	if i, ok := l.choice(n, "kind", kinds...); ok {
+		c.values = append(c.values, kinds[i])
+	}
+}
+
+func (l *loader) matchTLS(c *condition, n *yaml.Node) {
+	encrypted := l.boolean(n, "tls")
+	if encrypted && !l.listenerIndex.hasTLS {
+		l.warnf(n, "no listener has tls, so tls: true matches nobody")
+	}
+	c.values = append(c.values, strconv.FormatBool(encrypted))
+}
+
+func (l *loader) matchPassword(c *condition, n *yaml.Node) {
+	kinds := passwordKindNames()
+	if i, ok := l.choice(n, "in a match, password", kinds...); ok {
 		c.values = append(c.values, kinds[i])
 	}
 }

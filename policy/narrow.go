@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"time"
 )
 
 // Narrow returns a policy for the sessions that go on under p after it has been replaced.
@@ -46,7 +47,7 @@ func (p *Policy) rulesFor(clients []Facts) []bool {
 	needed, end := make([]bool, len(p.Rules)), 0
 	seen := map[Facts]bool{}
 	for _, f := range clients {
-		f = Facts{Client: f.Client, Listener: f.Listener, Cert: f.Cert, Unknown: NeedTerminal | NeedEnviron}
+		f = Facts{Client: f.Client, Listener: f.Listener, Cert: f.Cert, TLS: f.TLS, At: f.At.Truncate(time.Minute), Unknown: NeedTerminal | NeedEnviron}
 		if seen[f] {
 			continue
 		}

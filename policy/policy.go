@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
 
 	"go.yaml.in/yaml/v4"
 )
@@ -31,6 +32,8 @@ type Policy struct {
 	// Trial says that the rules are not in force: sessions are judged by them, but
 	// pass unchanged.
 	Trial bool
+	// Location is the time zone that the file names, or nil. See [Policy.Zone].
+	Location *time.Location
 
 	sources sources
 	places  map[string]place // of the paths that are written, by key
@@ -41,6 +44,15 @@ type Policy struct {
 // every mistake in the file.
 func Load(path string) (*Policy, error) {
 	return newLoader(path, os.Open).load()
+}
+
+// LoadWithoutSecrets is [Load] for a copy of a policy that lacks the files and variables with its
+// keys, certificates, tokens and passwords. The result can say what its rules would do. It must
+// not be given to a proxy, which would send made-up passwords.
+func LoadWithoutSecrets(path string) (*Policy, error) {
+	l := newLoader(path, os.Open)
+	l.noSecrets = true
+	return l.load()
 }
 
 // Parse is [Load] for a file that has been read already. It uses path in
@@ -78,6 +90,9 @@ type loader struct {
 	sources  sources
 	shared   shared
 	fileSize int
+	facts    [matchKeys]Fact
+	// noSecrets says that keys, certificates, tokens and passwords are not to be read.
+	noSecrets bool
 
 	problems Problems
 	noted    map[Problem]bool // an alias can have a node read twice
@@ -105,6 +120,7 @@ func newLoader(path string, open func(string) (*os.File, error)) *loader {
 		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Limits: defaultLimits(), Log: Log{Format: defaultLogFormat}, Capture: defaultCapture(path)},
 		sources: newSources(open),
 		noted:   map[Problem]bool{},
+		facts:   factTable(),
 
 		hostIndex:       newHostIndex(nil),
 		listenerIndex:   newListenerIndex(nil, 0),
@@ -132,6 +148,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 		// Each section may refer to those above it.
 		l.mapping(root, "the file", []field{
 			{key: "trial", read: l.trial},
+			{key: "timezone", read: l.timezone},
 			{key: "hosts", read: l.hosts, missing: "add the IBM i, as in hosts: {prod: {address: ibmi.example.com}}"},
 			{key: "listeners", read: l.listeners, missing: "add where clients connect, as in listeners: [{listen: 127.0.0.1:2323}]"},
 			{key: "rules", read: l.rules},

@@ -23,6 +23,9 @@ type Rule struct {
 	Audit    *Audit  // nil if their screens are not followed
 	Sticky   Sticky
 	Takeover bool // whether a returning client ends the session that holds its name
+	// MaxSessions is how many sessions one client address may have under the rule, on all hosts
+	// together. Zero means no limit.
+	MaxSessions int
 
 	NoSpool bool     // whether its print jobs are left out of the archive
 	OnJob   *Command // nil if that of the spool section applies
@@ -67,6 +70,8 @@ func (r *Rule) changes() bool {
 
 // NamesDevice reports whether r, which may be nil, chooses the device name.
 func (r *Rule) NamesDevice() bool { return r != nil && (len(r.device) > 0 || r.DeviceMap != nil) }
+
+const mostSessions = 1_000_000
 
 const defaultDenial = "This connection is not allowed."
 
@@ -126,10 +131,14 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		{key: "capture", read: func(n *yaml.Node) { r.Capture = l.boolean(n, "capture") }},
 		{key: "spool", read: func(n *yaml.Node) { r.NoSpool = !l.boolean(n, "a rule's spool") }},
 		{key: "on_job", read: func(n *yaml.Node) { r.OnJob = l.ruleCommand(n, r) }},
+		{key: "max_sessions", read: func(n *yaml.Node) { r.MaxSessions, _ = l.number(n, "max_sessions", 1, mostSessions) }},
 		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
 	}, l.auditFields(r)...))
 	if r.Audit != nil && r.Deny != "" {
 		l.warnf(keys["deny"], "%q denies, so there is nothing to audit, watch or hold", r.Name)
+	}
+	if r.MaxSessions > 0 && r.Deny != "" {
+		l.warnf(keys["max_sessions"], "%q denies every session; remove deny to allow this many, and to refuse the rest", r.Name)
 	}
 	l.lintHold(keys["hold"], r)
 	l.checkProfiles(keys["deny_profiles"], r)

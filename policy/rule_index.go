@@ -45,7 +45,7 @@ func (x *ruleIndex) add(r *Rule) {
 	rule := numberedRule{r, len(x.matches)}
 	x.matches[match] = true
 	for _, c := range r.conditions {
-		if c.key != "kind" { // there are too few kinds to narrow a search
+		if c.key != "kind" && c.hours == nil { // there are too few kinds to narrow a search, and hours are no wildcards
 			x.indexOf(c.key).add(c, rule.number, &x.steps)
 		}
 	}

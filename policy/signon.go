@@ -151,7 +151,14 @@ func (l *loader) trySignOn(n *yaml.Node, r *Rule, s *SignOn) {
 	}
 }
 
+// madeUpPassword stands for each password of a policy that is loaded without its secrets.
+const madeUpPassword = "UNREAD"
+
 func (l *loader) passwordFile(n *yaml.Node) string {
+	if l.noSecrets {
+		l.word(n)
+		return madeUpPassword
+	}
 	path, data, ok := l.secretFile(n)
 	if !ok {
 		return ""
@@ -172,6 +179,9 @@ func (l *loader) passwordEnv(n *yaml.Node) string {
 	name, ok := l.word(n)
 	if !ok {
 		return ""
+	}
+	if l.noSecrets {
+		return madeUpPassword
 	}
 	text, set := os.LookupEnv(name)
 	if !set {

@@ -118,6 +118,9 @@ type tlsContent[T any] struct {
 
 // opened reads the file that n names through parse, whose error follows the file's name.
 func opened[T any](f *tlsFiles, n *yaml.Node, known *memo[tlsFile, tlsContent[T]], parse func(data []byte, password string) (T, error)) (v T, path string, ok bool) {
+	if f.noSecrets {
+		return v, f.path(n), false
+	}
 	path, data, ok := f.file(n)
 	if !ok {
 		return v, path, false

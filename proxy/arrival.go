@@ -40,7 +40,7 @@ func (a acceptor) Accepted(socket net.Conn, b accept.Binding) {
 	s := a.newSession(id, time.Now(), b)
 	s.seat, s.access = a.shared.Seats.Seat(), a.shared.Access(id)
 	s.seat.Take(b.Policy.Limits)
-	c := &accept.Client{Binding: b, Conn: s.conn(decode.Client), Seat: s.seat, Session: id}
+	c := &accept.Client{Binding: b, Conn: s.conn(decode.Client), Seat: s.seat, Session: id, Arrived: s.started}
 	c.Conn.Open(socket, b.Listener.KeepAlive)
 	a.register(s)
 	go s.perform(func() {

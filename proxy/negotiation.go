@@ -29,6 +29,8 @@ func (s *session) rewriting(facts policy.Facts) rewrite.Config {
 		Session:      s.ID(),
 		Guard:        s.guard,
 		Decide:       s.server.decide.within(s.server.stopping, s.Policy().Limits.Handshake),
+		Quota:        sessionQuota{s},
+		Forecast:     sessionForecast{s},
 		CallerServes: true,
 		Deadline:     s.Policy().Limits.Handshake,
 	}

@@ -30,6 +30,9 @@ func (s *Server) apply(p *policy.Policy, bind func(*policy.Policy)) error {
 	}
 	s.configuring.Lock()
 	defer s.configuring.Unlock()
+	if p.Trial && !s.Policy().Trial {
+		s.beginTrial()
+	}
 	s.shared.Passwords.SetPolicy(p)
 	s.policy.Store(p)
 	bind(p)

@@ -60,7 +60,7 @@ func (s *session) restoreArrival(from *arrivalSnapshot, files []*os.File) (start
 	}
 	s.listener = p.Listeners[from.Listener]
 	c := &accept.Client{
-		Binding: accept.Binding{Listener: s.listener, Policy: p}, Conn: s.conn(decode.Client), Seat: s.seat, Session: s.ID(),
+		Binding: accept.Binding{Listener: s.listener, Policy: p}, Conn: s.conn(decode.Client), Seat: s.seat, Session: s.ID(), Arrived: s.started,
 		Address: from.Address, Cert: from.Cert, Host: s.listener.Hosts[from.Host], HostAddresses: from.HostAddresses,
 		OverLimit: from.OverLimit, BarredFromHeader: from.BarredFromHeader,
 	}
@@ -128,6 +128,7 @@ func (s *session) restoreConns(from *snapshot, files []*os.File) (err error) {
 func (s *session) carryOn(from *snapshot, remote *migrate.Remote) {
 	c := s.client.Load()
 	s.seat.Grant(true, c.address.Addr())
+	s.recount(from.Uncounted)
 	s.access.Open(s.target, s.Policy())
 	s.step(func(now time.Time, _ *rewrite.Output) {
 		if remote.Entry().Info == nil {

@@ -60,6 +60,7 @@ type Server struct {
 	decide   DecideFunc
 	tap      func(decode.Session) Tap
 	hosts    hosts.Dialer
+	leases   lease.Lister // nil if a program keeps the names
 
 	shared migrate.Process
 	poller conn.Poller
@@ -106,7 +107,10 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err 
 	shared.Server, shared.Names, shared.Roster, shared.Pipes = movableServer{s}, cfg.Names, hold.NewRoster(), conn.NewPipes()
 	shared.Listeners.Handler, shared.Listeners.Listen, shared.Seats.Holdable = acceptor{s}, cfg.Listen, shared.Roster.Len
 	if shared.Names == nil {
-		shared.Names = lease.NewTable(lease.Hooks{End: s.End}).Claim
+		table := lease.NewTable(lease.Hooks{End: s.End})
+		shared.Names, s.leases = table.Claim, table
+	} else if store, ok := cfg.Notebook.(lease.Lister); ok { // the command's store is both
+		s.leases = store
 	}
 	err = shared.Listeners.Open(cfg.Policy, given)
 	if err == nil && (cfg.Listen == nil || cfg.Dial == nil) { // or else there may be no socket to watch
@@ -121,6 +125,9 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err 
 	shared.Passwords.AskThrough(s.hosts.DialContext)
 	shared.Passwords.SetPolicy(cfg.Policy)
 	s.policy.Store(cfg.Policy)
+	if cfg.Policy.Trial {
+		s.beginTrial()
+	}
 	return s, nil
 }
 

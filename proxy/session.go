@@ -146,6 +146,7 @@ func (s *session) close() {
 	s.mayWait()
 	s.host.Close()
 	s.giveUpName(rewrite.Requests{})
+	s.server.shared.Forecast.Release(s.ID())
 	s.seat.Release()
 	s.client.Load().Close()
 

@@ -33,6 +33,8 @@ type snapshot struct {
 	LastData time.Duration `json:",omitempty"`
 	Hinted   bool          `json:",omitempty"`
 	Captured bool          `json:",omitempty"`
+	// Uncounted says that the session does not count against its rule's max_sessions.
+	Uncounted bool `json:",omitempty"`
 
 	Negotiation json.RawMessage
 	Decoder     json.RawMessage  `json:",omitempty"`
@@ -90,6 +92,7 @@ func (s *session) snapshot() (_ json.RawMessage, err error) {
 		Host:     hostSnapshot{host.Name, host.Address, host.CCSID, host.PasswordLevel},
 		Listener: listenerSnapshot{l.Name, l.Raw, l.KeepAlive, l.IdleTimeout},
 		Client:   c.address, LastData: c.lastData, Hinted: s.silence.hinted, Captured: s.tap.tap != nil, SignsOn: s.signsOn,
+		Uncounted: !s.seat.Place.Counted(),
 	}
 	for side := range to.Legs {
 		c := s.conn(decode.Side(side))

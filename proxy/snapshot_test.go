@@ -57,7 +57,7 @@ func FuzzHandover(f *testing.F) {
 			return
 		}
 		s := server.newSession("FUZZED", time.Now(), accept.Binding{Policy: p})
-		s.access = server.shared.Access(s.ID())
+		s.seat, s.access = server.shared.Seats.Seat(), server.shared.Access(s.ID())
 		if s.restore(&from) != nil {
 			return
 		}

@@ -63,6 +63,7 @@ func claimsIn(vars decode.Vars, facts policy.Facts) (all []policy.Facts, tooMany
 		return texts
 	}
 	users, devices := claims(decode.VarUser, facts.User), claims(decode.VarDevice, facts.Device)
+	facts = facts.Claiming(vars)
 	for _, facts.User = range users {
 		for _, facts.Device = range devices {
 			all = append(all, facts)
@@ -73,8 +74,7 @@ func claimsIn(vars decode.Vars, facts policy.Facts) (all []policy.Facts, tooMany
 
 // leadToAnotherRule reports whether admitVars would refuse the session, but not deny it.
 func (n *Negotiation) leadToAnotherRule(vars decode.Vars) bool {
-	facts := n.cfg.Facts
-	facts.User, facts.Device = cmp.Or(vars.Text(decode.VarUser), facts.User), cmp.Or(vars.Text(decode.VarDevice), facts.Device)
+	facts := n.cfg.Facts.Claiming(vars)
 	rule, _ := n.cfg.Policy.Match(facts)
 	return facts != n.cfg.Facts && rule != n.matchedRule() && !rule.Passive() && rule.Deny == ""
 }

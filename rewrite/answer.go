@@ -192,15 +192,15 @@ func (n *Negotiation) abandonAnswer() {
 func (n *Negotiation) passVars(r *reply) {
 	e := n.editor
 	switch {
-	case n.awaitsVerdict():
-		n.trial.vars = merge(n.trial.vars, r.vars)
-	case n.trial == nil && n.comesTooLate(r.vars):
+	case n.trial != nil:
+		n.overhear(r.vars)
+	case n.comesTooLate(r.vars):
 		n.dropVars(r.vars, tooLateNote)
 		return
 	case n.repeatsSignOn(r.vars):
 		n.out.report(&decode.Environ{Vars: r.vars.Describe(), Notes: []string{"variables that the host already had were not sent again"}})
 		return
-	case !n.admitVars(r.vars) && n.trial == nil:
+	case !n.admitVars(r.vars):
 		n.reportUnchanged(r.vars)
 		return
 	}

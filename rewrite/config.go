@@ -11,8 +11,8 @@ import (
 type Config struct {
 	Policy *policy.Policy
 	Host   *policy.Host
-	// Facts are those known at accept: the client's address, listener and
-	// certificate. The rest is learned from the client.
+	// Facts are those known at accept: the client's address, listener, TLS and
+	// certificate, and the time. The rest is learned from the client.
 	Facts policy.Facts
 	// Session is the id that a refused user is shown.
 	Session string
@@ -36,6 +36,11 @@ type Config struct {
 	// Guard may be nil. Then no stored password is sent, and the Host's own password level
 	// holds. Its Level is asked even under CallerServes, and so must not block.
 	Guard Guard
+	// Quota may be nil. Then no rule's MaxSessions applies.
+	Quota Quota
+	// Forecast takes the place of Names under a policy that is on trial. If it is nil, the first
+	// name of a pool stands for the one that would be leased.
+	Forecast Forecast
 }
 
 // A Decider is a program that says what becomes of a client. It may take its time.

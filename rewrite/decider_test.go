@@ -83,7 +83,7 @@ func TestSessionWaitsForItsDecision(t *testing.T) {
 	}
 	s.n.Answer(s.takeRequests().Serve(nil, nil), &s.out)
 	s.hostGot(agreeModes + vars)
-	if want := (policy.Facts{Client: netip.MustParseAddr("192.0.2.1"), Terminal: display, User: "ANN", Device: "MINE"}); !slices.Equal(asked, []policy.Facts{want}) {
+	if want := (policy.Facts{Client: netip.MustParseAddr("192.0.2.1"), Terminal: display, User: "ANN", Device: "MINE", Password: policy.ClearPassword}); !slices.Equal(asked, []policy.Facts{want}) {
 		t.Errorf("the program was told %+v", asked)
 	}
 	if _, err := s.n.MarshalJSON(); err == nil || !s.n.Settled() {

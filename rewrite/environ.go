@@ -155,13 +155,13 @@ func (n *Negotiation) hearVars(r *reply) {
 		return
 	}
 	if n.phase == deciding || n.phase >= refusing || !n.knows(policy.NeedEnviron) {
-		facts.User = cmp.Or(facts.User, vars.Text(decode.VarUser))
-		facts.Device = cmp.Or(facts.Device, vars.Text(decode.VarDevice))
+		facts.Learn(vars)
 	}
 	switch {
 	case isIS && x.client != absent && (x.requests > 0 || x.client == prompted):
 		n.learnEnviron(answered)
-	case facts.User != "" && facts.Device != "": // the answer to a SEND could add nothing that rules match on
+	case facts.User != "" && facts.Device != "" && (facts.Password != policy.NoPassword || !n.cfg.Policy.MatchesOn("password")):
+		// The answer to a SEND could add nothing that rules match on.
 		facts.Unknown &^= policy.NeedEnviron
 	}
 }
@@ -216,7 +216,10 @@ func (n *Negotiation) takesSend(t decode.Token, request decode.EnvironRequest) b
 	}
 	x.seed = cmp.Or(request.Seed, x.seed)
 	switch {
-	case n.editor == nil || x.exchange != exchanged:
+	case x.exchange != exchanged:
+	case n.trial != nil:
+		n.trial.asked = request.AsksForDevice()
+	case n.editor == nil:
 	case request.AsksForDevice():
 		if n.collide() {
 			return true

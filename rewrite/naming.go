@@ -46,17 +46,22 @@ func (n *Negotiation) collide() bool {
 
 func (n *Negotiation) askForName() {
 	e := n.editor
-	pool, keepsOwn := n.rule.OwnPool(n.cfg.Facts)
-	// Under takeover a client has one session, and so nothing to count.
-	if !keepsOwn || n.rule.Takeover || e.naming.source == rulesPool {
-		var err error
-		if pool, err = n.rule.Pool(n.cfg.Facts); err != nil {
-			n.refusef("%s", sentence(err))
-			return
-		}
-		e.naming.source = rulesPool
+	pool, err := n.nextPool(&e.naming)
+	if err != nil {
+		n.refusef("%s", sentence(err))
+		return
 	}
 	e.answer.step, n.out.Requests.Name = awaitingName, &NameRequest{n.rule, pool, n.cfg.Facts}
+}
+
+// nextPool returns the client's own name while that may be kept, and then the rule's pool.
+func (n *Negotiation) nextPool(x *naming) (policy.Pool, error) {
+	// Under takeover a client has one session, and so nothing to count.
+	if own, keeps := n.rule.OwnPool(n.cfg.Facts); keeps && !n.rule.Takeover && x.source == clientsOwn {
+		return own, nil
+	}
+	x.source = rulesPool
+	return n.rule.Pool(n.cfg.Facts)
 }
 
 // takeName goes on from the caller's answer, which is empty if the pool has no name left.
@@ -69,7 +74,7 @@ func (n *Negotiation) takeName(name string, invalid error, pool policy.Pool) {
 	case name != "":
 		e.device, e.answer.step = name, named
 	case e.naming.source == rulesPool:
-		n.refuse(Refusal{Outcome: decode.Refused, Reason: n.whyNoName(pool), code: decode.CodeDeviceUnavailable})
+		n.refuse(*n.noName(pool))
 	case n.clientCanAnswer() && len(e.naming.offered) < maxOffers:
 		e.naming.offered = append(e.naming.offered, n.cfg.Facts.Device)
 		e.answer.step, n.clock.quiet = awaitingOffer, 0
@@ -78,6 +83,10 @@ func (n *Negotiation) takeName(name string, invalid error, pool policy.Pool) {
 	default:
 		e.naming.source, e.answer.step = rulesPool, unnamed
 	}
+}
+
+func (n *Negotiation) noName(pool policy.Pool) *Refusal {
+	return &Refusal{Outcome: decode.Refused, Reason: n.whyNoName(pool), code: decode.CodeDeviceUnavailable}
 }
 
 func (n *Negotiation) whyNoName(pool policy.Pool) string {
@@ -98,16 +107,22 @@ func (n *Negotiation) clientCanAnswer() bool {
 	return n.environ.client == answered && n.client.state == open && n.host.state == open
 }
 
-// hearName goes on from the client's answer, which is empty if there is none. A name
-// that it has offered before, or that this rule would not keep, ends the counting.
+// hearName goes on from the client's answer, which is empty if there is none.
 func (n *Negotiation) hearName(name string) {
-	e, facts := n.editor, n.cfg.Facts
-	facts.Device, e.answer.step = name, unnamed
+	n.editor.answer.step = unnamed
+	n.hearOffer(&n.editor.naming, name)
+}
+
+// hearOffer takes the client's next name. One that it has offered before, or that this rule
+// would not keep, ends the counting.
+func (n *Negotiation) hearOffer(x *naming, name string) {
+	facts := n.cfg.Facts
+	facts.Device = name
 	rule, _ := n.cfg.Policy.Match(facts)
 	_, keeps := n.rule.OwnPool(facts)
-	if keeps && rule == n.matchedRule() && !slices.Contains(e.naming.offered, name) {
+	if keeps && rule == n.matchedRule() && !slices.Contains(x.offered, name) {
 		n.cfg.Facts = facts
 	} else {
-		e.naming.source = rulesPool
+		x.source = rulesPool
 	}
 }

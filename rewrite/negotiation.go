@@ -75,7 +75,7 @@ func New(cfg Config, out *Output) *Negotiation {
 // Rule returns the rule that applies, which may be nil, and whether that is known yet.
 // On trial it is the rule that would apply. One that [Config].Decide has changed is not in the policy.
 func (n *Negotiation) Rule() (rule *policy.Rule, decided bool) {
-	return n.rule, n.phase != deciding && !n.awaitsVerdict()
+	return n.rule, n.phase != deciding && (!n.awaitsVerdict() || n.trial.stage >= counting)
 }
 
 // Facts returns what is known about the client.
@@ -209,7 +209,7 @@ func (n *Negotiation) takesHostToken(t decode.Token) bool {
 	case t.Type == decode.TokenData, t.Type == decode.TokenCommand:
 		n.terminal.noteHostData()
 		if n.trial != nil && n.knows(policy.NeedTerminal) {
-			n.trial.noteData()
+			n.trial.noteHostData(t)
 		}
 		return n.watchesStartup() && n.takesRecord(t)
 	case t.Option == decode.OptionTerminalType:
@@ -287,9 +287,12 @@ func (n *Negotiation) decide() {
 func (n *Negotiation) apply(rule *policy.Rule) {
 	n.rule, n.decidedFor, n.phase = rule, n.cfg.Facts.Terminal, relaying
 	switch {
-	case rule.Passive():
+	case rule == nil:
 	case rule.Deny != "":
 		n.refuse(Refusal{Outcome: decode.Denied, Reason: rule.Deny})
+	case !n.takePlace(rule):
+		n.refuse(*overLimit(rule))
+	case rule.Passive():
 	default:
 		n.editor = newEditor(rule, n.cfg.Host.PasswordLevel)
 		if adds(rule, n.cfg.Facts.Terminal) {

@@ -23,6 +23,7 @@ type snapshot struct {
 	Applying    bool `json:",omitempty"`
 	DecidedKind decode.Kind
 	Objected    bool `json:",omitempty"` // on trial
+	Renamed     bool `json:",omitempty"` // likewise
 
 	Client, Host streamSnapshot
 
@@ -66,7 +67,7 @@ func (n *Negotiation) MarshalJSON() ([]byte, error) {
 	x := &n.environ
 	to := snapshot{
 		Facts: n.cfg.Facts, Rule: 1 + slices.Index(n.cfg.Policy.Rules, n.rule), DecidedKind: decode.KindOf(n.decidedFor),
-		Objected: n.trial != nil && n.trial.stage == objected,
+		Objected: n.trial != nil && n.trial.stage == objected, Renamed: n.trial != nil && n.trial.renamed,
 
 		Client: n.client.snapshot(), Host: n.host.snapshot(),
 
@@ -111,7 +112,7 @@ func Resume(cfg Config, data []byte) (*Negotiation, error) {
 	case cfg.Policy.Trial && from.Objected:
 		n.trial = &trial{stage: objected}
 	case cfg.Policy.Trial:
-		n.trial = &trial{stage: judged}
+		n.trial = &trial{stage: judged, renamed: from.Renamed}
 	case from.Applying:
 		n.editor = from.editor(n.rule)
 	}

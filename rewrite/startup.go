@@ -7,6 +7,9 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
+// maxStartup is the length beyond which a record is not taken for a startup record.
+const maxStartup = 1024
+
 // startup follows the host's records until the device has started.
 type startup struct {
 	stage      startupStage
@@ -83,7 +86,6 @@ func mayBeStartup(data []byte) bool {
 
 // takesRecord holds t if it may be part of a startup record.
 func (n *Negotiation) takesRecord(t decode.Token) bool {
-	const maxStartup = 1024
 	s := &n.editor.startup
 	if t.Type == decode.TokenCommand && s.raw == nil {
 		return false

@@ -12,13 +12,18 @@ import (
 // A second one follows if later claims would have ended the session.
 type Trial struct {
 	Rule    string           // empty if none matches
-	Changed []decode.Setting // as in [decode.Environ]; the first of Pool stands for the name
+	Device  string           // the name that the rule would have given; empty if it gives none
+	Changed []decode.Setting // as in [decode.Environ]
 	Removed []string
 	Pool    string // the names that the session could have got
+	Ends    string // the session that would have been ended, to take over its name
 	Notes   []string
 	Refusal *Refusal // nil if it would have gone on
 	// Declined, unless empty, is why one key would have been kept from the host. The session would have gone on.
 	Declined string
+
+	// Vars are all that the host would have got. The log leaves them out.
+	Vars []decode.Setting
 }
 
 // EventName implements [decode.Event].
@@ -28,9 +33,11 @@ func (*Trial) EventName() string { return "trial" }
 func (e *Trial) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 	f.String("client", s.Client)
 	f.String("rule", e.Rule)
+	f.Optional().String("device", e.Device)
 	f.Optional().Settings("changed", e.Changed)
 	f.Optional().Strings("removed", e.Removed)
 	f.Optional().String("pool", e.Pool)
+	f.Optional().String("ends", e.Ends)
 	f.Optional().Strings("notes", e.Notes)
 	f.Optional().String("declined", e.Declined)
 	if r := e.Refusal; r != nil && r.Outcome == decode.Denied {
@@ -41,10 +48,23 @@ func (e *Trial) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 	return decode.WarnIf(e.Refusal != nil || e.Notes != nil || e.Declined != "")
 }
 
+// A Forecast stands for one session's [Names] while the policy is on trial. Its methods must not block.
+type Forecast interface {
+	// Take returns the name that the session would get from the pool, or none. If it would take
+	// that name over, ended is the session that would be ended for it.
+	Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name, ended string)
+	// Release says that the session would have been refused after all.
+	Release()
+}
+
 // A trial follows a session that passes untouched, to say what the policy would have done.
 type trial struct {
-	stage trialStage
-	vars  decode.Vars // the client's, until the verdict
+	stage   trialStage
+	vars    decode.Vars // the client's, until the verdict
+	naming  naming
+	record  []byte // the host's unfinished record, while the client is counting
+	renamed bool   // the proxy would have chosen the name, and so answered the host's requests for another
+	asked   bool   // the host has asked for another name, and has had no answer
 }
 
 type trialStage uint8
@@ -52,14 +72,22 @@ type trialStage uint8
 const (
 	listening trialStage = iota
 	overheard            // data has begun, so no more is to be negotiated
+	// The rule would keep the client's own name, but that is in use. In force the client would be
+	// asked for another. On trial the host most likely asks, so the verdict waits for the answer.
+	counting
+	countingOver // the device has started without that
 	judged
 	objected // the session would have been refused
 )
 
 // noteData and status are also for the nil trial of a policy that is in force.
 func (t *trial) noteData() {
-	if t != nil {
-		t.stage = max(t.stage, overheard)
+	switch {
+	case t == nil:
+	case t.stage == listening:
+		t.stage = overheard
+	case t.stage == counting:
+		t.stage = countingOver
 	}
 }
 
@@ -70,12 +98,51 @@ func (t *trial) status() status {
 	return settled
 }
 
+// noteHostData passes over a startup record that turns the name down, since the host's
+// request for another follows it.
+func (t *trial) noteHostData(token decode.Token) {
+	if t.stage != counting {
+		t.noteData()
+		return
+	}
+	t.record = append(t.record, token.Data...)
+	if token.Command != decode.EOR && len(t.record) <= maxStartup {
+		return
+	}
+	record, _ := decode.ParseRecord(t.record)
+	if startup, ok := record.Startup(); !ok || startup.Code != decode.CodeDeviceUnavailable {
+		t.noteData()
+	}
+	t.record = nil
+}
+
 func (n *Negotiation) awaitsVerdict() bool { return n.trial.status() == busy && n.phase == relaying }
+
+// overhear takes variables that the client sends on trial.
+func (n *Negotiation) overhear(vars decode.Vars) {
+	t := n.trial
+	answersCollision := t.asked
+	t.asked = false
+	switch {
+	case n.awaitsVerdict() && t.stage >= counting && answersCollision:
+		n.countOn(vars.Text(decode.VarDevice))
+	case n.awaitsVerdict():
+		t.vars = merge(t.vars, vars)
+	case !t.renamed || !answersCollision:
+		n.admitVars(vars)
+	}
+}
 
 // judge gives the verdict, once nothing more that bears on it can come.
 func (n *Negotiation) judge() {
 	t, facts := n.trial, n.cfg.Facts
 	hasClosed := n.client.spoke && (n.client.state != open || n.host.state != open)
+	if t.stage >= counting {
+		if t.stage == countingOver || hasClosed {
+			n.countOn("")
+		}
+		return
+	}
 	heardAll := n.knows(policy.NeedTerminal) && n.environ.client >= answered || t.stage == overheard || hasClosed
 	if heardAll {
 		facts.Unknown = 0
@@ -84,44 +151,108 @@ func (n *Negotiation) judge() {
 	if missing != 0 || !heardAll && !rule.Passive() && rule.Deny == "" {
 		return
 	}
-	vars, verdict := t.vars, new(Trial)
-	n.rule, n.decidedFor, n.cfg.Facts, *t = rule, facts.Terminal, facts, trial{stage: judged}
-	n.out.report(verdict)
-	if rule != nil {
-		verdict.Rule = rule.Name
-		verdict.Refusal = n.foresee(vars, verdict)
-	}
-	if verdict.Refusal != nil {
-		t.stage = objected
-	} else {
-		n.admitVars(vars)
+	n.rule, n.decidedFor, n.cfg.Facts = rule, facts.Terminal, facts
+	switch {
+	case rule == nil:
+		n.giveVerdict(new(Trial))
+	case rule.Deny != "":
+		n.giveVerdict(&Trial{Refusal: &Refusal{Outcome: decode.Denied, Reason: rule.Deny}})
+	case !n.takePlace(rule):
+		n.giveVerdict(&Trial{Refusal: overLimit(rule)})
+	case !n.environ.hostOffers() && insists(rule, facts.Terminal):
+		n.giveVerdict(&Trial{Refusal: &Refusal{Outcome: decode.Refused, Reason: fmt.Sprintf(takesNoVariables, rule.Name)}})
+	case !n.environ.hostOffers() || rule.Passive():
+		n.giveVerdict(new(Trial))
+	case !rule.NamesDevice():
+		n.giveVerdict(n.foreseeVars(new(Trial)))
+	default:
+		n.foreseeName(t.stage == listening && n.clientCanAnswer())
 	}
 }
 
-// foresee fills in what the rule would make of vars, or returns why it would refuse.
-func (n *Negotiation) foresee(vars decode.Vars, verdict *Trial) *Refusal {
-	rule, x := n.rule, &n.environ
-	switch {
-	case rule.Deny != "":
-		return &Refusal{Outcome: decode.Denied, Reason: rule.Deny}
-	case !x.hostOffers() && insists(rule, n.cfg.Facts.Terminal):
-		return &Refusal{Outcome: decode.Refused, Reason: fmt.Sprintf(takesNoVariables, rule.Name)}
-	case !x.hostOffers() || rule.Passive():
-		return nil
+// countOn goes on from the client's next name, which is empty if it has none.
+func (n *Negotiation) countOn(name string) {
+	n.hearOffer(&n.trial.naming, name)
+	n.foreseeName(n.trial.stage == counting && n.clientCanAnswer())
+}
+
+// foreseeName gives the verdict of a rule that names devices, unless that has to wait for the
+// client's next name.
+func (n *Negotiation) foreseeName(mayCount bool) {
+	t, verdict := n.trial, new(Trial)
+	pool, err := n.nextPool(&t.naming)
+	if err != nil {
+		n.giveVerdict(&Trial{Refusal: &Refusal{Outcome: decode.Refused, Reason: sentence(err)}})
+		return
 	}
-	e, seed := &editor{rule: rule}, x.seed
+	verdict.Device = pool.Name(0)
+	if n.cfg.Forecast != nil {
+		verdict.Device, verdict.Ends = n.cfg.Forecast.Take(n.rule, pool, n.cfg.Facts)
+	}
+	switch {
+	case verdict.Device != "":
+		n.giveVerdict(n.foreseeVars(verdict))
+	case t.naming.source == rulesPool:
+		n.giveVerdict(&Trial{Refusal: n.noName(pool)})
+	case mayCount && len(t.naming.offered) < maxOffers:
+		t.stage, t.naming.offered = counting, append(t.naming.offered, n.cfg.Facts.Device)
+	default:
+		t.naming.source = rulesPool
+		n.foreseeName(false)
+	}
+}
+
+// foreseeVars adds to verdict what the rule would make of the client's variables.
+func (n *Negotiation) foreseeVars(verdict *Trial) *Trial {
+	x, vars := &n.environ, n.trial.vars
+	e, seed := &editor{rule: n.rule, device: verdict.Device}, x.seed
 	e.level, _ = n.level()
 	if x.requests == 0 && x.exchange == unexchanged { // the client refused the option, so the host's seed was not seen
 		seed = new(newSeed())
 	}
 	var diff decode.Environ
-	if _, err := e.preview(vars, n.cfg.Facts, seed, &diff); err != nil {
-		return &Refusal{Outcome: decode.Refused, Reason: sentence(err)}
+	edited, err := e.edit(vars, nil, n.cfg.Facts, seed, &diff)
+	if err != nil {
+		return &Trial{Ends: verdict.Ends, Refusal: &Refusal{Outcome: decode.Refused, Reason: sentence(err)}}
 	}
-	pool, _ := rule.Pool(n.cfg.Facts)
-	verdict.Pool, verdict.Removed, verdict.Notes = pool.String(), diff.Removed, diff.Notes
-	verdict.Changed = slices.DeleteFunc(diff.Changed, func(s decode.Setting) bool { return s.Name == decode.VarSeed })
-	return nil
+	pool, _ := n.rule.Pool(n.cfg.Facts)
+	verdict.Pool, verdict.Removed, verdict.Notes, verdict.Vars = pool.String(), diff.Removed, diff.Notes, edited.Describe()
+	// A name that the client has counted on to is its own, and so no change.
+	counted := n.trial.naming.offered != nil && verdict.Device == n.cfg.Facts.Device
+	verdict.Changed = slices.DeleteFunc(diff.Changed, func(s decode.Setting) bool {
+		return s.Name == decode.VarSeed || s.Name == decode.VarDevice && counted
+	})
+	return verdict
+}
+
+func (n *Negotiation) giveVerdict(verdict *Trial) {
+	t := n.trial
+	vars := t.vars
+	*t = trial{stage: judged, renamed: verdict.Device != "", asked: t.asked}
+	n.reportTrial(verdict)
+	if verdict.Refusal == nil {
+		if t.renamed {
+			vars = without(vars, decode.VarDevice) // the client may have counted on from it
+		}
+		n.admitVars(vars)
+	}
+}
+
+func (n *Negotiation) reportTrial(verdict *Trial) {
+	if n.rule != nil {
+		verdict.Rule = n.rule.Name
+	}
+	n.out.report(verdict)
+	if verdict.Refusal == nil {
+		return
+	}
+	n.trial.stage = objected
+	if n.cfg.Forecast != nil {
+		n.cfg.Forecast.Release()
+	}
+	if n.cfg.Quota != nil {
+		n.cfg.Quota.Release()
+	}
 }
 
 // object refuses the session for what a rule says, or on trial says that it would have.
@@ -131,11 +262,6 @@ func (n *Negotiation) object(outcome decode.Outcome, reason string) {
 	case n.trial == nil:
 		n.refuse(r)
 	case n.trial.stage != objected:
-		verdict := &Trial{Refusal: &r}
-		if n.rule != nil {
-			verdict.Rule = n.rule.Name
-		}
-		n.trial.stage = objected
-		n.out.report(verdict)
+		n.reportTrial(&Trial{Refusal: &r})
 	}
 }

@@ -23,6 +23,7 @@ type Client struct {
 	Conn    *conn.Conn
 	Seat    *Seat
 	Session string // the id that it is shown
+	Arrived time.Time
 
 	Address       netip.AddrPort
 	Cert          string
@@ -44,11 +45,14 @@ func (c *Client) refuse(outcome decode.Outcome, format string, args ...any) {
 
 // Facts returns all that is known of the client, and says that the rest is not.
 func (c *Client) Facts() policy.Facts {
-	return policy.Facts{Client: c.Address.Addr().WithZone(""), Listener: c.Listener.Name, Cert: c.Cert, Unknown: policy.NeedTerminal | policy.NeedEnviron}
+	return policy.Facts{
+		Client: c.Address.Addr().WithZone(""), Listener: c.Listener.Name, TLS: c.Listener.TLS != nil, Cert: c.Cert, At: c.Arrived,
+		Unknown: policy.NeedTerminal | policy.NeedEnviron,
+	}
 }
 
 // Identify finds out who the client is, where it is going and whether there is room for it, and
-// secures its connection. The first four fields must be set.
+// secures its connection. The first five fields must be set.
 func (c *Client) Identify(ctx context.Context, names *hosts.Names) {
 	l, socket := c.Listener, c.Conn.Stream()
 	c.Address, c.Host, c.HostAddresses = conn.AddrPort(socket.RemoteAddr()), l.Host, l.Host.Addresses()

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"sync"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/lease/quota"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -23,6 +24,8 @@ const (
 type Seats struct {
 	// Holdable returns how many sessions may have a client returning, which needs room to say so.
 	Holdable func() int
+	// Rules counts them against each rule's max_sessions.
+	Rules quota.Counter
 
 	mu        sync.Mutex
 	taken     [explaining + 1]int // by kind
@@ -31,13 +34,16 @@ type Seats struct {
 
 // A Seat is what one session counts as.
 type Seat struct {
+	// Place is the session's under its rule. It moves and is released with the seat.
+	Place quota.Place
+
 	seats   *Seats
 	kind    seatKind
 	address netip.Addr // that it counts against, once known
 }
 
 // Seat returns one that does not count yet.
-func (all *Seats) Seat() *Seat { return &Seat{seats: all} }
+func (all *Seats) Seat() *Seat { return &Seat{Place: all.Rules.Place(), seats: all} }
 
 // Take seats a session that has just been accepted.
 func (s *Seat) Take(limits policy.Limits) {
@@ -56,6 +62,7 @@ func (s *Seat) takeAddress(addr netip.Addr, limits policy.Limits) {
 
 // Grant seats a session whatever the limits, as when it changes its address or its process.
 func (s *Seat) Grant(isAdmitted bool, addr netip.Addr) {
+	s.Place.Move(addr)
 	s.seats.mu.Lock()
 	defer s.seats.mu.Unlock()
 	s.change(isAdmitted, addr)
@@ -63,6 +70,7 @@ func (s *Seat) Grant(isAdmitted bool, addr netip.Addr) {
 
 // Release gives up the seat.
 func (s *Seat) Release() {
+	s.Place.Release()
 	s.seats.mu.Lock()
 	defer s.seats.mu.Unlock()
 	s.leave()

@@ -19,6 +19,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 const (
@@ -83,6 +84,7 @@ type Dialog struct {
 type Progress struct {
 	Claims
 	Terminal string
+	Password policy.PasswordKind `json:",omitempty"` // the first that the client sent
 	// Transcript is the negotiation, secrets included, without the records that follow it.
 	Transcript []Line
 	Received   int64
@@ -268,6 +270,7 @@ func (d *Dialog) hear(t decode.Token) {
 		d.Terminal, d.Answers[q] = cmp.Or(d.Terminal, name), bytes.Clone(t.Raw)
 	case isEnviron && q == sendEnviron && t.Data[0] == decode.IS:
 		d.Note(vars)
+		d.Password = cmp.Or(d.Password, policy.Facts{}.Claiming(vars).Password)
 		d.Answers[q] = bytes.Clone(t.Raw) // one that did not wait for the SEND is repeated after it
 		d.WantsStartup = strings.EqualFold(vars.Text(decode.VarConfirm), "YES")
 		d.Substitutes = len(vars.Value(decode.VarPassword)) > 0 && vars.Password() != decode.ClearPassword

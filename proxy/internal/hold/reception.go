@@ -30,7 +30,7 @@ type reception struct {
 // which then has its connection. After [dialog.ErrInterrupted] it may be called again.
 func (r *Roster) Receive(c *accept.Client, d *dialog.Dialog) (resumed bool, err error) {
 	facts := c.Facts()
-	facts.Terminal, facts.User, facts.Device, facts.Unknown = d.Terminal, d.User, d.Device, 0
+	facts.Terminal, facts.User, facts.Device, facts.Password, facts.Unknown = d.Terminal, d.User, d.Device, d.Password, 0
 	rule, _ := c.Policy.Match(facts)
 	settings := c.Policy.Holding(rule)
 	if settings == nil {
@@ -173,9 +173,10 @@ func (r *reception) inTheWay() []*Hold {
 			name = ""
 		}
 	}
+	isFull := r.client.OverLimit != nil || r.client.Seat.Place.IsFull(r.rule, r.facts.Client)
 	return slices.DeleteFunc(r.held(), func(h *Hold) bool {
 		needsName := name != "" && h.Startup.Device == name && !r.roster.isShared(h.Identity, h.session)
-		needsSeat := r.client.OverLimit != nil && !r.doubts(h)
+		needsSeat := isFull && !r.doubts(h)
 		return !needsName && !needsSeat
 	})
 }

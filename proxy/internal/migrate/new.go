@@ -77,6 +77,9 @@ func (n *New) expect(from *handover.Received) error {
 			access: n.process.Access(entry.ID), gone: make(chan struct{}),
 		}
 		r.Seat.Grant(entry.Admitted, entry.Address)
+		if entry.Info != nil && entry.Info.Rule != "" { // until it arrives, and is counted exactly
+			r.Seat.Place.Grant(&policy.Rule{Name: entry.Info.Rule}, "", policy.Facts{Client: entry.Address})
+		}
 		if entry.Holding != nil {
 			r.access.claim = n.program.Adopt(*entry.Holding)
 		}
@@ -182,6 +185,7 @@ func (n *New) dismiss(id string) {
 	r.access.Release()
 	r.access.leaveLedger()
 	r.Seat.Release()
+	n.process.Forecast.Release(id)
 	n.unlist(r)
 	if r.entry.Info != nil {
 		n.process.Server.Moved(r.entry.Info, false)

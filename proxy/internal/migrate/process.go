@@ -15,6 +15,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
@@ -34,6 +35,7 @@ type Process struct {
 	Passwords *signon.Keeper
 	Audits    audit.Memory
 	Names     func(host *policy.Host, session string) rewrite.Names
+	Forecast  lease.Forecast // stands for Names while the policy is on trial
 	Pipes     *conn.Pipes
 
 	counting sync.Mutex // guards ledger
@@ -123,8 +125,9 @@ func (p *Process) End(id string, outcome decode.Outcome, reason string) bool {
 
 // A memory is what a server has learned from its sessions.
 type memory struct {
-	Rulings map[string]json.RawMessage `json:",omitempty"`
-	Audits  *audit.Memory              `json:",omitempty"`
+	Rulings  map[string]json.RawMessage `json:",omitempty"`
+	Audits   *audit.Memory              `json:",omitempty"`
+	Forecast []lease.Lease              `json:",omitempty"`
 	attempts.Snapshot
 	hold.RosterSnapshot
 }
@@ -136,7 +139,7 @@ func (p *Process) remember(since time.Time, withLedger bool) (json.RawMessage, e
 		p.UseLedger(func(l *attempts.Ledger) { to.Snapshot = l.Snapshot() })
 	}
 	if since.IsZero() {
-		to.Audits = &p.Audits
+		to.Audits, to.Forecast = &p.Audits, p.Forecast.List()
 	}
 	return json.Marshal(to)
 }
@@ -146,6 +149,9 @@ func (p *Process) recall(data json.RawMessage) error {
 	from := memory{Audits: &p.Audits}
 	if err := json.Unmarshal(data, &from); err != nil {
 		return err
+	}
+	if from.Forecast != nil {
+		p.Forecast.Restart(from.Forecast, func(id string) bool { return p.Find(id) != nil })
 	}
 	p.Passwords.Inherit(from.Rulings)
 	p.UseLedger(func(l *attempts.Ledger) { l.Merge(time.Now(), from.Snapshot) })

@@ -1,0 +1,106 @@
+package lease
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// A Forecast gives out names as a [Store] would, for a policy that is not in force. It never
+// waits, writes nothing down and ends no session. The zero value has only fresh names, and is
+// safe for concurrent use.
+type Forecast struct {
+	mu     sync.Mutex
+	table  *Table
+	claims map[string]*TableClaim // by session, of those that hold a name
+}
+
+// A Lister has names that a [Forecast] can start from. Every [Store] is one.
+type Lister interface {
+	List(ctx context.Context) ([]Lease, error)
+}
+
+// Restart forgets all that f has given out, and goes on from a store's names. A name stays in
+// use only if isLive knows its session, since f hears of no other session's end.
+func (f *Forecast) Restart(from []Lease, isLive func(session string) bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.table, f.claims = new(Table), map[string]*TableClaim{}
+	var idle []Lease
+	for _, l := range from {
+		if l.State == InUse && isLive(l.Session) {
+			f.claims[l.Session] = f.table.AdoptClaim(Holding{
+				Host: l.Host, Session: l.Session, Name: l.Name, Owner: l.Owner, Former: l.Owner, OnLoan: l.OnLoan, Borrower: l.Borrower, Since: l.Since,
+			})
+			continue
+		}
+		if l.State == InUse {
+			l.State = Remembered
+		}
+		idle = append(idle, l)
+	}
+	f.table.Inherit(Estate{Idle: idle})
+}
+
+// List returns every name that is not fresh, for another forecast's [Forecast.Restart].
+func (f *Forecast) List() []Lease {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.table == nil {
+		return nil
+	}
+	all, _ := f.table.List(context.Background()) // never fails
+	return all
+}
+
+// Take returns the name that a session would get from the pool, or none. If it would take that
+// name over, ended is the session that would be ended for it.
+func (f *Forecast) Take(host, session string, rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name, ended string) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.table == nil {
+		f.table, f.claims = new(Table), map[string]*TableClaim{}
+	}
+	f.release(session)
+	c := f.table.NewClaim(host, session)
+	if client := rule.Owner(facts); client != "" && rule.Takeover {
+		name, ended = c.takeOverAtOnce(pool, client)
+		delete(f.claims, ended)
+	}
+	if name == "" || c.ReturnLoan() {
+		name, _ = c.Take(rule, pool, facts)
+	}
+	if name != "" {
+		f.claims[session] = c
+	}
+	return name, ended
+}
+
+// takeOverAtOnce is takeOver for a session that is only imagined to end.
+func (c *TableClaim) takeOverAtOnce(pool policy.Pool, client string) (name, ended string) {
+	c.names.mu.Lock()
+	defer c.names.mu.Unlock()
+	e := c.names.usedBy(client, pool)
+	if e == nil {
+		return "", ""
+	}
+	ended = e.session
+	c.hold(e, terms{e.client, e.owner, e.owner}, time.Now())
+	return e.name, ended
+}
+
+// Release gives up a session's name, if it has one.
+func (f *Forecast) Release(session string) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.release(session)
+}
+
+func (f *Forecast) release(session string) {
+	if c := f.claims[session]; c != nil {
+		c.Release()
+		delete(f.claims, session)
+	}
+}

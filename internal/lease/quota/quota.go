@@ -1,0 +1,133 @@
+// Package quota counts the sessions that each client address has under each rule, for max_sessions.
+package quota
+
+import (
+	"net/netip"
+	"sync"
+
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// A Counter counts sessions under every rule, also one with no limit, since a reload may give it
+// one. It knows a rule by its name. The zero value is ready to use, and safe for concurrent use.
+type Counter struct {
+	mu     sync.Mutex
+	counts map[group]int
+	latest map[terminal]*Place
+}
+
+// A group is the sessions that share one limit.
+type group struct {
+	client netip.Addr
+	rule   string
+}
+
+// A terminal is what has one session at a time under takeover.
+type terminal struct{ host, owner, pool string }
+
+// A Place is one session's part in a [Counter].
+type Place struct {
+	counter  *Counter
+	group    group     // zero while the session is not counted
+	terminal *terminal // nil without takeover
+}
+
+// Place returns one that is not counted yet.
+func (c *Counter) Place() Place { return Place{counter: c} }
+
+// Take counts the session under a rule, and reports false if that has no room for it. A
+// session that takes over another also takes its place.
+func (p *Place) Take(rule *policy.Rule, host string, facts policy.Facts) bool {
+	return p.take(rule, host, facts, rule.MaxSessions)
+}
+
+// Grant is [Place.Take] for a session that is running already, and so knows no limit.
+func (p *Place) Grant(rule *policy.Rule, host string, facts policy.Facts) {
+	p.take(rule, host, facts, 0)
+}
+
+func (p *Place) take(rule *policy.Rule, host string, facts policy.Facts, limit int) bool {
+	c, g, t := p.counter, group{facts.Client.Unmap(), rule.Name}, terminalOf(rule, host, facts)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	p.leave()
+	var replaced *Place
+	if t != nil {
+		replaced = c.latest[*t]
+	}
+	if limit > 0 && c.counts[g] >= limit && (replaced == nil || replaced.group != g) {
+		return false
+	}
+	if replaced != nil {
+		replaced.leave()
+	}
+	p.enter(g, t)
+	return true
+}
+
+func terminalOf(rule *policy.Rule, host string, facts policy.Facts) *terminal {
+	if !rule.Takeover || rule.Owner(facts) == "" {
+		return nil
+	}
+	pool, _ := rule.Pool(facts) // without one, the session is refused anyway
+	return &terminal{host, rule.Owner(facts), pool.String()}
+}
+
+// IsFull reports whether a rule has no room for another session of the client.
+func (p *Place) IsFull(rule *policy.Rule, client netip.Addr) bool {
+	c := p.counter
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return rule.MaxSessions > 0 && c.counts[group{client.Unmap(), rule.Name}] >= rule.MaxSessions
+}
+
+// Move has the session count against another address, if it is counted.
+func (p *Place) Move(client netip.Addr) {
+	p.counter.mu.Lock()
+	defer p.counter.mu.Unlock()
+	if g, t := p.group, p.terminal; g != (group{}) {
+		p.leave()
+		p.enter(group{client.Unmap().WithZone(""), g.rule}, t)
+	}
+}
+
+// Counted reports whether the session is counted.
+func (p *Place) Counted() bool {
+	p.counter.mu.Lock()
+	defer p.counter.mu.Unlock()
+	return p.group != group{}
+}
+
+// Release stops counting the session.
+func (p *Place) Release() {
+	p.counter.mu.Lock()
+	defer p.counter.mu.Unlock()
+	p.leave()
+}
+
+func (p *Place) enter(g group, t *terminal) {
+	c := p.counter
+	if c.counts == nil {
+		c.counts, c.latest = map[group]int{}, map[terminal]*Place{}
+	}
+	p.group, p.terminal = g, t
+	c.counts[g]++
+	if t != nil {
+		c.latest[*t] = p
+	}
+}
+
+func (p *Place) leave() {
+	c := p.counter
+	if p.group == (group{}) {
+		return
+	}
+	c.counts[p.group]--
+	if c.counts[p.group] == 0 {
+		delete(c.counts, p.group)
+	}
+	if p.terminal != nil {
+		delete(c.latest, *p.terminal)
+	}
+	p.group, p.terminal = group{}, nil
+}

@@ -1,0 +1,36 @@
+package proxy
+
+import (
+	"context"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// beginTrial has the forecast start from the names as they really are.
+func (s *Server) beginTrial() {
+	var names []lease.Lease
+	if s.leases != nil {
+		const listingTime = 5 * time.Second
+		ctx, cancel := context.WithTimeout(s.stopping, listingTime)
+		defer cancel()
+		var err error
+		if names, err = s.leases.List(ctx); err != nil {
+			s.emit(&lease.Warning{Store: "trial", Text: "the remembered names could not be read, so the trial takes all names for fresh: " + err.Error()})
+		}
+	}
+	s.shared.Forecast.Restart(names, func(id string) bool {
+		sess := s.session(id)
+		return sess != nil && sess.phase() < ending
+	})
+}
+
+// A sessionForecast is a session's [rewrite.Forecast].
+type sessionForecast struct{ *session }
+
+func (s sessionForecast) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name, ended string) {
+	return s.server.shared.Forecast.Take(s.target.Name, s.ID(), rule, pool, facts)
+}
+
+func (s sessionForecast) Release() { s.server.shared.Forecast.Release(s.ID()) }
