@@ -125,6 +125,8 @@ func sessionOf(s *decode.Session, e decode.Event) string {
 	switch e := e.(type) {
 	case *spool.Event:
 		return e.Session
+	case *spool.Run:
+		return e.Session
 	case *lease.FailedTakeover:
 		return e.Session
 	case *kick:

@@ -96,13 +96,18 @@ func start(p *policy.Policy, version string, stderr io.Writer, from *handover.Re
 			return nil, err
 		}
 	}
-	for _, warning := range p.Warnings {
+	warnings, err := preflight.Starting(p)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range slices.Concat(p.Warnings, warnings) {
 		d.emit(policyWarning{warning})
 	}
 	if p.Spool.Dir != "" {
 		if d.archive, err = spool.Open(p.Spool, d.observer); err != nil {
 			return nil, err
 		}
+		d.archive.SetRules(p)
 		d.observer, d.outputs = d.archive, append(d.outputs, d.archive.Close)
 	}
 	d.recorder = capture.NewRecorder(p.Capture, d.observer)
@@ -122,6 +127,9 @@ func start(p *policy.Policy, version string, stderr io.Writer, from *handover.Re
 		from.Link.Serving()
 	} else {
 		d.systemd.ready()
+	}
+	if d.archive != nil {
+		d.archive.StartOnJob()
 	}
 	d.control.serve(d.Upgrade)
 	d.background.Go(func() { d.watcher.Run(d.watching) })
@@ -186,6 +194,7 @@ func (d *Daemon) apply(r policy.Reload) {
 		d.recorder.Configure(r.Policy.Capture)
 		if d.archive != nil {
 			d.archive.Configure(r.Policy.Spool)
+			d.archive.SetRules(r.Policy)
 		}
 		for _, failure := range d.server.Load().Reconfigure(r.Policy) {
 			r.Restart = append(r.Restart, "cannot "+failure.Error())

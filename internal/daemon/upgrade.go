@@ -71,6 +71,9 @@ func (d *Daemon) Upgrade() Upgrade {
 	d.control.close()
 	d.endBackground()
 	d.endWatch()
+	if d.archive != nil {
+		d.archive.StopOnJob()
+	}
 	if d.console != nil {
 		d.console.Close()
 	}

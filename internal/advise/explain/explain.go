@@ -99,6 +99,7 @@ func Answer(p *policy.Policy, c Client) (string, error) {
 		writeProfiles(w, rule.Audit, facts)
 		writeHold(w, rule, facts)
 	}
+	writePrinting(w, p.Spool, rule, facts)
 	_ = w.Flush() // to memory
 	return text.String(), nil
 }

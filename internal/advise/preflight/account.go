@@ -7,6 +7,8 @@ import (
 	"os/user"
 	"runtime"
 	"strconv"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 )
 
 // An account is another than this process's own.
@@ -46,4 +48,13 @@ func findAccount(name string) (*account, error) {
 		return nil, fmt.Errorf("find the groups of %s: %w", name, err)
 	}
 	return a, nil
+}
+
+// join adds the groups that a unit names. One that does not exist stops the unit itself.
+func (a *account) join(names []string) {
+	for _, name := range names {
+		if group, err := spool.FindGroup(name); err == nil && group != nil {
+			a.groups = append(a.groups, group.ID)
+		}
+	}
 }

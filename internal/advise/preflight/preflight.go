@@ -20,6 +20,7 @@ const noStart = "so the next start or upgrade will fail"
 
 // Check returns warnings about a start by the named account. Without a name, that is the
 // account of the packaged service if p is its policy, and otherwise this process's own.
+// If p names a program or a group that this machine lacks, the error is a [policy.Problems].
 func Check(ctx context.Context, p *policy.Policy, name string) (policy.Problems, error) {
 	service, err := findService(p.Path)
 	var warnings policy.Problems
@@ -36,14 +37,21 @@ func Check(ctx context.Context, p *policy.Policy, name string) (policy.Problems,
 	}
 	warnings = append(warnings, unlessHung(ctx, p, func() policy.Problems {
 		if as == nil {
-			return outputWarnings(p, service, "the proxy")
+			return slices.Concat(outputWarnings(p, service, "the proxy"), printingProblems(p, service, "the proxy"))
 		}
 		who := "the account " + as.name
+		if as.name == service.user {
+			as.join(service.groups)
+		}
 		if err := as.takeOnThread(); err != nil {
 			return policy.Problems{p.WarningAt("", fmt.Sprintf("the rights of %s are not checked: %v", who, err))}
 		}
-		return slices.Concat(inputWarnings(p, who), outputWarnings(p, service, who))
+		return slices.Concat(inputWarnings(p, who), outputWarnings(p, service, who), printingProblems(p, service, who))
 	})...)
+	mistakes := slices.DeleteFunc(slices.Clone(warnings), func(problem policy.Problem) bool { return problem.Warning })
+	if len(mistakes) > 0 {
+		return nil, mistakes
+	}
 	return append(warnings, addressWarnings(p)...), nil
 }
 
@@ -55,7 +63,8 @@ func Reloaded(ctx context.Context, r policy.Reload) policy.Reload {
 	}
 	warnings := unlessHung(ctx, p, func() policy.Problems {
 		// The reload itself reports a listener that cannot be bound.
-		return slices.Concat(outputWarnings(p, service{}, "the proxy"), fontWarnings(p), adminWarnings(p))
+		printing := asWarnings(printingProblems(p, service{}, "the proxy"))
+		return slices.Concat(outputWarnings(p, service{}, "the proxy"), printing, fontWarnings(p), adminWarnings(p))
 	})
 	if len(warnings) > 0 {
 		warned := *p

@@ -162,6 +162,12 @@ func TestPackagedUnitLimitsTheService(t *testing.T) {
 		"spool: {dir: " + jobs + "2}": "ReadWritePaths",
 		"spool: {dir: jobs}":          "permission denied",
 	})
+	const shared = "spool: {dir: /var/lib/tn5250proxy-test/spool, group: 54321}"
+	wantWarnings(t, dir, "", map[string]string{shared: "the account is not in the group 54321"})
+	dropIn("21-group.conf", "SupplementaryGroups=54321\n")
+	wantWarnings(t, dir, "", map[string]string{shared: "add StateDirectoryMode=0711"})
+	dropIn("22-mode.conf", "StateDirectoryMode=0711\n")
+	wantWarnings(t, dir, "", map[string]string{shared: ""})
 	dropIn("30-broken.conf", "no equals sign\n")
 	wantWarnings(t, dir, "", map[string]string{"": "the limits of the service are not checked"})
 }
@@ -179,4 +185,33 @@ func TestAddressOfAnotherMachine(t *testing.T) {
 	if r := Reloaded(t.Context(), policy.Reload{Policy: p}); len(r.Problems) != 1 || !slices.Equal(r.Problems, r.Policy.Warnings) || p.Warnings != nil {
 		t.Errorf("the reload has %q, and its policy %q", r.Problems, r.Policy.Warnings)
 	}
+}
+
+func TestGroupAndProgram(t *testing.T) {
+	dir, other := site(t), "54321"
+	file(t, filepath.Join(dir, "notes"), "", 0o644)
+	file(t, filepath.Join(dir, "send"), "", 0o755)
+	for section, want := range map[string]string{
+		"spool: {dir: s, group: no-such-group}":     `policy.yaml:3:24: the proxy cannot use spool.group, ` + noStart + `: this machine has no such group as "no-such-group"`,
+		"spool: {dir: s, on_job: [./absent]}":       `policy.yaml:3:25: on_job's program "` + dir + `/absent" is not found`,
+		"spool: {dir: s, on_job: [send -d office]}": "with a comma before each argument",
+	} {
+		p, err := policy.Parse(filepath.Join(dir, "policy.yaml"), []byte(head+section))
+		must(t, err)
+		if _, err := Check(t.Context(), p, ""); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %s", section, err, want)
+		}
+		if warnings, err := Starting(p); (err != nil) != (p.Spool.Group != "") || err == nil && len(warnings) != 1 {
+			t.Errorf("%s: a start gives %q and %v", section, warnings, err)
+		}
+	}
+	wantWarnings(t, dir, "", map[string]string{"spool: {dir: s, on_job: [./send]}": "", "spool: {dir: s, on_job: [./notes]}": "permission denied"})
+
+	testkit.NeedRoot(t)
+	folder(t, filepath.Join(dir, "private"), 0o750)
+	wantWarnings(t, dir, "", map[string]string{
+		"spool: {dir: private/s, group: " + other + "}": "/private does not let it enter",
+		"spool: {dir: private/s, group: 0}":             "",
+		"spool: {dir: new/s, group: " + other + "}":     "",
+	})
 }

@@ -1,11 +1,14 @@
 package preflight
 
 import (
+	"cmp"
 	"fmt"
+	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/coreos/go-systemd/v22/unit"
@@ -24,6 +27,9 @@ type service struct {
 	protectHome bool     // and so is everything in a home folder
 	own         []string // the folders that systemd makes for the service
 	writable    []string
+	groups      []string // beside those of its account
+	state       []string // those of own that are under /var/lib
+	stateMode   fs.FileMode
 }
 
 // findService returns the zero service unless the policy is in the package's folder, and the unit is installed.
@@ -51,6 +57,12 @@ func findService(policyPath string) (s service, err error) {
 		}
 	}
 	slices.Sort(s.own)
+	s.groups = slices.Concat(settings["Group"], settings["SupplementaryGroups"])
+	for _, name := range settings["StateDirectory"] {
+		s.state = append(s.state, realPath(filepath.Join("/var/lib", name)))
+	}
+	mode, _ := strconv.ParseUint(cmp.Or(last("StateDirectoryMode"), "0755"), 8, 32) // a bad one counts as private
+	s.stateMode = fs.FileMode(mode)
 	for _, path := range settings["ReadWritePaths"] {
 		s.writable = append(s.writable, strings.TrimLeft(path, "-+"))
 	}
@@ -123,17 +135,26 @@ func (s service) prepares(dir string) bool {
 // checkSandbox returns an error if the unit keeps the service from writing path.
 func (s service) checkSandbox(path string) error {
 	path = realPath(path)
-	holdsPath := func(dir string) bool {
-		rel, err := filepath.Rel(realPath(dir), path)
-		return err == nil && filepath.IsLocal(rel)
-	}
 	allowed := slices.Concat(s.own, s.writable)
 	switch {
-	case s.protectHome && slices.ContainsFunc([]string{"/home", "/root", "/run/user"}, holdsPath):
+	case s.hides(path):
 		return fmt.Errorf("the unit's ProtectHome keeps the service out of %s; choose a place outside the home folders", path)
-	case s.strict && !slices.ContainsFunc(allowed, holdsPath):
+	case s.strict && !isUnder(path, allowed...):
 		return fmt.Errorf("the unit lets the service write only under %s; choose a place there, or allow %s with ReadWritePaths= in systemctl edit tn5250proxy",
 			strings.Join(allowed, " and "), path)
 	}
 	return nil
+}
+
+// hides reports whether the unit keeps the service from even reading path.
+func (s service) hides(path string) bool {
+	return s.protectHome && isUnder(realPath(path), "/home", "/root", "/run/user")
+}
+
+// isUnder reports whether one of the folders holds path, which has no links.
+func isUnder(path string, dirs ...string) bool {
+	return slices.ContainsFunc(dirs, func(dir string) bool {
+		rel, err := filepath.Rel(realPath(dir), path)
+		return err == nil && filepath.IsLocal(rel)
+	})
 }

@@ -53,6 +53,7 @@ type Metrics struct {
 
 	jobs          family[decode.JobStatus]
 	spoolFailures prometheus.Counter
+	onJob         family[spool.RunOutcome]
 
 	reloads    family[string]
 	policyOK   prometheus.Gauge
@@ -100,6 +101,8 @@ func New(version string) *Metrics {
 	m.jobs = newFamily(f, "print_jobs_total", "Print jobs that have ended.", "status",
 		decode.JobComplete, decode.JobCleared, decode.JobInterrupted)
 	m.spoolFailures = counter("spool_failures_total", "Print jobs that the spool archive did not keep in full.")
+	m.onJob = newFamily(f, "on_job_total", "Tries of on_job for a print job.", "outcome",
+		spool.RunDone, spool.RunFailed, spool.RunSkipped, spool.RunAbandoned)
 
 	m.reloads = newFamily(f, "policy_reloads_total", "Times that the policy file was read again.", "result", "ok", "error")
 	m.policyOK = f.NewGauge(prometheus.GaugeOpts{Name: prefix + "policy_ok", Help: "1 unless the last reload of the policy failed."})
@@ -177,6 +180,8 @@ func (m *Metrics) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		m.jobs.count(e.Status)
 	case *spool.Event:
 		m.countArchived(e)
+	case *spool.Run:
+		m.onJob.count(e.Outcome)
 	case *policy.Reload:
 		m.countReload(e)
 	case lease.Health:

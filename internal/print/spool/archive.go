@@ -4,6 +4,9 @@
 // queue. One goroutine appends them to a draft, in a hidden folder that this
 // process has locked. Others render finished drafts and rename their files into
 // place. A draft that outlives its process is finished by the next.
+//
+// A job that is owed to on_job is published with a marker. A dispatcher runs the
+// program for each marker, and deletes the marker only when that has succeeded.
 package spool
 
 import (
@@ -26,12 +29,16 @@ const (
 	abortTime    = time.Second // for renderers to notice that they must stop
 )
 
+var errStopping = errors.New("the process is stopping")
+
 // An Archive is a [decode.Observer] that keeps print jobs. It passes events on,
 // but for each [decode.PrintJob] it sends an [Event], which names no session to
 // the observer since it may come after the session's end.
 type Archive struct {
 	root     string
 	font     *render.Font
+	group    *Group
+	rules    atomic.Pointer[rules]
 	settings atomic.Pointer[policy.Spool]
 	next     decode.Observer
 	offline  bool
@@ -44,7 +51,10 @@ type Archive struct {
 	changed   chan struct{}
 	pruned    atomic.Bool // the limits have been applied since they or the archive last changed
 
+	dispatcher dispatcher
+
 	// Tests replace these.
+	maxOwed int
 	create  func(path string) (storage, error)
 	convert func(ctx context.Context, d *draft) error
 
@@ -52,10 +62,11 @@ type Archive struct {
 	stuckMu    sync.Mutex
 	stuck      []*draft // could not be published, and will be tried again
 
-	rendering      context.Context
-	abort, endTidy context.CancelFunc
-	written        chan struct{} // closed once the queue is closed and empty
-	working        sync.WaitGroup
+	rendering context.Context // done once renderers and programs must stop
+	abort     context.CancelCauseFunc
+	endTidy   context.CancelFunc
+	written   chan struct{} // closed once the queue is closed and empty
+	working   sync.WaitGroup
 }
 
 // Open returns an archive that never holds up its caller, and would rather cut a
@@ -111,19 +122,25 @@ func newArchive(settings policy.Spool, next decode.Observer) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
+	group, err := FindGroup(settings.Group)
+	if err != nil {
+		return nil, err
+	}
 	a := &Archive{
-		root: settings.Dir, font: font, next: next, create: createPrivate,
-		queue:     queue{printers: map[string]*printer{}, wake: make(chan struct{}, 1)},
-		workspace: workspace{root: settings.Dir}, writing: map[*draft]bool{},
+		root: settings.Dir, font: font, group: group, next: next, create: createPrivate, maxOwed: maxOwed,
+		dispatcher: dispatcher{queued: make(chan struct{}, 1), reloaded: make(chan struct{}, 1)},
+		queue:      queue{printers: map[string]*printer{}, wake: make(chan struct{}, 1)},
+		workspace:  workspace{root: settings.Dir, group: group}, writing: map[*draft]bool{},
 		drafts: make(chan *draft, maxDrafts), changed: make(chan struct{}, 1), written: make(chan struct{}),
 	}
 	a.convert = a.renderFiles
 	a.settings.Store(&settings)
-	a.rendering, a.abort = context.WithCancel(context.Background())
+	a.rules.Store(new(rules))
+	a.rendering, a.abort = context.WithCancelCause(context.Background())
 	return a, nil
 }
 
-// Configure applies new formats and limits. The folder and the font stay.
+// Configure applies new formats, limits and on_job. The folder, the font and the group stay.
 func (a *Archive) Configure(settings policy.Spool) {
 	if settings.Dir == a.root { // limits that were meant for another folder must not empty this one
 		a.settings.Store(&settings)
@@ -133,13 +150,14 @@ func (a *Archive) Configure(settings policy.Spool) {
 }
 
 // Close finishes jobs until ctx is done, and leaves the rest for the next start.
-// Their sessions must have ended.
+// It then kills any on_job that is still running. The sessions must have ended.
 func (a *Archive) Close(ctx context.Context) error {
-	defer a.abort()
+	defer a.abort(errStopping)
 	if a.offline {
 		return a.workspace.release()
 	}
 	a.endTidy()
+	a.StopOnJob()
 	a.queue.close()
 	done := make(chan struct{})
 	go func() {
@@ -149,7 +167,7 @@ func (a *Archive) Close(ctx context.Context) error {
 	select {
 	case <-done:
 	case <-ctx.Done():
-		a.abort()
+		a.abort(errStopping)
 		select {
 		case <-done:
 		case <-time.After(abortTime):
@@ -176,6 +194,8 @@ func (a *Archive) report(e Event) {
 	}
 	a.next.Observe(at, nil, &e)
 }
+
+func (a *Archive) emit(e decode.Event) { a.next.Observe(time.Now(), nil, e) }
 
 func signal(c chan<- struct{}) {
 	select {

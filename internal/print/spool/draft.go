@@ -35,6 +35,8 @@ type draft struct {
 	failed  bool     // the raw file could not be written
 	onlyRaw bool     // the rendered files could not be made or kept
 	lost    string   // why no copy will be kept; empty if one may be
+
+	unqueued *Run // says why the published job could not be queued for on_job; usually nil
 }
 
 // storage is what a draft needs of an [os.File].

@@ -98,7 +98,7 @@ func (a *Archive) tidy(ctx context.Context) {
 		began := time.Now()
 		result, err := a.prune(began)
 		if result.Removed > 0 || err != nil && !failing {
-			a.next.Observe(time.Now(), nil, &Prune{Dir: a.root, Jobs: result.Removed, Bytes: result.Freed, Err: err})
+			a.emit(&Prune{Dir: a.root, Jobs: result.Removed, Bytes: result.Freed, Err: err})
 		}
 		failing = err != nil
 		select { // a large archive is not listed all the time
@@ -121,7 +121,7 @@ func (a *Archive) pruneIfDue() {
 		return
 	}
 	if result, err := a.prune(time.Now()); result.Removed > 0 { // tidy reports a lasting failure
-		a.next.Observe(time.Now(), nil, &Prune{Dir: a.root, Jobs: result.Removed, Bytes: result.Freed, Err: err})
+		a.emit(&Prune{Dir: a.root, Jobs: result.Removed, Bytes: result.Freed, Err: err})
 	}
 }
 
@@ -131,6 +131,10 @@ func (a *Archive) prune(now time.Time) (result retention.Result, err error) {
 		return result, nil
 	}
 	err = a.exclusively(func() error {
+		owed, err := a.owed()
+		if err != nil {
+			return err
+		}
 		var jobs []retention.Group
 		var last jobFile
 		var dirs []string
@@ -140,7 +144,7 @@ func (a *Archive) prune(now time.Time) (result retention.Result, err error) {
 					dirs = append(dirs, f.dir)
 				}
 				if f.dir != last.dir || f.stamp != last.stamp {
-					jobs = append(jobs, retention.Group{})
+					jobs = append(jobs, retention.Group{Busy: owed[filepath.Base(f.dir)+"-"+f.stamp]})
 				}
 				jobs[len(jobs)-1].Add(f.dir, f)
 				last = f

@@ -24,6 +24,9 @@ type Job struct {
 	Device   string           `json:"device"`
 	Client   string           `json:"client"`
 	Host     string           `json:"host"`
+	HostName string           `json:"host_name,omitempty"` // as the policy has it
+	Rule     string           `json:"rule,omitempty"`
+	OnJob    OnJob            `json:"on_job,omitempty"`
 	Session  string           `json:"session"`
 	Number   int              `json:"number"` // within its session, from 1
 	CCSID    int              `json:"ccsid"`

@@ -44,6 +44,7 @@ func (a *Archive) conclude(d *draft) error {
 		d.job.Files, d.job.Problems = nil, nil
 	}
 	a.report(Event{Job: d.job, Lost: d.lost, Failed: d.lost != "" || d.failed || d.onlyRaw || d.job.Incomplete == causeBehind})
+	a.announce(d)
 	return nil
 }
 
@@ -54,7 +55,6 @@ func (d *draft) empty() bool {
 }
 
 func (a *Archive) complete(d *draft) error {
-	errStopping := errors.New("the process is stopping")
 	if a.rendering.Err() != nil {
 		return errStopping
 	}
@@ -181,7 +181,13 @@ func (a *Archive) publish(d *draft) error {
 	if err := a.writeDurably(d.path(extSidecar), sidecar); err != nil {
 		return err
 	}
+	if err := a.prepareMarker(d, base); err != nil {
+		return err
+	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	if err := a.share(d, exts); err != nil {
 		return err
 	}
 	for _, ext := range exts {
@@ -189,7 +195,19 @@ func (a *Archive) publish(d *draft) error {
 			return err
 		}
 	}
+	d.unqueued = a.placeMarker(d)
 	return nil
+}
+
+// share lets the group read a draft's files, and the folders in which they will be.
+func (a *Archive) share(d *draft, exts []string) error {
+	for _, ext := range exts {
+		if err := a.group.shareFile(d.path(ext)); err != nil {
+			return err
+		}
+	}
+	dir := filepath.Join(a.root, d.job.Dir())
+	return a.group.shareFolders(filepath.Dir(dir), dir)
 }
 
 // chooseName returns a name that no other job has. If j has been published before,

@@ -45,6 +45,7 @@ type printer struct {
 	draft   *draft        // nil between jobs
 	queued  bool          // the writer knows of the draft
 	dropped bool          // the rest of the job is left out, so that the copy has no hole
+	unkept  bool          // the job that is under way is not to be copied
 	damage  string        // why the job, or else the next, lacks data
 }
 
@@ -74,9 +75,13 @@ func (a *Archive) Observe(at time.Time, s *decode.Session, e decode.Event) {
 			return
 		}
 	case *decode.PrintJob:
-		if p := a.queue.printer(s); p.draft != nil {
+		p := a.queue.printer(s)
+		if p.draft != nil {
 			a.endJob(at, p, e)
 			return
+		}
+		if p.unkept {
+			p.unkept, p.damage = false, ""
 		}
 	case *decode.Gap:
 		if e.From == decode.Host {
@@ -104,7 +109,11 @@ func endOfJob(r *decode.PrinterRecord) (_ decode.JobStatus, ends bool) {
 // The decoder knows of no such job, so the damage would otherwise be put down to the next.
 func (a *Archive) endUnreadJob(at time.Time, s *decode.Session, status decode.JobStatus) {
 	p := a.queue.printer(s)
-	if p.draft != nil || p.damage == "" {
+	if p.draft != nil || p.unkept || p.damage == "" {
+		return
+	}
+	if !a.rules.Load().keeps(s) {
+		p.damage = ""
 		return
 	}
 	j := p.nextJob(at, s)
@@ -116,17 +125,28 @@ func (a *Archive) endUnreadJob(at time.Time, s *decode.Session, status decode.Jo
 func (p *printer) nextJob(at time.Time, s *decode.Session) Job {
 	p.jobs++
 	return Job{
-		Version: sidecarVersion, Device: s.Device, Client: s.Client, Host: s.Host,
+		Version: sidecarVersion, Device: s.Device, Client: s.Client, Host: s.Host, HostName: s.HostName, Rule: s.Rule,
 		Session: s.ID, Number: p.jobs, CCSID: s.CCSID, UnknownCodePage: s.UnknownCodePage, Started: at.UTC(),
+	}
+}
+
+// beginJob decides once for the whole job, so that a reload cannot leave a part of one.
+func (a *Archive) beginJob(at time.Time, s *decode.Session, p *printer) {
+	job, rules := p.nextJob(at, s), a.rules.Load()
+	p.unkept = !rules.keeps(s)
+	if !p.unkept {
+		job.OnJob = rules.onJob(s, a.settings.Load().OnJob)
+		p.draft = &draft{setup: p.setup, job: job}
 	}
 }
 
 func (a *Archive) copyData(at time.Time, s *decode.Session, data []byte) {
 	p := a.queue.printer(s)
-	if p.draft == nil {
-		p.draft = &draft{setup: p.setup, job: p.nextJob(at, s)}
+	if p.draft == nil && !p.unkept {
+		a.beginJob(at, s, p)
 	}
 	switch {
+	case p.unkept:
 	case a.offline:
 		a.write(entry{draft: p.draft}, data)
 	case p.dropped:

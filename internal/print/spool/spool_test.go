@@ -225,7 +225,7 @@ func TestUnrenderedJobsAreFinishedAtTheNextStart(t *testing.T) {
 		r.print("P", simhost.TextJob("HELLO"))
 	}
 	testkit.Eventually(t, "raw data to pass the stalled renderers", func() bool { return len(find(r.root, "ended.part")) == jobs })
-	r.abort()
+	r.abort(errStopping)
 	r.close()
 
 	r = open(t, r.root)

@@ -21,13 +21,17 @@ func WorkFolder(root string) string { return filepath.Join(root, workDir) }
 
 // A workspace is the slot of this process.
 type workspace struct {
-	root string
-	slot string
-	lock *flock.Flock // nil until a slot is claimed
+	root  string
+	group *Group
+	slot  string
+	lock  *flock.Flock // nil until a slot is claimed
 }
 
 // claim takes the first free slot.
 func (w *workspace) claim() error {
+	if err := w.group.makeRoot(w.root); err != nil {
+		return err
+	}
 	if err := os.MkdirAll(WorkFolder(w.root), 0o700); err != nil {
 		return err
 	}
@@ -130,13 +134,30 @@ func (a *Archive) recoverDraft(d *draft) {
 // recoverSidecar deals with a draft that has no raw file: either that was never
 // made, or the process died between it and the last rename.
 func (a *Archive) recoverSidecar(d *draft) {
-	if j, err := readJob(d.path(extSidecar)); err == nil && len(j.Files) > 0 {
-		name := filepath.Base(j.Files[len(j.Files)-1])
-		if os.Rename(d.path(extSidecar), filepath.Join(a.root, j.Dir(), name)) != nil {
-			return // for the next start
+	j, err := readJob(d.path(extSidecar))
+	unpublished := err == nil && len(j.Files) > 0
+	if !unpublished && !exists(d.path(extOwed)) {
+		d.discard()
+		return
+	}
+	d.job = j
+	err = a.exclusively(func() error {
+		if unpublished {
+			name := filepath.Base(j.Files[len(j.Files)-1])
+			if err := os.Rename(d.path(extSidecar), filepath.Join(a.root, j.Dir(), name)); err != nil {
+				return err
+			}
 		}
+		d.unqueued = a.placeMarker(d)
+		return nil
+	})
+	if err != nil {
+		return // for the next start
+	}
+	d.discard()
+	if unpublished {
 		j.Recovered = true
 		a.report(Event{Job: j})
 	}
-	d.discard()
+	a.announce(d)
 }

@@ -1,0 +1,98 @@
+package spool
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+)
+
+const (
+	// owedDir has a marker for each published job that is still owed to on_job. A marker has
+	// the name of the job's files with extOwed, and lasts until the job is done or given up.
+	owedDir = ".on_job"
+	extOwed = "owed"
+
+	maxOwed = 10_000
+)
+
+func (a *Archive) marker(base string) string { return filepath.Join(a.root, owedDir, base+"."+extOwed) }
+
+// owed returns the name of each job that has a marker, without an extension.
+func (a *Archive) owed() (map[string]bool, error) {
+	entries, err := os.ReadDir(filepath.Join(a.root, owedDir))
+	if os.IsNotExist(err) {
+		return nil, nil
+	}
+	bases := make(map[string]bool, len(entries))
+	for _, e := range entries {
+		if base, ok := strings.CutSuffix(e.Name(), "."+extOwed); ok && isBase(base) {
+			bases[base] = true
+		}
+	}
+	return bases, err
+}
+
+// isBase reports whether base could be the name of a job's files.
+func isBase(base string) bool { return fileName.MatchString(base + "." + extSidecar) }
+
+// splitBase returns the device and the stamp in a name for which [isBase] holds.
+func splitBase(base string) (device, stamp string) {
+	m := fileName.FindStringSubmatch(base + "." + extSidecar)
+	return m[1], m[2]
+}
+
+// sidecarPath takes a name for which [isBase] holds.
+func (a *Archive) sidecarPath(base string) string {
+	device, stamp := splitBase(base)
+	started, _ := time.Parse(stampLayout, stamp[:len(stampLayout)]) // a wrong date leads to no file
+	return filepath.Join(a.root, (&Job{Device: device, Started: started}).Dir(), base+"."+extSidecar)
+}
+
+// prepareMarker writes the marker in the draft, where a recovery finds it if the process dies
+// while the job is being published. It holds the name that it is to have.
+func (a *Archive) prepareMarker(d *draft, base string) error {
+	if d.job.OnJob == "" {
+		return nil
+	}
+	return a.writeDurably(d.path(extOwed), []byte(base))
+}
+
+// placeMarker moves a published draft's marker, if it has one, into the queue. The caller must
+// hold the archive exclusively, so that retention cannot take the job first. The result is nil
+// unless the job is abandoned.
+func (a *Archive) placeMarker(d *draft) *Run {
+	content, err := os.ReadFile(d.path(extOwed))
+	if os.IsNotExist(err) {
+		return nil
+	}
+	run := &Run{Session: d.job.Session, Device: d.job.Device, Outcome: RunAbandoned, Err: err}
+	base := filepath.Base(string(content))
+	if isBase(base) {
+		run.Sidecar, run.Err = a.sidecarPath(base), a.enqueue(d.path(extOwed), base)
+	}
+	if run.Err == nil {
+		return nil
+	}
+	return run
+}
+
+func (a *Archive) enqueue(marker, base string) error {
+	if owed, _ := a.owed(); len(owed) >= a.maxOwed { // the rename tells of a folder that is unusable
+		return fmt.Errorf("the queue is full, with %d jobs", len(owed))
+	}
+	if err := os.MkdirAll(filepath.Join(a.root, owedDir), 0o700); err != nil {
+		return err
+	}
+	return os.Rename(marker, a.marker(base))
+}
+
+// announce has on_job run for a job that has just been reported, or says why it will not.
+func (a *Archive) announce(d *draft) {
+	if d.unqueued != nil {
+		a.emit(d.unqueued)
+	} else if d.job.OnJob != "" {
+		signal(a.dispatcher.queued)
+	}
+}
