@@ -20,45 +20,78 @@ type gate struct {
 	*attempts.Gate
 	session *session
 	timer   *time.Timer
+	missed  []decode.Vars // on trial, those that came before the gate and that it has yet to see
 }
 
 func limitsOf(a *policy.Audit) attempts.Limits {
 	return attempts.Limits{PerUser: a.MaxUserFailures, PerAddress: a.MaxFailures}
 }
 
-func newGate(s *session, auditor *audit.Auditor, limits attempts.Limits) *gate {
-	ledger := func(r attempts.Request) attempts.Reply {
+// newGate returns nil if settings keep nothing from the host.
+func newGate(s *session, auditor *audit.Auditor, settings *policy.Audit) *gate {
+	cfg := attempts.Config{Limits: limitsOf(settings), Profiles: settings, Patience: s.Policy().Limits.Handshake, Auditor: auditor}
+	if cfg.Limits == (attempts.Limits{}) && settings.DeniedProfiles() == nil {
+		return nil
+	}
+	cfg.Ledger = func(r attempts.Request) attempts.Reply {
 		s.mayWait() // in an upgrade it is another process's
 		return s.access.Attempt(r)
 	}
-	return &gate{session: s, Gate: attempts.New(attempts.Config{
-		Limits: limits, Patience: s.Policy().Limits.Handshake, Auditor: auditor, Ledger: ledger,
-		User: s.info.User, HasPassword: s.signsOn,
-	})}
+	g := &gate{session: s}
+	if s.Policy().Trial {
+		cfg.Limits.Trial, g.missed = true, s.missedVariables()
+	} else {
+		cfg.User = s.info.User
+	}
+	g.Gate = attempts.New(cfg)
+	return g
 }
 
 func (g *gate) address() netip.Addr { return g.session.client.Load().address.Addr().WithZone("") }
 
+func (g *gate) client() attempts.Client {
+	s := g.session
+	atStart := slices.Contains([]audit.Stage{audit.Opening, audit.AtSignOn}, g.Auditor.Stage())
+	return attempts.Client{
+		Address: g.address(), Terminal: s.filter.Facts().Terminal,
+		HasJob: s.info.SignedOn != "" || !atStart, InRecord: s.decoder.InRecord(),
+	}
+}
+
 func (g *gate) regulate(now time.Time, out *rewrite.Output) {
 	s := g.session
+	if g.Limits.Trial {
+		g.foresee(now, out)
+		return
+	}
 	if out.Refusal != nil || s.isEndedByProxy() {
 		g.Discard()
 		out.ToHost = out.ToHost[:0]
 		return
 	}
-	atStart := slices.Contains([]audit.Stage{audit.Opening, audit.AtSignOn}, g.Auditor.Stage())
 	in := s.inspection.Load()
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	d := g.Regulate(now, attempts.Client{
-		Address: g.address(), Terminal: s.filter.Facts().Terminal,
-		HasJob: s.info.SignedOn != "" || !atStart, InRecord: s.decoder.InRecord(),
-	}, out)
-	if d.Refusal != "" {
-		s.filter.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: d.Refusal}, out)
+	d := g.Regulate(now, g.client(), out)
+	if denial := d.Denial; denial != nil {
+		out.Events = append(out.Events, &ProfileDenied{User: denial.User, Pattern: denial.Pattern, How: string(denial.Way)})
+	}
+	if refusal := refusalOf(d); refusal != nil {
+		s.filter.Refuse(*refusal, out)
 	} else if d.Again > 0 {
 		g.wakeIn(d.Again)
 	}
+}
+
+// refusalOf returns nil if the session goes on.
+func refusalOf(d attempts.Decision) *rewrite.Refusal {
+	switch {
+	case d.Refusal == "":
+		return nil
+	case d.Denial != nil:
+		return &rewrite.Refusal{Outcome: decode.Denied, Reason: d.Refusal}
+	}
+	return &rewrite.Refusal{Outcome: decode.Refused, Reason: d.Refusal}
 }
 
 func (g *gate) wakeIn(d time.Duration) {
@@ -70,7 +103,12 @@ func (g *gate) wakeIn(d time.Duration) {
 }
 
 func (g *gate) observe(at time.Time, e decode.Event, evidence audit.Evidence) {
-	for _, block := range g.Observe(at, g.address(), e, evidence) {
+	begun := g.Observe(at, g.address(), e, evidence)
+	if g.Limits.Trial {
+		g.foreseeKey(at, evidence.Attempt)
+		return
+	}
+	for _, block := range begun {
 		if block.UserID == "" {
 			g.session.emit(at, new(addressBlocked(block)))
 		} else {

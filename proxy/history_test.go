@@ -37,6 +37,7 @@ type historyProxy struct {
 	upgrades *upgrades       // nil if the history has none
 
 	failures atomic.Int64
+	denials  atomic.Int64
 	mu       sync.Mutex
 	held     map[string]bool // by the address of each client that is gone
 	panicked *proxy.Panic
@@ -98,6 +99,8 @@ func (p *historyProxy) Observe(_ time.Time, s *decode.Session, e decode.Event) {
 	switch e := e.(type) {
 	case *audit.Failure:
 		p.failures.Add(1)
+	case *proxy.ProfileDenied:
+		p.denials.Add(1)
 	case *proxy.SessionHold:
 		p.held[s.Client] = true
 	case *decode.SessionEnd:
@@ -109,6 +112,7 @@ func (p *historyProxy) Observe(_ time.Time, s *decode.Session, e decode.Event) {
 
 func (p *historyProxy) Address() *net.TCPAddr { return p.newest().Addrs()[0].(*net.TCPAddr) }
 func (p *historyProxy) Failures() int         { return int(p.failures.Load()) }
+func (p *historyProxy) Denials() int          { return int(p.denials.Load()) }
 
 func (p *historyProxy) AwaitLoss(client net.Addr) bool {
 	for deadline := time.Now().Add(testkit.Patience); time.Now().Before(deadline); time.Sleep(100 * time.Microsecond) {
@@ -212,5 +216,14 @@ func TestGuessingCannotOutrunTheLimit(t *testing.T) {
 	t.Logf("%d of %d wrong passwords reached the host", reached, guesses)
 	if reached < int(*histories) {
 		t.Error("too few got through for the limit to have been tried")
+	}
+}
+
+func TestDeniedProfileNeverReachesTheHost(t *testing.T) {
+	stopped := 0
+	playAll(t, history.Denying, func(r history.Result) { stopped += r.Stopped })
+	t.Logf("%d sign-ons were stopped", stopped)
+	if stopped < int(*histories) {
+		t.Error("too few sign-ons were tried")
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 	"github.com/tn5250proxy/tn5250proxy/policy"
-	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
 )
 
 // Why [Server.Screen] has none to give.
@@ -22,7 +21,7 @@ var (
 type inspection struct {
 	session  *session
 	settings *policy.Audit
-	gate     *gate // nil unless failures are limited
+	gate     *gate // nil unless failures are limited or profiles denied
 
 	// mu lets a viewer look without the session's lock, which a stalled write may hold.
 	// Looking marks what is secret, so the session needs this too whenever it reads the display's text.
@@ -38,9 +37,7 @@ func newInspection(s *session, settings *policy.Audit) *inspection {
 		Memory:   &s.server.shared.Audits,
 		Observer: s.server.observer,
 	})
-	if limits := limitsOf(settings); limits != (attempts.Limits{}) && !s.Policy().Trial {
-		in.gate = newGate(s, in.auditor, limits)
-	}
+	in.gate = newGate(s, in.auditor, settings)
 	return in
 }
 

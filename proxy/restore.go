@@ -146,7 +146,7 @@ func (s *session) carryOn(from *snapshot, remote *migrate.Remote) {
 			if !from.Tried.IsZero() {
 				from.Flight = &attempts.Flight{Attempt: attempts.Attempt{Address: in.gate.address(), Limits: in.gate.Limits}, Since: from.Tried}
 			}
-			in.gate.Arrive(now, s.info.Terminal, from.Flight)
+			in.gate.Arrive(now, s.info.Terminal, from.Flight, from.Gate)
 		}
 		if from.Keeper.Held() {
 			s.beginHold(now, s.keeper.SavedHold(from.Keeper, remote.LastHold()))

@@ -41,6 +41,7 @@ type snapshot struct {
 	Auditor     json.RawMessage  `json:",omitempty"`
 	SignsOn     bool             `json:",omitempty"`
 	Flight      *attempts.Flight `json:",omitempty"`
+	Gate        attempts.Memory  `json:",omitzero"`
 	Tried       time.Time        `json:",omitzero"` // all that release a0c238a tells of a flight
 	Keeper      *hold.Snapshot   `json:",omitempty"`
 }
@@ -112,7 +113,7 @@ func (s *session) snapshot() (_ json.RawMessage, err error) {
 		defer in.mu.Unlock()
 		to.Auditor = marshal(in.auditor)
 		if in.gate != nil {
-			to.Flight = in.gate.Flight()
+			to.Flight, to.Gate = in.gate.Flight(), in.gate.Memory
 		}
 	}
 	if s.keeper != nil {

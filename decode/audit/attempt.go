@@ -34,6 +34,14 @@ func (a *Auditor) Preview(r *decode.DisplayRecord) (screen.ReplyKind, *Attempt) 
 	return reply.Kind, a.attemptIn(reply)
 }
 
+// Unreadable returns the attempt that a record would make if it cannot be previewed.
+func (a *Auditor) Unreadable() *Attempt {
+	return &Attempt{Unreadable: true, Contradicts: a.knowsSignOn(), Entered: true}
+}
+
+// knowsSignOn reports whether the screen on show is fully known, and could be for signing on.
+func (a *Auditor) knowsSignOn() bool { return a.shown.isSmall() && a.display.State().Exact }
+
 // oneTimeCode is what IBM i 7.6 takes in a field of its own, beside the password.
 var oneTimeCode = regexp.MustCompile(`^\d{6,8}$`)
 
@@ -46,6 +54,8 @@ func (a *Auditor) attemptIn(reply screen.Reply) *Attempt {
 		return nil
 	}
 	attempt := &Attempt{Unreadable: reply.Unreadable, Entered: entered, Secrets: reply.Secrets, ChangeForm: s.hidden == 3}
+	attempt.Names = a.namesIn(reply)
+	attempt.Contradicts = reply.Unreadable && a.knowsSignOn()
 	if a.role != application && len(reply.Secrets) > 1 {
 		attempt.Secrets = slices.DeleteFunc(slices.Clone(reply.Secrets), func(c screen.Content) bool {
 			return c.Position != a.form().Password && oneTimeCode.MatchString(c.Text)

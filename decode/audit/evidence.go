@@ -23,6 +23,8 @@ type Evidence struct {
 type Attempt struct {
 	// Unreadable says that the key does not agree with the screen. It has no Secrets and no Users.
 	Unreadable bool
+	// Contradicts says that it is unreadable, though the screen is fully known and could be for signing on.
+	Contradicts bool
 	// Entered says that the key was Enter.
 	Entered bool
 	// Secrets are what the user typed into non-display fields, but for a one-time code
@@ -35,6 +37,9 @@ type Attempt struct {
 	Users []string
 	// Profiles are the texts that the host may take for a user profile's name. They may be secrets.
 	Profiles []string
+	// Names are more than Profiles: every text that a host could take the user from, in its own
+	// letter case, and in each code page that the host may read it in. They may be secrets.
+	Names []string
 	// Application is the same for attempts on the same screen of an application in the
 	// same job. It is zero for a screen that may be a system's sign-on screen.
 	Application uint64

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 )
 
 // A ReplyKind says why a terminal sent a record.
@@ -74,6 +75,9 @@ func (t *Tracker) Preview(r *decode.DisplayRecord) Reply {
 	}
 	return reply
 }
+
+// CodePage returns the one that the display's text is read in.
+func (t *Tracker) CodePage() *ebcdic.CodePage { return t.page }
 
 const signalFlags = decode.DisplayError | decode.Attention | decode.SystemRequest | decode.TestRequest | decode.HelpInError
 

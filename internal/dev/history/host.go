@@ -2,6 +2,7 @@ package history
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -18,6 +19,7 @@ type accounts struct {
 	passwords map[string]string
 	expired   map[string]bool
 	wrong     map[string]int // passwords, by user
+	tried     map[string]int // sign-ons, right or wrong, by user
 }
 
 // A job is signed on, on show or not.
@@ -134,6 +136,7 @@ func (h *host) query() {
 
 // check counts a wrong password.
 func (a *accounts) check(l login) bool {
+	a.tried[l.user]++
 	right := l.password != "" && a.passwords[l.user] == l.password
 	if !right {
 		a.wrong[l.user]++
@@ -198,7 +201,7 @@ func (h *host) hadWork(records int) bool {
 func (h *host) signOn(s *system) (*job, string) {
 	p := s.signOnPanel(h.signOffs, h.clock, "")
 	for k := h.ask(atSignOn, p); ; {
-		l := login{strings.ToUpper(k.fields[p.fields[0]]), k.fields[p.fields[1]]}
+		l := login{strings.ToUpper(strings.TrimSpace(cmp.Or(k.fields[p.fields[0]], s.leftUser))), k.fields[p.fields[1]]}
 		message := "CPF1107 - Password not correct for user profile."
 		switch {
 		case k.request:

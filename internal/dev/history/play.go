@@ -19,6 +19,8 @@ type Proxy interface {
 	AwaitLoss(client net.Addr) (held bool)
 	// Failures returns how many failed sign-ons it has logged.
 	Failures() int
+	// Denials returns how many sign-ons it has logged as stopped by deny_profiles.
+	Denials() int
 	// Interrupt is called between any two steps. It may upgrade the proxy, for instance.
 	Interrupt(*rand.Rand)
 }
@@ -40,6 +42,8 @@ type Result struct {
 	Strangers int
 	// Guesses is how many wrong passwords were sent, and Reached how many the host got.
 	Guesses, Reached int
+	// Stopped counts the sign-ons of denied profiles.
+	Stopped int
 }
 
 // A Return is the rightful person's, after a loss.
@@ -73,7 +77,7 @@ var (
 // run plays the history that a seed stands for.
 func run(seed uint64, history func(*play)) (result Result) {
 	p := &play{Rand: rand.New(rand.NewPCG(seed, 2877))}
-	p.accounts = accounts{passwords: map[string]string{}, expired: map[string]bool{}, wrong: map[string]int{}}
+	p.accounts = accounts{passwords: map[string]string{}, expired: map[string]bool{}, wrong: map[string]int{}, tried: map[string]int{}}
 	for _, user := range slices.Concat(people, viewers, badges) {
 		p.accounts.passwords[user] = p.newPassword()
 	}

@@ -1,5 +1,5 @@
 // Package history makes up days at a terminal, and plays them through a proxy to a host that
-// knows the truth: who really has each job, and how many wrong passwords it has been sent.
+// knows the truth: who really has each job, and whose passwords it has been sent.
 //
 // The host is unkind. Its sign-on screens are moved or home-made, its applications and second
 // systems look like them, and it takes a password from any record that has one. It shares no
@@ -10,6 +10,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 )
@@ -27,6 +28,8 @@ const (
 // A system is one IBM i.
 type system struct {
 	name, device string // as its sign-on screen would show them
+
+	leftUser string // is in the user field when the sign-on screen comes up
 
 	style                              style
 	showsName, showsDevice, showsClock bool
@@ -69,9 +72,11 @@ func newPanel(title string, row byte) *panel {
 	return p.text(place{row, 30}, title)
 }
 
+// inEBCDIC keeps the nulls that pad a text.
 func inEBCDIC(text string) []byte {
-	encoded, _ := ebcdic.US().Encode(text)
-	return encoded
+	unpadded := strings.TrimRight(text, "\x00")
+	encoded, _ := ebcdic.US().Encode(unpadded)
+	return append(encoded, text[len(unpadded):]...)
 }
 
 func (p *panel) text(at place, text string) *panel {
@@ -121,6 +126,9 @@ func (s *system) signOnPanel(signOffs, clock int, message string) *panel {
 		p.fields[1], p.fields[2] = p.fields[2], p.fields[1]
 	case homeMade:
 		p.field(user, "Who are you?", visible, 20).field(password, "Your secret", nonDisplay, 20)
+	}
+	if s.leftUser != "" {
+		p.data = append(append(p.data, 0x11, user[0], user[1]), inEBCDIC(s.leftUser)...)
 	}
 	if message != "" {
 		return p.text(place{24, 2}, message)

@@ -41,6 +41,7 @@ type Metrics struct {
 	checks     prometheus.Counter
 	blocks     prometheus.Counter
 	userBlocks prometheus.Counter
+	profiles   family[string]
 	signOns    family[string]
 	holds      prometheus.Counter
 	resumes    family[string]
@@ -86,6 +87,7 @@ func New(version string) *Metrics {
 	m.failovers = counter("host_failovers_total", "Times that an address of a host failed and the next was tried.")
 	m.blocks = counter("address_blocks_total", "Times that max_failures has blocked an address.")
 	m.userBlocks = counter("user_blocks_total", "Times that max_failures has blocked a user.")
+	m.profiles = newFamily(f, "profile_denials_total", "Sign-ons that deny_profiles has kept from the host.", "how", "typed", "automatic", "unreadable")
 	m.signOns = newFamily(f, "user_signons_total", "Attempts to sign on, under rules that audit.", "result", "ok", "failed")
 	m.holds = counter("holds_total", "Times that a session was held for a lost client.")
 	m.resumes = newFamily(f, "resumes_total", "Attempts of returning clients to get a held session.", "result", "ok", "failed")
@@ -154,6 +156,8 @@ func (m *Metrics) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		m.blocks.Inc()
 	case *proxy.UserBlocked:
 		m.userBlocks.Inc()
+	case *proxy.ProfileDenied:
+		m.profiles.count(e.How)
 	case *proxy.SessionMove:
 		if e.Arrived {
 			m.sessionStarted(s)

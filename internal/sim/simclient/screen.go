@@ -14,9 +14,11 @@ const (
 	escape            = 0x04
 	cmdClearUnit      = 0x40
 	cmdWriteToDisplay = 0x11
+	cmdWriteErrorCode = 0x21
 	cmdReadMDT        = 0x52
 	cmdStructured     = 0xF3
 
+	orderRA  = 0x02
 	orderSBA = 0x11
 	orderIC  = 0x13
 	orderMC  = 0x14
@@ -64,6 +66,8 @@ func (s *screen) apply(data []byte) (err error) {
 			s.fields = nil
 		case cmdWriteToDisplay:
 			data, err = s.write(data[2:])
+		case cmdWriteErrorCode:
+			data = s.showError(data)
 		case cmdReadMDT:
 			s.reading, data = true, data[2:]
 		case cmdStructured:
@@ -73,6 +77,15 @@ func (s *screen) apply(data []byte) (err error) {
 		}
 	}
 	return err
+}
+
+// showError puts a message on the last row and returns what follows.
+func (s *screen) showError(data []byte) []byte {
+	message, _, _ := bytes.Cut(data, []byte{escape})
+	line := s.cells[len(s.cells)-columns:]
+	clear(line)
+	copy(line, message)
+	return data[len(message):]
 }
 
 // write carries out the orders of a Write To Display and returns what follows.
@@ -95,6 +108,18 @@ func (s *screen) write(data []byte) ([]byte, error) {
 				s.cursor = address
 			}
 			data = data[3:]
+		case order == orderRA:
+			if len(data) < 4 {
+				return nil, errCutShort
+			}
+			last := (int(data[1])-1)*columns + int(data[2]) - 1
+			if last < at || last >= len(s.cells) {
+				return nil, fmt.Errorf("cannot repeat to row %d, column %d", data[1], data[2])
+			}
+			for range last - at + 1 {
+				put(data[3])
+			}
+			data = data[4:]
 		case order == orderSF: // an input field, with no control words
 			if len(data) < 6 {
 				return nil, errCutShort

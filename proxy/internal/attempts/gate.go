@@ -1,14 +1,16 @@
-// Package attempts decides what may go to the host under max_failures. It has no socket,
-// lock or clock.
+// Package attempts decides what may go to the host under max_failures and deny_profiles.
+// It has no socket, lock or clock.
 //
 // A [Ledger] counts the failures of all sessions. Each session's [Gate] keeps the count from
 // being outrun: it lets one key through for each read that the host has pending, and an
-// attempt only while the ledger has room for its failure.
+// attempt only while the ledger has room for its failure. So each key is read against the
+// screen that it is for, which also lets the gate stop those that name a denied profile.
 package attempts
 
 import (
 	"bytes"
 	"fmt"
+	"iter"
 	"net/netip"
 	"slices"
 	"strings"
@@ -18,6 +20,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/framing"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -28,11 +32,15 @@ const (
 	answerTime = 10 * time.Second
 	// maxUsers bounds the names in one client's variables.
 	maxUsers = 8
+
+	tooManyUsers = "The client named too many users."
 )
 
 // Config is what a [Gate] is made from.
 type Config struct {
 	Limits Limits
+	// Profiles has the rule's deny_profiles. It may be nil.
+	Profiles *policy.Audit
 	// Patience is how long an attempt may wait for room.
 	Patience time.Duration
 	// Auditor must be given all that the gate lets through, before the gate is next called.
@@ -40,16 +48,16 @@ type Config struct {
 	// Ledger is [Ledger.Serve] for the gate's session.
 	Ledger func(Request) Reply
 
-	// User and HasPassword are what the host has been sent already, since a session's rule
-	// may be known only after its variables.
-	User        string
-	HasPassword bool
+	// User is the one that the host has been sent already, if the session comes from the old process.
+	User string
 }
 
 // A Gate stands between one session's negotiation and its host.
 type Gate struct {
 	Config
+	Memory Memory
 
+	opening   framing.Splitter // follows the client until the host's first screen
 	queue     queue
 	variables variables
 	shut      bool      // the client's stream ends behind what waits
@@ -96,6 +104,10 @@ type Client struct {
 type Decision struct {
 	// Refusal, unless empty, says why the session cannot go on.
 	Refusal string
+	// Declined, unless empty, says why a key is answered in the host's place.
+	Declined string
+	// Denial is not nil if either is for deny_profiles.
+	Denial *Denial
 	// Again, unless zero, is when to call the gate even if nothing has happened.
 	Again time.Duration
 }
@@ -104,9 +116,6 @@ type Decision struct {
 func New(cfg Config) *Gate {
 	g := &Gate{Config: cfg}
 	g.variables.noteUser(cfg.User)
-	if cfg.HasPassword {
-		g.variables.notePassword()
-	}
 	return g
 }
 
@@ -116,10 +125,12 @@ func (g *Gate) Regulate(now time.Time, c Client, out *rewrite.Output) (d Decisio
 		g.land(now)
 	}
 	g.shut, out.ShutHost = g.shut || out.ShutHost, false
-	if g.Auditor.Stage() == audit.Opening || g.variables.held != nil {
+	if denial := g.denyOpening(c, out.Vars, out.ToHost); denial != nil {
+		d = Decision{Refusal: denial.Reason, Denial: denial}
+	} else if g.Auditor.Stage() == audit.Opening || g.variables.held != nil {
 		d = g.regulateVariables(now, c, out)
 	}
-	if d == (Decision{}) && (g.Auditor.Stage() != audit.Opening || !g.notDisplay || g.Waiting()) {
+	if d == (Decision{}) && (!g.passesAll() || g.Waiting()) {
 		d = g.regulateRecords(now, c, out)
 	}
 	if d.Refusal == "" && (g.queue.overflows() || len(g.variables.held) > maxWaitingBytes) {
@@ -137,6 +148,12 @@ func (g *Gate) Regulate(now time.Time, c Client, out *rewrite.Output) (d Decisio
 	return d
 }
 
+// passesAll reports whether the session has no screens to wait for. Under deny_profiles only a
+// printer is trusted to be such, since any other could sign on unseen.
+func (g *Gate) passesAll() bool {
+	return g.Auditor.Stage() == audit.Opening && g.notDisplay && (g.Memory.Printing || !g.deniesProfiles())
+}
+
 // regulateVariables holds back an automatic sign-on, and all that follows it, until there is room.
 func (g *Gate) regulateVariables(now time.Time, c Client, out *rewrite.Output) Decision {
 	v := &g.variables
@@ -145,14 +162,10 @@ func (g *Gate) regulateVariables(now time.Time, c Client, out *rewrite.Output) D
 		g.flight.Harmless = false
 	}
 	if len(v.users) > maxUsers {
-		return Decision{Refusal: "The client named too many users."}
+		return Decision{Refusal: tooManyUsers}
 	}
 	if !v.hasPassword || !v.changed {
-		// A display that would only get the sign-on screen is told at once.
-		if g.flight == nil && !v.accepted && !g.notDisplay && c.Terminal != "" && decode.KindOf(c.Terminal) != decode.Printer {
-			return g.refusal(now, g.block(now, Attempt{Address: c.Address, Limits: Limits{PerAddress: g.Limits.PerAddress}}))
-		}
-		return Decision{}
+		return g.refuseDisplay(now, c)
 	}
 
 	v.hold(out)
@@ -171,18 +184,37 @@ func (g *Gate) regulateVariables(now time.Time, c Client, out *rewrite.Output) D
 	return Decision{Again: retryTime}
 }
 
+// refuseDisplay tells a display at a blocked address so at once, if it would only get the sign-on screen.
+func (g *Gate) refuseDisplay(now time.Time, c Client) Decision {
+	if g.flight != nil || g.variables.accepted || g.notDisplay || c.Terminal == "" || decode.KindOf(c.Terminal) == decode.Printer {
+		return Decision{}
+	}
+	limits := g.Limits
+	limits.PerUser = 0
+	return g.refusal(now, g.block(now, Attempt{Address: c.Address, Limits: limits}))
+}
+
+// credentialsIn yields the name and the value of each user, password and ticket.
+func credentialsIn(all []decode.Vars) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		for _, vars := range all {
+			for _, v := range vars {
+				name := strings.ToUpper(strings.TrimSpace(v.Name))
+				isCredential := name == decode.VarUser || name == decode.VarPassword || name == decode.VarTicket
+				if isCredential && len(v.Value) > 0 && !yield(name, string(v.Value)) {
+					return
+				}
+			}
+		}
+	}
+}
+
 func (v *variables) note(all []decode.Vars) {
-	for _, vars := range all {
-		for _, variable := range vars {
-			if len(variable.Value) == 0 {
-				continue
-			}
-			switch strings.ToUpper(strings.TrimSpace(variable.Name)) {
-			case decode.VarPassword, decode.VarTicket:
-				v.notePassword()
-			case decode.VarUser:
-				v.noteUser(string(variable.Value))
-			}
+	for name, value := range credentialsIn(all) {
+		if name == decode.VarUser {
+			v.noteUser(value)
+		} else {
+			v.notePassword()
 		}
 	}
 }
@@ -228,10 +260,10 @@ func (g *Gate) regulateRecords(now time.Time, c Client, out *rewrite.Output) (d 
 		}
 	}
 	// Until the host's first screen, what is not yet a record may never be one.
-	if g.Auditor.Stage() == audit.Opening && len(q.units) == 0 {
+	if g.Auditor.Stage() == audit.Opening && len(q.units) == 0 && (g.Memory.Printing || !g.deniesProfiles()) {
 		out.ToHost = append(out.ToHost, q.leak()...)
 	}
-	if step.declined { // the keys behind it were for screens that will not come
+	if step.decision.Declined != "" { // the keys behind it were for screens that will not come
 		q.units, q.bytes = nil, 0
 	}
 	return step.decision
@@ -244,8 +276,8 @@ type step struct {
 	client Client
 	out    *rewrite.Output
 
-	answered, declined bool
-	decision           Decision
+	answered bool
+	decision Decision
 }
 
 // pass gives a unit to the host if it may go now, and reports whether it has.
@@ -258,23 +290,26 @@ func (s *step) pass(u unit, isFirst bool) bool {
 }
 
 func (s *step) mayPass(u unit, isFirst bool) bool {
-	if s.Auditor.Stage() == audit.Opening && s.notDisplay {
+	if s.passesAll() {
 		return true
 	}
-	kind, attempt := screen.Keystroke, &unreadable
+	kind := screen.Keystroke
+	var attempt *audit.Attempt
 	if r := u.record(); r != nil {
 		kind, attempt = s.Auditor.Preview(r)
 		if kind == screen.Answer && s.answered && len(r.Data) > 3 && r.Data[3] == setBufferAddress {
-			kind, attempt = screen.Keystroke, &unreadable // the auditor has yet to learn that its question is answered
+			kind, attempt = screen.Keystroke, s.Auditor.Unreadable() // the auditor has yet to learn that its question is answered
 		}
 		s.answered = s.answered || kind == screen.Answer && len(r.Data) > 0
 	} else if !s.answered && s.Auditor.Display().State().AwaitsReply {
 		kind, s.answered = screen.Answer, true
+	} else {
+		attempt = s.Auditor.Unreadable()
 	}
 	switch {
 	case kind != screen.Keystroke:
 		return true
-	case !isFirst || s.readUsed || !s.Auditor.Invited() || s.declined:
+	case !isFirst || s.readUsed || !s.Auditor.Invited() || s.decision.Declined != "":
 		return false
 	case attempt != nil && !s.mayAttempt(attempt, u):
 		return false
@@ -285,8 +320,6 @@ func (s *step) mayPass(u unit, isFirst bool) bool {
 
 const setBufferAddress = 0x11
 
-var unreadable = audit.Attempt{Unreadable: true, Entered: true}
-
 func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
 	// A host may ask for the next key before it shows what it made of the last.
 	if s.flight != nil && s.now.Sub(s.flight.Since) < answerTime {
@@ -294,17 +327,19 @@ func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
 		return false
 	}
 	s.land(s.now)
-	flight := Flight{Attempt: Attempt{Address: s.client.Address, Limits: s.Limits}, Application: a.Application != 0, Harmless: !a.Entered && !a.Unreadable}
-	for _, name := range a.Profiles {
-		if id := UserID(name); !slices.Contains(flight.Users, id) {
-			flight.Users = append(flight.Users, id)
-		}
+	if denial := s.denyKey(a); denial != nil && s.client.InRecord {
+		s.decision.Again = retryTime
+		return false
+	} else if denial != nil {
+		s.decline(denial.Reason)
+		s.decision.Denial = denial
+		return false
 	}
-	block, admitted := s.admit(s.now, flight)
-	// The session is ended only if nobody could use it, or if the host has a part of the key.
-	ends := u.sent > 0 || !s.client.HasJob && (block == nil || block.UserID == "")
+	block, admitted := s.admit(s.now, s.flightOf(s.client, a))
+	ends := u.sent > 0 || s.client.endsAt(block) // the host may have a part of the key
 	switch {
 	case admitted:
+		s.noteKey(a)
 		return true
 	case block == nil && s.now.Sub(s.since) <= s.Patience, s.client.InRecord && !ends:
 		s.decision.Again = retryTime
@@ -315,15 +350,28 @@ func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
 	case ends:
 		s.decision = s.refusal(s.now, block)
 	default:
-		s.decline(fmt.Sprintf("Sign-on %s is blocked. Try again in %s.", block.subject(), block.timeLeft(s.now)))
+		s.decline(block.declining(s.now))
 	}
 	return false
 }
 
+func (g *Gate) flightOf(c Client, a *audit.Attempt) Flight {
+	f := Flight{Attempt: Attempt{Address: c.Address, Limits: g.Limits}, Application: a.Application != 0, Harmless: !a.Entered && !a.Unreadable}
+	for _, name := range a.Profiles {
+		if id := UserID(name); !slices.Contains(f.Users, id) {
+			f.Users = append(f.Users, id)
+		}
+	}
+	return f
+}
+
+// endsAt reports whether nobody could use a session whose key is not admitted. block may be nil.
+func (c Client) endsAt(block *Block) bool { return !c.HasJob && (block == nil || block.UserID == "") }
+
 // decline answers a key in the host's place.
 func (s *step) decline(message string) {
 	r := s.Auditor.Display().Decline(message)
-	s.out.ToClient, s.declined, s.since = r.Append(s.out.ToClient), true, time.Time{}
+	s.out.ToClient, s.decision.Declined, s.since = r.Append(s.out.ToClient), message, time.Time{}
 }
 
 // admit begins a flight if the ledger has room for it.
@@ -364,6 +412,10 @@ func (g *Gate) unanswered() string {
 	return fmt.Sprintf("The host did not answer earlier sign-ons from this address, or for this user, within %v (limits.handshake).", g.Patience)
 }
 
+func (b *Block) declining(now time.Time) string {
+	return fmt.Sprintf("Sign-on %s is blocked. Try again in %s.", b.subject(), b.timeLeft(now))
+}
+
 func (b *Block) subject() string {
 	if b.UserID != "" {
 		return "for this user"
@@ -385,6 +437,7 @@ func (g *Gate) Observe(now time.Time, address netip.Addr, event decode.Event, e 
 		g.notDisplay = g.notDisplay || event.From == decode.Host
 	case *decode.PrinterRecord:
 		g.notDisplay = g.notDisplay || event.From == decode.Host
+		g.Memory.Printing = g.Memory.Printing || event.From == decode.Host && g.deniesProfiles()
 	case *decode.Startup:
 		if g.flight != nil && !answered { // the device did not start
 			g.flight.Harmless = true
@@ -397,7 +450,7 @@ func (g *Gate) Observe(now time.Time, address netip.Addr, event decode.Event, e 
 			failure = new(audit.Failure)
 		}
 	}
-	if failure != nil {
+	if failure != nil && !g.Memory.Kept && !g.Memory.Ended {
 		attempt := Attempt{address, g.last.Users, g.Limits}
 		if g.flight != nil {
 			attempt = g.flight.Attempt
@@ -426,7 +479,8 @@ func (g *Gate) Waiting() bool {
 func (g *Gate) Flight() *Flight { return g.flight }
 
 // Arrive is for a new gate whose session comes from the old process. flight may be nil.
-func (g *Gate) Arrive(now time.Time, terminal string, flight *Flight) {
+func (g *Gate) Arrive(now time.Time, terminal string, flight *Flight, memory Memory) {
+	g.Memory = memory
 	g.notDisplay = decode.KindOf(terminal) != decode.Display
 	g.variables.hasPassword, g.variables.changed, g.variables.accepted = flight != nil, false, true
 	if flight != nil {

@@ -17,7 +17,11 @@ import (
 const maxTallies = 1 << 16
 
 // Limits are a rule's max_failures. Zero is no limit.
-type Limits struct{ PerUser, PerAddress int }
+type Limits struct {
+	PerUser, PerAddress int
+	// Trial says that they are not in force. Such failures are counted apart, and block nobody.
+	Trial bool `json:",omitempty"`
+}
 
 // An Attempt is one to sign on, as it is counted.
 type Attempt struct {
@@ -37,12 +41,13 @@ func UserID(name string) string {
 type Subject struct {
 	Address netip.Addr `json:",omitzero"`
 	UserID  string     `json:",omitempty"`
+	Trial   bool       `json:",omitempty"` // as in [Limits]
 }
 
 // subjects yields each with its limit. Attempts whose user cannot be read count as those
 // of one more user for each address.
 func (a Attempt) subjects(yield func(Subject, int) bool) {
-	if a.Limits.PerAddress > 0 && !yield(Subject{Address: a.Address}, a.Limits.PerAddress) {
+	if a.Limits.PerAddress > 0 && !yield(Subject{Address: a.Address, Trial: a.Limits.Trial}, a.Limits.PerAddress) {
 		return
 	}
 	users := a.Users
@@ -50,7 +55,7 @@ func (a Attempt) subjects(yield func(Subject, int) bool) {
 		users = []string{UserID("from " + a.Address.String())}
 	}
 	for _, id := range users {
-		if a.Limits.PerUser > 0 && !yield(Subject{UserID: id}, a.Limits.PerUser) {
+		if a.Limits.PerUser > 0 && !yield(Subject{UserID: id, Trial: a.Limits.Trial}, a.Limits.PerUser) {
 			return
 		}
 	}
@@ -190,10 +195,10 @@ func (l *Ledger) Lift(now time.Time, s Subject) (lifted bool) {
 	return lifted
 }
 
-// Blocks returns the newest first.
+// Blocks returns those that are in force, the newest first.
 func (l *Ledger) Blocks(now time.Time) (all []Block) {
-	for _, t := range l.tallies {
-		if t.block != nil && now.Before(t.block.Until) {
+	for s, t := range l.tallies {
+		if t.block != nil && !s.Trial && now.Before(t.block.Until) {
 			all = append(all, *t.block)
 		}
 	}

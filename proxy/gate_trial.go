@@ -1,0 +1,71 @@
+package proxy
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// foresee is regulate for a policy that is on trial.
+func (g *gate) foresee(now time.Time, out *rewrite.Output) {
+	wouldEnd := slices.ContainsFunc(out.Events, func(e decode.Event) bool {
+		verdict, ok := e.(*rewrite.Trial)
+		return ok && verdict.Refusal != nil
+	})
+	if wouldEnd || out.Refusal != nil {
+		g.Memory.Ended = true
+	}
+	var vars []decode.Vars
+	for _, sent := range slices.Concat(g.missed, out.Vars) {
+		vars = append(vars, g.preview(sent))
+	}
+	g.missed = nil
+	if verdict := g.verdict(g.Foresee(now, g.client(), vars, out.ToHost)); verdict != nil {
+		out.Events = append(out.Events, verdict)
+	}
+}
+
+// foreseeKey takes an attempt that the host has been sent, or nil.
+func (g *gate) foreseeKey(now time.Time, attempt *audit.Attempt) {
+	if attempt == nil {
+		return
+	}
+	if verdict := g.verdict(g.ForeseeKey(now, g.client(), attempt)); verdict != nil {
+		g.session.emit(now, verdict)
+	}
+}
+
+// missedVariables stands for those that the host has had before the session's rule was known.
+func (s *session) missedVariables() []decode.Vars {
+	vars := decode.Vars{{Name: decode.VarUser, Value: []byte(s.info.User)}}
+	if s.signsOn {
+		vars = append(vars, decode.Var{Name: decode.VarPassword, Value: []byte("X")})
+	}
+	return []decode.Vars{vars}
+}
+
+// preview returns what the rule would make of a client's variables. A secret has only its kind for a value.
+func (g *gate) preview(sent decode.Vars) (vars decode.Vars) {
+	s := g.session
+	settings, _, _ := rewrite.Preview(s.rule, s.target, s.filter.Facts(), sent) // the negotiation reports a failure
+	for _, v := range settings {
+		vars = append(vars, decode.Var{Name: v.Name, Value: []byte(v.Value)})
+	}
+	return vars
+}
+
+// verdict returns nil if d keeps nothing from the host.
+func (g *gate) verdict(d attempts.Decision) *rewrite.Trial {
+	if d == (attempts.Decision{}) {
+		return nil
+	}
+	verdict := &rewrite.Trial{Rule: g.session.info.Rule, Refusal: refusalOf(d), Declined: d.Declined}
+	if d.Denial != nil && d.Denial.Pattern != "" {
+		verdict.Notes = []string{"deny_profiles has " + d.Denial.Pattern}
+	}
+	return verdict
+}
