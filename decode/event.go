@@ -182,6 +182,8 @@ type Environ struct {
 	Removed  []string
 	Withheld bool     // a password could not be sent as the rule asks, so none was
 	Notes    []string // why a password was withheld, and the like
+	// Pool has the names that the proxy chose the device's from, and Owner says whom it is remembered for.
+	Pool, Owner string
 }
 
 // EventName implements [Event].
@@ -193,6 +195,8 @@ func (e *Environ) Describe(s *Session, f Fields) Severity {
 	f.Settings("vars", e.Vars)
 	f.Optional().Settings("changed", e.Changed)
 	f.Optional().Strings("removed", e.Removed)
+	f.Optional().String("pool", e.Pool)
+	f.Optional().String("owner", e.Owner)
 	f.Optional().Strings("notes", e.Notes)
 	return WarnIf(e.Notes != nil)
 }

@@ -29,10 +29,12 @@ func (s *session) rewriting(facts policy.Facts) rewrite.Config {
 		Session:      s.ID(),
 		Guard:        s.guard,
 		Decide:       s.server.decide.within(s.server.stopping, s.Policy().Limits.Handshake),
-		Quota:        sessionQuota{s},
-		Forecast:     sessionForecast{s},
+		Quota:        s.seat.Place.On(s.target.Name),
 		CallerServes: true,
 		Deadline:     s.Policy().Limits.Handshake,
+	}
+	if s.Policy().Trial {
+		cfg.Forecast = s.server.shared.Forecast.Session(s.target.Name, s.ID())
 	}
 	if s.keeper != nil {
 		cfg.Witness = s

@@ -161,3 +161,12 @@ func (s *session) carryOn(from *snapshot, remote *migrate.Remote) {
 		s.read(c.Conn)
 	}
 }
+
+// recount counts a session that has come from the old process under its rule.
+func (s *session) recount(uncounted bool) {
+	if s.rule == nil || uncounted {
+		s.seat.Place.Release()
+		return
+	}
+	s.seat.Place.Grant(s.rule, s.target.Name, s.filter.Facts())
+}

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // beginTrial has the forecast start from the names as they really are.
@@ -25,12 +24,3 @@ func (s *Server) beginTrial() {
 		return sess != nil && sess.phase() < ending
 	})
 }
-
-// A sessionForecast is a session's [rewrite.Forecast].
-type sessionForecast struct{ *session }
-
-func (s sessionForecast) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name, ended string) {
-	return s.server.shared.Forecast.Take(s.target.Name, s.ID(), rule, pool, facts)
-}
-
-func (s sessionForecast) Release() { s.server.shared.Forecast.Release(s.ID()) }

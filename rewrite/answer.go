@@ -146,6 +146,10 @@ func (n *Negotiation) sendAnswer() {
 	e, x := n.editor, &n.environ
 	a, event := e.answer, &decode.Environ{Vars: e.answer.vars.Describe()}
 	e.answer.step, e.answer.oldCells = noAnswer, nil
+	if e.device != "" {
+		pool, _ := n.rule.Pool(n.cfg.Facts) // which the name has come from
+		event.Pool, event.Owner = pool.String(), n.rule.Owner(n.cfg.Facts)
+	}
 	if a.oldCells == nil {
 		n.out.report(event)
 	}

@@ -19,20 +19,19 @@ func checkCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "check",
 		Usage:     "report every mistake in a policy file",
-		UsageText: "tn5250proxy check --config FILE [--user NAME]",
+		UsageText: "tn5250proxy check --config FILE [--user NAME] [--strict] [--no-secrets]",
 		Flags: []cli.Flag{
 			policyFileFlag(),
 			&cli.StringFlag{Name: "user", Usage: "as root: check the files with the rights of the account `NAME`"},
+			&cli.BoolFlag{Name: "strict", Usage: "fail on a warning too"},
+			noSecretsFlag(),
 		},
 		Action: func(c *cli.Context) error {
 			p, err := checkedPolicy(c)
 			if err != nil {
 				return err
 			}
-			if _, err := render.ReadFont(p.Spool.Font); err != nil {
-				return err
-			}
-			warnings, err := preflight.Check(c.Context, p, c.String("user"))
+			warnings, err := checkMachine(c, p)
 			if err != nil {
 				return err
 			}
@@ -50,10 +49,28 @@ func checkCommand() *cli.Command {
 			if p.Trial {
 				summary += "; on trial, so not in force"
 			}
+			if n := len(p.Warnings) + len(warnings); n > 0 && c.Bool("strict") {
+				return fmt.Errorf("%s has %s, and --strict allows none", p.Path, plural.Of(n, "warning"))
+			}
+			if c.Bool("no-secrets") {
+				summary += "; its secrets and this machine were not checked"
+			}
 			_, err = fmt.Fprintln(c.App.Writer, summary)
 			return err
 		},
 	}
+}
+
+// checkMachine looks at the font, folders and addresses that p needs here. A copy without its
+// secrets is not where it will run, so it is spared that.
+func checkMachine(c *cli.Context, p *policy.Policy) (warnings policy.Problems, _ error) {
+	if c.Bool("no-secrets") {
+		return nil, nil
+	}
+	if _, err := render.ReadFont(p.Spool.Font); err != nil {
+		return nil, err
+	}
+	return preflight.Check(c.Context, p, c.String("user"))
 }
 
 // mappedRows counts the rows of the policy's device maps, each file once.
@@ -72,6 +89,10 @@ func policyFileFlag() cli.Flag {
 	return &cli.StringFlag{Name: "config", Usage: "the policy `FILE`", TakesFile: true}
 }
 
+func noSecretsFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "no-secrets", Usage: "do not read the policy's keys, certificates, tokens and passwords, as in a checkout that lacks them"}
+}
+
 // checkedPolicy loads the file named by --config, looks up its host names and prints
 // its problems, each on a line that starts with its place, as editors expect.
 func checkedPolicy(c *cli.Context) (*policy.Policy, error) {
@@ -79,6 +100,11 @@ func checkedPolicy(c *cli.Context) (*policy.Policy, error) {
 	if err != nil {
 		return nil, err
 	}
+	return withLookups(c, p), nil
+}
+
+// withLookups looks up p's host names, and prints its warnings.
+func withLookups(c *cli.Context, p *policy.Policy) *policy.Policy {
 	const dnsTime = 15 * time.Second // for all the names, so that systemctl reload does not hang on them
 	ctx, cancel := context.WithTimeout(c.Context, dnsTime)
 	defer cancel()
@@ -87,28 +113,41 @@ func checkedPolicy(c *cli.Context) (*policy.Policy, error) {
 	for _, warning := range checked.Warnings {
 		fmt.Fprintln(c.App.ErrWriter, warning)
 	}
-	return &checked, nil
+	return &checked
 }
 
 // loadPolicy is checkedPolicy, but leaves a usable policy's warnings to the caller.
 func loadPolicy(c *cli.Context) (*policy.Policy, error) {
-	path := c.String("config")
-	switch {
-	case path == "":
-		return nil, usageError("%s needs --config FILE", c.Command.Name)
-	case c.Args().Present():
+	if c.Args().Present() && c.String("config") != "" {
 		return nil, usageError("%s takes no arguments, only flags", c.Command.Name)
 	}
-	p, err := policy.Load(path)
+	return readPolicy(c)
+}
+
+// readPolicy is loadPolicy for a command that takes arguments.
+func readPolicy(c *cli.Context) (*policy.Policy, error) {
+	path, load := c.String("config"), policy.Load
+	if path == "" {
+		return nil, usageError("%s needs --config FILE", c.Command.Name)
+	}
+	if c.Bool("no-secrets") {
+		load = policy.LoadWithoutSecrets
+	}
+	p, err := load(path)
 	if problems, ok := errors.AsType[policy.Problems](err); ok {
-		mistakes := 0
-		for _, problem := range problems {
-			fmt.Fprintln(c.App.ErrWriter, problem)
-			if !problem.Warning {
-				mistakes++
-			}
-		}
-		return nil, fmt.Errorf("%s cannot be used: %s", path, plural.Of(mistakes, "problem"))
+		return nil, unusable(c, path, problems)
 	}
 	return p, err
+}
+
+// unusable prints the problems of a file, and returns the error that sums them up.
+func unusable(c *cli.Context, path string, problems policy.Problems) error {
+	mistakes := 0
+	for _, problem := range problems {
+		fmt.Fprintln(c.App.ErrWriter, problem)
+		if !problem.Warning {
+			mistakes++
+		}
+	}
+	return fmt.Errorf("%s cannot be used: %s", path, plural.Of(mistakes, "problem"))
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"runtime/debug"
+	_ "time/tzdata" // for a policy's timezone, on a system that has no zone files
 
 	"github.com/urfave/cli/v2"
 
@@ -38,6 +39,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 			probeCommand(),
 			checkCommand(),
 			explainCommand(),
+			testCommand(),
 			sessionsCommand(),
 			kickCommand(),
 			namesCommand(),

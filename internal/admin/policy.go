@@ -3,11 +3,10 @@ package admin
 import (
 	"encoding/json"
 	"net/http"
-	"net/netip"
-	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/explain"
+	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -35,25 +34,16 @@ func sentences(problems policy.Problems) []string {
 }
 
 func (s *Server) explain(w http.ResponseWriter, r *http.Request) error {
-	var q api.Question
+	var q forecast.Question
 	body := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxQuestionSize))
-	body.DisallowUnknownFields()
 	if err := body.Decode(&q); err != nil {
 		return refuse(http.StatusBadRequest, `the body must be JSON such as {"client": "10.20.0.9"}: %v`, err)
 	}
-	address, err := netip.ParseAddr(strings.TrimSpace(q.Client))
-	if err != nil {
-		return refuse(http.StatusBadRequest, "client must be an IP address, such as 10.20.0.9")
-	}
-	vars, err := explain.ParseVars(q.User, q.Device, q.Vars)
+	p := s.state.Load().policy
+	client, err := q.Client(p)
 	if err != nil {
 		return refuse(http.StatusBadRequest, "%v", err)
 	}
-	text, err := explain.Answer(s.state.Load().policy, explain.Client{
-		Address: address, Listener: q.Listener, Cert: q.Cert, Terminal: q.Terminal, Vars: vars,
-	})
-	if err != nil {
-		return refuse(http.StatusBadRequest, "%v", err)
-	}
-	return reply(w, http.StatusOK, api.Explanation{Text: text})
+	outcome := (&forecast.Site{Policy: p}).Connect("", client)
+	return reply(w, http.StatusOK, api.Explanation{Text: explain.Answer(p, client, outcome)})
 }

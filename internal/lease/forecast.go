@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 // A Forecast gives out names as a [Store] would, for a policy that is not in force. It never
@@ -55,9 +56,21 @@ func (f *Forecast) List() []Lease {
 	return all
 }
 
-// Take returns the name that a session would get from the pool, or none. If it would take that
-// name over, ended is the session that would be ended for it.
-func (f *Forecast) Take(host, session string, rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name, ended string) {
+// Session returns one session's access to the names of a host.
+func (f *Forecast) Session(host, id string) rewrite.Forecast { return sessionForecast{f, host, id} }
+
+type sessionForecast struct {
+	forecast *Forecast
+	host, id string
+}
+
+func (s sessionForecast) Release() { s.forecast.Release(s.id) }
+
+func (s sessionForecast) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name, ended string) {
+	return s.forecast.take(s.host, s.id, rule, pool, facts)
+}
+
+func (f *Forecast) take(host, session string, rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name, ended string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.table == nil {

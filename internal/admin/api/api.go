@@ -255,17 +255,6 @@ type Listener struct {
 	Host   string `json:"host"`
 }
 
-// A Question describes an imagined client. Only Client is needed.
-type Question struct {
-	Client   string   `json:"client"`
-	Terminal string   `json:"terminal"`
-	User     string   `json:"user"`
-	Device   string   `json:"device"`
-	Cert     string   `json:"cert"`
-	Listener string   `json:"listener"`
-	Vars     []string `json:"vars"` // each NAME=VALUE
-}
-
 // An Explanation says what the policy would do with a client.
 type Explanation struct {
 	Text string `json:"text"`

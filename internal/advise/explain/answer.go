@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
 	"github.com/tn5250proxy/tn5250proxy/policy"
-	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 func writeRaw(w io.Writer, denial *policy.Rule, listener *policy.Listener, client netip.Addr) {
@@ -20,15 +20,15 @@ func writeRaw(w io.Writer, denial *policy.Rule, listener *policy.Listener, clien
 	fmt.Fprintf(w, "Client %s, on raw listener %s\n\n%s\n", client, listener.Name, outcome)
 }
 
-func writeMatch(w io.Writer, rules []*policy.Rule, match *policy.Rule, facts policy.Facts) {
-	for _, r := range rules {
-		if r == match {
-			fmt.Fprintf(w, "  %s\tline %d\tmatches%s\n\n", r.Name, r.Line, listedAt(r.DeviceMap, facts.Client))
-			return
-		}
-		fmt.Fprintf(w, "  %s\tline %d\tno: %s\n", r.Name, r.Line, strings.Join(r.Mismatches(facts), "; "))
+func writeMatch(w io.Writer, p *policy.Policy, match *policy.Rule, facts policy.Facts) {
+	for _, r := range passedRules(p, match, facts) {
+		fmt.Fprintf(w, "  %s\tline %d\tno: %s\n", r.Rule, r.Line, r.Because)
 	}
-	fmt.Fprint(w, "  No rule matches.\n\n")
+	if match == nil {
+		fmt.Fprint(w, "  No rule matches.\n\n")
+		return
+	}
+	fmt.Fprintf(w, "  %s\tline %d\tmatches%s\n\n", match.Name, match.Line, listedAt(match.DeviceMap, facts.Client))
 }
 
 // listedAt says which rows of m, if any, are the client's.
@@ -48,42 +48,45 @@ func listedAt(m *policy.DeviceMap, client netip.Addr) string {
 	return fmt.Sprintf(": %s lists %s", m.Path, strings.Join(places, ", "))
 }
 
-func writeOutcome(w io.Writer, rule *policy.Rule, host *policy.Host, facts policy.Facts, vars decode.Vars) {
-	const refused = "The session is refused, and the user is told: %v\n"
-	if rule != nil && rule.Deny != "" {
-		fmt.Fprintf(w, refused, rule.Deny)
+func writeOutcome(w io.Writer, c forecast.Client, o forecast.Outcome) {
+	if o.Refusal != nil {
+		fmt.Fprintf(w, "The session is refused, and the user is told: %s\n", o.Refusal.Reason)
 		return
 	}
-	got, diff, err := rewrite.Preview(rule, host, facts, vars)
-	if err != nil {
-		fmt.Fprintf(w, refused, err)
-		return
-	}
-
-	if len(diff.Changed)+len(diff.Removed) == 0 {
-		fmt.Fprintf(w, "Host %s (%s) gets the client's variables unchanged.\n", host.Name, host.Address)
+	if len(o.Changed)+len(o.Removed) == 0 {
+		fmt.Fprintf(w, "Host %s (%s) gets the client's variables unchanged.\n", c.Host.Name, c.Host.Address)
 	} else {
-		fmt.Fprintf(w, "Host %s (%s) gets:\n", host.Name, host.Address)
+		fmt.Fprintf(w, "Host %s (%s) gets:\n", c.Host.Name, c.Host.Address)
 	}
-	for _, s := range got {
-		if s.Name == decode.VarSeed && slices.Contains(diff.Changed, s) {
-			s.Value = "random" // each session draws its own
-		}
-		fmt.Fprintf(w, "  %s\t%s\t%s\n", s.Name, s.Value, settingOrigin(s, diff))
+	for _, s := range hideSeed(o.Vars, c.Vars) {
+		fmt.Fprintf(w, "  %s\t%s\t%s\n", s.Name, s.Value, settingOrigin(s, c.Vars.Describe(), o.Changed))
 	}
-	for _, name := range diff.Removed {
+	for _, name := range o.Removed {
 		fmt.Fprintf(w, "  %s\t\tremoved\n", name)
 	}
-	for _, note := range diff.Notes {
+	for _, note := range o.Notes {
 		fmt.Fprintf(w, "Note: %s.\n", note)
 	}
-	if rule == nil {
+	if o.Rule == nil {
 		return
 	}
-	writeNaming(w, rule, facts)
-	if rule.Password != policy.PasswordKeep && vars.Password() == decode.NoCredential {
-		fmt.Fprintf(w, "The rule has password: %s; give a user and the variable IBMSUBSPW=x to see what that does.\n", rule.Password)
+	writeNaming(w, o.Rule, c.Facts)
+	if o.Rule.Password != policy.PasswordKeep && c.Vars.Password() == decode.NoCredential {
+		fmt.Fprintf(w, "The rule has password: %s; give a user and a clear password to see what that does.\n", o.Rule.Password)
 	}
+}
+
+// randomSeed stands for a seed of the proxy's, since each session draws its own.
+const randomSeed = "random"
+
+func hideSeed(got []decode.Setting, sent decode.Vars) []decode.Setting {
+	got = slices.Clone(got)
+	for i, s := range got {
+		if s.Name == decode.VarSeed && !slices.Contains(sent.Describe(), s) {
+			got[i].Value = randomSeed
+		}
+	}
+	return got
 }
 
 // writeNaming says how the name that stands in the table is really chosen.
@@ -108,13 +111,13 @@ func writeNaming(w io.Writer, rule *policy.Rule, facts policy.Facts) {
 	}
 }
 
-func settingOrigin(s decode.Setting, diff *decode.Environ) string {
+func settingOrigin(s decode.Setting, sent, changed []decode.Setting) string {
 	named := func(other decode.Setting) bool { return other.Name == s.Name }
-	if !slices.ContainsFunc(diff.Changed, named) {
+	if !slices.ContainsFunc(changed, named) && s != (decode.Setting{Name: decode.VarSeed, Value: randomSeed}) {
 		return "from the client"
 	}
-	if i := slices.IndexFunc(diff.Vars, named); i >= 0 && diff.Vars[i].Value != "" {
-		return "in place of " + diff.Vars[i].Value
+	if i := slices.IndexFunc(sent, named); i >= 0 && sent[i].Value != "" {
+		return "in place of " + sent[i].Value
 	}
 	return "added"
 }

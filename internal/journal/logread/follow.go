@@ -72,7 +72,7 @@ func (f *follower) deviceShown(l *line) {
 }
 
 func (f *follower) environ(l *line) {
-	e := Environ{At: l.At, Vars: l.Vars, Changed: l.Changed, Removed: l.Removed}
+	e := Environ{At: l.At, Vars: l.Vars, Changed: l.Changed, Removed: l.Removed, Pool: l.Pool, Owner: l.Owner}
 	f.Rule = cmp.Or(l.Rule, f.Rule)
 	if !f.shown {
 		f.Device = cmp.Or(e.device(), f.Device)

@@ -26,7 +26,7 @@ type line struct {
 	Duration, Limit              float64
 	Vars, Changed                settings
 	Removed                      []string
-	Pool, Denied, Refused        string
+	Pool, Owner, Denied, Refused string
 	Next, Code, By               string
 	Automatic                    bool
 	OtherSystem                  bool `json:"other_system"`

@@ -84,6 +84,8 @@ type Environ struct {
 	Vars    []decode.Setting // as the client sent them
 	Changed []decode.Setting // with the values that the host got
 	Removed []string
+	// Pool has the names that the proxy chose the device's from, and Owner says whom it is remembered for.
+	Pool, Owner string
 }
 
 // A Trial is what a policy on trial would have done.

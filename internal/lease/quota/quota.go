@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 // A Counter counts sessions under every rule, also one with no limit, since a reload may give it
@@ -35,17 +36,13 @@ type Place struct {
 // Place returns one that is not counted yet.
 func (c *Counter) Place() Place { return Place{counter: c} }
 
-// Take counts the session under a rule, and reports false if that has no room for it. A
-// session that takes over another also takes its place.
-func (p *Place) Take(rule *policy.Rule, host string, facts policy.Facts) bool {
-	return p.take(rule, host, facts, rule.MaxSessions)
-}
-
-// Grant is [Place.Take] for a session that is running already, and so knows no limit.
+// Grant counts a session that is running already, whatever the limit.
 func (p *Place) Grant(rule *policy.Rule, host string, facts policy.Facts) {
 	p.take(rule, host, facts, 0)
 }
 
+// take counts the session under a rule, and reports false if that has no room for it. A
+// session that takes over another also takes its place.
 func (p *Place) take(rule *policy.Rule, host string, facts policy.Facts, limit int) bool {
 	c, g, t := p.counter, group{facts.Client.Unmap(), rule.Name}, terminalOf(rule, host, facts)
 	c.mu.Lock()
@@ -130,4 +127,16 @@ func (p *Place) leave() {
 		delete(c.latest, *p.terminal)
 	}
 	p.group, p.terminal = group{}, nil
+}
+
+// On returns the place as the negotiation of a session to a host uses it.
+func (p *Place) On(host string) rewrite.Quota { return hostPlace{p, host} }
+
+type hostPlace struct {
+	*Place
+	host string
+}
+
+func (p hostPlace) Take(rule *policy.Rule, facts policy.Facts) bool {
+	return p.take(rule, p.host, facts, rule.MaxSessions)
 }

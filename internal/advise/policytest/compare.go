@@ -1,0 +1,195 @@
+package policytest
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/logread"
+	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// A finding is one way in which a session would have gone otherwise.
+type finding struct {
+	kind kind
+	text string
+}
+
+type kind uint8
+
+const (
+	admission kind = iota
+	host
+	name
+	variables
+	profile
+)
+
+// compareRefusal is for a client that the next policy turns away.
+func compareRefusal(s *logread.Session, o *forecast.Outcome) []finding {
+	if s.Outcome == decode.Denied || s.Outcome == decode.Refused {
+		return nil
+	}
+	return []finding{{admission, "would be " + o.Summary()}}
+}
+
+// compareAdmission is for a client that was turned away, and that the next policy admits.
+func compareAdmission(s *logread.Session, o *forecast.Outcome) []finding {
+	// These come of the host or of the proxy's load, which no policy decides.
+	byChance := func(start string) bool { return strings.HasPrefix(s.Reason, start) }
+	if s.Outcome != decode.Denied && s.Outcome != decode.Refused ||
+		slices.ContainsFunc([]string{"The host ", "The proxy has ", "The client "}, byChance) ||
+		strings.Contains(s.Reason, "on the host") || strings.Contains(s.Reason, "(limits.") || len(s.Collisions) > 0 {
+		return nil
+	}
+	return []finding{{admission, fmt.Sprintf("would be %s; it was %s: %s", o.Summary(), s.Outcome, s.Reason)}}
+}
+
+// compareSession is for a client that both admit.
+func (r *replay) compareSession(s *logread.Session, c forecast.Client, o *forecast.Outcome) (found []finding) {
+	if r.site.Policy.Hosts[s.HostName] != nil && s.HostName != c.Host.Name {
+		found = append(found, finding{host, fmt.Sprintf("would go to host %s, not %s", c.Host.Name, s.HostName)})
+	}
+	if o.Ends != "" && namingOf(s).ownerOr(o.Rule.Owner(c.Facts)) == "" {
+		found = append(found, finding{admission, fmt.Sprintf("would end its session %s, and take over its name", o.Ends)})
+	}
+	if text := r.compareName(s, c, o); text != "" {
+		found = append(found, finding{name, text})
+	} else if o.Rule != nil && o.Rule.DeviceMap != nil && o.Device() != namingOf(s).name {
+		return found // its variables are those of another of its rows
+	}
+	if text := compareVariables(s, c, o); text != "" {
+		found = append(found, finding{variables, text})
+	}
+	return found
+}
+
+// A naming is how a session of the log came by its device name.
+type naming struct {
+	name        string // empty if the host chose
+	byProxy     bool
+	isOwn       bool   // the proxy chose to keep a name of the client's
+	pool, owner string // both are empty if an earlier release wrote the log
+}
+
+func namingOf(s *logread.Session) (n naming) {
+	for _, e := range s.Environs {
+		chosen := valueOf(e.Changed, decode.VarDevice)
+		if e.Pool != "" {
+			n.pool, n.owner = e.Pool, e.Owner
+		}
+		n.byProxy = n.byProxy || chosen != "" || e.Pool != ""
+		if sent := valueOf(e.Vars, decode.VarDevice); chosen != "" || sent != "" && !slices.Contains(e.Removed, decode.VarDevice) {
+			n.name = strings.ToUpper(strings.TrimSpace(cmp.Or(chosen, sent)))
+		}
+	}
+	for _, collision := range s.Collisions {
+		n.name = cmp.Or(collision.Next, n.name)
+	}
+	n.isOwn = n.byProxy && slices.Contains(strings.Split(n.pool, ", "), n.name)
+	return n
+}
+
+// ownerOr returns whom the name was remembered for, or guess if the log cannot say.
+func (n naming) ownerOr(guess string) string {
+	if n.byProxy && n.pool == "" {
+		return guess
+	}
+	return n.owner
+}
+
+// compareName says how the client's name would differ. Where the proxy chooses it in the same
+// way as before, another name of the pool is no difference, since that comes of what the log
+// does not show: the host's own devices, and sessions that began before it.
+func (r *replay) compareName(s *logread.Session, c forecast.Client, o *forecast.Outcome) string {
+	was, now := namingOf(s), o.Device()
+	if !o.Rule.NamesDevice() {
+		if !was.byProxy && (was.name == "") == (now == "") || was.name == now { // it may have counted on, as it would again
+			return ""
+		}
+		return renamed(was.name, now)
+	}
+	pool, _ := o.Rule.Pool(c.Facts)
+	_, inPool := pool.Index(was.name)
+	owner := o.Rule.Owner(c.Facts)
+	fromRange := was.pool == "" || strings.Contains(was.pool, "{")
+	sameWay := was.byProxy && was.ownerOr(owner) == owner &&
+		(was.pool == pool.String() || was.isOwn && slices.Contains(c.Offers, now) || inPool && (owner != "" || fromRange))
+	if !sameWay {
+		r.taken[lease.Key{Host: c.Host.Name, Name: now}] = was.name != now
+	}
+	switch {
+	case was.owner != "" && owner == "" && pool.Len() > 1:
+		return fmt.Sprintf("would get any free name of %s, and no longer keep %s", pool, was.name)
+	case was.name == now:
+		return ""
+	case !sameWay:
+		return renamed(was.name, now)
+	case owner != "" && r.taken[lease.Key{Host: c.Host.Name, Name: was.name}]:
+		return renamed(was.name, now) + ", which goes to another client"
+	}
+	return ""
+}
+
+func renamed(was, now string) string {
+	const byHost = "a name that the host chooses"
+	return fmt.Sprintf("would get %s, not %s", cmp.Or(now, byHost), cmp.Or(was, byHost))
+}
+
+// compareVariables looks at those that either policy changes.
+func compareVariables(s *logread.Session, c forecast.Client, o *forecast.Outcome) string {
+	sent, was, now := c.Vars.Describe(), map[string]string{}, map[string]string{}
+	for _, e := range s.Environs {
+		noteChanges(was, e.Changed, e.Removed)
+	}
+	noteChanges(now, o.Changed, o.Removed)
+	either := maps.Clone(was)
+	maps.Copy(either, now)
+	var parts []string
+	for _, variable := range slices.Sorted(maps.Keys(either)) {
+		value := func(changes map[string]string) string {
+			if changed, ok := changes[variable]; ok {
+				return changed
+			}
+			return valueOf(sent, variable)
+		}
+		switch before, after := value(was), value(now); {
+		case before == after:
+		case variable == decode.VarDevice, variable == decode.VarSeed, variable == decode.VarConfirm: // the name, and what comes with a change
+		case variable == decode.VarPassword && c.Host.PasswordLevel == policy.LevelAuto && isSubstitute(before) && isSubstitute(after):
+		default:
+			parts = append(parts, fmt.Sprintf("%s %s in place of %s", variable, orNone(after), orNone(before)))
+		}
+	}
+	if parts == nil {
+		return ""
+	}
+	return "would send " + strings.Join(parts, ", ")
+}
+
+func noteChanges(values map[string]string, changed []decode.Setting, removed []string) {
+	for _, variable := range removed {
+		values[variable] = ""
+	}
+	for _, s := range changed {
+		values[s.Name] = s.Value
+	}
+}
+
+func isSubstitute(form string) bool { return form != "" && form != string(decode.ClearPassword) }
+
+// deniedProfiles finds the users of a session whom the next rule would stop at the sign-on screen.
+func deniedProfiles(s *logread.Session, rule *policy.Rule) (found []finding) {
+	for _, on := range s.SignOns {
+		f := finding{profile, fmt.Sprintf("could not sign on as %s (deny_profiles)", on.User)}
+		if !on.Failed && rule.Audit.DeniesProfile(on.User) && !slices.Contains(found, f) {
+			found = append(found, f)
+		}
+	}
+	return found
+}

@@ -1,0 +1,137 @@
+package policytest
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"net/netip"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+	"unicode"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/logread"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+)
+
+// A Report says who would notice a policy. It grows with the clients, not with the log.
+type Report struct {
+	Sessions    int // that were compared
+	Differences []*Difference
+	Notes       []string
+
+	policy   *policy.Policy
+	from, to time.Time
+	clients  map[netip.Addr]bool // whether each would notice
+	byKind   map[differenceKey]*Difference
+	// These count the sessions that the log says too little of.
+	partial, silent, noTerminal, unaudited int
+}
+
+// A Difference is one kind of change for one client, told by its first session.
+type Difference struct {
+	Client   netip.Addr
+	Text     string
+	Sessions int
+	First    time.Time
+	Place    logread.Place
+}
+
+type differenceKey struct {
+	client netip.Addr
+	kind   kind
+	text   string // empty for names, of which a client may have many
+}
+
+func newReport(p *policy.Policy) *Report {
+	return &Report{policy: p, clients: map[netip.Addr]bool{}, byKind: map[differenceKey]*Difference{}}
+}
+
+func (r *Report) add(s *logread.Session, findings []finding) {
+	client := s.Client.Addr()
+	r.clients[client] = r.clients[client] || len(findings) > 0
+	r.Sessions++
+	if r.from.IsZero() || s.Start.Before(r.from) {
+		r.from = s.Start
+	}
+	if s.Start.After(r.to) {
+		r.to = s.Start
+	}
+	for _, f := range findings {
+		key := differenceKey{client: client, kind: f.kind}
+		if f.kind == variables || f.kind == profile {
+			key.text = f.text
+		} else if f.kind == admission {
+			key.text, _, _ = strings.Cut(f.text, ":")
+			key.text = strings.Join(strings.Fields(key.text)[:3], " ") // as in "would be denied"
+		}
+		d := r.byKind[key]
+		if d == nil {
+			d = &Difference{Client: client}
+			r.byKind[key], r.Differences = d, append(r.Differences, d)
+		}
+		if d.Sessions == 0 || s.Start.Before(d.First) {
+			d.Text, d.First, d.Place = f.text, s.Start, s.Place
+		}
+		d.Sessions++
+	}
+}
+
+func (r *Report) finish(logNotes []string) {
+	slices.SortStableFunc(r.Differences, func(a, b *Difference) int { return cmp.Or(a.Client.Compare(b.Client), a.First.Compare(b.First)) })
+	r.Notes = logNotes
+	note := func(sessions int, format string) {
+		if sessions > 0 {
+			r.Notes = append(r.Notes, fmt.Sprintf(format, plural.Of(sessions, "session")))
+		}
+	}
+	note(r.partial, "%s began before the log does, and could not be compared.")
+	note(r.silent, "%s ended before the client had said what it is, and could not be compared.")
+	note(r.noTerminal, "The policy matches on the terminal, but the log has no terminal type for %s, which may therefore have got the wrong rule here.")
+	note(r.unaudited, "The policy has deny_profiles, but the log cannot show who typed a user name in %s, for lack of audit: true.")
+}
+
+// WriteTo writes a table of the differences, and what they add up to.
+func (r *Report) WriteTo(w io.Writer) (int64, error) {
+	const minute = "2006-01-02 15:04"
+	var text bytes.Buffer
+	zone := r.policy.Zone()
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	if len(r.Differences) > 0 {
+		fmt.Fprintln(table, "CLIENT\tSESSIONS\tFIRST\tLOG\tUNDER "+r.policy.Path+", IT")
+	}
+	for _, d := range r.Differences {
+		fmt.Fprintf(table, "%s\t%d\t%s\t%s\t%s\n", d.Client, d.Sessions, d.First.In(zone).Format(minute), d.Place, plain(d.Text))
+	}
+	_ = table.Flush() // to memory
+
+	noticing := 0
+	for _, notices := range r.clients {
+		if notices {
+			noticing++
+		}
+	}
+	verdict := "None"
+	if noticing > 0 {
+		verdict = fmt.Sprintf("\n%d", noticing)
+	}
+	fmt.Fprintf(&text, "%s of %s would notice %s. It was tried on %s from %s to %s.\n", verdict, plural.Of(len(r.clients), "client"),
+		r.policy.Path, plural.Of(r.Sessions, "session"), r.from.In(zone).Format(minute), r.to.In(zone).Format(minute+" MST"))
+	for _, note := range r.Notes {
+		fmt.Fprintf(&text, "Note: %s\n", plain(note))
+	}
+	return text.WriteTo(w)
+}
+
+// plain keeps text from a log from acting on a terminal.
+func plain(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsGraphic(r) {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, text)
+}
