@@ -93,19 +93,13 @@ func (*SessionStart) EventName() string { return "session.start" }
 func (*SessionStart) Describe(s *Session, f Fields) Severity {
 	f.String("client", s.Client)
 	f.String("host", s.Host)
-	s.describeRoute(f)
-	f.Optional().String("listener", s.Listener)
-	f.Optional().String("cert", s.Cert)
-	return Info
-}
-
-// describeRoute adds what only a proxy knows. It writes tls even when that is false, so that
-// a reader can tell a plain client from a log that does not say.
-func (s *Session) describeRoute(f Fields) {
-	if s.HostName != "" {
+	if s.HostName != "" { // only a proxy knows these, and a false tls tells a plain client from an older log
 		f.String("host_name", s.HostName)
 		f.Bool("tls", s.TLS)
 	}
+	f.Optional().String("listener", s.Listener)
+	f.Optional().String("cert", s.Cert)
+	return Info
 }
 
 // An Outcome classifies the end of a session.
@@ -141,7 +135,10 @@ func (*SessionEnd) EventName() string { return "session.end" }
 func (e *SessionEnd) Describe(s *Session, f Fields) Severity {
 	f.String("client", s.Client)
 	f.String("host", s.Host)
-	s.describeRoute(f)
+	if s.HostName != "" {
+		f.String("host_name", s.HostName)
+		f.Bool("tls", s.TLS)
+	}
 	f.String("device", s.Device)
 	f.String("user", s.User)
 	f.Optional().String("signed_on", s.SignedOn)

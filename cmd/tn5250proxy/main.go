@@ -44,6 +44,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 			kickCommand(),
 			namesCommand(),
 			signOnsCommand(),
+			reportCommand(),
 			demoCommand(),
 			dissectCommand(),
 			sniffCommand(),

@@ -18,9 +18,9 @@ var ErrUnread = errors.New("not every capture could be read")
 
 // ReadFiles dissects captures as one, in time order. The name "-" is standard input.
 func (p *Pipeline) ReadFiles(names []string) (err error) {
-	defer p.bar.erase()
+	defer p.bar.Erase()
 	captures := inTimeOrder(expandPatterns(names))
-	p.bar.total = totalSize(captures)
+	p.bar.Total = totalSize(captures)
 	failures := 0
 	for _, capture := range captures {
 		err := capture.feed(p)
@@ -153,7 +153,7 @@ func (f *captureFile) feed(out *Pipeline) error {
 		return err
 	}
 	defer file.Close()
-	in, dissect := out.bar.counting(file), out.readAhead
+	in, dissect := out.bar.Counting(file), out.readAhead
 	if f.stream != nil {
 		in, dissect = flushingReader{in, out}, out.dissector.Read
 	}

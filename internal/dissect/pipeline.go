@@ -17,6 +17,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/htmlview"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/progress"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -47,7 +48,7 @@ type RequestError struct{ error }
 type Pipeline struct {
 	dissector *pcap.Dissector
 	filter    *account.Filter
-	bar       *progressBar
+	bar       *progress.Bar
 	stderr    io.Writer
 	runs      [2]run // for one file after another, since there may be thousands
 
@@ -66,8 +67,8 @@ type Pipeline struct {
 
 // New wires up the outputs that opts ask for.
 func New(opts Options) (_ *Pipeline, err error) {
-	bar := newProgressBar(opts.Stderr)
-	opts.Stdout, opts.Stderr = bar.clearing(opts.Stdout), bar.clearing(opts.Stderr)
+	bar := progress.NewBar(opts.Stderr)
+	opts.Stdout, opts.Stderr = bar.Clearing(opts.Stdout), bar.Clearing(opts.Stderr)
 	p := &Pipeline{bar: bar, stderr: opts.Stderr, html: opts.Page, mapPath: opts.DeviceMap}
 	log, err := p.openLog(opts)
 	if err != nil {

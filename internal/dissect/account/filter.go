@@ -1,16 +1,15 @@
 package account
 
 import (
-	"fmt"
 	"net/netip"
 	"regexp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/pattern"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
@@ -56,30 +55,11 @@ type candidate struct {
 
 // NewFilter returns a Filter in front of next.
 func NewFilter(c Criteria, next decode.Observer) (*Filter, error) {
-	f := &Filter{next: next, device: wildcards(c.Devices), user: wildcards(c.Users), sessions: map[string]*candidate{}}
-	for _, client := range c.Clients {
-		prefix, err := netip.ParsePrefix(client)
-		if addr, addrErr := netip.ParseAddr(client); addrErr == nil {
-			addr = addr.Unmap().WithZone("")
-			prefix = netip.PrefixFrom(addr, addr.BitLen())
-		} else if err != nil {
-			return nil, fmt.Errorf("the client %q is not an IP address or prefix; write 10.1.2.3 or 10.1.0.0/16", client)
-		}
-		f.clients = append(f.clients, prefix)
+	clients, err := pattern.Clients(c.Clients)
+	if err != nil {
+		return nil, err
 	}
-	return f, nil
-}
-
-func wildcards(patterns []string) *regexp.Regexp {
-	if len(patterns) == 0 {
-		return nil
-	}
-	translate := strings.NewReplacer(`\*`, ".*", `\?`, ".")
-	var choices []string
-	for _, p := range patterns {
-		choices = append(choices, translate.Replace(regexp.QuoteMeta(strings.ToValidUTF8(p, "?"))))
-	}
-	return regexp.MustCompile("(?i)^(?:" + strings.Join(choices, "|") + ")$")
+	return &Filter{next: next, clients: clients, device: pattern.Names(c.Devices), user: pattern.Names(c.Users), sessions: map[string]*candidate{}}, nil
 }
 
 // Rejected returns the number of sessions left out so far.

@@ -24,7 +24,7 @@ func (f *File) prune(now time.Time) {
 	entries, result.Err = os.ReadDir(result.Dir)
 	rotations := map[time.Time]bool{} // a file and its compressed copy count once
 	for _, entry := range slices.Backward(entries) {
-		at, ours := f.rotatedAt(entry.Name())
+		at, ours := rotatedAt(f.path, entry.Name())
 		if !ours || entry.IsDir() {
 			continue
 		}
@@ -39,8 +39,8 @@ func (f *File) prune(now time.Time) {
 }
 
 // rotatedAt returns the time in an old file's name, which gzip may have added to.
-func (f *File) rotatedAt(name string) (_ time.Time, ours bool) {
-	prefix, ext := f.nameParts()
+func rotatedAt(path, name string) (_ time.Time, ours bool) {
+	prefix, ext := nameParts(path)
 	for _, suffix := range []string{ext, ext + ".gz"} {
 		rest, hasPrefix := strings.CutPrefix(name, prefix)
 		stamp, hasSuffix := strings.CutSuffix(rest, suffix)

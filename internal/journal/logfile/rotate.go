@@ -47,13 +47,13 @@ func (f *File) rotate(now time.Time) {
 }
 
 // nameParts returns what stands before and after the time in an old file's name.
-func (f *File) nameParts() (prefix, ext string) {
-	ext = filepath.Ext(f.path)
-	return strings.TrimSuffix(filepath.Base(f.path), ext) + "-", ext
+func nameParts(path string) (prefix, ext string) {
+	ext = filepath.Ext(path)
+	return strings.TrimSuffix(filepath.Base(path), ext) + "-", ext
 }
 
 func (f *File) freeName(at time.Time) string {
-	prefix, ext := f.nameParts()
+	prefix, ext := nameParts(f.path)
 	for ; ; at = at.Add(time.Millisecond) {
 		path := filepath.Join(filepath.Dir(f.path), prefix+at.UTC().Format(stampLayout)+ext)
 		if _, err := os.Lstat(path); err != nil {

@@ -26,8 +26,9 @@ const (
 type file struct {
 	path   string
 	series *series
-	size   int64     // zero for a pipe
-	first  time.Time // of its first event
+	info   os.FileInfo // as it was first found; nil for a pipe
+	size   int64       // zero for a pipe
+	first  time.Time   // of its first event
 
 	source *os.File
 	lines  *bufio.Reader
@@ -65,8 +66,10 @@ func (f *file) open(progress func(int)) (err error) {
 		return err
 	case info.IsDir():
 		return fmt.Errorf("%s is a folder; name the log files in it", f.path)
+	case f.info != nil && (!os.SameFile(f.info, info) || info.Size() < f.size):
+		return fmt.Errorf("%s was rotated while the log was being read; try again", f.path)
 	case info.Mode().IsRegular():
-		f.size = info.Size()
+		f.info, f.size = info, info.Size()
 	}
 	raw := bufio.NewReaderSize(countingReader{f.source, progress}, 64<<10)
 	var text io.Reader = raw
@@ -80,7 +83,7 @@ func (f *file) open(progress func(int)) (err error) {
 	if err := f.advance(); err != nil {
 		return err
 	}
-	if f.head == nil && (f.faults.foreign.count > 0 || f.faults.broken.count > 1) {
+	if f.head == nil && (f.faults.foreign.count > 0 || f.faults.broken.count > 1 || errors.Is(f.faults.first, errText)) {
 		return f.faults.first
 	}
 	return nil
@@ -120,15 +123,15 @@ func (f *file) advance() error {
 }
 
 func (f *file) take(text []byte) {
-	l, err := parseLine(text)
+	l, err := parseLine(string(text))
 	if err != nil {
 		f.faults.add(Place{f.path, f.number}, text, err)
 		return
 	}
-	l.file, l.number, l.order = f, f.number, l.At
-	if l.At.After(f.newest) {
-		f.newest = l.At
-	} else if f.newest.Sub(l.At) > disorder {
+	l.file, l.number, l.order = f, f.number, l.at
+	if l.at.After(f.newest) {
+		f.newest = l.at
+	} else if f.newest.Sub(l.at) > disorder {
 		l.order = f.newest
 	}
 	f.head = l
@@ -146,7 +149,6 @@ func (f *faults) add(at Place, text []byte, cause error) {
 	}
 	switch {
 	case isText && !errors.Is(f.first, errText):
-		f.foreign.add(at, 1)
 		f.first = fmt.Errorf("%v: %w", at, errText)
 	case f.first == nil:
 		f.first = fmt.Errorf("%v: this is not the proxy's JSON log: %w, and no later line is an event", at, cause)

@@ -52,28 +52,31 @@ func reader(event string) func(*follower, *line) {
 }
 
 func (f *follower) start(l *line) {
-	f.Client, f.Listener, f.Cert, f.TLS = l.client(), l.Listener, l.Cert, l.TLS
-	f.HostName, f.HostAddress = l.HostName, l.Host
-	if l.TLS != Unknown { // a release that logs this also logs session.audit
+	f.Client, f.Listener, f.Cert, f.TLS = l.client(), l.text("listener"), l.text("cert"), l.flag("tls")
+	f.HostName, f.HostAddress = l.text("host_name"), l.text("host")
+	if f.TLS != Unknown { // a release that logs this also logs session.audit
 		f.Audited = No
-	} else if l.Cert != "" {
+	} else if f.Cert != "" {
 		f.TLS = Yes
 	}
 }
 
-func (f *follower) terminal(l *line) { f.Terminal = cmp.Or(f.Terminal, l.Terminal) }
-func (f *follower) audit(l *line)    { f.Rule, f.Audited = l.Rule, Yes }
-func (f *follower) device(l *line)   { f.Device = cmp.Or(l.Device, f.Device) }
+func (f *follower) terminal(l *line) { f.Terminal = cmp.Or(f.Terminal, l.text("terminal")) }
+func (f *follower) audit(l *line)    { f.Rule, f.Audited = l.text("rule"), Yes }
+func (f *follower) device(l *line)   { f.Device = cmp.Or(l.text("device"), f.Device) }
 
 func (f *follower) deviceShown(l *line) {
 	if !f.shown {
-		f.Device, f.shown = l.Device, true
+		f.Device, f.shown = l.text("device"), true
 	}
 }
 
 func (f *follower) environ(l *line) {
-	e := Environ{At: l.At, Vars: l.Vars, Changed: l.Changed, Removed: l.Removed, Pool: l.Pool, Owner: l.Owner}
-	f.Rule = cmp.Or(l.Rule, f.Rule)
+	e := Environ{
+		At: l.at, Vars: l.settings("vars"), Changed: l.settings("changed"), Removed: l.texts("removed"),
+		Pool: l.text("pool"), Owner: l.text("owner"),
+	}
+	f.Rule = cmp.Or(l.text("rule"), f.Rule)
 	if !f.shown {
 		f.Device = cmp.Or(e.device(), f.Device)
 	}
@@ -83,23 +86,25 @@ func (f *follower) environ(l *line) {
 }
 
 func (f *follower) trial(l *line) {
-	f.Rule = cmp.Or(l.Rule, f.Rule)
+	f.Rule = cmp.Or(l.text("rule"), f.Rule)
 	if len(f.Trials) < maxRepeats {
 		f.Trials = append(f.Trials, Trial{
-			At: l.At, Rule: l.Rule, Pool: l.Pool, Changed: l.Changed, Removed: l.Removed, Denied: l.Denied, Refused: l.Refused,
+			At: l.at, Rule: l.text("rule"), Pool: l.text("pool"),
+			Changed: l.settings("changed"), Removed: l.texts("removed"),
+			Denied: l.text("denied"), Refused: l.text("refused"),
 		})
 	}
 }
 
 func (f *follower) collision(l *line) {
-	f.Device = l.Next
+	f.Device = l.text("next")
 	if len(f.Collisions) < maxRepeats {
-		f.Collisions = append(f.Collisions, decode.Collision{Device: l.Device, Next: l.Next})
+		f.Collisions = append(f.Collisions, decode.Collision{Device: l.text("device"), Next: l.text("next")})
 	}
 }
 
 func (f *follower) startup(l *line) {
-	if verdict := (decode.Startup{Code: l.Code}); verdict.OK() || verdict.SignOnFailed() {
+	if verdict := (decode.Startup{Code: l.text("code")}); verdict.OK() || verdict.SignOnFailed() {
 		f.device(l)
 	}
 }
@@ -116,15 +121,15 @@ func (f *follower) present() (netip.AddrPort, Flag) {
 
 // meet takes what a line says of a session whose start the log lacks.
 func (f *follower) meet(l *line) {
-	f.Client, f.Device = cmp.Or(f.Client, l.client()), cmp.Or(f.Device, l.Device)
+	f.Client, f.Device = cmp.Or(f.Client, l.client()), cmp.Or(f.Device, l.text("device"))
 }
 
 func (f *follower) signOn(l *line) {
 	f.meet(l)
 	client, tls := f.present()
 	s := SignOn{
-		At: l.At, User: l.User, Client: client, TLS: tls,
-		Automatic: l.Automatic, Failed: l.Event == "user.failure", OtherSystem: l.OtherSystem,
+		At: l.at, User: l.text("user"), Client: client, TLS: tls,
+		Automatic: l.get("automatic").Bool(), Failed: l.event == "user.failure", OtherSystem: l.get("other_system").Bool(),
 	}
 	f.Audited, f.SignOns = Yes, append(f.SignOns, s)
 	if !s.Failed && !s.OtherSystem {
@@ -136,48 +141,48 @@ func (f *follower) signOff(l *line) {
 	f.meet(l)
 	f.Audited = Yes
 	for i, s := range slices.Backward(f.SignOns) {
-		if s.User == l.User && s.Off.IsZero() && !s.Failed && !s.OtherSystem {
-			f.SignOns[i].Off = l.At
+		if s.User == l.text("user") && s.Off.IsZero() && !s.Failed && !s.OtherSystem {
+			f.SignOns[i].Off = l.at
 			return
 		}
 	}
 	client, tls := f.present()
-	f.SignOns = append(f.SignOns, SignOn{Off: l.At, User: l.User, Client: client, TLS: tls})
+	f.SignOns = append(f.SignOns, SignOn{Off: l.at, User: l.text("user"), Client: client, TLS: tls})
 }
 
 func (f *follower) hold(l *line) {
 	f.meet(l)
-	f.LastUser = cmp.Or(f.LastUser, l.SignedOn)
-	f.Holds = append(f.Holds, Hold{At: l.At})
+	f.LastUser = cmp.Or(f.LastUser, l.text("signed_on"))
+	f.Holds = append(f.Holds, Hold{At: l.at})
 }
 
 func (f *follower) resume(l *line) {
 	f.meet(l)
-	f.LastUser = cmp.Or(f.LastUser, l.SignedOn)
+	f.LastUser = cmp.Or(f.LastUser, l.text("signed_on"))
 	if len(f.Holds) == 0 || !f.Holds[len(f.Holds)-1].Resumed.IsZero() {
 		f.Holds = append(f.Holds, Hold{})
 	}
 	h := &f.Holds[len(f.Holds)-1]
-	h.Resumed, h.Client, h.TLS, h.By = l.At, l.client(), l.TLS, l.By
+	h.Resumed, h.Client, h.TLS, h.By = l.at, l.client(), l.flag("tls"), l.text("by")
 }
 
 func (f *follower) end(l *line) {
 	f.meet(l)
 	f.terminal(l)
-	f.End, f.Ending, f.Outcome, f.Reason = l.At, Ended, decode.Outcome(l.Outcome), l.Reason
-	f.HostName, f.HostAddress = cmp.Or(f.HostName, l.HostName), cmp.Or(l.Host, f.HostAddress)
-	f.Rule, f.LastUser = cmp.Or(l.Rule, f.Rule), cmp.Or(l.SignedOn, f.LastUser)
-	if !f.shown && (l.Device != "" || !f.Partial) {
-		f.Device = l.Device
+	f.End, f.Ending, f.Outcome, f.Reason = l.at, Ended, decode.Outcome(l.text("outcome")), l.text("reason")
+	f.HostName, f.HostAddress = cmp.Or(f.HostName, l.text("host_name")), cmp.Or(l.text("host"), f.HostAddress)
+	f.Rule, f.LastUser = cmp.Or(l.text("rule"), f.Rule), cmp.Or(l.text("signed_on"), f.LastUser)
+	if !f.shown && (l.text("device") != "" || !f.Partial) {
+		f.Device = l.text("device")
 	}
 	if !f.Partial {
 		return
 	}
-	f.Start = l.At.Add(-seconds(l.Duration))
+	f.Start = l.at.Add(-l.duration("duration"))
 	if len(f.Holds) == 0 {
-		f.TLS = l.TLS
+		f.TLS = l.flag("tls")
 		for i := range f.SignOns {
-			f.SignOns[i].TLS = l.TLS
+			f.SignOns[i].TLS = l.flag("tls")
 		}
 	}
 }

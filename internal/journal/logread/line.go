@@ -1,54 +1,29 @@
 package logread
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"net/netip"
+	"slices"
 	"strings"
 	"time"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// A line is one event, with the fields that this package uses.
+// A line is one event. Its other fields are looked up only if they are wanted, which makes
+// reading several times faster than decoding them all.
 type line struct {
-	At      time.Time `json:"ts"`
-	Event   string
-	Session string
-
-	Client, Host, Listener, Cert string
-	HostName                     string `json:"host_name"`
-	TLS                          Flag
-	Terminal, Rule, Device, User string
-	SignedOn                     string `json:"signed_on"`
-	Outcome, Reason              string
-	Duration, Limit              float64
-	Vars, Changed                settings
-	Removed                      []string
-	Pool, Owner, Denied, Refused string
-	Next, Code, By               string
-	Automatic                    bool
-	OtherSystem                  bool `json:"other_system"`
-	Count                        int64
-
-	// Journald and Docker can wrap each line in an object of their own.
-	Message, Log string
+	at             time.Time
+	event, session string
+	json           string
 
 	file   *file
 	number int
-	order  time.Time // At, unless the clock has been set back
+	order  time.Time // at, unless the clock has been set back
 	serial int64     // keeps lines of the same time in the order read
 }
-
-func (l *line) place() Place { return Place{l.file.path, l.number} }
-
-func (l *line) client() netip.AddrPort {
-	address, _ := netip.ParseAddrPort(l.Client) // zero stands for unknown
-	return address
-}
-
-func seconds(n float64) time.Duration { return time.Duration(n * float64(time.Second)) }
 
 var (
 	errNotJSON  = errors.New("the line is not JSON")
@@ -56,77 +31,76 @@ var (
 	errDamaged  = errors.New("the line is cut short or damaged")
 )
 
-// eventStart is how the proxy begins every line.
-const eventStart = `{"level":"`
-
 // parseLine finds the event in a line, which syslog or a crash may have put something before.
-func parseLine(text []byte) (*line, error) {
-	start := bytes.LastIndex(text, []byte(eventStart))
-	if start < 0 || !bytes.Contains(text[start:], []byte(`"ts":`)) { // a client may name a variable "level"
-		start = bytes.IndexByte(text, '{')
-	}
+func parseLine(text string) (*line, error) {
+	start := strings.IndexByte(text, '{')
 	if start < 0 {
 		return nil, errNotJSON
 	}
-	l := new(line)
-	err := json.Unmarshal(text[start:], l)
-	var mismatch *json.UnmarshalTypeError // other events use some of the same keys for other things
-	switch {
-	case err != nil && !errors.As(err, &mismatch) && bytes.HasPrefix(text[start:], []byte(`{"`)):
-		return nil, errDamaged
-	case err != nil && mismatch == nil:
+	l := &line{json: text[start:]}
+	if !gjson.Valid(l.json) {
+		if next := strings.Index(l.json[1:], `{"level":"`); next >= 0 {
+			return parseLine(l.json[1+next:])
+		} else if strings.HasPrefix(l.json, `{"`) {
+			return nil, errDamaged
+		}
 		return nil, errNotJSON
-	case l.Event == "" && l.Message+l.Log != "":
-		return parseLine([]byte(l.Message + l.Log))
-	case l.Event == "" || l.At.IsZero():
+	}
+	l.event, l.session = l.text("event"), l.text("session")
+	if l.event == "" {
+		// Journald and Docker can wrap each line in an object of their own.
+		if inner := l.text("MESSAGE") + l.text("log"); inner != "" {
+			return parseLine(inner)
+		}
+	}
+	var err error
+	if l.at, err = time.Parse(time.RFC3339, l.text("ts")); err != nil || l.event == "" {
 		return nil, errNotEvent
 	}
 	return l, nil
 }
 
-// UnmarshalJSON implements [json.Unmarshaler].
-func (f *Flag) UnmarshalJSON(data []byte) error {
-	switch string(data) {
-	case "true":
-		*f = Yes
-	case "false":
-		*f = No
-	}
-	return nil
+func (l *line) place() Place                { return Place{l.file.path, l.number} }
+func (l *line) get(key string) gjson.Result { return gjson.Get(l.json, key) }
+func (l *line) text(key string) string      { return l.get(key).Str }
+
+func (l *line) duration(key string) time.Duration {
+	return time.Duration(l.get(key).Num * float64(time.Second))
 }
 
-// settings is an object of variables, in the order written.
-type settings []decode.Setting
+func (l *line) client() netip.AddrPort {
+	address, _ := netip.ParseAddrPort(l.text("client")) // zero stands for unknown
+	return address
+}
 
-func (list *settings) UnmarshalJSON(data []byte) error {
-	d := json.NewDecoder(bytes.NewReader(data))
-	if open, err := d.Token(); open != json.Delim('{') {
-		return err
+func (l *line) flag(key string) Flag {
+	switch l.get(key).Type {
+	case gjson.True:
+		return Yes
+	case gjson.False:
+		return No
+	default:
+		return Unknown
 	}
-	for d.More() {
-		key, err := d.Token()
-		if err != nil {
-			return err
-		}
-		var s decode.Setting
-		if err := d.Decode(&s.Value); err != nil {
-			return err
-		}
-		s.Name, _ = key.(string)
+}
+
+func (l *line) texts(key string) (list []string) {
+	for _, item := range l.get(key).Array() {
+		list = append(list, item.Str)
+	}
+	return list
+}
+
+// settings returns an object of variables, in the order written.
+func (l *line) settings(key string) (list []decode.Setting) {
+	for key, value := range l.get(key).ForEach {
+		s := decode.Setting{Name: key.Str, Value: value.Str}
 		// A name that was sent again is logged as NAME#2.
-		if name, _, again := strings.Cut(s.Name, "#"); again && list.has(name) {
+		name, _, again := strings.Cut(s.Name, "#")
+		if again && slices.ContainsFunc(list, func(earlier decode.Setting) bool { return earlier.Name == name }) {
 			s.Name = name
 		}
-		*list = append(*list, s)
+		list = append(list, s)
 	}
-	return nil
-}
-
-func (list *settings) has(name string) bool {
-	for _, s := range *list {
-		if s.Name == name {
-			return true
-		}
-	}
-	return false
+	return list
 }

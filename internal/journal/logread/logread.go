@@ -29,6 +29,7 @@ type Log struct {
 	changes []Change // that have yet to be reported
 	now     time.Time
 	covered []Period
+	midway  bool
 	short   shortcomings
 }
 
@@ -73,7 +74,7 @@ func (l *Log) enlist(f *file) {
 		return
 	}
 	name := seriesName(f.path)
-	f.first, f.series = f.head.At, cmp.Or(l.series[name], new(series))
+	f.first, f.series = f.head.at, cmp.Or(l.series[name], new(series))
 	f.series.files++
 	l.series[name], l.lines.unread = f.series, append(l.lines.unread, f)
 	if f.size > 0 { // a pipe cannot be opened again
@@ -114,6 +115,10 @@ func (l *Log) Size() (size int64) {
 func (l *Log) Covered() []Period {
 	return slices.SortedFunc(slices.Values(l.covered), func(a, b Period) int { return a.From.Compare(b.From) })
 }
+
+// BeginsMidway reports whether the proxy was running already at the log's first event, so
+// that it may have had sessions of which the log has no line.
+func (l *Log) BeginsMidway() bool { return l.midway }
 
 // Sessions yields each session when it ends, and then those that the log leaves open. An
 // error is the last thing that it yields.
@@ -163,11 +168,14 @@ func (l *Log) step() (bool, error) {
 		l.abandon(Open, func(*follower) bool { return true })
 		return false, nil
 	}
+	if l.now.IsZero() {
+		l.midway = !slices.Contains([]string{"policy.warning", "leases.warning", "listener.start"}, next.event)
+	}
 	l.endDrain(next)
 	if next.order.After(l.now) {
 		l.now = next.order
 	}
-	if next.Session == "" {
+	if next.session == "" {
 		return true, l.followProcess(next)
 	}
 	l.followSession(next)
@@ -175,12 +183,12 @@ func (l *Log) step() (bool, error) {
 }
 
 func (l *Log) followSession(next *line) {
-	read := reader(next.Event)
+	read := reader(next.event)
 	if read == nil {
 		return
 	}
-	f := l.open[next.Session]
-	if f != nil && next.Event == "session.start" { // its end was not logged, and its id has come up again
+	f := l.open[next.session]
+	if f != nil && next.event == "session.start" { // its end was not logged, and its id has come up again
 		l.abandon(Lost, func(other *follower) bool { return other == f })
 		f = nil
 	}
@@ -195,10 +203,10 @@ func (l *Log) followSession(next *line) {
 }
 
 func (l *Log) begin(first *line) *follower {
-	s := &Session{ID: first.Session, Place: first.place(), Start: first.At, Partial: first.Event != "session.start"}
+	s := &Session{ID: first.session, Place: first.place(), Start: first.at, Partial: first.event != "session.start"}
 	if s.Partial {
 		l.short.partial.add(s.Place, 1)
-	} else if first.TLS == Unknown {
+	} else if first.flag("tls") == Unknown {
 		l.short.old.add(s.Place, 1)
 	}
 	f := &follower{Session: s}

@@ -42,10 +42,10 @@ func (m *merger) next() (*line, error) {
 
 func (m *merger) isCopy(l *line) bool {
 	const most = 256
-	if len(m.recent) == most || len(m.recent) > 0 && !m.recent[0].At.Equal(l.At) {
+	if len(m.recent) == most || len(m.recent) > 0 && !m.recent[0].at.Equal(l.at) {
 		m.recent = m.recent[:0]
 	}
-	if slices.ContainsFunc(m.recent, func(r *line) bool { return r.file != l.file && r.Event == l.Event && r.Session == l.Session }) {
+	if slices.ContainsFunc(m.recent, func(r *line) bool { return r.file != l.file && r.event == l.event && r.session == l.session }) {
 		return true
 	}
 	m.recent = append(m.recent, l)

@@ -23,11 +23,11 @@ func (l *Log) followProcess(next *line) error {
 	isOwn := func(f *follower) bool {
 		return f.series == own || f.series.files == 0 && !f.series.last.After(next.file.first)
 	}
-	switch next.Event {
+	switch next.event {
 	case "log.dropped":
-		l.short.dropped.add(next.place(), next.Count)
+		l.short.dropped.add(next.place(), next.get("count").Int())
 	case "server.drain":
-		own.drainEnd = next.At.Add(seconds(next.Limit))
+		own.drainEnd = next.at.Add(next.duration("limit"))
 		for _, f := range l.open {
 			f.draining = f.draining || isOwn(f)
 		}
@@ -37,7 +37,7 @@ func (l *Log) followProcess(next *line) error {
 	case "listener.start":
 		restarted, err := l.isRestart(next)
 		if restarted { // the process before it may still be draining
-			l.abandon(Lost, func(f *follower) bool { return !f.draining && isOwn(f) && next.At.Sub(f.Start) > time.Second })
+			l.abandon(Lost, func(f *follower) bool { return !f.draining && isOwn(f) && next.at.Sub(f.Start) > time.Second })
 		}
 		return err
 	}
@@ -49,9 +49,9 @@ func (l *Log) followProcess(next *line) error {
 func (l *Log) isRestart(start *line) (bool, error) {
 	lines, err := l.lines.ahead(takeoverTime)
 	goesOn := slices.ContainsFunc(lines, func(later *line) bool {
-		after := later.At.Sub(start.At)
+		after := later.at.Sub(start.at)
 		return later.file.series == start.file.series &&
-			(later.Event == "server.upgrade" && after < takeoverTime || later.Event == "policy.reload" && after < time.Second)
+			(later.event == "server.upgrade" && after < takeoverTime || later.event == "policy.reload" && after < time.Second)
 	})
 	return !goesOn && err == nil, err
 }
@@ -59,7 +59,7 @@ func (l *Log) isRestart(start *line) (bool, error) {
 // endDrain gives up the sessions of a process that was killed while it drained.
 func (l *Log) endDrain(next *line) {
 	own := next.file.series
-	if own.drainEnd.IsZero() || next.At.Sub(own.drainEnd) < time.Minute {
+	if own.drainEnd.IsZero() || next.at.Sub(own.drainEnd) < time.Minute {
 		return
 	}
 	if own.drainEnd.After(l.now) {

@@ -13,14 +13,15 @@ listeners:
 #   - name: trial
 #     match: {client: 10.20.0.9}
 #     device: TRIAL{01..09}
+#     audit: true                # logs who signs on, for "tn5250proxy report"
 
 # The service can write only under /var/log/tn5250proxy and /var/lib/tn5250proxy.
 log:
   file: /var/log/tn5250proxy/events.log
   max_file_size: 100MiB
   rotate_every: 1d
-  max_files: 60
-  max_age: 30d
+  max_files: 140
+  max_age: 70d                   # so that "tn5250proxy report" has all of last month throughout this one
 
 capture:                         # for rules that say capture: true
   dir: /var/lib/tn5250proxy/captures

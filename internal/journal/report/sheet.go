@@ -1,0 +1,188 @@
+package report
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/csv"
+	"encoding/json"
+	"fmt"
+	"io"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+)
+
+// A Format is a way to write a report.
+type Format uint8
+
+// The formats.
+const (
+	Table Format = iota
+	CSV
+	JSON
+)
+
+// A sheet writes rows as they come, and then the notes. It leaves the writer to be flushed,
+// which also returns any error in writing.
+type sheet[R any] interface {
+	add(R) error
+	finish(notes []string) error
+}
+
+// newSheet returns one for rows that are called things, such as "sessions".
+func newSheet[R any](out *bufio.Writer, aside io.Writer, r *reporter, things string, columns []column[R]) sheet[R] {
+	var header []string
+	for _, c := range columns {
+		header = append(header, c.name)
+	}
+	switch r.Format {
+	case CSV:
+		s := &csvSheet[R]{csv.NewWriter(out), aside, columns}
+		_ = s.out.Write(header) // finish reports the error
+		return s
+	case JSON:
+		fmt.Fprintf(out, "{%q: %q, %q: [", "timezone", r.zoneName(), things)
+		return &jsonSheet[R]{out: out}
+	}
+	t := &table[R]{out: out, columns: columns, widths: make([]int, len(columns))}
+	for i, name := range header {
+		header[i] = strings.ToUpper(strings.ReplaceAll(name, "_", "-"))
+	}
+	t.hold(header)
+	return t
+}
+
+// A table aligns its columns. It writes so many rows at a time, and a later lot may be wider.
+type table[R any] struct {
+	out     *bufio.Writer
+	columns []column[R]
+	widths  []int
+	held    [][]string
+	rows    int
+}
+
+const rowsAtATime = 1000
+
+func (t *table[R]) add(row R) error {
+	cells := make([]string, len(t.columns))
+	for i, c := range t.columns {
+		cells[i] = inert(cmp.Or(c.cell(row), "-"))
+	}
+	t.hold(cells)
+	t.rows++
+	if len(t.held) < rowsAtATime {
+		return nil
+	}
+	return t.write()
+}
+
+func (t *table[R]) hold(cells []string) {
+	const widest = 40 // so that one odd client does not push every row off the screen
+	for i, cell := range cells {
+		t.widths[i] = max(t.widths[i], min(utf8.RuneCountInString(cell), widest))
+	}
+	t.held = append(t.held, cells)
+}
+
+func (t *table[R]) write() error {
+	for _, cells := range t.held {
+		last := len(cells) - 1
+		for i, cell := range cells[:last] {
+			fmt.Fprintf(t.out, "%-*s  ", t.widths[i], cell)
+		}
+		fmt.Fprintln(t.out, cells[last])
+	}
+	t.held = t.held[:0]
+	return t.out.Flush()
+}
+
+func (t *table[R]) finish(notes []string) error {
+	if t.rows == 0 {
+		t.held = [][]string{{"No session in the log matches."}}
+	}
+	err := t.write()
+	fmt.Fprintln(t.out)
+	writeNotes(t.out, notes)
+	return err
+}
+
+func writeNotes(out io.Writer, notes []string) {
+	for _, note := range notes {
+		fmt.Fprintln(out, inert(note))
+	}
+}
+
+type csvSheet[R any] struct {
+	out     *csv.Writer
+	aside   io.Writer
+	columns []column[R]
+}
+
+func (s *csvSheet[R]) add(row R) error {
+	cells := make([]string, len(s.columns))
+	for i, c := range s.columns {
+		if cells[i] = c.cell(row); !isCount(c.name) {
+			cells[i] = spreadsheetText(cells[i])
+		}
+	}
+	return s.out.Write(cells)
+}
+
+func (s *csvSheet[R]) finish(notes []string) error {
+	s.out.Flush()
+	writeNotes(s.aside, notes)
+	return s.out.Error()
+}
+
+// value matches what a spreadsheet would turn into a number, a date or a truth value, such as 00123456, 1E5 and MAR01.
+var value = regexp.MustCompile(`(?i)^ *(\$?[\d.,]+(e[-+]?\d+|%)?|\d+([-/:]\d+){1,2}|true|false|` +
+	`(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?[- ]?\d+) *$`)
+
+// spreadsheetText puts an apostrophe before anything that a spreadsheet would not leave as text.
+func spreadsheetText(cell string) string {
+	cell = inert(cell)
+	const longestValue = len("September 2026")
+	mayBeValue := len(cell) <= longestValue && strings.Count(cell, ".") < 3 // an address has more
+	switch {
+	case mayBeValue && value.MatchString(cell):
+		return "'" + cell
+	case strings.Contains(cell, ";"):
+		parts := strings.Split(cell, ";") // which divides the cells in much of Europe
+		for i, part := range parts {
+			parts[i] = spreadsheetText(part)
+		}
+		return strings.Join(parts, ";")
+	case strings.IndexAny(strings.TrimLeft(cell, ` "`), "=+-@") == 0:
+		return "'" + cell
+	}
+	return cell
+}
+
+// A jsonSheet writes one object, with a row on each line.
+type jsonSheet[R any] struct {
+	out       *bufio.Writer
+	separator string
+}
+
+// controls matches the control characters that package json leaves as they are.
+var controls = regexp.MustCompile(`[\x7f-\x9f]`)
+
+func escape(control []byte) []byte {
+	r, _ := utf8.DecodeRune(control)
+	return fmt.Appendf(nil, `\u%04x`, r)
+}
+
+func (s *jsonSheet[R]) add(row R) error {
+	data, err := json.Marshal(row)
+	if err == nil {
+		_, err = fmt.Fprintf(s.out, "%s\n  %s", s.separator, controls.ReplaceAllFunc(data, escape))
+	}
+	s.separator = ","
+	return err
+}
+
+func (s *jsonSheet[R]) finish(notes []string) error {
+	data, err := json.MarshalIndent(notes, "", "  ")
+	fmt.Fprintf(s.out, "\n], \"notes\": %s}\n", data)
+	return err
+}
