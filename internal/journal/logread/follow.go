@@ -37,7 +37,7 @@ func reader(event string) func(*follower, *line) {
 		return (*follower).deviceShown
 	case "printer.record":
 		return (*follower).device
-	case "user.signon", "user.failure":
+	case "user.signon", "user.failure", "profile.denied":
 		return (*follower).signOn
 	case "user.signoff":
 		return (*follower).signOff
@@ -129,7 +129,8 @@ func (f *follower) signOn(l *line) {
 	client, tls := f.present()
 	s := SignOn{
 		At: l.at, User: l.text("user"), Client: client, TLS: tls,
-		Automatic: l.get("automatic").Bool(), Failed: l.event == "user.failure", OtherSystem: l.get("other_system").Bool(),
+		Automatic: l.get("automatic").Bool() || l.text("how") == "automatic",
+		Failed:    l.event != "user.signon", OtherSystem: l.get("other_system").Bool(),
 	}
 	f.Audited, f.SignOns = Yes, append(f.SignOns, s)
 	if !s.Failed && !s.OtherSystem {

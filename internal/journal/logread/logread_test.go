@@ -3,6 +3,7 @@ package logread_test
 import (
 	"bytes"
 	"compress/gzip"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -93,6 +94,7 @@ func TestWholeSession(t *testing.T) {
 		event(1, "environ", "A", `"rule":"guns","vars":{"level":"x","DEVNAME":"D","DEVNAME#2":"E","IBMSUBSPW":"sha1"},"changed":{"DEVNAME":"WH1"},"removed":["USER"]`)+
 		event(2, "device.collision", "A", `"device":"WH1","next":"WH2"`)+
 		event(3, "user.failure", "A", `"user":"","automatic":true`)+
+		event(3, "profile.denied", "A", `"user":"QSECOFR","how":"typed"`)+
 		event(4, "user.signon", "A", `"user":"ANN"`)+
 		event(5, "session.hold", "A", "")+
 		event(6, "session.resume", "A", `"client":"10.0.0.2:7","tls":false,"by":"password"`)+
@@ -113,6 +115,7 @@ func TestWholeSession(t *testing.T) {
 		Holds:      []logread.Hold{{At: at(5), Resumed: at(6), Client: second, TLS: logread.No, By: "password"}},
 		SignOns: []logread.SignOn{
 			{At: at(3), Client: first, TLS: logread.Yes, Automatic: true, Failed: true},
+			{At: at(3), User: "QSECOFR", Client: first, TLS: logread.Yes, Failed: true},
 			{At: at(4), Off: at(7), User: "ANN", Client: first, TLS: logread.Yes},
 			{At: at(8), User: "BOB", Client: second, TLS: logread.No},
 		},
@@ -184,6 +187,23 @@ func TestNotALog(t *testing.T) {
 		if _, _, err := read(write(t, "e.log", text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
+	}
+}
+
+func TestRotationDuringTheReading(t *testing.T) {
+	log, err := logread.OpenFiles(write(t, "e.log", start(1, "A"))...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer log.Close()
+	if err := errors.Join(os.Rename("e.log", "e.log.1"), os.WriteFile("e.log", []byte(start(2, "B")), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	for _, err = range log.Sessions() {
+		break
+	}
+	if err == nil || !strings.Contains(err.Error(), "e.log was rotated") {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -106,7 +106,7 @@ type Hold struct {
 	By      string // "address", "cert" or "password"
 }
 
-// A SignOn is an attempt to sign on that the host has answered.
+// A SignOn is an attempt to sign on that the host has answered, or that the proxy has kept from it.
 type SignOn struct {
 	At          time.Time // zero if the log has only the sign-off
 	Off         time.Time // zero if the log has no sign-off
