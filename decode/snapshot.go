@@ -81,8 +81,15 @@ func (d *Decoder) InJob() bool { return d.jobRecords > 0 }
 
 // InRecord reports whether either side is in the middle of a record or a command.
 func (d *Decoder) InRecord() bool {
-	return slices.ContainsFunc(d.streams[:], func(s stream) bool { return s.scanner.Pending() != nil || s.framer.record() != nil })
+	return slices.ContainsFunc(d.streams[:], func(s stream) bool { return s.isUnfinished() })
 }
+
+// InRecordFrom is [Decoder.InRecord] for one side. A record that is too long to be kept counts too.
+func (d *Decoder) InRecordFrom(side Side) bool {
+	return d.streams[side].isUnfinished() || d.streams[side].framer.skipping
+}
+
+func (s *stream) isUnfinished() bool { return s.scanner.Pending() != nil || s.framer.record() != nil }
 
 // MarshalJSON implements [json.Marshaler], for a decoder that has met no gap. Its session
 // and observer are left out.

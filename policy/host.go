@@ -3,7 +3,9 @@ package policy
 import (
 	"crypto/tls"
 	"fmt"
+	"maps"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -37,6 +39,20 @@ func (h *Host) AddressesAt(port uint16) []string {
 		addresses[i] = net.JoinHostPort(name, strconv.Itoa(int(port)))
 	}
 	return addresses
+}
+
+// FindHost returns the host with a name, which may be in another letter case if only one
+// host is so named. The error suggests a name.
+func (p *Policy) FindHost(name string) (*Host, error) {
+	if h := p.Hosts[name]; h != nil {
+		return h, nil
+	}
+	names := slices.Sorted(maps.Keys(p.Hosts))
+	alike := slices.DeleteFunc(slices.Clone(names), func(other string) bool { return !strings.EqualFold(other, name) })
+	if len(alike) == 1 {
+		return p.Hosts[alike[0]], nil
+	}
+	return nil, fmt.Errorf("the policy has no host named %.100q; %s", name, suggest(name, names))
 }
 
 // A Level is a host's QPWDLVL system value, from 0 to 4.

@@ -140,7 +140,7 @@ func (s *session) offer(to *migrate.Old, snapshot json.RawMessage, conns ...*con
 		return
 	}
 	if from, _ := s.change(state{phase: moved}); from.cause != nil { // it was ended during the offer
-		s.server.shared.End(s.ID(), from.cause.outcome, from.cause.reason)
+		s.server.shared.End(handover.End{Session: s.ID(), Outcome: from.cause.outcome, Reason: from.cause.reason, Message: from.message()})
 	}
 	defer s.server.unregister(s)
 	s.seat.Release()

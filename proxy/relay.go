@@ -24,6 +24,14 @@ func (s *session) Received(c *conn.Conn, p []byte) {
 func (s *session) take(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
 	s.tap.received(now, from, p)
 	s.heard(now, from, p, out)
+	if n := s.state.Load().notice(); n != nil {
+		s.passBeforeNotice(now, n, from, p, out)
+	} else {
+		s.pass(now, from, p, out)
+	}
+}
+
+func (s *session) pass(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
 	switch {
 	case from == decode.Client:
 		s.filter.FromClient(p, out)
@@ -169,7 +177,7 @@ func (s *session) lockedStep(input func(time.Time, *rewrite.Output), out *rewrit
 		s.emit(now, e)
 	}
 	if r := out.Refusal; r != nil {
-		s.change(state{phase: ending, cause: &cause{decode.Proxy, r.Outcome, r.Reason, true}})
+		s.change(state{phase: ending, cause: &cause{by: decode.Proxy, outcome: r.Outcome, reason: r.Reason, refusal: true}})
 		s.noteClaims()
 		s.hostGone = true
 	} else {

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -140,7 +141,7 @@ func (s *Server) Addrs() (addrs []net.Addr) {
 }
 
 // End ends the session with the given id, and reports whether there was one.
-func (s *Server) End(id, reason string) bool { return s.shared.End(id, decode.Stopped, reason) }
+func (s *Server) End(id, reason string) bool { return s.Dismiss(id, reason, "") }
 
 const shuttingDown = "The proxy is shutting down."
 
@@ -166,7 +167,7 @@ func (s *Server) Shutdown(ctx context.Context) (ended int) {
 	case <-ctx.Done():
 	}
 	for _, r := range s.shared.Remotes() {
-		r.Abort(decode.Stopped, shuttingDown)
+		r.End(handover.End{Session: r.ID(), Outcome: decode.Stopped, Reason: shuttingDown})
 		ended++
 	}
 	s.shared.Disconnect()

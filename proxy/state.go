@@ -42,7 +42,8 @@ type cause struct {
 	by      decode.Side
 	outcome decode.Outcome
 	reason  string
-	refusal bool // which says more than a half-close or an unreachable host before it
+	refusal bool    // which says more than a half-close or an unreachable host before it
+	notice  *notice // nil unless a display is to be shown why
 }
 
 func (from *state) allows(to *state) bool {

@@ -2,11 +2,13 @@ package proxy
 
 import (
 	"maps"
+	"net"
 	"slices"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 )
 
@@ -24,6 +26,8 @@ type Status struct {
 	// client stays connected for a while after that, to read why.
 	Outcome decode.Outcome
 	Reason  string
+	// Message is what a session that was ended by [Server.Dismiss] stays to show.
+	Message string
 }
 
 // Sessions returns the sessions between their first event and their last, oldest
@@ -56,7 +60,7 @@ func (s *session) status(info *decode.Session) Status {
 	if now := s.state.Load(); now.hold != nil {
 		status.HeldSince, status.HeldUntil = now.hold.Since, now.hold.Until
 	} else if now.cause != nil {
-		status.Outcome, status.Reason = now.cause.outcome, now.cause.reason
+		status.Outcome, status.Reason, status.Message = now.cause.outcome, now.cause.reason, now.message()
 	}
 	return status
 }
@@ -64,10 +68,35 @@ func (s *session) status(info *decode.Session) Status {
 // remoteStatus is what is known of a session that is still in the old process.
 func remoteStatus(r *migrate.Remote, entry handover.Entry) Status {
 	status := Status{Session: *entry.Info, Started: entry.Started, LastActive: entry.Started}
+	if status.HostName == "" {
+		status.HostName = hostNameOf(entry.Info, r.Policy())
+	}
 	if end := r.Ending(); end != nil {
-		status.Outcome, status.Reason = end.Outcome, end.Reason
+		status.Outcome, status.Reason, status.Message = end.Outcome, end.Reason, end.Message
 	}
 	return status
+}
+
+// hostNameOf is for the sessions of earlier releases, which tell only the host's address. Those
+// of a raw listener have another port than the policy.
+func hostNameOf(info *decode.Session, p *policy.Policy) string {
+	candidates, raw := slices.Collect(maps.Values(p.Hosts)), false
+	for _, l := range p.Listeners {
+		if l.Name == info.Listener {
+			candidates, raw = l.Hosts, l.Raw
+		}
+	}
+	machine, _, _ := net.SplitHostPort(info.Host)
+	isItsAddress := func(address string) bool {
+		name, _, _ := net.SplitHostPort(address)
+		return address == info.Host || raw && name == machine
+	}
+	for _, host := range candidates {
+		if slices.ContainsFunc(host.Addresses(), isItsAddress) {
+			return host.Name
+		}
+	}
+	return ""
 }
 
 // publish makes a change to the session's info visible to [Server.Sessions]. The

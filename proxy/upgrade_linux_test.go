@@ -157,3 +157,34 @@ func TestNewClientsDoNotWaitForHashes(t *testing.T) {
 		j.wantSameDisplay()
 	}
 }
+
+func TestMessageReachesASessionInEitherProcess(t *testing.T) {
+	for _, stays := range []bool{false, true} {
+		b := newBench(t, false)
+		client, _ := b.openDisplay()
+		b.upgrade(upgradekit.Options{Stays: func(string) bool { return stays }})
+		if got := b.Sessions()[0].HostName; got != "prod" {
+			t.Errorf("its host is %q", got)
+		}
+		b.dismiss()
+		b.wantNotice(client)
+		b.check(client.socket.Close())
+		b.wantStopped()
+	}
+}
+
+func TestHostIsKnownOfASessionInAnEarlierRelease(t *testing.T) {
+	b := newBench(t, false)
+	b.open()
+	b.upgrade(upgradekit.Options{Stays: stayAll, Tamper: func(m *handover.Message) bool {
+		if m.Estate != nil {
+			m.Estate.Roll[0].Info.HostName = ""
+		}
+		return true
+	}})
+	all := b.Sessions()
+	if all[0].HostName != "prod" {
+		t.Errorf("got %+v", all)
+	}
+	b.End(all[0].ID, "test")
+}

@@ -195,7 +195,7 @@ func (n *Negotiation) clientToken(t decode.Token) {
 	}
 	switch {
 	case n.phase == showing && t.Command == decode.EOR:
-		n.finish() // the user has pressed a key
+		n.hearKey()
 	case n.phase >= refusing:
 		n.reportUnchanged(r.vars)
 	case r.kind != consumed:

@@ -24,7 +24,18 @@ type Refusal struct {
 	Outcome decode.Outcome
 	Reason  string // a sentence for the user
 
-	code string // for a printer's startup record; empty to go by Outcome
+	code      string // for a printer's startup record; empty to go by Outcome
+	dismissal bool   // the session had begun, and its client is a display
+	ccsid     int    // of that session; zero to go by the client's variables
+}
+
+// dismissalTitle takes the place of [decode.RefusalTitle] for a session that had begun.
+const dismissalTitle = "SESSION ENDED"
+
+// Dismiss ends a display's session, and shows it a message in the code page of ccsid. The host
+// must not be in the middle of a record. Otherwise it is as [Negotiation.Refuse].
+func (n *Negotiation) Dismiss(message string, ccsid int, out *Output) {
+	n.Refuse(Refusal{Outcome: decode.Stopped, Reason: message, dismissal: true, ccsid: ccsid}, out)
 }
 
 func (n *Negotiation) refusef(format string, args ...any) {
@@ -67,12 +78,29 @@ func (n *Negotiation) explain() {
 		out.ToClient = startup.Append(out.ToClient)
 		n.finish()
 	default:
-		out.ToClient = appendRefusalScreen(out.ToClient, n.codePage(), n.refusal.Reason, n.cfg.Session)
+		out.ToClient = appendRefusalScreen(out.ToClient, n.codePage(), n.refusal.title(), n.refusal.Reason, n.cfg.Session)
 		n.phase, n.clock.waited = showing, 0
 		if gone {
 			n.finish()
 		}
 	}
+}
+
+// hearKey takes a record from a client that has been sent the screen. After a dismissal, one that
+// comes at once was meant for the host. It has locked the keyboard, so the screen is sent again.
+func (n *Negotiation) hearKey() {
+	if n.refusal.dismissal && n.clock.waited < TickInterval {
+		n.phase = refusing
+	} else {
+		n.finish()
+	}
+}
+
+func (r *Refusal) title() string {
+	if r.dismissal {
+		return dismissalTitle
+	}
+	return decode.RefusalTitle
 }
 
 func (n *Negotiation) finish() { n.phase, n.out.ShutClient = refused, true }
@@ -86,7 +114,7 @@ func (r *Refusal) startupCode() string {
 
 // codePage returns the one that the client most likely displays.
 func (n *Negotiation) codePage() *ebcdic.CodePage {
-	if page, err := ebcdic.Lookup(cmp.Or(n.environ.codePage, n.cfg.Host.CCSID)); err == nil {
+	if page, err := ebcdic.Lookup(cmp.Or(n.refusal.ccsid, n.environ.codePage, n.cfg.Host.CCSID)); err == nil {
 		return page
 	}
 	return ebcdic.US()
@@ -94,7 +122,7 @@ func (n *Negotiation) codePage() *ebcdic.CodePage {
 
 // appendRefusalScreen appends one record that clears the screen, shows the reason
 // and waits for a key.
-func appendRefusalScreen(dst []byte, page *ebcdic.CodePage, reason, session string) []byte {
+func appendRefusalScreen(dst []byte, page *ebcdic.CodePage, title, reason, session string) []byte {
 	const (
 		green, white     = 0x20, 0x22 // attributes
 		setBufferAddress = 0x11
@@ -107,7 +135,7 @@ func appendRefusalScreen(dst []byte, page *ebcdic.CodePage, reason, session stri
 		data = append(data, setBufferAddress, byte(row), margin, attribute)
 		data = append(append(data, encoded...), green)
 	}
-	write(2, white, decode.RefusalTitle)
+	write(2, white, title)
 	lines := wrap(reason, width)
 	lines = lines[:min(len(lines), maxLines)]
 	for i, line := range lines {

@@ -16,17 +16,17 @@ func sessionsCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "sessions",
 		Usage:     "list the sessions of a running proxy",
-		UsageText: "tn5250proxy sessions --config FILE [--json] [WORD...]",
+		UsageText: "tn5250proxy sessions --config FILE [--json] [--host HOST] [WORD...]",
 		Description: "With words, it lists the sessions that have them all, such as an address, a device or a user.\n" +
 			"A client that is still reading its refusal has the reason under REFUSED.\n" +
 			"A session that is held for a lost client says so under STATE, and the word held finds it.",
-		Flags: adminFlags(),
+		Flags: adminFlags(hostFlag()),
 		Action: func(c *cli.Context) error {
 			client, err := adminClient(c)
 			if err != nil {
 				return err
 			}
-			list, err := client.Sessions(c.Context, strings.Join(c.Args().Slice(), " "))
+			list, err := client.HostSessions(c.Context, c.String("host"), strings.Join(c.Args().Slice(), " "))
 			if err != nil {
 				return err
 			}

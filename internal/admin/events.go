@@ -62,7 +62,7 @@ func (e *start) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 
 // kick says who asked for a session to be ended.
 type kick struct {
-	session string
+	session, message string
 	actor
 }
 
@@ -72,6 +72,7 @@ func (e *kick) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("session", e.session)
 	f.String("user", e.user)
 	f.String("by", e.by)
+	f.Optional().String("message", e.message)
 	return decode.Info
 }
 

@@ -25,6 +25,7 @@ func (s *Server) routes() http.Handler {
 	private.Handle("/api/sessions", methods{get: view(s.listSessions)})
 	private.Handle("/api/sessions/{id}", methods{get: view(s.showSession), remove: operate(s.endSession)})
 	private.Handle("/api/sessions/{id}/screen", methods{get: operate(s.showScreen)})
+	private.Handle("/api/hosts/{host}/sessions", methods{remove: operate(s.endHostSessions)})
 	private.Handle("/api/names", methods{get: view(s.listNames)})
 	private.Handle("/api/names/{host}/{name}", methods{remove: operate(s.releaseName)})
 	private.Handle("/api/pools", methods{get: view(s.listPools)})

@@ -33,6 +33,13 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 		return refuse(http.StatusBadRequest, "state must be live, connected, refused, held, ended or trouble")
 	}
 	list := api.Sessions{Total: len(all)}
+	if name := r.FormValue("host"); name != "" {
+		host, err := s.hostNamed(name, s.Proxy.Sessions())
+		if err != nil {
+			return err
+		}
+		all = slices.DeleteFunc(all, func(s api.Session) bool { return s.HostName != host })
+	}
 	list.Sessions, list.Matched = search(q, all, func(s api.Session) []string {
 		texts := []string{s.ID, withoutPort(s.Client), s.Device, s.AskedDevice, s.User, s.SignedOn, s.Rule, s.Cert, s.Terminal}
 		if s.Hold != nil {
@@ -68,25 +75,9 @@ func (s *Server) showSession(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, detail)
 }
 
-func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
-	id := strings.ToUpper(r.PathValue("id"))
-	const reason = "An administrator ended the session."
-	switch st, known := s.History.story(id); {
-	case known && st.ended == nil:
-		s.emit(&kick{id, actorOf(r)}) // first, so that the log has the cause before the effect
-		s.Proxy.End(id, reason)
-	case !known && s.Proxy.End(id, reason): // it has just moved to the new process
-		s.emit(&kick{id, actorOf(r)})
-	default:
-		return refuse(http.StatusNotFound, "there is no live session %q", id)
-	}
-	w.WriteHeader(http.StatusNoContent)
-	return nil
-}
-
 func sessionFrom(s *decode.Session) api.Session {
 	return api.Session{
-		ID: s.ID, Client: s.Client, Host: s.Host, Listener: s.Listener, Rule: s.Rule, Cert: s.Cert,
+		ID: s.ID, Client: s.Client, Host: s.Host, HostName: s.HostName, Listener: s.Listener, Rule: s.Rule, Cert: s.Cert,
 		Terminal: s.Terminal, Kind: s.Kind.String(), Device: s.Device, User: s.User, SignedOn: s.SignedOn,
 	}
 }
@@ -111,7 +102,7 @@ func (s *Server) liveSession(status *proxy.Status) api.Session {
 	if !status.HeldUntil.IsZero() {
 		out.Hold = &api.Hold{Since: status.HeldSince, Until: status.HeldUntil}
 	}
-	if o := status.Outcome; o != "" && o != decode.Closed && o != decode.Stopped {
+	if o := status.Outcome; o != "" && o != decode.Closed && o != decode.Stopped || status.Message != "" {
 		out.Refusal = &api.Refusal{Outcome: string(o), Reason: status.Reason}
 	}
 	return out

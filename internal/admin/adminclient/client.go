@@ -69,7 +69,20 @@ func New(a Access) (_ *Client, err error) {
 
 // Sessions returns the live sessions that have every word of search.
 func (c *Client) Sessions(ctx context.Context, search string) (api.Sessions, error) {
-	return get[api.Sessions](ctx, c, "/api/sessions?q="+url.QueryEscape(search))
+	return c.HostSessions(ctx, "", search)
+}
+
+// HostSessions is [Client.Sessions] for one host, unless that is empty.
+func (c *Client) HostSessions(ctx context.Context, host, search string) (api.Sessions, error) {
+	return get[api.Sessions](ctx, c, "/api/sessions?q="+url.QueryEscape(search)+parameter("&host=", host))
+}
+
+// parameter returns a part of a query, or nothing if value is empty.
+func parameter(prefix, value string) string {
+	if value == "" {
+		return ""
+	}
+	return prefix + url.QueryEscape(value)
 }
 
 // Names returns the names that are not fresh and have every word of search.
@@ -77,9 +90,14 @@ func (c *Client) Names(ctx context.Context, search string) (api.Names, error) {
 	return get[api.Names](ctx, c, "/api/names?q="+url.QueryEscape(search))
 }
 
-// Kick ends a session.
-func (c *Client) Kick(ctx context.Context, id string) error {
-	return c.remove(ctx, "/api/sessions/"+url.PathEscape(id))
+// Kick ends a session. A display is shown the message, unless that is empty.
+func (c *Client) Kick(ctx context.Context, id, message string) error {
+	return c.remove(ctx, "/api/sessions/"+url.PathEscape(id)+parameter("?message=", message))
+}
+
+// KickHost is [Client.Kick] for every session of a host.
+func (c *Client) KickHost(ctx context.Context, host, message string) (api.Kicked, error) {
+	return ask[api.Kicked](ctx, c, http.MethodDelete, "/api/hosts/"+url.PathEscape(host)+"/sessions"+parameter("?message=", message), nil)
 }
 
 // Release makes a remembered or resting name fresh.
@@ -97,8 +115,12 @@ func (c *Client) Allow(ctx context.Context, host, user string) error {
 	return c.remove(ctx, "/api/signons/"+url.PathEscape(host)+"/"+url.PathEscape(user))
 }
 
-func get[T any](ctx context.Context, c *Client, path string) (answer T, _ error) {
-	body, err := c.call(ctx, http.MethodGet, path, http.StatusOK)
+func get[T any](ctx context.Context, c *Client, path string) (T, error) {
+	return ask[T](ctx, c, http.MethodGet, path, nil)
+}
+
+func ask[T any](ctx context.Context, c *Client, method, path string, content io.Reader) (answer T, _ error) {
+	body, err := c.call(ctx, method, path, content, http.StatusOK)
 	if err == nil && json.Unmarshal(body, &answer) != nil {
 		err = fmt.Errorf("%s did not answer in JSON; is it the proxy's admin address?", c.base)
 	}
@@ -106,13 +128,13 @@ func get[T any](ctx context.Context, c *Client, path string) (answer T, _ error)
 }
 
 func (c *Client) remove(ctx context.Context, path string) error {
-	_, err := c.call(ctx, http.MethodDelete, path, http.StatusNoContent)
+	_, err := c.call(ctx, http.MethodDelete, path, nil, http.StatusNoContent)
 	return err
 }
 
 // call returns the body of an answer that has the wanted status.
-func (c *Client) call(ctx context.Context, method, path string, want int) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, method, c.base+path, nil)
+func (c *Client) call(ctx context.Context, method, path string, content io.Reader, want int) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.base+path, content)
 	if err != nil {
 		return nil, err
 	}

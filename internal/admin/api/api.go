@@ -32,6 +32,7 @@ type Session struct {
 	ID           string    `json:"id"`
 	Client       string    `json:"client"`
 	Host         string    `json:"host"`
+	HostName     string    `json:"host_name"` // as in the policy
 	Listener     string    `json:"listener"`
 	Rule         string    `json:"rule"`
 	Cert         string    `json:"cert"`
@@ -49,6 +50,13 @@ type Session struct {
 	Hold         *Hold     `json:"hold,omitempty"` // only while it is held
 	End          *End      `json:"end,omitempty"`
 	Refusal      *Refusal  `json:"refusal,omitempty"` // only while it is live
+}
+
+// Kicked lists the sessions of a host that a request has ended, as they were before it.
+type Kicked struct {
+	Host  string    `json:"host"`
+	Open  bool      `json:"open"` // the host still takes new clients
+	Ended []Session `json:"ended"`
 }
 
 // Hold says for how long a session is kept without a client.

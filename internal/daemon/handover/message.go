@@ -185,6 +185,7 @@ type End struct {
 	Session string
 	Outcome decode.Outcome
 	Reason  string
+	Message string `json:",omitempty"` // for a display; earlier releases end the session without it
 }
 
 // Close closes the message's files.

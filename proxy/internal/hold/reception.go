@@ -165,6 +165,9 @@ func (r *reception) report(h *Hold, reason string) { h.session.ReportFailure(r.c
 // inTheWay returns the held sessions whose name or seat a new one for the client needs.
 // Others may be someone else's.
 func (r *reception) inTheWay() []*Hold {
+	if r.client.Host.Closed != "" { // there will be no new one
+		return nil
+	}
 	name := r.dialog.Device
 	if r.rule.NamesDevice() {
 		if pool, err := r.rule.Pool(r.facts); err == nil && pool.Len() == 1 {

@@ -119,7 +119,7 @@ func (n *New) take(m *handover.Message) {
 	case m.Attempt != nil:
 		n.answer(m.Call, n.attempt, m)
 	case m.End != nil:
-		n.process.End(m.End.Session, m.End.Outcome, m.End.Reason)
+		n.process.End(*m.End)
 	case m.Ended != "":
 		n.dismiss(m.Ended)
 	}
@@ -170,7 +170,7 @@ func (n *New) settle(id string, moved bool) {
 		}
 		o.Start()
 		if end := n.unlist(n.remote(id)); end != nil { // it was too late for the old process to hear of it
-			n.process.End(id, end.Outcome, end.Reason)
+			n.process.End(*end)
 		}
 	}
 }

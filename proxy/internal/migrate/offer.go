@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/hold"
@@ -135,11 +134,11 @@ func (o *Old) note(id string, err error) error {
 }
 
 // endMoved has the new process end a session, and reports false if it has not been given that one.
-func (o *Old) endMoved(id string, outcome decode.Outcome, reason string) bool {
+func (o *Old) endMoved(e handover.End) bool {
 	o.mu.Lock()
-	moved := o.moved[id]
+	moved := o.moved[e.Session]
 	o.mu.Unlock()
-	return moved && o.tell(handover.Message{End: &handover.End{Session: id, Outcome: outcome, Reason: reason}})
+	return moved && o.tell(handover.Message{End: &e})
 }
 
 // take serves the new process.
@@ -148,7 +147,7 @@ func (o *Old) take(m *handover.Message) {
 	case m.Serving:
 		close(o.serving)
 	case m.End != nil:
-		go o.process.End(m.End.Session, m.End.Outcome, m.End.Reason)
+		go o.process.End(*m.End)
 	case m.Hold != nil:
 		go o.updateHold(m.Hold)
 	case m.Want != nil:

@@ -66,8 +66,8 @@ type Session interface {
 	Policy() *policy.Policy
 	// Entry describes the session, but for its policy and its name.
 	Entry() handover.Entry
-	// Abort ends the session, and reports false if it has moved.
-	Abort(outcome decode.Outcome, reason string) bool
+	// End ends the session without waiting, and reports false if it has moved.
+	End(handover.End) bool
 	// Move calls [Old.Offer], if the session can move now.
 	Move(to *Old)
 }
@@ -112,15 +112,15 @@ func (p *Process) Find(id string) Session {
 }
 
 // End ends a session in whichever process has it, and reports whether there was one.
-func (p *Process) End(id string, outcome decode.Outcome, reason string) bool {
-	if r := p.previous.remote(id); r != nil && r.Abort(outcome, reason) {
+func (p *Process) End(e handover.End) bool {
+	if r := p.previous.remote(e.Session); r != nil && r.End(e) {
 		return true
 	}
-	if s := p.Server.Find(id); s != nil && s.Abort(outcome, reason) {
+	if s := p.Server.Find(e.Session); s != nil && s.End(e) {
 		return true
 	}
 	next := p.Next()
-	return next != nil && next.endMoved(id, outcome, reason)
+	return next != nil && next.endMoved(e)
 }
 
 // A memory is what a server has learned from its sessions.

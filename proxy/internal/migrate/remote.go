@@ -53,13 +53,13 @@ func (*Remote) Move(*Old) {}
 // Ending returns the end that has been asked for, or nil.
 func (r *Remote) Ending() *handover.End { return r.end.Load() }
 
-// Abort implements [Session].
-func (r *Remote) Abort(outcome decode.Outcome, reason string) bool {
-	r.end.CompareAndSwap(nil, &handover.End{Session: r.ID(), Outcome: outcome, Reason: reason})
+// End implements [Session].
+func (r *Remote) End(e handover.End) bool {
+	r.end.CompareAndSwap(nil, &e)
 	if r.from.remote(r.ID()) == nil { // it left the list, perhaps before its end was there to be seen
 		return false
 	}
-	r.from.tell(handover.Message{End: r.end.Load()})
+	r.from.tell(handover.Message{End: &e})
 	return true
 }
 

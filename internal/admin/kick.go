@@ -1,0 +1,91 @@
+package admin
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/proxy"
+)
+
+const (
+	kickReason = "An administrator ended the session."
+	// maxMessage is the number of characters that fit on the screen however their words wrap.
+	maxMessage = 500
+)
+
+func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
+	id := strings.ToUpper(r.PathValue("id"))
+	message, err := messageOf(r)
+	if err != nil {
+		return err
+	}
+	switch st, known := s.History.story(id); {
+	case known && st.ended == nil:
+		s.kick(id, message, actorOf(r))
+	case !known && s.Proxy.Dismiss(id, kickReason, message): // it has just moved to the new process
+		s.emit(&kick{id, message, actorOf(r)})
+	default:
+		return refuse(http.StatusNotFound, "there is no live session %q", id)
+	}
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}
+
+func (s *Server) endHostSessions(w http.ResponseWriter, r *http.Request) error {
+	message, err := messageOf(r)
+	if err != nil {
+		return err
+	}
+	live := s.Proxy.Sessions()
+	host, err := s.hostNamed(r.PathValue("host"), live)
+	if err != nil {
+		return err
+	}
+	answer := api.Kicked{Host: host, Ended: []api.Session{}}
+	if h := s.Proxy.Policy().Hosts[host]; h != nil {
+		answer.Open = h.Closed == ""
+	}
+	for _, status := range live {
+		// A client that is only reading why it was turned away has no job on the host.
+		hasJob := cmp.Or(status.Outcome, decode.Closed) == decode.Closed
+		if status.HostName == host && hasJob && s.kick(status.ID, message, actorOf(r)) {
+			answer.Ended = append(answer.Ended, s.liveSession(&status))
+		}
+	}
+	return reply(w, http.StatusOK, answer)
+}
+
+// kick logs first, so that the log has the cause before the effect.
+func (s *Server) kick(id, message string, by actor) (found bool) {
+	s.emit(&kick{id, message, by})
+	return s.Proxy.Dismiss(id, kickReason, message)
+}
+
+// hostNamed returns the name as the policy spells it. A host that a reload has removed is
+// known for as long as it has sessions.
+func (s *Server) hostNamed(name string, live []proxy.Status) (string, error) {
+	if slices.ContainsFunc(live, func(status proxy.Status) bool { return status.HostName == name }) {
+		return name, nil
+	}
+	host, err := s.Proxy.Policy().FindHost(name)
+	if err != nil {
+		return "", refuse(http.StatusNotFound, "%v", err)
+	}
+	return host.Name, nil
+}
+
+func messageOf(r *http.Request) (string, error) {
+	message := strings.Join(strings.Fields(r.FormValue("message")), " ")
+	if !utf8.ValidString(message) {
+		return "", refuse(http.StatusBadRequest, "the message is not in UTF-8")
+	}
+	if n := utf8.RuneCountInString(message); n > maxMessage {
+		return "", refuse(http.StatusBadRequest, "the message has %d characters, and the screen has room for %d", n, maxMessage)
+	}
+	return message, nil
+}
