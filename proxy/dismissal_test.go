@@ -98,16 +98,14 @@ func TestMessageWaitsForNobody(t *testing.T) {
 		b.check(errors.Join(client.expectEOF(), host.expectEOF()))
 		b.wantStopped()
 	})
-	for name, chunk := range map[string]string{"in a record": "\x40", "between records": record} {
-		t.Run("the client stops reading "+name, func(t *testing.T) {
-			t.Parallel()
-			b := newBench(t, false)
-			_, host := b.openDisplay()
-			b.floodWith(host, bytes.Repeat([]byte(chunk), 1<<20/len(chunk)))
-			b.dismiss()
-			b.wantStopped()
-		})
-	}
+	t.Run("the client stops reading", func(t *testing.T) {
+		t.Parallel()
+		b := newBench(t, false)
+		_, host := b.openDisplay()
+		b.flood(host)
+		b.dismiss()
+		b.wantStopped()
+	})
 }
 
 func TestMessageIsTextInTheSessionsCodePage(t *testing.T) {

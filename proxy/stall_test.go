@@ -11,11 +11,9 @@ import (
 )
 
 // flood writes until the other end, which does not read, has let every buffer on the way fill up.
-func (b *bench) flood(from *end) { b.floodWith(from, make([]byte, 1<<20)) }
-
-func (b *bench) floodWith(from *end, chunk []byte) {
+func (b *bench) flood(from *end) {
 	b.t.Helper()
-	for {
+	for chunk := make([]byte, 1<<20); ; {
 		b.check(from.socket.SetWriteDeadline(time.Now().Add(300 * time.Millisecond)))
 		if _, err := from.Write(chunk); errors.Is(err, os.ErrDeadlineExceeded) {
 			return

@@ -14,12 +14,16 @@ import (
 
 func namesCommand() *cli.Command {
 	return &cli.Command{
-		Name:        "names",
-		Usage:       "list the device names that a running proxy holds, or release one",
-		UsageText:   "tn5250proxy names --config FILE [--json] [--host HOST] [WORD... | --release NAME]",
-		Description: "It lists the names that are in use, on loan, remembered or resting; with words, those that have them all.",
+		Name:      "names",
+		Usage:     "list the device names that a running proxy holds, release one, or export or import them",
+		UsageText: "tn5250proxy names --config FILE [--json] [--host HOST] [WORD... | --release NAME | --export FILE | --import FILE [--replace]]",
+		Description: "It lists the names that are in use, on loan, remembered or resting; with words, those that have them all.\n" +
+			"An import checks the whole file before it changes anything, and never takes a name from a live session.",
 		Flags: adminFlags(
 			&cli.StringFlag{Name: "release", Usage: "make the remembered or resting `NAME` fresh"},
+			&cli.StringFlag{Name: "export", Usage: "write the names that have an owner to `FILE` as CSV; - is standard output", TakesFile: true},
+			&cli.StringFlag{Name: "import", Usage: "give names the owners that `FILE` lists; - is standard input", TakesFile: true},
+			&cli.BoolFlag{Name: "replace", Usage: "let an import change a name that has another owner", DisableDefaultText: true},
 			hostFlag(),
 		),
 		Action: names,
@@ -27,6 +31,26 @@ func namesCommand() *cli.Command {
 }
 
 func names(c *cli.Context) error {
+	exports, imports := c.IsSet("export"), c.IsSet("import")
+	switch {
+	case c.Bool("replace") && !imports:
+		return usageError("--replace goes with --import")
+	case !exports && !imports:
+		return listOrRelease(c)
+	case exports && imports, c.IsSet("release"), c.NArg() > 0, c.String("export")+c.String("import") == "":
+		return usageError("--export or --import takes one file, and no words or --release")
+	}
+	client, err := adminClient(c)
+	if err != nil {
+		return err
+	}
+	if exports {
+		return exportNames(c, client)
+	}
+	return importNames(c, client)
+}
+
+func listOrRelease(c *cli.Context) error {
 	search, release := strings.Join(c.Args().Slice(), " "), strings.TrimSpace(c.String("release"))
 	if c.IsSet("release") && (release == "" || search != "") {
 		return usageError("--release takes one device name")

@@ -27,6 +27,7 @@ func (s *Server) routes() http.Handler {
 	private.Handle("/api/sessions/{id}/screen", methods{get: operate(s.showScreen)})
 	private.Handle("/api/hosts/{host}/sessions", methods{remove: operate(s.endHostSessions)})
 	private.Handle("/api/names", methods{get: view(s.listNames)})
+	private.Handle("/api/names.csv", methods{get: view(s.exportNames), post: operate(s.importNames)})
 	private.Handle("/api/names/{host}/{name}", methods{remove: operate(s.releaseName)})
 	private.Handle("/api/pools", methods{get: view(s.listPools)})
 	private.Handle("/api/signons", methods{get: view(s.listSignOns)})

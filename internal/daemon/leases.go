@@ -66,6 +66,10 @@ func (l *leases) Release(ctx context.Context, host, name string) error {
 	return l.store().Release(ctx, host, name)
 }
 
+func (l *leases) Remember(ctx context.Context, names []lease.Ownership, replace bool) ([]lease.Result, error) {
+	return l.store().Remember(ctx, names, replace)
+}
+
 func (l *leases) Notes(ctx context.Context) (map[string]string, error) { return l.store().Notes(ctx) }
 
 func (l *leases) SetNote(ctx context.Context, key, text string) error {

@@ -155,7 +155,11 @@ func (c *Client) call(ctx context.Context, method, path string, content io.Reade
 	case status == http.StatusUnauthorized:
 		return nil, fmt.Errorf("the proxy at %s does not accept the token in %s", c.base, c.tokenFile)
 	case json.Unmarshal(body, &refusal) == nil && refusal.Error != "":
-		return nil, errors.New(Inert(refusal.Error))
+		text := Inert(refusal.Error)
+		for _, mistake := range refusal.Mistakes {
+			text += "\n" + Inert(mistake)
+		}
+		return nil, errors.New(text)
 	case status == http.StatusBadRequest && request.URL.Scheme == "http":
 		return nil, fmt.Errorf("%s turned the request down; if it has TLS, use https://", c.base)
 	default:
@@ -166,7 +170,7 @@ func (c *Client) call(ctx context.Context, method, path string, content io.Reade
 func (c *Client) unreachable(err error) error {
 	if call, ok := errors.AsType[*url.Error](err); ok {
 		if call.Timeout() {
-			return fmt.Errorf("the proxy at %s did not answer in %v", c.base, patience)
+			return fmt.Errorf("the proxy at %s did not answer in %v", c.base, c.http.Timeout)
 		}
 		err = call.Err
 	}

@@ -13,6 +13,8 @@ import (
 // Error is the body of every answer with a status of 400 or more.
 type Error struct {
 	Error string `json:"error"`
+	// Mistakes are those of a file that was sent, each as FILE:LINE:COLUMN: MESSAGE.
+	Mistakes []string `json:"mistakes,omitempty"`
 }
 
 // Health is the answer of /healthz.
@@ -168,6 +170,33 @@ type Name struct {
 	// OnLoan says that the session is not the owner's, and does not make its client the owner.
 	OnLoan   bool   `json:"on_loan"`
 	Borrower string `json:"borrower"` // that client, if its rule is sticky
+}
+
+// BulkTime is how long an export or an import of names may take.
+const BulkTime = 3 * time.Minute
+
+// An Export is what the names command has written.
+type Export struct {
+	File     string `json:"file"`
+	Exported int    `json:"exported"`
+}
+
+// An Import says what became of the names in a file.
+type Import struct {
+	Added    int         `json:"added"`
+	Kept     int         `json:"kept"` // they had the same owner already
+	Replaced []ImportRow `json:"replaced"`
+	Skipped  []ImportRow `json:"skipped"`
+	Undated  []int       `json:"undated"` // the lines whose last_used could not be read
+}
+
+// An ImportRow is a row of that file whose name was another's, or in use.
+type ImportRow struct {
+	Line   int    `json:"line"`
+	Host   string `json:"host"`
+	Name   string `json:"name"`
+	Owner  string `json:"owner"` // as in the file
+	Reason string `json:"reason"`
 }
 
 // Pools lists how full each pool is.

@@ -46,7 +46,7 @@ func TestRoles(t *testing.T) {
 	}
 	for _, match := range routes {
 		route := regexp.MustCompile(`\{\w+\}`).ReplaceAllString(match[1], "x")
-		acts := strings.HasPrefix(route, "DELETE") || strings.HasSuffix(route, "/screen") || strings.HasPrefix(route, "GET /api/jobs/")
+		acts := strings.HasPrefix(route, "DELETE") || route == "POST /api/names.csv" || strings.HasSuffix(route, "/screen") || strings.HasPrefix(route, "GET /api/jobs/")
 		for role, allowed := range map[string]bool{"metrics": route == "GET /metrics", "viewer": !acts, "operator": true, "": true} {
 			if a := d.call(route, "Authorization", "Bearer "+apiBearer+role); (a.status != 403) != allowed || a.status == 401 {
 				t.Errorf("%s as %q: %d %s", route, role, a.status, a.body)

@@ -108,6 +108,7 @@ func Contract(t *testing.T, open Opener) {
 		s.Gets(5, "A1")
 	})
 	faults(promise)
+	imports(promise)
 	promise("an optional name is left to its owner", `device: ["{device}", SPARE], sticky: true`, func(t *testing.T, s *Site) {
 		own := func(client string) bool {
 			facts, claim := policy.Facts{Client: netip.MustParseAddr(client), Device: "MINE"}, s.Claim(Prod, client)

@@ -37,6 +37,8 @@ var (
 	updateLua string
 	//go:embed lua/release.lua
 	releaseLua string
+	//go:embed lua/remember.lua
+	rememberLua string
 	//go:embed lua/tick.lua
 	tickLua string
 )
@@ -86,7 +88,7 @@ type server struct {
 	client   *redis.Client
 	epoch    atomic.Pointer[string] // as of the last join; nil before it
 
-	joinScript, take, update, release, tick *redis.Script
+	joinScript, take, update, release, remember, tick *redis.Script
 }
 
 func newServer(settings *policy.Redis, proxy string) *server {
@@ -99,6 +101,7 @@ func newServer(settings *policy.Redis, proxy string) *server {
 		take:       redis.NewScript(ledgerLua + takeLua),
 		update:     redis.NewScript(ledgerLua + updateLua),
 		release:    redis.NewScript(ledgerLua + releaseLua),
+		remember:   redis.NewScript(ledgerLua + rememberLua),
 		tick:       redis.NewScript(ledgerLua + tickLua),
 	}
 }

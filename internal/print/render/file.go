@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/wholefile"
 )
 
 // The formats of a [FileJob], by their extensions.
@@ -79,7 +80,7 @@ func (j *FileJob) Run(ctx context.Context) error {
 	if j.Output == "" {
 		err = convert(j.Stdout)
 	} else {
-		err = writeWhole(ctx, j.Output, convert)
+		err = wholefile.Write(ctx, j.Output, convert)
 	}
 	if err != nil {
 		return err

@@ -1,4 +1,5 @@
-package render
+// Package wholefile writes a file so that nobody ever finds a part of it.
+package wholefile
 
 import (
 	"context"
@@ -10,13 +11,13 @@ import (
 	"path/filepath"
 )
 
-// writeWhole makes path hold all that write writes, or leaves it as it was. The
-// file is private, as print jobs are.
-func writeWhole(ctx context.Context, path string, write func(io.Writer) error) error {
+// Write makes path hold all that write writes, or leaves it as it was. The
+// file is private to its owner.
+func Write(ctx context.Context, path string, write func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), ".render-*.tmp")
+	file, err := os.CreateTemp(filepath.Dir(path), ".tn5250proxy-*.tmp")
 	if err != nil {
 		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 			err = pathErr.Err

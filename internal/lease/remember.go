@@ -1,0 +1,119 @@
+package lease
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// importBatch is how many names go into one commit. A session that gets a new name meanwhile
+// waits for that commit too.
+const importBatch = 2048
+
+// An Ownership says whose a name is.
+type Ownership struct {
+	Key
+	Owner    string // as [policy.Rule.Owner] gives it
+	LastUsed time.Time
+}
+
+// A Verdict says what [Store.Remember] did with an [Ownership].
+type Verdict string
+
+// The verdicts. The last three leave the name as it was.
+const (
+	Added    Verdict = "added"    // the name was nobody's
+	Replaced Verdict = "replaced" // it was another's
+	Kept     Verdict = "kept"     // it had that owner already
+	Busy     Verdict = "busy"     // a session has it, and it is another's or nobody's
+	Owned    Verdict = "owned"    // it is another's
+	Full     Verdict = "full"     // the store has [MaxRemembered] names
+)
+
+// A Result is an ownership's verdict, and the name's owner and session before that.
+type Result struct {
+	Verdict        Verdict
+	Owner, Session string
+}
+
+// Changed reports whether the name has a new owner.
+func (r Result) Changed() bool { return r.Verdict == Added || r.Verdict == Replaced }
+
+// Ownerships returns those of a listing. A name that is in use was last used now.
+func Ownerships(listing []Lease, now time.Time) (all []Ownership) {
+	for _, l := range listing {
+		if l.State == InUse {
+			l.Since = now
+		}
+		if l.Owner != "" {
+			all = append(all, Ownership{Key{l.Host, l.Name}, l.Owner, l.Since})
+		}
+	}
+	return all
+}
+
+// Remember implements [Store].
+func (t *Table) Remember(ctx context.Context, names []Ownership, replace bool) ([]Result, error) {
+	results := make([]Result, 0, len(names))
+	var unwritten error
+	for batch := range slices.Chunk(names, importBatch) {
+		for _, o := range batch {
+			results = append(results, t.host(o.Host).remember(o, replace))
+		}
+		if unwritten == nil { // after a failure, each try would take a second
+			unwritten = t.ledger.sync(ctx)
+		}
+	}
+	return results, unwritten
+}
+
+func (h *hostNames) remember(o Ownership, replace bool) Result {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	var found entry
+	if e := h.taken[o.Name]; e != nil {
+		found = *e
+	}
+	r := Result{Verdict: Added, Owner: found.owner, Session: found.session}
+	switch {
+	case found.owner == o.Owner:
+		r.Verdict = Kept
+	case found.state == InUse:
+		r.Verdict = Busy
+	case found.owner != "" && !replace:
+		r.Verdict = Owned
+	case found.owner != "":
+		r.Verdict = Replaced
+	case h.remembered.Len() >= MaxRemembered:
+		r.Verdict = Full
+	}
+	if r.Changed() {
+		h.free(h.entry(o.Name), o.Owner, o.LastUsed)
+	}
+	return r
+}
+
+// sync is await for a caller that is no session, and so can wait for a slow disk. l may be nil.
+func (l *ledger) sync(ctx context.Context) (err error) {
+	if l == nil {
+		return nil
+	}
+	l.mu.Lock()
+	next := l.next
+	l.nudge()
+	l.mu.Unlock()
+	select {
+	case <-next.tried:
+		err = next.err
+	case <-l.done:
+		err = errors.New("the file has been closed")
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	if err != nil {
+		return fmt.Errorf("%w: %w", ErrUnwritten, err)
+	}
+	return nil
+}

@@ -1,0 +1,45 @@
+package policy
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"regexp"
+	"strings"
+)
+
+// digestLabel is what label makes of a text that it cannot show.
+var digestLabel = regexp.MustCompile(`(?i)^sha256:[0-9a-f]{32}$`)
+
+// ParseOwner reads an owner as a person may write it, and returns it as [Rule.Owner] would.
+// A bare IP address is taken for "address" and that.
+func ParseOwner(text string) (string, error) {
+	const forms = "write one such as address 10.20.0.7, user ANNA or cert SCAN07"
+	if text == "" {
+		return "", errors.New("there is none; " + forms)
+	}
+	kind, who, _ := strings.Cut(text, " ")
+	kind = strings.ToLower(kind)
+	switch {
+	case kind == "address":
+		return addressOwner(strings.TrimSpace(who))
+	case who == "" && (strings.ContainsAny(text, ".:") || spreadsheetNumber.MatchString(text)):
+		return addressOwner(text)
+	case kind != "user" && kind != "cert" || strings.TrimSpace(who) == "":
+		return "", fmt.Errorf("%q is not an owner; %s", text, forms)
+	case kind == "user":
+		who = unpad(who)
+	}
+	if digestLabel.MatchString(who) {
+		return kind + " " + strings.ToLower(who), nil
+	}
+	return kind + " " + label(upper(who)), nil
+}
+
+func addressOwner(text string) (string, error) {
+	addr, err := netip.ParseAddr(withoutLeadingZeros(text))
+	if err != nil {
+		return "", fmt.Errorf("%q is not an IP address; write one such as address 10.20.0.7", text)
+	}
+	return "address " + plainAddr(addr).String(), nil
+}
