@@ -24,7 +24,7 @@ func (g *gate) foresee(now time.Time, out *rewrite.Output) {
 		vars = append(vars, g.preview(sent))
 	}
 	g.missed = nil
-	if verdict := g.verdict(g.Foresee(now, g.client(), vars, out.ToHost)); verdict != nil {
+	if verdict := g.conclude(g.Foresee(now, g.client(), vars, out.ToHost)); verdict != nil {
 		out.Events = append(out.Events, verdict)
 	}
 }
@@ -34,7 +34,7 @@ func (g *gate) foreseeKey(now time.Time, attempt *audit.Attempt) {
 	if attempt == nil {
 		return
 	}
-	if verdict := g.verdict(g.ForeseeKey(now, g.client(), attempt)); verdict != nil {
+	if verdict := g.conclude(g.ForeseeKey(now, g.client(), attempt)); verdict != nil {
 		g.session.emit(now, verdict)
 	}
 }
@@ -58,14 +58,20 @@ func (g *gate) preview(sent decode.Vars) (vars decode.Vars) {
 	return vars
 }
 
-// verdict returns nil if d keeps nothing from the host.
-func (g *gate) verdict(d attempts.Decision) *rewrite.Trial {
+// conclude returns the event for d, or nil if d keeps nothing from the host. A session that
+// would have ended gives up its foreseen name and its place under max_sessions.
+func (g *gate) conclude(d attempts.Decision) *rewrite.Trial {
 	if d == (attempts.Decision{}) {
 		return nil
 	}
-	verdict := &rewrite.Trial{Rule: g.session.info.Rule, Refusal: refusalOf(d), Declined: d.Declined}
+	s := g.session
+	verdict := &rewrite.Trial{Rule: s.info.Rule, Refusal: refusalOf(d), Declined: d.Declined}
 	if d.Denial != nil && d.Denial.Pattern != "" {
 		verdict.Notes = []string{"deny_profiles has " + d.Denial.Pattern}
+	}
+	if verdict.Refusal != nil {
+		s.server.shared.Forecast.Release(s.ID())
+		s.seat.Place.On(s.target.Name).Release()
 	}
 	return verdict
 }

@@ -73,11 +73,12 @@ func TestDeniedProfileIsTheOneThatTheHostWouldGet(t *testing.T) {
 	}
 }
 
+func putGet(data string) []byte {
+	return (&decode.Record{Opcode: decode.OpPutGet, Data: testkit.Hex(data)}).Append(nil)
+}
+
 func TestDeniedProfileOnUnusualScreens(t *testing.T) {
 	t.Parallel()
-	record := func(data string) []byte {
-		return (&decode.Record{Opcode: decode.OpPutGet, Data: testkit.Hex(data)}).Append(nil)
-	}
 	const (
 		visibleAt5, hiddenAt5 = "110518 1D4000 24 000A", "110518 1D4000 27 000A"
 		visibleAt6, hiddenAt6 = "110618 1D4000 24 000A", "110618 1D4000 27 000A"
@@ -95,11 +96,11 @@ func TestDeniedProfileOnUnusualScreens(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			_, l := relay(t, "rules: [{"+noOfficers+"}]")
 			l.negotiate(display, sendAll, is("KBDTYPE", "USB", "CODEPAGE", tt.codePage))
-			l.passSteps([]testkit.Step{{FromHost: true, Data: record("0440 04110008" + tt.fields + "04520000")}})
-			l.client.send(record("0619F1" + tt.denied))
+			l.passSteps([]testkit.Step{{FromHost: true, Data: putGet("0440 04110008" + tt.fields + "04520000")}})
+			l.client.send(putGet("0619F1" + tt.denied))
 			l.client.readThrough([]byte{decode.IAC, byte(decode.EOR)})
 			if tt.allowed != "" {
-				l.passSteps([]testkit.Step{{Data: record("0619F1" + tt.allowed)}})
+				l.passSteps([]testkit.Step{{Data: putGet("0619F1" + tt.allowed)}})
 			}
 			l.finish()
 		})
@@ -156,4 +157,33 @@ func TestTrialTellsOfStoppedSignOns(t *testing.T) {
 	if events := slices.Concat(d.events("profile.denied"), d.events("user.blocked"), d.events("address.blocked")); events != nil {
 		t.Errorf("on trial the log has %s", events)
 	}
+}
+
+func TestSessionThatWouldBeDeniedTakesNoNameOrPlace(t *testing.T) {
+	t.Parallel()
+	_, host := simulate(t, simhost.Config{Users: officersAndAnn})
+	p := start(t, config(host, "trial: true\nrules: [{"+noOfficers+", device: ONLY, max_sessions: 1}]"))
+	emulate(t, p.addr, signingOnAs("QSECOFR", "SESAME"), "Main Menu")
+	p.wait("trial", 2).mentions(t, deniedText)
+	emulate(t, p.addr, signingOnAs("ANN", "SESAME"), "Main Menu")
+	p.wait("trial", 3).want(t, "device", "ONLY")
+}
+
+func TestDeniedProfileOnAnApplicationsScreen(t *testing.T) {
+	t.Parallel()
+	_, l := relay(t, "rules: [{"+noOfficers+"}]")
+	l.negotiate(display, sendAll, is())
+	exchange := func(screen, key string) {
+		l.passSteps([]testkit.Step{{FromHost: true, Data: putGet("0440 04110008" + screen + "04520000")}, {Data: putGet("0619F1" + key)}})
+	}
+	const prompt, qsys = "110818 1D4000 24 0014 110918 1D4000 27 0014", "110819 D8E2E8E2"
+	exchange("110518 1D4000 24 000A 110618 1D4000 27 000A", "110519 C1D5D5 110619 D7E6")
+	exchange(prompt, qsys) // with no password, it may as well be a library
+	exchange(prompt, "110819 C1D5D5 110919 D7E6")
+
+	// Now the program may have kept the password.
+	l.passSteps([]testkit.Step{{FromHost: true, Data: putGet("0440 04110008" + prompt + "04520000")}})
+	l.client.send(putGet("0619F1" + qsys))
+	l.client.readThrough([]byte{decode.IAC, byte(decode.EOR)})
+	l.finish()
 }

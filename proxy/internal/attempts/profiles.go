@@ -33,7 +33,7 @@ type Denial struct {
 
 // Memory is what a gate must remember of its session, also across an upgrade.
 type Memory struct {
-	// Claim is what becomes of the first denied user in the client's variables, once there is a password too.
+	// Claim is for the first denied user in the variables. It takes effect once they have had a password or a ticket too.
 	Claim       *Denial `json:",omitempty"`
 	HasPassword bool    `json:",omitempty"`
 	// SecretOn is the [audit.Attempt.Application] of the last key that gave the host a secret.

@@ -32,7 +32,8 @@ func (g *Gate) Foresee(now time.Time, c Client, vars []decode.Vars, toHost []byt
 		return g.conclude(now, g.refuseDisplay(now, c))
 	}
 	v.changed = false
-	return g.conclude(now, g.refusal(now, g.suppose(now, Flight{Attempt: Attempt{c.Address, slices.Clone(v.users), g.Limits}})))
+	block := g.suppose(now, Flight{Attempt: Attempt{c.Address, slices.Clone(v.users), g.Limits}})
+	return g.conclude(now, g.refusal(now, block))
 }
 
 // ForeseeKey takes an attempt that the host has been sent.
