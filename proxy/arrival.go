@@ -71,6 +71,7 @@ func (s *session) open(c *accept.Client, d *dialog.Dialog) {
 		s.client.Store(&client{Conn: new(conn.Conn)})
 		return
 	}
+	s.server.refuseIfClosed(c)
 	if refusal := cmp.Or(c.OverLimit, c.Refusal); c.Mute {
 		s.Abort(refusal.Outcome, refusal.Reason)
 	} else if refusal != nil {
@@ -140,9 +141,12 @@ func (s *session) begin(now time.Time, c *accept.Client, d *dialog.Dialog, out *
 	s.info.Client, s.info.Cert, s.info.Listener = c.Address.String(), c.Cert, c.Listener.Name
 	s.info.Host, s.info.HostName, s.info.CCSID, s.target = c.HostAddresses[0], c.Host.Name, c.Host.CCSID, c.Host
 	s.info.TLS = c.Listener.TLS != nil
-	s.negotiate(c.Facts(), out)
+	s.negotiate(c.Facts(), c.Refusal, out)
 	s.publish()
 	s.emit(now, &decode.SessionStart{})
+	if c.HostClosed {
+		s.emit(now, &HostClosed{Text: c.Refusal.Reason})
+	}
 
 	var transcript []dialog.Line
 	if d != nil {

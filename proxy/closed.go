@@ -2,10 +2,9 @@ package proxy
 
 import (
 	"cmp"
-	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/accept"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
@@ -25,13 +24,12 @@ func (e *HostClosed) Describe(s *decode.Session, f decode.Fields) decode.Severit
 	return decode.Info
 }
 
-// turnAwayIfClosed goes by the policy that is now in force, since a client may have spent
-// minutes at the password screen of a held session.
-func (s *session) turnAwayIfClosed(host *policy.Host) (closed bool) {
-	text := cmp.Or(s.server.Policy().Hosts[host.Name], host).Closed
-	if text != "" {
-		s.step(func(now time.Time, _ *rewrite.Output) { s.emit(now, &HostClosed{Text: text}) })
-		s.turnAway(decode.Refused, text)
+// refuseIfClosed gives a client its host's text for a refusal, unless it has another already. It
+// goes by the policy that is now in force, since the client may have spent minutes at the
+// password screen of a held session.
+func (s *Server) refuseIfClosed(c *accept.Client) {
+	text := cmp.Or(s.Policy().Hosts[c.Host.Name], c.Host).Closed
+	if text != "" && c.Refusal == nil && c.OverLimit == nil {
+		c.Refusal, c.HostClosed = &rewrite.Refusal{Outcome: decode.Refused, Reason: text}, true
 	}
-	return text != ""
 }

@@ -18,9 +18,6 @@ import (
 
 // connect joins the session to the first of the host's addresses that answers, or refuses it.
 func (s *session) connect(c *accept.Client) {
-	if s.turnAwayIfClosed(c.Host) {
-		return
-	}
 	var err error
 	for i, address := range c.HostAddresses {
 		standbys := c.HostAddresses[i+1:]

@@ -11,14 +11,17 @@ import (
 
 // The session's lock is held for all of these but those that use the stores.
 
-// negotiate gives the session its filter, which may refuse it at once.
-func (s *session) negotiate(facts policy.Facts, out *rewrite.Output) {
+// negotiate gives the session its filter, which may refuse it at once. A refusal that is
+// not nil comes before the words of any rule.
+func (s *session) negotiate(facts policy.Facts, refusal *rewrite.Refusal, out *rewrite.Output) {
 	if s.listener.Raw {
 		s.filter = newRawFilter(s.Policy(), facts, out)
 		return
 	}
 	s.speakTelnet(s.Policy().MayHold(facts))
-	s.filter = rewrite.New(s.rewriting(facts), out)
+	cfg := s.rewriting(facts)
+	cfg.Refusal = refusal
+	s.filter = rewrite.New(cfg, out)
 }
 
 func (s *session) rewriting(facts policy.Facts) rewrite.Config {

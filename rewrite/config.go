@@ -18,6 +18,8 @@ type Config struct {
 	Session string
 	// Deadline bounds every wait. Zero means [DefaultDeadline].
 	Deadline time.Duration
+	// Refusal, unless nil, has [New] refuse the session before any rule is asked.
+	Refusal *Refusal
 	// Witness may be nil.
 	Witness Witness
 

@@ -68,6 +68,9 @@ func New(cfg Config, out *Output) *Negotiation {
 	} else if cfg.Decide != nil {
 		n.decider = new(decider)
 	}
+	if cfg.Refusal != nil {
+		n.refuse(*cfg.Refusal)
+	}
 	n.advance()
 	return n
 }

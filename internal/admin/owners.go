@@ -90,7 +90,7 @@ func (s *Server) importNames(w http.ResponseWriter, r *http.Request) error {
 	for i, row := range file.Rows {
 		names[i] = row.Ownership
 	}
-	results, err := s.Leases.Remember(ctx, names, replace)
+	results, err := s.Leases.Remember(ctx, names, lease.Import{Replace: replace, Pools: lease.SharedPools(p)})
 	summary := summarise(file, results)
 	s.emit(&nameImport{path, summary.Added, len(summary.Replaced), summary.Kept, len(summary.Skipped), err, actorOf(r)})
 	switch {

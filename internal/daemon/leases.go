@@ -66,8 +66,8 @@ func (l *leases) Release(ctx context.Context, host, name string) error {
 	return l.store().Release(ctx, host, name)
 }
 
-func (l *leases) Remember(ctx context.Context, names []lease.Ownership, replace bool) ([]lease.Result, error) {
-	return l.store().Remember(ctx, names, replace)
+func (l *leases) Remember(ctx context.Context, names []lease.Ownership, how lease.Import) ([]lease.Result, error) {
+	return l.store().Remember(ctx, names, how)
 }
 
 func (l *leases) Notes(ctx context.Context) (map[string]string, error) { return l.store().Notes(ctx) }

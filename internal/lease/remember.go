@@ -19,6 +19,13 @@ type Ownership struct {
 	LastUsed time.Time
 }
 
+// An Import says how [Store.Remember] is to treat its names.
+type Import struct {
+	Replace bool // a name that is another's changes its owner, unless it is in use
+	// Pools are those that the names may be in. A store may use them to prepare for the next client.
+	Pools []SharedPool
+}
+
 // A Verdict says what [Store.Remember] did with an [Ownership].
 type Verdict string
 
@@ -55,12 +62,12 @@ func Ownerships(listing []Lease, now time.Time) (all []Ownership) {
 }
 
 // Remember implements [Store].
-func (t *Table) Remember(ctx context.Context, names []Ownership, replace bool) ([]Result, error) {
+func (t *Table) Remember(ctx context.Context, names []Ownership, how Import) ([]Result, error) {
 	results := make([]Result, 0, len(names))
 	var unwritten error
 	for batch := range slices.Chunk(names, importBatch) {
 		for _, o := range batch {
-			results = append(results, t.host(o.Host).remember(o, replace))
+			results = append(results, t.host(o.Host).remember(o, how.Replace))
 		}
 		if unwritten == nil { // after a failure, each try would take a second
 			unwritten = t.ledger.sync(ctx)

@@ -58,9 +58,9 @@ type Store interface {
 	Release(ctx context.Context, host, name string) error
 	Notebook
 	// Remember gives names their owners, and returns a result for each. They count as used in
-	// the order given, and after all others. It never changes a name that is in use, and changes
-	// another's name only with replace. After an error, there are results for those that are done.
-	Remember(ctx context.Context, names []Ownership, replace bool) ([]Result, error)
+	// the order given, and after all others. It never changes a name that is in use.
+	// After an error, there are results for those that are done.
+	Remember(ctx context.Context, names []Ownership, how Import) ([]Result, error)
 	// Estate returns what a store of the next process is to be opened with.
 	Estate() Estate
 	// Adopt goes on with a claim of the last process. No name must have been taken yet.

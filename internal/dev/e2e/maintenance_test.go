@@ -37,13 +37,14 @@ func (p *proxy) edit(old, text string) {
 func TestHostIsClosedEmptiedAndOpened(t *testing.T) {
 	t.Parallel()
 	const open, closed = "password_level: 0", "password_level: 0, closed: Back at 14:00."
-	f, dir := openFloor(t, `rules: [{device: "WH{1..9}", hold: 1h}]`), t.TempDir()
+	f, dir := openFloor(t, `rules: [{match: {client: 10.1.0.4}, deny: Not you.}, {device: "WH{1..9}", hold: 1h}]`), t.TempDir()
 	display := simclient.Config{Dialect: simclient.TN5250}
 	anna := f.signOn("10.1.0.1", display, "ANNA")
 	f.lose(f.signOn("10.1.0.2", display, "BERT"))
 	f.edit(open, closed)
 
 	f.arrive("10.1.0.3", display, "Back at 14:00.")
+	f.arrive("10.1.0.4", display, "Back at 14:00.")
 	f.wait("host.closed", 1).want(t, "host_name", "main", "text", "Back at 14:00.")
 	f.lose(f.arrive("10.1.0.2", display, menuOf("BERT")))
 	f.wantJobs(2)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // Remembers imports names, each given as "NAME CLIENT", and checks what became of them.
@@ -18,7 +19,8 @@ func (s *Site) Remembers(replace bool, names []string, want ...string) {
 		name, client, _ := strings.Cut(text, " ")
 		all = append(all, lease.Ownership{Key: lease.Key{Host: Prod.Name, Name: name}, Owner: "address 10.0.0." + client, LastUsed: longAgo(i)})
 	}
-	results, err := s.Remember(s.TB.Context(), all, replace)
+	pool, _ := s.Rule.Pool(policy.Facts{})
+	results, err := s.Remember(s.TB.Context(), all, lease.Import{Replace: replace, Pools: []lease.SharedPool{{Pool: pool, Host: Prod.Name}}})
 	var got []string
 	for _, r := range results {
 		got = append(got, strings.Join(strings.Fields(fmt.Sprintln(r.Verdict, r.Session, r.Owner)), " "))
@@ -64,6 +66,22 @@ func imports(promise func(name, rule string, check func(*testing.T, *Site))) {
 		s.Remembers(false, []string{"A1 7"}, "kept address 10.0.0.7")
 		s.Gets(1, "A2")
 		s.Gets(7, "A1")
+	})
+	promise("a large import leaves its gaps fresh", `device: "A{1..601}", sticky: true`, func(t *testing.T, s *Site) {
+		s.Gets(1, "A1")
+		var names []string
+		for i := 2; i <= 600; i++ {
+			if i != 400 {
+				names = append(names, fmt.Sprintf("A%d 2", i))
+			}
+		}
+		s.Remembers(false, names, slices.Repeat([]string{"added"}, len(names))...)
+		if err := s.Release(t.Context(), Prod.Name, "A500"); err != nil {
+			t.Fatal(err)
+		}
+		for i, want := range []string{"A400", "A500", "A601", "A2"} {
+			s.Gets(3+i, want)
+		}
 	})
 	promise("an import brings back a released name", sticky, func(t *testing.T, s *Site) {
 		Leave(s.Gets(1, "A1"), s.Gets(2, "A2"))

@@ -74,13 +74,17 @@ func (c *claim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (s
 	return name, true
 }
 
+func poolKey(host string, pool policy.Pool) string {
+	return fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q%s", host, pool)))
+}
+
 // takeShared sets c.held to the name that the server picks, if it has one. If
 // it fails, an outage has begun.
 func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, client string) error {
 	r := c.store
 	args := takeArgs{
 		Host:       c.host,
-		Pool:       fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q%s", c.host, pool))),
+		Pool:       poolKey(c.host, pool),
 		Size:       pool.Len(),
 		Tried:      c.ids(c.fallback.Holding().Tried),
 		Avoided:    c.ids(c.fallback.Avoided(client)),

@@ -23,15 +23,51 @@ type ownership struct {
 
 // Remember implements [lease.Store]. It fails in an outage, when the server may not know
 // which names are in use.
-func (r *Store) Remember(ctx context.Context, names []lease.Ownership, replace bool) (results []lease.Result, _ error) {
+func (r *Store) Remember(ctx context.Context, names []lease.Ownership, how lease.Import) (results []lease.Result, _ error) {
 	for batch := range slices.Chunk(names, batchSize) {
-		more, err := r.rememberBatch(ctx, batch, replace)
+		more, err := r.rememberBatch(ctx, batch, how.Replace)
 		if err != nil {
 			return results, r.server.named(err)
 		}
 		results = append(results, more...)
 	}
+	for _, pool := range how.Pools {
+		if err := r.survey(ctx, pool, names); err != nil {
+			return results, r.server.named(err)
+		}
+	}
 	return results, nil
+}
+
+// surveyArgs is what survey.lua takes.
+type surveyArgs struct {
+	Pool string   `json:"pool"`
+	From int      `json:"from"`
+	IDs  []nameID `json:"ids"`
+}
+
+// survey shows the server which of a pool's names have been imported. Otherwise the next
+// newcomer would have to pass over them all, which takes so long that it looks like an outage.
+func (r *Store) survey(ctx context.Context, pool lease.SharedPool, imported []lease.Ownership) (err error) {
+	members, end := 0, 0
+	for _, o := range imported {
+		if index, ok := pool.Index(o.Name); ok && o.Host == pool.Host {
+			members, end = members+1, max(end, index+1)
+		}
+	}
+	if members < batchSize { // a take passes over these in one step
+		return nil
+	}
+	const sparsest = 10 // beyond that, one stray name would have a vast pool fed whole
+	end = min(end, sparsest*members)
+	for fed := 0; fed < end && err == nil; {
+		args := surveyArgs{Pool: poolKey(pool.Host, pool.Pool), From: fed}
+		for i := fed; i < min(fed+batchSize, end); i++ {
+			args.IDs = append(args.IDs, newNameID(pool.Name(i), pool.Host))
+		}
+		fed, err = runScript(ctx, r.server, r.server.survey, args, (*redis.Cmd).Int)
+	}
+	return err
 }
 
 func (r *Store) rememberBatch(ctx context.Context, batch []lease.Ownership, replace bool) (results []lease.Result, _ error) {
@@ -57,6 +93,6 @@ func (r *Store) rememberBatch(ctx context.Context, batch []lease.Ownership, repl
 		}
 		results = append(results, result)
 	}
-	_, _ = r.fallback.Remember(ctx, confirmed, true) // a table with no file never fails
+	_, _ = r.fallback.Remember(ctx, confirmed, lease.Import{Replace: true}) // a table with no file never fails
 	return results, nil
 }

@@ -39,6 +39,8 @@ var (
 	releaseLua string
 	//go:embed lua/remember.lua
 	rememberLua string
+	//go:embed lua/survey.lua
+	surveyLua string
 	//go:embed lua/tick.lua
 	tickLua string
 )
@@ -88,7 +90,7 @@ type server struct {
 	client   *redis.Client
 	epoch    atomic.Pointer[string] // as of the last join; nil before it
 
-	joinScript, take, update, release, remember, tick *redis.Script
+	joinScript, take, update, release, remember, survey, tick *redis.Script
 }
 
 func newServer(settings *policy.Redis, proxy string) *server {
@@ -102,6 +104,7 @@ func newServer(settings *policy.Redis, proxy string) *server {
 		update:     redis.NewScript(ledgerLua + updateLua),
 		release:    redis.NewScript(ledgerLua + releaseLua),
 		remember:   redis.NewScript(ledgerLua + rememberLua),
+		survey:     redis.NewScript(ledgerLua + surveyLua),
 		tick:       redis.NewScript(ledgerLua + tickLua),
 	}
 }

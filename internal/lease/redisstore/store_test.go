@@ -331,3 +331,26 @@ func TestRedisIsNotAskedOnceItIsDown(t *testing.T) {
 		t.Errorf("got %+v, %v", reply, err)
 	}
 }
+
+func TestImportLeavesANewcomerNothingToPassOver(t *testing.T) {
+	t.Parallel()
+	server := testkit.StartRedis(t)
+	s := share(t, redisAt(server, "p"), `device: "A{1..2000}", sticky: true`)
+	var names []string
+	for i := 1; i <= 1000; i++ {
+		names = append(names, fmt.Sprintf("A%d 2", i))
+	}
+	s.Remembers(false, names, slices.Repeat([]string{"added"}, len(names))...)
+	pool := "p:pool:" + poolKey(leasetest.Prod.Name, leasetest.NewPool(t, `"A{1..2000}"`))
+	if linked := operator(t, server).HGet(t.Context(), pool, "linked").Val(); linked != "1000" {
+		t.Errorf("%q names are linked", linked)
+	}
+	s.Gets(1, "A1001")
+
+	server.Kill()
+	if results, err := s.Remember(t.Context(), []lease.Ownership{{Key: lease.Key{Host: "prod", Name: "A1002"}, Owner: "user U"}}, lease.Import{}); err == nil {
+		t.Errorf("an import with no server gave %+v", results)
+	}
+	s.Gets(3, "A2000")
+	s.Gets(2, "A1") // the fallback table has the imported names
+}

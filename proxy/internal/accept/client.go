@@ -33,6 +33,7 @@ type Client struct {
 	Refusal *rewrite.Refusal
 	// OverLimit comes before Refusal, but does not keep a client from its held session.
 	OverLimit        *rewrite.Refusal
+	HostClosed       bool // that is why it has a Refusal
 	Mute             bool // it cannot be told why it is refused
 	HealthCheck      bool // it is no client, but a load balancer's check
 	BarredFromHeader bool // the listener takes PROXY headers, but not from this sender

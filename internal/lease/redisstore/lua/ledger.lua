@@ -153,6 +153,14 @@ local function checkStock(pool)
   end
 end
 
+-- link notes a pool in an entry, which the caller must save. The entry may have it
+-- already, as when the pool's patterns overlap.
+local function link(e, pool, index)
+  if e.pools[pool] then return end
+  e.pools[pool] = index
+  redis.call('HINCRBY', key('pool', pool), 'linked', 1)
+end
+
 -- forget makes a name fresh.
 local function forget(e)
   unfile(e)

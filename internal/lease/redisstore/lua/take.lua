@@ -168,10 +168,7 @@ local function takeFresh()
     redis.call('HSET', key('pool', pool), 'epoch', epoch, 'stocked', 1)
     if redis.call('EXISTS', fresh) == 0 then redis.call('HDEL', key('pool', pool), 'stocked') end
     local e = load(id) or blank(id)
-    if not e.pools[pool] then -- else the pool's patterns overlap
-      e.pools[pool] = index
-      redis.call('HINCRBY', key('pool', pool), 'linked', 1)
-    end
+    link(e, pool, index)
     if not e.state then return grantOther(e, index) end
     fileInPool(e, pool)
     save(e)
