@@ -64,6 +64,7 @@ type trial struct {
 	naming  naming
 	record  []byte // the host's unfinished record, while the client is counting
 	renamed bool   // the proxy would have chosen the name, and so answered the host's requests for another
+	unsure  bool   // the host has not had the client count on, as the proxy would have
 	asked   bool   // the host has asked for another name, and has had no answer
 }
 
@@ -170,8 +171,11 @@ func (n *Negotiation) judge() {
 	}
 }
 
+const unsureNote = "the client's own name would be in use, and it would be asked for another; if it has one, it keeps that instead"
+
 // countOn goes on from the client's next name, which is empty if it has none.
 func (n *Negotiation) countOn(name string) {
+	n.trial.unsure = n.trial.unsure || name == ""
 	n.hearOffer(&n.trial.naming, name)
 	n.foreseeName(n.trial.stage == counting && n.clientCanAnswer())
 }
@@ -228,6 +232,9 @@ func (n *Negotiation) foreseeVars(verdict *Trial) *Trial {
 func (n *Negotiation) giveVerdict(verdict *Trial) {
 	t := n.trial
 	vars := t.vars
+	if t.unsure {
+		verdict.Notes = append(verdict.Notes, unsureNote)
+	}
 	*t = trial{stage: judged, renamed: verdict.Device != "", asked: t.asked}
 	n.reportTrial(verdict)
 	if verdict.Refusal == nil {
