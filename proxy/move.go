@@ -20,7 +20,7 @@ import (
 const pauseTime = 100 * time.Millisecond
 
 func (s *session) Entry() handover.Entry {
-	entry := handover.Entry{ID: s.ID(), Started: s.started, Info: s.published.Load()}
+	entry := handover.Entry{ID: s.ID(), Started: s.started, Info: s.published.Load(), Counted: s.seat.Place.Counted()}
 	entry.Admitted, entry.Address = s.seat.State()
 	return entry
 }

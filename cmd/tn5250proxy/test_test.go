@@ -107,7 +107,7 @@ func TestCheckoutWithoutSecrets(t *testing.T) {
 	const text = `hosts: {prod: {address: 127.0.0.1, password_level: 0, tls: {ca: ca.pem}}}
 listeners:
 - {listen: "127.0.0.1:2323"}
-- {name: secure, listen: "127.0.0.1:992", tls: {cert: p.p12, password_env: NOT_SET, client_ca: ca.pem}}
+- {name: secure, listen: "127.0.0.1:9992", tls: {cert: p.p12, password_env: NOT_SET, client_ca: ca.pem}}
 rules: [{name: kiosk, match: {tls: true, cert: K1}, signon: {user: KIOSK, password_file: k.txt}}]
 admin: {listen: "127.0.0.1:9250", token_file: a.token, users: [{name: b, role: viewer, token_file: b.token}]}
 leases: {redis: {url: "redis://127.0.0.1", password_file: r.txt}}

@@ -119,6 +119,7 @@ type Entry struct {
 	Started  time.Time
 	Held     bool            `json:",omitempty"`
 	Admitted bool            `json:",omitempty"`
+	Counted  bool            `json:",omitempty"` // against the max_sessions of the rule in Info
 	Address  netip.Addr      `json:",omitzero"`  // that it counts against
 	Info     *decode.Session `json:",omitempty"` // nil if it has not begun
 	Holding  *lease.Holding  `json:",omitempty"`

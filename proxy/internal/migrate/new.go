@@ -77,7 +77,7 @@ func (n *New) expect(from *handover.Received) error {
 			access: n.process.Access(entry.ID), gone: make(chan struct{}),
 		}
 		r.Seat.Grant(entry.Admitted, entry.Address)
-		if entry.Info != nil && entry.Info.Rule != "" { // until it arrives, and is counted exactly
+		if entry.Counted && entry.Info != nil {
 			r.Seat.Place.Grant(&policy.Rule{Name: entry.Info.Rule}, "", policy.Facts{Client: entry.Address})
 		}
 		if entry.Holding != nil {
