@@ -111,6 +111,10 @@ func (l *loader) program(n *yaml.Node) string {
 
 // argument reads the next argument of c.
 func (l *loader) argument(n *yaml.Node, c *Command) string {
+	if n.Kind == yaml.MappingNode {
+		l.errorf(n, `YAML reads this argument as a mapping; put it in quotes, as in "{pdf}"`)
+		return ""
+	}
 	arg, _ := l.text(n)
 	if strings.ContainsRune(arg, 0) {
 		l.errorf(n, "the argument holds a null, which is a control character that no program can be given; a backslash needs single quotes around it")

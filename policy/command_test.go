@@ -29,6 +29,7 @@ func TestOnJobExpands(t *testing.T) {
 func TestOnJobMistakes(t *testing.T) {
 	for text, want := range map[string]string{
 		`spool: {dir: s, on_job: "lp {pdf}"}`:                          "must be a list",
+		`spool: {dir: s, on_job: [lp, {pdf}]}`:                         `as in "{pdf}"`,
 		`spool: {dir: s, on_job: true}`:                                "must be a list",
 		`spool: {dir: s, on_job: []}`:                                  "the list is empty",
 		`spool: {dir: s, on_job: [lp, "{PDF}"]}`:                       "no placeholder {PDF}; use {pdf}",

@@ -39,9 +39,11 @@ rules:
     max_failures: {per_user: 2, per_address: 3}
     watch: true
     hold: {for: 30m, by: address, password_after: 5m, on_close: true}
+  - {name: payroll, match: {kind: printer, device: "PAY*"}, spool: false}
+  - {name: labels, match: {kind: printer, device: "LBL*"}, on_job: false}
   - {name: rest, deny: Call the help desk.}
 log: {file: proxy.log, format: json, printer_text: true, max_file_size: 10MB, rotate_every: 1d, max_files: 5, max_age: 4w}
 capture: {dir: captures, max_file_size: 10MB, max_size: 1GiB, max_age: 7d, unsafe_show_secrets: false}
-spool: {dir: spool, formats: [txt], font: ipag.ttf, max_age: 90d, max_size: 20GB}
+spool: {dir: spool, formats: [txt], font: ipag.ttf, max_age: 90d, max_size: 20GB, on_job_timeout: 2m}
 leases: {file: names.db}
 admin: {listen: "127.0.0.1:9250", token_file: secret, users: [{name: desk, role: viewer, token_file: desk.token}], tls: {cert: proxy.pem, key: proxy.key}, names: [proxy.example.com]}
