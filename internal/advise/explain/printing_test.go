@@ -25,7 +25,7 @@ func TestPrintingIsExplained(t *testing.T) {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}
-	if got := explain(nil, DefaultTerminal); got != "" {
+	if got := explain(nil, "IBM-3179-2"); got != "" {
 		t.Errorf("a display is told %q", got)
 	}
 }
