@@ -151,4 +151,7 @@ func TestImportChecksFirstAndSaysWhatItSkipped(t *testing.T) {
 	d.says(dir, 1, "is not an earlier export", "names", "--export", "names.db")
 	d.says(dir, 1, "is a folder or a device", "names", "--export", os.DevNull)
 	d.says(dir, 0, "main,WH1,user ANNA,", "names", "--export", "-")
+
+	d.stop(syscall.SIGTERM)
+	named(t, startArgs(t, "run", "--config", d.path).addr, "FRED", "WH4") // since the file still has WH3 for EMIL
 }

@@ -53,7 +53,7 @@ func TestAnyOwnerComesBackAndStaysText(t *testing.T) {
 
 func TestFileAsASpreadsheetSavesIt(t *testing.T) {
 	got, err := read("\ufeffNames;;;\r\nOwner;Device;Last used;HOST;note\r\n" +
-		"Address 010.020.000.007;wh001;2026-12-01 08:00:00;prod;dock\r\n;;;;\r\n" +
+		"Address 010.020.000.007;wh001;2026-12-01 08:00:00+0100;prod;dock\r\n;;;;\r\n" +
 		"user\u00a0anna;@A1;01/02/2026 08:00;prod\r\n10.20.0.9;'MAR01;2026/11/01;prod\r\n10.20.0.7;WH001;;prod\r\n")
 	var lines []string
 	for _, r := range got.Rows {

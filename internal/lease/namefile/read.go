@@ -197,7 +197,7 @@ func (r *reader) lastUsed(c textfile.Cell) time.Time {
 		return r.Now
 	}
 	text := strings.NewReplacer(" ", "T", "/", "-").Replace(strings.ToUpper(strings.TrimPrefix(c.Text, "'")))
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
 		switch t, err := time.Parse(layout, text); {
 		case err != nil || t.Unix() <= 0:
 		case t.After(r.Now):
