@@ -187,7 +187,7 @@ func TestPasswordScreen(t *testing.T) {
 	press(t, c, "FILL IN BOTH", "ANNA")
 	press(t, c, "NO MATCH", "ANNA", "guessone")
 	press(t, c, menuOf("ANNA"), "anna", "ANNASPW") // at password level 0, in any case
-	f.wait("session.resume", 1).want(t, "by", "password")
+	f.wait("session.resume", 1).want(t, "by", "password", "tls", "false")
 	press(t, c, "Variables", "1")
 
 	// Tries count across connections, and the third leaves the name for a new session.
@@ -273,7 +273,7 @@ func TestHoldByUserAndByCert(t *testing.T) {
 	p.wait("session.hold", 1)
 	holding("dock08", "Sign On")
 	press(t, holding("dock07", menuOf("ANNA")), "Variables", "1")
-	p.wait("session.resume", 1).want(t, "by", "cert")
+	p.wait("session.resume", 1).want(t, "by", "cert", "tls", "true")
 }
 
 func TestHoldWithoutAPasswordToAskFor(t *testing.T) {

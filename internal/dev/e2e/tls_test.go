@@ -172,7 +172,7 @@ rules:
 	holding := func(c testkit.Certificate) string { return throughTLS(t, p.addr, trusting(ca, c.Certificate)) }
 
 	emulate(t, holding(ca.Issue(t, "dock07")), simclient.Config{}, "DOCK07")
-	p.wait("session.start", 1).want(t, "cert", "dock07")
+	p.wait("session.start", 1).want(t, "cert", "dock07", "tls", "true")
 	emulate(t, holding(ca.Issue(t, "", "dock08.example.com")), simclient.Config{}, "DOCK08")
 	emulate(t, holding(ca.Issue(t, "office")), simclient.Config{}, "Unknown certificate.")
 	emulate(t, p.wait("listener.start", 2).get("address"), simclient.Config{}, "OPEN1")

@@ -52,7 +52,7 @@ func reader(event string) func(*follower, *line) {
 }
 
 func (f *follower) start(l *line) {
-	f.Client, f.Listener, f.Cert, f.TLS = l.client(), l.text("listener"), l.text("cert"), l.flag("tls")
+	f.Client, f.Listener, f.Cert, f.TLS = l.client(), l.text("listener"), l.text("cert"), l.tls()
 	f.HostName, f.HostAddress = l.text("host_name"), l.text("host")
 	if f.TLS != Unknown { // a release that logs this also logs session.audit
 		f.Audited = No
@@ -164,7 +164,7 @@ func (f *follower) resume(l *line) {
 		f.Holds = append(f.Holds, Hold{})
 	}
 	h := &f.Holds[len(f.Holds)-1]
-	h.Resumed, h.Client, h.TLS, h.By = l.at, l.client(), l.flag("tls"), l.text("by")
+	h.Resumed, h.Client, h.TLS, h.By = l.at, l.client(), l.tls(), l.text("by")
 }
 
 func (f *follower) end(l *line) {
@@ -176,14 +176,13 @@ func (f *follower) end(l *line) {
 	if !f.shown && (l.text("device") != "" || !f.Partial) {
 		f.Device = l.text("device")
 	}
-	if !f.Partial {
-		return
+	if f.Partial {
+		f.Start = l.at.Add(-l.duration("duration"))
 	}
-	f.Start = l.at.Add(-l.duration("duration"))
-	if len(f.Holds) == 0 {
-		f.TLS = l.flag("tls")
+	if f.TLS == Unknown && len(f.Holds) == 0 { // the last client is also the first
+		f.TLS = l.tls()
 		for i := range f.SignOns {
-			f.SignOns[i].TLS = l.flag("tls")
+			f.SignOns[i].TLS = f.TLS
 		}
 	}
 }

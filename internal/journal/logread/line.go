@@ -73,8 +73,8 @@ func (l *line) client() netip.AddrPort {
 	return address
 }
 
-func (l *line) flag(key string) Flag {
-	switch l.get(key).Type {
+func (l *line) tls() Flag {
+	switch l.get("tls").Type {
 	case gjson.True:
 		return Yes
 	case gjson.False:

@@ -206,7 +206,7 @@ func (l *Log) begin(first *line) *follower {
 	s := &Session{ID: first.session, Place: first.place(), Start: first.at, Partial: first.event != "session.start"}
 	if s.Partial {
 		l.short.partial.add(s.Place, 1)
-	} else if first.flag("tls") == Unknown {
+	} else if first.tls() == Unknown {
 		l.short.old.add(s.Place, 1)
 	}
 	f := &follower{Session: s}

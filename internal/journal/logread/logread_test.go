@@ -152,6 +152,7 @@ func TestUntidyLogs(t *testing.T) {
 		{"an earlier release", []string{"e.log", event(1, "session.start", "A", `"host":"h:23"`) + end(5, "A")}, "A 1-5", "An earlier release logged 1 session"},
 		{"a crash", []string{"e.log", start(1, "A") + listen(100) + start(100, "B") + listen(100) + end(200, "B")}, "A 1-100 lost, B 100-200", "lacks the end of 1 session"},
 		{"a crash between files", []string{"may.log", start(1, "A"), "june.log", listen(100) + listen(900)}, "A 1-100 lost", "lacks the end"},
+		{"a crash just before an upgrade", []string{"e.log", start(1, "A") + listen(100) + start(101, "B") + listen(110) + event(111, "server.upgrade", "", "") + end(200, "B")}, "A 1-100 lost, B 101-200", "lacks the end"},
 		{"a reload", []string{"e.log", start(1, "A") + listen(100) + event(100, "policy.reload", "", "") + end(200, "A")}, "A 1-200", ""},
 		{"an upgrade", []string{"e.log", start(1, "A") + listen(100) + end(101, "B") + start(99, "B") + event(130, "server.upgrade", "", "") + end(200, "A")}, "B 99-101, A 1-200", ""},
 		{"another proxy's restart", []string{"a/e.log.1", start(1, "A"), "a/e.log", end(900, "A"), "b/e.log", listen(100)}, "A 1-900", ""},

@@ -48,10 +48,16 @@ func (l *Log) followProcess(next *line) error {
 // upgrade also start listeners, and are logged after them.
 func (l *Log) isRestart(start *line) (bool, error) {
 	lines, err := l.lines.ahead(takeoverTime)
+	limit := start.at.Add(takeoverTime)
+	for _, later := range lines { // an upgrade after the listener's next start belongs to that start
+		isAgain := later.event == start.event && later.text("listener") == start.text("listener")
+		if isAgain && later.file.series == start.file.series && later.at.Before(limit) {
+			limit = later.at
+		}
+	}
 	goesOn := slices.ContainsFunc(lines, func(later *line) bool {
-		after := later.at.Sub(start.at)
-		return later.file.series == start.file.series &&
-			(later.event == "server.upgrade" && after < takeoverTime || later.event == "policy.reload" && after < time.Second)
+		explains := later.event == "server.upgrade" || later.event == "policy.reload" && later.at.Sub(start.at) < time.Second
+		return explains && later.file.series == start.file.series && later.at.Before(limit)
 	})
 	return !goesOn && err == nil, err
 }

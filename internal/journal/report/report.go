@@ -4,6 +4,7 @@ package report
 
 import (
 	"bufio"
+	"errors"
 	"io"
 	"net/netip"
 	"regexp"
@@ -38,7 +39,6 @@ type reporter struct {
 func Write(out, aside io.Writer, log *logread.Log, opts Options) error {
 	r := &reporter{Options: opts}
 	buffered := bufio.NewWriter(out)
-	defer buffered.Flush() // after an error, whole rows are still of use
 	var rows sheet[*sessionRow]
 	if opts.ByClient {
 		rows = newClients(newSheet(buffered, aside, r, "clients", r.clientColumns()), r)
@@ -47,7 +47,7 @@ func Write(out, aside io.Writer, log *logread.Log, opts Options) error {
 	}
 	for s, err := range log.Sessions() {
 		if err != nil {
-			return err
+			return errors.Join(err, buffered.Flush()) // so that the output does not stop inside a row
 		}
 		if row := r.choose(s); row != nil {
 			if err := rows.add(row); err != nil {
