@@ -48,6 +48,7 @@ func (d *Dissector) enter(s *section) {
 	}
 	p := &pair{session: d.newSession(decode.Session{
 		ID: o.Session, Client: o.Client, Host: o.Host, Listener: o.Listener, Rule: o.Rule, CCSID: o.CCSID,
+		HostName: o.HostName, TLS: o.TLS,
 	})}
 	p.summary.Proxied = true
 	p.decoder = d.newDecoder(&p.info, decode.ObserverFunc(p.observeHostLeg))

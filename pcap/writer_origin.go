@@ -16,13 +16,15 @@ type Origin struct {
 	Listener, Rule string
 	CCSID          int
 	Masked         bool
+	HostName       string // as the policy names the host; empty in a capture of an earlier release
+	TLS            bool   // the client used it; known only with HostName
 }
 
 // Comment returns o as lines of key=value, the first of which names the format.
 func (o Origin) Comment() string {
 	line := strings.NewReplacer("\n", " ", "\r", " ").Replace
-	return fmt.Sprintf("%s\nsession=%s\nclient=%s\nhost=%s\nlistener=%s\nrule=%s\nccsid=%d\nmasked=%t", originHeading,
-		line(o.Session), line(o.Client), line(o.Host), line(o.Listener), line(o.Rule), o.CCSID, o.Masked)
+	return fmt.Sprintf("%s\nsession=%s\nclient=%s\nhost=%s\nlistener=%s\nrule=%s\nccsid=%d\nmasked=%t\nhost_name=%s\ntls=%t", originHeading,
+		line(o.Session), line(o.Client), line(o.Host), line(o.Listener), line(o.Rule), o.CCSID, o.Masked, line(o.HostName), o.TLS)
 }
 
 // ParseOrigin reads a section comment, and reports whether the proxy wrote it.
@@ -53,6 +55,10 @@ func ParseOrigin(comment string) (o Origin, ok bool) {
 			o.Rule = value
 		case "ccsid":
 			o.CCSID, _ = strconv.Atoi(value) // zero is unknown
+		case "host_name":
+			o.HostName = value
+		case "tls":
+			o.TLS = value == "true"
 		case "masked":
 			o.Masked = value == "true"
 		}

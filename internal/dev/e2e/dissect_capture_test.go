@@ -152,10 +152,10 @@ rules:
 	p.wait("session.end", 3)
 	files := capturesOf(t, p)
 
-	// Masking changes the byte counts, and only the proxy knows its reasons.
+	// Masking changes the byte counts, and only the proxy knows its reasons, and how it chose a name.
 	essence := func(log string) (lines []string) {
 		for _, e := range eventsIn(t, log, "session.start", "environ", "device.collision", "startup", "printer.record", "printer.job", "decode.error", "session.end") {
-			for _, key := range []string{"ts", "duration", "client_bytes", "host_bytes", "reason"} {
+			for _, key := range []string{"ts", "duration", "client_bytes", "host_bytes", "reason", "pool", "owner"} {
 				delete(e, key)
 			}
 			var changed map[string]string // in any order

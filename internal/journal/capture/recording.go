@@ -47,6 +47,7 @@ func (t *tap) writeTo(f *file) (err error) {
 	r := &recording{out: packetBuffer{file: f}}
 	r.writer, err = pcap.NewWriter(&r.out, pcap.Origin{
 		Session: s.ID, Client: s.Client, Host: s.Host, Listener: s.Listener, Rule: s.Rule, CCSID: s.CCSID, Masked: masked,
+		HostName: s.HostName, TLS: s.TLS,
 	})
 	if err := cmp.Or(err, r.out.flush()); err != nil {
 		return err
