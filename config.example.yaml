@@ -8,6 +8,7 @@
 # starts with * # @ or {, because YAML gives those a meaning of its own.
 
 # trial: true                    # only log what the rules would do
+# timezone: America/Chicago      # for hours and reports; the system's unless given
 
 hosts:
   prod:
@@ -16,6 +17,7 @@ hosts:
     # tls: {ca: local-ca.pem}    # TLS to the host, on port 992 unless given
     # tls: {pin: "AB:12:..."}    # or trust one certificate, as probe prints it
     password_level: 2            # must equal DSPSYSVAL QPWDLVL on that host
+    # closed: Back at 14:00.     # turns new clients away with this text
     ccsid: 37                    # for text whose code page the session does not name
 
 listeners:
@@ -74,6 +76,7 @@ rules:
       CHARSET: 697
     remove: [IBMPROGRAM]
     audit: true                  # log who signs on, fails and signs off
+    # deny_profiles: [QSECOFR, "QSYS*"]   # these cannot sign on, typed or automatically
     # max_failures:              # then no sign-on reaches the host for 15 minutes
     #   per_user: 2              # below QMAXSIGN, so that no profile is disabled
     #   per_address: 10
@@ -84,7 +87,10 @@ rules:
   # Office PCs are named after their address: 10.30.4.17 has PC004017A to
   # PC004017D. Their clear-text passwords do not travel on to the host.
   - name: office
-    match: {client: 10.30.0.0/16}
+    match:
+      client: 10.30.0.0/16
+      # hours: Mon-Fri 07:00-18:00
+    max_sessions: 4              # for each address, on all hosts together
     device: "PC{ip3}{ip4}{A..D}"
     password: substitute
 
@@ -117,6 +123,8 @@ capture:                         # for rules that say capture: true; these are t
 #   dir: spool                   # a change needs an upgrade
 #   formats: [txt, pdf]          # beside the raw stream, which is always kept
 #   font: ipag.ttf               # for scripts that the built-in font lacks; a change needs an upgrade
+#   group: invoices              # may read the archive; a change needs an upgrade
+#   on_job: [lp, -d, office, "{pdf}"]   # runs at least once for each job; a rule may have its own
 #   max_age: 90d                 # without these two, nothing is deleted
 #   max_size: 20GB
 

@@ -51,11 +51,9 @@ func writeReport(c *cli.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	paths := c.Args().Slice()
-	if len(paths) == 0 {
-		if paths, err = logFilesOf(p); err != nil {
-			return err
-		}
+	paths, err := logFiles(c, p)
+	if err != nil {
+		return err
 	}
 	log, err := logread.OpenFiles(paths...)
 	if err != nil {
@@ -72,7 +70,7 @@ func reportOptions(c *cli.Context, p *policy.Policy) (opts report.Options, err e
 	opts = report.Options{
 		Device: pattern.Names(listFlag(c, "device")), User: pattern.Names(listFlag(c, "user")), Host: pattern.Names(listFlag(c, "host")),
 		ClearPasswords: c.Bool("clear-passwords"), ByClient: c.Bool("by-client"),
-		Zone: cmp.Or(p.Location, time.Local), HostNames: hostNamesByAddress(p),
+		Zone: p.Zone(), HostNames: hostNamesByAddress(p),
 	}
 	day := c.String("day")
 	switch _, notDate := time.Parse(time.DateOnly, day); {
@@ -111,8 +109,11 @@ func hostNamesByAddress(p *policy.Policy) map[string]string {
 	return names
 }
 
-func logFilesOf(p *policy.Policy) ([]string, error) {
+// logFiles returns the command's arguments, or else p's log and its rotated files.
+func logFiles(c *cli.Context, p *policy.Policy) ([]string, error) {
 	switch {
+	case c.Args().Present():
+		return c.Args().Slice(), nil
 	case p.Path == "":
 		return nil, usageError("name the log files, or give --config to read the policy's log")
 	case p.Log.File == "" || logfile.Stream(p.Log.File) != nil:

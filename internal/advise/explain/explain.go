@@ -45,7 +45,7 @@ func Answer(p *policy.Policy, c forecast.Client, o forecast.Outcome) string {
 	if rule != nil && rule.Capture {
 		fmt.Fprintf(w, "The rule has capture: true, so the session is recorded in %s.\n", p.Capture.Dir)
 	}
-	if rule != nil && rule.Audit != nil && rule.Deny == "" {
+	if rule != nil && rule.Audit != nil && o.Refusal == nil {
 		writeAudit(w, rule.Audit)
 		writeProfiles(w, rule.Audit, facts)
 		writeHold(w, rule, facts)

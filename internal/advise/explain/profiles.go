@@ -5,7 +5,6 @@ import (
 	"io"
 	"strings"
 
-	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -18,8 +17,5 @@ func writeProfiles(w io.Writer, a *policy.Audit, facts policy.Facts) {
 	fmt.Fprintf(w, "These profiles cannot sign on, typed or automatically: %s.\n", strings.Join(denied, ", "))
 	if a.DeniesProfile(facts.User) {
 		fmt.Fprintf(w, "The user %q is one of them, so the session is denied if the host would get that name with a password or a ticket.\n", facts.User)
-	}
-	if decode.KindOf(facts.Terminal) == decode.Other {
-		fmt.Fprintln(w, "The proxy reads only 5250 sign-on screens, so this terminal is denied at its first key.")
 	}
 }

@@ -4,10 +4,13 @@ package forecast
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease/quota"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
@@ -29,11 +32,19 @@ type Outcome struct {
 	HealthCheck bool
 }
 
+// Value returns what the host would get for a variable, as the log would show it.
+func (o *Outcome) Value(name string) string { return ValueIn(o.Vars, name) }
+
 // Device returns the name that the host would be asked for, whether the rule's or the client's own.
 func (o *Outcome) Device() string {
-	for _, s := range o.Vars {
-		if s.Name == decode.VarDevice {
-			return decode.Vars{{Name: s.Name, Value: []byte(s.Value)}}.Text(s.Name)
+	return strings.ToUpper(strings.TrimSpace(o.Value(decode.VarDevice)))
+}
+
+// ValueIn returns the value that a host would take, which is the last that is not empty.
+func ValueIn(settings []decode.Setting, name string) string {
+	for _, s := range slices.Backward(settings) {
+		if s.Name == name && s.Value != "" {
+			return s.Value
 		}
 	}
 	return ""
@@ -71,7 +82,24 @@ func (s *Site) Connect(id string, c Client) Outcome {
 		Quota: s.places[id].On(c.Host.Name), Forecast: s.Names.Session(c.Host.Name, id),
 	}, c.Vars, c.Offers...)
 	rule, _ := s.Policy.Match(c.Facts)
-	return Outcome{Rule: rule, Trial: *verdict}
+	o := Outcome{Rule: rule, Trial: *verdict}
+	if reason := o.profileDenial(c.Facts); reason != "" {
+		s.Disconnect(id)
+		return turnedAway(rule, decode.Denied, reason)
+	}
+	return o
+}
+
+// profileDenial returns why deny_profiles would end a session that its rule has admitted, if it would.
+func (o *Outcome) profileDenial(facts policy.Facts) string {
+	switch user := o.Value(decode.VarUser); {
+	case o.Refusal != nil || o.Rule == nil || o.Rule.Audit.DeniedProfiles() == nil:
+	case o.Rule.Audit.DeniesProfile(user) && o.Value(decode.VarPassword)+o.Value(decode.VarTicket) != "":
+		return signon.AutomaticDenial(strings.ToUpper(user))
+	case facts.Terminal != "" && decode.KindOf(facts.Terminal) == decode.Other:
+		return signon.Only5250
+	}
+	return ""
 }
 
 func turnedAway(rule *policy.Rule, outcome decode.Outcome, reason string) Outcome {

@@ -5,10 +5,8 @@ package policytest
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
-	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -56,7 +54,7 @@ func (c Case) check(e expectation, o *forecast.Outcome) (mismatch string) {
 	case e.key == "device":
 		got = o.Device()
 	default:
-		got = valueOf(o.Vars, e.key)
+		got = o.Value(e.key)
 	}
 	if strings.EqualFold(got, e.value) {
 		return ""
@@ -80,13 +78,3 @@ func under(rule *policy.Rule) string {
 }
 
 func orNone(value string) string { return cmp.Or(value, "none") }
-
-// valueOf returns the value that a host would take, which is the last that is not empty.
-func valueOf(settings []decode.Setting, name string) string {
-	for _, s := range slices.Backward(settings) {
-		if s.Name == name && s.Value != "" {
-			return s.Value
-		}
-	}
-	return ""
-}

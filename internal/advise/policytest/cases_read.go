@@ -232,7 +232,7 @@ func (r *reader) expectations(n *yaml.Node) (all []expectation) {
 func (r *reader) expectedValue(name string, n *yaml.Node) string {
 	text := r.text(n)
 	if name != decode.VarPassword && name != decode.VarTicket {
-		return valueOf(decode.Vars{forecast.Var(name, text)}.Describe(), name)
+		return forecast.ValueIn(decode.Vars{forecast.Var(name, text)}.Describe(), name)
 	}
 	forms := []string{"", "clear", "des", "sha1", "pbkdf2", "ticket"}
 	if !slices.Contains(forms, strings.ToLower(text)) {

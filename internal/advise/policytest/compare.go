@@ -79,12 +79,12 @@ type naming struct {
 
 func namingOf(s *logread.Session) (n naming) {
 	for _, e := range s.Environs {
-		chosen := valueOf(e.Changed, decode.VarDevice)
+		chosen := forecast.ValueIn(e.Changed, decode.VarDevice)
 		if e.Pool != "" {
 			n.pool, n.owner = e.Pool, e.Owner
 		}
 		n.byProxy = n.byProxy || chosen != "" || e.Pool != ""
-		if sent := valueOf(e.Vars, decode.VarDevice); chosen != "" || sent != "" && !slices.Contains(e.Removed, decode.VarDevice) {
+		if sent := forecast.ValueIn(e.Vars, decode.VarDevice); chosen != "" || sent != "" && !slices.Contains(e.Removed, decode.VarDevice) {
 			n.name = strings.ToUpper(strings.TrimSpace(cmp.Or(chosen, sent)))
 		}
 	}
@@ -156,7 +156,7 @@ func compareVariables(s *logread.Session, c forecast.Client, o *forecast.Outcome
 			if changed, ok := changes[variable]; ok {
 				return changed
 			}
-			return valueOf(sent, variable)
+			return forecast.ValueIn(sent, variable)
 		}
 		switch before, after := value(was), value(now); {
 		case before == after:

@@ -226,7 +226,7 @@ func (p played) replay(t *testing.T, next *policy.Policy) (noticing []string, re
 	if err := os.WriteFile(path, p.log.Bytes(), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	r, err := policytest.Replay(next, []string{path})
+	r, err := policytest.Replay(next, policytest.Log{Paths: []string{path}})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -7,21 +7,45 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/logread"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/progress"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// Replay puts the sessions of a log to the next policy, in order, and reports who would notice.
-func Replay(next *policy.Policy, paths []string) (*Report, error) {
-	r := &replay{site: forecast.Site{Policy: next}, report: newReport(next), taken: map[lease.Key]bool{}}
-	if err := r.recallOwners(paths); err != nil {
-		return nil, err
+// A Log is the part of the proxy's log that a policy is put to.
+type Log struct {
+	Paths []string
+	// Since, unless zero, leaves earlier sessions out of the report. They still take up names and places.
+	Since time.Time
+	// Progress, unless nil, shows how much has been read.
+	Progress *progress.Bar
+}
+
+// open starts one of a number of passes through the log.
+func (l Log) open(passes int64) (*logread.Log, error) {
+	log, err := logread.OpenFiles(l.Paths...)
+	if err == nil && l.Progress != nil {
+		l.Progress.Total, log.Progress = passes*log.Size(), l.Progress.Advance
 	}
-	log, err := logread.OpenFiles(paths...)
+	return log, err
+}
+
+// Replay puts the sessions of a log to the next policy, in order, and reports who would notice.
+func Replay(next *policy.Policy, from Log) (*Report, error) {
+	r := &replay{site: forecast.Site{Policy: next}, since: from.Since, report: newReport(next), taken: map[lease.Key]bool{}}
+	passes := int64(1)
+	if slices.ContainsFunc(next.Rules, func(rule *policy.Rule) bool { return rule.Sticky != policy.StickyOff }) {
+		passes++
+		if err := r.recallOwners(from, passes); err != nil {
+			return nil, err
+		}
+	}
+	log, err := from.open(passes)
 	if err != nil {
 		return nil, err
 	}
@@ -51,6 +75,7 @@ func Replay(next *policy.Policy, paths []string) (*Report, error) {
 // A replay is the state of one run through a log.
 type replay struct {
 	site   forecast.Site
+	since  time.Time
 	report *Report
 	// taken has the names that went to a client which the log names in another way. Only the loss
 	// of one of these is the policy's doing, since a log does not show all that a store knew.
@@ -64,12 +89,9 @@ type result struct {
 }
 
 // recallOwners reads the log once ahead, to start with the names that the store remembered.
-func (r *replay) recallOwners(paths []string) error {
+func (r *replay) recallOwners(from Log, passes int64) error {
 	p := r.site.Policy
-	if !slices.ContainsFunc(p.Rules, func(rule *policy.Rule) bool { return rule.Sticky != policy.StickyOff }) {
-		return nil
-	}
-	log, err := logread.OpenFiles(paths...)
+	log, err := from.open(passes)
 	if err != nil {
 		return err
 	}
@@ -127,6 +149,8 @@ func (r *replay) connect(s *logread.Session) *result {
 func (r *replay) conclude(s *logread.Session, result *result) {
 	r.site.Disconnect(s.ID)
 	switch o := result.outcome; {
+	case s.Start.Before(r.since):
+		return
 	case o == nil:
 	case o.Refusal != nil || o.HealthCheck:
 		result.findings = compareRefusal(s, o)
@@ -163,7 +187,7 @@ func clientOf(p *policy.Policy, s *logread.Session) (c forecast.Client) {
 		}
 	}
 	for _, e := range s.Environs {
-		if name := valueOf(e.Vars, decode.VarDevice); c.Vars.Value(decode.VarDevice) != nil && name != "" {
+		if name := forecast.ValueIn(e.Vars, decode.VarDevice); c.Vars.Value(decode.VarDevice) != nil && name != "" {
 			c.Offers = append(c.Offers, strings.ToUpper(strings.TrimSpace(name)))
 		} else {
 			c.Vars = append(c.Vars, varsOf(e.Vars)...)

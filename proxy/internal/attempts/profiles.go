@@ -1,12 +1,12 @@
 package attempts
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/framing"
 )
 
@@ -60,8 +60,7 @@ func (g *Gate) denyOpening(c Client, vars []decode.Vars, toHost []byte) *Denial 
 			m.HasPassword = true
 		} else if pattern := g.Profiles.ProfileDenial(value); pattern != "" && m.Claim == nil {
 			user := profileName(value)
-			reason := fmt.Sprintf("The profile %s may not sign on from here. Turn off automatic sign-on, or connect as another user.", user)
-			m.Claim = &Denial{Automatic, pattern, user, reason}
+			m.Claim = &Denial{Automatic, pattern, user, signon.AutomaticDenial(user)}
 		}
 	}
 	if m.Claim != nil && m.HasPassword {
@@ -73,7 +72,7 @@ func (g *Gate) denyOpening(c Client, vars []decode.Vars, toHost []byte) *Denial 
 	}
 	sendsData, kind := hasData(&g.opening, toHost), decode.KindOf(c.Terminal)
 	if sendsData && (kind == decode.Other || kind == decode.Display && g.notDisplay) {
-		return &Denial{Way: Unreadable, Reason: "Only 5250 terminals may sign on from here."}
+		return &Denial{Way: Unreadable, Reason: signon.Only5250}
 	}
 	return nil
 }
