@@ -100,3 +100,19 @@ func TestHalfCloseEndsAfterThirtyQuietSeconds(t *testing.T) {
 		}
 	})
 }
+
+func TestHeldSessionDoesNotKeepItsOwnClientOut(t *testing.T) {
+	onTheClock(t, "[{hold: 1h, max_sessions: 1}]", func(b *bench) {
+		j := b.signOn()
+		j.lose()
+		j.comeBack(uncut)
+		if got := j.terminal.text(); !strings.Contains(got, "MENU") {
+			t.Fatalf("the client that returns has %q", got)
+		}
+		second := b.switchOn(uncut, ableQuery)
+		b.pass(10*time.Second, j.wire, j.terminal.end, second.end)
+		if got := second.text(); !strings.Contains(got, "has 1 session already") {
+			t.Errorf("a second client has %q", got)
+		}
+	})
+}

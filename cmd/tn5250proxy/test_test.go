@@ -132,3 +132,25 @@ func TestStrictCheck(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestLogOfAnEarlierRelease(t *testing.T) {
+	const log = `{"level":"info","ts":"2026-12-21T15:00:00Z","event":"session.start","session":"A","client":"10.1.0.9:1","host":"127.0.0.1:23","listener":":2323"}
+{"level":"info","ts":"2026-12-21T15:00:01Z","event":"environ","session":"A","rule":"days","vars":{"KBDTYPE":"USB","CODEPAGE":"37"},"changed":{"DEVNAME":"A2"}}
+{"level":"info","ts":"2026-12-21T15:01:00Z","event":"session.start","session":"B","client":"10.2.0.1:1","host":"127.0.0.1:23","listener":":2323"}
+{"level":"info","ts":"2026-12-21T15:01:01Z","event":"environ","session":"B","vars":{"USER":"ANN","IBMSUBSPW":"clear"}}
+{"level":"info","ts":"2026-12-21T15:02:00Z","event":"session.start","session":"C","client":"10.3.0.1:1","host":"127.0.0.1:23","listener":"old\u001b[2J"}
+{"level":"info","ts":"2026-12-21T15:03:00Z","event":"session.start","session":"D","client":"10.4.0.1:1","host":"127.0.0.1:23","listener":":2323"}
+`
+	got := runOnFile(t, testedPolicy, "--log", log)
+	for _, want := range []string{
+		"10.2.0.1  1         2026-12-21 09:01  ", "would be denied: Not in clear.", "would find no listener old\ufffd[2J",
+		"2 of 3 clients would notice p.yaml", "earlier release", "Note: 1 session ended before the client had said what it is", "failed ",
+	} {
+		if !strings.Contains(got, want) {
+			t.Errorf("there is no %q in:\n%s", want, got)
+		}
+	}
+	if got := runOnFile(t, testedPolicy, "--log", ""); !strings.Contains(got, "nothing was tested") {
+		t.Errorf("an empty log gave %q", got)
+	}
+}

@@ -16,26 +16,21 @@ import (
 
 // A finding is one way in which a session would have gone otherwise.
 type finding struct {
-	kind kind
-	text string
+	topic string // a client's findings on one topic share a row of the report
+	text  string
 }
 
-type kind uint8
-
-const (
-	admission kind = iota
-	host
-	name
-	variables
-	profile
-)
+func findingOf(format string, args ...any) finding {
+	text := fmt.Sprintf(format, args...)
+	return finding{text, text}
+}
 
 // compareRefusal is for a client that the next policy turns away.
 func compareRefusal(s *logread.Session, o *forecast.Outcome) []finding {
 	if s.Outcome == decode.Denied || s.Outcome == decode.Refused {
 		return nil
 	}
-	return []finding{{admission, "would be " + o.Summary()}}
+	return []finding{findingOf("would be %s", o.Summary())}
 }
 
 // compareAdmission is for a client that was turned away, and that the next policy admits.
@@ -47,24 +42,24 @@ func compareAdmission(s *logread.Session, o *forecast.Outcome) []finding {
 		strings.Contains(s.Reason, "on the host") || strings.Contains(s.Reason, "(limits.") || len(s.Collisions) > 0 {
 		return nil
 	}
-	return []finding{{admission, fmt.Sprintf("would be %s; it was %s: %s", o.Summary(), s.Outcome, s.Reason)}}
+	return []finding{{"admitted", fmt.Sprintf("would be %s; it was %s: %s", o.Summary(), s.Outcome, s.Reason)}}
 }
 
 // compareSession is for a client that both admit.
 func (r *replay) compareSession(s *logread.Session, c forecast.Client, o *forecast.Outcome) (found []finding) {
 	if r.site.Policy.Hosts[s.HostName] != nil && s.HostName != c.Host.Name {
-		found = append(found, finding{host, fmt.Sprintf("would go to host %s, not %s", c.Host.Name, s.HostName)})
+		found = append(found, findingOf("would go to host %s, not %s", c.Host.Name, s.HostName))
 	}
 	if o.Ends != "" && namingOf(s).ownerOr(o.Rule.Owner(c.Facts)) == "" {
-		found = append(found, finding{admission, fmt.Sprintf("would end its session %s, and take over its name", o.Ends)})
+		found = append(found, finding{"takeover", fmt.Sprintf("would end its session %s, and take over its name", o.Ends)})
 	}
 	if text := r.compareName(s, c, o); text != "" {
-		found = append(found, finding{name, text})
+		found = append(found, finding{"name", text})
 	} else if o.Rule != nil && o.Rule.DeviceMap != nil && o.Device() != namingOf(s).name {
 		return found // its variables are those of another of its rows
 	}
 	if text := compareVariables(s, c, o); text != "" {
-		found = append(found, finding{variables, text})
+		found = append(found, finding{text, text})
 	}
 	return found
 }
@@ -186,7 +181,7 @@ func isSubstitute(form string) bool { return form != "" && form != string(decode
 // deniedProfiles finds the users of a session whom the next rule would stop at the sign-on screen.
 func deniedProfiles(s *logread.Session, rule *policy.Rule) (found []finding) {
 	for _, on := range s.SignOns {
-		f := finding{profile, fmt.Sprintf("could not sign on as %s (deny_profiles)", on.User)}
+		f := findingOf("could not sign on as %s (deny_profiles)", on.User)
 		if !on.Failed && rule.Audit.DeniesProfile(on.User) && !slices.Contains(found, f) {
 			found = append(found, f)
 		}

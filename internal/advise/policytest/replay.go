@@ -3,7 +3,6 @@ package policytest
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -126,11 +125,11 @@ func (r *replay) connect(s *logread.Session) *result {
 		r.report.partial++
 		return nil
 	case c.Listener == nil:
-		return &result{findings: []finding{{admission, fmt.Sprintf("would find no listener %s", s.Listener)}}}
+		return &result{findings: []finding{findingOf("would find no listener %s", s.Listener)}}
 	case s.TLS == logread.No && c.Facts.TLS:
-		return &result{findings: []finding{{admission, fmt.Sprintf("would need TLS on listener %s", c.Listener.Name)}}}
+		return &result{findings: []finding{findingOf("would need TLS on listener %s", c.Listener.Name)}}
 	case s.TLS == logread.Yes && !c.Facts.TLS:
-		return &result{findings: []finding{{admission, fmt.Sprintf("would get no TLS on listener %s", c.Listener.Name)}}}
+		return &result{findings: []finding{findingOf("would get no TLS on listener %s", c.Listener.Name)}}
 	case !c.Listener.Raw && saidTooLittle(p, s, c.Facts):
 		r.report.silent++
 		return nil
@@ -220,9 +219,9 @@ func listenerFor(p *policy.Policy, name string) (found *policy.Listener) {
 // varsOf returns variables that the log would show as settings.
 func varsOf(settings []decode.Setting) (vars decode.Vars) {
 	for _, s := range settings {
-		switch {
-		case s.Name == decode.VarSeed: // a substitute brings its own
-		case s.Name == decode.VarPassword, s.Name == decode.VarTicket:
+		switch s.Name {
+		case decode.VarSeed: // a substitute brings its own
+		case decode.VarPassword, decode.VarTicket:
 			vars = append(vars, forecast.MadeUp(decode.Credential(s.Value))...)
 		default:
 			vars = append(vars, forecast.Var(s.Name, s.Value))

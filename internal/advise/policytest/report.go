@@ -26,7 +26,7 @@ type Report struct {
 	policy   *policy.Policy
 	from, to time.Time
 	clients  map[netip.Addr]bool // whether each would notice
-	byKind   map[differenceKey]*Difference
+	byTopic  map[differenceKey]*Difference
 	// These count the sessions that the log says too little of.
 	partial, silent, noTerminal, unaudited int
 }
@@ -42,12 +42,11 @@ type Difference struct {
 
 type differenceKey struct {
 	client netip.Addr
-	kind   kind
-	text   string // empty for names, of which a client may have many
+	topic  string
 }
 
 func newReport(p *policy.Policy) *Report {
-	return &Report{policy: p, clients: map[netip.Addr]bool{}, byKind: map[differenceKey]*Difference{}}
+	return &Report{policy: p, clients: map[netip.Addr]bool{}, byTopic: map[differenceKey]*Difference{}}
 }
 
 func (r *Report) add(s *logread.Session, findings []finding) {
@@ -61,17 +60,11 @@ func (r *Report) add(s *logread.Session, findings []finding) {
 		r.to = s.Start
 	}
 	for _, f := range findings {
-		key := differenceKey{client: client, kind: f.kind}
-		if f.kind == variables || f.kind == profile {
-			key.text = f.text
-		} else if f.kind == admission {
-			key.text, _, _ = strings.Cut(f.text, ":")
-			key.text = strings.Join(strings.Fields(key.text)[:3], " ") // as in "would be denied"
-		}
-		d := r.byKind[key]
+		key := differenceKey{client, f.topic}
+		d := r.byTopic[key]
 		if d == nil {
 			d = &Difference{Client: client}
-			r.byKind[key], r.Differences = d, append(r.Differences, d)
+			r.byTopic[key], r.Differences = d, append(r.Differences, d)
 		}
 		if d.Sessions == 0 || s.Start.Before(d.First) {
 			d.Text, d.First, d.Place = f.text, s.Start, s.Place

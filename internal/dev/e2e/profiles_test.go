@@ -22,8 +22,8 @@ const (
 
 var officersAndAnn = map[string]string{"QSECOFR": "SESAME", "QSYSOPR": "SESAME", "ANN": "SESAME"}
 
-func signingOnAs(user, password string) simclient.Config {
-	return simclient.Config{Dialect: simclient.ACSAutoSignOn, User: user, Password: password}
+func signingOnAs(user string) simclient.Config {
+	return simclient.Config{Dialect: simclient.ACSAutoSignOn, User: user, Password: "SESAME"}
 }
 
 func TestDeniedProfileIsToldAndLogged(t *testing.T) {
@@ -37,11 +37,11 @@ func TestDeniedProfileIsToldAndLogged(t *testing.T) {
 	p.wait("profile.denied", 2).want(t, "user", "", "pattern", "QSYS*")
 	press(t, c, "Main Menu", "ANN", "SESAME")
 
-	emulate(t, p.addr, signingOnAs("qsysopr", "SESAME"), deniedText).Close()
+	emulate(t, p.addr, signingOnAs("qsysopr"), deniedText).Close()
 	p.wait("profile.denied", 3).want(t, "user", "QSYSOPR", "how", "automatic")
 	p.wait("session.end", 1).want(t, "outcome", "denied")
 
-	emulate(t, p.addr, signingOnAs("ANN", "SESAME"), "Main Menu")
+	emulate(t, p.addr, signingOnAs("ANN"), "Main Menu")
 	emulate(t, p.addr, simclient.Config{Dialect: simclient.TN5250, Vars: []simclient.Var{{Name: "USER", Value: "QSECOFR"}}}, "Sign On")
 	printer, err := simclient.Dial(patience(t), p.addr, simclient.Config{Dialect: simclient.ACSPrinter, Device: "PRT1"})
 	if err != nil || printer.WaitJobs(patience(t), 1) != nil {
@@ -61,10 +61,10 @@ func TestDeniedProfileIsTheOneThatTheHostWouldGet(t *testing.T) {
 		{"password: strip", "QSECOFR", "Sign On"},
 	} {
 		rules := "rules: [{" + noOfficers + ", " + tt.keys + "}]"
-		emulate(t, start(t, config(host, rules)).addr, signingOnAs(tt.user, "SESAME"), tt.screen)
+		emulate(t, start(t, config(host, rules)).addr, signingOnAs(tt.user), tt.screen)
 
 		trial := start(t, config(host, "trial: true\n"+rules))
-		emulate(t, trial.addr, signingOnAs(tt.user, "SESAME"), "Main Menu").Close()
+		emulate(t, trial.addr, signingOnAs(tt.user), "Main Menu").Close()
 		trial.wait("session.end", 1)
 		foretold := slices.ContainsFunc(trial.events("trial"), func(e event) bool { return e.get("denied") != "" })
 		if foretold != (tt.screen == deniedText) {
@@ -163,9 +163,9 @@ func TestSessionThatWouldBeDeniedTakesNoNameOrPlace(t *testing.T) {
 	t.Parallel()
 	_, host := simulate(t, simhost.Config{Users: officersAndAnn})
 	p := start(t, config(host, "trial: true\nrules: [{"+noOfficers+", device: ONLY, max_sessions: 1}]"))
-	emulate(t, p.addr, signingOnAs("QSECOFR", "SESAME"), "Main Menu")
+	emulate(t, p.addr, signingOnAs("QSECOFR"), "Main Menu")
 	p.wait("trial", 2).mentions(t, deniedText)
-	emulate(t, p.addr, signingOnAs("ANN", "SESAME"), "Main Menu")
+	emulate(t, p.addr, signingOnAs("ANN"), "Main Menu")
 	p.wait("trial", 3).want(t, "device", "ONLY")
 }
 
