@@ -3,16 +3,12 @@
 package e2e
 
 import (
-	"context"
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
-	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -20,100 +16,6 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
-
-// A tab is a page in headless Chromium.
-type tab struct {
-	t          *testing.T
-	ctx        context.Context
-	downloads  string        // a folder
-	complaints chan []string // all that the browser's console got, up to endMark
-}
-
-const endMark = "the end of the clean run"
-
-func openTab(t *testing.T) *tab {
-	t.Helper()
-	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(testkit.NeedProgram(t, "chromium")), chromedp.WindowSize(1280, 900), chromedp.DisableGPU,
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("no-sandbox", os.Geteuid() == 0))
-	b := &tab{t: t, downloads: t.TempDir(), complaints: make(chan []string, 1)}
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 6*testkit.Patience)
-	t.Cleanup(cancel)
-	ctx, cancel = chromedp.NewExecAllocator(ctx, options...)
-	t.Cleanup(cancel)
-	b.ctx, cancel = chromedp.NewContext(ctx)
-	t.Cleanup(cancel)
-
-	messages := chromedp.Console(b.ctx) // with exceptions, failed requests and CSP violations
-	go func() {
-		var all []string
-		for m, err := range messages {
-			if err != nil {
-				all = append(all, err.Error())
-			}
-			if err != nil || m.Text == endMark {
-				break
-			}
-			if m.Type != chromedp.ConsoleDebug {
-				all = append(all, m.String())
-			}
-		}
-		b.complaints <- all
-	}()
-	if _, err := chromedp.CallBrowser(b.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{
-		Behavior: browser.SetDownloadBehaviorBehaviorAllow, DownloadPath: b.downloads,
-	}); err != nil {
-		t.Fatal(err)
-	}
-	return b
-}
-
-func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
-	b.t.Helper()
-	if err := chromedp.Do(b.ctx, steps...); err != nil {
-		b.t.Fatal(err)
-	}
-}
-
-// until waits for a JavaScript condition.
-func (b *tab) until(condition string) {
-	b.t.Helper()
-	if err := chromedp.Do(b.ctx, chromedp.Poll[chromedp.Void](condition,
-		chromedp.WithPollingInterval(20*time.Millisecond), chromedp.WithPollingTimeout(testkit.Patience))); err != nil {
-		text, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string]("document.body.innerText"))
-		b.t.Fatalf("wait for %s: %v; the page says:\n%s", condition, err, text)
-	}
-}
-
-// sees waits for an element to be visible and to hold each text.
-func (b *tab) sees(selector string, texts ...string) {
-	b.t.Helper()
-	for _, text := range texts {
-		b.until(fmt.Sprintf("[...document.querySelectorAll(%q)].some(e => e.checkVisibility() && e.innerText.includes(%q))", selector, text))
-	}
-}
-
-func (b *tab) click(selector string) {
-	b.t.Helper()
-	b.sees(selector, "")
-	b.do(chromedp.Click(chromedp.CSS(selector)))
-}
-
-// press sends keys to whatever has the focus.
-func (b *tab) press(keys string) {
-	b.t.Helper()
-	b.do(chromedp.KeyEvent(keys))
-}
-
-// wantNoComplaints checks the browser's console, from the start until now.
-func (b *tab) wantNoComplaints() {
-	b.t.Helper()
-	b.do(chromedp.Evaluate[chromedp.Void](fmt.Sprintf("console.log(%q)", endMark)))
-	for _, complaint := range <-b.complaints {
-		b.t.Errorf("the browser says: %s", complaint)
-	}
-}
 
 func TestConsoleInABrowser(t *testing.T) {
 	t.Parallel()
@@ -144,6 +46,7 @@ rules:
 	refused := emulate(t, p.addr, simclient.Config{Dialect: simclient.TN5250, Device: "SCANNER14"}, "retired")
 	b.sees("#live", "WH1", "WH2", markup)
 	b.sees("#trouble", "SCANNER14")
+	b.hurried = true
 
 	// One search covers both lists.
 	b.press("scanner 14")
@@ -160,7 +63,7 @@ rules:
 
 	// A refresh leaves the focus and the selection alone.
 	b.press(kb.ArrowDown)
-	b.do(chromedp.Evaluate[chromedp.Void]("getSelection().selectAllChildren(document.activeElement)"))
+	b.run("getSelection().selectAllChildren(document.activeElement)")
 	emulate(t, p.addr, hostile, "Sign On")
 	b.sees("#live", "2 found")
 	b.until("document.activeElement.innerText === 'WH1' && String(getSelection()) === 'WH1'")
@@ -176,7 +79,7 @@ rules:
 	if n := len(p.events("admin.kick")); n > 0 {
 		t.Fatal("the session was ended without consent")
 	}
-	b.do(chromedp.Evaluate[chromedp.Void]("history.back()"))
+	b.run("history.back()")
 	b.click("[data-action=end]")
 	b.click("#confirm-yes")
 	if err := victim.WaitClosed(patience(t)); err != nil {
@@ -208,9 +111,9 @@ rules:
 	b.wantNoComplaints()
 
 	// From here on requests fail, and the browser rightly logs them.
-	b.do(chromedp.Evaluate[chromedp.Void]("location.hash = 'token=wrong'"))
+	b.run("location.hash = 'token=wrong'")
 	b.sees("#sign-in", "The token has changed")
-	b.do(chromedp.Evaluate[chromedp.Void](fmt.Sprintf("location.hash = 'token=%s'", token)))
+	b.run(fmt.Sprintf("location.hash = 'token=%s'", token))
 	b.sees("#link", "Live")
 	b.until("location.hash === '#sessions'")
 	p.stop(syscall.SIGTERM)
@@ -219,7 +122,6 @@ rules:
 
 func TestConsoleOnABusySite(t *testing.T) {
 	t.Parallel()
-	b := openTab(t)
 	_, host := simulate(t, simhost.Config{})
 	d := openDesk(t, config(host, `rules:
   - {match: {device: SCANNER14}, deny: This scanner is retired.}
@@ -227,13 +129,11 @@ func TestConsoleOnABusySite(t *testing.T) {
   - {device: "WH{001..200}"}`), "")
 	named(t, d.addr, "ANNA", "DESK1").Close()
 	d.wait("session.end", 1)
-	b.do(chromedp.Navigate(d.url + "/#token=" + apiBearer))
 
-	b.click(`nav [href="#names"]`)
+	b := openConsole(d, "names")
 	b.sees("#name-list", "DESK1", "Remembered", "user ANNA")
 	b.click("[data-action=release]")
-	b.sees("#confirm", "Release DESK1?")
-	b.click("#confirm-yes")
+	b.confirm("Release DESK1?")
 	d.wait("admin.release", 1).want(t, "host", "main", "device", "DESK1")
 	b.sees("#name-list", "Every name is free")
 
@@ -243,5 +143,20 @@ func TestConsoleOnABusySite(t *testing.T) {
 	b.click(`nav [href="#sessions"]`)
 	b.sees("#live", "Showing 100 of 101")
 	b.sees("#trouble", "SCANNER14", "This scanner is retired.")
+	b.wantNoComplaints()
+}
+
+func TestConsoleOutlastsFailedRequests(t *testing.T) {
+	t.Parallel()
+	b := openConsole(openDesk(t, config(closedPort(t), ""), ""), "sessions")
+	b.fill("#search", "nobody")
+	for status, complaint := range map[int64]string{0: "Connection lost", 502: "Cannot refresh: the answer was HTTP 502"} {
+		mend := b.failRequests("*/api/me", status)
+		b.sees("#lost", complaint, "Trying again")
+		mend()
+		b.seesNo("#lost", "")
+		b.sees("#link", "Live")
+	}
+	b.sees("#live", "nobody")
 	b.wantNoComplaints()
 }

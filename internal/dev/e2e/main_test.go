@@ -33,6 +33,7 @@ func TestMain(m *testing.M) {
 	} else {
 		fmt.Fprintln(os.Stderr, "build the binary:", err)
 	}
+	chromium.stop()
 	_ = os.RemoveAll(dir)
 	os.Exit(code)
 }
