@@ -1,7 +1,12 @@
 // Builds and updates the page. A string only ever becomes a text node or an
 // attribute's value, so nothing that a client sent can become markup.
 
-export const byId = id => document.getElementById(id);
+// byId returns an element that the page must have.
+export function byId(id) {
+  const element = document.getElementById(id);
+  if (!element) throw new Error(`the page has no #${id}`);
+  return element;
+}
 
 // h makes an element. Attributes and children that are false or absent are left out.
 export function h(tag, attributes, ...children) {
