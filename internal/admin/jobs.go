@@ -16,28 +16,64 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 )
 
-const (
-	searchedJobs = 2000 // each is a file to read
-	downloadTime = 10 * time.Minute
-)
+const downloadTime = 10 * time.Minute
 
 func (s *Server) listJobs(w http.ResponseWriter, r *http.Request) error {
-	q, err := parseQuery(r, defaultLimit)
+	zone := s.state.Load().policy.Zone()
+	q, err := parseJobQuery(r, zone)
 	if err != nil {
 		return err
 	}
-	list := api.Jobs{Enabled: s.Archive != nil, Jobs: []api.Job{}}
-	if list.Enabled {
-		n := searchedJobs
-		if len(q.words) == 0 {
-			n = min(n, q.limit)
-		}
-		jobs, _ := search(q, s.Archive.Recent(n), func(j spool.Job) []string { return []string{j.Device, withoutPort(j.Client), j.Session} })
-		for _, j := range jobs {
-			list.Jobs = append(list.Jobs, api.Job{Job: j, Downloads: downloads(&j)})
-		}
+	var page spool.Page
+	if s.Archive != nil {
+		page, err = s.Archive.Find(q)
+	}
+	if errors.Is(err, spool.ErrCursor) {
+		return refuse(http.StatusBadRequest, "%v", err)
+	} else if err != nil {
+		return refuse(http.StatusServiceUnavailable, "%v", err)
+	}
+	list := api.Jobs{Enabled: s.Archive != nil, Jobs: []api.Job{}, Next: page.Next, Timezone: zoneName(zone), Problems: orEmpty(page.Problems)}
+	for _, j := range page.Jobs {
+		list.Jobs = append(list.Jobs, api.Job{ID: j.ID, Job: j.Job, Owed: j.Owed, Downloads: downloads(&j.Job)})
 	}
 	return reply(w, http.StatusOK, list)
+}
+
+func parseJobQuery(r *http.Request, zone *time.Location) (spool.Query, error) {
+	search, err := parseQuery(r, defaultLimit)
+	if err != nil {
+		return spool.Query{}, err
+	}
+	q := spool.Query{Device: strings.TrimSpace(r.FormValue("device")), Before: r.FormValue("before"), Limit: search.limit}
+	q.Match = func(j *spool.Job) bool {
+		return search.matches([]string{j.Device, withoutPort(j.Client), j.Session, j.HostName})
+	}
+	if text := r.FormValue("day"); text != "" {
+		day, err := time.Parse(time.DateOnly, text)
+		if err != nil {
+			return q, refuse(http.StatusBadRequest, "day must be a date such as 2026-12-24")
+		}
+		q.From, q.Until = startOf(day, zone), startOf(day.AddDate(0, 0, 1), zone)
+	}
+	return q, nil
+}
+
+// startOf returns the first moment of a date in a zone.
+func startOf(date time.Time, zone *time.Location) time.Time {
+	start := time.Date(date.Year(), date.Month(), date.Day(), 0, 0, 0, 0, zone)
+	if start.Day() != date.Day() { // summer time skipped midnight
+		_, start = start.ZoneBounds()
+	}
+	return start
+}
+
+// zoneName returns a name that means something on another machine, as "Local" does not.
+func zoneName(zone *time.Location) string {
+	if zone == time.Local {
+		return time.Now().Format("MST")
+	}
+	return zone.String()
 }
 
 func downloads(j *spool.Job) []api.Download {

@@ -39,14 +39,27 @@ func withoutPort(text string) string {
 	return text
 }
 
+// matches reports whether texts hold every word of q.
+func (q query) matches(texts []string) bool {
+	text := strings.ToLower(strings.Join(texts, " "))
+	return !slices.ContainsFunc(q.words, func(word string) bool { return !strings.Contains(text, word) })
+}
+
+// exactWords counts the words of q that are the whole of one of texts.
+func (q query) exactWords(texts []string) (n int) {
+	for _, word := range q.words {
+		if slices.ContainsFunc(texts, func(text string) bool { return strings.EqualFold(text, word) }) {
+			n++
+		}
+	}
+	return n
+}
+
 // search returns the first items whose texts hold every word of q, and how many
 // do. It takes over all.
 func search[T any](q query, all []T, texts func(T) []string) (found []T, matched int) {
 	if len(q.words) > 0 {
-		all = slices.DeleteFunc(all, func(item T) bool {
-			text := strings.ToLower(strings.Join(texts(item), " "))
-			return slices.ContainsFunc(q.words, func(word string) bool { return !strings.Contains(text, word) })
-		})
+		all = slices.DeleteFunc(all, func(item T) bool { return !q.matches(texts(item)) })
 	}
 	return orEmpty(all[:min(len(all), q.limit)]), len(all)
 }

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/screenview"
-	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 )
 
 // Error is the body of every answer with a status of 400 or more.
@@ -157,6 +156,8 @@ type Names struct {
 	Total   int    `json:"total"`
 	Matched int    `json:"matched"`
 	Names   []Name `json:"names"`
+	// Next is the parameter after for the next page. It is empty on the last.
+	Next string `json:"next,omitempty"`
 }
 
 // A Name is a device name on a host.
@@ -170,6 +171,9 @@ type Name struct {
 	// OnLoan says that the session is not the owner's, and does not make its client the owner.
 	OnLoan   bool   `json:"on_loan"`
 	Borrower string `json:"borrower"` // that client, if its rule is sticky
+	// Address is that of the client that is using the name, if one is.
+	Address   string `json:"address"`
+	Elsewhere bool   `json:"elsewhere"` // its session is on another proxy
 }
 
 // BulkTime is how long an export or an import of names may take.
@@ -218,18 +222,6 @@ type Pool struct {
 // Events is a list of events as in the log, the newest first.
 type Events struct {
 	Events []json.RawMessage `json:"events"`
-}
-
-// Jobs is a list of archived print jobs, the newest first.
-type Jobs struct {
-	Enabled bool  `json:"enabled"` // whether there is an archive
-	Jobs    []Job `json:"jobs"`
-}
-
-// A Job is a print job's sidecar, and where to get its files.
-type Job struct {
-	spool.Job
-	Downloads []Download `json:"downloads"`
 }
 
 // A Download is one file of a print job.

@@ -43,6 +43,7 @@ type Archive struct {
 	next     decode.Observer
 	offline  bool
 
+	index     index
 	queue     queue
 	workspace workspace
 	writing   map[*draft]bool // those whose raw file is open; only the writer uses it

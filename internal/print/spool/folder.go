@@ -15,7 +15,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/retention"
 )
 
-const stampLayout = "20060102T150405.000Z"
+const (
+	stampLayout = "20060102T150405.000Z"
+	noDevice    = "UNKNOWN" // the folder of the jobs whose printer had no name
+)
 
 var (
 	unsafeRune = regexp.MustCompile(`[^A-Z0-9$#@_-]|^-`)
@@ -33,7 +36,7 @@ func safeName(device string) string {
 	if reservedName.MatchString(name) {
 		name += "_"
 	}
-	return cmp.Or(name[:min(len(name), longest)], "UNKNOWN")
+	return cmp.Or(name[:min(len(name), longest)], noDevice)
 }
 
 // baseName returns the n'th name to try for a job's files, counting from 1.
@@ -51,12 +54,26 @@ type jobFile struct {
 	dir, stamp, ext string
 }
 
+// published returns an entry of a device's folder as a job's file, if it is one.
+func published(dir string, e os.DirEntry) (_ jobFile, ok bool) {
+	m := fileName.FindStringSubmatch(e.Name())
+	if m == nil || m[1] != filepath.Base(dir) || !e.Type().IsRegular() {
+		return jobFile{}, false
+	}
+	return jobFile{e, dir, m[2], m[3]}, true
+}
+
+// dayOf returns the name of the day's folder for a stamp.
+func dayOf(stamp string) string { return stamp[:4] + "-" + stamp[4:6] + "-" + stamp[6:8] }
+
+func isDay(name string) bool {
+	_, err := time.Parse(time.DateOnly, name)
+	return err == nil
+}
+
 // days returns the folder of each date, oldest first.
 func (a *Archive) days() []string {
-	return slices.DeleteFunc(subfolders(a.root), func(dir string) bool {
-		_, err := time.Parse(time.DateOnly, filepath.Base(dir))
-		return err != nil
-	})
+	return slices.DeleteFunc(subfolders(a.root), func(dir string) bool { return !isDay(filepath.Base(dir)) })
 }
 
 // filesOf returns a day's files, with those of each job next to each other.
@@ -64,30 +81,12 @@ func filesOf(day string) (files []jobFile) {
 	for _, dir := range subfolders(day) {
 		entries, _ := os.ReadDir(dir) // what cannot be listed is left alone
 		for _, e := range entries {
-			if m := fileName.FindStringSubmatch(e.Name()); m != nil && m[1] == filepath.Base(dir) && e.Type().IsRegular() {
-				files = append(files, jobFile{e, dir, m[2], m[3]})
+			if f, ok := published(dir, e); ok {
+				files = append(files, f)
 			}
 		}
 	}
 	return files
-}
-
-// Recent returns up to n published jobs, the latest to start first. It lists only
-// the days that it needs, and reads only the sidecars that it returns.
-func (a *Archive) Recent(n int) (jobs []Job) {
-	for _, day := range slices.Backward(a.days()) {
-		if len(jobs) >= n {
-			break
-		}
-		sidecars := slices.DeleteFunc(filesOf(day), func(f jobFile) bool { return f.ext != extSidecar })
-		slices.SortFunc(sidecars, func(a, b jobFile) int { return strings.Compare(b.stamp, a.stamp) })
-		for i := 0; i < len(sidecars) && len(jobs) < n; i++ {
-			if j, err := readJob(filepath.Join(sidecars[i].dir, sidecars[i].Name())); err == nil {
-				jobs = append(jobs, j)
-			}
-		}
-	}
-	return jobs
 }
 
 // tidy applies the limits after each change, and retries what could not be published.

@@ -316,7 +316,7 @@ func TestRetentionTakesWholeJobsAndNothingElse(t *testing.T) {
 	}
 }
 
-func TestRecentSeesEarlierRuns(t *testing.T) {
+func TestFindSeesEarlierRuns(t *testing.T) {
 	r := open(t, t.TempDir())
 	for _, device := range []string{"D", "C", "B", "A"} {
 		r.print(device, simhost.TextJob("HELLO"))
@@ -324,7 +324,7 @@ func TestRecentSeesEarlierRuns(t *testing.T) {
 	}
 	r.close()
 	got := ""
-	for _, j := range open(t, r.root).Recent(3) {
+	for _, j := range pageOf(t, open(t, r.root).Archive, Query{Limit: 3}).Jobs {
 		got += j.Device
 	}
 	if got != "ABC" {

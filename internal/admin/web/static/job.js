@@ -28,10 +28,10 @@ async function beginning(blob) {
 }
 
 function drawActions(failure) {
-  const {downloads, pages, bytes, status, incomplete, problems = []} = shown;
+  const {downloads, pages, bytes, status, incomplete, owed, host, host_name: hostName, problems = []} = shown;
   const pdf = downloads.find(d => d.format === 'pdf');
   render(byId('job-actions'),
-    h('p', {class: 'soft'}, [sentence(status), pages && count(pages, 'page'), size(bytes)].filter(Boolean).join(' · ')),
+    h('p', {class: 'soft'}, [sentence(status), pages && count(pages, 'page'), size(bytes), `from ${hostName || host}`, owed && 'waiting for on_job'].filter(Boolean).join(' · ')),
     h('p', {class: 'actions'},
       pdf && h('button', {class: 'primary', 'data-action': 'view', 'data-url': pdf.url}, 'View PDF'),
       downloads.map(d => h('button', {'data-action': 'save', 'data-url': d.url, 'data-name': d.name}, `Download ${formats[d.format] ?? d.format}`))),
