@@ -103,14 +103,21 @@ func nameState(n api.Name) string {
 	return "on loan to " + n.Borrower
 }
 
+func nameHolder(n api.Name) string {
+	if n.Elsewhere {
+		return strings.TrimSpace(n.Address + " on another proxy")
+	}
+	return n.Address
+}
+
 func nameTable(list api.Names, now time.Time) string {
 	rows := make([][]string, len(list.Names))
 	for i, n := range list.Names {
-		rows[i] = []string{n.Name, n.Host, nameState(n), age(now, n.Since), n.Session, n.Owner}
+		rows[i] = []string{n.Name, n.Host, nameState(n), age(now, n.Since), n.Session, n.Owner, nameHolder(n)}
 	}
 	none := "No names are in use, remembered or resting."
 	if list.Total > 0 {
 		none = fmt.Sprintf("No name matches, of %d in use, remembered or resting.", list.Total)
 	}
-	return columns([]string{"NAME", "HOST", "STATE", "FOR", "SESSION", "OWNER"}, rows, none)
+	return columns([]string{"NAME", "HOST", "STATE", "FOR", "SESSION", "OWNER", "HOLDER"}, rows, none)
 }

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -30,47 +31,68 @@ func (s *Server) listNames(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	state := lease.State(r.FormValue("state"))
-	if !slices.Contains([]lease.State{"", lease.InUse, lease.Remembered, lease.Resting}, state) {
-		return refuse(http.StatusBadRequest, "state must be %q, %q or %q", lease.InUse, lease.Remembered, lease.Resting)
+	state, err := parseState(r)
+	if err != nil {
+		return err
+	}
+	after, err := parseNamePlace(r.FormValue("after"))
+	if err != nil {
+		return err
 	}
 	leases, err := s.leases(r)
 	if err != nil {
 		return err
 	}
-	var names []api.Name
-	for _, l := range leases {
-		if state == "" || l.State == state {
-			names = append(names, api.Name{
-				Host: l.Host, Name: l.Name, State: string(l.State), Session: l.Session, Owner: l.Owner, Since: l.Since,
-				OnLoan: l.OnLoan, Borrower: l.Borrower,
-			})
-		}
-	}
-	list := api.Names{Total: len(leases)}
-	list.Names, list.Matched = search(q, names, searchedInName)
+	names := slices.DeleteFunc(s.names(leases), func(n api.Name) bool { return state != "" && n.State != string(state) })
+	list := pageOfNames(q, names, after)
+	list.Total = len(leases)
 	return reply(w, http.StatusOK, list)
 }
 
-func searchedInName(n api.Name) []string {
-	texts := []string{n.Host, n.Name, n.Session, n.Owner}
-	if n.OnLoan {
-		texts = append(texts, "on loan", n.Borrower)
+func parseState(r *http.Request) (lease.State, error) {
+	state := lease.State(r.FormValue("state"))
+	if !slices.Contains([]lease.State{"", lease.InUse, lease.Remembered, lease.Resting}, state) {
+		return "", refuse(http.StatusBadRequest, "state must be %q, %q or %q", lease.InUse, lease.Remembered, lease.Resting)
 	}
-	return texts
+	return state, nil
+}
+
+// names describes leases. A session of this proxy knows its client's address better than
+// the store does, since a held one may have been resumed from another.
+func (s *Server) names(leases []lease.Lease) []api.Name {
+	addresses := map[string]string{}
+	for _, status := range s.Proxy.Sessions() {
+		addresses[status.ID] = withoutPort(status.Client)
+	}
+	names := make([]api.Name, len(leases))
+	for i, l := range leases {
+		names[i] = api.Name{
+			Host: l.Host, Name: l.Name, State: string(l.State), Session: l.Session, Owner: l.Owner, Since: l.Since,
+			OnLoan: l.OnLoan, Borrower: l.Borrower, Address: cmp.Or(addresses[l.Session], l.Address), Elsewhere: l.Elsewhere,
+		}
+	}
+	return names
 }
 
 func (s *Server) releaseName(w http.ResponseWriter, r *http.Request) error {
+	state, err := parseState(r)
+	if err != nil {
+		return err
+	}
+	only := lease.Condition{State: state}
+	if r.URL.Query().Has("owner") {
+		only.Owner = new(r.FormValue("owner"))
+	}
 	ctx, cancel := context.WithTimeout(r.Context(), storeTime)
 	defer cancel()
 	host, name := r.PathValue("host"), strings.ToUpper(r.PathValue("name"))
-	err := s.Leases.Release(ctx, host, name)
+	err = s.Leases.Release(ctx, host, name, only)
 	if err == nil || errors.Is(err, lease.ErrUnwritten) {
 		s.emit(&release{host, name, actorOf(r)})
 	}
 	if err != nil {
 		status := http.StatusServiceUnavailable
-		if errors.Is(err, lease.ErrInUse) {
+		if errors.Is(err, lease.ErrInUse) || errors.Is(err, lease.ErrChanged) {
 			status = http.StatusConflict
 		} else if errors.Is(err, lease.ErrUnknown) {
 			status = http.StatusNotFound

@@ -62,8 +62,8 @@ func (l *leases) Estate() lease.Estate                            { return l.sto
 func (l *leases) Close(ctx context.Context) error                 { return l.store().Close(ctx) }
 func (l *leases) List(ctx context.Context) ([]lease.Lease, error) { return l.store().List(ctx) }
 
-func (l *leases) Release(ctx context.Context, host, name string) error {
-	return l.store().Release(ctx, host, name)
+func (l *leases) Release(ctx context.Context, host, name string, only lease.Condition) error {
+	return l.store().Release(ctx, host, name, only)
 }
 
 func (l *leases) Remember(ctx context.Context, names []lease.Ownership, how lease.Import) ([]lease.Result, error) {

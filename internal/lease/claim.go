@@ -12,6 +12,7 @@ type TableClaim struct {
 	table   *Table
 	names   *hostNames
 	session string
+	address string // of the session's client; empty until it asks for a name
 
 	held    *entry
 	tried   []string
@@ -23,8 +24,19 @@ func (t *Table) NewClaim(host, session string) *TableClaim {
 	return &TableClaim{table: t, names: t.host(host), session: session}
 }
 
+// AddressOf returns the Address that a client's [Lease] has.
+func AddressOf(facts policy.Facts) string {
+	if !facts.Client.IsValid() {
+		return ""
+	}
+	return facts.Client.Unmap().String()
+}
+
 // Take implements [rewrite.Names].
 func (c *TableClaim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (string, bool) {
+	c.names.mu.Lock()
+	c.address = AddressOf(facts)
+	c.names.mu.Unlock()
 	r := request{pool: pool, client: rule.Owner(facts)}
 	r.takeover = r.client != "" && rule.Takeover
 	if r.takeover {
@@ -68,7 +80,7 @@ type terms struct{ client, owner, former string }
 
 func (c *TableClaim) hold(e *entry, t terms, now time.Time) {
 	c.held, c.tried = e, append(c.tried, e.name)
-	e.session, e.client, e.former = c.session, t.client, t.former
+	e.session, e.address, e.client, e.former = c.session, c.address, t.client, t.former
 	c.names.move(e, InUse, t.owner, now)
 }
 

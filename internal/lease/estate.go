@@ -26,6 +26,7 @@ type Holding struct {
 	Owner, Former string    `json:",omitempty"`
 	OnLoan        bool      `json:",omitempty"` // as in a Lease
 	Borrower      string    `json:",omitempty"`
+	Address       string    `json:",omitempty"`
 	Since         time.Time `json:",omitzero"`
 	Tried         []string  `json:",omitempty"`
 	// The rest is for a shared store.
@@ -52,7 +53,7 @@ type Claim interface {
 func (c *TableClaim) Holding() Holding {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()
-	h := Holding{Host: c.names.host, Session: c.session, Tried: slices.Clone(c.tried)}
+	h := Holding{Host: c.names.host, Session: c.session, Address: c.address, Tried: slices.Clone(c.tried)}
 	if e := c.held; e != nil {
 		h.Name, h.Owner, h.Former, h.Since = e.name, e.owner, e.former, e.since
 		if e.onLoan() {
@@ -87,6 +88,7 @@ func (t *Table) Adopt(from Holding) Claim { return t.AdoptClaim(from) }
 // AdoptClaim is [Table.Adopt] with the concrete type.
 func (t *Table) AdoptClaim(from Holding) *TableClaim {
 	c := t.NewClaim(from.Host, from.Session)
+	c.address = from.Address
 	if from.Name != "" {
 		c.names.mu.Lock()
 		defer c.names.mu.Unlock()

@@ -53,6 +53,7 @@ func (c *TableClaim) Hold(h Holding) bool {
 	if e.state == InUse {
 		return false
 	}
+	c.address = h.Address
 	c.hold(e, terms{h.Client(), h.Owner, h.Former}, h.Since)
 	return true
 }

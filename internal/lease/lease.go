@@ -60,7 +60,7 @@ func (t *Table) List(context.Context) ([]Lease, error) {
 		h.mu.Lock()
 		h.wake(time.Now())
 		for _, e := range h.taken {
-			l := Lease{Host: h.host, Name: e.name, State: e.state, Session: e.session, Owner: e.owner, Since: e.since}
+			l := Lease{Host: h.host, Name: e.name, State: e.state, Session: e.session, Owner: e.owner, Since: e.since, Address: e.address}
 			if e.onLoan() {
 				l.OnLoan, l.Borrower = true, e.client
 			}
@@ -75,29 +75,33 @@ func (t *Table) List(context.Context) ([]Lease, error) {
 }
 
 // Release implements [Store].
-func (t *Table) Release(_ context.Context, host, name string) error {
+func (t *Table) Release(_ context.Context, host, name string, only Condition) error {
 	t.mu.Lock()
 	h := t.hosts[host]
 	t.mu.Unlock()
 	if h == nil {
 		return ErrUnknown
 	}
-	if err := h.release(name); err != nil {
+	if err := h.release(name, only); err != nil {
 		return err
 	}
 	return t.ledger.await()
 }
 
-func (h *hostNames) release(name string) error {
+func (h *hostNames) release(name string, only Condition) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	now := time.Now()
+	h.wake(now)
 	switch e := h.taken[name]; {
 	case e == nil:
 		return ErrUnknown
+	case !only.MetBy(e.state, e.owner):
+		return ErrChanged
 	case e.state == InUse:
 		return ErrInUse
 	default:
-		h.free(e, "", time.Now())
+		h.free(e, "", now)
 		return nil
 	}
 }

@@ -134,7 +134,7 @@ func TestInventedUsersAreForgotten(t *testing.T) {
 		s.Arrive(1 + i).Release()
 	}
 	table := s.Store.(*lease.Table)
-	if n := table.Size(leasetest.Prod.Name); n != lease.MaxRemembered || table.Release(t.Context(), leasetest.Prod.Name, "U10") == nil || table.Release(t.Context(), leasetest.Prod.Name, "U11") != nil {
+	if n := table.Size(leasetest.Prod.Name); n != lease.MaxRemembered || table.Release(t.Context(), leasetest.Prod.Name, "U10", lease.Condition{}) == nil || table.Release(t.Context(), leasetest.Prod.Name, "U11", lease.Condition{}) != nil {
 		t.Errorf("%d are kept, want the latest %d", n, lease.MaxRemembered)
 	}
 }

@@ -100,7 +100,7 @@ func TestUnwrittenChangeIsNotReportedAsDone(t *testing.T) {
 				disk := new(testDisk)
 				s := leasetest.NewSite(t, disk.open, `device: "A{1..3}", sticky: true`)
 				leasetest.Leave(s.Gets(1, "A1"), s.Gets(2, "A2"))
-				release := func(name string) error { return s.Release(t.Context(), leasetest.Prod.Name, name) }
+				release := func(name string) error { return s.Release(t.Context(), leasetest.Prod.Name, name, lease.Condition{}) }
 				synctest.Wait()
 				disk.do(func() { fault(disk) })
 				for _, err := range []error{release("A1"), s.SetNote(t.Context(), "key", "text")} {

@@ -43,6 +43,7 @@ type entry struct {
 
 	// These are for a name in use.
 	session  string
+	address  string    // of that session's client
 	client   string    // whose session that is
 	former   string    // the owner that the name goes back to if the host turns it down
 	handover *handover // set while a session waits to take the name over
@@ -88,7 +89,7 @@ func (h *hostNames) move(e *entry, state State, owner string, now time.Time) {
 		e.hangUps = 0
 	}
 	if state != InUse {
-		e.session, e.client, e.former = "", "", ""
+		e.session, e.address, e.client, e.former = "", "", "", ""
 	}
 	e.state, e.owner, e.since = state, owner, now
 	switch state {

@@ -55,7 +55,8 @@ type Store interface {
 	List(ctx context.Context) ([]Lease, error)
 	// Release makes a remembered or resting name fresh. It fails with [ErrInUse]
 	// or [ErrUnknown] for any other, and with [ErrUnwritten] if a file has yet to show it.
-	Release(ctx context.Context, host, name string) error
+	// It fails with [ErrChanged] if the name does not meet the condition, which it checks in the same step.
+	Release(ctx context.Context, host, name string, only Condition) error
 	Notebook
 	// Remember gives names their owners, and returns a result for each. They count as used in
 	// the order given, and after all others. It never changes a name that is in use.
@@ -86,8 +87,20 @@ type Notebook interface {
 var (
 	ErrInUse     = errors.New("the name is in use; end its session first")
 	ErrUnknown   = errors.New("the name is neither remembered nor resting")
+	ErrChanged   = errors.New("the name's owner or state has changed since it was shown")
 	ErrUnwritten = errors.New("the change is in force, but would not outlast a restart until the lease file can be written")
 )
+
+// A Condition is what a caller has seen of a name. Every name meets the zero Condition.
+type Condition struct {
+	State State   `json:"state,omitempty"` // empty for any
+	Owner *string `json:"owner,omitempty"` // nil for any, and empty for nobody
+}
+
+// MetBy reports whether a name with this state and owner is as the caller saw it.
+func (c Condition) MetBy(state State, owner string) bool {
+	return (c.State == "" || c.State == state) && (c.Owner == nil || *c.Owner == owner)
+}
 
 // A Lease is a name that is not fresh.
 type Lease struct {
@@ -100,6 +113,11 @@ type Lease struct {
 	OnLoan bool `json:",omitempty"`
 	// Borrower is the client of a name on loan, if its rule is sticky.
 	Borrower string `json:",omitempty"`
+	// Address is that of the client whose session took the name. It is empty unless the name
+	// is in use, and also if an earlier release gave the name out.
+	Address string `json:",omitempty"`
+	// Elsewhere says that the session is on another proxy.
+	Elsewhere bool `json:",omitempty"`
 }
 
 // A State says why a name is not fresh.

@@ -87,7 +87,16 @@ func parameter(prefix, value string) string {
 
 // Names returns the names that are not fresh and have every word of search.
 func (c *Client) Names(ctx context.Context, search string) (api.Names, error) {
-	return get[api.Names](ctx, c, "/api/names?q="+url.QueryEscape(search))
+	names := []api.Name{}
+	for after := ""; ; {
+		page, err := get[api.Names](ctx, c, "/api/names?q="+url.QueryEscape(search)+parameter("&after=", after))
+		names = append(names, page.Names...)
+		if err != nil || page.Next == "" {
+			page.Names = names
+			return page, err
+		}
+		after = page.Next
+	}
 }
 
 // Kick ends a session. A display is shown the message, unless that is empty.

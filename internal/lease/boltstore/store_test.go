@@ -63,7 +63,7 @@ func TestFileKeepsChangesAndIsPrivate(t *testing.T) {
 	s := siteAt(t, path, threeSticky)
 	leasetest.Leave(s.Gets(1, "A1"), s.Gets(2, "A2"))
 	s.Gets(3, "A3").Rest()
-	must(t, s.Release(t.Context(), leasetest.Prod.Name, "A1"))
+	must(t, s.Release(t.Context(), leasetest.Prod.Name, "A1", lease.Condition{}))
 	if _, err := Open(path, lease.Hooks{}); err == nil || !strings.Contains(err.Error(), "in use by another process") {
 		t.Errorf("a second open gave %v", err)
 	}

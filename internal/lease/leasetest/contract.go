@@ -109,6 +109,7 @@ func Contract(t *testing.T, open Opener) {
 	})
 	faults(promise)
 	imports(promise)
+	helpDesk(promise)
 	promise("an optional name is left to its owner", `device: ["{device}", SPARE], sticky: true`, func(t *testing.T, s *Site) {
 		own := func(client string) bool {
 			facts, claim := policy.Facts{Client: netip.MustParseAddr(client), Device: "MINE"}, s.Claim(Prod, client)
@@ -133,7 +134,7 @@ func Contract(t *testing.T, open Opener) {
 		a.Release()
 		b.Rest()
 		for name, want := range map[string]error{"A1": nil, "A2": nil, "A3": lease.ErrInUse, "A4": lease.ErrUnknown} {
-			if err := s.Release(t.Context(), Prod.Name, name); !errors.Is(err, want) {
+			if err := s.Release(t.Context(), Prod.Name, name, lease.Condition{}); !errors.Is(err, want) {
 				t.Errorf("release %s: %v, want %v", name, err, want)
 			}
 		}

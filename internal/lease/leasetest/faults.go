@@ -106,6 +106,7 @@ func faults(promise func(name, rule string, check func(*testing.T, *Site))) {
 		next := NewSite(t, s.open, sticky)
 		claim := next.Adopt(holding)
 		next.Lists("A2 in use S2 lent address 10.0.0.1")
+		next.HeldAt("A2 10.0.0.1")
 		claim.Release()
 		next.Lists()
 	})

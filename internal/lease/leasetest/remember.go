@@ -76,7 +76,7 @@ func imports(promise func(name, rule string, check func(*testing.T, *Site))) {
 			}
 		}
 		s.Remembers(false, names, slices.Repeat([]string{"added"}, len(names))...)
-		if err := s.Release(t.Context(), Prod.Name, "A500"); err != nil {
+		if err := s.Release(t.Context(), Prod.Name, "A500", lease.Condition{}); err != nil {
 			t.Fatal(err)
 		}
 		for i, want := range []string{"A400", "A500", "A601", "A2"} {
@@ -85,7 +85,7 @@ func imports(promise func(name, rule string, check func(*testing.T, *Site))) {
 	})
 	promise("an import brings back a released name", sticky, func(t *testing.T, s *Site) {
 		Leave(s.Gets(1, "A1"), s.Gets(2, "A2"))
-		if err := s.Release(t.Context(), Prod.Name, "A1"); err != nil {
+		if err := s.Release(t.Context(), Prod.Name, "A1", lease.Condition{}); err != nil {
 			t.Fatal(err)
 		}
 		s.Remembers(false, []string{"A1 1"}, "added")

@@ -89,9 +89,12 @@ func (s *Site) Reason(v *Visit) string {
 }
 
 // Arrive connects client n, which is at 10.0.0.n and, unless n is 0, is user Un.
-func (s *Site) Arrive(n int) *Visit {
+func (s *Site) Arrive(n int) *Visit { return s.Roam(n, n) }
+
+// Roam connects the user of client n from the address of client at.
+func (s *Site) Roam(n, at int) *Visit {
 	v := &Visit{Rule: s.Rule, ID: fmt.Sprint("S", s.ids.Add(1))}
-	v.facts.Client = netip.AddrFrom4([4]byte{10, byte(n >> 16), byte(n >> 8), byte(n)})
+	v.facts.Client = netip.AddrFrom4([4]byte{10, byte(at >> 16), byte(at >> 8), byte(at)})
 	if n != 0 {
 		v.facts.User = "U" + strconv.Itoa(n)
 	}

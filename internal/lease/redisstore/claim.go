@@ -19,6 +19,7 @@ type holding struct {
 	Index   int    `json:"index"`  // in the pool that it came from
 	Ticket  int64  `json:"ticket"` // higher for each holding of this proxy
 	Session string `json:"session"`
+	Address string `json:"address,omitempty"`
 	Client  string `json:"client,omitempty"` // whose session it is, under a sticky rule
 	Owner   string `json:"owner,omitempty"`  // of the name; not the client, if it is on loan
 	// Provisional says that the name got its owner in an outage, which the server may overrule.
@@ -64,7 +65,7 @@ type claim struct {
 
 func (c *claim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (string, bool) {
 	c.giveUp(newsDeclined, c.fallback.Decline)
-	if !c.store.shared() || c.takeShared(rule, pool, rule.Owner(facts)) != nil {
+	if !c.store.shared() || c.takeShared(rule, pool, facts) != nil {
 		c.takeAlone(rule, pool, facts)
 	}
 	if c.held == nil {
@@ -80,8 +81,8 @@ func poolKey(host string, pool policy.Pool) string {
 
 // takeShared sets c.held to the name that the server picks, if it has one. If
 // it fails, an outage has begun.
-func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, client string) error {
-	r := c.store
+func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, facts policy.Facts) error {
+	r, client := c.store, rule.Owner(facts)
 	args := takeArgs{
 		Host:       c.host,
 		Pool:       poolKey(c.host, pool),
@@ -94,7 +95,7 @@ func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, client string) e
 	}
 	takeover := args.OneSession && r.hooks.End != nil && len(args.Tried) == 0
 	for w := r.newWait(); ; {
-		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Client: client}
+		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Address: lease.AddressOf(facts), Client: client}
 		args.Takeover = takeover && w.mayTakeOver()
 		reply, err := r.askForName(args, pool, w)
 		if reply.Contested {
@@ -229,7 +230,11 @@ func (c *claim) accept(h *holding, former string) bool {
 		return false
 	}
 	name, _ := h.ID.split()
-	if !c.fallback.Hold(lease.Holding{Name: name, Owner: h.Owner, Former: former, OnLoan: h.Owner != h.Client, Borrower: h.Client, Since: time.Now()}) {
+	granted := lease.Holding{
+		Name: name, Owner: h.Owner, Former: former, OnLoan: h.Owner != h.Client, Borrower: h.Client,
+		Address: h.Address, Since: time.Now(),
+	}
+	if !c.fallback.Hold(granted) {
 		r.tell(*h, newsDeclined) // a session is taking it from the fallback table just now
 		return false
 	}

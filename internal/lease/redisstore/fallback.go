@@ -36,7 +36,7 @@ func (c *claim) announce(h lease.Holding) {
 		r.provisional[id] = true
 	}
 	c.held = &holding{
-		ID: id, Index: h.Index, Ticket: h.Ticket, Session: h.Session,
+		ID: id, Index: h.Index, Ticket: h.Ticket, Session: h.Session, Address: h.Address,
 		Client: h.Client(), Owner: h.Owner, Provisional: r.provisional[id],
 	}
 	r.held[id] = c.held

@@ -45,7 +45,7 @@ func TestNamesGivenOutBlindAreOnlyLent(t *testing.T) {
 	b.Rest()
 	c.Rest()
 	for _, name := range []string{"A2", "A3"} {
-		if err := earlier.Release(t.Context(), leasetest.Prod.Name, name); err != nil {
+		if err := earlier.Release(t.Context(), leasetest.Prod.Name, name, lease.Condition{}); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -74,7 +74,7 @@ func TestOldSnapshotGetsBackItsOwnersButNoReleasedName(t *testing.T) {
 	s, other := share(t, redisAt(server, "p"), stickyFive), share(t, redisAt(server, "p"), stickyFive)
 	leasetest.Leave(s.Gets(1, "A1"))
 	s.Lists("A1 remembered address 10.0.0.1")
-	if err := other.Release(t.Context(), leasetest.Prod.Name, "A1"); err != nil {
+	if err := other.Release(t.Context(), leasetest.Prod.Name, "A1", lease.Condition{}); err != nil {
 		t.Fatal(err)
 	}
 	operator(t, server).Save(t.Context())

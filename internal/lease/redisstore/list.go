@@ -23,7 +23,7 @@ func (s *server) list(ctx context.Context) (leases []lease.Lease, _ error) {
 		if err := json.Unmarshal([]byte(text), &e); err != nil {
 			return nil, fmt.Errorf("read an entry: %w", err)
 		}
-		leases = append(leases, e.lease())
+		leases = append(leases, e.lease(s.proxy))
 	}
 	slices.SortFunc(leases, byName)
 	// A scan may return a name twice.

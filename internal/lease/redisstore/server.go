@@ -66,6 +66,14 @@ type entry struct {
 	Since   int64       `json:"since"` // Unix milliseconds
 	Ousted  *ousted     `json:"ousted"`
 	Loan    *loan       `json:"loan"`
+	Proxy   string      `json:"proxy"`
+	Origin  origin      `json:"origin"`
+}
+
+// An origin is where a session's client is. Like a loan, it counts only while that session has the name.
+type origin struct {
+	Session string `json:"session"`
+	Address string `json:"address"`
 }
 
 // A loan counts only while its session has the name, since earlier releases leave it in the entry.
@@ -74,11 +82,19 @@ type loan struct {
 	Borrower string `json:"borrower"`
 }
 
-func (e entry) lease() lease.Lease {
+// lease returns the entry as the given proxy sees it.
+func (e entry) lease(proxy string) lease.Lease {
 	name, host := e.ID.split()
 	l := lease.Lease{Host: host, Name: name, State: e.State, Session: e.Session, Owner: e.Owner, Since: time.UnixMilli(e.Since)}
-	if e.State == lease.InUse && e.Loan != nil && e.Loan.Session == e.Session {
+	if e.State != lease.InUse {
+		return l
+	}
+	l.Elsewhere = e.Proxy != proxy
+	if e.Loan != nil && e.Loan.Session == e.Session {
 		l.OnLoan, l.Borrower = true, e.Loan.Borrower
+	}
+	if e.Origin.Session == e.Session {
+		l.Address = e.Origin.Address
 	}
 	return l
 }

@@ -114,22 +114,29 @@ func (r *Store) List(ctx context.Context) ([]lease.Lease, error) {
 	return leases, nil
 }
 
-// Release makes a remembered or resting name fresh.
-func (r *Store) Release(ctx context.Context, host, name string) error {
+// releaseArgs is what release.lua takes.
+type releaseArgs struct {
+	ID nameID `json:"id"`
+	lease.Condition
+}
+
+// Release makes a remembered or resting name fresh, if it meets the condition.
+func (r *Store) Release(ctx context.Context, host, name string, only lease.Condition) error {
 	if err := r.flush(ctx); err != nil {
 		return r.server.named(err)
 	}
-	id := newNameID(name, host)
-	state, err := runScript(ctx, r.server, r.server.release, id, (*redis.Cmd).Text)
+	outcome, err := runScript(ctx, r.server, r.server.release, releaseArgs{newNameID(name, host), only}, (*redis.Cmd).Text)
 	switch {
 	case err != nil:
 		return r.server.named(err)
-	case state == "":
+	case outcome == "unknown":
 		return lease.ErrUnknown
-	case lease.State(state) == lease.InUse:
+	case outcome == "changed":
+		return lease.ErrChanged
+	case outcome == "in use":
 		return lease.ErrInUse
 	}
-	_ = r.fallback.Release(ctx, host, name) // the table may not have heard of the name
+	_ = r.fallback.Release(ctx, host, name, lease.Condition{}) // the table may not have heard of the name
 	return nil
 }
 

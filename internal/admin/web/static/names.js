@@ -4,9 +4,11 @@ import * as api from './api.js';
 import {confirmThen} from './dialogs.js';
 import {byId, h, onAction, render} from './dom.js';
 import {number, sentence} from './format.js';
-import {empty, heading, remainder, sessionHref, table, when} from './parts.js';
+import {Pager} from './pager.js';
+import {empty, heading, sessionHref, table, when} from './parts.js';
 
 const limit = 100;
+const pager = new Pager(byId('name-list'), {back: 'Previous', onward: 'Next'});
 
 /**
  * Words the state of a name.
@@ -18,27 +20,35 @@ function state(name) {
   return name.borrower ? `On loan to ${name.borrower}` : 'On loan';
 }
 
+const holder = name => (name.address || name.elsewhere) && h('span', null,
+  h('span', {class: 'mono'}, name.address), name.elsewhere && h('span', {class: 'soft'}, ' on another proxy'));
+
+function action({host, name, state, owner, session, elsewhere}) {
+  if (state === 'in use') return session && !elsewhere && h('a', {href: sessionHref(session)}, 'Session');
+  return h('button', {class: 'operator', 'data-action': 'release', 'data-host': host, 'data-name': name, 'data-state': state, 'data-owner': owner}, 'Release…');
+}
+
 const columns = [
   {title: 'Name', cell: n => h('span', {class: 'name'}, n.name)},
-  {title: 'Host', style: 'minor', cell: n => n.host},
+  {title: 'Host', cell: n => n.host},
   {title: 'State', cell: state},
-  {title: 'Owner', style: 'minor', cell: n => n.owner},
-  {title: 'Since', style: 'minor', cell: n => Date.parse(n.since) > 0 && when(n.since)},
-  {title: 'Action', style: 'end', cell: n => n.state === 'in use'
-    ? n.session && h('a', {href: sessionHref(n.session)}, 'Session')
-    : h('button', {class: 'operator', 'data-action': 'release', 'data-host': n.host, 'data-name': n.name}, 'Release…')},
+  {title: 'Holder', cell: holder},
+  {title: 'Owner', cell: n => n.owner},
+  {title: 'Since', cell: n => Date.parse(n.since) > 0 && when(n.since)},
+  {title: 'Action', style: 'end', cell: action},
 ];
 
-onAction(byId('name-list'), 'release', ({host, name}) => confirmThen({
+// The proxy is told the state and the owner that were confirmed, and refuses if either has changed.
+onAction(byId('name-list'), 'release', ({host, name, state, owner}) => confirmThen({
   title: `Release ${name}?`,
-  text: 'The proxy forgets whose it was, and may give it to the next client.',
+  text: owner ? `On ${host}, the proxy forgets that it belongs to ${owner}, and may give it to the next client.` : `On ${host}, the proxy ends its rest, and may give it to the next client.`,
   verb: 'Release',
   done: `${name} was released.`,
-}, () => api.remove(`/api/names/${encodeURIComponent(host)}/${encodeURIComponent(name)}`)));
+}, () => api.remove(`/api/names/${encodeURIComponent(host)}/${encodeURIComponent(name)}?${new URLSearchParams({state, owner})}`)));
 
 export async function load() {
   const q = byId('name-search').value.trim();
-  const list = await api.get('/api/names', {q, limit}).catch(api.orElse(503, null));
+  const list = await api.get('/api/names', {q, after: pager.cursor(q), limit}).catch(api.orElse(503, null));
   return ({pools}) => {
     render(byId('pools'), heading('Pools'), drawPools(pools));
     render(byId('name-list'), heading('Names', list && number(list.matched)), drawNames(list, q));
@@ -60,6 +70,7 @@ function drawPools(pools) {
 
 function drawNames(list, query) {
   if (!list) return away();
-  if (list.names.length === 0) return empty(query ? `No name matches “${query}”. A free name is not listed.` : 'Every name is free.');
-  return [table(columns, list.names, n => ({'data-key': `${n.host}/${n.name}`})), remainder(list.names.length, list.matched)];
+  if (list.matched === 0) return empty(query ? `No name matches “${query}”. A free name is not listed.` : 'Every name is free.');
+  const rows = list.names.length > 0 ? table(columns, list.names, n => ({'data-key': `${n.host}/${n.name}`})) : empty('There are no more names.');
+  return [rows, pager.draw(list.next)];
 }

@@ -26,6 +26,7 @@
 --
 -- A name on loan keeps its owner, and its entry has a loan. Earlier releases share
 -- this format and ignore the loan, so it counts only while its session has the name.
+-- The same goes for the origin, which has the address of the session's client.
 --
 -- Any key may be evicted. The entries are the truth: a member of a set that they
 -- do not bear out is dropped when it is met, and tick.lua puts back what is missing.
@@ -124,7 +125,7 @@ end
 local function file(e, state, owner, rank, since)
   e.state, e.owner, e.rank, e.since = state, owner, rank, since or now
   if state ~= IN_USE then
-    e.proxy, e.ticket, e.session, e.former, e.ousted, e.loan = nil, nil, nil, nil, nil, nil
+    e.proxy, e.ticket, e.session, e.former, e.ousted, e.loan, e.origin = nil, nil, nil, nil, nil, nil, nil
   end
   redis.call('ZADD', key('state', state), rank, e.id)
   if owner then
@@ -197,6 +198,7 @@ local function hold(e, holder, owner)
     e.former = { owner = e.owner }
   end
   e.proxy, e.ticket, e.session, e.index = caller.proxy, holder.ticket, holder.session, holder.index
+  e.origin = holder.address and { session = holder.session, address = holder.address }
   e.loan = holder.client ~= owner and { session = holder.session, borrower = holder.client } or nil
   file(e, IN_USE, owner, now + caller.leaseTime)
 end

@@ -52,7 +52,7 @@ end
 local function oust(e, index)
   if e.ousted then return { contested = true } end
   if e.proxy == caller.proxy or tell(e.proxy, cjson.encode({ id = e.id, session = e.session, by = holder.session })) then
-    e.ousted = { proxy = e.proxy, ticket = e.ticket, session = e.session }
+    e.ousted = { proxy = e.proxy, ticket = e.ticket, session = e.session, origin = e.origin }
   end
   local reply = grant(e, index, e.owner)
   reply.inherited = true

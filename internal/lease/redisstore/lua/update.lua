@@ -39,6 +39,7 @@ local function apply(report)
     redis.call('ZADD', key('state', IN_USE), now + caller.leaseTime, e.id)
   elseif report.news == 'returned' and e.ousted then
     if loanOf(e) then e.loan.session = e.ousted.session end
+    e.origin = e.ousted.origin or e.origin -- an earlier release leaves it in place
     e.proxy, e.ticket, e.session, e.ousted = e.ousted.proxy, e.ousted.ticket, e.ousted.session, nil
     save(e)
   elseif report.news == 'declined' then
