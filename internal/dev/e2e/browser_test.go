@@ -274,10 +274,14 @@ func (b *tab) prefer(scheme string) {
 	})
 }
 
-// screenshot writes what the viewport shows to a PNG file.
+// screenshot writes the whole page to a PNG file, or only the viewport if a dialog is open.
 func (b *tab) screenshot(path string) {
 	b.t.Helper()
-	png, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
+	capture := chromedp.FullScreenshot(100)
+	if evaluate[bool](b, "document.querySelector('dialog[open]') !== null") {
+		capture = chromedp.CaptureScreenshot()
+	}
+	png, err := chromedp.Run(b.ctx, capture)
 	if err != nil {
 		b.t.Fatal(err)
 	}
