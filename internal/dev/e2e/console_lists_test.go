@@ -71,13 +71,12 @@ func (b *tab) showsName(name string, texts ...string) {
 }
 
 // displayAt connects a display from an address of its own.
-func displayAt(t *testing.T, source, addr string) *simclient.Conn {
+func displayAt(t *testing.T, source, addr string) {
 	t.Helper()
 	c := simclient.NewConn(callFrom(t, source, addr).TCPConn, simclient.Config{Dialect: simclient.TN5250})
 	if err := c.WaitScreen(patience(t), "Sign On"); err != nil {
 		t.Fatal(err)
 	}
-	return c
 }
 
 func TestConsoleReachesAnyKeptJob(t *testing.T) {

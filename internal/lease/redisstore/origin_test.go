@@ -3,6 +3,7 @@
 package redisstore
 
 import (
+	"regexp"
 	"strings"
 	"testing"
 
@@ -20,8 +21,7 @@ func TestAddressOutlastsAnOutageButNotItsSession(t *testing.T) {
 	// An earlier release gives the name to a session of its own, and leaves the origin as it was.
 	client, id := operator(t, server), "A1 prod"
 	entry := client.HGet(t.Context(), "p:names", id).Val()
-	origin := entry[strings.Index(entry, `"origin"`):]
-	origin = origin[:strings.Index(origin, "}")]
+	origin := regexp.MustCompile(`"origin":\{.*?\}`).FindString(entry)
 	taken := strings.NewReplacer(origin, origin, `"S1"`, `"OLD"`, s.redis.server.proxy, "earlier").Replace(entry)
 	client.HSet(t.Context(), "p:names", id, taken)
 	s.HeldAt("A1", "A5 10.0.0.2")

@@ -193,7 +193,7 @@ func (f *finder) consider(p place) bool {
 	path := filepath.Join(f.archive.root, dayOf(p.stamp), p.device, base+"."+extSidecar)
 	j, err := readJob(path)
 	if err != nil {
-		f.note(fmt.Errorf("the job %s: %w", base, err))
+		f.note(fmt.Errorf("the sidecar of %s cannot be read: %w", base, err))
 		return false
 	}
 	if !f.query.chooses(&j) {
