@@ -96,3 +96,16 @@ func TestUnsafeURLs(t *testing.T) {
 		}
 	}
 }
+
+func TestNamesAreReadToTheEnd(t *testing.T) {
+	pages := map[string]string{
+		"q=wh":           `{"matched":2,"names":[{"name":"WH1"}],"next":"one"}`,
+		"q=wh&after=one": `{"matched":2,"names":[{"name":"WH2"}]}`,
+	}
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, pages[r.URL.RawQuery]) }))
+	defer server.Close()
+	list, err := (&Client{base: server.URL}).Names(t.Context(), "wh")
+	if err != nil || len(list.Names) != 2 || list.Names[0].Name != "WH1" || list.Names[1].Name != "WH2" {
+		t.Errorf("got %+v, %v", list, err)
+	}
+}
