@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -49,8 +50,16 @@ func (s *Server) blocks() (all []attempts.Block) {
 	return all
 }
 
-func (s *Server) lift(subject attempts.Subject) (lifted bool) {
-	s.shared.UseLedger(func(l *attempts.Ledger) { lifted = l.Lift(time.Now(), subject) })
+// lift ends the first block that is wanted, with no change to the ledger in between. It returns nil if there is none.
+func (s *Server) lift(wanted func(attempts.Block) bool) (lifted *attempts.Block) {
+	s.shared.UseLedger(func(l *attempts.Ledger) {
+		now := time.Now()
+		all := l.Blocks(now)
+		if i := slices.IndexFunc(all, wanted); i >= 0 {
+			lifted = &all[i]
+			l.Lift(now, lifted.Subject())
+		}
+	})
 	return lifted
 }
 
@@ -76,15 +85,28 @@ func (s *Server) UserBlocks() (all []UserBlocked) {
 
 // Unblock lets an address try again, and reports whether it was blocked.
 func (s *Server) Unblock(addr netip.Addr) bool {
-	return s.lift(attempts.Subject{Address: addr})
+	_, lifted := s.UnblockIf(addr, func(AddressBlocked) bool { return true })
+	return lifted
+}
+
+// UnblockIf is [Server.Unblock], if confirm returns true for the block that is in force. It also
+// returns that block, or nil if there is none. confirm must not call the server.
+func (s *Server) UnblockIf(addr netip.Addr, confirm func(AddressBlocked) bool) (block *AddressBlocked, lifted bool) {
+	lifted = s.lift(func(b attempts.Block) bool {
+		if b.Subject() != (attempts.Subject{Address: addr}) {
+			return false
+		}
+		block = new(addressBlocked(b))
+		return confirm(*block)
+	}) != nil
+	return block, lifted
 }
 
 // UnblockUser ends the block that has an ID, and returns it. It reports false if there is none.
 func (s *Server) UnblockUser(id string) (_ UserBlocked, ok bool) {
-	for _, b := range s.blocks() {
-		if b.UserID != "" && b.Handle() == id {
-			return userBlocked(b), s.lift(attempts.Subject{UserID: b.UserID})
-		}
+	b := s.lift(func(b attempts.Block) bool { return b.UserID != "" && b.Handle() == id })
+	if b == nil {
+		return UserBlocked{}, false
 	}
-	return UserBlocked{}, false
+	return userBlocked(*b), true
 }

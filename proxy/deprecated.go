@@ -74,6 +74,7 @@ type inheritingProgram struct {
 }
 
 func (p inheritingProgram) Adopt(h lease.Holding) lease.Claim { return p.adopt(h) }
+func (inheritingProgram) AddHistory(json.RawMessage)          {}
 
 // Inherit is [Start] in an upgrade.
 //

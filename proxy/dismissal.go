@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"errors"
 	"sync/atomic"
 	"time"
 
@@ -15,6 +16,33 @@ import (
 // half a minute to read. A client whose host is slow to finish a record gets no message.
 func (s *Server) Dismiss(id, reason, message string) bool {
 	return s.shared.End(handover.End{Session: id, Outcome: decode.Stopped, Reason: reason, Message: message})
+}
+
+// ErrMoving is what [Server.DismissIf] returns for a display that another process has, during an upgrade.
+var ErrMoving = errors.New("an upgrade is moving the session, so its present state is not known")
+
+// DismissIf is [Server.Dismiss], unless confirm returns an error for the session as it is now. The
+// session cannot resume or get another user in between. confirm must not wait, nor call the server.
+// The error is confirm's, [ErrNoSession] or [ErrMoving].
+func (s *Server) DismissIf(id, reason, message string, confirm func(Status) error) error {
+	sess := s.session(id)
+	// A step that keeps the lock is waiting to write, and has published all its changes by then.
+	if sess != nil && sess.lockSoon() {
+		defer sess.mu.Unlock()
+	}
+	status, isLive := s.Session(id)
+	isHere := sess != nil && sess.published.Load() != nil
+	switch {
+	case !isLive && s.shared.Next() == nil:
+		return ErrNoSession
+	case !isHere && status.Kind != decode.Printer: // a printer has no user, and is never held
+		return ErrMoving
+	}
+	if err := confirm(status); err != nil {
+		return err
+	}
+	s.Dismiss(id, reason, message)
+	return nil
 }
 
 // A notice is the message for the display of a session that is being ended.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
@@ -75,6 +76,9 @@ func (g *gate) regulate(now time.Time, out *rewrite.Output) {
 	d := g.Regulate(now, g.client(), out)
 	if denial := d.Denial; denial != nil {
 		out.Events = append(out.Events, &ProfileDenied{User: denial.User, Pattern: denial.Pattern, How: string(denial.Way)})
+	}
+	if block := d.Block; block != nil && block.UserID != "" {
+		out.Events = append(out.Events, &signon.Barred{Block: block.Handle()})
 	}
 	if refusal := refusalOf(d); refusal != nil {
 		s.filter.Refuse(*refusal, out)

@@ -22,6 +22,9 @@ const pauseTime = 100 * time.Millisecond
 func (s *session) Entry() handover.Entry {
 	entry := handover.Entry{ID: s.ID(), Started: s.started, Info: s.published.Load(), Counted: s.seat.Place.Counted()}
 	entry.Admitted, entry.Address = s.seat.State()
+	if now := s.state.Load(); now.cause != nil {
+		entry.Ending = &handover.End{Session: s.ID(), Outcome: now.cause.outcome, Reason: now.cause.reason, Message: now.message()}
+	}
 	return entry
 }
 

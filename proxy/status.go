@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"maps"
 	"net"
 	"slices"
@@ -49,6 +50,20 @@ func (s *Server) Sessions() []Status {
 	return all
 }
 
+// Session returns one of [Server.Sessions], and reports whether there is one with that id.
+func (s *Server) Session(id string) (_ Status, ok bool) {
+	remote, isRemote := s.shared.Find(id).(*migrate.Remote) // first, as above
+	if sess := s.session(id); sess != nil {
+		if info := sess.published.Load(); info != nil {
+			return sess.status(info), true
+		}
+	}
+	if isRemote && remote.Entry().Info != nil {
+		return remoteStatus(remote, remote.Entry()), true
+	}
+	return Status{}, false
+}
+
 func (s *session) status(info *decode.Session) Status {
 	status := Status{
 		Session: *info, Started: s.started, LastActive: s.LastActive(),
@@ -71,7 +86,7 @@ func remoteStatus(r *migrate.Remote, entry handover.Entry) Status {
 	if status.HostName == "" {
 		status.HostName = hostNameOf(entry.Info, r.Policy())
 	}
-	if end := r.Ending(); end != nil {
+	if end := cmp.Or(entry.Ending, r.Ending()); end != nil {
 		status.Outcome, status.Reason, status.Message = end.Outcome, end.Reason, end.Message
 	}
 	return status

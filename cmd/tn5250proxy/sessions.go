@@ -18,6 +18,7 @@ func sessionsCommand() *cli.Command {
 		Usage:     "list the sessions of a running proxy",
 		UsageText: "tn5250proxy sessions --config FILE [--json] [--host HOST] [WORD...]",
 		Description: "With words, it lists the sessions that have them all, such as an address, a device or a user.\n" +
+			"Exact matches come first. Below them are the ended sessions and the blocks that the words find.\n" +
 			"A client that is still reading its refusal has the reason under REFUSED.\n" +
 			"A session that is held for a lost client says so under STATE, and the word held finds it.",
 		Flags: adminFlags(hostFlag()),
@@ -26,11 +27,11 @@ func sessionsCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			list, err := client.HostSessions(c.Context, c.String("host"), strings.Join(c.Args().Slice(), " "))
+			found, err := client.FindCallers(c.Context, c.String("host"), strings.Join(c.Args().Slice(), " "))
 			if err != nil {
 				return err
 			}
-			return answer(c, list, sessionTable(list, time.Now()))
+			return answer(c, found, describeCallers(found, time.Now()))
 		},
 	}
 }
@@ -78,7 +79,7 @@ func sessionTable(list api.Sessions, now time.Time) string {
 	}
 	none := "No sessions are open."
 	if list.Total > 0 {
-		none = fmt.Sprintf("No session matches, of %d open.", list.Total)
+		none = fmt.Sprintf("No live session matches, of %d open.", list.Total)
 	}
 	return columns(header, rows, none)
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
-	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 )
 
 func (s *Server) listEvents(w http.ResponseWriter, r *http.Request) error {
@@ -20,15 +19,18 @@ func (s *Server) listEvents(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return refuse(http.StatusBadRequest, "trouble must be true or false")
 	}
-	kept := s.History.recentEvents(trouble)
-	if len(q.words) == 0 {
-		kept = kept[:min(len(kept), q.limit)]
+	recent, n := s.History.recentEvents, keptEvents
+	if trouble {
+		recent = s.History.recentWarnings
 	}
-	events, _ := search(q, eventlog.Marshal(kept), searchable)
+	if len(q.words) == 0 {
+		n = q.limit
+	}
+	events, _ := search(q, recent(n), searchable)
 	return reply(w, http.StatusOK, api.Events{Events: events})
 }
 
-// searchable returns the texts in an event, without the keys, times, ports and
+// searchable returns the texts in an event, without the keys, times and
 // counts in which a search for a number would find anything.
 func searchable(event json.RawMessage) (texts []string) {
 	var fields map[string]json.RawMessage
@@ -39,7 +41,7 @@ func searchable(event json.RawMessage) (texts []string) {
 		case '"':
 			var text string
 			_ = json.Unmarshal(value, &text)
-			texts = append(texts, withoutPort(text))
+			texts = append(texts, text)
 		case '{':
 			texts = append(texts, searchable(value)...)
 		case '[':

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"encoding/json"
 	"slices"
 	"sync"
 	"time"
@@ -10,6 +11,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
@@ -17,8 +19,6 @@ import (
 const (
 	keptEvents   = 1000 // of all kinds, and as many again of trouble
 	keptSessions = 500  // that ended well, and as many again that did not
-	// A session keeps its first events, which tell how it began, and its latest.
-	firstEvents, latestEvents = 8, 8
 )
 
 // A History is a [decode.Observer] that remembers a bounded part of what has
@@ -27,49 +27,61 @@ const (
 type History struct {
 	printers attention
 
-	mu              sync.Mutex
-	events, trouble ring[*eventlog.Kept]
-	stories         map[string]*story // by id: the live sessions, and those below
-	closed, failed  ring[*api.Session]
-}
-
-// A story is what is remembered of one session.
-type story struct {
-	askedDevice string
-	events      []*eventlog.Kept
-	omitted     int
-	environs    []*decode.Environ // from before an upgrade
-	ended       *api.Session      // nil while it is live
+	mu             sync.Mutex
+	events         ring[keptEvent]
+	warnings       shelf[warning]
+	stories        map[string]*story // by id: the live sessions, and those below
+	closed, failed shelf[*story]
+	news           *excerpt // what the next process has yet to be told; nil unless there is one
 }
 
 // NewHistory returns an empty history.
 func NewHistory() *History {
-	h := &History{stories: map[string]*story{}}
-	h.events.limit, h.trouble.limit = keptEvents, keptEvents
-	h.closed.limit, h.failed.limit = keptSessions, keptSessions
-	return h
+	return &History{
+		events:   ring[keptEvent]{limit: keptEvents},
+		warnings: shelf[warning]{limit: keptEvents, fold: foldWarnings},
+		stories:  map[string]*story{},
+		closed:   shelf[*story]{limit: keptSessions, fold: foldStories},
+		failed:   shelf[*story]{limit: keptSessions, fold: foldStories},
+	}
 }
 
 // Observe implements [decode.Observer].
 func (h *History) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	h.printers.observe(at, s, e)
-	if r, ok := e.(*policy.Reload); ok && r.Policy != nil { // its line says only whether there is one
-		e = &policy.Reload{Policy: &policy.Policy{}, Problems: r.Problems, Restart: r.Restart}
+	switch event := e.(type) {
+	case *policy.Reload:
+		if event.Policy != nil { // its line says only whether there is one
+			e = &policy.Reload{Policy: &policy.Policy{}, Problems: event.Problems, Restart: event.Restart}
+		}
+	case *proxy.SessionMove:
+		h.follow(s.ID, event)
+	case *signon.Barred: // it is not logged
+		h.mu.Lock()
+		defer h.mu.Unlock()
+		if st := h.stories[s.ID]; st != nil {
+			st.Clues.note(e)
+		}
 	}
-	if move, ok := e.(*proxy.SessionMove); ok {
-		h.follow(s.ID, move)
+	if kept := eventlog.Keep(at, s, e); kept != nil {
+		h.keep(keptEvent{at: at, own: kept}, s)
 	}
-	kept := eventlog.Keep(at, s, e)
-	if kept == nil {
-		return
+}
+
+func (h *History) keep(kept keptEvent, s *decode.Session) {
+	var warnings []warning
+	if kept.own.Trouble() {
+		warnings = append(warnings, newWarning(kept, s))
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.events.push(kept)
-	if kept.Trouble() {
-		h.trouble.push(kept)
+	h.shelveWarnings(warnings)
+	if h.news != nil {
+		h.news.Events = append(h.news.Events, kept)
 	}
 
+	e := kept.own.Event()
 	if _, starts := e.(*decode.SessionStart); starts {
 		h.stories[s.ID] = &story{}
 	}
@@ -78,45 +90,50 @@ func (h *History) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		return
 	}
 	st.add(kept)
-	if end, ok := e.(*decode.SessionEnd); ok {
-		st.ended = endedSession(at, s, end)
-		st.ended.AskedDevice = st.askedDevice
-		shelf := &h.closed
-		if kept.Trouble() {
-			shelf = &h.failed
+	st.Clues.note(e)
+	switch e := e.(type) {
+	case *decode.Startup:
+		if st.wasBusy && !isBusy(e) {
+			h.withdrawBusy(s.ID)
 		}
-		// By now a new session may have the old one's id.
-		if old, full := shelf.push(st.ended); full && h.stories[old.ID] != nil && h.stories[old.ID].ended == old {
-			delete(h.stories, old.ID)
-		}
+		st.wasBusy = isBusy(e)
+	case *decode.SessionEnd:
+		st.Ended = endedSession(kept.at, s, e)
+		st.Clues.addTo(st.Ended)
+		h.shelveStory(st)
 	}
 }
 
-func (h *History) follow(id string, move *proxy.SessionMove) {
-	h.printers.clear(id)
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if delete(h.stories, id); move.Arrived {
-		h.stories[id] = &story{}
+// The caller of the next three methods holds the lock.
+
+func (h *History) shelveWarnings(warnings []warning) {
+	for _, w := range warnings {
+		h.warnings.add(w.Event.at, w.Traits, w)
+	}
+	if h.news != nil {
+		h.news.Warnings = append(h.news.Warnings, warnings...)
 	}
 }
 
-// Environs returns how a session negotiated, for the history of the next process.
-func (h *History) Environs(id string) []*decode.Environ {
-	st, _ := h.story(id)
-	all := st.negotiation()
-	return all[:min(len(all), firstEvents)]
+// withdrawBusy is for a session whose host has taken another name. Its collisions were no trouble.
+func (h *History) withdrawBusy(id string) {
+	h.warnings.withdraw(func(w warning) bool { return w.BusyFor == id })
+	if h.news != nil {
+		h.news.Solved = append(h.news.Solved, id)
+	}
 }
 
-// Adopt takes the [History.Environs] of a session that has arrived.
-func (h *History) Adopt(id string, environs []*decode.Environ) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if st := h.stories[id]; st != nil {
-		st.environs = slices.DeleteFunc(environs, func(e *decode.Environ) bool { return e == nil })
-		for _, e := range st.environs {
-			st.noteDevice(e)
-		}
+func (h *History) shelveStory(st *story) {
+	if h.news != nil {
+		h.news.Ended = append(h.news.Ended, st.clone())
+	}
+	shelf := &h.failed
+	if outcome := decode.Outcome(st.Ended.End.Outcome); outcome == decode.Closed || outcome == decode.Stopped {
+		shelf = &h.closed
+	}
+	old, full := shelf.add(st.Ended.End.At, st.traits(), st)
+	if full && h.stories[old.Ended.ID] == old { // or else a new session has its id by now
+		delete(h.stories, old.Ended.ID)
 	}
 }
 
@@ -140,70 +157,56 @@ func sessionOf(s *decode.Session, e decode.Event) string {
 	return s.ID
 }
 
-func (st *story) add(kept *eventlog.Kept) {
-	if environ, ok := kept.Event().(*decode.Environ); ok {
-		st.noteDevice(environ)
-	}
-	if len(st.events) == firstEvents+latestEvents {
-		st.events = slices.Delete(st.events, firstEvents, firstEvents+1)
-		st.omitted++
-	}
-	st.events = append(st.events, kept)
-}
-
-func (st *story) noteDevice(environ *decode.Environ) {
-	if i := slices.IndexFunc(environ.Vars, func(v decode.Setting) bool { return v.Name == decode.VarDevice }); i >= 0 && st.askedDevice == "" {
-		st.askedDevice = environ.Vars[i].Value
-	}
-}
-
-// negotiation returns all the session's variables that are remembered, the oldest first.
-func (st *story) negotiation() []*decode.Environ {
-	all := slices.Clone(st.environs)
-	for _, kept := range st.events {
-		if environ, ok := kept.Event().(*decode.Environ); ok {
-			all = append(all, environ)
-		}
-	}
-	return all
-}
-
-// story returns a copy of a session's story.
-func (h *History) story(id string) (story, bool) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	st := h.stories[id]
-	if st == nil {
-		return story{}, false
-	}
-	return story{st.askedDevice, slices.Clone(st.events), st.omitted, st.environs, st.ended}, true
-}
-
-func (h *History) askedDevice(id string) string {
+// story returns a copy of a session's story, which is empty if there is none.
+func (h *History) story(id string) (_ *story, known bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if st := h.stories[id]; st != nil {
-		return st.askedDevice
+		return st.clone(), true
 	}
-	return ""
+	return &story{}, false
 }
 
-// recentEvents returns the newest first.
-func (h *History) recentEvents(troubleOnly bool) []*eventlog.Kept {
+func (h *History) clues(id string) clues {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if troubleOnly {
-		return h.trouble.latest()
+	if st := h.stories[id]; st != nil {
+		return st.Clues
 	}
-	return h.events.latest()
+	return clues{}
 }
 
-// endedSessions returns the last to end first.
-func (h *History) endedSessions(troubleOnly bool) []api.Session {
+// recentEvents returns up to n, the newest first.
+func (h *History) recentEvents(n int) []json.RawMessage {
 	h.mu.Lock()
-	kept := h.failed.latest()
-	if !troubleOnly {
-		kept = append(kept, h.closed.latest()...)
+	events := h.events.values()
+	h.mu.Unlock()
+
+	lines := asLogged(last(events, n))
+	slices.Reverse(lines)
+	return lines
+}
+
+// recentWarnings returns up to n, the newest first.
+func (h *History) recentWarnings(n int) (lines []json.RawMessage) {
+	h.mu.Lock()
+	warnings := h.warnings.values()
+	h.mu.Unlock()
+
+	for _, w := range slices.Backward(last(warnings, n)) {
+		lines = append(lines, w.withRepeats())
+	}
+	return lines
+}
+
+// endedSessions returns those on some of the history's shelves, the last to end first.
+func (h *History) endedSessions(shelves ...*shelf[*story]) []api.Session {
+	var kept []*api.Session
+	h.mu.Lock()
+	for _, shelf := range shelves {
+		for _, st := range slices.Backward(shelf.values()) {
+			kept = append(kept, st.Ended)
+		}
 	}
 	h.mu.Unlock()
 

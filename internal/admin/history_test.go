@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 )
 
 func TestRecordsCostNoLockAndNoAllocation(t *testing.T) {
@@ -37,9 +36,9 @@ func TestAStoryIsBounded(t *testing.T) {
 	h.Observe(time.Now(), s, &decode.SessionEnd{})
 
 	st, _ := h.story("A")
-	events := eventlog.Marshal(st.events)
-	if len(events) != 16 || st.omitted != 84 {
-		t.Fatalf("%d events are kept and %d omitted", len(events), st.omitted)
+	events := asLogged(st.Events)
+	if len(events) != 16 || st.Omitted != 84 {
+		t.Fatalf("%d events are kept and %d omitted", len(events), st.Omitted)
 	}
 	for i, want := range map[int]string{0: "session.start", 1: "only the log has", 15: "session.end"} {
 		if !strings.Contains(string(events[i]), want) || len(events[i]) > 5<<10 {

@@ -2,6 +2,10 @@ package admin
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"strings"
@@ -25,7 +29,11 @@ func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	switch st, known := s.History.story(id); {
-	case known && st.ended == nil:
+	case r.Form.Has("version"):
+		if err := s.kickUnchanged(id, r.FormValue("version"), message, actorOf(r)); err != nil {
+			return err
+		}
+	case known && st.Ended == nil:
 		s.kick(id, message, actorOf(r))
 	case !known && s.Proxy.Dismiss(id, kickReason, message): // it has just moved to the new process
 		s.emit(&kick{id, message, actorOf(r)})
@@ -64,6 +72,40 @@ func (s *Server) endHostSessions(w http.ResponseWriter, r *http.Request) error {
 func (s *Server) kick(id, message string, by actor) (found bool) {
 	s.emit(&kick{id, message, by})
 	return s.Proxy.Dismiss(id, kickReason, message)
+}
+
+// kickUnchanged is kick for a session that must still have a version.
+func (s *Server) kickUnchanged(id, version, message string, by actor) error {
+	err := s.Proxy.DismissIf(id, kickReason, message, func(now proxy.Status) error {
+		if versionOf(&now) != version {
+			return refuse(http.StatusConflict, "the session has changed since it was shown, and was not ended: %s", standingOf(&now))
+		}
+		s.emit(&kick{id, message, by})
+		return nil
+	})
+	switch {
+	case errors.Is(err, proxy.ErrNoSession):
+		return refuse(http.StatusNotFound, "there is no live session %q", id)
+	case errors.Is(err, proxy.ErrMoving):
+		return refuse(http.StatusServiceUnavailable, "%v; try again, or use the kick command", err)
+	}
+	return err
+}
+
+// versionOf sums up whom the end of a session would affect. It is the same after an upgrade.
+func versionOf(status *proxy.Status) string {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %t", status.Client, status.SignedOn, status.HeldUntil.IsZero()))
+	return hex.EncodeToString(sum[:8])
+}
+
+func standingOf(status *proxy.Status) string {
+	switch {
+	case !status.HeldUntil.IsZero():
+		return "it is now held"
+	case status.SignedOn == "":
+		return "it is now connected to " + withoutPort(status.Client) + ", with nobody signed on"
+	}
+	return status.SignedOn + " is now using it at " + withoutPort(status.Client)
 }
 
 // hostNamed returns the name as the policy spells it. A host that a reload has removed is

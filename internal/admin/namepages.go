@@ -73,12 +73,8 @@ func placeOf(q query, n *api.Name) (_ namePlace, found bool) {
 	if len(q.words) == 0 {
 		return place, true
 	}
-	texts := searchedInName(n)
-	if !q.matches(texts) {
-		return place, false
-	}
-	place.Exact, place.Since = q.exactWords(texts), n.Since.UnixNano()
-	return place, true
+	place.Exact, place.Since = q.score(searchedInName(n)), n.Since.UnixNano()
+	return place, place.Exact > 0
 }
 
 func searchedInName(n *api.Name) []string {

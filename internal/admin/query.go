@@ -23,16 +23,15 @@ func parseQuery(r *http.Request, limit int) (query, error) {
 			return query{}, refuse(http.StatusBadRequest, "limit must be a number from 0 to %d", maxLimit)
 		}
 	}
-	q := query{limit: limit}
-	for word := range strings.FieldsSeq(strings.ToLower(r.FormValue("q"))) {
-		q.words = append(q.words, withoutPort(word))
-	}
-	return q, nil
+	return query{words: strings.Fields(strings.ToLower(r.FormValue("q"))), limit: limit}, nil
 }
 
 // withoutPort cuts the port from an address, and leaves other text as it is. Ports
 // are not searched, or "14" would find clients at random.
 func withoutPort(text string) string {
+	if !strings.Contains(text, ":") { // spares most texts the making of an error
+		return text
+	}
 	if address, err := netip.ParseAddrPort(text); err == nil {
 		return address.Addr().String()
 	}
@@ -40,28 +39,62 @@ func withoutPort(text string) string {
 }
 
 // matches reports whether texts hold every word of q.
-func (q query) matches(texts []string) bool {
-	text := strings.ToLower(strings.Join(texts, " "))
-	return !slices.ContainsFunc(q.words, func(word string) bool { return !strings.Contains(text, word) })
+func (q query) matches(texts []string) bool { return len(q.words) == 0 || q.score(texts) > 0 }
+
+// How well a word matches a text.
+const (
+	noMatch = iota
+	partMatch
+	exactButForPort
+	exactMatch
+)
+
+func match(word, text string) int {
+	switch bareWord, bareText := withoutPort(word), withoutPort(text); {
+	case word == text:
+		return exactMatch
+	case bareWord == bareText:
+		return exactButForPort
+	case strings.Contains(bareText, bareWord):
+		return partMatch
+	}
+	return noMatch
 }
 
-// exactWords counts the words of q that are the whole of one of texts.
-func (q query) exactWords(texts []string) (n int) {
+// score is zero unless each word is in one of the texts. The more are there exactly, the higher it is.
+func (q query) score(texts []string) (score int) {
 	for _, word := range q.words {
-		if slices.ContainsFunc(texts, func(text string) bool { return strings.EqualFold(text, word) }) {
-			n++
+		best := noMatch
+		for _, text := range texts {
+			best = max(best, match(word, strings.ToLower(text)))
 		}
+		if best == noMatch {
+			return 0
+		}
+		score += best
 	}
-	return n
+	return score
 }
 
 // search returns the first items whose texts hold every word of q, and how many
-// do. It takes over all.
+// do. Exact matches come first, and otherwise the order stays.
 func search[T any](q query, all []T, texts func(T) []string) (found []T, matched int) {
-	if len(q.words) > 0 {
-		all = slices.DeleteFunc(all, func(item T) bool { return !q.matches(texts(item)) })
+	if len(q.words) == 0 {
+		return orEmpty(all[:min(len(all), q.limit)]), len(all)
 	}
-	return orEmpty(all[:min(len(all), q.limit)]), len(all)
+	type hit struct{ index, score int }
+	var hits []hit
+	for i, item := range all {
+		if score := q.score(texts(item)); score > 0 {
+			hits = append(hits, hit{i, score})
+		}
+	}
+	slices.SortStableFunc(hits, func(a, b hit) int { return b.score - a.score })
+	found = make([]T, min(len(hits), q.limit))
+	for i := range found {
+		found[i] = all[hits[i].index]
+	}
+	return found, len(hits)
 }
 
 // orEmpty keeps a list from being null in JSON.

@@ -5,24 +5,24 @@ import "slices"
 // A ring holds the latest values that it was given, up to its limit.
 type ring[T any] struct {
 	limit  int
-	values []T
+	held   []T
 	oldest int
 }
 
-// push adds v, and returns the value that made room for it, if any did.
-func (r *ring[T]) push(v T) (out T, full bool) {
-	if len(r.values) < r.limit {
-		r.values = append(r.values, v)
-		return out, false
+func (r *ring[T]) push(v T) {
+	if len(r.held) < r.limit {
+		r.held = append(r.held, v)
+		return
 	}
-	out, r.values[r.oldest] = r.values[r.oldest], v
+	r.held[r.oldest] = v
 	r.oldest = (r.oldest + 1) % r.limit
-	return out, true
 }
 
-// latest returns a copy of the values, the newest first.
-func (r *ring[T]) latest() []T {
-	all := slices.Concat(r.values[r.oldest:], r.values[:r.oldest])
-	slices.Reverse(all)
-	return all
-}
+// values returns a copy of the values, the oldest first.
+func (r *ring[T]) values() []T { return slices.Concat(r.held[r.oldest:], r.held[:r.oldest]) }
+
+// replace makes the ring hold the last of values, which it takes over.
+func (r *ring[T]) replace(values []T) { r.held, r.oldest = last(values, r.limit), 0 }
+
+// last returns the last n values, or all of them if there are fewer.
+func last[T any](values []T, n int) []T { return values[max(0, len(values)-n):] }

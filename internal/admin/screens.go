@@ -22,13 +22,20 @@ func (s *Server) showScreen(w http.ResponseWriter, r *http.Request) error {
 	shown, state, err := s.Proxy.Screen(id)
 	if errors.Is(err, proxy.ErrNotWatched) {
 		return refuse(http.StatusForbidden, "%v", err)
-	} else if err != nil {
+	}
+	status, isLive := s.Proxy.Session(id)
+	if err != nil || !isLive {
 		return refuse(http.StatusNotFound, "there is no live session %q", id)
 	}
 	if e := (watch{id, actorOf(r)}); s.viewings.begins(e, time.Now()) {
 		s.emit(&e)
 	}
 	out := api.Screen{View: screenview.Of(shown), Locked: state.Locked, MessageLight: state.MessageLight}
+	out.Session = s.liveSession(&status)
+	out.BlockedUntil = s.blockedUntil(out.Session)
+	if status.Outcome != "" {
+		out.Ending = &api.Refusal{Outcome: string(status.Outcome), Reason: status.Reason}
+	}
 	for _, row := range shown.Rows {
 		out.Rows = append(out.Rows, strings.TrimRight(row, " "))
 	}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
-	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 
@@ -27,10 +26,14 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 		all = slices.DeleteFunc(s.liveSessions(), func(s api.Session) bool { return !isRefused(s) })
 	case "held":
 		all = slices.DeleteFunc(s.liveSessions(), func(s api.Session) bool { return s.Hold == nil })
-	case "ended", "trouble":
-		all = s.History.endedSessions(state == "trouble")
+	case "ended":
+		all = s.History.endedSessions(&s.History.closed, &s.History.failed)
+	case "closed":
+		all = s.History.endedSessions(&s.History.closed)
+	case "trouble":
+		all = s.History.endedSessions(&s.History.failed)
 	default:
-		return refuse(http.StatusBadRequest, "state must be live, connected, refused, held, ended or trouble")
+		return refuse(http.StatusBadRequest, "state must be live, connected, refused, held, ended, closed or trouble")
 	}
 	list := api.Sessions{Total: len(all)}
 	if name := r.FormValue("host"); name != "" {
@@ -41,7 +44,7 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 		all = slices.DeleteFunc(all, func(s api.Session) bool { return s.HostName != host })
 	}
 	list.Sessions, list.Matched = search(q, all, func(s api.Session) []string {
-		texts := []string{s.ID, withoutPort(s.Client), s.Device, s.AskedDevice, s.User, s.SignedOn, s.Rule, s.Cert, s.Terminal}
+		texts := append(namesOf(s), s.Rule, s.Terminal)
 		if s.Hold != nil {
 			texts = append(texts, "held")
 		}
@@ -56,17 +59,22 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, list)
 }
 
+// namesOf returns all that a session's caller may give to say who they are.
+func namesOf(s api.Session) []string {
+	return slices.Concat([]string{s.ID, s.Client, s.Device, s.AskedDevice, s.User, s.SignedOn, s.Cert}, s.RecentUsers, s.RepeatIDs)
+}
+
 func (s *Server) showSession(w http.ResponseWriter, r *http.Request) error {
 	id := strings.ToUpper(r.PathValue("id"))
-	live := s.Proxy.Sessions() // before the story, so that a session that ends now is in one of them
+	status, isLive := s.Proxy.Session(id) // before the story, so that a session that ends now is in one of them
 	st, _ := s.History.story(id)
-	detail := api.SessionDetail{Events: eventlog.Marshal(st.events), EventsOmitted: st.omitted}
-	switch i := slices.IndexFunc(live, func(status proxy.Status) bool { return status.ID == id }); {
-	case st.ended != nil:
-		detail.Session = *st.ended
-	case i >= 0:
-		detail.Session = s.liveSession(&live[i])
-	case len(st.events) > 0: // its last event is on its way
+	detail := api.SessionDetail{Events: asLogged(st.Events), EventsOmitted: st.Omitted}
+	switch {
+	case st.Ended != nil:
+		detail.Session = *st.Ended
+	case isLive:
+		detail.Session = s.liveSession(&status)
+	case len(st.Events) > 0: // its last event is on its way
 		detail.ID = id
 	default:
 		return refuse(http.StatusNotFound, "there is no session %q, live or lately ended", id)
@@ -95,8 +103,8 @@ func (s *Server) liveSessions() (all []api.Session) {
 
 func (s *Server) liveSession(status *proxy.Status) api.Session {
 	out := sessionFrom(&status.Session)
-	out.AskedDevice = s.History.askedDevice(status.ID)
-	out.Watchable = status.Watchable
+	s.History.clues(status.ID).addTo(&out)
+	out.Watchable, out.Version = status.Watchable, versionOf(status)
 	out.Started, out.LastActivity = status.Started, status.LastActive
 	out.ClientBytes, out.HostBytes = status.ClientBytes, status.HostBytes
 	if !status.HeldUntil.IsZero() {

@@ -15,6 +15,7 @@ import (
 type observed struct {
 	Printer  *spool.Printer    `json:",omitempty"`
 	Environs []*decode.Environ `json:",omitempty"`
+	Story    json.RawMessage   `json:",omitempty"`
 	Capture  *capture.Memory   `json:",omitempty"`
 }
 
@@ -36,7 +37,7 @@ func (p program) Pack(session string) (_ json.RawMessage, ok bool) {
 		return nil, false
 	}
 	if p.console != nil {
-		l.Environs = p.console.history.Environs(session)
+		l.Story, l.Environs = p.console.history.Pack(session)
 	}
 	data, err := json.Marshal(l)
 	return data, err == nil
@@ -50,7 +51,20 @@ func (p program) Unpack(session string, data json.RawMessage) {
 		p.archive.Adopt(session, l.Printer)
 	}
 	if p.console != nil {
-		p.console.history.Adopt(session, l.Environs)
+		p.console.history.Unpack(session, l.Story, l.Environs)
+	}
+}
+
+func (p program) History() json.RawMessage {
+	if p.console == nil {
+		return nil
+	}
+	return p.console.history.Export()
+}
+
+func (p program) AddHistory(part json.RawMessage) {
+	if p.console != nil {
+		p.console.history.Import(part)
 	}
 }
 

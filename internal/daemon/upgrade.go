@@ -101,6 +101,9 @@ func (d *Daemon) handOver() (h *handOver, err error) {
 	if err != nil {
 		h.log.Close()
 	}
+	if err != nil && d.console != nil {
+		d.console.history.EndExport()
+	}
 	return h, err
 }
 

@@ -24,3 +24,11 @@ func (e *Blocked) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("until", e.Until.Format(time.RFC3339))
 	return decode.Warning
 }
+
+// Barred says that a user's block has kept a session's attempt from the host. It is not logged.
+type Barred struct {
+	Block string // the block's id
+}
+
+// EventName implements [decode.Event].
+func (*Barred) EventName() string { return "user.barred" }

@@ -168,6 +168,9 @@ func (c *Client) call(ctx context.Context, method, path string, content io.Reade
 		for _, mistake := range refusal.Mistakes {
 			text += "\n" + Inert(mistake)
 		}
+		if status == http.StatusNotFound {
+			return nil, notFoundError(text)
+		}
 		return nil, errors.New(text)
 	case status == http.StatusBadRequest && request.URL.Scheme == "http":
 		return nil, fmt.Errorf("%s turned the request down; if it has TLS, use https://", c.base)

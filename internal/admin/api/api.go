@@ -51,6 +51,16 @@ type Session struct {
 	Hold         *Hold     `json:"hold,omitempty"` // only while it is held
 	End          *End      `json:"end,omitempty"`
 	Refusal      *Refusal  `json:"refusal,omitempty"` // only while it is live
+
+	// Version changes when a live session is held, resumes, or has another user.
+	Version string `json:"version,omitempty"`
+	// RecentUsers have signed off, or have failed to sign on, since the last sign-on.
+	RecentUsers []string `json:"recent_users,omitempty"`
+	// UserBlock is the id of the user's block that the session last met.
+	UserBlock string `json:"user_block,omitempty"`
+	// Repeats counts the earlier sessions that have been folded into this ended one. RepeatIDs are the latest of them.
+	Repeats   int      `json:"repeats,omitempty"`
+	RepeatIDs []string `json:"repeat_ids,omitempty"`
 }
 
 // Kicked lists the sessions of a host that a request has ended, as they were before it.
@@ -114,6 +124,12 @@ type Screen struct {
 	screenview.View
 	Locked       bool `json:"locked"`
 	MessageLight bool `json:"message_light"`
+
+	Session Session `json:"session"`
+	// Ending is why the session is about to end, if it is.
+	Ending *Refusal `json:"ending,omitempty"`
+	// BlockedUntil is zero unless the client's address is blocked, or the user who last tried to sign on.
+	BlockedUntil time.Time `json:"blocked_until,omitzero"`
 }
 
 // A User is the holder of a token.

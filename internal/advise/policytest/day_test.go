@@ -119,7 +119,7 @@ func (w *witness) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if kept := eventlog.Keep(at, s, e); kept != nil {
-		fmt.Fprintf(&w.log, "%s\n", bytes.TrimSpace(eventlog.Marshal([]*eventlog.Kept{kept})[0]))
+		fmt.Fprintf(&w.log, "%s\n", kept.Line())
 	}
 	switch e := e.(type) {
 	case *decode.SessionStart:

@@ -12,7 +12,7 @@
 //	Verdict                                  /
 //	Accept, after the first
 //	                                accepts
-//	Swept
+//	History, Swept
 //	                                Serving
 //
 // Until Serving, the old process goes on with all that it still has if anything fails. Sessions
@@ -59,6 +59,7 @@ type Message struct {
 	Serving bool             `json:",omitempty"`
 
 	Memory  json.RawMessage `json:",omitempty"` // what has been added to that of the Estate
+	History json.RawMessage `json:",omitempty"` // a part of the console's; the first comes before Swept
 	Lease   *Lease          `json:",omitempty"`
 	Attempt *Attempt        `json:",omitempty"`
 	End     *End            `json:",omitempty"`
@@ -123,6 +124,7 @@ type Entry struct {
 	Address  netip.Addr      `json:",omitzero"`  // that it counts against
 	Info     *decode.Session `json:",omitempty"` // nil if it has not begun
 	Holding  *lease.Holding  `json:",omitempty"`
+	Ending   *End            `json:",omitempty"` // if its end is decided, as for a client that is reading a refusal
 }
 
 // A Session comes with the files of its host's connection, and then those of its client's. Each has

@@ -14,6 +14,8 @@ type OldProgram interface {
 	Release(*Hello) (lease.Estate, map[Use]syscall.Conn)
 	// Pack returns what observers know of a session that is paused, or false if that must wait.
 	Pack(session string) (_ json.RawMessage, ok bool)
+	// History returns what observers remember of the past. Each later call returns what has been added, or nil.
+	History() json.RawMessage
 
 	// Kill ends a new process that has failed, and returns why it did.
 	Kill(why error) error
@@ -28,6 +30,8 @@ type NewProgram interface {
 	Adopt(lease.Holding) lease.Claim
 	// Unpack takes what Pack returned, before the session's next event.
 	Unpack(session string, packed json.RawMessage)
+	// AddHistory takes what History returned.
+	AddHistory(json.RawMessage)
 }
 
 // A Result is how far a hand-over has come.

@@ -144,4 +144,6 @@ func (p *program) Kill(why error) error {
 
 func (*program) Reclaim(_ lease.Estate, why error) error { return why }
 func (p *program) Adopt(h lease.Holding) lease.Claim     { return p.names.Adopt(h) }
+func (*program) History() json.RawMessage                { return nil }
+func (*program) AddHistory(json.RawMessage)              {}
 func (*program) Unpack(string, json.RawMessage)          {}

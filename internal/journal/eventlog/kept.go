@@ -3,7 +3,10 @@ package eventlog
 import (
 	"bytes"
 	"encoding/json"
+	"iter"
 	"time"
+
+	"go.uber.org/zap/zapcore"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
@@ -58,17 +61,24 @@ func (k *Kept) Event() decode.Event { return k.entry.Event }
 // Trouble reports whether the event's level is warn or error.
 func (k *Kept) Trouble() bool { return k.trouble }
 
-// Marshal returns each event as the JSON log has it.
-func Marshal(events []*Kept) []json.RawMessage {
+// Texts yields the key and the value of each of the event's fields that is one string.
+func (k *Kept) Texts() iter.Seq2[string, string] {
+	return func(yield func(key, text string) bool) {
+		var f fields
+		k.entry.describe(&f)
+		for _, field := range f.all {
+			if field.Type == zapcore.StringType && !yield(field.Key, field.String) {
+				return
+			}
+		}
+	}
+}
+
+// Line returns the event as the JSON log has it.
+func (k *Kept) Line() json.RawMessage {
 	var buf bytes.Buffer
 	w := NewWriter(&buf, JSON)
-	for _, k := range events {
-		w.write(&k.entry)
-	}
+	w.write(&k.entry)
 	_ = w.Flush() // to memory
-	lines := make([]json.RawMessage, 0, len(events))
-	for line := range bytes.Lines(buf.Bytes()) {
-		lines = append(lines, bytes.TrimSpace(line))
-	}
-	return lines
+	return bytes.TrimSpace(buf.Bytes())
 }

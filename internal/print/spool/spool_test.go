@@ -285,7 +285,7 @@ func TestJobLeftInMidStreamClaimsNoRecordCount(t *testing.T) {
 	r.close()
 
 	e := open(t, r.root).job()
-	fields := string(eventlog.Marshal([]*eventlog.Kept{eventlog.Keep(r.now, nil, e)})[0])
+	fields := string(eventlog.Keep(r.now, nil, e).Line())
 	if sidecar := string(read(e, extSidecar)); strings.Contains(fields, `"records"`) || strings.Contains(sidecar, `"records"`) || !strings.Contains(sidecar, causeStopped) {
 		t.Errorf("got the fields %v and the sidecar %s", fields, sidecar)
 	}

@@ -108,6 +108,8 @@ type Decision struct {
 	Declined string
 	// Denial is not nil if either is for deny_profiles.
 	Denial *Denial
+	// Block is not nil if either is for max_failures.
+	Block *Block
 	// Again, unless zero, is when to call the gate even if nothing has happened.
 	Again time.Duration
 }
@@ -351,6 +353,7 @@ func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
 		s.decision = s.refusal(s.now, block)
 	default:
 		s.decline(block.declining(s.now))
+		s.decision.Block = block
 	}
 	return false
 }
@@ -404,7 +407,7 @@ func (g *Gate) refusal(now time.Time, block *Block) Decision {
 	if block == nil {
 		return Decision{}
 	}
-	return Decision{Refusal: fmt.Sprintf("Sign-on %s is blocked after %s. Try again in %s, or call the help desk.",
+	return Decision{Block: block, Refusal: fmt.Sprintf("Sign-on %s is blocked after %s. Try again in %s, or call the help desk.",
 		block.subject(), plural.Of(block.Failures, "failure"), block.timeLeft(now))}
 }
 

@@ -72,6 +72,14 @@ type Block struct {
 	Since, Until time.Time
 }
 
+// Subject returns what is blocked.
+func (b *Block) Subject() Subject {
+	if b.UserID != "" {
+		return Subject{UserID: b.UserID}
+	}
+	return Subject{Address: b.Address}
+}
+
 // Handle names a user's block to an operator. The UserID would not do, since a password
 // could be guessed from it.
 func (b *Block) Handle() string {

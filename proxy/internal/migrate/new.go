@@ -114,6 +114,8 @@ func (n *New) take(m *handover.Message) {
 		n.endSweep()
 	case m.Memory != nil:
 		_ = n.process.recall(m.Memory) // it has read the first, which has the same form
+	case m.History != nil:
+		n.program.AddHistory(m.History)
 	case m.Lease != nil:
 		n.lease(m.Lease)
 	case m.Attempt != nil:

@@ -23,14 +23,17 @@ type Old struct {
 	*peer
 	process  *Process
 	pack     func(session string) (json.RawMessage, bool)
-	revision int              // of the new process
-	policies []*policy.Policy // that the new process has, in its order
-	paused   time.Time        // when the stores changed hands
-	locked   bool             // it holds the process's stores lock
+	history  func() json.RawMessage // nil if the program has none
+	revision int                    // of the new process
+	policies []*policy.Policy       // that the new process has, in its order
+	paused   time.Time              // when the stores changed hands
+	locked   bool                   // it holds the process's stores lock
 
 	ready   chan struct{} // closed once the new process has the stores, or never will
 	serving chan struct{}
 	settled chan struct{} // closed once the upgrade has succeeded, or has been undone
+
+	tellingHistory sync.Mutex // keeps its parts in order
 
 	mu      sync.Mutex
 	moved   map[string]bool
@@ -46,6 +49,7 @@ func (p *Process) HandOver(link *handover.Link, program handover.OldProgram) (ha
 		return handover.Result{}, program.Kill(err)
 	}
 	o := p.NewOld(link, hello.Revision, program.Pack)
+	o.history = program.History
 	if err := o.sendPolicies(); err != nil {
 		return handover.Result{}, program.Kill(err)
 	}
@@ -161,6 +165,7 @@ func (o *Old) Sweep() (moved, left int, err error) {
 	o.tellUnlessFailed(handover.Message{Accept: true})
 	o.moveAll(all)
 	o.moveAll(o.process.sessions()) // most negotiations have ended by now
+	o.tellHistory()
 	o.tellUnlessFailed(handover.Message{Swept: true})
 	select {
 	case <-o.serving:
@@ -220,6 +225,7 @@ func (o *Old) Follow(ctx context.Context) {
 	o.process.Listeners.Close()
 	for all := o.process.sessions(); len(all) > 0; all = o.process.sessions() {
 		o.moveAll(all)
+		o.tellHistory()
 		select {
 		case <-ctx.Done():
 			return
@@ -229,7 +235,10 @@ func (o *Old) Follow(ctx context.Context) {
 }
 
 // Close implements [handover.Rest].
-func (o *Old) Close() { o.link.Close() }
+func (o *Old) Close() {
+	o.tellHistory()
+	o.link.Close()
+}
 
 // Pipe implements [handover.Rest].
 func (o *Old) Pipe(ctx context.Context) { o.process.Pipes.Wait(ctx) }
@@ -247,10 +256,23 @@ func (o *Old) tellNews() {
 	}
 }
 
+// tellHistory passes on what the program remembers and has not told yet.
+func (o *Old) tellHistory() {
+	o.tellingHistory.Lock()
+	defer o.tellingHistory.Unlock()
+	if o.history == nil || o.failed.Err() != nil {
+		return
+	}
+	if part := o.history(); part != nil {
+		o.tell(handover.Message{History: part})
+	}
+}
+
 // Ended is for a session that has ended without moving, and is no longer listed.
 func (p *Process) Ended(id string) {
 	if o := p.Next(); o != nil && o.isReady() {
 		o.tellNews()
+		o.tellHistory()
 		o.tell(handover.Message{Ended: id})
 	}
 }

@@ -3,19 +3,20 @@
 import * as api from './api.js';
 import {confirmThen} from './dialogs.js';
 import {byId, h, onAction, render} from './dom.js';
+import {growing} from './finding.js';
 import {clock, number} from './format.js';
-import {heading, remainder, table, when} from './parts.js';
+import {heading, table, when} from './parts.js';
 
 const counts = [
   {title: 'Failures', cell: b => number(b.failures)},
-  {title: 'Since', style: 'minor', cell: b => when(b.since)},
+  {title: 'Since', cell: b => when(b.since)},
   {title: 'Until', cell: b => clock(b.until)},
 ];
 
 const addressColumns = [
   {title: 'Address', style: 'mono', cell: b => b.address},
   ...counts,
-  {title: 'Action', style: 'end operator', cell: b => h('button', {'data-action': 'lift', 'data-address': b.address}, 'Lift…')},
+  {title: 'Action', style: 'end operator', cell: b => h('button', {'data-action': 'lift', 'data-address': b.address, 'data-since': b.since}, 'Lift…')},
 ];
 
 const userColumns = [
@@ -37,14 +38,19 @@ const lift = (who, path) => confirmThen({
   done: `The block on ${who} is lifted.`,
 }, () => api.remove(path));
 
-onAction(byId('blocks'), 'lift', ({address}) => lift(address, `/api/blocks/${encodeURIComponent(address)}`));
+onAction(byId('blocks'), 'lift', ({address, since}) => lift(address, `/api/blocks/${encodeURIComponent(address)}?${new URLSearchParams({since})}`));
 onAction(byId('blocks'), 'lift-user', ({id, user}) => lift(user || 'this user', `/api/user-blocks/${encodeURIComponent(id)}`));
 
-export const loadBlocks = q => Promise.all([api.get('/api/blocks', {q, limit: 10}), api.get('/api/user-blocks', {q, limit: 10})]);
+const addressList = growing('blocks', 'addresses', 10), userList = growing('blocks', 'users', 10);
+
+export const loadBlocks = q => Promise.all([
+  api.get('/api/blocks', {q, limit: addressList.limit()}),
+  api.get('/api/user-blocks', {q, limit: userList.limit()}),
+]);
 
 export function drawBlocks([addresses, users]) {
-  const list = (title, columns, {blocks, matched}) => matched > 0 &&
+  const list = (title, columns, {remainder}, {blocks, matched}) => matched > 0 &&
     [heading(title, number(matched)), table(columns, blocks, b => ({'data-key': b.id ?? b.address})), remainder(blocks.length, matched)];
   byId('blocks').hidden = addresses.matched + users.matched === 0;
-  render(byId('blocks'), list('Blocked addresses', addressColumns, addresses), list('Blocked users', userColumns, users));
+  render(byId('blocks'), list('Blocked addresses', addressColumns, addressList, addresses), list('Blocked users', userColumns, userList, users));
 }

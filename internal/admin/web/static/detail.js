@@ -3,29 +3,27 @@
 import * as api from './api.js';
 import {confirmThen} from './dialogs.js';
 import {byId, h, onAction, render} from './dom.js';
-import {address, clock, count, moment, sentence, size} from './format.js';
+import {address, clock, count, moment, number, sentence, size} from './format.js';
 import {empty, facts, heading, table} from './parts.js';
 import {explain} from './policy.js';
-import {watch} from './watch.js';
+import {nameOf, sessionPath, watch} from './watch.js';
 import {describe, isFailure, outcome} from './words.js';
 
 const panel = byId('detail');
-const path = id => `/api/sessions/${encodeURIComponent(id)}`;
-const nameOf = s => s.device || s.asked_device || address(s.client);
 let shownId, shown;
 
 onAction(panel, 'end', () => {
   const s = shown;
   confirmThen({
     title: `End the session of ${nameOf(s)}?`,
-    text: s.hold ? `The job of ${s.signed_on} loses its display, and the client gets a new session when it returns.` : `The client at ${address(s.client)} is disconnected at once. ` +
+    text: s.hold ? `The job of ${s.signed_on} loses its display, and the client gets a new session when it returns.` : `The client at ${address(s.client)}${s.signed_on && `, where ${s.signed_on} is signed on,`} is disconnected at once. ` +
       (s.kind === 'printer' ? 'A job that is printing is interrupted.' : 'Anything typed and not yet sent is lost.'),
     verb: 'End session',
     done: `The session of ${nameOf(s)} was ended.`,
-  }, () => api.remove(path(s.id)));
+  }, () => api.remove(`${sessionPath(s.id)}?version=${s.version}`));
 });
 
-onAction(panel, 'watch', () => watch(shown.id, [nameOf(shown), shown.signed_on].filter(Boolean).join(' · ')));
+onAction(panel, 'watch', () => watch(shown));
 
 onAction(panel, 'explain', () => {
   const asked = name => shown.variables.find(v => v.name === name)?.asked;
@@ -33,7 +31,7 @@ onAction(panel, 'explain', () => {
   explain({client: address(client), terminal, listener, cert, device: asked('DEVNAME'), user: asked('USER')});
 });
 
-export const loadDetail = id => api.get(path(id)).catch(api.orElse(404, null));
+export const loadDetail = id => api.get(sessionPath(id)).catch(api.orElse(404, null));
 
 export function drawDetail(id, session) {
   const previous = shownId;
@@ -75,8 +73,10 @@ function body(s) {
       s.watchable && !s.refusal && h('button', {'data-action': 'watch', class: 'operator'}, 'Watch'),
       !s.end && !s.refusal && h('button', {'data-action': 'end', class: 'danger operator'}, 'End session…')),
     facts([
-      ['Client', s.client], ['Host', s.host], ['Signed on', s.signed_on], ['Claimed user', s.user], ['Terminal', s.terminal], ['Rule', s.rule],
+      ['Client', s.client], ['Host', s.host], ['Signed on', s.signed_on], ['Claimed user', s.user],
+      ['Recent users', s.recent_users?.join(', ')], ['Terminal', s.terminal], ['Rule', s.rule],
       ['Listener', s.listener], ['Certificate', s.cert], ['Session', s.id],
+      ['Earlier sessions like it', s.repeats && number(s.repeats)],
       ['Sent / received', `${size(s.client_bytes)} / ${size(s.host_bytes)}`],
     ]),
     heading('Negotiation'),
@@ -94,8 +94,11 @@ function state({refusal, end = refusal, started, hold}) {
     h('b', null, `${outcome(end.outcome)}.`), ' ', sentence(end.reason));
 }
 
-function step(event) {
-  const {title, text} = describe(event);
-  return h('li', {class: event.level !== 'info' && 'warned', 'data-key': event.ts + event.event},
+const isBusy = e => e.event === 'startup' && e.code === '8902';
+
+function step(event, index, events) {
+  const solved = isBusy(event) && events.slice(index).some(e => e.event === 'startup' && !isBusy(e));
+  const {title, text} = solved ? {title: 'The host asked for another name', text: `the last one was in use (${event.code})`} : describe(event);
+  return h('li', {class: event.level !== 'info' && !solved && 'warned', 'data-key': event.ts + event.event},
     h('b', null, title), h('time', {class: 'soft', title: moment(event.ts)}, clock(event.ts)), h('span', {class: 'why soft'}, text));
 }

@@ -1,7 +1,7 @@
 // The pieces that several views are made of.
 
 import {h} from './dom.js';
-import {ago, moment, number} from './format.js';
+import {ago, moment} from './format.js';
 
 export const heading = (title, note) => h('h2', null, title, note && h('span', {class: 'soft'}, note));
 export const empty = (...words) => h('p', {class: 'empty', 'data-key': 'empty'}, words);
@@ -34,9 +34,4 @@ function cell(column, row) {
 export function facts(pairs) {
   return h('dl', {class: 'facts'}, pairs.filter(([, value]) => value).map(([name, value]) =>
     h('div', {'data-key': name}, h('dt', null, name), h('dd', null, value))));
-}
-
-// remainder says that a list was cut short.
-export function remainder(shown, matched) {
-  return matched > shown && h('p', {class: 'more soft'}, `Showing ${number(shown)} of ${number(matched)}. Search to find the others.`);
 }

@@ -1,0 +1,101 @@
+package admin
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
+)
+
+// A keptEvent is one of this process, or the line of one that an earlier process had. In JSON it
+// is that line.
+type keptEvent struct {
+	at   time.Time
+	own  *eventlog.Kept
+	line json.RawMessage // if own is nil
+}
+
+// MarshalJSON implements [json.Marshaler].
+func (e keptEvent) MarshalJSON() ([]byte, error) { return e.asLogged(), nil }
+
+// UnmarshalJSON implements [json.Unmarshaler].
+func (e *keptEvent) UnmarshalJSON(line []byte) error {
+	var fields struct{ TS time.Time }
+	err := json.Unmarshal(line, &fields)
+	*e = keptEvent{at: fields.TS, line: bytes.Clone(line)}
+	return err
+}
+
+func (e keptEvent) asLogged() json.RawMessage {
+	if e.own == nil {
+		return e.line
+	}
+	return e.own.Line()
+}
+
+func asLogged(events []keptEvent) []json.RawMessage {
+	lines := make([]json.RawMessage, len(events))
+	for i, e := range events {
+		lines[i] = e.asLogged()
+	}
+	return lines
+}
+
+// merged returns the events of both lists, the oldest first.
+func merged(a, b []keptEvent) []keptEvent {
+	all := slices.Concat(a, b)
+	slices.SortStableFunc(all, func(a, b keptEvent) int { return a.at.Compare(b.at) })
+	return all
+}
+
+// A warning is an event whose level is warn or error. It is a part of the hand-over's format.
+type warning struct {
+	Event   keptEvent
+	Traits  traits
+	Repeats int `json:",omitempty"` // the earlier ones that have been folded into it
+	// BusyFor is the id of the session, if the host said only that a device name was in use.
+	BusyFor string `json:",omitempty"`
+}
+
+func newWarning(e keptEvent, s *decode.Session) warning {
+	w := warning{Event: e}
+	if s != nil {
+		w.Traits = traits{Address: withoutPort(s.Client), Names: s.Device + " " + s.User}
+	}
+	if isBusy(e.own.Event()) {
+		w.BusyFor = s.ID
+	}
+	cause := []string{e.own.Event().EventName()}
+	for key, text := range e.own.Texts() {
+		switch key {
+		case "session", "device", "until": // these do not tell one cause from another
+		case "user", "signed_on":
+			w.Traits.Names += " " + text
+		default:
+			cause = append(cause, withoutPort(text))
+		}
+	}
+	w.Traits.Cause = strings.Join(cause, "\n")
+	return w
+}
+
+func isBusy(e decode.Event) bool {
+	startup, ok := e.(*decode.Startup)
+	return ok && startup.Code == decode.CodeDeviceUnavailable
+}
+
+func foldWarnings(later *warning, earlier warning) { later.Repeats += 1 + earlier.Repeats }
+
+// withRepeats returns the event's line, with one more field if others have been folded into it.
+func (w warning) withRepeats() json.RawMessage {
+	line := w.Event.asLogged()
+	if w.Repeats == 0 {
+		return line
+	}
+	return fmt.Appendf(nil, `%s,"repeats":%d}`, bytes.TrimSuffix(line, []byte("}")), w.Repeats)
+}
