@@ -28,6 +28,10 @@ import (
 // chromium is the browser that all tests share. The first test to need it starts it, and TestMain stops it.
 var chromium sharedBrowser
 
+// unusedFeatures are parts of Chromium's own window. With them, each tab takes twice the processor time.
+const unusedFeatures = "Translate,WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup," +
+	"InitialWebUI,WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess"
+
 type sharedBrowser struct {
 	once   sync.Once
 	ctx    context.Context
@@ -42,7 +46,7 @@ func (s *sharedBrowser) start(path string) (context.Context, error) {
 		allocator, s.cancel = chromedp.NewExecAllocator(context.Background(), append(chromedp.DefaultExecAllocatorOptions[:],
 			chromedp.ExecPath(path), chromedp.WindowSize(1280, 900), chromedp.DisableGPU,
 			chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-			chromedp.Flag("no-sandbox", os.Geteuid() == 0))...)
+			chromedp.Flag("disable-features", unusedFeatures), chromedp.Flag("no-sandbox", os.Geteuid() == 0))...)
 		s.ctx, _ = chromedp.NewContext(allocator)
 		started := make(chan error)
 		go func() {
