@@ -8,13 +8,18 @@ import (
 
 // A charset turns graphic bytes into characters.
 type charset struct {
-	device, page *ebcdic.CodePage
-	shifted      bool // between SO and SI
-	lead         byte // the first of two bytes, or 0
-	soWidth      int  // in columns, like siWidth
-	siWidth      int
-	lacking      int // the last code page that was chosen and has no table
+	device, page   *ebcdic.CodePage
+	shifted        bool // between SO and SI
+	lead           byte // the first of two bytes, or 0
+	soWidth        int  // in columns, like siWidth
+	siWidth        int
+	substitute     byte // what SUB prints
+	lacking        int  // the last code page that was chosen and has no table
+	lackingChoices int  // how often such a page was chosen
 }
+
+// hyphen is the same in every code page.
+const hyphen = 0x60
 
 func newCharset(device *ebcdic.CodePage) charset {
 	if device == nil {
@@ -22,7 +27,7 @@ func newCharset(device *ebcdic.CodePage) charset {
 	}
 	// Until SPCC says otherwise the shifts take two columns between them, as the host
 	// reckons. Both go after the text, which then starts in its column's first place.
-	return charset{device: device, page: device, siWidth: 2}
+	return charset{device: device, page: device, siWidth: 2, substitute: hyphen}
 }
 
 // A char is a character: one rune, or for a few of CCSID 1399, two.
@@ -80,6 +85,12 @@ func (s *charset) obey(seq sequence) bool {
 		return s.choose(seq.wordAt(3))
 	case seqSCGL:
 		return s.choose(localCodePage(seq.byteAt(1)))
+	case seqSGEA:
+		s.substitute = hyphen
+		if b := byte(seq.byteAt(0)); b >= firstGraphic && b != filler {
+			s.substitute = b
+		}
+		return true
 	case seqSPCC:
 		switch n := seq.wordAt(1); {
 		case n == 0 && len(seq) > 5:
@@ -111,6 +122,7 @@ func (s *charset) choose(number int) bool {
 		if err != nil {
 			if number != unknownPage {
 				s.lacking = number
+				s.lackingChoices++
 			}
 			return false
 		}

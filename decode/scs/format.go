@@ -11,10 +11,15 @@ const (
 	seqSCG  = classFont<<8 | 0x01   // set code page by global ID
 	seqSFG  = classFont<<8 | 0x05   // set font by global ID
 	seqSCGL = classFont<<8 | 0x81   // set code page by local ID
+	seqSFFC = classFont<<8 | 0x87   // set form feed control
 	seqBES  = classFont<<8 | 0x8A   // begin emphasis
+	seqBAC  = classFont<<8 | 0x8B   // bolding algorithm control
 	seqEES  = classFont<<8 | 0x8E   // end emphasis
 	seqSTAB = classLayout<<8 | 0x01 // set tab stops
+	seqJTF  = classLayout<<8 | 0x03 // justify text field
+	seqSIL  = classLayout<<8 | 0x07 // set indent level
 	seqSLS  = classLayout<<8 | 0x09 // set line spacing
+	seqRLM  = classLayout<<8 | 0x0B // release left margin
 	seqSJM  = classLayout<<8 | 0x0D // set justify mode
 	seqSHM  = classLayout<<8 | 0x11 // set horizontal margins
 	seqSSLD = classLayout<<8 | 0x15 // set single line distance
@@ -28,6 +33,8 @@ const (
 	seqSTO  = classPage<<8 | 0xF6   // set text orientation
 	seqBUS  = classMark<<8 | 0x0A   // begin underscore
 	seqEUS  = classMark<<8 | 0x0E   // end underscore
+	seqBOS  = classMark<<8 | 0x72   // begin overstrike
+	seqEOS  = classMark<<8 | 0x76   // end overstrike
 	seqDGL  = classDBCS << 8        // define grid lines
 	seqDBCS = classDBCS<<8 | 0x01   // begins Japanese reports, and prints nothing
 	seqSFSS = classDBCS<<8 | 0x02   // set font size scaling
@@ -42,6 +49,15 @@ const (
 	defaultDepth  = defaultLines * defaultHeight
 )
 
+// The values of parameters.
+const (
+	singleSpacing            = 2          // SLS counts half lines
+	wordProcessing           = 0x01       // SIC
+	proportionalCPI          = 0x0B       // SCD
+	proportionalFont         = 0x02       // SFG; a typographic font has a higher number
+	normalScale, doubleScale = 0x10, 0x20 // SFSS
+)
+
 // A format is what the stream has said of type and paper. Beyond Style, a zero
 // means that it has said nothing.
 type format struct {
@@ -51,9 +67,18 @@ type format struct {
 	left, right    int // both from the left edge
 	top, bottom    int
 	rotation       int
+	spacing        int // the half lines that a new line moves down
+	tabs           tabStops
+	indent         int      // from the left margin
+	modes          Features // in force, though they are not obeyed
 
 	// inherited is what earlier jobs left of the paper, and this one has not restated.
 	inherited struct{ width, columns, right, depth, lines, bottom bool }
+}
+
+// initialFormat returns the format of a printer that has just been switched on.
+func initialFormat() format {
+	return format{Style: Style{Pitch: defaultPitch, Height: defaultHeight}}
 }
 
 // inherit marks the start of a job.
@@ -87,7 +112,18 @@ func (f *format) disinherit(seq sequence) {
 
 // obey reports whether seq is known.
 func (f *format) obey(seq sequence) bool {
-	switch f.disinherit(seq); seq.id() {
+	f.disinherit(seq)
+	f.modes.follow(seq)
+	switch seq.id() {
+	case seqSIC:
+		*f = initialFormat()
+		if seq.byteAt(1) == wordProcessing {
+			f.Pitch = Inch / 12
+		}
+	case seqSTAB:
+		f.tabs = readTabStops(seq)
+	case seqSLS:
+		f.spacing = cmp.Or(seq.byteAt(1), f.spacing)
 	case seqSHF:
 		f.columns = seq.byteAt(0)
 	case seqSVF:
@@ -116,9 +152,11 @@ func (f *format) obey(seq sequence) bool {
 	case seqBUS, seqEUS:
 		f.Underline = seq.id() == seqBUS
 	case seqSFSS:
-		const double = 0x20
-		f.DoubleWidth, f.DoubleHeight = seq.byteAt(1) == double, seq.byteAt(2) == double
-	case seqSGEA, seqSTAB, seqSLS, seqSJM, seqSIC, seqPPM, seqSPSU, seqSEA, seqDGL, seqDBCS:
+		f.DoubleWidth, f.DoubleHeight = seq.byteAt(1) == doubleScale, seq.byteAt(2) == doubleScale
+	case seqSJM, seqJTF, seqSIL, seqRLM, seqBOS, seqEOS, seqDGL:
+		// These are not obeyed, and Stats says so.
+	case seqPPM, seqSPSU, seqSFFC, seqSEA, seqBAC, seqDBCS:
+		// Trays, duplex, print quality and the handling of errors move nothing on a page.
 	default:
 		return false
 	}
@@ -129,7 +167,7 @@ func pitchFor(cpi int) int {
 	switch cpi {
 	case 0:
 		return 0
-	case 0x0B: // proportional, at about 12
+	case proportionalCPI: // about 12
 		return Inch / 12
 	case 0xFF:
 		return defaultPitch
@@ -139,10 +177,17 @@ func pitchFor(cpi int) int {
 
 // degrees reads STO. The values that leave the choice to the printer give 0.
 func degrees(seq sequence) int {
-	angle := seq.wordAt(3)
-	if len(seq) == 6 { // the short form of the 5553
-		angle = seq.wordAt(1)
+	if isShortSTO(seq) {
+		return quarterTurn(seq.wordAt(1))
 	}
+	return quarterTurn(seq.wordAt(3))
+}
+
+// isShortSTO recognises the form of the 5553, which has one angle.
+func isShortSTO(seq sequence) bool { return seq.parameters() == 3 }
+
+// quarterTurn returns an angle in degrees, or 0 if it is not a quarter, half or three-quarter turn.
+func quarterTurn(angle int) int {
 	switch angle {
 	case 0x2D00, 0x5A00, 0x8700:
 		return angle >> 7 // the low bits are minutes of arc
@@ -153,6 +198,9 @@ func degrees(seq sequence) int {
 func (f *format) size() (width, depth int) {
 	return cmp.Or(f.width, f.columns*f.Pitch, defaultWidth), cmp.Or(f.depth, f.lines*f.Height, defaultDepth)
 }
+
+// lineStart returns where a new line begins.
+func (f *format) lineStart() int { return f.left + f.indent }
 
 // lineEnd returns where text wraps. Unless the stream says, that is no sooner than
 // on a wide printer, since a page that is to be turned or reduced may state less.

@@ -27,13 +27,16 @@ type Options struct {
 // Stats describe what an [Interpreter] has read.
 type Stats struct {
 	Pages       int
-	Transparent int64 // bytes for an ASCII printer
-	Unknown     int   // controls skipped, choices of an unknown code page included
-	GridLines   int   // controls that define them; a Page has none
-	Truncated   bool  // the stream was closed inside a control or a character
+	Transparent int64    // bytes for an ASCII printer
+	Unknown     int      // controls skipped, choices of an unknown code page included
+	GridLines   int      // controls that define them; a Page has none
+	Ignored     Features // what the job asked for, and its pages do not show
+	Truncated   bool     // the stream was closed inside a control or a character
 	// LackingCodePage is the last code page that the stream chose and package ebcdic
 	// does not have, or 0. The text after it was read in the page before.
 	LackingCodePage int
+	// LackingChoices is how many of Unknown chose such a code page.
+	LackingChoices int
 }
 
 // An Interpreter lays out one job, holding only the page in progress. Text wraps
@@ -54,7 +57,8 @@ type Interpreter struct {
 	marks              int   // on the page
 	line               line
 	x, y               int // y is from pageStart
-	row                int // from 0
+	halfLines          int // that the paper has moved on this page
+	row                int // of the plain text, from 0
 }
 
 // NewInterpreter returns an Interpreter. Close it to get the last page.
@@ -63,7 +67,7 @@ func NewInterpreter(options Options) *Interpreter {
 	in := &Interpreter{
 		options: options,
 		charset: newCharset(options.CodePage),
-		format:  format{Style: Style{Pitch: defaultPitch, Height: defaultHeight}},
+		format:  initialFormat(),
 	}
 	for rest := options.Setup; len(rest) > 0; {
 		var token []byte
@@ -72,7 +76,7 @@ func NewInterpreter(options Options) *Interpreter {
 		}
 	}
 	in.format.inherit()
-	in.stats.Unknown = 0
+	in.stats.Unknown, in.stats.LackingChoices, in.charset.lackingChoices = 0, 0, 0
 	return in
 }
 
@@ -119,19 +123,33 @@ func (in *Interpreter) control(token []byte) {
 	f := &in.format
 	switch token[0] {
 	case ctlCR:
-		in.x = f.left
+		in.x = f.lineStart()
 	case ctlLF, ctlVT:
-		in.down(1)
-	case ctlNL, ctlIRS, ctlRNL, ctlIRT:
-		in.down(1)
-		in.x = f.left
-	case ctlFF, ctlRFF:
+		in.lineFeed()
+	case ctlRNL, ctlIRT:
+		f.indent = 0
+		fallthrough
+	case ctlNL, ctlIRS:
+		in.lineFeed()
+		in.x = f.lineStart()
+	case ctlRFF:
+		f.indent = 0
+		fallthrough
+	case ctlFF:
 		in.open()
 		in.eject()
-		in.x = f.left
+		in.x = f.lineStart()
 	case ctlHT:
-		in.right(1)
-	case ctlBS:
+		in.x, _ = f.nextTab(in.x)
+	case ctlIT:
+		var atStop bool
+		in.x, atStop = f.nextTab(in.x)
+		if atStop {
+			f.indent = in.x - f.left
+		}
+	case ctlSUB:
+		in.print(in.charset.literal(in.charset.substitute), false)
+	case ctlBS, ctlNBS:
 		style := f.Style
 		style.DBCS = in.charset.shifted
 		in.x = max(in.x-style.Advance(), 0)
@@ -147,9 +165,21 @@ func (in *Interpreter) control(token []byte) {
 		in.transparent(token[2:])
 	case ctlCSP:
 		in.sequence(token)
-	case ctlSA, ctlVCS, ctlGE:
-	case 0x00, 0x09, 0x0A, 0x14, 0x1A, 0x23, 0x24, 0x2A, 0x2F, 0x36, 0x38, 0x39:
-		// Null, bell, superscript and the like, which move nothing.
+	case ctlGE:
+		in.right(1)
+		in.stats.Ignored |= AlternateCharacters
+	case ctlSA:
+		if isDefault := token[2] == 0; !isDefault {
+			in.stats.Ignored |= Attributes
+		}
+	case ctlVCS:
+		in.stats.Ignored |= ChannelSkips
+	case ctlSPS, ctlSBS:
+		in.stats.Ignored |= HalfLineShifts
+	case ctlWUS:
+		in.stats.Ignored |= WordUnderscores
+	case ctlNUL, ctlBEL, ctlRPT, ctlSW, ctlENP, ctlINP, ctlUBS:
+		// Printers ignore these. UBS moves only proportional type, which is itself reported.
 	default:
 		in.stats.Unknown++
 	}
@@ -157,16 +187,17 @@ func (in *Interpreter) control(token []byte) {
 
 func (in *Interpreter) sequence(seq sequence) {
 	f := &in.format
-	atMargin := in.x == f.left
+	atMargin := in.x == f.lineStart()
 	if !in.charset.obey(seq) && !f.obey(seq) {
 		in.stats.Unknown++
-		in.stats.LackingCodePage = in.charset.lacking
+		in.stats.LackingCodePage, in.stats.LackingChoices = in.charset.lacking, in.charset.lackingChoices
 	}
 	if seq.id() == seqDGL {
 		in.stats.GridLines++
 	}
+	in.stats.Ignored |= askedOnce(seq)
 	if atMargin {
-		in.x = f.left
+		in.x = f.lineStart()
 	}
 	if f.Pitch < Inch/MaxCPI {
 		in.stop("characters per inch", MaxCPI)

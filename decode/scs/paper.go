@@ -1,5 +1,7 @@
 package scs
 
+import "cmp"
+
 // farthest keeps a position from overflowing, however long a stream only moves.
 const farthest = 2 * MaxPageSize
 
@@ -11,11 +13,11 @@ func (in *Interpreter) position(function byte, n int) {
 	case ppRHPP:
 		in.right(n)
 	case ppAVPP:
-		row := max(n-1, 0)
-		if row < in.row {
+		halfLines := 2 * max(n-1, 0)
+		if halfLines < in.halfLines {
 			in.eject()
 		}
-		in.down(row - in.row)
+		in.feed(halfLines - in.halfLines)
 	case ppRVPP:
 		in.down(n)
 	default:
@@ -25,13 +27,21 @@ func (in *Interpreter) position(function byte, n int) {
 
 func (in *Interpreter) right(columns int) { in.x = min(in.x+columns*in.format.Pitch, farthest) }
 
-// down moves the paper. Overflow waits for the next character, so that a full page
+func (in *Interpreter) down(lines int) { in.feed(2 * lines) }
+
+// lineFeed moves down by the job's line spacing.
+func (in *Interpreter) lineFeed() { in.feed(cmp.Or(in.format.spacing, singleSpacing)) }
+
+// feed moves the paper. Overflow waits for the next character, so that a full page
 // and then a form feed make one page.
-func (in *Interpreter) down(lines int) {
-	if lines > 0 {
-		in.flushLine()
-		in.y, in.row = min(in.y+lines*in.format.Height, farthest), min(in.row+lines, farthest)
+func (in *Interpreter) feed(halfLines int) {
+	if halfLines <= 0 {
+		return
 	}
+	in.flushLine()
+	in.y = min(in.y+halfLines*in.format.Height/2, farthest)
+	in.halfLines = min(in.halfLines+halfLines, farthest)
+	in.row = min(max(in.row+1, in.halfLines/2), farthest) // plain text has no half lines
 }
 
 func (in *Interpreter) print(c char, dbcs bool) {
@@ -43,10 +53,10 @@ func (in *Interpreter) print(c char, dbcs bool) {
 		in.x = min(in.x+width, farthest)
 		return
 	}
-	if end := in.format.lineEnd(); in.x+width > end && in.x > in.format.left {
-		past := max(in.x-end, 0) % max(end-in.format.left, 1)
-		in.down(1)
-		in.x = in.format.left + past
+	if start, end := in.format.lineStart(), in.format.lineEnd(); in.x+width > end && in.x > start {
+		past := max(in.x-end, 0) % max(end-start, 1)
+		in.lineFeed()
+		in.x = start + past
 	}
 	if len(in.line.marks) == 0 {
 		in.beginLine()
@@ -62,6 +72,7 @@ func (in *Interpreter) print(c char, dbcs bool) {
 	default:
 		in.line.marks = append(in.line.marks, mark{x: in.x, Style: style, char: c})
 		in.marks++
+		in.stats.Ignored |= in.format.modes
 		in.x += width
 		in.page.Width, in.page.Depth = max(in.page.Width, in.x), max(in.page.Depth, in.top()+style.Height)
 	}
@@ -114,7 +125,7 @@ func (in *Interpreter) flushLine() {
 func (in *Interpreter) eject() {
 	in.flushLine()
 	page := in.page
-	in.page, in.marks, in.y, in.row = nil, 0, 0, 0
+	in.page, in.marks, in.y, in.halfLines, in.row = nil, 0, 0, 0, 0
 	if page == nil || in.err != nil {
 		return
 	}

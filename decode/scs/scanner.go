@@ -2,26 +2,39 @@ package scs
 
 // The controls, by IBM's names.
 const (
+	ctlNUL  = 0x00 // null
 	ctlATRN = 0x03 // ASCII transparent
 	ctlVCS  = 0x04 // vertical channel select
 	ctlHT   = 0x05 // horizontal tab
 	ctlRNL  = 0x06 // required new line
 	ctlGE   = 0x08 // graphic escape
+	ctlSPS  = 0x09 // superscript
+	ctlRPT  = 0x0A // repeat
 	ctlVT   = 0x0B // vertical tab
 	ctlFF   = 0x0C // form feed
 	ctlCR   = 0x0D // carriage return
 	ctlSO   = 0x0E // shift out
 	ctlSI   = 0x0F // shift in
+	ctlENP  = 0x14 // enable presentation
 	ctlNL   = 0x15 // new line
 	ctlBS   = 0x16 // backspace
+	ctlUBS  = 0x1A // unit backspace
 	ctlIRS  = 0x1E // interchange record separator
+	ctlWUS  = 0x23 // word underscore
+	ctlINP  = 0x24 // inhibit presentation
 	ctlLF   = 0x25 // line feed
 	ctlSA   = 0x28 // set attribute
+	ctlSW   = 0x2A // switch
 	ctlCSP  = 0x2B // control sequence prefix: class, length, parameters
+	ctlBEL  = 0x2F // bell
 	ctlIRT  = 0x33 // index return
 	ctlPP   = 0x34 // presentation position: function, count
 	ctlTRN  = 0x35 // transparent
+	ctlNBS  = 0x36 // numeric backspace
+	ctlSBS  = 0x38 // subscript
+	ctlIT   = 0x39 // indent tab
 	ctlRFF  = 0x3A // required form feed
+	ctlSUB  = 0x3F // substitute
 
 	firstGraphic = 0x40
 	filler       = 0xFF
@@ -116,6 +129,9 @@ func (s sequence) id() int {
 		return class << 8
 	}
 }
+
+// parameters returns the number of bytes after the length.
+func (s sequence) parameters() int { return max(len(s)-3, 0) }
 
 // byteAt and wordAt count from the byte after the length.
 func (s sequence) byteAt(i int) int {

@@ -5,8 +5,8 @@ import (
 	"slices"
 )
 
-// A Setup follows the jobs of one printer for what outlasts each of them: type, paper
-// and code page. A host may send those only when they change. The zero value is a
+// A Setup follows the jobs of one printer for what outlasts each of them: type, paper,
+// tab stops and code page. A host may send those only when they change. The zero value is a
 // printer that has just been switched on.
 type Setup struct {
 	scanner scanner
@@ -67,5 +67,14 @@ func (s *Setup) NextJob() (controls []byte) {
 	long(seqSVM, f.top, f.bottom)
 	long(seqSTO, 0, f.rotation<<7)
 	long(seqSCG, 0, s.page)
-	return append(controls, s.shifts...)
+	if f.spacing != 0 && f.spacing != singleSpacing {
+		controls = append(controls, ctlCSP, classLayout, 3, seqSLS&0xFF, byte(f.spacing))
+	}
+	if f.modes&Justification != 0 {
+		controls = append(controls, ctlCSP, classLayout, 3, seqSJM&0xFF, 1)
+	}
+	if f.modes&ProportionalSpacing != 0 {
+		controls = append(controls, ctlCSP, classFont, 7, seqSFG&0xFF, 0, 0, 0, 0, proportionalFont)
+	}
+	return append(f.tabs.appendTo(controls), s.shifts...)
 }

@@ -27,11 +27,12 @@ func lastOf(t *testing.T, jobs ...string) (pages []*scs.Page) {
 }
 
 func TestJobsInheritTheirFormat(t *testing.T) {
-	text := strings.Repeat("7B", 150) + strings.Repeat("15C1", 70)
+	text := strings.Repeat("7B", 150) + strings.Repeat("1505C1", 70)
 	for _, format := range []string{
 		"2BD1070500FC005401 2BD206404A402FD0 2BD2041500B4", // 17 CPI, a page size and 8 LPI
 		"2BC10250 2BC2023C 2BC60209 2BD20429000C",
 		"2BD2061102D02000 2BD2064901E03000 2BD306F600002D00",
+		"2BD2030904", "2BD2090101000B40001680", "2BD2060100000009",
 		"2BD1060102B90118", // code page 280
 	} {
 		want := lastOf(t, format+text)

@@ -4,7 +4,7 @@ import "github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 
 // A Transcript gives the text of one job piece by piece, without waiting for the
 // end of a page. Overprinted text follows a carriage return, any move down is one
-// newline, and the end of a page is a form feed. No other control appears, nor do
+// newline, a tab is one space, and the end of a page is a form feed. No other control appears, nor do
 // the bytes for an ASCII printer.
 type Transcript struct {
 	scanner scanner
@@ -75,9 +75,11 @@ func (t *Transcript) control(dst, token []byte) []byte {
 	case ctlFF, ctlRFF:
 		t.row, t.column, t.written = 0, 0, 0
 		return append(dst, '\f')
-	case ctlHT:
+	case ctlHT, ctlIT, ctlGE:
 		t.column++
-	case ctlBS:
+	case ctlSUB:
+		return t.print(dst, t.charset.literal(t.charset.substitute), false)
+	case ctlBS, ctlNBS:
 		t.column = max(t.column-1, 0)
 	case ctlSO, ctlSI:
 		t.column += t.charset.shift(token[0] == ctlSO)

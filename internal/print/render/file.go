@@ -140,14 +140,15 @@ func (j *FileJob) report(result Result) error {
 	if result.Truncated {
 		warn("the job is cut short, inside a control or a character")
 	}
-	if n := result.UnknownControls; n > 0 {
-		warn("skipped %s", plural.Of(n, "unknown control"))
-	}
 	if n := result.LackingCodePage; n != 0 && j.format() != extPRN {
 		warn("the job asks for code page %d, which is not supported, so national characters may be wrong", n)
 	}
-	if result.GridLines && j.format() != extPRN {
-		warn("the job's grid lines are not drawn")
+	if j.format() != extPRN {
+		for _, problem := range result.LayoutProblems() {
+			warn("%s", problem)
+		}
+	} else if n := result.UnknownControls; n > 0 {
+		warn("skipped %s", plural.Of(n, "unknown control"))
 	}
 	if missing := result.MissingGlyphs; len(missing) > 0 {
 		warn("no glyph for %s, drawn as boxes: %s; name a TrueType font that has them with --font",

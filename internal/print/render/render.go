@@ -14,6 +14,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 	"github.com/tn5250proxy/tn5250proxy/decode/scs"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 )
 
 const (
@@ -44,14 +45,34 @@ type Result struct {
 	TransparentBytes int64
 	Language         string // of those bytes; "" if it does not show
 	UnknownControls  int
-	GridLines        bool   // the job defines some, which are not drawn
-	LackingCodePage  int    // one that the job chose and that has no table, or 0
-	Undecoded        int    // characters that the code page lacks, shown as U+FFFD
-	Truncated        bool   // the stream ends inside a control or a character
-	MissingGlyphs    []rune // drawn as boxes in the PDF; in ascending order
+	GridLines        bool         // the job defines some, which are not drawn
+	Ignored          scs.Features // what else the job asks for, and the text and PDF do not show
+	LackingCodePage  int          // one that the job chose and that has no table, or 0
+	Undecoded        int          // characters that the code page lacks, shown as U+FFFD
+	Truncated        bool         // the stream ends inside a control or a character
+	MissingGlyphs    []rune       // drawn as boxes in the PDF; in ascending order
 	// Limit is the *scs.LimitError that ended the job early, if any did. The outputs
 	// are then well-formed files that hold all before it.
 	Limit error
+
+	lackingChoices int // of UnknownControls; LackingCodePage already tells of them
+}
+
+// LayoutProblems says in words how the text and the PDF may differ from the printed pages.
+func (r *Result) LayoutProblems() (problems []string) {
+	if r.Transformed {
+		return nil
+	}
+	if n := r.UnknownControls - r.lackingChoices; n > 0 {
+		problems = append(problems, "skipped "+plural.Of(n, "unknown control")+", so the layout may differ from the printer's")
+	}
+	if r.GridLines {
+		problems = append(problems, "the job's grid lines are not drawn")
+	}
+	if r.Ignored != 0 {
+		problems = append(problems, "the job asks for layout that is not shown: "+r.Ignored.String())
+	}
+	return problems
 }
 
 // Convert reads a job once and writes every output. After an error the outputs
@@ -77,7 +98,9 @@ func Convert(ctx context.Context, src io.Reader, options Options, outputs Output
 		Language:         string(scs.DetectLanguage(c.head)),
 		UnknownControls:  stats.Unknown,
 		GridLines:        stats.GridLines > 0,
+		Ignored:          stats.Ignored,
 		LackingCodePage:  stats.LackingCodePage,
+		lackingChoices:   stats.LackingChoices,
 		Undecoded:        c.undecoded,
 		Truncated:        stats.Truncated,
 	}

@@ -67,9 +67,7 @@ func (j *Job) note(r render.Result) {
 	if problem := j.CodePageProblem(); problem != "" && !r.Transformed {
 		j.Problems = append(j.Problems, problem)
 	}
-	if r.GridLines {
-		j.Problems = append(j.Problems, "the job's grid lines are not drawn")
-	}
+	j.Problems = append(j.Problems, r.LayoutProblems()...)
 	if r.Undecoded > 0 {
 		j.Problems = append(j.Problems, fmt.Sprintf("the code page lacks %d of the characters, which show as U+FFFD; check the CCSID", r.Undecoded))
 	}

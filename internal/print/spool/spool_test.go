@@ -270,7 +270,8 @@ func TestEveryJobWithABadRecordIsMarked(t *testing.T) {
 }
 
 func TestDoubtfulTextIsReported(t *testing.T) {
-	for stream, want := range map[string]string{"2BD1038103 C1 7C": "code page 274", "C1 3505C2C3": "ends inside a control", "2BFD0800 0040 0000 0500 C1": "grid lines"} {
+	for stream, want := range map[string]string{"2BD1038103 C1 7C": "code page 274", "C1 3505C2C3": "ends inside a control", "2BFD0800 0040 0000 0500 C1": "grid lines",
+		"2BD2040D0164 C1": "not shown: justified text", "01 C1": "1 unknown control"} {
 		r := open(t, t.TempDir())
 		r.print("P", testkit.Hex(stream))
 		if e := r.job(); len(e.Problems) != 1 || !strings.Contains(e.Problems[0], want) {
