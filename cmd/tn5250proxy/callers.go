@@ -26,11 +26,11 @@ func endedTable(ended []api.Session, now time.Time) string {
 	for _, s := range ended {
 		end := cmp.Or(s.End, new(api.End))
 		rows = append(rows, []string{
-			s.ID, s.Client, cmp.Or(s.Device, s.AskedDevice), cmp.Or(s.SignedOn, s.User),
+			s.ID, s.Client, s.Device, s.AskedDevice, cmp.Or(s.SignedOn, s.User),
 			age(now, end.At), strconv.Itoa(1 + s.Repeats), end.Outcome, end.Reason,
 		})
 	}
-	return columns([]string{"ENDED", "CLIENT", "DEVICE", "USER", "AGO", "TIMES", "OUTCOME", "REASON"}, rows, "")
+	return columns([]string{"ENDED", "CLIENT", "DEVICE", "ASKED", "USER", "AGO", "TIMES", "OUTCOME", "REASON"}, rows, "")
 }
 
 func blockTable(addresses []api.Block, users []api.UserBlock, now time.Time) string {

@@ -69,9 +69,10 @@ func (h *History) Observe(at time.Time, s *decode.Session, e decode.Event) {
 }
 
 func (h *History) keep(kept keptEvent, s *decode.Session) {
+	e := kept.own.Event()
 	var warnings []warning
 	if kept.own.Trouble() {
-		warnings = append(warnings, newWarning(kept, s))
+		warnings = append(warnings, newWarning(kept, s, h.clues(sessionOf(s, e))))
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -81,7 +82,6 @@ func (h *History) keep(kept keptEvent, s *decode.Session) {
 		h.news.Events = append(h.news.Events, kept)
 	}
 
-	e := kept.own.Event()
 	if _, starts := e.(*decode.SessionStart); starts {
 		h.stories[s.ID] = &story{}
 	}
@@ -194,7 +194,7 @@ func (h *History) recentWarnings(n int) (lines []json.RawMessage) {
 	h.mu.Unlock()
 
 	for _, w := range slices.Backward(last(warnings, n)) {
-		lines = append(lines, w.withRepeats())
+		lines = append(lines, w.annotated())
 	}
 	return lines
 }

@@ -2,13 +2,14 @@ package admin
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 )
 
@@ -56,16 +57,18 @@ func merged(a, b []keptEvent) []keptEvent {
 // A warning is an event whose level is warn or error. It is a part of the hand-over's format.
 type warning struct {
 	Event   keptEvent
+	Caller  api.Caller `json:",omitzero"`
 	Traits  traits
 	Repeats int `json:",omitempty"` // the earlier ones that have been folded into it
 	// BusyFor is the id of the session, if the host said only that a device name was in use.
 	BusyFor string `json:",omitempty"`
 }
 
-func newWarning(e keptEvent, s *decode.Session) warning {
+func newWarning(e keptEvent, s *decode.Session, c clues) warning {
 	w := warning{Event: e}
 	if s != nil {
-		w.Traits = traits{Address: withoutPort(s.Client), Names: s.Device + " " + s.User}
+		w.Caller = api.Caller{Client: s.Client, Device: cmp.Or(c.ShownDevice, s.Device), AskedDevice: c.AskedDevice, SignedOn: s.SignedOn}
+		w.Traits = traits{Address: withoutPort(s.Client), Names: c.AskedDevice + " " + w.Caller.Device + " " + s.User}
 	}
 	if isBusy(e.own.Event()) {
 		w.BusyFor = s.ID
@@ -91,11 +94,15 @@ func isBusy(e decode.Event) bool {
 
 func foldWarnings(later *warning, earlier warning) { later.Repeats += 1 + earlier.Repeats }
 
-// withRepeats returns the event's line, with one more field if others have been folded into it.
-func (w warning) withRepeats() json.RawMessage {
+// annotated returns the event's line, with what only the history knows of it.
+func (w warning) annotated() json.RawMessage {
 	line := w.Event.asLogged()
-	if w.Repeats == 0 {
+	more, _ := json.Marshal(struct { // strings and numbers always encode
+		Caller  api.Caller `json:"caller,omitzero"`
+		Repeats int        `json:"repeats,omitempty"`
+	}{w.Caller, w.Repeats})
+	if string(more) == "{}" {
 		return line
 	}
-	return fmt.Appendf(nil, `%s,"repeats":%d}`, bytes.TrimSuffix(line, []byte("}")), w.Repeats)
+	return slices.Concat(bytes.TrimSuffix(line, []byte("}")), []byte(","), more[1:])
 }

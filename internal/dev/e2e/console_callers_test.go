@@ -170,6 +170,7 @@ func TestConsoleFindsBlocksByTheirCallers(t *testing.T) {
 	b.sees("#blocks", "Showing 10 of 12")
 	b.click("[data-action=more-addresses]")
 	b.sees("#blocks", "10.1.0.1")
+	b.search("PC3")
 	b.sees("#trouble", "There is no such user, or the password is wrong (CPF1120)")
 	for search, want := range map[string]string{"scan42": "10.1.0.1", "anna": "10.1.0.1", scanner: "10.1.0.1", "desk2": "BERT", "desk3": "BERT", elsewhere: "BERT"} {
 		b.search(search)
@@ -269,7 +270,8 @@ func TestConsolePutsEventsInWords(t *testing.T) {
 	if printer.WaitJobs(patience(t), 1) == nil {
 		t.Fatal("the host has taken a name that is in use")
 	}
-	b.sees("#trouble", "Device not available (8902)")
+	b.search("TAKEN")
+	b.sees("#trouble", "127.0.0.1", "Device not available (8902)")
 
 	writeFile(t, d.path, config(host, "trial: true\n"+rules+"\n"+d.section))
 	d.wait("policy.reload", 1).want(t, "ok", "true")

@@ -35,7 +35,8 @@ export async function loadTrouble(q) {
   const ends = [...latest.values()].map(s => ({
     ...s, ...(s.end ?? s.refusal), event: 'session.end', session: s.id, ts: s.end?.outcome === 'failed' ? s.end.at : s.started,
   }));
-  return [...ends, ...events.filter(e => !toldByEnd.includes(e.event))]
+  const others = events.filter(e => !toldByEnd.includes(e.event)).map(({caller, ...e}) => ({...caller, ...e}));
+  return [...ends, ...others]
     .map(event => ({event, exact: isExact(q, namesOf(event)), time: Date.parse(event.ts)}))
     .sort((a, b) => b.exact - a.exact || b.time - a.time)
     .map(({event}) => event);

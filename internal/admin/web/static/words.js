@@ -15,22 +15,25 @@ const outcomes = {
 export const outcome = name => outcomes[name] ?? sentence(name);
 export const isFailure = name => name !== 'closed' && name !== 'stopped';
 
+// A rule without a name is called “rule 2” already.
+const theRule = name => /^rule \d+$/.test(name) ? name : `rule ${name}`;
+
 const wordings = {
   'session.start': e => ['Connected', `from ${address(e.client)}`],
   'session.terminal': e => ['Terminal type given', e.terminal],
-  'session.audit': e => ['Sign-ons are logged', `under rule ${e.rule}`],
+  'session.audit': e => ['Sign-ons are logged', `under ${theRule(e.rule)}`],
   'session.stay': e => ['Not yet moved by the upgrade', e.reason],
   'session.end': e => [outcome(e.outcome), e.reason],
   'session.hold': e => ['Held', e.reason],
   'session.resume': e => ['Resumed', `from ${address(e.client)}, known by its ${e.by === 'cert' ? 'certificate' : e.by}`],
   'resume.failure': e => ['Not resumed', `from ${address(e.client)}: ${e.reason}`],
-  'environ': e => e.notes ? ['Negotiated with a warning', e.notes.join('; ')] : ['Negotiated', e.rule && `under rule ${e.rule}`],
+  'environ': e => e.notes ? ['Negotiated with a warning', e.notes.join('; ')] : ['Negotiated', e.rule && `under ${theRule(e.rule)}`],
   'device.collision': e => ['Name busy on the host', `${e.device} is in use; ${e.next ? `${e.next} was offered next` : 'no other was offered'}`],
   'device.shown': e => ['The host chose the name', e.device],
   'takeover.failed': e => ['Name not taken over', `session ${e.holder} kept ${e.device}: ${e.reason}`],
   'host.closed': e => [`Host ${e.host_name} is closed`, e.text],
   'host.lookup': e => ['Host name not found', `${e.name}: ${e.error}; ${e.address} is used`],
-  'trial': e => [`On trial, ${e.rule ? `rule ${e.rule}` : 'the policy'} would have`, trialEffects(e).join('; ') || 'changed nothing'],
+  'trial': e => [`On trial, ${e.rule ? theRule(e.rule) : 'the policy'} would have`, trialEffects(e).join('; ') || 'changed nothing'],
   'startup': e => [e.level === 'info' ? 'The host accepted' : 'The host objected', `${e.meaning} (${e.code})`],
   'host.failover': e => ['Host address failed', `${e.address}: ${e.error}; trying ${e.next}`],
   'tls.mismatch': e => ['TLS mismatch', e.hint],
@@ -56,7 +59,7 @@ const wordings = {
 };
 
 function deniedProfile({user, pattern, how, rule}) {
-  const by = rule ? `deny_profiles in rule ${rule}` : 'deny_profiles';
+  const by = rule ? `deny_profiles in ${theRule(rule)}` : 'deny_profiles';
   if (how === 'unreadable') return `the user’s name could not be read, so it could not be checked against ${by}`;
   return `${user || `a name that matches ${pattern}`} was ${how === 'typed' ? 'typed' : 'sent for automatic sign-on'}, and is denied by ${by}`;
 }
