@@ -30,6 +30,6 @@ func (e *HostClosed) Describe(s *decode.Session, f decode.Fields) decode.Severit
 func (s *Server) refuseIfClosed(c *accept.Client) {
 	text := cmp.Or(s.Policy().Hosts[c.Host.Name], c.Host).Closed
 	if text != "" && c.Refusal == nil && c.OverLimit == nil {
-		c.Refusal, c.HostClosed = &rewrite.Refusal{Outcome: decode.Refused, Reason: text}, true
+		c.Refusal, c.HostClosed = &rewrite.Refusal{Outcome: decode.Refused, Reason: text, Cause: rewrite.HostClosed}, true
 	}
 }

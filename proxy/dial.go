@@ -24,7 +24,10 @@ func (s *session) connect(c *accept.Client) {
 		err = s.dial(c, address, len(standbys) > 0)
 		switch {
 		case err == nil:
-			s.step(func(now time.Time, _ *rewrite.Output) { s.connected(now, address) })
+			s.step(func(now time.Time, _ *rewrite.Output) {
+				s.connected(now, address)
+				s.emit(now, &HostReached{First: c.HostAddresses[0]})
+			})
 			s.read(&s.host)
 			return
 		case s.phase() != relaying:

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 // ListenerStart says that a listener is accepting clients.
@@ -112,6 +114,25 @@ type HealthCheck struct{ Listener string }
 
 // EventName implements [decode.Event].
 func (*HealthCheck) EventName() string { return "listener.check" }
+
+// HostReached says that a session has its connection to the host. It is not logged.
+type HostReached struct {
+	// First is the address that was tried first. The session has the one that answered.
+	First string
+}
+
+// EventName implements [decode.Event].
+func (*HostReached) EventName() string { return "host.reached" }
+
+// SessionRefusal says that a client is being turned away. It is not logged, since the session's
+// end gives the reason too, but that comes only once the client has read it.
+type SessionRefusal struct {
+	rewrite.Refusal
+	Facts policy.Facts // as far as they are known
+}
+
+// EventName implements [decode.Event].
+func (*SessionRefusal) EventName() string { return "session.refusal" }
 
 // SessionTerminal says which terminal type the host was first given.
 type SessionTerminal struct{ Terminal string }

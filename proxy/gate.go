@@ -94,6 +94,8 @@ func refusalOf(d attempts.Decision) *rewrite.Refusal {
 		return nil
 	case d.Denial != nil:
 		return &rewrite.Refusal{Outcome: decode.Denied, Reason: d.Refusal}
+	case d.Block != nil:
+		return &rewrite.Refusal{Outcome: decode.Refused, Reason: d.Refusal, Cause: rewrite.Blocked}
 	}
 	return &rewrite.Refusal{Outcome: decode.Refused, Reason: d.Refusal}
 }
@@ -141,10 +143,15 @@ func (s *session) gatedGuard() gatedGuard {
 
 func (g gatedGuard) Begin(signOn *policy.SignOn) error {
 	g.attempt.Users = []string{attempts.UserID(strings.ToUpper(signOn.User))}
-	switch block := g.access.Attempt(attempts.Request{Op: attempts.Check, At: time.Now(), Attempt: g.attempt}).Block; {
-	case block == nil:
-		return g.Guard.Begin(signOn)
-	case block.UserID == "":
+	if block := g.access.Attempt(attempts.Request{Op: attempts.Check, At: time.Now(), Attempt: g.attempt}).Block; block != nil {
+		return barredBy(block)
+	}
+	return g.Guard.Begin(signOn)
+}
+
+// barredBy says why a block keeps a stored password from being sent.
+func barredBy(block *attempts.Block) error {
+	if block.UserID == "" {
 		return errors.New("the client's address is blocked")
 	}
 	return errors.New("the user is blocked")

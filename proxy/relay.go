@@ -179,6 +179,7 @@ func (s *session) lockedStep(input func(time.Time, *rewrite.Output), out *rewrit
 	if r := out.Refusal; r != nil {
 		s.change(state{phase: ending, cause: &cause{by: decode.Proxy, outcome: r.Outcome, reason: r.Reason, refusal: true}})
 		s.noteClaims()
+		s.emit(now, &SessionRefusal{*r, s.filter.Facts()})
 		s.hostGone = true
 	} else {
 		s.decodeToHost(now, out)

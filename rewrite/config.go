@@ -43,6 +43,8 @@ type Config struct {
 	// Forecast takes the place of Names under a policy that is on trial. If it is nil, the first
 	// name of a pool stands for the one that would be leased.
 	Forecast Forecast
+	// Barred, unless nil, is why a trial is to take it that the rule's stored password is not sent.
+	Barred error
 }
 
 // A Decider is a program that says what becomes of a client. It may take its time.

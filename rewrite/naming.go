@@ -86,7 +86,7 @@ func (n *Negotiation) takeName(name string, invalid error, pool policy.Pool) {
 }
 
 func (n *Negotiation) noName(pool policy.Pool) *Refusal {
-	return &Refusal{Outcome: decode.Refused, Reason: n.whyNoName(pool), code: decode.CodeDeviceUnavailable}
+	return &Refusal{Outcome: decode.Refused, Reason: n.whyNoName(pool), Cause: NoName, code: decode.CodeDeviceUnavailable}
 }
 
 func (n *Negotiation) whyNoName(pool policy.Pool) string {

@@ -24,5 +24,5 @@ func (n *Negotiation) takePlace(rule *policy.Rule) bool {
 
 func overLimit(rule *policy.Rule) *Refusal {
 	reason := fmt.Sprintf("This address has %s already, which is the limit of rule %q. End one, and connect again.", plural.Of(rule.MaxSessions, "session"), rule.Name)
-	return &Refusal{Outcome: decode.Refused, Reason: reason}
+	return &Refusal{Outcome: decode.Refused, Reason: reason, Cause: RuleLimit}
 }

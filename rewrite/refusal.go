@@ -23,11 +23,26 @@ const (
 type Refusal struct {
 	Outcome decode.Outcome
 	Reason  string // a sentence for the user
+	Cause   Cause
 
 	code      string // for a printer's startup record; empty to go by Outcome
 	dismissal bool   // the session had begun, and its client is a display
 	ccsid     int    // of that session; zero to go by the client's variables
 }
+
+// A Cause tells apart those refusals that last only as long as some state of the proxy does.
+// It is empty for all others.
+type Cause string
+
+// The causes of a [Refusal].
+const (
+	NoName       Cause = "no_name"              // every device name that the client may have is in use
+	RuleLimit    Cause = "max_sessions"         // its address has all the sessions that its rule allows
+	AddressLimit Cause = "sessions_per_address" // or that the policy's limits allow
+	SessionLimit Cause = "sessions"             // the proxy has all that those allow
+	HostClosed   Cause = "host_closed"
+	Blocked      Cause = "blocked" // its address or its user has reached max_failures
+)
 
 // dismissalTitle takes the place of [decode.RefusalTitle] for a session that had begun.
 const dismissalTitle = "SESSION ENDED"

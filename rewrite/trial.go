@@ -211,6 +211,7 @@ func (n *Negotiation) foreseeVars(verdict *Trial) *Trial {
 	x, vars := &n.environ, n.trial.vars
 	e, seed := &editor{rule: n.rule, device: verdict.Device}, x.seed
 	e.level, _ = n.level()
+	e.barred = n.cfg.Barred
 	if x.requests == 0 && x.exchange == unexchanged { // the client refused the option, so the host's seed was not seen
 		seed = new(newSeed())
 	}

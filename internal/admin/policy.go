@@ -1,9 +1,12 @@
 package admin
 
 import (
+	"context"
 	"encoding/json"
 	"net/http"
+	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/alert"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/explain"
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
@@ -19,8 +22,12 @@ func (s *Server) showPolicy(w http.ResponseWriter, _ *http.Request) error {
 		Mistakes: sentences(st.mistakes), Warnings: sentences(st.policy.Warnings), Restart: orEmpty(st.restart),
 		Rules: len(st.policy.Rules), Draining: s.draining.Load(), Trial: st.policy.Trial,
 	}
-	for _, ln := range st.policy.Listeners {
-		out.Listeners = append(out.Listeners, api.Listener{Name: ln.Name, Listen: ln.Listen, Host: ln.Host.Name})
+	for _, ln := range s.Proxy.Listeners() {
+		listener := api.Listener{Name: ln.Name, Listen: ln.Listen, Host: ln.Host.Name, Address: ln.Address, Closed: ln.Host.Closed}
+		if ln.Err != nil {
+			listener.Error = ln.Err.Error()
+		}
+		out.Listeners = append(out.Listeners, listener)
 	}
 	return reply(w, http.StatusOK, out)
 }
@@ -44,6 +51,15 @@ func (s *Server) explain(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return refuse(http.StatusBadRequest, "%v", err)
 	}
-	outcome := (&forecast.Site{Policy: p}).Connect("", client)
-	return reply(w, http.StatusOK, api.Explanation{Text: explain.Answer(p, client, outcome)})
+	ctx, cancel := context.WithTimeout(r.Context(), storeTime)
+	defer cancel()
+	outcome := s.foresee(ctx, p, s.Alerts.Record(time.Now()), client)
+	return reply(w, http.StatusOK, api.Explanation{Text: explain.Answer(p, client, outcome), Result: explain.NewResult(p, client, outcome)})
+}
+
+// foresee returns what a client would get now.
+func (s *Server) foresee(ctx context.Context, p *policy.Policy, record alert.Record, c forecast.Client) forecast.Outcome {
+	o := s.Proxy.Foresee(ctx, p, c, forecast.Names{Store: s.Leases, Busy: record.BusyOn(c.Host.Name)})
+	o.Unreachable = record.Unreachable(c.Host)
+	return o
 }

@@ -2,6 +2,8 @@ package admin
 
 import (
 	"net/http"
+	"slices"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
@@ -12,15 +14,21 @@ func (s *Server) listPools(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	record := s.Alerts.Record(time.Now())
 	var pools []api.Pool
 	for _, pool := range lease.SharedPools(s.state.Load().policy) {
-		pools = append(pools, measure(pool, leases))
+		pools = append(pools, measure(pool, leases, record.BusyOn(pool.Host)))
 	}
 	return reply(w, http.StatusOK, api.Pools{Pools: orEmpty(pools)})
 }
 
-func measure(pool lease.SharedPool, leases []lease.Lease) api.Pool {
+// measure takes over busy, which has the names that the host has said are in use.
+func measure(pool lease.SharedPool, leases []lease.Lease, busy []string) api.Pool {
 	out := api.Pool{Rule: pool.Rule, Host: pool.Host, Pattern: pool.String(), Size: pool.Len()}
+	out.Busy = orEmpty(slices.DeleteFunc(busy, func(name string) bool {
+		_, member := pool.Index(name)
+		return !member
+	}))
 	for _, l := range leases {
 		if _, member := pool.Index(l.Name); !member || l.Host != pool.Host {
 			continue
@@ -28,6 +36,7 @@ func measure(pool lease.SharedPool, leases []lease.Lease) api.Pool {
 		switch l.State {
 		case lease.InUse:
 			out.InUse++
+			out.Busy = slices.DeleteFunc(out.Busy, func(name string) bool { return name == l.Name })
 		case lease.Remembered:
 			out.Remembered++
 		case lease.Resting:

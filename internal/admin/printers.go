@@ -70,9 +70,30 @@ func (a *attention) change(edit func(map[string]api.Printer)) {
 	a.bySession.Store(&next)
 }
 
-func (s *Server) listPrinters(w http.ResponseWriter, _ *http.Request) error {
-	printers := slices.SortedFunc(maps.Values(s.History.printers.current()), func(a, b api.Printer) int {
+// Printers returns those that want attention, the longest waiting first.
+func (h *History) Printers() []api.Printer {
+	return slices.SortedFunc(maps.Values(h.printers.current()), func(a, b api.Printer) int {
 		return cmp.Or(a.Since.Compare(b.Since), cmp.Compare(a.Session, b.Session))
 	})
-	return reply(w, http.StatusOK, api.Printers{Printers: orEmpty(printers)})
+}
+
+// Attention returns what a session's printer wants, or nil.
+func (h *History) Attention(session string) *api.Printer {
+	if p, wants := h.printers.current()[session]; wants {
+		return &p
+	}
+	return nil
+}
+
+// SetAttention takes the [History.Attention] that a session had before an upgrade.
+func (h *History) SetAttention(session string, p *api.Printer) {
+	if p == nil {
+		h.printers.clear(session)
+	} else {
+		h.printers.change(func(m map[string]api.Printer) { m[session] = *p })
+	}
+}
+
+func (s *Server) listPrinters(w http.ResponseWriter, _ *http.Request) error {
+	return reply(w, http.StatusOK, api.Printers{Printers: orEmpty(s.History.Printers())})
 }

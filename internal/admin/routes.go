@@ -40,6 +40,7 @@ func (s *Server) routes() http.Handler {
 	private.Handle("/api/jobs", methods{get: view(s.listJobs)})
 	private.Handle("/api/jobs/{day}/{device}/{file}", methods{get: operate(s.download)})
 	private.Handle("/api/printers", methods{get: view(s.listPrinters)})
+	private.Handle("/api/alerts", methods{get: view(s.listAlerts)})
 	private.Handle("/api/policy", methods{get: view(s.showPolicy)})
 	private.Handle("/api/explain", methods{post: view(s.explain)})
 	private.Handle("/", route(func(_ http.ResponseWriter, r *http.Request) error {

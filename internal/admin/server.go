@@ -19,6 +19,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/alert"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -41,6 +42,12 @@ type Sources struct {
 	Archive  *spool.Archive // nil if there is none
 	SpoolDir string
 	Observer decode.Observer // gets the server's own events
+
+	Alerts *alert.Recorder
+	// StoreFault returns why device names cannot be kept as the policy asks, or nil.
+	StoreFault func(context.Context) error
+	// Unlogged returns the number of events that have been lost since the log last worked.
+	Unlogged func() int64
 }
 
 // A Server answers on admin.listen.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/admin"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/alert"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/metrics"
 	"github.com/tn5250proxy/tn5250proxy/policy"
@@ -15,6 +16,7 @@ type console struct {
 	*admin.Server
 	settings  *policy.Policy // that it was bound by
 	history   *admin.History
+	alerts    *alert.Recorder
 	metrics   *metrics.Metrics
 	suspended bool
 }
@@ -26,9 +28,9 @@ func (d *Daemon) openConsole(p *policy.Policy, inherited net.Listener) error {
 	if err != nil {
 		return err
 	}
-	d.console = &console{Server: server, settings: p.Narrow(nil), history: admin.NewHistory(), metrics: metrics.New(d.version)}
+	d.console = &console{Server: server, settings: p.Narrow(nil), history: admin.NewHistory(), alerts: alert.NewRecorder(), metrics: metrics.New(d.version)}
 	// The log is last, so that what it says can already be seen in the others.
-	d.observer = decode.Observers{d.console.history, d.console.metrics, d.observer}
+	d.observer = decode.Observers{d.console.history, d.console.alerts, d.console.metrics, d.observer}
 	return nil
 }
 
@@ -36,6 +38,7 @@ func (d *Daemon) serveConsole(p *policy.Policy, log *eventlog.Queue) {
 	c, server := d.console, d.server.Load()
 	c.Serve(admin.Sources{
 		Proxy: server, Leases: d.leases, History: c.history, Archive: d.archive, SpoolDir: p.Spool.Dir, Observer: d.observer,
+		Alerts: c.alerts, StoreFault: d.leases.fault, Unlogged: log.Unreported,
 		Metrics: c.metrics.Handler(metrics.Sources{Sessions: server.Sessions, Policy: server.Policy, Leases: d.leases, Dropped: log.Dropped}),
 	})
 }

@@ -142,7 +142,8 @@ func (d *Daemon) startServer(p *policy.Policy, from *handover.Received) (Upgrade
 		s := d.server.Load()
 		return s != nil && s.End(session, reason)
 	}
-	d.leases = &leases{settings: p.Leases, hooks: lease.Hooks{Observer: d.observer, End: end}}
+	d.leases = &leases{settings: p.Leases}
+	d.leases.hooks = lease.Hooks{Observer: decode.Observers{d.leases, d.observer}, End: end}
 	if err := d.leases.open(cmp.Or(from.Estate, new(handover.Estate)).Names); err != nil {
 		return Upgrade{}, err
 	}

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease/boltstore"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease/redisstore"
@@ -19,10 +20,12 @@ type leases struct {
 	settings policy.Leases
 	hooks    lease.Hooks
 	current  atomic.Pointer[lease.Store]
+	trouble  atomic.Pointer[error] // what that store last said of its health
 }
 
 // open opens the store that the settings ask for. If that fails, names are kept in memory.
 func (l *leases) open(estate lease.Estate) (err error) {
+	l.trouble.Store(new(error))
 	table := lease.NewTable(l.hooks)
 	switch {
 	case l.settings.Redis != nil:
@@ -38,8 +41,27 @@ func (l *leases) open(estate lease.Estate) (err error) {
 			err = fmt.Errorf("leases.file: %w", failure)
 		}
 	}
+	if err != nil {
+		l.trouble.Store(&err)
+	}
 	table.Inherit(estate)
 	l.current.Store(new(lease.Store(table)))
+	return err
+}
+
+// Observe follows the health of the store.
+func (l *leases) Observe(_ time.Time, _ *decode.Session, e decode.Event) {
+	if health, ok := e.(lease.Health); ok {
+		l.trouble.Store(new(health.Cause()))
+	}
+}
+
+// fault returns why names are not kept as the settings ask, or nil.
+func (l *leases) fault(ctx context.Context) error {
+	if err := *l.trouble.Load(); err != nil {
+		return err
+	}
+	_, err := l.Notes(ctx) // an idle store may not have noticed that its server has gone
 	return err
 }
 
@@ -61,6 +83,10 @@ func (l *leases) Adopt(h lease.Holding) lease.Claim               { return l.sto
 func (l *leases) Estate() lease.Estate                            { return l.store().Estate() }
 func (l *leases) Close(ctx context.Context) error                 { return l.store().Close(ctx) }
 func (l *leases) List(ctx context.Context) ([]lease.Lease, error) { return l.store().List(ctx) }
+
+func (l *leases) Foresee(ctx context.Context, q lease.Inquiry) lease.Prospect {
+	return l.store().Foresee(ctx, q)
+}
 
 func (l *leases) Release(ctx context.Context, host, name string, only lease.Condition) error {
 	return l.store().Release(ctx, host, name, only)

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/alert"
+	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/capture"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
@@ -13,10 +15,11 @@ import (
 
 // observed is what observers know of a session. It is a part of the hand-over's format.
 type observed struct {
-	Printer  *spool.Printer    `json:",omitempty"`
-	Environs []*decode.Environ `json:",omitempty"`
-	Story    json.RawMessage   `json:",omitempty"`
-	Capture  *capture.Memory   `json:",omitempty"`
+	Printer   *spool.Printer    `json:",omitempty"`
+	Environs  []*decode.Environ `json:",omitempty"`
+	Story     json.RawMessage   `json:",omitempty"`
+	Attention *api.Printer      `json:",omitempty"`
+	Capture   *capture.Memory   `json:",omitempty"`
 }
 
 // A program is the daemon as its server sees it in an upgrade. As an observer, it has the archive
@@ -38,6 +41,7 @@ func (p program) Pack(session string) (_ json.RawMessage, ok bool) {
 	}
 	if p.console != nil {
 		l.Story, l.Environs = p.console.history.Pack(session)
+		l.Attention = p.console.history.Attention(session)
 	}
 	data, err := json.Marshal(l)
 	return data, err == nil
@@ -52,19 +56,44 @@ func (p program) Unpack(session string, data json.RawMessage) {
 	}
 	if p.console != nil {
 		p.console.history.Unpack(session, l.Story, l.Environs)
+		p.console.history.SetAttention(session, l.Attention)
 	}
 }
 
-func (p program) History() json.RawMessage {
-	if p.console == nil {
+// past is what the console remembers, or what has been added to that. It is a part of the
+// hand-over's format too. Only the first has the alerts, since the new process then sees for itself.
+type past struct {
+	History  json.RawMessage `json:",omitempty"`
+	Alerts   alert.Record    `json:",omitzero"`
+	Printers []api.Printer   `json:",omitempty"` // that want attention, and have yet to move
+}
+
+func (h *handOver) History() json.RawMessage {
+	c := h.console
+	if c == nil {
 		return nil
 	}
-	return p.console.history.Export()
+	part := past{History: c.history.Export()}
+	if !h.sentAlerts {
+		part.Alerts, part.Printers, h.sentAlerts = c.alerts.Record(time.Now()), c.history.Printers(), true
+	} else if part.History == nil {
+		return nil
+	}
+	data, _ := json.Marshal(part) // only a year beyond 9999 could fail
+	return data
 }
 
-func (p program) AddHistory(part json.RawMessage) {
-	if p.console != nil {
-		p.console.history.Import(part)
+func (p program) AddHistory(data json.RawMessage) {
+	var part past
+	if p.console == nil || json.Unmarshal(data, &part) != nil { // the console can do without
+		return
+	}
+	if part.History != nil {
+		p.console.history.Import(part.History)
+	}
+	p.console.alerts.Adopt(part.Alerts)
+	for _, printer := range part.Printers {
+		p.console.history.SetAttention(printer.Session, &printer)
 	}
 }
 

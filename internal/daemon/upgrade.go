@@ -87,6 +87,7 @@ type handOver struct {
 	*newProcess
 	handover.Result
 	log, newLog *os.File // the two ends of a pipe to the new process's log
+	sentAlerts  bool
 }
 
 func (d *Daemon) handOver() (h *handOver, err error) {

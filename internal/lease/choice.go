@@ -76,12 +76,21 @@ func (h *hostNames) bestOwn(client string, pool policy.Pool) *ticket {
 	return o.names[0]
 }
 
-// avoid returns the client's resting names that it should do without for one connection.
+// avoid is toAvoid for a session that goes by it, so the names' counts start again.
+func (h *hostNames) avoid(client string) []string {
+	names := h.toAvoid(client)
+	for _, name := range names {
+		h.taken[name].hangUps = 0
+	}
+	return names
+}
+
+// toAvoid returns the client's resting names that it should do without for one connection.
 //
 // A host that hangs up without a word may have the device busy, or may be starting no
 // device at all. The more names are resting, the likelier is the latter, and so the more
 // often the client is given its own name before it is lent another.
-func (h *hostNames) avoid(client string) (names []string) {
+func (h *hostNames) toAvoid(client string) (names []string) {
 	o := h.owners[client]
 	if o == nil || h.resting.Len() == 0 {
 		return nil
@@ -90,7 +99,7 @@ func (h *hostNames) avoid(client string) (names []string) {
 		e := t.entry
 		resting := max(e.restedWith, h.resting.Len())
 		if e.state == Resting && e.hangUps >= min(resting+1, maxHangUps) {
-			names, e.hangUps = append(names, e.name), 0
+			names = append(names, e.name)
 		}
 	}
 	return names

@@ -1,6 +1,7 @@
 package lease
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -54,6 +55,13 @@ func (f *Forecast) List() []Lease {
 	}
 	all, _ := f.table.List(context.Background()) // never fails
 	return all
+}
+
+// Foresee is [Store.Foresee].
+func (f *Forecast) Foresee(ctx context.Context, q Inquiry) Prospect {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return cmp.Or(f.table, new(Table)).Foresee(ctx, q)
 }
 
 // Session returns one session's access to the names of a host.

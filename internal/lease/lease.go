@@ -60,11 +60,7 @@ func (t *Table) List(context.Context) ([]Lease, error) {
 		h.mu.Lock()
 		h.wake(time.Now())
 		for _, e := range h.taken {
-			l := Lease{Host: h.host, Name: e.name, State: e.state, Session: e.session, Owner: e.owner, Since: e.since, Address: e.address}
-			if e.onLoan() {
-				l.OnLoan, l.Borrower = true, e.client
-			}
-			all = append(all, l)
+			all = append(all, h.lease(e))
 		}
 		h.mu.Unlock()
 	}
@@ -72,6 +68,14 @@ func (t *Table) List(context.Context) ([]Lease, error) {
 		return cmp.Or(strings.Compare(a.Host, b.Host), strings.Compare(a.Name, b.Name))
 	})
 	return all, nil
+}
+
+func (h *hostNames) lease(e *entry) Lease {
+	l := Lease{Host: h.host, Name: e.name, State: e.state, Session: e.session, Owner: e.owner, Since: e.since, Address: e.address}
+	if e.onLoan() {
+		l.OnLoan, l.Borrower = true, e.client
+	}
+	return l
 }
 
 // Release implements [Store].

@@ -250,6 +250,7 @@ type fileEvent struct {
 
 func (fileEvent) EventName() string { return "leases.file" }
 func (e fileEvent) Healthy() bool   { return e.err == nil }
+func (e fileEvent) Cause() error    { return e.err }
 
 func (e fileEvent) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("file", e.path)

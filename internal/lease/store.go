@@ -53,6 +53,9 @@ type Store interface {
 	Claim(host *policy.Host, session string) rewrite.Names
 	// List returns every name that is not fresh, by host and then by name.
 	List(ctx context.Context) ([]Lease, error)
+	// Foresee returns the name that a session would be offered first, and changes nothing. Its
+	// cost does not grow with the number of names.
+	Foresee(ctx context.Context, q Inquiry) Prospect
 	// Release makes a remembered or resting name fresh. It fails with [ErrInUse]
 	// or [ErrUnknown] for any other, and with [ErrUnwritten] if a file has yet to show it.
 	// It fails with [ErrChanged] if the name does not meet the condition, which it checks in the same step.
@@ -134,6 +137,8 @@ const (
 type Health interface {
 	decode.Event
 	Healthy() bool
+	// Cause is nil if the store is healthy.
+	Cause() error
 }
 
 // Warning is an event about a store that works, though not as well as it should.

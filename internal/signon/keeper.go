@@ -99,6 +99,16 @@ func (k *Keeper) Stopped(ctx context.Context) (list []Stopped, err error) {
 	return list, err
 }
 
+// Barred returns why a stored password would not be sent to a host, or nil. It counts no attempt.
+func (k *Keeper) Barred(ctx context.Context, host *policy.Host, signOn *policy.SignOn) error {
+	s := k.standing(host, signOn)
+	if s == nil {
+		return nil
+	}
+	_ = k.sync(ctx, s) // as for a session, what this proxy knows will do
+	return k.barred(s)
+}
+
 // Allow lets a user's stopped password be tried on a host again, by every proxy.
 func (k *Keeper) Allow(ctx context.Context, host, user string) error {
 	lifted, err := k.allow(ctx, func(h *policy.Host, s *policy.SignOn) bool { return h.Name == host && s.User == user })

@@ -233,6 +233,8 @@ type Pool struct {
 	InUse      int    `json:"in_use"`
 	Remembered int    `json:"remembered"`
 	Resting    int    `json:"resting"`
+	// Busy are the names that the host has lately said are in use, though no session of a proxy has them.
+	Busy []string `json:"busy"`
 }
 
 // Events is a list of events as in the log, the newest first.
@@ -298,9 +300,8 @@ type Listener struct {
 	Name   string `json:"name"`
 	Listen string `json:"listen"`
 	Host   string `json:"host"`
-}
-
-// An Explanation says what the policy would do with a client.
-type Explanation struct {
-	Text string `json:"text"`
+	// Address is as bound, with the real port. It is empty if the listener is not bound.
+	Address string `json:"address"`
+	Error   string `json:"error,omitempty"`  // why it takes no clients
+	Closed  string `json:"closed,omitempty"` // what its host's clients are told, if that is closed
 }

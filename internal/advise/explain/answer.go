@@ -70,7 +70,7 @@ func writeOutcome(w io.Writer, c forecast.Client, o forecast.Outcome) {
 	if o.Rule == nil {
 		return
 	}
-	writeNaming(w, o.Rule, c.Facts)
+	writeNaming(w, o, c.Facts)
 	if o.Rule.Password != policy.PasswordKeep && c.Vars.Password() == decode.NoCredential {
 		fmt.Fprintf(w, "The rule has password: %s; give a user and a clear password to see what that does.\n", o.Rule.Password)
 	}
@@ -90,9 +90,12 @@ func hideSeed(got []decode.Setting, sent decode.Vars) []decode.Setting {
 }
 
 // writeNaming says how the name that stands in the table is really chosen.
-func writeNaming(w io.Writer, rule *policy.Rule, facts policy.Facts) {
+func writeNaming(w io.Writer, o forecast.Outcome, facts policy.Facts) {
+	rule := o.Rule
 	switch pool, err := rule.Pool(facts); {
 	case err != nil || pool.Len() <= 1:
+	case o.Live:
+		fmt.Fprintf(w, "That device is the one that it would get now. The rule has %d names for it.\n", pool.Len())
 	case rule.DeviceMap != nil:
 		fmt.Fprintf(w, "The device is the first free one of the client's %d names, with the variables of its row.\n", pool.Len())
 	default:

@@ -12,6 +12,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 // Answer says which rule c matches and what the host gets.
@@ -19,9 +20,13 @@ func Answer(p *policy.Policy, c forecast.Client, o forecast.Outcome) string {
 	facts, rule := c.Facts, o.Rule
 	var text strings.Builder
 	switch {
+	case o.Unheard != nil:
+		return fmt.Sprintf("The client cannot connect, because listener %s takes no clients: %v.\n", c.Listener.Name, o.Unheard)
 	case o.HealthCheck:
 		return fmt.Sprintf("%s is under health_checks on listener %s, so its connection is counted and closed. No rule is asked.\n", facts.Client, c.Listener.Name)
-	case c.Host.Closed != "":
+	case isOverLimit(o):
+		return fmt.Sprintf("No rule is asked. The session is refused, and the user is told: %s\n", o.Refusal.Reason)
+	case o.Refusal != nil && o.Refusal.Cause == rewrite.HostClosed:
 		return fmt.Sprintf("Host %s is closed, so no rule is asked. The session is refused, and the user is told: %s\n", c.Host.Name, c.Host.Closed)
 	case p.Trial:
 		text.WriteString("The policy is on trial, so every session passes unchanged. In force, it would do this.\n\n")
@@ -38,7 +43,13 @@ func Answer(p *policy.Policy, c forecast.Client, o forecast.Outcome) string {
 	}
 	fmt.Fprint(w, "\n\n")
 	writeMatch(w, p, rule, facts)
+	if o.Held != nil {
+		writeReturn(w, o.Held)
+		_ = w.Flush() // to memory
+		return text.String()
+	}
 	writeOutcome(w, c, o)
+	writePresent(w, c, o)
 	if rule != nil && rule.MaxSessions > 0 && o.Refusal == nil {
 		fmt.Fprintf(w, "This address may have %s under the rule, on all hosts together.\n", plural.Of(rule.MaxSessions, "session"))
 	}

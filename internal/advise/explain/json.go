@@ -21,8 +21,10 @@ type Result struct {
 	Rule   string       `json:"rule"`   // empty if none matches
 	Line   int          `json:"line,omitempty"`
 
-	Outcome string `json:"outcome"` // admitted, denied, refused or health_check
+	Outcome string `json:"outcome"` // admitted, denied, refused or health_check; in a running proxy also resumed or not_listening
 	Reason  string `json:"reason,omitempty"`
+	Resumes string `json:"resumes,omitempty"` // the held session that it would return to
+	Ends    string `json:"ends,omitempty"`    // the session that it would take over
 
 	Device  string            `json:"device"` // empty if the host chooses
 	Pool    string            `json:"pool,omitempty"`
@@ -43,19 +45,24 @@ type PassedRule struct {
 func NewResult(p *policy.Policy, c forecast.Client, o forecast.Outcome) Result {
 	r := Result{
 		Client: c.Facts.Client.String(), Listener: c.Listener.Name, Host: c.Host.Name, At: c.Facts.At.In(p.Zone()).Truncate(time.Second), Trial: p.Trial,
-		Passed: []PassedRule{}, Outcome: "admitted", Device: o.Device(), Pool: o.Pool,
+		Passed: []PassedRule{}, Outcome: "admitted", Device: o.Device(), Pool: o.Pool, Ends: o.Ends,
 		Vars: byName(hideSeed(o.Vars, c.Vars)), Changed: byName(o.Changed),
 		Removed: append([]string{}, o.Removed...), Notes: append([]string{}, o.Notes...),
 	}
 	if o.Rule != nil {
 		r.Rule, r.Line = o.Rule.Name, o.Rule.Line
 	}
-	if o.HealthCheck {
+	switch {
+	case o.Unheard != nil:
+		r.Outcome, r.Reason = "not_listening", o.Unheard.Error()
+	case o.HealthCheck:
 		r.Outcome = "health_check"
-	} else if o.Refusal != nil {
+	case o.Held != nil:
+		r.Outcome, r.Resumes = "resumed", o.Held.Session
+	case o.Refusal != nil:
 		r.Outcome, r.Reason = string(o.Refusal.Outcome), o.Refusal.Reason
 	}
-	if !o.HealthCheck && !c.Listener.Raw && c.Host.Closed == "" {
+	if o.Unheard == nil && !o.HealthCheck && !isOverLimit(o) && !c.Listener.Raw && c.Host.Closed == "" {
 		r.Passed = append(r.Passed, passedRules(p, o.Rule, c.Facts)...)
 	}
 	return r

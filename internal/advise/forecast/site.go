@@ -1,5 +1,6 @@
 // Package forecast puts imagined clients to a policy, with no connection. It has the same
-// verdicts as a trial, and keeps device names and max_sessions from one client to the next.
+// verdicts as a trial. A [Site] keeps device names and max_sessions from one client to the next,
+// and [Names] goes by those of a running proxy.
 package forecast
 
 import (
@@ -30,6 +31,29 @@ type Outcome struct {
 	rewrite.Trial
 	// HealthCheck says that its connection would be counted and closed.
 	HealthCheck bool
+
+	// The rest is known only to a running proxy.
+
+	// Live says that the device is the name that the client would really get.
+	Live bool
+	// Unheard, unless nil, is why its connection would not be accepted.
+	Unheard error
+	// Held, unless nil, is the session that it would return to.
+	Held *Held
+	// Probed are the sessions that it would return to, should their connections prove dead.
+	Probed []string
+	// Lease is the name that the proxy would give it, as that is now.
+	Lease lease.Lease
+	// Busy are the names that the host would be asked for first, and has lately had in use.
+	Busy []string
+	// Unreachable, unless empty, is what the last client was told when its host did not answer.
+	Unreachable string
+}
+
+// Held is a held session that a client would return to.
+type Held struct {
+	Session, Device string
+	Password        bool // the client would be asked for that first
 }
 
 // Value returns what the host would get for a variable, as the log would show it.
@@ -37,6 +61,9 @@ func (o *Outcome) Value(name string) string { return ValueIn(o.Vars, name) }
 
 // Device returns the name that the host would be asked for, whether the rule's or the client's own.
 func (o *Outcome) Device() string {
+	if o.Held != nil {
+		return o.Held.Device
+	}
 	return strings.ToUpper(strings.TrimSpace(o.Value(decode.VarDevice)))
 }
 
@@ -62,39 +89,49 @@ type Site struct {
 // Connect returns what would become of a client. Unless that is turned away, it keeps its name
 // and its place until [Site.Disconnect].
 func (s *Site) Connect(id string, c Client) Outcome {
-	switch {
-	case c.Listener.IsHealthCheck(c.Facts.Client):
+	if c.Listener.IsHealthCheck(c.Facts.Client) {
 		return Outcome{HealthCheck: true}
-	case c.Host.Closed != "":
-		return turnedAway(nil, decode.Refused, c.Host.Closed)
-	case c.Listener.Raw:
-		if denial := s.Policy.RawDenial(c.Facts); denial != nil {
-			return turnedAway(denial, decode.Denied, denial.Deny)
-		}
-		return Outcome{}
 	}
 	if s.places == nil {
 		s.places = map[string]*quota.Place{}
 	}
 	s.places[id] = new(s.counter.Place())
-	verdict := rewrite.Foresee(rewrite.Config{
-		Policy: s.Policy, Host: c.Host, Facts: c.Facts,
-		Quota: s.places[id].On(c.Host.Name), Forecast: s.Names.Session(c.Host.Name, id),
-	}, c.Vars, c.Offers...)
-	rule, _ := s.Policy.Match(c.Facts)
-	o := Outcome{Rule: rule, Trial: *verdict}
-	if reason := o.profileDenial(c.Facts); reason != "" {
+	o := foresee(c, rewrite.Config{Policy: s.Policy, Host: c.Host, Quota: s.places[id].On(c.Host.Name), Forecast: s.Names.Session(c.Host.Name, id)})
+	if o.Refusal != nil {
 		s.Disconnect(id)
-		return turnedAway(rule, decode.Denied, reason)
 	}
 	return o
 }
+
+// foresee returns what a policy would do with a client, given the stores in cfg.
+func foresee(c Client, cfg rewrite.Config) (o Outcome) {
+	switch {
+	case c.Host.Closed != "":
+		o.TurnAway(rewrite.Refusal{Outcome: decode.Refused, Reason: c.Host.Closed, Cause: rewrite.HostClosed})
+	case c.Listener.Raw:
+		o.Rule = cfg.Policy.RawDenial(c.Facts)
+		if o.Rule != nil {
+			o.TurnAway(rewrite.Refusal{Outcome: decode.Denied, Reason: o.Rule.Deny})
+		}
+	default:
+		cfg.Facts = c.Facts
+		o.Rule, _ = cfg.Policy.Match(c.Facts)
+		o.Trial = *rewrite.Foresee(cfg, c.Vars, c.Offers...)
+		if reason := o.profileDenial(c.Facts); reason != "" {
+			o.TurnAway(rewrite.Refusal{Outcome: decode.Denied, Reason: reason})
+		}
+	}
+	return o
+}
+
+// SignsOn reports whether the host would get a password or a ticket.
+func (o *Outcome) SignsOn() bool { return o.Value(decode.VarPassword)+o.Value(decode.VarTicket) != "" }
 
 // profileDenial returns why deny_profiles would end a session that its rule has admitted, if it would.
 func (o *Outcome) profileDenial(facts policy.Facts) string {
 	switch user := o.Value(decode.VarUser); {
 	case o.Refusal != nil || o.Rule == nil || o.Rule.Audit.DeniedProfiles() == nil:
-	case o.Rule.Audit.DeniesProfile(user) && o.Value(decode.VarPassword)+o.Value(decode.VarTicket) != "":
+	case o.Rule.Audit.DeniesProfile(user) && o.SignsOn():
 		return signon.AutomaticDenial(strings.ToUpper(user))
 	case facts.Terminal != "" && decode.KindOf(facts.Terminal) == decode.Other:
 		return signon.Only5250
@@ -102,8 +139,9 @@ func (o *Outcome) profileDenial(facts policy.Facts) string {
 	return ""
 }
 
-func turnedAway(rule *policy.Rule, outcome decode.Outcome, reason string) Outcome {
-	return Outcome{Rule: rule, Trial: rewrite.Trial{Refusal: &rewrite.Refusal{Outcome: outcome, Reason: reason}}}
+// TurnAway puts a refusal in the place of all that the client would have got.
+func (o *Outcome) TurnAway(r rewrite.Refusal) {
+	o.Trial, o.Lease = rewrite.Trial{Refusal: &r, Ends: o.Ends}, lease.Lease{}
 }
 
 // Disconnect ends a session.

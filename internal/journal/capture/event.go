@@ -1,6 +1,10 @@
 package capture
 
-import "github.com/tn5250proxy/tn5250proxy/decode"
+import (
+	"errors"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+)
 
 // Start says where a session is being recorded.
 type Start struct {
@@ -25,6 +29,11 @@ type End struct {
 	File    string // empty if none could be made
 	Bytes   int64
 	Err     error // why it ended before its session did
+}
+
+// Failed reports whether the capture was cut short by a fault, and not by the limit on its own size or an upgrade.
+func (e *End) Failed() bool {
+	return e.Err != nil && !errors.Is(e.Err, errFileFull) && !errors.Is(e.Err, errUndecided) && !errors.Is(e.Err, errNoMemory)
 }
 
 // EventName names the event in the log.

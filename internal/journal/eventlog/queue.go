@@ -25,15 +25,14 @@ const (
 // [Writer] in the background. If that stalls or fails, it drops events, and logs
 // how many as soon as it can.
 type Queue struct {
-	writer  *Writer
-	entries *backlog.Queue[entry]
-	closed  atomic.Bool
-	dropped atomic.Int64 // since the start
-	missing atomic.Int64 // events that the log has neither a line nor a count for
+	writer   *Writer
+	entries  *backlog.Queue[entry]
+	closed   atomic.Bool
+	dropped  atomic.Int64 // since the start
+	missing  atomic.Int64 // events that the log has neither a line nor a count for
+	reported atomic.Int64 // the dropped events that the log has counted
 
-	// Only [Queue.write] uses these.
-	reported int64 // the dropped events that the log has counted
-	retry    *time.Timer
+	retry *time.Timer // only [Queue.write] uses it
 }
 
 // NewQueue returns a Queue, which takes over w. The caller must close it.
@@ -69,6 +68,12 @@ func (q *Queue) wake() {
 
 // Dropped returns the number of events dropped so far.
 func (q *Queue) Dropped() int64 { return q.dropped.Load() }
+
+// Unreported returns how many of those the log has no count for, since it has not worked again yet.
+func (q *Queue) Unreported() int64 {
+	reported := q.reported.Load() // first, so that it is not the higher
+	return q.Dropped() - reported
+}
 
 // Close writes what is waiting, until ctx is done. It returns an error if events
 // were lost and the log does not say so.
@@ -109,16 +114,16 @@ func (q *Queue) writeEntries(batch []entry) bool {
 
 // writeDropped reports whether the log now counts every dropped event.
 func (q *Queue) writeDropped() bool {
-	total := q.Dropped()
-	if total == q.reported {
+	total, reported := q.Dropped(), q.reported.Load()
+	if total == reported {
 		return true
 	}
-	q.writer.Observe(time.Now(), nil, &dropped{count: total - q.reported, total: total})
+	q.writer.Observe(time.Now(), nil, &dropped{count: total - reported, total: total})
 	if q.writer.Flush() != nil {
 		return false
 	}
-	q.missing.Add(q.reported - total)
-	q.reported = total
+	q.missing.Add(reported - total)
+	q.reported.Store(total)
 	return true
 }
 

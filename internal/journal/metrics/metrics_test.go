@@ -193,6 +193,7 @@ func BenchmarkKeyAndAnswer(b *testing.B) {
 type leaseFileEvent bool
 
 func (leaseFileEvent) EventName() string { return "leases.file" }
+func (leaseFileEvent) Cause() error      { return nil }
 func (e leaseFileEvent) Healthy() bool   { return bool(e) }
 
 func TestLeaseFileFallsBehind(t *testing.T) {

@@ -25,7 +25,9 @@ func Contract(t *testing.T, open Opener) {
 	promise := func(name, rule string, check func(*testing.T, *Site)) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			check(t, NewSite(t, open, rule))
+			s := NewSite(t, open, rule)
+			s.foresees = true
+			check(t, s)
 		})
 	}
 	promise("lowest free name", plain, func(_ *testing.T, s *Site) {
@@ -35,6 +37,7 @@ func Contract(t *testing.T, open Opener) {
 		Leave(s.Gets(3, "A2"), a)
 		s.Lists()
 	})
+	promise("what is foreseen is what is given", `device: "A{1..4}", sticky: true`, foreseesEachName)
 	promise("hosts are apart", sticky, func(t *testing.T, s *Site) {
 		s.Gets(1, "A1")
 		if got := Take(s.Claim(&policy.Host{Name: "test"}, "T"), NewPool(t, `"A{1..3}"`)); got != "A1" {

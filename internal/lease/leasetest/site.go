@@ -34,11 +34,12 @@ func NewRule(tb testing.TB, keys string) *policy.Rule {
 // A Site is a store and the sessions that use it.
 type Site struct {
 	lease.Store
-	TB    testing.TB
-	Rule  *policy.Rule
-	open  Opener
-	ids   atomic.Int64
-	stuck atomic.Bool // sessions ignore being ended
+	TB       testing.TB
+	Rule     *policy.Rule
+	open     Opener
+	ids      atomic.Int64
+	foresees bool        // Gets also checks that the store foresees the name
+	stuck    atomic.Bool // sessions ignore being ended
 
 	mu      sync.Mutex
 	visits  map[string]*Visit
@@ -93,11 +94,8 @@ func (s *Site) Arrive(n int) *Visit { return s.Roam(n, n) }
 
 // Roam connects the user of client n from the address of client at.
 func (s *Site) Roam(n, at int) *Visit {
-	v := &Visit{Rule: s.Rule, ID: fmt.Sprint("S", s.ids.Add(1))}
-	v.facts.Client = netip.AddrFrom4([4]byte{10, byte(at >> 16), byte(at >> 8), byte(at)})
-	if n != 0 {
-		v.facts.User = "U" + strconv.Itoa(n)
-	}
+	v := &Visit{Rule: s.Rule, ID: fmt.Sprint("S", s.ids.Add(1)), facts: factsOf(n)}
+	v.facts.Client = factsOf(at).Client
 	v.Names = s.Claim(Prod, v.ID)
 	if s.Rule.Takeover {
 		s.mu.Lock()
@@ -106,6 +104,21 @@ func (s *Site) Roam(n, at int) *Visit {
 	}
 	v.Again()
 	return v
+}
+
+func factsOf(client int) (facts policy.Facts) {
+	facts.Client = netip.AddrFrom4([4]byte{10, byte(client >> 16), byte(client >> 8), byte(client)})
+	if client != 0 {
+		facts.User = "U" + strconv.Itoa(client)
+	}
+	return facts
+}
+
+// Prospect returns what the store foresees for a client.
+func (s *Site) Prospect(client int) lease.Prospect {
+	q := lease.Inquiry{Host: Prod.Name, Rule: s.Rule, Facts: factsOf(client)}
+	q.Pool, _ = s.Rule.Pool(q.Facts)
+	return s.Foresee(context.Background(), q)
 }
 
 // Again takes another name, as after a collision.
@@ -123,6 +136,11 @@ func (v *Visit) Busy() { rewrite.Requests{RestName: true, NameBusy: true}.ServeR
 // Gets connects a client, which must get the name want.
 func (s *Site) Gets(client int, want string) *Visit {
 	s.TB.Helper()
+	if s.foresees && !s.stuck.Load() {
+		if got := s.Prospect(client).Name; got != want {
+			s.TB.Fatalf("client %d was foreseen to get %q, want %q; the store has %q", client, got, want, s.Listing())
+		}
+	}
 	v := s.Arrive(client)
 	if v.Name != want {
 		s.TB.Fatalf("client %d got %q, want %q; the store has %q", client, v.Name, want, s.Listing())

@@ -48,11 +48,8 @@ func (p *Place) take(rule *policy.Rule, host string, facts policy.Facts, limit i
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p.leave()
-	var replaced *Place
-	if t != nil {
-		replaced = c.latest[*t]
-	}
-	if limit > 0 && c.counts[g] >= limit && (replaced == nil || replaced.group != g) {
+	replaced, ok := c.room(g, t, limit)
+	if !ok {
 		return false
 	}
 	if replaced != nil {
@@ -60,6 +57,14 @@ func (p *Place) take(rule *policy.Rule, host string, facts policy.Facts, limit i
 	}
 	p.enter(g, t)
 	return true
+}
+
+// room reports whether a group can have another session, and returns any that it would replace.
+func (c *Counter) room(g group, t *terminal, limit int) (replaced *Place, ok bool) {
+	if t != nil {
+		replaced = c.latest[*t]
+	}
+	return replaced, limit <= 0 || c.counts[g] < limit || replaced != nil && replaced.group == g
 }
 
 func terminalOf(rule *policy.Rule, host string, facts policy.Facts) *terminal {
@@ -140,3 +145,21 @@ type hostPlace struct {
 func (p hostPlace) Take(rule *policy.Rule, facts policy.Facts) bool {
 	return p.take(rule, p.host, facts, rule.MaxSessions)
 }
+
+// Foresee returns a quota that says whether a session to a host would have room, and counts none.
+func (c *Counter) Foresee(host string) rewrite.Quota { return foresight{c, host} }
+
+type foresight struct {
+	counter *Counter
+	host    string
+}
+
+func (f foresight) Take(rule *policy.Rule, facts policy.Facts) bool {
+	c, t := f.counter, terminalOf(rule, f.host, facts)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, ok := c.room(group{facts.Client.Unmap(), rule.Name}, t, rule.MaxSessions)
+	return ok
+}
+
+func (foresight) Release() {}

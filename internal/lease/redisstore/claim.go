@@ -37,6 +37,7 @@ type takeArgs struct {
 	Takeover   bool           `json:"takeover"`
 	OneSession bool           `json:"oneSession"` // the rule has takeover, whether or not this try may use it
 	Optional   bool           `json:"optional"`
+	Foresee    bool           `json:"foresee"` // the name is only to be chosen
 	From       int            `json:"from"`
 	IDs        []nameID       `json:"ids,omitempty"`
 	Located    map[nameID]int `json:"located,omitempty"`
@@ -53,6 +54,10 @@ type takeReply struct {
 	Locate    []nameID `json:"locate"`
 	Contested bool     `json:"contested"`
 	Again     bool     `json:"again"`
+	// These describe a name that is only foreseen, as does Owner.
+	State   lease.State `json:"state"`
+	Session string      `json:"session"`
+	OnLoan  bool        `json:"onLoan"`
 }
 
 // A claim also holds its name in the store's fallback table, which so can take over at any time.
@@ -83,16 +88,7 @@ func poolKey(host string, pool policy.Pool) string {
 // it fails, an outage has begun.
 func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, facts policy.Facts) error {
 	r, client := c.store, rule.Owner(facts)
-	args := takeArgs{
-		Host:       c.host,
-		Pool:       poolKey(c.host, pool),
-		Size:       pool.Len(),
-		Tried:      c.ids(c.fallback.Holding().Tried),
-		Avoided:    c.ids(c.fallback.Avoided(client)),
-		OneSession: client != "" && rule.Takeover,
-		Optional:   pool.Optional(),
-		Located:    map[nameID]int{},
-	}
+	args := newTakeArgs(lease.Inquiry{Host: c.host, Rule: rule, Pool: pool, Facts: facts, Tried: c.fallback.Holding().Tried}, c.fallback.Avoided(client))
 	takeover := args.OneSession && r.hooks.End != nil && len(args.Tried) == 0
 	for w := r.newWait(); ; {
 		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Address: lease.AddressOf(facts), Client: client}
@@ -136,9 +132,22 @@ func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, facts policy.Fac
 	}
 }
 
-func (c *claim) ids(names []string) (ids []nameID) {
+func newTakeArgs(q lease.Inquiry, avoided []string) takeArgs {
+	return takeArgs{
+		Host:       q.Host,
+		Pool:       poolKey(q.Host, q.Pool),
+		Size:       q.Pool.Len(),
+		Tried:      nameIDs(q.Tried, q.Host),
+		Avoided:    nameIDs(avoided, q.Host),
+		OneSession: q.Client() != "" && q.Rule.Takeover,
+		Optional:   q.Pool.Optional(),
+		Located:    map[nameID]int{},
+	}
+}
+
+func nameIDs(names []string, host string) (ids []nameID) {
 	for _, name := range names {
-		ids = append(ids, newNameID(name, c.host))
+		ids = append(ids, newNameID(name, host))
 	}
 	return ids
 }

@@ -65,6 +65,7 @@ type down struct {
 
 func (down) EventName() string { return "leases.down" }
 func (down) Healthy() bool     { return false }
+func (e down) Cause() error    { return e.cause }
 
 func (e down) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("redis", e.server)
@@ -82,6 +83,7 @@ type up struct {
 
 func (up) EventName() string { return "leases.up" }
 func (up) Healthy() bool     { return true }
+func (up) Cause() error      { return nil }
 
 func (e up) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	f.String("redis", e.server)

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"path/filepath"
+	"sync/atomic"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -15,6 +16,7 @@ const lookInterval = time.Second
 // A dispatcher is the signals to the goroutine that runs on_job. Of the processes that share an
 // archive, only the one that holds the lock runs it. The others just leave markers.
 type dispatcher struct {
+	stalled          atomic.Pointer[error] // as of the last look
 	queued, reloaded chan struct{}
 	stop             context.CancelFunc
 }
@@ -36,6 +38,14 @@ func (a *Archive) StopOnJob() {
 	if a.dispatcher.stop != nil {
 		a.dispatcher.stop()
 	}
+}
+
+// Stalled returns why on_job cannot run for any of the jobs that are owed to it, or nil.
+func (a *Archive) Stalled() error {
+	if err := a.dispatcher.stalled.Load(); err != nil {
+		return *err
+	}
+	return nil
 }
 
 // A turn is the dispatcher's state. Only its goroutine uses it.
@@ -102,6 +112,7 @@ func (a *Archive) look(t *turn) {
 		_ = t.lock.Unlock() // at worst it stays ours
 	}
 
+	a.dispatcher.stalled.Store(&err)
 	reported := t.trouble
 	t.trouble = ""
 	if err != nil {

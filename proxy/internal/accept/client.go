@@ -111,15 +111,13 @@ func (c *Client) checkSeat() {
 	if c.Seat.kind == admitted {
 		return
 	}
-	limits := c.Policy.Limits
-	reason := fmt.Sprintf("The proxy has %d sessions already, which is its limit (limits.sessions).", limits.Sessions)
+	c.OverLimit, c.Mute = overSessionLimit(c.Policy.Limits), c.Seat.kind == noSeat
 	if c.Seat.address.IsValid() {
-		reason = fmt.Sprintf("This address has %d sessions already, which is the limit (limits.sessions_per_address).", limits.SessionsPerAddress)
+		c.OverLimit = overAddressLimit(c.Policy.Limits)
 	}
-	c.OverLimit, c.Mute = &rewrite.Refusal{Outcome: decode.Refused, Reason: reason}, c.Seat.kind == noSeat
 	if c.Mute && c.Listener.TLS == nil && !c.Listener.Raw {
 		socket := c.Conn.Stream()
 		_ = socket.SetWriteDeadline(time.Now().Add(conn.PartingTime))
-		fmt.Fprintf(socket, "\r\n%s (session %s)\r\n", reason, c.Session)
+		fmt.Fprintf(socket, "\r\n%s (session %s)\r\n", c.OverLimit.Reason, c.Session)
 	}
 }

@@ -22,9 +22,10 @@ type Binding struct {
 type listener struct {
 	net.Listener
 	binding   atomic.Pointer[Binding]
-	closed    atomic.Bool   // since a caller's listener may say so in words of its own
-	unwanted  bool          // by the new process, and so closed
-	accepting chan struct{} // nil unless it is; closed when it has stopped
+	closed    atomic.Bool           // since a caller's listener may say so in words of its own
+	failing   atomic.Pointer[error] // nil unless the last try to accept failed
+	unwanted  bool                  // by the new process, and so closed
+	accepting chan struct{}         // nil unless it is; closed when it has stopped
 }
 
 func (l *listener) settings() *policy.Listener { return l.binding.Load().Listener }
@@ -120,15 +121,18 @@ func (l *listener) accept(h Handler) {
 		switch {
 		case err == nil:
 			pause = 0
+			l.failing.Store(nil)
 			h.Accepted(socket, *l.binding.Load())
 		case l.closed.Load(), errors.Is(err, net.ErrClosed), errors.Is(err, os.ErrDeadlineExceeded):
 			return
 		default:
+			l.failing.Store(new(conn.Cause(err)))
 			if pause == 0 {
 				h.ListenerFailed(l.settings(), conn.Cause(err))
 			}
 			pause = min(max(2*pause, firstPause), longestPause)
 			time.Sleep(pause)
+			l.failing.Store(nil) // with no client waiting, the next try may block
 		}
 	}
 }

@@ -26,9 +26,10 @@ type Listeners struct {
 	// Listen, if nil, binds a TCP socket.
 	Listen func(ctx context.Context, network, address string) (net.Listener, error)
 
-	mu     sync.Mutex
-	all    []*listener
-	closed bool
+	mu       sync.Mutex
+	all      []*listener
+	closed   bool
+	failures map[string]error // since the last reload, by address
 }
 
 // Open binds every listener that it is not given, or else none. They do not accept yet.
@@ -87,6 +88,7 @@ func (ls *Listeners) Reconfigure(p *policy.Policy) (failures []error) {
 	if ls.closed {
 		return nil
 	}
+	clear(ls.failures)
 	for i, settings := range p.Listeners {
 		var err error
 		if next[i] != nil {
@@ -95,7 +97,7 @@ func (ls *Listeners) Reconfigure(p *policy.Policy) (failures []error) {
 			ls.announce(next[i])
 		}
 		if err != nil {
-			ls.Handler.ListenerFailed(settings, err)
+			ls.fail(settings, err)
 			failures = append(failures, err)
 		}
 	}
@@ -157,7 +159,7 @@ func (ls *Listeners) open(b Binding, spare []*listener) (_ *listener, rest []*li
 // reopen binds a closed listener at the address that it had.
 func (ls *Listeners) reopen(l *listener) (ok bool) {
 	if err := ls.bind(l, l.Addr().String()); err != nil {
-		ls.Handler.ListenerFailed(l.settings(), err)
+		ls.fail(l.settings(), err)
 		return false
 	}
 	l.unwanted = false

@@ -1,11 +1,14 @@
 package accept
 
 import (
+	"fmt"
 	"net/netip"
 	"sync"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease/quota"
 	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
 // maxExplaining bounds the sessions over a limit that are being told so on their
@@ -44,6 +47,29 @@ type Seat struct {
 
 // Seat returns one that does not count yet.
 func (all *Seats) Seat() *Seat { return &Seat{Place: all.Rules.Place(), seats: all} }
+
+// Foresee returns the refusal that a new client would get for being over a limit, or nil.
+func (all *Seats) Foresee(limits policy.Limits, addr netip.Addr) *rewrite.Refusal {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	switch {
+	case all.taken[admitted] >= limits.Sessions:
+		return overSessionLimit(limits)
+	case all.byAddress[addr.Unmap()] >= limits.SessionsPerAddress:
+		return overAddressLimit(limits)
+	}
+	return nil
+}
+
+func overSessionLimit(limits policy.Limits) *rewrite.Refusal {
+	reason := fmt.Sprintf("The proxy has %d sessions already, which is its limit (limits.sessions).", limits.Sessions)
+	return &rewrite.Refusal{Outcome: decode.Refused, Reason: reason, Cause: rewrite.SessionLimit}
+}
+
+func overAddressLimit(limits policy.Limits) *rewrite.Refusal {
+	reason := fmt.Sprintf("This address has %d sessions already, which is the limit (limits.sessions_per_address).", limits.SessionsPerAddress)
+	return &rewrite.Refusal{Outcome: decode.Refused, Reason: reason, Cause: rewrite.AddressLimit}
+}
 
 // Take seats a session that has just been accepted.
 func (s *Seat) Take(limits policy.Limits) {

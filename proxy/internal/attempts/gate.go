@@ -407,8 +407,13 @@ func (g *Gate) refusal(now time.Time, block *Block) Decision {
 	if block == nil {
 		return Decision{}
 	}
-	return Decision{Block: block, Refusal: fmt.Sprintf("Sign-on %s is blocked after %s. Try again in %s, or call the help desk.",
-		block.subject(), plural.Of(block.Failures, "failure"), block.timeLeft(now))}
+	return Decision{Refusal: block.Refusal(now), Block: block}
+}
+
+// Refusal returns what a client is told when b ends its session.
+func (b *Block) Refusal(now time.Time) string {
+	return fmt.Sprintf("Sign-on %s is blocked after %s. Try again in %s, or call the help desk.",
+		b.subject(), plural.Of(b.Failures, "failure"), b.timeLeft(now))
 }
 
 func (g *Gate) unanswered() string {

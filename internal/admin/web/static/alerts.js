@@ -1,39 +1,51 @@
-// What wants attention, shown above every view.
+// What wants attention, shown above every view. The proxy decides what that is.
 
 import * as api from './api.js';
-import {byId, h, render} from './dom.js';
+import {byId, h, onAction, render} from './dom.js';
 import {count} from './format.js';
-import {sessionHref} from './parts.js';
+import {sessionHref, when} from './parts.js';
+import {refreshSoon} from './poll.js';
 
-const mostPrinters = 3; // the Printing view shows all
+const mostOfAKind = 3; // more are shown on request
+const searchBoxes = {sessions: 'search', names: 'name-search', printing: 'job-search'};
+let showsAll = false;
 
-// loadSite fetches the state of the whole site. pools is null while the name store is away.
-export async function loadSite() {
-  const [policy, {printers}, {pools}, {stopped}, {total: blocked}, {total: blockedUsers}, me] = await Promise.all([
+// loadSite fetches the state of the whole site. Counting the pools reads every name, so that is
+// done only for their view. pools is null while the name store is away.
+export async function loadSite(view) {
+  const [policy, {alerts}, me, {pools}] = await Promise.all([
     api.get('/api/policy'),
-    api.get('/api/printers'),
-    api.get('/api/pools').catch(api.orElse(503, {pools: null})),
-    api.get('/api/signons'),
-    api.get('/api/blocks', {limit: 1}),
-    api.get('/api/user-blocks', {limit: 1}),
+    api.get('/api/alerts'),
     api.get('/api/me'),
+    view === 'names' ? api.get('/api/pools').catch(api.orElse(503, {pools: null})) : {},
   ]);
-  return {policy, printers, pools, stopped, blocked, blockedUsers, me};
+  return {policy, alerts, me, pools};
 }
 
-const alert = (href, subject, text) => h('a', {href, 'data-key': href + subject}, h('b', null, subject), ' ', text);
+// An alert leaves its own words in its view's search box, since an earlier search could hide the cause.
+onAction(byId('alerts'), 'follow', ({view, search}) => {
+  const box = byId(searchBoxes[view]);
+  if (!box) return;
+  box.value = search ?? '';
+  box.dispatchEvent(new Event('input'));
+});
 
-export function drawAlerts({policy, printers, pools, stopped, blocked, blockedUsers}, view) {
-  const named = view === 'printing' ? printers : printers.slice(0, mostPrinters);
+onAction(byId('alerts'), 'more', () => {
+  showsAll = true;
+  refreshSoon();
+});
+
+const drawAlert = a => h('a', {
+  href: a.session ? sessionHref(a.session) : `#${a.view}`,
+  'data-key': a.kind + a.subject, 'data-kind': a.kind, 'data-action': 'follow', 'data-view': a.view, 'data-search': a.search,
+}, h('b', null, a.subject), ' ', a.text, a.last && [a.count > 1 ? ` ${count(a.count, 'time')}, the last ` : ' That was ', when(a.last), '.']);
+
+export function drawAlerts({alerts}, view) {
+  const wanted = alerts.filter(a => a.kind !== 'blocked' || view !== 'sessions'); // that view lists the blocks
+  const isEarly = (a, i) => wanted.slice(0, i).filter(other => other.kind === a.kind).length < mostOfAKind;
+  const early = wanted.filter(isEarly), others = wanted.length - early.length;
+  showsAll &&= others > 0;
   render(byId('alerts'),
-    policy.draining && alert('#sessions', 'The proxy is stopping', 'and takes no new sessions'),
-    policy.trial && alert('#policy', 'Trial: the policy is not in force.', 'Every session passes unchanged'),
-    !policy.ok && alert('#policy', 'The policy file has a mistake,', 'so the last good one is in force'),
-    stopped.map(s => alert('#policy', `${s.user} on ${s.host}`, 'is not signed on: its stored password is stopped')),
-    blocked > 0 && view !== 'sessions' && alert('#sessions', 'Sign-on is blocked', `for ${blocked === 1 ? 'one address' : `${blocked} addresses`}`),
-    blockedUsers > 0 && view !== 'sessions' && alert('#sessions', count(blockedUsers, 'user'), 'cannot sign on, after too many failures'),
-    !pools && alert('#names', 'The name store', 'does not answer'),
-    pools?.filter(p => p.in_use >= p.size).map(p => alert('#names', p.pattern, 'has no free name')),
-    named.map(p => alert(sessionHref(p.session), p.device || p.session, `wants attention: ${p.problem}`)),
-    printers.length > named.length && alert('#printing', count(printers.length - named.length, 'more printer'), 'in need of attention'));
+    (showsAll ? wanted : early).map(drawAlert),
+    others > 0 && !showsAll && h('button', {'data-action': 'more'}, `Show ${count(others, 'more alert')}`));
 }

@@ -25,11 +25,7 @@ onAction(panel, 'end', () => {
 
 onAction(panel, 'watch', () => watch(shown));
 
-onAction(panel, 'explain', () => {
-  const asked = name => shown.variables.find(v => v.name === name)?.asked;
-  const {client, terminal, listener, cert} = shown;
-  explain({client: address(client), terminal, listener, cert, device: asked('DEVNAME'), user: asked('USER')});
-});
+onAction(panel, 'explain', () => explain(shown));
 
 export const loadDetail = id => api.get(sessionPath(id)).catch(api.orElse(404, null));
 

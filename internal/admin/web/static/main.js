@@ -35,7 +35,7 @@ function route() {
 }
 
 async function load(view, id) {
-  const [site, draw] = await Promise.all([loadSite(), views[view].load(id)]);
+  const [site, draw] = await Promise.all([loadSite(view), views[view].load(id)]);
   return () => {
     lastAnswer = Date.now();
     accepted = true;

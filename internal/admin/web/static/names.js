@@ -65,7 +65,8 @@ function drawPools(pools) {
     h('progress', {max: p.size, value: p.in_use, class: p.in_use >= 0.9 * p.size && 'tight', 'aria-label': `${p.pattern} in use`}),
     h('p', {class: 'soft'}, [
       `${p.rule} on ${p.host}`, p.remembered && `${number(p.remembered)} remembered`, p.resting && `${number(p.resting)} resting`,
-    ].filter(Boolean).join(' · ')))));
+    ].filter(Boolean).join(' · ')),
+    p.busy.length > 0 && h('p', {class: 'warn'}, `The host has ${p.busy.join(', ')} in use, though no session of the proxy does.`))));
 }
 
 function drawNames(list, query) {

@@ -8,6 +8,8 @@
 --   {contested: true}     another takeover of the owner's name is under way
 --   {again: true}         there was too much to do in one step
 --   {}                    no name is left, or the caller has stopped waiting
+--
+-- With args.foresee, the name is described as it is, and no name changes its state.
 
 local pool, holder = args.pool, args.holder
 if redis.call('EXISTS', receipt(holder.ticket)) == 1 then return '{}' end
@@ -22,7 +24,12 @@ local function setOf(ids)
 end
 local tried, avoided = setOf(args.tried), setOf(args.avoided)
 
+local function describe(e)
+  return { taken = e.id, state = e.state, owner = e.owner, session = e.session, onLoan = loanOf(e) and true or false }
+end
+
 local function grant(e, index, owner)
+  if args.foresee then return describe(e) end
   holder.index = index
   hold(e, holder, owner)
   redis.call('SET', receipt(holder.ticket), e.id, 'PX', caller.leaseTime)
@@ -50,6 +57,7 @@ end
 
 -- oust takes a name from a session. If its proxy is dead, there is nothing to wait for.
 local function oust(e, index)
+  if args.foresee then return describe(e) end
   if e.ousted then return { contested = true } end
   if e.proxy == caller.proxy or tell(e.proxy, cjson.encode({ id = e.id, session = e.session, by = holder.session })) then
     e.ousted = { proxy = e.proxy, ticket = e.ticket, session = e.session, origin = e.origin }
@@ -139,6 +147,7 @@ local function keeps(e, index)
 end
 
 local function grantOther(e, index)
+  if args.foresee then return describe(e) end
   if keeps(e, index) then return grant(e, index, client) end
   return grant(e, index, e.owner)
 end
@@ -164,6 +173,7 @@ local function takeFresh()
   for _ = 0, STEP do
     local id, index = firstUntried(fresh)
     if not id then return fed < args.size and { feed = fed } end
+    if args.foresee and not load(id) then return describe(blank(id)) end
     redis.call('ZREM', fresh, id)
     redis.call('HSET', key('pool', pool), 'epoch', epoch, 'stocked', 1)
     if redis.call('EXISTS', fresh) == 0 then redis.call('HDEL', key('pool', pool), 'stocked') end
@@ -193,7 +203,8 @@ local reply = not sweep() and { again = true }
   or client and takeOwn()
   or takeFresh()
   or not args.optional and (takeOldest(REMEMBERED) or takeOldest(RESTING))
-if not reply and not redis.call('HGET', key('pool', pool), 'linked') then
+local leasedNothing = not reply or args.foresee and reply.taken
+if leasedNothing and not redis.call('HGET', key('pool', pool), 'linked') then
   dropPool(pool)
 end
 return cjson.encode(reply or {})

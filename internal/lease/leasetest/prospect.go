@@ -1,0 +1,43 @@
+package leasetest
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+// foreseesEachName plays a seeded history, in which the store is asked about every client before
+// one of them arrives. Asking must change nothing.
+func foreseesEachName(t *testing.T, s *Site) {
+	const steps, clients = 150, 6
+	random := rand.New(rand.NewPCG(25, 3))
+	var visits []*Visit
+	for step := range steps {
+		before := s.Listing()
+		foreseen := make([]string, clients)
+		for client := range foreseen {
+			foreseen[client] = s.Prospect(client).Name
+		}
+		s.Lists(before...)
+
+		client := random.IntN(clients)
+		v := s.Arrive(client)
+		if v.Name != foreseen[client] {
+			t.Fatalf("step %d: client %d got %q, but %q was foreseen; the store had %q", step, client, v.Name, foreseen[client], before)
+		}
+		switch random.IntN(8) {
+		case 0:
+			v.Rest()
+		case 1:
+			v.Busy()
+		case 2:
+			v.Again()
+		}
+		visits = append(visits, v)
+		for len(visits) > random.IntN(clients+2) {
+			i := random.IntN(len(visits))
+			Leave(visits[i])
+			visits = slices.Delete(visits, i, i+1)
+		}
+	}
+}

@@ -1,0 +1,145 @@
+package proxy
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
+	"github.com/tn5250proxy/tn5250proxy/policy"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/attempts"
+	"github.com/tn5250proxy/tn5250proxy/proxy/internal/dialog"
+	"github.com/tn5250proxy/tn5250proxy/rewrite"
+)
+
+// A ListenerStatus says whether a listener takes clients.
+type ListenerStatus struct {
+	*policy.Listener
+	// Address is as bound, with the real port. It is empty if the listener is not bound.
+	Address string
+	// Err is why it takes no clients, or nil if it does.
+	Err error
+}
+
+// Listeners returns those of the policy, and then any that a reload has had to leave open.
+func (s *Server) Listeners() (all []ListenerStatus) {
+	for _, status := range s.shared.Listeners.Status(s.Policy()) {
+		all = append(all, ListenerStatus(status))
+	}
+	return all
+}
+
+// Foresee returns what would become of a client of p that connected now, and changes nothing.
+// It is for the command's admin server. Its steps are those of a session's arrival.
+func (s *Server) Foresee(ctx context.Context, p *policy.Policy, c forecast.Client, names forecast.Names) forecast.Outcome {
+	if err := s.listenerFault(c.Listener); err != nil {
+		return forecast.Outcome{Unheard: err}
+	}
+	if c.Listener.IsHealthCheck(c.Facts.Client) {
+		return forecast.Outcome{HealthCheck: true}
+	}
+	rule, _ := p.Match(c.Facts)
+	held, probed := s.foreseeReturn(p, rule, c)
+	if held != nil {
+		return forecast.Outcome{Rule: rule, Held: held}
+	}
+	quota := s.shared.Seats.Rules.Foresee(c.Host.Name)
+	if overLimit := s.shared.Seats.Foresee(p.Limits, c.Facts.Client); overLimit != nil {
+		return foreseeOverLimit(p, c, quota, overLimit)
+	}
+
+	if p.Trial {
+		names.Store = &s.shared.Forecast
+	}
+	host := *c.Host
+	host.PasswordLevel, _ = s.shared.Passwords.Guard(c.Host).Level()
+	o := names.Foresee(ctx, c, rewrite.Config{Policy: p, Host: &host, Quota: quota, Barred: s.storedPasswordBar(ctx, p, rule, c)})
+	if o.Refusal == nil && !c.Listener.Raw {
+		s.foreseeBlocks(p, c, &o)
+	}
+	o.Probed = probed
+	return o
+}
+
+// foreseeOverLimit begins a negotiation as a session does, since a rule that can refuse the client
+// before it has said anything is heard before a limit.
+func foreseeOverLimit(p *policy.Policy, c forecast.Client, quota rewrite.Quota, overLimit *rewrite.Refusal) (o forecast.Outcome) {
+	var out rewrite.Output
+	if !c.Listener.Raw {
+		f := c.Facts
+		known := policy.Facts{Client: f.Client, Listener: f.Listener, TLS: f.TLS, Cert: f.Cert, At: f.At, Unknown: policy.NeedTerminal | policy.NeedEnviron}
+		o.Rule, _ = rewrite.New(rewrite.Config{Policy: p, Host: c.Host, Facts: known, Quota: quota, CallerServes: true}, &out).Rule()
+	}
+	if out.Refusal == nil {
+		o.Rule = nil
+	}
+	o.Refusal = cmp.Or(out.Refusal, overLimit)
+	return o
+}
+
+func (s *Server) listenerFault(settings *policy.Listener) error {
+	if s.draining.Load() {
+		return errors.New("the proxy is stopping")
+	}
+	for _, l := range s.Listeners() {
+		if l.Name == settings.Name && l.Listen == settings.Listen {
+			return l.Err
+		}
+	}
+	return nil
+}
+
+func (s *Server) foreseeReturn(p *policy.Policy, rule *policy.Rule, c forecast.Client) (_ *forecast.Held, probed []string) {
+	if c.Listener.Raw || p.Holding(rule) == nil {
+		return nil, nil
+	}
+	var claims dialog.Claims
+	claims.Note(c.Vars)
+	prospect := s.shared.Roster.Foresee(rule, c.Host, c.Facts, claims)
+	h := prospect.Held
+	if h == nil {
+		return nil, prospect.Probed
+	}
+	return &forecast.Held{Session: h.SessionID(), Device: h.Startup.Device, Password: prospect.Password}, nil
+}
+
+// storedPasswordBar returns why the rule's stored password would not be sent, or nil.
+func (s *Server) storedPasswordBar(ctx context.Context, p *policy.Policy, rule *policy.Rule, c forecast.Client) error {
+	if rule == nil || rule.SignOn == nil {
+		return nil
+	}
+	if block := s.blockOn(p, rule, c, rule.SignOn.User); block != nil {
+		return barredBy(block)
+	}
+	return s.shared.Passwords.Barred(ctx, c.Host, rule.SignOn)
+}
+
+// foreseeBlocks adds what the session's gate would do to an outcome that admits the client.
+func (s *Server) foreseeBlocks(p *policy.Policy, c forecast.Client, o *forecast.Outcome) {
+	user := cmp.Or(o.Value(decode.VarUser), c.Facts.User)
+	block := s.blockOn(p, o.Rule, c, user)
+	switch {
+	case block == nil:
+	case o.SignsOn(), block.UserID == "" && decode.KindOf(c.Facts.Terminal) != decode.Printer:
+		o.TurnAway(rewrite.Refusal{Outcome: decode.Refused, Reason: block.Refusal(time.Now()), Cause: rewrite.Blocked})
+	case block.UserID != "" && user != "":
+		o.Declined = block.Refusal(time.Now())
+	}
+}
+
+// blockOn returns what would keep a sign-on from the host, or nil. The user may be unknown.
+func (s *Server) blockOn(p *policy.Policy, rule *policy.Rule, c forecast.Client, user string) (block *attempts.Block) {
+	if rule == nil || rule.Audit == nil {
+		return nil
+	}
+	attempt := attempts.Attempt{Address: c.Facts.Client.Unmap(), Limits: limitsOf(rule.Audit)}
+	attempt.Limits.Trial = p.Trial
+	if user != "" {
+		attempt.Users = []string{attempts.UserID(strings.ToUpper(strings.TrimSpace(user)))}
+	}
+	s.shared.UseLedger(func(l *attempts.Ledger) { block = l.Block(time.Now(), attempt) })
+	return block
+}
