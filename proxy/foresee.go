@@ -123,9 +123,10 @@ func (s *Server) foreseeBlocks(p *policy.Policy, c forecast.Client, o *forecast.
 	block := s.blockOn(p, o.Rule, c, user)
 	switch {
 	case block == nil:
+	case block.UserID != "" && block.User == "": // the name may be a password, which an answer would help to guess
 	case o.SignsOn(), block.UserID == "" && decode.KindOf(c.Facts.Terminal) != decode.Printer:
 		o.TurnAway(rewrite.Refusal{Outcome: decode.Refused, Reason: block.Refusal(time.Now()), Cause: rewrite.Blocked})
-	case block.UserID != "" && user != "":
+	case block.UserID != "":
 		o.Declined = block.Refusal(time.Now())
 	}
 }

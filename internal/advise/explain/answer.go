@@ -94,8 +94,7 @@ func writeNaming(w io.Writer, o forecast.Outcome, facts policy.Facts) {
 	rule := o.Rule
 	switch pool, err := rule.Pool(facts); {
 	case err != nil || pool.Len() <= 1:
-	case o.Live:
-		fmt.Fprintf(w, "That device is the one that it would get now. The rule has %d names for it.\n", pool.Len())
+	case o.Lease.State != "": // it is not the first that is free, and writePresent says why
 	case rule.DeviceMap != nil:
 		fmt.Fprintf(w, "The device is the first free one of the client's %d names, with the variables of its row.\n", pool.Len())
 	default:

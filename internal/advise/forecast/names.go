@@ -23,7 +23,7 @@ func (n Names) Foresee(ctx context.Context, c Client, cfg rewrite.Config) Outcom
 	asked := &inquirer{ask: func(q lease.Inquiry) lease.Prospect { return n.Store.Foresee(ctx, q) }, host: c.Host.Name, busy: n.Busy}
 	cfg.Forecast = asked
 	o := foresee(c, cfg)
-	o.Live, o.Busy = true, asked.passed
+	o.Busy = asked.passed
 	if o.Refusal == nil {
 		o.Lease = asked.chosen
 	}

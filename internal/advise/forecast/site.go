@@ -34,8 +34,6 @@ type Outcome struct {
 
 	// The rest is known only to a running proxy.
 
-	// Live says that the device is the name that the client would really get.
-	Live bool
 	// Unheard, unless nil, is why its connection would not be accepted.
 	Unheard error
 	// Held, unless nil, is the session that it would return to.

@@ -2,15 +2,20 @@ package e2e
 
 import (
 	"fmt"
+	"io"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 func TestConsoleAlertsOfANamesFile(t *testing.T) {
@@ -109,5 +114,51 @@ rules: [{match: {kind: display}, capture: true}]`, redis.Addr, filepath.Join(dir
 	redis.Kill()
 	d.awaitAlerts("Redis cannot be used")
 	redis.Start()
+	d.awaitAlerts()
+}
+
+func TestAlertOfAPrinterOutlastsAnUpgrade(t *testing.T) {
+	t.Parallel()
+	h := listen(t)
+	d := openDesk(t, config(h.addr, ""), "")
+	l := h.connect(t, d.addr)
+	l.beginJob("PRT01", testkit.Hex("d7c1e8 15"))
+	report := func(flags byte, code string) {
+		r := decode.Record{Flow: decode.FlowPrinter | decode.FlowFromClient, Flags: flags, Opcode: decode.OpPrint, Extra: testkit.Hex(code)}
+		l.passSteps([]testkit.Step{{Data: r.Append(nil)}})
+	}
+	report(decode.PrinterIntervention, "c900030247")
+	const jam = "PRT01 wants attention. Paper jam."
+	d.awaitAlerts(jam)
+	d.upgrade()
+	d.awaitAlerts(jam)
+	report(decode.PrinterReady, "c900000002")
+	l.endJob()
+	d.awaitAlerts()
+}
+
+func TestAlertOfALogThatCannotBeWritten(t *testing.T) {
+	t.Parallel()
+	disk, listen, admin := testkit.SmallDisk(t, 1<<20), testkit.FreeAddr(t), testkit.FreeAddr(t)
+	_, host := simulate(t, simhost.Config{})
+	d := &desk{proxy: &proxy{t: t}, url: "http://" + admin, client: http.DefaultClient, tokenFile: filepath.Join(t.TempDir(), "token")}
+	writeFile(t, d.tokenFile, apiBearer)
+	p, err := policy.Parse("p.yaml", fmt.Appendf(nil, "hosts: {main: {address: %q}}\nlisteners: [{listen: %q}]\nadmin: {listen: %q, token_file: %q}\nlog: {file: %q}",
+		host, listen, admin, d.tokenFile, filepath.Join(disk.Dir, "log")))
+	if err != nil {
+		t.Fatal(err)
+	}
+	running, err := daemon.Start(p, "test", io.Discard)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = running.Stop(patience(t)) }()
+	disk.Fill()
+	testkit.Eventually(t, "an alert", func() bool {
+		emulate(t, listen, simclient.Config{}, "Sign On").Close()
+		return len(d.alerts()) > 0
+	})
+	d.awaitAlerts("The log cannot be written")
+	disk.Free()
 	d.awaitAlerts()
 }

@@ -24,7 +24,7 @@ func TestAPINeedsTheToken(t *testing.T) {
 	for _, request := range []string{
 		"GET /metrics", "GET /api/sessions", "GET /api/sessions/X", "DELETE /api/sessions/X", "GET /api/names",
 		"DELETE /api/names/main/X", "GET /api/pools", "GET /api/events", "GET /api/jobs", "GET /api/jobs/2026-01-02/P/P-1.txt",
-		"GET /api/printers", "GET /api/policy", "POST /api/explain", "GET /api/policy?token=" + apiBearer,
+		"GET /api/alerts", "GET /api/printers", "GET /api/policy", "POST /api/explain", "GET /api/policy?token=" + apiBearer,
 	} {
 		for _, given := range []string{"", "Bearer", "Bearer " + apiBearer[1:], "Bearer " + apiBearer + "0", "Basic " + apiBearer} {
 			if a := d.expect(401, request, "Authorization", given); !strings.HasPrefix(a.header.Get("WWW-Authenticate"), "Bearer") {

@@ -171,7 +171,7 @@ func TestAPINames(t *testing.T) {
 	d.wait("session.end", 1)
 	named(t, d.addr, "BERT", "WH3")
 
-	want := []api.Pool{{Rule: "floor", Host: "main", Pattern: "WH{1..9}", Size: 9, InUse: 1, Remembered: 1}}
+	want := []api.Pool{{Rule: "floor", Host: "main", Pattern: "WH{1..9}", Size: 9, InUse: 1, Remembered: 1, Busy: []string{"WH1"}}}
 	if diff := cmp.Diff(want, fromAPI[api.Pools](d, "GET /api/pools").Pools); diff != "" {
 		t.Error(diff)
 	}

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"net"
 	"slices"
 	"strings"
 	"testing"
@@ -155,8 +156,29 @@ func TestExplainKnowsHoldsTakeoversAndBlocks(t *testing.T) {
 	agrees("10.3.0.2", "refused", "for this user is blocked", "for this user is blocked", automatic, "user", "anna", "password", "clear")
 	typist := agrees("10.3.0.2", "admitted", "its user cannot sign on", "Sign On", plain, "user", "ANNA")
 	press(t, typist, "is blocked", "ANNA", "annaspw")
-	press(t, guesser, "", "BERT", "wrong")
+	press(t, guesser, "", "BERTSPW", "wrong")
 	f.wait("address.blocked", 1)
+	if said := f.explanation("client", "10.3.0.2", "user", "BERTSPW").Text; strings.Contains(said, "blocked") {
+		t.Errorf("an explanation confirms a password that was typed as a user:\n%s", said)
+	}
 	agrees("10.3.0.1", "refused", "from this address is blocked", "from this address is blocked", plain)
 	f.awaitAlerts("blocked for one address", "2 users cannot sign on")
+}
+
+func TestExplainUsesTheLearnedPasswordLevel(t *testing.T) {
+	t.Parallel()
+	host, addr := simulate(t, simhost.Config{PasswordLevel: 4, Users: map[string]string{"KIOSK": "RIGHT1"}})
+	rules, _ := kioskRule(t, "RIGHT1\n")
+	site := func(port string) string { return network(addr, "password_level: auto, signon_port: "+port, "", rules) }
+	_, dead, _ := net.SplitHostPort(closedPort(t))
+	d := openDesk(t, site(dead), "")
+	d.awaitAlerts("password level of host main is not known")
+	if said := d.explanation("client", "127.0.0.1").Text; !strings.Contains(said, "password withheld: the host's password level is not known") {
+		t.Errorf("got:\n%s", said)
+	}
+	d.reloadWith(site(hostService(t, host.ServeSignOn, nil)))
+	d.awaitAlerts()
+	if said := d.explanation("client", "127.0.0.1"); said.Vars["IBMSUBSPW"] != "pbkdf2" || len(said.Notes) > 0 {
+		t.Errorf("got:\n%s", said.Text)
+	}
 }

@@ -24,8 +24,8 @@ export async function loadSite(view) {
 
 // An alert leaves its own words in its view's search box, since an earlier search could hide the cause.
 onAction(byId('alerts'), 'follow', ({view, search}) => {
+  if (!searchBoxes[view]) return;
   const box = byId(searchBoxes[view]);
-  if (!box) return;
   box.value = search ?? '';
   box.dispatchEvent(new Event('input'));
 });
