@@ -152,6 +152,7 @@ func TestConsoleLayout(t *testing.T) {
 		b.sees("#live", longPrefix+"1", "WAREHOUSE1", "CLERK00001", "loading-dock")
 		b.sees("#blocks", "Blocked addresses", "WAREHOUSE2")
 		b.sees("#trouble", "RETIRED001")
+		b.sees("#ended", "OFFICEDSK3", longPrefix+"6")
 		c.measure("sessions")
 		b.click("[data-action=lift]")
 		c.measureDialog("lift")
@@ -175,7 +176,7 @@ func TestConsoleLayout(t *testing.T) {
 		c.measure("policy")
 
 		b.show("names")
-		b.sees("#name-list", "On loan to user CLERK00001", "user CLERK00002", longHost)
+		b.sees("#name-list", "On loan to user CLERK00001", "user CLERK00002", longHost, longPrefix+"5")
 		c.measure("names")
 
 		b.show("printing")
