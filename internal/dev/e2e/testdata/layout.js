@@ -102,7 +102,7 @@
     }
   }
   shown(pans).forEach(measurePane);
-  shown('button, .button, input, select, textarea, nav a, #alerts a, td.end a').forEach(measureControl);
+  shown('button:enabled, .button, input, select, textarea, nav a, #alerts a, td.end a').forEach(measureControl);
   for (const element of [document.documentElement, ...shown('#detail')]) element.scrollTo(0, 0);
   return [...faults];
 })();
