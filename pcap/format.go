@@ -35,35 +35,3 @@ func decompressed(in *bufio.Reader) (_ *bufio.Reader, err error) {
 	}
 	return bufio.NewReaderSize(plain, bufferSize), err
 }
-
-// notCapture says what a file is instead, if it is one that people take for a capture.
-func notCapture(in *bufio.Reader) error {
-	const editcap = "convert it with: editcap -F pcapng FILE OUT.pcapng"
-	head, _ := in.Peek(512)
-	has := func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
-	var what string
-	switch {
-	case has("snoop\x00\x00\x00"):
-		what = "a snoop file; " + editcap
-	case has("GMBU"), has("RTSS"):
-		what = "a Network Monitor file; " + editcap
-	case isETL(head):
-		what = "a Windows ETL trace; convert it with: pktmon etl2pcap FILE, or if netsh made it: etl2pcapng FILE OUT.pcapng"
-	case has("\xFD7zXZ\x00"):
-		what = "compressed with xz; read it with: xz -dc FILE | tn5250proxy dissect -"
-	case has("PK\x03\x04"), has("7z\xBC\xAF"), bytes.HasPrefix(after(head, 257), []byte("ustar")):
-		what = "an archive; unpack it first"
-	default:
-		return ErrNotCapture
-	}
-	return fmt.Errorf("%w: it is %s", ErrNotCapture, what)
-}
-
-// isETL goes by the system event that follows the first buffer's header, since the
-// format has no magic number.
-func isETL(head []byte) bool {
-	const bufferHeader, system32, system64, traceMarker = 72, 1, 2, 0xC0
-	event := after(head, bufferHeader)
-	return len(event) >= 8 && head[0] == 0 && head[3] == 0 && // the buffer's size, in whole KiB
-		(event[2] == system32 || event[2] == system64) && event[3] == traceMarker && event[6] == 0 && event[7] == 0
-}

@@ -4,12 +4,17 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
@@ -42,25 +47,90 @@ func TestCompressedFiles(t *testing.T) {
 	}
 }
 
-func TestOtherFormatsAreNamed(t *testing.T) {
-	editcap, dir := testkit.NeedProgram(t, "editcap"), t.TempDir()
-	convert := func(format string, file []byte) []byte {
-		in, out := filepath.Join(dir, "in"), filepath.Join(dir, "out")
-		if err := errors.Join(os.WriteFile(in, file, 0o600), exec.CommandContext(t.Context(), editcap, "-F", format, in, out).Run()); err != nil {
-			t.Fatal(err)
+// packetsOf returns a copy of all that a file holds, and the error that ended it, unless that is io.EOF.
+func packetsOf(file []byte) (packets []Packet, _ error) {
+	r, err := NewReader(bytes.NewReader(file))
+	for err == nil {
+		var p *Packet
+		if p, err = r.Next(); err == nil {
+			packets = append(packets, Packet{Time: p.Time.UTC(), Link: p.Link, Data: bytes.Clone(p.Data), Length: p.Length})
 		}
-		converted, _ := os.ReadFile(out)
-		return converted
 	}
-	file := pcapFile(binary.LittleEndian, encapsulations[1].packets(plainCall().connect().play(conversation()).segments))
-	for format, want := range map[string]string{"snoop": "snoop", "netmon1": "Network Monitor", "netmon2": "Network Monitor"} {
-		other := convert(format, file)
-		if _, err := NewReader(bytes.NewReader(other)); !errors.Is(err, ErrNotCapture) || !strings.Contains(err.Error(), want+" file; convert it with: editcap -F pcapng") {
+	if errors.Is(err, io.EOF) {
+		err = nil
+	}
+	return packets, err
+}
+
+func samePackets(a, b []Packet) bool { return reflect.DeepEqual(a, b) }
+
+// editcap converts a file to one of Wireshark's formats.
+func editcap(t *testing.T, format string, file []byte, flags ...string) ([]byte, error) {
+	t.Helper()
+	dir := t.TempDir()
+	in, out := filepath.Join(dir, "in"), filepath.Join(dir, "out")
+	if err := os.WriteFile(in, file, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	args := append(flags, "-F", format, in, out)
+	said, err := exec.CommandContext(t.Context(), testkit.NeedProgram(t, "editcap"), args...).CombinedOutput()
+	if err != nil {
+		return nil, fmt.Errorf("%w: %s", err, said)
+	}
+	return os.ReadFile(out)
+}
+
+func TestEveryFormatOfEditcapIsReadOrHasAdvice(t *testing.T) {
+	list, _ := exec.CommandContext(t.Context(), testkit.NeedProgram(t, "editcap"), "-F").CombinedOutput()
+	file, err := editcap(t, "pcap", pcapFile(binary.LittleEndian, encapsulations[1].packets(plainCall().connect().play(conversation()).segments)))
+	want, _ := packetsOf(file)
+	if err != nil || len(want) == 0 {
+		t.Fatal(err)
+	}
+	names := map[string]string{
+		"snoop": "snoop", "netmon1": "Network Monitor", "netmon2": "Network Monitor", "5views": "5View", "k12text": "K12",
+		"lanalyzer": "LANalyzer", "nettl": "nettl", "ngsniffer": "Sniffer", "ngwsniffer_1_1": "NetXray", "ngwsniffer_2_0": "NetXray",
+		"observer": "Observer", "visual": "Visual Networks",
+	}
+	tried := 0
+	for _, match := range regexp.MustCompile(`(?m)^ +(\S+) - `).FindAllSubmatch(list, -1) {
+		format := string(match[1])
+		other, err := editcap(t, format, file)
+		if err != nil { // it cannot hold Ethernet
+			continue
+		}
+		tried++
+		got, err := packetsOf(other)
+		if strings.Contains(format, "pcap") {
+			if err != nil || !samePackets(got, want) {
+				t.Errorf("%s: got %d packets, %v; want the same %d", format, len(got), err, len(want))
+			}
+			continue
+		}
+		if !errors.Is(err, ErrNotCapture) || !strings.Contains(err.Error(), names[format]) || !strings.HasSuffix(err.Error(), "editcap -F pcapng FILE OUT.pcapng") {
 			t.Errorf("%s: %v", format, err)
 		}
-		if d := NewDissector(Options{}); readInto(d, convert("pcapng", other)) != nil || d.Totals().Sessions != 1 {
-			t.Errorf("%s: the advice does not work", format)
+		if format == "observer" || format == "commview-ncfx" { // editcap 4.0 cannot read these as it writes them
+			continue
 		}
+		converted, err := editcap(t, "pcapng", other)
+		if err != nil {
+			converted, err = editcap(t, "pcapng", other, "-T", "ether")
+		}
+		if _, totals, readErr := dissectFile(converted); readErr != nil || totals.Sessions != 1 {
+			t.Errorf("%s: the advice gives %+v, %v", format, totals, errors.Join(err, readErr))
+		}
+	}
+	if tried < len(names) {
+		t.Errorf("tried only %d formats of:\n%s", tried, list)
+	}
+}
+
+func TestModifiedPcap(t *testing.T) {
+	const header, record = "A1B2CD34 00020004 00000000 00000000 0000FFFF 00000065", "00000009 00000007 00000002 00000003 00000001 0800 04 00 4500"
+	want := Packet{Time: time.Unix(9, 7000).UTC(), Link: LinkRaw, Data: []byte{0x45, 0}, Length: 3}
+	if got, err := packetsOf(testkit.Hex(header + record + record)); err != nil || !samePackets(got, []Packet{want, want}) {
+		t.Errorf("got %v, %v", got, err)
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/tn5250proxy/tn5250proxy/pcap/internal/commtrace"
 )
 
 // The ways in which a file fails to read. They come wrapped; use [errors.Is].
@@ -18,6 +20,8 @@ var (
 	ErrNotCapture = errors.New("not a pcap or pcapng capture")
 	ErrCutShort   = errors.New("the capture is cut short")
 	ErrDamaged    = errors.New("the capture is damaged")
+	// ErrRestRead comes with an ErrDamaged if the packets after the damage were read as well.
+	ErrRestRead = errors.New("the rest was read")
 )
 
 // A Packet is one captured frame.
@@ -37,15 +41,17 @@ const (
 	maxPacket  = 512 << 10
 	bufferSize = 64 << 10
 
-	magicMicro = 0xA1B2C3D4
-	magicNano  = 0xA1B23C4D
+	magicMicro    = 0xA1B2C3D4
+	magicNano     = 0xA1B23C4D
+	magicModified = 0xA1B2CD34 // Alexey Kuznetzov's, which some routers still write
 
 	fileHeaderSize   = 24
 	recordHeaderSize = 16
 )
 
-// A Reader reads a pcap or pcapng file, in either byte order, plain or compressed
-// with gzip, zstd, lz4 or bzip2.
+// A Reader reads a pcap or pcapng file, in either byte order, or the communications
+// trace that IBM i prints, whose times it takes to be in [time.Local]. Each may be plain,
+// or compressed with gzip, zstd, lz4 or bzip2.
 //
 // It does not use gopacket's readers, which keep only 8 bits of the link type
 // (so that "tcpdump -i any" does not decode), take a cut pcapng for a whole one,
@@ -58,9 +64,12 @@ type Reader struct {
 	count     int
 	err       error
 
-	tick time.Duration // pcap: the unit of a timestamp's fraction
+	tick       time.Duration // pcap: the unit of a timestamp's fraction
+	headerSize int           // pcap: of each record
 
 	section *section // pcapng: the one being read
+
+	printed *commtrace.Reader // nil unless the file is a printed trace
 }
 
 // NewReader reads the file's header from r.
@@ -90,19 +99,23 @@ func (r *Reader) readHeader() error {
 		return err
 	}
 	r.bigEndian = magic[0] == magicMicro>>24
-	switch r.uint32(magic) {
-	case magicMicro:
-		r.tick = time.Microsecond
-	case magicNano:
-		r.tick = time.Nanosecond
-	default:
-		return notCapture(r.in)
+	variant := r.uint32(magic)
+	if variant != magicMicro && variant != magicNano && variant != magicModified {
+		return r.openText()
 	}
 	header, err := r.take(fileHeaderSize)
 	if err != nil {
 		return err
 	}
 	r.packet.Link = LinkType(r.uint32(header[20:])) // the high bits describe the checksum
+	switch variant {
+	case magicNano:
+		r.tick, r.headerSize = time.Nanosecond, recordHeaderSize
+	case magicMicro:
+		r.tick, r.headerSize = time.Microsecond, r.chooseHeaderSize(recordHeaderSize, modifiedHeaderSize, nokiaHeaderSize)
+	case magicModified:
+		r.tick, r.headerSize = time.Microsecond, r.chooseHeaderSize(modifiedHeaderSize, suseHeaderSize)
+	}
 	return nil
 }
 
@@ -110,16 +123,7 @@ func (r *Reader) readHeader() error {
 // at the end of a whole file.
 func (r *Reader) Next() (*Packet, error) {
 	for found := false; !found && r.err == nil; {
-		switch _, err := r.in.Peek(1); {
-		case errors.Is(err, io.EOF):
-			r.err = io.EOF
-		case err != nil:
-			r.err = r.explain(err)
-		case r.section != nil:
-			found, r.err = r.readBlock()
-		default:
-			found, r.err = true, r.readRecord()
-		}
+		found, r.err = r.read()
 	}
 	if r.err != nil {
 		return nil, r.err
@@ -128,8 +132,24 @@ func (r *Reader) Next() (*Packet, error) {
 	return &r.packet, nil
 }
 
+// read takes the next part of the file, and reports whether it was a packet.
+func (r *Reader) read() (found bool, err error) {
+	if r.printed != nil {
+		return true, r.readPrinted()
+	}
+	switch _, err := r.in.Peek(1); {
+	case errors.Is(err, io.EOF):
+		return false, io.EOF
+	case err != nil:
+		return false, r.explain(err)
+	case r.section != nil:
+		return r.readBlock()
+	}
+	return true, r.readRecord()
+}
+
 func (r *Reader) readRecord() error {
-	header, err := r.take(recordHeaderSize)
+	header, err := r.take(r.headerSize)
 	if err != nil {
 		return err
 	}

@@ -30,7 +30,7 @@ func (p *Pipeline) ReadFiles(names []string) (err error) {
 		switch {
 		case errors.Is(err, pcap.ErrCutShort): // as any capture is while it is being written
 			p.warn("%s: %v; all before the cut was read", capture.name, err)
-		case errors.Is(err, pcap.ErrDamaged):
+		case errors.Is(err, pcap.ErrDamaged) && !errors.Is(err, pcap.ErrRestRead):
 			p.warn("%s: %v; all before the damage was read", capture.name, err)
 			failures++
 		case err != nil:
@@ -158,6 +158,9 @@ func (f *captureFile) feed(out *Pipeline) error {
 		in, dissect = flushingReader{in, out}, out.dissector.Read
 	}
 	r, err := pcap.NewReader(in)
+	if foreign, ok := errors.AsType[*pcap.FormatError](err); ok && f.stream == nil {
+		foreign.Path = f.name
+	}
 	if err != nil {
 		return err
 	}

@@ -10,7 +10,7 @@ import (
 
 func (p *Pipeline) warnOfPackets(t pcap.Totals) {
 	if t.Snapped > 0 {
-		p.warn("a short snap length cut the end off %s; capture with tcpdump -s 0", plural.Of(t.Snapped, "packet"))
+		p.warn("a short snap length cut the end off %s; capture with tcpdump -s 0, or on IBM i with STRCMNTRC USRDTA(*MAX)", plural.Of(t.Snapped, "packet"))
 	}
 	if t.Shortened > 0 {
 		p.warn("%s had less data than the IP header states, though captured whole; a mirror or a tunnel may cut them", plural.Of(t.Shortened, "packet"))
