@@ -72,7 +72,7 @@ func editcap(t *testing.T, format string, file []byte, flags ...string) ([]byte,
 	if err := os.WriteFile(in, file, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	args := append(flags, "-F", format, in, out)
+	args := slices.Concat(flags, []string{"-F", format, in, out})
 	said, err := exec.CommandContext(t.Context(), testkit.NeedProgram(t, "editcap"), args...).CombinedOutput()
 	if err != nil {
 		return nil, fmt.Errorf("%w: %s", err, said)

@@ -3,6 +3,7 @@ package scs_test
 import (
 	"bytes"
 	"fmt"
+	"maps"
 	"reflect"
 	"strings"
 	"testing"
@@ -60,6 +61,7 @@ func TestNoControlIsPassedOverInSilence(t *testing.T) {
 	for b := range 0x40 {
 		controls[fmt.Sprintf("%02X", b)] = []string{""}
 	}
+	maps.Copy(controls, map[string][]string{"03": {"011B"}, "04": {"81"}, "08": {"AD"}, "28": {"42F2"}, "34": {"C820"}, "35": {"01C1"}})
 	shapes := []string{"01 0500 0500 0500", "04 0500 0500 0500", "2D00 2D00 0000 00", "0000 0000 0000 00"}
 	for class := 0x40; class <= 0xFF; class++ {
 		hasFunctions := bytes.IndexByte([]byte{0xD1, 0xD2, 0xD3, 0xD4, 0xFD}, byte(class)) >= 0
