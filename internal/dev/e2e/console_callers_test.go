@@ -198,9 +198,10 @@ func TestConsoleFindsBlocksByTheirCallers(t *testing.T) {
 func TestConsoleWatchFollowsTheTerminal(t *testing.T) {
 	t.Parallel()
 	f := openFloor(t, "rules: [{watch: true, hold: {for: 1h}, max_failures: 1}]")
+	b := openConsole(f.desk, "sessions")
 	c := f.signOn("10.1.0.1", asking("SCAN1"), "ANNA")
 	id := f.idOf("SCAN1")
-	b := openConsole(f.desk, "sessions/"+id)
+	b.show("sessions/" + id)
 	b.click("[data-action=watch]")
 	b.sees("#watch", "SCAN1 · ANNA", "Waiting for the user")
 
