@@ -19,6 +19,9 @@ var sharedWithClones = []string{
 	"decode.EnvironRequest.Seed",
 	"eventlog.printerRecord.data", // No observer gets this type.
 	"eventlog.printerRecord.job",
+	"forecast.Outcome.Held", // Nor this one, which only embeds an event.
+	"forecast.Outcome.Rule",
+	"forecast.Outcome.Trial.Refusal",
 	"policy.Reload.Policy",
 	"rewrite.Trial.Refusal",
 }
