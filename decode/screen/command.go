@@ -102,7 +102,7 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 		}
 	case clearFormatTable:
 		d.clearFormatTable()
-		t.changed, t.placed = true, false
+		t.changed, t.placed, t.reports.stale = true, false, true
 	case writeToDisplay:
 		t.masked.add(head...)
 		return t.write(head[2], head[3], rest)
@@ -117,7 +117,7 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 		}
 		t.painted, t.changed = true, true
 	case readInputFields, readMDT, readMDTAlternate:
-		d.prepare(head[2])
+		t.prepare(head[2])
 		if head[3]&(unlock|cursorStays) == unlock && d.locked && !t.placed {
 			d.moveCursor(d.homeCell())
 		}
@@ -148,6 +148,14 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 func (t *Tracker) clear(rows, columns int) {
 	t.display.clearUnit(rows, columns)
 	t.errorLine.shown, t.changed, t.placed = false, true, false
+	t.reports.stale = true
+}
+
+// prepare obeys a first control character.
+func (t *Tracker) prepare(cc1 byte) {
+	if t.display.prepare(cc1) {
+		t.reports.stale = true
+	}
 }
 
 // signal obeys a second control character, but for what it says of the cursor.
@@ -188,11 +196,20 @@ func (t *Tracker) write(cc1, cc2 byte, p []byte) (rest []byte, err error) {
 		d.forget(wideRows, wideColumns)
 		t.errorLine.shown = false
 	}
-	d.prepare(cc1)
+	t.prepare(cc1)
 	t.changed = t.changed || cc1 != 0
 	pen := pen{display: d, next: d.cursor}
 	order, rest, err := nextOrder(p)
 	for ; order != nil; order, rest, err = nextOrder(rest) {
+		if isText(order[0]) && t.draws != no {
+			start := len(p) - len(rest) - len(order)
+			size, isGraphics := t.cutGraphics(order, start == 0)
+			order, rest = order[:size], p[start+size:]
+			if isGraphics {
+				t.takeGraphics(order)
+				continue
+			}
+		}
 		var count int
 		if count, err = pen.obey(order); err != nil {
 			return nil, err

@@ -28,6 +28,7 @@ const (
 	doubleByte marks = 1 << iota // half of a character that has no shifts round it
 	drawn                        // by a structure that still stands
 	condemned                    // by one that is being removed
+	sent                         // with a key; only in the copy that shows that key
 	missed                       // written, if at all, in a record that was missed
 	concealed                    // not to be shown, whatever attribute comes before it later
 	secret                       // nor repainted: it was typed unseen, or repeats what was
@@ -127,6 +128,8 @@ type status struct {
 	locked bool // the keyboard
 	read   byte // the command that awaits a key; 0 if none does
 
+	graphics graphicsState
+
 	partial    bool // not cleared since a record was missed
 	tableKnown bool // fields is all of them
 	overflowed bool // it was sent more than it keeps
@@ -160,6 +163,11 @@ func (d *display) forget(rows, columns int) {
 	d.clearUnit(rows, columns)
 	d.partial, d.tableKnown = true, false
 	set(d.marks, missed)
+}
+
+// unknown reports whether no cell has been written since d was forgotten.
+func (d *display) unknown() bool {
+	return d.partial && !slices.ContainsFunc(d.marks, func(m marks) bool { return m&missed == 0 })
 }
 
 func (d *display) copyFrom(from *display) {

@@ -1,6 +1,7 @@
 package screen
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -13,7 +14,7 @@ const Masked = "********"
 // A Position is a cell of the display. Rows and columns count from 1.
 type Position struct{ Row, Column int }
 
-// A Screen is the display after the host has written to it. It may be kept, and
+// A Screen is the display after its text, fields or cursor have changed. It may be kept, and
 // must not be changed. Its text has no control characters, and what the terminal
 // does not display is blank.
 type Screen struct {
@@ -27,6 +28,10 @@ type Screen struct {
 	Message string // what Write Error Code put on the error line
 	// Partial says that the screen was begun before the capture or in a gap.
 	Partial bool
+	// Unknown says that nothing of a Partial screen is known, as just after a gap. It is blank.
+	Unknown bool
+	// Graphics says that the host has sent 5292 graphics since it cleared the display. They are not drawn.
+	Graphics bool
 	// Shifts says that it has double-byte text, which its code page cannot read.
 	Shifts bool
 }
@@ -54,17 +59,20 @@ func (s *Screen) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	})
 	f.Optional().String("message", s.Message)
 	f.Optional().Bool("partial", s.Partial)
+	f.Optional().Bool("unknown", s.Unknown)
+	f.Optional().Bool("graphics", s.Graphics)
 	return decode.Info
 }
 
 // A Span is a run of cells in one row that look alike. Blank cells that show
-// neither a line nor a background are in no span.
+// neither a line nor a background are in no span, unless they were sent.
 type Span struct {
 	Position
 	Width     int // in columns
 	Text      string
 	Attribute Attribute
 	Double    bool // each character takes two columns
+	Sent      bool // in [Input].Screen: it is in a field that the key sent, or is a choice that was made
 }
 
 // A Field is an input field. Its position is that of its first character.
@@ -83,9 +91,32 @@ type Input struct {
 	Pressed time.Time
 	Cursor  Position // zero if not sent, or if it might tell a secret's length
 	Fields  []Typed
+	// Screen is the display as the key was pressed, or nil without [Options].KeyScreens. A
+	// masked field has asterisks, whose number does not depend on its text. The cursor is at
+	// the start of a field whose length it might tell, and zero if it is not known.
+	Screen *Screen
 
 	Answered bool
 	Response time.Duration // from the key to the host's answer, if Answered
+}
+
+// Rows returns the numbers of the rows of in.Screen that have the cursor or anything that
+// was sent, in order. There are none if that screen is missing or unknown.
+func (in *Input) Rows() (rows []int) {
+	s := in.Screen
+	if s == nil || s.Unknown {
+		return nil
+	}
+	if s.Cursor.Row > 0 {
+		rows = append(rows, s.Cursor.Row)
+	}
+	for i := range s.Spans {
+		if s.Spans[i].Sent {
+			rows = append(rows, s.Spans[i].Row)
+		}
+	}
+	slices.Sort(rows)
+	return slices.Compact(rows)
 }
 
 // EventName implements [decode.Event].
@@ -104,6 +135,12 @@ func (in *Input) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	if in.Cursor != (Position{}) {
 		f.Ints("cursor", in.Cursor.Row, in.Cursor.Column)
 	}
+	if rows := in.Rows(); len(rows) > 0 {
+		f.Objects("shown", len(rows), func(i int, f decode.Fields) {
+			f.Int("row", int64(rows[i]))
+			f.String("text", strings.TrimRight(in.Screen.Rows[rows[i]-1], " "))
+		})
+	}
 	if in.Answered {
 		f.Duration("response", in.Response.Round(time.Microsecond))
 	}
@@ -114,6 +151,6 @@ func (in *Input) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 // to no field that can be named, such as the System Request line.
 type Typed struct {
 	Position
-	Text   string
-	Masked bool // Text is [Masked]
+	Text   string // a negative number in a signed field ends with "-", as on the display
+	Masked bool   // Text is [Masked]
 }

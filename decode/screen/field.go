@@ -1,6 +1,7 @@
 package screen
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"slices"
@@ -173,6 +174,7 @@ func capacity(parts []field) (n int) {
 
 // enter puts text into a field, as a reply has it.
 func (d *display) enter(parts []field, text []byte, m marks) {
+	shifted := false // the last part ended within double-byte text
 	for i := range parts {
 		f := &parts[i]
 		if f.structure {
@@ -180,16 +182,52 @@ func (d *display) enter(parts []field, text []byte, m marks) {
 			continue
 		}
 		f.format |= ffwModified
-		n := min(int(f.size), len(text))
-		d.fill(f.start(), int(f.size), 0)
-		d.write(f.start(), text[:n], m)
-		// A negative number is sent with its sign in the zone of its last digit.
-		if last := f.start() + n - 1; f.signed() && 0 < n && n < int(f.size) && text[n-1]&0xF0 == 0xD0 {
-			d.text[last] |= 0xF0
-			d.text[f.end()-1], d.marks[f.end()-1] = minus, m
+		cells := d.slice(f.start(), f.end())
+		cells.fill(0, len(cells.text), 0)
+		if f.signed() && len(text) < len(cells.text) && isNegative(text) {
+			cells.enterNegative(text, m)
+			text = nil
+			continue
+		}
+		if shifted && len(cells.text) > 0 {
+			cells.text[0], cells.marks[0] = shiftOut, m
+			cells = cells.slice(1, len(cells.text))
+		}
+		n := min(len(cells.text), len(text))
+		if shifted = n < len(text) && endsShifted(text[:n], shifted); shifted {
+			n = wholeCharacters(text[:max(0, n-1)])
+		}
+		cells.write(0, text[:n], m)
+		// Each part has shifts of its own on the display, which a reply may leave out.
+		if shifted && n < len(cells.text) {
+			cells.text[n], cells.marks[n] = shiftIn, m
 		}
 		text = text[n:]
 	}
+}
+
+// endsShifted reports whether text ends between a shift-out and its shift-in.
+func endsShifted(text []byte, beginsShifted bool) bool {
+	out, in := bytes.LastIndexByte(text, shiftOut), bytes.LastIndexByte(text, shiftIn)
+	return out > in || beginsShifted && in < 0
+}
+
+// wholeCharacters returns the length of text, which ends shifted, less any half of a character.
+func wholeCharacters(text []byte) int {
+	doubles := text[bytes.LastIndexByte(text, shiftOut)+1:]
+	return len(text) - len(doubles)%2
+}
+
+// isNegative reports whether the text of a signed field has a minus, which is sent in the
+// zone of the last digit.
+func isNegative(text []byte) bool { return len(text) > 0 && text[len(text)-1]&0xF0 == 0xD0 }
+
+// enterNegative writes a number at the right of a field's cells, the last of which is for its sign.
+func (p plane) enterNegative(text []byte, m marks) {
+	sign := len(p.text) - 1
+	p.write(sign-len(text), text, m)
+	p.text[sign-1] |= signZone
+	p.text[sign], p.marks[sign] = minus, m
 }
 
 // holds reports whether a field has just this text already. A reply has blanks for nulls,
@@ -225,11 +263,11 @@ func (d *display) holds(parts []field, text []byte) bool {
 const signZone = 0x20
 
 // prepare locks the keyboard, and clears fields and their modified tags, as a first
-// control character says.
-func (d *display) prepare(cc1 byte) {
+// control character says. It reports whether it cleared a field.
+func (d *display) prepare(cc1 byte) (cleared bool) {
 	action := cc1 >> 5
 	if action == 0 {
-		return
+		return false
 	}
 	d.locked = true
 	for i := range d.fields {
@@ -237,9 +275,11 @@ func (d *display) prepare(cc1 byte) {
 		open, modified := !f.protected(), f.format&ffwModified != 0
 		if open && !f.structure && (action == 5 || action == 7 || modified && action >= 4) {
 			d.fill(f.start(), int(f.size), 0)
+			cleared = true
 		}
 		if action == 3 || action == 7 || open && (action == 2 || action >= 5) {
 			f.format &^= ffwModified
 		}
 	}
+	return cleared
 }

@@ -53,6 +53,7 @@ type maskedRecord struct {
 type appliedOrder struct {
 	raw          []byte
 	start, count int // the cells that it wrote
+	graphics     bool
 }
 
 func (m *maskedRecord) add(p ...byte) {
@@ -69,7 +70,13 @@ func (m *maskedRecord) asterisks(n int) {
 
 func (m *maskedRecord) note(order []byte, start, count int) {
 	if m != nil {
-		m.orders = append(m.orders, appliedOrder{order, start, count})
+		m.orders = append(m.orders, appliedOrder{raw: order, start: start, count: count})
+	}
+}
+
+func (m *maskedRecord) noteGraphics(block []byte) {
+	if m != nil {
+		m.orders = append(m.orders, appliedOrder{raw: block, graphics: true})
 	}
 }
 
@@ -136,7 +143,7 @@ func (t *Tracker) maskOrders() {
 		switch code := o.raw[0]; {
 		case code == orderSBA:
 			m.data, behind = append(m.data, o.raw...), false
-		case code == orderIC || code == orderMC:
+		case code == orderIC || code == orderMC || o.graphics:
 			m.add(o.raw...)
 		case code == orderRA && omit(o.start, o.raw[3]):
 			behind = true

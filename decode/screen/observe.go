@@ -13,6 +13,8 @@ import (
 // reports is what Observe remembers between events.
 type reports struct {
 	shown   uint64 // the digest of the screen reported since the last key; 0 if none
+	stale   bool   // the display may have changed since the last screen that was reported
+	known   bool   // there was such a screen, and it was not unknown
 	waiting *Input // for the host's answer
 	faulted bool
 }
@@ -32,23 +34,33 @@ func (t *Tracker) Report(at time.Time, s *decode.Session, e decode.Event) (Chang
 	var in *Input
 	if isRecord && r.From == decode.Client {
 		in = &Input{Pressed: at}
+		t.awaitKey()
 	}
+	cursor := t.cursor()
 	t.input = in
 	change := t.Apply(s, e)
 	t.input = nil
 
+	rep := &t.reports
+	var events []decode.Event
 	switch e.(type) {
-	case *decode.Gap, *decode.SessionEnd:
-		return change, t.reports.release()
+	case *decode.SessionEnd:
+		return change, rep.release()
+	case *decode.Gap:
+		events = rep.release()
 	}
-	if change.Key != "" {
-		events := t.reports.release()
-		in.Key, t.reports.waiting, t.reports.shown = change.Key, in, 0
-		return change, events
-	} else if isRecord && r.From == decode.Host {
-		return change, t.observeHost(at, r, change)
+	switch {
+	case change.Key != "":
+		events = rep.release()
+		in.Key, rep.waiting, rep.shown = change.Key, in, 0
+		t.drawKey(in)
+	case in != nil: // the answer to an immediate read has what has been typed so far
+		rep.stale = rep.stale || t.key.entered || t.cursor() != cursor
+	case isRecord:
+		events = t.observeHost(at, r, change)
+		rep.stale = rep.stale || t.painted || t.cursor() != cursor
 	}
-	return change, nil
+	return change, t.appendScreen(events)
 }
 
 func (t *Tracker) observeHost(at time.Time, r *decode.DisplayRecord, change Change) (events []decode.Event) {
@@ -61,12 +73,26 @@ func (t *Tracker) observeHost(at time.Time, r *decode.DisplayRecord, change Chan
 		rep.faulted = true
 		events = append(events, &decode.Fault{From: decode.Host, Err: fmt.Errorf("display record: %w", change.Fault)})
 	}
-	if change.Painted {
-		if s, sum := t.look(); sum != rep.shown {
-			events, rep.shown = append(events, s), sum
-		}
-	}
 	return events
+}
+
+// appendScreen appends the screen, if it is news. It waits for an earlier key to be
+// reported, and for the terminal to show what it made of a faulty record.
+func (t *Tracker) appendScreen(events []decode.Event) []decode.Event {
+	rep := &t.reports
+	if !rep.stale || rep.waiting != nil || t.fault != nil {
+		return events
+	}
+	rep.stale = false
+	if !rep.known && t.display.unknown() {
+		return events
+	}
+	s, sum := t.look()
+	if sum == rep.shown {
+		return events
+	}
+	rep.shown, rep.known = sum, !s.Unknown
+	return append(events, s)
 }
 
 // look returns the screen to report, and a digest of all that it stands for.
@@ -84,11 +110,23 @@ func (t *Tracker) look() (*Screen, uint64) {
 func digest(s *Screen) uint64 {
 	var h maphash.Hash
 	h.SetSeed(digestSeed)
-	for _, span := range s.Spans {
-		maphash.WriteComparable(&h, span)
+	put := func(at Position, size int, a Attribute, flags ...bool) {
+		bits := 0
+		for _, set := range flags {
+			if bits <<= 1; set {
+				bits++
+			}
+		}
+		h.Write([]byte{byte(at.Row), byte(at.Column), byte(size >> 8), byte(size), byte(a), byte(bits)})
+	}
+	put(s.Cursor, s.Columns, 0, s.Partial, s.Unknown, s.Graphics)
+	for i := range s.Spans {
+		span := &s.Spans[i]
+		put(span.Position, span.Width, span.Attribute, span.Double)
+		h.WriteString(span.Text)
 	}
 	for _, f := range s.Fields {
-		maphash.WriteComparable(&h, f)
+		put(f.Position, f.Length, 0, f.Protected, f.Hidden, f.Selection)
 	}
 	return h.Sum64() | 1
 }
@@ -144,6 +182,9 @@ func (t *Tracker) typed(e entry) Typed {
 	case e.parts == nil:
 	case e.parts[0].structure:
 		text = t.display.chosen(nil, &e.parts[0])
+	case e.parts[0].signed() && len(text) < capacity(e.parts) && isNegative(text):
+		last := len(text) - 1
+		text = append(text[:last:last], text[last]|signZone, minus)
 	case e.parts[0].has(fcwPureDBCS) && t.page.Mixed():
 		text = append([]byte{shiftOut}, text...)
 	}

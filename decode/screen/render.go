@@ -2,6 +2,7 @@ package screen
 
 import (
 	"bytes"
+	"encoding/binary"
 	"slices"
 	"strings"
 	"unicode"
@@ -12,12 +13,18 @@ import (
 
 // Screen returns the display as it is now. All of its text shares one allocation.
 func (t *Tracker) Screen() *Screen {
+	t.conceal()
+	return t.render(t.display.withDoubleFields())
+}
+
+// render returns the display with the given cells, which have been concealed.
+func (t *Tracker) render(cells plane) *Screen {
 	s, d, e := t.blankScreen(), &t.display, &t.errorLine
 	var text strings.Builder
 	text.Grow(len(d.text))
 	spans := make([]Span, 0, 128) // on the stack, for most screens
 	l := line{text: make([]byte, 0, d.columns), runs: make([]run, 0, 16)}
-	b := beam{page: t.page, cells: d.withDoubleFields(), attribute: normal}
+	b := beam{page: t.page, cells: cells, attribute: normal}
 	for i := range s.Rows {
 		b.scan(&l, i*d.columns, d.columns)
 		if e.shown && i+1 == d.errorRow() {
@@ -34,16 +41,13 @@ func (t *Tracker) Screen() *Screen {
 	return s
 }
 
-// blankScreen returns all but the text, and gets the cells ready for that.
+// blankScreen returns all but the text.
 func (t *Tracker) blankScreen() *Screen {
-	t.conceal()
 	d := &t.display
 	s := &Screen{
-		Rows: make([]string, d.rows), Columns: d.columns, Cursor: d.position(d.shownCursor()), Partial: d.partial || t.fault != nil,
+		Rows: make([]string, d.rows), Columns: d.columns, Cursor: d.position(t.cursor()),
+		Partial: d.partial || t.fault != nil, Unknown: d.unknown(), Graphics: d.graphics != noGraphics,
 		Fields: slices.Grow([]Field(nil), len(d.fields)),
-	}
-	if t.options.ShowSecrets {
-		s.Cursor = d.position(d.cursor)
 	}
 	for i := range d.fields {
 		s.Fields = append(s.Fields, d.describe(d.fields[i:i+1]))
@@ -54,6 +58,7 @@ func (t *Tracker) blankScreen() *Screen {
 // briefScreen is for single-byte text with no error line over it. See [Options].Brief.
 func (t *Tracker) briefScreen() *Screen {
 	const foot = 4
+	t.conceal()
 	s, d := t.blankScreen(), &t.display
 	var nulls, room [wideColumns]byte
 	for i, titled := 0, false; i < d.rows; i++ {
@@ -76,6 +81,14 @@ func (t *Tracker) briefScreen() *Screen {
 		titled = titled || strings.TrimSpace(s.Rows[i]) != ""
 	}
 	return s
+}
+
+// cursor returns the cell in which a screen has it.
+func (t *Tracker) cursor() int {
+	if t.options.ShowSecrets {
+		return t.display.cursor
+	}
+	return t.display.shownCursor()
 }
 
 // shownCursor is the cursor, unless that would tell the length of a secret.
@@ -116,6 +129,7 @@ type run struct {
 type look struct {
 	attribute Attribute
 	double    bool
+	sent      bool
 }
 
 // A beam reads cells row by row, and carries their look from one row to the next.
@@ -134,7 +148,7 @@ func (b *beam) scan(l *line, start, width int) {
 	var last look // no attribute is zero
 	for column := 0; column < width; column++ {
 		i := start + column
-		c, now, first, offset := b.cells.text[i], look{attribute: b.attribute}, column, len(text)
+		c, now, first, offset := b.cells.text[i], look{attribute: b.attribute, sent: b.cells.is(i, sent)}, column, len(text)
 		text = append(text, ' ')
 		switch {
 		case b.straddles:
@@ -158,9 +172,39 @@ func (b *beam) scan(l *line, start, width int) {
 		if now != last {
 			runs, last = append(runs, run{now, first, offset}), now
 		}
+		if last == (look{attribute: b.attribute}) && !b.shifted && !b.straddles && !b.attribute.Hidden() {
+			var n int
+			text, n = b.appendPlain(text, b.cells.slice(min(start+column+1, start+width), start+width))
+			column += n
+		}
 	}
 	runs = append(runs, run{column: width, offset: len(text)})
 	l.text, l.runs = text, runs
+}
+
+// appendPlain appends cells for as long as they are empty or have ASCII characters with
+// nothing to be said of them, as nearly all do. It returns how many it took.
+func (b *beam) appendPlain(text []byte, cells plane) (_ []byte, n int) {
+	const special = doubleByte | concealed | sent
+	for n < len(cells.text) {
+		if len(cells.text)-n >= 8 && binary.LittleEndian.Uint64(cells.text[n:])&^(blank*everyByte) == 0 &&
+			binary.LittleEndian.Uint64(cells.marks[n:])&(uint64(special)*everyByte) == 0 {
+			text, n = append(text, "        "...), n+8
+			continue
+		}
+		for end := min(n+8, len(cells.text)); n < end; n++ {
+			c := cells.text[n]
+			if c == 0 {
+				c = blank
+			}
+			r := b.page.Rune(c)
+			if c < blank || r < ' ' || r > '~' || cells.is(n, special) {
+				return text, n
+			}
+			text = append(text, byte(r))
+		}
+	}
+	return text, n
 }
 
 func (b *beam) startsDouble(i int) bool {
@@ -180,7 +224,7 @@ func appendSingle(text []byte, page *ebcdic.CodePage, b byte) []byte {
 func appendSpans(spans []Span, row int, text string, runs []run) []Span {
 	for i, end := range runs[1:] {
 		r := runs[i]
-		if !r.double && !r.attribute.Reverse() && !r.attribute.Underline() {
+		if !r.double && !r.sent && !r.attribute.Reverse() && !r.attribute.Underline() {
 			for r.offset < end.offset && text[r.offset] == ' ' {
 				r.column, r.offset = r.column+1, r.offset+1
 			}
@@ -189,7 +233,7 @@ func appendSpans(spans []Span, row int, text string, runs []run) []Span {
 			}
 		}
 		if r.offset < end.offset {
-			spans = append(spans, Span{Position{row, r.column + 1}, end.column - r.column, text[r.offset:end.offset], r.attribute, r.double})
+			spans = append(spans, Span{Position{row, r.column + 1}, end.column - r.column, text[r.offset:end.offset], r.attribute, r.double, r.sent})
 		}
 	}
 	return spans

@@ -114,12 +114,13 @@ func (t *Tracker) reply(p []byte, read byte) bool {
 	}
 
 	if cursor, onScreen := d.address(p[0], p[1]); onScreen {
-		d.cursor = cursor
+		d.cursor, t.key.hasCursor = cursor, true
 	}
 	_, near := d.secretNear(d.cursor)
 	d.cursorTells = near || !certain
 	t.tellCursor(p[:3])
 
+	t.key.unreadable = !fits
 	if fields.positional && !fits {
 		t.tell(entry{text: p[3:]}, true)
 		t.masked.asterisks(len(Masked))
@@ -167,7 +168,9 @@ func (t *Tracker) take(e entry, positional, fits, certain bool) {
 	}
 
 	// A positional reply has every field, and any reply has those that the host marked as modified.
-	if fits && (!positional && !hidden || !d.holds(e.parts, e.text)) {
+	enters := fits && (!positional && !hidden || !d.holds(e.parts, e.text))
+	if enters {
+		t.key.entered = t.key.entered || !hidden
 		d.enter(e.parts, e.text, m)
 	} else if fits && !positional {
 		for i := range e.parts {
@@ -175,8 +178,12 @@ func (t *Tracker) take(e entry, positional, fits, certain bool) {
 		}
 	}
 	masks := hidden || m != 0
-	if !positional || masks || filled {
+	tells := !positional || masks || filled
+	if tells {
 		t.tell(e, masks)
+	}
+	if t.input != nil && t.options.KeyScreens && e.parts != nil && (tells || enters) {
+		t.key.fields = append(t.key.fields, sentField{parts: e.parts, masked: masks && keepsSecrets || !fits, isName: isName})
 	}
 	maskStart := t.masked.addEntry(e, positional, masks)
 	if isName {

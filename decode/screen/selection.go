@@ -52,20 +52,38 @@ func replySize(kind byte, body []byte) (size int, ok bool) {
 	return size, true
 }
 
+// A choice is one entry of a menu bar or selection field.
+type choice struct {
+	row, column int // of the attribute before its text, as offsets from the structure
+	text        []byte
+	selected    bool
+}
+
+// layOut yields each choice in its place.
+func layOut(body []byte) iter.Seq[choice] {
+	const menuBar = 0x01
+	return func(yield func(choice) bool) {
+		width, across, padding := int(body[9]), max(1, int(body[11])), int(body[12])
+		next := 0
+		for n, m := range choices(body) {
+			c := choice{n / across, n % across * (width + padding + 2), choiceText(m), m[0]&choiceState == choiceSelected}
+			if body[3] == menuBar {
+				c.row, c.column = 0, next
+				next += len(c.text) + max(1, padding)
+			}
+			if !yield(c) {
+				return
+			}
+		}
+	}
+}
+
 // selection lists the choices of a menu bar or selection field.
 func (b brush) selection(body []byte) {
-	const menuBar = 0x01
-	width, across, padding := int(body[9]), max(1, int(body[11])), int(body[12])
-	next := 0
-	for n, m := range choices(body) {
-		text, row, column := choiceText(m), n/across, n%across*(width+padding+2)
-		if body[3] == menuBar {
-			row, column = 0, next
-			next += len(text) + max(1, padding)
-		}
-		b.put(row, column, byte(normal))
-		b.put(row, column+1, text...)
-		b.put(row, column+1+len(text), byte(normal))
+	for c := range layOut(body) {
+		b.put(c.row, c.column, byte(normal))
+		b.put(c.row, c.column+1, c.text...)
+		b.put(c.row, c.column+1+len(c.text), byte(normal))
 	}
 }
 

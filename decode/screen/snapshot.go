@@ -13,12 +13,13 @@ var errSnapshot = errors.New("the display's snapshot is damaged")
 
 type trackerSnapshot struct {
 	Display           displaySnapshot
-	Light             bool     `json:",omitempty"`
-	LastRead, Request byte     `json:",omitempty"`
-	Question          []byte   `json:",omitempty"`
-	Cancels           int      `json:",omitempty"`
-	QueryReply        []byte   `json:",omitempty"`
-	Secrets, Withheld [][]byte `json:",omitempty"`
+	Light             bool          `json:",omitempty"`
+	LastRead, Request byte          `json:",omitempty"`
+	Graphics          graphicsState `json:",omitempty"`
+	Question          []byte        `json:",omitempty"`
+	Cancels           int           `json:",omitempty"`
+	QueryReply        []byte        `json:",omitempty"`
+	Secrets, Withheld [][]byte      `json:",omitempty"`
 
 	Saves                     []saveSnapshot `json:",omitempty"`
 	Serials, Added, Inherited int            `json:",omitempty"`
@@ -45,7 +46,7 @@ func (t *Tracker) MarshalJSON() ([]byte, error) {
 	to := trackerSnapshot{
 		Display: t.snapshot(), Light: t.light, LastRead: t.lastRead, Request: t.request, Question: t.question.bytes[:t.question.size],
 		Cancels: t.cancels, QueryReply: t.queryReply, Secrets: t.secrets, Withheld: t.withheld,
-		Serials: t.saves.count, Added: t.saves.added, Inherited: t.saves.inherited,
+		Serials: t.saves.count, Added: t.saves.added, Inherited: t.saves.inherited, Graphics: t.display.graphics,
 	}
 	for _, s := range t.saves.list {
 		saved := &Tracker{display: s.display, secrets: t.secrets, withheld: t.withheld}
@@ -104,6 +105,7 @@ func (t *Tracker) UnmarshalJSON(data []byte) error {
 	t.light, t.lastRead, t.request, t.cancels = from.Light, from.LastRead, from.Request, from.Cancels
 	t.question.size, t.queryReply = uint8(copy(t.question.bytes[:], from.Question)), from.QueryReply
 	t.secrets, t.withheld = from.Secrets, from.Withheld
+	t.display.graphics = from.Graphics
 	return nil
 }
 

@@ -23,6 +23,8 @@ type Options struct {
 	// Brief lets [Tracker.Observe] leave out of a [Screen] its spans, and all rows but the first
 	// that has text and the last four. That is many times quicker.
 	Brief bool
+	// KeyScreens gives each [Input] its Screen.
+	KeyScreens bool
 }
 
 // A Tracker follows the display of one session. Give each event to one of
@@ -30,7 +32,8 @@ type Options struct {
 type Tracker struct {
 	options Options
 	page    *ebcdic.CodePage
-	narrow  bool // the terminal is known to have only 24x80
+	narrow  bool      // the terminal is known to have only 24x80
+	draws   certainty // whether it is a 5292, which has graphics
 
 	display      display
 	errorLine    errorLine
@@ -58,7 +61,8 @@ type Tracker struct {
 
 	masked  *maskedRecord // masking, during Mask
 	masking maskedRecord
-	input   *Input // being filled in, during Observe
+	input   *Input    // being filled in, during Observe
+	key     keystroke // likewise
 	reports reports
 }
 
@@ -132,10 +136,12 @@ func (t *Tracker) follow(s *decode.Session) {
 		}
 	}
 	t.narrow = s.Terminal != "" && !strings.HasPrefix(s.Terminal, "IBM-3477") && !strings.HasPrefix(s.Terminal, "IBM-3180")
+	t.draws = drawsGraphics(s.Terminal)
 }
 
 // forget gives up what a missed record may have changed.
 func (t *Tracker) forget() {
 	t.display.forget(narrowRows, narrowColumns)
 	t.errorLine.shown, t.lastRead, t.request, t.fault = false, 0, 0, nil
+	t.reports.stale = true
 }

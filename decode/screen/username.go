@@ -21,9 +21,10 @@ type nameCheck struct {
 	password  uint16 // the first cell of that field
 
 	// How the key is reported if they prove to be names:
-	input *Input
-	typed map[int]Typed // by their places in input.Fields
-	key   *PendingKey
+	input  *Input
+	typed  map[int]Typed // by their places in input.Fields
+	screen *Screen
+	key    *PendingKey
 }
 
 // A PendingKey is one whose user field [Tracker.Mask] has masked, until the host shows
@@ -133,7 +134,7 @@ func (t *Tracker) judgeName() nameVerdict {
 // foreseeName is judgeName for a record that has yet to be carried out. Mask needs to know
 // beforehand, since the screen that confirms a name often shows it too.
 func (t *Tracker) foreseeName(r *decode.DisplayRecord) nameVerdict {
-	trial := &Tracker{page: t.page, narrow: t.narrow, nameCheck: t.nameCheck}
+	trial := &Tracker{page: t.page, narrow: t.narrow, draws: t.draws, nameCheck: t.nameCheck}
 	trial.display.copyFrom(&t.display)
 	trial.fault = trial.fromHost(r)
 	return trial.judgeName()
@@ -155,6 +156,7 @@ func (t *Tracker) settleName(verdict nameVerdict) {
 		for i, typed := range c.typed {
 			c.input.Fields[i] = typed
 		}
+		c.input.Screen = c.screen
 	}
 }
 

@@ -109,7 +109,7 @@ func New(opts Options) (_ *Pipeline, err error) {
 	if brief {
 		plain = append(plain, withScreens...)
 	} else if withScreens != nil {
-		plain = append(plain, screen.Follow(withScreens, screen.Options{ShowSecrets: opts.ShowSecrets}))
+		plain = append(plain, screen.Follow(withScreens, screen.Options{ShowSecrets: opts.ShowSecrets, KeyScreens: true}))
 	}
 	if p.filter, err = account.NewFilter(opts.Only, plain); err != nil {
 		return nil, RequestError{err}

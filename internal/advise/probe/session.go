@@ -92,6 +92,8 @@ func (s *session) Observe(_ time.Time, _ *decode.Session, e decode.Event) {
 	case *decode.Startup:
 		s.startup = new(*e)
 	case *screen.Screen:
-		s.screen = e
+		if len(e.Spans) > 0 || len(e.Fields) > 0 { // A host may clear the display long before it writes to it.
+			s.screen = e
+		}
 	}
 }

@@ -24,6 +24,7 @@ var sharedWithClones = []string{
 	"forecast.Outcome.Trial.Refusal",
 	"policy.Reload.Policy",
 	"rewrite.Trial.Refusal",
+	"screen.Input.Screen",
 }
 
 // TestCloneCopiesEveryEvent finds the events in the source, so a new one cannot be forgotten.

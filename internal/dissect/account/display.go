@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -27,6 +28,7 @@ var discreet = map[string]string{
 // A display is what an account keeps of a session's screens and keys.
 type display struct {
 	screens, answers int
+	titled           bool              // a screen has had a title
 	title, message   string            // of the screen on show
 	hidden           []screen.Position // its non-display fields
 	typedHidden      string            // the last key that sent one, in words
@@ -45,8 +47,15 @@ func (st *story) tellDisplay(e decode.Event) {
 
 func (st *story) screen(s *screen.Screen) {
 	d := &st.display
+	if s.Unknown {
+		d.title, d.message, d.hidden = "", "", d.hidden[:0]
+		if st.options.Screens {
+			st.say("The screen is not known from here until the host draws it afresh.")
+		}
+		return
+	}
 	d.screens++
-	first, previous := d.title == "", d.message
+	previous := d.message
 	d.title, d.message, d.hidden = title(s), message(s), d.hidden[:0]
 	for _, f := range s.Fields {
 		if f.Hidden && !f.Protected {
@@ -64,7 +73,8 @@ func (st *story) screen(s *screen.Screen) {
 		st.draw(s)
 		return
 	}
-	if first && d.title != "" {
+	if !d.titled && d.title != "" {
+		d.titled = true
 		st.say("The first screen is %q.", d.title)
 	}
 	if d.message != "" && d.message != previous {
@@ -72,20 +82,41 @@ func (st *story) screen(s *screen.Screen) {
 	}
 }
 
-// draw shows a screen in a frame. A row's own text cannot pass for the account's,
-// since it stands between bars.
+// draw shows a screen in a frame.
 func (st *story) draw(s *screen.Screen) {
-	partial := ""
+	notes := ""
 	if s.Partial {
-		partial = ", as far as it was captured"
+		notes = ", as far as it was captured"
 	}
-	st.say("Screen %d%s:", st.display.screens, partial)
+	if s.Graphics {
+		notes += ", without its graphics"
+	}
+	st.say("Screen %d%s:", st.display.screens, notes)
 	edge := "  +" + strings.Repeat("-", s.Columns) + "+\n"
 	st.text.WriteString(edge)
 	for _, row := range s.Rows {
-		st.text.WriteString("  |" + inert(row) + "|\n")
+		st.drawRow("|", row, "|")
 	}
 	st.text.WriteString(edge)
+}
+
+// drawKey shows the rows that have the cursor or a field that a key sent. They have brackets in
+// place of bars, so that a reader or a script can tell them from a screen.
+func (st *story) drawKey(in *screen.Input) {
+	for _, row := range in.Rows() {
+		note := "] row " + strconv.Itoa(row)
+		if cursor := in.Screen.Cursor; cursor.Row == row {
+			note += ", cursor in column " + strconv.Itoa(cursor.Column)
+		}
+		st.drawRow("[", in.Screen.Rows[row-1], note)
+	}
+}
+
+// drawRow puts a row between two marks, so that its text cannot pass for the account's.
+func (st *story) drawRow(left, row, right string) {
+	for _, text := range [...]string{"  ", left, inert(row), right, "\n"} {
+		st.text.WriteString(text)
+	}
 }
 
 // title returns the first line with any text, without its padding.
@@ -142,6 +173,7 @@ func (st *story) input(in *screen.Input) {
 		for _, f := range in.Fields {
 			st.add("  %s", typed(f))
 		}
+		st.drawKey(in)
 	}
 }
 

@@ -61,6 +61,8 @@ type session struct {
 	Events   []json.RawMessage `json:"events"`
 	// CutAt is the time of the first event that is left out, if any is.
 	CutAt time.Time `json:"cut_at,omitzero"`
+
+	shown *screen.Screen // the last that is among the events, while the session is open
 }
 
 // New returns an empty Page. Its title might name the capture files.
@@ -94,6 +96,12 @@ func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	case *screen.Screen:
 		if p.hasRoom(view, at) {
 			p.keep(view, marshalScreen(at, e))
+			view.shown = e
+		}
+		return
+	case *screen.Input:
+		if p.hasRoom(view, at) {
+			p.keepKey(view, at, s, e)
 		}
 		return
 	case *decode.PrinterRecord:
@@ -101,13 +109,21 @@ func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
 			return
 		}
 	case *decode.SessionEnd, *pcap.Summary:
-		ending = true
+		ending, view.shown = true, nil
 	}
+	if line := p.logged(at, s, e); len(line) > 0 && (ending || p.hasRoom(view, at)) {
+		p.keep(view, bytes.Clone(line))
+	}
+}
+
+// logged returns an event as the log has it, if it does. That is valid until the next call.
+func (p *Page) logged(at time.Time, s *decode.Session, e decode.Event) []byte {
 	p.line.Reset()
 	p.log.Observe(at, s, e)
-	if p.log.Flush() == nil && p.line.Len() > 0 && (ending || p.hasRoom(view, at)) {
-		p.keep(view, bytes.Clone(p.line.Bytes()))
+	if p.log.Flush() != nil {
+		return nil
 	}
+	return p.line.Bytes()
 }
 
 func (p *Page) keep(view *session, event json.RawMessage) {

@@ -32,7 +32,12 @@ func hostilePage(t *testing.T) string {
 		&screen.Screen{Rows: make([]string, 24), Columns: 80, Cursor: at, Spans: []screen.Span{
 			{Position: at, Width: len(markup), Text: markup, Attribute: 0x29},
 		}},
-		&screen.Input{Key: "F3", Fields: []screen.Typed{{Position: at, Text: markup}}, Answered: true, Response: time.Second / 4},
+		&screen.Input{Key: "F3", Fields: []screen.Typed{{Position: at, Text: markup}}, Answered: true, Response: time.Second / 4, Screen: &screen.Screen{
+			Rows: make([]string, 24), Columns: 80, Spans: []screen.Span{
+				{Position: at, Width: len(markup), Text: markup, Attribute: 0x29},
+				{Position: screen.Position{Row: 2, Column: 2}, Width: len(markup), Text: markup, Attribute: 0x20, Sent: true},
+			},
+		}},
 		&decode.SessionEnd{Outcome: decode.Closed},
 	} {
 		p.Observe(time.Unix(0, 0), s, e)
@@ -82,7 +87,7 @@ func TestBrowserShowsMarkupAsText(t *testing.T) {
 	dom, text := string(out), html.EscapeString(markup)
 	for _, want := range []string{
 		`<span class="red reverse" style="width: 24ch;">` + text,
-		`<span class="typed" style="top: 0em; left: 1ch;">` + text,
+		`<span class="green sent" style="width: 24ch;">` + text,
 		">F3 · answered in 250 ms<", ">Step 2 of 2<",
 	} {
 		if !strings.Contains(dom, want) {

@@ -17,6 +17,7 @@ const pair = (key, value) => el("span", "detail", `${key} `, el("b", "", value))
 
 // heading guesses a screen's title: the longest text of its top line.
 function heading(screen) {
+  if (screen.unknown) return "Screen not known";
   const spans = screen.spans.filter((s) => s.t.trim());
   const top = spans.filter((s) => s.r === spans[0].r).map((s) => s.t.trim().replace(/\s+/g, " "));
   return top.sort((a, b) => b.length - a.length)[0] ?? "Blank screen";
@@ -74,19 +75,34 @@ function mark(list, index) {
   list.scrollTop += Math.min(inner.top - outer.top, Math.max(0, inner.bottom - outer.bottom));
 }
 
+// screenAt returns the display at an event. A key has only the rows that differ from the screen before it.
+function screenAt(index) {
+  const before = session.events.findLast((x, i) => i <= index && x.event === "screen");
+  const key = session.events[index]?.screen;
+  if (!key) return before;
+  const kept = before?.spans.filter((s) => s.r <= key.height && !key.changed.includes(s.r)) ?? [];
+  return { ...key, spans: [...kept, ...key.spans] };
+}
+
+// caveats says how a drawing falls short of what the terminal showed.
+function caveats(screen) {
+  const partial = screen?.unknown ? "The screen is not known" : "Part of this screen is not known";
+  return [screen?.partial && partial, screen?.graphics && "Graphics are not drawn"].filter(Boolean);
+}
+
 function choose(index) {
   chosen = index;
   const e = session.events[index];
-  const screen = session.events.findLast((x, i) => i <= index && x.event === "screen");
+  const screen = screenAt(index);
   const input = e?.event === "input" ? e : undefined;
   const { height: rows, columns } = screen ?? { height: 24, columns: 80 };
   $("stage").style.setProperty("--shape", (columns * 0.605) / (rows * 1.32));
   let empty = session.steps.length ? "Nothing on the screen yet" : "This session has no screens";
   if (session.events.some((x) => x.encrypted)) empty = "This session is encrypted";
-  if (screen) drawScreen($("screen"), screen, input);
+  if (screen?.unknown) empty = "The screen is not known until the host draws it afresh";
+  if (screen && !screen.unknown) drawScreen($("screen"), screen);
   else $("screen").replaceChildren(el("p", "empty", empty));
-  const note = screen?.partial ? "Part of this screen was not captured" : "";
-  $("status-left").textContent = input ? `${input.key} · ${answer(input)}` : note;
+  $("status-left").textContent = [...(input ? [input.key, answer(input)] : []), ...caveats(screen)].join(" · ");
   $("status-right").textContent = [e && clock(e.ts), screen && `${rows}×${columns}`].filter(Boolean).join("   ");
 
   const step = session.steps.findLastIndex((i) => i <= index);
@@ -149,7 +165,7 @@ function onKey(event) {
 
 function start() {
   for (const s of sessions) {
-    const screens = s.events.filter((e) => e.event === "screen").length, warnings = s.events.filter(isTrouble).length;
+    const screens = s.events.filter((e) => e.event === "screen" && !e.unknown).length, warnings = s.events.filter(isTrouble).length;
     const details = [el("span", "detail", [s.user, screens ? count(screens, "screen") : s.kind].filter(Boolean).join(" · "))];
     if (warnings) details[0].append(" · ", el("span", "trouble", count(warnings, "warning")));
     if (s.cut_at) details[0].append(" · cut");

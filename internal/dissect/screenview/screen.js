@@ -14,8 +14,8 @@ function placed(node, row, column) {
   return node;
 }
 
-// drawScreen shows the cursor, or else what input says was typed.
-export function drawScreen(target, screen, input) {
+// drawScreen takes a View, as screenview.go makes it.
+export function drawScreen(target, screen) {
   const rows = Array.from({ length: screen.height }, () => ({ node: el("div", "row"), next: 1 }));
   for (const s of screen.spans) {
     const text = s.s.includes("double") ? s.t.match(/\P{M}\p{M}*/gu).map((c) => el("span", "", c)) : [s.t];
@@ -25,13 +25,7 @@ export function drawScreen(target, screen, input) {
     row.next = s.c + s.w;
   }
   const nodes = rows.map((row) => row.node);
-  for (const field of input?.fields ?? []) {
-    let { row, column } = field;
-    for (const rest = [...field.text]; row && row <= screen.height && column <= screen.columns && rest.length; row++, column = 1) {
-      nodes.push(placed(el("span", "typed", rest.splice(0, screen.columns - column + 1).join("")), row, column));
-    }
-  }
-  if (!input) nodes.push(placed(el("span", "cursor"), ...screen.cursor));
+  if (screen.cursor[0]) nodes.push(placed(el("span", "cursor"), ...screen.cursor));
   target.style.setProperty("--rows", screen.height);
   target.style.setProperty("--columns", screen.columns);
   target.replaceChildren(...nodes);

@@ -20,12 +20,14 @@ var (
 
 // A View is a screen as JSON.
 type View struct {
-	Height  int    `json:"height"`
-	Columns int    `json:"columns"`
-	Cursor  [2]int `json:"cursor"`
-	Message string `json:"message,omitempty"`
-	Partial bool   `json:"partial,omitempty"`
-	Spans   []Span `json:"spans"`
+	Height   int    `json:"height"`
+	Columns  int    `json:"columns"`
+	Cursor   [2]int `json:"cursor"` // zero if it is not known
+	Message  string `json:"message,omitempty"`
+	Partial  bool   `json:"partial,omitempty"`
+	Unknown  bool   `json:"unknown,omitempty"`
+	Graphics bool   `json:"graphics,omitempty"`
+	Spans    []Span `json:"spans"`
 }
 
 // A Span is short of name because a page holds very many.
@@ -51,7 +53,14 @@ func Of(s *screen.Screen) View {
 		if from.Double {
 			class += " double"
 		}
+		if from.Sent {
+			class += " sent"
+		}
 		spans[i] = Span{from.Row, from.Column, from.Width, from.Text, class}
 	}
-	return View{len(s.Rows), s.Columns, [2]int{s.Cursor.Row, s.Cursor.Column}, s.Message, s.Partial, spans}
+	cursor := [2]int{s.Cursor.Row, s.Cursor.Column}
+	if s.Unknown {
+		cursor = [2]int{}
+	}
+	return View{len(s.Rows), s.Columns, cursor, s.Message, s.Partial, s.Unknown, s.Graphics, spans}
 }

@@ -1,0 +1,115 @@
+package screen
+
+// A keystroke is what the client's record in hand did to the fields.
+type keystroke struct {
+	fields     []sentField // only with [Options].KeyScreens
+	hasCursor  bool        // it put the cursor on the screen
+	entered    bool        // it wrote to a visible field
+	unreadable bool        // it does not agree with the format table, so the fields may hold anything
+}
+
+type sentField struct {
+	parts  []field
+	masked bool
+	isName bool // it is masked only until the host shows that it holds a user's name
+}
+
+// awaitKey gets ready for a record of the client's. The host's text is concealed now, and not
+// once the key is in: a word that went blank at that step would be what was typed unseen.
+func (t *Tracker) awaitKey() {
+	t.key = keystroke{fields: t.key.fields[:0]}
+	if t.options.KeyScreens {
+		t.conceal()
+	}
+}
+
+// drawKey gives its screen to the key that has just been applied.
+func (t *Tracker) drawKey(in *Input) {
+	if !t.options.KeyScreens {
+		return
+	}
+	in.Screen = t.keyScreen(in, false)
+	if t.nameCheck.input == in {
+		t.nameCheck.screen = t.keyScreen(in, true)
+	}
+}
+
+// keyScreen shows each field that was sent as in does: its text, or a mask.
+func (t *Tracker) keyScreen(in *Input, withNames bool) *Screen {
+	d := &t.display
+	var text, marks [wideRows * wideColumns]byte
+	cells := plane{text[:0], marks[:0]}
+	cells.copyFrom(d.withDoubleFields())
+	for _, f := range t.key.fields {
+		switch first := &f.parts[0]; {
+		case first.structure:
+			d.markChoices(cells, first)
+		case first.protected() && d.hidden(f.parts): // nobody typed it, and nobody saw it
+			for _, part := range f.parts {
+				cells.slice(part.start(), part.end()).mark(concealed)
+			}
+		case f.masked && (!f.isName || !withNames):
+			d.uncover(cells, f.parts)
+			cells.mask(f.parts)
+		default:
+			d.uncover(cells, f.parts)
+		}
+	}
+	s := t.render(cells)
+	s.Cursor, s.Partial = t.keyCursor(in), s.Partial || t.key.unreadable
+	return s
+}
+
+// uncover marks a field as sent in a copy of the cells, and lets its text be seen.
+func (d *display) uncover(cells plane, parts []field) {
+	for i := range parts {
+		f := &parts[i]
+		if attribute := &cells.text[d.wrap(f.start()-1)]; hides(*attribute) {
+			*attribute = byte(normal)
+		}
+		own := cells.slice(f.start(), f.end())
+		own.unmark(concealed)
+		own.mark(sent)
+	}
+}
+
+// mask puts as much of [Masked] in a field as fits, in place of all that it holds.
+func (p plane) mask(parts []field) {
+	left := len(Masked)
+	for i := range parts {
+		own := p.slice(parts[i].start(), parts[i].end())
+		n := min(left, len(own.text))
+		own.fill(0, len(own.text), 0)
+		own.fill(0, n, asterisk)
+		own.mark(sent)
+		left -= n
+	}
+}
+
+// markChoices marks as sent, in a copy of the cells, the choices that are selected in a field.
+func (d *display) markChoices(cells plane, f *field) {
+	body := d.selectionOf(f)
+	if body == nil {
+		return
+	}
+	origin := d.wrap(f.start() - 1)
+	for c := range layOut(body) {
+		row, column := origin/d.columns+c.row, origin%d.columns+c.column+1
+		if c.selected && row < d.rows && column < d.columns {
+			start := row*d.columns + column
+			cells.slice(start, start+min(len(trimBlanks(c.text)), d.columns-column)).mark(sent)
+		}
+	}
+}
+
+// keyCursor returns where the cursor was at a key, as far as that is known and may be told.
+func (t *Tracker) keyCursor(in *Input) Position {
+	d := &t.display
+	if _, onScreen := d.address(byte(in.Cursor.Row), byte(in.Cursor.Column)); onScreen {
+		return in.Cursor
+	}
+	if start, near := d.secretNear(d.cursor); near && t.key.hasCursor {
+		return d.position(start)
+	}
+	return Position{}
+}
