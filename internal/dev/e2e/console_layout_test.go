@@ -151,7 +151,10 @@ func TestConsoleLayout(t *testing.T) {
 		b.show("sessions")
 		b.sees("#live", longPrefix+"1", "WAREHOUSE1", "CLERK00001", "loading-dock")
 		b.sees("#blocks", "Blocked addresses", "WAREHOUSE2")
-		b.sees("#trouble", "RETIRED001")
+		if !strings.Contains(b.text("#trouble"), "Show fewer") {
+			b.click("[data-action=expand]")
+		}
+		b.sees("#trouble", "RETIRED001", "Show fewer")
 		b.sees("#ended", "OFFICEDSK3", longPrefix+"6")
 		c.measure("sessions")
 		b.click("[data-action=lift]")
