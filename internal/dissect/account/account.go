@@ -21,6 +21,8 @@ const partSize, maxUnwritten = 256 << 10, 16 << 20
 type Options struct {
 	Screens bool // every screen and key, not just the remarkable ones
 	Live    bool // each line as it happens, not each session as it ends
+	// Listener, unless nil, gets each session's lines and findings in place of the output.
+	Listener Listener
 }
 
 // A Writer is a [decode.Observer] that writes an account of each session. It
@@ -45,8 +47,10 @@ func NewWriter(out io.Writer, options Options) *Writer {
 // NeedsWithoutScreens reports whether a Writer that shows no screens has a use for e.
 func NeedsWithoutScreens(e decode.Event) bool {
 	switch e := e.(type) {
-	case *decode.DisplayRecord, *decode.Telnet:
+	case *decode.Telnet:
 		return false
+	case *decode.DisplayRecord:
+		return isNegativeResponse(e)
 	case *decode.PrinterRecord:
 		return e.From != decode.Host // The job's event tells of the host's records.
 	}
@@ -57,7 +61,7 @@ func NeedsWithoutScreens(e decode.Event) bool {
 func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	if a, ok := e.(*pcap.Attempt); ok {
 		if g := w.attempts.add(a); g != nil && w.options.Live {
-			g.write(w.out)
+			g.entry().write(w.out)
 		}
 	}
 	if s == nil {
@@ -115,12 +119,10 @@ func (w *Writer) Conclude(notes, warnings []string) {
 		fmt.Fprintln(w.out, "No sessions to report.")
 	} else {
 		w.table.write(w.out)
-		w.findings.write(w.out)
 	}
-	if w.attempts.groups != nil {
-		fmt.Fprintln(w.out)
-		w.attempts.write(w.out)
-	}
+	report := w.Report()
+	writeEntries(w.out, "Findings", report.Findings)
+	writeEntries(w.out, "Attempts that never became a session", report.Attempts)
 	fmt.Fprintln(w.out, "\nCapture")
 	for _, note := range notes {
 		paragraph(w.out, "  ", note)

@@ -3,7 +3,6 @@ package account
 import (
 	"cmp"
 	"fmt"
-	"io"
 	"net/netip"
 	"slices"
 	"strings"
@@ -86,25 +85,24 @@ func (as *attempts) add(a *pcap.Attempt) (opened *group) {
 	return opened
 }
 
-func (as *attempts) write(w io.Writer) {
-	fmt.Fprintln(w, "Attempts that never became a session")
+func (as *attempts) entries() (entries []Entry) {
 	slices.SortStableFunc(as.groups, func(a, b *group) int { return cmp.Compare(b.count, a.count) })
 	for _, g := range as.groups {
-		g.write(w)
+		entries = append(entries, g.entry())
 	}
 	if as.others > 0 {
-		fmt.Fprintf(w, "  - %s in other ways; --json lists them all.\n", plural.Of(as.others, "more attempt"))
+		entries = append(entries, Entry{Text: plural.Of(as.others, "more attempt") + " in other ways; --json lists them all."})
 	}
+	return entries
 }
 
-func (g *group) write(w io.Writer) {
+func (g *group) entry() Entry {
 	when := "at " + g.first.Format(time.DateTime)
 	if g.count > 1 {
 		when = fmt.Sprintf("%d times from %s to %s", g.count, g.first.Format(time.DateTime), g.last.Format(time.DateTime))
 	}
 	what, advice := g.words()
-	paragraph(w, "  - ", fmt.Sprintf("%s to %s, port %d, %s: %s.", &g.clients, &g.hosts, g.example.Host.Port(), when, what))
-	paragraph(w, "    ", advice)
+	return Entry{Text: fmt.Sprintf("%s to %s, port %d, %s: %s.", &g.clients, &g.hosts, g.example.Host.Port(), when, what), Advice: advice}
 }
 
 // words returns how the attempts failed, and the likely cause.

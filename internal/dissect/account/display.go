@@ -147,7 +147,7 @@ func squeeze(text string) string { return strings.Join(strings.Fields(text), " "
 func (st *story) input(in *screen.Input) {
 	d := &st.display
 	d.message = "" // the same message again is news
-	a := answer{session: st.name(), key: in.Key, title: d.title, at: in.Pressed, took: in.Response}
+	a := answer{id: st.session.ID, session: st.name(), key: in.Key, title: d.title, at: in.Pressed, took: in.Response}
 	if in.Answered {
 		d.answers++
 		d.waited += a.took

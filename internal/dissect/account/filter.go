@@ -95,8 +95,8 @@ func (f *Filter) Observe(at time.Time, s *decode.Session, e decode.Event) {
 }
 
 func (f *Filter) decide(c *candidate, at time.Time, s *decode.Session, e decode.Event) {
-	c.device = c.device || slices.ContainsFunc(claims(s.Device, decode.VarDevice, e), f.device.MatchString)
-	c.user = c.user || slices.ContainsFunc(append(claims(s.User, decode.VarUser, e), triedBy(e)...), f.user.MatchString)
+	c.device = c.device || slices.ContainsFunc(DevicesOf(s, e), f.device.MatchString)
+	c.user = c.user || slices.ContainsFunc(UsersOf(s, e), f.user.MatchString)
 	switch client := f.matchesClient(s.Client); {
 	case client && c.device && c.user:
 		backlog.Replay(f.next, c.held)
@@ -143,6 +143,16 @@ func maySignOn(e decode.Event) bool {
 		return false
 	}
 	return true
+}
+
+// DevicesOf returns the device names by which a [Filter] would choose s at the event e.
+func DevicesOf(s *decode.Session, e decode.Event) []string {
+	return claims(s.Device, decode.VarDevice, e)
+}
+
+// UsersOf returns the user names by which a [Filter] would choose s at the event e.
+func UsersOf(s *decode.Session, e decode.Event) []string {
+	return append(claims(s.User, decode.VarUser, e), triedBy(e)...)
 }
 
 // triedBy returns the user that e says has signed on or failed to.

@@ -3,7 +3,6 @@ package account
 import (
 	"cmp"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -24,6 +23,7 @@ const (
 	failedStartup
 	failedSignOn
 	collision
+	rejectedData
 	printerAttention
 	unfinishedJob
 	vanished
@@ -51,6 +51,7 @@ func (t topic) words() (headline, advice string) {
 		failedStartup:     {"The device did not start", ""},
 		failedSignOn:      {"A sign-on failed", ""},
 		collision:         {"A device name collided", "Another session has the name, or the host has not noticed that an old one is gone."},
+		rejectedData:      {"A terminal sent a negative response", "It could not obey what the host sent. Check that its terminal type suits the program's screens."},
 		printerAttention:  {"A printer wanted attention", ""},
 		unfinishedJob:     {"A print job did not complete", ""},
 		vanished:          {"One side stopped answering", "It lost power or its network, or a firewall or NAT forgot the idle connection. The other side's close or reset is only the consequence."},
@@ -79,10 +80,10 @@ type findings struct {
 
 type finding struct {
 	sessions int
-	examples []string
+	examples []Example
 }
 
-func (f *findings) add(t topic, example string) {
+func (f *findings) add(t topic, example Example) {
 	found := &f.byTopic[t]
 	if found.sessions++; found.sessions <= maxExamples {
 		found.examples = append(found.examples, example)
@@ -105,24 +106,19 @@ func (f *findings) rank(a answer) {
 	f.slowest = f.slowest[:min(len(f.slowest), maxExamples)]
 }
 
-func (f *findings) write(w io.Writer) {
-	fmt.Fprintln(w, "\nFindings")
+func (f *findings) entries() (entries []Entry) {
 	for t := range topics {
 		found := f.byTopic[t]
 		if found.sessions == 0 {
 			continue
 		}
 		headline, advice := t.words()
-		fmt.Fprintf(w, "  - %s (%s).\n", headline, plural.Of(found.sessions, "session"))
-		paragraph(w, "    ", advice)
-		for _, example := range found.examples {
-			paragraph(w, "      ", example)
-		}
-		if more := found.sessions - len(found.examples); more > 0 {
-			fmt.Fprintf(w, "      and %d more\n", more)
-		}
+		entries = append(entries, Entry{
+			Text:  fmt.Sprintf("%s (%s).", headline, plural.Of(found.sessions, "session")),
+			Topic: headline, Advice: advice, Examples: found.examples, More: found.sessions - len(found.examples),
+		})
 	}
-	f.writeSlowest(w)
+	entries = append(entries, f.speedEntries()...)
 
 	var endings []string
 	for _, ending := range slices.SortedFunc(maps.Keys(f.endings), func(a, b string) int {
@@ -130,18 +126,20 @@ func (f *findings) write(w io.Writer) {
 	}) {
 		endings = append(endings, fmt.Sprintf("%d %s", f.endings[ending], ending))
 	}
-	paragraph(w, "  - ", "How the sessions ended: "+strings.Join(endings, ", ")+".")
+	return append(entries, Entry{Text: "How the sessions ended: " + strings.Join(endings, ", ") + "."})
 }
 
-func (f *findings) writeSlowest(w io.Writer) {
+func (f *findings) speedEntries() (entries []Entry) {
 	if len(f.slowest) == 0 {
-		return
+		return nil
 	}
 	if f.byTopic[slowHost].sessions+f.byTopic[slowNetwork].sessions+f.byTopic[slowUnknown].sessions == 0 {
-		fmt.Fprintln(w, "  - Nothing points to a slow host or a slow network.")
+		entries = append(entries, Entry{Text: "Nothing points to a slow host or a slow network."})
 	}
-	fmt.Fprintln(w, "  - The slowest answers to a key:")
+	slowest := Entry{Text: "The slowest answers to a key:"}
 	for _, a := range f.slowest {
-		paragraph(w, "      ", fmt.Sprintf("%s in %s, to %s", span(a.took), a.session, a.request()))
+		text := fmt.Sprintf("%s in %s, to %s", span(a.took), a.session, a.request())
+		slowest.Examples = append(slowest.Examples, Example{Text: text, Session: a.id, Key: a.at})
 	}
+	return append(entries, slowest)
 }

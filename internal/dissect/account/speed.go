@@ -17,9 +17,10 @@ const (
 
 // An answer is the host's response to one key, timed where the capture was made.
 type answer struct {
-	session, key, title string
-	at                  time.Time
-	took                time.Duration
+	id, session string // the session's id, and its name in words
+	key, title  string
+	at          time.Time
+	took        time.Duration
 }
 
 func (a answer) request() string {

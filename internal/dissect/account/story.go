@@ -37,10 +37,17 @@ func (st *story) say(format string, args ...any) {
 	st.line(st.now.Format("15:04:05.000"), format, args)
 }
 
+// noClock takes the place of the time in a continued line.
+const noClock = "            "
+
 // add continues the last line.
-func (st *story) add(format string, args ...any) { st.line("            ", format, args) }
+func (st *story) add(format string, args ...any) { st.line(noClock, format, args) }
 
 func (st *story) line(clock, format string, args []any) {
+	if listener := st.options.Listener; listener != nil {
+		listener.Line(fmt.Sprintf(format, args...), clock == noClock)
+		return
+	}
 	if st.options.Live {
 		fmt.Fprintf(&st.text, "%s  %-4s  ", clock, inert("#"+st.session.ID))
 	} else {
@@ -54,7 +61,15 @@ func (st *story) line(clock, format string, args []any) {
 func (st *story) find(t topic, format string, args ...any) {
 	if !st.reported[t] {
 		st.reported[t] = true
-		st.findings.add(t, st.name()+": "+fmt.Sprintf(format, args...))
+		st.record(t, fmt.Sprintf(format, args...))
+	}
+}
+
+func (st *story) record(t topic, detail string) {
+	st.findings.add(t, Example{Text: st.name() + ": " + detail, Session: st.session.ID})
+	if listener := st.options.Listener; listener != nil {
+		headline, _ := t.words()
+		listener.Finding(headline, detail)
 	}
 }
 
@@ -84,6 +99,10 @@ func (st *story) tell(e decode.Event) {
 		st.collision(e)
 	case *decode.Startup:
 		st.startup(e)
+	case *decode.DisplayRecord:
+		if isNegativeResponse(e) {
+			st.negativeResponse(e)
+		}
 	case *decode.PrinterRecord:
 		st.printerRecord(e)
 	case *decode.PrintJob:
