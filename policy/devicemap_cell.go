@@ -10,11 +10,13 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/spreadsheet"
 )
 
 // parseDevice takes the first label of a host name, from a column that the rule has
 // chosen: an export has scan01.example.com.
 func (r *mapReader) parseDevice(text string) (string, error) {
+	text = spreadsheet.Unprotect(text)
 	if r.chosen.device != "" && isHostName(text) {
 		text, _, _ = strings.Cut(text, ".")
 	}

@@ -42,6 +42,8 @@ func TestMap(t *testing.T) {
 	visit(5, "=1+1", screen)
 	visit(6, "MOVED", screen)
 	visit(7, "MOVED", screen)
+	visit(1, "$0012", screen)
+	visit(11, "@A1", screen)
 	visit(8, "BUSY", &decode.Startup{Code: "8902"})
 	visit(8, "DENIED", screen, &pcap.Summary{Proxied: true, ProxyOnly: true})
 	visit(9, "", screen, &pcap.Summary{MidSession: true})
@@ -63,11 +65,11 @@ func TestMap(t *testing.T) {
 			got[client] = pool.String()
 		}
 	}
-	if diff := cmp.Diff(map[int]string{2: "PCB, PCA", 3: "PRT2", 7: "MOVED", 10: "WH1"}, got); diff != "" || m.Summary() != "5 names for 4 clients" {
+	if diff := cmp.Diff(map[int]string{1: "$0012", 11: "@A1", 2: "PCB, PCA", 3: "PRT2", 7: "MOVED", 10: "WH1"}, got); diff != "" || m.Summary() != "7 names for 6 clients" {
 		t.Errorf("%s (-want +got):\n%s", m.Summary(), diff)
 	}
 	told := strings.Join(m.Remarks(), "\n") + file.String()
-	for _, want := range []string{"1 client had several names", "2 clients had names that the host made up", "MOVED at 10.0.0.6", "PRT1 at 10.0.0.2", "1 session showed no name", "10.0.0.4 had QPADEV0001"} {
+	for _, want := range []string{",'$0012,", ",'@A1,", "1 client had several names", "2 clients had names that the host made up", "MOVED at 10.0.0.6", "PRT1 at 10.0.0.2", "1 session showed no name", "10.0.0.4 had QPADEV0001"} {
 		if !strings.Contains(told, want) {
 			t.Errorf("no %q in\n%s", want, told)
 		}

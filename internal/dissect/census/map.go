@@ -14,6 +14,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/spreadsheet"
 )
 
 // A Map is the names that clients should keep, and the uses that were left out.
@@ -97,7 +98,7 @@ func (m *Map) WriteCSV(w io.Writer) error {
 	out := csv.NewWriter(w)
 	_ = out.Write([]string{"client", "device", "kind", "host", "sessions", "last seen", "note"}) // Error reports a failure
 	for _, r := range m.rows {
-		cells := []string{r.client.String(), r.device, r.kind.String(), strings.Join(r.hosts, " "), strconv.Itoa(r.sessions), r.last.Format(time.DateTime), ""}
+		cells := []string{r.client.String(), spreadsheet.Protect(r.device), r.kind.String(), strings.Join(r.hosts, " "), strconv.Itoa(r.sessions), r.last.Format(time.DateTime), ""}
 		if r.leftOut != "" {
 			cells[0], cells[1], cells[6] = "", "", fmt.Sprintf("%s had %s: %s", r.client, cmp.Or(r.device, "no name of its own"), r.leftOut)
 		}
@@ -131,7 +132,7 @@ func (m *Map) Remarks() (remarks []string) {
 		remarks = append(remarks, fmt.Sprintf("the names are from %d host addresses; see the host column", len(m.hosts)))
 	}
 	if m.unseen > 0 {
-		remarks = append(remarks, plural.Of(m.unseen, "session")+" showed no name, being encrypted or begun before the capture")
+		remarks = append(remarks, plural.Of(m.unseen, "session")+" showed no name, being encrypted, begun before the capture or captured in one direction")
 	}
 	if m.overflow > 0 {
 		remarks = append(remarks, fmt.Sprintf("%s came after the first %d rows; take a part of the site with --client", plural.Of(m.overflow, "session"), maxUses))

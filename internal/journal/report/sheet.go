@@ -10,6 +10,8 @@ import (
 	"regexp"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/spreadsheet"
 )
 
 // A Format is a way to write a report.
@@ -134,28 +136,13 @@ func (s *csvSheet[R]) finish(notes []string) error {
 	return s.out.Error()
 }
 
-// value matches what a spreadsheet would turn into a number, a date or a truth value, such as 00123456, 1E5 and MAR01.
-var value = regexp.MustCompile(`(?i)^ *(\$?[\d.,]+(e[-+]?\d+|%)?|\d+([-/:]\d+){1,2}|true|false|` +
-	`(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?[- ]?\d+) *$`)
-
-// spreadsheetText puts an apostrophe before anything that a spreadsheet would not leave as text.
+// spreadsheetText protects a cell, and each part of it between semicolons, which divide the cells in much of Europe.
 func spreadsheetText(cell string) string {
-	cell = inert(cell)
-	const longestValue = len("September 2026")
-	mayBeValue := len(cell) <= longestValue && strings.Count(cell, ".") < 3 // an address has more
-	switch {
-	case mayBeValue && value.MatchString(cell):
-		return "'" + cell
-	case strings.Contains(cell, ";"):
-		parts := strings.Split(cell, ";") // which divides the cells in much of Europe
-		for i, part := range parts {
-			parts[i] = spreadsheetText(part)
-		}
-		return strings.Join(parts, ";")
-	case strings.IndexAny(strings.TrimLeft(cell, ` "`), "=+-@") == 0:
-		return "'" + cell
+	parts := strings.Split(inert(cell), ";")
+	for i, part := range parts {
+		parts[i] = spreadsheet.Protect(part)
 	}
-	return cell
+	return strings.Join(parts, ";")
 }
 
 // A jsonSheet writes one object, with a row on each line.

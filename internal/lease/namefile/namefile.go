@@ -8,9 +8,9 @@ import (
 	"io"
 	"net/url"
 	"regexp"
-	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/spreadsheet"
 )
 
 // The headings, in the order in which they are written.
@@ -30,29 +30,20 @@ func Write(w io.Writer, names []lease.Ownership) error {
 	return out.Error()
 }
 
-var (
-	// converted matches what a spreadsheet may take for a formula, a number, an amount of money,
-	// a truth value or a date, such as @A1, $100, TRUE or MAR01.
-	converted = regexp.MustCompile(`(?i)^[^a-z]|^(true|false)$|` +
-		`^(jan|ene|gen|feb|fev|mar|mrz|apr|avr|abr|may|mai|mag|jun|giu|jul|lug|aug|ago|sep|set|oct|okt|ott|nov|dec|dez|dic)[a-z]*[-. ]?\d+$`)
-	// splitting matches what could start a new cell where a spreadsheet expects another
-	// separator, the space that it could trim, and the escape character.
-	splitting = regexp.MustCompile(`[,;"%\x00-\x1f]| $`)
-)
+// splitting matches what could start a new cell where a spreadsheet expects another
+// separator, the spaces that it could trim, and the escape character.
+var splitting = regexp.MustCompile(`[,;"%\x00-\x1f]|^ | $`)
 
 // protect returns a cell that a spreadsheet keeps as text. Clients choose their own user
 // names, and so their owners.
 func protect(text string) string {
 	text = splitting.ReplaceAllStringFunc(text, func(c string) string { return fmt.Sprintf("%%%02X", c[0]) })
-	if converted.MatchString(text) {
-		return "'" + text
-	}
-	return text
+	return spreadsheet.Protect(text)
 }
 
-// unprotect undoes protect. A spreadsheet may have dropped the apostrophe already.
+// unprotect undoes protect.
 func unprotect(cell string) (string, error) {
-	text, err := url.PathUnescape(strings.TrimPrefix(cell, "'"))
+	text, err := url.PathUnescape(spreadsheet.Unprotect(cell))
 	if err != nil {
 		return "", fmt.Errorf("%q has a %% that two hex digits do not follow; write %%25 for the sign itself", cell)
 	}
