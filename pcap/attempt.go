@@ -20,6 +20,10 @@ const (
 	Closed      Failure = "closed"      // at once, with no data
 	Silent      Failure = "silent"      // neither side sent any data
 	TLSFailed   Failure = "tls"
+
+	// Unknown is for a connection of which the capture has one direction, with no data.
+	// The attempt's By is then the side that it has.
+	Unknown Failure = "unknown"
 )
 
 // An Attempt is a connection that never became a session. It is reported if it went
@@ -84,13 +88,13 @@ func (c *connection) conclude(reason string) *Attempt {
 	if c.closer != unknownEnd {
 		a.By = c.side(c.closer)
 	} else if t.unreachable == "" {
-		a.Duration = max(a.Duration, d.now.Sub(c.start))
+		a.Duration = max(a.Duration, c.timing.own(d.now).Sub(c.start))
 	}
 	// A capture of nothing else is taken to be of this.
 	tooSoon := a.By == decode.Proxy && a.Duration < atOnce && (reason == tooMany || reason == captureEnds && d.totals.Sessions > 0)
 	switch {
 	case t.state == greeting:
-		if !t.greeting.explain(a) {
+		if c.missing != unknownEnd && t.greeting.detail == "" || !t.greeting.explain(a) {
 			c.begin(clue{tls: true, opening: true})
 			return nil
 		}
@@ -99,6 +103,10 @@ func (c *connection) conclude(reason string) *Attempt {
 	case tooSoon:
 		d.totals.OtherConnections-- // nor is it known to be one of those
 		return nil
+	case !c.halves[c.client].seen:
+		a.Failure, a.By = Unknown, decode.Host
+	case c.missing != unknownEnd:
+		a.Failure, a.By = Unknown, decode.Client
 	case c.ending().Cause == ResetInBetween:
 		a.Failure, a.By, a.Detail = Closed, decode.Proxy, c.ending().String()
 	case !c.accepted && a.By == decode.Host:

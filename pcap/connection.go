@@ -30,40 +30,60 @@ type connection struct {
 	start, last time.Time // of its packets
 	heard       time.Time // the dissector's clock at its last packet
 	clock       time.Time // of its last event, so that none goes back in time
+	timing      connectionClock
 
-	handshake             bool // a SYN was seen
-	opening               bool // but not yet its answer, which says where the host's bytes start
-	client, closer        int
-	reset                 bool
-	resetTTL              uint8
-	accepted, established bool // the SYN was answered; and so was that answer
-	snapped, resent       int
+	handshake                 bool // a SYN was seen
+	opening                   bool // but not yet its answer, which says where the host's bytes start
+	client, closer            int
+	missing                   int   // the end of which the capture has no packets, once that is noticed
+	reset                     reset // the last that may have been obeyed
+	aborted                   bool  // the closer sent that
+	accepted, established     bool  // the SYN was answered; and so was that answer
+	segments, snapped, resent int
+	strayResets               int
+
+	likeness   likeness
+	duplicate  bool       // it is another connection, seen again across NAT
+	translated *endpoints // those of its own duplicate, if it has one
 
 	detector detector
 	session  *session // nil until detected
 
-	list         *list.List // one of the dissector's
+	list         *idleList // one of the dissector's
 	place, queue *list.Element
 	stalled, due time.Time // since when it is in the queue, and until when
 }
 
 func (c *connection) add(from int, s *segment) {
+	if s.rst {
+		c.addReset(from, s)
+		return
+	}
+	if !c.reset.at.IsZero() { // the ends have gone on
+		c.reset = reset{}
+		c.ignoreReset()
+	}
+	c.segments++
 	c.heard = c.dissector.now
 	c.list.MoveToBack(c.place)
+	c.retime(from, s)
 	if s.at.After(c.last) {
 		c.last = s.at
 	}
-	if s.rst {
-		c.flush()
-		if c.closer == unknownEnd {
-			c.closer, c.reset, c.resetTTL = from, true, s.ttl
-		}
-		c.close("")
-		return
+	if from == c.missing {
+		c.endOneWay()
 	}
-	h := &c.halves[from]
-	c.takePulse(from, s)
-	c.halves[1-from].acknowledge(s)
+	h, peer := &c.halves[from], &c.halves[1-from]
+	copied := !s.syn && h.copied(s)
+	c.takePulse(from, s, copied)
+	h.noteSender(s, peer)
+	peer.acknowledge(s)
+	if c.likeness.original != nil {
+		c.compareWithOriginal(s)
+	}
+	if !peer.seen && !peer.started && !c.opening {
+		c.noticeOneWay()
+	}
 	if s.syn {
 		c.synchronize(from, s)
 	}
@@ -73,7 +93,7 @@ func (c *connection) add(from int, s *segment) {
 	empty := s.size() == 0 && !s.fin
 	if !empty && !c.opening {
 		h.begin(s.seq)
-		c.measure(h, s)
+		c.measure(h, s, copied)
 	}
 
 	switch {
@@ -121,7 +141,7 @@ func (c *connection) followHandshake(s *segment) {
 	}
 }
 
-func (c *connection) moveTo(l *list.List) {
+func (c *connection) moveTo(l *idleList) {
 	if c.list != l {
 		c.list.Remove(c.place)
 		c.list, c.place = l, l.PushBack(c)
@@ -129,8 +149,8 @@ func (c *connection) moveTo(l *list.List) {
 }
 
 // measure counts retransmissions, and times a segment that is not one (RFC 6298 §3).
-func (c *connection) measure(h *half, s *segment) {
-	if h.copied(s) {
+func (c *connection) measure(h *half, s *segment, copied bool) {
+	if copied {
 		return
 	}
 	if s.snapped > 0 {
@@ -150,7 +170,7 @@ func (c *connection) measure(h *half, s *segment) {
 
 // ready reports whether all that came before s, in both directions, is delivered.
 func (c *connection) ready(from int, s *segment) bool {
-	return !c.opening && ahead(s.seq, c.halves[from].next) <= 0 && c.halves[1-from].owed(s) == 0
+	return !c.opening && ahead(s.seq, c.halves[from].next) <= 0 && (c.missing == 1-from || c.halves[1-from].owed(s) == 0)
 }
 
 // drain delivers the held segments that have become ready.
@@ -221,7 +241,7 @@ func (c *connection) hole() (from int, size int64, acknowledged bool) {
 	if size = peer.owed(s); size > 0 && len(peer.held) > 0 {
 		size = min(size, ahead(peer.held[0].seq, peer.next))
 	}
-	if size > 0 {
+	if size > 0 && c.missing == unknownEnd {
 		return 1 - from, size, true
 	}
 	return from, max(ahead(s.seq, h.next), 0), len(peer.held) > 0 || peer.owed(s) > 0
@@ -229,6 +249,8 @@ func (c *connection) hole() (from int, size int64, acknowledged bool) {
 
 // skip gives up on one hole. Something must be held.
 func (c *connection) skip() {
+	wasMissing := c.missing
+	c.noticeOneWay()
 	if c.opening { // the hole is the SYN's answer
 		c.opening = false
 		for i := range c.halves {
@@ -236,6 +258,9 @@ func (c *connection) skip() {
 				h.begin(h.held[0].seq)
 			}
 		}
+		return
+	}
+	if c.missing != wasMissing { // the hole was all of one direction
 		return
 	}
 	from, size, _ := c.hole()
@@ -268,7 +293,7 @@ func (c *connection) losePatience(crowded bool) {
 		if acknowledged || c.opening {
 			patience = reorderPatience
 		}
-		if !crowded && d.now.Sub(c.oldestHeld()) <= patience && d.now.Sub(c.stalled) <= 2*lossPatience {
+		if !crowded && c.timing.own(d.now).Sub(c.oldestHeld()) <= patience && d.now.Sub(c.stalled) <= 2*lossPatience {
 			break
 		}
 		c.skip()
@@ -292,7 +317,7 @@ func (c *connection) oldestHeld() time.Time {
 // it holds segments.
 func (c *connection) settle() {
 	switch d := c.dissector; {
-	case c.halves[0].finished && c.halves[1].finished:
+	case c.isFinished(0) && c.isFinished(1):
 		c.close("")
 	case c.holding() && c.queue == nil:
 		c.queue, c.stalled, c.due = d.waiting.PushBack(c), d.now, d.now.Add(reorderPatience)
@@ -300,6 +325,8 @@ func (c *connection) settle() {
 		c.leaveQueue()
 	}
 }
+
+func (c *connection) isFinished(end int) bool { return c.halves[end].finished || end == c.missing }
 
 func (c *connection) leaveQueue() {
 	if c.queue != nil {
@@ -313,29 +340,54 @@ func (c *connection) leaveQueue() {
 func (c *connection) close(reason string) {
 	d := c.dissector
 	c.flush()
+	c.obeyReset()
 	c.leaveQueue()
+	if c.likeness.original != nil {
+		c.settleLikeness()
+	}
+	c.noticeOneWay()
 	failure := c.conclude(reason)
 	c.list.Remove(c.place)
+	c.place = nil
 	delete(d.connections, c.endpoints)
 	d.latest = nil
-	if c.closer != unknownEnd || c.list == &d.dialing {
+	if c.closer != unknownEnd || c.list == &d.dialing || c.duplicate {
 		d.closed[0][c.endpoints] = [2]uint32{c.halves[0].first, c.halves[1].first}
 	}
 
-	s := c.session
-	if s == nil {
+	switch {
+	case c.session != nil:
+		c.report(reason)
+	case !c.duplicate:
 		d.totals.OtherConnections++
 		if failure != nil {
 			d.attempt(failure)
 		}
-		return
+	}
+}
+
+// report sums up the session of a connection that has been closed.
+func (c *connection) report(reason string) {
+	s := c.session
+	c.session = nil // The dissector may remember c for a while.
+	s.summary.StrayResets = c.strayResets
+	s.summary.ClockBack, s.summary.ClockForward = c.timing.back, c.timing.removed+c.timing.kept
+	s.start = s.start.Add(c.timing.kept)
+	if s.summary.ClockForward > 0 {
+		c.dissector.totals.ClockForward++
+	}
+	if e := c.translated; e != nil {
+		s.summary.Translated = e[0].String() + " and " + e[1].String()
+	}
+	if c.missing != unknownEnd {
+		s.summary.OneWay, s.summary.Missing = true, c.side(c.missing)
 	}
 	s.summary.Snapped, s.summary.Retransmissions = c.snapped, c.resent
 	s.summary.HostRoundTrip = c.halves[c.client].roundTrip
 	s.summary.RoundTrip = c.halves[0].roundTrip + c.halves[1].roundTrip
 	s.summary.Ending = c.ending()
 	if c.closer != unknownEnd {
-		s.closed(c.side(c.closer), c.reset)
+		s.closed(c.side(c.closer), c.aborted)
 	}
 	s.finish(c.last, reason)
 }

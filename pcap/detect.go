@@ -207,6 +207,9 @@ func (c *connection) begin(found clue) {
 	s.summary.Encrypted = found.tls
 	s.summary.MidSession = !c.handshake && (!found.opening || !found.tls && slices.ContainsFunc(t.streams[:], startsInSubnegotiation))
 	s.begin(c.start)
+	if c.missing != unknownEnd {
+		s.emit(c.start, &OneWay{Missing: c.side(c.missing)})
+	}
 	for _, end := range [...]int{1 - c.client, c.client} {
 		if s.summary.MidSession && !found.tls {
 			s.decoder.Gap(c.start, c.side(end), 0)

@@ -43,14 +43,18 @@ type Options struct {
 type Dissector struct {
 	options  Options
 	totals   Totals
-	now      time.Time // the latest time seen
+	clock    steadyClock
+	now      time.Time // the latest time seen, by that clock
+	woke     time.Time // when the capture's last silence of a leastStepForward ended
 	layers   unwrapper
 	skipped  map[header]int
 	attempts attempts
+	openings openings
 
 	connections      map[endpoints]*connection
-	sessions, others list.List   // of connections, the longest silent first
-	dialing          list.List   // likewise, for those whose SYN has had no answer
+	sessions, others idleList
+	dialing          idleList // those whose SYN has had no answer
+	duplicates       idleList
 	waiting          list.List   // of connections that hold segments, by when they are due
 	latest           *connection // the last to get a packet, or nil
 	buffered         int
@@ -62,6 +66,17 @@ type Dissector struct {
 
 	section *section // of the last packet
 	pair    *pair    // if that section is the proxy's own capture
+}
+
+// An idleList has connections, the longest silent first, and says how long they may be so.
+type idleList struct {
+	list.List
+	limit time.Duration
+
+	// A silence of the whole capture may be a step of its clock. The last one that
+	// exceeded the limit is not held against the connections that were open before it.
+	excused      time.Duration
+	excusedUntil time.Time
 }
 
 // endpoints names a connection, the lesser end first.
@@ -82,6 +97,10 @@ func NewDissector(o Options) *Dissector {
 	}
 	return &Dissector{
 		options:     o,
+		sessions:    idleList{limit: sessionIdle},
+		duplicates:  idleList{limit: sessionIdle},
+		others:      idleList{limit: otherIdle},
+		dialing:     idleList{limit: dialingIdle},
 		skipped:     map[header]int{},
 		connections: map[endpoints]*connection{},
 		closed:      [2]map[endpoints][2]uint32{{}, {}},
@@ -107,7 +126,7 @@ func (d *Dissector) Read(r *Reader) error {
 // StartFile takes the time of a file's first packet. Sessions carry on from one file
 // into the next, unless that one starts earlier and so is no part of the same ring.
 func (d *Dissector) StartFile(first time.Time) {
-	if d.now.Sub(first) > ringOverlap {
+	if d.now.Sub(first.Add(d.clock.offset)) > ringOverlap {
 		d.Close()
 	}
 }
@@ -118,11 +137,13 @@ func (d *Dissector) Add(p *Packet) {
 	if p.section != d.section {
 		d.enter(p.section)
 	}
-	if d.pair == nil {
-		d.Advance(p.Time)
-	}
 	u := &d.layers
 	u.at = p.Time
+	if d.pair == nil {
+		u.at = d.clock.read(p.Interface, p.Time)
+		d.noteSilence(u.at)
+		d.advance(u.at)
+	}
 	for next, data := link(p.Link, p.Data); ; next, data = subframeHeader, u.subframes {
 		u.subframes = nil
 		if next, data = u.unwrap(next, data); next == tcpHeader {
@@ -138,16 +159,37 @@ func (d *Dissector) Add(p *Packet) {
 
 // Advance gives up on the segments and connections that are overdue at the given
 // time. Packets do so by themselves; call it when a live capture is quiet.
-func (d *Dissector) Advance(now time.Time) {
+func (d *Dissector) Advance(now time.Time) { d.advance(now.Add(d.clock.offset)) }
+
+func (d *Dissector) lists() [4]*idleList {
+	return [...]*idleList{&d.others, &d.sessions, &d.dialing, &d.duplicates}
+}
+
+// noteSilence takes the time of the next packet.
+func (d *Dissector) noteSilence(at time.Time) {
+	if at.Unix()-d.now.Unix() < int64(leastStepForward/time.Second) || d.now.IsZero() {
+		return
+	}
+	d.woke = at
+	for _, l := range d.lists() {
+		if silence := at.Sub(d.now); silence > l.limit {
+			l.excused, l.excusedUntil = silence, at
+		}
+	}
+}
+
+func (d *Dissector) advance(now time.Time) {
 	if now.After(d.now) {
 		d.now = now
 	}
 	for c := front(&d.waiting); c != nil && (d.buffered > maxBuffered || d.now.After(c.due)); c = front(&d.waiting) {
 		c.losePatience(d.buffered > maxBuffered)
 	}
-	d.expire(&d.sessions, sessionIdle)
-	d.expire(&d.others, otherIdle)
-	d.expire(&d.dialing, dialingIdle)
+	for _, l := range d.lists() {
+		if l.Len() > 0 {
+			d.expire(l)
+		}
+	}
 	if len(d.closed[0]) >= maxClosed || d.hasPassed(otherIdle, d.rotated) {
 		clear(d.closed[1])
 		d.closed[0], d.closed[1], d.rotated = d.closed[1], d.closed[0], d.now
@@ -159,13 +201,13 @@ func (d *Dissector) hasPassed(span time.Duration, since time.Time) bool {
 	return d.now.Unix()-since.Unix() >= int64(span/time.Second) && d.now.Sub(since) > span
 }
 
-func (d *Dissector) expire(l *list.List, idle time.Duration) {
+func (d *Dissector) expire(l *idleList) {
 	most := min(cmp.Or(2*d.options.MaxSessions, maxConnections), maxConnections)
-	for c := front(l); c != nil; c = front(l) {
+	for c := front(&l.List); c != nil; c = front(&l.List) {
 		switch {
 		case l.Len() > most:
 			c.close(tooMany)
-		case d.hasPassed(idle, c.heard):
+		case d.hasPassed(l.limit, c.heard) && (!c.heard.Before(l.excusedUntil) || d.hasPassed(l.limit, c.heard.Add(l.excused))):
 			c.close("it was silent for a day")
 		default:
 			return
@@ -177,15 +219,18 @@ func (d *Dissector) expire(l *list.List, idle time.Duration) {
 // for another capture.
 func (d *Dissector) Close() {
 	d.enter(nil)
-	for _, l := range []*list.List{&d.others, &d.sessions, &d.dialing} {
+	for _, l := range d.lists() {
 		for l.Len() > 0 {
-			front(l).close(captureEnds)
+			front(&l.List).close(captureEnds)
 		}
+		l.excusedUntil = time.Time{}
 	}
 	d.layers.fragments.close()
 	clear(d.closed[0])
 	clear(d.closed[1])
-	d.now, d.rotated = time.Time{}, time.Time{}
+	d.totals.ClockBack += d.clock.steps
+	d.clock, d.openings = steadyClock{}, openings{}
+	d.now, d.woke, d.rotated = time.Time{}, time.Time{}, time.Time{}
 }
 
 func front(l *list.List) *connection {
@@ -199,9 +244,10 @@ func front(l *list.List) *connection {
 func (d *Dissector) addSegment(p *Packet) {
 	tcp := &d.layers.tcp
 	s := segment{
-		at: p.Time, seq: tcp.Seq, ack: tcp.Ack, data: tcp.Payload, snapped: d.layers.lacking,
-		syn: tcp.SYN, acks: tcp.ACK, fin: tcp.FIN, rst: tcp.RST, ttl: d.layers.ttl, shut: tcp.Window == 0,
+		at: d.layers.at, seq: tcp.Seq, ack: tcp.Ack, data: tcp.Payload, snapped: d.layers.lacking,
+		syn: tcp.SYN, acks: tcp.ACK, fin: tcp.FIN, rst: tcp.RST, ttl: d.layers.ttl, window: tcp.Window,
 	}
+	s.readOptions(tcp.Options)
 	if s.snapped > 0 && 0 < p.Length && p.Length <= len(p.Data) {
 		// A mirror has cut it, or its IP length is wrong. The next sequence number tells which.
 		s.snapped = 0
@@ -223,18 +269,22 @@ func (d *Dissector) addSegment(p *Packet) {
 	key, from := key.ordered()
 	c := d.connections[key]
 	if c != nil && !c.halves[from].fits(&s) {
+		if s.rst {
+			c.ignoreReset()
+			return
+		}
 		if !s.syn && (s.size() == 0 || d.now.Sub(c.heard) < strayPatience) {
 			d.totals.Stray++
 			return
 		}
 		c.close("its ports were used again")
-		c = d.open(key, s.at)
+		c = d.open(key, &s)
 	}
 	if c == nil {
-		if !s.syn && s.size() == 0 || d.wasClosed(key, from, &s) {
+		if s.rst || !s.syn && s.size() == 0 || d.wasClosed(key, from, &s) {
 			return
 		}
-		c = d.open(key, s.at)
+		c = d.open(key, &s)
 	}
 	d.latest = c
 	c.add(from, &s)
@@ -250,9 +300,12 @@ func (d *Dissector) wasClosed(key endpoints, from int, s *segment) bool {
 	return false
 }
 
-func (d *Dissector) open(key endpoints, at time.Time) *connection {
-	c := &connection{dissector: d, endpoints: key, start: at, heard: d.now, client: unknownEnd, closer: unknownEnd}
+func (d *Dissector) open(key endpoints, first *segment) *connection {
+	c := &connection{dissector: d, endpoints: key, heard: d.now, client: unknownEnd, closer: unknownEnd, missing: unknownEnd}
+	c.timing.base = d.clock.offset
+	c.start = c.timing.own(first.at)
 	c.list, c.place = &d.others, d.others.PushBack(c)
 	d.connections[key] = c
+	c.findOriginal(first)
 	return c
 }

@@ -339,7 +339,8 @@ func BenchmarkSessions(b *testing.B) {
 func TestOneDirectionOnly(t *testing.T) {
 	c := plainCall().connect().play(conversation())
 	a, _ := dissectPackets(rawPackets(slices.DeleteFunc(c.segments, func(s wireSegment) bool { return s.src == c.ends[decode.Host] })))
-	a.only(t).expect(t, direct(slices.DeleteFunc(conversation(), func(s testkit.Step) bool { return s.FromHost })))
+	warning := []string{fmt.Sprint("capture.one_way ", &OneWay{Missing: decode.Host})}
+	a.only(t).expect(t, append(warning, direct(slices.DeleteFunc(conversation(), func(s testkit.Step) bool { return s.FromHost }))...))
 }
 
 // TestGarbledHeaders runs every cut and some corruptions of each header through

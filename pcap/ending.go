@@ -63,7 +63,7 @@ type pulse struct {
 }
 
 // takePulse must see s before its sender's half does.
-func (c *connection) takePulse(from int, s *segment) {
+func (c *connection) takePulse(from int, s *segment, copied bool) {
 	if c.closer != unknownEnd {
 		return
 	}
@@ -72,7 +72,7 @@ func (c *connection) takePulse(from int, s *segment) {
 	if h.pulse.heard.IsZero() {
 		own.minTTL = s.ttl
 	}
-	if !s.shut || s.syn {
+	if s.window > 0 || s.syn {
 		own.shutSince = time.Time{}
 	} else if own.shutSince.IsZero() {
 		own.shutSince = s.at
@@ -82,7 +82,7 @@ func (c *connection) takePulse(from int, s *segment) {
 	keepAlive := s.size() <= 1 && s.seq+1 == h.sent // RFC 1122 §4.2.3.6
 	resend := s.size() > 0 && ahead(s.seq, h.sent) < 0
 	switch {
-	case !keepAlive && !resend, !h.started, s.syn, s.at.Sub(peer.latestPoke).Abs() < copyWindow:
+	case !keepAlive && !resend, !h.started, s.syn, copied, s.at.Sub(peer.latestPoke).Abs() < copyWindow:
 		return
 	case keepAlive:
 		peer.keepAlives++
@@ -113,9 +113,9 @@ func (c *connection) ending() Ending {
 		}
 		return e
 	}
-	if c.reset {
-		if p := &c.halves[c.closer].pulse; !p.heard.IsZero() && (c.resetTTL < p.minTTL || c.resetTTL > p.maxTTL) {
-			return Ending{Cause: ResetInBetween, Side: c.side(c.closer), Since: p.heard, ResetTTL: int(c.resetTTL), UsualTTL: int(p.maxTTL)}
+	if c.aborted {
+		if p := &c.halves[c.closer].pulse; !p.heard.IsZero() && (c.reset.ttl < p.minTTL || c.reset.ttl > p.maxTTL) {
+			return Ending{Cause: ResetInBetween, Side: c.side(c.closer), Since: p.heard, ResetTTL: int(c.reset.ttl), UsualTTL: int(p.maxTTL)}
 		}
 	}
 	return Ending{}

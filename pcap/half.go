@@ -2,8 +2,11 @@ package pcap
 
 import (
 	"bytes"
+	"encoding/binary"
 	"slices"
 	"time"
+
+	"github.com/google/gopacket/layers"
 )
 
 const (
@@ -29,8 +32,25 @@ type segment struct {
 	seq, ack uint32
 
 	syn, acks, fin, rst bool
-	shut                bool // its sender has no room for data
 	ttl                 uint8
+	window              uint16
+
+	// From its options (RFC 7323):
+	stamp  uint32 // its sender's clock, or zero
+	scales bool   // it is a SYN that offers a window scale
+	scale  uint8
+}
+
+func (s *segment) readOptions(options []layers.TCPOption) {
+	const maxScale = 14
+	for i := range options {
+		switch o := &options[i]; {
+		case o.OptionType == layers.TCPOptionKindTimestamps && len(o.OptionData) == 8:
+			s.stamp = binary.BigEndian.Uint32(o.OptionData)
+		case o.OptionType == layers.TCPOptionKindWindowScale && len(o.OptionData) == 1:
+			s.scales, s.scale = true, min(o.OptionData[0], maxScale)
+		}
+	}
 }
 
 func (s *segment) size() int   { return len(s.data) + s.snapped }
@@ -52,7 +72,16 @@ type half struct {
 	next     uint32 // of the next byte to deliver
 	sent     uint32 // of the byte after the highest seen
 
+	acked acknowledged // by the other end
+
+	seen              bool // the capture has a packet from this end
+	acknowledgesAlone bool // and one that only acknowledges data
+	window            uint16
+	scales            bool
+	scale             uint8
+
 	pulse pulse
+	clock tcpClock
 
 	held      []segment // in order of sequence number
 	heldBytes int
@@ -60,11 +89,21 @@ type half struct {
 	// The latest segment with data or a FIN, to know a copy of it.
 	latest               time.Time
 	latestSeq, latestEnd uint32
+	// The latest run of new segments that came within a copyWindow, and the TTL of its last.
+	burst    time.Time
+	burstSeq uint32
+	burstTTL uint8
 
 	// One segment at a time is timed until it is acknowledged.
 	timed     time.Time
 	timedEnd  uint32
 	roundTrip time.Duration // the least, from the capture point to the receiver and back
+}
+
+// acknowledged has the first and the highest of the acknowledgement numbers that an end was sent.
+type acknowledged struct {
+	first, latest uint32
+	known         bool
 }
 
 func (h *half) begin(seq uint32) {
@@ -87,12 +126,35 @@ func (h *half) fits(s *segment) bool {
 	}
 }
 
-// copied notes s, and reports whether it is the latest segment captured once more,
-// as on a mirror port or by tcpdump -i any on a bridge.
+// copied notes s, and reports whether it is a segment captured once more, as on a mirror
+// port or by tcpdump -i any. A copy comes at once, or else it has passed a router since.
 func (h *half) copied(s *segment) bool {
+	old := h.started && ahead(s.seq, h.sent) < 0
+	if !old && s.size() == 0 && !s.fin {
+		return false
+	}
 	same := s.seq == h.latestSeq && s.end() == h.latestEnd && s.at.Sub(h.latest).Abs() < copyWindow
 	h.latest, h.latestSeq, h.latestEnd = s.at, s.seq, s.end()
+	inBurst := s.at.Sub(h.burst).Abs() < copyWindow
+	if old {
+		return same || inBurst && ahead(s.seq, h.burstSeq) >= 0 || s.ttl < h.burstTTL && s.ttl+maxHops >= h.burstTTL
+	}
+	if !inBurst {
+		h.burst, h.burstSeq = s.at, s.seq
+	}
+	h.burstTTL = s.ttl
 	return same
+}
+
+// noteSender keeps what s shows of the end that sent it.
+func (h *half) noteSender(s *segment, peer *half) {
+	h.seen, h.window = true, s.window
+	if s.syn {
+		h.scales, h.scale = s.scales, s.scale
+		h.window >>= s.scale // that of a SYN is not scaled
+	} else if s.size() == 0 && !s.fin && peer.acked.known && ahead(s.ack, peer.acked.latest) > 0 {
+		h.acknowledgesAlone = true
+	}
 }
 
 // owed returns how many bytes s acknowledges that h has not delivered.
@@ -128,9 +190,17 @@ func (h *half) release() segment {
 
 func (h *half) full() bool { return h.heldBytes > maxHeldBytes || len(h.held) > maxHeldSegments }
 
-// acknowledge takes a round-trip sample if s acknowledges the timed segment.
+// acknowledge notes how far s acknowledges h, and takes a round-trip sample if that covers the timed segment.
 func (h *half) acknowledge(s *segment) {
-	if h.timed.IsZero() || !s.acks || ahead(s.ack, h.timedEnd) < 0 {
+	switch a := &h.acked; {
+	case !s.acks:
+		return
+	case !a.known:
+		*a = acknowledged{s.ack, s.ack, true}
+	case ahead(s.ack, a.latest) > 0:
+		a.latest = s.ack
+	}
+	if h.timed.IsZero() || ahead(s.ack, h.timedEnd) < 0 {
 		return
 	}
 	if sample := s.at.Sub(h.timed); sample > 0 && (h.roundTrip == 0 || sample < h.roundTrip) {

@@ -18,6 +18,7 @@ type pair struct {
 
 	begun bool
 	last  time.Time
+	clock steadyClock
 	next  [2][2]uint32 // sequence numbers, by leg and sender
 	seen  [2][2]bool
 
@@ -37,6 +38,7 @@ type pair struct {
 func (d *Dissector) enter(s *section) {
 	if d.pair != nil {
 		d.pair.close()
+		d.totals.ClockBack += d.pair.clock.steps
 	}
 	d.section, d.pair = s, nil
 	if s == nil {
@@ -65,7 +67,11 @@ func (p *pair) add(iface string, key endpoints, s *segment) {
 	if key[0].Port() == writtenPort {
 		from = decode.Host
 	}
-	if p.last = s.at; !p.begun {
+	// One direction may be written late, while the proxy decides what to mask in it.
+	sources := [2][2]string{{"from the client", "to the client"}, {"to the host", "from the host"}}
+	s.at = p.clock.read(sources[leg][from], s.at)
+	p.last, p.summary.ClockBack = s.at, p.clock.offset
+	if !p.begun {
 		p.begun = true
 		p.begin(s.at)
 	}

@@ -23,6 +23,19 @@ type Summary struct {
 	Proxied    bool // the proxy captured it, so nothing is known of the network
 	ProxyOnly  bool // and the host sent no record, so any screen is the proxy's own
 
+	// OneWay says that the capture has no packet from the Missing side. Who closed first
+	// is then not known, so the SessionEnd's ClosedBy is [decode.Proxy].
+	OneWay  bool
+	Missing decode.Side
+
+	// ClockBack and ClockForward are how far the capturing clock was seen to step during
+	// the session. Its durations leave the steps out.
+	ClockBack, ClockForward time.Duration
+
+	// Translated names the two ends as the capture shows them again, across NAT.
+	Translated string
+
+	StrayResets     int // resets that the ends ignored
 	Snapped         int // segments of which only the start was captured
 	Retransmissions int // segments that came again, or late
 
@@ -56,6 +69,13 @@ func (s *Summary) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 		f.String("since", e.Since.Format(time.RFC3339Nano))
 	}
 	f.Optional().String("stray_tls", s.StrayTLS)
+	if s.OneWay {
+		f.String("missing", s.Missing.String())
+	}
+	f.Optional().Duration("clock_back", s.ClockBack)
+	f.Optional().Duration("clock_forward", s.ClockForward)
+	f.Optional().String("translated", s.Translated)
+	f.Optional().Int("stray_resets", int64(s.StrayResets))
 	return decode.WarnIf(s.Ending.Cause != "" || s.StrayTLS != "")
 }
 
@@ -129,7 +149,10 @@ func (s *session) closed(by decode.Side, reset bool) {
 
 // finish reports the end. The reason is for a session that nobody closed.
 func (s *session) finish(at time.Time, reason string) {
-	if s.summary.StillOpen {
+	if s.summary.OneWay && !s.summary.StillOpen {
+		reason = "the capture lacks one direction, so it does not show who closed first"
+	}
+	if s.summary.StillOpen || s.summary.OneWay {
 		s.end.ClosedBy, s.end.Outcome, s.end.Reason = decode.Proxy, decode.Closed, reason
 	}
 	if !s.summary.StillOpen && s.summary.Ending.Cause != "" {

@@ -12,6 +12,9 @@ type Totals struct {
 	Attempts         int // that never became a session
 	OtherConnections int // not Telnet or 5250, nor TLS that may carry them
 	Unfollowed       int // those of them that may be, but came beyond [Options].MaxSessions
+	Duplicates       int // connections that are another one, seen again across NAT; no other count has them
+	ClockBack        int // steps back of the capturing clock
+	ClockForward     int // sessions during which it was seen to step forward
 	Snapped          int // TCP segments of which only the start was captured
 	Shortened        int // those that fell short of their IP length before they were captured
 
@@ -20,13 +23,14 @@ type Totals struct {
 	UnknownLink int
 	Fragments   int // of IP datagrams that never became whole; they show as gaps
 	Malformed   int // or captured only up to the middle of their headers
-	Stray       int // far outside their connection's sequence numbers
+	Stray       int // far outside their connection's sequence numbers, or resets that the ends ignored
 }
 
 // Totals returns the counts so far. They are complete after [Dissector.Close].
 func (d *Dissector) Totals() Totals {
 	t := d.totals
 	t.Fragments = d.layers.fragments.lost
+	t.ClockBack += d.clock.steps
 	return t
 }
 

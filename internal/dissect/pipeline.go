@@ -119,9 +119,9 @@ func New(opts Options) (_ *Pipeline, err error) {
 	}
 	reading.Observer, reading.Attempts = p.filter, p.filter
 	if brief {
-		reading.Observer = audit.FollowBriefly(p.filter)
+		reading.Observer = audit.FollowBriefly(account.WithoutGuesses(p.filter))
 	} else if withScreens != nil || opts.Only.Users != nil {
-		reading.Observer = audit.Follow(p.filter)
+		reading.Observer = audit.Follow(account.WithoutGuesses(p.filter))
 	}
 	p.dissector = pcap.NewDissector(reading)
 	return p, nil

@@ -15,6 +15,12 @@ func (p *Pipeline) warnOfPackets(t pcap.Totals) {
 	if t.Shortened > 0 {
 		p.warn("%s had less data than the IP header states, though captured whole; a mirror or a tunnel may cut them", plural.Of(t.Shortened, "packet"))
 	}
+	if t.ClockBack > 0 {
+		p.warn("the capturing clock stepped back %s; each session stays on the clock that it began with", plural.Of(t.ClockBack, "time"))
+	}
+	if t.ClockForward > 0 {
+		p.warn("the capturing clock seems to have stepped forward during %s; durations leave the step out", plural.Of(t.ClockForward, "session"))
+	}
 	if t.Unfollowed > 0 {
 		p.warn("over %d sessions were open at once, and the rest went unread; leave out --html, or first take a part with tcpdump -r FILE -w PART host ADDRESS", pageSessions)
 	}
@@ -51,6 +57,7 @@ func (p *Pipeline) passedOver(t pcap.Totals) string {
 		noun, rest string
 	}{
 		{t.OtherConnections, "connection", " of other protocols"},
+		{t.Duplicates, "connection", " that the capture shows again across NAT"},
 		{t.NotTCP + t.UnknownLink, "packet", " other than TCP (" + listKinds(p.dissector.Skipped()) + ")"},
 		{t.Fragments, "IP fragment", " with a part missing"},
 		{t.Malformed, "packet", " with damaged or cut headers"},

@@ -137,6 +137,9 @@ func (g *group) words() (what, advice string) {
 			return "accepted, and closed at once by the host",
 				"An exit program or an address filter may turn the client away, or the server behind a balancer is down."
 		}
+	case pcap.Unknown:
+		return "accepted, but the capture has only the " + a.By.String() + "'s packets",
+			"It cannot show what happened. Capture where both directions pass."
 	case pcap.Silent:
 		what, advice = "accepted, and then silent for "+waited, "A Telnet server speaks first. This one is stalled, or it waits for TLS and the client is not set to use that."
 		if a.Host.Port() == tlsPort {

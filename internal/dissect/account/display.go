@@ -164,6 +164,8 @@ func (st *story) input(in *screen.Input) {
 	switch {
 	case !st.options.Screens && in.Answered && a.took < slowAnswer:
 		return
+	case st.oneWay:
+		st.say("The user presses %s.", in.Key)
 	case in.Answered:
 		st.say("The user presses %s, and the host answers in %s.", in.Key, span(a.took))
 	default:

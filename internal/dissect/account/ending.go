@@ -27,6 +27,11 @@ func (st *story) end(e *decode.SessionEnd) {
 	if page := st.session.UnknownCodePage; page != 0 {
 		st.find(wrongCodePage, "the client's CODEPAGE %d has no table here, so text is read in CCSID %d", page, st.session.CCSID)
 	}
+	st.sumUpFlaws()
+	if st.network.OneWay {
+		st.endOneWay(e)
+		return
+	}
 	behind := st.network.Ending
 	if clause := behind.String(); clause != "" {
 		st.say("%s%s.", strings.ToUpper(clause[:1]), clause[1:])
@@ -62,6 +67,8 @@ func topicOf(cause pcap.Cause) topic {
 // ending is one of a small set of phrases.
 func (st *story) ending(e *decode.SessionEnd) string {
 	switch behind := st.network.Ending; {
+	case st.network.OneWay:
+		return "not known"
 	case behind.Cause == pcap.ResetInBetween:
 		return "reset in between"
 	case behind.Cause == pcap.ZeroWindow:

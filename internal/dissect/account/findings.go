@@ -35,6 +35,8 @@ const (
 	slowUnknown
 	wrongCodePage
 	undecodable
+	oneWay
+	clockStepped
 	missingData
 	midSession
 	not5250
@@ -63,12 +65,24 @@ func (t topic) words() (headline, advice string) {
 		slowUnknown:       {"An answer was slow, and the capture does not show why", ""},
 		wrongCodePage:     {"Text may be in the wrong code page", "Name the host's with --ccsid; for double-byte text, a mixed one such as 1399, 933, 1388 or 937."},
 		undecodable:       {"Data did not decode", ""},
+		oneWay:            {"The capture has only one direction", "It cannot show who signed on, how fast the host was or who closed. Capture where both directions pass, and check that the filter has host or port without src or dst."},
+		clockStepped:      {"The capturing clock stepped", "Durations leave the step out, so a later time in such a session may differ from the file's."},
 		missingData:       {"The capture lacks data", "Decoding resumed at the next record."},
 		midSession:        {"The capture missed the start", "Device and user are named only at the start."},
 		not5250:           {"The data is not 5250", ""},
 		encrypted:         {"TLS hides the content", ""},
 	}[t]
 	return words[0], words[1]
+}
+
+// needsBothDirections reports whether half of a conversation can make t seem so when it is not.
+func (t topic) needsBothDirections() bool {
+	switch t {
+	case notClosedByClient, slowHost, slowNetwork, slowUnknown, wrongCodePage, undecodable:
+		return true
+	default:
+		return false
+	}
 }
 
 // findings gathers what is worth saying about all sessions, in bounded memory.
@@ -133,7 +147,8 @@ func (f *findings) speedEntries() (entries []Entry) {
 	if len(f.slowest) == 0 {
 		return nil
 	}
-	if f.byTopic[slowHost].sessions+f.byTopic[slowNetwork].sessions+f.byTopic[slowUnknown].sessions == 0 {
+	found := func(t topic) bool { return f.byTopic[t].sessions > 0 }
+	if !slices.ContainsFunc([]topic{slowHost, slowNetwork, slowUnknown, clockStepped}, found) { // A step may hide a slow answer.
 		entries = append(entries, Entry{Text: "Nothing points to a slow host or a slow network."})
 	}
 	slowest := Entry{Text: "The slowest answers to a key:"}

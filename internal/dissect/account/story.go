@@ -25,6 +25,7 @@ type story struct {
 
 	network  pcap.Summary
 	display  display
+	oneWay   bool // the capture lacks a direction, as far as it has been read
 	jobs     int
 	printer  string // what the printer is complaining of, if anything
 	hostGap  bool   // the capture lacks some of what the host sent since the last job
@@ -59,7 +60,7 @@ func (st *story) line(clock, format string, args []any) {
 
 // find reports a finding, once for each topic and session.
 func (st *story) find(t topic, format string, args ...any) {
-	if !st.reported[t] {
+	if !st.reported[t] && (!st.oneWay || !t.needsBothDirections()) {
 		st.reported[t] = true
 		st.record(t, fmt.Sprintf(format, args...))
 	}
@@ -111,6 +112,8 @@ func (st *story) tell(e decode.Event) {
 		st.gap(e)
 	case *decode.Fault:
 		st.fault(e)
+	case *pcap.OneWay:
+		st.tellOneWay(e)
 	case *pcap.Summary:
 		st.network = *e
 	case *decode.SessionEnd:

@@ -51,7 +51,7 @@ func (c *Census) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	case *decode.PrinterRecord:
 		c.noteRecord(s, e.From)
 	case *pcap.Summary:
-		if e.Encrypted || e.MidSession && s.Device == "" {
+		if e.Encrypted || (e.MidSession || e.OneWay) && s.Device == "" || e.OneWay && e.Missing == decode.Host {
 			c.started[s.ID] = false
 			c.unseen++
 		} else if e.ProxyOnly { // a refusal

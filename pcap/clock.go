@@ -1,0 +1,176 @@
+package pcap
+
+import (
+	"math"
+	"time"
+)
+
+const (
+	// leastStepBack is more than packets are out of order in a file.
+	leastStepBack = time.Second
+	// leastStepForward is more than a network delays a packet that is not sent again.
+	leastStepForward = 2 * time.Second
+	// longestUnacknowledged is far more than TCP waits before it acknowledges a segment,
+	// and before it sends one again.
+	longestUnacknowledged = 30 * time.Second
+
+	maxSources = 64 // interfaces whose times are kept apart
+)
+
+// A steadyClock turns the time stamps of a capture into times that do not step back.
+// The interfaces of one file may be out of order among themselves, so a step shows only
+// within one source.
+type steadyClock struct {
+	offset time.Duration // what is added to a stamp
+	latest time.Time
+	steps  int
+
+	source       string // of the last packet
+	sourceLatest time.Time
+	sources      map[string]time.Time // the latest time of each other one
+
+	lastStep  time.Duration
+	steppedAt time.Time
+}
+
+// read returns the steady time of the next packet.
+func (k *steadyClock) read(source string, stamp time.Time) time.Time {
+	if source != k.source {
+		k.turnTo(source)
+	}
+	at := stamp
+	if k.offset != 0 {
+		at = stamp.Add(k.offset)
+	}
+	switch {
+	case stamp.Unix() <= 0: // the file gives this packet no time
+		return stamp
+	case at.Before(k.sourceLatest) && k.sourceLatest.Sub(at) >= leastStepBack:
+		k.lastStep, k.steppedAt = k.latest.Sub(at), k.latest
+		k.offset += k.lastStep
+		k.steps++
+		at = k.latest
+	case k.lastStep != 0 && k.latest.Sub(k.steppedAt) < leastStepBack && (at.Sub(k.latest)-k.lastStep).Abs() < leastStepBack/10:
+		// The old times are back at once, so some packets were only out of place.
+		at = at.Add(-k.lastStep)
+		k.offset -= k.lastStep
+		k.lastStep = 0
+		k.steps--
+	}
+	if at.After(k.sourceLatest) {
+		k.sourceLatest = at
+	}
+	if at.After(k.latest) {
+		k.latest = at
+	}
+	return at
+}
+
+func (k *steadyClock) turnTo(source string) {
+	if k.sources == nil || len(k.sources) == maxSources {
+		k.sources = map[string]time.Time{}
+	}
+	k.sources[k.source] = k.sourceLatest
+	k.source, k.sourceLatest = source, k.sources[source]
+}
+
+// A tcpClock follows the timestamps that one end puts in its segments (RFC 7323 §3).
+type tcpClock struct {
+	at    time.Time // of the segment that it measures from
+	stamp uint32
+	rate  uint32 // ticks in a second; zero until it is known
+}
+
+// read returns how much more time the capture shows since the end's last segment than
+// the end has counted, or zero if the two agree or it cannot be told.
+func (k *tcpClock) read(s *segment) (excess time.Duration) {
+	const leastTicks, leastSpan = 20, time.Second
+	if s.stamp == 0 {
+		return 0
+	}
+	ticks, span := ahead(s.stamp, k.stamp), s.at.Sub(k.at)
+	switch {
+	case k.at.IsZero():
+	case ticks < 0, k.rate == 0 && (ticks < leastTicks || span < leastSpan):
+		return 0
+	case k.rate == 0:
+		k.rate = usualRate(float64(ticks) / span.Seconds())
+	default:
+		counted := time.Duration(ticks) * time.Second / time.Duration(k.rate)
+		if span-counted >= leastStepForward+counted/10 {
+			excess = span - counted
+		}
+	}
+	k.at, k.stamp = s.at, s.stamp
+	return excess
+}
+
+// usualRate returns the rate of a known system that is close to the measured one, or zero.
+func usualRate(measured float64) uint32 {
+	for _, rate := range [...]float64{1000, 250, 100, 10, 2} {
+		if math.Abs(measured-rate) < rate/20 {
+			return uint32(rate)
+		}
+	}
+	return 0
+}
+
+// A connectionClock keeps one connection on the clock that it began with.
+type connectionClock struct {
+	base    time.Duration // the steady clock's offset at its first packet
+	back    time.Duration // the steps back from then to its last packet
+	removed time.Duration // steps forward that are taken off its times
+	kept    time.Duration // and those that were noticed only after later events were reported
+
+	clientExcess time.Duration // by the client's timestamps, since the host's last segment
+}
+
+// own converts a steady time.
+func (k *connectionClock) own(steady time.Time) time.Time {
+	if shift := k.base + k.removed; shift != 0 {
+		return steady.Add(-shift)
+	}
+	return steady
+}
+
+// retime puts s on the connection's clock. A step forward looks like a silence, so it is
+// believed only if the host shows that no such time has passed. A client's word is not
+// enough, since its clock may stop while it sleeps.
+func (c *connection) retime(from int, s *segment) {
+	k, h, peer := &c.timing, &c.halves[from], &c.halves[1-from]
+	afterSilence := k.own(c.dissector.woke).After(c.last)
+	k.back = c.dissector.clock.offset - k.base
+	s.at = k.own(s.at)
+	excess := h.clock.read(s)
+	if c.client == unknownEnd || from == c.client {
+		k.clientExcess += excess
+		return
+	}
+	earlier := k.clientExcess > excess/2
+	k.clientExcess = 0
+	if c.last.IsZero() || excess == 0 && !afterSilence {
+		return
+	}
+	gap := s.at.Sub(c.last)
+	switch {
+	case excess > 0 && (earlier || !afterSilence || gap < excess-leastStepForward):
+		k.kept += excess
+	case excess > 0:
+		c.removeStep(from, s, min(excess, gap))
+	case gap >= longestUnacknowledged && peer.awaitsOnly(s) && (s.syn || h.acknowledgesAlone):
+		c.removeStep(from, s, gap)
+	}
+}
+
+func (c *connection) removeStep(from int, s *segment, step time.Duration) {
+	c.timing.removed += step
+	s.at = s.at.Add(-step)
+	if k := &c.halves[from].clock; k.rate != 0 {
+		k.at = s.at
+	}
+}
+
+// awaitsOnly reports whether s acknowledges just what h has sent last, and has sent only once.
+func (h *half) awaitsOnly(s *segment) bool {
+	return !h.timed.IsZero() && s.acks && s.ack == h.sent
+}
