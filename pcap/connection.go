@@ -74,7 +74,7 @@ func (c *connection) add(from int, s *segment) {
 		c.endOneWay()
 	}
 	h, peer := &c.halves[from], &c.halves[1-from]
-	copied := !s.syn && h.copied(s)
+	copied := h.copied(s)
 	c.takePulse(from, s, copied)
 	h.noteSender(s, peer)
 	peer.acknowledge(s)

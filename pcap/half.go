@@ -89,6 +89,8 @@ type half struct {
 	// The latest segment with data or a FIN, to know a copy of it.
 	latest               time.Time
 	latestSeq, latestEnd uint32
+	latestCopied         bool
+	copyDue              bool // it has had no copy yet, and the one before it had
 	// The latest run of new segments that came within a copyWindow, and the TTL of its last.
 	burst    time.Time
 	burstSeq uint32
@@ -130,10 +132,12 @@ func (h *half) fits(s *segment) bool {
 // port or by tcpdump -i any. A copy comes at once, or else it has passed a router since.
 func (h *half) copied(s *segment) bool {
 	old := h.started && ahead(s.seq, h.sent) < 0
-	if !old && s.size() == 0 && !s.fin {
+	if !old && s.size() == 0 && !s.fin && !s.syn {
 		return false
 	}
-	same := s.seq == h.latestSeq && s.end() == h.latestEnd && s.at.Sub(h.latest).Abs() < copyWindow
+	again := s.seq == h.latestSeq && s.end() == h.latestEnd
+	same := again && (s.at.Sub(h.latest).Abs() < copyWindow || h.copyDue)
+	h.copyDue, h.latestCopied = !again && h.latestCopied, same
 	h.latest, h.latestSeq, h.latestEnd = s.at, s.seq, s.end()
 	inBurst := s.at.Sub(h.burst).Abs() < copyWindow
 	if old {

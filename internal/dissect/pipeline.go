@@ -114,6 +114,16 @@ func New(opts Options) (_ *Pipeline, err error) {
 	if p.filter, err = account.NewFilter(opts.Only, plain); err != nil {
 		return nil, RequestError{err}
 	}
+	recordsNeeded := !brief && withScreens != nil || p.census != nil
+	p.filter.Needs = func(e decode.Event) bool {
+		switch e.(type) {
+		case *decode.Telnet:
+			return false
+		case *decode.DisplayRecord:
+			return recordsNeeded
+		}
+		return true
+	}
 	if opts.ShowSecrets {
 		fmt.Fprintln(p.stderr, "tn5250proxy: warning: passwords are not masked in this output")
 	}
@@ -123,6 +133,7 @@ func New(opts Options) (_ *Pipeline, err error) {
 	} else if withScreens != nil || opts.Only.Users != nil {
 		reading.Observer = audit.Follow(account.WithoutGuesses(p.filter))
 	}
+	reading.Observer = &pacer{next: reading.Observer}
 	p.dissector = pcap.NewDissector(reading)
 	return p, nil
 }

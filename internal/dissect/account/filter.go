@@ -13,10 +13,6 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// The events and the bytes of records that are held for one undecided session. A
-// negotiation and a sign-on take a few dozen, and a few thousand.
-const maxHeld, maxHeldBytes = 1024, 16 << 10
-
 // Criteria choose sessions. Each list that is not empty must have a member that
 // matches.
 type Criteria struct {
@@ -29,28 +25,16 @@ type Criteria struct {
 // are held until it matches or no longer can. A user may sign on at any time, so
 // of a long wait for one only the negotiation is kept.
 type Filter struct {
+	// Needs, unless nil, says which events are worth holding for the next observer.
+	Needs func(decode.Event) bool
+
 	next         decode.Observer
 	clients      []netip.Prefix
 	device, user *regexp.Regexp // nil matches all
 	sessions     map[string]*candidate
+	holding      holding
 
 	rejected, rejectedAttempts int
-}
-
-type verdict uint8
-
-const (
-	undecided verdict = iota
-	accepted
-	rejected
-)
-
-type candidate struct {
-	verdict      verdict
-	device, user bool // whether it has matched so far
-	held         []backlog.Observation
-	size         int  // of the records in held
-	skipped      bool // and those before them have been dropped
 }
 
 // NewFilter returns a Filter in front of next.
@@ -101,41 +85,20 @@ func (f *Filter) decide(c *candidate, at time.Time, s *decode.Session, e decode.
 	case client && c.device && c.user:
 		backlog.Replay(f.next, c.held)
 		c.verdict, c.held = accepted, nil
+		f.holding.remove(c)
 	case !client || !c.device && endsNegotiation(e) || !maySignOn(e) || len(c.held) == maxHeld && c.size == 0:
 		c.verdict, c.held = rejected, nil
+		f.holding.remove(c)
 		f.rejected++
 	default:
-		c.hold(at, s, e)
-	}
-}
-
-func (c *candidate) hold(at time.Time, s *decode.Session, e decode.Event) {
-	if r, ok := e.(*decode.DisplayRecord); ok {
-		size := len(r.Extra) + len(r.Data)
-		if c.size+size > maxHeldBytes || len(c.held) >= maxHeld-1 {
-			c.skip(at, s)
+		if r, ok := e.(*decode.DisplayRecord); ok {
+			f.holding.addRecord(c, at, s, r)
 		}
-		c.size += size + 1
-	}
-	if len(c.held) < maxHeld {
-		c.held = append(c.held, backlog.Keep(at, s, e))
-	}
-}
-
-// skip drops all that has come since the negotiation.
-func (c *candidate) skip(at time.Time, s *decode.Session) {
-	if i := slices.IndexFunc(c.held, func(h backlog.Observation) bool { return endsNegotiation(h.Event) }); i >= 0 {
-		c.held = slices.Delete(c.held, i, len(c.held))
-	}
-	if c.size = 0; !c.skipped {
-		c.held, c.skipped = append(c.held, backlog.Keep(at, s, skipped{})), true
+		if f.Needs == nil || f.Needs(e) || len(c.held) == 0 {
+			c.hold(at, s, e)
+		}
 	}
 }
-
-// skipped stands for the part of a session before its user came.
-type skipped struct{}
-
-func (skipped) EventName() string { return "filter.skip" }
 
 func maySignOn(e decode.Event) bool {
 	switch e.(type) {

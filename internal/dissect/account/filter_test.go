@@ -1,6 +1,7 @@
 package account
 
 import (
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
@@ -79,5 +81,37 @@ func TestFilterDoesNotWaitForEver(t *testing.T) {
 	}
 	if held := len(f.sessions["1"].held); held > 0 || f.Rejected() != 1 {
 		t.Errorf("%d events are held, and %d sessions rejected", held, f.Rejected())
+	}
+}
+
+func TestFilterHoldsLittleOfManySessions(t *testing.T) {
+	var got transcript
+	f, err := NewFilter(Criteria{Users: []string{"BOB"}}, &got)
+	if err != nil {
+		t.Fatal(err)
+	}
+	screen := &decode.DisplayRecord{From: decode.Host, Data: make([]byte, 12<<10)}
+	const sessions = 2 * maxAllHeld / (12 << 10)
+	for i := range sessions {
+		observe(f, strconv.Itoa(i), &decode.SessionStart{}, &decode.TerminalType{}, screen)
+	}
+	records := 0
+	for _, c := range f.sessions {
+		if c.held[0].Session != c.held[1].Session {
+			t.Fatal("a session that has not changed is held twice")
+		}
+		if _, ok := c.held[2].Event.(*decode.DisplayRecord); ok {
+			records++
+		}
+	}
+	if records > sessions/2+1 {
+		t.Errorf("%d of %d records are held", records, sessions)
+	}
+	for id, third := range map[int]decode.Event{0: skipped{}, sessions - 1: screen} {
+		got = nil
+		observe(f, strconv.Itoa(id), &audit.SignOn{User: "BOB"})
+		if len(got) != 4 || got[2] != third.EventName()+" WH001" {
+			t.Errorf("session %d gives %q", id, got)
+		}
 	}
 }
