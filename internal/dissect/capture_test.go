@@ -80,16 +80,22 @@ func (w *captureWriter) flush() {
 // dissect returns what the pipeline writes for c, with all white space squeezed.
 func (c capture) dissect(tb testing.TB, opts Options) string {
 	tb.Helper()
-	var file, out bytes.Buffer
+	var file bytes.Buffer
 	w := newCaptureWriter(tb, &file)
 	w.write(c...)
 	w.flush()
+	return dissectFile(tb, &file, opts)
+}
+
+func dissectFile(tb testing.TB, file io.Reader, opts Options) string {
+	tb.Helper()
+	var out bytes.Buffer
 	opts.Stdout, opts.Stderr = &out, io.Discard
 	p, err := New(opts)
 	if err != nil {
 		tb.Fatal(err)
 	}
-	if err := errors.Join((&captureFile{stream: &file}).feed(p), p.finish()); err != nil {
+	if err := errors.Join((&captureFile{stream: file}).feed(p), p.finish()); err != nil {
 		tb.Fatal(err)
 	}
 	return strings.Join(strings.Fields(out.String()), " ")

@@ -2,6 +2,7 @@ package dissect
 
 import (
 	"bytes"
+	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
 var spoilings = flag.Int("spoilings", 16, "how often each good capture is spoilt")
@@ -165,6 +167,43 @@ func TestWhatIsNoClockStep(t *testing.T) {
 		}
 	}
 	expect(t, real.dissect(t, Options{}), []string{"after 1h0m12s"}, "clock")
+}
+
+func TestClockStepsInTheProxysCapture(t *testing.T) {
+	var file bytes.Buffer
+	w, err := pcap.NewWriter(&file, pcap.Origin{Session: "7K3M9QXA", Client: "10.0.0.1:40001", Host: "192.0.2.1:23"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	c := dial(seeded(1), 1, false).signOn().press(5 * time.Second)
+	for i, p := range c.stepped(len(c.capture)-3, -time.Hour) { // The last packets are the key, its ACK and the answer.
+		for _, leg := range []decode.Side{decode.Client, decode.Host} {
+			if i == 0 {
+				err = errors.Join(err, w.Connect(p.at, leg, p.src, p.dst.Addr()))
+			}
+			err = errors.Join(err, w.Send(p.at, leg, p.from, p.tcp.Payload))
+		}
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	expect(t, dissectFile(t, &file, Options{}), []string{"5.0 s at worst", "No close is seen in 8.1 s", "clock stepped back 1 time"})
+}
+
+func TestAFilterKeepsAllOfTheAccountBeforeItsUser(t *testing.T) {
+	negative := decode.Record{Flags: decode.DisplayError, Data: testkit.Hex("10050122")}
+	c := dial(seeded(1), 1, false).connect().play(negotiation("IBM-3179-2", "WH001")...)
+	good := c.play(signOnScreen, testkit.Step{Data: negative.Append(nil)}, signOnScreen, signOnKey, menuScreen).hangUp(decode.Client)
+	for _, opts := range []Options{{}, {Screens: true}, {JSON: true}, {JSON: true, Screens: true}} {
+		all := good.dissect(t, opts)
+		opts.Only.Users = []string{"JONES"}
+		chosen := good.dissect(t, opts)
+		if opts.JSON && !opts.Screens { // Only a filter has users followed there.
+			expect(t, chosen, []string{`"event":"environ"`, `"event":"session.start"`})
+		} else if chosen != all {
+			t.Errorf("got:\n%s\nwant:\n%s", chosen, all)
+		}
+	}
 }
 
 func TestLaterSessionsHaveTheNewClock(t *testing.T) {

@@ -120,7 +120,7 @@ func New(opts Options) (_ *Pipeline, err error) {
 		case *decode.Telnet:
 			return false
 		case *decode.DisplayRecord:
-			return recordsNeeded
+			return recordsNeeded || account.NeedsWithoutScreens(e)
 		}
 		return true
 	}
