@@ -119,7 +119,7 @@ func digest(s *Screen) uint64 {
 		}
 		h.Write([]byte{byte(at.Row), byte(at.Column), byte(size >> 8), byte(size), byte(a), byte(bits)})
 	}
-	put(s.Cursor, s.Columns, 0, s.Partial, s.Unknown, s.Graphics)
+	put(s.Cursor, s.Columns, 0, s.Partial, s.Unknown, s.Graphics, s.Shifts)
 	for i := range s.Spans {
 		span := &s.Spans[i]
 		put(span.Position, span.Width, span.Attribute, span.Double)
