@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime"
 
 	"github.com/tn5250proxy/tn5250proxy/decode/scs"
 )
@@ -51,7 +52,12 @@ func createPrivate(path string) (storage, error) {
 
 // path ends in .part, so that a program that watches for *.pdf in all subfolders
 // passes the file over.
-func (d *draft) path(ext string) string { return filepath.Join(d.dir, ext+".part") }
+func (d *draft) path(ext string) string {
+	if ext == extPrinter && runtime.GOOS == "windows" {
+		ext += "_" // Windows takes prn.part for the device PRN, in any folder
+	}
+	return filepath.Join(d.dir, ext+".part")
+}
 
 // write carries out an entry. It waits for the renderers only on a full disk, and never for a sync.
 func (a *Archive) write(e entry, data []byte) {
