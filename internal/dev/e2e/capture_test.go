@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -94,7 +92,7 @@ func TestCaptureMasksPasswords(t *testing.T) {
 				t.Error("want the rule's name on one leg, and the typed user on both")
 			}
 			for path, want := range map[string]os.FileMode{file: 0o600, filepath.Dir(file): 0o700} {
-				if info, err := os.Stat(path); err != nil || info.Mode().Perm() != want {
+				if info, err := os.Stat(path); err != nil || (!onWindows && info.Mode().Perm() != want) {
 					t.Errorf("%s is %v (%v), want mode %v", path, info, err, want)
 				}
 			}

@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -55,7 +53,9 @@ func TestRunWithNoFileUntilSignalled(t *testing.T) {
 		h := listen(t)
 		p := startArgs(t, "run", "--listen", "127.0.0.1:0", "--host", h.addr)
 		l := h.connect(t, p.addr)
-		p.signal(syscall.SIGHUP) // nothing to reload, and no reason to die
+		if !onWindows {
+			p.signal(syscall.SIGHUP) // nothing to reload, and no reason to die
+		}
 		l.pass("H fffd18", "C fffb18")
 
 		p.stop(sig)

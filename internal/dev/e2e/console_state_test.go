@@ -1,12 +1,9 @@
-//go:build unix
-
 package e2e
 
 import (
 	"fmt"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
@@ -27,7 +24,7 @@ func (d *desk) reloadWith(text string) {
 	d.t.Helper()
 	n := len(d.events("policy.reload")) + 1
 	writeFile(d.t, d.path, text+d.section)
-	d.signal(syscall.SIGHUP)
+	d.reload()
 	d.wait("policy.reload", n).want(d.t, "ok", "true")
 }
 

@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 // These are kinds of fault that people have met in other 5250 software.

@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -9,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -18,14 +17,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
+const onWindows = runtime.GOOS == "windows"
+
 // binary is the program under test. TestMain sets it.
 var binary string
 
 func TestMain(m *testing.M) {
 	dir, err := os.MkdirTemp("", "tn5250proxy-e2e-")
 	if err == nil {
-		binary = filepath.Join(dir, "tn5250proxy")
-		err = build()
+		binary, err = findOrBuild(dir)
 	}
 	code := 1
 	if err == nil {
@@ -38,14 +38,26 @@ func TestMain(m *testing.M) {
 	os.Exit(code)
 }
 
-func build() error {
-	args := []string{"build", "-buildvcs=auto", "-o", binary}
+// findOrBuild returns the path of the program, which it builds in dir. Wine has no Go
+// toolchain, so on Windows TN5250PROXY_EXE may name one that is built already.
+func findOrBuild(dir string) (string, error) {
+	if !onWindows {
+		return build(filepath.Join(dir, "tn5250proxy"))
+	}
+	if path := os.Getenv("TN5250PROXY_EXE"); path != "" {
+		return path, nil
+	}
+	return build(filepath.Join(dir, "tn5250proxy.exe"))
+}
+
+func build(path string) (string, error) {
+	args := []string{"build", "-buildvcs=auto", "-o", path}
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		args = append(args, "-race")
 	}
 	cmd := exec.Command("go", append(args, "../../../cmd/tn5250proxy")...)
 	cmd.Stderr = os.Stderr
-	return cmd.Run()
+	return path, cmd.Run()
 }
 
 // noteSources lists the module's folders. The go command reuses a test's result

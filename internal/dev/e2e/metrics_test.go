@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -123,7 +121,7 @@ rules:
 	d.shows(`print_jobs_total{status="complete"} 1`, `startup_responses_total{code="I902"} 4`)
 
 	writeFile(t, d.path, "rules: [")
-	d.signal(syscall.SIGHUP)
+	d.reload()
 	d.shows("policy_ok 0", "events_dropped_total 0")
 	if problems, err := promlint.New(strings.NewReader(d.scrape())).Lint(); err != nil || len(problems) > 0 {
 		t.Errorf("promlint: %v, %v", problems, err)

@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -178,7 +176,7 @@ func (p *proxy) exited() bool {
 
 func (p *proxy) signal(sig os.Signal) {
 	p.t.Helper()
-	if err := p.process().Signal(sig); err != nil {
+	if err := sendSignal(p.process(), sig); err != nil {
 		p.t.Errorf("send %v: %v", sig, err)
 	}
 }
@@ -203,12 +201,7 @@ func (p *proxy) stop(sig os.Signal) {
 	p.t.Helper()
 	if !p.exited() {
 		p.signal(sig)
-		// A second signal skips the drain. Two of one kind could arrive as one.
-		second := os.Interrupt
-		if sig == second {
-			second = syscall.SIGTERM
-		}
-		_ = p.process().Signal(second) // it may have exited by now
+		p.interruptAgain(sig)
 	}
 	select {
 	case <-p.done:

@@ -1,19 +1,15 @@
-//go:build unix
-
 package e2e
 
 import (
 	"fmt"
 	"regexp"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
 	"github.com/redis/go-redis/v9"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
-	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
 
@@ -47,22 +43,4 @@ func TestRedisThatClosesIdleConnections(t *testing.T) {
 	if down := p.events("leases.down"); len(down) > 0 {
 		t.Errorf("there was an outage: %s", down)
 	}
-}
-
-func TestTakeoverFromAFrozenProxy(t *testing.T) {
-	server := testkit.StartRedis(t)
-	_, host := simulate(t, simhost.Config{})
-	policy := config(host, "rules: [{device: 'WH{1..9}', sticky: true, takeover: true}]\nleases: {redis: 'redis://"+server.Addr+"'}")
-	frozen, other := start(t, policy), start(t, policy)
-	client := redis.NewClient(&redis.Options{Addr: server.Addr})
-	defer client.Close()
-	testkit.Eventually(t, "both proxies to listen", func() bool { return len(client.PubSubChannels(t.Context(), "*").Val()) == 2 })
-	emulate(t, frozen.addr, simclient.Config{}, "WH1")
-
-	frozen.signal(syscall.SIGSTOP)
-	defer frozen.signal(syscall.SIGCONT)
-	emulate(t, other.addr, simclient.Config{}, "WH2")
-	failed := other.wait("takeover.failed", 1)
-	failed.want(t, "device", "WH1", "holder", frozen.wait("session.start", 1).get("session"))
-	failed.mentions(t, "frozen")
 }

@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -129,25 +127,6 @@ func TestTwoProxiesShareNames(t *testing.T) {
 	if ended := len(survivor.events("session.end")); ended != 2 {
 		t.Errorf("%d sessions ended, want 2", ended)
 	}
-}
-
-func TestStoppedRedisStopsNoSession(t *testing.T) {
-	t.Parallel()
-	server := testkit.StartRedis(t)
-	h, host := simulate(t, simhost.Config{})
-	policy := sharing(host, "", fmt.Sprintf("{url: 'redis://%s', lease_time: 2s}", server.Addr))
-	early := start(t, policy)
-	race(t, 5, early.addr)
-	server.Signal(syscall.SIGSTOP)
-	race(t, 20, early.addr)
-	early.wait("leases.down", 1).mentions(t, "no answer within 750ms")
-	late := start(t, policy)
-	late.wait("leases.down", 1)
-	server.Signal(syscall.SIGCONT)
-	early.wait("leases.up", 1)
-	late.wait("leases.up", 1)
-	awaitLeases(t, server, 25)
-	wantDevices(t, h, 25)
 }
 
 func TestRedisPasswordAndTLS(t *testing.T) {

@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -74,7 +72,7 @@ func TestStoredPasswordCannotDisableTheProfile(t *testing.T) {
 	attempts(1)
 	p.wait("signon.stopped", 1).want(t, "host", "main", "user", "KIOSK", "code", "0004")
 
-	p.signal(syscall.SIGHUP)
+	p.reload()
 	p.wait("policy.reload", 1)
 	attempts(1)
 

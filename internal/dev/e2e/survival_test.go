@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -15,7 +13,6 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
@@ -165,7 +162,7 @@ func TestBusySessionsOutliveReloads(t *testing.T) {
 		if err := os.Rename(p.path+".new", p.path); err != nil {
 			t.Fatal(err)
 		}
-		p.signal(syscall.SIGHUP)
+		p.reload()
 		// The watcher may load the same file too, so it is the change of verdict that counts.
 		testkit.Eventually(t, "a reload with ok: "+ok, func() bool {
 			all := p.events("policy.reload")
