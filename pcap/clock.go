@@ -88,10 +88,13 @@ func (k *tcpClock) read(s *segment) (excess time.Duration) {
 	if s.stamp == 0 {
 		return 0
 	}
-	ticks, span := ahead(s.stamp, k.stamp), s.at.Sub(k.at)
-	switch {
+	ticks := ahead(s.stamp, k.stamp)
+	if !k.at.IsZero() && (ticks < 0 || k.rate == 0 && ticks < leastTicks) {
+		return 0
+	}
+	switch span := s.at.Sub(k.at); {
 	case k.at.IsZero():
-	case ticks < 0, k.rate == 0 && (ticks < leastTicks || span < leastSpan):
+	case k.rate == 0 && span < leastSpan:
 		return 0
 	case k.rate == 0:
 		k.rate = usualRate(float64(ticks) / span.Seconds())
@@ -138,7 +141,6 @@ func (k *connectionClock) own(steady time.Time) time.Time {
 // enough, since its clock may stop while it sleeps.
 func (c *connection) retime(from int, s *segment) {
 	k, h, peer := &c.timing, &c.halves[from], &c.halves[1-from]
-	afterSilence := k.own(c.dissector.woke).After(c.last)
 	k.back = c.dissector.clock.offset - k.base
 	s.at = k.own(s.at)
 	excess := h.clock.read(s)
@@ -148,6 +150,7 @@ func (c *connection) retime(from int, s *segment) {
 	}
 	earlier := k.clientExcess > excess/2
 	k.clientExcess = 0
+	afterSilence := k.own(c.dissector.woke).After(c.last)
 	if c.last.IsZero() || excess == 0 && !afterSilence {
 		return
 	}

@@ -42,9 +42,10 @@ type connection struct {
 	segments, snapped, resent int
 	strayResets               int
 
-	likeness   likeness
-	duplicate  bool       // it is another connection, seen again across NAT
-	translated *endpoints // those of its own duplicate, if it has one
+	fingerprint fingerprint // of its first segment
+	likeness    likeness
+	duplicate   bool       // it is another connection, seen again across NAT
+	translated  *endpoints // those of its own duplicate, if it has one
 
 	detector detector
 	session  *session // nil until detected
@@ -348,7 +349,7 @@ func (c *connection) close(reason string) {
 	c.noticeOneWay()
 	failure := c.conclude(reason)
 	c.list.Remove(c.place)
-	c.place = nil
+	c.forgetOpening()
 	delete(d.connections, c.endpoints)
 	d.latest = nil
 	if c.closer != unknownEnd || c.list == &d.dialing || c.duplicate {
@@ -369,7 +370,6 @@ func (c *connection) close(reason string) {
 // report sums up the session of a connection that has been closed.
 func (c *connection) report(reason string) {
 	s := c.session
-	c.session = nil // The dissector may remember c for a while.
 	s.summary.StrayResets = c.strayResets
 	s.summary.ClockBack, s.summary.ClockForward = c.timing.back, c.timing.removed+c.timing.kept
 	s.start = s.start.Add(c.timing.kept)

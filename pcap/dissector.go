@@ -49,7 +49,7 @@ type Dissector struct {
 	layers   unwrapper
 	skipped  map[header]int
 	attempts attempts
-	openings openings
+	openings map[fingerprint]opening // of open connections
 
 	connections      map[endpoints]*connection
 	sessions, others idleList
@@ -102,6 +102,7 @@ func NewDissector(o Options) *Dissector {
 		others:      idleList{limit: otherIdle},
 		dialing:     idleList{limit: dialingIdle},
 		skipped:     map[header]int{},
+		openings:    map[fingerprint]opening{},
 		connections: map[endpoints]*connection{},
 		closed:      [2]map[endpoints][2]uint32{{}, {}},
 	}
@@ -229,7 +230,7 @@ func (d *Dissector) Close() {
 	clear(d.closed[0])
 	clear(d.closed[1])
 	d.totals.ClockBack += d.clock.steps
-	d.clock, d.openings = steadyClock{}, openings{}
+	d.clock = steadyClock{}
 	d.now, d.woke, d.rotated = time.Time{}, time.Time{}, time.Time{}
 }
 

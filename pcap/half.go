@@ -136,10 +136,10 @@ func (h *half) copied(s *segment) bool {
 		return false
 	}
 	again := s.seq == h.latestSeq && s.end() == h.latestEnd
-	same := again && (s.at.Sub(h.latest).Abs() < copyWindow || h.copyDue)
+	same := again && (withinCopyWindow(s.at, h.latest) || h.copyDue)
 	h.copyDue, h.latestCopied = !again && h.latestCopied, same
 	h.latest, h.latestSeq, h.latestEnd = s.at, s.seq, s.end()
-	inBurst := s.at.Sub(h.burst).Abs() < copyWindow
+	inBurst := withinCopyWindow(s.at, h.burst)
 	if old {
 		return same || inBurst && ahead(s.seq, h.burstSeq) >= 0 || s.ttl < h.burstTTL && s.ttl+maxHops >= h.burstTTL
 	}
@@ -148,6 +148,12 @@ func (h *half) copied(s *segment) bool {
 	}
 	h.burstTTL = s.ttl
 	return same
+}
+
+// withinCopyWindow is asked for each packet, and is quicker than [time.Time.Sub].
+func withinCopyWindow(a, b time.Time) bool {
+	apart := a.UnixMicro() - b.UnixMicro()
+	return max(apart, -apart) < copyWindow.Microseconds()
 }
 
 // noteSender keeps what s shows of the end that sent it.

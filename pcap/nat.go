@@ -13,8 +13,6 @@ const (
 	// leastRandom parts the sequence numbers of real systems from those that simple
 	// devices and traffic generators use again and again.
 	leastRandom = 1 << 16
-
-	maxOpenings = 1 << 13 // in each generation
 )
 
 // A fingerprint is what NAT leaves alone in a segment.
@@ -30,26 +28,11 @@ type opening struct {
 	ttl        uint8
 }
 
-// openings remembers the latest ones, in two generations with the later first.
-type openings [2]map[fingerprint]opening
-
-func (o *openings) find(f fingerprint) (opening, bool) {
-	if found, ok := o[0][f]; ok {
-		return found, true
+// forgetOpening is called as c is closed.
+func (c *connection) forgetOpening() {
+	if openings := c.dissector.openings; openings[c.fingerprint].connection == c {
+		delete(openings, c.fingerprint)
 	}
-	found, ok := o[1][f]
-	return found, ok
-}
-
-func (o *openings) add(f fingerprint, first opening) {
-	if len(o[0]) == maxOpenings {
-		clear(o[1])
-		o[0], o[1] = o[1], o[0]
-	}
-	if o[0] == nil {
-		o[0] = map[fingerprint]opening{}
-	}
-	o[0][f] = first
 }
 
 // A likeness says that a connection may be another one, seen again on the far side of NAT.
@@ -67,9 +50,9 @@ func (c *connection) findOriginal(s *segment) {
 	if s.acks {
 		f.ack = s.ack
 	}
-	first, found := d.openings.find(f)
+	first, found := d.openings[f]
 	hops, delay := int(first.ttl)-int(s.ttl), s.at.Sub(first.at).Abs()
-	if found && d.woke.After(first.at) && first.connection.segments == 1 && first.connection.place != nil { // The clock may have stepped between the two.
+	if found && d.woke.After(first.at) && first.connection.segments == 1 { // The clock may have stepped between the two.
 		delay = s.at.Sub(d.woke)
 	}
 	found = found && first.connection.endpoints != c.endpoints
@@ -81,7 +64,7 @@ func (c *connection) findOriginal(s *segment) {
 	case !forwarded && !bridged:
 	case !s.acks:
 		c.likeness = likeness{original, likely}
-	case likely && s.syn && original.session == nil && original.place != nil && !original.duplicate:
+	case likely && s.syn && original.session == nil && !original.duplicate:
 		// The host's packets reach the client's side last, and that has its real address.
 		original.becomeDuplicateOf(c)
 		forwarded = false
@@ -89,7 +72,7 @@ func (c *connection) findOriginal(s *segment) {
 		c.becomeDuplicateOf(original)
 	}
 	if !forwarded {
-		d.openings.add(f, opening{c, s.at, s.ttl})
+		c.fingerprint, d.openings[f] = f, opening{c, s.at, s.ttl}
 	}
 }
 

@@ -160,13 +160,13 @@ func TestWhatIsNoClockStep(t *testing.T) {
 	c := dial(seeded(1), 1, true).signOn().press(time.Second / 10).wait(time.Second)
 	awake, asleep := len(c.capture), *c
 	asleep.capture = slices.Clone(c.capture)
-	real := c.wait(time.Hour).press(time.Second / 10).hangUp(decode.Client)
+	slept := c.wait(time.Hour).press(time.Second / 10).hangUp(decode.Client)
 	for i, p := range asleep.wait(0).press(time.Second / 10).hangUp(decode.Client)[awake:] {
 		if p.from == decode.Client {
-			real[awake+i].tcp.Options = p.tcp.Options
+			slept[awake+i].tcp.Options = p.tcp.Options
 		}
 	}
-	expect(t, real.dissect(t, Options{}), []string{"after 1h0m12s"}, "clock")
+	expect(t, slept.dissect(t, Options{}), []string{"after 1h0m12s"}, "clock")
 }
 
 func TestClockStepsInTheProxysCapture(t *testing.T) {
