@@ -127,6 +127,7 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 		t.invited = true
 	case saveScreen, savePartial:
 		t.ask(head)
+		t.reports.stale = t.reports.stale || t.errorLine.shown
 		t.errorLine.shown = false
 	case readImmediate, readMDTImmediate, readScreen, readScreenExtended,
 		readToPrint, readToPrintExtended, readToPrintGrid, readToPrintGridExt:

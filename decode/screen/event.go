@@ -91,8 +91,10 @@ type Input struct {
 	Pressed time.Time
 	Cursor  Position // zero if not sent, or if it might tell a secret's length
 	Fields  []Typed
-	// Screen is the display as the key was pressed, or nil without [Options].KeyScreens. A
-	// masked field has asterisks, whose number does not depend on its text. The cursor is at
+	// Screen is the display as the key was pressed, or nil without [Options].KeyScreens.
+	// It has the rows with the cursor or anything sent, and any other that may differ from the
+	// last [Screen] event. The rest are as in that event; here they are "" and have no spans.
+	// A masked field has asterisks, whose number does not depend on its text. The cursor is at
 	// the start of a field whose length it might tell, and zero if it is not known.
 	Screen *Screen
 

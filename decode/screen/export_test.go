@@ -29,3 +29,12 @@ func (t *Tracker) Dump() []string {
 	}
 	return lines
 }
+
+// KeyScreens returns the screen of the key that has just been reported, and that with all its rows.
+func (t *Tracker) KeyScreens() (some, all *Screen) {
+	in, stale := t.reports.waiting, t.reports.stale
+	t.reports.stale = true
+	all = t.keyScreen(in, false)
+	t.reports.stale = stale
+	return in.Screen, all
+}

@@ -18,8 +18,14 @@ type sentField struct {
 // once the key is in: a word that went blank at that step would be what was typed unseen.
 func (t *Tracker) awaitKey() {
 	t.key = keystroke{fields: t.key.fields[:0]}
-	if t.options.KeyScreens {
+	if !t.options.KeyScreens {
+		return
+	}
+	if t.reports.shown == 0 { // Otherwise the last report did that.
 		t.conceal()
+	}
+	if t.errorLine.shown {
+		t.reports.keyed |= 1 << (t.display.errorRow() - 1)
 	}
 }
 
@@ -55,9 +61,31 @@ func (t *Tracker) keyScreen(in *Input, withNames bool) *Screen {
 			d.uncover(cells, f.parts)
 		}
 	}
-	s := t.render(cells)
-	s.Cursor, s.Partial = t.keyCursor(in), s.Partial || t.key.unreadable
+	cursor := t.keyCursor(in)
+	s := t.render(cells, t.keyRows(cells, cursor))
+	s.Cursor, s.Partial = cursor, s.Partial || t.key.unreadable
 	return s
+}
+
+// keyRows returns the rows in which a key's cells may differ from the last screen that was
+// reported, and that of the cursor.
+func (t *Tracker) keyRows(cells plane, cursor Position) rowSet {
+	d, rep := &t.display, &t.reports
+	if rep.stale {
+		return allRows
+	}
+	spills := false // The look of what was sent lasts until an attribute.
+	for row := range d.rows {
+		own := cells.slice(row*d.columns, (row+1)*d.columns)
+		if !spills && !own.any(sent) {
+			continue
+		}
+		rep.keyed |= 1 << row
+		for i, b := range own.text {
+			spills = own.is(i, sent) || spills && !isAttribute(b)
+		}
+	}
+	return rep.keyed | 1<<cursor.Row>>1
 }
 
 // uncover marks a field as sent in a copy of the cells, and lets its text be seen.

@@ -4,13 +4,16 @@ import (
 	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 var withKeys = screen.Options{KeyScreens: true}
@@ -23,6 +26,24 @@ func sentSpans(s *screen.Screen) (sent []string) {
 		}
 	}
 	return sent
+}
+
+// whole returns a key's screen with the rows that it leaves to the screen before it.
+func whole(before, key *screen.Screen) *screen.Screen {
+	s := *key
+	s.Rows, s.Spans = slices.Clone(key.Rows), slices.Clone(key.Spans)
+	for i, row := range key.Rows {
+		if row == "" {
+			s.Rows[i] = before.Rows[i]
+		}
+	}
+	for _, span := range before.Spans {
+		if span.Row <= len(key.Rows) && key.Rows[span.Row-1] == "" {
+			s.Spans = append(s.Spans, span)
+		}
+	}
+	slices.SortStableFunc(s.Spans, func(a, b screen.Span) int { return a.Row - b.Row })
+	return &s
 }
 
 func TestKeyScreen(t *testing.T) {
@@ -89,7 +110,7 @@ func TestKeyScreen(t *testing.T) {
 				t.Fatalf("%d keys, and the faults %q", len(s.Inputs), s.Faults)
 			}
 			shown := s.Inputs[0].Screen
-			wantRows(t, shown, tt.rows)
+			wantRows(t, whole(s.Screens[len(s.Screens)-1], shown), tt.rows)
 			if diff := cmp.Diff(tt.sent, sentSpans(shown)); diff != "" || shown.Partial {
 				t.Errorf("partial is %t; sent: %s", shown.Partial, diff)
 			}
@@ -217,6 +238,44 @@ func TestLastEventIsTheDisplay(t *testing.T) {
 				t.Fatalf("seed %d, after %q: %s", seed, lines, cmp.Diff(tracker.Screen(), last))
 			}
 		}
+	}
+}
+
+func TestKeyLeavesOutOnlyRowsThatAreUnchanged(t *testing.T) {
+	checked := 0
+	for seed := range uint64(100) {
+		s, lines := scribbler{rand.New(rand.NewPCG(seed, 5251))}, []string{fresh}
+		for range 15 {
+			at := s.place()
+			lines = append(lines, s.record()...)
+			lines = append(lines, more+"11"+at+"1D4000"+s.pick("24", "27")+s.pick("0004", "0050"))
+			for range s.IntN(3) {
+				cell := testkit.Hex(at)
+				lines = append(lines, s.pick("H 000B", "H 0003 0421'No'"),
+					fmt.Sprintf("C 0000 %sF1 11%02X%02X %s", s.place(), cell[0], cell[1]+1, s.pick("", "'a'", "29'b'", "0E4562")))
+			}
+		}
+		tracker := screen.NewTracker(withKeys)
+		var last *screen.Screen
+		for i, e := range script(lines...) {
+			change, events := tracker.Report(time.Time{}, &decode.Session{CCSID: 939}, e)
+			for _, e := range events {
+				if shown, ok := e.(*screen.Screen); ok {
+					last = shown
+				}
+			}
+			if change.Key == "" || last == nil {
+				continue
+			}
+			checked++
+			some, all := tracker.KeyScreens()
+			if got := whole(last, some); !slices.Equal(all.Rows, got.Rows) || !slices.Equal(all.Spans, got.Spans) {
+				t.Fatalf("after %q: %s", lines[:i+1], cmp.Diff(all, got))
+			}
+		}
+	}
+	if checked < 1000 {
+		t.Errorf("only %d keys were checked", checked)
 	}
 }
 

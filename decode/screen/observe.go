@@ -15,6 +15,7 @@ type reports struct {
 	shown   uint64 // the digest of the screen reported since the last key; 0 if none
 	stale   bool   // the display may have changed since the last screen that was reported
 	known   bool   // there was such a screen, and it was not unknown
+	keyed   rowSet // the rows that keys have changed since
 	waiting *Input // for the host's answer
 	faulted bool
 }
@@ -91,7 +92,7 @@ func (t *Tracker) appendScreen(events []decode.Event) []decode.Event {
 	if sum == rep.shown {
 		return events
 	}
-	rep.shown, rep.known = sum, !s.Unknown
+	rep.shown, rep.known, rep.keyed = sum, !s.Unknown, 0
 	return append(events, s)
 }
 

@@ -3,6 +3,7 @@ package screen
 import (
 	"bytes"
 	"encoding/binary"
+	"math/bits"
 	"slices"
 	"strings"
 	"unicode"
@@ -14,18 +15,27 @@ import (
 // Screen returns the display as it is now. All of its text shares one allocation.
 func (t *Tracker) Screen() *Screen {
 	t.conceal()
-	return t.render(t.display.withDoubleFields())
+	return t.render(t.display.withDoubleFields(), allRows>>(wideRows-t.display.rows))
 }
 
-// render returns the display with the given cells, which have been concealed.
-func (t *Tracker) render(cells plane) *Screen {
+// A rowSet has a bit for each of some rows, the lowest for the first.
+type rowSet uint32
+
+const allRows rowSet = 1<<wideRows - 1
+
+// render returns some rows of the display with the given cells, which have been concealed.
+func (t *Tracker) render(cells plane, rows rowSet) *Screen {
 	s, d, e := t.blankScreen(), &t.display, &t.errorLine
 	var text strings.Builder
-	text.Grow(len(d.text))
-	spans := make([]Span, 0, 128) // on the stack, for most screens
-	l := line{text: make([]byte, 0, d.columns), runs: make([]run, 0, 16)}
+	text.Grow(bits.OnesCount32(uint32(rows)) * d.columns)
+	spans := make([]Span, 0, 64) // on the stack, for most screens
+	l := line{text: make([]byte, 0, d.columns), runs: make([]run, 0, 8)}
 	b := beam{page: t.page, cells: cells, attribute: normal}
 	for i := range s.Rows {
+		if rows>>i&1 == 0 {
+			continue
+		}
+		b.seek(&l, i*d.columns, d.columns)
 		b.scan(&l, i*d.columns, d.columns)
 		if e.shown && i+1 == d.errorRow() {
 			row := e.over(d)
@@ -114,6 +124,9 @@ func (d *display) withDoubleFields() plane {
 	return cells
 }
 
+// blankRow is as wide as any.
+var blankRow = strings.Repeat(" ", wideColumns)
+
 // A line is what one row shows.
 type line struct {
 	text []byte
@@ -136,10 +149,27 @@ type look struct {
 type beam struct {
 	page      *ebcdic.CodePage
 	cells     plane
+	next      int // the cell after the last that it read
 	attribute Attribute
 	shifted   bool
 	hasShifts bool // it has met a pair
 	straddles bool // a character is split between two rows, and is shown in the first
+}
+
+// seek takes on the look that the rows before cell start leave behind. It uses l for that.
+func (b *beam) seek(l *line, start, width int) {
+	from := start
+	for from > b.next && !isAttribute(b.cells.text[from-1]) {
+		from--
+	}
+	if from > b.next { // Nothing before an attribute matters.
+		b.attribute, b.shifted, b.straddles = Attribute(b.cells.text[from-1]), false, false
+	}
+	for from < start {
+		rest := width - from%width
+		b.scan(l, from, rest)
+		from += rest
+	}
 }
 
 // scan sets l to the row of the given width that begins at cell start.
@@ -179,29 +209,32 @@ func (b *beam) scan(l *line, start, width int) {
 		}
 	}
 	runs = append(runs, run{column: width, offset: len(text)})
-	l.text, l.runs = text, runs
+	l.text, l.runs, b.next = text, runs, start+width
 }
 
 // appendPlain appends cells for as long as they are empty or have ASCII characters with
 // nothing to be said of them, as nearly all do. It returns how many it took.
 func (b *beam) appendPlain(text []byte, cells plane) (_ []byte, n int) {
 	const special = doubleByte | concealed | sent
-	for n < len(cells.text) {
-		if len(cells.text)-n >= 8 && binary.LittleEndian.Uint64(cells.text[n:])&^(blank*everyByte) == 0 &&
-			binary.LittleEndian.Uint64(cells.marks[n:])&(uint64(special)*everyByte) == 0 {
-			text, n = append(text, "        "...), n+8
+	from, marks, page := cells.text, cells.marks[:len(cells.text)], b.page
+	text = append(text, blankRow[:len(from)]...)
+	to := text[len(text)-len(from):]
+	for n < len(from) {
+		if len(from)-n >= 8 && binary.LittleEndian.Uint64(from[n:])&^(blank*everyByte) == 0 &&
+			binary.LittleEndian.Uint64(marks[n:])&(uint64(special)*everyByte) == 0 {
+			n += 8
 			continue
 		}
-		for end := min(n+8, len(cells.text)); n < end; n++ {
-			c := cells.text[n]
+		for end := min(n+8, len(from)); n < end; n++ {
+			c := from[n]
 			if c == 0 {
 				c = blank
 			}
-			r := b.page.Rune(c)
-			if c < blank || r < ' ' || r > '~' || cells.is(n, special) {
-				return text, n
+			r := page.Rune(c)
+			if c < blank || r < ' ' || r > '~' || marks[n]&special != 0 {
+				return text[:len(text)-len(to)+n], n
 			}
-			text = append(text, byte(r))
+			to[n] = byte(r)
 		}
 	}
 	return text, n
@@ -225,6 +258,13 @@ func appendSpans(spans []Span, row int, text string, runs []run) []Span {
 	for i, end := range runs[1:] {
 		r := runs[i]
 		if !r.double && !r.sent && !r.attribute.Reverse() && !r.attribute.Underline() {
+			const eight = "        "
+			for strings.HasPrefix(text[r.offset:end.offset], eight) {
+				r.column, r.offset = r.column+len(eight), r.offset+len(eight)
+			}
+			for strings.HasSuffix(text[r.offset:end.offset], eight) {
+				end.column, end.offset = end.column-len(eight), end.offset-len(eight)
+			}
 			for r.offset < end.offset && text[r.offset] == ' ' {
 				r.column, r.offset = r.column+1, r.offset+1
 			}

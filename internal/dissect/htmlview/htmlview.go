@@ -61,8 +61,6 @@ type session struct {
 	Events   []json.RawMessage `json:"events"`
 	// CutAt is the time of the first event that is left out, if any is.
 	CutAt time.Time `json:"cut_at,omitzero"`
-
-	shown *screen.Screen // the last that is among the events, while the session is open
 }
 
 // New returns an empty Page. Its title might name the capture files.
@@ -96,7 +94,6 @@ func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	case *screen.Screen:
 		if p.hasRoom(view, at) {
 			p.keep(view, marshalScreen(at, e))
-			view.shown = e
 		}
 		return
 	case *screen.Input:
@@ -109,7 +106,7 @@ func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
 			return
 		}
 	case *decode.SessionEnd, *pcap.Summary:
-		ending, view.shown = true, nil
+		ending = true
 	}
 	if line := p.logged(at, s, e); len(line) > 0 && (ending || p.hasRoom(view, at)) {
 		p.keep(view, bytes.Clone(line))

@@ -33,8 +33,7 @@ func hostilePage(t *testing.T) string {
 			{Position: at, Width: len(markup), Text: markup, Attribute: 0x29},
 		}},
 		&screen.Input{Key: "F3", Fields: []screen.Typed{{Position: at, Text: markup}}, Answered: true, Response: time.Second / 4, Screen: &screen.Screen{
-			Rows: make([]string, 24), Columns: 80, Spans: []screen.Span{
-				{Position: at, Width: len(markup), Text: markup, Attribute: 0x29},
+			Rows: []string{1: markup, 23: ""}, Columns: 80, Spans: []screen.Span{
 				{Position: screen.Position{Row: 2, Column: 2}, Width: len(markup), Text: markup, Attribute: 0x20, Sent: true},
 			},
 		}},

@@ -11,8 +11,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/screenview"
 )
 
-// A keyView is the display at a key. To save room on the page, it has the spans of only those
-// rows that differ from the screen before it.
+// A keyView is the display at a key. It has the spans of only the changed rows. The
+// others are as on the screen before it.
 type keyView struct {
 	screenview.View
 	Changed []int `json:"changed"`
@@ -30,34 +30,16 @@ func (p *Page) keepKey(view *session, at time.Time, s *decode.Session, in *scree
 		p.keep(view, bytes.Clone(line))
 		return
 	}
-	drawing, _ := json.Marshal(difference(view.shown, in.Screen)) // of strings and numbers only, so it cannot fail
+	drawing, _ := json.Marshal(keyViewOf(in.Screen)) // of strings and numbers only, so it cannot fail
 	p.keep(view, slices.Concat(line[:len(line)-1], []byte(`,"screen":`), drawing, []byte("}")))
 }
 
-// difference returns what turns one screen, which may be nil, into another.
-func difference(before, after *screen.Screen) keyView {
-	var old []screen.Span
-	if before != nil {
-		old = before.Spans
-	}
-	patch, changed := *after, []int{}
-	patch.Spans = nil
-	for row, rest := 1, after.Spans; row <= len(after.Rows); row++ {
-		var was, is []screen.Span
-		was, old = cutRow(old, row)
-		is, rest = cutRow(rest, row)
-		if !slices.Equal(was, is) {
-			patch.Spans, changed = append(patch.Spans, is...), append(changed, row)
+func keyViewOf(s *screen.Screen) keyView {
+	changed := []int{}
+	for i, row := range s.Rows {
+		if row != "" {
+			changed = append(changed, i+1)
 		}
 	}
-	return keyView{screenview.Of(&patch), changed}
-}
-
-// cutRow splits off the leading spans that are in a row.
-func cutRow(spans []screen.Span, row int) (own, rest []screen.Span) {
-	n := 0
-	for n < len(spans) && spans[n].Row == row {
-		n++
-	}
-	return spans[:n], spans[n:]
+	return keyView{screenview.Of(s), changed}
 }
