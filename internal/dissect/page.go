@@ -4,9 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"slices"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
@@ -44,11 +42,7 @@ func (p *Pipeline) writePage() error {
 	if p.page == nil {
 		return nil
 	}
-	notes := slices.Clone(p.warnings)
-	if n := p.dissector.Totals().Attempts - p.filter.RejectedAttempts(); n > 0 {
-		notes = append(notes, "the page does not show "+plural.Of(n, "failed attempt")+"; dissect tells of those in its account")
-	}
-	p.page.Warn(notes...)
+	p.page.Conclude(p.describeTotals(p.dissector.Totals()), p.warnings)
 	file, err := os.OpenFile(p.html, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600) // screens are confidential
 	if err == nil {
 		_, err = p.page.WriteTo(file)

@@ -1,5 +1,5 @@
 // Package htmlview writes sessions as one web page that needs nothing else, in
-// which a reader steps through their screens beside their events.
+// which a reader steps through their screens beside their events and their account.
 package htmlview
 
 import (
@@ -12,11 +12,14 @@ import (
 	"fmt"
 	"html/template"
 	"io"
+	"regexp"
 	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/internal/dissect/account"
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/screenview"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
@@ -29,10 +32,23 @@ var (
 	ownCSS string
 	//go:embed page.js
 	ownJS string
+	//go:embed parts.js
+	partsJS string
+	//go:embed report.js
+	reportJS string
+	//go:embed search.js
+	searchJS string
 
 	pageCSS = ownCSS + screenview.CSS
-	pageJS  = "\"use strict\";\n" + strings.ReplaceAll(screenview.JS, "export function", "function") + ownJS
+	pageJS  = oneScript(screenview.JS, partsJS, reportJS, searchJS, ownJS)
 )
+
+// oneScript joins modules, since a page that is a single file cannot import them. Each
+// import must be on one line, and no two modules may declare the same name.
+func oneScript(modules ...string) string {
+	linkage := regexp.MustCompile(`(?m)^import .*\n|^export `)
+	return "\"use strict\";\n" + linkage.ReplaceAllString(strings.Join(modules, "\n"), "")
+}
 
 // A Page is a [decode.Observer] that keeps what it sees, up to a limit, until [Page.WriteTo]. Put
 // it behind [screen.Follow]. It is not safe for concurrent use.
@@ -43,9 +59,14 @@ type Page struct {
 	limits   limits
 	size     int // of all the events
 	omitted  omissions
-	warnings []string
 	line     bytes.Buffer
 	log      *eventlog.Writer // to line
+
+	account  *account.Writer // to listener
+	listener listener
+	report   report
+	zones    map[int]string // by offset
+	nameSize int            // of all the sessions' Devices and Users
 }
 
 // A session is what the script knows of one. Its events are as the log has them,
@@ -58,22 +79,39 @@ type session struct {
 	User     string            `json:"user"`
 	Terminal string            `json:"terminal"`
 	Kind     string            `json:"kind"`
+	Rule     string            `json:"rule,omitempty"`
 	Events   []json.RawMessage `json:"events"`
+	Account  []line            `json:"account,omitempty"`
+	// Devices and Users are all the names that it has gone by.
+	Devices []string `json:"devices,omitempty"`
+	Users   []string `json:"users,omitempty"`
 	// CutAt is the time of the first event that is left out, if any is.
 	CutAt time.Time `json:"cut_at,omitzero"`
 }
 
 // New returns an empty Page. Its title might name the capture files.
 func New(title string) *Page {
-	p := &Page{title: title, sessions: []*session{}, open: map[string]*session{}, limits: pageLimits}
+	p := &Page{title: title, sessions: []*session{}, open: map[string]*session{}, limits: pageLimits, zones: map[int]string{}}
 	p.log = eventlog.NewWriter(&p.line, eventlog.JSON)
+	p.account = account.NewWriter(io.Discard, account.Options{Listener: &p.listener})
 	return p
 }
 
 // Observe implements [decode.Observer].
 func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
+	p.noteZone(at)
+	p.listener = listener{page: p, view: p.viewOf(s, e), at: at, ending: isEnding(e)}
+	if view := p.listener.view; view != nil {
+		p.identify(view, s, e)
+		p.keepEvent(view, at, s, e)
+	}
+	p.account.Observe(at, s, e)
+}
+
+// viewOf returns nil if e has no session, or the page leaves that session out.
+func (p *Page) viewOf(s *decode.Session, e decode.Event) *session {
 	if s == nil {
-		return
+		return nil
 	}
 	view, known := p.open[s.ID]
 	if !known {
@@ -83,13 +121,26 @@ func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	if _, last := e.(*decode.SessionEnd); last {
 		delete(p.open, s.ID)
 	}
-	if view == nil {
-		return
-	}
-	view.Client, view.Host, view.Device, view.User = s.Client, s.Host, s.Device, cmp.Or(s.SignedOn, s.User)
-	view.Terminal, view.Kind = s.Terminal, s.Kind.String()
+	return view
+}
 
-	ending := false // which is kept whatever else is
+// isEnding reports whether e is kept whatever else is.
+func isEnding(e decode.Event) bool {
+	switch e.(type) {
+	case *decode.SessionEnd, *pcap.Summary:
+		return true
+	}
+	return false
+}
+
+func (p *Page) identify(view *session, s *decode.Session, e decode.Event) {
+	view.Client, view.Host, view.Device, view.User = s.Client, s.Host, s.Device, cmp.Or(s.SignedOn, s.User)
+	view.Terminal, view.Kind, view.Rule = s.Terminal, s.Kind.String(), s.Rule
+	p.addNames(&view.Devices, account.DevicesOf(s, e))
+	p.addNames(&view.Users, account.UsersOf(s, e))
+}
+
+func (p *Page) keepEvent(view *session, at time.Time, s *decode.Session, e decode.Event) {
 	switch e := e.(type) {
 	case *screen.Screen:
 		if p.hasRoom(view, at) {
@@ -105,10 +156,12 @@ func (p *Page) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		if !e.NeedsAttention() { // the job stands for the rest
 			return
 		}
-	case *decode.SessionEnd, *pcap.Summary:
-		ending = true
+	case *audit.SignOff:
+		if e.Disconnected { // the session's end stands for it, and may be only the capture's
+			return
+		}
 	}
-	if line := p.logged(at, s, e); len(line) > 0 && (ending || p.hasRoom(view, at)) {
+	if line := p.logged(at, s, e); len(line) > 0 && (isEnding(e) || p.hasRoom(view, at)) {
 		p.keep(view, bytes.Clone(line))
 	}
 }
@@ -149,13 +202,15 @@ func (p *Page) WriteTo(w io.Writer) (int64, error) {
 	err = page.Execute(&frame, struct {
 		Title, Policy string
 		Omissions     []string
+		Report        report
 		Style         template.CSS
 		Script, Data  template.JS
 	}{
 		Title: p.title,
 		Policy: "default-src 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; " +
 			"style-src " + hashSource(pageCSS) + "; script-src " + hashSource(pageJS),
-		Omissions: append(p.Omissions(), p.warnings...),
+		Omissions: p.Omissions(),
+		Report:    p.report,
 		Style:     template.CSS(pageCSS),
 		Script:    template.JS(pageJS),
 		Data:      "<" + mark + ">",

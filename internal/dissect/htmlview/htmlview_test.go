@@ -41,6 +41,7 @@ func hostilePage(t *testing.T) string {
 	} {
 		p.Observe(time.Unix(0, 0), s, e)
 	}
+	p.Conclude([]string{markup}, []string{markup})
 	var out strings.Builder
 	if n, err := p.WriteTo(&out); err != nil || n != int64(out.Len()) {
 		t.Fatalf("wrote %d of %d bytes: %v", n, out.Len(), err)
@@ -84,9 +85,10 @@ func TestBrowserShowsMarkupAsText(t *testing.T) {
 		t.Fatal(err)
 	}
 	dom, text := string(out), html.EscapeString(markup)
+	drawn := ` style="--start: 1; --width: 24;"><span class="regular" style="--start: 0; --width: 24;">` + text
 	for _, want := range []string{
-		`<span class="red reverse" style="width: 24ch;">` + text,
-		`<span class="green sent" style="width: 24ch;">` + text,
+		`<span class="red reverse"` + drawn,
+		`<span class="green sent"` + drawn,
 		">F3 · answered in 250 ms<", ">Step 2 of 2<",
 	} {
 		if !strings.Contains(dom, want) {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -40,7 +41,7 @@ func (p *Page) admit(s *decode.Session) *session {
 
 // hasRoom reports whether view may have another event, and notes it if not.
 func (p *Page) hasRoom(view *session, at time.Time) bool {
-	if view.CutAt.IsZero() && (len(view.Events) >= p.limits.events || p.size >= p.limits.bytes) {
+	if view.CutAt.IsZero() && (max(len(view.Events), len(view.Account)) >= p.limits.events || p.size >= p.limits.bytes) {
 		view.CutAt, p.omitted.firstCut = at, cmp.Or(p.omitted.firstCut, view)
 		p.omitted.cut++
 	}
@@ -61,10 +62,16 @@ func (p *Page) Omissions() (clauses []string) {
 	return clauses
 }
 
-// Warn has the page also say how its input fell short.
-func (p *Page) Warn(clauses ...string) {
-	const most = 5
-	p.warnings = clauses[max(len(clauses)-most, 0):]
+// addNames adds the names that are new to a session. They have room of their own, so that
+// a session which is cut can still be found by a later user.
+func (p *Page) addNames(known *[]string, names []string) {
+	const perSession, inAll = 1000, 2 << 20 // names, and bytes
+	for _, name := range names {
+		if len(*known) < perSession && p.nameSize < inAll && !slices.Contains(*known, name) {
+			*known = append(*known, name)
+			p.nameSize += len(name)
+		}
+	}
 }
 
 // addressOf passes on no other text, since a capture's comment may name the client.
