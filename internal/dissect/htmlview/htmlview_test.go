@@ -22,7 +22,7 @@ const markup = `</script><img src=x><!--`
 // hostilePage has markup wherever a peer or a file name can put text.
 func hostilePage(t *testing.T) string {
 	t.Helper()
-	s := &decode.Session{ID: "1", Device: markup, User: markup, Terminal: markup}
+	s := &decode.Session{ID: "1", Device: markup + "\u202E", User: markup, Terminal: markup}
 	at := screen.Position{Row: 1, Column: 2}
 	p := New(markup)
 	for _, e := range []decode.Event{
@@ -89,6 +89,7 @@ func TestBrowserShowsMarkupAsText(t *testing.T) {
 	for _, want := range []string{
 		`<span class="red reverse"` + drawn,
 		`<span class="green sent"` + drawn,
+		`<h2 id="name">` + text + "\uFFFD<",
 		">F3 · answered in 250 ms<", ">Step 2 of 2<",
 	} {
 		if !strings.Contains(dom, want) {

@@ -1,13 +1,13 @@
 // The list of sessions, and the stepping through one of them.
 
 import { drawScreen, el } from "../screenview/screen.js";
-import { clock, count, findingsOf, nameOf, safe, zoneOf } from "./parts.js";
+import { clock, count, findingsOf, nameOf, parse, zoneOf } from "./parts.js";
 import { drawAccount, drawFindings, drawReport } from "./report.js";
 import { search } from "./search.js";
 
 const $ = (id) => document.getElementById(id);
-const sessions = JSON.parse($("data").textContent, safe);
-const report = JSON.parse($("conclusion").textContent, safe);
+const sessions = parse($("data").textContent);
+const report = parse($("conclusion").textContent);
 const slowSeconds = 2;
 let listed = sessions; // those that the filter finds, best first
 let session; // the one in view, unless the whole capture is

@@ -10,11 +10,10 @@
  */
 
 /**
- * A reviver for JSON.parse, which replaces the characters that could break or reorder a line.
- * @param {string} _key
- * @param {unknown} value
+ * Parses JSON, and replaces the characters that could reorder a line. Go writes those without escapes.
+ * @param {string} json
  */
-export const safe = (_key, value) => (typeof value === "string" ? value.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, "\uFFFD") : value);
+export const parse = (json) => JSON.parse(json.replace(/\p{Bidi_Control}/gu, "\uFFFD"));
 
 /**
  * @param {number} n
