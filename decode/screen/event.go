@@ -2,7 +2,6 @@ package screen
 
 import (
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -43,7 +42,7 @@ func (*Screen) EventName() string { return "screen" }
 func (s *Screen) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	rows := make([]string, len(s.Rows))
 	for i, row := range s.Rows {
-		rows[i] = strings.TrimRight(row, " ")
+		rows[i] = trimRight(row)
 	}
 	f.Int("columns", int64(s.Columns))
 	f.Strings("rows", rows)
@@ -140,7 +139,7 @@ func (in *Input) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	if rows := in.Rows(); len(rows) > 0 {
 		f.Objects("shown", len(rows), func(i int, f decode.Fields) {
 			f.Int("row", int64(rows[i]))
-			f.String("text", strings.TrimRight(in.Screen.Rows[rows[i]-1], " "))
+			f.String("text", trimRight(in.Screen.Rows[rows[i]-1]))
 		})
 	}
 	if in.Answered {

@@ -147,7 +147,7 @@ func (d *display) nonDisplay(parts []field) bool {
 // field can: a line of source may have attribute bytes in its text.
 func (d *display) hidden(parts []field) bool {
 	return d.nonDisplay(parts) || slices.ContainsFunc(parts, func(f field) bool {
-		return !f.structure && (f.wasHidden || slices.ContainsFunc(d.text[f.start():f.end()], hides))
+		return !f.structure && (f.wasHidden || anyHides(d.text[f.start():f.end()]))
 	})
 }
 
@@ -164,6 +164,14 @@ func (d *display) passwordField() int {
 }
 
 func hides(b byte) bool { return b&0xE7 == 0x27 }
+
+// anyHides passes quickly over the nulls and blanks that most of a field is.
+func anyHides(text []byte) bool {
+	for len(text) >= 8 && binary.LittleEndian.Uint64(text[len(text)-8:])&^(blank*everyByte) == 0 {
+		text = text[:len(text)-8]
+	}
+	return slices.ContainsFunc(text, hides)
+}
 
 func capacity(parts []field) (n int) {
 	for i := range parts {

@@ -1,5 +1,10 @@
 package screen
 
+import (
+	"slices"
+	"sync"
+)
+
 // A keystroke is what the client's record in hand did to the fields.
 type keystroke struct {
 	fields     []sentField // only with [Options].KeyScreens
@@ -40,12 +45,17 @@ func (t *Tracker) drawKey(in *Input) {
 	}
 }
 
+// sparePlanes save a copy of the cells for each key, or one kept for each session.
+var sparePlanes = sync.Pool{New: func() any { return new(plane) }}
+
 // keyScreen shows each field that was sent as in does: its text, or a mask.
 func (t *Tracker) keyScreen(in *Input, withNames bool) *Screen {
 	d := &t.display
-	var text, marks [wideRows * wideColumns]byte
-	cells := plane{text[:0], marks[:0]}
-	cells.copyFrom(d.withDoubleFields())
+	spare := sparePlanes.Get().(*plane)
+	defer sparePlanes.Put(spare)
+	spare.copyFrom(d.withDoubleFields())
+	defer clear(spare.text) // It may have a password.
+	cells := *spare
 	for _, f := range t.key.fields {
 		switch first := &f.parts[0]; {
 		case first.structure:
@@ -81,8 +91,11 @@ func (t *Tracker) keyRows(cells plane, cursor Position) rowSet {
 			continue
 		}
 		rep.keyed |= 1 << row
-		for i, b := range own.text {
-			spills = own.is(i, sent) || spills && !isAttribute(b)
+		for i, b := range slices.Backward(own.text) {
+			if own.is(i, sent) || isAttribute(b) {
+				spills = own.is(i, sent)
+				break
+			}
 		}
 	}
 	return rep.keyed | 1<<cursor.Row>>1

@@ -258,23 +258,38 @@ func appendSpans(spans []Span, row int, text string, runs []run) []Span {
 	for i, end := range runs[1:] {
 		r := runs[i]
 		if !r.double && !r.sent && !r.attribute.Reverse() && !r.attribute.Underline() {
-			const eight = "        "
-			for strings.HasPrefix(text[r.offset:end.offset], eight) {
-				r.column, r.offset = r.column+len(eight), r.offset+len(eight)
-			}
-			for strings.HasSuffix(text[r.offset:end.offset], eight) {
-				end.column, end.offset = end.column-len(eight), end.offset-len(eight)
-			}
-			for r.offset < end.offset && text[r.offset] == ' ' {
-				r.column, r.offset = r.column+1, r.offset+1
-			}
-			for r.offset < end.offset && text[end.offset-1] == ' ' {
-				end.column, end.offset = end.column-1, end.offset-1
-			}
+			trimmed := trimRight(text[r.offset:end.offset])
+			after := end.offset - r.offset - len(trimmed)
+			before := len(trimmed) - len(trimLeft(trimmed))
+			r.column, r.offset = r.column+before, r.offset+before
+			end.column, end.offset = end.column-after, end.offset-after
 		}
 		if r.offset < end.offset {
 			spans = append(spans, Span{Position{row, r.column + 1}, end.column - r.column, text[r.offset:end.offset], r.attribute, r.double, r.sent})
 		}
 	}
 	return spans
+}
+
+// Rows have long runs of spaces, which trimLeft and trimRight take eight at a time.
+const eightSpaces = "        "
+
+func trimLeft(text string) string {
+	for len(text) >= 8 && text[:8] == eightSpaces {
+		text = text[8:]
+	}
+	for len(text) > 0 && text[0] == ' ' {
+		text = text[1:]
+	}
+	return text
+}
+
+func trimRight(text string) string {
+	for len(text) >= 8 && text[len(text)-8:] == eightSpaces {
+		text = text[:len(text)-8]
+	}
+	for len(text) > 0 && text[len(text)-1] == ' ' {
+		text = text[:len(text)-1]
+	}
+	return text
 }

@@ -94,8 +94,9 @@ func (st *story) draw(s *screen.Screen) {
 	st.say("Screen %d%s:", st.display.screens, notes)
 	edge := "  +" + strings.Repeat("-", s.Columns) + "+\n"
 	st.text.WriteString(edge)
+	st.text.Grow((len(s.Rows) + 1) * len(edge))
 	for _, row := range s.Rows {
-		st.drawRow("|", row, "|")
+		st.drawRow("  |", row, "|\n")
 	}
 	st.text.WriteString(edge)
 }
@@ -108,15 +109,15 @@ func (st *story) drawKey(in *screen.Input) {
 		if cursor := in.Screen.Cursor; cursor.Row == row {
 			note += ", cursor in column " + strconv.Itoa(cursor.Column)
 		}
-		st.drawRow("[", in.Screen.Rows[row-1], note)
+		st.drawRow("  [", in.Screen.Rows[row-1], note+"\n")
 	}
 }
 
 // drawRow puts a row between two marks, so that its text cannot pass for the account's.
 func (st *story) drawRow(left, row, right string) {
-	for _, text := range [...]string{"  ", left, inert(row), right, "\n"} {
-		st.text.WriteString(text)
-	}
+	st.text.WriteString(left)
+	st.text.WriteString(inert(row))
+	st.text.WriteString(right)
 }
 
 // title returns the first line with any text, without its padding.
