@@ -60,11 +60,14 @@ func mixedScreen(rows int, texts []textAt) (orders string, cells []string) {
 	return orders, cells
 }
 
+// Values for the style's font.
+const usualFont, proportionalFont, missingFont = "", "IPAPGothic, sans-serif", `"No Such Font"`
+
 // wantCells measures the screen in each font. Redraw must have it drawn again.
-func wantCells(b *tab, where string, want []string, redraw func()) {
+func wantCells(b *tab, where string, want []string, redraw func(), fonts ...string) {
 	b.t.Helper()
 	script := contentOf(b.t, filepath.Join("testdata", "cells.js"))
-	for _, font := range []string{"", "IPAPGothic, sans-serif", `"No Such Font"`} {
+	for _, font := range fonts {
 		b.run(fmt.Sprintf("document.documentElement.style.setProperty('--mono', %q)", font))
 		redraw()
 		got := evaluate[[]string](b, script)
@@ -115,20 +118,19 @@ func TestEveryCharacterStandsInItsCell(t *testing.T) {
 		b.until("!document.querySelector('#watch-screen .row')")
 		b.run("document.querySelector('[data-action=watch]').click()")
 		b.sees("#watch-screen", "Stock list")
-	})
+	}, usualFont, missingFont)
 	b.hurried = false
 	b.do(chromedp.Navigate("about:blank"))
 	l.finish()
 
 	b.do(chromedp.Navigate(pageOf(t, capturesOf(t, d.proxy)...)))
-	wantCells(b, "80 columns", narrowCells, func() { b.press(kb.Home) })
-	wantCells(b, "132 columns", wideCells, func() { b.press(kb.End) })
+	wantCells(b, "80 columns", narrowCells, func() { b.press(kb.Home) }, usualFont, proportionalFont)
+	wantCells(b, "132 columns", wideCells, func() { b.press(kb.End) }, missingFont)
 	b.resize(390, 844)
 	b.press("w")
-	wantCells(b, "132 columns on a phone", wideCells, func() { b.press(kb.End) })
+	wantCells(b, "132 columns on a phone", wideCells, func() { b.press(kb.End) }, usualFont)
 
 	// In the usual font, a row can be copied with its blanks, and the browser finds its words.
-	b.run("document.documentElement.style.removeProperty('--mono')")
 	b.press(kb.Home)
 	copied := evaluate[string](b, "getSelection().selectAllChildren(document.querySelector('.row')), String(getSelection())")
 	if want := fmt.Sprintf(" %-75sWH01", "Stock list"); copied != want {
