@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/fsnotify/fsnotify"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // notices is what the system tells of the files. It watches the folders that they
@@ -63,12 +65,15 @@ func (n *notices) nudge() {
 func (n *notices) concerns(e fsnotify.Event) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if e.Has(fsnotify.Write) && n.names[filepath.Base(e.Name)] {
+	if e.Has(fsnotify.Write) && n.names[nameOf(e.Name)] {
 		n.written = time.Now()
 		return true
 	}
 	return e.Op != fsnotify.Write
 }
+
+// nameOf is the same for a path as the policy spells it, and as the system tells of it.
+func nameOf(path string) string { return osfile.Fold(filepath.Base(path)) }
 
 func (n *notices) writtenWithin(d time.Duration) bool {
 	n.mu.Lock()
@@ -92,9 +97,9 @@ func (n *notices) follow(s sources) {
 	}
 	names, wanted := map[string]bool{}, map[string]bool{}
 	for path := range s.files {
-		names[filepath.Base(path)], wanted[filepath.Dir(path)] = true, true
+		names[nameOf(path)], wanted[filepath.Dir(path)] = true, true
 		if target, err := filepath.EvalSymlinks(path); err == nil {
-			names[filepath.Base(target)], wanted[filepath.Dir(target)] = true, true
+			names[nameOf(target)], wanted[filepath.Dir(target)] = true, true
 		}
 	}
 	n.mu.Lock()

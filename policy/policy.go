@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // A Policy is a policy file, compiled. It must not be modified. A program may also write
@@ -43,14 +45,14 @@ type Policy struct {
 // Load reads the policy file at path. Its error is a [Problems] that holds
 // every mistake in the file.
 func Load(path string) (*Policy, error) {
-	return newLoader(path, os.Open).load()
+	return newLoader(path, osfile.Open).load()
 }
 
 // LoadWithoutSecrets is [Load] for a copy of a policy that lacks the files and variables with its
 // keys, certificates, tokens and passwords. The result can say what its rules would do. It must
 // not be given to a proxy, which would send made-up passwords.
 func LoadWithoutSecrets(path string) (*Policy, error) {
-	l := newLoader(path, os.Open)
+	l := newLoader(path, osfile.Open)
 	l.noSecrets = true
 	return l.load()
 }
@@ -58,7 +60,7 @@ func LoadWithoutSecrets(path string) (*Policy, error) {
 // Parse is [Load] for a file that has been read already. It uses path in
 // messages and to resolve the relative paths in data.
 func Parse(path string, data []byte) (*Policy, error) {
-	l := newLoader(path, os.Open)
+	l := newLoader(path, osfile.Open)
 	data = bytes.Clone(data)
 	l.sources.files[path], l.sources.content[path] = fingerprintOf(data, nil), func() []byte { return data }
 	return l.parse(data)

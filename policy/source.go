@@ -8,10 +8,11 @@ import (
 	"io/fs"
 	"maps"
 	"os"
-	"runtime"
 	"time"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 const maxFileSize = 16 << 20
@@ -116,7 +117,7 @@ func openAgain(path string) (*os.File, error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() && !info.IsDir() {
 		return nil, errors.New("it is a pipe or a device, which is read only at the start")
 	}
-	return os.Open(path)
+	return osfile.Open(path)
 }
 
 // file reads the file that n names, and has it watched.
@@ -136,9 +137,8 @@ func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
 func (l *loader) secretFile(n *yaml.Node) (path string, data []byte, ok bool) {
 	path, data, ok = l.file(n)
 	ok = ok && l.charge(n, len(data)/valueSize)
-	const othersRead = 0o004
-	if info, err := os.Stat(path); err == nil && runtime.GOOS != "windows" && info.Mode()&othersRead != 0 {
-		l.warnf(n, "others can read %s; run chmod o-rwx on it", path)
+	if remedy := osfile.Exposure(path); remedy != "" {
+		l.warnf(n, "others can read %s; %s", path, remedy)
 	}
 	return path, data, ok
 }

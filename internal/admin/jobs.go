@@ -14,6 +14,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 const downloadTime = 10 * time.Minute
@@ -102,9 +103,15 @@ func contentType(name string) string {
 
 func (s *Server) download(w http.ResponseWriter, r *http.Request) error {
 	name := r.PathValue("file")
-	file, err := s.openJobFile(r.PathValue("day"), r.PathValue("device"), name)
+	var file *os.File
+	err := osfile.Wait(func() (err error) {
+		file, err = s.openJobFile(r.PathValue("day"), r.PathValue("device"), name)
+		return err
+	})
 	if errors.Is(err, fs.ErrPermission) {
 		return err
+	} else if osfile.InUse(err) {
+		return refuse(http.StatusConflict, "another program on the server has the file open; try again later")
 	} else if err != nil {
 		return refuse(http.StatusNotFound, "the archive has no such file; it may have been pruned")
 	}

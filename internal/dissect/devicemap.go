@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // checkMapPath finds out before the work whether the map can be written. One that
@@ -19,11 +21,11 @@ func checkMapPath(path string) error {
 }
 
 func tryCreating(path string) error {
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	file, err := osfile.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
 	if err != nil {
 		return err
 	}
-	return errors.Join(file.Close(), os.Remove(path))
+	return errors.Join(file.Close(), osfile.Wait(func() error { return os.Remove(path) }))
 }
 
 func (p *Pipeline) writeDeviceMap() error {

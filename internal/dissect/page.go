@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
@@ -43,7 +44,7 @@ func (p *Pipeline) writePage() error {
 		return nil
 	}
 	p.page.Conclude(p.describeTotals(p.dissector.Totals()), p.warnings)
-	file, err := os.OpenFile(p.html, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600) // screens are confidential
+	file, err := osfile.OpenFile(p.html, os.O_WRONLY|os.O_CREATE|os.O_TRUNC) // screens are confidential
 	if err == nil {
 		_, err = p.page.WriteTo(file)
 		err = errors.Join(err, file.Close())

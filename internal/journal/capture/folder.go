@@ -14,6 +14,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/retention"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -47,10 +48,10 @@ type storage interface {
 }
 
 func createPrivate(path string) (storage, error) {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+	if err := osfile.MkdirAll(filepath.Dir(path)); err != nil {
 		return nil, err
 	}
-	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	return osfile.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
 }
 
 func (d *folder) begin(dir string, at time.Time, session string) (*file, error) {

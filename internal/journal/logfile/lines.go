@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"io"
 	"os"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // WholeLines returns w, made to leave no part of a line behind if it is a file whose disk fills.
@@ -43,7 +45,7 @@ func (w wholeLines) takeBack(n int64) bool {
 
 // endsInsideLine reports whether a file lacks its last newline, as after a power cut.
 func endsInsideLine(path string, size int64) bool {
-	file, err := os.Open(path)
+	file, err := osfile.Open(path)
 	if err != nil {
 		return false
 	}

@@ -10,8 +10,11 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
+
+const appending = os.O_WRONLY | os.O_CREATE | os.O_APPEND
 
 // A File is the file named by log.file. One goroutine at a time writes it.
 type File struct {
@@ -24,13 +27,18 @@ type File struct {
 	torn    bool      // the file was found to end inside a line
 	written time.Time // zero while the file is empty
 	pruned  bool      // since the start, or the last rotation
+
+	// These are set only while another program has the path open, on Windows.
+	overdue bool         // a rotation was put off
+	spare   string       // the file that takes the lines while the path cannot be opened
+	news    *osfile.Busy // for the next write to report
 }
 
 // Open fails if the log could not be written, or could not be rotated. Write calls
 // report, which must not wait for the log. The caller must close the file.
 func Open(path string, rotation policy.Rotation, report func(decode.Event)) (*File, error) {
 	f := &File{path: path, rotation: rotation, report: report}
-	if err := f.open(); err != nil {
+	if err := f.openOrSpare(); err != nil {
 		return nil, err
 	}
 	if f.rotates() {
@@ -48,12 +56,12 @@ func checkRotation(path string) error {
 	if err := Rotatable(path); err != nil {
 		return err
 	}
-	trial, err := os.CreateTemp(filepath.Dir(path), ".rotation-")
+	trial, err := osfile.CreateTemp(filepath.Dir(path), ".rotation-")
 	if err != nil {
 		return fmt.Errorf("rotation needs to write in the folder: %w", err)
 	}
-	trial.Close()
 	_ = os.Remove(trial.Name()) // it is empty
+	trial.Close()
 	return nil
 }
 
@@ -88,15 +96,33 @@ func Stream(path string) *os.File {
 func (f *File) open() (err error) {
 	next := Stream(f.path)
 	if next == nil {
-		if next, err = os.OpenFile(f.path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600); err != nil {
+		if next, err = osfile.TryOpenFile(f.path, appending); err != nil {
 			return err
 		}
 	}
 	_ = f.Close() // each write has had its own result
-	f.file, f.torn, f.written = next, false, time.Time{}
+	f.file, f.torn, f.written, f.spare = next, false, time.Time{}, ""
 	if info, err := next.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
 		f.torn, f.written = endsInsideLine(f.path, info.Size()), info.ModTime()
 	}
+	return nil
+}
+
+// openOrSpare is for when no file is open. If another program keeps the proxy out of the path, lines
+// go to a spare file until it lets go. The spare is named as an old file, and so is read and deleted as one.
+func (f *File) openOrSpare() error {
+	refusal := osfile.Wait(f.open)
+	if !osfile.InUse(refusal) {
+		return refusal
+	}
+	spare := f.freeName(time.Now())
+	file, err := osfile.TryOpenFile(spare, appending)
+	if err != nil {
+		return refusal
+	}
+	f.file, f.torn, f.written, f.spare = file, false, time.Time{}, spare
+	f.news = &osfile.Busy{Path: f.path, Meanwhile: "the log goes to " + spare, Err: refusal}
+	f.Reopen()
 	return nil
 }
 
@@ -118,9 +144,13 @@ func (f *File) Write(p []byte) (int, error) {
 		f.prune(now)
 	}
 	if f.file == nil {
-		if err := f.open(); err != nil {
+		if err := f.openOrSpare(); err != nil {
 			return 0, err
 		}
+	}
+	if f.news != nil {
+		f.report(f.news)
+		f.news = nil
 	}
 	if f.torn {
 		if _, err := io.WriteString(f.file, "\n"); err != nil {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // prune deletes the old files that are beyond max_files or max_age, and reports that.
@@ -25,7 +26,7 @@ func (f *File) prune(now time.Time) {
 	rotations := map[time.Time]bool{} // a file and its compressed copy count once
 	for _, entry := range slices.Backward(entries) {
 		at, ours := rotatedAt(f.path, entry.Name())
-		if !ours || entry.IsDir() {
+		if !ours || entry.IsDir() || entry.Name() == filepath.Base(f.spare) {
 			continue
 		}
 		rotations[at] = true
@@ -42,8 +43,8 @@ func (f *File) prune(now time.Time) {
 func rotatedAt(path, name string) (_ time.Time, ours bool) {
 	prefix, ext := nameParts(path)
 	for _, suffix := range []string{ext, ext + ".gz"} {
-		rest, hasPrefix := strings.CutPrefix(name, prefix)
-		stamp, hasSuffix := strings.CutSuffix(rest, suffix)
+		rest, hasPrefix := strings.CutPrefix(osfile.Fold(name), osfile.Fold(prefix))
+		stamp, hasSuffix := strings.CutSuffix(rest, osfile.Fold(suffix))
 		if at, err := time.Parse(stampLayout, stamp); err == nil && hasPrefix && hasSuffix {
 			return at, true
 		}

@@ -5,6 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // stampLayout is the time of rotation, in UTC, as an old file's name has it.
@@ -14,10 +16,10 @@ const stampLayout = "2006-01-02T15-04-05.000"
 func (f *File) due(now time.Time, n int) bool {
 	const mebibyte = 1 << 20
 	r := f.rotation
-	if f.written.IsZero() {
+	if f.written.IsZero() || f.spare != "" {
 		return false
 	}
-	if r.Every > 0 && now.Truncate(r.Every).After(f.written) {
+	if f.overdue || r.Every > 0 && now.Truncate(r.Every).After(f.written) {
 		return true
 	}
 	if r.MaxFileSize == 0 {
@@ -27,22 +29,30 @@ func (f *File) due(now time.Time, n int) bool {
 	return err == nil && info.Size()+int64(n) > max(r.MaxFileSize/mebibyte, 1)*mebibyte
 }
 
-// rotate gives the file the name of an old one, and begins the next with the same mode
-// and owner. If the file cannot be renamed, it goes on growing.
+// rotate gives the file the name of an old one, and begins the next with the same
+// rights. If the file cannot be renamed, it goes on growing.
 func (f *File) rotate(now time.Time) {
 	old, err := os.Lstat(f.path)
-	_ = f.Close() // Windows does not rename an open file
-	if err != nil || os.Rename(f.path, f.freeName(now)) != nil {
+	renamed := f.freeName(now)
+	if err == nil {
+		err = os.Rename(f.path, renamed)
+	}
+	// The file stays open, or the program that is in the way could keep the proxy out of it.
+	if osfile.InUse(err) {
+		if !f.overdue {
+			f.news = &osfile.Busy{Path: f.path, Meanwhile: "the log goes on in this file, and is rotated later", Err: err}
+		}
+		f.overdue = true
+		return
+	}
+	f.overdue = false
+	_ = f.Close() // each write has had its own result
+	if err != nil {
 		return
 	}
 	f.pruned = false
 	if f.open() == nil {
-		// The log goes on even if this account may not give the file the old one's group.
-		if copyOwner(f.file, old) == nil {
-			_ = f.file.Chmod(old.Mode().Perm())
-		} else {
-			_ = f.file.Chmod(old.Mode().Perm() &^ 0o070) // which were meant for that group
-		}
+		copyRights(f.file, renamed, old)
 	}
 }
 

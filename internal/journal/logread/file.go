@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
@@ -57,7 +58,7 @@ func seriesName(path string) string {
 
 // open reads up to the first event. progress is told of the bytes that are read from the disk.
 func (f *file) open(progress func(int)) (err error) {
-	if f.source, err = os.Open(f.path); err != nil {
+	if f.source, err = osfile.Open(f.path); err != nil {
 		return err
 	}
 	info, err := f.source.Stat()

@@ -60,11 +60,12 @@ type Group struct {
 
 // Add adds a file of dir to g.
 func (g *Group) Add(dir string, entry fs.DirEntry) {
-	info, err := entry.Info()
-	if err != nil { // it has just gone
+	path := filepath.Join(dir, entry.Name())
+	info, err := os.Lstat(path) // on Windows, the entry has the old size of a file that is being written
+	if err != nil {             // it has just gone
 		return
 	}
-	g.paths, g.size = append(g.paths, filepath.Join(dir, entry.Name())), g.size+info.Size()
+	g.paths, g.size = append(g.paths, path), g.size+info.Size()
 	if info.ModTime().After(g.written) {
 		g.written = info.ModTime()
 	}

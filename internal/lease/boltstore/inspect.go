@@ -14,6 +14,7 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // guarded turns a panic or a fault in f into an error. bbolt maps its file into
@@ -33,8 +34,8 @@ func guarded(f func() error) (err error) {
 func inspect(path string) (torn bool, _ error) {
 	var file *os.File
 	defer func() { file.Close() }() // bbolt does not, if it panics
-	options := &bbolt.Options{ReadOnly: true, Timeout: lockWait, OpenFile: func(name string, flag int, mode fs.FileMode) (_ *os.File, err error) {
-		file, err = os.OpenFile(name, flag, mode)
+	options := &bbolt.Options{ReadOnly: true, Timeout: lockWait, OpenFile: func(name string, flag int, _ fs.FileMode) (_ *os.File, err error) {
+		file, err = osfile.OpenFile(name, flag)
 		return file, err
 	}}
 	view := func(check func(*bbolt.Tx) error) error {

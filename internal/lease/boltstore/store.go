@@ -20,6 +20,7 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // The file is a bbolt database with two buckets. bbolt has no checksums on data,
@@ -53,6 +54,8 @@ func Open(path string, hooks lease.Hooks) (*lease.Table, error) {
 	switch {
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return nil, fmt.Errorf("%s is in use by another process; each proxy needs a file of its own", path)
+	case osfile.InUse(err):
+		return nil, fmt.Errorf("another program has %s open; close that program, and start the proxy again", path)
 	case errors.Is(err, errNewer):
 		return nil, fmt.Errorf("%s %w; it was left as it is. Upgrade, or name another file", path, err)
 	case errors.Is(err, errForeign), errors.Is(err, errDamaged):
@@ -75,14 +78,14 @@ func openDatabase(path string, hooks lease.Hooks) (db database, records map[leas
 	case !info.Mode().IsRegular():
 		err = fmt.Errorf("%s is a folder or a device; name a file", path)
 	case info.Size() == 0:
-		err = os.Chmod(path, 0o600)
+		err = osfile.MakePrivate(path)
 	default:
 		torn, err = inspect(path)
 	}
 	if err != nil {
 		return db, nil, err
 	}
-	if db.DB, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait}); err != nil {
+	if db.DB, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait, OpenFile: openPrivate}); err != nil {
 		return db, nil, err
 	}
 	// Only now is it certain that no other process will change the file.
@@ -105,6 +108,10 @@ func openDatabase(path string, hooks lease.Hooks) (db database, records map[leas
 		hooks.Emit(&lease.Warning{Store: path, Text: "a header page was torn, as by a power cut; the file is mended, but its last change may be lost"})
 	}
 	return db, records, nil
+}
+
+func openPrivate(path string, flag int, _ fs.FileMode) (*os.File, error) {
+	return osfile.OpenFile(path, flag)
 }
 
 // isBlank reports whether nothing was ever committed, as after a crash at creation.

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/wholefile"
 )
@@ -61,7 +62,7 @@ func (j *FileJob) Run(ctx context.Context) error {
 	}
 	input := j.Stdin
 	if j.Input != "-" {
-		if input, err = os.Open(j.Input); err != nil {
+		if input, err = osfile.Open(j.Input); err != nil {
 			return err
 		}
 		defer input.Close()

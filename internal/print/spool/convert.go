@@ -5,17 +5,17 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/render"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // renderFiles makes a draft's other files from its raw one. It reads the stream
 // even if no format is wanted, to count the pages.
 func (a *Archive) renderFiles(ctx context.Context, d *draft) (err error) {
-	raw, err := os.Open(d.path(extRaw))
+	raw, err := osfile.Open(d.path(extRaw))
 	if err != nil {
 		return err
 	}
@@ -34,7 +34,7 @@ func (a *Archive) renderFiles(ctx context.Context, d *draft) (err error) {
 
 	files := map[string]io.Writer{}
 	for _, ext := range formats {
-		f, failure := a.create(d.path(ext))
+		f, failure := a.createIn(d, ext)
 		if failure != nil {
 			return failure
 		}

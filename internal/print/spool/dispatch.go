@@ -3,11 +3,15 @@ package spool
 import (
 	"context"
 	"errors"
+	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // lookInterval is how often the dispatcher looks for jobs that are due, for those of other processes, and for its lock.
@@ -52,7 +56,8 @@ func (a *Archive) Stalled() error {
 type turn struct {
 	*schedule
 	lock    *flock.Flock
-	trouble string // why nothing can run, as last reported
+	trouble string   // why nothing can run, as last reported
+	spent   []string // the jobs that are no longer owed, but whose markers another program has open
 }
 
 func (a *Archive) dispatch(ctx context.Context) {
@@ -60,8 +65,9 @@ func (a *Archive) dispatch(ctx context.Context) {
 		task *task
 		run  *Run
 	}
-	t := &turn{schedule: newSchedule(), lock: flock.New(filepath.Join(a.root, workDir, "on_job.lock"))}
+	t := &turn{schedule: newSchedule(), lock: flock.New(filepath.Join(a.root, workDir, onJobLock))}
 	defer t.lock.Close()
+	defer a.removeSpentMarkers(t)
 	ticker := time.NewTicker(lookInterval)
 	defer ticker.Stop()
 	ended, stopping := make(chan ending), ctx.Done()
@@ -77,6 +83,9 @@ func (a *Archive) dispatch(ctx context.Context) {
 		select {
 		case e := <-ended:
 			t.end(e.task, e.run, time.Now())
+			if e.run != nil && e.run.markerInUse {
+				t.spent = append(t.spent, e.task.base)
+			}
 			if e.run != nil {
 				a.emit(e.run)
 			}
@@ -93,8 +102,14 @@ func (a *Archive) dispatch(ctx context.Context) {
 	}
 }
 
+// removeSpentMarkers deletes the markers that could not be deleted when their jobs ended.
+func (a *Archive) removeSpentMarkers(t *turn) {
+	t.spent = slices.DeleteFunc(t.spent, func(base string) bool { return !osfile.InUse(os.Remove(a.marker(base))) })
+}
+
 // look gives the schedule the jobs that this process is to run. It reports a lasting trouble once.
 func (a *Archive) look(t *turn) {
+	a.removeSpentMarkers(t)
 	owed, err := a.owed()
 	if err == nil && len(owed) > 0 && !a.settings.Load().OnJob.Runs() && !a.rules.Load().commands {
 		err = errors.New("the policy has no on_job; add it again, or delete this folder so that the jobs are forgotten")

@@ -9,6 +9,7 @@ import (
 	"runtime"
 
 	"github.com/tn5250proxy/tn5250proxy/decode/scs"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // The kinds of file, by extension.
@@ -37,6 +38,11 @@ type draft struct {
 	onlyRaw bool     // the rendered files could not be made or kept
 	lost    string   // why no copy will be kept; empty if one may be
 
+	// reserved has the draft's files from their creation until the job is published or must wait.
+	// A virus scanner that opened one in between could leave the job published by halves.
+	reserved osfile.Reservation
+	unread   bool // it is an earlier process's, and its files could not be read yet
+
 	unqueued *Run // says why the published job could not be queued for on_job; usually nil
 }
 
@@ -47,7 +53,15 @@ type storage interface {
 }
 
 func createPrivate(path string) (storage, error) {
-	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	return osfile.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC)
+}
+
+// createIn reserves one of a draft's files, and opens it empty.
+func (a *Archive) createIn(d *draft, ext string) (storage, error) {
+	if err := d.reserved.Add(d.path(ext)); err != nil {
+		return nil, err
+	}
+	return a.create(d.path(ext))
 }
 
 // path ends in .part, so that a program that watches for *.pdf in all subfolders
@@ -101,13 +115,28 @@ func (a *Archive) begin(d *draft) (err error) {
 		}
 	}
 	if d.raw == nil {
-		raw, err := a.create(d.path(extRaw))
+		raw, err := a.createIn(d, extRaw)
 		if err != nil {
 			return err
 		}
 		d.raw, a.writing[d] = raw, true
 	}
-	return os.WriteFile(d.path(extBegun), d.job.encode(), 0o600)
+	return d.saveJob(extBegun)
+}
+
+// saveJob writes the job as it now stands, for a recovery.
+func (d *draft) saveJob(ext string) error {
+	if err := d.reserved.Add(d.path(ext)); err != nil {
+		return err
+	}
+	return osfile.WriteFile(d.path(ext), d.job.encode())
+}
+
+// remove deletes some of a draft's files. One that stays goes with the draft.
+func (d *draft) remove(exts ...string) {
+	for _, ext := range exts {
+		_ = d.reserved.Remove(d.path(ext))
+	}
 }
 
 func (a *Archive) closeRaw(d *draft) error {
@@ -118,7 +147,7 @@ func (a *Archive) closeRaw(d *draft) error {
 }
 
 // noteEnd saves the job for a recovery, which without it calls the job interrupted.
-func (d *draft) noteEnd() { _ = os.WriteFile(d.path(extEnded), d.job.encode(), 0o600) }
+func (d *draft) noteEnd() { _ = d.saveJob(extEnded) }
 
 func (a *Archive) seal(d *draft, end *ending) {
 	if d.raw != nil {
@@ -140,8 +169,8 @@ func (a *Archive) seal(d *draft, end *ending) {
 }
 
 // writeDurably writes a file of a draft that must survive a power cut.
-func (a *Archive) writeDurably(path string, data []byte) error {
-	f, err := a.create(path)
+func (a *Archive) writeDurably(d *draft, ext string, data []byte) error {
+	f, err := a.createIn(d, ext)
 	if err != nil {
 		return err
 	}

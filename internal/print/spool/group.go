@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // ErrNoGroup is the cause of an error about a group that does not exist.
@@ -55,7 +57,7 @@ func (g *Group) makeRoot(root string) error {
 	for dir := filepath.Dir(root); !exists(dir) && dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
 		folders = append(folders, dir)
 	}
-	if err := os.MkdirAll(root, 0o700); err != nil {
+	if err := osfile.MkdirAll(root); err != nil {
 		return err
 	}
 	if err := g.shareFolders(folders...); err != nil {

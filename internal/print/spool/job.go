@@ -6,12 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
@@ -75,7 +75,7 @@ func (b *hexBytes) UnmarshalText(text []byte) (err error) {
 // SidecarOf returns the job that a raw file is, or the zero Job if no sidecar lies beside it.
 func SidecarOf(raw string) (Job, error) {
 	path := strings.TrimSuffix(raw, filepath.Ext(raw)) + "." + extSidecar
-	data, err := os.ReadFile(path)
+	data, err := osfile.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return Job{}, nil
 	}
@@ -105,7 +105,7 @@ func (j *Job) CodePageProblem() string {
 }
 
 func readJob(path string) (j Job, err error) {
-	data, err := os.ReadFile(path)
+	data, err := osfile.ReadFile(path)
 	if err == nil {
 		err = json.Unmarshal(data, &j)
 	}

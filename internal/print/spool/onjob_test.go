@@ -287,6 +287,7 @@ func TestCrashWhilePublishingLeavesTheJobOwed(t *testing.T) {
 			t.Fatal(err)
 		}
 		d.noteEnd()
+		d.reserved.Release()
 		p = s.start(s.onJob("ok", "{txt}"), "")
 		p.wantRun(RunDone, "P", "")
 		p.wantOwed(0)

@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 const (
@@ -56,21 +58,21 @@ func (a *Archive) prepareMarker(d *draft, base string) error {
 	if d.job.OnJob == "" {
 		return nil
 	}
-	return a.writeDurably(d.path(extOwed), []byte(base))
+	return a.writeDurably(d, extOwed, []byte(base))
 }
 
 // placeMarker moves a published draft's marker, if it has one, into the queue. The caller must
 // hold the archive exclusively, so that retention cannot take the job first. The result is nil
 // unless the job is abandoned.
 func (a *Archive) placeMarker(d *draft) *Run {
-	content, err := os.ReadFile(d.path(extOwed))
+	content, err := osfile.ReadFile(d.path(extOwed))
 	if os.IsNotExist(err) {
 		return nil
 	}
 	run := &Run{Session: d.job.Session, Device: d.job.Device, Outcome: RunAbandoned, Err: err}
 	base := filepath.Base(string(content))
 	if isBase(base) {
-		run.Sidecar, run.Err = a.sidecarPath(base), a.enqueue(d.path(extOwed), base)
+		run.Sidecar, run.Err = a.sidecarPath(base), a.enqueue(d, base)
 	}
 	if run.Err == nil {
 		return nil
@@ -78,14 +80,14 @@ func (a *Archive) placeMarker(d *draft) *Run {
 	return run
 }
 
-func (a *Archive) enqueue(marker, base string) error {
+func (a *Archive) enqueue(d *draft, base string) error {
 	if owed, _ := a.owed(); len(owed) >= a.maxOwed { // the rename tells of a folder that is unusable
 		return fmt.Errorf("the queue is full, with %d jobs", len(owed))
 	}
-	if err := os.MkdirAll(filepath.Join(a.root, owedDir), 0o700); err != nil {
+	if err := osfile.MkdirAll(filepath.Join(a.root, owedDir)); err != nil {
 		return err
 	}
-	return os.Rename(marker, a.marker(base))
+	return d.reserved.Rename(d.path(extOwed), a.marker(base))
 }
 
 // announce has on_job run for a job that has just been reported, or says why it will not.

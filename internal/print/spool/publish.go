@@ -15,6 +15,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/retention"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // finish renders and publishes a draft, and reports how that went.
@@ -29,6 +30,7 @@ func (a *Archive) finish(d *draft) {
 
 // conclude reports a draft as published or as lost, or else returns why it must wait.
 func (a *Archive) conclude(d *draft) error {
+	defer d.reserved.Release()
 	if d.lost == "" && d.empty() {
 		d.lost, d.job.Incomplete = lostNoData, cmp.Or(d.job.Incomplete, "its unfinished files were deleted")
 	}
@@ -69,6 +71,9 @@ func (a *Archive) complete(d *draft) error {
 		if a.rendering.Err() != nil {
 			return errStopping
 		}
+		if osfile.InUse(err) { // the files can be made later
+			return err
+		}
 		d.keepOnlyRaw(err)
 	}
 	err := a.publishExclusively(d)
@@ -80,9 +85,7 @@ func (a *Archive) complete(d *draft) error {
 
 // keepOnlyRaw deletes the rendered files.
 func (d *draft) keepOnlyRaw(why error) {
-	for _, ext := range d.made {
-		_ = os.Remove(d.path(ext)) // or else it goes with the draft
-	}
+	d.remove(d.made...)
 	d.made, d.onlyRaw, d.job.Problems = nil, true, []string{"only the raw stream is kept: " + why.Error()}
 }
 
@@ -118,7 +121,10 @@ func (a *Archive) convertSafely(d *draft) (err error) {
 
 // settleRaw takes the raw file's digest, and sees that it has reached the disk.
 func (d *draft) settleRaw() error {
-	f, err := os.OpenFile(d.path(extRaw), os.O_RDWR, 0)
+	if err := d.reserved.Add(d.path(extRaw)); err != nil {
+		return err
+	}
+	f, err := osfile.OpenFile(d.path(extRaw), os.O_RDWR)
 	if err != nil {
 		return err
 	}
@@ -133,6 +139,7 @@ func (d *draft) settleRaw() error {
 }
 
 func (d *draft) discard() {
+	d.reserved.RemoveAll()
 	if d.dir != "" {
 		_ = os.RemoveAll(d.dir) // or else the next start does
 	}
@@ -142,8 +149,8 @@ func (d *draft) discard() {
 func (a *Archive) exclusively(f func() error) error {
 	a.publishing.Lock()
 	defer a.publishing.Unlock()
-	lock := flock.New(filepath.Join(a.root, workDir, "publish.lock"))
-	if err := lock.Lock(); err != nil {
+	lock := flock.New(filepath.Join(a.root, workDir, publishLock))
+	if err := osfile.Wait(lock.Lock); err != nil {
 		return err
 	}
 	defer lock.Close()
@@ -178,20 +185,20 @@ func (a *Archive) publish(d *draft) error {
 	if a.tooLarge(d.sizeOf(extRaw) + d.sizeOf(d.made...) + int64(len(sidecar))) {
 		return errTooLarge
 	}
-	if err := a.writeDurably(d.path(extSidecar), sidecar); err != nil {
+	if err := a.writeDurably(d, extSidecar, sidecar); err != nil {
 		return err
 	}
 	if err := a.prepareMarker(d, base); err != nil {
 		return err
 	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := osfile.MkdirAll(dir); err != nil {
 		return err
 	}
 	if err := a.share(d, exts); err != nil {
 		return err
 	}
 	for _, ext := range exts {
-		if err := os.Rename(d.path(ext), filepath.Join(dir, base+"."+ext)); err != nil {
+		if err := d.reserved.Rename(d.path(ext), filepath.Join(dir, base+"."+ext)); err != nil {
 			return err
 		}
 	}
@@ -225,6 +232,8 @@ func chooseName(dir string, j *Job) (base string, earlier []string, err error) {
 			if !slices.ContainsFunc([]string{extRaw, extText, extPDF, extPrinter}, func(ext string) bool { return exists(path + "." + ext) }) {
 				return base, nil, nil
 			}
+		case osfile.InUse(err): // it may be this job's
+			return "", nil, err
 		case unreadable && !exists(path+"."+extSidecar): // the fault is the folder's
 			return "", nil, err
 		}
@@ -245,13 +254,20 @@ func (a *Archive) retryLater(d *draft) {
 }
 
 // retry stops at the first failure, since the others would fail for the same reason.
+// A file that another program has open holds up only its own job.
 func (a *Archive) retry() {
 	a.stuckMu.Lock()
 	stuck := a.stuck
 	a.stuck = nil
 	a.stuckMu.Unlock()
 	for i, d := range stuck {
-		if a.conclude(d) != nil {
+		step := a.conclude
+		if d.unread {
+			step = a.recoverDraft
+		}
+		if err := step(d); osfile.InUse(err) {
+			a.retryLater(d)
+		} else if err != nil {
 			for _, d := range append(stuck[i+1:], d) {
 				a.retryLater(d)
 			}

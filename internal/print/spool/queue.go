@@ -246,4 +246,8 @@ func (a *Archive) writeQueue() {
 			a.write(e, data)
 		}
 	}
+	for d := range a.writing { // the next start finishes these
+		_ = a.closeRaw(d)
+		d.reserved.Release()
+	}
 }

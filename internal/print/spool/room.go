@@ -2,9 +2,9 @@ package spool
 
 import (
 	"errors"
-	"os"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/retention"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // Why no copy of a job is kept.
@@ -65,8 +65,8 @@ func (a *Archive) largestDraft(d *draft, more int) *draft {
 func (a *Archive) drop(d *draft, why string) {
 	d.lost = why
 	if d.raw != nil {
-		_ = a.closeRaw(d)                  // its data is not wanted
-		_ = os.Truncate(d.path(extRaw), 0) // or else the space is freed when the job ends
+		_ = a.closeRaw(d)                         // its data is not wanted
+		_ = osfile.WriteFile(d.path(extRaw), nil) // or else the space is freed when the job ends
 	}
 }
 
@@ -83,10 +83,10 @@ func (a *Archive) publishTightly(d *draft, full error) error {
 		d.lost = lostNoRoom
 		return full
 	}
-	_, _ = os.Remove(d.path(extBegun)), os.Remove(d.path(extEnded)) // publishing tells if that was enough
+	d.remove(extBegun, extEnded) // publishing tells if that was enough
 	err := a.publishExclusively(d)
 	if err != nil {
-		_ = os.Remove(d.path(extSidecar)) // the next attempt writes it again
+		d.remove(extSidecar) // the next attempt writes it again
 		d.job.Files = nil
 		d.noteEnd()
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/program"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -38,6 +39,8 @@ type Run struct {
 	Stderr          string
 	Err             error
 	RetryIn         time.Duration
+
+	markerInUse bool // the job is no longer owed, but its marker could not be deleted yet
 }
 
 // EventName names the event in the log.
@@ -97,7 +100,11 @@ func (a *Archive) try(base string, tries int) *Run {
 		run.Outcome, run.RetryIn = afterFailure(tries, age)
 	}
 	if run.Outcome != RunFailed {
-		if err := os.Remove(a.marker(base)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		switch err := os.Remove(a.marker(base)); {
+		case osfile.InUse(err):
+			run.markerInUse = true
+			run.Err = errors.Join(run.Err, fmt.Errorf("if the proxy stops before the job's marker is free, the next start will try the job again: %w", err))
+		case err != nil && !errors.Is(err, fs.ErrNotExist):
 			run.Err = errors.Join(run.Err, fmt.Errorf("the next start will try the job again: %w", err))
 		}
 		a.pruned.Store(false) // retention may have been waiting for the job

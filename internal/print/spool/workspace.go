@@ -3,18 +3,26 @@ package spool
 import (
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"time"
 
 	"github.com/gofrs/flock"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // workDir holds a numbered slot for the drafts of each process, and beside each
 // slot its lock. The system releases a lock when its process dies. Lock files are
 // never deleted, or two processes could each lock a file of the same name.
 const workDir = ".unfinished"
+
+// The locks in workDir that the processes take in turn.
+const (
+	publishLock = "publish.lock"
+	onJobLock   = "on_job.lock"
+)
 
 // WorkFolder returns the folder in which the archive at root keeps its unfinished jobs.
 func WorkFolder(root string) string { return filepath.Join(root, workDir) }
@@ -25,6 +33,7 @@ type workspace struct {
 	group *Group
 	slot  string
 	lock  *flock.Flock // nil until a slot is claimed
+	kept  []*os.File   // see keepLocksOpen
 }
 
 // claim takes the first free slot.
@@ -32,22 +41,50 @@ func (w *workspace) claim() error {
 	if err := w.group.makeRoot(w.root); err != nil {
 		return err
 	}
-	if err := os.MkdirAll(WorkFolder(w.root), 0o700); err != nil {
+	if err := osfile.MkdirAll(WorkFolder(w.root)); err != nil {
 		return err
 	}
 	for i := 0; ; i++ {
 		slot := filepath.Join(w.root, workDir, strconv.Itoa(i))
 		lock := flock.New(slot + ".lock")
-		if locked, err := lock.TryLock(); err != nil {
+		if locked, err := tryLock(lock); err != nil && !osfile.InUse(err) {
 			return err
 		} else if locked {
 			w.slot, w.lock = slot, lock
-			return os.MkdirAll(slot, 0o700)
+			w.keepLocksOpen()
+			return osfile.MkdirAll(slot)
+		}
+	}
+}
+
+// tryLock waits for a virus scanner, but not for another proxy.
+func tryLock(lock *flock.Flock) (locked bool, err error) {
+	err = osfile.Wait(func() error {
+		locked, err = lock.TryLock()
+		return err
+	})
+	return locked, err
+}
+
+// keepLocksOpen opens the files of the locks that are taken in turn, without locking them. While they
+// are open, Windows lets no other program open them in a way that would keep the proxy out.
+func (w *workspace) keepLocksOpen() {
+	if runtime.GOOS != "windows" {
+		return
+	}
+	for _, name := range []string{publishLock, onJobLock} {
+		// A failure is reported when the lock is needed.
+		if file, err := osfile.OpenFile(filepath.Join(WorkFolder(w.root), name), os.O_RDWR|os.O_CREATE); err == nil {
+			w.kept = append(w.kept, file)
 		}
 	}
 }
 
 func (w *workspace) release() error {
+	for _, file := range w.kept {
+		file.Close()
+	}
+	w.kept = nil
 	lock := w.lock
 	if w.lock = nil; lock == nil {
 		return nil
@@ -64,7 +101,7 @@ func (w *workspace) newDraft(started time.Time) (string, error) {
 			return "", err
 		}
 	}
-	return os.MkdirTemp(w.slot, started.Format(stampLayout)+"-")
+	return osfile.MkdirTemp(w.slot, started.Format(stampLayout)+"-")
 }
 
 // A leftover is the drafts of a process that has ended.
@@ -79,7 +116,7 @@ func (w *workspace) leftovers() (all []leftover) {
 		var left leftover
 		if slot != w.slot {
 			left.lock = flock.New(slot + ".lock")
-			if locked, _ := left.lock.TryLock(); !locked {
+			if locked, _ := tryLock(left.lock); !locked {
 				continue
 			}
 		}
@@ -103,7 +140,11 @@ func subfolders(dir string) (paths []string) {
 func (a *Archive) recoverAll(all []leftover) {
 	for _, left := range all {
 		for _, dir := range left.dirs {
-			a.recoverDraft(&draft{dir: dir})
+			d := &draft{dir: dir, unread: true}
+			if err := a.recoverDraft(d); osfile.InUse(err) {
+				a.retryLater(d)
+				a.emit(&osfile.Busy{Path: dir, Meanwhile: "the print job waits, and will be finished later", Err: err})
+			}
 		}
 		if left.lock != nil {
 			_ = left.lock.Unlock() // at worst the slot stays ours until we exit
@@ -111,11 +152,28 @@ func (a *Archive) recoverAll(all []leftover) {
 	}
 }
 
-func (a *Archive) recoverDraft(d *draft) {
+// reserveLeftover reserves the files that say how far a draft had come.
+func (d *draft) reserveLeftover() error {
+	for _, ext := range []string{extRaw, extBegun, extEnded, extSidecar, extOwed} {
+		if !exists(d.path(ext)) {
+			continue
+		}
+		if err := d.reserved.Add(d.path(ext)); osfile.InUse(err) { // any other fault shows when the file is used
+			return err
+		}
+	}
+	return nil
+}
+
+// recoverDraft finishes the draft of an earlier process. After an error, it can be called again.
+func (a *Archive) recoverDraft(d *draft) error {
+	if err := d.reserveLeftover(); err != nil {
+		d.reserved.Release()
+		return err
+	}
 	raw, err := os.Stat(d.path(extRaw))
 	if os.IsNotExist(err) {
-		a.recoverSidecar(d)
-		return
+		return a.recoverSidecar(d)
 	}
 	if d.job, err = readJob(d.path(extEnded)); err != nil && raw != nil {
 		if d.job, err = readJob(d.path(extBegun)); err != nil { // a power cut may leave it empty
@@ -127,24 +185,26 @@ func (a *Archive) recoverDraft(d *draft) {
 			d.job.Ended = d.job.Started
 		}
 	}
-	d.job.Recovered = true
+	d.job.Recovered, d.unread = true, false
 	a.finish(d)
+	return nil
 }
 
 // recoverSidecar deals with a draft that has no raw file: either that was never
 // made, or the process died between it and the last rename.
-func (a *Archive) recoverSidecar(d *draft) {
+func (a *Archive) recoverSidecar(d *draft) error {
+	defer d.reserved.Release()
 	j, err := readJob(d.path(extSidecar))
 	unpublished := err == nil && len(j.Files) > 0
 	if !unpublished && !exists(d.path(extOwed)) {
 		d.discard()
-		return
+		return nil
 	}
 	d.job = j
 	err = a.exclusively(func() error {
 		if unpublished {
 			name := filepath.Base(j.Files[len(j.Files)-1])
-			if err := os.Rename(d.path(extSidecar), filepath.Join(a.root, j.Dir(), name)); err != nil {
+			if err := d.reserved.Rename(d.path(extSidecar), filepath.Join(a.root, j.Dir(), name)); err != nil {
 				return err
 			}
 		}
@@ -152,7 +212,7 @@ func (a *Archive) recoverSidecar(d *draft) {
 		return nil
 	})
 	if err != nil {
-		return // for the next start
+		return err
 	}
 	d.discard()
 	if unpublished {
@@ -160,4 +220,5 @@ func (a *Archive) recoverSidecar(d *draft) {
 		a.report(Event{Job: j})
 	}
 	a.announce(d)
+	return nil
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -69,13 +70,13 @@ type Options struct {
 // to connect, and the event log, whose first lines may come before that; w must be
 // safe for concurrent use. It leaves no files behind.
 func Serve(ctx context.Context, opts Options, w io.Writer) (err error) {
-	dir, err := os.MkdirTemp("", "tn5250proxy-demo-")
+	dir, err := osfile.MkdirTemp("", "tn5250proxy-demo-")
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 	token := rand.Text()
-	if err := os.WriteFile(filepath.Join(dir, "token"), []byte(token), 0o600); err != nil {
+	if err := osfile.WriteFile(filepath.Join(dir, "token"), []byte(token)); err != nil {
 		return err
 	}
 
@@ -117,7 +118,7 @@ func writePolicy(dir, hostAddr string, opts Options) (*policy.Policy, error) {
 	path := filepath.Join(dir, "policy.yaml")
 	text := fmt.Appendf(nil, servedPolicy, hostAddr, passwordLevel, opts.Listen, opts.Console,
 		siteRules, strings.TrimPrefix(rules, "rules:\n"))
-	if err := os.WriteFile(path, text, 0o600); err != nil {
+	if err := osfile.WriteFile(path, text); err != nil {
 		return nil, err
 	}
 	pol, err := policy.Load(path)

@@ -7,8 +7,9 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // Write makes path hold all that write writes, or leaves it as it was. The
@@ -17,15 +18,19 @@ func Write(ctx context.Context, path string, write func(io.Writer) error) error 
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), ".tn5250proxy-*.tmp")
+	file, err := osfile.CreateTemp(filepath.Dir(path), ".tn5250proxy-*.tmp")
 	if err != nil {
 		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 			err = pathErr.Err
 		}
 		return fmt.Errorf("write %s: %w", path, err)
 	}
-	defer func() { _ = os.Remove(file.Name()) }() // gone already, if it was renamed
+	var reserved osfile.Reservation
+	defer func() { _ = reserved.Remove(file.Name()) }() // gone already, if it was renamed
 	defer file.Close()
+	if err := reserved.Add(file.Name()); err != nil {
+		return fmt.Errorf("write %s: %w", path, err)
+	}
 
 	// A read from a quiet pipe cannot be interrupted, so it is left behind.
 	done := make(chan error, 1)
@@ -43,5 +48,9 @@ func Write(ctx context.Context, path string, write func(io.Writer) error) error 
 	if err := errors.Join(file.Sync(), file.Close()); err != nil {
 		return fmt.Errorf("write %s: %w", path, err)
 	}
-	return os.Rename(file.Name(), path)
+	err = reserved.Rename(file.Name(), path)
+	if osfile.InUse(err) {
+		return fmt.Errorf("%s was left as it is, because it is read-only or another program has it open; close it, or choose another name", path)
+	}
+	return err
 }
