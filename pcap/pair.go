@@ -90,6 +90,12 @@ func (p *pair) add(iface string, key endpoints, s *segment) {
 	if missed < 0 { // a duplicate, in a file that was edited
 		return
 	}
+	// What this packet answers may have been cut out of the file. A FIN counts as one byte.
+	other := 1 - from
+	if unseen := ahead(s.ack, p.next[leg][other]); s.acks && s.size() > 0 && p.seen[leg][other] && unseen > 1 {
+		decoder.Gap(s.at, other, unseen)
+		p.next[leg][other] = s.ack
+	}
 	if missed > 0 && s.size() > 0 {
 		decoder.Gap(s.at, from, missed)
 	}

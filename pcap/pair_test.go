@@ -115,3 +115,26 @@ func TestPairFollowsAResume(t *testing.T) {
 	}
 	a.only(t).expect(t, direct(slices.Repeat([]testkit.Step{screen}, connections)))
 }
+
+// Or else the key would be drawn on the screen before the one that is missing.
+func TestPairTellsOfACutScreenBeforeItsAnswer(t *testing.T) {
+	var file bytes.Buffer
+	w, err := NewWriter(&file, Origin{Session: "a1b2"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	record := conversation()[2].Data
+	err = w.Connect(epoch, decode.Client, netip.MustParseAddrPort("10.0.0.7:2000"), netip.MustParseAddr("10.0.0.1"))
+	kept := file.Len()
+	err = errors.Join(err, w.Send(epoch, decode.Client, decode.Host, record))
+	file.Truncate(kept)
+	err = errors.Join(err, w.Send(epoch, decode.Client, decode.Client, record))
+	a, _, readErr := dissectFile(file.Bytes())
+	if err = errors.Join(err, readErr); err != nil {
+		t.Fatal(err)
+	}
+	want := fmt.Sprint((*decode.Gap)(nil).EventName(), " ", &decode.Gap{From: decode.Host, Bytes: int64(len(record))})
+	if events := a.only(t).events; len(events) == 0 || events[0] != want {
+		t.Errorf("got %q, want %q first", events, want)
+	}
+}
