@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
@@ -39,6 +40,33 @@ func TestReloadBesideAnEditor(t *testing.T) {
 	w.Reload()
 	if last.Policy == nil || last.Policy.Rules[0].Name != "saved" {
 		t.Errorf("got %+v, want the saved policy", last)
+	}
+}
+
+func TestPollingOpensOnlyAFileThatMayHaveChanged(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "p.yaml")
+	saveAt := func(name string, age time.Duration) {
+		save(t, path, name)
+		must(t, os.Chtimes(path, time.Time{}, time.Now().Add(-age)))
+	}
+	saveAt("one", time.Hour)
+	p, err := Load(path)
+	must(t, err)
+	w, opened := NewWatcher(p, func(Reload) {}), 0
+	w.open = func(path string) (*os.File, error) {
+		opened++
+		return openAgain(path)
+	}
+	for range 3 {
+		if _, due := w.look(t.Context(), new(notices)); due || opened != 1 {
+			t.Fatalf("an unchanged file was opened %d times, and due is %t", opened, due)
+		}
+	}
+	saveAt("two", time.Minute)
+	for range 2 {
+		if _, due := w.look(t.Context(), new(notices)); !due {
+			t.Error("a change that kept the size was missed")
+		}
 	}
 }
 

@@ -3,6 +3,7 @@ package policy
 import (
 	"context"
 	"errors"
+	"maps"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -67,6 +68,8 @@ type Watcher struct {
 	mu   sync.Mutex // held through a reload, so that results arrive in order
 	seen sources    // what the last load read, good or bad
 	hung bool       // the last result was a complaint
+
+	quiet map[string]stamp // of the files when a look last found them as seen has them; nil if unknown
 }
 
 // NewWatcher returns a Watcher for the policy that the process started with.
@@ -122,7 +125,7 @@ func (w *Watcher) reload(ctx context.Context, settled *sources) {
 		w.owe()
 		return
 	}
-	w.seen, w.hung = l.sources, false
+	w.seen, w.hung, w.quiet = l.sources, false, nil
 	w.owed.Store(false)
 	if problems, bad := errors.AsType[Problems](err); bad {
 		w.apply(Reload{Problems: problems})
@@ -179,15 +182,26 @@ func (w *Watcher) complain(trouble string) {
 func (w *Watcher) look(ctx context.Context, watch *notices) (_ sources, due bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	seen, now := w.seen, new(sources)
+	seen, quiet, now := w.seen, w.quiet, new(sources)
+	var stamps map[string]stamp
 	finished := w.read(ctx, func(task *readTask) {
 		watch.follow(seen)
-		*now = seen.now(task.open)
+		stamps = stampsOf(seen)
+		if stamps != nil && maps.Equal(stamps, quiet) {
+			*now = seen
+		} else {
+			*now = seen.now(task.open)
+		}
 	})
 	if !finished {
 		return seen, false
 	}
-	return *now, !now.equal(seen) || w.owed.Load()
+	changed := !now.equal(seen)
+	w.quiet = stamps
+	if changed {
+		w.quiet = nil
+	}
+	return *now, changed || w.owed.Load()
 }
 
 // Run watches until ctx is done. Where the system cannot notify it of changes,

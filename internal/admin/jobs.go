@@ -108,11 +108,12 @@ func (s *Server) download(w http.ResponseWriter, r *http.Request) error {
 		file, err = s.openJobFile(r.PathValue("day"), r.PathValue("device"), name)
 		return err
 	})
-	if errors.Is(err, fs.ErrPermission) {
+	switch {
+	case errors.Is(err, fs.ErrPermission):
 		return err
-	} else if osfile.InUse(err) {
+	case osfile.InUse(err):
 		return refuse(http.StatusConflict, "another program on the server has the file open; try again later")
-	} else if err != nil {
+	case err != nil:
 		return refuse(http.StatusNotFound, "the archive has no such file; it may have been pruned")
 	}
 	defer file.Close()
