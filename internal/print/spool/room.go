@@ -68,6 +68,7 @@ func (a *Archive) drop(d *draft, why string) {
 		_ = a.closeRaw(d)                         // its data is not wanted
 		_ = osfile.WriteFile(d.path(extRaw), nil) // or else the space is freed when the job ends
 	}
+	d.reserved.Release() // nothing will be published
 }
 
 // publishTightly is for a draft that the disk has no room to publish. It gives up the
