@@ -126,6 +126,11 @@ func (l *loader) listener(n *yaml.Node) {
 	l.checkListener(keys, &ln)
 	for _, address := range addresses {
 		l.checkListenAddress(keys["listen"], &ln, hosts, address)
+		for _, key := range []string{"intercept", "keep_source"} {
+			if keys[key] != nil {
+				l.notePlace(keys[key], key+" "+address)
+			}
+		}
 		one := ln
 		one.Listen, one.Name = address, cmp.Or(ln.Name, address)
 		l.policy.Listeners = append(l.policy.Listeners, &one)

@@ -19,8 +19,16 @@ func (l *loader) notePlace(n *yaml.Node, key string) {
 }
 
 // WarningAt returns a warning about the value of key: log.file, capture.dir, spool.dir, spool.group
-// or leases.file. For any other key, or one that the file lacks, it is about the whole file.
+// or leases.file; or intercept or keep_source, followed by a space and a listener's address.
+// For any other key, or one that the file lacks, it is about the whole file.
 func (p *Policy) WarningAt(key, message string) Problem {
 	at := p.places[key]
 	return Problem{File: p.Path, Line: at.line, Column: at.column, Message: message, Warning: true}
+}
+
+// MistakeAt is [Policy.WarningAt] for something that keeps p from being used.
+func (p *Policy) MistakeAt(key, message string) Problem {
+	problem := p.WarningAt(key, message)
+	problem.Warning = false
+	return problem
 }

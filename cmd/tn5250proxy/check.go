@@ -22,7 +22,7 @@ func checkCommand() *cli.Command {
 		UsageText: "tn5250proxy check --config FILE [--user NAME] [--strict] [--no-secrets]",
 		Flags: []cli.Flag{
 			policyFileFlag(),
-			&cli.StringFlag{Name: "user", Usage: "as root: check the files with the rights of the account `NAME`"},
+			&cli.StringFlag{Name: "user", Usage: "as root on Linux: check the files with the rights of the account `NAME`"},
 			&cli.BoolFlag{Name: "strict", Usage: "fail on a warning too"},
 			noSecretsFlag(),
 		},

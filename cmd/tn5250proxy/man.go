@@ -112,6 +112,8 @@ These apply to
 .TP
 .B SIGHUP
 Read the policy again, and reopen the log file.
+On Windows, use
+.BR "service reload" .
 .TP
 .BR SIGTERM ", " SIGINT
 Close the listeners, let sessions go on for

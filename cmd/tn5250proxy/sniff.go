@@ -2,9 +2,11 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime"
 	"strconv"
 	"syscall"
 
@@ -30,6 +32,8 @@ func sniffCommand() *cli.Command {
 func sniff(c *cli.Context) error {
 	options := pcap.SniffOptions{Interface: c.String("interface"), Promiscuous: c.Bool("promiscuous")}
 	switch {
+	case runtime.GOOS != "linux": // This comes first, so that nobody looks up an interface's name in vain.
+		return errors.New(`sniff works only on Linux; capture with Wireshark or tcpdump, and give the file to "tn5250proxy dissect"`)
 	case c.Args().Present():
 		return usageError("sniff takes no arguments; name the interface with --interface")
 	case options.Interface == "":

@@ -3,12 +3,14 @@ package main
 import (
 	"errors"
 	"fmt"
+	"runtime"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/adminclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon"
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 )
 
@@ -25,6 +27,9 @@ func upgradeCommand() *cli.Command {
 }
 
 func upgrade(c *cli.Context) error {
+	if runtime.GOOS == "windows" {
+		return fmt.Errorf(`%w; run "tn5250proxy service stop", replace the program, and run "tn5250proxy service start"`, handover.ErrUnsupported)
+	}
 	if c.String("config") == "" || c.Args().Present() {
 		return usageError("upgrade needs --config FILE")
 	}

@@ -20,6 +20,9 @@ type account struct {
 
 // findAccount takes a name or a number. It returns nil for this process's own account.
 func findAccount(name string) (*account, error) {
+	if runtime.GOOS == "windows" {
+		return nil, errors.New(`--user works only on Linux; leave it out, since "tn5250proxy service install" and "service reload" give the service's account the rights that it needs`)
+	}
 	lookup := user.Lookup
 	if _, err := strconv.Atoi(name); err == nil {
 		lookup = user.LookupId

@@ -34,8 +34,9 @@ func foreignAddress(p *policy.Policy, key, listen string) policy.Problems {
 	if err == nil {
 		trial.Close()
 	}
-	if !errors.Is(err, syscall.EADDRNOTAVAIL) {
+	const windowsNotAvailable syscall.Errno = 10049 // WSAEADDRNOTAVAIL
+	if !errors.Is(err, syscall.EADDRNOTAVAIL) && !errors.Is(err, windowsNotAvailable) {
 		return nil
 	}
-	return policy.Problems{p.WarningAt(key, fmt.Sprintf("%s is %s, but this machine does not have that address, %s", key, listen, noStart))}
+	return policy.Problems{p.WarningAt(key, fmt.Sprintf("%s is %s, but this machine does not have that address, %s", key, listen, noStart()))}
 }

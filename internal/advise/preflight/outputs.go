@@ -23,16 +23,16 @@ func outputWarnings(p *policy.Policy, s service, who string) (warnings policy.Pr
 		}
 	}
 	if p.Log.File != "" {
-		warn("log.file", noStart, s.checkLog(p.Log))
+		warn("log.file", noStart(), s.checkLog(p.Log))
 	}
 	if slices.ContainsFunc(p.Rules, func(r *policy.Rule) bool { return r.Capture }) {
 		warn("capture.dir", "so no session will be captured", s.checkFolder(p.Capture.Dir))
 	}
 	if dir := p.Spool.Dir; dir != "" {
-		warn("spool.dir", noStart, cmp.Or(s.checkFolder(dir), s.checkFolder(spool.WorkFolder(dir))))
+		warn("spool.dir", noStart(), cmp.Or(s.checkFolder(dir), s.checkFolder(spool.WorkFolder(dir))))
 	}
 	if p.Leases.File != "" {
-		warn("leases.file", noStart, s.checkLeases(p.Leases.File))
+		warn("leases.file", noStart(), s.checkLeases(p.Leases.File))
 	}
 	return warnings
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"time"
 
@@ -16,12 +17,13 @@ import (
 // patience is how long the disks may take to answer, before a mount counts as hung.
 const patience = 10 * time.Second
 
-const noStart = "so the next start or upgrade will fail"
-
 // Check returns warnings about a start by the named account. Without a name, that is the
 // account of the packaged service if p is its policy, and otherwise this process's own.
-// If p names a program or a group that this machine lacks, the error is a [policy.Problems].
+// If p names a program, a group or a feature that this machine lacks, the error is a [policy.Problems].
 func Check(ctx context.Context, p *policy.Policy, name string) (policy.Problems, error) {
+	if mistakes := systemProblems(p, runtime.GOOS); mistakes != nil {
+		return nil, mistakes
+	}
 	service, err := findService(p.Path)
 	var warnings policy.Problems
 	if err != nil {
@@ -64,7 +66,7 @@ func Reloaded(ctx context.Context, r policy.Reload) policy.Reload {
 	warnings := unlessHung(ctx, p, func() policy.Problems {
 		// The reload itself reports a listener that cannot be bound.
 		printing := asWarnings(printingProblems(p, service{}, "the proxy"))
-		return slices.Concat(outputWarnings(p, service{}, "the proxy"), printing, fontWarnings(p), adminWarnings(p))
+		return slices.Concat(asWarnings(systemProblems(p, runtime.GOOS)), outputWarnings(p, service{}, "the proxy"), printing, fontWarnings(p), adminWarnings(p))
 	})
 	if len(warnings) > 0 {
 		warned := *p
@@ -94,7 +96,7 @@ func inputWarnings(p *policy.Policy, who string) (warnings policy.Problems) {
 	problems, _ := errors.AsType[policy.Problems](err)
 	for _, problem := range problems {
 		if !problem.Warning {
-			problem.Warning, problem.Message = true, fmt.Sprintf("%s cannot load the policy, %s: %s", who, noStart, problem.Message)
+			problem.Warning, problem.Message = true, fmt.Sprintf("%s cannot load the policy, %s: %s", who, noStart(), problem.Message)
 			warnings = append(warnings, problem)
 		}
 	}
@@ -103,7 +105,7 @@ func inputWarnings(p *policy.Policy, who string) (warnings policy.Problems) {
 
 func fontWarnings(p *policy.Policy) policy.Problems {
 	if _, err := render.ReadFont(p.Spool.Font); err != nil {
-		return policy.Problems{p.WarningAt("spool.font", fmt.Sprintf("spool.font cannot be used, %s: %v", noStart, err))}
+		return policy.Problems{p.WarningAt("spool.font", fmt.Sprintf("spool.font cannot be used, %s: %v", noStart(), err))}
 	}
 	return nil
 }

@@ -192,7 +192,7 @@ func TestGroupAndProgram(t *testing.T) {
 	file(t, filepath.Join(dir, "notes"), "", 0o644)
 	file(t, filepath.Join(dir, "send"), "", 0o755)
 	for section, want := range map[string]string{
-		"spool: {dir: s, group: no-such-group}":     `policy.yaml:3:24: the proxy cannot use spool.group, ` + noStart + `: this machine has no such group as "no-such-group"`,
+		"spool: {dir: s, group: no-such-group}":     `policy.yaml:3:24: the proxy cannot use spool.group, ` + noStart() + `: this machine has no such group as "no-such-group"`,
 		"spool: {dir: s, on_job: [./absent]}":       `policy.yaml:3:25: on_job's program "` + dir + `/absent" is not found`,
 		"spool: {dir: s, on_job: [send -d office]}": "with a comma before each argument",
 	} {

@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/print/program"
@@ -21,12 +22,14 @@ func printingProblems(p *policy.Policy, s service, who string) policy.Problems {
 }
 
 // Starting returns the warnings for the log of a proxy that is starting, or why it cannot use
-// spool.group. A missing program does not keep the terminals from their host: its jobs wait for it.
+// spool.group or a feature of Linux. A missing program does not keep the terminals from their
+// host: its jobs wait for it.
 func Starting(p *policy.Policy) (policy.Problems, error) {
+	if mistakes := systemProblems(p, runtime.GOOS); mistakes != nil {
+		return nil, mistakes
+	}
 	if _, err := usableGroup(p.Spool.Group); err != nil {
-		problem := p.WarningAt("spool.group", fmt.Sprintf("spool.group cannot be used: %v", err))
-		problem.Warning = false
-		return nil, policy.Problems{problem}
+		return nil, policy.Problems{p.MistakeAt("spool.group", fmt.Sprintf("spool.group cannot be used: %v", err))}
 	}
 	return asWarnings(printingProblems(p, service{}, "the proxy")), nil
 }
@@ -71,7 +74,7 @@ func groupProblems(p *policy.Policy, s service, who string) policy.Problems {
 	}
 	group, err := usableGroup(p.Spool.Group)
 	if err != nil {
-		problem := p.WarningAt("spool.group", fmt.Sprintf("%s cannot use spool.group, %s: %v", who, noStart, err))
+		problem := p.WarningAt("spool.group", fmt.Sprintf("%s cannot use spool.group, %s: %v", who, noStart(), err))
 		problem.Warning = !errors.Is(err, spool.ErrNoGroup)
 		return policy.Problems{problem}
 	}

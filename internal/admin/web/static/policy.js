@@ -110,7 +110,7 @@ function drawState(policy, stopped) {
     h('div', {class: 'card'},
       facts([['File', policy.path], ['Read', moment(policy.loaded)], ['Rules', number(policy.rules)]]),
       !policy.ok && notes(`Not applied, because of these mistakes (${moment(policy.failed)})`, policy.mistakes),
-      notes('Waiting for an upgrade or a restart', policy.restart),
+      notes('Waiting for a restart (or, on Linux, an upgrade)', policy.restart),
       notes('Warnings', policy.warnings)),
     heading('Listeners'),
     table(columns, policy.listeners, l => ({'data-key': l.name})));

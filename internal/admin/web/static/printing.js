@@ -71,7 +71,7 @@ function draw(page, asked) {
 }
 
 function whyEmpty({enabled, next, problems}, {text, day, before}) {
-  if (!enabled) return empty('Print jobs are not being kept. Add ', h('code', null, 'spool: {dir: jobs}'), ' to the policy and upgrade or restart the proxy.');
+  if (!enabled) return empty('Print jobs are not being kept. Add ', h('code', null, 'spool: {dir: jobs}'), ' to the policy and restart the proxy (or, on Linux, upgrade it).');
   if (problems.length > 0) return null;
   if (next) return empty(`No match for “${text}” so far. Go on to older jobs, choose a day, or type a printer’s whole name.`);
   if (before) return empty('There are no older jobs.');
