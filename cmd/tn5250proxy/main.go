@@ -36,6 +36,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 		Commands: []*cli.Command{
 			runCommand(),
 			upgradeCommand(),
+			serviceCommand(),
 			probeCommand(),
 			checkCommand(),
 			explainCommand(),

@@ -11,11 +11,14 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"testing/fstest"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/daemon/winservice"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // says runs a program in dir, and checks that it succeeds and says each text.
@@ -122,6 +125,21 @@ func TestZipFile(t *testing.T) {
 	}
 	if data, err := fs.ReadFile(archive, "top/docs/a.md"); string(data) != "text" {
 		t.Errorf("got %q, %v", data, err)
+	}
+}
+
+func TestWindowsArchiveHasAPolicyForTheService(t *testing.T) {
+	paths := target{"windows", "amd64"}.copiedFiles()
+	i := slices.IndexFunc(paths, func(path string) bool { return filepath.Base(path) == "policy.yaml" })
+	if i < 0 {
+		t.Fatalf("there is no policy.yaml in %q", paths)
+	}
+	p, err := policy.Load(filepath.Join(testkit.ModuleRoot(t), paths[i]))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := winservice.CheckLog(p); err != nil || len(p.Warnings) > 0 {
+		t.Errorf("got %v and the warnings %v", err, p.Warnings)
 	}
 }
 

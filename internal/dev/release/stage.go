@@ -24,11 +24,7 @@ func (r *release) stage(t target, dir string) error {
 	if files["THIRD-PARTY-NOTICES.txt"], err = r.notices(t); err != nil {
 		return err
 	}
-	copied := []string{"README.md", "LICENSE", "config.example.yaml"}
-	if t.os == "linux" {
-		copied = append(copied, packageDir+"/tn5250proxy.service", packageDir+"/policy.yaml", packageDir+"/tproxy.conf")
-	}
-	for _, path := range copied {
+	for _, path := range t.copiedFiles() {
 		if files[filepath.Base(path)], err = os.ReadFile(filepath.Join(r.root, path)); err != nil {
 			return err
 		}
@@ -44,6 +40,18 @@ func (r *release) stage(t target, dir string) error {
 		}
 	}
 	return nil
+}
+
+// copiedFiles returns the files of the checkout that go to the top of t's archive.
+func (t target) copiedFiles() []string {
+	paths := []string{"README.md", "LICENSE", "config.example.yaml"}
+	switch t.os {
+	case "linux":
+		return append(paths, packageDir+"/tn5250proxy.service", packageDir+"/policy.yaml", packageDir+"/tproxy.conf")
+	case "windows":
+		return append(paths, packageDir+"/windows/policy.yaml")
+	}
+	return paths
 }
 
 func (r *release) compile(t target, path string) error {

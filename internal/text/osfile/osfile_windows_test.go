@@ -57,7 +57,7 @@ func TestNewFilesArePrivateInAPublicFolder(t *testing.T) {
 
 func TestPrivateListHasFourAccountsAndInheritsNothing(t *testing.T) {
 	// Microsoft publishes this SID.
-	if got, want := serviceSID("TrustedInstaller"), "S-1-5-80-956008885-3418522649-1831038044-1853292631-2271478464"; got != want {
+	if got, want := ServiceSID("TrustedInstaller"), "S-1-5-80-956008885-3418522649-1831038044-1853292631-2271478464"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 	user, err := windows.GetCurrentProcessToken().GetTokenUser()
@@ -65,7 +65,7 @@ func TestPrivateListHasFourAccountsAndInheritsNothing(t *testing.T) {
 	descriptor, err := privateDescriptor(inherited)
 	must(t, err)
 	rest := descriptor.String()
-	for _, account := range []string{"SY", "BA", serviceSID(Service), user.User.Sid.String()} {
+	for _, account := range []string{"SY", "BA", ServiceSID(Service), user.User.Sid.String()} {
 		one, err := windows.SecurityDescriptorFromString("D:(A;OICI;FA;;;" + account + ")")
 		must(t, err)
 		entry := strings.TrimPrefix(one.String(), "D:")

@@ -28,7 +28,7 @@ func privateDescriptor(flags inheritance) (*windows.SECURITY_DESCRIPTOR, error) 
 	if err != nil {
 		return nil, fmt.Errorf("find the running account: %w", err)
 	}
-	accounts := []string{system, administrators, serviceSID(Service), user.User.Sid.String()}
+	accounts := []string{system, administrators, ServiceSID(Service), user.User.Sid.String()}
 	slices.Sort(accounts)
 	var sddl strings.Builder
 	sddl.WriteString("D:P")
@@ -46,9 +46,9 @@ func privateAttributes(flags inheritance) (*windows.SecurityAttributes, error) {
 	return &windows.SecurityAttributes{Length: uint32(unsafe.Sizeof(windows.SecurityAttributes{})), SecurityDescriptor: descriptor}, nil
 }
 
-// serviceSID returns the SID of the account NT SERVICE\name. Windows can look that up only once the
+// ServiceSID returns the SID of the account NT SERVICE\name. Windows can look that up only once the
 // service is installed, but it is a digest of the name, and so the same on every machine.
-func serviceSID(name string) string {
+func ServiceSID(name string) string {
 	var text []byte
 	for _, unit := range utf16.Encode([]rune(strings.ToUpper(name))) {
 		text = binary.LittleEndian.AppendUint16(text, unit)
