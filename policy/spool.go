@@ -57,7 +57,7 @@ func (l *loader) group(n *yaml.Node) string {
 	l.notePlace(n, "spool.group")
 	name, _ := l.word(n)
 	if runtime.GOOS == "windows" {
-		l.warnf(n, "spool.group does not apply on Windows; give the group its rights in the security settings of the folder")
+		l.warnf(n, "spool.group does not apply on Windows; have on_job copy each job to a folder that the group can read")
 		return ""
 	}
 	return name
