@@ -30,7 +30,7 @@ func foreignAddress(p *policy.Policy, key, listen string) policy.Problems {
 	if err != nil { // it is a name, or every address
 		return nil
 	}
-	trial, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address.Addr(), 0)))
+	trial, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(address.Addr(), 0)))
 	if err == nil {
 		trial.Close()
 	}

@@ -192,12 +192,14 @@ func TestWindowsGuide(t *testing.T) {
 func TestWindowsSaysWhatNeedsLinux(t *testing.T) {
 	dir := t.TempDir()
 	writeFile(t, filepath.Join(dir, "plain.yaml"), config("127.0.0.1:23", "spool: {dir: jobs, group: clerks}\nlog: {file: gone/events.log}"))
+	writeFile(t, filepath.Join(dir, "moved.yaml"), config("127.0.0.1:23", "  - {listen: '192.0.2.1:23'}"))
 	writeFile(t, filepath.Join(dir, "linux.yaml"), config("127.0.0.1:23", "  - {listen: '127.0.0.1:0', intercept: redirect}"))
 	for command, texts := range map[string][]string{
 		"upgrade":                             {"only on Linux", "service stop"},
 		"sniff":                               {"only on Linux", "dissect"},
 		"check --config plain.yaml --user me": {"--user works only on Linux", "service install"},
 		"check --config linux.yaml":           {"linux.yaml:5:29: intercept works only on Linux", "DNS"},
+		"check --config moved.yaml --strict":  {"this machine does not have that address, so the next start will fail"},
 		"run --config linux.yaml":             {"linux.yaml:5:29: intercept works only on Linux"},
 		"check --config plain.yaml --strict":  {"plain.yaml:5:27: warning: spool.group does not apply", "so the next start will fail: the folder"},
 	} {
