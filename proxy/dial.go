@@ -2,10 +2,8 @@ package proxy
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
-	"syscall"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
@@ -32,7 +30,7 @@ func (s *session) connect(c *accept.Client) {
 			return
 		case s.phase() != relaying:
 			return
-		case errors.Is(err, syscall.EMFILE), errors.Is(err, syscall.ENFILE):
+		case conn.OutOfSockets(err):
 			// The host is not at fault, so this is no reason to use its standby.
 			s.turnAway(decode.Refused, "The proxy has run out of file descriptors. Try again soon.")
 			return

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"syscall"
 	"time"
 )
 
@@ -85,12 +84,6 @@ func (c *Conn) LastSignOfLife(now time.Time, err error) time.Time {
 	}
 	silent, _ := unacknowledged(c.tcpSocket()) // a reset may come from whoever has the address now
 	return now.Add(-silent)
-}
-
-// TimedOut reports whether err says that the system has given up on a silent peer.
-func TimedOut(err error) bool {
-	errno, ok := errors.AsType[syscall.Errno](err)
-	return ok && errno.Timeout()
 }
 
 // A probeResult is what a TCP probe finds: it is answered by a live machine, reset by one
