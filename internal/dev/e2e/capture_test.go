@@ -163,7 +163,7 @@ func TestCaptureRetention(t *testing.T) {
 
 func TestCaptureTroubleSparesTheSession(t *testing.T) {
 	t.Parallel()
-	for settings, cause := range map[string]string{"max_file_size: 8kB": "max_file_size", "dir: policy.yaml/x": "not a directory"} {
+	for settings, cause := range map[string]string{"max_file_size: 8kB": "max_file_size", "dir: policy.yaml/x": syscall.ENOTDIR.Error()} {
 		p, l := relay(t, "rules: [{capture: true}]\ncapture: {"+settings+"}")
 		l.pass("H " + strings.Repeat("41", 10_000))
 		p.wait("capture.end", 1).mentions(t, cause)

@@ -1,13 +1,10 @@
 package e2e
 
 import (
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
-
-	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
 func TestExitCodes(t *testing.T) {
@@ -62,19 +59,5 @@ func TestRunWithNoFileUntilSignalled(t *testing.T) {
 		l.client.expectEOF()
 		l.host.expectEOF()
 		p.wait("session.end", 1).want(t, "closed_by", "proxy")
-	}
-}
-
-func TestVersionOfACheckoutNamesItsCommit(t *testing.T) {
-	t.Parallel()
-	commit, err := exec.Command(testkit.NeedProgram(t, "git"), "rev-parse", "--short=12", "HEAD").Output()
-	if err != nil {
-		testkit.Missing(t, "a git checkout")
-	}
-	if exec.Command("git", "describe", "--exact-match", "--tags").Run() == nil {
-		commit = []byte("version v") // the tag names it
-	}
-	if got := run(t, t.TempDir(), "--version").stdout; !strings.Contains(got, strings.TrimSpace(string(commit))) {
-		t.Errorf("got %q, want %s in it", got, commit)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"testing"
 	"time"
+	_ "time/tzdata" // Windows has no zone files
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
@@ -81,7 +82,7 @@ func TestGuideFromAnExitProgram(t *testing.T) {
 			if err := running.Start(); err != nil {
 				t.Fatal(err)
 			}
-			t.Cleanup(func() { _, _ = running.Process.Signal(syscall.SIGTERM), running.Wait() })
+			t.Cleanup(func() { _, _ = sendSignal(running.Process, syscall.SIGTERM), running.Wait() })
 			s.awaitLog("listener.start", 2)
 			s.goHome(s.connect("10.1.0.9", pc, "QPADEV", ""), s.connect("10.1.0.9", pc, "QPADEV", "QSECOFR"), s.connect("10.1.0.9", pc, "QPADEV", ""),
 				s.connect("10.2.0.7", scanner, "Main Menu", ""), s.connect("10.9.0.4", pc, "QPADEV", ""))

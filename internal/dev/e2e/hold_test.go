@@ -221,7 +221,9 @@ func TestPasswordScreen(t *testing.T) {
 		}
 	}
 	wantText(t, f.log(), "A wrong password was given three times.", "started a new session in its place")
-	testkit.NeedProgram(t, "tshark")
+	if onWindows {
+		return // Wine cannot run tshark.
+	}
 	if n := tshark(t, files[0], `tcp.flags == 0x002 && frame.interface_name == "client"`); n != 2 {
 		t.Errorf("the capture has %d client connections, want 2", n)
 	}

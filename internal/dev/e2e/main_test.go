@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -12,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
@@ -112,7 +114,12 @@ func patience(t *testing.T) context.Context {
 func writeFile(t *testing.T, path, text string) {
 	t.Helper()
 	overwrite(t, path+".new", text)
-	if err := os.Rename(path+".new", path); err != nil {
+	var err error
+	testkit.Eventually(t, "the proxy to close "+path, func() bool {
+		err = os.Rename(path+".new", path)
+		return !onWindows || !errors.Is(err, fs.ErrPermission) // Windows replaces no file that is being read.
+	})
+	if err != nil {
 		t.Fatal(err)
 	}
 }
@@ -123,4 +130,14 @@ func overwrite(t *testing.T, path, text string) {
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
+}
+
+// systemWords returns the system's own text for the cause of an error, which differs between systems.
+func systemWords(t *testing.T, err error) string {
+	t.Helper()
+	errno, ok := errors.AsType[syscall.Errno](err)
+	if !ok {
+		t.Fatalf("got %v, want an error from the system", err)
+	}
+	return errno.Error()
 }

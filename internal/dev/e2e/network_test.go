@@ -50,7 +50,8 @@ func TestStandbyAddresses(t *testing.T) {
 	down, second, third := closedPort(t), listen(t), listen(t)
 	p := start(t, fmt.Sprintf("hosts: {main: {address: [%q, %q, %q]}}\nlisteners: {listen: '127.0.0.1:0'}", down, second.addr, third.addr))
 	second.connect(t, p.addr).finish()
-	p.wait("host.failover", 1).want(t, "address", down, "next", second.addr, "error", "connection refused")
+	_, refused := net.Dial("tcp", down)
+	p.wait("host.failover", 1).want(t, "address", down, "next", second.addr, "error", systemWords(t, refused))
 	p.wait("session.end", 1).want(t, "host", second.addr)
 
 	second.Close()

@@ -92,7 +92,8 @@ func TestProbeTrouble(t *testing.T) {
 	probeSays(t, probe(telnet, "--output", "new.yaml"), 0, "not taken", "Password level  not known", "Saved")
 	probeSays(t, run(t, dir, "check", "--config", "new.yaml"), 0)
 	writeFile(t, filepath.Join(dir, "new.yaml"), "mine")
-	probeSays(t, probe(telnet, "--output", "new.yaml"), 1, "file exists", "listeners:")
+	_, exists := os.OpenFile(filepath.Join(dir, "new.yaml"), os.O_CREATE|os.O_EXCL, 0o600)
+	probeSays(t, probe(telnet, "--output", "new.yaml"), 1, systemWords(t, exists), "listeners:")
 	if data, _ := os.ReadFile(filepath.Join(dir, "new.yaml")); string(data) != "mine" {
 		t.Errorf("the file now holds %q", data)
 	}

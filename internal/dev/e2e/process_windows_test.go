@@ -14,14 +14,35 @@ import (
 
 // sendSignal does what stands for a signal on Windows, where Ctrl-Break asks a program to stop.
 func sendSignal(process *os.Process, sig os.Signal) error {
-	switch sig {
-	case os.Interrupt, syscall.SIGTERM:
-		var pressErr error
-		err := process.WithHandle(func(handle uintptr) { pressErr = pressCtrlBreak(windows.Handle(handle)) })
-		return errors.Join(err, pressErr)
-	default:
+	if sig != os.Interrupt && sig != syscall.SIGTERM {
 		return process.Signal(sig)
 	}
+	// Under Wine the press may never return if the process is exiting, so its exit counts too.
+	pressed := make(chan error, 1)
+	go func() {
+		var pressErr error
+		err := process.WithHandle(func(handle uintptr) { pressErr = pressCtrlBreak(windows.Handle(handle)) })
+		pressed <- errors.Join(err, pressErr)
+	}()
+	for deadline := time.Now().Add(testkit.Patience); isRunning(process); {
+		if time.Now().After(deadline) {
+			return errors.New("the process did not take Ctrl-Break")
+		}
+		select {
+		case err := <-pressed:
+			return err
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+	return nil
+}
+
+func isRunning(process *os.Process) (running bool) {
+	_ = process.WithHandle(func(handle uintptr) { // which fails once the process has been waited for
+		state, _ := windows.WaitForSingleObject(windows.Handle(handle), 0)
+		running = state == uint32(windows.WAIT_TIMEOUT)
+	})
+	return running
 }
 
 // pressCtrlBreak does to one child what a console does to all of its processes: it starts a
@@ -34,9 +55,7 @@ func pressCtrlBreak(process windows.Handle) error {
 	if thread == 0 {
 		return fmt.Errorf("start a thread in the proxy: %w", err)
 	}
-	defer windows.Close(windows.Handle(thread))
-	_, err = windows.WaitForSingleObject(windows.Handle(thread), windows.INFINITE)
-	return err
+	return windows.CloseHandle(windows.Handle(thread))
 }
 
 // interruptAgain presses Ctrl-Break a second time, which skips the drain. Two in quick
@@ -46,7 +65,7 @@ func (p *proxy) interruptAgain(os.Signal) {
 		select {
 		case <-p.done:
 			return
-		case <-time.After(50 * time.Millisecond):
+		case <-time.After(200 * time.Millisecond):
 			_ = sendSignal(p.cmd.Process, os.Interrupt) // it may have exited by now
 		}
 	}

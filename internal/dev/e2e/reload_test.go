@@ -65,7 +65,8 @@ func TestReloadOpensAndClosesListeners(t *testing.T) {
 	}
 	relays := func(address string) { h.connect(t, address).pass("H fffd18", "C fffb18") }
 
-	reload(taken.addr).mentions(t, "cannot listen on "+taken.addr, "in use")
+	_, inUse := net.Listen("tcp", taken.addr)
+	reload(taken.addr).mentions(t, "cannot listen on "+taken.addr, systemWords(t, inUse))
 	p.wait("listener.error", 1)
 	relays(p.addr)
 

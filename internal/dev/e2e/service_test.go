@@ -128,15 +128,19 @@ func TestStartUpSpeaksJSON(t *testing.T) {
 func TestUnusableLogFailsAtStart(t *testing.T) {
 	t.Parallel()
 	dir, h := t.TempDir(), listen(t)
-	if err := os.Symlink("real.log", filepath.Join(dir, "link.log")); err != nil {
-		t.Fatal(err)
-	}
-	for log, want := range map[string]string{
-		"{file: nowhere/a.log}":                   "log.file: open nowhere/a.log",
-		"{file: nowhere/a.log, rotate_every: 1d}": "log.file: open nowhere/a.log",
-		"{file: link.log, rotate_every: 1d}":      "cannot be rotated",
+	cannotOpen := "log.file: open " + filepath.Join("nowhere", "a.log")
+	wants := map[string]string{
+		"{file: nowhere/a.log}":                   cannotOpen,
+		"{file: nowhere/a.log, rotate_every: 1d}": cannotOpen,
 		"{file: a.log, max_file_size: 100}":       "with its unit",
-	} {
+	}
+	if !onWindows { // Windows needs a special right to make a link, and Wine makes none.
+		if err := os.Symlink("real.log", filepath.Join(dir, "link.log")); err != nil {
+			t.Fatal(err)
+		}
+		wants["{file: link.log, rotate_every: 1d}"] = "cannot be rotated"
+	}
+	for log, want := range wants {
 		writeFile(t, filepath.Join(dir, "policy.yaml"), config(h.addr, "log: "+log))
 		if r := run(t, dir, "run", "--config", "policy.yaml"); r.code != 1 || !strings.Contains(r.stderr, want) {
 			t.Errorf("%s: got %+v, want %q", log, r, want)

@@ -40,7 +40,8 @@ func openWindowsGuide(t *testing.T, host, addr string) *windowsGuide {
 	for _, block := range regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```").FindAllStringSubmatch(page, -1) {
 		switch block[1] {
 		case "yaml":
-			writeFile(t, g.policy, block[2]+shipped[strings.Index(shipped, "\nlog:"):])
+			_, logging, _ := strings.Cut(shipped, "\nlog:")
+			writeFile(t, g.policy, block[2]+"\nlog:"+logging)
 		case "console":
 			g.steps = append(g.steps, strings.Split("\n"+block[2], "\n> tn5250proxy ")[1:]...)
 		}
@@ -111,9 +112,10 @@ func TestWindowsGuide(t *testing.T) {
 	g.fails("service status", "not installed") // A service that is already on this machine must not be touched.
 	t.Cleanup(func() { g.run("service uninstall") })
 
+	withoutLog, _, _ := strings.Cut(good, "\nlog:")
 	for bad, want := range map[string]string{
-		good + "nonsense: 1\n":                                         `"nonsense"`,
-		good[:strings.Index(good, "\nlog:")]:                           "its events would be lost",
+		good + "nonsense: 1\n": `"nonsense"`,
+		withoutLog:             "its events would be lost",
 		strings.Replace(good, addr, addr+"\n    keep_source: true", 1): "policy.yaml:5:5: keep_source works only on Linux",
 	} {
 		writeFile(t, g.policy, bad)

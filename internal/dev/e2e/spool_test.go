@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -14,6 +15,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
 // spooling starts a proxy that keeps jobs in dir, and one session through it.
@@ -96,7 +98,9 @@ func TestSpoolKeepsRecordedJobs(t *testing.T) {
 			l.finish()
 			job := p.wait("printer.job", 1)
 			job.want(t, "status", "complete", "incomplete", "", "problems", "")
-			job.mentions(t, spooled(live, "*")...)
+			for _, path := range spooled(live, "*") {
+				job.mentions(t, strconv.Quote(path))
+			}
 			c.check(t, live)
 
 			// The later runs must add what is missing, and nothing else.
@@ -158,7 +162,11 @@ func TestSpoolFinishesWhatAKillLeft(t *testing.T) {
 	h.connect(t, first.get("address")).beginJob("PRT01", data)
 	testkit.Eventually(t, "the record to reach the disk", func() bool {
 		parts, _ := filepath.Glob(filepath.Join(dir, ".unfinished", "*", "*", "scs.part"))
-		return len(parts) == 1 && captured(t, parts[0]) == string(data)
+		if len(parts) != 1 {
+			return false
+		}
+		part, _ := osfile.ReadFile(parts[0]) // which Windows allows while the proxy has the file open
+		return bytes.Equal(part, data)
 	})
 
 	beside, l := spooling(t, dir)

@@ -9,7 +9,6 @@ import (
 	"hash"
 	"io"
 	"math/rand/v2"
-	"os"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -158,10 +157,7 @@ func TestBusySessionsOutliveReloads(t *testing.T) {
 	}
 	bad := []string{"hosts: [", "", config(h.addr, "rules: [{devise: A}]"), strings.Repeat("\x00", 4096), config(h.addr, "rules: [{device: 1A}]")}
 	reload := func(policy, ok string) {
-		writeFile(t, p.path+".new", policy)
-		if err := os.Rename(p.path+".new", p.path); err != nil {
-			t.Fatal(err)
-		}
+		writeFile(t, p.path, policy)
 		p.reload()
 		// The watcher may load the same file too, so it is the change of verdict that counts.
 		testkit.Eventually(t, "a reload with ok: "+ok, func() bool {
