@@ -2,12 +2,11 @@ package policy
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"strings"
 	"testing"
 	"time"
 	_ "time/tzdata"
-
-	"pgregory.net/rapid"
 )
 
 func matchesAt(p *Policy, at time.Time) bool {
@@ -39,11 +38,11 @@ func TestHours(t *testing.T) {
 }
 
 func TestHoursAgreeWithACalendar(t *testing.T) {
-	rapid.Check(t, func(rt *rapid.T) {
-		zone := rapid.SampledFrom([]string{"America/Chicago", "Europe/Berlin", "Australia/Lord_Howe", "Asia/Kathmandu"}).Draw(rt, "zone")
-		day := time.Weekday(rapid.IntRange(0, 6).Draw(rt, "day"))
-		from := rapid.IntRange(0, minutesInDay-1).Draw(rt, "from")
-		to := (from + rapid.IntRange(1, minutesInDay-1).Draw(rt, "length")) % minutesInDay
+	rng := rand.New(rand.NewPCG(24, 7))
+	zones := []string{"America/Chicago", "Europe/Berlin", "Australia/Lord_Howe", "Asia/Kathmandu"}
+	for i := range 100 {
+		zone, day, from := zones[i%len(zones)], time.Weekday(rng.IntN(7)), rng.IntN(minutesInDay)
+		to := (from + 1 + rng.IntN(minutesInDay-1)) % minutesInDay
 		clock := func(minute int) string { return fmt.Sprintf("%02d:%02d", minute/60, minute%60) }
 		p := mustParse(t, fmt.Sprintf("timezone: %s\n%s- match: {hours: %s %s-%s}", zone, preamble, day, clock(from), clock(to)))
 		for at := time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC); at.Month() < time.May; at = at.Add(97 * time.Minute) {
@@ -51,10 +50,10 @@ func TestHoursAgreeWithACalendar(t *testing.T) {
 			now, today, dayAfter := local.Format("15:04"), local.Weekday() == day, local.Weekday() == (day+1)%7
 			want := today && now >= clock(from) && (now < clock(to) || to < from) || dayAfter && to < from && now < clock(to)
 			if matchesAt(p, at) != want {
-				rt.Fatalf("at %v: want %v", local, want)
+				t.Fatalf("%s %s-%s at %v: want %v", day, clock(from), clock(to), local, want)
 			}
 		}
-	})
+	}
 }
 
 func TestProblemsOfFactsAndLimits(t *testing.T) {

@@ -25,7 +25,7 @@ func ParseOwner(text string) (string, error) {
 		return addressOwner(strings.TrimSpace(who))
 	case who == "" && (strings.ContainsAny(text, ".:") || spreadsheetNumber.MatchString(text)):
 		return addressOwner(text)
-	case kind != "user" && kind != "cert" || strings.TrimSpace(who) == "":
+	case kind != "user" && kind != "cert", who == "", kind == "user" && unpad(who) == "": // a certificate's name may be all blanks
 		return "", fmt.Errorf("%q is not an owner; %s", text, forms)
 	case kind == "user":
 		who = unpad(who)

@@ -28,18 +28,21 @@ func read(text string) (File, error) {
 
 func TestAnyOwnerComesBackAndStaysText(t *testing.T) {
 	formula := regexp.MustCompile(`(?m)(^|[,;\t"]) *[=+\-@$]`)
-	rapid.Check(t, func(t *rapid.T) {
-		who := rapid.OneOf(rapid.StringMatching(`[a-z=+@,;"'% -]{0,9}x[ ,%]?`), rapid.StringN(1, 70, -1)).Draw(t, "who")
-		rule := policy.Rule{Sticky: rapid.SampledFrom([]policy.Sticky{policy.StickyUser, policy.StickyCert}).Draw(t, "sticky")}
+	whos := []string{" "}
+	for seed := range 500 {
+		whos = append(whos, rapid.OneOf(rapid.StringMatching(`[a-z=+@,;"'% -]{0,9}x[ ,%]?`), rapid.StringN(1, 70, -1)).Example(seed))
+	}
+	for seed, who := range whos {
+		rule := policy.Rule{Sticky: []policy.Sticky{policy.StickyCert, policy.StickyUser}[seed%2]}
 		want := lease.Ownership{
 			Key: lease.Key{
-				Host: rapid.SampledFrom([]string{"prod", "007", "=1+1", "'x", "a;b", "Köln"}).Draw(t, "host"),
-				Name: rapid.SampledFrom([]string{"WH001", "@A1", "$100", "#N", "MAR01", "TRUE"}).Draw(t, "name"),
+				Host: rapid.SampledFrom([]string{"prod", "007", "=1+1", "'x", "a;b", "Köln"}).Example(seed),
+				Name: rapid.SampledFrom([]string{"WH001", "@A1", "$100", "#N", "MAR01", "TRUE"}).Example(seed + 1000),
 			},
 			Owner: rule.Owner(policy.Facts{User: who, Cert: who}), LastUsed: now.Add(-1500 * time.Millisecond),
 		}
 		if want.Owner == "" {
-			t.Skip("the client has no name")
+			continue // the client has no name
 		}
 		var b bytes.Buffer
 		if err := Write(&b, []lease.Ownership{want}); err != nil || formula.Match(b.Bytes()) || strings.Contains(b.String(), ",MAR01") {
@@ -48,7 +51,7 @@ func TestAnyOwnerComesBackAndStaysText(t *testing.T) {
 		if got, err := read(b.String()); err != nil || len(got.Rows) != 1 || got.Rows[0].Ownership != want {
 			t.Fatalf("%q read as %+v, %v; want %+v", &b, got, err, want)
 		}
-	})
+	}
 }
 
 func TestFileAsASpreadsheetSavesIt(t *testing.T) {
