@@ -1,26 +1,19 @@
 package e2e
 
 import (
-	"os/exec"
 	"path/filepath"
 	"syscall"
 	"testing"
 
-	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
 
 // buildRelease returns the program as it was at a commit.
 func buildRelease(t *testing.T, release string) string {
-	git, root, dir := testkit.NeedProgram(t, "git"), testkit.ModuleRoot(t), t.TempDir()
-	if exec.Command(git, "-C", root, "cat-file", "-e", release).Run() != nil {
-		testkit.Missing(t, "the git history, back to "+release)
-	}
-	runTool(t, root, git, "archive", "--output", filepath.Join(dir, "source.tar"), release)
-	runTool(t, dir, "tar", "xf", "source.tar")
-	runTool(t, dir, "go", "build", "-o", "program", "./cmd/tn5250proxy")
-	return filepath.Join(dir, "program")
+	program := filepath.Join(t.TempDir(), "program")
+	runTool(t, sourceOf(t, release), "go", "build", "-buildvcs=false", "-o", program, "./cmd/tn5250proxy")
+	return program
 }
 
 func TestUpgradesWithTheFirstReleaseThatHadThem(t *testing.T) {

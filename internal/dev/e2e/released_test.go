@@ -126,7 +126,7 @@ func TestReleasedFilesOpen(t *testing.T) {
 
 func TestReleasedPackagesRemain(t *testing.T) {
 	t.Parallel()
-	apidiff, git, root := testkit.NeedProgram(t, "apidiff"), testkit.NeedProgram(t, "git"), testkit.ModuleRoot(t)
+	apidiff, root := testkit.NeedProgram(t, "apidiff"), testkit.ModuleRoot(t)
 	if err := noteSources(); err != nil {
 		t.Fatal(err)
 	}
@@ -142,16 +142,39 @@ func TestReleasedPackagesRemain(t *testing.T) {
 		return string(out)
 	}
 	for _, release := range releases {
-		if exec.Command(git, "-C", root, "cat-file", "-e", release).Run() != nil {
-			testkit.Missing(t, "the git history, back to "+release)
-		}
-		old := t.TempDir()
-		in(root, git, "archive", "--output", filepath.Join(old, "source.tar"), release)
-		in(old, "tar", "xf", "source.tar")
-		in(old, apidiff, "-m", "-w", "api", module)
+		api := filepath.Join(t.TempDir(), "api")
+		in(sourceOf(t, release), apidiff, "-m", "-w", api, module)
 		// It exits with 0 whatever it finds.
-		if breaks := in(root, apidiff, "-m", "-incompatible", filepath.Join(old, "api"), module); breaks != "" {
+		if breaks := in(root, apidiff, "-m", "-incompatible", api, module); breaks != "" {
 			t.Errorf("programs written for release %s would break:\n%s", release, breaks)
 		}
 	}
+}
+
+// sourceOf returns a folder with a release's source, which must not be changed. It is kept in the
+// user's cache, since the go command compiles again whatever has a new path.
+func sourceOf(t *testing.T, release string) string {
+	git, root := testkit.NeedProgram(t, "git"), testkit.ModuleRoot(t)
+	if exec.Command(git, "-C", root, "cat-file", "-e", release).Run() != nil {
+		testkit.Missing(t, "the git history, back to "+release)
+	}
+	cache, err := os.UserCacheDir()
+	cache = filepath.Join(cache, "tn5250proxy")
+	if err != nil || os.MkdirAll(cache, 0o700) != nil {
+		cache = t.TempDir()
+	}
+	dir := filepath.Join(cache, "source-"+release)
+	if _, err := os.Stat(dir); err == nil {
+		return dir
+	}
+	fresh, err := os.MkdirTemp(cache, "unpacking-")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer os.RemoveAll(fresh)
+	archive := filepath.Join(t.TempDir(), "source.tar")
+	runTool(t, root, git, "archive", "--output", archive, release)
+	runTool(t, fresh, "tar", "xf", archive)
+	_ = os.Rename(fresh, dir) // another test may have been first
+	return dir
 }
