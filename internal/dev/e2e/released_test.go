@@ -167,11 +167,11 @@ func sourceOf(t *testing.T, release string) string {
 	if _, err := os.Stat(dir); err == nil {
 		return dir
 	}
-	fresh, err := os.MkdirTemp(cache, "unpacking-")
+	fresh, err := os.MkdirTemp(cache, "unpacking-") //nolint:usetesting // a rename needs the same file system
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer os.RemoveAll(fresh)
+	defer func() { _ = os.RemoveAll(fresh) }() // gone already, if it was renamed
 	archive := filepath.Join(t.TempDir(), "source.tar")
 	runTool(t, root, git, "archive", "--output", archive, release)
 	runTool(t, fresh, "tar", "xf", archive)
