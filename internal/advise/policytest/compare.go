@@ -47,15 +47,16 @@ func compareAdmission(s *logread.Session, o *forecast.Outcome) []finding {
 
 // compareSession is for a client that both admit.
 func (r *replay) compareSession(s *logread.Session, c forecast.Client, o *forecast.Outcome) (found []finding) {
+	was := namingOf(s)
 	if r.site.Policy.Hosts[s.HostName] != nil && s.HostName != c.Host.Name {
 		found = append(found, findingOf("would go to host %s, not %s", c.Host.Name, s.HostName))
 	}
-	if o.Ends != "" && namingOf(s).ownerOr(o.Rule.Owner(c.Facts)) == "" {
+	if o.Ends != "" && was.ownerOr(o.Rule.Owner(c.Facts)) == "" {
 		found = append(found, finding{"takeover", fmt.Sprintf("would end its session %s, and take over its name", o.Ends)})
 	}
-	if text := r.compareName(s, c, o); text != "" {
+	if text := r.compareName(was, c, o); text != "" {
 		found = append(found, finding{"name", text})
-	} else if o.Rule != nil && o.Rule.DeviceMap != nil && o.Device() != namingOf(s).name {
+	} else if o.Rule != nil && o.Rule.DeviceMap != nil && o.Device() != was.name {
 		return found // its variables are those of another of its rows
 	}
 	if text := compareVariables(s, c, o); text != "" {
@@ -101,8 +102,8 @@ func (n naming) ownerOr(guess string) string {
 // compareName says how the client's name would differ. Where the proxy chooses it in the same
 // way as before, another name of the pool is no difference, since that comes of what the log
 // does not show: the host's own devices, and sessions that began before it.
-func (r *replay) compareName(s *logread.Session, c forecast.Client, o *forecast.Outcome) string {
-	was, now := namingOf(s), o.Device()
+func (r *replay) compareName(was naming, c forecast.Client, o *forecast.Outcome) string {
+	now := o.Device()
 	if !o.Rule.NamesDevice() {
 		if !was.byProxy && (was.name == "") == (now == "") || was.name == now { // it may have counted on, as it would again
 			return ""

@@ -7,12 +7,11 @@ import (
 	"io"
 	"net/netip"
 	"slices"
-	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/logread"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/graphic"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
@@ -97,7 +96,7 @@ func (r *Report) WriteTo(w io.Writer) (int64, error) {
 		fmt.Fprintln(table, "CLIENT\tSESSIONS\tFIRST\tLOG\tUNDER "+r.policy.Path+", IT")
 	}
 	for _, d := range r.Differences {
-		fmt.Fprintf(table, "%s\t%d\t%s\t%s\t%s\n", d.Client, d.Sessions, d.First.In(zone).Format(minute), d.Place, plain(d.Text))
+		fmt.Fprintf(table, "%s\t%d\t%s\t%s\t%s\n", d.Client, d.Sessions, d.First.In(zone).Format(minute), d.Place, graphic.Only(d.Text))
 	}
 	_ = table.Flush() // to memory
 
@@ -114,17 +113,7 @@ func (r *Report) WriteTo(w io.Writer) (int64, error) {
 	fmt.Fprintf(&text, "%s of %s would notice %s. It was tried on %s from %s to %s.\n", verdict, plural.Of(len(r.clients), "client"),
 		r.policy.Path, plural.Of(r.Sessions, "session"), r.from.In(zone).Format(minute), r.to.In(zone).Format(minute+" MST"))
 	for _, note := range r.Notes {
-		fmt.Fprintf(&text, "Note: %s\n", plain(note))
+		fmt.Fprintf(&text, "Note: %s\n", graphic.Only(note))
 	}
 	return text.WriteTo(w)
-}
-
-// plain keeps text from a log from acting on a terminal.
-func plain(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsGraphic(r) {
-			return r
-		}
-		return unicode.ReplacementChar
-	}, text)
 }

@@ -7,10 +7,10 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/graphic"
 	"github.com/tn5250proxy/tn5250proxy/rewrite/password"
 )
 
@@ -18,13 +18,7 @@ import (
 type page struct{ strings.Builder }
 
 func (p *page) line(label, format string, args ...any) {
-	text := strings.Map(func(r rune) rune {
-		if !unicode.IsGraphic(r) {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, fmt.Sprintf(format, args...))
-	fmt.Fprintf(p, "%-16s%s\n", label, text)
+	fmt.Fprintf(p, "%-16s%s\n", label, graphic.Only(fmt.Sprintf(format, args...)))
 }
 
 // String returns the findings, for a person.
