@@ -197,7 +197,8 @@ func (d *Decoder) chooseCCSID() {
 	s := d.session
 	d.configured = cmp.Or(d.configured, s.CCSID, 37)
 	ccsid, ok := ebcdic.Choose(d.configured, int(d.codePage), int(d.charSet), doubleByte(s.Terminal))
-	if s.UnknownCodePage = int(d.codePage); ok {
+	s.UnknownCodePage = int(d.codePage)
+	if ok {
 		s.CCSID, s.UnknownCodePage = ccsid, 0
 	}
 }

@@ -36,7 +36,8 @@ func FuzzScanner(f *testing.F) {
 				}
 			}
 		}
-		if got = append(got, s.Pending()...); !bytes.Equal(got, stream) {
+		got = append(got, s.Pending()...)
+		if !bytes.Equal(got, stream) {
 			t.Errorf("tokens add up to %x", got)
 		}
 	})

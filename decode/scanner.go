@@ -90,7 +90,8 @@ func (s *Scanner) Scan(p []byte) iter.Seq[Token] {
 	return func(yield func(Token) bool) {
 		for len(p) > 0 {
 			var t Token
-			if p = s.next(p, &t); t.Type != 0 && !yield(t) {
+			p = s.next(p, &t)
+			if t.Type != 0 && !yield(t) {
 				return
 			}
 		}

@@ -29,8 +29,10 @@ func (s *Scanner) UnmarshalJSON(data []byte) error {
 	if err := json.Unmarshal(data, &from); err != nil {
 		return err
 	}
-	if *s = (Scanner{}); from.Oversized {
-		if s.sub, s.oversized, s.state = from.Pending, true, inSub; from.AfterIAC {
+	*s = (Scanner{})
+	if from.Oversized {
+		s.sub, s.oversized, s.state = from.Pending, true, inSub
+		if from.AfterIAC {
 			s.state = inSubAfterIAC
 		}
 		return nil

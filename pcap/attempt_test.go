@@ -83,7 +83,8 @@ func TestAttempts(t *testing.T) {
 	} {
 		t.Run(want, func(t *testing.T) {
 			a, totals := dissectPackets(packets)
-			if a.expectAttempt(t, want); totals.Attempts != 1 || totals.OtherConnections != 0 {
+			a.expectAttempt(t, want)
+			if totals.Attempts != 1 || totals.OtherConnections != 0 {
 				t.Errorf("%+v", totals)
 			}
 		})
@@ -160,7 +161,8 @@ func TestRealHandshakes(t *testing.T) {
 		for _, p := range packets {
 			d.Add(&p)
 		}
-		if d.Close(); d.Totals().Sessions != 1 {
+		d.Close()
+		if d.Totals().Sessions != 1 {
 			t.Errorf("%+v", d.Totals())
 		}
 	}
@@ -202,7 +204,8 @@ func TestWhoReallyEndedASession(t *testing.T) {
 		for range 3 {
 			c.next[decode.Host] -= back
 			c.send(decode.Host, flagACK, []byte(data))
-			if c.next[decode.Host] += back - uint32(len(data)); answered {
+			c.next[decode.Host] += back - uint32(len(data))
+			if answered {
 				c.send(decode.Client, flagACK, nil)
 			}
 		}

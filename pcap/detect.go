@@ -187,7 +187,8 @@ func (c *connection) recognise(from int, found clue) {
 func (c *connection) greet(p piece) {
 	t := &c.detector
 	t.dropped[p.from] += int64(len(p.data)) + p.lost
-	if t.greeting.feed(c.side(p.from), p.data); t.greeting.done || p.lost > 0 && t.greeting.detail == "" {
+	t.greeting.feed(c.side(p.from), p.data)
+	if t.greeting.done || p.lost > 0 && t.greeting.detail == "" {
 		c.begin(clue{tls: true, opening: true})
 	}
 }

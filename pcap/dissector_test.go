@@ -84,10 +84,12 @@ func TestPatience(t *testing.T) {
 				d.Add(&p)
 			}
 			reported := func() bool { return slices.Contains(a.only(t).events, gapEvent(decode.Host, 30)[0]) }
-			if d.Advance(epoch.Add(tc.patience - time.Second)); reported() {
+			d.Advance(epoch.Add(tc.patience - time.Second))
+			if reported() {
 				t.Error("gave up early")
 			}
-			if d.Advance(epoch.Add(tc.patience + 3*time.Second)); !reported() || d.buffered != 0 {
+			d.Advance(epoch.Add(tc.patience + 3*time.Second))
+			if !reported() || d.buffered != 0 {
 				t.Errorf("still holds %d bytes", d.buffered)
 			}
 		})
@@ -225,9 +227,11 @@ func TestMemoryIsBounded(t *testing.T) {
 	for i := range 80 {
 		c := newCall(fmt.Sprint("10.0.0.7:", 2000+i), "10.0.0.1:23", 1, 2).connect().play(conversation())
 		c.next[decode.Host] += 10
-		if add(c.play(filler)); i == 0 {
+		add(c.play(filler))
+		if i == 0 {
 			c.segments = nil
-			if add(c.play(filler)); d.buffered > maxHeldBytes {
+			add(c.play(filler))
+			if d.buffered > maxHeldBytes {
 				t.Fatalf("one connection holds %d bytes", d.buffered)
 			}
 		}
@@ -239,7 +243,8 @@ func TestMemoryIsBounded(t *testing.T) {
 	if len(d.connections) != 80 {
 		t.Errorf("%d connections are kept, want the 80 open ones", len(d.connections))
 	}
-	if d.Advance(epoch.Add(sessionIdle + time.Second)); len(d.connections) != 0 || d.buffered != 0 {
+	d.Advance(epoch.Add(sessionIdle + time.Second))
+	if len(d.connections) != 0 || d.buffered != 0 {
 		t.Errorf("a day later: %d connections, %d bytes", len(d.connections), d.buffered)
 	}
 }
@@ -253,7 +258,8 @@ func TestSessionsBeyondTheMostAreCounted(t *testing.T) {
 		}
 	}
 	open := len(d.connections)
-	if d.Close(); len(a.sessions) != 2 || a.attempts != nil || d.Totals().Unfollowed != 7 || open > 2+4 {
+	d.Close()
+	if len(a.sessions) != 2 || a.attempts != nil || d.Totals().Unfollowed != 7 || open > 2+4 {
 		t.Errorf("%+v, with %d connections kept", d.Totals(), open)
 	}
 	a.sessions[1].expect(t, direct(conversation()))
@@ -361,7 +367,8 @@ func TestGarbledHeaders(t *testing.T) {
 				d.Add(&p)
 			}
 		}
-		if d.Close(); d.Totals().Malformed == 0 || d.Totals().Sessions == 0 || d.buffered != 0 || len(d.connections) != 0 {
+		d.Close()
+		if d.Totals().Malformed == 0 || d.Totals().Sessions == 0 || d.buffered != 0 || len(d.connections) != 0 {
 			t.Errorf("%s: %+v, with %d bytes and %d connections left", e.name, d.Totals(), d.buffered, len(d.connections))
 		}
 	}

@@ -89,7 +89,8 @@ func (c *connection) takePulse(from int, s *segment, copied bool) {
 	default:
 		peer.resends++
 	}
-	if peer.latestPoke = s.at; peer.firstPoke.IsZero() {
+	peer.latestPoke = s.at
+	if peer.firstPoke.IsZero() {
 		peer.firstPoke = s.at
 	}
 }

@@ -60,7 +60,8 @@ func (g *tlsGreeting) record(from decode.Side, head []byte) {
 	const fatal, sealedAlert = 2, 19 // the second is its length under TLS 1.3
 	own, client, host := &g.sides[from], &g.sides[decode.Client], &g.sides[decode.Host]
 	alerted := func(kind string) {
-		if g.by, g.detail = from, "the "+from.String()+" sent "+kind+" alert"; from == decode.Host && host.records > 1 {
+		g.by, g.detail = from, "the "+from.String()+" sent "+kind+" alert"
+		if from == decode.Host && host.records > 1 {
 			g.detail += AfterHello
 		}
 	}

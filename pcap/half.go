@@ -191,7 +191,8 @@ func (h *half) hold(s *segment) int {
 func (h *half) release() segment {
 	s := h.held[0]
 	h.held[0] = segment{}
-	if h.held = h.held[1:]; len(h.held) == 0 {
+	h.held = h.held[1:]
+	if len(h.held) == 0 {
 		h.held = nil
 	}
 	h.heldBytes -= s.cost()

@@ -129,7 +129,8 @@ func (p *pair) observeClientLeg(at time.Time, _ *decode.Session, e decode.Event)
 	switch e := e.(type) {
 	case *decode.Environ:
 		p.release()
-		if p.pending, p.pendingAt = e, at; p.resumed { // the proxy alone hears these
+		p.pending, p.pendingAt = e, at // the proxy alone hears these
+		if p.resumed {
 			p.release()
 		}
 	case *decode.DisplayRecord:

@@ -90,7 +90,8 @@ func TestPairShowsARefusal(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if a.only(t).expect(t, direct(steps)); a.only(t).info.User != "GUEST" {
+	a.only(t).expect(t, direct(steps))
+	if a.only(t).info.User != "GUEST" {
 		t.Errorf("%+v", a.only(t).info)
 	}
 }

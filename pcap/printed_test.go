@@ -146,7 +146,8 @@ func TestPrintedTraceReadsAsInEditcap(t *testing.T) {
 		packets = append(packets, some...)
 	}
 	frames := onEthernet(packets)
-	if t.Logf("%d frames", len(frames)); len(frames) < 200 {
+	t.Logf("%d frames", len(frames))
+	if len(frames) < 200 {
 		t.Fatal("the corpus has too few")
 	}
 	for _, layout := range []printout{{false, 0}, {false, 57}, {true, 0}, {true, 57}} {

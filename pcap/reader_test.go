@@ -55,7 +55,8 @@ func TestCorpus(t *testing.T) {
 				t.Fatal(err)
 			}
 			a, totals, err := dissectFile(file)
-			if t.Logf("%+v", totals); err != nil || totals.UnknownLink > 0 {
+			t.Logf("%+v", totals)
+			if err != nil || totals.UnknownLink > 0 {
 				t.Fatalf("error %v", err)
 			}
 			got := [2]int{totals.Packets, totals.Packets - totals.NotTCP - totals.Fragments - totals.Malformed}

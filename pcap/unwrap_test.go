@@ -206,7 +206,8 @@ func TestFragmentsInAnyOrder(t *testing.T) {
 				r.Shuffle(len(parts), func(i, j int) { parts[i], parts[j] = parts[j], parts[i] })
 				return slices.Insert(parts, 1, parts[0]) // and one comes twice
 			}))
-			if a.only(t).expect(t, direct(conversation())); totals.Fragments != 0 {
+			a.only(t).expect(t, direct(conversation()))
+			if totals.Fragments != 0 {
 				t.Fatalf("%+v", totals)
 			}
 		}
@@ -218,11 +219,13 @@ func TestFragmentsAreBounded(t *testing.T) {
 	d, last := NewDissector(Options{}), fragments(overUDP(9, "", make([]byte, 60_000)), 0, 1480)[40]
 	for id := range n {
 		copy(last[4:], be16(id))
-		if d.Add(&Packet{Time: epoch, Link: LinkRaw, Data: last}); d.layers.fragments.size > maxFragments+2*maxDatagram {
+		d.Add(&Packet{Time: epoch, Link: LinkRaw, Data: last})
+		if d.layers.fragments.size > maxFragments+2*maxDatagram {
 			t.Fatalf("%d bytes wait", d.layers.fragments.size)
 		}
 	}
-	if d.Close(); d.Totals().Fragments != n || d.layers.fragments.size != 0 {
+	d.Close()
+	if d.Totals().Fragments != n || d.layers.fragments.size != 0 {
 		t.Errorf("%+v, and %d bytes are left", d.Totals(), d.layers.fragments.size)
 	}
 }
@@ -264,7 +267,8 @@ func TestIPLengthBeyondAWholeFrame(t *testing.T) {
 			t.Fatal(err)
 		}
 		d.Close()
-		if a.only(t).expect(t, c.want); d.Totals().Snapped != 0 || d.Totals().Shortened != 1 {
+		a.only(t).expect(t, c.want)
+		if d.Totals().Snapped != 0 || d.Totals().Shortened != 1 {
 			t.Errorf("%s: %+v", name, d.Totals())
 		}
 	}

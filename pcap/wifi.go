@@ -47,7 +47,8 @@ func wifi(p []byte, padded bool) (header, []byte) {
 		if size < len(p) && p[size]&aggregated != 0 {
 			next = subframeHeader
 		}
-		if size += 2; p[1]&hasControl != 0 {
+		size += 2
+		if p[1]&hasControl != 0 {
 			size += 4
 		}
 	}

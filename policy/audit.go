@@ -96,7 +96,8 @@ func (l *loader) signOnForm(n *yaml.Node, a *Audit) {
 			}
 		}}
 	}
-	if l.mapping(n, "audit", []field{place("user", &a.User), place("password", &a.Password)}); a.User == a.Password && a.User != [2]int{} {
+	l.mapping(n, "audit", []field{place("user", &a.User), place("password", &a.Password)})
+	if a.User == a.Password && a.User != [2]int{} {
 		l.errorf(n, "the user and the password cannot be in the same field")
 	}
 }

@@ -195,7 +195,8 @@ func (r *mapReader) warnf(c textfile.Cell, format string, args ...any) {
 }
 
 func (t *tally) add(p Problem) {
-	if t.count++; len(t.kept) <= maxMapProblems {
+	t.count++
+	if len(t.kept) <= maxMapProblems {
 		t.kept = append(t.kept, p)
 	}
 }

@@ -70,14 +70,16 @@ func (l *loader) hold(n *yaml.Node) *Hold {
 			h.By = HoldBy(ways[i])
 		}},
 		{key: "password_after", read: func(n *yaml.Node) {
-			if h.PasswordAfter = Never; !strings.EqualFold(strings.TrimSpace(n.Value), "never") {
+			h.PasswordAfter = Never
+			if !strings.EqualFold(strings.TrimSpace(n.Value), "never") {
 				h.PasswordAfter = l.duration(n, "password_after, unless it is never,", 0)
 			}
 		}},
 		{key: "on_close", read: func(n *yaml.Node) { h.OnClose = l.boolean(n, "on_close") }},
 	})
 	if h.By == ByUser {
-		if h.PasswordAfter = 0; keys["password_after"] != nil {
+		h.PasswordAfter = 0
+		if keys["password_after"] != nil {
 			l.warnf(keys["password_after"], "by: user always asks for the password; remove password_after")
 		}
 	}

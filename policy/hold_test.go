@@ -14,7 +14,8 @@ func TestHoldForms(t *testing.T) {
 		"{for: 1d, by: user}": {day, ByUser, 0, false},
 	} {
 		p, err := Parse("p.yaml", []byte(preamble+"- hold: "+text))
-		if must(t, err); *p.Holding(p.Rules[0]) != want || !p.MayHold(Facts{}) || p.OnTrial().MayHold(Facts{}) {
+		must(t, err)
+		if *p.Holding(p.Rules[0]) != want || !p.MayHold(Facts{}) || p.OnTrial().MayHold(Facts{}) {
 			t.Errorf("%s gave %+v", text, p.Holding(p.Rules[0]))
 		}
 	}

@@ -123,7 +123,8 @@ func (n *notices) close() {
 	closed := make(chan struct{})
 	go func() {
 		defer close(closed)
-		if n.writers.close(); n.notify != nil {
+		n.writers.close()
+		if n.notify != nil {
 			_ = n.notify.Close()
 			n.done.Wait()
 		}

@@ -131,7 +131,8 @@ func (r *Redis) setURL(s string) error {
 
 	var ok bool
 	if len(r.Sentinels) > 0 {
-		if r.Address = u.Hostname(); u.Port() != "" {
+		r.Address = u.Hostname()
+		if u.Port() != "" {
 			return errors.New("with sentinels, the URL names their master and has no port, as in redis://mymaster")
 		}
 	} else if r.Address, ok = endpoint(u, "6379"); !ok {

@@ -76,7 +76,8 @@ func (l *loader) passwordLevel(n *yaml.Node) Level {
 
 func (l *loader) signOnPort(n *yaml.Node, h *Host) {
 	port, ok := l.number(n, "signon_port", 1, 65535)
-	if h.SignOnPort = uint16(port); ok && h.PasswordLevel != LevelAuto { //nolint:gosec // in range
+	h.SignOnPort = uint16(port) //nolint:gosec // in range
+	if ok && h.PasswordLevel != LevelAuto {
 		l.warnf(n, "signon_port is used only with password_level: auto")
 	}
 }

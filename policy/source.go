@@ -74,7 +74,8 @@ func (s sources) date(path string) (saved time.Time) {
 func (s sources) now(open func(string) (*os.File, error)) sources {
 	current := newSources(open)
 	for path, was := range s.files {
-		if _, _ = current.read(path); was.saved != 0 { // a failure is part of the fingerprint
+		_, _ = current.read(path) // a failure is part of the fingerprint
+		if was.saved != 0 {
 			current.date(path)
 		}
 	}

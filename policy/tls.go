@@ -34,7 +34,8 @@ func (l *loader) hostTLS(n *yaml.Node) (config *tls.Config, pins []sitetls.Pin) 
 		}},
 		field{key: "server_name", read: func(n *yaml.Node) { config.ServerName, _ = l.word(n) }},
 		field{key: "verify", read: func(n *yaml.Node) {
-			if config.InsecureSkipVerify = !l.boolean(n, "verify"); config.InsecureSkipVerify {
+			config.InsecureSkipVerify = !l.boolean(n, "verify")
+			if config.InsecureSkipVerify {
 				l.warnf(n, "without verify, anyone on the path can pose as the host and read passwords; give its ca or a pin instead")
 			}
 		}},

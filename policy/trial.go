@@ -13,7 +13,8 @@ func (l *loader) trial(n *yaml.Node) {
 // OnTrial returns a copy of p that is on trial, as are all that a [Watcher] loads after it.
 func (p *Policy) OnTrial() *Policy {
 	trial := *p
-	if trial.Trial, trial.forced = true, true; !p.Trial {
+	trial.Trial, trial.forced = true, true
+	if !p.Trial {
 		warning := Problem{File: p.Path, Message: notInForce + "; start without --trial to apply it", Warning: true}
 		trial.Warnings = append(Problems{warning}, p.Warnings...)
 	}

@@ -172,7 +172,8 @@ func (w *Watcher) read(ctx context.Context, work func(*readTask)) bool {
 
 // complain says, once, why no reload can be made. The caller holds w.mu.
 func (w *Watcher) complain(trouble string) {
-	if w.owed.Store(true); !w.hung {
+	w.owed.Store(true)
+	if !w.hung {
 		w.hung = true
 		w.apply(Reload{Problems: Problems{{File: w.started.Path, Message: "it, or a file that it names, " + trouble}}})
 	}
@@ -230,7 +231,8 @@ func (w *Watcher) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-watch.changed:
-			if noticed = true; !soon {
+			noticed = true
+			if !soon {
 				soon = true
 				timer.Reset(w.settle)
 			}

@@ -121,7 +121,8 @@ func TestWatchPolls(t *testing.T) {
 	defer cancel()
 	var names []string
 	w := NewWatcher(p, func(r Reload) {
-		if names = append(names, r.Policy.Rules[0].Name); len(names) == 2 {
+		names = append(names, r.Policy.Rules[0].Name)
+		if len(names) == 2 {
 			cancel()
 			return
 		}

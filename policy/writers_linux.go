@@ -84,7 +84,8 @@ func (w *writers) note(events []byte, names map[string]bool) {
 		default: // closed by its writer, or gone
 			use.opens = 0
 		}
-		if w.files[file] = use; use.opens <= 0 || !names[file.name] {
+		w.files[file] = use
+		if use.opens <= 0 || !names[file.name] {
 			delete(w.files, file)
 		}
 	}

@@ -82,7 +82,8 @@ func (j *job) settle() {
 		n, err := j.wire.Read(buf)
 		j.check(err)
 		for token := range j.scanner.Scan(buf[:n]) {
-			switch marked = marked || token.Option == decode.OptionTimingMark; {
+			marked = marked || token.Option == decode.OptionTimingMark
+			switch {
 			case token.Type == decode.TokenData:
 				j.record = append(j.record, token.Data...)
 			case token.Command == decode.EOR:
@@ -102,7 +103,8 @@ func (j *job) ask(r decode.Record) decode.Record {
 	j.t.Helper()
 	j.got = nil
 	j.send(j.encode(r))
-	if j.settle(); len(j.got) == 0 && r.Opcode == decode.OpReadScreen {
+	j.settle()
+	if len(j.got) == 0 && r.Opcode == decode.OpReadScreen {
 		j.comeBack(uncut)
 		j.settle()
 	}
@@ -113,7 +115,8 @@ func (j *job) ask(r decode.Record) decode.Record {
 }
 
 func (j *job) comeBack(reads int) {
-	if j.terminal.kill(); j.terminal.foreign {
+	j.terminal.kill()
+	if j.terminal.foreign {
 		j.t.Fatal("the terminal was given an image that it did not make")
 	}
 	j.terminal = j.switchOn(reads, ableQuery)
@@ -175,12 +178,14 @@ func (m *mishap) act() {
 	case 2:
 		m.ask([]decode.Record{{Opcode: decode.OpCancelInvite}, screen.Query(), {Opcode: decode.OpReadScreen, Data: testkit.Hex("0462")}}[m.IntN(3)])
 	case 3, 4:
-		if m.settle(); m.steady.State().AwaitsKey && m.terminal.alive() {
+		m.settle()
+		if m.steady.State().AwaitsKey && m.terminal.alive() {
 			m.keys++
 			key := inEBCDIC(fmt.Sprint(m.keys))
 			m.got = nil
 			m.press("110502" + key)
-			if m.settle(); len(m.got) > 1 || len(m.got) == 1 && !bytes.HasSuffix(m.got[0].Data, testkit.Hex("110502"+key)) {
+			m.settle()
+			if len(m.got) > 1 || len(m.got) == 1 && !bytes.HasSuffix(m.got[0].Data, testkit.Hex("110502"+key)) {
 				m.t.Fatalf("key %d reached the host as %X", m.keys, m.got)
 			}
 		}
@@ -207,11 +212,13 @@ func TestCutsAtAnyByteLoseNothing(t *testing.T) {
 					m.act()
 				}
 				m.settle()
-				if m.got = nil; m.IntN(2) == 0 {
+				m.got = nil
+				if m.IntN(2) == 0 {
 					m.comeBack(1 + m.IntN(150)) // cut in its negotiation or its repaint
 				}
 				m.comeBack(uncut)
-				if m.wantSameDisplay(); len(m.got) > 0 {
+				m.wantSameDisplay()
+				if len(m.got) > 0 {
 					t.Fatalf("a return sent the host %X", m.got)
 				}
 			}
@@ -256,7 +263,8 @@ func TestOnlyOneOfTwoRivalsGetsTheSession(t *testing.T) {
 	rivals := []*terminal{j.switchOn(uncut, ableQuery), j.switchOn(uncut, ableQuery)}
 	j.accept() // the other's new session
 	testkit.Eventually(t, "the repaint", func() bool { return slices.ContainsFunc(rivals, (*terminal).painted) })
-	if j.terminal = rivals[slices.IndexFunc(rivals, (*terminal).painted)]; rivals[0].painted() == rivals[1].painted() {
+	j.terminal = rivals[slices.IndexFunc(rivals, (*terminal).painted)]
+	if rivals[0].painted() == rivals[1].painted() {
 		t.Fatal("both have a screen")
 	}
 	j.wantSameDisplay()
@@ -266,7 +274,8 @@ func TestLesserTerminalGetsANewSession(t *testing.T) {
 	j := newRuledBench(t, false, holdRule).signOn()
 	j.lose()
 	plain := j.switchOn(uncut, ableQuery[:50])
-	if j.accept(); plain.painted() {
+	j.accept()
+	if plain.painted() {
 		t.Error("it was given a screen that it may not be able to show")
 	}
 }
@@ -277,7 +286,8 @@ func TestComplaintAboutARepaintIsNotTheHosts(t *testing.T) {
 	j.terminal.with(func() {
 		j.terminal.say((&decode.Record{Flags: decode.DisplayError, Data: testkit.Hex("10050122")}).Append(nil))
 	})
-	if j.settle(); len(j.got) > 0 {
+	j.settle()
+	if len(j.got) > 0 {
 		t.Errorf("the host got %X", j.got)
 	}
 }
@@ -291,7 +301,8 @@ func TestKeyThatCrossesASaveLeavesItUnanswered(t *testing.T) {
 		_ = j.terminal.reset()
 	})
 	j.lose()
-	if j.settle(); len(j.got) != 2 || j.got[1].Opcode != decode.OpSaveScreen {
+	j.settle()
+	if len(j.got) != 2 || j.got[1].Opcode != decode.OpSaveScreen {
 		t.Errorf("the host got %X, want the key and an image", j.got)
 	}
 }

@@ -23,7 +23,8 @@ func recordedHandover(f *testing.F) (p *policy.Policy, states [][]byte) {
 	recording, err := os.ReadFile("../internal/dev/e2e/testdata/handover/1.jsonl")
 	for line := range bytes.Lines(recording) {
 		var m handover.Message
-		if err = json.Unmarshal(line, &m); m.Estate != nil {
+		err = json.Unmarshal(line, &m)
+		if m.Estate != nil {
 			p, _ = m.Estate.Policies[0].Restore(new(policy.Policy))
 		} else if m.Session != nil {
 			states = append(states, m.Session.State)

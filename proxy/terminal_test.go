@@ -73,12 +73,14 @@ func (t *terminal) run() {
 		t.mu.Lock()
 		n = min(n, t.reads)
 		for token := range scanner.Scan(buf[:n]) {
-			if record = append(record, token.Data...); token.Type != decode.TokenData {
+			record = append(record, token.Data...)
+			if token.Type != decode.TokenData {
 				t.obey(token, record)
 				record = nil
 			}
 		}
-		if t.reads -= n; t.reads == 0 {
+		t.reads -= n
+		if t.reads == 0 {
 			_ = t.reset()
 		}
 		t.mu.Unlock()
@@ -106,7 +108,8 @@ func (t *terminal) show(r decode.Record) {
 	t.records++
 	own := fmt.Appendf([]byte{0x04, 0x12}, "image of %d:", t.id)
 	t.foreign = t.foreign || r.Opcode == decode.OpRestoreScreen && !bytes.HasPrefix(r.Data, own)
-	switch t.display.Apply(nil, (*decode.DisplayRecord)(&r)); {
+	t.display.Apply(nil, (*decode.DisplayRecord)(&r))
+	switch {
 	case r.Opcode == decode.OpCancelInvite:
 		t.reply(decode.Record{Opcode: r.Opcode})
 	case r.Opcode == decode.OpSaveScreen:
@@ -127,7 +130,8 @@ func (t *terminal) reply(r decode.Record) {
 func (t *terminal) say(p []byte) {
 	n := min(len(p), t.writes)
 	_, _ = t.Write(p[:n]) // the reader finds a failure
-	if t.writes -= n; t.writes == 0 {
+	t.writes -= n
+	if t.writes == 0 {
 		_ = t.reset()
 	}
 }

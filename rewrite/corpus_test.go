@@ -33,7 +33,8 @@ func replay(s *script, steps []testkit.Step, needsKind bool) {
 	// play takes one peer as far as what it has heard allows.
 	play := func(next *int, host bool, heard *[]byte, say func(string)) (moved bool) {
 		for ; *next < len(steps) && heardAll(*heard, testkit.Stream(steps[:*next], !host)); *next++ {
-			if moved = true; steps[*next].FromHost == host {
+			moved = true
+			if steps[*next].FromHost == host {
 				say(string(steps[*next].Data))
 			}
 		}

@@ -66,10 +66,12 @@ func useSidecar(job *render.FileJob) {
 	if err != nil {
 		fmt.Fprintf(job.Stderr, "tn5250proxy: %v; going on without it\n", err)
 	}
-	if job.Setup = sidecar.Setup; job.CCSID != 0 {
+	job.Setup = sidecar.Setup
+	if job.CCSID != 0 {
 		return
 	}
-	if job.CCSID = sidecar.CCSID; sidecar.CodePageProblem() != "" {
+	job.CCSID = sidecar.CCSID
+	if sidecar.CodePageProblem() != "" {
 		fmt.Fprintf(job.Stderr, "tn5250proxy: %s: %s\n", job.Input, sidecar.CodePageProblem())
 	}
 }

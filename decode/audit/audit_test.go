@@ -157,7 +157,8 @@ func TestStories(t *testing.T) {
 		"sign-off by request": {[]string{stock, ann, menu, "C 0400", requestMenu, "C 0000 1507F1 111507'90'", stock}, annIn + annOut},
 	} {
 		var got log
-		if play(audit.Follow(&got), tt.lines...); strings.Join(got, ", ") != tt.want {
+		play(audit.Follow(&got), tt.lines...)
+		if strings.Join(got, ", ") != tt.want {
 			t.Errorf("%s:\ngot  %s\nwant %s", name, strings.Join(got, ", "), tt.want)
 		}
 	}
@@ -167,7 +168,8 @@ func TestOneSessionTeachesAnother(t *testing.T) {
 	var got log
 	o := audit.Follow(&got)
 	play(o, own)
-	if play(o, "password", "startup I902", menu, enter, own); !slices.Contains(got, "signoff AUTO>") {
+	play(o, "password", "startup I902", menu, enter, own)
+	if !slices.Contains(got, "signoff AUTO>") {
 		t.Error(got)
 	}
 }
@@ -176,7 +178,8 @@ func TestGivenForm(t *testing.T) {
 	var got log
 	odd := page + "110318 1D4000 24 000A 110518 1D4000 24 0014 110618 1D4000 27 0014" + read
 	form := audit.Form{User: screen.Position{Row: 5, Column: 25}, Password: screen.Position{Row: 6, Column: 25}}
-	if play(audit.New(audit.Options{Form: form, Observer: &got}), odd, ann2, stock, bob, menu, enter, odd); strings.Join(got, ", ") != "signon ANN>ANN, signoff ANN>" {
+	play(audit.New(audit.Options{Form: form, Observer: &got}), odd, ann2, stock, bob, menu, enter, odd)
+	if strings.Join(got, ", ") != "signon ANN>ANN, signoff ANN>" {
 		t.Error(got)
 	}
 }

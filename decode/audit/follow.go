@@ -50,7 +50,8 @@ func (f *follower) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		}
 	}
 	a := f.sessions[s.ID]
-	if next.Observe(at, s, e); a == nil {
+	next.Observe(at, s, e)
+	if a == nil {
 		return
 	}
 	if environ, ok := e.(*decode.Environ); ok && signsOn(environ) {

@@ -92,7 +92,8 @@ func (b brush) window(body []byte) {
 	}
 	var cells [255 + 6]byte
 	line := func(row int, left, middle, right byte, label []byte) {
-		if set(cells[:width+6], middle); middle == 0 {
+		set(cells[:width+6], middle)
+		if middle == 0 {
 			cells[2], cells[width+3] = byte(normal), colour
 		}
 		if label != nil {

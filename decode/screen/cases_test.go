@@ -141,7 +141,8 @@ func TestStructuresCanBeRemoved(t *testing.T) {
 
 func TestReadImmediateAnsweredWithAddresses(t *testing.T) {
 	s := track(script(fresh+"11050A 1D4000 24 000A 04520000", "H 0006 0472", "C 0000 070d00 11050b c1c2")).Screen()
-	if wantRows(t, s, map[int]string{5: strings.Repeat(" ", 10) + "AB"}); s.Cursor != (screen.Position{Row: 7, Column: 13}) {
+	wantRows(t, s, map[int]string{5: strings.Repeat(" ", 10) + "AB"})
+	if s.Cursor != (screen.Position{Row: 7, Column: 13}) {
 		t.Errorf("the cursor is at %v", s.Cursor)
 	}
 }
@@ -186,7 +187,8 @@ func TestState(t *testing.T) {
 		{"H 000A", screen.State{AwaitsReply: true, Home: screen.Position{Row: 1, Column: 1}, QuietKeys: 1<<23 | 1<<2}},
 	} {
 		tracker.Apply(nil, parse(step.line))
-		if step.want.Exact = true; tracker.State() != step.want {
+		step.want.Exact = true
+		if tracker.State() != step.want {
 			t.Errorf("after %s:\ngot  %+v\nwant %+v", step.line, tracker.State(), step.want)
 		}
 	}

@@ -56,7 +56,8 @@ func (e *errorLine) over(d *display) (row plane) {
 
 // appendCommand appends one that writes e again, less the cells that have a mark to omit.
 func (e *errorLine) appendCommand(dst []byte, d *display, omit marks) []byte {
-	if dst = append(dst, escape, writeErrorCode); e.windowed {
+	dst = append(dst, escape, writeErrorCode)
+	if e.windowed {
 		dst = append(dst[:len(dst)-1], writeErrorToWindow, byte(e.from), byte(e.to))
 	}
 	if e.cursorWent {
@@ -64,7 +65,8 @@ func (e *errorLine) appendCommand(dst []byte, d *display, omit marks) []byte {
 	}
 	omitting := false // the padding after a secret goes with it, so that its length does not show
 	for i, b := range e.message.text {
-		if omitting = e.message.is(i, omit) && !isAttribute(b) || omitting && b&^blank == 0; !omitting && isText(b) {
+		omitting = e.message.is(i, omit) && !isAttribute(b) || omitting && b&^blank == 0
+		if !omitting && isText(b) {
 			dst = append(dst, b)
 		}
 	}

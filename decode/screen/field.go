@@ -91,7 +91,8 @@ func (d *display) startField(start, length int, attribute Attribute, words []byt
 func (d *display) define(f field) error {
 	if i := d.fieldAt(f.start()); i >= 0 {
 		old := d.fields[i]
-		if d.fields = slices.Delete(d.fields, i, i+1); old.structure && !f.structure {
+		d.fields = slices.Delete(d.fields, i, i+1)
+		if old.structure && !f.structure {
 			d.dismantle(d.structureOf(&old), false)
 		}
 	}
@@ -202,7 +203,8 @@ func (d *display) enter(parts []field, text []byte, m marks) {
 			cells = cells.slice(1, len(cells.text))
 		}
 		n := min(len(cells.text), len(text))
-		if shifted = n < len(text) && endsShifted(text[:n], shifted); shifted {
+		shifted = n < len(text) && endsShifted(text[:n], shifted)
+		if shifted {
 			n = wholeCharacters(text[:max(0, n-1)])
 		}
 		cells.write(0, text[:n], m)

@@ -114,7 +114,8 @@ func digest(s *Screen) uint64 {
 	put := func(at Position, size int, a Attribute, flags ...bool) {
 		bits := 0
 		for _, set := range flags {
-			if bits <<= 1; set {
+			bits <<= 1
+			if set {
 				bits++
 			}
 		}
@@ -159,7 +160,8 @@ func (t *Tracker) tellCursor(head []byte) {
 		t.masked.add(head[2])
 		return
 	}
-	if t.masked.add(head...); t.input != nil {
+	t.masked.add(head...)
+	if t.input != nil {
 		t.input.Cursor = at
 	}
 }

@@ -51,7 +51,8 @@ func (d *display) appendTable(p []byte) []byte {
 	appendFields := func() { // as far as the next structure's
 		for len(fields) > 0 {
 			f := &fields[0]
-			if fields = fields[1:]; f.structure {
+			fields = fields[1:]
+			if f.structure {
 				return
 			}
 			p = d.appendField(p, f)
@@ -97,7 +98,8 @@ func (d *display) appendCells(p []byte, fresh *display) []byte {
 		if i != next {
 			p = d.appendAddress(p, orderSBA, i)
 		}
-		if next = i + 1; m&doubleByte > ink {
+		next = i + 1
+		if m&doubleByte > ink {
 			p, ink = append(p, orderWEA, ideographic, beginIdeographic), doubleByte
 		} else if m&doubleByte < ink {
 			p, ink = append(p, orderWEA, ideographic, endIdeographic), 0

@@ -30,13 +30,15 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 		t.masked.add(senseCode(r.Data)...)
 		return "Help"
 	case r.Opcode == decode.OpCancelInvite && len(r.Data) == 0:
-		if t.cancels = max(t.cancels-1, 0); t.request == cancelInvite {
+		t.cancels = max(t.cancels-1, 0)
+		if t.request == cancelInvite {
 			t.request = 0
 		}
 		return ""
 	}
 	request := t.request
-	if t.request = 0; len(r.Data) < 3 || keyNames[r.Data[2]] == "" {
+	t.request = 0
+	if len(r.Data) < 3 || keyNames[r.Data[2]] == "" {
 		t.cancels = 0 // it has gone on to a later question, so no echo is coming
 	} else if !t.display.locked && t.crossed(r, request) {
 		t.request, request = request, 0
@@ -50,7 +52,8 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 		t.masked.add(token[:]...)
 	case request != 0 && request != writeStructuredField && request != cancelInvite: // a copy of the screen
 	case isQueryReply(r.Data):
-		if t.masked.add(r.Data...); r.Data[6] == query {
+		t.masked.add(r.Data...)
+		if r.Data[6] == query {
 			t.queryReply = append(t.queryReply[:0], r.Data...)
 		}
 	case len(r.Data) >= 3 && keyNames[r.Data[2]] != "":

@@ -43,7 +43,8 @@ func (s *saves) add(d *display, image []byte) *save {
 	sum := sha256.Sum256(image)
 	i := slices.IndexFunc(s.list, func(old *save) bool { return old.sum == sum && len(image) >= leastImage })
 	if i < 0 {
-		if i = 0; len(s.list) < maxSaves {
+		i = 0
+		if len(s.list) < maxSaves {
 			s.list = slices.Insert(s.list, 0, new(save))
 		} else {
 			i = max(0, slices.IndexFunc(s.list[:maxSaves/2], func(old *save) bool { return old.restored }))
@@ -89,7 +90,8 @@ func (t *Tracker) restore(p []byte) (rest []byte) {
 		p = p[2:] // the command may be the host's, and no part of the image
 		saved = t.saves.take(p)
 	}
-	if t.changed = true; saved == nil {
+	t.changed = true
+	if saved == nil {
 		t.forget()
 		t.masked.add(escape, restoreScreen)
 		t.inherited = t.saves.inherited > 0

@@ -84,7 +84,8 @@ func (p plane) find(b byte) iter.Seq[int] {
 	return func(yield func(int) bool) {
 		for i := 0; ; i++ {
 			skip := bytes.IndexByte(p.text[i:], b)
-			if i += skip; skip < 0 || !yield(i) {
+			i += skip
+			if skip < 0 || !yield(i) {
 				return
 			}
 		}

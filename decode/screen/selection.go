@@ -40,7 +40,8 @@ func replySize(kind byte, body []byte) (size int, ok bool) {
 	if len(body) < selectionHead {
 		return 0, false
 	}
-	if size = 2; allowsSeveral(body) {
+	size = 2
+	if allowsSeveral(body) {
 		size = 0
 		for range choices(body) {
 			size++
@@ -110,7 +111,8 @@ func (d *display) choose(f *field, reply []byte) {
 		if m[0]&choiceState > choiceSelected { // it is not available
 			continue
 		}
-		if m[0] &^= choiceState; chosen {
+		m[0] &^= choiceState
+		if chosen {
 			m[0] |= choiceSelected
 		}
 	}

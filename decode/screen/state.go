@@ -43,7 +43,8 @@ func (t *Tracker) Fields(yield func(Field) bool) {
 	d := &t.display
 	for i := 0; i < len(d.fields) && d.tableKnown; {
 		parts := d.parts(i)
-		if i += len(parts); !yield(d.describe(parts)) {
+		i += len(parts)
+		if !yield(d.describe(parts)) {
 			return
 		}
 	}

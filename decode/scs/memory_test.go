@@ -18,7 +18,8 @@ func BenchmarkText(b *testing.B) {
 	for b.Loop() {
 		var text []byte
 		in := scs.NewInterpreter(scs.Options{Page: func(p *scs.Page) error {
-			if text = p.AppendText(text[:0]); p.Number == 100 || p.Number == pages {
+			text = p.AppendText(text[:0])
+			if p.Number == 100 || p.Number == pages {
 				var stats runtime.MemStats
 				runtime.GC()
 				runtime.ReadMemStats(&stats)

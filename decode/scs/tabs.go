@@ -43,7 +43,8 @@ func (f *format) nextTab(x int) (next int, found bool) {
 		case stop == 1: // the way to say the margin itself, as in SHM
 			stop = 0
 		}
-		if stop += f.left; stop > x && (!found || stop < next) {
+		stop += f.left
+		if stop > x && (!found || stop < next) {
 			next, found = stop, true
 		}
 	}

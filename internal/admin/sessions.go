@@ -143,7 +143,8 @@ func compare(environs []*decode.Environ, device string) (vars []api.Variable, no
 		}
 		for _, changed := range environ.Changed {
 			v := named(changed.Name)
-			if v.Got = changed.Value; v.Change != api.Added {
+			v.Got = changed.Value
+			if v.Change != api.Added {
 				v.Change = api.Replaced
 			}
 			if v.Name == decode.VarDevice && device != "" {

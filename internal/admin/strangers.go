@@ -30,7 +30,8 @@ type connKey struct{}
 func (s *strangers) admit(ctx context.Context, c net.Conn) context.Context {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.conns = append(s.conns, c); len(s.conns) > maxStrangers {
+	s.conns = append(s.conns, c)
+	if len(s.conns) > maxStrangers {
 		oldest := s.conns[0]
 		s.conns = slices.Delete(s.conns, 0, 1)
 		if secure, ok := oldest.(*tls.Conn); ok {
@@ -69,7 +70,8 @@ func (d *denials) count(now time.Time) (total int, due bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.total++
-	if due = now.Sub(d.logged) >= denialPause; due {
+	due = now.Sub(d.logged) >= denialPause
+	if due {
 		d.logged = now
 	}
 	return d.total, due

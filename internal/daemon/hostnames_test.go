@@ -42,7 +42,8 @@ func TestHostNamesAreFollowed(t *testing.T) {
 			return []netip.Addr{netip.MustParseAddr("10.0.0.3")}, nil
 		}
 		defer h.close()
-		if h.follow(t.Context(), p); matches("10.0.0.1") || !matches("10.0.0.2") {
+		h.follow(t.Context(), p)
+		if matches("10.0.0.1") || !matches("10.0.0.2") {
 			t.Error("the policy waited for the slow name, or not for the quick one")
 		}
 		time.Sleep(3 * refreshTime)

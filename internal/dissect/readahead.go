@@ -55,7 +55,8 @@ func (p *Pipeline) readAhead(from *pcap.Reader) error {
 			return r.err
 		}
 		if time.Since(flushed) >= flushInterval {
-			if flushed = time.Now(); p.flush() != nil {
+			flushed = time.Now()
+			if p.flush() != nil {
 				<-next
 				return p.err
 			}

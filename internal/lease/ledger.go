@@ -188,7 +188,8 @@ func (l *ledger) run() {
 			l.err = errors.Join(l.flush(), l.disk.Close())
 			return
 		}
-		if work, retry = l.work, nil; l.flush() != nil {
+		work, retry = l.work, nil
+		if l.flush() != nil {
 			work, retry = nil, time.After(diskRetry)
 		}
 	}

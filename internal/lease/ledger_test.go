@@ -32,7 +32,8 @@ func (d *testDisk) do(f func()) {
 func (d *testDisk) Commit(changes map[lease.Key]lease.Record) (err error) {
 	var delay time.Duration
 	d.do(func() { delay, err = d.delay, d.err })
-	if time.Sleep(delay); err != nil {
+	time.Sleep(delay)
+	if err != nil {
 		return err
 	}
 	d.do(func() {

@@ -134,7 +134,8 @@ func (h *hostNames) unlist(e *entry) {
 		}
 	}
 	if o := h.owners[e.owner]; o != nil {
-		if o.names.remove(&e.owned); len(o.names) == 0 {
+		o.names.remove(&e.owned)
+		if len(o.names) == 0 {
 			delete(h.owners, e.owner)
 		}
 	}

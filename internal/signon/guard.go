@@ -62,7 +62,8 @@ func (g *guard) Begin(signOn *policy.SignOn) error {
 func (g *guard) reserve(s *standing) (trusted bool, _ error) {
 	g.keeper.mu.Lock()
 	defer g.keeper.mu.Unlock()
-	switch trusted = time.Since(s.accepted) < trustTime; {
+	trusted = time.Since(s.accepted) < trustTime
+	switch {
 	case s.Stopped:
 		return false, errors.New(s.Reason)
 	case s.trying > 0 && !trusted:

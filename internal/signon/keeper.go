@@ -67,7 +67,8 @@ func (k *Keeper) take(p *policy.Policy) (saved map[string]bool) {
 		if last, known := k.saved[s.File]; known && !last.Equal(s.Saved) {
 			saved[s.File] = true
 		}
-		if k.saved[s.File] = s.Saved; find(next, s) == nil {
+		k.saved[s.File] = s.Saved
+		if find(next, s) == nil {
 			next = append(next, cmp.Or(find(k.current, s), find(k.retired, s), newSecret(s)))
 		}
 	}

@@ -159,7 +159,8 @@ func (l *levels) record(w *watch, level policy.Level, err error) *Level {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	previous := w.level
-	if w.asking = false; err == nil {
+	w.asking = false
+	if err == nil {
 		w.level = level
 	}
 	return &Level{Host: w.host.Name, Level: w.level, Previous: previous, Err: err}

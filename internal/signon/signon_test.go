@@ -86,7 +86,8 @@ func TestLevelsOverTime(t *testing.T) {
 			emit: func(e decode.Event) { events = append(events, fmt.Sprint(*e.(*Level))) },
 			ask: func(context.Context, *policy.Host) (policy.Level, error) {
 				level := answers[len(asked)]
-				if asked = append(asked, time.Since(began).String()); level < 0 {
+				asked = append(asked, time.Since(began).String())
+				if level < 0 {
 					return level, errors.New("down")
 				}
 				return level, nil

@@ -38,7 +38,8 @@ func Handshake(ctx context.Context, conn net.Conn, config *tls.Config, address s
 	own, agreed := config.Clone(), false
 	own.ServerName, own.InsecureSkipVerify = serverName(config, address), true
 	own.VerifyConnection = func(state tls.ConnectionState) error {
-		switch agreed = true; {
+		agreed = true
+		switch {
 		case !config.InsecureSkipVerify && state.DidResume: // it passed when the session was made
 		case !config.InsecureSkipVerify:
 			return Verify(state.PeerCertificates, config.RootCAs, own.ServerName)
@@ -138,7 +139,8 @@ type vettedConn struct {
 func (c *vettedConn) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)
 	if n > 0 && !c.begun {
-		if c.begun = true; !Begins(p[:n]) {
+		c.begun = true
+		if !Begins(p[:n]) {
 			return 0, ErrNotTLS
 		}
 	}

@@ -91,7 +91,8 @@ func Pair(certs []*x509.Certificate, key crypto.Signer) (pair tls.Certificate, o
 		pair.Certificate = append(pair.Certificate, last.Raw)
 		rest = slices.DeleteFunc(rest, last.Equal)
 		issuer := slices.IndexFunc(rest, func(c *x509.Certificate) bool { return bytes.Equal(c.RawSubject, last.RawIssuer) })
-		if last = nil; len(rest) > 0 {
+		last = nil
+		if len(rest) > 0 {
 			last = rest[max(issuer, 0)] // what fits nowhere follows as it stood
 		}
 	}

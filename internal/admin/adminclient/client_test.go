@@ -79,7 +79,8 @@ func TestAccess(t *testing.T) {
 		c, err := New(tt.Access)
 		if err == nil {
 			list, listErr := c.Sessions(t.Context(), "")
-			if err = listErr; err == nil && list.Total != 3 {
+			err = listErr
+			if err == nil && list.Total != 3 {
 				t.Errorf("%s: got %+v", name, list)
 			}
 		}

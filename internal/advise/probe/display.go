@@ -29,7 +29,8 @@ func (d *display) answer(dst []byte, t decode.Token) []byte {
 		d.record = append(d.record, t.Data...)
 	case t.Type == decode.TokenCommand && t.Command == decode.EOR:
 		record, _ := decode.ParseRecord(d.record) // a bad one holds no Query
-		if d.record = nil; bytes.Contains(record.Data, []byte(query)) {
+		d.record = nil
+		if bytes.Contains(record.Data, []byte(query)) {
 			reply := decode.Record{Data: make([]byte, queryReplySize)}
 			copy(reply.Data, queryReply)
 			return reply.Append(dst)

@@ -68,7 +68,8 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 	for _, address := range o.Addresses {
 		// Nothing secret is sent, so an untrusted host is still worth a report. It is judged below.
 		config := &tls.Config{MinVersion: tls.VersionTLS12, InsecureSkipVerify: true}
-		if config.ServerName, r.legacy = o.ServerName, false; o.ServerName == "" {
+		config.ServerName, r.legacy = o.ServerName, false
+		if o.ServerName == "" {
 			config.ServerName, _, _ = net.SplitHostPort(address) // a bad address fails to dial
 		}
 		if err := r.try(ctx, address, config); err != nil {

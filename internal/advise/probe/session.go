@@ -44,7 +44,8 @@ func (s *session) hold(conn net.Conn, greeting, timeout time.Duration) error {
 	_ = conn.SetDeadline(time.Now().Add(greeting)) // a closed socket fails the read too
 	for received := 0; s.screen == nil || len(s.screen.Fields) == 0; {
 		n, err := conn.Read(buf)
-		if received += n; received == 0 && (errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, io.EOF)) {
+		received += n
+		if received == 0 && (errors.Is(err, os.ErrDeadlineExceeded) || errors.Is(err, io.EOF)) {
 			return errSilent
 		} else if received == 0 && err != nil {
 			return cause(err)

@@ -151,7 +151,8 @@ func writeCapture(w *bufio.Writer, sessions, keys int) {
 			frame = be.AppendUint16(be.AppendUint16(frame, ports[from]), ports[to])
 			frame = be.AppendUint32(be.AppendUint32(frame, seqs[from]), seqs[to])
 			frame = append(append(frame, 0x50, p.flags, 0xFF, 0xFF, 0, 0, 0, 0), p.payload...)
-			if seqs[from] += uint32(len(p.payload)); p.flags&(syn|fin) != 0 {
+			seqs[from] += uint32(len(p.payload))
+			if p.flags&(syn|fin) != 0 {
 				seqs[from]++
 			}
 			now = now.Add(time.Millisecond)

@@ -35,7 +35,8 @@ func typist(d desk, more func() bool) error {
 	defer p.Close()
 	for {
 		p.send(keyPress)
-		if p.expect(screen); p.err != nil || !more() {
+		p.expect(screen)
+		if p.err != nil || !more() {
 			return p.err
 		}
 	}
@@ -47,7 +48,8 @@ func visitor(d desk, more func() bool) error {
 		if err != nil {
 			return err
 		}
-		if p.Close(); !more() {
+		p.Close()
+		if !more() {
 			return nil
 		}
 	}
@@ -63,7 +65,8 @@ func printer(acknowledgement []byte) func(desk, func() bool) error {
 		defer p.Close()
 		p.Conn = bufferedConn{p.Conn, bufio.NewReaderSize(p.Conn, 64<<10)}
 		for i := 1; ; i++ {
-			if p.expect(nthPrintRecord(i)); acknowledgement != nil {
+			p.expect(nthPrintRecord(i))
+			if acknowledgement != nil {
 				p.send(acknowledgement)
 			}
 			if p.err != nil || !more() {

@@ -48,7 +48,8 @@ func (p *peer) readThrough(marks ...string) []byte {
 	for n := 0; p.err == nil; {
 		var more int
 		more, p.err = p.Read(p.buf[n:])
-		if n += more; bytes.Contains(p.buf[:n], []byte(marks[0])) && bytes.HasSuffix(p.buf[:n], []byte(marks[len(marks)-1])) {
+		n += more
+		if bytes.Contains(p.buf[:n], []byte(marks[0])) && bytes.HasSuffix(p.buf[:n], []byte(marks[len(marks)-1])) {
 			return bytes.Clone(p.buf[:n])
 		}
 	}
@@ -90,7 +91,8 @@ func (d desk) connect() (*peer, error) {
 	p.send(d.answers)
 	p.expect(hostModes)
 	p.send(clientModes)
-	if p.expect(greeting(d.answers)); p.err != nil {
+	p.expect(greeting(d.answers))
+	if p.err != nil {
 		p.Close()
 	}
 	return p, p.err
@@ -148,7 +150,8 @@ func (h *host) serve(p *peer) {
 	p.send(hostQuestions)
 	answers := p.readThrough("\xff\xfa\x18\x00", "\xff\xf0") // the variables and the terminal type
 	p.send(hostModes)
-	if p.expect(clientModes); p.err != nil {
+	p.expect(clientModes)
+	if p.err != nil {
 		return
 	}
 	if bytes.Contains(answers, []byte("DEVNAME\x01WH")) && !bytes.Contains(answers, []byte(clearPassword)) {
@@ -168,7 +171,8 @@ func (h *host) serve(p *peer) {
 
 func (h *host) print(p *peer) {
 	for i := 1; p.err == nil; i++ {
-		if p.send(nthPrintRecord(i)); !h.streams {
+		p.send(nthPrintRecord(i))
+		if !h.streams {
 			p.expect(printed)
 		}
 	}

@@ -92,7 +92,8 @@ func (b *bench) start(r relay, streams bool) (p *process, err error) {
 		return nil, err
 	}
 
-	if p.cmd = exec.Command(b.binary, "run", "--config", config); r.haproxy {
+	p.cmd = exec.Command(b.binary, "run", "--config", config)
+	if r.haproxy {
 		p.cmd = exec.Command("haproxy", "-f", config)
 	}
 	p.cmd.Stderr, p.cmd.SysProcAttr = &p.stderr, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
@@ -114,7 +115,8 @@ func (p *process) stop() (note string, err error) {
 	defer os.RemoveAll(p.dir) //nolint:errcheck // the whole folder is removed at the end
 	defer p.host.Close()
 	_ = syscall.Kill(p.pid, syscall.SIGTERM) // it may have ended already
-	if _ = p.cmd.Wait(); p.relay.haproxy {   // what matters of its exit is in the log
+	_ = p.cmd.Wait()                         // what matters of its exit is in the log
+	if p.relay.haproxy {
 		return "", nil
 	}
 	if p.host.rewritten.Load() == 0 || p.host.unchanged.Load() > 0 {

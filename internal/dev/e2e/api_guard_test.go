@@ -231,7 +231,8 @@ func TestIdleConnectionsDoNotKeepHealthChecksOut(t *testing.T) {
 		if err != nil {
 			t.Fatalf("%s: %v", path, err)
 		}
-		if response.Body.Close(); response.StatusCode != http.StatusOK {
+		response.Body.Close()
+		if response.StatusCode != http.StatusOK {
 			t.Fatalf("%s: %s", path, response.Status)
 		}
 	}

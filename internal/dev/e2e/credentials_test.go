@@ -84,7 +84,8 @@ func TestSecondFactorIsASecret(t *testing.T) {
 			for output, text := range map[string]string{"page": page, "log": d.log(), "capture": contentOf(t, file)} {
 				// Times and ports are made of digits too.
 				text = regexp.MustCompile(`"(ts|time|started|ended)":"[^"]*"`).ReplaceAllString(text, "")
-				if wantText(t, text, "OTP"); shown(t, text, []string{code}) != nil {
+				wantText(t, text, "OTP")
+				if shown(t, text, []string{code}) != nil {
 					t.Errorf("the %s shows the code", output)
 				}
 			}

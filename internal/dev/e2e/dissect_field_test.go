@@ -27,7 +27,8 @@ func TestDissectTellsWhatFailed(t *testing.T) {
 		"keepalive-unanswered": {"The client stopped answering: it was last heard at", "9 keep-alives", "As a consequence, the host"},
 	} {
 		out := dissect(t, fieldCase(t, name))
-		if wantText(t, out, texts...); strings.Contains(out, "reset by") {
+		wantText(t, out, texts...)
+		if strings.Contains(out, "reset by") {
 			t.Errorf("%s blames the host:\n%s", name, out)
 		}
 	}
@@ -88,7 +89,8 @@ func TestAccountDoubtsItsCodePage(t *testing.T) {
 	wantText(t, dissect(t, single), doubt, "--ccsid", "shift-out")
 	wantText(t, dissect(t, capture(1399, "1252")), doubt, "CODEPAGE 1252")
 	for _, out := range []string{dissect(t, single, "--ccsid", "1399"), dissect(t, capture(1399, "1027")), dissect(t, capture(930, "290"))} {
-		if wantText(t, out, "日本語"); strings.Contains(out, doubt) {
+		wantText(t, out, "日本語")
+		if strings.Contains(out, doubt) {
 			t.Error(out)
 		}
 	}

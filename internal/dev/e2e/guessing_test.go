@@ -79,7 +79,8 @@ func TestAttemptsSideBySide(t *testing.T) {
 					}
 				})
 			}
-			if wg.Wait(); host.WrongAttempts("ANN") != map[string]int{"WRONG": 2}[password] {
+			wg.Wait()
+			if host.WrongAttempts("ANN") != map[string]int{"WRONG": 2}[password] {
 				t.Errorf("typed %t: the host saw %d wrong attempts", typed, host.WrongAttempts("ANN"))
 			}
 		}

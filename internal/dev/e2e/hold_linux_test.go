@@ -142,7 +142,8 @@ func TestColleagueDoesNotEndASessionThatCannotBeHeld(t *testing.T) {
 	converse(t, roaming, cfg, "WH0001")
 	converse(t, s.switchOn(0), cfg, "WH0002")
 	s.terminals.unplug(peer{roaming.(*net.TCPConn), t, "client"})
-	if converse(t, s.switchOn(0), cfg, "Main Menu"); len(s.proxy.events("session.end")) > 0 {
+	converse(t, s.switchOn(0), cfg, "Main Menu")
+	if len(s.proxy.events("session.end")) > 0 {
 		t.Error(s.proxy.events("session.end"))
 	}
 }

@@ -122,7 +122,8 @@ func playNewProcess(link *handover.Link, fault string) {
 			return
 		}
 		line, _ := json.Marshal(m)
-		switch heard = append(append(heard, line...), '\n'); {
+		heard = append(append(heard, line...), '\n')
+		switch {
 		case m.Estate != nil && fault == "estate", m.Session != nil && fault == "second" && moved > 0:
 			return
 		case m.Estate != nil:

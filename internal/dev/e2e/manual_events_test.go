@@ -44,7 +44,8 @@ func documentedEvents(t *testing.T) map[string][]string {
 	)
 	for line := range strings.Lines(manualProse(t, os.DirFS(testkit.ModuleRoot(t)), "docs/events.md")) {
 		cells := strings.Split(line, "|")
-		if within = len(cells) > 3 && (within || strings.HasPrefix(line, "| Event |")); !within {
+		within = len(cells) > 3 && (within || strings.HasPrefix(line, "| Event |"))
+		if !within {
 			continue
 		}
 		if m := quoted.FindStringSubmatch(cells[1]); m != nil {

@@ -31,7 +31,8 @@ func TestRedisThatClosesIdleConnections(t *testing.T) {
 		conns := race(t, 4, p.addr)
 		wantDevices(t, h, 4)
 		for _, c := range conns {
-			if c.Close(); !regexp.MustCompile("WH00[1-4]").MatchString(c.Screen()) {
+			c.Close()
+			if !regexp.MustCompile("WH00[1-4]").MatchString(c.Screen()) {
 				t.Errorf("not a sticky name:\n%s", c.Screen())
 			}
 		}

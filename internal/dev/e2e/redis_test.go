@@ -42,7 +42,8 @@ func race(t *testing.T, n int, addrs ...string) []*simclient.Conn {
 			}
 		})
 	}
-	if wg.Wait(); t.Failed() {
+	wg.Wait()
+	if t.Failed() {
 		t.FailNow()
 	}
 	return conns

@@ -162,7 +162,8 @@ func succeedRecording(t *testing.T, policy string, recording []byte) (*proxy, ma
 		} else if m.Session != nil && json.Unmarshal(m.Session.State, &state) == nil {
 			host, toHost := pair("host")
 			client, toClient := pair("client")
-			if sockets = []syscall.Conn{toHost, toClient}; state.Keeper.Away != nil {
+			sockets = []syscall.Conn{toHost, toClient}
+			if state.Keeper.Away != nil {
 				sockets = sockets[:1]
 			}
 			sessions[state.Info.Device], sent = link{client, host}, slices.Concat(sent, sockets)

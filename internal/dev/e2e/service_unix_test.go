@@ -84,7 +84,8 @@ func (u *unit) logged(name string) (e event) {
 	testkit.Eventually(u.t, name+" in the log", func() bool {
 		log, _ := os.ReadFile(filepath.Join(u.dir, "events.log"))
 		for line := range bytes.Lines(log) {
-			if e = nil; json.Unmarshal(line, &e) == nil && e.get("event") == name {
+			e = nil
+			if json.Unmarshal(line, &e) == nil && e.get("event") == name {
 				return true
 			}
 		}

@@ -82,7 +82,8 @@ func TestStopIsSharedByProxies(t *testing.T) {
 	says := func(code int, args string, texts ...string) {
 		t.Helper()
 		r := run(t, dir, strings.Fields("signons --config p.yaml "+args)...)
-		if wantText(t, r.stdout+r.stderr, texts...); r.code != code {
+		wantText(t, r.stdout+r.stderr, texts...)
+		if r.code != code {
 			t.Errorf("signons %s: got %+v", args, r)
 		}
 	}

@@ -80,7 +80,8 @@ func (d *desk) liveHeap() float64 {
 	least, since := math.Inf(1), d.metrics()[collections]
 	for done := 0.0; done < 4; {
 		m := d.metrics()
-		if done = m[collections] - since; done > 0 {
+		done = m[collections] - since
+		if done > 0 {
 			least = min(least, m["go_gc_heap_live_bytes"])
 		}
 	}

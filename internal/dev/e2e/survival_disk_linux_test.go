@@ -143,7 +143,8 @@ rules:
 	if broken > 0 {
 		t.Errorf("%d lines of the log are broken", broken)
 	}
-	if lastCapture.want(t, "error", ""); !strings.Contains(captured(t, filepath.Join(dir, lastCapture.get("file"))), string(simhost.TextJob("AFTER"))) {
+	lastCapture.want(t, "error", "")
+	if !strings.Contains(captured(t, filepath.Join(dir, lastCapture.get("file"))), string(simhost.TextJob("AFTER"))) {
 		t.Error("the last capture lacks its job")
 	}
 

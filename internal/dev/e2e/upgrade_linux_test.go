@@ -204,7 +204,8 @@ func TestTLSLegsArePipedUntilTheyEnd(t *testing.T) {
 	second, _ := strconv.Atoi(p.upgrade().get("pid"))
 	p.upgrade()
 	awaitExit(t, second) // which pipes nothing of its own
-	if press(t, c, "Variables", "1"); !running(first) {
+	press(t, c, "Variables", "1")
+	if !running(first) {
 		t.Fatal("the first process has gone")
 	}
 	wire.reset()

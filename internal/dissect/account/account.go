@@ -98,7 +98,8 @@ func (w *Writer) writePart(st *story) {
 		st.text.WriteByte('\n')
 		st.continued = true
 	}
-	if _, _ = st.text.WriteTo(w.out); !w.options.Live {
+	_, _ = st.text.WriteTo(w.out)
+	if !w.options.Live {
 		if st.text.Cap() <= partSize/64 {
 			w.spare = st.text
 		}

@@ -43,7 +43,8 @@ func (c *crowd) add(addr netip.Addr) {
 		c.seen = map[netip.Addr]bool{}
 	}
 	if !c.seen[addr] && len(c.seen) < maxCounted {
-		if c.seen[addr] = true; len(c.first) < 3 {
+		c.seen[addr] = true
+		if len(c.first) < 3 {
 			c.first = append(c.first, addr.String())
 		}
 	}
@@ -155,7 +156,8 @@ func (g *group) words() (what, advice string) {
 }
 
 func tlsWords(a *pcap.Attempt) (what, advice string) {
-	if what = "the TLS handshake failed: " + a.Detail; a.Alert != "" {
+	what = "the TLS handshake failed: " + a.Detail
+	if a.Alert != "" {
 		what += fmt.Sprintf(", %q", a.Alert)
 	}
 	if a.Offered != "" {

@@ -99,7 +99,8 @@ type finding struct {
 
 func (f *findings) add(t topic, example Example) {
 	found := &f.byTopic[t]
-	if found.sessions++; found.sessions <= maxExamples {
+	found.sessions++
+	if found.sessions <= maxExamples {
 		found.examples = append(found.examples, example)
 	}
 }

@@ -192,7 +192,8 @@ func (st *story) startup(e *decode.Startup) {
 	} else {
 		st.say("The host %s answers %s for the device %s.", e.System, verdict, e.Device)
 	}
-	switch st.failure = ""; {
+	st.failure = ""
+	switch {
 	case e.SignOnFailed():
 		st.find(failedSignOn, "%s for user %s", verdict, orDash(st.session.User))
 	case !e.OK():

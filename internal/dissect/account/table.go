@@ -32,7 +32,8 @@ type cells [10]string
 var heading = cells{"SESSION", "START", "CLIENT", "DEVICE", "USER", "TERMINAL", "ACTIVITY", "SLOWEST", "LASTED", "END"}
 
 func (t *table) add(st *story, end *decode.SessionEnd) {
-	if t.sessions++; t.sessions > maxRows {
+	t.sessions++
+	if t.sessions > maxRows {
 		return
 	}
 	s := st.session

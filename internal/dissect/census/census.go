@@ -83,7 +83,8 @@ func (c *Census) count(p pairing, s *decode.Session, start, end time.Time) {
 		u = &use{pairing: p, kind: s.Kind, first: start}
 		c.uses[p] = u
 	}
-	if u.sessions++; start.Before(u.first) {
+	u.sessions++
+	if start.Before(u.first) {
 		u.first = start
 	}
 	if end.After(u.last) {

@@ -39,7 +39,8 @@ type examples struct {
 }
 
 func (e *examples) add(example string) {
-	if e.n++; e.n <= 3 {
+	e.n++
+	if e.n <= 3 {
 		e.first = append(e.first, example)
 	}
 }
@@ -79,7 +80,8 @@ func (c *Census) Map() *Map {
 			r.leftOut = "it is a printer, at an address that has a display too"
 			m.printers.add(what)
 		default:
-			if names[u.client]++; names[u.client] == 2 {
+			names[u.client]++
+			if names[u.client] == 2 {
 				m.several.add(u.client.String())
 			}
 			for _, host := range u.hosts {

@@ -13,7 +13,8 @@ type packetBuffer struct {
 }
 
 func (b *packetBuffer) Write(p []byte) (int, error) {
-	if b.packets.Add(struct{}{}, p); len(b.packets.Bytes()) < bufferSize {
+	b.packets.Add(struct{}{}, p)
+	if len(b.packets.Bytes()) < bufferSize {
 		return len(p), nil
 	}
 	return len(p), b.flush()

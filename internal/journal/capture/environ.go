@@ -26,7 +26,8 @@ func maskVars(vars decode.Vars, option decode.Option) []byte {
 		case v.Secret() || astray:
 			continue
 		case namesSecret(wire) || swallowsRecord(wire):
-			if astray = true; !known {
+			astray = true
+			if !known {
 				continue
 			}
 			v = decode.Var{Name: v.Name, Value: []byte(placeholder)}

@@ -109,7 +109,8 @@ func (f *file) Write(p []byte) (int, error) {
 	}
 	if d.used+n > settings.MaxSize {
 		// A tenth to spare, so that the folder is not listed for every packet.
-		if d.prune(settings, settings.MaxSize-settings.MaxSize/10-n); d.used+n > settings.MaxSize {
+		d.prune(settings, settings.MaxSize-settings.MaxSize/10-n)
+		if d.used+n > settings.MaxSize {
 			return 0, errFolderFull
 		}
 	}

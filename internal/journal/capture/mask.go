@@ -126,7 +126,8 @@ func (m *masker) giveUpRecord(from decode.Side) {
 
 // guess goes by the records when the terminal type does not say 5250.
 func (m *masker) guess(kind decode.Kind) {
-	if m.framed = true; m.kind == decode.Other {
+	m.framed = true
+	if m.kind == decode.Other {
 		m.kind = kind
 	}
 }
@@ -227,7 +228,8 @@ func describesTerminal(t decode.Token) bool {
 
 // appendEmptied appends the subnegotiation that raw begins, without its body.
 func appendEmptied(dst, raw []byte) []byte {
-	if dst = append(dst, decode.IAC, byte(decode.SB)); raw[2] != decode.IAC {
+	dst = append(dst, decode.IAC, byte(decode.SB))
+	if raw[2] != decode.IAC {
 		dst = append(dst, raw[2])
 	}
 	return append(dst, decode.IAC, byte(decode.SE))

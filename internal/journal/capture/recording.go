@@ -80,7 +80,8 @@ func (t *tap) writeTo(f *file) (err error) {
 func (t *tap) write(r *recording, b *batch, last bool) {
 	defer t.recorder.queued.Add(-int64(b.Cost()))
 	for e, data := range b.All {
-		if r.apply(e, data); r.err != nil {
+		r.apply(e, data)
+		if r.err != nil {
 			break
 		}
 	}

@@ -45,7 +45,8 @@ func Keep(at time.Time, s *decode.Session, e decode.Event) *Kept {
 func abridge(e *decode.Environ) *decode.Environ {
 	size := 0
 	for i, v := range e.Vars {
-		if size += 32 + len(v.Name) + len(v.Value); size > keptEnvironSize {
+		size += 32 + len(v.Name) + len(v.Value)
+		if size > keptEnvironSize {
 			short := *e
 			short.Vars = append([]decode.Setting(nil), e.Vars[:i]...)
 			short.Notes = append([]string{"the client sent more variables, which only the log has"}, e.Notes...)

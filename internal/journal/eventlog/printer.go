@@ -90,7 +90,8 @@ func (j *printJob) text(data []byte) string {
 	if j.earlier != nil && j.earlier.transcript != nil {
 		j.transcript = j.earlier.transcript.NextJob()
 	}
-	if j.earlier = nil; j.transcript == nil {
+	j.earlier = nil
+	if j.transcript == nil {
 		page, err := ebcdic.Lookup(j.ccsid)
 		if err != nil {
 			page = ebcdic.US()

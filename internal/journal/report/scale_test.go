@@ -71,7 +71,8 @@ type heapGauge struct {
 }
 
 func (g *heapGauge) Write(p []byte) (int, error) {
-	if g.writes++; g.writes%100 == 1 {
+	g.writes++
+	if g.writes%100 == 1 {
 		var stats runtime.MemStats
 		runtime.ReadMemStats(&stats)
 		g.peak = max(g.peak, stats.HeapAlloc)

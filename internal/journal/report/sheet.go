@@ -123,7 +123,8 @@ type csvSheet[R any] struct {
 func (s *csvSheet[R]) add(row R) error {
 	cells := make([]string, len(s.columns))
 	for i, c := range s.columns {
-		if cells[i] = c.cell(row); !isCount(c.name) {
+		cells[i] = c.cell(row)
+		if !isCount(c.name) {
 			cells[i] = spreadsheetText(cells[i])
 		}
 	}

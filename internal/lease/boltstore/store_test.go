@@ -149,7 +149,8 @@ func TestRandomDamage(t *testing.T) {
 		must(t, os.WriteFile(path, data, 0o600))
 		table, err := Open(path, lease.Hooks{})
 		if err != nil {
-			if refused++; !strings.Contains(err.Error(), "left as it is") || !bytes.Equal(contentOf(t, path), data) {
+			refused++
+			if !strings.Contains(err.Error(), "left as it is") || !bytes.Equal(contentOf(t, path), data) {
 				t.Fatalf("byte %d: the file was changed, or the error is unclear: %v", at, err)
 			}
 			path = fileWith(t, nil) // after a panic, bbolt's mapping still locks the old one

@@ -201,7 +201,8 @@ func (r *Store) runTake(ctx context.Context, args takeArgs, pool policy.Pool) (t
 		if err != nil || reply.Feed == nil && reply.Locate == nil && !reply.Again {
 			return reply, err
 		}
-		if args.IDs = nil; reply.Feed != nil {
+		args.IDs = nil
+		if reply.Feed != nil {
 			args.From = *reply.Feed
 			for i := args.From; i < min(args.From+batchSize, pool.Len()); i++ {
 				args.IDs = append(args.IDs, newNameID(pool.Name(i), args.Host))

@@ -16,7 +16,8 @@ func (s *server) list(ctx context.Context) (leases []lease.Lease, _ error) {
 	scan := s.client.HScan(ctx, s.key("names"), 0, "", batchSize).Iterator()
 	isID := false
 	for text := range scan.Vals(ctx) {
-		if isID = !isID; isID { // ids and entries alternate
+		isID = !isID // ids and entries alternate
+		if isID {
 			continue
 		}
 		var e entry

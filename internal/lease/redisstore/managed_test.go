@@ -54,7 +54,8 @@ func TestAnyOneKeyMayBeLost(t *testing.T) {
 			for client := 10; client < 15; client++ {
 				got = append(got, s.Arrive(client).Name)
 			}
-			if slices.Sort(got); !slices.Equal(got, []string{"", "A2", "A3", "A4", "A5"}) {
+			slices.Sort(got)
+			if !slices.Equal(got, []string{"", "A2", "A3", "A4", "A5"}) {
 				t.Errorf("newcomers got %q; the log has %q", got, s.log.String())
 			}
 		})

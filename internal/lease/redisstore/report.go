@@ -65,7 +65,8 @@ func (r *Store) maintain(ctx context.Context) {
 		case <-renewal.C:
 			step = r.renew
 		case <-check.C:
-			if step = r.check; !r.shared() {
+			step = r.check
+			if !r.shared() {
 				r.rejoin(ctx)
 			}
 		}
@@ -111,7 +112,8 @@ func (r *Store) flushBatch(ctx context.Context) error {
 		}
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.unsent = r.unsent[len(batch):]; len(r.unsent) > 0 {
+		r.unsent = r.unsent[len(batch):]
+		if len(r.unsent) > 0 {
 			r.nudge()
 		}
 		return nil

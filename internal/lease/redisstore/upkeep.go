@@ -22,14 +22,16 @@ type round struct {
 func (r *Store) check(ctx context.Context) error {
 	const strolling, hurrying = 64, 4 * batchSize
 	w := &r.round
-	if w.Cursor, w.Count = cmp.Or(w.Cursor, "0"), strolling; w.hurry > 0 {
+	w.Cursor, w.Count = cmp.Or(w.Cursor, "0"), strolling
+	if w.hurry > 0 {
 		w.Count = hurrying
 	}
 	reply, err := runScript(ctx, r.server, r.server.tick, w, (*redis.Cmd).StringSlice)
 	if err != nil {
 		return err
 	}
-	if w.Cursor = reply[0]; reply[1] != "0" {
+	w.Cursor = reply[0]
+	if reply[1] != "0" {
 		if w.hurry == 0 {
 			r.warn("it has lost a key, which is being made again from the others; set maxmemory-policy to noeviction")
 		}

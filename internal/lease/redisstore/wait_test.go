@@ -28,7 +28,8 @@ func TestOnlyOurOwnDelayIsPardoned(t *testing.T) {
 	if w.pardon(errOverdue) {
 		t.Error("an idle proxy pardons a silent server")
 	}
-	if delays++; w.pardon(errors.New("connection refused")) {
+	delays++
+	if w.pardon(errors.New("connection refused")) {
 		t.Error("a busy proxy pardons a refusal")
 	}
 	if !w.pardon(errOverdue) || w.pardon(errOverdue) {
@@ -72,14 +73,16 @@ func TestBusyProxyAsksAgain(t *testing.T) {
 	s.redis.background.Wait()
 	var looks uint64
 	s.redis.delays = func() uint64 {
-		if looks++; looks == 2 {
+		looks++
+		if looks == 2 {
 			server.Signal(syscall.SIGCONT)
 		}
 		return looks
 	}
 	server.Signal(syscall.SIGSTOP)
 	s.Gets(1, "A1") // on its own it would start from A5
-	if s.Lists("A1 in use S1 address 10.0.0.1"); s.log.String() != "" {
+	s.Lists("A1 in use S1 address 10.0.0.1")
+	if s.log.String() != "" {
 		t.Errorf("there was an outage: %s", &s.log)
 	}
 }

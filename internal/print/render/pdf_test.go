@@ -42,7 +42,8 @@ func (c *converted) ink(t *testing.T) (box image.Rectangle, pixels int) {
 	}
 	row := make([]byte, width)
 	for y := range height {
-		if _, _ = picture.Read(row); bytes.Count(row, []byte{0xFF}) == width {
+		_, _ = picture.Read(row)
+		if bytes.Count(row, []byte{0xFF}) == width {
 			continue // nearly all are white, and a look at each pixel is slow under the race detector
 		}
 		for x, gray := range row {

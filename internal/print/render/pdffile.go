@@ -37,7 +37,8 @@ func newPDFFile(w io.Writer) *pdfFile {
 
 // Write never fails, but notes the failure in f.err.
 func (f *pdfFile) Write(p []byte) (int, error) {
-	if f.size += int64(len(p)); f.err == nil && f.size > maxOffset {
+	f.size += int64(len(p))
+	if f.err == nil && f.size > maxOffset {
 		f.err = errors.New("a PDF cannot be larger than 10 GB")
 	}
 	if f.err == nil {

@@ -176,7 +176,8 @@ type conversion struct {
 
 func (c *conversion) page(p *scs.Page) error {
 	c.held = append(c.held, p)
-	if c.hasText = c.hasText || len(p.Runs) > 0; !c.hasText {
+	c.hasText = c.hasText || len(p.Runs) > 0
+	if !c.hasText {
 		return nil
 	}
 	return c.release()

@@ -259,7 +259,8 @@ func TestEveryJobWithABadRecordIsMarked(t *testing.T) {
 	bad := slices.Delete(wire(0, 0xC2, 0xC3), 10, 11)
 	d := decode.NewDecoder(&decode.Session{ID: "S"}, r)
 	for i, want := range []string{causeFault, causeFault, "", causeFault} {
-		if d.Feed(r.now, decode.Host, good); want != "" {
+		d.Feed(r.now, decode.Host, good)
+		if want != "" {
 			d.Feed(r.now, decode.Host, bad)
 		}
 		d.Feed(r.now, decode.Host, end)

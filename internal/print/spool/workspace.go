@@ -86,7 +86,8 @@ func (w *workspace) release() error {
 	}
 	w.kept = nil
 	lock := w.lock
-	if w.lock = nil; lock == nil {
+	w.lock = nil
+	if lock == nil {
 		return nil
 	}
 	return lock.Unlock()

@@ -117,7 +117,8 @@ func work(ctx context.Context, conn *simclient.Conn, user string) error {
 		}
 		values, screen := []string{user, password}, conn.Screen()
 		if !strings.Contains(screen, "Sign On") {
-			if values = nil; strings.Contains(screen, "Main Menu") {
+			values = nil
+			if strings.Contains(screen, "Main Menu") {
 				values = []string{"1"}
 			}
 			select {

@@ -83,7 +83,8 @@ func (c *Conversation) createDevice() {
 	s.Device = name
 	if printer {
 		c.sendStartup(codeStarted, name)
-		if c.state = awaitingWriter; c.host.cfg.WriterDelay == 0 {
+		c.state = awaitingWriter
+		if c.host.cfg.WriterDelay == 0 {
 			c.startJob()
 		}
 		return

@@ -108,7 +108,8 @@ func (t *Table) Next(row []Cell) ([]Cell, error) {
 		last := end == len(t.rest) || t.rest[end] == '\n'
 		end = min(end+1, len(t.rest))
 		t.line += strings.Count(t.rest[:end], "\n")
-		if t.rest = t.rest[end:]; last {
+		t.rest = t.rest[end:]
+		if last {
 			return row, nil
 		}
 	}
