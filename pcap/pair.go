@@ -129,8 +129,8 @@ func (p *pair) observeClientLeg(at time.Time, _ *decode.Session, e decode.Event)
 	switch e := e.(type) {
 	case *decode.Environ:
 		p.release()
-		p.pending, p.pendingAt = e, at // the proxy alone hears these
-		if p.resumed {
+		p.pending, p.pendingAt = e, at
+		if p.resumed { // the proxy alone hears these
 			p.release()
 		}
 	case *decode.DisplayRecord:

@@ -158,8 +158,8 @@ func (u *unwrapper) ipv6(p []byte) (header, []byte) {
 	u.src, u.dst, u.ttl = netip.AddrFrom16([16]byte(p[8:])), netip.AddrFrom16([16]byte(p[24:])), p[7]
 	next, size := ipProtocol+header(p[6]), int(uint16At(p, 4))
 	p = p[headerSize:]
-	u.lacking = max(size-len(p), 0) // zero under segmentation offload
-	if size != 0 {
+	u.lacking = max(size-len(p), 0)
+	if size != 0 { // zero under segmentation offload
 		p = p[:size-u.lacking]
 	}
 	for next == hopByHop || next == routing || next == options || next == fragmentHeader {

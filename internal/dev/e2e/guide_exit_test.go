@@ -1,13 +1,11 @@
 package e2e
 
 import (
-	"context"
 	"fmt"
 	"net"
 	"os"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 	_ "time/tzdata" // Windows has no zone files
@@ -78,11 +76,7 @@ func TestGuideFromAnExitProgram(t *testing.T) {
 	)}
 	g.instead = map[string]func(string) string{
 		"tn5250proxy run ": func(line string) string {
-			running := command(context.WithoutCancel(t.Context()), t, s.dir, strings.Fields(line)[1:]...)
-			if err := running.Start(); err != nil {
-				t.Fatal(err)
-			}
-			t.Cleanup(func() { _, _ = sendSignal(running.Process, syscall.SIGTERM), running.Wait() })
+			g.start(shellWords(line)[1:])
 			s.awaitLog("listener.start", 2)
 			s.goHome(s.connect("10.1.0.9", pc, "QPADEV", ""), s.connect("10.1.0.9", pc, "QPADEV", "QSECOFR"), s.connect("10.1.0.9", pc, "QPADEV", ""),
 				s.connect("10.2.0.7", scanner, "Main Menu", ""), s.connect("10.9.0.4", pc, "QPADEV", ""))

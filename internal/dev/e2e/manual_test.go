@@ -14,10 +14,7 @@ import (
 
 func TestManualLinksResolve(t *testing.T) {
 	root := os.DirFS(testkit.ModuleRoot(t))
-	pages, err := fs.Glob(root, "docs/*.md")
-	if err != nil || len(pages) == 0 {
-		t.Fatalf("no pages under docs: %v", err)
-	}
+	pages := slices.Concat(pagesIn(t, root, "docs"), pagesIn(t, root, "docs/guides"))
 	link := regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`) // one with a colon is not relative
 	for _, page := range append(pages, "README.md") {
 		for _, m := range link.FindAllStringSubmatch(manualProse(t, root, page), -1) {
@@ -55,6 +52,15 @@ func TestArchitectureListsEveryPackage(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+func pagesIn(t *testing.T, root fs.FS, dir string) []string {
+	t.Helper()
+	pages, err := fs.Glob(root, dir+"/*.md")
+	if err != nil || len(pages) == 0 {
+		t.Fatalf("no pages in %s: %v", dir, err)
+	}
+	return pages
 }
 
 // manualProse returns a page without its code blocks.

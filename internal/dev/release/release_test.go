@@ -97,7 +97,7 @@ func TestLinuxRelease(t *testing.T) {
 	})
 	t.Run("rpm", func(t *testing.T) {
 		says(t, out, []string{"rpm", "-qRp", pkg + ".rpm"}, "/bin/sh", "getent", "groupadd", "useradd")
-		says(t, out, []string{"rpm", "-qlp", pkg + ".rpm"}, "/usr/bin/tn5250proxy", "tn5250proxy.service", "docs/policy.md")
+		says(t, out, []string{"rpm", "-qlp", pkg + ".rpm"}, "/usr/bin/tn5250proxy", "tn5250proxy.service", "docs/policy.md", "docs/guides/exit-program.md")
 		says(t, out, []string{"rpm", "-qcp", pkg + ".rpm"}, "/etc/tn5250proxy/policy.yaml")
 	})
 	t.Run("archive", func(t *testing.T) {

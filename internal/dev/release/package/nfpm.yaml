@@ -25,7 +25,9 @@ contents:
   - {src: tn5250proxy.fish, dst: /usr/share/fish/vendor_completions.d/tn5250proxy.fish, file_info: *text}
   - {dst: /usr/share/doc/tn5250proxy, type: dir}
   - {dst: /usr/share/doc/tn5250proxy/docs, type: dir}
-  - {src: docs/*, dst: /usr/share/doc/tn5250proxy/docs/, file_info: *text}
+  - {src: docs/*.*, dst: /usr/share/doc/tn5250proxy/docs/, file_info: *text}
+  - {dst: /usr/share/doc/tn5250proxy/docs/guides, type: dir}
+  - {src: docs/guides/*, dst: /usr/share/doc/tn5250proxy/docs/guides/, file_info: *text}
   - {src: README.md, dst: /usr/share/doc/tn5250proxy/, file_info: *text}
   - {src: config.example.yaml, dst: /usr/share/doc/tn5250proxy/, file_info: *text}
   - {src: tproxy.conf, dst: /usr/share/doc/tn5250proxy/, file_info: *text}
