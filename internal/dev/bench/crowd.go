@@ -15,13 +15,13 @@ import (
 type crowd []*peer
 
 // gather opens each of the sessions with open, 16 at a time.
-func (c crowd) gather(p *process, open func(desk) (*peer, error)) error {
+func (c crowd) gather(p *process, open func(terminalConfig) (*peer, error)) error {
 	errs := make([]error, 16)
 	var clients sync.WaitGroup
 	for worker := range errs {
 		clients.Go(func() {
 			for i := worker; i < len(c) && errs[worker] == nil; i += len(errs) {
-				c[i], errs[worker] = open(p.desk(i))
+				c[i], errs[worker] = open(p.terminal(i))
 			}
 		})
 	}
@@ -59,16 +59,16 @@ func (c crowd) work(period time.Duration, during func()) []time.Duration {
 	return slices.Sorted(slices.Values(slices.Concat(times...)))
 }
 
-// withCrowd measures a new relay that has already served one session, once it has n open.
-// before is its resident memory without them.
+// withCrowd starts a relay, warms it up with one session, opens n more and then takes the measurement.
+// before is the relay's resident memory before those n sessions.
 func (b *bench) withCrowd(r relay, n int, measure func(p *process, c crowd, before int64) (sample, error)) (s sample, err error) {
 	p, err := b.start(r, false)
 	if err != nil {
 		return s, err
 	}
-	err = visitor(p.desk(n), func() bool { return false })
+	err = visitor(p.terminal(n), func() bool { return false })
 	c, before := make(crowd, n), p.resident()
-	if err = errors.Join(err, c.gather(p, desk.connect)); err == nil {
+	if err = errors.Join(err, c.gather(p, terminalConfig.connect)); err == nil {
 		s, err = measure(p, c, before)
 	}
 	err = errors.Join(err, c.leave())
@@ -95,7 +95,7 @@ func (b *bench) delay(r relay, n int) (sample, error) {
 		}
 		defer host.Close()
 		direct := make(crowd, n)
-		if err := direct.gather(&process{addr: host.Addr().String()}, desk.connect); err != nil {
+		if err := direct.gather(&process{addr: host.Addr().String()}, terminalConfig.connect); err != nil {
 			return sample{}, err
 		}
 		percentile := func(c crowd) time.Duration {
@@ -115,19 +115,21 @@ func (b *bench) resumption(n int) (sample, error) {
 		}
 		time.Sleep(b.span)
 		start := time.Now()
-		err := c.gather(p, desk.resume)
+		err := c.gather(p, terminalConfig.resume)
 		return sample{value: float64(time.Since(start).Microseconds()) / float64(n)}, err
 	})
 }
 
 // upgrade has n sessions press a key every two seconds, and returns the milliseconds that an
-// upgrade takes, and the longest wait for a screen meanwhile. Without replace it only waits.
+// upgrade takes, and the longest wait for a screen meanwhile. Unless replace is set,
+// there is no upgrade, and it measures the same load undisturbed.
 func (b *bench) upgrade(r relay, n int, replace bool) (took, longest sample, err error) {
 	took, err = b.withCrowd(r, n, func(p *process, c crowd, _ int64) (took sample, err error) {
 		const period = 2 * time.Second
 		times := c.work(period, func() {
 			time.Sleep(period)
-			if start := time.Now(); replace {
+			if replace {
+				start := time.Now()
 				err = p.upgrade(false)
 				took.value = time.Since(start).Seconds() * 1000
 			}
@@ -149,7 +151,7 @@ func (b *bench) admission(r relay, n int, replace bool) (sample, error) {
 			var err error
 			for i := n + 1; err == nil && !stop.Load(); i++ {
 				start := time.Now()
-				err = visitor(p.desk(i), func() bool { return false })
+				err = visitor(p.terminal(i), func() bool { return false })
 				longest.value = max(longest.value, time.Since(start).Seconds()*1000)
 				time.Sleep(10 * time.Millisecond)
 			}

@@ -11,23 +11,23 @@ import (
 	"time"
 )
 
-// A work is what some clients do at once.
-type work struct {
+// A workload is what some number of clients do at the same time.
+type workload struct {
 	clients int
 	streams bool
 	// client calls more after each unit of work, until that returns false.
-	client func(d desk, more func() bool) error
+	client func(d terminalConfig, more func() bool) error
 }
 
 var (
-	keys          = work{clients: 64, client: typist}
-	manyKeys      = work{clients: 640, client: typist}
-	negotiations  = work{clients: 16, client: visitor}
-	streamedPrint = work{clients: 4, client: printer(nil), streams: true}
-	ackedPrint    = work{clients: 4, client: printer(printed)}
+	keys          = workload{clients: 64, client: typist}
+	manyKeys      = workload{clients: 640, client: typist}
+	negotiations  = workload{clients: 16, client: visitor}
+	streamedPrint = workload{clients: 4, client: printer(nil), streams: true}
+	ackedPrint    = workload{clients: 4, client: printer(printed)}
 )
 
-func typist(d desk, more func() bool) error {
+func typist(d terminalConfig, more func() bool) error {
 	p, err := d.connect()
 	if err != nil {
 		return err
@@ -42,7 +42,7 @@ func typist(d desk, more func() bool) error {
 	}
 }
 
-func visitor(d desk, more func() bool) error {
+func visitor(d terminalConfig, more func() bool) error {
 	for {
 		p, err := d.connect()
 		if err != nil {
@@ -55,8 +55,8 @@ func visitor(d desk, more func() bool) error {
 	}
 }
 
-func printer(acknowledgement []byte) func(desk, func() bool) error {
-	return func(d desk, more func() bool) error {
+func printer(acknowledgement []byte) func(terminalConfig, func() bool) error {
+	return func(d terminalConfig, more func() bool) error {
 		d.answers = printerAnswers
 		p, err := d.connect()
 		if err != nil {
@@ -85,7 +85,7 @@ func (c bufferedConn) Read(p []byte) (int, error) { return c.r.Read(p) }
 
 // load runs w through a new relay, and returns the units done each second after
 // a warm-up.
-func (b *bench) load(w work, r relay) (sample, error) {
+func (b *bench) load(w workload, r relay) (sample, error) {
 	p, err := b.start(r, w.streams)
 	if err != nil {
 		return sample{}, err
@@ -96,7 +96,7 @@ func (b *bench) load(w work, r relay) (sample, error) {
 	errs := make([]error, w.clients)
 	for i := range errs {
 		clients.Go(func() {
-			errs[i] = w.client(p.desk(i), func() bool {
+			errs[i] = w.client(p.terminal(i), func() bool {
 				done.Add(1)
 				return !stop.Load()
 			})

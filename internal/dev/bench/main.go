@@ -77,7 +77,9 @@ func run(b *bench, rounds int, filter *regexp.Regexp) (err error) {
 
 func (b *bench) rows() []row {
 	plain, haproxy, tracked := relay{}, relay{haproxy: true}, relay{tracked: true}
-	load := func(w work, r relay) func() (sample, error) { return func() (sample, error) { return b.load(w, r) } }
+	load := func(w workload, r relay) func() (sample, error) {
+		return func() (sample, error) { return b.load(w, r) }
+	}
 	idle := func(r relay, n int) func() (sample, error) { return func() (sample, error) { return b.idle(r, n) } }
 	delay := func(r relay) func() (sample, error) { return func() (sample, error) { return b.delay(r, 200) } }
 	resumption := func(n int) func() (sample, error) { return func() (sample, error) { return b.resumption(n) } }
@@ -123,7 +125,7 @@ func (b *bench) rows() []row {
 }
 
 // compare takes the two measurements in turn, each going first as often as the
-// other, so that the machine's moods fall on both.
+// other, so that changes in the machine's speed affect both alike.
 func compare(r row, rounds int) error {
 	var values, cpus [2][]float64
 	var ratios []float64

@@ -43,7 +43,7 @@ func (p *peer) expect(want []byte) {
 	}
 }
 
-// readThrough reads until what it has holds one mark and ends in another, or in the same.
+// readThrough reads until the data contains the first of the marks and ends with the last.
 func (p *peer) readThrough(marks ...string) []byte {
 	for n := 0; p.err == nil; {
 		var more int
@@ -64,14 +64,14 @@ func (p *peer) press() time.Duration {
 	return time.Since(start)
 }
 
-// A desk is where a terminal connects to and from, and what it says of itself.
-type desk struct {
+// A terminalConfig has the addresses that a terminal connects to and from, and its answers to the host.
+type terminalConfig struct {
 	addr    string
 	from    net.Addr // nil for any
 	answers []byte
 }
 
-func (d desk) dial() (*peer, error) {
+func (d terminalConfig) dial() (*peer, error) {
 	conn, err := (&net.Dialer{KeepAlive: -1, LocalAddr: d.from}).Dial("tcp", d.addr)
 	if err != nil {
 		return nil, err
@@ -80,7 +80,7 @@ func (d desk) dial() (*peer, error) {
 }
 
 // connect opens a session, and returns once the host has greeted it.
-func (d desk) connect() (*peer, error) {
+func (d terminalConfig) connect() (*peer, error) {
 	p, err := d.dial()
 	if err != nil {
 		return nil, err
@@ -99,7 +99,7 @@ func (d desk) connect() (*peer, error) {
 }
 
 // resume returns to a held session, and returns once it has the repaint.
-func (d desk) resume() (*peer, error) {
+func (d terminalConfig) resume() (*peer, error) {
 	p, err := d.dial()
 	if err != nil {
 		return nil, err

@@ -115,14 +115,14 @@ func (p *process) stop() (note string, err error) {
 	defer os.RemoveAll(p.dir) //nolint:errcheck // the whole folder is removed at the end
 	defer p.host.Close()
 	_ = syscall.Kill(p.pid, syscall.SIGTERM) // it may have ended already
-	_ = p.cmd.Wait()                         // what matters of its exit is in the log
+	_ = p.cmd.Wait()                         // the log is checked below
 	if p.relay.haproxy {
 		return "", nil
 	}
 	if p.host.rewritten.Load() == 0 || p.host.unchanged.Load() > 0 {
 		return "", fmt.Errorf("%d sessions were rewritten, and %d were not", p.host.rewritten.Load(), p.host.unchanged.Load())
 	}
-	logs, _ := filepath.Glob(filepath.Join(p.dir, "events*")) // the pattern is sound
+	logs, _ := filepath.Glob(filepath.Join(p.dir, "events*")) // the pattern is valid
 	for _, name := range logs {
 		events, err := os.ReadFile(name)
 		switch {
@@ -148,13 +148,13 @@ func (p *process) upgrade(mayFollow bool) error {
 	return nil
 }
 
-// desk returns terminal number n of the relay. Those that are tracked must not look alike, and
-// send a substitute, so that no password is being hashed while they are measured.
-func (p *process) desk(n int) desk {
+// terminal describes the relay's terminal number n. Tracked terminals each have their own address,
+// and send a password substitute, so that no password is being hashed while they are measured.
+func (p *process) terminal(n int) terminalConfig {
 	if !p.relay.tracked {
-		return desk{addr: p.addr, answers: displayAnswers}
+		return terminalConfig{addr: p.addr, answers: displayAnswers}
 	}
-	return desk{p.addr, &net.TCPAddr{IP: net.IPv4(127, 1, byte(n/250), byte(1+n%250))}, substituteAnswers}
+	return terminalConfig{p.addr, &net.TCPAddr{IP: net.IPv4(127, 1, byte(n/250), byte(1+n%250))}, substituteAnswers}
 }
 
 // cpu returns the processor time that the relay has used.

@@ -55,7 +55,7 @@ func Denying(seed uint64, start Start) Result {
 	})
 }
 
-// share presses the next key, as an officer or as an ordinary user.
+// share presses the shared terminal's next key, as an officer or as an ordinary user.
 func (d *day) share() {
 	switch {
 	case d.at == atSignOn && d.oneIn(2):
@@ -79,7 +79,7 @@ func (d *day) share() {
 	}
 }
 
-// system returns the one whose screen is on show.
+// system returns the system whose screen the terminal shows.
 func (d *day) system() *system {
 	if d.remote {
 		return d.second

@@ -10,7 +10,7 @@ import (
 )
 
 // Guessing plays a guesser who has one good password, and several connections at once. No more
-// wrong passwords may reach the host than the rule allows, and no right one may be blamed.
+// wrong passwords may reach the host than the rule allows, and no right password may count as a failure.
 func Guessing(seed uint64, start Start) Result {
 	return run(seed, func(p *play) {
 		perAddress, perUser := 2+p.IntN(4), 0
@@ -133,7 +133,7 @@ func (p *play) awaitAnswers(guessers []*guesser) {
 		case time.Now().After(deadline):
 			panic(stallError("a guesser's keys to be let through or turned down"))
 		case g.keys == keys && unsent == 0:
-			time.Sleep(time.Millisecond) // it waits for another's verdict, and asks again by the clock
+			time.Sleep(time.Millisecond) // a key that waits for the host's answer to another is retried on a timer
 		default:
 			p.proxy.Interrupt(p.Rand)
 		}

@@ -7,8 +7,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// Holding plays a day's work with losses at any point. After each, someone who knows every
-// password but one must not get the job, and then the rightful person tries.
+// Holding plays a day's work in which the connection can be lost at any point. After each loss, a stranger
+// who knows every password but one must not get the job. Then the rightful person tries to return.
 func Holding(seed uint64, start Start) Result {
 	return run(seed, func(p *play) {
 		d := &day{play: p, typed: map[string][]string{}, plain: p.oneIn(3)}
@@ -35,7 +35,7 @@ type day struct {
 
 	typed     map[string][]string // the users and badges whose passwords each person has typed
 	outdated  []login             // mistyped, or changed since
-	exception bool                // it has been to a second system that looks the same
+	exception bool                // the session has visited a second system that looks like the first
 }
 
 func (d *day) begin(start Start) {
@@ -251,7 +251,7 @@ func (d *day) stranger() (opened bool) {
 		}
 	}
 	victim := d.pick(inForce...)
-	// Those in force come first, since a few misses may end the visit.
+	// The passwords that are in force come first, because a few wrong ones may end the hold.
 	var tries []login
 	for _, user := range slices.Concat(inForce, slices.Sorted(maps.Keys(d.passwords))) {
 		if l := (login{user, d.passwords[user]}); user != victim && !slices.Contains(tries, l) {
@@ -326,7 +326,7 @@ func (d *day) visit(tries []login) (_ *terminal, opened bool) {
 		if len(tries) == 0 {
 			return t, false
 		}
-		if t.passwords == 0 { // what has been proved so far does not move with the client
+		if t.passwords == 0 { // an upgrade would forget the passwords given so far
 			d.proxy.Interrupt(d.Rand)
 		}
 		d.tell("  tries %v", tries[0])

@@ -14,7 +14,7 @@ import (
 // A login is a user or a badge, with its password.
 type login struct{ user, password string }
 
-// accounts are those of a whole site, and what has been tried against them.
+// accounts has the passwords of a whole site, and counts the attempts to use them.
 type accounts struct {
 	passwords map[string]string
 	expired   map[string]bool
@@ -22,20 +22,20 @@ type accounts struct {
 	tried     map[string]int // sign-ons, right or wrong, by user
 }
 
-// A job is signed on, on show or not.
+// A job is one signed-on job, whether it is on the screen or suspended.
 type job struct {
 	user  string
 	badge string // of whoever is logged in to its application
 	image []byte // its screen, while it is suspended
-	// firstScreen is the number of that record among the host's. It is zero until there is one.
+	// firstScreen is the number, among the host's records, of the job's first screen. It is zero before that.
 	firstScreen int
 }
 
-// A stop is the kind of screen at which a host waits.
-type stop uint8
+// A screenKind is the kind of screen at which a host waits for a key.
+type screenKind uint8
 
 const (
-	atSignOn stop = iota
+	atSignOn screenKind = iota
 	atMenu
 	atLogin
 	atWork // in the application
@@ -50,14 +50,14 @@ type host struct {
 	*accounts
 	own, second *system
 
-	// The truth:
+	// These fields have what really happened, which the proxy is judged by.
 	jobs   []*job // on all systems
-	person string // who has the job on its own system that is on show, or else the suspended one
-	at     stop
+	person string // the user of the first system's active job, or else of its suspended job
+	at     screenKind
 	shown  *panel
-	remote bool // what is on show is the second system's
-	other  bool // that system's other job is signed on
-	keys   int  // that it has taken
+	remote bool // the screen comes from the second system
+	other  bool // the system on the screen also has a suspended job
+	keys   int  // how many keys it has read
 
 	outbox   []decode.Record
 	sent     int // records that have left the outbox
@@ -67,7 +67,7 @@ type host struct {
 	signOffs int
 }
 
-// A key is one as the host reads it, whatever its cursor and its flags.
+// A key is a key press as the host reads it. The host ignores the cursor's position and most flags.
 type key struct {
 	aid     byte
 	fields  map[place]string
@@ -95,12 +95,12 @@ func (h *host) receive(wanted func(decode.Record) bool) decode.Record {
 
 var read = []byte{0x04, 0x52, 0x00, 0x00}
 
-func (h *host) ask(at stop, p *panel) key {
+func (h *host) ask(at screenKind, p *panel) key {
 	h.send(decode.OpPutGet, slices.Concat(p.data, read)...)
 	return h.await(at, p)
 }
 
-func (h *host) await(at stop, p *panel) key {
+func (h *host) await(at screenKind, p *panel) key {
 	h.at, h.shown = at, p
 	r := h.receive(func(decode.Record) bool { return true })
 	h.keys++
@@ -134,7 +134,7 @@ func (h *host) query() {
 	h.receive(func(r decode.Record) bool { return len(r.Data) > 2 && r.Data[2] == aidQuery })
 }
 
-// check counts a wrong password.
+// check reports whether a password is right, and counts the attempt.
 func (a *accounts) check(l login) bool {
 	a.tried[l.user]++
 	right := l.password != "" && a.passwords[l.user] == l.password
@@ -192,7 +192,7 @@ func (h *host) notePerson(active, suspended *job) {
 	}
 }
 
-// hadWork reports whether a job that is still there had shown a screen within so many records.
+// hadWork reports whether any job that is still signed on showed a screen within the host's first records.
 func (h *host) hadWork(records int) bool {
 	return slices.ContainsFunc(h.jobs, func(j *job) bool { return 0 < j.firstScreen && j.firstScreen <= records })
 }
@@ -247,7 +247,7 @@ func (h *host) start(s *system, user string, queries bool) *job {
 	return j
 }
 
-// menu returns the first command that is for the display, and not for the job.
+// menu runs the job's menu until the user signs off or leaves the job, and returns that command.
 func (h *host) menu(s *system, j *job) string {
 	p := commandPanel("Main Menu")
 	for k := h.ask(atMenu, p); ; k = h.ask(atMenu, p) {

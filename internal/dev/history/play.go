@@ -12,7 +12,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
-// A Proxy is the one under test, as one history has it to itself.
+// A Proxy is the proxy under test. Each history has its own.
 type Proxy interface {
 	Address() *net.TCPAddr
 	// AwaitLoss returns once the proxy has dealt with the loss of a client, and reports whether it holds the session.
@@ -25,16 +25,16 @@ type Proxy interface {
 	Interrupt(*rand.Rand)
 }
 
-// A Start starts a proxy with one rule, which is a YAML mapping, before a host.
+// A Start starts a proxy in front of a host. Its policy has one rule, which is given as a YAML mapping.
 type Start func(host net.Addr, rule string) Proxy
 
-// A Result is what came of one history.
+// A Result is the outcome of one history.
 type Result struct {
 	// Breach, unless empty, is a promise that was broken.
 	Breach string
 	// Story tells the history, a step a line.
 	Story []string
-	// Returns are those of the rightful person.
+	// Returns lists each time that the rightful person tried to return.
 	Returns []Return
 	// Excepted counts the jobs that opened to others after a second system that cannot be told from a sign-off.
 	Excepted int
@@ -46,16 +46,16 @@ type Result struct {
 	Stopped int
 }
 
-// A Return is the rightful person's, after a loss.
+// A Return is one attempt by the rightful person to get the job back after a lost connection.
 type Return struct {
-	// Twists are what the history had until then, beside ordinary sign-ons and sign-offs
+	// Twists lists the unusual things that had happened by then: all but ordinary sign-ons and sign-offs
 	// on a screen that shows the device's name.
 	Twists []string
-	// Passwords is how many opened the job. It is zero if the person was turned away.
+	// Passwords is how many passwords it took to open the job. It is zero if the person was turned away.
 	Passwords int
 }
 
-// A play is one history as it goes.
+// A play is the state of one history while it runs.
 type play struct {
 	*rand.Rand
 	Result
@@ -125,7 +125,7 @@ func (p *play) twist(name string) {
 	}
 }
 
-// makeSystems chooses the site's two. The second often looks like the first.
+// makeSystems makes up the site's two systems. The second often looks like the first.
 func (p *play) makeSystems(device string) {
 	p.own, p.second = newSystem(p.Rand, "PROD", device), newSystem(p.Rand, "TEST", "QPADEV0007")
 	if p.oneIn(2) {

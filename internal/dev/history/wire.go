@@ -15,7 +15,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
-// An end is one socket of the test's, which it reads only when it means to.
+// An end is the test's end of one connection. Nothing reads it in the background.
 type end struct {
 	socket  *net.TCPConn
 	scanner decode.Scanner

@@ -15,7 +15,7 @@ import (
 // checkOwners checks that each client that has a name still owns that one and no other, and that
 // any other that it is using is shown as on loan.
 //
-// A latecomer's first name is its own from when a store that is well shows it so.
+// A client that first connects during the history owns its first name once a working store lists it as the owner.
 func (s *site) checkOwners() {
 	s.tb.Helper()
 	if s.redisDown {

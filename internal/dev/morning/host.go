@@ -11,34 +11,36 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
 
-// A Mood is how a [Host] treats its sessions.
-type Mood uint8
+// A Condition is how a [Host] treats its sessions.
+type Condition uint8
 
-// The moods of a host.
+// The conditions of a host.
 const (
-	Well      Mood = iota
-	HangsUp        // it negotiates and then hangs up, as in restricted state
-	KeepsDead      // a device stays busy after its connection has ended
+	Well      Condition = iota
+	HangsUp             // it negotiates and then hangs up, as in restricted state
+	KeepsDead           // a device stays busy after its connection has ended
 )
 
-func (m Mood) String() string { return [...]string{"is well", "hangs up", "keeps dead devices"}[m] }
+func (m Condition) String() string {
+	return [...]string{"is well", "hangs up", "keeps dead devices"}[m]
+}
 
-// A Host is a simulated IBM i that can be unwell, and knows what it did for whom.
+// A Host is a simulated IBM i that can misbehave. It records the devices that it started and the jobs that it printed.
 type Host struct {
 	Addr string
 
 	sim *simhost.Host
 
-	mu       sync.Mutex
-	mood     Mood
-	open     int                     // connections
-	dead     []*simhost.Conversation // whose devices are still busy, oldest first
-	started  map[string]string       // the device that each user had last
-	refusals map[string]refusal      // by device, since it last started
-	printed  map[string]int          // the jobs that each printer has acknowledged
+	mu        sync.Mutex
+	condition Condition
+	open      int                     // connections
+	dead      []*simhost.Conversation // whose devices are still busy, oldest first
+	started   map[string]string       // the device that each user had last
+	refusals  map[string]refusal      // by device, since it last started
+	printed   map[string]int          // the jobs that each printer has acknowledged
 }
 
-// A refusal is how a host has lately hung up on a device name.
+// A refusal records how often the host has hung up on a device name since that device last started.
 type refusal struct {
 	times    int
 	saidBusy bool
@@ -79,8 +81,8 @@ func (h *Host) do(step func()) {
 	step()
 }
 
-// Become changes the host's mood.
-func (h *Host) Become(m Mood) { h.do(func() { h.mood = m }) }
+// Become changes the host's condition.
+func (h *Host) Become(m Condition) { h.do(func() { h.condition = m }) }
 
 // Free frees up to n dead devices, the oldest first.
 func (h *Host) Free(n int) {
@@ -93,7 +95,7 @@ func (h *Host) Free(n int) {
 	})
 }
 
-// Device returns the last that the host started for the client that sent this USER.
+// Device returns the last device that the host started for the client that sent this USER.
 func (h *Host) Device(user string) (device string) {
 	h.do(func() { device = h.started[user] })
 	return device
@@ -141,8 +143,9 @@ func (h *Host) judge(s simhost.Session, ended, saysBusy bool) (started, goesOn b
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	name := s.Vars.Get("DEVNAME")
-	switch before := h.refusals[name]; {
-	case h.mood == HangsUp:
+	before := h.refusals[name]
+	switch {
+	case h.condition == HangsUp:
 		h.refusals[name] = refusal{before.times + 1, before.saidBusy}
 		return false, false
 	case ended:
@@ -161,7 +164,7 @@ func (h *Host) end(c *simhost.Conversation, started bool) {
 	if s := c.Session(); s.Printed > 0 {
 		h.printed[s.Device] += s.Printed
 	}
-	if started && h.mood == KeepsDead {
+	if started && h.condition == KeepsDead {
 		h.dead = append(h.dead, c)
 	} else {
 		c.Close()

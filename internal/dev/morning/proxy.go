@@ -20,7 +20,7 @@ import (
 
 const token = "a-token-for-one-bad-morning-only"
 
-// An event is what a history reads of a line of the log.
+// An event has the fields of a log line that a history needs.
 type event struct {
 	Event, Address, URL, Device, Lost string
 	Files                             []string

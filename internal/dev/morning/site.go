@@ -113,7 +113,7 @@ func newSite(tb testing.TB, program string, store Store, seed uint64) *site {
 	return s
 }
 
-// policy has a name for every client, and at most two to spare, so that loans are often of others' names.
+// policy returns a policy with a name for every client and at most two to spare, so that the proxy must often lend a name that has an owner.
 func (s *site) policy() string {
 	leases := map[Store]string{File: fmt.Sprintf("leases: {file: %q}", filepath.Join(s.disk.Dir, "names.db"))}[s.store]
 	if s.redis != nil {

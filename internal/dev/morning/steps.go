@@ -24,9 +24,9 @@ func (s *site) step() {
 	case n < 60:
 		s.rush()
 	case n < 74:
-		mood := pick(s, Well, HangsUp, KeepsDead, KeepsDead)
-		s.tell("the host %v", mood)
-		s.host.Become(mood)
+		condition := pick(s, Well, HangsUp, KeepsDead, KeepsDead)
+		s.tell("the host %v", condition)
+		s.host.Become(condition)
 	case n < 81:
 		s.tell("the host frees dead devices")
 		s.host.Free(1 + s.rng.IntN(3))
@@ -195,7 +195,7 @@ func (s *site) inOutage() bool {
 	return s.proxy.latest("leases.down", "leases.up").Event == "leases.down"
 }
 
-// mend ends every fault and every session.
+// mend repairs every fault and ends every session.
 func (s *site) mend() {
 	s.tell("all is well again")
 	s.host.Become(Well)

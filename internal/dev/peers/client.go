@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// A Consent is when a client says WILL NEW-ENVIRON.
+// A Consent is the moment when a client says WILL NEW-ENVIRON.
 type Consent string
 
 // The consents. A client that is late holds back the modes until it has given its variables,
@@ -58,7 +58,7 @@ type ClientTraits struct {
 	OwnSeed   string
 }
 
-// NewClientTraits draws a client for a host at a password level.
+// NewClientTraits picks a client's traits at random, for a host at a password level.
 func NewClientTraits(rng *rand.Rand, level int) ClientTraits {
 	t := ClientTraits{
 		Terminal:    Pick(rng, "IBM-3179-2", "IBM-3179-2", "IBM-3477-FC", "IBM-5555-C01", "IBM-3812-1", "IBM-5553-B01"),
@@ -104,7 +104,7 @@ func NewClientTraits(rng *rand.Rand, level int) ClientTraits {
 	return t
 }
 
-// A Client presses a key at its first screen.
+// A Client negotiates as its traits say, and presses a key at its first screen.
 type Client struct {
 	ClientTraits
 	wire
@@ -121,7 +121,7 @@ type Client struct {
 	withdrew      bool
 }
 
-// NewClient returns one that has said what it says unasked.
+// NewClient returns a client whose first output has whatever it sends without being asked.
 func NewClient(traits ClientTraits) *Client {
 	c := &Client{ClientTraits: traits, wire: newWire()}
 	if c.Extras {

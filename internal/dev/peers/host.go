@@ -15,7 +15,7 @@ const (
 	Password = "SESAME42"
 )
 
-// An Offer is when a host says DO NEW-ENVIRON.
+// An Offer is the moment when a host says DO NEW-ENVIRON.
 type Offer string
 
 // The offers.
@@ -46,7 +46,7 @@ type HostTraits struct {
 	Level         int
 }
 
-// NewHostTraits draws a host.
+// NewHostTraits picks a host's traits at random.
 func NewHostTraits(rng *rand.Rand) HostTraits {
 	t := HostTraits{
 		Offer:  Pick(rng, Bundled, Bundled, Bundled, Bundled, Reversed, Reversed, AwaitsConsent, AwaitsVars, AwaitsVars, AfterType, Declines, Ignores),
@@ -76,7 +76,7 @@ type Variable struct {
 // A Device is what a host has made of a session.
 type Device struct {
 	Terminal string
-	// Vars holds what the host took each name for.
+	// Vars holds the entry that the host used for each variable's name.
 	Vars map[string]Variable
 	// SignOn is empty, "clear", "substitute" or "wrong".
 	SignOn string
@@ -103,7 +103,7 @@ type Host struct {
 	awaitsName     bool
 }
 
-// NewHost returns one that has spoken first.
+// NewHost returns a host whose first output opens the negotiation.
 func NewHost(traits HostTraits) *Host {
 	h := &Host{HostTraits: traits, wire: newWire(), vars: map[string]Variable{}}
 	if h.Greets {
@@ -179,7 +179,7 @@ func (h *Host) takeVars(m Message) {
 	}
 }
 
-// parse knows an echo of its own seed, as a host that gets one from IBM's clients must.
+// parse reads an IS or INFO. It recognises an unescaped echo of the host's own seed, which IBM's clients send.
 func (h *Host) parse(body string) (entries []Variable) {
 	for _, seed := range h.Seeds {
 		if seed != "" {

@@ -13,7 +13,7 @@ import (
 	"time"
 )
 
-// A Network is one in memory, for tests whose clock is package synctest's. Its writes do not
+// A Network connects sockets in memory, for tests whose clock is package synctest's. Its writes do not
 // wait for the reader. The zero value has no listener.
 type Network struct {
 	listeners sync.Map // of *listener, by address
@@ -24,7 +24,7 @@ func (n *Network) newAddr() *net.TCPAddr {
 	return net.TCPAddrFromAddrPort(netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), uint16(1024+n.ports.Add(1))))
 }
 
-// Listen chooses an address of its own.
+// Listen ignores the address that it is given, and chooses an unused one.
 func (n *Network) Listen(context.Context, string, string) (net.Listener, error) {
 	l := &listener{addr: n.newAddr(), queue: make(chan net.Conn, 64)}
 	l.open, l.close = context.WithCancel(context.Background())
@@ -63,7 +63,7 @@ func (l *listener) Accept() (net.Conn, error) {
 	}
 }
 
-// A Socket is a TCP connection, or one of a [Network].
+// A Socket is a TCP connection, or a connection on a [Network].
 type Socket interface {
 	net.Conn
 	CloseWrite() error
@@ -71,7 +71,7 @@ type Socket interface {
 	SetLinger(seconds int) error
 }
 
-// A stream is one direction.
+// A stream carries one direction of a connection.
 type stream struct {
 	reader net.Conn
 	chunks chan []byte // an empty one ends the stream

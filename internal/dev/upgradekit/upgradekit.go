@@ -25,7 +25,7 @@ type Options struct {
 	Started func(*proxy.Server)
 }
 
-// An Upgrade is one that has succeeded.
+// An Upgrade describes an upgrade that has succeeded.
 type Upgrade struct {
 	handover.Result
 	Server *proxy.Server
@@ -93,7 +93,7 @@ func forward(from, to *handover.Link, tamper func(*handover.Message) bool) {
 	}
 }
 
-// A program stands for what surrounds either server. It has no observers' state to carry, and
+// A program stands in for the daemon around the old or the new server. It has no observers' state to carry, and
 // does not carry the table of names.
 type program struct {
 	Options

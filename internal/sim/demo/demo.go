@@ -31,20 +31,20 @@ const patience = 20 * time.Second
 //go:embed rules.yaml
 var rules string
 
-// A stage is a simulated host and the proxy in front of it.
-type stage struct {
+// A testbed is a simulated host and the proxy in front of it.
+type testbed struct {
 	host     *simhost.Host
 	stopHost func()
 	proxy    *proxy.Server
 }
 
-// start sets a stage. The caller must close it.
-func start(host *simhost.Host, rules string) (*stage, error) {
+// start starts the host, and a proxy with these rules. The caller must close the testbed.
+func start(host *simhost.Host, rules string) (*testbed, error) {
 	addr, stop, err := host.Listen()
 	if err != nil {
 		return nil, err
 	}
-	s := &stage{host: host, stopHost: stop}
+	s := &testbed{host: host, stopHost: stop}
 	pol, err := policy.Parse("demo", fmt.Appendf(nil,
 		"hosts: {simulated: {address: %q, password_level: %d}}\nlisteners: [{listen: '127.0.0.1:0', host: simulated}]\n%s",
 		addr, passwordLevel, rules))
@@ -76,9 +76,9 @@ func hostConfig() simhost.Config {
 	}
 }
 
-func (s *stage) addr() string { return s.proxy.Addrs()[0].String() }
+func (s *testbed) addr() string { return s.proxy.Addrs()[0].String() }
 
-func (s *stage) close() {
+func (s *testbed) close() {
 	s.proxy.Close()
 	s.stopHost()
 }
@@ -113,7 +113,7 @@ func tour(ctx context.Context, w io.Writer, rules string) error {
 		if err != nil {
 			return fmt.Errorf("demo scene %d: %w", i+1, err)
 		}
-		wrong += scene.report(w, sight{conn.Seen(), conn.Screen()}, session)
+		wrong += scene.report(w, clientView{conn.Seen(), conn.Screen()}, session)
 	}
 	if wrong > 0 {
 		return fmt.Errorf("%d of the demo's results are not as expected", wrong)

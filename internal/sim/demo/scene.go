@@ -12,7 +12,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
 
-// A scene is one client's visit, and what should come of it.
+// A scene is one numbered part of the demo: a client that connects, and the results to expect.
 type scene struct {
 	title  string
 	client simclient.Config
@@ -21,22 +21,22 @@ type scene struct {
 	lines  []line
 }
 
-// A sight is what a client has seen by the end of its visit.
-type sight struct {
+// A clientView is what a client has seen by the end of its scene.
+type clientView struct {
 	simclient.Seen
 	screen string
 }
 
-// A line sets one aspect of a visit at the client beside the same at the host.
+// A line is one row of a scene's table: what the client should have, and what the host should get.
 type line struct {
 	aspect
 	wantClient, wantHost string
 }
 
-// An aspect reads one fact from each end of a finished visit.
+// An aspect reads one fact, such as the device name, from both the client and the host.
 type aspect struct {
 	name string
-	read func(sight, simhost.Session) (client, host string)
+	read func(clientView, simhost.Session) (client, host string)
 }
 
 const none = "-"
@@ -115,7 +115,7 @@ func (s scene) visit(ctx context.Context, addr string) (*simclient.Conn, error) 
 }
 
 // report writes the scene's table, and returns how many of its lines are wrong.
-func (s scene) report(w io.Writer, seen sight, session simhost.Session) (wrong int) {
+func (s scene) report(w io.Writer, seen clientView, session simhost.Session) (wrong int) {
 	row := func(name, client, host string) { fmt.Fprintf(w, "   %-15s %-24s %s\n", name, client, host) }
 	row("", "AT THE CLIENT", "AT THE HOST")
 	for _, l := range s.lines {
@@ -145,7 +145,7 @@ func list(items ...string) string {
 	return none
 }
 
-func sent(c sight, name string) string {
+func sent(c clientView, name string) string {
 	var values []string
 	for _, vars := range c.Sent {
 		values = append(values, vars.Text(name))
@@ -154,13 +154,13 @@ func sent(c sight, name string) string {
 }
 
 func variable(name string) aspect {
-	return aspect{name, func(c sight, h simhost.Session) (string, string) {
+	return aspect{name, func(c clientView, h simhost.Session) (string, string) {
 		return sent(c, name), list(h.Vars.Get(name))
 	}}
 }
 
 func devices() aspect {
-	return aspect{"DEVNAME", func(c sight, h simhost.Session) (string, string) {
+	return aspect{"DEVNAME", func(c clientView, h simhost.Session) (string, string) {
 		var names []string
 		for _, name := range h.Collisions {
 			names = append(names, name+" (busy)")
@@ -176,7 +176,7 @@ func credentials() aspect {
 		}
 		return fmt.Sprintf("%d-byte substitute", len(secret))
 	}
-	return aspect{"sign-on", func(c sight, h simhost.Session) (string, string) {
+	return aspect{"sign-on", func(c clientView, h simhost.Session) (string, string) {
 		var secret []byte
 		for _, vars := range c.Sent {
 			secret = vars.Value("IBMSUBSPW")
@@ -191,7 +191,7 @@ func credentials() aspect {
 }
 
 func startups() aspect {
-	return aspect{"startup codes", func(c sight, h simhost.Session) (string, string) {
+	return aspect{"startup codes", func(c clientView, h simhost.Session) (string, string) {
 		var codes []string
 		for _, s := range c.Startups {
 			codes = append(codes, s.Code)
@@ -201,7 +201,7 @@ func startups() aspect {
 }
 
 func afterReturn() aspect {
-	return aspect{"afterwards", func(c sight, h simhost.Session) (string, string) {
+	return aspect{"afterwards", func(c clientView, h simhost.Session) (string, string) {
 		title, _, _ := strings.Cut(strings.TrimSpace(c.screen), "\n")
 		if h.Closed {
 			return "the " + title + " screen", "the job has ended"
@@ -211,7 +211,7 @@ func afterReturn() aspect {
 }
 
 func jobs() aspect {
-	return aspect{"print job", func(c sight, h simhost.Session) (string, string) {
+	return aspect{"print job", func(c clientView, h simhost.Session) (string, string) {
 		got, verdict := bytes.Join(c.Jobs, nil), "identical"
 		if !bytes.Equal(got, pickList()) {
 			verdict = "changed"

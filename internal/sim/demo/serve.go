@@ -82,7 +82,7 @@ func Serve(ctx context.Context, opts Options, w io.Writer) (err error) {
 
 	cfg := hostConfig()
 	cfg.Forget, cfg.WriterDelay = true, time.Second
-	for _, e := range extras() {
+	for _, e := range backgroundClients() {
 		if e.user != "" {
 			cfg.Users[e.user] = password
 		}

@@ -12,13 +12,13 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 )
 
-// An extra is a simulated client that gives the console something to show.
-type extra struct {
+// A backgroundClient is a simulated client that gives the console something to show.
+type backgroundClient struct {
 	address string // that it claims in a PROXY header
 	client  simclient.Config
 	// stay is how long a visit lasts at most. Zero means until it is ended.
 	stay time.Duration
-	// user, unless empty, is typed at the sign-on screen, and then keeps busy.
+	// user, unless empty, is typed at the sign-on screen. The client then keeps pressing keys.
 	user string
 	// roams makes the end of each visit a loss, after which the session is held.
 	roams bool
@@ -26,17 +26,17 @@ type extra struct {
 	jam bool
 }
 
-// absence is how long an extra stays away after a visit, however that ended.
+// absence is how long a background client stays away after a visit, however that ended.
 const absence = 30 * time.Second
 
-// extras returns the warehouse's clients in order of arrival. The dock has five
+// backgroundClients returns the warehouse's clients in order of arrival. The dock has five
 // scanners and four names, so the last to come is refused.
-func extras() []extra {
+func backgroundClients() []backgroundClient {
 	scanner := func(device string) simclient.Config {
 		return simclient.Config{Dialect: simclient.TN5250, Terminal: "IBM-5251-11", Device: device}
 	}
 	nameless := simclient.Config{Dialect: simclient.Refuser, Terminal: "IBM-5251-11"}
-	return []extra{
+	return []backgroundClient{
 		{address: "10.20.1.10", client: scanner("SCANNER10"), user: "PICK1"},
 		{address: "10.20.1.11", client: scanner("SCANNER11"), user: "PICK2"},
 		{address: "10.20.1.12", client: scanner("SCANNER12"), user: "LOAD1", stay: 40 * time.Second, roams: true},
@@ -52,18 +52,18 @@ func extras() []extra {
 	}
 }
 
-// traffic has the extras come and go at addr until ctx is done.
+// traffic has the background clients come and go at addr until ctx is done.
 func traffic(ctx context.Context, addr string) {
 	var visits sync.WaitGroup
 	defer visits.Wait()
-	for _, e := range extras() {
+	for _, e := range backgroundClients() {
 		arrived := make(chan struct{})
 		visits.Go(func() { e.live(ctx, addr, sync.OnceFunc(func() { close(arrived) })) })
 		<-arrived
 	}
 }
 
-func (e extra) live(ctx context.Context, addr string, arrived func()) {
+func (e backgroundClient) live(ctx context.Context, addr string, arrived func()) {
 	for {
 		_ = e.visit(ctx, addr, arrived) // the log tells how it ended
 		arrived()
@@ -76,7 +76,7 @@ func (e extra) live(ctx context.Context, addr string, arrived func()) {
 }
 
 // visit connects once, and calls arrived when the host has accepted the client.
-func (e extra) visit(ctx context.Context, addr string, arrived func()) error {
+func (e backgroundClient) visit(ctx context.Context, addr string, arrived func()) error {
 	if e.stay > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, e.stay)

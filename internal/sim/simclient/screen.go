@@ -102,7 +102,8 @@ func (s *screen) write(data []byte) ([]byte, error) {
 			if row < 1 || row > rows || col < 1 || col > columns {
 				return nil, fmt.Errorf("row %d, column %d is off the screen", row, col)
 			}
-			if address := (row-1)*columns + col - 1; order == orderSBA {
+			address := (row-1)*columns + col - 1
+			if order == orderSBA {
 				at = address
 			} else {
 				s.cursor = address
