@@ -184,7 +184,8 @@ func TestStalledViewerHoldsUpNothing(t *testing.T) {
 	defer viewer.Close()
 	fmt.Fprintf(viewer, "GET /api/jobs/2026-01-02/P/P-1.scs HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer %s\r\n\r\n", apiBearer)
 	status := make([]byte, len("HTTP/1.1 200"))
-	if _, err := io.ReadFull(viewer, status); string(status) != "HTTP/1.1 200" {
+	_, err = io.ReadFull(viewer, status)
+	if string(status) != "HTTP/1.1 200" {
 		t.Fatalf("got %q, %v", status, err)
 	}
 

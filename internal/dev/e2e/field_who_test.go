@@ -200,7 +200,8 @@ func TestWhoOpensAHeldJob(t *testing.T) {
 			if !showing(s.visit("JONES", "old"), passwordScreen) || !s.opensTo(tt.opens...) {
 				t.Fatalf("it opened to an old password, or did not to %s", tt.opens)
 			}
-			if resumed := s.wait("session.resume", 1); tt.who != "" {
+			resumed := s.wait("session.resume", 1)
+			if tt.who != "" {
 				resumed.want(t, "signed_on", tt.who)
 			}
 			var signedOff string

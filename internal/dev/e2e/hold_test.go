@@ -147,7 +147,7 @@ func TestWhatIsNotHeldSaysWhy(t *testing.T) {
 	}
 }
 
-func TestOthersDoNotInherit(t *testing.T) {
+func TestOthersDoNotGetAHeldJob(t *testing.T) {
 	t.Parallel()
 	f := openFloor(t, "rules: [{name: floor, hold: 1h}]")
 	own := simclient.Config{Dialect: simclient.TN5250, Device: "SCAN1"}

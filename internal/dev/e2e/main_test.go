@@ -97,7 +97,8 @@ func run(t *testing.T, dir string, args ...string) result {
 	var stdout, stderr strings.Builder
 	cmd := command(patience(t), t, dir, args...)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	if err := cmd.Run(); cmd.ProcessState == nil {
+	err := cmd.Run()
+	if cmd.ProcessState == nil {
 		t.Fatal(err)
 	}
 	return result{cmd.ProcessState.ExitCode(), stdout.String(), stderr.String()}

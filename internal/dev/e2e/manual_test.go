@@ -4,6 +4,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -80,4 +81,23 @@ func headingAnchors(page string) (anchors []string) {
 		anchors = append(anchors, strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(m[1]), ""), " ", "-"))
 	}
 	return anchors
+}
+
+func TestReadmeShowsWhatTheDemoPrints(t *testing.T) {
+	t.Parallel()
+	_, rest, _ := strings.Cut(contentOf(t, filepath.Join(testkit.ModuleRoot(t), "README.md")), "```text\n")
+	shown, _, _ := strings.Cut(rest, "```")
+	if printed := run(t, t.TempDir(), "demo").stdout; shown == "" || !strings.Contains(printed, shown) {
+		t.Errorf("The README has:\n%s\nThe demo printed:\n%s", shown, printed)
+	}
+}
+
+func TestReadmeLinksToEveryPage(t *testing.T) {
+	root := os.DirFS(testkit.ModuleRoot(t))
+	readme := manualProse(t, root, "README.md")
+	for _, page := range slices.Concat(pagesIn(t, root, "docs"), pagesIn(t, root, "docs/guides")) {
+		if !strings.Contains(readme, "]("+page+")") {
+			t.Errorf("README.md has no link to %s", page)
+		}
+	}
 }

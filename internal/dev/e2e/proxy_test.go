@@ -207,7 +207,8 @@ func (p *proxy) stop(sig os.Signal) {
 	case <-p.done:
 	case <-time.After(testkit.Patience):
 		p.t.Error("the proxy did not stop")
-		_, _ = p.process().Kill(), p.cmd.Process.Kill()
+		_ = p.process().Kill()
+		_ = p.cmd.Process.Kill()
 		<-p.done
 	}
 	if !p.cmd.ProcessState.Success() {

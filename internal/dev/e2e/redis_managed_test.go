@@ -37,7 +37,8 @@ func TestRedisThatClosesIdleConnections(t *testing.T) {
 			}
 		}
 		p.wait("session.end", 4*(round+1))
-		if busy := connections(); round == 0 {
+		if round == 0 {
+			busy := connections()
 			testkit.Eventually(t, "the server to close the idle ones", func() bool { return connections() <= busy-3 })
 		}
 	}

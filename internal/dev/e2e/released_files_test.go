@@ -88,7 +88,8 @@ func (f facts) addPolicy(t *testing.T, dir string) {
 				t.Fatalf("%s no longer loads: %v\n%s", name, err, answer)
 			}
 			for line := range strings.Lines(string(answer)) {
-				if words := strings.Fields(line); strings.HasPrefix(line, "  ") && !strings.Contains(line, " no: ") {
+				if strings.HasPrefix(line, "  ") && !strings.Contains(line, " no: ") {
+					words := strings.Fields(line)
 					f.add("%s gives %s: %s", name, client, strings.Join(words[:min(len(words), 2)], " "))
 				}
 			}

@@ -14,7 +14,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
 
-// A stale is a host that rejects the password in the rules.
+// A stale is a site whose stored password is out of date, so that its host rejects it.
 type stale struct {
 	t           *testing.T
 	host        *simhost.Host

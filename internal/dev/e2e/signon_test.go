@@ -130,7 +130,8 @@ func TestPasswordLevelAuto(t *testing.T) {
 	var p *proxy
 	for level := range 5 {
 		host := simhost.New(simhost.Config{PasswordLevel: level, Users: map[string]string{"KIOSK": "Right1"}})
-		if text := policyFor(host, host.ServeSignOn); p == nil {
+		text := policyFor(host, host.ServeSignOn)
+		if p == nil {
 			p = start(t, text)
 		} else {
 			writeFile(t, p.path, text)

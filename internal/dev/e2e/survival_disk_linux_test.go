@@ -203,7 +203,8 @@ func TestClosedStandardErrorStopsNoSession(t *testing.T) {
 		time.Sleep(2 * time.Millisecond) // the log gathers events before it writes
 	}
 	_ = cmd.Process.Signal(syscall.SIGTERM) // the exit code tells if it was gone
-	if err := cmd.Wait(); cmd.ProcessState.ExitCode() != 1 {
+	err = cmd.Wait()
+	if cmd.ProcessState.ExitCode() != 1 {
 		t.Errorf("the proxy ended with %v, want exit status 1 for the events that it lost", err)
 	}
 }

@@ -63,7 +63,8 @@ leases: {file: names.db}
 	faults := [][2]string{{"exit 1", "exit status 1"}, {fakeNewProcess(t, "first"), "exit status 3"}, {"", "no such file"}, {fakeNewProcess(t, "illiterate"), "Greek"}}
 	replaced := []int{d.process().Pid}
 	for i := range upgrades {
-		if fault := faults[i/3%len(faults)]; i%3 == 1 {
+		if i%3 == 1 {
+			fault := faults[i/3%len(faults)]
 			d.failUpgrade(fault[0], fault[1]).want(t, "sessions", "0")
 		} else {
 			pid, _ := strconv.Atoi(d.upgrade().get("pid"))
