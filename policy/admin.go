@@ -10,6 +10,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 const shortestToken, longestToken = 16, 512
@@ -25,42 +26,42 @@ type Admin struct {
 }
 
 func (l *loader) admin(n *yaml.Node) {
-	if isBlank(n) {
+	if yamlfile.IsBlank(n) {
 		return
 	}
 	a := &l.policy.Admin
-	keys := l.mapping(n, "admin", []field{
-		{key: "listen", missing: "add its address, as in listen: 127.0.0.1:9250", read: func(n *yaml.Node) {
-			a.Listen, _ = parsed(l, n, listenAddress)
+	keys := l.Mapping(n, "admin", []field{
+		{Key: "listen", Missing: "add its address, as in listen: 127.0.0.1:9250", Read: func(n *yaml.Node) {
+			a.Listen, _ = yamlfile.Parsed(l.Reader, n, listenAddress)
 		}},
-		{key: "token_file", read: func(n *yaml.Node) {
+		{Key: "token_file", Read: func(n *yaml.Node) {
 			a.Token = l.token(n)
 			l.addAdminUser(n, AdminUser{tokenFileUser, RoleOperator, a.Token})
 		}},
-		{key: "users", read: l.adminUsers},
-		{key: "tls", read: func(n *yaml.Node) { a.TLS = l.serverTLS(n, "admin", "admin", nil) }},
-		{key: "names", read: func(n *yaml.Node) {
-			for _, item := range l.values(n) {
-				if name, ok := parsed(l, item, parseDNSName); ok {
+		{Key: "users", Read: l.adminUsers},
+		{Key: "tls", Read: func(n *yaml.Node) { a.TLS = l.serverTLS(n, "admin", "admin", nil) }},
+		{Key: "names", Read: func(n *yaml.Node) {
+			for _, item := range l.Values(n) {
+				if name, ok := yamlfile.Parsed(l.Reader, item, parseDNSName); ok {
 					a.Names = append(a.Names, name)
 				}
 			}
 		}},
 	})
 	if n.Kind == yaml.MappingNode && a.Users == nil {
-		l.errorf(n, "admin needs token_file or users; add token_file: admin.token, and make that file with openssl rand -hex 32")
+		l.Errorf(n, "admin needs token_file or users; add token_file: admin.token, and make that file with openssl rand -hex 32")
 	}
 	host, port, err := net.SplitHostPort(a.Listen)
 	if err != nil {
 		return // it has been reported
 	}
 	if a.TLS == nil && !isLoopback(host) {
-		l.errorf(keys["listen"], "other machines can reach %s, and the token would cross the network in clear; "+
+		l.Errorf(keys["listen"], "other machines can reach %s, and the token would cross the network in clear; "+
 			"add tls: {cert: admin.pem, key: admin.key}, or listen on 127.0.0.1:%s", a.Listen, port)
 	}
 	for _, ln := range l.policy.Listeners {
 		if ln.Listen == a.Listen && port != "0" {
-			l.errorf(keys["listen"], "a listener has %s already; give admin a port of its own", a.Listen)
+			l.Errorf(keys["listen"], "a listener has %s already; give admin a port of its own", a.Listen)
 		}
 	}
 }
@@ -79,7 +80,7 @@ func parseDNSName(s string) (string, error) {
 
 func (l *loader) tokenFile(n *yaml.Node) string {
 	if l.noSecrets {
-		l.word(n)
+		l.Word(n)
 		return ""
 	}
 	path, data, ok := l.secretFile(n)
@@ -90,13 +91,13 @@ func (l *loader) tokenFile(n *yaml.Node) string {
 	text, err := textfile.Decode(data)
 	switch text = strings.TrimSpace(text); {
 	case err != nil:
-		l.errorf(n, "%s: %v", path, err)
+		l.Errorf(n, "%s: %v", path, err)
 	case strings.Contains(text, "\n"):
-		l.errorf(n, "%s has more than one line; it must hold the token alone", path)
+		l.Errorf(n, "%s has more than one line; it must hold the token alone", path)
 	case strings.Contains(text, " ") || !isPrintableASCII(text):
-		l.errorf(n, "the token in %s has a space or a character that is not ASCII; %s", path, remedy)
+		l.Errorf(n, "the token in %s has a space or a character that is not ASCII; %s", path, remedy)
 	case len(text) < shortestToken || len(text) > longestToken:
-		l.errorf(n, "the token in %s must have %d to %d characters; %s", path, shortestToken, longestToken, remedy)
+		l.Errorf(n, "the token in %s must have %d to %d characters; %s", path, shortestToken, longestToken, remedy)
 	}
 	return text
 }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 const mostFailures = 1000
@@ -36,29 +38,29 @@ func (l *loader) auditFields(r *Rule) []field {
 	var off *yaml.Node // the value of audit, if that is false
 	audit := func() *Audit {
 		if off != nil && r.Audit == nil {
-			l.errorf(off, "deny_profiles, max_failures, watch and hold need audit; remove them, or remove audit: false")
+			l.Errorf(off, "deny_profiles, max_failures, watch and hold need audit; remove them, or remove audit: false")
 		}
 		r.Audit = cmp.Or(r.Audit, new(Audit))
 		return r.Audit
 	}
 	return []field{
-		{key: "audit", read: func(n *yaml.Node) {
+		{Key: "audit", Read: func(n *yaml.Node) {
 			if n.Kind == yaml.MappingNode {
 				l.signOnForm(n, audit())
-			} else if l.boolean(n, "audit") {
+			} else if l.Boolean(n, "audit") {
 				audit()
-			} else if _, isBool := parseBool(n.Value); isBool {
+			} else if _, isBool := yamlfile.ParseBool(n.Value); isBool {
 				off = n
 			}
 		}},
-		{key: "deny_profiles", read: func(n *yaml.Node) { audit().denied = l.denyProfiles(n) }},
-		{key: "max_failures", read: func(n *yaml.Node) { l.maxFailures(n, audit()) }},
-		{key: "watch", read: func(n *yaml.Node) {
-			if l.boolean(n, "watch") {
+		{Key: "deny_profiles", Read: func(n *yaml.Node) { audit().denied = l.denyProfiles(n) }},
+		{Key: "max_failures", Read: func(n *yaml.Node) { l.maxFailures(n, audit()) }},
+		{Key: "watch", Read: func(n *yaml.Node) {
+			if l.Boolean(n, "watch") {
 				audit().Watch = true
 			}
 		}},
-		{key: "hold", read: func(n *yaml.Node) {
+		{Key: "hold", Read: func(n *yaml.Node) {
 			if h := l.hold(n); h != nil {
 				audit().Hold = h
 			}
@@ -68,23 +70,23 @@ func (l *loader) auditFields(r *Rule) []field {
 
 func (l *loader) maxFailures(n *yaml.Node, a *Audit) {
 	if n.Kind != yaml.MappingNode {
-		a.MaxFailures, _ = l.number(n, "max_failures", 1, mostFailures)
+		a.MaxFailures, _ = l.Number(n, "max_failures", 1, mostFailures)
 		return
 	}
 	limit := func(key string, to *int) field {
-		return field{key: key, read: func(n *yaml.Node) { *to, _ = l.number(n, key, 1, mostFailures) }}
+		return field{Key: key, Read: func(n *yaml.Node) { *to, _ = l.Number(n, key, 1, mostFailures) }}
 	}
-	l.mapping(n, "max_failures", []field{limit("per_user", &a.MaxUserFailures), limit("per_address", &a.MaxFailures)})
+	l.Mapping(n, "max_failures", []field{limit("per_user", &a.MaxUserFailures), limit("per_address", &a.MaxFailures)})
 	if len(n.Content) == 0 {
-		l.errorf(n, "max_failures is empty; give per_user, per_address or both")
+		l.Errorf(n, "max_failures is empty; give per_user, per_address or both")
 	}
 }
 
 func (l *loader) signOnForm(n *yaml.Node, a *Audit) {
 	place := func(key string, at *[2]int) field {
-		return field{key: key, missing: "add the row and column of its first character, as in " + key + ": [6, 53]", read: func(n *yaml.Node) {
+		return field{Key: key, Missing: "add the row and column of its first character, as in " + key + ": [6, 53]", Read: func(n *yaml.Node) {
 			var texts []string
-			for _, item := range l.values(n) {
+			for _, item := range l.Values(n) {
 				texts = append(texts, item.Value)
 			}
 			texts = strings.Fields(strings.ReplaceAll(strings.Join(texts, " "), ",", " "))
@@ -92,12 +94,12 @@ func (l *loader) signOnForm(n *yaml.Node, a *Audit) {
 				at[i], _ = strconv.Atoi(texts[i]) // zero is out of range
 			}
 			if len(texts) != len(at) || at[0] < 1 || at[0] > 27 || at[1] < 1 || at[1] > 132 {
-				l.errorf(n, "%s takes a row and a column, as in [6, 53]; dissect --json --screens lists a screen's fields", key)
+				l.Errorf(n, "%s takes a row and a column, as in [6, 53]; dissect --json --screens lists a screen's fields", key)
 			}
 		}}
 	}
-	l.mapping(n, "audit", []field{place("user", &a.User), place("password", &a.Password)})
+	l.Mapping(n, "audit", []field{place("user", &a.User), place("password", &a.Password)})
 	if a.User == a.Password && a.User != [2]int{} {
-		l.errorf(n, "the user and the password cannot be in the same field")
+		l.Errorf(n, "the user and the password cannot be in the same field")
 	}
 }

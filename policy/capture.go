@@ -7,6 +7,8 @@ import (
 	"go.yaml.in/yaml/v4"
 )
 
+const day = 24 * time.Hour
+
 // Capture says where the sessions of rules that capture are recorded.
 type Capture struct {
 	Dir         string
@@ -28,14 +30,14 @@ func defaultCapture(policyPath string) Capture {
 func (l *loader) capture(n *yaml.Node) {
 	const leastSize = 4000 // room for the header and a negotiation
 	c := &l.policy.Capture
-	keys := l.mapping(n, "capture", []field{
-		{key: "dir", read: func(n *yaml.Node) { c.Dir = l.outputPath(n, "capture.dir") }},
-		{key: "max_file_size", read: func(n *yaml.Node) { c.MaxFileSize = l.size(n, "max_file_size", leastSize) }},
-		{key: "max_size", read: func(n *yaml.Node) { c.MaxSize = l.size(n, "max_size", leastSize) }},
-		{key: "max_age", read: func(n *yaml.Node) { c.MaxAge = l.duration(n, "max_age", time.Minute) }},
-		{key: "unsafe_show_secrets", read: func(n *yaml.Node) {
-			if c.ShowSecrets = l.boolean(n, "unsafe_show_secrets"); c.ShowSecrets {
-				l.warnf(n, "unsafe_show_secrets writes passwords into captures; remove it once you have what you need")
+	keys := l.Mapping(n, "capture", []field{
+		{Key: "dir", Read: func(n *yaml.Node) { c.Dir = l.outputPath(n, "capture.dir") }},
+		{Key: "max_file_size", Read: func(n *yaml.Node) { c.MaxFileSize = l.Size(n, "max_file_size", leastSize) }},
+		{Key: "max_size", Read: func(n *yaml.Node) { c.MaxSize = l.Size(n, "max_size", leastSize) }},
+		{Key: "max_age", Read: func(n *yaml.Node) { c.MaxAge = l.Duration(n, "max_age", time.Minute) }},
+		{Key: "unsafe_show_secrets", Read: func(n *yaml.Node) {
+			if c.ShowSecrets = l.Boolean(n, "unsafe_show_secrets"); c.ShowSecrets {
+				l.Warnf(n, "unsafe_show_secrets writes passwords into captures; remove it once you have what you need")
 			}
 		}},
 	})
@@ -43,7 +45,7 @@ func (l *loader) capture(n *yaml.Node) {
 		// Otherwise one long session would have every other capture deleted.
 		c.MaxFileSize = min(c.MaxFileSize, max(c.MaxSize/2, leastSize))
 	} else if c.MaxSize > 0 && c.MaxFileSize > c.MaxSize {
-		l.warnf(key, "no file can reach max_file_size, because max_size (1GB unless given) is less; raise max_size")
+		l.Warnf(key, "no file can reach max_file_size, because max_size (1GB unless given) is less; raise max_size")
 	}
 }
 

@@ -7,6 +7,9 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // A Command is the value of on_job: a program to run for each print job. Its text is never given to a shell.
@@ -73,15 +76,15 @@ func (p *Policy) WarningAbout(c *Command, message string) Problem {
 }
 
 func (l *loader) command(n *yaml.Node) *Command {
-	return readOnce(l, &l.shared.commands, n, func() *Command {
+	return l.shared.commands.Read(l.Reader, n, func() *Command {
 		c := &Command{Dir: filepath.Dir(l.policy.Path), at: place{n.Line, n.Column}}
 		if n.Kind != yaml.SequenceNode {
-			if on, isBool := parseBool(n.Value); on || !isBool {
-				l.errorf(n, `on_job must be a list of the program and each argument, as in [lp, -d, office, "{pdf}"], because no shell splits it`)
+			if on, isBool := yamlfile.ParseBool(n.Value); on || !isBool {
+				l.Errorf(n, `on_job must be a list of the program and each argument, as in [lp, -d, office, "{pdf}"], because no shell splits it`)
 			}
 			return c
 		}
-		for i, item := range l.values(n) {
+		for i, item := range l.Values(n) {
 			if i == 0 {
 				c.Program = l.program(item)
 			} else {
@@ -93,14 +96,14 @@ func (l *loader) command(n *yaml.Node) *Command {
 }
 
 func (l *loader) program(n *yaml.Node) string {
-	name, _ := l.word(n)
+	name, _ := l.Word(n)
 	isPath := filepath.Base(name) != name
 	switch ext := strings.ToLower(filepath.Ext(name)); {
 	case name == "":
 	case len(placeholdersIn(name)) > 0:
-		l.errorf(n, "the first item of on_job is the program, so it cannot hold a placeholder; put a comma between the program and each argument")
+		l.Errorf(n, "the first item of on_job is the program, so it cannot hold a placeholder; put a comma between the program and each argument")
 	case ext == ".bat" || ext == ".cmd":
-		l.errorf(n, "a batch file would pass its arguments through cmd.exe; name a program, as in [powershell, -File, print.ps1]")
+		l.Errorf(n, "a batch file would pass its arguments through cmd.exe; name a program, as in [powershell, -File, print.ps1]")
 	case isPath && !filepath.IsAbs(name):
 		if path, err := filepath.Abs(l.path(n)); err == nil {
 			return path
@@ -112,23 +115,23 @@ func (l *loader) program(n *yaml.Node) string {
 // argument reads the next argument of c.
 func (l *loader) argument(n *yaml.Node, c *Command) string {
 	if n.Kind == yaml.MappingNode {
-		l.errorf(n, `YAML reads this argument as a mapping; put it in quotes, as in "{pdf}"`)
+		l.Errorf(n, `YAML reads this argument as a mapping; put it in quotes, as in "{pdf}"`)
 		return ""
 	}
-	arg, _ := l.text(n)
+	arg, _ := l.Text(n)
 	if strings.ContainsRune(arg, 0) {
-		l.errorf(n, "the argument holds a null, which is a control character that no program can be given; a backslash needs single quotes around it")
+		l.Errorf(n, "the argument holds a null, which is a control character that no program can be given; a backslash needs single quotes around it")
 	}
 	known := append(filePlaceholders(), "{device}", "{host}")
 	isScript := shellName.MatchString(filepath.Base(c.Program)) && len(c.Args) > 0 && shellScriptFlag.MatchString(c.Args[len(c.Args)-1])
 	for _, placeholder := range placeholdersIn(arg) {
 		switch {
 		case !slices.Contains(known, placeholder):
-			l.errorf(n, "on_job has no placeholder %s; use %s, or write {%[1]s} to keep the braces", placeholder, oneOf(known))
+			l.Errorf(n, "on_job has no placeholder %s; use %s, or write {%[1]s} to keep the braces", placeholder, problem.OneOf(known))
 		case isScript:
-			l.errorf(n, `the shell would read %s as a part of its script; pass it after the script, as in [sh, -c, 'lp "$1"', sh, "%[1]s"]`, placeholder)
+			l.Errorf(n, `the shell would read %s as a part of its script; pass it after the script, as in [sh, -c, 'lp "$1"', sh, "%[1]s"]`, placeholder)
 		case strings.HasPrefix(arg, "-"+placeholder) || strings.HasPrefix(arg, "--"+placeholder):
-			l.errorf(n, "%s would be the name of a flag; write the flag's name before it", placeholder)
+			l.Errorf(n, "%s would be the name of a flag; write the flag's name before it", placeholder)
 		}
 	}
 	return arg

@@ -26,9 +26,9 @@ type conditionText struct{ key, values string }
 
 // condition reads the values of one key of a match.
 func (l *loader) condition(n *yaml.Node, fact *Fact) *condition {
-	return readOnce(l, &l.shared.conditionLists, keyedNode{fact.Key, n}, func() *condition {
+	return l.shared.conditionLists.Read(l.Reader, keyedNode{fact.Key, n}, func() *condition {
 		c := condition{key: fact.Key, need: fact.need, text: fact.text}
-		for _, item := range l.values(n) {
+		for _, item := range l.Values(n) {
 			fact.read(l, &c, item)
 		}
 		quoted := make([]string, len(c.values))

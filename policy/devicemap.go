@@ -10,6 +10,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 )
 
 // A DeviceMap is a table that gives device names to clients by their address, or by a
@@ -156,10 +157,10 @@ func (l *loader) deviceMap(n *yaml.Node) *DeviceMap {
 	file, chosen := n, mapColumns{}
 	if n.Kind == yaml.MappingNode {
 		file = nil
-		l.mapping(n, "device_map", []field{
-			{key: "file", missing: "add the table, as in file: devices.csv", read: func(n *yaml.Node) { file = n }},
-			{key: "client", read: func(n *yaml.Node) { chosen.client, _ = l.word(n) }},
-			{key: "device", read: func(n *yaml.Node) { chosen.device, _ = l.word(n) }},
+		l.Mapping(n, "device_map", []field{
+			{Key: "file", Missing: "add the table, as in file: devices.csv", Read: func(n *yaml.Node) { file = n }},
+			{Key: "client", Read: func(n *yaml.Node) { chosen.client, _ = l.Word(n) }},
+			{Key: "device", Read: func(n *yaml.Node) { chosen.device, _ = l.Word(n) }},
 		})
 	}
 	if file == nil {
@@ -169,10 +170,10 @@ func (l *loader) deviceMap(n *yaml.Node) *DeviceMap {
 	if !ok {
 		return newDeviceMap("")
 	}
-	return readOnce(l, &l.shared.deviceMaps, mapSource{path, chosen}, func() *DeviceMap {
+	return l.shared.deviceMaps.Read(l.Reader, mapSource{path, chosen}, func() *DeviceMap {
 		m := newDeviceMap(path)
-		for _, p := range m.read(data, chosen, l.proceed) {
-			l.note(p)
+		for _, p := range m.read(data, chosen, l.Proceed) {
+			l.Note(problem.Problem(p))
 		}
 		return m
 	})
@@ -183,14 +184,14 @@ func (l *loader) checkDeviceMap(r *Rule, keys map[string]*yaml.Node) {
 	m := r.DeviceMap
 	at := &yaml.Node{Line: r.mapLine, Column: r.mapColumn}
 	if keys["device"] != nil {
-		l.errorf(keys["device"], "the rule has both device and device_map; keep device_map, and give device to a rule below it for the clients that are not listed")
+		l.Errorf(keys["device"], "the rule has both device and device_map; keep device_map, and give device to a rule below it for the clients that are not listed")
 	}
 	if r.SignOn != nil && len(m.named) > 0 && r.condition("client") == nil && r.condition("cert") == nil {
-		l.warnf(at, "whoever can register one of the host names in %s is signed on; list addresses, or also match client or cert", m.Path)
+		l.Warnf(at, "whoever can register one of the host names in %s is signed on; list addresses, or also match client or cert", m.Path)
 	}
 	for _, name := range []string{decode.VarUser, decode.VarConfirm} {
 		if r.SignOn != nil && slices.Contains(m.Variables, name) {
-			l.errorf(at, "signon gives %s itself; remove or rename that column of %s", name, m.Path)
+			l.Errorf(at, "signon gives %s itself; remove or rename that column of %s", name, m.Path)
 		}
 	}
 }

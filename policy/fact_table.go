@@ -13,6 +13,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // A Fact describes one thing that a rule's match can ask about a session.
@@ -138,7 +140,7 @@ func parseClientFact(f *Facts, text string, _ *time.Location) (err error) {
 
 func parseTLS(f *Facts, text string, _ *time.Location) error {
 	var ok bool
-	if f.TLS, ok = parseBool(text); !ok {
+	if f.TLS, ok = yamlfile.ParseBool(text); !ok {
 		return errors.New("tls must be true or false")
 	}
 	return nil
@@ -147,7 +149,7 @@ func parseTLS(f *Facts, text string, _ *time.Location) error {
 func parsePasswordKind(f *Facts, text string, _ *time.Location) error {
 	i := slices.Index(passwordKindNames(), strings.ToLower(text))
 	if i < 0 {
-		return fmt.Errorf("password is not the password itself but its kind, which is %s", oneOf(passwordKindNames()))
+		return fmt.Errorf("password is not the password itself but its kind, which is %s", problem.OneOf(passwordKindNames()))
 	}
 	f.Password = passwordKinds()[i]
 	return nil

@@ -9,6 +9,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 const (
@@ -56,31 +57,31 @@ func (p *Policy) MayHold(f Facts) bool {
 // hold returns nil for false.
 func (l *loader) hold(n *yaml.Node) *Hold {
 	h := &Hold{By: ByAddress, PasswordAfter: defaultPasswordAfter}
-	if on, isBool := parseBool(n.Value); isBool && !on {
+	if on, isBool := yamlfile.ParseBool(n.Value); isBool && !on {
 		return nil
 	} else if n.Kind != yaml.MappingNode {
-		h.For = l.duration(n, "hold", time.Second)
+		h.For = l.Duration(n, "hold", time.Second)
 		return h
 	}
-	keys := l.mapping(n, "hold", []field{
-		{key: "for", missing: "add how long a session is kept, as in for: 30m", read: func(n *yaml.Node) { h.For = l.duration(n, "for", time.Second) }},
-		{key: "by", read: func(n *yaml.Node) {
+	keys := l.Mapping(n, "hold", []field{
+		{Key: "for", Missing: "add how long a session is kept, as in for: 30m", Read: func(n *yaml.Node) { h.For = l.Duration(n, "for", time.Second) }},
+		{Key: "by", Read: func(n *yaml.Node) {
 			ways := []string{string(ByAddress), string(ByCert), string(ByUser)}
-			i, _ := l.choice(n, "by", ways...)
+			i, _ := l.Choice(n, "by", ways...)
 			h.By = HoldBy(ways[i])
 		}},
-		{key: "password_after", read: func(n *yaml.Node) {
+		{Key: "password_after", Read: func(n *yaml.Node) {
 			h.PasswordAfter = Never
 			if !strings.EqualFold(strings.TrimSpace(n.Value), "never") {
-				h.PasswordAfter = l.duration(n, "password_after, unless it is never,", 0)
+				h.PasswordAfter = l.Duration(n, "password_after, unless it is never,", 0)
 			}
 		}},
-		{key: "on_close", read: func(n *yaml.Node) { h.OnClose = l.boolean(n, "on_close") }},
+		{Key: "on_close", Read: func(n *yaml.Node) { h.OnClose = l.Boolean(n, "on_close") }},
 	})
 	if h.By == ByUser {
 		h.PasswordAfter = 0
 		if keys["password_after"] != nil {
-			l.warnf(keys["password_after"], "by: user always asks for the password; remove password_after")
+			l.Warnf(keys["password_after"], "by: user always asks for the password; remove password_after")
 		}
 	}
 	return h
@@ -94,20 +95,20 @@ func (l *loader) lintHold(n *yaml.Node, r *Rule) {
 	h, listeners := r.Audit.Hold, l.reachOf(r)
 	switch {
 	case !slices.Contains(r.kinds(), decode.Display):
-		l.warnf(n, "%q matches no display, and only displays are held; remove hold", r.Name)
+		l.Warnf(n, "%q matches no display, and only displays are held; remove hold", r.Name)
 	case h.By == ByUser && r.SignOn != nil:
-		l.warnf(n, "by: user asks for a password, and the users of %q have none to give; hold by address or cert", r.Name)
+		l.Warnf(n, "by: user asks for a password, and the users of %q have none to give; hold by address or cert", r.Name)
 	case h.By == ByCert && !listeners.asksForCert:
-		l.warnf(n, "no listener of %q asks for a certificate, so nothing is held by cert; add client_ca under its tls", r.Name)
+		l.Warnf(n, "no listener of %q asks for a certificate, so nothing is held by cert; add client_ca under its tls", r.Name)
 	case h.By == ByAddress && h.PasswordAfter == Never && r.SignOn == nil && r.coversManyAddresses():
-		l.warnf(n, "with password_after: never, whoever gets a lost client's address gets its signed-on job, and %q covers many addresses; "+
+		l.Warnf(n, "with password_after: never, whoever gets a lost client's address gets its signed-on job, and %q covers many addresses; "+
 			"give a time, hold by cert, or match only addresses that are fixed", r.Name)
 	}
 	if ln := listeners.balanced; ln != nil && !h.OnClose {
-		l.warnf(n, "listener %s is behind a load balancer, which closes in good order when it loses a client; add on_close: true to hold", ln.Name)
+		l.Warnf(n, "listener %s is behind a load balancer, which closes in good order when it loses a client; add on_close: true to hold", ln.Name)
 	}
 	if ln := listeners.idleBefore(h.For); ln != nil {
-		l.warnf(n, "the idle_timeout of listener %s ends a session before its hold is over; make hold no longer than %v", ln.Name, ln.IdleTimeout)
+		l.Warnf(n, "the idle_timeout of listener %s ends a session before its hold is over; make hold no longer than %v", ln.Name, ln.IdleTimeout)
 	}
 }
 

@@ -12,6 +12,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // A Host is an IBM i to which sessions are relayed.
@@ -52,7 +54,7 @@ func (p *Policy) FindHost(name string) (*Host, error) {
 	if len(alike) == 1 {
 		return p.Hosts[alike[0]], nil
 	}
-	return nil, fmt.Errorf("the policy has no host named %.100q; %s", name, suggest(name, names))
+	return nil, fmt.Errorf("the policy has no host named %.100q; %s", name, problem.Suggest(name, names))
 }
 
 // A Level is a host's QPWDLVL system value, from 0 to 4.
@@ -71,11 +73,11 @@ func newHost(name string) *Host {
 }
 
 func (l *loader) hosts(n *yaml.Node) {
-	if isBlank(n) || n.Kind == yaml.MappingNode && len(n.Content) == 0 {
-		l.errorf(n, "hosts is empty; add one, as in prod: {address: ibmi.example.com}")
+	if yamlfile.IsBlank(n) || n.Kind == yaml.MappingNode && len(n.Content) == 0 {
+		l.Errorf(n, "hosts is empty; add one, as in prod: {address: ibmi.example.com}")
 	}
-	for key, value := range l.pairs(n, "hosts") {
-		if name, ok := l.word(key); ok {
+	for key, value := range l.Pairs(n, "hosts") {
+		if name, ok := l.Word(key); ok {
 			l.policy.Hosts[name] = l.host(name, value)
 		}
 	}
@@ -84,24 +86,24 @@ func (l *loader) hosts(n *yaml.Node) {
 
 func (l *loader) host(name string, n *yaml.Node) *Host {
 	h := newHost(name)
-	l.mapping(n, fmt.Sprintf("host %q", name), []field{
-		{key: "tls", read: func(n *yaml.Node) { h.TLS, _ = l.hostTLS(n) }},
-		{key: "address", missing: "add one, as in address: ibmi.example.com:23", read: func(n *yaml.Node) { l.hostAddresses(n, h) }},
-		{key: "password_level", read: func(n *yaml.Node) { h.PasswordLevel = l.passwordLevel(n) }},
-		{key: "signon_port", read: func(n *yaml.Node) { l.signOnPort(n, h) }},
-		{key: "ccsid", read: func(n *yaml.Node) { h.CCSID, _ = parsed(l, n, parseCCSID) }},
-		{key: "closed", read: func(n *yaml.Node) { h.Closed = l.closure(n) }},
+	l.Mapping(n, fmt.Sprintf("host %q", name), []field{
+		{Key: "tls", Read: func(n *yaml.Node) { h.TLS, _ = l.hostTLS(n) }},
+		{Key: "address", Missing: "add one, as in address: ibmi.example.com:23", Read: func(n *yaml.Node) { l.hostAddresses(n, h) }},
+		{Key: "password_level", Read: func(n *yaml.Node) { h.PasswordLevel = l.passwordLevel(n) }},
+		{Key: "signon_port", Read: func(n *yaml.Node) { l.signOnPort(n, h) }},
+		{Key: "ccsid", Read: func(n *yaml.Node) { h.CCSID, _ = yamlfile.Parsed(l.Reader, n, parseCCSID) }},
+		{Key: "closed", Read: func(n *yaml.Node) { h.Closed = l.closure(n) }},
 	})
 	return h
 }
 
 // closure reads the text of a closed host, or true or false.
 func (l *loader) closure(n *yaml.Node) string {
-	text, ok := l.text(n)
-	closed, isBool := parseBool(text)
+	text, ok := l.Text(n)
+	closed, isBool := yamlfile.ParseBool(text)
 	switch {
 	case ok && text == "":
-		l.errorf(n, "closed is empty; give the text that users are to read, or remove the key to open the host")
+		l.Errorf(n, "closed is empty; give the text that users are to read, or remove the key to open the host")
 	case closed:
 		return "The host is closed for maintenance. Try again later."
 	case isBool:
@@ -119,10 +121,10 @@ func (h *Host) telnetPort() string {
 }
 
 func (l *loader) hostAddresses(n *yaml.Node, h *Host) {
-	for i, item := range l.values(n) {
-		address, _ := parsed(l, item, func(s string) (string, error) { return hostAddress(s, h.telnetPort()) })
+	for i, item := range l.Values(n) {
+		address, _ := yamlfile.Parsed(l.Reader, item, func(s string) (string, error) { return hostAddress(s, h.telnetPort()) })
 		if h.TLS == nil && strings.HasSuffix(address, ":"+telnetTLSPort) {
-			l.warnf(item, "port 992 expects TLS; add tls: true to the host")
+			l.Warnf(item, "port 992 expects TLS; add tls: true to the host")
 		}
 		if i == 0 {
 			h.Address = address
@@ -142,5 +144,5 @@ func parseCCSID(s string) (int, error) {
 	for _, ccsid := range ebcdic.Supported() {
 		supported = append(supported, strconv.Itoa(ccsid))
 	}
-	return 0, fmt.Errorf("ccsid %q is not supported; use %s", s, oneOf(supported))
+	return 0, fmt.Errorf("ccsid %q is not supported; use %s", s, problem.OneOf(supported))
 }

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 const (
@@ -22,16 +24,16 @@ const (
 func (p *Policy) Zone() *time.Location { return cmp.Or(p.Location, time.Local) }
 
 func (l *loader) timezone(n *yaml.Node) {
-	name, ok := l.word(n)
+	name, ok := l.Word(n)
 	if !ok {
 		return
 	}
 	zone, err := time.LoadLocation(name)
 	switch {
 	case err != nil:
-		l.errorf(n, "there is no time zone %q; write its region and city with their capitals, as in America/Chicago or Europe/Berlin, or UTC", name)
+		l.Errorf(n, "there is no time zone %q; write its region and city with their capitals, as in America/Chicago or Europe/Berlin, or UTC", name)
 	case name == "EST", name == "MST":
-		l.warnf(n, "%s has no summer time; if your clocks change, write a region and a city, as in America/New_York", name)
+		l.Warnf(n, "%s has no summer time; if your clocks change, write a region and a city, as in America/New_York", name)
 	}
 	l.policy.Location = zone
 }
@@ -70,7 +72,7 @@ func (l *loader) matchHours(c *condition, n *yaml.Node) {
 	if c.hours == nil {
 		c.hours = &schedule{zone: l.policy.Zone()}
 	}
-	if p, ok := parsed(l, n, parsePeriod); ok {
+	if p, ok := yamlfile.Parsed(l.Reader, n, parsePeriod); ok {
 		c.hours.add(p)
 		c.values = append(c.values, strings.TrimSpace(n.Value))
 	}

@@ -10,11 +10,11 @@ type Leases struct {
 
 func (l *loader) leases(n *yaml.Node) {
 	s := &l.policy.Leases
-	keys := l.mapping(n, "leases", []field{
-		{key: "file", read: func(n *yaml.Node) { s.File = l.outputPath(n, "leases.file") }},
-		{key: "redis", read: func(n *yaml.Node) { s.Redis = l.redis(n) }},
+	keys := l.Mapping(n, "leases", []field{
+		{Key: "file", Read: func(n *yaml.Node) { s.File = l.outputPath(n, "leases.file") }},
+		{Key: "redis", Read: func(n *yaml.Node) { s.Redis = l.redis(n) }},
 	})
 	if keys["file"] != nil && keys["redis"] != nil {
-		l.errorf(keys["redis"], "names are kept in a file or in Redis, not in both; remove one of the keys")
+		l.Errorf(keys["redis"], "names are kept in a file or in Redis, not in both; remove one of the keys")
 	}
 }

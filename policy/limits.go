@@ -26,12 +26,12 @@ func defaultLimits() Limits {
 func (l *loader) limits(n *yaml.Node) {
 	const most = 10_000_000
 	limits := &l.policy.Limits
-	l.mapping(n, "limits", []field{
-		{key: "sessions", read: func(n *yaml.Node) { limits.Sessions, _ = l.number(n, "sessions", 1, most) }},
-		{key: "sessions_per_address", read: func(n *yaml.Node) {
-			limits.SessionsPerAddress, _ = l.number(n, "sessions_per_address", 1, most)
+	l.Mapping(n, "limits", []field{
+		{Key: "sessions", Read: func(n *yaml.Node) { limits.Sessions, _ = l.Number(n, "sessions", 1, most) }},
+		{Key: "sessions_per_address", Read: func(n *yaml.Node) {
+			limits.SessionsPerAddress, _ = l.Number(n, "sessions_per_address", 1, most)
 		}},
-		{key: "handshake", read: func(n *yaml.Node) { limits.Handshake = l.duration(n, "handshake", time.Second) }},
-		{key: "drain", read: func(n *yaml.Node) { limits.Drain = l.duration(n, "drain", 0) }},
+		{Key: "handshake", Read: func(n *yaml.Node) { limits.Handshake = l.Duration(n, "handshake", time.Second) }},
+		{Key: "drain", Read: func(n *yaml.Node) { limits.Drain = l.Duration(n, "drain", 0) }},
 	})
 }

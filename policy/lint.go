@@ -14,12 +14,12 @@ func (l *loader) lint(n *yaml.Node, r *Rule, vars ruleVariables) {
 	l.lintOrder(n, r)
 	kinds := r.kinds()
 	if len(kinds) == 0 {
-		l.warnf(n, "%q can never match, because its terminal is not of its kind; change or remove one of them", r.Name)
+		l.Warnf(n, "%q can never match, because its terminal is not of its kind; change or remove one of them", r.Name)
 	}
 	actions := *r
 	actions.DeviceMap = nil // beside deny, it still says who is denied
 	if r.Deny != "" && actions.changes() {
-		l.warnf(n, "%q denies, so its other actions do nothing; remove them or the deny", r.Name)
+		l.Warnf(n, "%q denies, so its other actions do nothing; remove them or the deny", r.Name)
 	}
 
 	assigned := append(vars.known(), r.mapVariables()...)
@@ -27,10 +27,10 @@ func (l *loader) lint(n *yaml.Node, r *Rule, vars ruleVariables) {
 	for _, a := range assigned {
 		at := &yaml.Node{Line: a.line, Column: a.column}
 		if !hasKeyboard && (a.Name == "CODEPAGE" || a.Name == "CHARSET") {
-			l.warnf(at, "the host ignores %s without KBDTYPE (RFC 4777 §4); add KBDTYPE under default", a.Name)
+			l.Warnf(at, "the host ignores %s without KBDTYPE (RFC 4777 §4); add KBDTYPE under default", a.Name)
 		}
 		if v, ok := decode.LookupVariable(a.Name); ok && len(kinds) > 0 && !slices.ContainsFunc(kinds, v.AppliesTo) {
-			l.warnf(at, "%s does not apply to the kind of device that %q matches, so it is never sent; remove it", a.Name, r.Name)
+			l.Warnf(at, "%s does not apply to the kind of device that %q matches, so it is never sent; remove it", a.Name, r.Name)
 		}
 	}
 }
@@ -41,12 +41,12 @@ func (l *loader) lintOrder(n *yaml.Node, r *Rule) {
 		return
 	}
 	if e := l.ruleIndex.covering(r); e != nil {
-		l.warnf(n, "%q can never match, because %q on line %d takes all its sessions; move it above that rule",
+		l.Warnf(n, "%q can never match, because %q on line %d takes all its sessions; move it above that rule",
 			r.Name, e.Name, e.Line)
 	}
 	l.ruleIndex.add(r)
 	if l.ruleIndex.exhausted() {
-		l.warnf(n, "the rules overlap in too many ways to compare them all; from here on, a rule that can never match still loads, but gets no warning")
+		l.Warnf(n, "the rules overlap in too many ways to compare them all; from here on, a rule that can never match still loads, but gets no warning")
 	}
 }
 

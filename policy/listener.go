@@ -11,6 +11,9 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // A Listener is an address on which clients are accepted.
@@ -67,8 +70,8 @@ const defaultKeepAlive = 2 * time.Minute
 const maxListeners = 250_000
 
 func (l *loader) listeners(n *yaml.Node) {
-	for _, item := range l.values(n) {
-		if !l.proceed() {
+	for _, item := range l.Values(n) {
+		if !l.Proceed() {
 			return
 		}
 		l.listener(item)
@@ -81,40 +84,40 @@ func (l *loader) listener(n *yaml.Node) {
 	ln := Listener{KeepAlive: defaultKeepAlive}
 	var addresses []string
 	var hosts *hostList
-	keys := l.mapping(n, "the listener", []field{
-		{key: "listen", missing: "add one, as in listen: 127.0.0.1:2323", read: func(n *yaml.Node) {
-			for _, item := range l.values(n) {
-				more, _ := parsed(l, item, listenAddresses)
+	keys := l.Mapping(n, "the listener", []field{
+		{Key: "listen", Missing: "add one, as in listen: 127.0.0.1:2323", Read: func(n *yaml.Node) {
+			for _, item := range l.Values(n) {
+				more, _ := yamlfile.Parsed(l.Reader, item, listenAddresses)
 				addresses = append(addresses, more...)
 				if len(l.policy.Listeners)+len(addresses) > maxListeners {
-					l.stopf(item, "the listeners have more than %d addresses and ports; listen on every interface, or use intercept", maxListeners)
+					l.Stopf(item, "the listeners have more than %d addresses and ports; listen on every interface, or use intercept", maxListeners)
 				}
 			}
 		}},
-		{key: "name", read: func(n *yaml.Node) { ln.Name, _ = l.word(n) }},
-		{key: "mode", read: func(n *yaml.Node) {
-			i, _ := l.choice(n, "mode", "telnet", "raw")
+		{Key: "name", Read: func(n *yaml.Node) { ln.Name, _ = l.Word(n) }},
+		{Key: "mode", Read: func(n *yaml.Node) {
+			i, _ := l.Choice(n, "mode", "telnet", "raw")
 			ln.Raw = i == 1
 		}},
-		{key: "intercept", read: func(n *yaml.Node) {
-			i, _ := l.choice(n, "intercept", string(InterceptRedirect), string(InterceptTProxy))
+		{Key: "intercept", Read: func(n *yaml.Node) {
+			i, _ := l.Choice(n, "intercept", string(InterceptRedirect), string(InterceptTProxy))
 			ln.Intercept = []Intercept{InterceptRedirect, InterceptTProxy}[i]
 		}},
-		{key: "host", read: func(n *yaml.Node) { hosts = l.listenerHosts(n, &ln) }},
-		{key: "host_port", read: func(n *yaml.Node) {
-			port, _ := l.number(n, "host_port", 1, 65535)
+		{Key: "host", Read: func(n *yaml.Node) { hosts = l.listenerHosts(n, &ln) }},
+		{Key: "host_port", Read: func(n *yaml.Node) {
+			port, _ := l.Number(n, "host_port", 1, 65535)
 			ln.HostPort = uint16(port)
 		}},
-		{key: "tls", read: func(n *yaml.Node) { ln.TLS = l.listenerTLS(n) }},
-		{key: "proxy_protocol", read: func(n *yaml.Node) {
+		{Key: "tls", Read: func(n *yaml.Node) { ln.TLS = l.listenerTLS(n) }},
+		{Key: "proxy_protocol", Read: func(n *yaml.Node) {
 			ln.proxies = l.balancers(n, "proxy_protocol lists the load balancers that may state a client's address")
 		}},
-		{key: "health_checks", read: func(n *yaml.Node) {
+		{Key: "health_checks", Read: func(n *yaml.Node) {
 			ln.checkers = l.balancers(n, "health_checks lists the addresses whose connections are only checks")
 		}},
-		{key: "keep_source", read: func(n *yaml.Node) { ln.KeepSource = l.boolean(n, "keep_source") }},
-		{key: "keepalive", read: func(n *yaml.Node) { ln.KeepAlive = l.duration(n, "keepalive", time.Second) }},
-		{key: "idle_timeout", read: func(n *yaml.Node) { ln.IdleTimeout = l.duration(n, "idle_timeout", time.Second) }},
+		{Key: "keep_source", Read: func(n *yaml.Node) { ln.KeepSource = l.Boolean(n, "keep_source") }},
+		{Key: "keepalive", Read: func(n *yaml.Node) { ln.KeepAlive = l.Duration(n, "keepalive", time.Second) }},
+		{Key: "idle_timeout", Read: func(n *yaml.Node) { ln.IdleTimeout = l.Duration(n, "idle_timeout", time.Second) }},
 	})
 	if keys["host"] == nil {
 		hosts = l.defaultHosts(n, &ln)
@@ -140,40 +143,40 @@ func (l *loader) listener(n *yaml.Node) {
 }
 
 func (l *loader) listenerHosts(n *yaml.Node, ln *Listener) *hostList {
-	list := readOnce(l, &l.shared.hostLists, n, func() *hostList {
+	list := l.shared.hostLists.Read(l.Reader, n, func() *hostList {
 		var hosts []*Host
-		for _, item := range l.values(n) {
-			name, ok := l.word(item)
+		for _, item := range l.Values(n) {
+			name, ok := l.Word(item)
 			if h := l.policy.Hosts[name]; h != nil {
 				hosts = append(hosts, h)
 			} else if ok && len(l.policy.Hosts) > 0 {
-				l.errorf(item, "there is no host %q under hosts; %s", name, l.speller.suggest(name, l.hostIndex.names))
+				l.Errorf(item, "there is no host %q under hosts; %s", name, l.speller.Suggest(name, l.hostIndex.names))
 			}
 		}
 		return newHostList(hosts)
 	})
 	if len(list.hosts) > 1 && ln.Intercept == "" {
-		l.errorf(n, "a listener leads to one host, unless it has intercept; for a standby, list both under the host's address")
+		l.Errorf(n, "a listener leads to one host, unless it has intercept; for a standby, list both under the host's address")
 	}
 	return list
 }
 
 func (l *loader) defaultHosts(n *yaml.Node, ln *Listener) *hostList {
 	if names := l.hostIndex.names; len(names) > 1 && ln.Intercept == "" {
-		l.errorf(n, `the listener has no "host"; say which it leads to: %s`, someOf(names))
+		l.Errorf(n, `the listener has no "host"; say which it leads to: %s`, problem.SomeOf(names))
 		return new(hostList)
 	}
 	return l.hostIndex.all
 }
 
 func (l *loader) balancers(n *yaml.Node, meaning string) []addrRange {
-	if _, isBool := parseBool(n.Value); isBool {
-		l.errorf(n, "%s, as in [10.0.0.5]", meaning)
+	if _, isBool := yamlfile.ParseBool(n.Value); isBool {
+		l.Errorf(n, "%s, as in [10.0.0.5]", meaning)
 		return nil
 	}
-	return readOnce(l, &l.shared.balancers, n, func() (senders []addrRange) {
-		for _, item := range l.values(n) {
-			if r, ok := parsed(l, item, parseAddrRange); ok {
+	return l.shared.balancers.Read(l.Reader, n, func() (senders []addrRange) {
+		for _, item := range l.Values(n) {
+			if r, ok := yamlfile.Parsed(l.Reader, item, parseAddrRange); ok {
 				senders = append(senders, r)
 			}
 		}
@@ -183,13 +186,13 @@ func (l *loader) balancers(n *yaml.Node, meaning string) []addrRange {
 
 func (l *loader) checkListener(keys map[string]*yaml.Node, ln *Listener) {
 	if ln.Raw && ln.TLS != nil {
-		l.errorf(keys["tls"], "a raw listener passes TLS through from the client to the host; remove tls")
+		l.Errorf(keys["tls"], "a raw listener passes TLS through from the client to the host; remove tls")
 	}
 	if !ln.Raw && ln.HostPort != 0 {
-		l.errorf(keys["host_port"], "host_port is for mode: raw; give the Telnet port in the host's address")
+		l.Errorf(keys["host_port"], "host_port is for mode: raw; give the Telnet port in the host's address")
 	}
 	if ln.Name != "" && l.listenerNames[ln.Name] {
-		l.errorf(keys["name"], "another listener is already named %q; give each its own name", ln.Name)
+		l.Errorf(keys["name"], "another listener is already named %q; give each its own name", ln.Name)
 	}
 }
 
@@ -198,11 +201,11 @@ func (l *loader) checkListenAddress(n *yaml.Node, ln *Listener, hosts *hostList,
 		return
 	}
 	if l.listenAddresses[address] {
-		l.errorf(n, "another listener already has %s; give each its own port", address)
+		l.Errorf(n, "another listener already has %s; give each its own port", address)
 	}
 	for _, h := range l.hostIndex.dialledAt(ln, address) {
-		if l.proceed() && hosts.has[h] {
-			l.errorf(n, "%s is also the address of host %q, so the proxy would connect to itself; change one of them", address, h.Name)
+		if l.Proceed() && hosts.has[h] {
+			l.Errorf(n, "%s is also the address of host %q, so the proxy would connect to itself; change one of them", address, h.Name)
 		}
 	}
 }

@@ -88,7 +88,7 @@ func (l *loader) reachOf(r *Rule) *reach {
 
 func (l *loader) checkListenerSteps() {
 	if l.listenerIndex.steps < 0 {
-		l.stopf(nil, "matching the rules to the listeners takes more than %d comparisons; give rules that share a wildcard the same list of listeners", spareSteps)
+		l.Stopf(nil, "matching the rules to the listeners takes more than %d comparisons; give rules that share a wildcard the same list of listeners", spareSteps)
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 )
 
 func TestLoadingStopsAtItsLimits(t *testing.T) {
@@ -37,7 +39,7 @@ func TestMessagesDoNotGrowWithTheFile(t *testing.T) {
 		"h000107 or one of 892 more": hosts + "listeners: {listen: ':1', host: unknown}",
 		`aaa..." on line 4`:          preamble + "- name: " + strings.Repeat("a", 5000) + "\n- deny: true",
 	} {
-		if got := problemsOf(text).Error(); !strings.Contains(got, want) || len(got) > 2*maxQuoted {
+		if got := problemsOf(text).Error(); !strings.Contains(got, want) || len(got) > 2*problem.MaxQuoted {
 			t.Errorf("got %q, want %q", got, want)
 		}
 	}

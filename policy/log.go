@@ -28,18 +28,18 @@ const defaultLogFormat = "auto"
 func (l *loader) log(n *yaml.Node) {
 	log := &l.policy.Log
 	rotation := &log.Rotation
-	keys := l.mapping(n, "log", []field{
-		{key: "file", read: func(n *yaml.Node) { log.File = l.outputPath(n, "log.file") }},
-		{key: "printer_text", read: func(n *yaml.Node) { log.PrinterText = l.boolean(n, "printer_text") }},
-		{key: "format", read: func(n *yaml.Node) {
+	keys := l.Mapping(n, "log", []field{
+		{Key: "file", Read: func(n *yaml.Node) { log.File = l.outputPath(n, "log.file") }},
+		{Key: "printer_text", Read: func(n *yaml.Node) { log.PrinterText = l.Boolean(n, "printer_text") }},
+		{Key: "format", Read: func(n *yaml.Node) {
 			formats := []string{defaultLogFormat, "json", "text"}
-			i, _ := l.choice(n, "format", formats...)
+			i, _ := l.Choice(n, "format", formats...)
 			log.Format = formats[i]
 		}},
-		{key: "max_file_size", read: func(n *yaml.Node) { rotation.MaxFileSize = l.size(n, "max_file_size", 1_000_000) }},
-		{key: "rotate_every", read: func(n *yaml.Node) { rotation.Every = l.duration(n, "rotate_every", time.Minute) }},
-		{key: "max_files", read: func(n *yaml.Node) { rotation.MaxFiles, _ = l.number(n, "max_files", 1, 100_000) }},
-		{key: "max_age", read: func(n *yaml.Node) { rotation.MaxAge = l.duration(n, "max_age", 24*time.Hour) }},
+		{Key: "max_file_size", Read: func(n *yaml.Node) { rotation.MaxFileSize = l.Size(n, "max_file_size", 1_000_000) }},
+		{Key: "rotate_every", Read: func(n *yaml.Node) { rotation.Every = l.Duration(n, "rotate_every", time.Minute) }},
+		{Key: "max_files", Read: func(n *yaml.Node) { rotation.MaxFiles, _ = l.Number(n, "max_files", 1, 100_000) }},
+		{Key: "max_age", Read: func(n *yaml.Node) { rotation.MaxAge = l.Duration(n, "max_age", 24*time.Hour) }},
 	})
 	rotates := keys["max_file_size"] != nil || keys["rotate_every"] != nil
 	stream := log.File == "/dev/stdout" || log.File == "/dev/stderr"
@@ -50,11 +50,11 @@ func (l *loader) log(n *yaml.Node) {
 		switch key := keys[name]; {
 		case key == nil:
 		case keys["file"] == nil:
-			l.warnf(key, "%s does nothing without log.file", name)
+			l.Warnf(key, "%s does nothing without log.file", name)
 		case stream:
-			l.warnf(key, "%s does nothing, because %s is not rotated", name, log.File)
+			l.Warnf(key, "%s does nothing, because %s is not rotated", name, log.File)
 		case !rotates:
-			l.warnf(key, "%s deletes only rotated files; add max_file_size or rotate_every", name)
+			l.Warnf(key, "%s deletes only rotated files; add max_file_size or rotate_every", name)
 		}
 	}
 }

@@ -10,6 +10,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // Match returns the first rule that matches f, or nil if none does. If the
@@ -94,7 +96,7 @@ func (r *Rule) Mismatches(f Facts) []string {
 		for i, v := range c.values {
 			wanted[i] = fmt.Sprintf("%q", v)
 		}
-		reasons = append(reasons, fmt.Sprintf("%s is %q, not %s", subject, c.text(f), oneOf(wanted)))
+		reasons = append(reasons, fmt.Sprintf("%s is %q, not %s", subject, c.text(f), problem.OneOf(wanted)))
 	}
 	if r.leavesOut(f.Client) {
 		reasons = append(reasons, fmt.Sprintf("client %s is not listed in %s", plainAddr(f.Client), r.DeviceMap.Path))
@@ -153,80 +155,80 @@ func wildcardMatch(pattern, text string) bool {
 }
 
 func (l *loader) match(n *yaml.Node) []*condition {
-	if isBlank(n) {
-		l.errorf(n, "match is empty; indent its keys under it, or remove it to match every session")
+	if yamlfile.IsBlank(n) {
+		l.Errorf(n, "match is empty; indent its keys under it, or remove it to match every session")
 	}
 	var conditions []*condition
 	var fields [matchKeys]field
 	for i := range l.facts {
 		fact := &l.facts[i]
-		fields[i] = field{key: fact.Key, read: func(n *yaml.Node) { conditions = append(conditions, l.condition(n, fact)) }}
+		fields[i] = field{Key: fact.Key, Read: func(n *yaml.Node) { conditions = append(conditions, l.condition(n, fact)) }}
 	}
-	l.mapping(n, "match", fields[:])
+	l.Mapping(n, "match", fields[:])
 	return conditions
 }
 
 func (l *loader) matchClient(c *condition, n *yaml.Node) {
-	r, ok := parsed(l, n, parseAddrRange)
+	r, ok := yamlfile.Parsed(l.Reader, n, parseAddrRange)
 	if !ok {
 		return
 	}
 	text := strings.TrimSpace(n.Value)
 	if p, err := netip.ParsePrefix(text); err == nil && p != p.Masked() {
-		l.warnf(n, "%s matches all of %s; write that, or %s for the one address", p, p.Masked(), p.Addr())
+		l.Warnf(n, "%s matches all of %s; write that, or %s for the one address", p, p.Masked(), p.Addr())
 	}
 	c.values, c.ranges = append(c.values, text), append(c.ranges, r)
 }
 
 func (l *loader) matchListener(c *condition, n *yaml.Node) {
-	text, ok := l.word(n)
+	text, ok := l.Word(n)
 	names := l.listenerIndex.names
 	if ok && len(names) > 0 && !l.hasListener(text) {
-		l.errorf(n, "there is no listener %q; %s", text, l.speller.suggest(text, names))
+		l.Errorf(n, "there is no listener %q; %s", text, l.speller.Suggest(text, names))
 	}
 	c.values = append(c.values, text)
 }
 
 func (l *loader) matchCert(c *condition, n *yaml.Node) {
-	text, ok := l.text(n)
+	text, ok := l.Text(n)
 	if ok && !l.listenerIndex.asksForCert {
-		l.errorf(n, "no listener asks clients for a certificate; add client_ca under a listener's tls")
+		l.Errorf(n, "no listener asks clients for a certificate; add client_ca under a listener's tls")
 	}
 	c.values = append(c.values, text)
 }
 
 func (l *loader) matchKind(c *condition, n *yaml.Node) {
 	kinds := []string{decode.Display.String(), decode.Printer.String(), decode.Other.String()}
-	if i, ok := l.choice(n, "kind", kinds...); ok {
+	if i, ok := l.Choice(n, "kind", kinds...); ok {
 		c.values = append(c.values, kinds[i])
 	}
 }
 
 func (l *loader) matchTLS(c *condition, n *yaml.Node) {
-	encrypted := l.boolean(n, "tls")
+	encrypted := l.Boolean(n, "tls")
 	if encrypted && !l.listenerIndex.hasTLS {
-		l.warnf(n, "no listener has tls, so tls: true matches nobody")
+		l.Warnf(n, "no listener has tls, so tls: true matches nobody")
 	}
 	c.values = append(c.values, strconv.FormatBool(encrypted))
 }
 
 func (l *loader) matchPassword(c *condition, n *yaml.Node) {
 	kinds := passwordKindNames()
-	if i, ok := l.choice(n, "in a match, password", kinds...); ok {
+	if i, ok := l.Choice(n, "in a match, password", kinds...); ok {
 		c.values = append(c.values, kinds[i])
 	}
 }
 
 func (l *loader) matchWildcard(c *condition, n *yaml.Node) {
-	text, ok := l.text(n)
+	text, ok := l.Text(n)
 	switch {
 	case !ok:
 	case strings.ContainsAny(text, ", "):
-		l.errorf(n, "%s %q holds a comma or a space; write several values as a list, as in [A, B]", c.key, text)
+		l.Errorf(n, "%s %q holds a comma or a space; write several values as a list, as in [A, B]", c.key, text)
 	case strings.ContainsAny(text, "{}[]"):
-		l.errorf(n, "%s %q holds brackets, but match knows only the wildcards * and ?", c.key, text)
+		l.Errorf(n, "%s %q holds brackets, but match knows only the wildcards * and ?", c.key, text)
 	case !isPrintableASCII(text):
-		l.errorf(n, "%s %q holds a character outside ASCII; retype its quotes and dashes, or put ? in the character's place", c.key, text)
+		l.Errorf(n, "%s %q holds a character outside ASCII; retype its quotes and dashes, or put ? in the character's place", c.key, text)
 	default:
 		c.values = append(c.values, text)
 	}

@@ -15,6 +15,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // A Policy is a policy file, compiled. It must not be modified. A program may also write
@@ -88,6 +90,7 @@ func Direct(listen, host string) (*Policy, error) {
 
 // A loader compiles one policy file. It notes each problem and carries on.
 type loader struct {
+	*yamlfile.Reader
 	policy   *Policy
 	sources  sources
 	shared   shared
@@ -96,17 +99,6 @@ type loader struct {
 	// noSecrets says that keys, certificates, tokens and passwords are not to be read.
 	noSecrets bool
 
-	problems Problems
-	noted    map[Problem]bool // an alias can have a node read twice
-	mistakes int              // grows with each that is met, repeats included
-
-	// wanted, unless nil, is asked now and then whether to go on.
-	wanted     func() bool
-	calls      int // of proceed
-	valuesLeft int
-	stopped    bool // by a limit, or because it was cancelled
-	cancelled  bool
-
 	// These are what later parts of the file are checked against.
 	hostIndex       *hostIndex
 	listenerIndex   *listenerIndex
@@ -114,14 +106,17 @@ type loader struct {
 	listenerNames   map[string]bool
 	listenAddresses map[string]bool
 	tokenHolders    tokenHolders
-	speller         speller
+	speller         problem.Speller
 }
+
+// A field is one key of a section, and the function that reads its value.
+type field = yamlfile.Field
 
 func newLoader(path string, open func(string) (*os.File, error)) *loader {
 	return &loader{
+		Reader:  yamlfile.NewReader(path),
 		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Limits: defaultLimits(), Log: Log{Format: defaultLogFormat}, Capture: defaultCapture(path)},
 		sources: newSources(open),
-		noted:   map[Problem]bool{},
 		facts:   factTable(),
 
 		hostIndex:       newHostIndex(nil),
@@ -134,36 +129,38 @@ func newLoader(path string, open func(string) (*os.File, error)) *loader {
 func (l *loader) load() (*Policy, error) {
 	data, err := l.sources.read(l.policy.Path)
 	if err != nil {
-		l.errorf(nil, "cannot read the file: %v", err)
-		return nil, l.problems
+		l.Errorf(nil, "cannot read the file: %v", err)
+		return nil, publicProblems(l.Problems())
 	}
 	return l.parse(data)
 }
 
 func (l *loader) parse(data []byte) (*Policy, error) {
 	l.fileSize = len(data)
-	l.valuesLeft = spareValues + len(data)
 	l.ruleIndex = newRuleIndex(budgetFor(len(data)))
-	root := l.document(data)
-	l.warnOfEncoding(data, root)
-	if root != nil {
+	switch root, err := l.Document(data); {
+	case errors.Is(err, yamlfile.ErrEmpty):
+		l.Errorf(nil, "%v; it needs hosts and listeners", err)
+	case errors.Is(err, yamlfile.ErrTooLong):
+		l.Errorf(nil, "%v; put long lists of clients and their names in a device_map", err)
+	case err == nil:
 		// Each section may refer to those above it.
-		l.mapping(root, "the file", []field{
-			{key: "trial", read: l.trial},
-			{key: "timezone", read: l.timezone},
-			{key: "hosts", read: l.hosts, missing: "add the IBM i, as in hosts: {prod: {address: ibmi.example.com}}"},
-			{key: "listeners", read: l.listeners, missing: "add where clients connect, as in listeners: [{listen: 127.0.0.1:2323}]"},
-			{key: "rules", read: l.rules},
-			{key: "limits", read: l.limits},
-			{key: "log", read: l.ofProcess(l.log)},
-			{key: "capture", read: l.ofProcess(l.capture)},
-			{key: "spool", read: l.ofProcess(l.spool)},
-			{key: "leases", read: l.ofProcess(l.leases)},
-			{key: "admin", read: l.ofProcess(l.admin)},
+		l.Mapping(root, "the file", []field{
+			{Key: "trial", Read: l.trial},
+			{Key: "timezone", Read: l.timezone},
+			{Key: "hosts", Read: l.hosts, Missing: "add the IBM i, as in hosts: {prod: {address: ibmi.example.com}}"},
+			{Key: "listeners", Read: l.listeners, Missing: "add where clients connect, as in listeners: [{listen: 127.0.0.1:2323}]"},
+			{Key: "rules", Read: l.rules},
+			{Key: "limits", Read: l.limits},
+			{Key: "log", Read: l.ofProcess(l.log)},
+			{Key: "capture", Read: l.ofProcess(l.capture)},
+			{Key: "spool", Read: l.ofProcess(l.spool)},
+			{Key: "leases", Read: l.ofProcess(l.leases)},
+			{Key: "admin", Read: l.ofProcess(l.admin)},
 		})
 		l.checkCommands()
 	}
-	problems := l.problems.sorted()
+	problems := publicProblems(l.Problems()).sorted()
 	if problems.failed() {
 		return nil, problems
 	}
@@ -173,7 +170,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 
 // path reads a file name, which is relative to the policy file.
 func (l *loader) path(n *yaml.Node) string {
-	name, ok := l.word(n)
+	name, ok := l.Word(n)
 	if !ok || filepath.IsAbs(name) {
 		return name
 	}

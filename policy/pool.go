@@ -10,6 +10,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 const maxPatternSize = 1_000_000
@@ -208,9 +209,9 @@ type deviceList struct {
 }
 
 func (l *loader) device(n *yaml.Node, r *Rule) {
-	list := readOnce(l, &l.shared.deviceLists, n, func() (list deviceList) {
-		for _, item := range l.values(n) {
-			if t, ok := parsed(l, item, parseDevice); ok {
+	list := l.shared.deviceLists.Read(l.Reader, n, func() (list deviceList) {
+		for _, item := range l.Values(n) {
+			if t, ok := yamlfile.Parsed(l.Reader, item, parseDevice); ok {
 				list.templates = append(list.templates, t)
 			}
 		}

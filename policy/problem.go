@@ -2,11 +2,10 @@ package policy
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v4"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 )
 
 // A Problem is one mistake in a file, or one warning about it.
@@ -18,16 +17,7 @@ type Problem struct {
 }
 
 // String returns the problem as FILE:LINE:COL: MESSAGE.
-func (p Problem) String() string {
-	place := p.File
-	if p.Line > 0 {
-		place = fmt.Sprintf("%s:%d:%d", p.File, p.Line, p.Column)
-	}
-	if p.Warning {
-		return place + ": warning: " + p.Message
-	}
-	return place + ": " + p.Message
-}
+func (p Problem) String() string { return problem.Problem(p).String() }
 
 // Problems lists problems in the order of the file.
 type Problems []Problem
@@ -53,60 +43,11 @@ func (ps Problems) sorted() Problems {
 	return slices.Compact(ps)
 }
 
-const (
-	// maxMistakes bounds the problems that are listed for a file that has a mistake.
-	maxMistakes = 100_000
-	// maxQuoted bounds a name or a list in a message, since many messages may repeat it.
-	maxQuoted = 1000
-)
-
-// errorf notes a mistake at n, or in the whole file if n is nil.
-func (l *loader) errorf(n *yaml.Node, format string, args ...any) {
-	l.note(l.problem(n, format, args))
-}
-
-func (l *loader) warnf(n *yaml.Node, format string, args ...any) {
-	p := l.problem(n, format, args)
-	p.Warning = true
-	l.note(p)
-}
-
-func (l *loader) problem(n *yaml.Node, format string, args []any) Problem {
-	for i, arg := range args {
-		if s, ok := arg.(string); ok && len(s) > maxQuoted {
-			args[i] = strings.ToValidUTF8(s[:maxQuoted], "") + "..."
-		}
+// publicProblems converts what the readers of files have found to this package's type.
+func publicProblems(found []problem.Problem) Problems {
+	ps := slices.Grow(Problems(nil), len(found))
+	for _, p := range found {
+		ps = append(ps, Problem(p))
 	}
-	p := Problem{File: l.policy.Path, Message: fmt.Sprintf(format, args...)}
-	if n != nil {
-		p.Line, p.Column = n.Line, n.Column
-	}
-	return p
-}
-
-func (l *loader) note(p Problem) {
-	if !p.Warning {
-		l.mistakes++
-	}
-	switch {
-	case l.stopped:
-	case l.noted[p]:
-		if !p.Warning {
-			l.charge(nil, valuesPerMistake)
-		}
-	case !p.Warning && len(l.problems) >= maxMistakes:
-		l.stopf(nil, "there are more than %d problems, so the rest of the file is not read; mend these first", maxMistakes)
-	default:
-		l.noted[p] = true
-		l.problems = append(l.problems, p)
-	}
-}
-
-// oneOf lists words as "a, b or c".
-func oneOf(words []string) string {
-	last := len(words) - 1
-	if last < 1 {
-		return strings.Join(words, "")
-	}
-	return strings.Join(words[:last], ", ") + " or " + words[last]
+	return ps
 }

@@ -46,10 +46,10 @@ func (a *Audit) ProfileDenial(user string) string {
 }
 
 func (l *loader) denyProfiles(n *yaml.Node) *profileList {
-	return readOnce(l, &l.shared.profileLists, n, func() *profileList {
-		items, list := l.values(n), new(profileList)
+	return l.shared.profileLists.Read(l.Reader, n, func() *profileList {
+		items, list := l.Values(n), new(profileList)
 		if len(items) > mostProfiles {
-			l.errorf(n, "deny_profiles lists %d profiles, and takes at most %d; cover some with a wildcard", len(items), mostProfiles)
+			l.Errorf(n, "deny_profiles lists %d profiles, and takes at most %d; cover some with a wildcard", len(items), mostProfiles)
 			return list
 		}
 		for _, item := range items {
@@ -62,21 +62,21 @@ func (l *loader) denyProfiles(n *yaml.Node) *profileList {
 }
 
 func (l *loader) profilePattern(n *yaml.Node) (pattern string, ok bool) {
-	text, ok := l.word(n)
+	text, ok := l.Word(n)
 	pattern = upper(text)
 	stray := strings.TrimLeft(pattern, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789$#@_*?")
 	switch {
 	case !ok:
 	case strings.ContainsAny(text, ", "):
-		l.errorf(n, "the profile %q holds a comma or a space; write several as a list, as in [QSECOFR, QSRV]", text)
+		l.Errorf(n, "the profile %q holds a comma or a space; write several as a list, as in [QSECOFR, QSRV]", text)
 	case stray != "":
-		l.errorf(n, "the profile %q has %q in it; a name takes A-Z, 0-9, #, $, _ and @ (as in CCSID 37), and the wildcards * and ?", text, []rune(stray)[0])
+		l.Errorf(n, "the profile %q has %q in it; a name takes A-Z, 0-9, #, $, _ and @ (as in CCSID 37), and the wildcards * and ?", text, []rune(stray)[0])
 	case len(strings.ReplaceAll(pattern, "*", "")) > decode.MaxName:
-		l.errorf(n, "the profile %q is too long; a name has at most %d characters", text, decode.MaxName)
+		l.Errorf(n, "the profile %q is too long; a name has at most %d characters", text, decode.MaxName)
 	case pattern == "TRUE" || pattern == "FALSE":
-		l.errorf(n, "deny_profiles takes the names of user profiles, as in [QSECOFR, QSRV], and not %s", text)
+		l.Errorf(n, "deny_profiles takes the names of user profiles, as in [QSECOFR, QSRV], and not %s", text)
 	case slices.Contains([]string{"*ALL", "*NONE", "*ALLOBJ", "*SECADM", "*SECOFR"}, pattern):
-		l.errorf(n, "deny_profiles knows only names, and would take the * of %s for a wildcard; list the profiles by name", text)
+		l.Errorf(n, "deny_profiles knows only names, and would take the * of %s for a wildcard; list the profiles by name", text)
 	default:
 		return pattern, true
 	}
@@ -86,7 +86,7 @@ func (l *loader) profilePattern(n *yaml.Node) (pattern string, ok bool) {
 // checkProfiles finds a deny_profiles that is at odds with the rest of its rule.
 func (l *loader) checkProfiles(n *yaml.Node, r *Rule) {
 	if r.SignOn != nil && r.Audit.DeniesProfile(r.SignOn.User) {
-		l.errorf(n, "deny_profiles stops %s, whom the signon of %q signs on; change one of them", r.SignOn.User, r.Name)
+		l.Errorf(n, "deny_profiles stops %s, whom the signon of %q signs on; change one of them", r.SignOn.User, r.Name)
 	}
 }
 
@@ -116,9 +116,9 @@ func (l *loader) lintUserDenials(items []*yaml.Node) {
 			continue
 		}
 		if !covered.get(users, func() bool {
-			return !l.charge(items[i], len(users.values)*len(wildcards)) || every(users.values, isCovered)
+			return !l.Charge(items[i], len(users.values)*len(wildcards)) || every(users.values, isCovered)
 		}) {
-			l.warnf(items[i], "%q denies by match: {user}, which sees only automatic sign-on, and not a name that is typed at the sign-on screen; "+
+			l.Warnf(items[i], "%q denies by match: {user}, which sees only automatic sign-on, and not a name that is typed at the sign-on screen; "+
 				"to stop that too, add deny_profiles to the rules that admit", r.Name)
 		}
 	}

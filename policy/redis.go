@@ -14,6 +14,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // Redis says how to reach the Redis or Valkey server through which proxies
@@ -69,49 +70,49 @@ func (l *loader) redis(n *yaml.Node) *Redis {
 	password := func(to *Secret, read func(*yaml.Node) string) func(*yaml.Node) {
 		return func(n *yaml.Node) {
 			if to.Reveal() != "" {
-				l.errorf(n, "this password is already given; keep it in one place")
+				l.Errorf(n, "this password is already given; keep it in one place")
 			}
 			text := read(n)
 			*to = Secret{func() string { return text }}
 		}
 	}
 	urlOK := false
-	keys := l.mapping(n, "redis", []field{
-		{key: "sentinels", read: func(n *yaml.Node) {
-			for _, item := range l.values(n) {
-				address, _ := parsed(l, item, parseSentinel)
+	keys := l.Mapping(n, "redis", []field{
+		{Key: "sentinels", Read: func(n *yaml.Node) {
+			for _, item := range l.Values(n) {
+				address, _ := yamlfile.Parsed(l.Reader, item, parseSentinel)
 				r.Sentinels = append(r.Sentinels, address)
 			}
 		}},
-		{key: "url", missing: "add it, as in url: redis://10.0.0.7", read: func(n *yaml.Node) { urlOK = l.redisURL(n, r) }},
-		{key: "password_file", read: password(&r.Password, l.passwordFile)},
-		{key: "password_env", read: password(&r.Password, l.passwordEnv)},
-		{key: "sentinel_password_file", read: password(&r.SentinelPassword, l.passwordFile)},
-		{key: "sentinel_password_env", read: password(&r.SentinelPassword, l.passwordEnv)},
-		{key: "tls", read: func(n *yaml.Node) {
+		{Key: "url", Missing: "add it, as in url: redis://10.0.0.7", Read: func(n *yaml.Node) { urlOK = l.redisURL(n, r) }},
+		{Key: "password_file", Read: password(&r.Password, l.passwordFile)},
+		{Key: "password_env", Read: password(&r.Password, l.passwordEnv)},
+		{Key: "sentinel_password_file", Read: password(&r.SentinelPassword, l.passwordFile)},
+		{Key: "sentinel_password_env", Read: password(&r.SentinelPassword, l.passwordEnv)},
+		{Key: "tls", Read: func(n *yaml.Node) {
 			config, pins := l.hostTLS(n)
 			if urlOK && (config == nil) != (r.TLS == nil) {
-				l.errorf(n, "tls and the url disagree; the url begins with rediss:// for TLS, and redis:// for none")
+				l.Errorf(n, "tls and the url disagree; the url begins with rediss:// for TLS, and redis:// for none")
 			}
 			r.TLS, r.pins = config, pins
 		}},
-		{key: "prefix", read: func(n *yaml.Node) { r.Prefix, _ = l.word(n) }},
-		{key: "lease_time", read: func(n *yaml.Node) { r.LeaseTime = l.duration(n, "lease_time", time.Second) }},
+		{Key: "prefix", Read: func(n *yaml.Node) { r.Prefix, _ = l.Word(n) }},
+		{Key: "lease_time", Read: func(n *yaml.Node) { r.LeaseTime = l.Duration(n, "lease_time", time.Second) }},
 	})
 	if at := cmp.Or(keys["sentinel_password_file"], keys["sentinel_password_env"]); at != nil && keys["sentinels"] == nil {
-		l.errorf(at, "there are no sentinels to give this password to; list them, or remove the key")
+		l.Errorf(at, "there are no sentinels to give this password to; list them, or remove the key")
 	}
 	return r
 }
 
 func (l *loader) redisURL(n *yaml.Node, r *Redis) bool {
-	s, ok := l.word(n)
+	s, ok := l.Word(n)
 	if !ok {
 		return false
 	}
 	err := r.setURL(s)
 	if err != nil {
-		l.errorf(n, "%v", err)
+		l.Errorf(n, "%v", err)
 	}
 	return err == nil
 }
@@ -165,17 +166,4 @@ func endpoint(u *url.URL, defaultPort string) (address string, ok bool) {
 	port := cmp.Or(u.Port(), defaultPort)
 	number, err := strconv.ParseUint(port, 10, 16)
 	return net.JoinHostPort(u.Hostname(), port), err == nil && number > 0 && u.Hostname() != ""
-}
-
-// splitsURL reports whether a comma in a password, between braces, has made keys
-// of the rest of its URL. No message may name those keys.
-func splitsURL(mapping *yaml.Node) bool {
-	inURL := false
-	for pair := range slices.Chunk(mapping.Content, 2) {
-		if inURL && strings.Contains(pair[0].Value, "@") {
-			return true
-		}
-		inURL = inURL || strings.Contains(pair[1].Value, "://")
-	}
-	return false
 }

@@ -38,18 +38,18 @@ type AdminUser struct {
 const tokenFileUser = "admin"
 
 func (l *loader) adminUsers(n *yaml.Node) {
-	for _, item := range l.items(n) {
-		if !l.proceed() {
+	for _, item := range l.Items(n) {
+		if !l.Proceed() {
 			return
 		}
 		var u AdminUser
-		l.mapping(item, "the user", []field{
-			{key: "name", missing: "add one for the log, as in name: helpdesk", read: func(n *yaml.Node) { u.Name, _ = l.word(n) }},
-			{key: "role", missing: "add role: metrics, viewer or operator", read: func(n *yaml.Node) {
-				i, _ := l.choice(n, "role", roleNames()...)
+		l.Mapping(item, "the user", []field{
+			{Key: "name", Missing: "add one for the log, as in name: helpdesk", Read: func(n *yaml.Node) { u.Name, _ = l.Word(n) }},
+			{Key: "role", Missing: "add role: metrics, viewer or operator", Read: func(n *yaml.Node) {
+				i, _ := l.Choice(n, "role", roleNames()...)
 				u.Role = Role(i)
 			}},
-			{key: "token_file", missing: "add one, and make that file with openssl rand -hex 32", read: func(n *yaml.Node) { u.Token = l.token(n) }},
+			{Key: "token_file", Missing: "add one, and make that file with openssl rand -hex 32", Read: func(n *yaml.Node) { u.Token = l.token(n) }},
 		})
 		l.addAdminUser(item, u)
 	}
@@ -66,16 +66,16 @@ func (l *loader) addAdminUser(n *yaml.Node, u AdminUser) {
 	l.policy.Admin.Users = append(l.policy.Admin.Users, u)
 	holders, token := &l.tokenHolders, u.Token.Reveal()
 	if u.Name != "" && holders.names[foldCase(u.Name)] {
-		l.errorf(n, "two tokens are named %q; give each its own name (that of token_file is %q)", u.Name, tokenFileUser)
+		l.Errorf(n, "two tokens are named %q; give each its own name (that of token_file is %q)", u.Name, tokenFileUser)
 	}
 	holders.names.put(foldCase(u.Name), true)
 	others := holders.byToken[token]
-	if token == "" || !l.charge(n, len(others)) {
+	if token == "" || !l.Charge(n, len(others)) {
 		return
 	}
 	for _, other := range others {
 		if u.Name == "" || !strings.EqualFold(other, u.Name) {
-			l.errorf(n, "%q has the same token as %q, so the two could not be told apart; make each with openssl rand -hex 32", u.Name, other)
+			l.Errorf(n, "%q has the same token as %q, so the two could not be told apart; make each with openssl rand -hex 32", u.Name, other)
 		}
 	}
 	if pair := [2]string{token, u.Name}; !holders.pairs[pair] {

@@ -7,6 +7,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // A Rule says what to do with the sessions that it matches.
@@ -78,13 +79,13 @@ const defaultDenial = "This connection is not allowed."
 func defaultRuleName(index int) string { return fmt.Sprintf("rule %d", index+1) }
 
 func (l *loader) rules(n *yaml.Node) {
-	if isBlank(n) {
+	if yamlfile.IsBlank(n) {
 		return
 	}
 	lines, omitted := map[string]int{}, newOmittedRule()
-	items := l.items(n)
+	items := l.Items(n)
 	for i, item := range items {
-		if !l.proceed() {
+		if !l.Proceed() {
 			return
 		}
 		if l.sources.open == nil && isOmitted(item) { // in the snapshot of a narrowed policy
@@ -93,7 +94,7 @@ func (l *loader) rules(n *yaml.Node) {
 		}
 		r := l.rule(item, defaultRuleName(i))
 		if line, ok := lines[r.Name]; ok && r.Name != "" {
-			l.errorf(item, "the rule on line %d is also named %q; give each its own name", line, r.Name)
+			l.Errorf(item, "the rule on line %d is also named %q; give each its own name", line, r.Name)
 		}
 		lines[r.Name] = r.Line
 		l.policy.Rules = append(l.policy.Rules, r)
@@ -103,42 +104,42 @@ func (l *loader) rules(n *yaml.Node) {
 
 func (l *loader) rule(n *yaml.Node, name string) *Rule {
 	r := &Rule{Name: name, Line: n.Line}
-	before := l.mistakes
-	if isBlank(n) {
-		l.errorf(n, "the rule is empty; fill it in or remove its dash")
+	before := l.Mistakes()
+	if yamlfile.IsBlank(n) {
+		l.Errorf(n, "the rule is empty; fill it in or remove its dash")
 	}
 	var vars ruleVariables
 	removesDevice := false
-	keys := l.mapping(n, "the rule", append([]field{
-		{key: "name", read: func(n *yaml.Node) { r.Name, _ = l.word(n) }},
-		{key: "match", read: func(n *yaml.Node) { r.conditions = l.match(n) }},
-		{key: "device", read: func(n *yaml.Node) { l.device(n, r) }},
-		{key: "sticky", read: func(n *yaml.Node) { r.Sticky = l.sticky(n) }},
-		{key: "takeover", read: func(n *yaml.Node) { r.Takeover = l.boolean(n, "takeover") }},
-		{key: "device_map", read: func(n *yaml.Node) {
+	keys := l.Mapping(n, "the rule", append([]field{
+		{Key: "name", Read: func(n *yaml.Node) { r.Name, _ = l.Word(n) }},
+		{Key: "match", Read: func(n *yaml.Node) { r.conditions = l.match(n) }},
+		{Key: "device", Read: func(n *yaml.Node) { l.device(n, r) }},
+		{Key: "sticky", Read: func(n *yaml.Node) { r.Sticky = l.sticky(n) }},
+		{Key: "takeover", Read: func(n *yaml.Node) { r.Takeover = l.Boolean(n, "takeover") }},
+		{Key: "device_map", Read: func(n *yaml.Node) {
 			r.DeviceMap = l.deviceMap(n)
 			r.mapLine, r.mapColumn = n.Line, n.Column
 		}},
-		{key: "set", read: func(n *yaml.Node) { r.Set = l.variables(n, "set", &vars).assignments }},
-		{key: "default", read: func(n *yaml.Node) { r.Default = l.variables(n, "default", &vars).assignments }},
-		{key: "remove", read: func(n *yaml.Node) {
+		{Key: "set", Read: func(n *yaml.Node) { r.Set = l.variables(n, "set", &vars).assignments }},
+		{Key: "default", Read: func(n *yaml.Node) { r.Default = l.variables(n, "default", &vars).assignments }},
+		{Key: "remove", Read: func(n *yaml.Node) {
 			list := l.variables(n, "remove", &vars)
 			r.Remove = list.removals
 			_, removesDevice = list.lines[decode.VarDevice]
 		}},
-		{key: "password", read: func(n *yaml.Node) { r.Password = l.password(n, r) }},
-		{key: "signon", read: func(n *yaml.Node) { r.SignOn = l.signOn(n, r) }},
-		{key: "capture", read: func(n *yaml.Node) { r.Capture = l.boolean(n, "capture") }},
-		{key: "spool", read: func(n *yaml.Node) { r.NoSpool = !l.boolean(n, "a rule's spool") }},
-		{key: "on_job", read: func(n *yaml.Node) { r.OnJob = l.ruleCommand(n, r) }},
-		{key: "max_sessions", read: func(n *yaml.Node) { r.MaxSessions, _ = l.number(n, "max_sessions", 1, mostSessions) }},
-		{key: "deny", read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
+		{Key: "password", Read: func(n *yaml.Node) { r.Password = l.password(n, r) }},
+		{Key: "signon", Read: func(n *yaml.Node) { r.SignOn = l.signOn(n, r) }},
+		{Key: "capture", Read: func(n *yaml.Node) { r.Capture = l.Boolean(n, "capture") }},
+		{Key: "spool", Read: func(n *yaml.Node) { r.NoSpool = !l.Boolean(n, "a rule's spool") }},
+		{Key: "on_job", Read: func(n *yaml.Node) { r.OnJob = l.ruleCommand(n, r) }},
+		{Key: "max_sessions", Read: func(n *yaml.Node) { r.MaxSessions, _ = l.Number(n, "max_sessions", 1, mostSessions) }},
+		{Key: "deny", Read: func(n *yaml.Node) { r.Deny = l.denial(n) }},
 	}, l.auditFields(r)...))
 	if r.Audit != nil && r.Deny != "" {
-		l.warnf(keys["deny"], "%q denies, so there is nothing to audit, watch or hold", r.Name)
+		l.Warnf(keys["deny"], "%q denies, so there is nothing to audit, watch or hold", r.Name)
 	}
 	if r.MaxSessions > 0 && r.Deny != "" {
-		l.warnf(keys["max_sessions"], "%q denies every session; remove deny to allow this many, and to refuse the rest", r.Name)
+		l.Warnf(keys["max_sessions"], "%q denies every session; remove deny to allow this many, and to refuse the rest", r.Name)
 	}
 	l.lintHold(keys["hold"], r)
 	l.checkProfiles(keys["deny_profiles"], r)
@@ -150,16 +151,16 @@ func (l *loader) rule(n *yaml.Node, name string) *Rule {
 		l.checkSignOn(r, keys, vars)
 	}
 	if r.NamesDevice() && removesDevice {
-		l.errorf(keys["remove"], "the rule both gives a device and removes DEVNAME; keep one of them")
+		l.Errorf(keys["remove"], "the rule both gives a device and removes DEVNAME; keep one of them")
 	}
-	if l.mistakes == before && !l.stopped { // a rule with mistakes would only cause false warnings
+	if l.Mistakes() == before && !l.Stopped() { // a rule with mistakes would only cause false warnings
 		l.lint(n, r, vars)
 	}
 	return r
 }
 
 func (l *loader) password(n *yaml.Node, r *Rule) PasswordMode {
-	i, _ := l.choice(n, "password", passwordModes()...)
+	i, _ := l.Choice(n, "password", passwordModes()...)
 	mode := PasswordMode(i)
 	if mode != PasswordSubstitute {
 		return mode
@@ -172,20 +173,20 @@ func (l *loader) password(n *yaml.Node, r *Rule) PasswordMode {
 // requireLevels notes a mistake for each of r's hosts that has no password_level.
 func (l *loader) requireLevels(n *yaml.Node, r *Rule, what string) {
 	hosts := l.reachOf(r).hosts[LevelUnknown]
-	if !l.charge(n, len(hosts)) {
+	if !l.Charge(n, len(hosts)) {
 		return
 	}
 	for _, h := range hosts {
-		l.errorf(n, "%s needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", what, h.Name)
+		l.Errorf(n, "%s needs a password_level on host %q; write auto, or what DSPSYSVAL QPWDLVL shows", what, h.Name)
 	}
 }
 
 func (l *loader) denial(n *yaml.Node) string {
-	text, ok := l.text(n)
+	text, ok := l.Text(n)
 	if ok && text == "" {
-		l.errorf(n, "deny is empty; write what the user should be told, or true")
+		l.Errorf(n, "deny is empty; write what the user should be told, or true")
 	}
-	switch deny, isBool := parseBool(text); {
+	switch deny, isBool := yamlfile.ParseBool(text); {
 	case deny:
 		return defaultDenial
 	case isBool:

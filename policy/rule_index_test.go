@@ -110,15 +110,18 @@ func TestRuleIndexAgreesWithComparingEveryPair(t *testing.T) {
 	for seed := range uint64(60) {
 		// The loader is set up by hand, so that cert needs no certificate files.
 		l := newLoader("p.yaml", os.Open)
-		l.valuesLeft, l.ruleIndex = spareValues, newRuleIndex(spareSteps)
+		l.ruleIndex = newRuleIndex(spareSteps)
 		l.listenerIndex = newListenerIndex([]*Listener{{Name: "one"}, {Name: "two"}}, spareSteps)
 		l.listenerIndex.asksForCert = true
-		l.rules(l.document([]byte(randomRules(rand.New(rand.NewPCG(seed, 0)), 200))))
-		if l.problems.failed() {
-			t.Fatalf("seed %d: %v", seed, l.problems)
+		root, err := l.Document([]byte(randomRules(rand.New(rand.NewPCG(seed, 0)), 200)))
+		must(t, err)
+		l.rules(root)
+		problems := publicProblems(l.Problems())
+		if problems.failed() {
+			t.Fatalf("seed %d: %v", seed, problems)
 		}
 		var got, want []string
-		for _, p := range l.problems {
+		for _, p := range problems {
 			if found, _, ok := strings.Cut(p.Message, " on line "); ok {
 				got = append(got, found)
 			}

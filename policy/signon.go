@@ -13,6 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/signon/substitute"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // A SignOn is the stored user and password with which a rule signs displays on.
@@ -70,15 +71,15 @@ func (l *loader) passwordLevel(n *yaml.Node) Level {
 	if strings.EqualFold(strings.TrimSpace(n.Value), "auto") {
 		return LevelAuto
 	}
-	level, _ := l.number(n, "unless it is auto, password_level (the host's QPWDLVL)", 0, 4)
+	level, _ := l.Number(n, "unless it is auto, password_level (the host's QPWDLVL)", 0, 4)
 	return Level(level)
 }
 
 func (l *loader) signOnPort(n *yaml.Node, h *Host) {
-	port, ok := l.number(n, "signon_port", 1, 65535)
+	port, ok := l.Number(n, "signon_port", 1, 65535)
 	h.SignOnPort = uint16(port) //nolint:gosec // in range
 	if ok && h.PasswordLevel != LevelAuto {
-		l.warnf(n, "signon_port is used only with password_level: auto")
+		l.Warnf(n, "signon_port is used only with password_level: auto")
 	}
 }
 
@@ -97,25 +98,25 @@ func (p *Policy) HostsOf(r *Rule) []*Host {
 func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 	s := &SignOn{}
 	var text string
-	before := l.mistakes
-	keys := l.mapping(n, "signon", []field{
-		{key: "user", missing: "add the profile to sign on, as in user: KIOSK", read: func(n *yaml.Node) {
-			s.User, _ = parsed(l, n, func(name string) (string, error) { return upper(name), decode.CheckName(upper(name)) })
+	before := l.Mistakes()
+	keys := l.Mapping(n, "signon", []field{
+		{Key: "user", Missing: "add the profile to sign on, as in user: KIOSK", Read: func(n *yaml.Node) {
+			s.User, _ = yamlfile.Parsed(l.Reader, n, func(name string) (string, error) { return upper(name), decode.CheckName(upper(name)) })
 		}},
-		{key: "password_file", read: func(n *yaml.Node) {
+		{Key: "password_file", Read: func(n *yaml.Node) {
 			if text = l.passwordFile(n); text != "" {
 				s.File = l.path(n)
 				s.Saved = l.sources.date(s.File)
 			}
 		}},
-		{key: "password_env", read: func(n *yaml.Node) { text = l.passwordEnv(n) }},
+		{Key: "password_env", Read: func(n *yaml.Node) { text = l.passwordEnv(n) }},
 	})
 	if n.Kind == yaml.MappingNode && (keys["password_file"] == nil) == (keys["password_env"] == nil) {
-		l.errorf(n, "signon takes its password from either password_file or password_env; give one of them")
+		l.Errorf(n, "signon takes its password from either password_file or password_env; give one of them")
 	}
 	s.Password = Secret{func() string { return text }}
 
-	if l.mistakes == before {
+	if l.Mistakes() == before {
 		l.trySignOn(n, r, s)
 	}
 	l.requireLevels(n, r, "signon")
@@ -135,16 +136,16 @@ func (l *loader) trySignOn(n *yaml.Node, r *Rule, s *SignOn) {
 			continue
 		}
 		err := l.shared.signOnTrials.get(signOnTrial{level, s.User, s.Password.Reveal()}, func() error {
-			l.checkWanted() // level 4 is slow by design
+			l.CheckWanted() // level 4 is slow by design
 			_, err := substitute.Compute(int(level), s.User, s.Password.Reveal(), [8]byte{}, [8]byte{})
 			return err
 		})
-		if err == nil || !l.charge(n, len(hosts)) {
+		if err == nil || !l.Charge(n, len(hosts)) {
 			continue
 		}
-		report := l.errorf
+		report := l.Errorf
 		if errors.Is(err, substitute.ErrVariant) { // a policy with such a password must go on loading
-			report = l.warnf
+			report = l.Warnf
 		}
 		for _, h := range hosts {
 			report(n, "%s cannot sign on to host %q at password level %d: %v", s.User, h.Name, level, err)
@@ -157,7 +158,7 @@ const madeUpPassword = "UNREAD"
 
 func (l *loader) passwordFile(n *yaml.Node) string {
 	if l.noSecrets {
-		l.word(n)
+		l.Word(n)
 		return madeUpPassword
 	}
 	path, data, ok := l.secretFile(n)
@@ -166,18 +167,18 @@ func (l *loader) passwordFile(n *yaml.Node) string {
 	}
 	text, err := textfile.Decode(data)
 	if err != nil {
-		l.errorf(n, "%s: %v", path, err)
+		l.Errorf(n, "%s: %v", path, err)
 		return ""
 	}
 	if len(textfile.Guessed(data)) > 0 {
-		l.warnf(n, "%s is not UTF-8, so it was read as Windows-1252; if the password is in another script, save it as UTF-8", path)
+		l.Warnf(n, "%s is not UTF-8, so it was read as Windows-1252; if the password is in another script, save it as UTF-8", path)
 	}
 	return l.onePassword(n, path, text)
 }
 
 // passwordEnv does not echo the name, which may be a password in the wrong place.
 func (l *loader) passwordEnv(n *yaml.Node) string {
-	name, ok := l.word(n)
+	name, ok := l.Word(n)
 	if !ok {
 		return ""
 	}
@@ -186,7 +187,7 @@ func (l *loader) passwordEnv(n *yaml.Node) string {
 	}
 	text, set := os.LookupEnv(name)
 	if !set {
-		l.errorf(n, "no environment variable of this name is set; give its name, without $, and set it for check as well as run")
+		l.Errorf(n, "no environment variable of this name is set; give its name, without $, and set it for check as well as run")
 		return ""
 	}
 	return l.onePassword(n, "the environment variable", text)
@@ -195,9 +196,9 @@ func (l *loader) passwordEnv(n *yaml.Node) string {
 func (l *loader) onePassword(n *yaml.Node, source, text string) string {
 	switch text = strings.TrimRight(text, "\r\n "); {
 	case text == "":
-		l.errorf(n, "%s is empty; put the password in it", source)
+		l.Errorf(n, "%s is empty; put the password in it", source)
 	case strings.ContainsAny(text, "\r\n"):
-		l.errorf(n, "%s has more than one line; it must hold the password alone", source)
+		l.Errorf(n, "%s has more than one line; it must hold the password alone", source)
 	}
 	return text
 }
@@ -206,19 +207,19 @@ func (l *loader) onePassword(n *yaml.Node, source, text string) string {
 func (l *loader) checkSignOn(r *Rule, keys map[string]*yaml.Node, vars ruleVariables) {
 	at := keys["signon"]
 	if !r.bound() {
-		l.errorf(at, "signon would sign on anyone who connects; match the kiosk's address (client) or its certificate (cert)")
+		l.Errorf(at, "signon would sign on anyone who connects; match the kiosk's address (client) or its certificate (cert)")
 	}
 	if keys["password"] != nil {
-		l.errorf(keys["password"], "signon replaces any password that the client sends; remove the password key")
+		l.Errorf(keys["password"], "signon replaces any password that the client sends; remove the password key")
 	}
 	if line, ok := vars.line(decode.VarUser); ok {
-		l.errorf(at, "signon gives the USER; remove it from line %d", line)
+		l.Errorf(at, "signon gives the USER; remove it from line %d", line)
 	}
 	if line, ok := vars.line(decode.VarConfirm); ok {
-		l.errorf(at, "signon needs IBMSENDCONFREC to learn of a rejected password; remove it from line %d", line)
+		l.Errorf(at, "signon needs IBMSENDCONFREC to learn of a rejected password; remove it from line %d", line)
 	}
 	if kinds := r.kinds(); len(kinds) > 0 && !slices.Contains(kinds, decode.Display) {
-		l.errorf(at, "signon is for displays, and %q matches none; remove it", r.Name)
+		l.Errorf(at, "signon is for displays, and %q matches none; remove it", r.Name)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 const maxFileSize = 16 << 20
@@ -126,10 +127,10 @@ func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
 	if path = l.path(n); path == "" {
 		return "", nil, false
 	}
-	l.checkWanted()
+	l.CheckWanted()
 	data, err := l.sources.read(path)
 	if err != nil {
-		l.errorf(n, "cannot read %s: %v", path, err)
+		l.Errorf(n, "cannot read %s: %v", path, err)
 	}
 	return path, data, err == nil
 }
@@ -137,9 +138,9 @@ func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
 // secretFile is file for one that others should not be able to read.
 func (l *loader) secretFile(n *yaml.Node) (path string, data []byte, ok bool) {
 	path, data, ok = l.file(n)
-	ok = ok && l.charge(n, len(data)/valueSize)
+	ok = ok && l.Charge(n, len(data)/yamlfile.ValueSize)
 	if remedy := osfile.Exposure(path); remedy != "" {
-		l.warnf(n, "others can read %s; %s", path, remedy)
+		l.Warnf(n, "others can read %s; %s", path, remedy)
 	}
 	return path, data, ok
 }

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // Spool says where copies of print jobs are kept.
@@ -31,33 +33,33 @@ func (l *loader) spool(n *yaml.Node) {
 	formats := spoolFormats()
 	s := &l.policy.Spool
 	s.Formats = formats
-	if isBlank(n) {
+	if yamlfile.IsBlank(n) {
 		return
 	}
-	l.mapping(n, "spool", []field{
-		{key: "dir", read: func(n *yaml.Node) { s.Dir = l.outputPath(n, "spool.dir") }, missing: "add the folder for print jobs, as in dir: spool"},
-		{key: "formats", read: func(n *yaml.Node) {
+	l.Mapping(n, "spool", []field{
+		{Key: "dir", Read: func(n *yaml.Node) { s.Dir = l.outputPath(n, "spool.dir") }, Missing: "add the folder for print jobs, as in dir: spool"},
+		{Key: "formats", Read: func(n *yaml.Node) {
 			s.Formats = nil
-			for _, item := range l.items(n) {
-				if i, ok := l.choice(item, "a format", formats...); ok && !slices.Contains(s.Formats, formats[i]) {
+			for _, item := range l.Items(n) {
+				if i, ok := l.Choice(item, "a format", formats...); ok && !slices.Contains(s.Formats, formats[i]) {
 					s.Formats = append(s.Formats, formats[i])
 				}
 			}
 		}},
-		{key: "font", read: func(n *yaml.Node) { s.Font = l.path(n) }},
-		{key: "max_age", read: func(n *yaml.Node) { s.MaxAge = l.duration(n, "max_age", time.Minute) }},
-		{key: "max_size", read: func(n *yaml.Node) { s.MaxSize = l.size(n, "max_size", leastSize) }},
-		{key: "group", read: func(n *yaml.Node) { s.Group = l.group(n) }},
-		{key: "on_job", read: func(n *yaml.Node) { s.OnJob = l.command(n) }},
-		{key: "on_job_timeout", read: func(n *yaml.Node) { s.OnJobTimeout = l.duration(n, "on_job_timeout", time.Second) }},
+		{Key: "font", Read: func(n *yaml.Node) { s.Font = l.path(n) }},
+		{Key: "max_age", Read: func(n *yaml.Node) { s.MaxAge = l.Duration(n, "max_age", time.Minute) }},
+		{Key: "max_size", Read: func(n *yaml.Node) { s.MaxSize = l.Size(n, "max_size", leastSize) }},
+		{Key: "group", Read: func(n *yaml.Node) { s.Group = l.group(n) }},
+		{Key: "on_job", Read: func(n *yaml.Node) { s.OnJob = l.command(n) }},
+		{Key: "on_job_timeout", Read: func(n *yaml.Node) { s.OnJobTimeout = l.Duration(n, "on_job_timeout", time.Second) }},
 	})
 }
 
 func (l *loader) group(n *yaml.Node) string {
 	l.notePlace(n, "spool.group")
-	name, _ := l.word(n)
+	name, _ := l.Word(n)
 	if runtime.GOOS == "windows" {
-		l.warnf(n, "spool.group does not apply on Windows; have on_job copy each job to a folder that the group can read")
+		l.Warnf(n, "spool.group does not apply on Windows; have on_job copy each job to a folder that the group can read")
 		return ""
 	}
 	return name
@@ -67,10 +69,10 @@ func (l *loader) group(n *yaml.Node) string {
 func (l *loader) ruleCommand(n *yaml.Node, r *Rule) *Command {
 	c := l.command(n)
 	if r.Name == defaultRuleName(len(l.policy.Rules)) {
-		l.errorf(n, "a rule with on_job needs a name, by which its waiting jobs find it after the file has changed; add one")
+		l.Errorf(n, "a rule with on_job needs a name, by which its waiting jobs find it after the file has changed; add one")
 	}
 	if r.NoSpool && c.Runs() {
-		l.errorf(n, "the rule has spool: false, so on_job would have no files; keep one of them")
+		l.Errorf(n, "the rule has spool: false, so on_job would have no files; keep one of them")
 	}
 	return c
 }
@@ -99,12 +101,12 @@ func (l *loader) checkCommands() {
 	for _, c := range l.policy.Commands() {
 		at := &yaml.Node{Line: c.at.line, Column: c.at.column}
 		if s.Dir == "" {
-			l.errorf(at, "on_job needs the spool archive; add its folder, as in spool: {dir: spool}")
+			l.Errorf(at, "on_job needs the spool archive; add its folder, as in spool: {dir: spool}")
 			continue
 		}
 		for _, ext := range c.Files() {
 			if slices.Contains(spoolFormats(), ext) && !slices.Contains(s.Formats, ext) {
-				l.errorf(at, "on_job asks for {%s}, which the archive does not make; add %[1]s to spool.formats", ext)
+				l.Errorf(at, "on_job asks for {%s}, which the archive does not make; add %[1]s to spool.formats", ext)
 			}
 		}
 	}

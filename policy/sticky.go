@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // Sticky says what a client is known by when it returns for its device name.
@@ -45,15 +47,15 @@ func label(s string) string {
 }
 
 func (l *loader) sticky(n *yaml.Node) Sticky {
-	s, ok := l.word(n)
-	if on, isBool := parseBool(s); on {
+	s, ok := l.Word(n)
+	if on, isBool := yamlfile.ParseBool(s); on {
 		return StickyAddress
 	} else if isBool || !ok {
 		return StickyOff
 	}
 	i := slices.Index([]string{"address", "user", "cert"}, strings.ToLower(s))
 	if i < 0 {
-		l.errorf(n, "sticky must be true, false, address, user or cert")
+		l.Errorf(n, "sticky must be true, false, address, user or cert")
 		return StickyAddress // so that takeover is not blamed too
 	}
 	return StickyAddress + Sticky(i)
@@ -62,12 +64,12 @@ func (l *loader) sticky(n *yaml.Node) Sticky {
 func (l *loader) checkSticky(r *Rule, keys map[string]*yaml.Node) {
 	switch {
 	case r.Takeover && r.Sticky == StickyOff:
-		l.errorf(keys["takeover"], "takeover needs to know a returning client; add sticky: true")
+		l.Errorf(keys["takeover"], "takeover needs to know a returning client; add sticky: true")
 	case r.Sticky != StickyOff && keys["device"] == nil && keys["device_map"] == nil:
-		l.errorf(keys["sticky"], "sticky has no names to remember; give the rule a device")
+		l.Errorf(keys["sticky"], "sticky has no names to remember; give the rule a device")
 	case r.Sticky == StickyCert && !l.listenerIndex.asksForCert:
-		l.errorf(keys["sticky"], "no listener asks clients for a certificate; add client_ca under a listener's tls")
+		l.Errorf(keys["sticky"], "no listener asks clients for a certificate; add client_ca under a listener's tls")
 	case r.Takeover && r.Sticky == StickyUser:
-		l.warnf(keys["takeover"], "a user name is only what an emulator claims, so any client of this rule can end another's session; prefer sticky: address or cert")
+		l.Warnf(keys["takeover"], "a user name is only what an emulator claims, so any client of this rule can end another's session; prefer sticky: address or cert")
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 )
 
 // A template is text with ranges and facts in braces: a device pattern, or the
@@ -56,7 +57,7 @@ func parsePlaceholder(s string) (part, error) {
 	}
 	name, length, cut := strings.Cut(strings.ToLower(s), ":")
 	if !slices.Contains(factNames(), name) {
-		return part{}, fmt.Errorf("%q is neither a range such as {01..20} nor a fact; %s", "{"+s+"}", suggest(name, factNames()))
+		return part{}, fmt.Errorf("%q is neither a range such as {01..20} nor a fact; %s", "{"+s+"}", problem.Suggest(name, factNames()))
 	}
 	p := part{fact: name}
 	if cut {

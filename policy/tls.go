@@ -11,6 +11,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 // hostTLS reads the tls key of something that the proxy calls: true, false, or the
@@ -18,54 +19,54 @@ import (
 func (l *loader) hostTLS(n *yaml.Node) (config *tls.Config, pins []sitetls.Pin) {
 	config = &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
 	if n.Kind == yaml.ScalarNode {
-		if !l.boolean(n, "tls") {
+		if !l.Boolean(n, "tls") {
 			return nil, nil
 		}
 		return config, nil
 	}
 	files := tlsFiles{loader: l}
-	keys := l.mapping(n, "the host's tls", append(files.fields(""),
-		field{key: "ca", read: func(n *yaml.Node) { config.RootCAs = files.authorities(n) }},
-		field{key: "pin", read: func(n *yaml.Node) {
-			for _, item := range l.values(n) {
-				pin, _ := parsed(l, item, sitetls.ParsePin)
+	keys := l.Mapping(n, "the host's tls", append(files.fields(""),
+		field{Key: "ca", Read: func(n *yaml.Node) { config.RootCAs = files.authorities(n) }},
+		field{Key: "pin", Read: func(n *yaml.Node) {
+			for _, item := range l.Values(n) {
+				pin, _ := yamlfile.Parsed(l.Reader, item, sitetls.ParsePin)
 				pins = append(pins, pin)
 			}
 		}},
-		field{key: "server_name", read: func(n *yaml.Node) { config.ServerName, _ = l.word(n) }},
-		field{key: "verify", read: func(n *yaml.Node) {
-			config.InsecureSkipVerify = !l.boolean(n, "verify")
+		field{Key: "server_name", Read: func(n *yaml.Node) { config.ServerName, _ = l.Word(n) }},
+		field{Key: "verify", Read: func(n *yaml.Node) {
+			config.InsecureSkipVerify = !l.Boolean(n, "verify")
 			if config.InsecureSkipVerify {
-				l.warnf(n, "without verify, anyone on the path can pose as the host and read passwords; give its ca or a pin instead")
+				l.Warnf(n, "without verify, anyone on the path can pose as the host and read passwords; give its ca or a pin instead")
 			}
 		}},
 		l.legacyField(config),
 	))
 	if pins != nil {
 		if keys["ca"] != nil || config.InsecureSkipVerify {
-			l.errorf(keys["pin"], "a pin takes the place of ca and verify; remove those, or the pin")
+			l.Errorf(keys["pin"], "a pin takes the place of ca and verify; remove those, or the pin")
 		}
 		sitetls.TrustOnly(config, pins)
 	}
 	if files.cert == nil && files.key != nil {
-		l.errorf(n, "a client certificate needs both cert and key; they may name the same file")
+		l.Errorf(n, "a client certificate needs both cert and key; they may name the same file")
 	}
 	config.Certificates = files.keyPair()
 	return config, pins
 }
 
 func (l *loader) legacyField(config *tls.Config) field {
-	return field{key: "legacy", read: func(n *yaml.Node) {
-		if l.boolean(n, "legacy") {
+	return field{Key: "legacy", Read: func(n *yaml.Node) {
+		if l.Boolean(n, "legacy") {
 			sitetls.AllowLegacy(config)
-			l.warnf(n, "legacy allows TLS 1.0 and weak ciphers, which protect less; remove it once the old gear is updated")
+			l.Warnf(n, "legacy allows TLS 1.0 and weak ciphers, which protect less; remove it once the old gear is updated")
 		}
 	}}
 }
 
 func (l *loader) listenerTLS(n *yaml.Node) *tls.Config {
 	return l.serverTLS(n, "the listener", "proxy", func(config *tls.Config, files *tlsFiles) []field {
-		return []field{l.legacyField(config), {key: "client_ca", read: func(n *yaml.Node) {
+		return []field{l.legacyField(config), {Key: "client_ca", Read: func(n *yaml.Node) {
 			config.ClientCAs, config.ClientAuth = files.authorities(n), tls.RequireAndVerifyClientCert
 		}}}
 	})
@@ -75,11 +76,11 @@ func (l *loader) listenerTLS(n *yaml.Node) *tls.Config {
 // call that owner, and suggest files named stem. more, unless nil, adds keys.
 func (l *loader) serverTLS(n *yaml.Node, owner, stem string, more func(*tls.Config, *tlsFiles) []field) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
-	if on, isBool := parseBool(n.Value); isBool {
+	if on, isBool := yamlfile.ParseBool(n.Value); isBool {
 		if !on {
 			return nil
 		}
-		l.errorf(n, "%s needs a certificate for TLS; write tls: {cert: %s.pem, key: %[2]s.key}", owner, stem)
+		l.Errorf(n, "%s needs a certificate for TLS; write tls: {cert: %s.pem, key: %[2]s.key}", owner, stem)
 		return config
 	}
 	files := tlsFiles{loader: l}
@@ -87,7 +88,7 @@ func (l *loader) serverTLS(n *yaml.Node, owner, stem string, more func(*tls.Conf
 	if more != nil {
 		fields = append(fields, more(config, &files)...)
 	}
-	l.mapping(n, owner+"'s tls", fields)
+	l.Mapping(n, owner+"'s tls", fields)
 	config.Certificates = files.keyPair()
 	return config
 }
@@ -102,10 +103,10 @@ type tlsFiles struct {
 // fields must come before any that read authorities. An empty noCert makes cert optional.
 func (f *tlsFiles) fields(noCert string) []field {
 	return []field{
-		{key: "password_file", read: func(n *yaml.Node) { f.password = f.passwordFile(n) }},
-		{key: "password_env", read: func(n *yaml.Node) { f.password = f.passwordEnv(n) }},
-		{key: "cert", missing: noCert, read: func(n *yaml.Node) { f.cert = n }},
-		{key: "key", read: func(n *yaml.Node) { f.key = n }},
+		{Key: "password_file", Read: func(n *yaml.Node) { f.password = f.passwordFile(n) }},
+		{Key: "password_env", Read: func(n *yaml.Node) { f.password = f.passwordEnv(n) }},
+		{Key: "cert", Missing: noCert, Read: func(n *yaml.Node) { f.cert = n }},
+		{Key: "key", Read: func(n *yaml.Node) { f.key = n }},
 	}
 }
 
@@ -131,7 +132,7 @@ func opened[T any](f *tlsFiles, n *yaml.Node, known *memo[tlsFile, tlsContent[T]
 		return content
 	})
 	if content.err != nil {
-		f.errorf(n, "%s %v", path, content.err)
+		f.Errorf(n, "%s %v", path, content.err)
 	}
 	return content.value, path, content.err == nil
 }
@@ -139,7 +140,7 @@ func opened[T any](f *tlsFiles, n *yaml.Node, known *memo[tlsFile, tlsContent[T]
 func (f *tlsFiles) authorities(n *yaml.Node) *x509.CertPool {
 	var paths []string
 	var files [][]*x509.Certificate
-	for _, item := range f.values(n) {
+	for _, item := range f.Values(n) {
 		certs, path, _ := opened(f, item, &f.shared.certificates, sitetls.Certificates)
 		paths = append(paths, path)
 		files = append(files, certs)
@@ -161,9 +162,9 @@ func (f *tlsFiles) keyPair() []tls.Certificate {
 	pair, ok := sitetls.Pair(certs, key)
 	switch {
 	case !ok:
-		f.errorf(f.cert, "the key in %s does not match any certificate in %s; name the two that were made together", keyPath, certPath)
+		f.Errorf(f.cert, "the key in %s does not match any certificate in %s; name the two that were made together", keyPath, certPath)
 	case time.Now().After(pair.Leaf.NotAfter):
-		f.warnf(f.cert, "%s expired on %s; renew it", certPath, pair.Leaf.NotAfter.Format(time.DateOnly))
+		f.Warnf(f.cert, "%s expired on %s; renew it", certPath, pair.Leaf.NotAfter.Format(time.DateOnly))
 	}
 	return []tls.Certificate{pair}
 }

@@ -5,8 +5,8 @@ import "go.yaml.in/yaml/v4"
 const notInForce = "the policy is NOT in force: every session passes unchanged, and the log's trial events say what it would do"
 
 func (l *loader) trial(n *yaml.Node) {
-	if l.policy.Trial = l.boolean(n, "trial"); l.policy.Trial {
-		l.warnf(n, "%s; remove trial to apply it", notInForce)
+	if l.policy.Trial = l.Boolean(n, "trial"); l.policy.Trial {
+		l.Warnf(n, "%s; remove trial to apply it", notInForce)
 	}
 }
 

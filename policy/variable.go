@@ -7,6 +7,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 )
 
 // An Assignment gives an environment variable a value.
@@ -37,14 +38,14 @@ func encode(name, text string) ([]byte, error) {
 }
 
 func (l *loader) assignments(n *yaml.Node, what string, list *variableList, seen ruleVariables) {
-	for key, value := range l.pairs(n, what) {
+	for key, value := range l.Pairs(n, what) {
 		name, ok := l.variableName(key, list, seen)
 		switch {
 		case !ok:
 		case name == decode.VarDevice:
-			l.errorf(key, `DEVNAME cannot be under %s; use the rule's "device" key, which also handles collisions`, what)
+			l.Errorf(key, `DEVNAME cannot be under %s; use the rule's "device" key, which also handles collisions`, what)
 		case isCredential(name):
-			l.errorf(key, `%s cannot be under %s, because it carries a session's own credentials; remove it, and see the rule's "password" key`, name, what)
+			l.Errorf(key, `%s cannot be under %s, because it carries a session's own credentials; remove it, and see the rule's "password" key`, name, what)
 		default:
 			if t, ok := l.variableValue(value, name); ok {
 				list.assign(Assignment{Name: name, value: t, line: key.Line, column: key.Column})
@@ -54,34 +55,34 @@ func (l *loader) assignments(n *yaml.Node, what string, list *variableList, seen
 }
 
 func (l *loader) variableValue(n *yaml.Node, name string) (template, bool) {
-	text, ok := l.text(n)
+	text, ok := l.Text(n)
 	if !ok {
 		return nil, false
 	}
 	t, err := parseTemplate(text)
 	switch {
 	case err != nil:
-		l.errorf(n, "%s: %v", name, err)
+		l.Errorf(n, "%s: %v", name, err)
 		return nil, false
 	case slices.ContainsFunc(t, func(p part) bool { return p.counter != nil }):
-		l.errorf(n, "%s: a range belongs in a device pattern; give one value", name)
+		l.Errorf(n, "%s: a range belongs in a device pattern; give one value", name)
 		return nil, false
 	case t.hasFacts():
 		return t, true // checked for each session
 	}
 	if _, err := encode(name, text); err != nil {
-		l.errorf(n, "bad value for %s: %v", name, err)
+		l.Errorf(n, "bad value for %s: %v", name, err)
 		return nil, false
 	}
 	return t, true
 }
 
 func (l *loader) removals(n *yaml.Node, list *variableList, seen ruleVariables) {
-	for _, item := range l.items(n) {
+	for _, item := range l.Items(n) {
 		switch name, ok := l.variableName(item, list, seen); {
 		case !ok:
 		case name == decode.VarSeed:
-			l.errorf(item, `without IBMRSEED the host would take a substitute for a wrong password; use "password: strip"`)
+			l.Errorf(item, `without IBMRSEED the host would take a substitute for a wrong password; use "password: strip"`)
 		default:
 			list.removals = append(list.removals, name)
 		}
@@ -92,25 +93,25 @@ var variableSyntax = regexp.MustCompile(`^[A-Z0-9_$#@.-]+$`)
 
 // variableName reads a name into list, which is the last of seen.
 func (l *loader) variableName(n *yaml.Node, list *variableList, seen ruleVariables) (string, bool) {
-	name, ok := l.word(n)
+	name, ok := l.Word(n)
 	if !ok {
 		return "", false
 	}
 	name = upper(name)
 	if !variableSyntax.MatchString(name) {
 		// Not echoed: it may be NAME=password.
-		l.errorf(n, "this is not a variable's name; write {NAME: value} under set and default, and [NAME, NAME] under remove")
+		l.Errorf(n, "this is not a variable's name; write {NAME: value} under set and default, and [NAME, NAME] under remove")
 		return "", false
 	}
 	if line, ok := seen.line(name); ok {
-		l.errorf(n, "the rule already sets, defaults or removes %s on line %d; keep one of them", name, line)
+		l.Errorf(n, "the rule already sets, defaults or removes %s on line %d; keep one of them", name, line)
 		return "", false
 	}
 	list.lines[name] = n.Line
 
 	if _, ok := decode.LookupVariable(name); !ok {
 		if meant, ok := nearestVariable(name); ok {
-			l.warnf(n, "%s is not a variable that IBM i knows; did you mean %s?", name, meant)
+			l.Warnf(n, "%s is not a variable that IBM i knows; did you mean %s?", name, meant)
 		}
 	}
 	return name, true
@@ -126,7 +127,7 @@ func nearestVariable(name string) (string, bool) {
 	if slices.Contains(known, "IBM"+name) {
 		return "IBM" + name, true
 	}
-	return nearest(name, known)
+	return problem.Nearest(name, known)
 }
 
 // isCredential reports whether a variable carries a session's own credentials.

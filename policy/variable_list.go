@@ -53,7 +53,7 @@ func (l *loader) variables(n *yaml.Node, key string, vars *ruleVariables) *varia
 		*vars = append(*vars, list)
 		return list
 	}
-	before := l.mistakes
+	before := l.Mistakes()
 	list = &variableList{lines: map[string]int{}}
 	*vars = append(*vars, list)
 	if key == "remove" {
@@ -61,7 +61,7 @@ func (l *loader) variables(n *yaml.Node, key string, vars *ruleVariables) *varia
 	} else {
 		l.assignments(n, key, list, *vars)
 	}
-	if l.mistakes == before {
+	if l.Mistakes() == before {
 		l.shared.variableLists.put(keyedNode{key, n}, list)
 	}
 	return list

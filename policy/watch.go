@@ -113,15 +113,20 @@ func (w *Watcher) reload(ctx context.Context, settled *sources) {
 	var l *loader
 	var p *Policy
 	var err error
+	var cancelled bool
 	finished := w.read(ctx, func(task *readTask) {
 		l = newLoader(w.started.Path, task.open)
-		l.wanted = task.whileCurrent(l.sources, w.settle)
+		current := task.whileCurrent(l.sources, w.settle)
+		l.Wanted = func() bool {
+			cancelled = !current()
+			return !cancelled
+		}
 		p, err = l.load()
 	})
 	if !finished || settled != nil && !l.sources.agrees(*settled) {
 		return
 	}
-	if l.cancelled {
+	if cancelled {
 		w.owe()
 		return
 	}

@@ -1,7 +1,8 @@
-package policy
+package yamlfile
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"regexp"
 	"strings"
@@ -20,7 +21,7 @@ const (
 	maskBase   = 0xe000
 	maxRepairs = 100
 	// maxReparsed is how many bytes may have been parsed when another repair is tried.
-	maxReparsed = maxFileSize
+	maxReparsed = 16 << 20
 )
 
 // maxEntries bounds the parser's tree, which takes hundreds of bytes for each value.
@@ -54,47 +55,62 @@ func unmask(s string) string {
 	}, s)
 }
 
-// document returns the file's root node, or nil if there is none to read.
-func (l *loader) document(data []byte) *yaml.Node {
+// The errors of [Reader.Document].
+var (
+	// ErrInvalid is for a file that cannot be parsed. The Reader has noted why.
+	ErrInvalid = errors.New("the file is not valid YAML")
+	// ErrEmpty and ErrTooLong are not noted, so that the caller can add advice that suits its file.
+	ErrEmpty   = errors.New("the file is empty")
+	ErrTooLong = fmt.Errorf("the file has more than %d keys, list items and brackets", maxEntries)
+)
+
+// Document parses a file in any encoding that [textfile.Decode] knows, and returns its root node. It must be
+// called before any value is read. It notes the syntax errors that it can repair, and still returns the root.
+func (r *Reader) Document(data []byte) (*yaml.Node, error) {
+	r.valuesLeft = spareValues + len(data)
+	root, err := r.parse(data)
+	r.warnOfEncoding(data, root)
+	return root, err
+}
+
+func (r *Reader) parse(data []byte) (*yaml.Node, error) {
 	text, err := textfile.Decode(data)
 	if err != nil {
-		l.errorf(nil, "%v", err)
-		return nil
+		r.Errorf(nil, "%v", err)
+		return nil, ErrInvalid
 	}
 	if countEntries(text) > maxEntries {
-		l.errorf(nil, "the file has more than %d keys, list items and brackets; put long lists of clients and their names in a device_map", maxEntries)
-		return nil
+		return nil, ErrTooLong
 	}
 	// Text pasted from a web page or a mail is indented with no-break spaces.
 	lines := strings.Split(strings.ReplaceAll(text, "\u00a0", " "), "\n")
-	source := &yamlSource{loader: l}
+	source := &yamlSource{reader: r}
 	for range maxRepairs {
 		if source.parsed >= maxReparsed {
 			break
 		}
 		source.rest = strings.Join(lines, "\n")
-		roots, err := parseYAML(source)
+		roots, err := Roots(source)
 		switch {
 		case err != nil:
-			if !l.repair(lines, err) {
-				return nil
+			if !r.repair(lines, err) {
+				return nil, ErrInvalid
 			}
 		case len(roots) == 0:
-			l.errorf(nil, "the file is empty; it needs hosts and listeners")
-			return nil
+			return nil, ErrEmpty
 		default:
 			if len(roots) > 1 {
-				l.errorf(roots[1], "a second YAML document starts here; remove the --- above it")
+				r.Errorf(roots[1], "a second YAML document starts here; remove the --- above it")
 			}
-			return roots[0]
+			return roots[0], nil
 		}
 	}
-	return nil
+	return nil, ErrInvalid
 }
 
 // warnOfEncoding points at the first value whose letters are a guess. Without a
 // root, the guess may be what broke the file.
-func (l *loader) warnOfEncoding(data []byte, root *yaml.Node) {
+func (r *Reader) warnOfEncoding(data []byte, root *yaml.Node) {
 	guessed := textfile.Guessed(data)
 	if guessed == nil {
 		return
@@ -104,7 +120,7 @@ func (l *loader) warnOfEncoding(data []byte, root *yaml.Node) {
 		at = firstGuess(root, guessed[len(guessed)-1])
 	}
 	if at != nil {
-		l.warnf(at, "the file is not UTF-8, so this was read as Windows-1252; if it is in another code page, such as Shift JIS or Windows-1251, save it as UTF-8")
+		r.Warnf(at, "the file is not UTF-8, so this was read as Windows-1252; if it is in another code page, such as Shift JIS or Windows-1251, save it as UTF-8")
 	}
 }
 
@@ -123,14 +139,14 @@ func firstGuess(n *yaml.Node, last int) *yaml.Node {
 
 // A yamlSource gives text to the parser for as long as the loader may go on.
 type yamlSource struct {
-	loader *loader
+	reader *Reader
 	rest   string
 	parsed int // bytes, in all
 }
 
 func (s *yamlSource) Read(p []byte) (int, error) {
-	s.loader.checkWanted()
-	if s.rest == "" || s.loader.stopped {
+	s.reader.CheckWanted()
+	if s.rest == "" || s.reader.stopped {
 		return 0, io.EOF
 	}
 	n := copy(p, s.rest)
@@ -139,8 +155,8 @@ func (s *yamlSource) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-// parseYAML returns the root of each document that is not empty.
-func parseYAML(source io.Reader) ([]*yaml.Node, error) {
+// Roots returns the root of each document that is not empty.
+func Roots(source io.Reader) ([]*yaml.Node, error) {
 	var roots []*yaml.Node
 	decoder := yaml.NewDecoder(source)
 	for {
@@ -148,9 +164,9 @@ func parseYAML(source io.Reader) ([]*yaml.Node, error) {
 		if err := decoder.Decode(&doc); errors.Is(err, io.EOF) {
 			return roots, nil
 		} else if err != nil {
-			return nil, err
+			return roots, err
 		}
-		if len(doc.Content) > 0 && !isBlank(doc.Content[0]) {
+		if len(doc.Content) > 0 && !IsBlank(doc.Content[0]) {
 			roots = append(roots, doc.Content[0])
 		}
 	}
@@ -158,51 +174,51 @@ func parseYAML(source io.Reader) ([]*yaml.Node, error) {
 
 // repair notes a syntax error, and reports whether it could mask the cause in
 // lines. It never quotes the file, which may hold a password by mistake.
-func (l *loader) repair(lines []string, err error) bool {
+func (r *Reader) repair(lines []string, err error) bool {
 	var syntax *yaml.LoadError
 	if !errors.As(err, &syntax) {
-		l.errorf(nil, "not valid YAML: %v", err)
+		r.Errorf(nil, "not valid YAML: %v", err)
 		return false
 	}
-	if syntax.Stage == yaml.ParserStage && l.maskBraces(lines, syntax.Mark.Line) {
+	if syntax.Stage == yaml.ParserStage && r.maskBraces(lines, syntax.Mark.Line) {
 		return true
 	}
 	at := &yaml.Node{Line: syntax.Mark.Line, Column: syntax.Mark.Column}
 	if syntax.Stage == yaml.ReaderStage {
 		at = firstControl(lines)
-	} else if syntax.ContextMark.Line > 0 && blamesContext(syntax) {
+	} else if syntax.ContextMark.Line > 0 && isAtContext(syntax) {
 		at = &yaml.Node{Line: syntax.ContextMark.Line, Column: syntax.ContextMark.Column}
 	}
 	if at == nil || at.Line < 1 || at.Line > len(lines) {
-		l.errorf(at, "not valid YAML: %s", syntax.Message)
+		r.Errorf(at, "not valid YAML: %s", syntax.Message)
 		return false
 	}
-	if l.maskIndicator(lines, at) {
+	if r.maskIndicator(lines, at) {
 		return true
 	}
-	l.errorf(at, "not valid YAML: %s", syntaxAdvice(syntax, lines[at.Line-1]))
+	r.Errorf(at, "not valid YAML: %s", syntaxAdvice(syntax, lines[at.Line-1]))
 	return false
 }
 
 // maskIndicator masks the character at a place, if no unquoted value may start with it.
-func (l *loader) maskIndicator(lines []string, at *yaml.Node) bool {
+func (r *Reader) maskIndicator(lines []string, at *yaml.Node) bool {
 	line, i := []rune(lines[at.Line-1]), at.Column-1
 	if i < 0 || i >= len(line) || !strings.ContainsRune("*@%`", line[i]) {
 		return false
 	}
 	if strings.HasPrefix(lines[at.Line-1], "```") {
-		l.errorf(at, "this line is a Markdown code fence; delete it")
+		r.Errorf(at, "this line is a Markdown code fence; delete it")
 		lines[at.Line-1] = ""
 		return true
 	}
-	l.errorf(at, `YAML gives a leading %c a meaning of its own; put the value in quotes, as in "%[1]cNAME"`, line[i])
+	r.Errorf(at, `YAML gives a leading %c a meaning of its own; put the value in quotes, as in "%[1]cNAME"`, line[i])
 	line[i] += maskBase
 	lines[at.Line-1] = string(line)
 	return true
 }
 
 // maskBraces masks the facts and ranges on a line, if any is outside quotes.
-func (l *loader) maskBraces(lines []string, number int) bool {
+func (r *Reader) maskBraces(lines []string, number int) bool {
 	if number < 1 || number > len(lines) {
 		return false
 	}
@@ -211,7 +227,7 @@ func (l *loader) maskBraces(lines []string, number int) bool {
 	if span == nil {
 		return false
 	}
-	l.errorf(&yaml.Node{Line: number, Column: utf8.RuneCountInString(line[:span[0]]) + 1}, "%s", quoteBraces)
+	r.Errorf(&yaml.Node{Line: number, Column: utf8.RuneCountInString(line[:span[0]]) + 1}, "%s", quoteBraces)
 	lines[number-1] = placeholderSyntax.ReplaceAllStringFunc(line, func(s string) string {
 		return string(rune(maskBase+'{')) + s[1:len(s)-1] + string(rune(maskBase+'}'))
 	})
@@ -236,9 +252,9 @@ func unquotedPlaceholder(line string) []int {
 	return nil
 }
 
-// blamesContext reports whether the mistake is where the construct began, and
+// isAtContext reports whether the mistake is where the construct began, and
 // not where the parser gave up on it.
-func blamesContext(e *yaml.LoadError) bool {
+func isAtContext(e *yaml.LoadError) bool {
 	return strings.Contains(e.ContextMsg, "alias") || strings.Contains(e.ContextMsg, "simple key") ||
 		strings.Contains(e.Message, "end of stream") ||
 		strings.Contains(e.ContextMsg, "flow") && e.ContextMark.Line != e.Mark.Line

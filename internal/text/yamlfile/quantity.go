@@ -1,4 +1,4 @@
-package policy
+package yamlfile
 
 import (
 	"math"
@@ -10,16 +10,14 @@ import (
 	"go.yaml.in/yaml/v4"
 )
 
-const day = 24 * time.Hour
-
 var (
 	sizeSyntax = regexp.MustCompile(`^(\d+(?:\.\d+)?) *(?:([kmgt])(i?)b?|b)$`)
 	daysSyntax = regexp.MustCompile(`^(\d+(?:\.\d+)?)(days?|d|weeks?|w)(.*)$`)
 )
 
-// size reads a number of bytes with its unit: kB is 1000 and KiB is 1024.
-func (l *loader) size(n *yaml.Node, key string, least int64) int64 {
-	s, ok := l.word(n)
+// Size reads a number of bytes with its unit: kB is 1000 and KiB is 1024.
+func (r *Reader) Size(n *yaml.Node, key string, least int64) int64 {
+	s, ok := r.Word(n)
 	if !ok {
 		return 0
 	}
@@ -36,18 +34,18 @@ func (l *loader) size(n *yaml.Node, key string, least int64) int64 {
 			return int64(math.Round(size))
 		}
 	}
-	l.errorf(n, "%s must be a size of at least %dkB with its unit, such as 100MB or 2 GiB, not %q", key, least/1000, s)
+	r.Errorf(n, "%s must be a size of at least %dkB with its unit, such as 100MB or 2 GiB, not %q", key, least/1000, s)
 	return 0
 }
 
-func (l *loader) duration(n *yaml.Node, key string, least time.Duration) time.Duration {
-	s, ok := l.word(n)
+func (r *Reader) Duration(n *yaml.Node, key string, least time.Duration) time.Duration {
+	s, ok := r.Word(n)
 	if !ok {
 		return 0
 	}
 	d, ok := parseDuration(strings.ToLower(strings.ReplaceAll(s, " ", "")))
 	if !ok || d < least {
-		l.errorf(n, "%s must be a time of at least %v with its unit, such as 90s, 2m, 12h or 30d, not %q", key, least, s)
+		r.Errorf(n, "%s must be a time of at least %v with its unit, such as 90s, 2m, 12h or 30d, not %q", key, least, s)
 	}
 	return d
 }

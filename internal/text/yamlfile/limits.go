@@ -1,0 +1,61 @@
+package yamlfile
+
+import "go.yaml.in/yaml/v4"
+
+const (
+	// spareValues is how many values a loader may read, beyond one for each byte of the
+	// file. It reads that many only if it reads the same ones again and again.
+	spareValues = 2_000_000
+	// ValueSize is how many bytes of a long value count as one more value.
+	ValueSize = 64
+	// valuesPerMistake is what it counts as to find the same mistake again.
+	valuesPerMistake = 8
+	// checkInterval is how many calls of proceed share one call of wanted.
+	checkInterval = 256
+)
+
+// Charge counts values that are read at n, and reports whether loading may go on.
+func (r *Reader) Charge(n *yaml.Node, values int) bool {
+	r.valuesLeft -= values
+	if r.valuesLeft < 0 {
+		r.Stopf(n, "aliases or shared files repeat more than %d values, so the rest of the file is not read; merge the entries that repeat them", spareValues)
+	}
+	return r.Proceed()
+}
+
+// chargeMembers counts what stands directly in a list or a mapping.
+func (r *Reader) chargeMembers(n *yaml.Node) {
+	values := 0
+	for _, member := range n.Content {
+		values = min(values+1+len(Resolve(member).Value)/ValueSize, r.valuesLeft+1)
+	}
+	r.Charge(n, values)
+}
+
+// Proceed reports whether loading may go on. Every loop that can be long calls it.
+func (r *Reader) Proceed() bool {
+	r.calls++
+	if r.calls%checkInterval == 0 {
+		r.CheckWanted()
+	}
+	return !r.stopped
+}
+
+func (r *Reader) CheckWanted() {
+	if !r.stopped && r.Wanted != nil && !r.Wanted() {
+		r.Stopf(nil, "loading was cancelled")
+	}
+}
+
+// Stopf notes a last mistake. From then on the loader finds every value missing, and
+// notes nothing.
+func (r *Reader) Stopf(n *yaml.Node, format string, args ...any) {
+	if !r.stopped {
+		r.problems = append(r.problems, r.problemAt(n, format, args))
+		r.mistakes++
+		r.stopped = true
+	}
+}
+
+// Stopped reports whether a limit, or [Reader.Wanted], has stopped the Reader.
+func (r *Reader) Stopped() bool { return r.stopped }
