@@ -44,7 +44,7 @@ func (l *leases) open(estate lease.Estate) (err error) {
 	if err != nil {
 		l.trouble.Store(&err)
 	}
-	table.Inherit(estate)
+	table.Preload(estate)
 	l.current.Store(new(lease.Store(table)))
 	return err
 }

@@ -7,26 +7,26 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// maxHangUps is how often in a row the host may hang up on a client's own name before the
-// client is lent another, however many names are resting.
+// maxHangUps is the most times in a row that the host may hang up on a client's own name. After that the
+// client is lent another name, however many names are resting.
 const maxHangUps = 10
 
-// A request is one try of a session for a name.
+// A request is one attempt by a session to get a name.
 type request struct {
 	pool     policy.Pool
-	client   string   // empty if the rule does not remember it
-	takeover bool     // the client has one session at a time
-	tried    []string // never offered again
-	avoided  []string // the client's own, but offered last
+	client   string   // the client as an owner of names; empty unless the rule is sticky
+	takeover bool     // the rule allows the client only one session at a time
+	tried    []string // the names that the session has had already, which are never offered again
+	avoided  []string // names of the client's own that are offered last
 }
 
-// choose returns the best name for r, or nil. The caller must move it. The order is that
-// of [Store].
+// choose returns the best name for r, in the order that [Store] describes, or nil if there is none. The caller
+// must give the entry its new state with [hostNames.move].
 func (h *hostNames) choose(r request) *entry {
-	isTried := func(t *ticket) bool { return slices.Contains(r.tried, t.entry.name) }
+	isTried := func(t *queueItem) bool { return slices.Contains(r.tried, t.entry.name) }
 	if o := h.owners[r.client]; o != nil {
 		o.rankFor(r.pool)
-		t := o.names.first(func(t *ticket) bool { return isTried(t) || slices.Contains(r.avoided, t.entry.name) })
+		t := o.names.first(func(t *queueItem) bool { return isTried(t) || slices.Contains(r.avoided, t.entry.name) })
 		if t != nil && t.rank < rankInUse {
 			return t.entry
 		}
@@ -35,25 +35,26 @@ func (h *hostNames) choose(r request) *entry {
 	if e := h.fresh(c, r.pool, r.tried); e != nil || r.pool.Optional() {
 		return e
 	}
-	if t := c.remembered.first(isTried); t != nil { // by now c has passed them all
+	if t := c.remembered.first(isTried); t != nil { // the cursor has reached the pool's end, so it knows every remembered name
 		return t.entry
 	}
-	// Trying a resting name beats a certain refusal.
+	// The host may turn a resting name down again, but without a name the session is certain to be refused.
 	return firstInPool(&h.resting, r.pool, r.tried)
 }
 
-// ownerFor returns who owns e once r's session has it. If that is not r's client, the
-// name is on loan.
+// ownerFor returns who will own e once r's session holds it. If the result is not r's client, the name is on
+// loan.
 func (h *hostNames) ownerFor(r request, e *entry) string {
 	best := h.bestOwn(r.client, r.pool)
 	var keeps bool
 	switch {
 	case best == nil && e.owner == "":
 		keeps = true
-	case best == nil: // a fresh name may be missing only because of a fault
+	case best == nil: // take another client's name only if no temporary fault has used up the fresh ones
 		keeps = len(r.tried) == 0 && firstInPool(&h.resting, r.pool, nil) == nil && firstInPool(&h.lent, r.pool, nil) == nil
 	case e.owner == "" && best.entry.state == InUse && !best.entry.onLoan() && !r.takeover:
-		// This is the client's second session. A lower name would be its first from now on.
+		// This is the client's second session. It keeps only a higher name, because a lower one would be
+		// offered to its first session next time.
 		i, _ := r.pool.Index(e.name)
 		keeps = rankInUse+int64(i) > best.rank
 	}
@@ -64,7 +65,7 @@ func (h *hostNames) ownerFor(r request, e *entry) string {
 }
 
 // bestOwn returns the client's lowest idle name in the pool, or else its lowest in use, or nil.
-func (h *hostNames) bestOwn(client string, pool policy.Pool) *ticket {
+func (h *hostNames) bestOwn(client string, pool policy.Pool) *queueItem {
 	o := h.owners[client]
 	if o == nil {
 		return nil
@@ -76,7 +77,8 @@ func (h *hostNames) bestOwn(client string, pool policy.Pool) *ticket {
 	return o.names[0]
 }
 
-// avoid is toAvoid for a session that goes by it, so the names' counts start again.
+// avoid returns what [hostNames.toAvoid] does, and resets the hang-up counts of those names. It is for a
+// session that really will avoid them.
 func (h *hostNames) avoid(client string) []string {
 	names := h.toAvoid(client)
 	for _, name := range names {
@@ -85,11 +87,11 @@ func (h *hostNames) avoid(client string) []string {
 	return names
 }
 
-// toAvoid returns the client's resting names that it should do without for one connection.
+// toAvoid returns the client's resting names that its next session should be offered last.
 //
-// A host that hangs up without a word may have the device busy, or may be starting no
-// device at all. The more names are resting, the likelier is the latter, and so the more
-// often the client is given its own name before it is lent another.
+// If the host hangs up without giving a reason, either that device is busy or the host is starting no devices
+// at all. The more names are resting, the more likely it is that the whole host is at fault. So the more names
+// are resting, the more often the client is given its own name before it is lent another.
 func (h *hostNames) toAvoid(client string) (names []string) {
 	o := h.owners[client]
 	if o == nil || h.resting.Len() == 0 {

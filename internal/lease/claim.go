@@ -6,8 +6,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// A TableClaim is one session's access to a host's names in a [Table]. The lock of those
-// names guards it.
+// A TableClaim is one session's access to a host's names in a [Table]. Its fields are guarded by names.mu.
 type TableClaim struct {
 	table   *Table
 	names   *hostNames
@@ -19,12 +18,12 @@ type TableClaim struct {
 	avoided []string
 }
 
-// NewClaim is [Table.Claim] with the concrete type.
+// NewClaim is like [Table.Claim], but returns the concrete type.
 func (t *Table) NewClaim(host, session string) *TableClaim {
 	return &TableClaim{table: t, names: t.host(host), session: session}
 }
 
-// AddressOf returns the Address that a client's [Lease] has.
+// AddressOf returns the client's address in the form that [Lease.Address] has.
 func AddressOf(facts policy.Facts) string {
 	if !facts.Client.IsValid() {
 		return ""
@@ -46,7 +45,7 @@ func (c *TableClaim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Fact
 	}
 	name, changedOwner := c.take(r)
 	if changedOwner {
-		_ = c.table.ledger.await() // the session goes on, and the ledger has logged why
+		_ = c.table.writer.await() // the session goes on anyway, and the writer has logged the error
 	}
 	return name, name != ""
 }
@@ -58,7 +57,8 @@ func (c *TableClaim) take(r request) (name string, changedOwner bool) {
 	now := time.Now()
 	c.decline(now)
 	h.wake(now)
-	r.tried, r.avoided = c.tried, c.avoid(r.client)
+	r.tried = c.tried
+	r.avoided = c.avoid(r.client)
 	e := h.choose(r)
 	if e == nil {
 		return "", false
@@ -67,7 +67,8 @@ func (c *TableClaim) take(r request) (name string, changedOwner bool) {
 	return e.name, e.owner != e.former
 }
 
-// avoid decides before the session's first name which of its client's to offer last.
+// avoid returns the client's own names that are to be offered last. The list is made before the session gets
+// its first name, and does not change afterwards.
 func (c *TableClaim) avoid(client string) []string {
 	if len(c.tried) == 0 && c.avoided == nil {
 		c.avoided = c.names.avoid(client)
@@ -75,25 +76,27 @@ func (c *TableClaim) avoid(client string) []string {
 	return c.avoided
 }
 
-// terms are those on which a session has a name. They become the fields of its entry.
+// terms say for whom a session holds a name. They are copied to the entry's fields of the same names.
 type terms struct{ client, owner, former string }
 
 func (c *TableClaim) hold(e *entry, t terms, now time.Time) {
-	c.held, c.tried = e, append(c.tried, e.name)
+	c.held = e
+	c.tried = append(c.tried, e.name)
 	e.session, e.address, e.client, e.former = c.session, c.address, t.client, t.former
 	c.names.move(e, InUse, t.owner, now)
 }
 
-// letGo returns the held name for the caller to dispose of, or nil if there is
-// none or a waiting session got it.
+// letGo takes the held name from the session, and returns its entry for the caller to free or rest. It returns
+// nil if the session holds no name, or if the name has gone straight to a session that was waiting to take it
+// over.
 func (c *TableClaim) letGo(now time.Time) *entry {
 	e := c.held
 	c.held = nil
-	if e == nil || e.handover == nil {
+	if e == nil || e.transfer == nil {
 		return e
 	}
-	e.handover.heir.hold(e, terms{e.client, e.owner, e.former}, now)
-	e.endHandover()
+	e.transfer.successor.hold(e, terms{e.client, e.owner, e.former}, now)
+	e.endTransfer()
 	return nil
 }
 
@@ -132,7 +135,9 @@ func (c *TableClaim) Release() {
 	if c.held == nil {
 		return
 	}
-	c.held.former, c.held.hangUps = c.held.owner, 0 // the host did not turn it down
+	// The host did not turn the name down, so its owner is confirmed.
+	c.held.former = c.held.owner
+	c.held.hangUps = 0
 	now := time.Now()
 	if e := c.letGo(now); e != nil {
 		c.names.free(e, e.owner, now)

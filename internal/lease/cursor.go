@@ -2,32 +2,34 @@ package lease
 
 import "container/heap"
 
-// A cursor finds the lowest free name of one pool without walking the pool. Each
-// index below end is either in freed, or noted in the entry of its taken name,
-// which gives it back. So pools may overlap, and may be of any size.
+// A cursor finds the lowest fresh name of one pool without walking the pool, so pools may be of any size and
+// may overlap.
+//
+// The cursor has passed every index below end. Each such index is either in freed, or is noted in a slot of
+// its name's entry. When that name becomes fresh, the entry gives the index back.
 type cursor struct {
 	pool  string
 	end   int
 	freed indexHeap
 
-	remembered queue // of the names that it has passed, longest unused first
+	remembered queue // the remembered names that the cursor has passed, longest unused first
 }
 
 // A slot is a name's place in one pool.
 type slot struct {
-	cursor *cursor
-	index  int
-	ticket ticket // in cursor.remembered, while the name is remembered
+	cursor    *cursor
+	index     int
+	queueItem queueItem // in cursor.remembered, while the name is remembered
 }
 
 func (s *slot) enqueue() {
-	s.ticket.rank = s.ticket.entry.turn
-	s.cursor.remembered.add(&s.ticket)
+	s.queueItem.rank = s.queueItem.entry.turn
+	s.cursor.remembered.add(&s.queueItem)
 }
 
-// pass notes that e has an index that next returned.
+// pass records that the name at index, which next returned, is not fresh and has the entry e.
 func (c *cursor) pass(e *entry, index int) {
-	s := &slot{cursor: c, index: index, ticket: ticket{entry: e}}
+	s := &slot{cursor: c, index: index, queueItem: queueItem{entry: e}}
 	e.passed = append(e.passed, s)
 	if e.state == Remembered {
 		s.enqueue()
@@ -46,7 +48,8 @@ func (c *cursor) next(size int) (index int, ok bool) {
 	return c.end - 1, true
 }
 
-// giveBack takes an index that next returned, and reports whether all are back.
+// giveBack makes an index that next returned available again. It reports whether every index is back, in which
+// case the cursor can be dropped.
 func (c *cursor) giveBack(index int) (idle bool) {
 	heap.Push(&c.freed, index)
 	return len(c.freed) == c.end

@@ -5,17 +5,17 @@ import (
 	"time"
 )
 
-// NewFallback returns a table for a shared store to use while its server is away. That store
-// keeps the table up to date through [Table.Learn] and [TableClaim.Hold].
+// NewFallback returns a table for a shared store to use while its server is unreachable. That store keeps the
+// table up to date through [Table.Learn] and [TableClaim.Hold].
 //
-// Fresh names are taken from the end of a pool, since those that other proxies have given
-// out unseen are at its start.
+// The table takes fresh names from the end of a pool. Other proxies may have given out names that it has not
+// heard of, and those are mostly at the start.
 func NewFallback(hooks Hooks) *Table { return &Table{hooks: hooks, fromEnd: true} }
 
-// Learn gives names the owners that they have in a listing that was begun at asOf. A name
-// that has changed here since then is left alone.
+// Learn copies the owners of names from a listing that was begun at asOf. If a name has changed in the table
+// since then, it is left as it is.
 func (t *Table) Learn(listing []Lease, asOf time.Time) {
-	for _, l := range oldestFirst(listing) {
+	for _, l := range OldestFirst(listing) {
 		h := t.host(l.Host)
 		h.mu.Lock()
 		h.learn(l, asOf)
@@ -40,12 +40,13 @@ func (h *hostNames) learn(l Lease, asOf time.Time) {
 	}
 }
 
-func oldestFirst(leases []Lease) []Lease {
+// OldestFirst returns a copy of leases, sorted by [Lease.Since].
+func OldestFirst(leases []Lease) []Lease {
 	return slices.SortedStableFunc(slices.Values(leases), func(a, b Lease) int { return a.Since.Compare(b.Since) })
 }
 
-// Hold gives the session a name that was chosen elsewhere, in place of none. It reports false
-// if another session of the table has that name.
+// Hold gives the session a name that the shared store has chosen. The session must hold no name. Hold reports
+// false if another session of the table has that name.
 func (c *TableClaim) Hold(h Holding) bool {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()
@@ -65,7 +66,7 @@ func (c *TableClaim) Decline() {
 	c.decline(time.Now())
 }
 
-// Avoided returns those of a client's own names that the session is to be offered last.
+// Avoided returns the client's own names that the session is to be offered last.
 func (c *TableClaim) Avoided(client string) []string {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()

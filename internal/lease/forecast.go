@@ -10,13 +10,12 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Forecast gives out names as a [Store] would, for a policy that is not in force. It never
-// waits, writes nothing down and ends no session. The zero value has only fresh names, and is
-// safe for concurrent use.
+// A Forecast gives out names as a [Store] would, for a policy that is not in force. It never waits, stores
+// nothing and ends no session. In the zero value, every name is fresh. It is safe for concurrent use.
 type Forecast struct {
 	mu     sync.Mutex
 	table  *Table
-	claims map[string]*TableClaim // by session, of those that hold a name
+	claims map[string]*TableClaim // by session; only the sessions that hold a name
 }
 
 // A Lister has names that a [Forecast] can start from. Every [Store] is one.
@@ -24,12 +23,13 @@ type Lister interface {
 	List(ctx context.Context) ([]Lease, error)
 }
 
-// Restart forgets all that f has given out, and goes on from a store's names. A name stays in
-// use only if isLive knows its session, since f hears of no other session's end.
+// Restart forgets all that f has given out, and continues from a store's listing. A name stays in use only if
+// isLive reports true for its session, because f would never learn that any other session had ended.
 func (f *Forecast) Restart(from []Lease, isLive func(session string) bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.table, f.claims = new(Table), map[string]*TableClaim{}
+	f.table = new(Table)
+	f.claims = map[string]*TableClaim{}
 	var idle []Lease
 	for _, l := range from {
 		if l.State == InUse && isLive(l.Session) {
@@ -43,7 +43,7 @@ func (f *Forecast) Restart(from []Lease, isLive func(session string) bool) {
 		}
 		idle = append(idle, l)
 	}
-	f.table.Inherit(Estate{Idle: idle})
+	f.table.Preload(Estate{Idle: idle})
 }
 
 // List returns every name that is not fresh, for another forecast's [Forecast.Restart].
@@ -57,7 +57,7 @@ func (f *Forecast) List() []Lease {
 	return all
 }
 
-// Foresee is [Store.Foresee].
+// Foresee returns the name that a session would be offered first, as [Store.Foresee] does.
 func (f *Forecast) Foresee(ctx context.Context, q Inquiry) Prospect {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -82,7 +82,8 @@ func (f *Forecast) take(host, session string, rule *policy.Rule, pool policy.Poo
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.table == nil {
-		f.table, f.claims = new(Table), map[string]*TableClaim{}
+		f.table = new(Table)
+		f.claims = map[string]*TableClaim{}
 	}
 	f.release(session)
 	c := f.table.NewClaim(host, session)
@@ -99,7 +100,8 @@ func (f *Forecast) take(host, session string, rule *policy.Rule, pool policy.Poo
 	return name, ended
 }
 
-// takeOverAtOnce is takeOver for a session that is only imagined to end.
+// takeOverAtOnce is like takeOver, but neither ends the old session nor waits for it. It returns the name, and
+// the id of the session that would be ended.
 func (c *TableClaim) takeOverAtOnce(pool policy.Pool, client string) (name, ended string) {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()

@@ -13,12 +13,12 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Table is the [Store] of one process. The zero value is ready to use; it keeps
-// names in memory only, and has no takeover.
+// A Table is the [Store] of one process. The zero value is ready to use: it keeps names in memory only, and
+// does not support takeover.
 type Table struct {
 	hooks   Hooks
-	ledger  *ledger // nil without a file
-	fromEnd bool    // fresh names are taken from the end of a pool
+	writer  *diskWriter // nil without a file
+	fromEnd bool        // fresh names are taken from the end of a pool
 
 	mu    sync.Mutex
 	hosts map[string]*hostNames
@@ -37,8 +37,8 @@ func (t *Table) host(name string) *hostNames {
 			t.hosts = map[string]*hostNames{}
 		}
 		h = &hostNames{
-			host: name, ledger: t.ledger, fromEnd: t.fromEnd,
-			taken: map[string]*entry{}, owners: map[string]*holdings{}, cursors: map[string]*cursor{},
+			host: name, writer: t.writer, fromEnd: t.fromEnd,
+			taken: map[string]*entry{}, owners: map[string]*ownerNames{}, cursors: map[string]*cursor{},
 		}
 		t.hosts[name] = h
 	}
@@ -89,7 +89,7 @@ func (t *Table) Release(_ context.Context, host, name string, only Condition) er
 	if err := h.release(name, only); err != nil {
 		return err
 	}
-	return t.ledger.await()
+	return t.writer.await()
 }
 
 func (h *hostNames) release(name string, only Condition) error {
@@ -112,8 +112,8 @@ func (h *hostNames) release(name string, only Condition) error {
 
 // Close implements [Store].
 func (t *Table) Close(ctx context.Context) error {
-	if t.ledger == nil {
+	if t.writer == nil {
 		return nil
 	}
-	return t.ledger.close(ctx)
+	return t.writer.close(ctx)
 }

@@ -11,28 +11,28 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// maxPassed bounds what the cursors of one host may hold. Clients can invent
-// pools, and each has a cursor.
+// maxPassed bounds the number of indexes that the cursors of one host may hold together. Each pool has a
+// cursor, and a pattern such as {user} lets clients create any number of pools.
 const maxPassed = 4 * MaxRemembered
 
-// hostNames is the names of one host that are not fresh.
+// hostNames holds the names of one host that are not fresh.
 type hostNames struct {
 	host    string
-	ledger  *ledger // nil if nothing is written down
-	fromEnd bool    // as in the Table
+	writer  *diskWriter // nil if the names are kept only in memory
+	fromEnd bool        // as in the Table
 
 	mu         sync.Mutex
 	taken      map[string]*entry
 	remembered list.List // of *entry, longest unused first
 	resting    list.List // of *entry, soonest to wake first
 	lent       list.List // of *entry
-	owners     map[string]*holdings
+	owners     map[string]*ownerNames
 	cursors    map[string]*cursor // by pool
 	passed     int                // the sum of the cursors' ends
-	turn       int64              // counts the names that became remembered
+	turn       int64              // rises each time that a name becomes remembered
 }
 
-// An entry is a name that is not fresh.
+// An entry is the state of a name that is not fresh.
 type entry struct {
 	name       string
 	state      State
@@ -41,24 +41,24 @@ type entry struct {
 	hangUps    int // how often in a row the host has hung up when the owner was given the name
 	restedWith int // how many names were resting after the last of those times
 
-	// These are for a name in use.
+	// These fields are set only while the name is in use.
 	session  string
-	address  string    // of that session's client
-	client   string    // whose session that is
+	address  string    // the address of the session's client
+	client   string    // the session's client as an owner of names; empty unless its rule is sticky
 	former   string    // the owner that the name goes back to if the host turns it down
-	handover *handover // set while a session waits to take the name over
+	transfer *transfer // set while a session waits to take the name over
 
 	turn   int64         // its rank among remembered names
 	listed *list.Element // in remembered, resting or lent
-	owned  ticket        // in its owner's holdings
+	owned  queueItem     // in its owner's heap
 	passed []*slot       // the cursors to tell when it is remembered or fresh
 }
 
 func (e *entry) onLoan() bool { return e.state == InUse && e.client != e.owner }
 
-// holdings is one owner's names, ranked for the pool that it last asked from, since
-// an address may stand for thousands of terminals.
-type holdings struct {
+// ownerNames holds one owner's names in a heap, ranked for the pool that the owner last asked from. A list
+// would be too slow, because one address may stand for thousands of terminals.
+type ownerNames struct {
 	pool  policy.Pool
 	names queue
 }
@@ -70,7 +70,7 @@ const (
 	rankOutside = math.MaxInt64
 )
 
-func (o *holdings) rank(e *entry) int64 {
+func (o *ownerNames) rank(e *entry) int64 {
 	switch i, ok := o.pool.Index(e.name); {
 	case !ok:
 		return rankOutside
@@ -81,7 +81,7 @@ func (o *holdings) rank(e *entry) int64 {
 	}
 }
 
-// move puts e in a state and gives it an owner, who may be nobody.
+// move puts e in a state and gives it an owner. An empty owner means nobody.
 func (h *hostNames) move(e *entry, state State, owner string, now time.Time) {
 	before := e.owner
 	h.unlist(e)
@@ -95,7 +95,8 @@ func (h *hostNames) move(e *entry, state State, owner string, now time.Time) {
 	switch state {
 	case Remembered:
 		h.turn++
-		e.turn, e.listed = h.turn, h.remembered.PushBack(e)
+		e.turn = h.turn
+		e.listed = h.remembered.PushBack(e)
 		for _, s := range e.passed {
 			s.enqueue()
 		}
@@ -109,22 +110,22 @@ func (h *hostNames) move(e *entry, state State, owner string, now time.Time) {
 	if owner != "" {
 		o := h.owners[owner]
 		if o == nil {
-			o = new(holdings)
+			o = new(ownerNames)
 			h.owners[owner] = o
 		}
-		e.owned = ticket{entry: e, rank: o.rank(e)}
+		e.owned = queueItem{entry: e, rank: o.rank(e)}
 		o.names.add(&e.owned)
 	}
-	h.ledger.note(h.host, e, before)
+	h.writer.note(h.host, e, before)
 }
 
-// unlist takes e out of everything that its state and its owner put it in.
+// unlist removes e from every list and queue that it is in because of its state or its owner.
 func (h *hostNames) unlist(e *entry) {
 	switch e.state {
 	case Remembered:
 		h.remembered.Remove(e.listed)
 		for _, s := range e.passed {
-			s.cursor.remembered.remove(&s.ticket)
+			s.cursor.remembered.remove(&s.queueItem)
 		}
 	case Resting:
 		h.resting.Remove(e.listed)
@@ -142,7 +143,7 @@ func (h *hostNames) unlist(e *entry) {
 	e.listed = nil
 }
 
-// free makes e remembered for owner, or fresh if that is nobody.
+// free makes e remembered for owner, or fresh if owner is empty.
 func (h *hostNames) free(e *entry, owner string, now time.Time) {
 	if owner != "" {
 		h.move(e, Remembered, owner, now)
@@ -156,7 +157,8 @@ func (h *hostNames) free(e *entry, owner string, now time.Time) {
 	}
 }
 
-// entry returns that of a name, which the caller must move if it is fresh.
+// entry returns the entry of a name. If the name is fresh, the entry is new, and the caller must give it a
+// state with [hostNames.move].
 func (h *hostNames) entry(name string) *entry {
 	if h.taken[name] == nil {
 		h.taken[name] = &entry{name: name}
@@ -164,7 +166,7 @@ func (h *hostNames) entry(name string) *entry {
 	return h.taken[name]
 }
 
-// trim forgets the longest unused names beyond the bound.
+// trim forgets the longest unused names until no more than [MaxRemembered] are left.
 func (h *hostNames) trim(now time.Time) {
 	for h.remembered.Len() > MaxRemembered {
 		h.free(h.remembered.Front().Value.(*entry), "", now)
@@ -189,7 +191,7 @@ func (h *hostNames) wake(now time.Time) {
 	}
 }
 
-func (o *holdings) rankFor(pool policy.Pool) {
+func (o *ownerNames) rankFor(pool policy.Pool) {
 	if o.pool.String() == pool.String() {
 		return
 	}
@@ -201,7 +203,7 @@ func (o *holdings) rankFor(pool policy.Pool) {
 }
 
 func (h *hostNames) cursor(pool policy.Pool) *cursor {
-	if h.passed > maxPassed { // cursors only save time, so they can start again
+	if h.passed > maxPassed { // cursors are only a cache, so they can be dropped
 		for _, e := range h.taken {
 			e.passed = nil
 		}

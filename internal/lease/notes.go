@@ -6,8 +6,9 @@ import (
 	"time"
 )
 
-// notesHost is the host under which a [Medium] gets the notes, each as the owner of
-// its key. No real host has this name, and so a file needs no other format for them.
+// notesHost is the host name under which notes are stored in a [Medium]. A note is stored like a name: its key
+// is the name, and its text is the owner. So the file needs no separate format for notes. No real host has an
+// empty name.
 const notesHost = ""
 
 // Notes implements [Notebook].
@@ -20,10 +21,10 @@ func (t *Table) Notes(context.Context) (map[string]string, error) {
 // SetNote implements [Notebook]. After [ErrUnwritten], the note is written once the disk allows.
 func (t *Table) SetNote(_ context.Context, key, text string) error {
 	t.mu.Lock()
-	t.ledger.note(notesHost, &entry{name: key, owner: text, since: time.Now()}, t.notes[key])
+	t.writer.note(notesHost, &entry{name: key, owner: text, since: time.Now()}, t.notes[key])
 	t.keepNote(key, text)
 	t.mu.Unlock()
-	return t.ledger.await()
+	return t.writer.await()
 }
 
 func (t *Table) keepNote(key, text string) {
@@ -33,7 +34,7 @@ func (t *Table) keepNote(key, text string) {
 	t.notes[key] = text
 }
 
-// TakeTurn implements [Notebook]. No other proxy shares a table.
+// TakeTurn implements [Notebook]. It always succeeds, because no other proxy shares a table.
 func (*Table) TakeTurn(context.Context, string, time.Duration) (end func(), err error) {
 	return func() {}, nil
 }

@@ -13,10 +13,10 @@ type Inquiry struct {
 	Rule  *policy.Rule
 	Pool  policy.Pool
 	Facts policy.Facts
-	Tried []string // are passed over, as names that the host has turned down
+	Tried []string // names to skip, as if the host had turned them down
 }
 
-// Client returns whose session it would be, or nothing if the rule does not remember that.
+// Client returns the client as an owner of names. It is empty if the rule would not remember the client.
 func (q Inquiry) Client() string { return q.Rule.Owner(q.Facts) }
 
 // A Prospect is the answer to an [Inquiry].
@@ -27,7 +27,8 @@ type Prospect struct {
 	Ends string
 }
 
-// Answer makes a prospect of what a store would choose, with and without takeover.
+// Answer works out the prospect for q. choose must return the name that the store would choose, with takeover
+// or without it.
 func (q Inquiry) Answer(choose func(takeover bool) Lease) Prospect {
 	first := choose(q.Client() != "" && q.Rule.Takeover)
 	switch {
@@ -36,7 +37,8 @@ func (q Inquiry) Answer(choose func(takeover bool) Lease) Prospect {
 	case !first.OnLoan:
 		return Prospect{first, first.Session}
 	}
-	// A name on loan is given back first, and then is one of those to choose from.
+	// The session to be taken over has its name on loan. That name would be given back first, and would then
+	// be one of the names to choose from.
 	returned := Lease{Host: first.Host, Name: first.Name, Owner: first.Owner}
 	if returned.Owner != "" {
 		returned.State = Remembered
@@ -47,7 +49,8 @@ func (q Inquiry) Answer(choose func(takeover bool) Lease) Prospect {
 	return Prospect{returned, first.Session}
 }
 
-// prefers reports whether a name comes before one that has only just been given up.
+// prefers reports whether the client would be offered l before returned, a name that has only just been given
+// back.
 func (q Inquiry) prefers(l, returned Lease) bool {
 	switch {
 	case l.Name == "":
@@ -64,7 +67,8 @@ func (q Inquiry) prefers(l, returned Lease) bool {
 
 // Foresee implements [Store].
 func (t *Table) Foresee(_ context.Context, q Inquiry) Prospect {
-	h, client := t.host(q.Host), q.Client()
+	client := q.Client()
+	h := t.host(q.Host)
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	now := time.Now()
@@ -86,7 +90,7 @@ func (t *Table) Foresee(_ context.Context, q Inquiry) Prospect {
 	})
 }
 
-// ToAvoid returns those of a client's own names that its next session is to be offered last.
+// ToAvoid returns the client's own names that its next session is to be offered last.
 func (t *Table) ToAvoid(host, client string) []string {
 	h := t.host(host)
 	h.mu.Lock()

@@ -2,21 +2,21 @@ package lease
 
 import "container/heap"
 
-// A queue yields entries by rank, lowest first, and can drop any of them.
-type queue []*ticket
+// A queue is a priority queue of entries, with the lowest rank first. Any entry can be removed from it.
+type queue []*queueItem
 
-// A ticket is an entry's place in one queue.
-type ticket struct {
+// A queueItem is an entry's place in one queue.
+type queueItem struct {
 	entry *entry
 	rank  int64
-	at    int
+	at    int // the index in the heap
 }
 
-func (q *queue) add(t *ticket)    { heap.Push(q, t) }
-func (q *queue) remove(t *ticket) { heap.Remove(q, t.at) }
+func (q *queue) add(t *queueItem)    { heap.Push(q, t) }
+func (q *queue) remove(t *queueItem) { heap.Remove(q, t.at) }
 
-// first returns the lowest ticket that skip does not reject, or nil.
-func (q *queue) first(skip func(*ticket) bool) *ticket {
+// first returns the lowest item for which skip reports false, or nil.
+func (q *queue) first(skip func(*queueItem) bool) *queueItem {
 	for len(*q) > 0 {
 		t := (*q)[0]
 		if !skip(t) {
@@ -38,13 +38,15 @@ func (q *queue) Swap(i, j int) {
 }
 
 func (q *queue) Push(x any) {
-	t := x.(*ticket)
-	t.at, *q = len(*q), append(*q, t)
+	t := x.(*queueItem)
+	t.at = len(*q)
+	*q = append(*q, t)
 }
 
 func (q *queue) Pop() any {
 	n := len(*q) - 1
 	last := (*q)[n]
-	(*q)[n], *q = nil, (*q)[:n]
+	(*q)[n] = nil
+	*q = (*q)[:n]
 	return last
 }

@@ -12,7 +12,7 @@ import (
 // waits for that commit too.
 const importBatch = 2048
 
-// An Ownership says whose a name is.
+// An Ownership says which client owns a name.
 type Ownership struct {
 	Key
 	Owner    string // as [policy.Rule.Owner] gives it
@@ -21,8 +21,8 @@ type Ownership struct {
 
 // An Import says how [Store.Remember] is to treat its names.
 type Import struct {
-	Replace bool // a name that is another's changes its owner, unless it is in use
-	// Pools are those that the names may be in. A store may use them to prepare for the next client.
+	Replace bool // a name that has another owner is given to the new one, unless it is in use
+	// Pools lists the pools that the names may be in. A store may use them to prepare for the next client.
 	Pools []SharedPool
 }
 
@@ -31,11 +31,11 @@ type Verdict string
 
 // The verdicts. The last three leave the name as it was.
 const (
-	Added    Verdict = "added"    // the name was nobody's
-	Replaced Verdict = "replaced" // it was another's
-	Kept     Verdict = "kept"     // it had that owner already
-	Busy     Verdict = "busy"     // a session has it, and it is another's or nobody's
-	Owned    Verdict = "owned"    // it is another's
+	Added    Verdict = "added"    // the name had no owner
+	Replaced Verdict = "replaced" // the name had another owner
+	Kept     Verdict = "kept"     // the name had that owner already
+	Busy     Verdict = "busy"     // the name is in use, and has another owner or none
+	Owned    Verdict = "owned"    // the name has another owner, and Replace is not set
 	Full     Verdict = "full"     // the store has [MaxRemembered] names
 )
 
@@ -48,7 +48,7 @@ type Result struct {
 // Changed reports whether the name has a new owner.
 func (r Result) Changed() bool { return r.Verdict == Added || r.Verdict == Replaced }
 
-// Ownerships returns those of a listing. A name that is in use was last used now.
+// Ownerships returns the names in a listing that have an owner. A name that is in use counts as last used now.
 func Ownerships(listing []Lease, now time.Time) (all []Ownership) {
 	for _, l := range listing {
 		if l.State == InUse {
@@ -70,7 +70,7 @@ func (t *Table) Remember(ctx context.Context, names []Ownership, how Import) ([]
 			results = append(results, t.host(o.Host).remember(o, how.Replace))
 		}
 		if unwritten == nil { // after a failure, each try would take a second
-			unwritten = t.ledger.sync(ctx)
+			unwritten = t.writer.sync(ctx)
 		}
 	}
 	return results, unwritten
@@ -102,19 +102,20 @@ func (h *hostNames) remember(o Ownership, replace bool) Result {
 	return r
 }
 
-// sync is await for a caller that is no session, and so can wait for a slow disk. l may be nil.
-func (l *ledger) sync(ctx context.Context) (err error) {
-	if l == nil {
+// sync is like await, but waits for a slow disk until ctx is done. It is for callers that no session is
+// waiting for. w may be nil.
+func (w *diskWriter) sync(ctx context.Context) (err error) {
+	if w == nil {
 		return nil
 	}
-	l.mu.Lock()
-	next := l.next
-	l.nudge()
-	l.mu.Unlock()
+	w.mu.Lock()
+	next := w.next
+	w.wake()
+	w.mu.Unlock()
 	select {
 	case <-next.tried:
 		err = next.err
-	case <-l.done:
+	case <-w.done:
 		err = errors.New("the file has been closed")
 	case <-ctx.Done():
 		err = ctx.Err()

@@ -9,10 +9,10 @@ import (
 )
 
 const (
-	// TakeoverWait bounds the wait for the old session to let go.
+	// TakeoverWait bounds the wait for the old session to release its name.
 	TakeoverWait = 500 * time.Millisecond
-	// TakeoverGrace lets the host free the device. A name can be offered only once,
-	// as a host hangs up on a busy one that comes twice.
+	// TakeoverGrace is the pause that lets the host free the device before the new session asks for it. The
+	// new session can offer the name only once, because a host hangs up if it is offered a busy name twice.
 	TakeoverGrace = 300 * time.Millisecond
 )
 
@@ -21,11 +21,11 @@ func TakeoverReason(name, session string) string {
 	return fmt.Sprintf("The client connected again, and session %s took over device %s.", session, name)
 }
 
-// FailedTakeover says that a returning client must do with another name.
+// FailedTakeover says that a returning client could not take over its old session's name, and needs another.
 type FailedTakeover struct {
 	Session, Device string
 	Holder          string // the session that keeps the name
-	Elsewhere       bool   // on another proxy
+	Elsewhere       bool   // the holder is on another proxy
 }
 
 // EventName implements [decode.Event].
@@ -44,20 +44,20 @@ func (e *FailedTakeover) Describe(_ *decode.Session, f decode.Fields) decode.Sev
 	return decode.Warning
 }
 
-// A handover passes a name straight to its heir, so that nobody gets in between.
-type handover struct {
-	heir *TableClaim
-	done chan struct{} // closed once the heir has the name, or has given up
+// A transfer passes a name straight from the old session to its successor, so that no other session can take
+// the name in between.
+type transfer struct {
+	successor *TableClaim
+	done      chan struct{} // closed once the successor has the name, or has given up
 }
 
-func (e *entry) endHandover() {
-	close(e.handover.done)
-	e.handover = nil
+func (e *entry) endTransfer() {
+	close(e.transfer.done)
+	e.transfer = nil
 }
 
-// takeOver ends a session of the client, and takes its name unless that was on loan.
-// Only a session that has never held a name waits here, so no two can wait for
-// each other.
+// takeOver ends a session of the client, and takes its name unless that name was on loan. Only a session that
+// has never held a name waits here, so two sessions cannot wait for each other.
 func (c *TableClaim) takeOver(pool policy.Pool, client string) (name string, ok bool) {
 	end := c.table.hooks.End
 	if end == nil {
@@ -70,7 +70,7 @@ func (c *TableClaim) takeOver(pool policy.Pool, client string) (name string, ok 
 		if e == nil {
 			break
 		}
-		if turn.heir == c {
+		if turn.successor == c {
 			end(session, TakeoverReason(e.name, c.session))
 		}
 		select {
@@ -78,18 +78,19 @@ func (c *TableClaim) takeOver(pool policy.Pool, client string) (name string, ok 
 		case <-limit.C:
 			late = true
 		}
-		if c.inherited(e) {
+		if c.stopWaiting(e) {
 			time.Sleep(TakeoverGrace)
 			return e.name, !c.ReturnLoan()
-		} else if late {
+		}
+		if late {
 			c.table.hooks.Emit(&FailedTakeover{Session: c.session, Device: e.name, Holder: session})
 		}
 	}
 	return "", false
 }
 
-// ReturnLoan gives up the inherited name if it is on loan, so that the client is offered
-// its own first. It reports whether it did.
+// ReturnLoan gives up the name that the session has just taken over, if that name is on loan, so that the
+// client is offered its own name first. It reports whether it gave the name up.
 func (c *TableClaim) ReturnLoan() bool {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()
@@ -97,12 +98,12 @@ func (c *TableClaim) ReturnLoan() bool {
 		return false
 	}
 	c.decline(time.Now())
-	c.tried = nil // the host has not heard the name
+	c.tried = nil // the name was never offered to the host
 	return true
 }
 
-// usedBy returns the lowest name of the pool that a client has in use, its own before any
-// on loan, or nil.
+// usedBy returns the lowest name of the pool that a client has in use, or nil. The client's own names come
+// before any that it has on loan.
 func (h *hostNames) usedBy(client string, pool policy.Pool) (found *entry) {
 	lowest := pool.Len()
 	consider := func(e *entry) {
@@ -127,8 +128,9 @@ func (h *hostNames) usedBy(client string, pool policy.Pool) (found *entry) {
 	return found
 }
 
-// queueFor finds the name that the client has in use, and makes c its heir unless it has one.
-func (c *TableClaim) queueFor(pool policy.Pool, client string) (e *entry, turn *handover, session string) {
+// queueFor finds the name that the client has in use. It makes c the name's successor, unless another session
+// is waiting for the name already.
+func (c *TableClaim) queueFor(pool policy.Pool, client string) (e *entry, turn *transfer, session string) {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()
 	if len(c.tried) == 0 {
@@ -137,18 +139,18 @@ func (c *TableClaim) queueFor(pool policy.Pool, client string) (e *entry, turn *
 	if e == nil {
 		return nil, nil, ""
 	}
-	if e.handover == nil {
-		e.handover = &handover{heir: c, done: make(chan struct{})}
+	if e.transfer == nil {
+		e.transfer = &transfer{successor: c, done: make(chan struct{})}
 	}
-	return e, e.handover, e.session
+	return e, e.transfer, e.session
 }
 
-// inherited reports whether c now holds e. If not, c waits for it no longer.
-func (c *TableClaim) inherited(e *entry) bool {
+// stopWaiting ends c's wait for e, and reports whether c has got the name.
+func (c *TableClaim) stopWaiting(e *entry) bool {
 	c.names.mu.Lock()
 	defer c.names.mu.Unlock()
-	if e.handover != nil && e.handover.heir == c {
-		e.endHandover()
+	if e.transfer != nil && e.transfer.successor == c {
+		e.endTransfer()
 	}
 	return c.held == e
 }

@@ -17,8 +17,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
-// guarded turns a panic or a fault in f into an error. bbolt maps its file into
-// memory, and trusts what it finds there.
+// guarded turns a panic or a memory fault in f into an error. bbolt maps its file into memory and trusts what
+// it finds there, so a damaged file can cause either.
 func guarded(f func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -29,11 +29,11 @@ func guarded(f func() error) (err error) {
 	return f()
 }
 
-// inspect reads all of the file, without the means to write to it. It reports whether
-// one of the two meta pages is torn, so that bbolt goes by the other.
+// inspect opens the file read-only and checks all of it. It reports whether one of the two meta pages was only
+// partly written, in which case bbolt uses the other page.
 func inspect(path string) (torn bool, _ error) {
 	var file *os.File
-	defer func() { file.Close() }() // bbolt does not, if it panics
+	defer func() { file.Close() }() // bbolt does not close the file if it panics
 	options := &bbolt.Options{ReadOnly: true, Timeout: lockWait, OpenFile: func(name string, flag int, _ fs.FileMode) (_ *os.File, err error) {
 		file, err = osfile.OpenFile(name, flag)
 		return file, err
@@ -49,7 +49,8 @@ func inspect(path string) (torn bool, _ error) {
 		return db.View(check)
 	}
 	err := guarded(func() error {
-		// Whose file it is comes first: loading another program's free pages can crash.
+		// First check that this is a lease file, because loading the free list of another program's file can
+		// crash.
 		if err := view(func(tx *bbolt.Tx) error { return checkIdentity(tx, file) }); err != nil {
 			return err
 		}
@@ -104,8 +105,8 @@ func checkContent(tx *bbolt.Tx, file *os.File) error {
 	return readRecords(tx, func(lease.Key, lease.Record) {})
 }
 
-// A pageWalk checks that bbolt's pages form a tree. A loop would make bbolt eat all
-// memory, and its own Check runs on a goroutine where a fault cannot be caught.
+// A pageWalk checks that bbolt's pages form a tree. A loop would make bbolt use up all memory. Its own Check
+// cannot be used, because that runs on a goroutine where a fault cannot be caught.
 type pageWalk struct {
 	tx   *bbolt.Tx
 	file *os.File
@@ -125,9 +126,10 @@ func newPageWalk(tx *bbolt.Tx, file *os.File) *pageWalk {
 	return &pageWalk{tx: tx, file: file, size: uint64(size), used: make([]bool, tx.Size()/size)}
 }
 
-// soundMeta checks one of the two meta pages. bbolt falls back on the other in silence.
+// soundMeta reports whether one of the two meta pages has a correct checksum. If a page does not, bbolt uses
+// the other page without saying so.
 func (w *pageWalk) soundMeta(id uint64) bool {
-	const summed = 56 // bytes, which their FNV-1a follows
+	const summed = 56 // the checksum (FNV-1a) covers this many bytes, and follows them
 	meta := make([]byte, summed+8)
 	_, err := w.file.ReadAt(meta, int64(id*w.size+pageHead))
 	sum := fnv.New64a()
@@ -140,7 +142,8 @@ func (w *pageWalk) visitBucket(b *bbolt.Bucket) bool {
 }
 
 func (w *pageWalk) visit(id uint64) bool {
-	order, page := binary.NativeEndian, make([]byte, w.size)
+	order := binary.NativeEndian
+	page := make([]byte, w.size)
 	if _, err := w.file.ReadAt(page, int64(id*w.size)); err != nil || order.Uint64(page) != id {
 		return false
 	}
@@ -159,7 +162,8 @@ func (w *pageWalk) visit(id uint64) bool {
 	return count > 0
 }
 
-// use marks a page and those that continue it, and reports whether all were unused.
+// use marks a page and its overflow pages as used. It reports false if any of them was used already or is out
+// of range.
 func (w *pageWalk) use(id, further uint64) bool {
 	for i := id; i <= id+further; i++ {
 		if i < 2 || i >= uint64(len(w.used)) || w.used[i] {
@@ -170,8 +174,8 @@ func (w *pageWalk) use(id, further uint64) bool {
 	return true
 }
 
-// agreesWithFreeList reports whether every page is either used or free, once. If
-// not, a later write would destroy names.
+// agreesWithFreeList reports whether every page is either used or free, and none is both. If that is not so, a
+// later write would destroy names.
 func (w *pageWalk) agreesWithFreeList() bool {
 	free, lists := 0, 0
 	for id := 2; id < len(w.used); id++ {

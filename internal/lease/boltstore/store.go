@@ -1,4 +1,4 @@
-// Package boltstore keeps sticky device names in a file, through restarts.
+// Package boltstore keeps sticky device names in a file, so that they survive a restart.
 package boltstore
 
 import (
@@ -89,9 +89,11 @@ func openDatabase(path string, hooks lease.Hooks) (db database, records map[leas
 		return db, nil, err
 	}
 	// Only now is it certain that no other process will change the file.
-	records, blank := map[lease.Key]lease.Record{}, false
+	records = map[lease.Key]lease.Record{}
+	blank := false
 	err = db.View(func(tx *bbolt.Tx) error {
-		if blank = isBlank(tx); blank {
+		blank = isBlank(tx)
+		if blank {
 			return nil
 		}
 		return readRecords(tx, func(key lease.Key, r lease.Record) { records[key] = r })
@@ -99,7 +101,7 @@ func openDatabase(path string, hooks lease.Hooks) (db database, records map[leas
 	if blank {
 		err = db.Update(format)
 	} else if torn && err == nil {
-		err = db.Update(func(*bbolt.Tx) error { return nil }) // which writes that page anew
+		err = db.Update(func(*bbolt.Tx) error { return nil }) // an empty commit rewrites the torn page
 	}
 	if err != nil {
 		return db, nil, errors.Join(err, db.Close())
@@ -142,8 +144,8 @@ func readRecords(tx *bbolt.Tx, visit func(lease.Key, lease.Record)) error {
 	names := tx.Bucket([]byte(namesBucket))
 	var sum uint32
 	err := names.ForEach(func(key, value []byte) error {
-		if len(key) > bbolt.MaxKeySize || len(value) <= recordHead || len(value) > bbolt.MaxKeySize ||
-			binary.BigEndian.Uint32(value) != checksum(key, value) || !bytes.Equal(names.Get(key), value) {
+		badSize := len(key) > bbolt.MaxKeySize || len(value) <= recordHead || len(value) > bbolt.MaxKeySize
+		if badSize || binary.BigEndian.Uint32(value) != checksum(key, value) || !bytes.Equal(names.Get(key), value) {
 			return fmt.Errorf("%w (a name fails its checksum)", errDamaged)
 		}
 		sum += binary.BigEndian.Uint32(value)
@@ -174,7 +176,8 @@ func encode(key []byte, r lease.Record) []byte {
 }
 
 func (db database) Commit(changes map[lease.Key]lease.Record) error {
-	// bbolt splits pages only at the end, so a large batch in any other order is quadratic.
+	// The keys are sorted because bbolt splits pages only at the commit. In any other order, a large batch
+	// takes quadratic time.
 	keys := slices.SortedFunc(maps.Keys(changes), func(a, b lease.Key) int {
 		return cmp.Or(strings.Compare(a.Host, b.Host), strings.Compare(a.Name, b.Name))
 	})

@@ -13,7 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// The keys of the rules that most promises are tested under.
+// These are the keys of the rules under which most promises are tested.
 const (
 	plain    = `device: "A{1..3}"`
 	sticky   = plain + ", sticky: true"
@@ -147,11 +147,11 @@ func Contract(t *testing.T, open Opener) {
 	promise("takeover", takeover, func(t *testing.T, s *Site) {
 		other, old := s.Gets(2, "A1"), s.Gets(1, "A2")
 		start := time.Now()
-		heir := s.Gets(1, "A2")
+		successor := s.Gets(1, "A2")
 		if waited := time.Since(start); waited < lease.TakeoverGrace {
 			t.Errorf("the host had %v to free the device", waited)
 		}
-		if s.Reason(old) != lease.TakeoverReason("A2", heir.ID) || s.Reason(other) != "" {
+		if s.Reason(old) != lease.TakeoverReason("A2", successor.ID) || s.Reason(other) != "" {
 			t.Errorf("the reasons are %q and %q", s.Reason(old), s.Reason(other))
 		}
 		old.Release()
@@ -179,8 +179,7 @@ func Contract(t *testing.T, open Opener) {
 	})
 }
 
-// Benchmark times one session's taking and releasing a name, in a small pool
-// and in a large one.
+// Benchmark measures how long one session takes to get and release a name, in a small pool and in a large one.
 func Benchmark(b *testing.B, open Opener) {
 	const spare = 10
 	for _, kind := range []struct {

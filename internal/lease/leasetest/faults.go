@@ -6,7 +6,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
-// faults has the promises that no passing fault changes a name's owner.
+// faults tests that no temporary fault changes a name's owner.
 func faults(promise func(name, rule string, check func(*testing.T, *Site))) {
 	const first, second = "A1 remembered address 10.0.0.1", "A2 remembered address 10.0.0.2"
 	promise("own name after a hang-up", sticky, func(_ *testing.T, s *Site) {
@@ -65,8 +65,14 @@ func faults(promise func(name, rule string, check func(*testing.T, *Site))) {
 	})
 	for fault, begin := range map[string]func(*Site) *Visit{
 		"is busy": func(s *Site) *Visit { return s.Next(s.Gets(3, "A3"), "A2") },
-		"rests":   func(s *Site) *Visit { s.Gets(3, "A3").Rest(); return s.Gets(3, "A2") },
-		"is lent": func(s *Site) *Visit { s.Next(s.Gets(1, "A1"), "A3"); return s.Gets(3, "A2") },
+		"rests": func(s *Site) *Visit {
+			s.Gets(3, "A3").Rest()
+			return s.Gets(3, "A2")
+		},
+		"is lent": func(s *Site) *Visit {
+			s.Next(s.Gets(1, "A1"), "A3")
+			return s.Gets(3, "A2")
+		},
 	} {
 		promise("a newcomer only borrows while the fresh name "+fault, sticky, func(t *testing.T, s *Site) {
 			a, b := s.Gets(1, "A1"), s.Gets(2, "A2")
@@ -80,11 +86,11 @@ func faults(promise func(name, rule string, check func(*testing.T, *Site))) {
 	promise("takeover of a loan gives the own name", takeover, func(t *testing.T, s *Site) {
 		Leave(s.Gets(1, "A1"))
 		old := s.Next(s.Gets(1, "A1"), "A2")
-		heir := s.Gets(1, "A1")
+		successor := s.Gets(1, "A1")
 		if s.Reason(old) == "" {
 			t.Error("the session with the loan goes on")
 		}
-		Leave(s.Next(heir, "A2"))
+		Leave(s.Next(successor, "A2"))
 		s.Lists(first)
 	})
 	promise("a name that is taken over stays its owner's if it is busy", takeover, func(_ *testing.T, s *Site) {

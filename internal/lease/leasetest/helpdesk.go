@@ -57,7 +57,7 @@ func helpDesk(promise func(name, rule string, check func(*testing.T, *Site))) {
 		for range 50 {
 			Leave(s.Gets(1, "A1"))
 			var desk sync.WaitGroup
-			desk.Go(func() { // which may come first or too late
+			desk.Go(func() { // the release may come before client 2 arrives, or after
 				_ = s.Release(t.Context(), Prod.Name, "A1", lease.Condition{Owner: new("address 10.0.0.1")})
 			})
 			Leave(s.Arrive(2))
@@ -67,7 +67,8 @@ func helpDesk(promise func(name, rule string, check func(*testing.T, *Site))) {
 	})
 }
 
-// HeldAt checks each name that is not fresh, with its holder's address if it has one.
+// HeldAt checks the list of names that are not fresh. Each item of want is a name, followed by its holder's
+// address if it is in use.
 func (s *Site) HeldAt(want ...string) {
 	s.TB.Helper()
 	leases, err := s.List(s.TB.Context())

@@ -6,8 +6,9 @@ import (
 	"testing"
 )
 
-// foreseesEachName plays a seeded history, in which the store is asked about every client before
-// one of them arrives. Asking must change nothing.
+// foreseesEachName runs a random sequence of arrivals and departures, with a fixed seed. Before each arrival
+// it asks the store which name every client would get. The answer must come true, and asking must change
+// nothing.
 func foreseesEachName(t *testing.T, s *Site) {
 	const steps, clients = 150, 6
 	random := rand.New(rand.NewPCG(25, 3))

@@ -32,7 +32,7 @@ func (s *Site) Remembers(replace bool, names []string, want ...string) {
 
 func longAgo(i int) time.Time { return time.UnixMilli(1_700_000_000_123 + int64(i)) }
 
-// imports has the promises of [lease.Store.Remember].
+// imports tests the promises of [lease.Store.Remember].
 func imports(promise func(name, rule string, check func(*testing.T, *Site))) {
 	promise("an imported name goes to its owner", sticky, func(t *testing.T, s *Site) {
 		s.Remembers(false, []string{"A3 3", "A1 1"}, "added", "added")

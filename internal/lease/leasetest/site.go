@@ -46,7 +46,7 @@ type Site struct {
 	reasons map[string]string // by ended session
 }
 
-// A Visit is one session.
+// A Visit is one simulated session.
 type Visit struct {
 	rewrite.Names
 	mu       sync.Mutex // held during Take, like a session's lock
@@ -121,7 +121,7 @@ func (s *Site) Prospect(client int) lease.Prospect {
 	return s.Foresee(context.Background(), q)
 }
 
-// Again takes another name, as after a collision.
+// Again takes another name, as a session does after the host has turned its name down.
 func (v *Visit) Again() string {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -130,7 +130,7 @@ func (v *Visit) Again() string {
 	return v.Name
 }
 
-// Busy has the host say that the name is in use, and hang up.
+// Busy acts as if the host had said that the name is in use, and had hung up.
 func (v *Visit) Busy() { rewrite.Requests{RestName: true, NameBusy: true}.ServeRest(v.Names) }
 
 // Gets connects a client, which must get the name want.
@@ -196,7 +196,7 @@ func Leave(visits ...*Visit) {
 	}
 }
 
-// Crowd connects n clients at once.
+// Crowd connects n sessions at once. Session i belongs to the client that client(i) returns.
 func (s *Site) Crowd(n int, client func(i int) int) []*Visit {
 	visits := make([]*Visit, n)
 	var wg sync.WaitGroup
@@ -207,7 +207,7 @@ func (s *Site) Crowd(n int, client func(i int) int) []*Visit {
 	return visits
 }
 
-// Fill connects clients 0 to n-1, some at a time.
+// Fill connects clients 0 to n-1, a hundred at a time.
 func (s *Site) Fill(n int) (visits []*Visit) {
 	for len(visits) < n {
 		visits = append(visits, s.Crowd(min(100, n-len(visits)), func(i int) int { return len(visits) + i })...)

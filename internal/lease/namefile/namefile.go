@@ -30,12 +30,12 @@ func Write(w io.Writer, names []lease.Ownership) error {
 	return out.Error()
 }
 
-// splitting matches what could start a new cell where a spreadsheet expects another
-// separator, the spaces that it could trim, and the escape character.
+// splitting matches the characters that are escaped in a cell: those that a spreadsheet might take for a
+// separator, the spaces that it might trim, and the escape character itself.
 var splitting = regexp.MustCompile(`[,;"%\x00-\x1f]|^ | $`)
 
-// protect returns a cell that a spreadsheet keeps as text. Clients choose their own user
-// names, and so their owners.
+// protect returns a cell that a spreadsheet keeps as text. An owner may contain a user name, which a client
+// can choose freely.
 func protect(text string) string {
 	text = splitting.ReplaceAllStringFunc(text, func(c string) string { return fmt.Sprintf("%%%02X", c[0]) })
 	return spreadsheet.Protect(text)

@@ -15,7 +15,7 @@ import (
 const (
 	// MaxSize bounds a file, in bytes. It has room for a million names.
 	MaxSize = 64 << 20
-	// maxMistakes bounds those that are listed: a column that is wrong is wrong in every row.
+	// maxMistakes bounds the mistakes that are listed, because a wrong column gives one in every row.
 	maxMistakes = 20
 	maxCell     = 300 // bytes
 )
@@ -29,8 +29,8 @@ type Row struct {
 // A File is what [Read] has found.
 type File struct {
 	Rows []Row // each name once, the longest unused first
-	// Undated has the lines whose time could not be read for certain, as after a spreadsheet
-	// has turned it into 01/02/26. Like those with no time, they count as used now.
+	// Undated lists the lines whose time could not be read for certain, as when a spreadsheet has turned it
+	// into 01/02/26. Those names count as used just now, and so do names that have no time.
 	Undated []int
 }
 
@@ -49,10 +49,10 @@ type reader struct {
 	header   []string
 	seen     map[lease.Key]int // indexes into Rows
 	mistakes policy.Problems
-	count    int // of mistakes, with those that are not listed
+	count    int // of all mistakes, including those that are not listed
 }
 
-// Read reads a whole file. If that has any mistake, the error is a [policy.Problems].
+// Read reads a whole file. If the file has any mistake, the error is a [policy.Problems].
 func Read(data []byte, o Options) (File, error) {
 	r := reader{Options: o, seen: map[lease.Key]int{}}
 	r.readTable(data)
@@ -66,7 +66,7 @@ func Read(data []byte, o Options) (File, error) {
 	return r.File, nil
 }
 
-// Recognise reports whether data has the header of such a file, and whether anything follows that.
+// Recognise reports whether data has the header of a names file, and whether anything follows the header.
 func Recognise(data []byte) (hasHeader, hasRows bool) {
 	table, header, _ := textfile.OpenTable(data, headerScore)
 	return headerScore(header) == len(required()), header != nil && table.More()
@@ -132,7 +132,7 @@ func (r *reader) readHeader(row []textfile.Cell) {
 	}
 }
 
-// cell returns an empty one if the row lacks the column.
+// cell returns the row's cell in a column, or an empty cell if the row lacks that column.
 func (r *reader) cell(row []textfile.Cell, column string) textfile.Cell {
 	i := slices.Index(r.header, column)
 	if i < 0 || i >= len(row) {
@@ -144,7 +144,7 @@ func (r *reader) cell(row []textfile.Cell, column string) textfile.Cell {
 func (r *reader) readRow(row []textfile.Cell) {
 	hostCell, nameCell, ownerCell := r.cell(row, hostColumn), r.cell(row, nameColumn), r.cell(row, ownerColumn)
 	isBlank := hostCell.Text == "" && nameCell.Text == "" && ownerCell.Text == ""
-	isHeader := heading(ownerCell) == ownerColumn && heading(nameCell) == nameColumn // of a file that was joined on
+	isHeader := heading(ownerCell) == ownerColumn && heading(nameCell) == nameColumn // as when two files have been joined
 	if isBlank || isHeader {
 		return
 	}
@@ -166,7 +166,8 @@ func (r *reader) readRow(row []textfile.Cell) {
 	}
 }
 
-// parse reads a cell through read, whose error becomes the message.
+// parse returns the value that read makes of a cell. If read fails, its error is recorded as a mistake in that
+// cell.
 func (r *reader) parse(c textfile.Cell, column string, read func(string) (string, error)) string {
 	switch {
 	case c.Text == "":
@@ -191,7 +192,7 @@ func parseName(text string) (string, error) {
 	return name, decode.CheckName(name)
 }
 
-// lastUsed takes a time with no zone for UTC, which is what was written.
+// lastUsed reads a last_used cell. A time with no zone is taken as UTC, because [Write] writes UTC.
 func (r *reader) lastUsed(c textfile.Cell) time.Time {
 	if c.Text == "" {
 		return r.Now

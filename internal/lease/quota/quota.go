@@ -9,8 +9,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Counter counts sessions under every rule, also one with no limit, since a reload may give it
-// one. It knows a rule by its name. The zero value is ready to use, and safe for concurrent use.
+// A Counter counts the sessions under every rule. It includes rules that have no limit, because a reload may
+// give them one. Rules are identified by name. The zero value is ready to use, and safe for concurrent use.
 type Counter struct {
 	mu     sync.Mutex
 	counts map[group]int
@@ -23,17 +23,17 @@ type group struct {
 	rule   string
 }
 
-// A terminal is what has one session at a time under takeover.
+// A terminal identifies a client under a rule with takeover, which may have only one session at a time.
 type terminal struct{ host, owner, pool string }
 
-// A Place is one session's part in a [Counter].
+// A Place is one session's entry in a [Counter].
 type Place struct {
 	counter  *Counter
 	group    group     // zero while the session is not counted
 	terminal *terminal // nil without takeover
 }
 
-// Place returns one that is not counted yet.
+// Place returns the place for a new session, which is not counted yet.
 func (c *Counter) Place() Place { return Place{counter: c} }
 
 // Grant counts a session that is running already, whatever the limit.
@@ -41,10 +41,12 @@ func (p *Place) Grant(rule *policy.Rule, host string, facts policy.Facts) {
 	p.take(rule, host, facts, 0)
 }
 
-// take counts the session under a rule, and reports false if that has no room for it. A
-// session that takes over another also takes its place.
+// take counts the session under a rule, and reports false if the limit leaves no room for it. If the session
+// takes over another session, that other session is no longer counted.
 func (p *Place) take(rule *policy.Rule, host string, facts policy.Facts, limit int) bool {
-	c, g, t := p.counter, group{facts.Client.Unmap(), rule.Name}, terminalOf(rule, host, facts)
+	g := group{facts.Client.Unmap(), rule.Name}
+	t := terminalOf(rule, host, facts)
+	c := p.counter
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	p.leave()
@@ -59,31 +61,34 @@ func (p *Place) take(rule *policy.Rule, host string, facts policy.Facts, limit i
 	return true
 }
 
-// room reports whether a group can have another session, and returns any that it would replace.
+// room reports whether a group can have another session. It also returns the place of the session that the new
+// one would take over, if any. t is nil if there is no takeover. The caller holds c.mu.
 func (c *Counter) room(g group, t *terminal, limit int) (replaced *Place, ok bool) {
 	if t != nil {
 		replaced = c.latest[*t]
 	}
-	return replaced, limit <= 0 || c.counts[g] < limit || replaced != nil && replaced.group == g
+	freesPlace := replaced != nil && replaced.group == g
+	return replaced, limit <= 0 || c.counts[g] < limit || freesPlace
 }
 
 func terminalOf(rule *policy.Rule, host string, facts policy.Facts) *terminal {
 	if !rule.Takeover || rule.Owner(facts) == "" {
 		return nil
 	}
-	pool, _ := rule.Pool(facts) // without one, the session is refused anyway
+	pool, _ := rule.Pool(facts) // without a pool, the session is refused anyway
 	return &terminal{host, rule.Owner(facts), pool.String()}
 }
 
-// IsFull reports whether a rule has no room for another session of the client.
+// IsFull reports whether the client has reached a rule's max_sessions. It takes no account of takeover.
 func (p *Place) IsFull(rule *policy.Rule, client netip.Addr) bool {
 	c := p.counter
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return rule.MaxSessions > 0 && c.counts[group{client.Unmap(), rule.Name}] >= rule.MaxSessions
+	_, ok := c.room(group{client.Unmap(), rule.Name}, nil, rule.MaxSessions)
+	return !ok
 }
 
-// Move has the session count against another address, if it is counted.
+// Move counts the session against another address. It does nothing if the session is not counted.
 func (p *Place) Move(client netip.Addr) {
 	p.counter.mu.Lock()
 	defer p.counter.mu.Unlock()
@@ -134,7 +139,7 @@ func (p *Place) leave() {
 	p.group, p.terminal = group{}, nil
 }
 
-// On returns the place as the negotiation of a session to a host uses it.
+// On returns the place as the [rewrite.Quota] of a session to host.
 func (p *Place) On(host string) rewrite.Quota { return hostPlace{p, host} }
 
 type hostPlace struct {
@@ -146,20 +151,21 @@ func (p hostPlace) Take(rule *policy.Rule, facts policy.Facts) bool {
 	return p.take(rule, p.host, facts, rule.MaxSessions)
 }
 
-// Foresee returns a quota that says whether a session to a host would have room, and counts none.
-func (c *Counter) Foresee(host string) rewrite.Quota { return foresight{c, host} }
+// Foresee returns a quota that says whether a session to host would have room, but does not count the session.
+func (c *Counter) Foresee(host string) rewrite.Quota { return dryRun{c, host} }
 
-type foresight struct {
+type dryRun struct {
 	counter *Counter
 	host    string
 }
 
-func (f foresight) Take(rule *policy.Rule, facts policy.Facts) bool {
-	c, t := f.counter, terminalOf(rule, f.host, facts)
+func (f dryRun) Take(rule *policy.Rule, facts policy.Facts) bool {
+	t := terminalOf(rule, f.host, facts)
+	c := f.counter
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	_, ok := c.room(group{facts.Client.Unmap(), rule.Name}, t, rule.MaxSessions)
 	return ok
 }
 
-func (foresight) Release() {}
+func (dryRun) Release() {}

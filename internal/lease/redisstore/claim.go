@@ -16,17 +16,18 @@ import (
 // A holding is one session's hold on one name.
 type holding struct {
 	ID      nameID `json:"id,omitempty"`
-	Index   int    `json:"index"`  // in the pool that it came from
-	Ticket  int64  `json:"ticket"` // higher for each holding of this proxy
+	Index   int    `json:"index"`  // the name's index in the pool that it came from
+	Ticket  int64  `json:"ticket"` // a sequence number, which rises with each holding of this proxy
 	Session string `json:"session"`
 	Address string `json:"address,omitempty"`
-	Client  string `json:"client,omitempty"` // whose session it is, under a sticky rule
-	Owner   string `json:"owner,omitempty"`  // of the name; not the client, if it is on loan
-	// Provisional says that the name got its owner in an outage, which the server may overrule.
+	Client  string `json:"client,omitempty"` // the session's client as an owner of names, under a sticky rule
+	Owner   string `json:"owner,omitempty"`  // the name's owner, which is not the client if the name is on loan
+	// Provisional says that the name got its owner during an outage. The server may reject that owner.
 	Provisional bool `json:"provisional,omitempty"`
 }
 
-// takeArgs and takeReply are the two sides of take.lua.
+// takeArgs is what take.lua takes, and takeReply is what it returns. The script's first comment explains the
+// replies.
 type takeArgs struct {
 	Host       string         `json:"host"`
 	Pool       string         `json:"pool"`
@@ -37,30 +38,31 @@ type takeArgs struct {
 	Takeover   bool           `json:"takeover"`
 	OneSession bool           `json:"oneSession"` // the rule has takeover, whether or not this try may use it
 	Optional   bool           `json:"optional"`
-	Foresee    bool           `json:"foresee"` // the name is only to be chosen
+	Foresee    bool           `json:"foresee"` // choose a name, but do not lease it
 	From       int            `json:"from"`
 	IDs        []nameID       `json:"ids,omitempty"`
 	Located    map[nameID]int `json:"located,omitempty"`
 }
 
 type takeReply struct {
-	Taken     nameID   `json:"taken"`
-	Index     int      `json:"index"`
-	Owner     string   `json:"owner"`
-	Former    string   `json:"former"`
-	Inherited bool     `json:"inherited"` // from another session, whose proxy may be dead
-	Ousted    *ousted  `json:"ousted"`
-	Feed      *int     `json:"feed"`
-	Locate    []nameID `json:"locate"`
-	Contested bool     `json:"contested"`
-	Again     bool     `json:"again"`
-	// These describe a name that is only foreseen, as does Owner.
+	Taken     nameID          `json:"taken"`
+	Index     int             `json:"index"`
+	Owner     string          `json:"owner"`
+	Former    string          `json:"former"`
+	TakenOver bool            `json:"takenOver"` // the name was taken from another session, whose proxy may be dead
+	Previous  *previousHolder `json:"ousted"`
+	Feed      *int            `json:"feed"`
+	Locate    []nameID        `json:"locate"`
+	Contested bool            `json:"contested"`
+	Again     bool            `json:"again"`
+	// These fields, and Owner, describe the chosen name as it is now. They are set only for Foresee.
 	State   lease.State `json:"state"`
 	Session string      `json:"session"`
 	OnLoan  bool        `json:"onLoan"`
 }
 
-// A claim also holds its name in the store's fallback table, which so can take over at any time.
+// A claim is one session's access to the shared names. It holds its name in the store's fallback table too, so
+// that the table can stand in for the server at any moment.
 type claim struct {
 	store         *Store
 	host, session string
@@ -71,7 +73,7 @@ type claim struct {
 func (c *claim) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (string, bool) {
 	c.giveUp(newsDeclined, c.fallback.Decline)
 	if !c.store.shared() || c.takeShared(rule, pool, facts) != nil {
-		c.takeAlone(rule, pool, facts)
+		c.takeLocally(rule, pool, facts)
 	}
 	if c.held == nil {
 		return "", false
@@ -84,11 +86,12 @@ func poolKey(host string, pool policy.Pool) string {
 	return fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q%s", host, pool)))
 }
 
-// takeShared sets c.held to the name that the server picks, if it has one. If
-// it fails, an outage has begun.
+// takeShared sets c.held to the name that the server picks, if any name is left. If it returns an error, an
+// outage has begun.
 func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, facts policy.Facts) error {
 	r, client := c.store, rule.Owner(facts)
-	args := newTakeArgs(lease.Inquiry{Host: c.host, Rule: rule, Pool: pool, Facts: facts, Tried: c.fallback.Holding().Tried}, c.fallback.Avoided(client))
+	inquiry := lease.Inquiry{Host: c.host, Rule: rule, Pool: pool, Facts: facts, Tried: c.fallback.Holding().Tried}
+	args := newTakeArgs(inquiry, c.fallback.Avoided(client))
 	takeover := args.OneSession && r.hooks.End != nil && len(args.Tried) == 0
 	for w := r.newWait(); ; {
 		args.Holder = holding{Ticket: r.nextTicket(), Session: c.session, Address: lease.AddressOf(facts), Client: client}
@@ -105,14 +108,12 @@ func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, facts policy.Fac
 		}
 		h := args.Holder
 		h.ID, h.Index, h.Owner = reply.Taken, reply.Index, reply.Owner
-		inherited := false
-		if reply.Ousted != nil {
-			if inherited, err = r.inherit(h, *reply.Ousted, w); err != nil {
-				r.abandon(h)
-			}
-			if err := r.blame(w, err); err != nil {
+		if reply.Previous != nil {
+			ended, err := r.awaitTakeover(h, *reply.Previous, w)
+			if err != nil {
 				return err
-			} else if !inherited {
+			}
+			if !ended {
 				continue
 			}
 		}
@@ -120,15 +121,16 @@ func (c *claim) takeShared(rule *policy.Rule, pool policy.Pool, facts policy.Fac
 			args.Tried = append(args.Tried, h.ID)
 			continue
 		}
-		if inherited {
+		if reply.Previous != nil {
 			time.Sleep(lease.TakeoverGrace)
 		}
-		if !reply.Inherited || h.Owner == client {
+		if !reply.TakenOver || h.Owner == client {
 			return nil
 		}
 		// The old session had its name on loan, and the client is offered its own first.
 		c.giveUp(newsDeclined, func() { c.fallback.ReturnLoan() })
-		takeover, w = false, r.newWait()
+		takeover = false
+		w = r.newWait()
 	}
 }
 
@@ -152,41 +154,44 @@ func nameIDs(names []string, host string) (ids []nameID) {
 	return ids
 }
 
-// askForName waits for its turn at the server. If it fails, an outage has begun. After a
-// failure that is pardoned, the reply is to ask again.
+// askForName waits for its turn, and then asks the server for a name. If it returns an error, an outage has
+// begun. After a time-out that may be retried, it returns a reply with Again set.
 func (r *Store) askForName(args takeArgs, pool policy.Pool, w *wait) (takeReply, error) {
-	deadline, err := r.line.enter(w)
+	deadline, err := r.queue.enter(w)
 	if err != nil {
-		err = r.blame(w, err)
+		err = r.failUnlessRetry(w, err)
 		return takeReply{Again: err == nil}, err
 	}
 	if !r.shared() {
-		r.line.leave(false)
+		r.queue.leave(false)
 		return takeReply{}, errOutage
 	}
 	ctx, cancel := context.WithDeadline(context.Background(), deadline)
 	defer cancel()
 	reply, err := r.runTake(ctx, args, pool)
-	defer r.line.leave(err == nil) // after an outage has begun, or the next in line would ask too
+	// The place is given up only after any outage has begun. Otherwise the next session in the queue would ask
+	// the server too.
+	defer r.queue.leave(err == nil)
 	if err != nil {
 		r.abandon(args.Holder)
-		err = r.blame(w, err)
+		err = r.failUnlessRetry(w, err)
 		reply = takeReply{Again: err == nil}
 	}
 	return reply, err
 }
 
-// abandon undoes a take whose answer is lost, even if the server has yet to run it.
+// abandon undoes a take whose answer was lost. That works even if the server has yet to run the take.
 func (r *Store) abandon(h holding) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.tell(h, newsAbandoned)
+	r.queueReport(h, newsAbandoned)
 }
 
-// runTake runs take.lua, and answers its questions until it has decided.
+// runTake runs take.lua. The script may ask for more of the pool's names, so runTake answers it and runs it
+// again until it has decided.
 func (r *Store) runTake(ctx context.Context, args takeArgs, pool policy.Pool) (takeReply, error) {
-	// The server should know what was just given up, but a session does not wait
-	// behind thousands that ended at once.
+	// Tell the server first which names were just given up. If thousands of sessions have ended at once, skip
+	// that, so that this session does not wait for all their reports.
 	if r.backlog() <= 2*batchSize {
 		if err := r.flush(ctx); err != nil {
 			return takeReply{}, err
@@ -198,7 +203,8 @@ func (r *Store) runTake(ctx context.Context, args takeArgs, pool policy.Pool) (t
 		if err == nil {
 			err = json.Unmarshal([]byte(text), &reply)
 		}
-		if err != nil || reply.Feed == nil && reply.Locate == nil && !reply.Again {
+		decided := reply.Feed == nil && reply.Locate == nil && !reply.Again
+		if err != nil || decided {
 			return reply, err
 		}
 		args.IDs = nil
@@ -226,17 +232,18 @@ func (r *Store) nextTicket() int64 {
 	return r.tickets
 }
 
-// accept takes a name from the server, unless a session here has it, as after a
-// failover that lost writes. Then the new lease is turned over to that session.
+// accept gives the session the name that the server has leased to it. After a failover that lost writes,
+// another session of this proxy may have that name already. Then accept moves the lease to that session, and
+// reports false.
 func (c *claim) accept(h *holding, former string) bool {
 	r := c.store
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if holder := r.held[h.ID]; holder != nil {
-		r.tell(*h, newsDeclined)
+		r.queueReport(*h, newsDeclined)
 		r.tickets++
 		holder.Ticket = r.tickets
-		r.tell(*holder, newsHeld)
+		r.queueReport(*holder, newsHeld)
 		return false
 	}
 	name, _ := h.ID.split()
@@ -245,10 +252,11 @@ func (c *claim) accept(h *holding, former string) bool {
 		Address: h.Address, Since: time.Now(),
 	}
 	if !c.fallback.Hold(granted) {
-		r.tell(*h, newsDeclined) // a session is taking it from the fallback table just now
+		r.queueReport(*h, newsDeclined) // a session is taking it from the fallback table just now
 		return false
 	}
-	c.held, r.held[h.ID] = h, h
+	c.held = h
+	r.held[h.ID] = h
 	delete(r.provisional, h.ID)
 	return true
 }
@@ -257,7 +265,8 @@ func (c *claim) Rest()     { c.giveUp(newsRested, c.fallback.Rest) }
 func (c *claim) RestBusy() { c.giveUp(newsRested, c.fallback.RestBusy) }
 func (c *claim) Release()  { c.giveUp(newsReleased, c.fallback.Release) }
 
-// giveUp ends the holding, if any, both on the server and, by inFallback, in the fallback table.
+// giveUp ends the session's holding, if it has one. It queues a report for the server, and calls inFallback to
+// end the holding in the fallback table.
 func (c *claim) giveUp(why news, inFallback func()) {
 	r := c.store
 	r.mu.Lock()
@@ -269,5 +278,5 @@ func (c *claim) giveUp(why news, inFallback func()) {
 	c.held = nil
 	delete(r.held, h.ID)
 	inFallback()
-	r.tell(*h, why)
+	r.queueReport(*h, why)
 }

@@ -10,8 +10,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// takeAlone sets c.held to the name that the fallback table picks, if it has one.
-func (c *claim) takeAlone(rule *policy.Rule, pool policy.Pool, facts policy.Facts) {
+// takeLocally sets c.held to the name that the fallback table picks, if any name is left.
+func (c *claim) takeLocally(rule *policy.Rule, pool policy.Pool, facts policy.Facts) {
 	name, ok := c.fallback.Take(rule, pool, facts)
 	if !ok {
 		return
@@ -22,7 +22,7 @@ func (c *claim) takeAlone(rule *policy.Rule, pool policy.Pool, facts policy.Fact
 	c.announce(h)
 }
 
-// announce tells the server of a name that the session has without its leave.
+// announce records a name that the session did not get from the server, and queues a report of it.
 func (c *claim) announce(h lease.Holding) {
 	r := c.store
 	r.mu.Lock()
@@ -40,60 +40,60 @@ func (c *claim) announce(h lease.Holding) {
 		Client: h.Client(), Owner: h.Owner, Provisional: r.provisional[id],
 	}
 	r.held[id] = c.held
-	r.tell(*c.held, newsHeld)
+	r.queueReport(*c.held, newsHeld)
 }
 
-// recall tells the server whose these names are. It ignores any that it knows, or that an
-// administrator has released.
-func (r *Store) recall(leases []lease.Lease) {
+// restoreOwners tells the server who owns these names. The server ignores any name that it knows already, or
+// that an administrator has released.
+func (r *Store) restoreOwners(leases []lease.Lease) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	var provisional []holding // last, so that the server knows by then which clients have a name
-	for _, l := range slices.SortedStableFunc(slices.Values(leases), func(a, b lease.Lease) int { return a.Since.Compare(b.Since) }) {
+	var provisional []holding // reported last, so that the server knows by then which clients have a name
+	for _, l := range lease.OldestFirst(leases) {
 		r.tickets++
 		h := holding{ID: newNameID(l.Name, l.Host), Ticket: r.tickets, Client: l.Owner, Owner: l.Owner}
 		if r.provisional[h.ID] {
 			h.Provisional = true
 			provisional = append(provisional, h)
 		} else {
-			r.tell(h, newsRecalled)
+			r.queueReport(h, newsRecalled)
 		}
 	}
 	for _, h := range provisional {
-		r.tell(h, newsRecalled)
+		r.queueReport(h, newsRecalled)
 	}
 }
 
-// reconcile gives the server the owners that it lacks, as after its restart from an old snapshot
-// or an upgrade from another kind of store, and then copies its owners to the fallback table.
-// The server must have heard of all that happened here before asOf.
+// reconcile gives the server the owners that it lacks, and then copies the server's owners to the fallback
+// table. The server may lack owners after it has restarted from an old snapshot, or after an upgrade from
+// another kind of store. Every report from before asOf must have been sent.
 func (r *Store) reconcile(ctx context.Context, asOf time.Time) error {
 	listing, err := r.server.listBriefly(ctx)
-	if err != nil && !errors.Is(err, errOverdue) { // a large store may only be too slow to read whole
+	if err != nil && !errors.Is(err, errOverdue) { // a time-out may only mean that the store is too large to read in time
 		return err
 	}
 	if lost := r.missingFrom(listing); err == nil && len(lost) > 0 {
-		r.recall(lost)
+		r.restoreOwners(lost)
 		if err := r.flush(ctx); err != nil {
 			return err
 		}
 		listing, err = r.server.listBriefly(ctx)
 	}
 	r.fallback.Learn(listing, asOf)
-	if err == nil { // the listing is whole, so a name that it lacks is nobody's
+	if err == nil { // the listing is complete, so a name that it lacks has no owner
 		fresh := r.missingFrom(listing)
 		for i := range fresh {
 			fresh[i].Owner = ""
 		}
 		r.fallback.Learn(fresh, asOf)
-		r.settle(asOf)
+		r.clearProvisional(asOf)
 	}
 	return nil
 }
 
-// settle notes that the server has ruled on the provisional owners, except for the names that
-// have changed since asOf.
-func (r *Store) settle(asOf time.Time) {
+// clearProvisional notes that the server has confirmed or rejected the provisional owners. A name that has
+// changed since asOf stays provisional.
+func (r *Store) clearProvisional(asOf time.Time) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	before := r.provisional

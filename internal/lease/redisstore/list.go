@@ -10,8 +10,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
-// list returns the server's entries in the order of byName. With an error, it returns those
-// that it had read by then.
+// list returns the server's entries in the order of byName. If the server fails, list returns the entries that
+// it had read by then, with the error.
 func (s *server) list(ctx context.Context) (leases []lease.Lease, _ error) {
 	scan := s.client.HScan(ctx, s.key("names"), 0, "", batchSize).Iterator()
 	isID := false
@@ -31,9 +31,9 @@ func (s *server) list(ctx context.Context) (leases []lease.Lease, _ error) {
 	return slices.CompactFunc(leases, func(a, b lease.Lease) bool { return byName(a, b) == 0 }), s.explain(scan.Err())
 }
 
-// listBriefly is list for a caller that sessions may be waiting for.
+// listBriefly is like list, but gives up after answerTimeout, because sessions may be waiting for its caller.
 func (s *server) listBriefly(ctx context.Context) ([]lease.Lease, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
 	return s.list(ctx)
 }

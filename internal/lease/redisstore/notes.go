@@ -24,7 +24,9 @@ func (r *Store) SetNote(ctx context.Context, key, text string) error {
 
 // TakeTurn implements [lease.Notebook].
 func (r *Store) TakeTurn(ctx context.Context, key string, limit time.Duration) (end func(), err error) {
-	key, token, taken := r.server.key("turn:"+key), rand.Text(), false
+	key = r.server.key("turn:" + key)
+	token := rand.Text()
+	taken := false
 	err = r.ask(ctx, func(ctx context.Context) error {
 		taken, err = r.server.client.SetNX(ctx, key, token, limit).Result()
 		return err
@@ -34,18 +36,18 @@ func (r *Store) TakeTurn(ctx context.Context, key string, limit time.Duration) (
 	}
 	return func() {
 		const giveBack = `if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end return 0`
-		_ = r.ask(context.Background(), func(ctx context.Context) error { // else it runs out
+		_ = r.ask(context.Background(), func(ctx context.Context) error { // if this fails, the lock expires
 			return r.server.client.Eval(ctx, giveBack, []string{key}, token).Err()
 		})
 	}, nil
 }
 
-// ask puts one question to the server, unless that is known to be away.
+// ask makes one request of the server, with a time limit. During an outage it fails at once.
 func (r *Store) ask(ctx context.Context, question func(context.Context) error) error {
 	if !r.shared() {
 		return r.server.named(errOutage)
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
 	if err := r.server.explain(question(ctx)); err != nil {
 		return r.server.named(err)

@@ -10,14 +10,14 @@ import (
 
 var errOutage = errors.New("it is away")
 
-// shared reports whether the server is in use.
+// shared reports whether names come from the server, which they do except during an outage.
 func (r *Store) shared() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.outage.IsZero()
 }
 
-// fail begins an outage, unless there is one.
+// fail begins an outage, unless one has begun already.
 func (r *Store) fail(cause error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -27,16 +27,17 @@ func (r *Store) fail(cause error) {
 	}
 }
 
-// blame begins an outage and returns err, unless that is nil or w pardons it.
-func (r *Store) blame(w *wait, err error) error {
-	if err == nil || w.pardon(err) {
+// failUnlessRetry begins an outage and returns err. If err is nil, or if w allows another try, it does nothing
+// and returns nil.
+func (r *Store) failUnlessRetry(w *wait, err error) error {
+	if err == nil || w.retry(err) {
 		return nil
 	}
 	r.fail(err)
 	return err
 }
 
-// rejoin ends the outage if the server answers, once it has heard all that it missed.
+// rejoin ends the outage if the server answers. First it tells the server all that happened during the outage.
 func (r *Store) rejoin(ctx context.Context) {
 	began := time.Now()
 	last := r.server.epoch.Load()
@@ -46,8 +47,9 @@ func (r *Store) rejoin(ctx context.Context) {
 	if last == nil || *last != *r.server.epoch.Load() {
 		r.checkEviction(ctx)
 	}
-	// The reports come first, since a renewal would make the server ignore the older ones about
-	// its name. The sweep comes last, or it would free names that are about to be renewed.
+	// The order matters. The queued reports come first, because after a renewal the server would ignore older
+	// reports about the same name. The sweep comes after the renewals, or it would free names that are still
+	// held.
 	if r.flush(ctx) != nil || r.renew(ctx) != nil || r.catchUp(ctx) != nil || r.reconcile(ctx, began) != nil {
 		return
 	}
@@ -74,7 +76,7 @@ func (e down) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Warning
 }
 
-// up says that an outage is over, and the server up to date.
+// up says that an outage is over, and that the server is up to date.
 type up struct {
 	server string
 	after  time.Duration

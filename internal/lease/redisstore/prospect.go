@@ -6,11 +6,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
-// Foresee implements [lease.Store]. If the server does not answer, a session would get its name
-// from the fallback table, and so that is asked.
+// Foresee implements [lease.Store]. If the server does not answer, the fallback table is asked, because a
+// session would get its name from there too.
 func (r *Store) Foresee(ctx context.Context, q lease.Inquiry) lease.Prospect {
 	if r.shared() {
-		ctx, cancel := context.WithTimeout(ctx, patience)
+		ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 		defer cancel()
 		answered := true
 		prospect := q.Answer(func(takeover bool) lease.Lease {

@@ -46,19 +46,22 @@ type surveyArgs struct {
 	IDs  []nameID `json:"ids"`
 }
 
-// survey shows the server which of a pool's names have been imported. Otherwise the next
-// newcomer would have to pass over them all, which takes so long that it looks like an outage.
+// survey tells the server which of a pool's names have been imported. Otherwise the next new client's take
+// would have to skip them all, which takes so long that it looks like an outage.
 func (r *Store) survey(ctx context.Context, pool lease.SharedPool, imported []lease.Ownership) (err error) {
 	members, end := 0, 0
 	for _, o := range imported {
 		if index, ok := pool.Index(o.Name); ok && o.Host == pool.Host {
-			members, end = members+1, max(end, index+1)
+			members++
+			end = max(end, index+1)
 		}
 	}
-	if members < batchSize { // a take passes over these in one step
+	if members < batchSize { // a take can skip this many in one step
 		return nil
 	}
-	const sparsest = 10 // beyond that, one stray name would have a vast pool fed whole
+	// Send at most this many of the pool's names for each imported one. Otherwise one name near the end of a
+	// huge pool would make the whole pool be sent.
+	const sparsest = 10
 	end = min(end, sparsest*members)
 	for fed := 0; fed < end && err == nil; {
 		args := surveyArgs{Pool: poolKey(pool.Host, pool.Pool), From: fed}

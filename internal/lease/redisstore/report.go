@@ -12,8 +12,8 @@ import (
 const (
 	// tick is how often the server is checked, whether it is up or down.
 	tick = 250 * time.Millisecond
-	// maxUnsent bounds the reports that wait for the server. A lease whose end is
-	// not reported runs out by itself.
+	// maxUnsent bounds the reports that wait for the server. If the report of a lease's end is dropped, the
+	// lease expires by itself.
 	maxUnsent = 100_000
 )
 
@@ -23,27 +23,28 @@ type report struct {
 	News news `json:"news"`
 }
 
+// news is what a report says about its holding.
 type news string
 
 const (
-	newsHeld      news = "held"      // its session lives
-	newsReleased  news = "released"  // its session has ended
+	newsHeld      news = "held"      // the session still holds the name
+	newsReleased  news = "released"  // the session has ended
 	newsDeclined  news = "declined"  // the host asked for another name
 	newsRested    news = "rested"    // the host hung up
-	newsReturned  news = "returned"  // the session that it ousted did not end
-	newsRecalled  news = "recalled"  // the server may have lost its owner
-	newsAbandoned news = "abandoned" // its take went unanswered, so only its ticket is known
+	newsReturned  news = "returned"  // a takeover failed, so the old session gets the name back
+	newsRecalled  news = "recalled"  // the server may have lost the name's owner
+	newsAbandoned news = "abandoned" // the take went unanswered, so only its ticket is known
 )
 
-// tell queues a report. The caller holds r.mu.
-func (r *Store) tell(h holding, n news) {
+// queueReport queues a report for the server. The caller holds r.mu.
+func (r *Store) queueReport(h holding, n news) {
 	if len(r.unsent) < maxUnsent {
 		r.unsent = append(r.unsent, report{h, n})
 	}
-	r.nudge()
+	r.wakeMaintain()
 }
 
-func (r *Store) nudge() {
+func (r *Store) wakeMaintain() {
 	select {
 	case r.wake <- struct{}{}:
 	default:
@@ -57,7 +58,7 @@ func (r *Store) maintain(ctx context.Context) {
 	renewal := time.NewTicker(r.server.settings.LeaseTime / 4)
 	defer renewal.Stop()
 	for {
-		step := r.flushBatch // only one, so that a backlog holds up no renewal
+		step := r.flushBatch // only one batch, so that a backlog does not delay a renewal
 		select {
 		case <-ctx.Done():
 			return
@@ -72,7 +73,7 @@ func (r *Store) maintain(ctx context.Context) {
 		}
 		for w := r.newWait(); r.shared(); {
 			err := step(ctx)
-			if err == nil || ctx.Err() != nil || r.blame(w, err) != nil {
+			if err == nil || ctx.Err() != nil || r.failUnlessRetry(w, err) != nil {
 				break
 			}
 		}
@@ -100,7 +101,7 @@ func (r *Store) flushBatch(ctx context.Context) error {
 	if r.backlog() == 0 {
 		return nil
 	}
-	return r.inTurn(ctx, func() error {
+	return r.withReportLock(ctx, func() error {
 		r.mu.Lock()
 		batch := r.unsent[:min(len(r.unsent), batchSize)]
 		r.mu.Unlock()
@@ -114,16 +115,16 @@ func (r *Store) flushBatch(ctx context.Context) error {
 		defer r.mu.Unlock()
 		r.unsent = r.unsent[len(batch):]
 		if len(r.unsent) > 0 {
-			r.nudge()
+			r.wakeMaintain()
 		}
 		return nil
 	})
 }
 
-// sweep has the server free what is overdue.
+// sweep makes the server free the names whose lease or rest is over.
 func (r *Store) sweep(ctx context.Context) error { return r.send(ctx, []report{}) }
 
-// catchUp is flush and then sweep.
+// catchUp sends the queued reports, and then sweeps.
 func (r *Store) catchUp(ctx context.Context) error {
 	if err := r.flush(ctx); err != nil {
 		return err
@@ -131,14 +132,14 @@ func (r *Store) catchUp(ctx context.Context) error {
 	return r.sweep(ctx)
 }
 
-// renew extends the lease of every name that is held, or makes one if the server
-// has none.
+// renew extends the lease of every name that is held. If the server has no lease for such a name, it makes
+// one.
 func (r *Store) renew(ctx context.Context) error {
 	r.mu.Lock()
 	ids := slices.Collect(maps.Keys(r.held))
 	r.mu.Unlock()
 	for ids := range slices.Chunk(ids, batchSize) {
-		if err := r.inTurn(ctx, func() error { return r.send(ctx, r.stillHeld(ids)) }); err != nil {
+		if err := r.withReportLock(ctx, func() error { return r.send(ctx, r.stillHeld(ids)) }); err != nil {
 			return err
 		}
 	}
@@ -157,7 +158,8 @@ func (r *Store) stillHeld(ids []nameID) []report {
 	return batch
 }
 
-func (r *Store) inTurn(ctx context.Context, step func() error) error {
+// withReportLock calls step with r.reporting held, unless ctx is done first.
+func (r *Store) withReportLock(ctx context.Context, step func() error) error {
 	select {
 	case r.reporting <- struct{}{}:
 		defer func() { <-r.reporting }()
@@ -170,7 +172,7 @@ func (r *Store) inTurn(ctx context.Context, step func() error) error {
 func (r *Store) send(ctx context.Context, batch []report) error {
 	notices, err := runScript(ctx, r.server, r.server.update, batch, (*redis.Cmd).StringSlice)
 	for _, n := range notices {
-		r.hear(n)
+		r.handleNotice(n)
 	}
 	return err
 }

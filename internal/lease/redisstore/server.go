@@ -25,10 +25,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// The scripts. Each runs with ledgerLua in front of it.
+// These are the scripts. Each runs with preludeLua in front of it.
 var (
-	//go:embed lua/ledger.lua
-	ledgerLua string
+	//go:embed lua/prelude.lua
+	preludeLua string
 	//go:embed lua/join.lua
 	joinLua string
 	//go:embed lua/take.lua
@@ -57,26 +57,28 @@ func (id nameID) split() (name, host string) {
 	return name, host
 }
 
-// An entry is what the server keeps about a name, as far as Go reads it.
+// An entry is what the server keeps about a name. It has only the fields that the Go code reads.
 type entry struct {
-	ID      nameID      `json:"id"`
-	State   lease.State `json:"state"`
-	Session string      `json:"session"`
-	Owner   string      `json:"owner"`
-	Since   int64       `json:"since"` // Unix milliseconds
-	Ousted  *ousted     `json:"ousted"`
-	Loan    *loan       `json:"loan"`
-	Proxy   string      `json:"proxy"`
-	Origin  origin      `json:"origin"`
+	ID       nameID          `json:"id"`
+	State    lease.State     `json:"state"`
+	Session  string          `json:"session"`
+	Owner    string          `json:"owner"`
+	Since    int64           `json:"since"` // Unix milliseconds
+	Previous *previousHolder `json:"ousted"`
+	Loan     *loan           `json:"loan"`
+	Proxy    string          `json:"proxy"`
+	Origin   origin          `json:"origin"`
 }
 
-// An origin is where a session's client is. Like a loan, it counts only while that session has the name.
+// An origin is the address of a session's client. Like a loan, it is valid only while that session has the
+// name.
 type origin struct {
 	Session string `json:"session"`
 	Address string `json:"address"`
 }
 
-// A loan counts only while its session has the name, since earlier releases leave it in the entry.
+// A loan names the client that has borrowed a name. It is valid only while its session has the name, because
+// earlier releases do not remove it from the entry.
 type loan struct {
 	Session  string `json:"session"`
 	Borrower string `json:"borrower"`
@@ -99,10 +101,10 @@ func (e entry) lease(proxy string) lease.Lease {
 	return l
 }
 
-// A server is one proxy's connection to the server, and its scripts.
+// A server is one proxy's connection to the Redis server, with the scripts that it runs there.
 type server struct {
 	settings *policy.Redis
-	proxy    string // stands for this process
+	proxy    string // the id of this proxy in the store
 	client   *redis.Client
 	epoch    atomic.Pointer[string] // as of the last join; nil before it
 
@@ -115,25 +117,27 @@ func newServer(settings *policy.Redis, proxy string) *server {
 		settings:   settings,
 		proxy:      proxy,
 		client:     newClient(settings),
-		joinScript: redis.NewScript(ledgerLua + joinLua),
-		take:       redis.NewScript(ledgerLua + takeLua),
-		update:     redis.NewScript(ledgerLua + updateLua),
-		release:    redis.NewScript(ledgerLua + releaseLua),
-		remember:   redis.NewScript(ledgerLua + rememberLua),
-		survey:     redis.NewScript(ledgerLua + surveyLua),
-		tick:       redis.NewScript(ledgerLua + tickLua),
+		joinScript: redis.NewScript(preludeLua + joinLua),
+		take:       redis.NewScript(preludeLua + takeLua),
+		update:     redis.NewScript(preludeLua + updateLua),
+		release:    redis.NewScript(preludeLua + releaseLua),
+		remember:   redis.NewScript(preludeLua + rememberLua),
+		survey:     redis.NewScript(preludeLua + surveyLua),
+		tick:       redis.NewScript(preludeLua + tickLua),
 	}
 }
 
-// newClient returns a client that never retries: a take must not run twice,
-// and the store has its own answer to a failure.
+// newClient returns a client that never retries. A take must not run twice, and the store handles failures
+// itself.
 func newClient(s *policy.Redis) *redis.Client {
-	// Firewalls and cloud balancers forget an idle connection without a word.
+	// Firewalls and cloud load balancers drop an idle connection without telling either end, so none is kept
+	// idle for long.
 	const connections, idleTime = 8, 20 * time.Second
 	dial := (&net.Dialer{}).DialContext
 	if s.TLS != nil {
 		if s.TLS.RootCAs == nil {
-			_, _ = x509.SystemCertPool() // which is slow the first time, and would count against the server
+			// The first call is slow. It is made here so that its time does not count against the server.
+			_, _ = x509.SystemCertPool()
 		}
 		dial = func(ctx context.Context, _, address string) (net.Conn, error) {
 			conn, socket, err := sitetls.Dial(ctx, s.TLS, address)
@@ -147,21 +151,21 @@ func newClient(s *policy.Redis) *redis.Client {
 		return redis.NewFailoverClient(&redis.FailoverOptions{
 			MasterName: s.Address, SentinelAddrs: slices.Clone(s.Sentinels), SentinelPassword: s.SentinelPassword.Reveal(),
 			DB: s.Database, Username: s.User, Password: s.Password.Reveal(),
-			Dialer: dial, DialTimeout: patience, ReadTimeout: patience, ContextTimeoutEnabled: true,
+			Dialer: dial, DialTimeout: answerTimeout, ReadTimeout: answerTimeout, ContextTimeoutEnabled: true,
 			MaxRetries: -1, DialerRetries: 1, PoolSize: connections, ConnMaxIdleTime: idleTime, Protocol: 2, DisableIdentity: true,
 		})
 	}
 	return redis.NewClient(&redis.Options{
 		Addr: s.Address,
 		DB:   s.Database, Username: s.User, Password: s.Password.Reveal(),
-		Dialer: dial, DialTimeout: patience, ReadTimeout: patience, ContextTimeoutEnabled: true,
+		Dialer: dial, DialTimeout: answerTimeout, ReadTimeout: answerTimeout, ContextTimeoutEnabled: true,
 		MaxRetries: -1, DialerRetries: 1, PoolSize: connections, ConnMaxIdleTime: idleTime, Protocol: 2, DisableIdentity: true,
 		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	})
 }
 
-// A checkedConn shows the library the socket under TLS. Only then does it look,
-// before using an idle connection, whether the server has closed that.
+// A checkedConn gives the Redis library the socket under a TLS connection. The library needs the socket to
+// check whether the server has closed an idle connection before it uses that connection.
 type checkedConn struct {
 	net.Conn
 	socket syscall.Conn
@@ -191,7 +195,7 @@ func runScript[Args, Reply any](ctx context.Context, s *server, script *redis.Sc
 	if err := errors.Join(callerErr, argsErr); err != nil {
 		return reply, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
 	reply, err := read(script.Run(ctx, s.client, []string{s.key("meta")}, callerJSON, argsJSON))
 	return reply, s.explain(err)
@@ -206,8 +210,8 @@ func (s *server) join(ctx context.Context) error {
 	return err
 }
 
-// listen passes on the notices for this proxy until ctx is done. One that is lost
-// comes again with the next renewal.
+// listen delivers the notices for this proxy until ctx is done. If a notice is lost, the server repeats it at
+// the next renewal.
 func (s *server) listen(ctx context.Context, deliver func(notice string)) {
 	subscription := s.client.Subscribe(ctx, s.key("proxy:"+s.proxy))
 	defer subscription.Close()
@@ -229,7 +233,8 @@ func (s *server) explain(err error) error {
 	if err == nil {
 		return nil
 	}
-	// A server quotes the arguments of a command that it lacks, even of AUTH.
+	// If the server does not know a command, its error quotes the arguments. For AUTH, those include the
+	// password.
 	text, _, _ := strings.Cut(err.Error(), ", with args beginning with")
 	switch code, rest, _ := strings.Cut(text, " "); {
 	case code == "FORMAT":

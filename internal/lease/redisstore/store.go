@@ -1,5 +1,5 @@
 // Package redisstore shares device names between proxies, through a Redis or
-// Valkey server. lua/ledger.lua has the layout of the keys.
+// Valkey server. lua/prelude.lua has the layout of the keys.
 package redisstore
 
 import (
@@ -19,10 +19,10 @@ import (
 )
 
 const (
-	// patience is how long the server may take before it counts as down.
-	patience = 750 * time.Millisecond
-	// batchSize is how many names go to the server in one call. A script keeps
-	// every other caller waiting, so it is a few milliseconds' worth.
+	// answerTimeout is how long the server may take before it counts as down.
+	answerTimeout = 750 * time.Millisecond
+	// batchSize is how many names go to the server in one call. A running script keeps every other caller
+	// waiting, so a batch is only a few milliseconds of work.
 	batchSize = 256
 )
 
@@ -31,24 +31,25 @@ const (
 type Store struct {
 	server *server
 	hooks  lease.Hooks
-	// fallback follows the server, and chooses names while that is away. Its lock comes after mu.
+	// fallback mirrors the server, and chooses names during an outage. To hold both locks, take mu before the
+	// table's.
 	fallback *lease.Table
-	line     line
+	queue    callQueue
 	delays   func() uint64 // longDelays, except in tests
 
-	// reporting is a lock that a context can give up on. It keeps reports in
+	// reporting is a lock, made of a channel so that a wait for it can be cancelled. It keeps reports in
 	// order, so that a late renewal cannot revive a lease that has ended.
 	reporting chan struct{}
-	wake      chan struct{} // there is something to report
+	wake      chan struct{} // signalled when there is something to report
 
 	mu          sync.Mutex
-	outage      time.Time // when it began; zero while the server is in use
+	outage      time.Time // when the outage began; zero if there is none
 	tickets     int64
 	held        map[nameID]*holding
 	unsent      []report
-	provisional map[nameID]bool // the names that got an owner in an outage, until the server has ruled on that
+	provisional map[nameID]bool // the names that got an owner in an outage, until the server has confirmed or rejected that owner
 
-	round round
+	scan repairScan
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -60,21 +61,21 @@ func Open(settings *policy.Redis, hooks lease.Hooks) (*Store, error) {
 	return Reopen(settings, hooks, lease.Estate{})
 }
 
-// Reopen is [Open] for a process that takes another's place, and so its leases.
+// Reopen is like [Open], for a process that takes the place of another and continues its leases.
 func Reopen(settings *policy.Redis, hooks lease.Hooks, estate lease.Estate) (*Store, error) {
 	r := &Store{
 		server:      newServer(settings, cmp.Or(estate.Proxy, rand.Text())),
 		hooks:       hooks,
 		fallback:    lease.NewFallback(hooks),
 		tickets:     estate.Tickets,
-		line:        line{places: make(chan struct{}, maxCallers)},
+		queue:       callQueue{places: make(chan struct{}, maxCallers)},
 		delays:      longDelays,
 		reporting:   make(chan struct{}, 1),
 		wake:        make(chan struct{}, 1),
 		held:        map[nameID]*holding{},
 		provisional: map[nameID]bool{},
 	}
-	r.fallback.Inherit(estate)
+	r.fallback.Preload(estate)
 	for _, k := range estate.Provisional {
 		r.provisional[newNameID(k.Name, k.Host)] = true
 	}
@@ -93,7 +94,7 @@ func Reopen(settings *policy.Redis, hooks lease.Hooks, estate lease.Estate) (*St
 		r.fail(err)
 	}
 	r.background.Go(func() { r.maintain(ctx) })
-	r.background.Go(func() { r.server.listen(ctx, r.hear) })
+	r.background.Go(func() { r.server.listen(ctx, r.handleNotice) })
 	return r, nil
 }
 
@@ -140,8 +141,8 @@ func (r *Store) Release(ctx context.Context, host, name string, only lease.Condi
 	return nil
 }
 
-// Close reports the names that were given up. If the server is down, their
-// leases run out instead, so that is no error.
+// Close tells the server which names were given up, and disconnects. It is no error if the server is down,
+// because those leases then expire by themselves.
 func (r *Store) Close(ctx context.Context) error {
 	r.stop()
 	if err := r.flush(ctx); err != nil {

@@ -134,8 +134,8 @@ func TestRedisTakeoverFromAnotherProxy(t *testing.T) {
 
 	old := one.Gets(1, "A1")
 	two.Gets(2, "A2")
-	heir := two.Gets(1, "A1")
-	if got := one.Reason(old); got != lease.TakeoverReason("A1", heir.ID) {
+	successor := two.Gets(1, "A1")
+	if got := one.Reason(old); got != lease.TakeoverReason("A1", successor.ID) {
 		t.Errorf("the old session was told %q", got)
 	}
 	one.Lists("A1 in use S2 address 10.0.0.1", "A2 in use S1 address 10.0.0.2")
@@ -304,17 +304,17 @@ func TestRedisAbandonedTakeKeepsNoName(t *testing.T) {
 func TestRedisTakeoverAfterALongLine(t *testing.T) {
 	t.Parallel()
 	s := leasetest.NewSite(t, prefixedOn(testkit.StartRedis(t)), stickyFive+", takeover: true")
-	line := &s.Store.(*Store).line
+	queue := &s.Store.(*Store).queue
 	s.Gets(1, "A1")
 	for range maxCallers {
-		line.places <- struct{}{}
+		queue.places <- struct{}{}
 	}
 	go func() {
 		for end := time.Now().Add(lease.TakeoverWait + 100*time.Millisecond); time.Now().Before(end); time.Sleep(takeoverPoll) {
-			line.answered.Add(brisk)
+			queue.answered.Add(healthyAnswers)
 		}
 		for range maxCallers {
-			line.leave(true)
+			queue.leave(true)
 		}
 	}()
 	s.Gets(1, "A1")

@@ -11,54 +11,60 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
-// takeoverPoll is how often an heir looks whether the old session has ended.
+// takeoverPoll is how often a session that is taking over a name checks whether the old session has ended.
 const takeoverPoll = 10 * time.Millisecond
 
-// ousted is a session that has lost its name, and has yet to end.
-type ousted struct {
+// A previousHolder is a session whose name has been taken over, and which has yet to end. It is stored in the
+// name's entry, under the key "ousted".
+type previousHolder struct {
 	Proxy   string `json:"proxy"`
 	Session string `json:"session"`
 }
 
-// A notice tells a proxy that one of its sessions is ousted.
+// A notice tells a proxy to end one of its sessions, because another session has taken over its name.
 type notice struct {
 	ID      nameID `json:"id"`
 	Session string `json:"session"`
 	By      string `json:"by"`
 }
 
-func (r *Store) hear(text string) {
+func (r *Store) handleNotice(text string) {
 	var n notice
 	if json.Unmarshal([]byte(text), &n) == nil && r.hooks.End != nil {
-		r.makeWay(n)
+		r.endPreviousHolder(n)
 	}
 }
 
-func (r *Store) makeWay(n notice) {
+func (r *Store) endPreviousHolder(n notice) {
 	name, _ := n.ID.split()
 	r.hooks.End(n.Session, lease.TakeoverReason(name, n.By))
 }
 
-// inherit waits for the session that heir has ousted to end. If it has not in
-// time, it gets its name back.
-func (r *Store) inherit(heir holding, from ousted, w *wait) (ok bool, _ error) {
+// awaitTakeover waits for the previous holder of successor's name to end, and reports whether it did. If that
+// session does not end in time, it gets its name back. If awaitTakeover returns an error, an outage has begun.
+func (r *Store) awaitTakeover(successor holding, from previousHolder, w *wait) (ok bool, _ error) {
 	if from.Proxy == r.server.proxy {
-		r.makeWay(notice{heir.ID, from.Session, heir.Session})
+		r.endPreviousHolder(notice{successor.ID, from.Session, successor.Session})
 	}
 	for ; w.mayTakeOver(); time.Sleep(takeoverPoll) {
-		if e, err := r.server.entry(heir.ID, w.deadline()); err != nil || e.Ousted == nil || *e.Ousted != from {
-			return err == nil, err
+		e, err := r.server.entry(successor.ID, w.deadline())
+		if err != nil {
+			r.abandon(successor)
+			return false, r.failUnlessRetry(w, err)
+		}
+		if e.Previous == nil || *e.Previous != from {
+			return true, nil
 		}
 	}
-	name, _ := heir.ID.split()
-	r.hooks.Emit(&lease.FailedTakeover{Session: heir.Session, Device: name, Holder: from.Session, Elsewhere: from.Proxy != r.server.proxy})
+	name, _ := successor.ID.split()
+	r.hooks.Emit(&lease.FailedTakeover{Session: successor.Session, Device: name, Holder: from.Session, Elsewhere: from.Proxy != r.server.proxy})
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.tell(heir, newsReturned)
+	r.queueReport(successor, newsReturned)
 	return false, nil
 }
 
-// entry returns what the server keeps about a name, which for a fresh one is zero.
+// entry returns what the server keeps about a name. For a fresh name, that is the zero entry.
 func (s *server) entry(id nameID, deadline time.Time) (e entry, _ error) {
 	ctx, cancel := context.WithDeadline(context.Background(), deadline)
 	defer cancel()

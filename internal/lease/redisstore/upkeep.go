@@ -10,46 +10,48 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
-// A round is this proxy's walk through the entries, in search of what eviction has
-// taken from their sets. Only maintain touches it.
-type round struct {
-	Cursor string `json:"cursor"`
-	Count  int    `json:"count"`
-	hurry  int    // how often the walk must reach its end before it may slow down
+// A repairScan is this proxy's scan through the entries, which puts back the set members that Redis has
+// evicted. Only maintain uses it.
+type repairScan struct {
+	Cursor     string `json:"cursor"`
+	Count      int    `json:"count"`
+	fastPasses int    // how many more times the scan must reach its end before it slows down
 }
 
-// check runs tick.lua.
+// check runs tick.lua, which shows that this proxy is alive, continues the repair scan, and fetches the
+// proxy's notices.
 func (r *Store) check(ctx context.Context) error {
-	const strolling, hurrying = 64, 4 * batchSize
-	w := &r.round
-	w.Cursor, w.Count = cmp.Or(w.Cursor, "0"), strolling
-	if w.hurry > 0 {
-		w.Count = hurrying
+	const normalCount, fastCount = 64, 4 * batchSize // entries for each call
+	scan := &r.scan
+	scan.Cursor = cmp.Or(scan.Cursor, "0")
+	scan.Count = normalCount
+	if scan.fastPasses > 0 {
+		scan.Count = fastCount
 	}
-	reply, err := runScript(ctx, r.server, r.server.tick, w, (*redis.Cmd).StringSlice)
+	reply, err := runScript(ctx, r.server, r.server.tick, scan, (*redis.Cmd).StringSlice)
 	if err != nil {
 		return err
 	}
-	w.Cursor = reply[0]
+	scan.Cursor = reply[0]
 	if reply[1] != "0" {
-		if w.hurry == 0 {
+		if scan.fastPasses == 0 {
 			r.warn("it has lost a key, which is being made again from the others; set maxmemory-policy to noeviction")
 		}
-		w.hurry = 2 // the rest of this walk, and a whole one
+		scan.fastPasses = 2 // the rest of this scan, and one whole scan
 	}
-	if w.Cursor == "0" {
-		w.hurry = max(w.hurry-1, 0)
+	if scan.Cursor == "0" {
+		scan.fastPasses = max(scan.fastPasses-1, 0)
 	}
 	for _, notice := range reply[2:] {
-		r.hear(notice)
+		r.handleNotice(notice)
 	}
 	return nil
 }
 
-// checkEviction warns of a server that may drop keys. One that hides INFO from
-// this user cannot be checked.
+// checkEviction warns if the server may evict keys. If the server does not let this user run INFO, there is no
+// warning.
 func (r *Store) checkEviction(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
 	if policy := r.server.client.InfoMap(ctx, "memory").Item("Memory", "maxmemory_policy"); policy != "" && policy != "noeviction" {
 		r.warn(fmt.Sprintf("it may evict keys (maxmemory-policy is %.40s), and sticky names with them; set that to noeviction", policy))

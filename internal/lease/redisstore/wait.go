@@ -10,22 +10,23 @@ import (
 )
 
 const (
-	// maxWait bounds all the questions for one name together. A takeover has several.
+	// maxWait bounds the time of all the requests for one name together. A takeover makes several.
 	maxWait = 950 * time.Millisecond
-	// longDelay is how long a goroutine waits for a processor when the proxy is behind.
+	// longDelay is the wait for a processor that shows that the proxy is overloaded.
 	longDelay = 25 * time.Millisecond
-	// maxPardons is how often one wait may begin anew for that reason.
-	maxPardons = 3
+	// maxRetries is how often an overloaded proxy asks again after a time-out.
+	maxRetries = 3
 )
 
-var errOverdue = fmt.Errorf("no answer within %v", patience)
+var errOverdue = fmt.Errorf("no answer within %v", answerTimeout)
 
-// A wait is the time that one caller gives the server. Time in a brisk line does not count.
+// A wait measures how long one caller has waited for the server. Time in the [callQueue] does not count while
+// the server keeps answering the other callers quickly.
 type wait struct {
 	since   time.Time
 	delays  func() uint64 // see longDelays
-	before  uint64        // what that returned at since
-	pardons int
+	before  uint64        // what delays returned at since
+	retries int
 }
 
 func (r *Store) newWait() *wait {
@@ -34,24 +35,30 @@ func (r *Store) newWait() *wait {
 	return w
 }
 
-func (w *wait) restart() { w.since, w.before = time.Now(), w.delays() }
+func (w *wait) restart() {
+	w.since = time.Now()
+	w.before = w.delays()
+}
 
 // deadline returns when the answer to a question asked now is overdue.
 func (w *wait) deadline() time.Time {
-	return time.Now().Add(min(patience, maxWait-time.Since(w.since)))
+	return time.Now().Add(min(answerTimeout, maxWait-time.Since(w.since)))
 }
 
 // mayTakeOver reports whether there is still time for an old session to end.
 func (w *wait) mayTakeOver() bool { return time.Since(w.since) < lease.TakeoverWait }
 
-// pardon reports whether err may be the proxy's own doing, and then begins w anew. When a
-// whole site connects, a prompt answer can lie unread until it is overdue, and an outage
-// just then would have proxies hand out the same names.
-func (w *wait) pardon(err error) bool {
-	if !errors.Is(err, errOverdue) || w.pardons == maxPardons || w.delays() == w.before {
+// retry reports whether the caller should ask again after err, and if so restarts w. That is the case after a
+// time-out during which this process was short of processor time.
+//
+// When a whole site connects at once, a prompt answer can lie unread until it is overdue. An outage at that
+// moment would make the proxies hand out the same names. Asking again after every time-out would be simpler,
+// but then a session would wait twice as long for a server that is really down.
+func (w *wait) retry(err error) bool {
+	if !errors.Is(err, errOverdue) || w.retries == maxRetries || w.delays() == w.before {
 		return false
 	}
-	w.pardons++
+	w.retries++
 	w.restart()
 	return true
 }

@@ -22,25 +22,25 @@ func TestTakeoverQuestionsShareOneLimit(t *testing.T) {
 	}
 }
 
-func TestOnlyOurOwnDelayIsPardoned(t *testing.T) {
+func TestOnlyOurOwnDelayEarnsARetry(t *testing.T) {
 	var delays uint64
 	w := (&Store{delays: func() uint64 { return delays }}).newWait()
-	if w.pardon(errOverdue) {
-		t.Error("an idle proxy pardons a silent server")
+	if w.retry(errOverdue) {
+		t.Error("an idle proxy asks a silent server again")
 	}
 	delays++
-	if w.pardon(errors.New("connection refused")) {
-		t.Error("a busy proxy pardons a refusal")
+	if w.retry(errors.New("connection refused")) {
+		t.Error("a busy proxy asks again after a refusal")
 	}
-	if !w.pardon(errOverdue) || w.pardon(errOverdue) {
-		t.Error("one delay does not earn exactly one pardon")
+	if !w.retry(errOverdue) || w.retry(errOverdue) {
+		t.Error("one delay does not earn exactly one retry")
 	}
-	pardons := 1
-	for delays++; pardons < 10 && w.pardon(errOverdue); delays++ {
-		pardons++
+	retries := 1
+	for delays++; retries < 10 && w.retry(errOverdue); delays++ {
+		retries++
 	}
-	if pardons != maxPardons {
-		t.Errorf("a proxy that stays busy pardons %d times", pardons)
+	if retries != maxRetries {
+		t.Errorf("a proxy that stays busy asks again %d times", retries)
 	}
 }
 

@@ -1,5 +1,5 @@
--- Marks an empty store with the format and with args, a new epoch. Returns the
--- store's epoch, by which later calls notice that it has been emptied.
+-- If the store is empty, marks it with the format and with a new epoch, which args gives. Returns the store's
+-- epoch. Later calls pass the epoch back, and so notice if the store has been emptied since.
 
 if not epoch then
   epoch = args

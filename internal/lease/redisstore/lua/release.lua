@@ -1,5 +1,5 @@
--- Makes the name args.id fresh, if it has any state and owner that args gives, and
--- is not in use. Returns 'released', or else why not: 'unknown', 'changed' or 'in use'.
+-- Makes the name args.id fresh. The name must not be in use, and must have the state and the owner that args
+-- gives, if it gives them. Returns 'released', or else the reason why not: 'unknown', 'changed' or 'in use'.
 
 sweep()
 local e = load(args.id)

@@ -1,5 +1,5 @@
--- Gives each of args.names its owner. Returns three texts for each: the verdict, as
--- lease.Verdict has them, and the name's owner and session before that.
+-- Gives each of args.names its owner. Returns three strings for each name: the lease.Verdict, and the owner
+-- and the session that the name had before.
 
 local function verdictOn(e, owner)
   if e.owner == owner then return 'kept' end

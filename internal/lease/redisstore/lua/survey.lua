@@ -1,5 +1,6 @@
--- Feeds a pool args.ids, if args.from is where its feeding has got to, and links those that
--- are not fresh. No take then has to pass over them. Returns how many the pool has been fed.
+-- Feeds the names args.ids to a pool, if args.from is the number of names that the pool has been fed so far.
+-- Names that are not fresh are linked at once, so that no take has to skip them later. Returns how many names
+-- the pool has now been fed.
 
 local pool = args.pool
 if (redis.call('HGET', key('pool', pool), 'epoch') or epoch) ~= epoch then dropPool(pool) end

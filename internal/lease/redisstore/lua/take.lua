@@ -2,7 +2,7 @@
 -- the reply may be a question, to be answered in the next call:
 --
 --   {taken: id, ...}      the name, its owner now and before, and in a takeover
---                         the session that must make way
+--                         the session that must end
 --   {feed: n}             send the names from index n on, as args.from and args.ids
 --   {locate: ids}         send their indexes, or -1, in args.located
 --   {contested: true}     another takeover of the owner's name is under way
@@ -45,33 +45,35 @@ local function reach(proxy, notice)
   if alive and not (alive == 'listening' and listeners == 0) then return 'polling' end
 end
 
--- tell gives another proxy a notice, and reports whether that proxy lives.
-local function tell(proxy, notice)
+-- notify gives another proxy a notice, and reports whether that proxy is alive.
+local function notify(proxy, notice)
   local reached = reach(proxy, notice)
   if reached == 'polling' then
     redis.call('RPUSH', key('mail', proxy), notice)
-    redis.call('PEXPIRE', key('mail', proxy), 500) -- after which the heir has given up
+    redis.call('PEXPIRE', key('mail', proxy), 500) -- by then the new session has stopped waiting
   end
   return reached
 end
 
--- oust takes a name from a session. If its proxy is dead, there is nothing to wait for.
-local function oust(e, index)
+-- takeFromSession takes a name from the session that holds it. If that session's proxy is dead, the new
+-- session has nothing to wait for.
+local function takeFromSession(e, index)
   if args.foresee then return describe(e) end
   if e.ousted then return { contested = true } end
-  if e.proxy == caller.proxy or tell(e.proxy, cjson.encode({ id = e.id, session = e.session, by = holder.session })) then
+  if e.proxy == caller.proxy or notify(e.proxy, cjson.encode({ id = e.id, session = e.session, by = holder.session })) then
     e.ousted = { proxy = e.proxy, ticket = e.ticket, session = e.session, origin = e.origin }
   end
   local reply = grant(e, index, e.owner)
-  reply.inherited = true
+  reply.takenOver = true
   return reply
 end
 
--- unlocated collects the names that lowest could not place in the pool.
+-- unlocated collects the names whose index in the pool is not known. The proxy is asked for those indexes.
 local unlocated = {}
 
--- lowest returns the lowest name of the pool in a set that fits accepts, and its index.
--- A member that is not in the state, or that belongs rejects, is dropped.
+-- lowest returns the entry and the index of the set's member that is lowest in the pool, among those that the
+-- function fits accepts. It drops from the set any member that is not in the state, or that the function
+-- belongs rejects.
 local function lowest(set, state, belongs, fits)
   local PAGE, located = 32, args.located or {}
   for first = 0, redis.call('ZCARD', set) - 1, PAGE do
@@ -104,10 +106,10 @@ local function takeOver()
     e, index = lowest(borrowed, IN_USE, function(e) return borrowerSet(e) == borrowed end, function(e) return not tried[e.id] end)
   end
   if #unlocated > 0 then return { locate = unlocated } end
-  return e and oust(e, index)
+  return e and takeFromSession(e, index)
 end
 
--- What takeOwn has found of the client's names, if it could take none.
+-- If takeOwn can take none of the client's names, it leaves what it has found here for keeps.
 local turnedDown, inUse, inUseIndex
 
 local function takeOwn()
@@ -123,7 +125,7 @@ local function takeOwn()
   return e and grant(e, index, client)
 end
 
--- anyIn reports whether a set has a member that its entry bears out.
+-- anyIn reports whether a set has a member that its entry confirms.
 local function anyIn(set)
   for _ = 0, STEP do
     local id = redis.call('ZRANGE', set, 0, 0)[1]
@@ -139,7 +141,7 @@ end
 local function keeps(e, index)
   if turnedDown then return false end
   if inUse then
-    -- The lease of a proxy that has died is no session of the client's.
+    -- If the proxy that holds the lease has died, the client is not really using that name.
     local lives = inUse.proxy == caller.proxy or reach(inUse.proxy, '')
     return not e.owner and lives and not loanOf(inUse) and not args.oneSession and index > inUseIndex
   end

@@ -1,6 +1,6 @@
--- A proxy's regular call. It sweeps, shows that the proxy lives, and checks that
--- args.count more entries, from args.cursor on, are in all their sets. Returns the
--- next cursor, how many members were missing, and then the proxy's mail.
+-- Each proxy calls this script at regular intervals. It sweeps, records that the proxy is alive, and checks
+-- that args.count more entries, from args.cursor on, are in all their sets. Returns the next cursor, the
+-- number of members that were missing, and then the proxy's mail.
 
 sweep()
 
@@ -17,7 +17,7 @@ local function check(set, score, id)
 end
 for i = 2, #found, 2 do
   local e = cjson.decode(found[i])
-  -- Only the set had a lease's renewals, so it gets one more.
+  -- A renewal is recorded only in the set, so a lease that is missing from it gets a whole new term.
   check(key('state', e.state), e.state == IN_USE and now + caller.leaseTime or e.rank, e.id)
   if e.owner then check(key('owner', e.state, e.host, e.owner), e.index, e.id) end
   if borrowerSet(e) then check(borrowerSet(e), e.index, e.id) end

@@ -1,6 +1,6 @@
--- Applies a batch of reports on what the caller holds or has given up; an empty
--- batch sweeps. A report may come twice, or be the first that the store hears of
--- a name. Returns notices for the caller's sessions that were ousted.
+-- Applies a batch of reports on the names that the caller holds or has given up. An empty batch sweeps. A
+-- report may come twice, or may be the first that the store hears of a name. Returns a notice for each of the
+-- caller's sessions whose name has been taken over.
 
 local notices = {}
 
@@ -30,7 +30,8 @@ local function apply(report)
       end
       return
     end
-    -- Tickets rise, so a lower one is a lease that the caller no longer knows of.
+    -- Tickets only rise. Ignore the report if the lease is another proxy's, or is newer than the report. An
+    -- older lease is one that the caller no longer knows of, and is replaced below.
     if e.proxy ~= caller.proxy or e.ticket > report.ticket then return end
   end
   if e.ticket ~= report.ticket then hold(e, report, ownerAfter(report, e)) end

@@ -4,10 +4,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
-// ticketGap keeps a process's tickets above those of one that had the same estate and died.
+// ticketGap is added to the ticket count that the next process starts from. If that process dies and this one
+// opens the store again, its tickets must still be higher than any that the dead process used.
 const ticketGap = 1 << 24
 
-// Estate implements [lease.Store]. The server has the rest.
+// Estate implements [lease.Store]. It holds only what this proxy knows; the server keeps the rest.
 func (r *Store) Estate() lease.Estate {
 	estate := r.fallback.Estate()
 	r.mu.Lock()

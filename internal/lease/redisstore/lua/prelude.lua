@@ -1,4 +1,4 @@
--- What every script begins with: the layout of the keys, and the moves of a name
+-- Every script begins with this file. It defines the layout of the keys, and the functions that move a name
 -- between its states.
 --
 --   PREFIX:meta                     hash  format, epoch, order
@@ -17,21 +17,23 @@
 --   PREFIX:mail:PROXY               list  notices that its channel could not carry
 --   PREFIX:notes, PREFIX:turn:KEY         see notes.go
 --
--- An id is "NAME HOST". Each name that a pool was fed is either in its fresh set,
--- or linked: noted in the name's entry, which gives it back when it is deleted.
--- So pools may overlap, and none is ever walked.
+-- An id is "NAME HOST". The proxy feeds a pool its names in batches, as they are needed. Each name that a pool
+-- has been fed is either in the pool's fresh set, or is linked: the name's entry notes the pool, and puts the
+-- name back in the fresh set when the entry is deleted. So pools may overlap, and no script has to walk a
+-- whole pool.
 --
--- The rank of a name in use is when its lease ends, that of a resting name when
--- it wakes, and that of a remembered name its place in the order of last use.
+-- The rank of a name in use is the time when its lease ends. The rank of a resting name is the time when its
+-- rest ends. The rank of a remembered name is its place in the order of last use.
 --
--- A name on loan keeps its owner, and its entry has a loan. Earlier releases share
--- this format and ignore the loan, so it counts only while its session has the name.
--- The same goes for the origin, which has the address of the session's client.
+-- A name on loan keeps its owner, and its entry has a field loan. Earlier releases share this format and
+-- ignore that field, so it is valid only while its session has the name. The same goes for the field origin,
+-- which has the address of the session's client. During a takeover, the field ousted names the session that
+-- has lost the name and has yet to end.
 --
--- Any key may be evicted. The entries are the truth: a member of a set that they
--- do not bear out is dropped when it is met, and tick.lua puts back what is missing.
--- If the entries or meta go, a new epoch has the proxies report again and the pools
--- start over.
+-- Redis may evict any key. The entries are authoritative, and the sets are only indexes. A set member that its
+-- entry does not confirm is dropped when a script meets it, and tick.lua puts back members that are missing.
+-- If the entries or meta are lost, the epoch changes. That makes the proxies report their names again, and the
+-- pools start over.
 
 local FORMAT = 1
 local IN_USE, REMEMBERED, RESTING = 'in use', 'remembered', 'resting'
@@ -72,7 +74,8 @@ local function load(id)
   return text and cjson.decode(text)
 end
 
--- filed returns the entry of a set's member, if it is in the state that the set is for.
+-- filed returns the entry of a set's member, if the entry is in the state that the set is for. Otherwise it
+-- removes the member from the set.
 local function filed(set, id, state)
   local e = load(id)
   if e and e.state == state then return e end
@@ -147,15 +150,15 @@ local function dropPool(pool)
   redis.call('UNLINK', key('pool', pool), key('pool', 'fresh', pool))
 end
 
--- checkStock has a pool fed again if its fresh set has been lost.
+-- checkStock makes the proxy feed a pool again from its start if the pool's fresh set has been lost.
 local function checkStock(pool)
   if redis.call('EXISTS', key('pool', 'fresh', pool)) == 0 and redis.call('HDEL', key('pool', pool), 'stocked') == 1 then
     redis.call('HDEL', key('pool', pool), 'fed')
   end
 end
 
--- link notes a pool in an entry, which the caller must save. The entry may have it
--- already, as when the pool's patterns overlap.
+-- link notes a pool in an entry, which the caller must save. The entry may have the pool already, as when the
+-- pool's patterns overlap.
 local function link(e, pool, index)
   if e.pools[pool] then return end
   e.pools[pool] = index
@@ -194,7 +197,7 @@ local function hold(e, holder, owner)
   if not e.state then redis.call('DEL', key('released', e.id)) end
   if e.state == REMEMBERED then
     e.former = { owner = e.owner, rank = e.rank, since = e.since }
-  else -- an earlier session that is not known to have been turned down has kept the name
+  else -- if the name was in use, assume that the host accepted it, so its owner stands
     e.former = { owner = e.owner }
   end
   e.proxy, e.ticket, e.session, e.index = caller.proxy, holder.ticket, holder.session, holder.index

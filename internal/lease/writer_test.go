@@ -13,7 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease/leasetest"
 )
 
-// A testDisk is a medium that can be slow or full, and keeps the ledger's events.
+// A testDisk is a medium that can be slow or full, and keeps the writer's events.
 type testDisk struct {
 	mu      sync.Mutex
 	delay   time.Duration

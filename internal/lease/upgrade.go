@@ -8,34 +8,39 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// An Estate is what a store knows beside the names in use, for the next process's. That
-// may be of another kind.
+// An Estate is the state that a store passes to the next process in an upgrade. The next process may use
+// another kind of store. The names in use are not part of it: each session brings its own in a [Holding].
+//
+// The type's name is part of the released API of package proxy, and its field names are keys of the hand-over.
 type Estate struct {
-	Idle []Lease `json:",omitempty"` // remembered and resting
-	// Proxy and Tickets keep its identity in a store that is shared.
+	Idle []Lease `json:",omitempty"` // the remembered and the resting names
+	// Proxy and Tickets let the next process keep this one's identity in a shared store.
 	Proxy   string `json:",omitempty"`
 	Tickets int64  `json:",omitempty"`
-	// Provisional are the names that got an owner in an outage of that store, which has yet to rule on that.
+	// Provisional lists the names that got an owner during an outage of the shared store. That store has yet
+	// to confirm or reject those owners.
 	Provisional []Key `json:",omitempty"`
 }
 
-// A Holding is the state of one session's claim.
+// A Holding is the state of one session's claim, in a form that can be passed to another process. Its field
+// names are keys of the hand-over.
 type Holding struct {
 	Host, Session string
-	Name          string    `json:",omitempty"` // empty if it holds none
+	Name          string    `json:",omitempty"` // empty if the session holds no name
 	Owner, Former string    `json:",omitempty"`
 	OnLoan        bool      `json:",omitempty"` // as in a Lease
 	Borrower      string    `json:",omitempty"`
 	Address       string    `json:",omitempty"`
 	Since         time.Time `json:",omitzero"`
 	Tried         []string  `json:",omitempty"`
-	// The rest is for a shared store.
+	// Only a shared store uses the remaining fields.
 	Provisional bool  `json:",omitempty"` // the name got its owner in an outage
 	Index       int   `json:",omitempty"`
 	Ticket      int64 `json:",omitempty"`
 }
 
-// Client returns whose session holds the name.
+// Client returns the client whose session holds the name: the borrower if the name is on loan, and otherwise
+// the owner.
 func (h Holding) Client() string {
 	if h.OnLoan {
 		return h.Borrower
@@ -69,13 +74,14 @@ func (t *Table) Estate() Estate {
 	return Estate{Idle: slices.DeleteFunc(all, func(l Lease) bool { return l.State == InUse })}
 }
 
-// Inherit takes over the names of an estate that t has not heard of. No name must have been
-// taken yet.
-func (t *Table) Inherit(estate Estate) {
-	for _, l := range oldestFirst(estate.Idle) {
+// Preload adds the resting and remembered names of an earlier store. A remembered name that t already knows is
+// left as it is. Preload must be called before any session takes a name.
+func (t *Table) Preload(estate Estate) {
+	for _, l := range OldestFirst(estate.Idle) {
 		h := t.host(l.Host)
 		h.mu.Lock()
-		if l.State == Resting || l.State == Remembered && l.Owner != "" && h.taken[l.Name] == nil {
+		isNew := l.State == Remembered && l.Owner != "" && h.taken[l.Name] == nil
+		if l.State == Resting || isNew {
 			h.move(h.entry(l.Name), l.State, l.Owner, l.Since)
 		}
 		h.mu.Unlock()
@@ -85,7 +91,7 @@ func (t *Table) Inherit(estate Estate) {
 // Adopt implements [Store].
 func (t *Table) Adopt(from Holding) Claim { return t.AdoptClaim(from) }
 
-// AdoptClaim is [Table.Adopt] with the concrete type.
+// AdoptClaim is like [Table.Adopt], but returns the concrete type.
 func (t *Table) AdoptClaim(from Holding) *TableClaim {
 	c := t.NewClaim(from.Host, from.Session)
 	c.address = from.Address
