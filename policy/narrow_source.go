@@ -4,31 +4,30 @@ import (
 	"bytes"
 	"encoding/csv"
 	"fmt"
-	"maps"
 	"path/filepath"
 	"slices"
 
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
 )
 
 // narrowSources returns files from which [Snapshot.Restore] makes p with the given rules.
 // The policy file is written anew without the omitted rules, and each device map becomes a
 // table of the rows that it has left.
-func (p *Policy) narrowSources(rules []*Rule, omitted *Rule) sources {
-	read := p.sources.content[p.Path]
-	if read == nil { // it was not made from a file
-		return sources{}
+func (p *Policy) narrowSources(rules []*Rule, omitted *Rule) filewatch.Files {
+	contents := p.sources.Contents()
+	data, ok := contents[p.Path]
+	if !ok { // it was not made from a file
+		return filewatch.Files{}
 	}
-	root, _ := yamlfile.NewReader(p.Path).Document(read()) // which has been parsed before
-	content := maps.Clone(p.sources.content)
+	root, _ := yamlfile.NewReader(p.Path).Document(data) // which has been parsed before
 	for _, r := range p.Rules {
 		if r.DeviceMap != nil {
-			delete(content, r.DeviceMap.Path)
+			delete(contents, r.DeviceMap.Path)
 		}
 	}
-	add := func(path string, data []byte) { content[path] = func() []byte { return data } }
 
 	items, kept := ruleNodes(root), &yaml.Node{Kind: yaml.SequenceNode}
 	gap := omittedNode()
@@ -41,14 +40,14 @@ func (p *Policy) narrowSources(rules []*Rule, omitted *Rule) sources {
 		case r.DeviceMap != nil:
 			item = yamlfile.WithValue(item, "device_map", tables.get(r.DeviceMap, func() *yaml.Node {
 				name := fmt.Sprintf("device map of rule %d", i+1)
-				add(filepath.Join(filepath.Dir(p.Path), name), r.DeviceMap.table())
+				contents[filepath.Join(filepath.Dir(p.Path), name)] = r.DeviceMap.table()
 				return yamlfile.Scalar(name)
 			}))
 		}
 		kept.Content = append(kept.Content, item)
 	}
-	add(p.Path, yamlfile.Flow(yamlfile.WithValue(root, "rules", kept)))
-	return sources{content: maps.Collect(maps.All(content))} // a map keeps its size after a delete
+	contents[p.Path] = yamlfile.Flow(yamlfile.WithValue(root, "rules", kept))
+	return filewatch.Stored(contents)
 }
 
 // omittedNode is an omitted rule as a snapshot has it. A release that does not know it for

@@ -8,15 +8,12 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"time"
-
-	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
 )
 
 // A Policy is a policy file, compiled. It must not be modified. A program may also write
@@ -39,7 +36,7 @@ type Policy struct {
 	// Location is the time zone that the file names, or nil. See [Policy.Zone].
 	Location *time.Location
 
-	sources sources
+	sources filewatch.Files
 	places  map[string]place // of the paths that are written, by key
 	forced  bool             // Trial outlasts a reload
 }
@@ -47,14 +44,14 @@ type Policy struct {
 // Load reads the policy file at path. Its error is a [Problems] that holds
 // every mistake in the file.
 func Load(path string) (*Policy, error) {
-	return newLoader(path, osfile.Open).load()
+	return newLoader(path, filewatch.NewFiles(osfile.Open)).load()
 }
 
 // LoadWithoutSecrets is [Load] for a copy of a policy that lacks the files and variables with its
 // keys, certificates, tokens and passwords. The result can say what its rules would do. It must
 // not be given to a proxy, which would send made-up passwords.
 func LoadWithoutSecrets(path string) (*Policy, error) {
-	l := newLoader(path, osfile.Open)
+	l := newLoader(path, filewatch.NewFiles(osfile.Open))
 	l.noSecrets = true
 	return l.load()
 }
@@ -62,9 +59,9 @@ func LoadWithoutSecrets(path string) (*Policy, error) {
 // Parse is [Load] for a file that has been read already. It uses path in
 // messages and to resolve the relative paths in data.
 func Parse(path string, data []byte) (*Policy, error) {
-	l := newLoader(path, osfile.Open)
+	l := newLoader(path, filewatch.NewFiles(osfile.Open))
 	data = bytes.Clone(data)
-	l.sources.files[path], l.sources.content[path] = fingerprintOf(data, nil), func() []byte { return data }
+	l.sources.Add(path, data)
 	return l.parse(data)
 }
 
@@ -92,7 +89,7 @@ func Direct(listen, host string) (*Policy, error) {
 type loader struct {
 	*yamlfile.Reader
 	policy   *Policy
-	sources  sources
+	sources  filewatch.Files
 	shared   shared
 	fileSize int
 	facts    [matchKeys]Fact
@@ -112,11 +109,11 @@ type loader struct {
 // A field is one key of a section, and the function that reads its value.
 type field = yamlfile.Field
 
-func newLoader(path string, open func(string) (*os.File, error)) *loader {
+func newLoader(path string, sources filewatch.Files) *loader {
 	return &loader{
 		Reader:  yamlfile.NewReader(path),
 		policy:  &Policy{Path: path, Hosts: map[string]*Host{}, Limits: defaultLimits(), Log: Log{Format: defaultLogFormat}, Capture: defaultCapture(path)},
-		sources: newSources(open),
+		sources: sources,
 		facts:   factTable(),
 
 		hostIndex:       newHostIndex(nil),
@@ -127,7 +124,7 @@ func newLoader(path string, open func(string) (*os.File, error)) *loader {
 }
 
 func (l *loader) load() (*Policy, error) {
-	data, err := l.sources.read(l.policy.Path)
+	data, err := l.sources.Read(l.policy.Path)
 	if err != nil {
 		l.Errorf(nil, "cannot read the file: %v", err)
 		return nil, publicProblems(l.Problems())
@@ -166,13 +163,4 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 	}
 	l.policy.Warnings, l.policy.sources = problems, l.sources
 	return l.policy, nil
-}
-
-// path reads a file name, which is relative to the policy file.
-func (l *loader) path(n *yaml.Node) string {
-	name, ok := l.Word(n)
-	if !ok || filepath.IsAbs(name) {
-		return name
-	}
-	return filepath.Join(filepath.Dir(l.policy.Path), name)
 }

@@ -88,7 +88,7 @@ func (l *loader) rules(n *yaml.Node) {
 		if !l.Proceed() {
 			return
 		}
-		if l.sources.open == nil && isOmitted(item) { // in the snapshot of a narrowed policy
+		if l.inSnapshot() && isOmitted(item) { // in the snapshot of a narrowed policy
 			l.policy.Rules = append(l.policy.Rules, omitted)
 			continue
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
 )
 
 // plainCovers is coverage.covers with no index: it compares every pair of values.
@@ -109,7 +110,7 @@ func TestRuleIndexAgreesWithComparingEveryPair(t *testing.T) {
 	var covered, uncovered int
 	for seed := range uint64(60) {
 		// The loader is set up by hand, so that cert needs no certificate files.
-		l := newLoader("p.yaml", os.Open)
+		l := newLoader("p.yaml", filewatch.NewFiles(os.Open))
 		l.ruleIndex = newRuleIndex(spareSteps)
 		l.listenerIndex = newListenerIndex([]*Listener{{Name: "one"}, {Name: "two"}}, spareSteps)
 		l.listenerIndex.asksForCert = true
@@ -144,7 +145,7 @@ func TestRuleIndexAgreesWithComparingEveryPair(t *testing.T) {
 
 func TestComparisonsGrowWithTheFile(t *testing.T) {
 	checkGrowth(t, "steps", func(t *testing.T, path string) uint64 {
-		l := newLoader(path, os.Open)
+		l := newLoader(path, filewatch.NewFiles(os.Open))
 		_, err := l.load()
 		must(t, err)
 		return uint64(2*budgetFor(l.fileSize) - l.ruleIndex.steps - l.listenerIndex.steps)

@@ -106,7 +106,7 @@ func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 		{Key: "password_file", Read: func(n *yaml.Node) {
 			if text = l.passwordFile(n); text != "" {
 				s.File = l.path(n)
-				s.Saved = l.sources.date(s.File)
+				s.Saved = l.sources.Saved(s.File)
 			}
 		}},
 		{Key: "password_env", Read: func(n *yaml.Node) { text = l.passwordEnv(n) }},

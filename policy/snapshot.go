@@ -5,6 +5,8 @@ import (
 	"maps"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
 )
 
 // A Snapshot is the files that a policy was read from, as they were then, keys and
@@ -17,11 +19,7 @@ type Snapshot struct {
 
 // Snapshot returns p's. That of a policy from [Direct] is empty.
 func (p *Policy) Snapshot() Snapshot {
-	s := Snapshot{Path: p.Path, Files: map[string][]byte{}, Trial: p.forced}
-	for path, content := range p.sources.content {
-		s.Files[path] = content()
-	}
-	return s
+	return Snapshot{Path: p.Path, Files: p.sources.Contents(), Trial: p.forced}
 }
 
 // Restore returns a policy with the snapshot's hosts, listeners, rules and limits. That is
@@ -30,12 +28,9 @@ func (s Snapshot) Restore(current *Policy) (*Policy, error) {
 	if now := current.Snapshot(); now.Path == s.Path && now.Trial == s.Trial && maps.EqualFunc(now.Files, s.Files, bytes.Equal) {
 		return current, nil
 	}
-	l := newLoader(s.Path, nil)
+	l := newLoader(s.Path, filewatch.Stored(s.Files))
 	if s.Path == "" {
 		return l.policy, nil
-	}
-	for path, data := range s.Files {
-		l.sources.content[path] = func() []byte { return data }
 	}
 	p, err := l.load()
 	if err == nil && s.Trial {
@@ -44,10 +39,13 @@ func (s Snapshot) Restore(current *Policy) (*Policy, error) {
 	return p, err
 }
 
+// inSnapshot reports whether l is restoring a [Snapshot].
+func (l *loader) inSnapshot() bool { return l.sources.IsStored() }
+
 // ofProcess skips a section in a snapshot. It says nothing of sessions, and the folders
 // that it names may be gone.
 func (l *loader) ofProcess(read func(*yaml.Node)) func(*yaml.Node) {
-	if l.sources.open == nil {
+	if l.inSnapshot() {
 		return func(*yaml.Node) {}
 	}
 	return read

@@ -94,7 +94,7 @@ func (p *Policy) Commands() (all []*Command) {
 
 // checkCommands sees that the archive makes the files that each on_job asks for.
 func (l *loader) checkCommands() {
-	if l.sources.open == nil { // a snapshot's spool section is not read
+	if l.inSnapshot() { // a snapshot's spool section is not read
 		return
 	}
 	s := l.policy.Spool

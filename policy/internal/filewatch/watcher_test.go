@@ -1,4 +1,4 @@
-package policy
+package filewatch
 
 import (
 	"context"
@@ -24,27 +24,37 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// save writes a policy whose one rule has the given name.
-func save(t *testing.T, path, name string) {
+func save(t *testing.T, path, text string) {
 	t.Helper()
 	must(t, os.MkdirAll(filepath.Dir(path), 0o700))
-	must(t, os.WriteFile(path, []byte(preamble+"- name: "+name), 0o600))
+	must(t, os.WriteFile(path, []byte(text), 0o600))
+}
+
+// unreadable is the result of loading a file that cannot be read.
+const unreadable = "(unreadable)"
+
+// newTextWatcher loads one file, and returns a Watcher that gives apply its text at each reload.
+func newTextWatcher(t *testing.T, path string, apply func(text string)) *Watcher[string] {
+	t.Helper()
+	loaded := NewFiles(os.Open)
+	_, err := loaded.Read(path)
+	must(t, err)
+	load := func(files Files, _ func() bool) string {
+		data, err := files.Read(path)
+		if err != nil {
+			return unreadable
+		}
+		return string(data)
+	}
+	return New(loaded, Handler[string]{Load: load, Apply: apply, Stalled: apply})
 }
 
 // watch runs a Watcher that never polls. The function that it returns waits
-// for a reload whose rule name or problems contain want.
+// for a reload whose text is want.
 func watch(t *testing.T, path string) (await func(want string)) {
 	t.Helper()
-	p, err := Load(path)
-	must(t, err)
 	results := make(chan string, 100)
-	w := NewWatcher(p, func(r Reload) {
-		if r.Policy == nil {
-			results <- r.Problems.Error()
-		} else {
-			results <- r.Policy.Rules[0].Name
-		}
-	})
+	w := newTextWatcher(t, path, func(text string) { results <- text })
 	w.settle, w.written, w.poll = 10*time.Millisecond, 20*time.Millisecond, time.Hour
 	done := make(chan struct{})
 	go func() {
@@ -57,7 +67,7 @@ func watch(t *testing.T, path string) (await func(want string)) {
 		for {
 			select {
 			case got := <-results:
-				if strings.Contains(got, want) {
+				if got == want {
 					return
 				}
 			case <-time.After(10 * time.Second):
@@ -79,12 +89,10 @@ func TestWatchFollowsEditors(t *testing.T) {
 		must(t, os.Rename(path+".tmp", path))
 		await(name)
 	}
-	save(t, path, "[a, b]")
-	await("expected a single value")
 	must(t, os.Truncate(path, 0))
-	await("the file is empty")
+	await("")
 	must(t, os.Remove(path))
-	await("cannot read the file")
+	await(unreadable)
 	save(t, path, "restored")
 	await("restored")
 }
@@ -115,13 +123,11 @@ func TestWatchPolls(t *testing.T) {
 	path, link := filepath.Join(t.TempDir(), "p.yaml"), filepath.Join(t.TempDir(), "link")
 	save(t, path, "start")
 	must(t, os.Link(path, link))
-	p, err := Load(path)
-	must(t, err)
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second)
 	defer cancel()
 	var names []string
-	w := NewWatcher(p, func(r Reload) {
-		names = append(names, r.Policy.Rules[0].Name)
+	w := newTextWatcher(t, path, func(text string) {
+		names = append(names, text)
 		if len(names) == 2 {
 			cancel()
 			return
@@ -140,67 +146,25 @@ func TestWatchPolls(t *testing.T) {
 	}
 }
 
-// Each part of the file is a valid policy, and the first would admit everyone.
+// The first part of a policy may be valid alone, and admit a client that the last rule denies.
 func TestFileIsNotLoadedWhileItIsWritten(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "p.yaml")
 	save(t, path, "start")
-	p, err := Load(path)
-	must(t, err)
 	synctest.Test(t, func(t *testing.T) {
 		loaded := make(chan int, 1000)
-		w := NewWatcher(p, func(r Reload) { loaded <- len(r.Policy.Rules) })
-		w.notices = func() *notices { return new(notices) } // events would not follow the test's clock
+		w := newTextWatcher(t, path, func(text string) { loaded <- strings.Count(text, "\n") })
+		w.PollOnly = true
 		go w.Run(t.Context())
 		const rules = 20 // which outlast a poll
-		text := preamble
+		var text string
 		for i := range rules {
 			text += fmt.Sprintf("- {match: {client: 10.0.0.%d}, deny: true}\n", i)
 			synctest.Wait()
-			must(t, os.WriteFile(path, []byte(text), 0o600))
+			save(t, path, text)
 			time.Sleep(writeTime * 9 / 10)
 		}
 		if got := <-loaded; got != rules {
 			t.Errorf("a policy of %d rules was loaded, while %d were being written", got, rules)
-		}
-	})
-}
-
-func TestReloadSaysWhatNeedsARestart(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "p.yaml")
-	write := func(text string) { must(t, os.WriteFile(path, []byte("hosts: {a: {address: h}}\n"+text), 0o600)) }
-	write("listeners: [{listen: ':1'}, {listen: ':2', name: two}, {listen: ':3'}]")
-	p, err := Load(path)
-	must(t, err)
-	var got [][]string
-	w := NewWatcher(p, func(r Reload) { got = append(got, r.Restart) })
-
-	w.Reload()
-	write("listeners: [{listen: ':1', keepalive: 9s}, {listen: ':5', name: two}, {listen: ':4'}]\nlog: {file: x, format: json}")
-	w.Reload()
-	w.Reload() // the restart is still owed
-	owed := []string{"log.file changed", "log.format changed"}
-	if diff := cmp.Diff([][]string{nil, owed, owed}, got); diff != "" {
-		t.Error(diff)
-	}
-}
-
-func TestHungReadHoldsNobody(t *testing.T) {
-	path := filepath.Join(t.TempDir(), "p.yaml")
-	save(t, path, "start")
-	p, err := Load(path)
-	must(t, err)
-	synctest.Test(t, func(t *testing.T) {
-		results, mount := make(chan Reload, 10), make(chan struct{})
-		defer close(mount)
-		w := NewWatcher(p, func(r Reload) { results <- r })
-		w.notices = func() *notices { return new(notices) }
-		w.open = func(path string) (*os.File, error) { <-mount; return os.Open(path) }
-		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-		defer cancel()
-		w.Run(ctx) // the test deadlocks unless this returns
-		w.Reload()
-		if r := <-results; len(results) > 0 || r.Policy != nil || !strings.Contains(r.Problems.Error(), "may have hung") {
-			t.Errorf("got %v and %d more", r.Problems, len(results))
 		}
 	})
 }

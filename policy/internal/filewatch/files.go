@@ -1,4 +1,4 @@
-package policy
+package filewatch
 
 import (
 	"crypto/sha256"
@@ -8,26 +8,56 @@ import (
 	"io/fs"
 	"maps"
 	"os"
+	"slices"
 	"time"
 
-	"go.yaml.in/yaml/v4"
-
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
-	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
 const maxFileSize = 16 << 20
 
 // sources holds each file that a load read or failed to read, as it found it.
-type sources struct {
+type Files struct {
 	files map[string]fingerprint
 	open  func(path string) (*os.File, error)
 	// content has what was read, for a [Snapshot]. Functions keep passwords from fmt.
 	content map[string]func() []byte
 }
 
-func newSources(open func(string) (*os.File, error)) sources {
-	return sources{map[string]fingerprint{}, open, map[string]func() []byte{}}
+func NewFiles(open func(string) (*os.File, error)) Files {
+	return Files{map[string]fingerprint{}, open, map[string]func() []byte{}}
+}
+
+// Stored returns Files that have the given contents, by path, and never read the disk.
+func Stored(contents map[string][]byte) Files {
+	s := NewFiles(nil)
+	for path, data := range contents {
+		s.content[path] = func() []byte { return data }
+	}
+	return s
+}
+
+// IsStored reports whether s never reads the disk.
+func (s Files) IsStored() bool { return s.open == nil }
+
+// Contents returns what each file held, by path. The caller may change the map, but not the bytes.
+func (s Files) Contents() map[string][]byte {
+	contents := make(map[string][]byte, len(s.content))
+	for path, content := range s.content {
+		contents[path] = content()
+	}
+	return contents
+}
+
+// Paths returns the sorted paths of the files that have been read, or that could not be.
+func (s Files) Paths() []string { return slices.Sorted(maps.Keys(s.files)) }
+
+// Add records a file that the caller has read already.
+func (s Files) Add(path string, data []byte) { s.record(path, data, nil) }
+
+func (s Files) record(path string, data []byte, err error) {
+	s.files[path] = fingerprintOf(data, err)
+	s.content[path] = func() []byte { return data }
 }
 
 // A fingerprint stands for a file's content, or for why it could not be read.
@@ -44,9 +74,9 @@ func fingerprintOf(data []byte, err error) fingerprint {
 	return fingerprint{sum: sha256.Sum256(data)}
 }
 
-// read is how a loader reads any file, so that a Watcher knows to watch it. It reads
+// Read is how a loader reads any file, so that a Watcher knows to watch it. It reads
 // each only once.
-func (s sources) read(path string) ([]byte, error) {
+func (s Files) Read(path string) ([]byte, error) {
 	if found, ok := s.files[path]; ok {
 		if found.failure != "" {
 			return nil, errors.New(found.failure)
@@ -57,12 +87,12 @@ func (s sources) read(path string) ([]byte, error) {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err // the message names the file already
 	}
-	s.files[path], s.content[path] = fingerprintOf(data, err), func() []byte { return data }
+	s.record(path, data, err)
 	return data, err
 }
 
-// date returns when a file that has been read was saved, and makes that a part of it.
-func (s sources) date(path string) (saved time.Time) {
+// Saved returns when a file that has been read was saved, and makes that a part of it.
+func (s Files) Saved(path string) (saved time.Time) {
 	found := s.files[path]
 	if info, err := os.Stat(path); err == nil {
 		saved, found.saved = info.ModTime(), info.ModTime().UnixNano()
@@ -72,21 +102,21 @@ func (s sources) date(path string) (saved time.Time) {
 }
 
 // now returns the same files as they are at present.
-func (s sources) now(open func(string) (*os.File, error)) sources {
-	current := newSources(open)
+func (s Files) now(open func(string) (*os.File, error)) Files {
+	current := NewFiles(open)
 	for path, was := range s.files {
-		_, _ = current.read(path) // a failure is part of the fingerprint
+		_, _ = current.Read(path) // a failure is part of the fingerprint
 		if was.saved != 0 {
-			current.date(path)
+			current.Saved(path)
 		}
 	}
 	return current
 }
 
-func (s sources) equal(other sources) bool { return maps.Equal(s.files, other.files) }
+func (s Files) equal(other Files) bool { return maps.Equal(s.files, other.files) }
 
 // agrees reports whether the files that both have are the same in each.
-func (s sources) agrees(other sources) bool {
+func (s Files) agrees(other Files) bool {
 	for path, mine := range s.files {
 		if theirs, ok := other.files[path]; ok && (theirs.sum != mine.sum || theirs.failure != mine.failure) {
 			return false
@@ -95,7 +125,7 @@ func (s sources) agrees(other sources) bool {
 	return true
 }
 
-func (s sources) readFile(path string) ([]byte, error) {
+func (s Files) readFile(path string) ([]byte, error) {
 	if s.open == nil { // a snapshot has all that there is
 		if content := s.content[path]; content != nil {
 			return content(), nil
@@ -120,27 +150,4 @@ func openAgain(path string) (*os.File, error) {
 		return nil, errors.New("it is a pipe or a device, which is read only at the start")
 	}
 	return osfile.Open(path)
-}
-
-// file reads the file that n names, and has it watched.
-func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
-	if path = l.path(n); path == "" {
-		return "", nil, false
-	}
-	l.CheckWanted()
-	data, err := l.sources.read(path)
-	if err != nil {
-		l.Errorf(n, "cannot read %s: %v", path, err)
-	}
-	return path, data, err == nil
-}
-
-// secretFile is file for one that others should not be able to read.
-func (l *loader) secretFile(n *yaml.Node) (path string, data []byte, ok bool) {
-	path, data, ok = l.file(n)
-	ok = ok && l.Charge(n, len(data)/yamlfile.ValueSize)
-	if remedy := osfile.Exposure(path); remedy != "" {
-		l.Warnf(n, "others can read %s; %s", path, remedy)
-	}
-	return path, data, ok
 }

@@ -1,6 +1,6 @@
 //go:build !linux
 
-package policy
+package filewatch
 
 // Only Linux tells when a file is closed.
 type writers struct{}

@@ -1,4 +1,4 @@
-package policy
+package filewatch
 
 import (
 	"encoding/binary"

@@ -1,4 +1,4 @@
-package policy
+package filewatch
 
 import (
 	"os"
@@ -15,7 +15,7 @@ type stamp struct{ size, saved int64 }
 
 // stampsOf returns the stamp of each file by its path, or nil if the files must be read to find a
 // change. Stamps are used only on Windows, where an editor's save can fail while the file is being read.
-func stampsOf(s sources) map[string]stamp {
+func stampsOf(s Files) map[string]stamp {
 	if runtime.GOOS != "windows" {
 		return nil
 	}

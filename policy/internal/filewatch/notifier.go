@@ -1,4 +1,4 @@
-package policy
+package filewatch
 
 import (
 	"path/filepath"
@@ -12,7 +12,7 @@ import (
 
 // notices is what the system tells of the files. It watches the folders that they
 // are in, because a watch on a file itself dies when an editor saves by renaming.
-type notices struct {
+type notifier struct {
 	notify  *fsnotify.Watcher // nil if the system has none to give
 	writers *writers
 	changed chan struct{} // holds a token once something may have
@@ -23,8 +23,8 @@ type notices struct {
 	written time.Time       // when one of those last was, where it lies
 }
 
-func newNotices() *notices {
-	n := &notices{changed: make(chan struct{}, 1), writers: newWriters()}
+func newNotifier() *notifier {
+	n := &notifier{changed: make(chan struct{}, 1), writers: newWriters()}
 	if notify, err := fsnotify.NewWatcher(); err == nil {
 		n.notify = notify
 		n.done.Go(n.listen)
@@ -34,7 +34,7 @@ func newNotices() *notices {
 
 // listen reads both channels until they close, since Close waits for an error that
 // nobody reads.
-func (n *notices) listen() {
+func (n *notifier) listen() {
 	for events, errs := n.notify.Events, n.notify.Errors; events != nil || errs != nil; {
 		select {
 		case e, open := <-events:
@@ -48,11 +48,11 @@ func (n *notices) listen() {
 				errs = nil
 			}
 		}
-		n.nudge()
+		n.signal()
 	}
 }
 
-func (n *notices) nudge() {
+func (n *notifier) signal() {
 	select {
 	case n.changed <- struct{}{}:
 	default:
@@ -62,7 +62,7 @@ func (n *notices) nudge() {
 // concerns ignores writes to other files, such as a log in the same folder.
 // Other events count whatever their name: a Kubernetes ConfigMap is updated by
 // renaming a link that has a name of its own.
-func (n *notices) concerns(e fsnotify.Event) bool {
+func (n *notifier) concerns(e fsnotify.Event) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if e.Has(fsnotify.Write) && n.names[nameOf(e.Name)] {
@@ -75,7 +75,7 @@ func (n *notices) concerns(e fsnotify.Event) bool {
 // nameOf is the same for a path as the policy spells it, and as the system tells of it.
 func nameOf(path string) string { return osfile.Fold(filepath.Base(path)) }
 
-func (n *notices) writtenWithin(d time.Duration) bool {
+func (n *notifier) writtenWithin(d time.Duration) bool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return time.Since(n.written) < d
@@ -83,7 +83,7 @@ func (n *notices) writtenWithin(d time.Duration) bool {
 
 // writing reports whether a program has written to one of the files, and still has
 // it open. Only Linux tells.
-func (n *notices) writing() bool {
+func (n *notifier) writing() bool {
 	n.mu.Lock()
 	names := n.names
 	n.mu.Unlock()
@@ -91,7 +91,7 @@ func (n *notices) writing() bool {
 }
 
 // follow watches the folder of each file and, for a symbolic link, of its target.
-func (n *notices) follow(s sources) {
+func (n *notifier) follow(s Files) {
 	if n.notify == nil {
 		return
 	}
@@ -119,7 +119,7 @@ func (n *notices) follow(s sources) {
 }
 
 // close waits only briefly, since a hung mount may be holding the watch.
-func (n *notices) close() {
+func (n *notifier) close() {
 	closed := make(chan struct{})
 	go func() {
 		defer close(closed)

@@ -27,8 +27,8 @@ func watchSlowLoad(t *testing.T, meanwhile func(path string)) (first Reload, too
 		results, opening, ended := make(chan Reload, 10), make(chan struct{}, 10*files), make(chan struct{})
 		defer close(ended)
 		w := NewWatcher(p, func(r Reload) { results <- r })
-		w.notices = func() *notices { return new(notices) } // events would not follow the test's clock
-		w.open = func(name string) (*os.File, error) {
+		w.files.PollOnly = true
+		w.files.Open = func(name string) (*os.File, error) {
 			if name != path {
 				opening <- struct{}{}
 				select {

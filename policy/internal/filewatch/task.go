@@ -1,4 +1,4 @@
-package policy
+package filewatch
 
 import (
 	"os"
@@ -28,7 +28,7 @@ func (t *readTask) open(path string) (*os.File, error) {
 // whileCurrent returns a function that tells a loader whether to go on: the Watcher must
 // still wait, and the files in read must not have changed. It compares them no more
 // often than interval, and for no more than a fifth of the time.
-func (t *readTask) whileCurrent(read sources, interval time.Duration) func() bool {
+func (t *readTask) whileCurrent(read Files, interval time.Duration) func() bool {
 	due := time.Now().Add(interval)
 	return func() bool {
 		t.advance()
