@@ -11,6 +11,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
 )
 
 const shortestToken, longestToken = 16, 512
@@ -94,7 +95,7 @@ func (l *loader) tokenFile(n *yaml.Node) string {
 		l.Errorf(n, "%s: %v", path, err)
 	case strings.Contains(text, "\n"):
 		l.Errorf(n, "%s has more than one line; it must hold the token alone", path)
-	case strings.Contains(text, " ") || !isPrintableASCII(text):
+	case strings.Contains(text, " ") || !ascii.IsPrintable(text):
 		l.Errorf(n, "the token in %s has a space or a character that is not ASCII; %s", path, remedy)
 	case len(text) < shortestToken || len(text) > longestToken:
 		l.Errorf(n, "the token in %s must have %d to %d characters; %s", path, shortestToken, longestToken, remedy)

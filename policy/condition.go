@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -8,6 +9,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
 // A conditionSummary is what the checks of a rule ask about a condition's values. It is
@@ -47,9 +50,9 @@ func (c *condition) summary() conditionSummary {
 		kinds:    slices.DeleteFunc(allKinds(), func(k decode.Kind) bool { return !c.allows(k) }),
 		hasStar:  slices.Contains(c.values, "*"),
 		hasEmpty: slices.Contains(c.values, ""),
-		local:    every(c.ranges, addrRange.isLocal),
-		vast:     slices.ContainsFunc(c.ranges, addrRange.vast),
-		many:     slices.ContainsFunc(c.ranges, addrRange.hasMany),
+		local:    every(c.ranges, isLocal),
+		vast:     slices.ContainsFunc(c.ranges, isVast),
+		many:     slices.ContainsFunc(c.ranges, hasMany),
 	}
 }
 
@@ -58,7 +61,30 @@ func (c *condition) allows(k decode.Kind) bool {
 	case "kind":
 		return slices.Contains(c.values, k.String())
 	case "terminal":
-		return slices.ContainsFunc(c.values, func(t string) bool { return hasWildcard(t) || decode.KindOf(t) == k })
+		return slices.ContainsFunc(c.values, func(t string) bool { return wildcard.In(t) || decode.KindOf(t) == k })
 	}
 	return true
 }
+
+// isLocal reports whether r lies in one subnet: a /24, or a /64 in IPv6.
+func isLocal(r iprange.Range) bool {
+	length := 64
+	if r.First.Is4() {
+		length = 24
+	}
+	return netip.PrefixFrom(r.First, length).Contains(r.Last)
+}
+
+// hasMany reports whether r has more addresses than someone would have picked one by one.
+func hasMany(r iprange.Range) bool {
+	const few = 16
+	beyond := r.First
+	for range few {
+		beyond = beyond.Next()
+	}
+	return r.Contains(beyond)
+}
+
+// isVast reports whether r is wider than any site: than fc00::/7, the widest
+// private range. So 0.0.0.0/0 cannot pass as two halves.
+func isVast(r iprange.Range) bool { return r.Last.AsSlice()[0]-r.First.AsSlice()[0] > 1 }

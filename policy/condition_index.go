@@ -1,11 +1,17 @@
 package policy
 
+import (
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
+)
+
 // A conditionIndex files the conditions for one key of a match under each of their values.
 type conditionIndex struct {
 	key       string
 	filed     map[*condition]bool
-	addresses addressIndex[entry]
-	patterns  wildcardIndex[entry]
+	addresses iprange.Index[entry]
+	patterns  wildcard.Index[entry]
 	lists     int                   // how many the two have
 	probes    memo[*condition, int] // the best for each long list, which many rules may share
 }
@@ -41,7 +47,7 @@ func (c *candidates) admits(e entry) bool {
 	return true
 }
 
-func (x *conditionIndex) add(c *condition, rule int, steps *stepBudget) {
+func (x *conditionIndex) add(c *condition, rule int, steps *budget.Steps) {
 	if x.filed[c] {
 		return
 	}
@@ -50,9 +56,9 @@ func (x *conditionIndex) add(c *condition, rule int, steps *stepBudget) {
 	for i, value := range c.values {
 		var lists [][]entry
 		if c.isClient() {
-			lists = x.addresses.add(c.ranges[i], e, steps)
+			lists = x.addresses.Add(c.ranges[i], e, steps)
 		} else {
-			lists = x.patterns.add(value, e)
+			lists = x.patterns.Add(value, e)
 		}
 		for _, list := range lists {
 			if len(list) == 1 {
@@ -65,9 +71,9 @@ func (x *conditionIndex) add(c *condition, rule int, steps *stepBudget) {
 }
 
 // candidates takes a nil condition for a rule that does not have the key.
-func (x *conditionIndex) candidates(c *condition, steps *stepBudget) candidates {
+func (x *conditionIndex) candidates(c *condition, steps *budget.Steps) candidates {
 	if c == nil {
-		return x.counted(x.patterns.lookup("*", steps))
+		return x.counted(x.patterns.Lookup("*", steps))
 	}
 	found := x.rarest(c, steps)
 	if found.count <= shortList {
@@ -87,7 +93,7 @@ func (c *condition) probeCount() int { return len(c.values) + len(c.ranges) }
 
 // rarest returns the conditions that may match the value of c that the fewest do.
 // What covers c covers each of its values, so no others can cover it.
-func (x *conditionIndex) rarest(c *condition, steps *stepBudget) candidates {
+func (x *conditionIndex) rarest(c *condition, steps *budget.Steps) candidates {
 	if probe, ok := x.probes[c]; ok {
 		return x.probe(c, probe, steps)
 	}
@@ -105,14 +111,14 @@ func (x *conditionIndex) rarest(c *condition, steps *stepBudget) candidates {
 
 // probe returns the conditions that may match the i'th value of c. Each range counts
 // as two values, which are its ends.
-func (x *conditionIndex) probe(c *condition, i int, steps *stepBudget) candidates {
+func (x *conditionIndex) probe(c *condition, i int, steps *budget.Steps) candidates {
 	switch {
 	case !c.isClient():
-		return x.counted(x.patterns.lookup(c.values[i], steps))
+		return x.counted(x.patterns.Lookup(c.values[i], steps))
 	case i%2 == 0:
-		return x.counted(x.addresses.lookup(c.ranges[i/2].first, steps))
+		return x.counted(x.addresses.Lookup(c.ranges[i/2].First, steps))
 	}
-	return x.counted(x.addresses.lookup(c.ranges[i/2].last, steps))
+	return x.counted(x.addresses.Lookup(c.ranges[i/2].Last, steps))
 }
 
 func (x *conditionIndex) counted(lists [][]entry) candidates {

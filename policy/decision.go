@@ -8,6 +8,9 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/envvar"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/template"
 )
 
 // A Decision is what a program wants done with one client. The zero value changes nothing.
@@ -63,10 +66,10 @@ func (r *Rule) takeNames(d Decision) error {
 	}
 	r.DeviceMap, r.device, r.fixedPool = nil, nil, Pool{}
 	for _, name := range append([]string{d.Device}, d.Spares...) {
-		if err := decode.CheckName(upper(name)); err != nil {
+		if err := decode.CheckName(ascii.Upper(name)); err != nil {
 			return fmt.Errorf("bad device name: %w", err)
 		}
-		r.device = append(r.device, template{{text: name}})
+		r.device = append(r.device, template.Template{{Text: name}})
 	}
 	r.Remove = withoutName(r.Remove, decode.VarDevice)
 	return nil
@@ -75,14 +78,14 @@ func (r *Rule) takeNames(d Decision) error {
 func (r *Rule) takeVariables(values map[string]string) error {
 	var set []Assignment
 	for _, key := range slices.Sorted(maps.Keys(values)) {
-		name := upper(key)
+		name := ascii.Upper(key)
 		isNamed := func(a Assignment) bool { return a.Name == name }
 		switch {
 		case !variableSyntax.MatchString(name): // not echoed, since it may be NAME=password
 			return errors.New("a variable's name has a character other than A-Z, 0-9 and _$#@.-, or is empty")
 		case name == decode.VarDevice:
 			return errors.New("DEVNAME cannot be set as a variable; give it as the device")
-		case isCredential(name):
+		case envvar.IsCredential(name):
 			return fmt.Errorf("%s cannot be set, because it carries a session's own credentials", name)
 		case r.SignOn != nil && (name == decode.VarUser || name == decode.VarConfirm):
 			return fmt.Errorf("%s cannot be set, because the signon of %q gives it", name, r.Name)
@@ -92,7 +95,7 @@ func (r *Rule) takeVariables(values map[string]string) error {
 		if _, err := encode(name, values[key]); err != nil {
 			return fmt.Errorf("bad value for %s: %w", name, err)
 		}
-		set = append(set, Assignment{Name: name, value: template{{text: values[key]}}})
+		set = append(set, Assignment{Name: name, value: template.Template{{Text: values[key]}}})
 		r.Set, r.Default = slices.DeleteFunc(slices.Clone(r.Set), isNamed), slices.DeleteFunc(slices.Clone(r.Default), isNamed)
 		r.Remove = withoutName(r.Remove, name)
 	}

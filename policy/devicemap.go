@@ -11,6 +11,8 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
 // A DeviceMap is a table that gives device names to clients by their address, or by a
@@ -93,9 +95,9 @@ func (m *DeviceMap) listing(client netip.Addr) *listing {
 	if m == nil {
 		return nil
 	}
-	l := m.clients[plainAddr(client)]
+	l := m.clients[iprange.PlainAddr(client)]
 	if resolved := m.resolved.Load(); l == nil && resolved != nil {
-		return (*resolved)[plainAddr(client)]
+		return (*resolved)[iprange.PlainAddr(client)]
 	}
 	return l
 }
@@ -103,7 +105,7 @@ func (m *DeviceMap) listing(client netip.Addr) *listing {
 func (m *DeviceMap) pool(client netip.Addr) (Pool, error) {
 	l := m.listing(client)
 	if l == nil {
-		return Pool{}, sentencef("No device name is listed for %s.", plainAddr(client))
+		return Pool{}, sentencef("No device name is listed for %s.", iprange.PlainAddr(client))
 	}
 	return Pool{listing: l, size: len(l.rows), text: l.names}, nil
 }
@@ -125,7 +127,7 @@ func (l *listing) finish() {
 }
 
 func (l *listing) index(name string) (int, bool) {
-	name = upper(name)
+	name = ascii.Upper(name)
 	if l.indexes != nil {
 		i, ok := l.indexes[name]
 		return i, ok

@@ -11,6 +11,8 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/spreadsheet"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
 // parseDevice takes the first label of a host name, from a column that the rule has
@@ -23,7 +25,7 @@ func (r *mapReader) parseDevice(text string) (string, error) {
 	if text == "" {
 		return "", errors.New("the cell is empty; give the client a name, or delete the row")
 	}
-	name := upper(text)
+	name := ascii.Upper(text)
 	return name, decode.CheckName(name)
 }
 
@@ -51,10 +53,6 @@ func wholeNumber(text string) string {
 	return text
 }
 
-// An address whose dots were taken for thousands marks is saved as 10020000007,
-// 10,020,000,007 or 1.002E+10.
-var spreadsheetNumber = regexp.MustCompile(`^\d[\d,' \x{a0}\x{202f}]*(\.\d+)?([Ee][+-]?\d+)?$`)
-
 // A mistyped address, such as 10.20.O.7, is no host name.
 var dnsNameSyntax, addressLike = regexp.MustCompile(`^\w[\w-]*(\.\w[\w-]*)*\.?$`), regexp.MustCompile(`^\d+(\.|[Ee]\d*$|$)|\.\d+\.?$`)
 
@@ -72,37 +70,21 @@ func parseClient(text string) (mapClient, error) {
 }
 
 func parseClientAddress(text string) (netip.Addr, error) {
-	s := withoutLeadingZeros(strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"))
+	s := iprange.WithoutLeadingZeros(strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"))
 	if addr, err := netip.ParseAddr(s); err == nil {
-		return plainAddr(addr), nil
+		return iprange.PlainAddr(addr), nil
 	}
 	// An interface's address may come with the size of its network, but a network is no client.
 	if p, err := netip.ParsePrefix(s); err == nil && p != p.Masked() {
-		return plainAddr(p.Addr()), nil
+		return iprange.PlainAddr(p.Addr()), nil
 	}
-	switch r, err := parseAddrRange(s); {
-	case err == nil && r.first == r.last:
-		return r.first, nil
+	switch r, err := iprange.Parse(s); {
+	case err == nil && r.First == r.Last:
+		return r.First, nil
 	case err == nil:
 		return netip.Addr{}, fmt.Errorf("%q is several addresses; give each its own row, or use a rule with match and device", text)
-	case spreadsheetNumber.MatchString(text):
+	case iprange.IsNumber(text):
 		return netip.Addr{}, fmt.Errorf("%q is a number, not an IP address; Excel may have turned the address into one, so format the column as Text and type it again", text)
 	}
 	return netip.Addr{}, fmt.Errorf("%q is not an IP address or a host name; write one such as 10.20.0.7, 2001:db8::7 or scan07.example.com", text)
-}
-
-// withoutLeadingZeros reads the parts of a dotted address as decimal: sites pad
-// them so that they sort, and none means octal.
-func withoutLeadingZeros(s string) string {
-	start := strings.LastIndexByte(s, ':') + 1 // as in ::ffff:010.020.000.007
-	parts := strings.Split(s[start:], ".")
-	if len(parts) != 4 {
-		return s
-	}
-	for i, part := range parts {
-		if n, err := strconv.ParseUint(part, 10, 8); err == nil {
-			parts[i] = strconv.FormatUint(n, 10)
-		}
-	}
-	return s[:start] + strings.Join(parts, ".")
 }

@@ -8,6 +8,8 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/envvar"
 )
 
 const clientColumn, deviceColumn = "CLIENT", "DEVICE"
@@ -17,7 +19,7 @@ type mapColumns struct{ client, device string }
 
 // columnName returns what a heading stands for, in upper case.
 func (r *mapReader) columnName(c textfile.Cell) string {
-	switch name, chosen := upper(c.Text), r.chosen; {
+	switch name, chosen := ascii.Upper(c.Text), r.chosen; {
 	case name == "":
 		return ""
 	case strings.EqualFold(c.Text, chosen.client):
@@ -84,7 +86,7 @@ func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
 		case name == "":
 		case !isVariable && name != clientColumn && name != deviceColumn:
 			r.warnOfNearMiss(c)
-		case isCredential(name):
+		case envvar.IsCredential(name):
 			r.errorf(c, "%s cannot be a column, because it carries a session's own credentials; delete the column, and see the rule's \"signon\" key", name)
 		case columns[name] > 0:
 			r.errorf(c, "%q repeats column %d; remove or rename one of them", c.Text, columns[name])
@@ -112,8 +114,8 @@ func (r *mapReader) warnOfNearMiss(c textfile.Cell) {
 	if len(c.Text) > maxCell || r.export != nil && isOneOf(exportedDevice)(c) {
 		return
 	}
-	name := strings.NewReplacer(" ", "", "\u00a0", "", "_", "", "-", "").Replace(upper(c.Text))
-	if meant, ok := nearestVariable(name); ok && !isCredential(meant) {
+	name := strings.NewReplacer(" ", "", "\u00a0", "", "_", "", "-", "").Replace(ascii.Upper(c.Text))
+	if meant, ok := envvar.Nearest(name); ok && !envvar.IsCredential(meant) {
 		r.warnf(c, "column %q is ignored; did you mean %s?", c.Text, meant)
 	}
 }

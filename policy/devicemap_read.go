@@ -8,6 +8,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/template"
 )
 
 const (
@@ -117,7 +118,7 @@ func (r *mapReader) readEntry(row mapRow) {
 			r.warnf(row.at(i), "%s is sent as the name %s; leave the cell empty if it has no value", variable, text)
 		}
 		if ok {
-			entry.Set = append(entry.Set, Assignment{Name: variable, value: template{{text: text}}})
+			entry.Set = append(entry.Set, Assignment{Name: variable, value: template.Template{{Text: text}}})
 		}
 	}
 	if clientOK && nameOK {
@@ -166,7 +167,7 @@ func (r *mapReader) add(client mapClient, entry DeviceRow, row mapRow) {
 func (row DeviceRow) cell(name string) string {
 	for _, a := range row.Set {
 		if a.Name == name {
-			return a.value[0].text
+			return a.value[0].Text
 		}
 	}
 	return ""

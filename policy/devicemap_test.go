@@ -14,6 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/envvar"
 )
 
 func readMap(text string) (*DeviceMap, Problems) {
@@ -238,7 +239,7 @@ func FuzzDeviceMap(f *testing.F) {
 					t.Fatalf("row %d of %s is %q, found at %d, %v", i, client, row.Device, at, ok)
 				}
 				for _, a := range row.Set {
-					if _, err := a.Value(Facts{}); err != nil || isCredential(a.Name) {
+					if _, err := a.Value(Facts{}); err != nil || envvar.IsCredential(a.Name) {
 						t.Fatalf("%s was accepted: %v", a.Name, err)
 					}
 				}

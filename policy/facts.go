@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
 // Facts are what is known about a session when a rule is chosen for it.
@@ -75,7 +77,7 @@ const (
 	NeedEnviron                   // Facts.User, Facts.Device and Facts.Password
 )
 
-func (f Facts) client() string   { return plainAddr(f.Client).String() }
+func (f Facts) client() string   { return iprange.PlainAddr(f.Client).String() }
 func (f Facts) kind() string     { return decode.KindOf(f.terminal()).String() }
 func (f Facts) terminal() string { return unpad(f.Terminal) }
 func (f Facts) user() string     { return unpad(f.User) }
@@ -99,7 +101,7 @@ func factNames() []string {
 // lookup returns the fact with one of factNames. Its error says what the
 // session lacks.
 func (f Facts) lookup(name string) (string, error) {
-	client := plainAddr(f.Client)
+	client := iprange.PlainAddr(f.Client)
 	switch name {
 	case "user":
 		return required(f.user(), "a user name, and the emulator sent none")
@@ -114,7 +116,7 @@ func (f Facts) lookup(name string) (string, error) {
 	case name == "ip":
 		return client.String(), nil
 	case name == "iphex":
-		return upper(hex.EncodeToString(client.AsSlice())), nil
+		return ascii.Upper(hex.EncodeToString(client.AsSlice())), nil
 	case !client.Is4():
 		return "", errors.New("an IPv4 address, and this client uses IPv6")
 	}
@@ -126,20 +128,4 @@ func required(value, lack string) (string, error) {
 		return "", errors.New(lack)
 	}
 	return value, nil
-}
-
-// upper changes ASCII letters only, so that no other letter can become one.
-func upper(s string) string {
-	b := []byte(s)
-	for i, c := range b {
-		b[i] = upperByte(c)
-	}
-	return string(b)
-}
-
-func upperByte(c byte) byte {
-	if 'a' <= c && c <= 'z' {
-		return c - 'a' + 'A'
-	}
-	return c
 }

@@ -117,12 +117,3 @@ func (r *Rule) coversManyAddresses() bool {
 	client := r.condition("client")
 	return r.DeviceMap == nil && (client == nil || client.many)
 }
-
-func (r addrRange) hasMany() bool {
-	const few = 16
-	beyond := r.first
-	for range few {
-		beyond = beyond.Next()
-	}
-	return r.contains(beyond)
-}

@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
 )
 
 const (
@@ -159,7 +160,7 @@ func parseDays(text string) (days []time.Weekday, err error) {
 
 func parseDay(text string) (time.Weekday, error) {
 	for day := time.Sunday; day <= time.Saturday; day++ {
-		if len(text) >= 3 && strings.HasPrefix(upper(day.String()), upper(text)) {
+		if len(text) >= 3 && strings.HasPrefix(ascii.Upper(day.String()), ascii.Upper(text)) {
 			return day, nil
 		}
 	}

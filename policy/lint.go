@@ -2,7 +2,6 @@ package policy
 
 import (
 	"slices"
-	"strings"
 
 	"go.yaml.in/yaml/v4"
 
@@ -67,8 +66,6 @@ func (r *Rule) kinds() []decode.Kind {
 		return !every(r.conditions, func(c *condition) bool { return slices.Contains(c.kinds, k) })
 	})
 }
-
-func hasWildcard(s string) bool { return strings.ContainsAny(s, "*?") }
 
 func every[T any](list []T, ok func(T) bool) bool {
 	return !slices.ContainsFunc(list, func(v T) bool { return !ok(v) })

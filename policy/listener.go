@@ -14,6 +14,8 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
 // A Listener is an address on which clients are accepted.
@@ -35,7 +37,7 @@ type Listener struct {
 	Intercept  Intercept
 	KeepSource bool // whether the host sees the client's address
 
-	proxies, checkers []addrRange
+	proxies, checkers []iprange.Range
 }
 
 // An Intercept is a way in which Linux diverts connections to a listener.
@@ -58,8 +60,8 @@ func (ln *Listener) TrustsProxy(sender netip.Addr) bool {
 // IsHealthCheck reports whether a connection from client only asks if the proxy is up.
 func (ln *Listener) IsHealthCheck(client netip.Addr) bool { return anyContains(ln.checkers, client) }
 
-func anyContains(ranges []addrRange, addr netip.Addr) bool {
-	return slices.ContainsFunc(ranges, func(r addrRange) bool { return r.contains(plainAddr(addr)) })
+func anyContains(ranges []iprange.Range, addr netip.Addr) bool {
+	return slices.ContainsFunc(ranges, func(r iprange.Range) bool { return r.Contains(iprange.PlainAddr(addr)) })
 }
 
 func (ln *Listener) asksForCert() bool { return ln.TLS != nil && ln.TLS.ClientCAs != nil }
@@ -76,7 +78,7 @@ func (l *loader) listeners(n *yaml.Node) {
 		}
 		l.listener(item)
 	}
-	l.listenerIndex = newListenerIndex(l.policy.Listeners, budgetFor(l.fileSize))
+	l.listenerIndex = newListenerIndex(l.policy.Listeners, budget.For(l.fileSize))
 }
 
 // listener adds a Listener for each address that n lists.
@@ -169,14 +171,14 @@ func (l *loader) defaultHosts(n *yaml.Node, ln *Listener) *hostList {
 	return l.hostIndex.all
 }
 
-func (l *loader) balancers(n *yaml.Node, meaning string) []addrRange {
+func (l *loader) balancers(n *yaml.Node, meaning string) []iprange.Range {
 	if _, isBool := yamlfile.ParseBool(n.Value); isBool {
 		l.Errorf(n, "%s, as in [10.0.0.5]", meaning)
 		return nil
 	}
-	return l.shared.balancers.Read(l.Reader, n, func() (senders []addrRange) {
+	return l.shared.balancers.Read(l.Reader, n, func() (senders []iprange.Range) {
 		for _, item := range l.Values(n) {
-			if r, ok := yamlfile.Parsed(l.Reader, item, parseAddrRange); ok {
+			if r, ok := yamlfile.Parsed(l.Reader, item, iprange.Parse); ok {
 				senders = append(senders, r)
 			}
 		}

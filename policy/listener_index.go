@@ -6,6 +6,10 @@ import (
 	"sort"
 	"strings"
 	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
 // stepsPerListener is the cost of noting that a listener or a host matches.
@@ -24,12 +28,12 @@ type listenerIndex struct {
 	starts  []int              // the offset in text of the NUL before the name
 	text    *suffixarray.Index // the names in upper case, between NULs
 
-	steps   stepBudget // once they are spent, answers are incomplete
+	steps   budget.Steps // once they are spent, answers are incomplete
 	matches memo[string, []int]
 	reaches memo[*condition, *reach]
 }
 
-func newListenerIndex(listeners []*Listener, steps stepBudget) *listenerIndex {
+func newListenerIndex(listeners []*Listener, steps budget.Steps) *listenerIndex {
 	x := &listenerIndex{all: listeners, steps: steps, asksForCert: slices.ContainsFunc(listeners, (*Listener).asksForCert)}
 	x.hasTLS = slices.ContainsFunc(listeners, func(ln *Listener) bool { return ln.TLS != nil })
 	text := []byte{0}
@@ -38,7 +42,7 @@ func newListenerIndex(listeners []*Listener, steps stepBudget) *listenerIndex {
 			x.names = append(x.names, ln.Name)
 			x.members = append(x.members, nil)
 			x.starts = append(x.starts, len(text)-1)
-			text = append(text, upper(ln.Name)+"\x00"...)
+			text = append(text, ascii.Upper(ln.Name)+"\x00"...)
 		}
 		last := len(x.members) - 1
 		x.members[last] = append(x.members[last], ln)
@@ -57,7 +61,7 @@ func (x *listenerIndex) matching(pattern string) []int {
 		}
 		slices.Sort(found)
 		return slices.DeleteFunc(slices.Compact(found), func(i int) bool {
-			return !x.steps.spend(stepsPerListener+matchSteps(pattern, x.names[i])) || !wildcardMatch(pattern, x.names[i])
+			return !x.steps.Spend(stepsPerListener+wildcard.MatchSteps(pattern, x.names[i])) || !wildcard.Match(pattern, x.names[i])
 		})
 	})
 }
@@ -65,7 +69,7 @@ func (x *listenerIndex) matching(pattern string) []int {
 // rarestPart returns the offsets in x.text of a part of pattern that has no wildcards,
 // choosing one that occurs seldom. A NUL at each end ties a part to that end of a name.
 func (x *listenerIndex) rarestPart(pattern string) []int {
-	parts := strings.FieldsFunc("\x00"+upper(pattern)+"\x00", func(r rune) bool { return r == '*' || r == '?' })
+	parts := strings.FieldsFunc("\x00"+ascii.Upper(pattern)+"\x00", func(r rune) bool { return r == '*' || r == '?' })
 	for limit := shortList; ; limit *= 4 {
 		for _, part := range parts {
 			if offsets := x.text.Lookup([]byte(part), limit); len(offsets) < limit {
@@ -88,7 +92,7 @@ func (l *loader) reachOf(r *Rule) *reach {
 
 func (l *loader) checkListenerSteps() {
 	if l.listenerIndex.steps < 0 {
-		l.Stopf(nil, "matching the rules to the listeners takes more than %d comparisons; give rules that share a wildcard the same list of listeners", spareSteps)
+		l.Stopf(nil, "matching the rules to the listeners takes more than %d comparisons; give rules that share a wildcard the same list of listeners", budget.Spare)
 	}
 }
 
@@ -108,7 +112,7 @@ func (x *listenerIndex) reachOf(r *Rule) *reach {
 		}
 		var indexes []int
 		for _, pattern := range slices.Compact(slices.Sorted(slices.Values(only.values))) {
-			if found := x.matching(pattern); x.steps.spend(len(found)) {
+			if found := x.matching(pattern); x.steps.Spend(len(found)) {
 				indexes = append(indexes, found...)
 			}
 		}
@@ -123,7 +127,7 @@ func (x *listenerIndex) reachOf(r *Rule) *reach {
 
 func (x *listenerIndex) newReach(listeners []*Listener) *reach {
 	r := &reach{hosts: map[Level][]*Host{}}
-	x.steps.spend(len(listeners))
+	x.steps.Spend(len(listeners))
 	seenLists := map[**Host]bool{} // listeners share lists of hosts, so each is known by where it starts
 	seenHosts := map[*Host]bool{}
 	for _, ln := range listeners {
@@ -140,7 +144,7 @@ func (x *listenerIndex) newReach(listeners []*Listener) *reach {
 		if len(ln.Hosts) == 0 || seenLists[&ln.Hosts[0]] {
 			continue
 		}
-		if !x.steps.spend(stepsPerListener * len(ln.Hosts)) {
+		if !x.steps.Spend(stepsPerListener * len(ln.Hosts)) {
 			break
 		}
 		seenLists[&ln.Hosts[0]] = true

@@ -12,6 +12,9 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
 // Match returns the first rule that matches f, or nil if none does. If the
@@ -99,7 +102,7 @@ func (r *Rule) Mismatches(f Facts) []string {
 		reasons = append(reasons, fmt.Sprintf("%s is %q, not %s", subject, c.text(f), problem.OneOf(wanted)))
 	}
 	if r.leavesOut(f.Client) {
-		reasons = append(reasons, fmt.Sprintf("client %s is not listed in %s", plainAddr(f.Client), r.DeviceMap.Path))
+		reasons = append(reasons, fmt.Sprintf("client %s is not listed in %s", iprange.PlainAddr(f.Client), r.DeviceMap.Path))
 	}
 	return reasons
 }
@@ -110,7 +113,7 @@ type condition struct {
 	need   Need
 	text   func(Facts) string // the session's fact
 	values []string           // as written; any one may match. They are wildcards, but for these two:
-	ranges []addrRange        // for the client
+	ranges []iprange.Range    // for the client
 	hours  *schedule          // for hours
 	conditionSummary
 }
@@ -120,8 +123,8 @@ func (c *condition) isClient() bool { return c.key == "client" }
 func (c *condition) holds(f Facts) bool {
 	switch {
 	case c.isClient():
-		client := plainAddr(f.Client)
-		return slices.ContainsFunc(c.ranges, func(r addrRange) bool { return r.contains(client) })
+		client := iprange.PlainAddr(f.Client)
+		return slices.ContainsFunc(c.ranges, func(r iprange.Range) bool { return r.Contains(client) })
 	case c.hours != nil:
 		return c.hours.contains(f.at())
 	}
@@ -129,29 +132,7 @@ func (c *condition) holds(f Facts) bool {
 	if text == "" && c.key == "cert" { // * must not vouch for a client that has none
 		return c.hasEmpty
 	}
-	return slices.ContainsFunc(c.values, func(v string) bool { return wildcardMatch(v, text) })
-}
-
-// wildcardMatch matches text against * and ? wildcards, in any letter case.
-func wildcardMatch(pattern, text string) bool {
-	var p, t int
-	star, resume := -1, 0 // the last * seen, and where its match ends so far
-	for t < len(text) {
-		switch {
-		case p < len(pattern) && pattern[p] == '*':
-			star, resume = p, t
-			p++
-		case p < len(pattern) && (pattern[p] == '?' || upperByte(pattern[p]) == upperByte(text[t])):
-			p++
-			t++
-		case star >= 0:
-			resume++
-			p, t = star+1, resume
-		default:
-			return false
-		}
-	}
-	return strings.TrimLeft(pattern[p:], "*") == ""
+	return slices.ContainsFunc(c.values, func(v string) bool { return wildcard.Match(v, text) })
 }
 
 func (l *loader) match(n *yaml.Node) []*condition {
@@ -169,7 +150,7 @@ func (l *loader) match(n *yaml.Node) []*condition {
 }
 
 func (l *loader) matchClient(c *condition, n *yaml.Node) {
-	r, ok := yamlfile.Parsed(l.Reader, n, parseAddrRange)
+	r, ok := yamlfile.Parsed(l.Reader, n, iprange.Parse)
 	if !ok {
 		return
 	}
@@ -227,13 +208,9 @@ func (l *loader) matchWildcard(c *condition, n *yaml.Node) {
 		l.Errorf(n, "%s %q holds a comma or a space; write several values as a list, as in [A, B]", c.key, text)
 	case strings.ContainsAny(text, "{}[]"):
 		l.Errorf(n, "%s %q holds brackets, but match knows only the wildcards * and ?", c.key, text)
-	case !isPrintableASCII(text):
+	case !ascii.IsPrintable(text):
 		l.Errorf(n, "%s %q holds a character outside ASCII; retype its quotes and dashes, or put ? in the character's place", c.key, text)
 	default:
 		c.values = append(c.values, text)
 	}
-}
-
-func isPrintableASCII(s string) bool {
-	return !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' })
 }

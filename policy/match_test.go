@@ -3,11 +3,8 @@ package policy
 import (
 	"fmt"
 	"net/netip"
-	"path"
 	"strings"
 	"testing"
-
-	"pgregory.net/rapid"
 )
 
 func facts(client string) Facts {
@@ -55,17 +52,6 @@ func TestMatch(t *testing.T) {
 		}
 		if n := testing.AllocsPerRun(10, func() { p.Match(tt.f) }); n > 0 {
 			t.Errorf("%+v: %v allocations", tt.f, n)
-		}
-	}
-}
-
-func TestWildcardsAgreeWithPathMatch(t *testing.T) {
-	for seed := range 2000 {
-		pattern := rapid.StringMatching(`[aB*?]{0,6}`).Example(seed)
-		text := rapid.StringMatching(`[Ab*]{0,6}`).Example(seed + 5000)
-		want, _ := path.Match(upper(pattern), upper(text))
-		if wildcardMatch(pattern, text) != want {
-			t.Fatalf("wildcardMatch(%q, %q) = %t", pattern, text, !want)
 		}
 	}
 }

@@ -5,6 +5,9 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
 // Narrow returns a policy for the sessions that go on under p after it has been replaced.
@@ -20,7 +23,7 @@ import (
 func (p *Policy) Narrow(clients []Facts, devices ...string) *Policy {
 	needed, addresses := p.rulesFor(clients), make([]netip.Addr, len(clients))
 	for i, f := range clients {
-		addresses[i] = plainAddr(f.Client)
+		addresses[i] = iprange.PlainAddr(f.Client)
 	}
 	narrow := *p
 	narrow.Rules, narrow.Warnings = make([]*Rule, len(needed)), nil
@@ -80,7 +83,7 @@ func newOmittedRule() *Rule {
 
 // dependsOnDNS reports whether a lookup decides if m lists a client.
 func (m *DeviceMap) dependsOnDNS(client netip.Addr) bool {
-	return m != nil && len(m.named) > 0 && m.clients[plainAddr(client)] == nil
+	return m != nil && len(m.named) > 0 && m.clients[iprange.PlainAddr(client)] == nil
 }
 
 // narrow returns a map with the listings of some clients and devices.
@@ -94,7 +97,7 @@ func (m *DeviceMap) narrow(clients []netip.Addr, devices []string) *DeviceMap {
 		}
 	}
 	for _, device := range devices {
-		narrow.keep(m.devices[upper(device)].in)
+		narrow.keep(m.devices[ascii.Upper(device)].in)
 	}
 	// A variable that any row sets can make the rule depend on the terminal type. A map
 	// that is read from the snapshot knows only the variables that its rows have.

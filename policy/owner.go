@@ -6,6 +6,9 @@ import (
 	"net/netip"
 	"regexp"
 	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
 // digestLabel is what label makes of a text that it cannot show.
@@ -23,7 +26,7 @@ func ParseOwner(text string) (string, error) {
 	switch {
 	case kind == "address":
 		return addressOwner(strings.TrimSpace(who))
-	case who == "" && (strings.ContainsAny(text, ".:") || spreadsheetNumber.MatchString(text)):
+	case who == "" && (strings.ContainsAny(text, ".:") || iprange.IsNumber(text)):
 		return addressOwner(text)
 	case kind != "user" && kind != "cert", who == "", kind == "user" && unpad(who) == "": // a certificate's name may be all blanks
 		return "", fmt.Errorf("%q is not an owner; %s", text, forms)
@@ -33,13 +36,13 @@ func ParseOwner(text string) (string, error) {
 	if digestLabel.MatchString(who) {
 		return kind + " " + strings.ToLower(who), nil
 	}
-	return kind + " " + label(upper(who)), nil
+	return kind + " " + label(ascii.Upper(who)), nil
 }
 
 func addressOwner(text string) (string, error) {
-	addr, err := netip.ParseAddr(withoutLeadingZeros(text))
+	addr, err := netip.ParseAddr(iprange.WithoutLeadingZeros(text))
 	if err != nil {
 		return "", fmt.Errorf("%q is not an IP address; write one such as address 10.20.0.7", text)
 	}
-	return "address " + plainAddr(addr).String(), nil
+	return "address " + iprange.PlainAddr(addr).String(), nil
 }

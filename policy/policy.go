@@ -13,6 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
 )
 
@@ -134,7 +135,7 @@ func (l *loader) load() (*Policy, error) {
 
 func (l *loader) parse(data []byte) (*Policy, error) {
 	l.fileSize = len(data)
-	l.ruleIndex = newRuleIndex(budgetFor(len(data)))
+	l.ruleIndex = newRuleIndex(budget.For(len(data)))
 	switch root, err := l.Document(data); {
 	case errors.Is(err, yamlfile.ErrEmpty):
 		l.Errorf(nil, "%v; it needs hosts and listeners", err)

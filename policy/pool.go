@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 
@@ -11,15 +12,14 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/template"
 )
-
-const maxPatternSize = 1_000_000
 
 // A Pool is the device names that a rule offers a session, in order. The names of
 // patterns are computed, not stored. Where patterns overlap, a name has several
 // indexes. The zero Pool is empty.
 type Pool struct {
-	patterns []pattern
+	patterns []template.Pattern
 	listing  *listing // in place of patterns, for a device map
 	size     int
 	text     string
@@ -39,15 +39,15 @@ func (r *Rule) Pool(f Facts) (Pool, error) {
 	if r.fixedPool.size > 0 {
 		return r.fixedPool, nil
 	}
-	var patterns []pattern
+	var patterns []template.Pattern
 	var lack error
 	for _, t := range r.device {
-		filled, err := t.fill(f)
+		filled, err := t.Fill(f.lookup)
 		if err != nil {
 			lack = cmp.Or(lack, sentencef("The device name is made from %v.", err))
 			continue
 		}
-		p, err := newPattern(filled)
+		p, err := template.NewPattern(filled)
 		if err != nil {
 			lack = sentencef("No device name can be made for this session: %v.", err)
 			continue
@@ -63,7 +63,7 @@ func (r *Rule) Pool(f Facts) (Pool, error) {
 // OwnPool returns the one name that r makes of the client's own, if that is what r
 // prefers: its first pattern has {device} and no range.
 func (r *Rule) OwnPool(f Facts) (pool Pool, ok bool) {
-	if len(r.device) == 0 || !slices.ContainsFunc(r.device[0], func(p part) bool { return p.fact == "device" }) {
+	if len(r.device) == 0 || !slices.ContainsFunc(r.device[0], func(p template.Part) bool { return p.Fact == "device" }) {
 		return Pool{}, false
 	}
 	pool, err := (&Rule{device: r.device[:1]}).Pool(f)
@@ -82,12 +82,12 @@ func (s sentence) Error() string { return string(s) }
 
 func sentencef(format string, args ...any) error { return sentence(fmt.Sprintf(format, args...)) }
 
-func newPool(patterns []pattern) Pool {
+func newPool(patterns []template.Pattern) Pool {
 	pool := Pool{patterns: patterns}
 	texts := make([]string, len(patterns))
 	for i, p := range patterns {
-		pool.size += p.size
-		texts[i] = p.parts.String()
+		pool.size += p.Len()
+		texts[i] = p.String()
 	}
 	pool.text = strings.Join(texts, ", ")
 	return pool
@@ -106,10 +106,10 @@ func (p Pool) Name(i int) string {
 		return p.listing.rows[i].Device
 	}
 	for _, pat := range p.patterns {
-		if 0 <= i && i < pat.size {
-			return pat.name(i)
+		if 0 <= i && i < pat.Len() {
+			return pat.Name(i)
 		}
-		i -= pat.size
+		i -= pat.Len()
 	}
 	panic("policy: pool index out of range")
 }
@@ -125,86 +125,17 @@ func (p Pool) Index(name string) (int, bool) {
 	}
 	offset := 0
 	for _, pat := range p.patterns {
-		if i, ok := indexIn(pat.parts, name, 0); ok {
+		if i, ok := pat.Index(name); ok {
 			return offset + i, true
 		}
-		offset += pat.size
-	}
-	return 0, false
-}
-
-// A pattern is a filled template whose every name is valid. Its last range
-// counts fastest.
-type pattern struct {
-	parts template
-	size  int
-}
-
-// newPattern takes ownership of filled.
-func newPattern(filled template) (pattern, error) {
-	p := pattern{parts: filled, size: 1}
-	for i, part := range filled {
-		filled[i].text = upper(part.text)
-		if part.counter == nil {
-			continue
-		}
-		if part.counter.size() > maxPatternSize/p.size {
-			return pattern{}, fmt.Errorf("it makes more than %d names; narrow its ranges", maxPatternSize)
-		}
-		p.size *= part.counter.size()
-	}
-	// The last name is the longest, and has letters and digits where the others do.
-	last := p.name(p.size - 1)
-	if len(last) > 4*decode.MaxName { // too long even to show on a screen
-		return pattern{}, fmt.Errorf("%.20q... has %d characters; a name has at most %d", last, len(last), decode.MaxName)
-	}
-	if err := decode.CheckName(last); err != nil {
-		return pattern{}, err
-	}
-	return p, nil
-}
-
-func (p pattern) name(i int) string {
-	name := make([]byte, 0, decode.MaxName)
-	stride := p.size
-	for _, part := range p.parts {
-		if c := part.counter; c != nil {
-			stride /= c.size()
-			name = c.append(name, i/stride)
-			i %= stride
-		}
-		name = append(name, part.text...)
-	}
-	return string(name)
-}
-
-// indexIn matches name against parts, given the index that earlier parts made.
-// It backtracks, because a range such as {1..20} varies in width.
-func indexIn(parts template, name string, index int) (int, bool) {
-	if len(parts) == 0 {
-		return index, name == ""
-	}
-	c := parts[0].counter
-	if c == nil {
-		n := len(parts[0].text)
-		if len(name) < n || !strings.EqualFold(name[:n], parts[0].text) {
-			return 0, false
-		}
-		return indexIn(parts[1:], name[n:], index)
-	}
-	for n := 1; n <= len(name); n++ {
-		if i, ok := c.index(name[:n]); ok {
-			if found, ok := indexIn(parts[1:], name[n:], index*c.size()+i); ok {
-				return found, true
-			}
-		}
+		offset += pat.Len()
 	}
 	return 0, false
 }
 
 // A deviceList is the value of a rule's device key.
 type deviceList struct {
-	templates []template
+	templates []template.Template
 	fixedPool Pool // empty if a template has facts
 }
 
@@ -215,7 +146,7 @@ func (l *loader) device(n *yaml.Node, r *Rule) {
 				list.templates = append(list.templates, t)
 			}
 		}
-		if !slices.ContainsFunc(list.templates, template.hasFacts) {
+		if !slices.ContainsFunc(list.templates, template.Template.HasFacts) {
 			list.fixedPool, _ = (&Rule{device: list.templates}).Pool(Facts{}) // parseDevice has checked each pattern
 		}
 		return list
@@ -224,8 +155,8 @@ func (l *loader) device(n *yaml.Node, r *Rule) {
 }
 
 // parseDevice reads a pattern, and refuses one that no session could use.
-func parseDevice(s string) (template, error) {
-	t, err := parseTemplate(s)
+func parseDevice(s string) (template.Template, error) {
+	t, err := template.Parse(s, factNames())
 	if err == nil {
 		err = checkDevice(t)
 	}
@@ -235,21 +166,27 @@ func parseDevice(s string) (template, error) {
 	return t, nil
 }
 
-func checkDevice(t template) error {
+func checkDevice(t template.Template) error {
 	for _, p := range t {
-		if p.fact == "ip" {
+		if p.Fact == "ip" {
 			return errors.New("{ip} is for values only; use {ip1} to {ip4}, or {iphex}")
 		}
-		if strings.Contains(p.text, ",") {
+		if strings.Contains(p.Text, ",") {
 			return errors.New(`write several patterns as a list, as in ["A{1..9}", "B{1..9}"]`)
 		}
 	}
-	filled, err := t.fill(shortestFacts())
+	filled, err := t.Fill(shortestFacts().lookup)
 	if err != nil {
 		return err
 	}
-	if _, err = newPattern(filled); err != nil && t.hasFacts() {
+	if _, err = template.NewPattern(filled); err != nil && t.HasFacts() {
 		return fmt.Errorf("no session can have a valid name; for example, %w", err)
 	}
 	return err
+}
+
+// shortestFacts are the facts most likely to make a valid name: what fails with
+// them fails for every session.
+func shortestFacts() Facts {
+	return Facts{Client: netip.AddrFrom4([4]byte{0xaa, 0xaa, 0xaa, 0xaa}), User: "A", Device: "A", Cert: "A"}
 }

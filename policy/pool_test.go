@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/template"
 )
 
 func deviceRule(t *testing.T, device string) *Rule {
@@ -101,7 +102,7 @@ func FuzzPattern(f *testing.F) {
 		}
 		session := facts("10.1.2.3")
 		session.User = user
-		pool, err := (&Rule{device: []template{device}}).Pool(session)
+		pool, err := (&Rule{device: []template.Template{device}}).Pool(session)
 		if err != nil {
 			return
 		}

@@ -7,6 +7,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
 // mostProfiles bounds the work that one key can cause.
@@ -38,7 +40,7 @@ func (a *Audit) ProfileDenial(user string) string {
 	name := []rune(words[0])
 	profile := string(name[:min(len(name), decode.MaxName)])
 	for _, pattern := range a.DeniedProfiles() {
-		if wildcardMatch(pattern, profile) {
+		if wildcard.Match(pattern, profile) {
 			return pattern
 		}
 	}
@@ -63,7 +65,7 @@ func (l *loader) denyProfiles(n *yaml.Node) *profileList {
 
 func (l *loader) profilePattern(n *yaml.Node) (pattern string, ok bool) {
 	text, ok := l.Word(n)
-	pattern = upper(text)
+	pattern = ascii.Upper(text)
 	stray := strings.TrimLeft(pattern, "ABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789$#@_*?")
 	switch {
 	case !ok:
@@ -103,10 +105,10 @@ func (l *loader) lintUserDenials(items []*yaml.Node) {
 	}
 	slices.Sort(patterns)
 	patterns = slices.Compact(patterns)
-	wildcards := slices.DeleteFunc(slices.Clone(patterns), func(p string) bool { return !hasWildcard(p) })
+	wildcards := slices.DeleteFunc(slices.Clone(patterns), func(p string) bool { return !wildcard.In(p) })
 	isCovered := func(user string) bool {
-		_, isListed := slices.BinarySearch(patterns, upper(user))
-		return isListed || user == "" || slices.ContainsFunc(wildcards, func(p string) bool { return coversWildcard(p, user) })
+		_, isListed := slices.BinarySearch(patterns, ascii.Upper(user))
+		return isListed || user == "" || slices.ContainsFunc(wildcards, func(p string) bool { return wildcard.Covers(p, user) })
 	}
 
 	var covered memo[*condition, bool]

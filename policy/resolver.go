@@ -11,6 +11,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
 const (
@@ -111,10 +113,10 @@ func (r *Resolver) Apply(p *Policy) (warnings Problems) {
 				warn("%s matches no client for now, since %v", l.client, a.err)
 			}
 			for _, addr := range a.addrs {
-				if other := cmp.Or(m.clients[plainAddr(addr)], resolved[plainAddr(addr)]); other == nil {
-					resolved[plainAddr(addr)] = l
+				if other := cmp.Or(m.clients[iprange.PlainAddr(addr)], resolved[iprange.PlainAddr(addr)]); other == nil {
+					resolved[iprange.PlainAddr(addr)] = l
 				} else if other != l {
-					warn("%s is at %s, which goes by line %d instead", l.client, plainAddr(addr), other.rows[0].Line)
+					warn("%s is at %s, which goes by line %d instead", l.client, iprange.PlainAddr(addr), other.rows[0].Line)
 				}
 			}
 		}

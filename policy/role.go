@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"go.yaml.in/yaml/v4"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
 // A Role is what a token may do at the admin server. Each may do all that those before it may.
@@ -65,10 +67,10 @@ type tokenHolders struct {
 func (l *loader) addAdminUser(n *yaml.Node, u AdminUser) {
 	l.policy.Admin.Users = append(l.policy.Admin.Users, u)
 	holders, token := &l.tokenHolders, u.Token.Reveal()
-	if u.Name != "" && holders.names[foldCase(u.Name)] {
+	if u.Name != "" && holders.names[wildcard.FoldCase(u.Name)] {
 		l.Errorf(n, "two tokens are named %q; give each its own name (that of token_file is %q)", u.Name, tokenFileUser)
 	}
-	holders.names.put(foldCase(u.Name), true)
+	holders.names.put(wildcard.FoldCase(u.Name), true)
 	others := holders.byToken[token]
 	if token == "" || !l.Charge(n, len(others)) {
 		return

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/template"
 )
 
 // A Rule says what to do with the sessions that it matches.
@@ -35,7 +36,7 @@ type Rule struct {
 
 	conditions         []*condition
 	mapLine, mapColumn int // where the rule names its DeviceMap
-	device             []template
+	device             []template.Template
 	fixedPool          Pool // device, compiled, if it uses no facts
 }
 

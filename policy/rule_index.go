@@ -1,8 +1,9 @@
 package policy
 
 import (
-	"net/netip"
 	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
 )
 
 // A ruleIndex finds an earlier rule that covers a later one, without comparing every pair.
@@ -27,7 +28,7 @@ type numberedRule struct {
 	number int
 }
 
-func newRuleIndex(steps stepBudget) *ruleIndex {
+func newRuleIndex(steps budget.Steps) *ruleIndex {
 	return &ruleIndex{coverage: coverage{steps: steps}, matches: map[[matchKeys]*condition]bool{}}
 }
 
@@ -88,7 +89,7 @@ func (x *ruleIndex) covering(r *Rule) *Rule {
 
 // search returns the first rule of g that covers r, if that comes before best, or else best.
 func (x *ruleIndex) search(g *ruleGroup, r *Rule, keys []candidates, best numberedRule) numberedRule {
-	if !x.steps.spend(1) || g == nil {
+	if !x.steps.Spend(1) || g == nil {
 		return best
 	}
 	if len(keys) == 0 || len(g.rules) <= max(shortList, keys[0].count) {
@@ -109,7 +110,7 @@ func (x *ruleIndex) search(g *ruleGroup, r *Rule, keys []candidates, best number
 			if e.firstRule >= best.number {
 				break
 			}
-			if i%quickTestsPerStep == 0 && !x.steps.spend(1) {
+			if i%quickTestsPerStep == 0 && !x.steps.Spend(1) {
 				return best
 			}
 			if keys[0].admits(e) {
@@ -130,14 +131,14 @@ type ruleGroup struct {
 // A partition groups rules by their condition for one key, which is nil if they have none.
 type partition map[*condition]*ruleGroup
 
-func (g *ruleGroup) add(r numberedRule, steps *stepBudget) {
+func (g *ruleGroup) add(r numberedRule, steps *budget.Steps) {
 	g.rules = append(g.rules, r)
 	for key, parts := range g.partitions {
 		parts.add(key, r, steps)
 	}
 }
 
-func (g *ruleGroup) partition(key string, steps *stepBudget) partition {
+func (g *ruleGroup) partition(key string, steps *budget.Steps) partition {
 	return g.partitions.get(key, func() partition {
 		parts := partition{}
 		for _, r := range g.rules {
@@ -147,20 +148,11 @@ func (g *ruleGroup) partition(key string, steps *stepBudget) partition {
 	})
 }
 
-func (p partition) add(key string, r numberedRule, steps *stepBudget) {
-	steps.spend(stepsPerEntry)
+func (p partition) add(key string, r numberedRule, steps *budget.Steps) {
+	steps.Spend(budget.PerEntry)
 	c := r.condition(key)
 	if p[c] == nil {
 		p[c] = new(ruleGroup)
 	}
 	p[c].add(r, steps)
-}
-
-// isLocal reports whether r lies in one subnet: a /24, or a /64 in IPv6.
-func (r addrRange) isLocal() bool {
-	length := 64
-	if r.first.Is4() {
-		length = 24
-	}
-	return netip.PrefixFrom(r.first, length).Contains(r.last)
 }

@@ -12,7 +12,10 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
 // plainCovers is coverage.covers with no index: it compares every pair of values.
@@ -25,8 +28,8 @@ func plainCovers(r, later *Rule) bool {
 		case other == nil:
 			return c.key != "cert" && slices.Contains(c.values, "*")
 		case c.key == "client":
-			return every(other.ranges, func(inner addrRange) bool {
-				return slices.ContainsFunc(c.ranges, func(r addrRange) bool { return r.contains(inner.first) && r.contains(inner.last) })
+			return every(other.ranges, func(inner iprange.Range) bool {
+				return slices.ContainsFunc(c.ranges, func(r iprange.Range) bool { return r.Contains(inner.First) && r.Contains(inner.Last) })
 			})
 		}
 		return every(other.values, func(inner string) bool {
@@ -34,7 +37,7 @@ func plainCovers(r, later *Rule) bool {
 				if c.key == "cert" && inner == "" {
 					return outer == ""
 				}
-				return coversWildcard(outer, inner)
+				return wildcard.Covers(outer, inner)
 			})
 		})
 	})
@@ -46,7 +49,7 @@ func plainCovering(earlier []*Rule, r *Rule) (found *Rule) {
 		if !plainCovers(e, r) {
 			continue
 		}
-		if client := e.condition("client"); client == nil || !every(client.ranges, addrRange.isLocal) {
+		if client := e.condition("client"); client == nil || !every(client.ranges, isLocal) {
 			return e
 		}
 		if found == nil {
@@ -111,8 +114,8 @@ func TestRuleIndexAgreesWithComparingEveryPair(t *testing.T) {
 	for seed := range uint64(60) {
 		// The loader is set up by hand, so that cert needs no certificate files.
 		l := newLoader("p.yaml", filewatch.NewFiles(os.Open))
-		l.ruleIndex = newRuleIndex(spareSteps)
-		l.listenerIndex = newListenerIndex([]*Listener{{Name: "one"}, {Name: "two"}}, spareSteps)
+		l.ruleIndex = newRuleIndex(budget.Spare)
+		l.listenerIndex = newListenerIndex([]*Listener{{Name: "one"}, {Name: "two"}}, budget.Spare)
 		l.listenerIndex.asksForCert = true
 		root, err := l.Document([]byte(randomRules(rand.New(rand.NewPCG(seed, 0)), 200)))
 		must(t, err)
@@ -148,7 +151,7 @@ func TestComparisonsGrowWithTheFile(t *testing.T) {
 		l := newLoader(path, filewatch.NewFiles(os.Open))
 		_, err := l.load()
 		must(t, err)
-		return uint64(2*budgetFor(l.fileSize) - l.ruleIndex.steps - l.listenerIndex.steps)
+		return uint64(2*budget.For(l.fileSize) - l.ruleIndex.steps - l.listenerIndex.steps)
 	})
 }
 
@@ -161,12 +164,12 @@ func TestListenerIndexAgreesWithTryingEveryName(t *testing.T) {
 	for range 100 {
 		listeners = append(listeners, &Listener{Name: word("abAB")})
 	}
-	x := newListenerIndex(listeners, spareSteps)
+	x := newListenerIndex(listeners, budget.Spare)
 	for range 1000 {
 		pattern := word("abB*?")
 		var want []int
 		for i, name := range x.names {
-			if wildcardMatch(pattern, name) {
+			if wildcard.Match(pattern, name) {
 				want = append(want, i)
 			}
 		}

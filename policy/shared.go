@@ -7,6 +7,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
 // shared holds what a loader has read that other parts of the file may use again,
@@ -20,7 +21,7 @@ type shared struct {
 	variableLists  memo[keyedNode, *variableList]
 	overlaps       memo[[2]*variableList, bool]
 	hostLists      yamlfile.Cache[*yaml.Node, *hostList]
-	balancers      yamlfile.Cache[*yaml.Node, []addrRange]
+	balancers      yamlfile.Cache[*yaml.Node, []iprange.Range]
 	profileLists   yamlfile.Cache[*yaml.Node, *profileList]
 	signOnTrials   memo[signOnTrial, error]
 	certificates   memo[tlsFile, tlsContent[[]*x509.Certificate]]

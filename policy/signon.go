@@ -14,6 +14,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/signon/substitute"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
 )
 
 // A SignOn is the stored user and password with which a rule signs displays on.
@@ -101,7 +102,7 @@ func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 	before := l.Mistakes()
 	keys := l.Mapping(n, "signon", []field{
 		{Key: "user", Missing: "add the profile to sign on, as in user: KIOSK", Read: func(n *yaml.Node) {
-			s.User, _ = yamlfile.Parsed(l.Reader, n, func(name string) (string, error) { return upper(name), decode.CheckName(upper(name)) })
+			s.User, _ = yamlfile.Parsed(l.Reader, n, func(name string) (string, error) { return ascii.Upper(name), decode.CheckName(ascii.Upper(name)) })
 		}},
 		{Key: "password_file", Read: func(n *yaml.Node) {
 			if text = l.passwordFile(n); text != "" {
@@ -230,7 +231,3 @@ func (r *Rule) bound() bool {
 		client != nil && !client.vast ||
 		cert != nil && !cert.hasEmpty
 }
-
-// vast reports whether r is wider than any site: than fc00::/7, the widest
-// private range. So 0.0.0.0/0 cannot pass as two halves.
-func (r addrRange) vast() bool { return r.last.AsSlice()[0]-r.first.AsSlice()[0] > 1 }

@@ -9,6 +9,8 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
 // Sticky says what a client is known by when it returns for its device name.
@@ -29,18 +31,18 @@ func (r *Rule) Owner(f Facts) string {
 	switch {
 	case r == nil:
 	case r.Sticky == StickyAddress && f.Client.IsValid():
-		return "address " + plainAddr(f.Client).String()
+		return "address " + iprange.PlainAddr(f.Client).String()
 	case r.Sticky == StickyUser && f.user() != "":
-		return "user " + label(upper(f.user()))
+		return "user " + label(ascii.Upper(f.user()))
 	case r.Sticky == StickyCert && f.Cert != "":
-		return "cert " + label(upper(f.Cert))
+		return "cert " + label(ascii.Upper(f.Cert))
 	}
 	return ""
 }
 
 // label returns a client's text, or its digest if it is long or not plain ASCII.
 func label(s string) string {
-	if len(s) <= 64 && isPrintableASCII(s) {
+	if len(s) <= 64 && ascii.IsPrintable(s) {
 		return s
 	}
 	return fmt.Sprintf("sha256:%.16x", sha256.Sum256([]byte(s)))

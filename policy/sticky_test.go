@@ -4,6 +4,8 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
 )
 
 func TestStickyKeys(t *testing.T) {
@@ -38,7 +40,7 @@ func TestOwnerIsShortAndPrintable(t *testing.T) {
 	seen := map[string]bool{"": true}
 	for _, cert := range []string{"a\x1b[2J", "é", strings.Repeat("x", 5000), strings.Repeat("x", 5001)} {
 		owner := (&Rule{Sticky: StickyCert}).Owner(Facts{Cert: cert})
-		if seen[owner] || len(owner) > 80 || !isPrintableASCII(owner) {
+		if seen[owner] || len(owner) > 80 || !ascii.IsPrintable(owner) {
 			t.Errorf("the owner of %.20q is %q", cert, owner)
 		}
 		seen[owner] = true

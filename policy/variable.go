@@ -2,26 +2,27 @@ package policy
 
 import (
 	"regexp"
-	"slices"
 
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/envvar"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/template"
 )
 
 // An Assignment gives an environment variable a value.
 type Assignment struct {
 	Name string // in upper case
 
-	value        template
+	value        template.Template
 	line, column int
 }
 
 // Value returns the variable's value for a session, as it goes on the wire
 // before escaping. The error is a sentence for the user's screen.
 func (a Assignment) Value(f Facts) ([]byte, error) {
-	filled, err := a.value.fill(f)
+	filled, err := a.value.Fill(f.lookup)
 	if err != nil {
 		return nil, sentencef("%s is made from %v.", a.Name, err)
 	}
@@ -44,7 +45,7 @@ func (l *loader) assignments(n *yaml.Node, what string, list *variableList, seen
 		case !ok:
 		case name == decode.VarDevice:
 			l.Errorf(key, `DEVNAME cannot be under %s; use the rule's "device" key, which also handles collisions`, what)
-		case isCredential(name):
+		case envvar.IsCredential(name):
 			l.Errorf(key, `%s cannot be under %s, because it carries a session's own credentials; remove it, and see the rule's "password" key`, name, what)
 		default:
 			if t, ok := l.variableValue(value, name); ok {
@@ -54,20 +55,20 @@ func (l *loader) assignments(n *yaml.Node, what string, list *variableList, seen
 	}
 }
 
-func (l *loader) variableValue(n *yaml.Node, name string) (template, bool) {
+func (l *loader) variableValue(n *yaml.Node, name string) (template.Template, bool) {
 	text, ok := l.Text(n)
 	if !ok {
 		return nil, false
 	}
-	t, err := parseTemplate(text)
+	t, err := template.Parse(text, factNames())
 	switch {
 	case err != nil:
 		l.Errorf(n, "%s: %v", name, err)
 		return nil, false
-	case slices.ContainsFunc(t, func(p part) bool { return p.counter != nil }):
+	case t.HasRange():
 		l.Errorf(n, "%s: a range belongs in a device pattern; give one value", name)
 		return nil, false
-	case t.hasFacts():
+	case t.HasFacts():
 		return t, true // checked for each session
 	}
 	if _, err := encode(name, text); err != nil {
@@ -97,7 +98,7 @@ func (l *loader) variableName(n *yaml.Node, list *variableList, seen ruleVariabl
 	if !ok {
 		return "", false
 	}
-	name = upper(name)
+	name = ascii.Upper(name)
 	if !variableSyntax.MatchString(name) {
 		// Not echoed: it may be NAME=password.
 		l.Errorf(n, "this is not a variable's name; write {NAME: value} under set and default, and [NAME, NAME] under remove")
@@ -110,27 +111,9 @@ func (l *loader) variableName(n *yaml.Node, list *variableList, seen ruleVariabl
 	list.lines[name] = n.Line
 
 	if _, ok := decode.LookupVariable(name); !ok {
-		if meant, ok := nearestVariable(name); ok {
+		if meant, ok := envvar.Nearest(name); ok {
 			l.Warnf(n, "%s is not a variable that IBM i knows; did you mean %s?", name, meant)
 		}
 	}
 	return name, true
-}
-
-// nearestVariable returns the known variable that name, in upper case, is
-// probably meant for.
-func nearestVariable(name string) (string, bool) {
-	var known []string
-	for _, v := range decode.Variables() {
-		known = append(known, v.Name)
-	}
-	if slices.Contains(known, "IBM"+name) {
-		return "IBM" + name, true
-	}
-	return problem.Nearest(name, known)
-}
-
-// isCredential reports whether a variable carries a session's own credentials.
-func isCredential(name string) bool {
-	return name == decode.VarPassword || name == decode.VarSeed || name == decode.VarTicket
 }

@@ -1,31 +1,33 @@
-package policy
+package iprange
 
 import (
 	"math/bits"
 	"net/netip"
 	"slices"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
 )
 
-// An addressIndex files items under ranges of addresses, and finds those whose range
+// An Index files items under ranges of addresses, and finds those whose range
 // holds an address. The zero value is empty.
-type addressIndex[T any] struct {
+type Index[T any] struct {
 	prefixes map[netip.Prefix][]T
 	lengths  []int // those that the prefixes have
 }
 
-// add files item under the fewest prefixes that make up r, and returns the lists that it now ends.
-func (x *addressIndex[T]) add(r addrRange, item T, steps *stepBudget) [][]T {
+// Add files item under the fewest prefixes that make up r, and returns the lists that it now ends.
+func (x *Index[T]) Add(r Range, item T, steps *budget.Steps) [][]T {
 	if x.prefixes == nil {
 		x.prefixes = map[netip.Prefix][]T{}
 	}
-	if !steps.spend(stepsPerEntry) {
+	if !steps.Spend(budget.PerEntry) {
 		return nil
 	}
 	p := r.enclosingPrefix()
-	if r != (addrRange{p.Addr(), lastAddr(p)}) {
+	if r != (Range{p.Addr(), lastAddr(p)}) {
 		middle := lastAddr(netip.PrefixFrom(p.Addr(), p.Bits()+1))
-		lower := x.add(addrRange{r.first, middle}, item, steps)
-		return append(lower, x.add(addrRange{middle.Next(), r.last}, item, steps)...)
+		lower := x.Add(Range{r.First, middle}, item, steps)
+		return append(lower, x.Add(Range{middle.Next(), r.Last}, item, steps)...)
 	}
 	x.prefixes[p] = append(x.prefixes[p], item)
 	if !slices.Contains(x.lengths, p.Bits()) {
@@ -34,10 +36,10 @@ func (x *addressIndex[T]) add(r addrRange, item T, steps *stepBudget) [][]T {
 	return [][]T{x.prefixes[p]}
 }
 
-// lookup returns the items whose range holds a. Each list is in the order in which its
+// Lookup returns the items whose range holds a. Each list is in the order in which its
 // items were added.
-func (x *addressIndex[T]) lookup(a netip.Addr, steps *stepBudget) (lists [][]T) {
-	steps.spend(len(x.lengths))
+func (x *Index[T]) Lookup(a netip.Addr, steps *budget.Steps) (lists [][]T) {
+	steps.Spend(len(x.lengths))
 	for _, length := range x.lengths {
 		if length > a.BitLen() {
 			continue
@@ -50,14 +52,14 @@ func (x *addressIndex[T]) lookup(a netip.Addr, steps *stepBudget) (lists [][]T) 
 }
 
 // enclosingPrefix returns the longest prefix that holds all of r.
-func (r addrRange) enclosingPrefix() netip.Prefix {
-	first, last := r.first.As16(), r.last.As16()
-	length := r.first.BitLen()
+func (r Range) enclosingPrefix() netip.Prefix {
+	first, last := r.First.As16(), r.Last.As16()
+	length := r.First.BitLen()
 	for i := range first {
 		if first[i] != last[i] {
 			length -= 8*(len(first)-i) - bits.LeadingZeros8(first[i]^last[i])
 			break
 		}
 	}
-	return netip.PrefixFrom(r.first, length).Masked()
+	return netip.PrefixFrom(r.First, length).Masked()
 }

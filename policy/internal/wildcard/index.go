@@ -1,13 +1,18 @@
-package policy
+package wildcard
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
+)
 
 // indexedPrefix is how much of a long pattern is indexed. The rest counts as a *.
 const indexedPrefix = 256
 
-// A wildcardIndex files items under patterns of * and ?, and finds those whose pattern
+// A Index files items under patterns of * and ?, and finds those whose pattern
 // may match a text without trying each pattern. The zero value is empty.
-type wildcardIndex[T any] struct {
+type Index[T any] struct {
 	literals map[string][]T // by foldCase
 	root     patternNode[T]
 	round    int // counts the characters that lookups have read
@@ -21,17 +26,17 @@ type patternNode[T any] struct {
 	items          []T // those whose pattern ends here
 }
 
-func foldCase(s string) string { return strings.ToLower(strings.ToUpper(s)) }
+func FoldCase(s string) string { return strings.ToLower(strings.ToUpper(s)) }
 
-// add returns the lists that item now ends.
-func (x *wildcardIndex[T]) add(pattern string, item T) (lists [][]T) {
-	wild := hasWildcard(pattern)
+// Add returns the lists that item now ends.
+func (x *Index[T]) Add(pattern string, item T) (lists [][]T) {
+	wild := In(pattern)
 	// The trie folds only ASCII, but coversWildcard takes patterns as equal in any script.
-	if !wild || !isPrintableASCII(pattern) {
+	if !wild || !ascii.IsPrintable(pattern) {
 		if x.literals == nil {
 			x.literals = map[string][]T{}
 		}
-		key := foldCase(pattern)
+		key := FoldCase(pattern)
 		x.literals[key] = append(x.literals[key], item)
 		lists = append(lists, x.literals[key])
 	}
@@ -44,7 +49,7 @@ func (x *wildcardIndex[T]) add(pattern string, item T) (lists [][]T) {
 	node := &x.root
 	for i := range len(pattern) {
 		if pattern[i] != '*' || node.char != '*' {
-			node = node.extend(upperByte(pattern[i]))
+			node = node.extend(ascii.UpperByte(pattern[i]))
 		}
 	}
 	node.items = append(node.items, item)
@@ -61,11 +66,11 @@ func (n *patternNode[T]) extend(char byte) *patternNode[T] {
 	return n.child
 }
 
-// lookup returns lists that hold every item whose pattern matches text, and perhaps
+// Lookup returns lists that hold every item whose pattern matches text, and perhaps
 // others. Each list is in the order in which its items were added.
-func (x *wildcardIndex[T]) lookup(text string, steps *stepBudget) (lists [][]T) {
-	steps.spend(stepsPerLookup + len(text)/bytesPerStep)
-	if items := x.literals[foldCase(text)]; items != nil {
+func (x *Index[T]) Lookup(text string, steps *budget.Steps) (lists [][]T) {
+	steps.Spend(budget.PerLookup + len(text)/budget.BytesPerStep)
+	if items := x.literals[FoldCase(text)]; items != nil {
 		lists = append(lists, items)
 	}
 	if x.root.child == nil {
@@ -74,7 +79,7 @@ func (x *wildcardIndex[T]) lookup(text string, steps *stepBudget) (lists [][]T) 
 	x.round++
 	reached := x.reach(nil, &x.root)
 	var next []*patternNode[T]
-	for i := 0; i < len(text) && len(reached) > 0 && steps.spend(len(reached)); i++ {
+	for i := 0; i < len(text) && len(reached) > 0 && steps.Spend(len(reached)); i++ {
 		x.round++
 		next = next[:0]
 		for _, node := range reached {
@@ -82,7 +87,7 @@ func (x *wildcardIndex[T]) lookup(text string, steps *stepBudget) (lists [][]T) 
 				next = x.reach(next, node)
 			}
 			for child := node.child; child != nil; child = child.sibling {
-				if child.char == '?' || child.char == upperByte(text[i]) {
+				if child.char == '?' || child.char == ascii.UpperByte(text[i]) {
 					next = x.reach(next, child)
 				}
 			}
@@ -98,7 +103,7 @@ func (x *wildcardIndex[T]) lookup(text string, steps *stepBudget) (lists [][]T) 
 }
 
 // reach appends node, once in each round, and also a * that follows it, which may match nothing.
-func (x *wildcardIndex[T]) reach(reached []*patternNode[T], node *patternNode[T]) []*patternNode[T] {
+func (x *Index[T]) reach(reached []*patternNode[T], node *patternNode[T]) []*patternNode[T] {
 	if node.round == x.round {
 		return reached
 	}
