@@ -7,11 +7,8 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"go.yaml.in/yaml/v4"
-
-	"github.com/tn5250proxy/tn5250proxy/decode"
-	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/ascii"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/devicetable"
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
@@ -37,26 +34,23 @@ type DeviceRow struct {
 	Set    []Assignment // its cells that are not empty; they outrank the rule's own actions
 }
 
+// cell returns the value that the row gives a variable, or "".
+func (row DeviceRow) cell(name string) string {
+	for _, a := range row.Set {
+		if a.Name == name {
+			return a.value[0].Text
+		}
+	}
+	return ""
+}
+
 // A listing is the rows of one client, in the order of the file. It does not refer to its
 // map, since a lease store keeps a client's [Pool] long after the policy is replaced.
 type listing struct {
-	client  mapClient
+	client  devicetable.Client
 	rows    []DeviceRow
 	names   string         // as Pool.String gives them
 	indexes map[string]int // of the rows, by device; nil if there are only a few
-}
-
-// A mapClient is an address, or else a host name in lower case.
-type mapClient struct {
-	addr netip.Addr
-	name string
-}
-
-func (c mapClient) String() string {
-	if c.name != "" {
-		return c.name
-	}
-	return c.addr.String()
 }
 
 // listed says where a device name is in a map.
@@ -144,58 +138,8 @@ func (m *DeviceMap) listings() []*listing {
 // byLine orders listings as their file does.
 func byLine(a, b *listing) int { return a.rows[0].Line - b.rows[0].Line }
 
-// A mapSource is all that decides what a DeviceMap holds.
-type mapSource struct {
-	path   string
-	chosen mapColumns
-}
-
 func newDeviceMap(path string) *DeviceMap {
 	return &DeviceMap{Path: path, clients: map[netip.Addr]*listing{}, named: map[string]*listing{}, devices: map[string]listed{}}
-}
-
-// deviceMap reads a file's name, or a mapping that also names its columns.
-func (l *loader) deviceMap(n *yaml.Node) *DeviceMap {
-	file, chosen := n, mapColumns{}
-	if n.Kind == yaml.MappingNode {
-		file = nil
-		l.Mapping(n, "device_map", []field{
-			{Key: "file", Missing: "add the table, as in file: devices.csv", Read: func(n *yaml.Node) { file = n }},
-			{Key: "client", Read: func(n *yaml.Node) { chosen.client, _ = l.Word(n) }},
-			{Key: "device", Read: func(n *yaml.Node) { chosen.device, _ = l.Word(n) }},
-		})
-	}
-	if file == nil {
-		return newDeviceMap("")
-	}
-	path, data, ok := l.file(file)
-	if !ok {
-		return newDeviceMap("")
-	}
-	return l.shared.deviceMaps.Read(l.Reader, mapSource{path, chosen}, func() *DeviceMap {
-		m := newDeviceMap(path)
-		for _, p := range m.read(data, chosen, l.Proceed) {
-			l.Note(problem.Problem(p))
-		}
-		return m
-	})
-}
-
-// checkDeviceMap looks at the rest of a rule that has a device_map.
-func (l *loader) checkDeviceMap(r *Rule, keys map[string]*yaml.Node) {
-	m := r.DeviceMap
-	at := &yaml.Node{Line: r.mapLine, Column: r.mapColumn}
-	if keys["device"] != nil {
-		l.Errorf(keys["device"], "the rule has both device and device_map; keep device_map, and give device to a rule below it for the clients that are not listed")
-	}
-	if r.SignOn != nil && len(m.named) > 0 && r.condition("client") == nil && r.condition("cert") == nil {
-		l.Warnf(at, "whoever can register one of the host names in %s is signed on; list addresses, or also match client or cert", m.Path)
-	}
-	for _, name := range []string{decode.VarUser, decode.VarConfirm} {
-		if r.SignOn != nil && slices.Contains(m.Variables, name) {
-			l.Errorf(at, "signon gives %s itself; remove or rename that column of %s", name, m.Path)
-		}
-	}
 }
 
 // mapVariables returns the variables of r's device map as assignments without values,

@@ -11,15 +11,15 @@ import (
 	"strings"
 	"testing"
 
-	"golang.org/x/text/encoding/unicode"
-
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/devicetable"
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/envvar"
 )
 
 func readMap(text string) (*DeviceMap, Problems) {
 	m := newDeviceMap("m.csv")
-	return m, m.read([]byte(text), mapColumns{}, func() bool { return true }).sorted()
+	return m, publicProblems(m.read([]byte(text), devicetable.Columns{}, func() bool { return true })).sorted()
 }
 
 // describeMap gives a map's rows, by address, as "CLIENT DEVICE NAME=VALUE; ...".
@@ -53,99 +53,24 @@ func loadWithMap(tb testing.TB, rules, table string) (*Policy, Problems) {
 	return p, p.Warnings
 }
 
-func TestDeviceMapAsSaved(t *testing.T) {
-	const (
-		clean = "client,device,IBMCURLIB\n10.20.0.7,WH1,PICK\n10.20.0.8,WH2,\n"
-		want  = "10.20.0.7 WH1 IBMCURLIB=PICK; 10.20.0.8 WH2"
-	)
-	with := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
-	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(with(",", "\t", "\n", "\r\n"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	for name, text := range map[string]string{
-		"clean":           clean,
-		"BOM, semicolons": "\ufeff" + with(",", ";"),
-		"Unicode text":    utf16,
-		"Windows-1252":    "B\xfcro,client,device,IBMCURLIB\nS\xfcd,10.20.0.7\xa0,WH1,PICK\n,10.20.0.8,WH2",
-		"sep line":        "sep=;\n" + with(",", ";"),
-		"odd sep line":    "\"SEP=|\"\r\n" + with(",", "|"),
-		"title":           "\"Terminals; by client, 17\n\nDevice,,\n" + clean,
-		"empty rows":      with("\n", "\n\n,,\n , ,,,\n"),
-		"spaces":          with(",", " \u00a0,\u200b\t ", "\n", "\u202f\n "),
-		"lower case":      strings.ToLower(clean),
-		"padded":          with("10.20.0.7", "010.020.000.007", "10.20.0.8", `="010.020.000.008"`),
-		"mapped":          with("10.20.0.7", "::FFFF:010.020.000.007", "10.20.0.8", "[::ffff:a14:8]"),
-		"prefix of one":   with("10.20.0.7", "10.20.0.7/32"),
-		"joined":          with("PICK\n", "PICK\n\ufeffClient,Device,IBMCURLIB\n"),
-		"other order":     "IBMCURLIB;Note;DevName;CLIENT\nPICK;a,b,c,d,e;WH1;10.20.0.7\n;Aisle 2;;\n;;WH2;10.20.0.8",
-		"quotes":          "note,\"client\",device,IBMCURLIB\n\"a, \"\"b\"\"\nc\", \"10.20.0.7\" ,\"WH1\",PICK\n\"Big\" 17\" one,10.20.0.8,WH2,\"\"",
-		"note runs on":    "client,device,IBMCURLIB,note\n10.20.0.7,WH1,PICK,dock 1, north\n10.20.0.8,WH2",
-	} {
-		if m, problems := readMap(text); describeMap(m) != want || len(problems) > 0 {
-			t.Errorf("%s: got %q, %v", name, describeMap(m), problems)
-		}
-	}
-}
-
-func TestDeviceMapNumbers(t *testing.T) {
-	for cell, want := range map[string]string{"037": "37", "37.0": "37", "37,00": "37", "1.141E+03": "1141", "1.000": "", "37.5": "", "3.75E+01": ""} {
-		m, problems := readMap("client;device;CODEPAGE\n::1;A;" + cell)
-		if got := m.Row("A").cell("CODEPAGE"); got != want || problems.failed() != (want == "") {
-			t.Errorf("%s: got %q, %v, want %q", cell, got, problems, want)
-		}
-	}
-}
-
-func TestDeviceMapProblems(t *testing.T) {
+func TestDeviceMapRowsMustAgree(t *testing.T) {
 	const head = "client,device\n"
 	for text, want := range map[string]string{
-		"":                                       "m.csv: no row near the top names the columns",
-		"10.0.0.1,A":                             "m.csv: no row near the top names the columns",
-		"PK\x03\x04\x14\x00":                     "m.csv: this is a workbook (.xlsx",
-		"\xd0\xcf\x11\xe0\x00":                   "m.csv: this is an Excel workbook (.xls",
-		"title\nip;device":                       `m.csv:2:1: the header has no column "client"`,
-		"client,name":                            `m.csv:1:1: the header has no column "device"`,
-		head:                                     "m.csv: warning: the table has no rows",
-		head + "10020000007,A":                   "m.csv:2:1: client: \"10020000007\" is a number, not an IP address; Excel",
-		head + "1.002E+10,A":                     "Excel may have",
-		head + `"10,020,000,007",A`:              "Excel may have",
-		head + "10.0.0.256,A":                    `m.csv:2:1: client: "10.0.0.256" is not an IP address`,
-		head + "10.0.0.0/24,A":                   "is several addresses",
-		head + "10.0.0.1":                        "m.csv:2:2: device: the cell is empty",
-		head + ",A":                              "m.csv:2:1: the row has no client",
-		head + "10.0.0.1,A,B":                    "m.csv:2:3: the row has more cells",
-		head + "10.0.0.1,WH-1":                   `m.csv:2:2: device: "WH-1" has '-' in it`,
-		head + "10.0.0.1,A\x1b[2J":               `"A\x1b[2J"`,
-		head + "::1,\"A\n::2,B":                  "m.csv:2:2: the quote that opens this cell is never closed",
-		head + "::1,\"A\n::2,\"B\"":              "m.csv:2:2: the quote that opens this cell is never closed",
-		head + "::1,A\n\n::2,a":                  "m.csv:4:2: A is also given to ::1 on line 2",
-		head + "::1,A\n0::01,a":                  "m.csv:3:2: warning: the row repeats line 2",
-		head + "::1," + strings.Repeat("A", 101): "the cell is too long",
-
+		head + "::1,A\n\n::2,a":                         "m.csv:4:2: A is also given to ::1 on line 2",
+		head + "::1,A\n0::01,a":                         "m.csv:3:2: warning: the row repeats line 2",
 		"n,client,device\n\"a\nb\",::1,A\n,::2,A":       "m.csv:4:3: A is also given to ::1 on line 2",
-		"client,device,Device\n::1,A,B":                 `m.csv:1:3: "Device" repeats column 2`,
-		"client,device,ibmsubspw\n::1,A,hunter2":        "m.csv:1:3: IBMSUBSPW cannot be a column",
-		"client,device,IBMRSEED\n::1,A,hunter2":         "IBMRSEED cannot be a column",
-		"client,device,IBMTICKET\n::1,A,hunter2":        "IBMTICKET cannot be a column",
-		"client,device,IBMCURLB\n::1,A,X":               `m.csv:1:3: warning: column "IBMCURLB" is ignored; did you mean IBMCURLIB?`,
-		"client,device,Assoc Prt\n::1,A,X":              "did you mean IBMASSOCPRT?",
-		"client,device,IBMCURLIB\n::1,A,NULL":           "m.csv:2:3: warning: IBMCURLIB is sent as the name NULL",
-		"client,device,CODEPAGE\n::1,A,x":               `m.csv:2:3: CODEPAGE: "X" is not a number`,
-		"client,device,User\n::1,A,night shift":         "if the column is a note",
 		"client,device,USER\n::1,A,X\n::1,B,":           "m.csv:3:3: USER differs from line 2",
 		"client,device,IBMCURLIB\n::1,A,X\n::1,A,OTHER": "m.csv:3:2: A is also on line 2, with other values",
 	} {
-		_, problems := readMap(text)
-		if got := problems.Error(); len(problems) != 1 || !strings.Contains(got, want) || strings.Contains(strings.ToLower(got), "hunter2") {
-			t.Errorf("%q: got %q, want %q", text, got, want)
+		if _, problems := readMap(text); len(problems) != 1 || !strings.Contains(problems.Error(), want) {
+			t.Errorf("%q: got %q, want %q", text, problems, want)
 		}
 	}
 }
 
 func TestDeviceMapBoundsItsProblems(t *testing.T) {
 	_, problems := readMap("client,device\n" + strings.Repeat("::1,A\n", 31) + strings.Repeat("?,B\n", 1000))
-	if len(problems) != 2*(maxMapProblems+1) {
+	if len(problems) != 2*(problem.MaxTallied+1) {
 		t.Fatalf("got %d problems", len(problems))
 	}
 	for _, want := range []string{"m.csv:23:2: warning: 10 more warnings", "m.csv:53:1: 980 more mistakes"} {
@@ -228,7 +153,7 @@ func FuzzDeviceMap(f *testing.F) {
 	f.Add("client\tdevice\tIBMTRANSFORM\tUSER\n[::ffff:1.2.3.4]\t=\"A\"\tyes\tx\n1E+10\t\"")
 	f.Fuzz(func(t *testing.T, text string) {
 		m, problems := readMap(text)
-		if len(problems) > 2*(maxMapProblems+1) || strings.ContainsAny(problems.Error(), "\x1b\r") {
+		if len(problems) > 2*(problem.MaxTallied+1) || strings.ContainsAny(problems.Error(), "\x1b\r") {
 			t.Fatalf("the problems are not fit to print: %q", problems)
 		}
 		plain := "client,device\n"

@@ -92,7 +92,7 @@ func (m *DeviceMap) narrow(clients []netip.Addr, devices []string) *DeviceMap {
 	for _, client := range clients {
 		l := m.listing(client)
 		narrow.keep(l)
-		if l != nil && l.client.name != "" {
+		if l != nil && l.client.Name != "" {
 			resolved[client] = l
 		}
 	}
@@ -116,10 +116,10 @@ func (m *DeviceMap) keep(l *listing) {
 	switch {
 	case l == nil || m.devices[l.rows[0].Device].in == l:
 		return
-	case l.client.name != "":
-		m.named[l.client.name] = l
+	case l.client.Name != "":
+		m.named[l.client.Name] = l
 	default:
-		m.clients[l.client.addr] = l
+		m.clients[l.client.Addr] = l
 	}
 	for i, row := range l.rows {
 		m.devices[row.Device] = listed{l, i}

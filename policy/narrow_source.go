@@ -10,6 +10,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
+	"github.com/tn5250proxy/tn5250proxy/policy/internal/devicetable"
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
 )
 
@@ -60,7 +61,7 @@ func omittedNode() *yaml.Node {
 
 // table returns the map as a CSV file.
 func (m *DeviceMap) table() []byte {
-	records := [][]string{append([]string{clientColumn, deviceColumn}, m.columns...)}
+	records := [][]string{append([]string{devicetable.ClientColumn, devicetable.DeviceColumn}, m.columns...)}
 	for _, l := range slices.SortedFunc(slices.Values(m.listings()), byLine) {
 		for _, row := range l.rows {
 			record := []string{l.client.String(), row.Device}

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/text/problem"
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
@@ -101,12 +102,13 @@ func (r *Resolver) Apply(p *Policy) (warnings Problems) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, m := range p.namedMaps() {
-		resolved, found := map[netip.Addr]*listing{}, tally{}
+		resolved := map[netip.Addr]*listing{}
+		var found problem.Tally
 		for _, l := range slices.SortedFunc(maps.Values(m.named), byLine) {
 			warn := func(format string, args ...any) {
-				found.add(Problem{File: m.Path, Line: l.rows[0].Line, Column: 1, Message: fmt.Sprintf(format, args...), Warning: true})
+				found.Add(problem.Problem{File: m.Path, Line: l.rows[0].Line, Column: 1, Message: fmt.Sprintf(format, args...), Warning: true})
 			}
-			a := r.answers[l.client.name]
+			a := r.answers[l.client.Name]
 			if a.err != nil && a.addrs != nil {
 				warn("%s keeps its last address, since %v", l.client, a.err)
 			} else if a.err != nil {
@@ -121,7 +123,7 @@ func (r *Resolver) Apply(p *Policy) (warnings Problems) {
 			}
 		}
 		m.resolved.Store(&resolved)
-		warnings = append(warnings, found.problems("warnings")...)
+		warnings = append(warnings, publicProblems(found.Problems("warnings"))...)
 	}
 	return warnings.sorted()
 }

@@ -1,4 +1,4 @@
-package policy
+package devicetable
 
 import (
 	"cmp"
@@ -12,46 +12,47 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/envvar"
 )
 
-const clientColumn, deviceColumn = "CLIENT", "DEVICE"
+// The usual headings of the two columns that every table has.
+const ClientColumn, DeviceColumn = "CLIENT", "DEVICE"
 
-// mapColumns are the headings that a rule chooses. An empty one is the usual.
-type mapColumns struct{ client, device string }
+// Columns are the headings that a rule chooses. An empty one is the usual.
+type Columns struct{ Client, Device string }
 
 // columnName returns what a heading stands for, in upper case.
-func (r *mapReader) columnName(c textfile.Cell) string {
+func (r *Reader) columnName(c textfile.Cell) string {
 	switch name, chosen := ascii.Upper(c.Text), r.chosen; {
 	case name == "":
 		return ""
-	case strings.EqualFold(c.Text, chosen.client):
-		return clientColumn
-	case strings.EqualFold(c.Text, chosen.device):
-		return deviceColumn
-	case name == clientColumn && chosen.client != "", (name == deviceColumn || name == decode.VarDevice) && chosen.device != "":
+	case strings.EqualFold(c.Text, chosen.Client):
+		return ClientColumn
+	case strings.EqualFold(c.Text, chosen.Device):
+		return DeviceColumn
+	case name == ClientColumn && chosen.Client != "", (name == DeviceColumn || name == decode.VarDevice) && chosen.Device != "":
 		return "" // another has been chosen in its place
 	case name == decode.VarDevice:
-		return deviceColumn
+		return DeviceColumn
 	default:
 		return name
 	}
 }
 
 // headerScore gives two points for each required column that row names, and one for what an export may have instead.
-func (r *mapReader) headerScore(row []textfile.Cell) (score int) {
-	longest := max(maxCell, len(r.chosen.client), len(r.chosen.device)) // with the wrong separator, a cell is a whole line
-	for _, name := range []string{clientColumn, deviceColumn} {
+func (r *Reader) headerScore(row []textfile.Cell) (score int) {
+	longest := max(maxCell, len(r.chosen.Client), len(r.chosen.Device)) // with the wrong separator, a cell is a whole line
+	for _, name := range []string{ClientColumn, DeviceColumn} {
 		if slices.ContainsFunc(row, func(c textfile.Cell) bool { return len(c.Text) <= longest && r.columnName(c) == name }) {
 			score += 2
 		}
 	}
-	if score < 4 && r.chosen.client == "" && slices.ContainsFunc(row, isOneOf(exportedClient)) {
+	if score < 4 && r.chosen.Client == "" && slices.ContainsFunc(row, isOneOf(exportedClient)) {
 		score++
 	}
 	return score
 }
 
 // headerAdvice is for a file in which neither required column was found.
-func (r *mapReader) headerAdvice(data []byte) string {
-	wanted := fmt.Sprintf("%q and %q", cmp.Or(r.chosen.client, "client"), cmp.Or(r.chosen.device, "device"))
+func (r *Reader) headerAdvice(data []byte) string {
+	wanted := fmt.Sprintf("%q and %q", cmp.Or(r.chosen.Client, "client"), cmp.Or(r.chosen.Device, "device"))
 	// An export's header is its widest row of words.
 	_, row, _ := textfile.OpenTable(data, func(row []textfile.Cell) int {
 		if len(row) < 2 || slices.ContainsFunc(row, func(c textfile.Cell) bool { return strings.IndexAny(c.Text, "0123456789") == 0 }) {
@@ -75,7 +76,7 @@ func howToChoose(header []textfile.Cell) string {
 		header[0].Line, strings.Join(found, ", "))
 }
 
-func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
+func (r *Reader) readHeader(row []textfile.Cell) (usable bool) {
 	r.recogniseExport(row)
 	r.header = make([]string, len(row))
 	columns := map[string]int{} // from 1
@@ -84,7 +85,7 @@ func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
 		_, isVariable := decode.LookupVariable(name)
 		switch {
 		case name == "":
-		case !isVariable && name != clientColumn && name != deviceColumn:
+		case !isVariable && name != ClientColumn && name != DeviceColumn:
 			r.warnOfNearMiss(c)
 		case envvar.IsCredential(name):
 			r.errorf(c, "%s cannot be a column, because it carries a session's own credentials; delete the column, and see the rule's \"signon\" key", name)
@@ -93,24 +94,24 @@ func (r *mapReader) readHeader(row []textfile.Cell) (usable bool) {
 		default:
 			r.header[i], columns[name] = name, i+1
 			if isVariable {
-				r.variables, r.columns = append(r.variables, i), append(r.columns, name)
+				r.variables = append(r.variables, i)
 			}
 		}
 	}
-	r.client, r.device = slices.Index(r.header, clientColumn), slices.Index(r.header, deviceColumn)
-	if r.chosen.device != "" && strings.EqualFold(r.chosen.device, cmp.Or(r.chosen.client, clientColumn)) {
+	r.client, r.device = slices.Index(r.header, ClientColumn), slices.Index(r.header, DeviceColumn)
+	if r.chosen.Device != "" && strings.EqualFold(r.chosen.Device, cmp.Or(r.chosen.Client, ClientColumn)) {
 		r.device = r.client // each is named after its host
 	}
 	if r.client < 0 {
-		r.errorf(row[0], "the header has no column %q, of addresses or host names; %s", cmp.Or(r.chosen.client, "client"), howToChoose(row))
+		r.errorf(row[0], "the header has no column %q, of addresses or host names; %s", cmp.Or(r.chosen.Client, "client"), howToChoose(row))
 	}
 	if r.device < 0 {
-		r.errorf(row[0], "the header has no column %q, of device names; %s", cmp.Or(r.chosen.device, "device"), howToChoose(row))
+		r.errorf(row[0], "the header has no column %q, of device names; %s", cmp.Or(r.chosen.Device, "device"), howToChoose(row))
 	}
 	return r.client >= 0 && r.device >= 0
 }
 
-func (r *mapReader) warnOfNearMiss(c textfile.Cell) {
+func (r *Reader) warnOfNearMiss(c textfile.Cell) {
 	if len(c.Text) > maxCell || r.export != nil && isOneOf(exportedDevice)(c) {
 		return
 	}

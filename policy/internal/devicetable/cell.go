@@ -1,4 +1,4 @@
-package policy
+package devicetable
 
 import (
 	"errors"
@@ -17,9 +17,9 @@ import (
 
 // parseDevice takes the first label of a host name, from a column that the rule has
 // chosen: an export has scan01.example.com.
-func (r *mapReader) parseDevice(text string) (string, error) {
+func (r *Reader) parseDevice(text string) (string, error) {
 	text = spreadsheet.Unprotect(text)
-	if r.chosen.device != "" && isHostName(text) {
+	if r.chosen.Device != "" && isHostName(text) {
 		text, _, _ = strings.Cut(text, ".")
 	}
 	if text == "" {
@@ -60,13 +60,13 @@ func isHostName(text string) bool {
 	return dnsNameSyntax.MatchString(text) && !addressLike.MatchString(text)
 }
 
-func parseClient(text string) (mapClient, error) {
+func parseClient(text string) (Client, error) {
 	if isHostName(text) {
 		// The cell may share its memory with the whole file, which the name outlives.
-		return mapClient{name: strings.Clone(strings.ToLower(text))}, nil
+		return Client{Name: strings.Clone(strings.ToLower(text))}, nil
 	}
 	addr, err := parseClientAddress(text)
-	return mapClient{addr: addr}, err
+	return Client{Addr: addr}, err
 }
 
 func parseClientAddress(text string) (netip.Addr, error) {

@@ -1,8 +1,7 @@
-package policy
+package devicetable
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 )
@@ -32,17 +31,11 @@ func TestExportsAreReadAsTheyCome(t *testing.T) {
 		"Kea, while it is written": {table: keaHeader + wh1 + wh2 + wh1[:strings.Index(wh1, "wh1")+2]},
 		"Kea, with a laptop":       {keaHeader + wh1 + wh2 + lease(9, 3600, future, "desktop-ab12cd3", 0), `1 row left out, such as "desktop-ab12cd3"`},
 	} {
-		p, problems := loadWithMap(t, "- {device_map: m.csv}", c.table)
-		if p == nil || (len(problems) > 0) != (c.warning != "") || c.warning != "" && !strings.Contains(problems.Error(), c.warning) {
+		got, problems := read(c.table)
+		if len(problems) != min(len(c.warning), 1) || c.warning != "" && !strings.Contains(problems[0], ": warning: "+c.warning) {
 			t.Errorf("%s: got %v, want %q", name, problems, c.warning)
-			continue
 		}
-		var got []string
-		for _, l := range p.Rules[0].DeviceMap.listings() {
-			got = append(got, l.client.String()+" "+l.names)
-		}
-		slices.Sort(got)
-		if want := "10.20.0.7 WH1; 10.20.0.8 WH2"; strings.Join(got, "; ") != want {
+		if want := "10.20.0.7 WH1; 10.20.0.8 WH2"; got != want {
 			t.Errorf("%s: got %q, want %s", name, got, want)
 		}
 	}
@@ -53,7 +46,7 @@ func TestMistakesInAnExport(t *testing.T) {
 		"address,dns_name\n10.20.0.0/24,wh1\n":                                         "several addresses",
 		"Address,Valid Lifetime,Expire,Hostname,State\n10.20.0.7,3600,1.9E+09,wh1,0\n": "m.csv:2:3: expire: ",
 	} {
-		if _, problems := loadWithMap(t, "- {device_map: m.csv}", table); len(problems) == 0 || !strings.Contains(problems.Error(), want) {
+		if _, problems := read(table); len(problems) == 0 || !strings.Contains(strings.Join(problems, "\n"), want) {
 			t.Errorf("got %v, want %q", problems, want)
 		}
 	}

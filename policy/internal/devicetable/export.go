@@ -1,4 +1,4 @@
-package policy
+package devicetable
 
 import (
 	"fmt"
@@ -27,35 +27,36 @@ func isOneOf(headings []string) func(textfile.Cell) bool {
 
 // An export is a table that another program has written, with rows that are not meant for the proxy.
 type export struct {
-	leftOut int           // rows whose names cannot be used
-	first   textfile.Cell // of those
+	devices map[string]bool // the names in the rows that have been accepted
+	leftOut int             // rows whose names cannot be used
+	first   textfile.Cell   // of those
 
 	// These are for Kea's lease file, which has a row for each change to a lease.
 	isKea                   bool
 	lifetime, expiry, state int
-	leases                  []mapRow
+	leases                  []record
 }
 
 // recogniseExport chooses an export's columns where the header has no others.
-func (r *mapReader) recogniseExport(header []textfile.Cell) {
+func (r *Reader) recogniseExport(header []textfile.Cell) {
 	choose := func(chosen *string, column string, headings []string) {
 		has := slices.ContainsFunc(header, func(c textfile.Cell) bool { return r.columnName(c) == column })
 		if i := slices.IndexFunc(header, isOneOf(headings)); i >= 0 && *chosen == "" && !has {
 			*chosen = header[i].Text
 		}
 	}
-	choose(&r.chosen.client, clientColumn, exportedClient)
-	if !isOneOf(exportedClient)(textfile.Cell{Text: r.chosen.client}) {
+	choose(&r.chosen.Client, ClientColumn, exportedClient)
+	if !isOneOf(exportedClient)(textfile.Cell{Text: r.chosen.Client}) {
 		return
 	}
-	choose(&r.chosen.device, deviceColumn, exportedDevice)
+	choose(&r.chosen.Device, DeviceColumn, exportedDevice)
 	column := func(heading string) int { return slices.IndexFunc(header, isOneOf([]string{heading})) }
-	r.export = &export{lifetime: column("valid lifetime"), expiry: column("expire"), state: column("state")}
+	r.export = &export{devices: map[string]bool{}, lifetime: column("valid lifetime"), expiry: column("expire"), state: column("state")}
 	r.export.isKea = min(r.export.lifetime, r.export.expiry, r.export.state) >= 0
 }
 
 // readExported takes an export's row.
-func (r *mapReader) readExported(row mapRow) {
+func (r *Reader) readExported(row record) {
 	if !r.export.isKea {
 		r.readIfNamed(row)
 	} else if len(row) > max(r.device, r.export.state) && row.at(r.export.state).Text != "" { // or else Kea is still writing it
@@ -65,13 +66,13 @@ func (r *mapReader) readExported(row mapRow) {
 
 // readIfNamed passes over a row with no name. A host name that does not suit a device, or that
 // several addresses have, is no mistake either, since the list is of all the site's machines.
-func (r *mapReader) readIfNamed(row mapRow) {
+func (r *Reader) readIfNamed(row record) {
 	name := row.at(r.device)
 	device, err := r.parseDevice(name.Text)
-	_, taken := r.devices[device]
-	switch e := r.export; {
+	e := r.export
+	switch {
 	case name.Text == "":
-	case (err != nil || taken) && isOneOf(exportedDevice)(textfile.Cell{Text: r.chosen.device}):
+	case (err != nil || e.devices[device]) && isOneOf(exportedDevice)(textfile.Cell{Text: r.chosen.Device}):
 		if e.leftOut == 0 {
 			e.first = name
 		}
@@ -83,10 +84,10 @@ func (r *mapReader) readIfNamed(row mapRow) {
 
 // finishExport reads the leases that are in force now. The last row of an address counts, and
 // of two addresses with one name, the later.
-func (r *mapReader) finishExport(now time.Time) {
+func (r *Reader) finishExport(now time.Time) {
 	e := r.export
 	addresses, names := map[string]bool{}, map[string]bool{}
-	var current []mapRow
+	var current []record
 	for _, row := range slices.Backward(e.leases) {
 		address := row.at(r.client).Text
 		name, err := r.parseDevice(row.at(r.device).Text)
