@@ -33,14 +33,16 @@ func (l *loader) admin(n *yaml.Node) {
 	a := &l.policy.Admin
 	keys := l.Mapping(n, "admin", []field{
 		{Key: "listen", Missing: "add its address, as in listen: 127.0.0.1:9250", Read: func(n *yaml.Node) {
+			l.adminNodes.listen = n
 			a.Listen, _ = yamlfile.Parsed(l.Reader, n, listenAddress)
 		}},
 		{Key: "token_file", Read: func(n *yaml.Node) {
+			l.adminNodes.tokenFile = n
 			a.Token = l.token(n)
 			l.addAdminUser(n, AdminUser{tokenFileUser, RoleOperator, a.Token})
 		}},
 		{Key: "users", Read: l.adminUsers},
-		{Key: "tls", Read: func(n *yaml.Node) { a.TLS = l.serverTLS(n, "admin", "admin", nil) }},
+		{Key: "tls", Read: l.adminTLS},
 		{Key: "names", Read: func(n *yaml.Node) {
 			for _, item := range l.Values(n) {
 				if name, ok := yamlfile.Parsed(l.Reader, item, parseDNSName); ok {
@@ -65,6 +67,12 @@ func (l *loader) admin(n *yaml.Node) {
 			l.Errorf(keys["listen"], "a listener has %s already; give admin a port of its own", a.Listen)
 		}
 	}
+}
+
+func (l *loader) adminTLS(n *yaml.Node) {
+	files := &tlsFiles{loader: l}
+	l.adminNodes.tls, l.adminNodes.tlsFiles = n, files
+	l.policy.Admin.TLS = files.serverTLS(n, "admin", "admin", nil)
 }
 
 func isLoopback(host string) bool {

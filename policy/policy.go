@@ -97,6 +97,8 @@ type loader struct {
 	// noSecrets says that keys, certificates, tokens and passwords are not to be read.
 	noSecrets bool
 
+	adminNodes adminNodes // for [ParseAdminAccess]
+
 	// These are what later parts of the file are checked against.
 	hostIndex       *hostIndex
 	listenerIndex   *listenerIndex

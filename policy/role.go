@@ -45,15 +45,20 @@ func (l *loader) adminUsers(n *yaml.Node) {
 			return
 		}
 		var u AdminUser
+		var tokenFile *yaml.Node
 		l.Mapping(item, "the user", []field{
 			{Key: "name", Missing: "add one for the log, as in name: helpdesk", Read: func(n *yaml.Node) { u.Name, _ = l.Word(n) }},
 			{Key: "role", Missing: "add role: metrics, viewer or operator", Read: func(n *yaml.Node) {
 				i, _ := l.Choice(n, "role", roleNames()...)
 				u.Role = Role(i)
 			}},
-			{Key: "token_file", Missing: "add one, and make that file with openssl rand -hex 32", Read: func(n *yaml.Node) { u.Token = l.token(n) }},
+			{Key: "token_file", Missing: "add one, and make that file with openssl rand -hex 32", Read: func(n *yaml.Node) {
+				tokenFile = n
+				u.Token = l.token(n)
+			}},
 		})
 		l.addAdminUser(item, u)
+		l.adminNodes.users = append(l.adminNodes.users, adminUserNodes{user: item, tokenFile: tokenFile, role: u.Role})
 	}
 }
 

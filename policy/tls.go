@@ -65,7 +65,8 @@ func (l *loader) legacyField(config *tls.Config) field {
 }
 
 func (l *loader) listenerTLS(n *yaml.Node) *tls.Config {
-	return l.serverTLS(n, "the listener", "proxy", func(config *tls.Config, files *tlsFiles) []field {
+	files := &tlsFiles{loader: l}
+	return files.serverTLS(n, "the listener", "proxy", func(config *tls.Config) []field {
 		return []field{l.legacyField(config), {Key: "client_ca", Read: func(n *yaml.Node) {
 			config.ClientCAs, config.ClientAuth = files.authorities(n), tls.RequireAndVerifyClientCert
 		}}}
@@ -74,22 +75,21 @@ func (l *loader) listenerTLS(n *yaml.Node) *tls.Config {
 
 // serverTLS reads the tls key of something that accepts connections. Its messages
 // call that owner, and suggest files named stem. more, unless nil, adds keys.
-func (l *loader) serverTLS(n *yaml.Node, owner, stem string, more func(*tls.Config, *tlsFiles) []field) *tls.Config {
+func (f *tlsFiles) serverTLS(n *yaml.Node, owner, stem string, more func(*tls.Config) []field) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if on, isBool := yamlfile.ParseBool(n.Value); isBool {
 		if !on {
 			return nil
 		}
-		l.Errorf(n, "%s needs a certificate for TLS; write tls: {cert: %s.pem, key: %[2]s.key}", owner, stem)
+		f.Errorf(n, "%s needs a certificate for TLS; write tls: {cert: %s.pem, key: %[2]s.key}", owner, stem)
 		return config
 	}
-	files := tlsFiles{loader: l}
-	fields := files.fields("add the certificate's file, as in cert: " + stem + ".pem")
+	fields := f.fields("add the certificate's file, as in cert: " + stem + ".pem")
 	if more != nil {
-		fields = append(fields, more(config, &files)...)
+		fields = append(fields, more(config)...)
 	}
-	l.Mapping(n, owner+"'s tls", fields)
-	config.Certificates = files.keyPair()
+	f.Mapping(n, owner+"'s tls", fields)
+	config.Certificates = f.keyPair()
 	return config
 }
 
@@ -98,13 +98,21 @@ type tlsFiles struct {
 	*loader
 	cert, key *yaml.Node
 	password  string
+
+	passwordFileNode, passwordEnvNode *yaml.Node // for [ParseAdminAccess]
 }
 
 // fields must come before any that read authorities. An empty noCert makes cert optional.
 func (f *tlsFiles) fields(noCert string) []field {
 	return []field{
-		{Key: "password_file", Read: func(n *yaml.Node) { f.password = f.passwordFile(n) }},
-		{Key: "password_env", Read: func(n *yaml.Node) { f.password = f.passwordEnv(n) }},
+		{Key: "password_file", Read: func(n *yaml.Node) {
+			f.passwordFileNode = n
+			f.password = f.passwordFile(n)
+		}},
+		{Key: "password_env", Read: func(n *yaml.Node) {
+			f.passwordEnvNode = n
+			f.password = f.passwordEnv(n)
+		}},
 		{Key: "cert", Missing: noCert, Read: func(n *yaml.Node) { f.cert = n }},
 		{Key: "key", Read: func(n *yaml.Node) { f.key = n }},
 	}

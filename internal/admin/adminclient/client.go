@@ -3,7 +3,6 @@
 package adminclient
 
 import (
-	"cmp"
 	"context"
 	"crypto/x509"
 	"encoding/json"
@@ -16,6 +15,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 const (
@@ -33,14 +33,14 @@ type Client struct {
 
 // New reads the files that a names. It does not call the proxy.
 func New(a Access) (_ *Client, err error) {
-	var s section
+	var s policy.AdminAccess
 	if a.Config != "" {
 		if s, err = readSection(a.Config); err != nil {
 			return nil, err
 		}
 	}
 	if a.URL == "" {
-		if a.URL, err = s.url(); err != nil {
+		if a.URL, err = localURL(s); err != nil {
 			return nil, err
 		}
 	}
@@ -48,7 +48,10 @@ func New(a Access) (_ *Client, err error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{base: base.String(), tokenFile: cmp.Or(a.TokenFile, s.tokenFile)}
+	if a.TokenFile == "" {
+		a.TokenFile = bestToken(s.TokenFiles)
+	}
+	c := &Client{base: base.String(), tokenFile: a.TokenFile}
 	if c.token, err = readToken(c.tokenFile); err != nil {
 		return nil, err
 	}

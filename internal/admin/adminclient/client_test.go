@@ -62,6 +62,8 @@ func TestAccess(t *testing.T) {
 		"IPv4 wildcard":  {Access{Config: wildcard("b", "0.0.0.0")}, ""},
 		"IPv6 wildcard":  {Access{Config: wildcard("c", "[::]")}, ""},
 		"TLS off":        {Access{Config: file("d", "admin: {token_file: token, tls: false, listen: "+plain.Listener.Addr().String()+"}")}, ""},
+		"other mistakes": {Access{Config: file("i", "hosts: 7\nrules: {devise: A}\nadmin: {token_file: token, names: [a/b], lsten: x, listen: "+plain.Listener.Addr().String()+"}")}, ""},
+		"a user's token": {Access{Config: file("j", "admin: {users: [{role: operator, token_file: absent}, {role: viewer, token_file: token}], listen: "+plain.Listener.Addr().String()+"}")}, ""},
 		"an authority":   {Access{URL: numbered.URL + "/", TokenFile: token, CAFile: ca.CertFile}, ""},
 		"another server": {Access{Config: wildcard("e", ""), URL: numbered.URL}, "is not the one in"},
 		"no authority":   {Access{URL: numbered.URL, TokenFile: token}, "certificate"},

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"iter"
 	"os"
@@ -18,6 +17,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -64,41 +64,33 @@ func (r *reader) items() (items []*yaml.Node) {
 		r.errorf(&yaml.Node{Line: 1, Column: 1}, "this is a log, not a list of cases; add --log")
 		return nil
 	}
-	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
-		var document yaml.Node
-		switch err := decoder.Decode(&document); {
-		case errors.Is(err, io.EOF):
-			return items
-		case err != nil:
-			r.syntaxError(err)
-			return nil
-		case document.Content[0].Kind == yaml.SequenceNode:
-			items = append(items, document.Content[0].Content...)
-		case document.Content[0].Tag != "!!null":
-			r.errorf(document.Content[0], "the file must be a list, with a dash before each case, as in %s", exampleCase)
+	roots, err := yamlfile.Roots(strings.NewReader(text))
+	for _, root := range roots {
+		if root.Kind == yaml.SequenceNode {
+			items = append(items, root.Content...)
+		} else if !yamlfile.IsNull(root) {
+			r.errorf(root, "the file must be a list, with a dash before each case, as in %s", exampleCase)
 		}
 	}
-}
-
-func (r *reader) syntaxError(err error) {
-	at, cause := new(yaml.Node), err.Error()
-	if load, ok := errors.AsType[*yaml.LoadError](err); ok {
-		at.Line, at.Column, cause = load.Mark.Line, load.Mark.Column, load.Message
+	if err != nil {
+		at, cause := yamlfile.SyntaxError(err)
+		r.errorf(at, "this is not valid YAML: %s", cause)
+		return nil
 	}
-	r.errorf(at, "this is not valid YAML: %s", cause)
+	return items
 }
 
 // pairs yields the keys and values of a mapping.
 func (r *reader) pairs(n *yaml.Node, what string) iter.Seq2[*yaml.Node, *yaml.Node] {
 	return func(yield func(key, value *yaml.Node) bool) {
-		n = cmp.Or(n.Alias, n)
+		n = yamlfile.Resolve(n)
 		if n.Kind != yaml.MappingNode {
 			r.errorf(n, `%s must be made of "key: value" pairs, as in %s`, what, exampleCase)
 			return
 		}
 		lines := map[string]int{}
 		for pair := range slices.Chunk(n.Content, 2) {
-			key, value := pair[0], cmp.Or(pair[1].Alias, pair[1])
+			key, value := pair[0], yamlfile.Resolve(pair[1])
 			if line, repeated := lines[key.Value]; repeated {
 				r.errorf(key, "%q is already given on line %d; keep one of them", key.Value, line)
 			} else if !yield(key, value) {
@@ -111,7 +103,7 @@ func (r *reader) pairs(n *yaml.Node, what string) iter.Seq2[*yaml.Node, *yaml.No
 
 // text reads a value as it was written, so that 037 and NO stay what they are.
 func (r *reader) text(n *yaml.Node) string {
-	n = cmp.Or(n.Alias, n)
+	n = yamlfile.Resolve(n)
 	if n.Kind != yaml.ScalarNode {
 		r.errorf(n, "expected a single value")
 	}
@@ -133,7 +125,7 @@ func (r *reader) testCase(n *yaml.Node) Case {
 		case forecast.IsFact(key.Value):
 			question.Facts[key.Value] = r.text(value)
 		default:
-			r.errorf(key, "unknown key %q in a case; it takes %s", firstWord(key.Value), strings.Join(caseKeys(), ", "))
+			r.errorf(key, "unknown key %q in a case; it takes %s", yamlfile.FirstWord(key.Value), strings.Join(caseKeys(), ", "))
 		}
 	}
 	if len(r.problems) > before {
@@ -159,14 +151,6 @@ func caseKeys() []string {
 		keys = append(keys, fact.Name)
 	}
 	return append(keys, "var", "expect")
-}
-
-// firstWord leaves out what may be a value that has lost its colon.
-func firstWord(key string) string {
-	if i := strings.IndexAny(key, " :="); i > 0 {
-		return key[:i]
-	}
-	return key
 }
 
 // dependsOnTime reports whether a client has different rules at different times of the week.
@@ -222,7 +206,7 @@ func (r *reader) expectations(n *yaml.Node) (all []expectation) {
 				expect(name, variable, r.expectedValue(variable, text))
 			}
 		default:
-			r.errorf(key, "unknown key %q in expect; it takes rule, device, host, denied, vars", firstWord(key.Value))
+			r.errorf(key, "unknown key %q in expect; it takes rule, device, host, denied, vars", yamlfile.FirstWord(key.Value))
 		}
 	}
 	return all

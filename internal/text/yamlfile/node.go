@@ -135,6 +135,9 @@ func IsBlank(n *yaml.Node) bool {
 	return n.Kind == yaml.ScalarNode && n.Value == "" && n.Style == 0
 }
 
+// IsNull reports whether n is YAML's null: nothing at all, ~ or the word null.
+func IsNull(n *yaml.Node) bool { return n.Tag == "!!null" }
+
 // Text reads a scalar as it was written, so that 037 and NO stay what they are.
 func (r *Reader) Text(n *yaml.Node) (string, bool) {
 	switch {

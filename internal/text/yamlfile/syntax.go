@@ -172,6 +172,14 @@ func Roots(source io.Reader) ([]*yaml.Node, error) {
 	}
 }
 
+// SyntaxError returns the place and the parser's own words for an error of [Roots]. The line is zero if it is unknown.
+func SyntaxError(err error) (at *yaml.Node, cause string) {
+	if syntax, ok := errors.AsType[*yaml.LoadError](err); ok {
+		return &yaml.Node{Line: syntax.Mark.Line, Column: syntax.Mark.Column}, syntax.Message
+	}
+	return new(yaml.Node), err.Error()
+}
+
 // repair notes a syntax error, and reports whether it could mask the cause in
 // lines. It never quotes the file, which may hold a password by mistake.
 func (r *Reader) repair(lines []string, err error) bool {
