@@ -30,6 +30,11 @@ type Facts struct {
 	Password PasswordKind `json:",omitempty"`
 }
 
+// OnArrival returns the part of f that is known when a client has connected, before it has said anything.
+func (f Facts) OnArrival() Facts {
+	return Facts{Client: f.Client, Listener: f.Listener, Cert: f.Cert, TLS: f.TLS, At: f.At, Unknown: NeedTerminal | NeedEnviron}
+}
+
 // A PasswordKind says what a client's automatic sign-on sent to prove who its user is.
 type PasswordKind string
 

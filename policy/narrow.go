@@ -50,7 +50,8 @@ func (p *Policy) rulesFor(clients []Facts) []bool {
 	needed, end := make([]bool, len(p.Rules)), 0
 	seen := map[Facts]bool{}
 	for _, f := range clients {
-		f = Facts{Client: f.Client, Listener: f.Listener, Cert: f.Cert, TLS: f.TLS, At: f.At.Truncate(time.Minute), Unknown: NeedTerminal | NeedEnviron}
+		f = f.OnArrival()
+		f.At = f.At.Truncate(time.Minute) // hours are no finer, so clients of the same minute are tested once
 		if seen[f] {
 			continue
 		}
