@@ -25,20 +25,25 @@ type AdminAccess struct {
 // ParseAdminAccess loads only the admin section of a policy file, which has been read from path. It opens
 // no file, so it works for someone who may not read the policy's keys and passwords.
 //
-// It passes over any mistake that does not hide the values it needs. If it cannot parse the file, or
-// one of those values has the wrong form, it returns an error that quotes nothing from the file.
+// It passes over mistakes in other sections, and over unknown keys and bad values in this one. If the file is not
+// valid YAML, or a value that it needs is given twice or has the wrong form, its error quotes nothing from the file.
 func ParseAdminAccess(path string, data []byte) (AdminAccess, error) {
 	l := newLoader(path, filewatch.Stored(nil))
 	l.noSecrets = true
 	root, err := l.Document(data)
-	if errors.Is(err, yamlfile.ErrEmpty) {
+	switch {
+	case errors.Is(err, yamlfile.ErrEmpty):
 		return AdminAccess{}, nil
-	} else if err != nil {
+	case err != nil:
 		return AdminAccess{}, err
+	case l.Repaired():
+		return AdminAccess{}, yamlfile.ErrInvalid
 	}
 	r := accessReader{loader: l}
-	if section := yamlfile.Value(root, "admin"); r.has(root, yaml.MappingNode) && r.has(section, yaml.MappingNode) {
-		l.admin(section)
+	if r.isMapping(root) {
+		if section := yamlfile.Value(root, "admin"); r.isMapping(section) {
+			l.admin(section)
+		}
 	}
 	access := r.access(l.adminNodes)
 	if r.malformed {
@@ -60,18 +65,18 @@ type adminUserNodes struct {
 	role            Role
 }
 
-// An accessReader makes an [AdminAccess], and remembers whether a value had the wrong form.
+// An accessReader makes an [AdminAccess], and remembers whether a value that it needed was malformed.
 type accessReader struct {
 	*loader
 	malformed bool
 }
 
 func (r *accessReader) access(nodes adminNodes) AdminAccess {
-	a := AdminAccess{Listen: r.word(nodes.listen), TokenFiles: r.tokenFiles(nodes)}
-	if nodes.tls != nil && nodes.tls.Kind != yaml.ScalarNode && r.has(nodes.tls, yaml.MappingNode) {
+	a := AdminAccess{Listen: r.text(nodes.listen), TokenFiles: r.tokenFiles(nodes)}
+	if nodes.tls != nil && nodes.tls.Kind != yaml.ScalarNode && r.isMapping(nodes.tls) {
 		a.CertFile = r.fileName(nodes.tlsFiles.cert)
 		a.PasswordFile = r.fileName(nodes.tlsFiles.passwordFileNode)
-		a.PasswordEnv = r.word(nodes.tlsFiles.passwordEnvNode)
+		a.PasswordEnv = r.text(nodes.tlsFiles.passwordEnvNode)
 	}
 	return a
 }
@@ -80,39 +85,44 @@ func (r *accessReader) tokenFiles(nodes adminNodes) (paths []string) {
 	if path := r.fileName(nodes.tokenFile); path != "" {
 		return []string{path}
 	}
+	users := accessReader{loader: r.loader} // a malformed user matters only if no other has a token file
 	for _, role := range []Role{RoleOperator, RoleViewer} {
 		for _, u := range nodes.users {
-			if !r.has(u.user, yaml.MappingNode) {
+			if !users.isMapping(u.user) {
 				continue
 			}
-			if path := r.fileName(u.tokenFile); path != "" && u.role == role {
+			if path := users.fileName(u.tokenFile); path != "" && u.role == role {
 				paths = append(paths, path)
 			}
 		}
 	}
+	r.malformed = r.malformed || users.malformed && paths == nil
 	return paths
 }
 
-// has reports whether n is a value of the given kind. A value of another kind is malformed, unless it is null.
-func (r *accessReader) has(n *yaml.Node, kind yaml.Kind) bool {
-	if n == nil || yamlfile.IsNull(n) {
+func isGiven(n *yaml.Node) bool { return n != nil && !yamlfile.IsNull(n) }
+
+// isMapping reports whether n is given, and is a mapping that has no key twice.
+func (r *accessReader) isMapping(n *yaml.Node) bool {
+	if !isGiven(n) {
 		return false
 	}
-	r.malformed = r.malformed || n.Kind != kind
-	return n.Kind == kind
+	pairs := 0
+	for range r.Pairs(n, "it") { // which leaves out a repeated key
+		pairs++
+	}
+	ok := n.Kind == yaml.MappingNode && 2*pairs == len(n.Content)
+	r.malformed = r.malformed || !ok
+	return ok
 }
 
-func (r *accessReader) word(n *yaml.Node) string {
-	if !r.has(n, yaml.ScalarNode) {
+func (r *accessReader) text(n *yaml.Node) string {
+	if !isGiven(n) {
 		return ""
 	}
-	word, _ := r.Word(n)
-	return word
+	text, ok := r.Text(n)
+	r.malformed = r.malformed || !ok
+	return text
 }
 
-func (r *accessReader) fileName(n *yaml.Node) string {
-	if !r.has(n, yaml.ScalarNode) {
-		return ""
-	}
-	return r.path(n)
-}
+func (r *accessReader) fileName(n *yaml.Node) string { return r.besidePolicy(r.text(n)) }

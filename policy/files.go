@@ -15,8 +15,13 @@ func (p *Policy) Files() []string { return p.sources.Paths() }
 
 // path reads a file name, which is relative to the policy file.
 func (l *loader) path(n *yaml.Node) string {
-	name, ok := l.Word(n)
-	if !ok || filepath.IsAbs(name) {
+	name, _ := l.Word(n)
+	return l.besidePolicy(name)
+}
+
+// besidePolicy joins a relative name to the policy file's folder. An empty name stays empty.
+func (l *loader) besidePolicy(name string) string {
+	if name == "" || filepath.IsAbs(name) {
 		return name
 	}
 	return filepath.Join(filepath.Dir(l.policy.Path), name)

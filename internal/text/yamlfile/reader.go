@@ -26,6 +26,7 @@ type Reader struct {
 	problems []problem.Problem
 	noted    map[problem.Problem]bool // an alias can have a node read twice
 	mistakes int
+	repaired bool
 
 	calls      int // of Proceed
 	valuesLeft int

@@ -73,6 +73,9 @@ func (r *Reader) Document(data []byte) (*yaml.Node, error) {
 	return root, err
 }
 
+// Repaired reports whether [Reader.Document] had to repair a syntax error to parse the file.
+func (r *Reader) Repaired() bool { return r.repaired }
+
 func (r *Reader) parse(data []byte) (*yaml.Node, error) {
 	text, err := textfile.Decode(data)
 	if err != nil {
@@ -96,6 +99,7 @@ func (r *Reader) parse(data []byte) (*yaml.Node, error) {
 			if !r.repair(lines, err) {
 				return nil, ErrInvalid
 			}
+			r.repaired = true
 		case len(roots) == 0:
 			return nil, ErrEmpty
 		default:
