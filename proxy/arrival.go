@@ -17,7 +17,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// An acceptor is the server as its listeners see it.
+// An acceptor is the [accept.Handler] of a server: it gets the new clients of every listener.
 type acceptor struct{ *Server }
 
 func (a acceptor) ListenerStarted(l *policy.Listener, addr net.Addr) {
@@ -32,6 +32,8 @@ func (a acceptor) ListenerFailed(l *policy.Listener, err error) {
 	a.emit(&ListenerError{Listener: l.Name, Err: err})
 }
 
+// Accepted makes a session for a new socket. The client is identified on another goroutine, so that
+// the listener can go on accepting.
 func (a acceptor) Accepted(socket net.Conn, b accept.Binding) {
 	id := newSessionID()
 	for a.shared.Find(id) != nil {
@@ -56,23 +58,26 @@ func (a acceptor) Accepted(socket net.Conn, b accept.Binding) {
 // newSessionID returns an id that is easy to read out over the telephone.
 func newSessionID() string {
 	const alphabet = "0123456789ABCDEFGHJKMNPQRSTVWXYZ" // Crockford's base 32
-	id, bits := make([]byte, 8), rand.Uint64()
+	id := make([]byte, 8)
+	bits := rand.Uint64() //nolint:gosec // an id is a label, and gives no access
 	for i := range id {
-		id[i], bits = alphabet[bits%32], bits/32
+		id[i] = alphabet[bits%32]
+		bits /= 32
 	}
 	return string(id)
 }
 
-// open connects a client to the host, unless it turns out to need no new session. d is nil
-// unless the old process has begun a dialog with it.
+// open connects a client to the host, unless the client returns to a held session or moves to the new
+// process. d is nil unless the old process of an upgrade had begun a dialog with the client.
 func (s *session) open(c *accept.Client, d *dialog.Dialog) {
 	d, gone := s.receive(c, d)
 	if gone {
-		s.client.Store(&client{Conn: new(conn.Conn)})
+		s.client.Store(&client{Conn: new(conn.Conn)}) // so that the end of this session does not close the connection
 		return
 	}
 	s.server.refuseIfClosed(c)
-	if refusal := cmp.Or(c.OverLimit, c.Refusal); c.Mute {
+	refusal := cmp.Or(c.OverLimit, c.Refusal)
+	if c.Mute {
 		s.Abort(refusal.Outcome, refusal.Reason)
 	} else if refusal != nil {
 		s.blame(decode.Proxy, refusal.Outcome, refusal.Reason)
@@ -90,14 +95,15 @@ func (s *session) open(c *accept.Client, d *dialog.Dialog) {
 	s.read(c.Conn)
 }
 
-// An openDialog is with a client that may be returning.
+// An openDialog is a dialog that is under way with a client that may be returning to a held session.
 type openDialog struct {
 	*dialog.Dialog
-	over <-chan struct{}
+	over <-chan struct{} // closed when [session.receive] returns
 }
 
-// receive speaks to a client that may be returning, and reports whether it has gone on to a
-// held session or to the new process.
+// receive negotiates with a client that may be returning to a held session. It reports gone if the
+// client has been given a held session, or has moved to the new process. It returns the dialog, or nil
+// if there was none.
 func (s *session) receive(c *accept.Client, d *dialog.Dialog) (_ *dialog.Dialog, gone bool) {
 	if c.Refusal != nil || c.Mute || c.Listener.Raw || !c.Policy.MayHold(c.Facts()) {
 		return d, false
@@ -116,11 +122,13 @@ func (s *session) receive(c *accept.Client, d *dialog.Dialog) (_ *dialog.Dialog,
 		s.dialog.Store(&openDialog{d, over})
 		defer s.dialog.Store(nil)
 	}
-	for again := err == nil; again; again = errors.Is(err, dialog.ErrInterrupted) {
-		err, gone = nil, s.moveClient(c, d)
+	for again := err == nil; again; {
+		err = nil
+		gone = s.moveClient(c, d)
 		if !gone && d != nil {
 			gone, err = roster.Receive(c, d)
 		}
+		again = errors.Is(err, dialog.ErrInterrupted) // by an upgrade, which wants to move the client
 	}
 	if errors.Is(err, io.EOF) {
 		s.blame(decode.Client, decode.Closed, "The client closed the connection before it had a session.")
@@ -133,14 +141,16 @@ func (s *session) receive(c *accept.Client, d *dialog.Dialog) (_ *dialog.Dialog,
 	return d, gone
 }
 
-// begin announces the session and starts its negotiation, which may refuse it. It returns what
-// the client has said in its dialog that is for the host.
+// begin reports the start of the session and starts its negotiation, which may refuse the client. It
+// returns the bytes that the client sent in its dialog without being asked, which the host must still
+// get.
 func (s *session) begin(now time.Time, c *accept.Client, d *dialog.Dialog, out *rewrite.Output) (unasked []byte) {
 	s.change(state{phase: relaying})
 	s.client.Store(&client{Conn: c.Conn, address: c.Address, barredFromHeader: c.BarredFromHeader})
-	s.info.Client, s.info.Cert, s.info.Listener = c.Address.String(), c.Cert, c.Listener.Name
-	s.info.Host, s.info.HostName, s.info.CCSID, s.target = c.HostAddresses[0], c.Host.Name, c.Host.CCSID, c.Host
-	s.info.TLS = c.Listener.TLS != nil
+	s.target = c.Host
+	s.info.Client, s.info.Cert = c.Address.String(), c.Cert
+	s.info.Listener, s.info.TLS = c.Listener.Name, c.Listener.TLS != nil
+	s.info.Host, s.info.HostName, s.info.CCSID = c.HostAddresses[0], c.Host.Name, c.Host.CCSID
 	s.negotiate(c.Facts(), c.Refusal, out)
 	s.publish()
 	s.emit(now, &decode.SessionStart{})

@@ -15,9 +15,10 @@ type AddressBlocked = signon.Blocked
 
 // UserBlocked says that a user has reached max_failures.
 type UserBlocked struct {
-	// ID is for [Server.UnblockUser].
+	// ID identifies the block to [Server.UnblockUser].
 	ID string
-	// User is empty unless the name is known to be a profile's, since it may be a password.
+	// User is empty unless the name is known to be that of a profile. Any other name may be a password
+	// that was typed in the wrong field.
 	User string
 	// Address is where the last failure came from.
 	Address      netip.Addr
@@ -50,7 +51,8 @@ func (s *Server) blocks() (all []attempts.Block) {
 	return all
 }
 
-// lift ends the first block that is wanted, with no change to the ledger in between. It returns nil if there is none.
+// lift ends the first block for which wanted returns true, and returns that block, or nil if there is
+// none. The ledger cannot change between the test and the end of the block.
 func (s *Server) lift(wanted func(attempts.Block) bool) (lifted *attempts.Block) {
 	s.shared.UseLedger(func(l *attempts.Ledger) {
 		now := time.Now()
@@ -89,8 +91,9 @@ func (s *Server) Unblock(addr netip.Addr) bool {
 	return lifted
 }
 
-// UnblockIf is [Server.Unblock], if confirm returns true for the block that is in force. It also
-// returns that block, or nil if there is none. confirm must not call the server.
+// UnblockIf is like [Server.Unblock], but lifts the address's block only if confirm returns true for
+// it. It also returns that block, or nil if the address is not blocked. confirm must not call the
+// server.
 func (s *Server) UnblockIf(addr netip.Addr, confirm func(AddressBlocked) bool) (block *AddressBlocked, lifted bool) {
 	lifted = s.lift(func(b attempts.Block) bool {
 		if b.Subject() != (attempts.Subject{Address: addr}) {
@@ -102,7 +105,8 @@ func (s *Server) UnblockIf(addr netip.Addr, confirm func(AddressBlocked) bool) (
 	return block, lifted
 }
 
-// UnblockUser ends the block that has an ID, and returns it. It reports false if there is none.
+// UnblockUser lifts the user's block that has the given ID, and returns the block. It reports false if
+// no block has that ID.
 func (s *Server) UnblockUser(id string) (_ UserBlocked, ok bool) {
 	b := s.lift(func(b attempts.Block) bool { return b.UserID != "" && b.Handle() == id })
 	if b == nil {

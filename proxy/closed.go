@@ -10,7 +10,7 @@ import (
 
 // HostClosed says that a client is turned away because the policy has closed its host.
 type HostClosed struct {
-	Text string // as the client is told
+	Text string // the text that the client is shown
 }
 
 // EventName implements [decode.Event].
@@ -24,12 +24,13 @@ func (e *HostClosed) Describe(s *decode.Session, f decode.Fields) decode.Severit
 	return decode.Info
 }
 
-// refuseIfClosed gives a client its host's text for a refusal, unless it has another already. It
-// goes by the policy that is now in force, since the client may have spent minutes at the
+// refuseIfClosed refuses a client whose host is closed, unless the client is refused already. It reads
+// the current policy and not the client's own, because the client may have spent minutes at the
 // password screen of a held session.
 func (s *Server) refuseIfClosed(c *accept.Client) {
 	text := cmp.Or(s.Policy().Hosts[c.Host.Name], c.Host).Closed
 	if text != "" && c.Refusal == nil && c.OverLimit == nil {
-		c.Refusal, c.HostClosed = &rewrite.Refusal{Outcome: decode.Refused, Reason: text, Cause: rewrite.HostClosed}, true
+		c.Refusal = &rewrite.Refusal{Outcome: decode.Refused, Reason: text, Cause: rewrite.HostClosed}
+		c.HostClosed = true
 	}
 }

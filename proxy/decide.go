@@ -11,13 +11,16 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A DecideFunc does the work of a Telnet exit program. It gets a client's facts once the client
-// has said all that it will, and says what becomes of it. An error or a panic refuses the
-// client. Sessions call it concurrently, and a slow call delays only its own. ctx is done once
-// the policy's handshake limit has passed, or the server ends its sessions.
+// A DecideFunc does the work of a Telnet exit program. It is called with a client's facts once the
+// client has sent all of them, and decides what happens to the client. If it returns an error or
+// panics, the client is refused.
+//
+// Sessions call it concurrently, and a slow call delays only the session that made it. ctx is done
+// when the policy's handshake limit has passed, or when the server ends its sessions.
 type DecideFunc func(ctx context.Context, client policy.Facts) (policy.Decision, error)
 
-// within returns decide as a negotiation takes it, or nil if decide is nil.
+// within returns a [rewrite.Decider] that calls decide with a time limit. It returns nil if decide is
+// nil.
 func (decide DecideFunc) within(ctx context.Context, limit time.Duration) rewrite.Decider {
 	if decide == nil {
 		return nil
@@ -25,7 +28,8 @@ func (decide DecideFunc) within(ctx context.Context, limit time.Duration) rewrit
 	return &boundedDecider{ctx, limit, decide}
 }
 
-// A boundedDecider does not wait for a call that outlasts its context or its limit.
+// A boundedDecider calls a [DecideFunc], and stops waiting for it when ctx is done or limit has
+// passed.
 type boundedDecider struct {
 	ctx    context.Context
 	limit  time.Duration
@@ -36,7 +40,8 @@ func (b *boundedDecider) Decide(client policy.Facts) (policy.Decision, error) {
 	ctx, cancel := context.WithTimeout(b.ctx, b.limit)
 	defer cancel()
 	var decision policy.Decision
-	err, done := errors.New("the function ended its goroutine"), make(chan struct{})
+	err := errors.New("the function ended its goroutine") // stays if it calls runtime.Goexit
+	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		defer func() {

@@ -10,9 +10,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// The session's lock is held for all of these.
+// The caller of each method in this file holds the session's lock.
 
-// speakTelnet prepares for a session that is decoded, and that may come to be held if holdable is set.
+// speakTelnet gives a Telnet session its decoder and its password guard. If a rule might hold the
+// session, it gets a keeper too.
 func (s *session) speakTelnet(holdable bool) {
 	s.decoder = decode.NewDecoder(&s.info, s)
 	s.guard = s.server.shared.Passwords.Guard(s.target)
@@ -21,7 +22,8 @@ func (s *session) speakTelnet(holdable bool) {
 	}
 }
 
-// Observe takes the decoder's events.
+// Observe implements [decode.Observer] for the session's decoder. It reports each event, and passes it
+// to the auditor and the keeper.
 func (s *session) Observe(at time.Time, _ *decode.Session, e decode.Event) {
 	s.emit(at, e)
 	var evidence audit.Evidence
@@ -32,17 +34,19 @@ func (s *session) Observe(at time.Time, _ *decode.Session, e decode.Event) {
 	if s.keeper != nil {
 		s.keeper.Observe(e, evidence)
 	}
-	// A busy printer's next job may begin at once.
+	// In an upgrade, move a printer as soon as its job ends, because a busy printer may begin the next
+	// job at once.
 	_, jobEnded := e.(*decode.PrintJob)
 	if upgrade := s.server.shared.Next(); jobEnded && upgrade != nil {
 		upgrade.MoveSoon(s, func() { s.host.Pause() })
 	}
 }
 
-// announced is what a session has reported already, of the things that it reports only once.
+// announced records which of the events that a session reports only once have been reported.
 type announced struct{ terminal, device bool }
 
-// announce reports the terminal's type, and a device name that only a screen tells.
+// announce reports the first terminal type that the host is given, and the device name on the first
+// sign-on screen if the host chose that name.
 func (s *session) announce(at time.Time, e decode.Event, evidence audit.Evidence) {
 	if terminal, ok := e.(*decode.TerminalType); ok && !s.announced.terminal {
 		s.announced.terminal = true
@@ -61,7 +65,8 @@ func (s *session) announce(at time.Time, e decode.Event, evidence audit.Evidence
 	}
 }
 
-// adoptRule starts what the session's rule asks for, once the filter knows that.
+// adoptRule starts the auditing and holding that the session's rule asks for. It does nothing until
+// the filter has chosen a rule.
 func (s *session) adoptRule() {
 	rule, _ := s.filter.Rule()
 	if rule == nil || rule == s.rule {
@@ -74,7 +79,7 @@ func (s *session) adoptRule() {
 	}
 	in := newInspection(s, rule.Audit)
 	s.inspection.Store(in)
-	if s.published.Load() != nil { // otherwise it is being restored, and the old process has said so
+	if s.published.Load() != nil { // a session that is being restored was reported by the old process
 		s.emit(time.Now(), &SessionAudit{})
 	}
 	if settings := s.Policy().Holding(rule); settings != nil && s.keeper != nil {
@@ -83,8 +88,8 @@ func (s *session) adoptRule() {
 	s.noteCredentials()
 }
 
-// decodeToHost follows what the host is about to get. The negotiation has reported
-// the variables in it, as the client sent them and as they were changed.
+// decodeToHost decodes the bytes that the host is about to get. The decoder does not report the
+// NEW-ENVIRON variables in them, because the negotiation has reported those already.
 func (s *session) decodeToHost(now time.Time, out *rewrite.Output) {
 	if s.decoder != nil && len(out.ToHost) > 0 {
 		s.decoder.FeedParsed(now, out.ToHost, out.Vars)
@@ -95,6 +100,8 @@ func (s *session) decodeToHost(now time.Time, out *rewrite.Output) {
 	}
 }
 
+// noteCredentials tells the auditor and the keeper of an automatic sign-on. The password may be sent
+// before or after the auditor is made, so both events call it.
 func (s *session) noteCredentials() {
 	in := s.inspection.Load()
 	if in == nil || !s.signsOn || in.auditor.Stage() != audit.Opening {

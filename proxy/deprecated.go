@@ -16,35 +16,36 @@ import (
 // Deprecated: only the tn5250proxy command can get this error.
 var ErrHeirGone = handover.ErrEnded
 
-// A Porter carries what observers know of a session to those of the new process.
+// A Porter carries the observers' state for each session from the old process to the new one.
 //
-// Deprecated: [Server.HandOver] and [TakeOver] ask their program for that.
+// Deprecated: [Server.HandOver] and [TakeOver] get that state from their program argument.
 type Porter interface {
-	Pack(session string) (luggage json.RawMessage, ok bool)
-	Unpack(session string, luggage json.RawMessage)
+	Pack(session string) (state json.RawMessage, ok bool)
+	Unpack(session string, state json.RawMessage)
 }
 
-// A Bequest is the old process's end of an upgrade, in steps.
+// A Bequest is the old process's end of an upgrade. Its methods are the steps of the upgrade.
 //
 // Deprecated: use [Server.HandOver].
 type Bequest struct{ old *migrate.Old }
 
-// Bequeath stops accepting, and holds up every use of names.
+// Bequeath begins an upgrade. The server stops accepting clients, and every request for a device name
+// waits.
 //
 // Deprecated: use [Server.HandOver].
-func (s *Server) Bequeath(link *handover.Link, wanted []string, porter Porter) *Bequest {
-	old := s.shared.NewOld(link, 0, porter.Pack)
+func (s *Server) Bequeath(link *handover.Link, wanted []string, observers Porter) *Bequest {
+	old := s.shared.NewOld(link, 0, observers.Pack)
 	old.Pause(wanted)
 	return &Bequest{old}
 }
 
-// Begin gives the new process the listeners and the names.
+// Begin gives the new process the listeners and the device names.
 func (b *Bequest) Begin(names lease.Estate) error { return b.old.Begin(names) }
 
 // Sweep moves every session that can move now.
 func (b *Bequest) Sweep() (moved, left int, _ error) { return b.old.Sweep() }
 
-// Revoke has the server go on by itself after an error.
+// Revoke undoes a failed upgrade, so that the server goes on by itself.
 func (b *Bequest) Revoke(adopt func(lease.Holding) lease.Claim) { b.old.Undo(adopt) }
 
 // Follow moves each remaining session when it can.
@@ -56,7 +57,7 @@ func (b *Bequest) Close() { b.old.Close() }
 // Pipe returns once the moved sessions' TLS connections have ended.
 func (b *Bequest) Pipe(ctx context.Context) { b.old.Pipe(ctx) }
 
-// An Inheritance is what a server starts with in an upgrade.
+// An Inheritance is what the new process has received from the old one at the start of an upgrade.
 //
 // Deprecated: use [TakeOver].
 type Inheritance struct {
@@ -68,19 +69,20 @@ type Inheritance struct {
 	Porter    Porter
 }
 
-type inheritingProgram struct {
+// A legacyProgram makes a [handover.NewProgram] of the arguments of [Inherit].
+type legacyProgram struct {
 	Porter
 	adopt func(lease.Holding) lease.Claim
 }
 
-func (p inheritingProgram) Adopt(h lease.Holding) lease.Claim { return p.adopt(h) }
-func (inheritingProgram) AddHistory(json.RawMessage)          {}
+func (p legacyProgram) Adopt(h lease.Holding) lease.Claim { return p.adopt(h) }
+func (legacyProgram) AddHistory(json.RawMessage)          {}
 
-// Inherit is [Start] in an upgrade.
+// Inherit is [Start] for the new process of an upgrade.
 //
 // Deprecated: use [TakeOver].
 func Inherit(cfg Config, in *Inheritance) (s *Server, moved, left int, err error) {
 	from := &handover.Received{Link: in.Link, Estate: in.Estate, Policies: in.Policies, Listeners: in.Listeners}
-	moved, left, err = TakeOver(cfg, from, inheritingProgram{in.Porter, in.Adopt}, func(started *Server) { s = started })
+	moved, left, err = TakeOver(cfg, from, legacyProgram{in.Porter, in.Adopt}, func(started *Server) { s = started })
 	return s, moved, left, err
 }

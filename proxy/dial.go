@@ -14,7 +14,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// connect joins the session to the first of the host's addresses that answers, or refuses it.
+// connect connects the session to the first of the host's addresses that answers. If none answers, it
+// refuses the client.
 func (s *session) connect(c *accept.Client) {
 	var err error
 	for i, address := range c.HostAddresses {
@@ -43,6 +44,7 @@ func (s *session) connect(c *accept.Client) {
 	s.turnAway(decode.Unreachable, fmt.Sprintf("The host %s cannot be reached: %v.", c.Host.Name, err))
 }
 
+// connected records that the host has accepted the connection, and starts the session's timeouts.
 func (s *session) connected(now time.Time, address string) {
 	s.info.Host = address
 	s.tap.hostConnected(now, s.host.Addrs())
@@ -57,7 +59,7 @@ func (s *session) turnAway(outcome decode.Outcome, reason string) {
 	})
 }
 
-// dial opens the host's connection.
+// dial opens the connection to one address of the host, with TLS if the host has it.
 func (s *session) dial(c *accept.Client, address string, hasStandby bool) error {
 	to := hosts.Call{Address: address, HasStandby: hasStandby}
 	if c.Listener.KeepSource {

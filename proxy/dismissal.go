@@ -11,22 +11,29 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// Dismiss is [Server.End], and also shows a display the message, unless that is empty. It does
-// not wait. The host's connection is closed within two seconds, and the client may then stay for
-// half a minute to read. A client whose host is slow to finish a record gets no message.
+// Dismiss ends a session as [Server.End] does. If the session is a display and message is not empty,
+// the display is also shown the message.
+//
+// Dismiss does not wait. The connection to the host is closed within two seconds, and the client may
+// then stay connected for half a minute to read. If the host is slow to finish a record that it has
+// begun, the client gets no message.
 func (s *Server) Dismiss(id, reason, message string) bool {
 	return s.shared.End(handover.End{Session: id, Outcome: decode.Stopped, Reason: reason, Message: message})
 }
 
-// ErrMoving is what [Server.DismissIf] returns for a display that another process has, during an upgrade.
+// ErrMoving is returned by [Server.DismissIf] during an upgrade, for a display that is in another
+// process.
 var ErrMoving = errors.New("an upgrade is moving the session, so its present state is not known")
 
-// DismissIf is [Server.Dismiss], unless confirm returns an error for the session as it is now. The
-// session cannot resume or get another user in between. confirm must not wait, nor call the server.
-// The error is confirm's, [ErrNoSession] or [ErrMoving].
+// DismissIf calls confirm with the session's present status, and then [Server.Dismiss] unless confirm
+// returns an error. The session cannot be resumed or change its user between the two calls. confirm
+// must not block, and must not call the server.
+//
+// The error is the one from confirm, or [ErrNoSession], or [ErrMoving].
 func (s *Server) DismissIf(id, reason, message string, confirm func(Status) error) error {
 	sess := s.session(id)
-	// A step that keeps the lock is waiting to write, and has published all its changes by then.
+	// If the lock cannot be had, a step is waiting to write. That step has published all its changes,
+	// so the status is up to date even without the lock.
 	if sess != nil && sess.lockSoon() {
 		defer sess.mu.Unlock()
 	}
@@ -48,7 +55,7 @@ func (s *Server) DismissIf(id, reason, message string, confirm func(Status) erro
 // A notice is the message for the display of a session that is being ended.
 type notice struct {
 	text  string
-	shown atomic.Bool // the negotiation has it, and now sets the pace
+	shown atomic.Bool // the negotiation has been given the text, and decides when the session ends
 }
 
 // End implements [migrate.Session].
@@ -73,7 +80,7 @@ func (s *session) End(e handover.End) bool {
 	return true
 }
 
-// notice returns nil unless the session is being ended with one.
+// notice returns the notice that the session is being ended with, or nil.
 func (st *state) notice() *notice {
 	if st.cause == nil {
 		return nil
@@ -89,8 +96,8 @@ func (st *state) message() string {
 	return ""
 }
 
-// offerNotice shows n, unless the client has only a part of the host's record. The caller holds
-// the session's lock.
+// offerNotice shows n to the client, unless the client is in the middle of a record from the host. The
+// caller holds the session's lock.
 func (s *session) offerNotice(n *notice, out *rewrite.Output) {
 	negotiation, isTelnet := s.filter.(*rewrite.Negotiation)
 	switch {
@@ -100,12 +107,13 @@ func (s *session) offerNotice(n *notice, out *rewrite.Output) {
 	case !s.decoder.InRecordFrom(decode.Host):
 		n.shown.Store(true)
 		negotiation.Dismiss(n.text, s.info.CCSID, out)
-		s.host.Drop() // now, since a stalled write to the client gives up only after that
+		s.host.Drop() // at once, because a stalled write to the client gives up only when the host is gone
 	}
 }
 
-// passBeforeNotice lets the host finish its record, and nothing else. The bytes go one by one,
-// since a busy host's next record may begin in the same read.
+// passBeforeNotice is pass for a session that has a notice to show. It lets the host finish its
+// current record and no more, and sends nothing to the host. The host's bytes are passed one at a
+// time, because a busy host's next record may begin in the same read.
 func (s *session) passBeforeNotice(now time.Time, n *notice, from decode.Side, p []byte, out *rewrite.Output) {
 	s.offerNotice(n, out)
 	for ; from == decode.Host && len(p) > 0 && !n.shown.Load(); p = p[1:] {

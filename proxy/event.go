@@ -12,7 +12,7 @@ import (
 // ListenerStart says that a listener is accepting clients.
 type ListenerStart struct {
 	Listener string
-	Address  string // as bound, so with the real port
+	Address  string // the address as bound, which has the real port if the policy asks for port 0
 	Host     string
 }
 
@@ -27,8 +27,8 @@ func (e *ListenerStart) Describe(_ *decode.Session, f decode.Fields) decode.Seve
 	return decode.Info
 }
 
-// ListenerError is the first of a run of failures to accept a client, after which
-// the listener keeps trying; or a reload's failure to open one.
+// ListenerError says that a listener has failed to accept a client, or that a reload could not open
+// it. A listener keeps trying to accept, and only the first of a run of failures is reported.
 type ListenerError struct {
 	Listener string
 	Err      error
@@ -44,7 +44,7 @@ func (e *ListenerError) Describe(_ *decode.Session, f decode.Fields) decode.Seve
 	return decode.Error
 }
 
-// Panic is a bug in the proxy or an observer. It ends only its own session.
+// Panic reports a bug in the proxy or in an observer. Only the session that met the bug is ended.
 type Panic struct{ Value, Stack string }
 
 // EventName implements [decode.Event].
@@ -74,7 +74,8 @@ func (e *Failover) Describe(_ *decode.Session, f decode.Fields) decode.Severity 
 	return decode.Warning
 }
 
-// LookupFailure says that DNS has begun to fail for a host's Name, so its last Address is used.
+// LookupFailure says that DNS lookups of a host's Name have begun to fail. The proxy goes on using
+// Address, which is the last that it found.
 type LookupFailure struct {
 	Name    string
 	Address netip.Addr
@@ -109,7 +110,7 @@ func (e *TLSMismatch) Describe(_ *decode.Session, f decode.Fields) decode.Severi
 	return decode.Warning
 }
 
-// HealthCheck says that a load balancer has looked in. It is counted, not logged.
+// HealthCheck says that a load balancer has checked a listener. It is counted, but not logged.
 type HealthCheck struct{ Listener string }
 
 // EventName implements [decode.Event].
@@ -117,15 +118,16 @@ func (*HealthCheck) EventName() string { return "listener.check" }
 
 // HostReached says that a session has its connection to the host. It is not logged.
 type HostReached struct {
-	// First is the address that was tried first. The session has the one that answered.
+	// First is the address that was tried first. The session's Host is the address that answered.
 	First string
 }
 
 // EventName implements [decode.Event].
 func (*HostReached) EventName() string { return "host.reached" }
 
-// SessionRefusal says that a client is being turned away. It is not logged, since the session's
-// end gives the reason too, but that comes only once the client has read it.
+// SessionRefusal says that a client is being refused. It is not logged, because the session's end
+// gives the same reason. It is for observers that cannot wait for that event, which comes only after
+// the client has read the refusal.
 type SessionRefusal struct {
 	rewrite.Refusal
 	Facts policy.Facts // as far as they are known
@@ -170,7 +172,7 @@ func (e *DeviceShown) Describe(_ *decode.Session, f decode.Fields) decode.Severi
 	return decode.Info
 }
 
-// SessionHold says that a session has lost its client, and is kept for its return.
+// SessionHold says that a session has lost its client, and is being kept until the client returns.
 type SessionHold struct {
 	Reason string
 	Until  time.Time
@@ -209,7 +211,7 @@ func (e *SessionResume) Describe(s *decode.Session, f decode.Fields) decode.Seve
 	return decode.Info
 }
 
-// ResumeFailure says that a client did not get a held session that it might have had.
+// ResumeFailure says that a client which may have been returning was not given a held session.
 type ResumeFailure struct{ Client, Reason string }
 
 // EventName implements [decode.Event].
@@ -223,8 +225,9 @@ func (e *ResumeFailure) Describe(s *decode.Session, f decode.Fields) decode.Seve
 	return decode.Warning
 }
 
-// SessionMove says that a session has Arrived from the old process, or else has left for
-// the new one. It stands in for the session's first or last event there, and is not logged.
+// SessionMove says that an upgrade has moved a session. If Arrived is set, the session has come from
+// the old process, and this event takes the place of its start. Otherwise the session has left for the
+// new process, and this event takes the place of its end. It is not logged.
 type SessionMove struct{ Arrived bool }
 
 // EventName implements [decode.Event].
@@ -243,8 +246,8 @@ func (e *ListenerStop) Describe(_ *decode.Session, f decode.Fields) decode.Sever
 	return decode.Info
 }
 
-// SessionStay says that the new program of an upgrade cannot take a session over. It goes
-// on in the old process, and is offered again.
+// SessionStay says that the new process of an upgrade could not take a session over. The session goes
+// on in the old process, which offers it again later.
 type SessionStay struct{ Reason string }
 
 // EventName implements [decode.Event].

@@ -8,8 +8,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A filter decides what passes between the legs: a [rewrite.Negotiation], or on a
-// raw listener a rawFilter.
+// A filter decides what passes between the client and the host. It is a [rewrite.Negotiation], or a
+// rawFilter on a raw listener.
 type filter interface {
 	FromClient(p []byte, out *rewrite.Output)
 	FromHost(p []byte, out *rewrite.Output)
@@ -28,7 +28,8 @@ type filter interface {
 	Narrow(*policy.Policy) error
 }
 
-// A rawFilter passes everything. Its protocol is unknown, so it refuses by closing.
+// A rawFilter passes every byte unchanged. It does not know the protocol, so it can refuse a client
+// only by closing the connection.
 type rawFilter struct {
 	denial  *policy.Rule
 	refused bool
@@ -50,7 +51,8 @@ func newRawFilter(p *policy.Policy, facts policy.Facts, out *rewrite.Output) *ra
 
 func (f *rawFilter) Refuse(r rewrite.Refusal, out *rewrite.Output) {
 	if !f.refused {
-		f.refused, out.Refusal, out.ShutClient = true, &r, true
+		f.refused = true
+		out.Refusal, out.ShutClient = &r, true
 	}
 }
 
@@ -67,4 +69,8 @@ func (*rawFilter) Tick(*rewrite.Output)                     {}
 func (*rawFilter) Facts() policy.Facts                      { return policy.Facts{} }
 func (f *rawFilter) Rule() (*policy.Rule, bool)             { return f.denial, true }
 func (*rawFilter) Device() string                           { return "" }
-func (f *rawFilter) Narrow(*policy.Policy) error            { f.denial = nil; return nil }
+
+func (f *rawFilter) Narrow(*policy.Policy) error {
+	f.denial = nil
+	return nil
+}

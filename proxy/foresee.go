@@ -18,13 +18,14 @@ import (
 // A ListenerStatus says whether a listener takes clients.
 type ListenerStatus struct {
 	*policy.Listener
-	// Address is as bound, with the real port. It is empty if the listener is not bound.
+	// Address is the address as bound, with the real port. It is empty if the listener is not bound.
 	Address string
-	// Err is why it takes no clients, or nil if it does.
+	// Err says why the listener takes no clients. It is nil if the listener is working.
 	Err error
 }
 
-// Listeners returns those of the policy, and then any that a reload has had to leave open.
+// Listeners returns the status of each listener in the policy. After those come any listeners that the
+// policy lacks but that a reload had to leave open.
 func (s *Server) Listeners() (all []ListenerStatus) {
 	for _, status := range s.shared.Listeners.Status(s.Policy()) {
 		all = append(all, ListenerStatus(status))
@@ -32,8 +33,10 @@ func (s *Server) Listeners() (all []ListenerStatus) {
 	return all
 }
 
-// Foresee returns what would become of a client of p that connected now, and changes nothing.
-// It is for the command's admin server. Its steps are those of a session's arrival.
+// Foresee returns what would happen to a client that connected now under policy p. It changes nothing.
+// It is meant for the admin server of the tn5250proxy command.
+//
+// It makes the same checks, in the same order, as the arrival of a real session.
 func (s *Server) Foresee(ctx context.Context, p *policy.Policy, c forecast.Client, names forecast.Names) forecast.Outcome {
 	if err := s.listenerFault(c.Listener); err != nil {
 		return forecast.Outcome{Unheard: err}
@@ -64,8 +67,9 @@ func (s *Server) Foresee(ctx context.Context, p *policy.Policy, c forecast.Clien
 	return o
 }
 
-// foreseeOverLimit begins a negotiation as a session does, since a rule that can refuse the client
-// before it has said anything is heard before a limit.
+// foreseeOverLimit returns the outcome for a client that is over a limit. It starts a negotiation as a
+// real session does, because a rule that refuses the client before the client has said anything takes
+// precedence over the limit.
 func foreseeOverLimit(p *policy.Policy, c forecast.Client, quota rewrite.Quota, overLimit *rewrite.Refusal) (o forecast.Outcome) {
 	var out rewrite.Output
 	if !c.Listener.Raw {
@@ -80,6 +84,7 @@ func foreseeOverLimit(p *policy.Policy, c forecast.Client, quota rewrite.Quota, 
 	return o
 }
 
+// listenerFault returns why a listener would not accept a client now, or nil.
 func (s *Server) listenerFault(settings *policy.Listener) error {
 	if s.draining.Load() {
 		return errors.New("the proxy is stopping")
@@ -92,6 +97,8 @@ func (s *Server) listenerFault(settings *policy.Listener) error {
 	return nil
 }
 
+// foreseeReturn returns the held session that the client would be offered. If there is none, it
+// returns the ids of the sessions whose connections would be probed first.
 func (s *Server) foreseeReturn(p *policy.Policy, rule *policy.Rule, c forecast.Client) (_ *forecast.Held, probed []string) {
 	if c.Listener.Raw || p.Holding(rule) == nil {
 		return nil, nil
@@ -117,13 +124,14 @@ func (s *Server) storedPasswordBar(ctx context.Context, p *policy.Policy, rule *
 	return s.shared.Passwords.Barred(ctx, c.Host, rule.SignOn)
 }
 
-// foreseeBlocks adds what the session's gate would do to an outcome that admits the client.
+// foreseeBlocks applies max_failures to an outcome that admits the client, as the session's gate
+// would.
 func (s *Server) foreseeBlocks(p *policy.Policy, c forecast.Client, o *forecast.Outcome) {
 	user := cmp.Or(o.Value(decode.VarUser), c.Facts.User)
 	block := s.blockOn(p, o.Rule, c, user)
 	switch {
 	case block == nil:
-	case block.UserID != "" && block.User == "": // the name may be a password, which an answer would help to guess
+	case block.UserID != "" && block.User == "": // the name may be a password, and an answer would confirm a guess at it
 	case o.SignsOn(), block.UserID == "" && decode.KindOf(c.Facts.Terminal) != decode.Printer:
 		o.TurnAway(rewrite.Refusal{Outcome: decode.Refused, Reason: block.Refusal(time.Now()), Cause: rewrite.Blocked})
 	case block.UserID != "":
@@ -131,7 +139,8 @@ func (s *Server) foreseeBlocks(p *policy.Policy, c forecast.Client, o *forecast.
 	}
 }
 
-// blockOn returns what would keep a sign-on from the host, or nil. The user may be unknown.
+// blockOn returns the block that would keep a sign-on from the host, or nil. user is empty if it is
+// not known.
 func (s *Server) blockOn(p *policy.Policy, rule *policy.Rule, c forecast.Client, user string) (block *attempts.Block) {
 	if rule == nil || rule.Audit == nil {
 		return nil

@@ -16,31 +16,32 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A gate carries out for its session what an [attempts.Gate] decides. The session's lock guards it.
+// A gate applies the decisions of an [attempts.Gate] to a session. The session's lock guards it.
 type gate struct {
 	*attempts.Gate
 	session *session
 	timer   *time.Timer
-	missed  []decode.Vars // on trial, those that came before the gate and that it has yet to see
+	missed  []decode.Vars // in trial mode, variables that the host got before the gate was made
 }
 
 func limitsOf(a *policy.Audit) attempts.Limits {
 	return attempts.Limits{PerUser: a.MaxUserFailures, PerAddress: a.MaxFailures}
 }
 
-// newGate returns nil if settings keep nothing from the host.
+// newGate returns the session's gate, or nil if settings have neither max_failures nor deny_profiles.
 func newGate(s *session, auditor *audit.Auditor, settings *policy.Audit) *gate {
 	cfg := attempts.Config{Limits: limitsOf(settings), Profiles: settings, Patience: s.Policy().Limits.Handshake, Auditor: auditor}
 	if cfg.Limits == (attempts.Limits{}) && settings.DeniedProfiles() == nil {
 		return nil
 	}
 	cfg.Ledger = func(r attempts.Request) attempts.Reply {
-		s.mayWait() // in an upgrade it is another process's
+		s.mayWait() // during an upgrade, the ledger is in another process
 		return s.access.Attempt(r)
 	}
 	g := &gate{session: s}
 	if s.Policy().Trial {
-		cfg.Limits.Trial, g.missed = true, s.missedVariables()
+		cfg.Limits.Trial = true
+		g.missed = s.missedVariables()
 	} else {
 		cfg.User = s.info.User
 	}
@@ -59,6 +60,8 @@ func (g *gate) client() attempts.Client {
 	}
 }
 
+// regulate holds back the part of a step's output that the host must not get yet, and refuses the
+// session if the gate says so.
 func (g *gate) regulate(now time.Time, out *rewrite.Output) {
 	s := g.session
 	if g.Limits.Trial {
@@ -87,7 +90,7 @@ func (g *gate) regulate(now time.Time, out *rewrite.Output) {
 	}
 }
 
-// refusalOf returns nil if the session goes on.
+// refusalOf returns the refusal that d asks for, or nil if the session may go on.
 func refusalOf(d attempts.Decision) *rewrite.Refusal {
 	switch {
 	case d.Refusal == "":
@@ -100,6 +103,7 @@ func refusalOf(d attempts.Decision) *rewrite.Refusal {
 	return &rewrite.Refusal{Outcome: decode.Refused, Reason: d.Refusal}
 }
 
+// wakeIn schedules an empty step, which calls regulate again.
 func (g *gate) wakeIn(d time.Duration) {
 	if g.timer != nil {
 		g.timer.Reset(d)
@@ -123,12 +127,13 @@ func (g *gate) observe(at time.Time, e decode.Event, evidence audit.Evidence) {
 	}
 }
 
-// A gatedGuard sends no stored password while it is blocked. At the gate it would
-// count as an attempt that the host never answered.
+// A gatedGuard keeps a stored password from being sent while its user or the client's address is
+// blocked. If the password got as far as the gate, the guard would count it as an attempt that the
+// host never answered.
 type gatedGuard struct {
 	rewrite.Guard
 	access  *migrate.Access
-	attempt attempts.Attempt // but for its user
+	attempt attempts.Attempt // Begin fills in the user
 }
 
 func (s *session) gatedGuard() gatedGuard {

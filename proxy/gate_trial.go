@@ -10,7 +10,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// foresee is regulate for a policy that is on trial.
+// foresee takes the place of regulate under a policy in trial mode. It reports what the gate would
+// have done, and changes no byte.
 func (g *gate) foresee(now time.Time, out *rewrite.Output) {
 	wouldEnd := slices.ContainsFunc(out.Events, func(e decode.Event) bool {
 		verdict, ok := e.(*rewrite.Trial)
@@ -29,7 +30,8 @@ func (g *gate) foresee(now time.Time, out *rewrite.Output) {
 	}
 }
 
-// foreseeKey takes an attempt that the host has been sent, or nil.
+// foreseeKey reports what the gate would have done with a typed sign-on that the host has been sent.
+// attempt may be nil.
 func (g *gate) foreseeKey(now time.Time, attempt *audit.Attempt) {
 	if attempt == nil {
 		return
@@ -39,7 +41,8 @@ func (g *gate) foreseeKey(now time.Time, attempt *audit.Attempt) {
 	}
 }
 
-// missedVariables stands for those that the host has had before the session's rule was known.
+// missedVariables reconstructs the user and the password that the host got before the session's rule
+// was known. The password is a placeholder.
 func (s *session) missedVariables() []decode.Vars {
 	vars := decode.Vars{{Name: decode.VarUser, Value: []byte(s.info.User)}}
 	if s.signsOn {
@@ -48,7 +51,8 @@ func (s *session) missedVariables() []decode.Vars {
 	return []decode.Vars{vars}
 }
 
-// preview returns what the rule would make of a client's variables. A secret has only its kind for a value.
+// preview returns the variables that the host would get under the session's rule. The value of a
+// secret is only a description of its kind.
 func (g *gate) preview(sent decode.Vars) (vars decode.Vars) {
 	s := g.session
 	settings, _, _ := rewrite.Preview(s.rule, s.target, s.filter.Facts(), sent) // the negotiation reports a failure
@@ -58,8 +62,8 @@ func (g *gate) preview(sent decode.Vars) (vars decode.Vars) {
 	return vars
 }
 
-// conclude returns the event for d, or nil if d keeps nothing from the host. A session that
-// would have ended gives up its foreseen name and its place under max_sessions.
+// conclude returns the event that reports d, or nil if d would keep nothing from the host. If the
+// session would have been refused, it gives up its forecast name and its place under max_sessions.
 func (g *gate) conclude(d attempts.Decision) *rewrite.Trial {
 	if d == (attempts.Decision{}) {
 		return nil

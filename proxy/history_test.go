@@ -191,7 +191,8 @@ func TestHeldJobOpensOnlyToItsOwnPerson(t *testing.T) {
 			if returns[kind] == nil {
 				returns[kind] = new(count)
 			}
-			switch c := returns[kind]; back.Passwords {
+			c := returns[kind]
+			switch back.Passwords {
 			case 0:
 				c.turnedAway++
 			case 1:

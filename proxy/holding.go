@@ -22,11 +22,12 @@ func (*session) Guessed(*hold.Hold, resume.Guesses) {}
 func (s *session) Repaint(p []byte) ([]byte, bool)  { return s.inspection.Load().repaint(p) }
 
 func (s *session) Standing() (_ *hold.Hold, isEnding bool) {
-	now := s.state.Load()
-	return now.hold, now.phase >= ending
+	st := s.state.Load()
+	return st.hold, st.phase >= ending
 }
 
-// reviewHolding ends a step. It lets go of the keeper of a session that will never be held.
+// reviewHolding runs at the end of each step. It ends a held session that can be held no longer, and
+// drops the keeper of a session that will never be held.
 func (s *session) reviewHolding() {
 	if s.keeper.Started() {
 		hindrance := s.keeper.Hindrance()
@@ -34,14 +35,20 @@ func (s *session) reviewHolding() {
 		if hindrance != "" && s.phase() == held {
 			s.Abort(decode.Stopped, "The session could be held no longer, because "+hindrance+".")
 		}
-	} else if _, decided := s.filter.Rule(); decided && s.Policy().Holding(s.rule) == nil || s.info.Terminal != "" && s.info.Kind != decode.Display {
+		return
+	}
+	_, decided := s.filter.Rule()
+	ruleDoesNotHold := decided && s.Policy().Holding(s.rule) == nil
+	isNotDisplay := s.info.Terminal != "" && s.info.Kind != decode.Display
+	if ruleDoesNotHold || isNotDisplay {
 		s.keeper = nil
 	}
 }
 
-// hold keeps the session if it may be, now that its client's stream has ended with err. Otherwise
-// it may return a sentence that says why not. The caller holds the session's lock.
-func (s *session) hold(now time.Time, err error, reason string) (isHeld bool, whyNot string) {
+// hold tries to hold the session after its client's stream has ended with err. If the rule holds
+// sessions but this one cannot be held, note is a sentence to add to the reason for its end. The
+// caller holds the session's lock.
+func (s *session) hold(now time.Time, err error, reason string) (isHeld bool, note string) {
 	settings := s.Policy().Holding(s.rule)
 	if settings == nil || s.phase() != relaying {
 		return false, ""
@@ -67,7 +74,8 @@ func (s *session) hold(now time.Time, err error, reason string) (isHeld bool, wh
 	return true, ""
 }
 
-// proposeHold returns the hold that would begin now, or else says why there can be none.
+// proposeHold returns the hold that would begin if the client were lost now. If the session cannot be
+// held, it returns the reason, in words that follow "because".
 func (s *session) proposeHold(now time.Time, err error) (_ *hold.Hold, hindrance string) {
 	if s.keeper == nil {
 		return nil, "only displays are"
@@ -75,7 +83,8 @@ func (s *session) proposeHold(now time.Time, err error) (_ *hold.Hold, hindrance
 		return nil, "it was still negotiating"
 	}
 	c := s.client.Load()
-	if peer := c.Addrs().Remote; peer.IsValid() && peer != c.address { // a load balancer answers probes and closes in its own time
+	// Behind a load balancer, TCP tells only of the balancer, so go by the client's last data.
+	if peer := c.Addrs().Remote; peer.IsValid() && peer != c.address {
 		return s.keeper.Propose(now, s.started.Add(c.lastData))
 	}
 	return s.keeper.Propose(now, c.LastSignOfLife(now, err))
@@ -89,6 +98,7 @@ func (s *session) beginHold(now time.Time, h *hold.Hold) {
 	}
 }
 
+// Probe implements [hold.Session].
 func (s *session) Probe(always bool) <-chan struct{} {
 	if always || s.couldBeHeld() {
 		return s.client.Load().Probe()
@@ -98,9 +108,9 @@ func (s *session) Probe(always bool) <-chan struct{} {
 	return done
 }
 
-// couldBeHeld reports whether the session would outlive its client's connection.
+// couldBeHeld reports whether the session would be held if its client were lost now.
 func (s *session) couldBeHeld() bool {
-	if !s.lockSoon() { // a write is stalled, so the client needs looking at
+	if !s.lockSoon() { // a write is stalled, so the client is worth probing
 		return true
 	}
 	defer s.mu.Unlock()
@@ -108,6 +118,7 @@ func (s *session) couldBeHeld() bool {
 	return h != nil
 }
 
+// EndHold implements [hold.Session].
 func (s *session) EndHold(h *hold.Hold, reason string) {
 	s.visit(func(time.Time, *rewrite.Output) {
 		if s.state.Load().hold == h {
@@ -116,12 +127,15 @@ func (s *session) EndHold(h *hold.Hold, reason string) {
 	})
 }
 
+// ReportFailure implements [hold.Session].
 func (s *session) ReportFailure(client netip.AddrPort, reason string) {
 	s.visit(func(now time.Time, _ *rewrite.Output) {
 		s.emit(now, &ResumeFailure{Client: client.String(), Reason: reason})
 	})
 }
 
+// Resume implements [hold.Session]. It repaints the client's screen, and starts to read from the
+// client.
 func (s *session) Resume(h *hold.Hold, r hold.Return, mayHave func(*resume.List) bool) (resumed bool) {
 	s.join(func() {
 		s.step(func(now time.Time, out *rewrite.Output) {
@@ -142,7 +156,7 @@ func (s *session) Resume(h *hold.Hold, r hold.Return, mayHave func(*resume.List)
 		if !resumed {
 			return
 		}
-		if s.isEndedByProxy() { // perhaps by someone who knew only the last client
+		if s.isEndedByProxy() { // whoever ended the session may have dropped only the previous client
 			r.Conn.Drop()
 		}
 		_, _ = r.Conn.CheckPeer() // to start its keep-alive

@@ -11,7 +11,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// Why [Server.Screen] has none to give.
+// Errors returned by [Server.Screen].
 var (
 	ErrNoSession  = errors.New("there is no such live session")
 	ErrNotWatched = errors.New("the session's rule does not have watch: true")
@@ -23,8 +23,9 @@ type inspection struct {
 	settings *policy.Audit
 	gate     *gate // nil unless failures are limited or profiles denied
 
-	// mu lets a viewer look without the session's lock, which a stalled write may hold.
-	// Looking marks what is secret, so the session needs this too whenever it reads the display's text.
+	// mu lets a viewer read the screen without the session's lock, which a stalled write may hold.
+	// Reading the screen marks its secrets, which is a change, so the session also takes mu whenever
+	// it reads the display's text.
 	mu      sync.Mutex
 	auditor *audit.Auditor
 }
@@ -62,7 +63,8 @@ func (in *inspection) examine(at time.Time, e decode.Event) audit.Evidence {
 	return evidence
 }
 
-// repaint appends what brings a terminal up to date, unless the display is not fully known.
+// repaint appends the records that bring a terminal's screen up to date. It reports false if the
+// display is not fully known.
 func (in *inspection) repaint(dst []byte) (_ []byte, ok bool) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
@@ -77,7 +79,8 @@ func (in *inspection) repaint(dst []byte) (_ []byte, ok bool) {
 	return dst, true
 }
 
-// Screen returns what a session shows now, with secrets masked. It waits for no write.
+// Screen returns what a session's display shows now, with secrets masked. It does not wait for a
+// session that is stalled.
 func (s *Server) Screen(id string) (*screen.Screen, screen.State, error) {
 	sess := s.session(id)
 	if sess == nil || sess.published.Load() == nil {

@@ -15,21 +15,31 @@ import (
 
 // This file makes a session a [migrate.Session].
 
-// pauseTime is how long a session may take to come to rest. It is longer only if a peer
-// is not reading, and then the other direction must not wait.
+// pauseTime is how long an upgrade waits for a session to pause. A session takes longer only if one
+// peer has stopped reading, and then the other direction must not be kept waiting.
 const pauseTime = 100 * time.Millisecond
 
+// Entry implements [migrate.Session].
 func (s *session) Entry() handover.Entry {
 	entry := handover.Entry{ID: s.ID(), Started: s.started, Info: s.published.Load(), Counted: s.seat.Place.Counted()}
 	entry.Admitted, entry.Address = s.seat.State()
-	if now := s.state.Load(); now.cause != nil {
-		entry.Ending = &handover.End{Session: s.ID(), Outcome: now.cause.outcome, Reason: now.cause.reason, Message: now.message()}
+	if st := s.state.Load(); st.cause != nil {
+		entry.Ending = new(st.endRequest(s.ID()))
 	}
 	return entry
 }
 
+// endRequest returns the message that has another process end the session for the same cause.
+// The session must be ending.
+func (st *state) endRequest(id string) handover.End {
+	return handover.End{Session: id, Outcome: st.cause.outcome, Reason: st.cause.reason, Message: st.message()}
+}
+
+// Move implements [migrate.Session].
 func (s *session) Move(to *migrate.Old) {
-	// Its own goroutine does the rest. That is tried once, since the client must then prove itself anew.
+	// If the client is at the password screen, interrupt the dialog, whose own goroutine then moves
+	// the client. This is tried only once, because the client must start its passwords again after
+	// each interruption.
 	if d := s.dialog.Load(); d != nil && to.TakesClient(s.ID()) && d.Interrupt() {
 		s.dialog.Store(nil)
 		select {
@@ -47,8 +57,8 @@ func (s *session) Move(to *migrate.Old) {
 	})
 }
 
-// moveClient gives a client that may be returning to the new process, if there is one, since that has
-// the held sessions. It reports whether it has. d may be nil.
+// moveClient passes a client that may be returning to the new process of an upgrade, because that
+// process gives out the held sessions. It reports whether the client has moved. d may be nil.
 func (s *session) moveClient(c *accept.Client, d *dialog.Dialog) bool {
 	to := s.server.shared.Next()
 	if to == nil || !to.TakesClient(s.ID()) || !c.Conn.Movable() || !slices.Contains(c.Policy.Listeners, c.Listener) {
@@ -62,8 +72,9 @@ func (s *session) moveClient(c *accept.Client, d *dialog.Dialog) bool {
 	return s.phase() == moved
 }
 
-// whilePaused calls f with the session's lock and its open connections, at a moment when it can
-// move and nothing has been read that is not written. It does nothing if that is not now.
+// whilePaused stops both readers and, once all that they have read is written, calls f with the
+// session's open connections. f runs with the session's lock held. If the session cannot move at this
+// moment, f is not called.
 func (s *session) whilePaused(f func(...*conn.Conn)) {
 	c := s.client.Load()
 	defer s.host.Unpause()
@@ -76,7 +87,7 @@ func (s *session) whilePaused(f func(...*conn.Conn)) {
 	if !settled {
 		return
 	}
-	if keeper != nil { // a hash that is yet to be made must not lengthen the pause
+	if keeper != nil { // hash any passwords first, so that the pause is short
 		keeper.Hash()
 	}
 
@@ -93,9 +104,10 @@ func (s *session) whilePaused(f func(...*conn.Conn)) {
 		return
 	}
 	defer s.mu.Unlock()
+	keeperIsBusy := func() bool { return s.keeper != nil && !s.keeper.Movable() }
 	switch {
-	case !s.isSettled() || s.client.Load() != c || !s.host.Movable() || s.keeper != nil && !s.keeper.Movable():
-	case s.tap.tap != nil && s.isInRecord(): // the next capture could not tell what to mask in the rest
+	case !s.isSettled() || s.client.Load() != c || !s.host.Movable() || keeperIsBusy():
+	case s.tap.tap != nil && s.isInRecord(): // the new process's capture could not mask the rest of the record
 	case s.phase() == held:
 		f(&s.host)
 	case c.Movable():
@@ -103,7 +115,8 @@ func (s *session) whilePaused(f func(...*conn.Conn)) {
 	}
 }
 
-// lockSoon gives up on a lock that a stalled write holds.
+// lockSoon tries to take the session's lock for up to pauseTime, and reports whether it has the lock.
+// A stalled write may hold the lock for much longer.
 func (s *session) lockSoon() bool {
 	for deadline := time.Now().Add(pauseTime); !s.mu.TryLock(); time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -113,14 +126,15 @@ func (s *session) lockSoon() bool {
 	return true
 }
 
-// isSettled reports whether the session is in the middle of nothing that its snapshot leaves out.
-// The caller holds its lock.
+// isSettled reports whether a snapshot taken now would hold all of the session's state. The caller
+// holds the session's lock.
 func (s *session) isSettled() bool {
 	in := s.inspection.Load()
 	switch {
-	case s.phase() != relaying && s.phase() != held, s.silence.timer == nil: // it is not connected
-	case s.replay != nil, !s.filter.Settled():
-	case s.decoder != nil && s.decoder.InJob(): // its copy is being written here
+	case s.phase() != relaying && s.phase() != held:
+	case s.silence.timer == nil: // the host is not connected yet
+	case s.replay != nil, !s.filter.Settled(): // it is negotiating
+	case s.decoder != nil && s.decoder.InJob(): // this process is writing the print job's files
 	case in != nil && in.gate != nil && in.gate.Waiting():
 	default:
 		return true
@@ -132,7 +146,8 @@ func (s *session) isInRecord() bool {
 	return s.decoder.InRecord() || s.keeper != nil && s.keeper.InRecord()
 }
 
-// offer frees all that this process has of the session, if the new one takes it. The caller holds its lock.
+// offer offers the session to the new process. If that process takes it, offer frees all that this
+// process has of the session. The caller holds the session's lock.
 func (s *session) offer(to *migrate.Old, snapshot json.RawMessage, conns ...*conn.Conn) {
 	err := to.Offer(s, snapshot, conns...)
 	now := time.Now()
@@ -143,7 +158,7 @@ func (s *session) offer(to *migrate.Old, snapshot json.RawMessage, conns ...*con
 		return
 	}
 	if from, _ := s.change(state{phase: moved}); from.cause != nil { // it was ended during the offer
-		s.server.shared.End(handover.End{Session: s.ID(), Outcome: from.cause.outcome, Reason: from.cause.reason, Message: from.message()})
+		s.server.shared.End(from.endRequest(s.ID()))
 	}
 	defer s.server.unregister(s)
 	s.seat.Release()

@@ -9,10 +9,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// The session's lock is held for all of these but those that use the stores.
+// The caller of each method in this file holds the session's lock, except for the three methods that
+// use the stores: serve, askStores and giveUpName.
 
-// negotiate gives the session its filter, which may refuse it at once. A refusal that is
-// not nil comes before the words of any rule.
+// negotiate gives the session its filter, which may refuse the client at once. If refusal is not nil,
+// the client is refused for that reason, whatever the rules say.
 func (s *session) negotiate(facts policy.Facts, refusal *rewrite.Refusal, out *rewrite.Output) {
 	if s.listener.Raw {
 		s.filter = newRawFilter(s.Policy(), facts, out)
@@ -24,6 +25,7 @@ func (s *session) negotiate(facts policy.Facts, refusal *rewrite.Refusal, out *r
 	s.filter = rewrite.New(cfg, out)
 }
 
+// rewriting returns the configuration for the session's negotiation.
 func (s *session) rewriting(facts policy.Facts) rewrite.Config {
 	cfg := rewrite.Config{
 		Policy:       s.Policy(),
@@ -45,7 +47,8 @@ func (s *session) rewriting(facts policy.Facts) rewrite.Config {
 	return cfg
 }
 
-// serve puts the negotiation's requests to the stores, which may take a second.
+// serve passes the negotiation's requests to the stores, which may take a second, and then gives the
+// negotiation their answers.
 func (s *session) serve(requests rewrite.Requests) {
 	s.mayWait()
 	s.join(func() {
@@ -59,13 +62,17 @@ func (s *session) askStores(requests rewrite.Requests) rewrite.Answers {
 	if requests.SignOn != nil {
 		guard = s.gatedGuard()
 	}
-	if requests != (rewrite.Requests{Decide: requests.Decide}) { // a slow decision must not keep the name from being freed
+	// A slow Decide must not hold the lock, or it would keep the device name from being released.
+	usesStores := requests != rewrite.Requests{Decide: requests.Decide}
+	if usesStores {
 		s.stores.Lock()
 		defer s.stores.Unlock()
 	}
 	return requests.Serve(s.access, guard)
 }
 
+// giveUpName releases the session's device name. If last asks for the name to be rested, that is done
+// first.
 func (s *session) giveUpName(last rewrite.Requests) {
 	s.mayWait()
 	s.stores.Lock()
@@ -81,7 +88,8 @@ func (s *session) Heard(vars decode.Vars) {
 	}
 }
 
-// answerForClient keeps from the client the questions that it has answered in its dialog.
+// answerForClient removes from out the host's questions that the client has already answered in its
+// dialog, and gives the filter those earlier answers.
 func (s *session) answerForClient(out *rewrite.Output) {
 	for done := 0; s.replay != nil && done < len(out.ToClient); {
 		kept, answers := s.replay.Filter(out.ToClient[done:])
@@ -96,7 +104,7 @@ func (s *session) answerForClient(out *rewrite.Output) {
 	}
 }
 
-// keepTime has the filter ticked while it waits.
+// keepTime schedules the filter's next tick, if the filter is waiting for something.
 func (s *session) keepTime() {
 	if s.ticker == nil && s.filter.Waiting() {
 		s.ticker = s.after(rewrite.TickInterval, func(_ time.Time, out *rewrite.Output) {
@@ -106,7 +114,8 @@ func (s *session) keepTime() {
 	}
 }
 
-// noteClaims fills in what a refused client said, which never reached the decoder.
+// noteClaims fills in the terminal type and user of a refused client. The decoder does not have them,
+// because they never reached the host.
 func (s *session) noteClaims() {
 	info, facts := &s.info, s.filter.Facts()
 	info.Terminal = cmp.Or(info.Terminal, facts.Terminal)

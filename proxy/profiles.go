@@ -4,7 +4,7 @@ import "github.com/tn5250proxy/tn5250proxy/decode"
 
 // ProfileDenied says that deny_profiles has kept a sign-on from the host.
 type ProfileDenied struct {
-	// User is empty if a typed name matched only a wildcard, since it may be a password.
+	// User is empty if a typed name matched only a wildcard, because such a name may be a password.
 	User string
 	// Pattern is the entry of deny_profiles that matched. It is empty if the sign-on was unreadable.
 	Pattern string

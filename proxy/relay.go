@@ -13,6 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
+// outputs holds the buffers of steps, so that relaying does not allocate.
 var outputs = sync.Pool{New: func() any { return new(rewrite.Output) }}
 
 // Received implements [conn.Handler].
@@ -21,6 +22,7 @@ func (s *session) Received(c *conn.Conn, p []byte) {
 	s.step(func(now time.Time, out *rewrite.Output) { s.take(now, s.sideOf(c), p, out) })
 }
 
+// take handles one read from either side.
 func (s *session) take(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
 	s.tap.received(now, from, p)
 	s.heard(now, from, p, out)
@@ -31,6 +33,7 @@ func (s *session) take(now time.Time, from decode.Side, p []byte, out *rewrite.O
 	}
 }
 
+// pass gives bytes to the filter. If the session has a keeper, the host's bytes go through that first.
 func (s *session) pass(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
 	switch {
 	case from == decode.Client:
@@ -55,7 +58,8 @@ func (s *session) Ended(c *conn.Conn, err error) {
 	s.perform(func() { s.streamEnded(s.sideOf(c), err) })
 }
 
-// streamEnded passes the end of one stream on to the other side, unless the session is held.
+// streamEnded passes the end of one side's stream on to the other side. If the client is lost and the
+// session can be held, it holds the session instead.
 func (s *session) streamEnded(from decode.Side, err error) {
 	outcome, reason := decode.Failed, lost(from, err)
 	if errors.Is(err, io.EOF) {
@@ -63,10 +67,10 @@ func (s *session) streamEnded(from decode.Side, err error) {
 	} else if from == decode.Host && sitetls.RejectsCertificate(err) {
 		reason = fmt.Sprintf("The host ended TLS (%v); %s.", err, sitetls.ClientCertificateRemedy(s.target.TLS))
 	}
-	if from == decode.Host && conn.TimedOut(err) { // a host that vanishes has not hung up on the device's name
+	if from == decode.Host && conn.TimedOut(err) { // this is no hang-up, so the device name must not be rested
 		s.lose(from, err)
 	}
-	var other *conn.Conn // that is to be ended in its turn
+	var other *conn.Conn // the connection that must end next; nil if the session is held
 	s.step(func(now time.Time, out *rewrite.Output) {
 		s.tap.ended(now, from)
 		if from == decode.Host {
@@ -76,14 +80,15 @@ func (s *session) streamEnded(from decode.Side, err error) {
 			return
 		} else {
 			s.filter.ClientClosed(out)
-			other, reason = &s.host, reason+hindrance
+			other = &s.host
+			reason += hindrance
 		}
 		if out.Refusal == nil {
 			s.blame(from, outcome, reason)
 		}
 	})
 	switch {
-	case other == nil, s.isEndedByProxy(): // a refusal sets its own pace
+	case other == nil, s.isEndedByProxy(): // a refusal decides for itself when to close
 	case errors.Is(err, io.EOF):
 		other.Linger()
 	default:
@@ -104,26 +109,28 @@ func lost(side decode.Side, err error) string {
 	return "The connection to the " + side.String() + " was lost: " + conn.Cause(err).Error() + "."
 }
 
-// lose ends the session at once, for want of one side.
+// lose ends the session at once, because the connection to one side is lost.
 func (s *session) lose(side decode.Side, err error) {
 	s.blame(side, decode.Failed, lost(side, err))
 	s.Abort(decode.Failed, "")
 }
 
-// mayWait comes before anything that may be slow, since the caller may be serving other sessions too.
+// mayWait must be called before anything that may be slow, because this goroutine may be the poller's,
+// which serves other sessions too.
 func (s *session) mayWait() {
 	s.host.MayWait()
 	s.client.Load().MayWait()
 }
 
-// step gives the filter one input, and carries out what it asks for.
+// step runs input under the session's lock, to give the filter some bytes or another event. It then
+// carries out what the filter has asked for: the writes, and the requests to the stores.
 func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	out := outputs.Get().(*rewrite.Output)
 	toClient, toHost, hostGone := s.lockedStep(input, out)
 	if out.Refusal != nil {
 		s.host.Drop()
 	}
-	if hostGone { // before the client hears of it, so that it can have the name again
+	if hostGone { // release the name before the client hears of the end, so that it can get the name again
 		s.giveUpName(out.Requests)
 		out.Requests.RestName, out.Requests.NameBusy = false, false
 	}
@@ -150,9 +157,9 @@ func (s *session) write(c *conn.Conn, p []byte, shut bool) {
 	}
 }
 
-// lockedStep is the part of a step that needs the session's lock. It reserves each connection that
-// is to be written, so bytes leave in the order of the steps, but a stalled write does not stop
-// the other direction.
+// lockedStep is the part of a step that needs the session's lock. It returns the connections that must
+// be written, and has reserved them. So bytes leave in the order of the steps, and yet a stalled write
+// does not stop the other direction.
 func (s *session) lockedStep(input func(time.Time, *rewrite.Output), out *rewrite.Output) (toClient, toHost *conn.Conn, hostGone bool) {
 	if !s.mu.TryLock() {
 		s.mayWait()

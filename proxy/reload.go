@@ -7,14 +7,14 @@ import (
 // Policy returns the policy that new sessions get.
 func (s *Server) Policy() *policy.Policy { return s.policy.Load() }
 
-// SetPolicy applies p to new sessions. Unlike [Server.Reconfigure], it neither opens nor
-// closes listeners: one that p no longer has keeps its last settings. A policy that cannot
-// work changes nothing, and a [policy.Reload] event says why.
+// SetPolicy applies p to new sessions. Unlike [Server.Reconfigure], it neither opens nor closes
+// listeners: a listener that p lacks keeps its last settings. If p is not valid, nothing changes, and
+// a [policy.Reload] event says why.
 func (s *Server) SetPolicy(p *policy.Policy) { _ = s.apply(p, s.shared.Listeners.Rebind) }
 
-// Reconfigure is [Server.SetPolicy], and also opens the listeners that p adds and closes
-// those that it lacks. Their sessions go on. If any cannot be opened, it closes none, since
-// that may be meant to take another's place.
+// Reconfigure is like [Server.SetPolicy], but also opens the listeners that p adds and closes those
+// that p lacks. The sessions of a closed listener go on. If any new listener cannot be opened, no
+// listener is closed, because the new one may have been meant to replace an old one.
 func (s *Server) Reconfigure(p *policy.Policy) (failures []error) {
 	if err := s.apply(p, func(p *policy.Policy) { failures = s.shared.Listeners.Reconfigure(p) }); err != nil {
 		return []error{err}
@@ -40,8 +40,8 @@ func (s *Server) apply(p *policy.Policy, bind func(*policy.Policy)) error {
 	return nil
 }
 
-// narrow has the sessions of replaced policies keep only what they need of those, so that memory
-// does not grow with each reload. One that is still negotiating waits for the next call.
+// narrow cuts each replaced policy down to the part that its sessions still need, so that memory does
+// not grow with each reload. A session that is still negotiating is left until the next call.
 func (s *Server) narrow() {
 	type group struct {
 		sessions []*session
@@ -51,8 +51,12 @@ func (s *Server) narrow() {
 	groups := map[*policy.Policy]group{}
 	for _, sess := range s.liveSessions() {
 		if p := sess.Policy(); p != s.Policy() && sess.lockSoon() {
-			if g := groups[p]; !sess.narrowed && sess.filter != nil && sess.filter.Settled() {
-				groups[p] = group{append(g.sessions, sess), append(g.clients, sess.filter.Facts()), append(g.devices, sess.filter.Device())}
+			if !sess.narrowed && sess.filter != nil && sess.filter.Settled() {
+				g := groups[p]
+				g.sessions = append(g.sessions, sess)
+				g.clients = append(g.clients, sess.filter.Facts())
+				g.devices = append(g.devices, sess.filter.Device())
+				groups[p] = g
 			}
 			sess.mu.Unlock()
 		}

@@ -18,7 +18,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A restored session has been made of a snapshot, and has yet to start.
+// A restored is a session that has been rebuilt from a snapshot, but not started. It implements
+// [migrate.Restored].
 type restored struct {
 	*session
 	start func()
@@ -34,6 +35,7 @@ func (r restored) Discard() {
 	r.client.Load().Close()
 }
 
+// Restore implements [migrate.Server].
 func (m movableServer) Restore(remote *migrate.Remote, data json.RawMessage, files []*os.File) (_ migrate.Restored, err error) {
 	var from snapshot
 	if err := json.Unmarshal(data, &from); err != nil {
@@ -53,9 +55,13 @@ func (m movableServer) Restore(remote *migrate.Remote, data json.RawMessage, fil
 	return r, err
 }
 
+// restoreArrival rebuilds a client that had no session yet, and returns the function that goes on with
+// its arrival.
 func (s *session) restoreArrival(from *arrivalSnapshot, files []*os.File) (start func(), err error) {
 	p := s.Policy()
-	if uint(from.Listener) >= uint(len(p.Listeners)) || uint(from.Host) >= uint(len(p.Listeners[from.Listener].Hosts)) || len(from.HostAddresses) == 0 {
+	hasListener := 0 <= from.Listener && from.Listener < len(p.Listeners)
+	hasHost := hasListener && 0 <= from.Host && from.Host < len(p.Listeners[from.Listener].Hosts)
+	if !hasHost || len(from.HostAddresses) == 0 {
 		return nil, errors.New("its listener is not in its policy")
 	}
 	s.listener = p.Listeners[from.Listener]
@@ -77,15 +83,16 @@ func (s *session) restoreArrival(from *arrivalSnapshot, files []*os.File) (start
 	}, err
 }
 
-// restore gives a new session all but its connections.
+// restore gives a new session all that is in a snapshot, except for its connections.
 func (s *session) restore(from *snapshot) error {
 	c, l := s.client.Load(), from.Listener
 	s.listener = &policy.Listener{Name: l.Name, Raw: l.Raw, KeepAlive: l.KeepAlive, IdleTimeout: l.IdleTimeout}
-	// The policy may lack the host of a listener that it no longer had.
+	// The policy may lack the host, if the session began on a listener that a reload had left open.
 	s.target = cmp.Or(s.Policy().Hosts[from.Host.Name], &policy.Host{Name: from.Host.Name, Address: from.Host.Address, CCSID: from.Host.CCSID, PasswordLevel: from.Host.PasswordLevel})
 	from.Info.ID, from.Info.HostName = s.ID(), from.Host.Name
-	from.Info.TLS = from.Info.TLS || from.Legs[decode.Client].Piped // earlier releases say it only there
-	s.info, c.address, c.lastData = from.Info, from.Client, from.LastData
+	from.Info.TLS = from.Info.TLS || from.Legs[decode.Client].Piped // earlier releases record TLS only in Legs
+	s.info = from.Info
+	c.address, c.lastData = from.Client, from.LastData
 	s.silence.since, s.silence.hinted = from.Since, from.Hinted
 	s.silence.lastHeard.Store(int64(from.LastHeard.Sub(s.started)))
 	for side, saved := range from.Legs {
@@ -95,7 +102,8 @@ func (s *session) restore(from *snapshot) error {
 	conn.Join(c.Conn, &s.host)
 	s.change(state{phase: relaying})
 	if l.Raw {
-		from.Keeper, from.Captured, s.filter = nil, false, new(rawFilter)
+		from.Keeper, from.Captured = nil, false
+		s.filter = new(rawFilter)
 		return nil
 	}
 
@@ -106,7 +114,7 @@ func (s *session) restore(from *snapshot) error {
 	}
 	s.filter = negotiation
 	s.adoptRule()
-	s.signsOn = from.SignsOn // only now, or it would be taken for a new attempt
+	s.signsOn = from.SignsOn // set after adoptRule, which would take it for a new attempt
 	if in := s.inspection.Load(); in != nil {
 		err = in.auditor.UnmarshalJSON(from.Auditor)
 	}
@@ -124,7 +132,7 @@ func (s *session) restoreConns(from *snapshot, files []*os.File) (err error) {
 	return err
 }
 
-// carryOn starts a session that has been restored, in the place of remote.
+// carryOn starts a restored session, which takes the place of remote.
 func (s *session) carryOn(from *snapshot, remote *migrate.Remote) {
 	c := s.client.Load()
 	s.seat.Grant(true, c.address.Addr())
@@ -162,7 +170,8 @@ func (s *session) carryOn(from *snapshot, remote *migrate.Remote) {
 	}
 }
 
-// recount counts a session that has come from the old process under its rule.
+// recount counts a session that has come from the old process against its rule's max_sessions, unless
+// the old process did not count it.
 func (s *session) recount(uncounted bool) {
 	if s.rule == nil || uncounted {
 		s.seat.Place.Release()

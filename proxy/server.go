@@ -1,6 +1,10 @@
-// Package proxy relays Telnet sessions between 5250 clients and their hosts. It
-// owns the sockets and lifetimes; package rewrite decides what passes, and
-// package decode says what it means.
+// Package proxy relays Telnet sessions between 5250 clients and their hosts.
+//
+// Call [Start] with a policy to get a running [Server]. The server reports all that happens as events
+// to the [Config].Observer, and its methods list, watch and end sessions.
+//
+// This package owns the sockets and the lifetimes of sessions. Package rewrite decides which bytes
+// pass, and package decode says what they mean.
 package proxy
 
 import (
@@ -26,31 +30,36 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// Config is what a [Server] is made from.
+// Config holds the settings of a [Server]. Only Policy is required.
 type Config struct {
-	// Policy is not modified. Its zero values are as [policy.Policy.WithDefaults] has them.
+	// Policy is the first policy, which the server does not modify. Settings that are zero get the
+	// defaults of [policy.Policy.WithDefaults].
 	Policy *policy.Policy
-	// Observer gets every event. Nil discards them.
+	// Observer gets every event. If it is nil, events are discarded.
 	Observer decode.Observer
-	// Decide, unless nil, is asked about each Telnet client that no rule denies. Its decision
-	// changes the rule that matches, as [policy.Rule.With] has it.
+	// Decide, if not nil, is asked about each Telnet client that no rule denies. Its decision changes
+	// the matching rule, as described at [policy.Rule.With].
 	Decide DecideFunc
-	// HandlesSettings says that the caller acts on the policy's log, capture, spool, leases
-	// and admin settings. Otherwise a [PolicyWarning] names those that will do nothing.
+	// HandlesSettings says that the caller acts on the policy's log, capture, spool, leases and admin
+	// settings. If it is false, a [PolicyWarning] names each of those settings that will have no
+	// effect.
 	HandlesSettings bool
-	// Names returns a session's access to a host's device names. Nil keeps the
-	// leases in memory.
+	// Names returns the object through which one session leases a host's device names. If it is nil,
+	// the leases are kept in memory.
 	Names func(host *policy.Host, session string) rewrite.Names
-	// Notebook, if nil, is kept in memory.
+	// Notebook records which stored passwords are stopped. If it is nil, that is kept in memory.
 	Notebook Notebook
-	// Tap returns the tap for a session that a rule may want captured. Nil
-	// captures nothing.
+	// Tap returns the tap for a session that a rule may want captured. If it is nil, nothing is
+	// captured.
 	Tap func(decode.Session) Tap
 
-	// Listen opens each of the policy's listeners, which the server closes. Dial connects to a
-	// host, also to ask for its password level. Nil is plain TCP, for both. Their connections
-	// must be usable after a deadline has passed, so leave TLS to the policy. If both are set, each
-	// connection keeps a goroutine.
+	// Listen opens each of the policy's listeners, and the server closes them. Dial connects to a
+	// host, both for sessions and to ask for the host's password level. If either is nil, plain TCP is
+	// used in its place.
+	//
+	// Their connections must still be usable after a deadline has passed. A [crypto/tls.Conn] may not
+	// be, so leave TLS to the policy. If both functions are set, each connection is read by a
+	// goroutine of its own.
 	Listen func(ctx context.Context, network, address string) (net.Listener, error)
 	Dial   func(ctx context.Context, network, address string) (net.Conn, error)
 }
@@ -61,15 +70,15 @@ type Server struct {
 	decide   DecideFunc
 	tap      func(decode.Session) Tap
 	hosts    hosts.Dialer
-	leases   lease.Lister // nil if a program keeps the names
+	leases   lease.Lister // nil if the caller's store of names cannot list them
 
-	shared migrate.Process
+	shared migrate.Process // what the sessions share, and an upgrade hands over
 	poller conn.Poller
 
 	configuring sync.Mutex // orders the changes of policy
 	policy      atomic.Pointer[policy.Policy]
 
-	draining atomic.Bool     // no client can return
+	draining atomic.Bool     // Shutdown has begun, so no client can return to a held session
 	stopping context.Context // done once sessions must end
 	stop     context.CancelFunc
 
@@ -78,8 +87,9 @@ type Server struct {
 	running  sync.WaitGroup
 }
 
-// Start binds every listener and serves them in the background. If one cannot be
-// bound, none is. The caller must call [Server.Shutdown] or [Server.Close].
+// Start binds every listener of the policy, and serves them in the background. If any listener cannot
+// be bound, Start closes the others and returns the error. Otherwise the caller must call
+// [Server.Shutdown] or [Server.Close].
 func Start(cfg Config) (*Server, error) {
 	s, err := newServer(cfg, nil)
 	if err == nil {
@@ -89,7 +99,8 @@ func Start(cfg Config) (*Server, error) {
 	return s, err
 }
 
-// newServer returns one that does not accept yet. It binds the listeners that it is not given.
+// newServer returns a server that is not accepting yet. It takes the sockets for its listeners from
+// given, and binds those that are not there.
 func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err error) {
 	if cfg.Policy, err = cfg.Policy.WithDefaults(); err != nil {
 		return nil, err
@@ -105,16 +116,21 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err 
 		}
 	}
 	shared := &s.shared
-	shared.Server, shared.Names, shared.Roster, shared.Pipes = movableServer{s}, cfg.Names, hold.NewRoster(), conn.NewPipes()
-	shared.Listeners.Handler, shared.Listeners.Listen, shared.Seats.Holdable = acceptor{s}, cfg.Listen, shared.Roster.Len
+	shared.Server = movableServer{s}
+	shared.Names = cfg.Names
+	shared.Roster = hold.NewRoster()
+	shared.Pipes = conn.NewPipes()
+	shared.Listeners.Handler = acceptor{s}
+	shared.Listeners.Listen = cfg.Listen
+	shared.Seats.Holdable = shared.Roster.Len
 	if shared.Names == nil {
 		table := lease.NewTable(lease.Hooks{End: s.End})
 		shared.Names, s.leases = table.Claim, table
-	} else if store, ok := cfg.Notebook.(lease.Lister); ok { // the command's store is both
+	} else if store, ok := cfg.Notebook.(lease.Lister); ok { // the command's store of names is also its notebook
 		s.leases = store
 	}
 	err = shared.Listeners.Open(cfg.Policy, given)
-	if err == nil && (cfg.Listen == nil || cfg.Dial == nil) { // or else there may be no socket to watch
+	if err == nil && (cfg.Listen == nil || cfg.Dial == nil) { // with both set, there may be no socket to poll
 		err = s.poller.Open()
 	}
 	if err != nil {
@@ -145,8 +161,8 @@ func (s *Server) End(id, reason string) bool { return s.Dismiss(id, reason, "") 
 
 const shuttingDown = "The proxy is shutting down."
 
-// Shutdown closes the listeners, ends the held sessions and waits for the others to end.
-// When ctx is done it ends those that are left, and returns how many they were.
+// Shutdown closes the listeners, ends the held sessions and waits for the other sessions to end. When
+// ctx is done, it ends the sessions that are left. It returns how many those were.
 func (s *Server) Shutdown(ctx context.Context) (ended int) {
 	s.draining.Store(true)
 	s.shared.Listeners.Close()
@@ -212,7 +228,7 @@ func (s *Server) register(sess *session) {
 	s.running.Add(1)
 }
 
-// unregister is for a session that has ended or moved.
+// unregister removes a session that has ended or moved from the server's list.
 func (s *Server) unregister(sess *session) {
 	defer s.running.Done()
 	s.mu.Lock()

@@ -22,42 +22,43 @@ import (
 type session struct {
 	server   *Server
 	started  time.Time
-	listener *policy.Listener              // that it began on
-	policy   atomic.Pointer[policy.Policy] // that it began under, or the part of that which it needs
-	seat     *accept.Seat
-	access   *migrate.Access
+	listener *policy.Listener              // the listener that it began on
+	policy   atomic.Pointer[policy.Policy] // the policy that it began under, or the part that it still needs
+	seat     *accept.Seat                  // its place under the limits on sessions
+	access   *migrate.Access               // to the device names and the count of failed sign-ons
 
-	// These are for those who cannot wait for mu, which a stalled write may hold.
+	// These fields can be used without mu, which a stalled write may hold.
 	state      atomic.Pointer[state]
 	tasks      atomic.Int32 // readers and other goroutines; the last one ends the session
 	host       conn.Conn
-	client     atomic.Pointer[client]         // the latest, which is closed while the session is held
+	client     atomic.Pointer[client]         // the latest client, whose connection is closed while the session is held
 	dialog     atomic.Pointer[openDialog]     // nil unless its client may be at the password screen
 	inspection atomic.Pointer[inspection]     // nil unless the rule audits
-	published  atomic.Pointer[decode.Session] // a copy of info; nil outside its first and last events
+	published  atomic.Pointer[decode.Session] // a copy of info; nil before the first event and after the last
 
-	stores sync.Mutex    // orders the calls of access and guard
+	stores sync.Mutex    // orders the calls to access and guard
 	guard  rewrite.Guard // nil if raw
 
 	mu       sync.Mutex // guards the rest, and orders the session's events
 	info     decode.Session
 	target   *policy.Host
-	filter   filter          // nil until it has begun
+	filter   filter          // nil until the session has begun
 	rule     *policy.Rule    // nil until one applies
-	decoder  *decode.Decoder // of the host's connection, which is what really took effect; nil if raw
+	decoder  *decode.Decoder // follows the host's connection, which has what took effect; nil if raw
 	ticker   *time.Timer     // set while the filter waits
 	replay   *dialog.Replay  // nil unless a client that has been through a dialog is negotiating
 	keeper   *hold.Keeper    // nil unless the session may come to be held
 	tap      sessionTap
 	silence  silence
 	narrowed bool // its policy is only the part that it needs
-	signsOn  bool // the host has been sent a password or a ticket
-	hostGone bool // it has closed or been dropped, so the device's name is not needed
+	signsOn  bool // the host has been sent a password or a ticket for an automatic sign-on
+	hostGone bool // the host's connection has ended, so the device name can be released
 
 	announced announced
 }
 
-// A client is one connection to a session.
+// A client is one client's connection to a session. A session that is held and resumed has several,
+// one after another.
 type client struct {
 	*conn.Conn
 	address          netip.AddrPort
@@ -65,7 +66,8 @@ type client struct {
 	lastData         time.Duration // from the session's start to its last bytes; the session's lock guards it
 }
 
-// newSession returns one that is not listed yet, with one task for the caller to perform.
+// newSession returns a session that is not registered yet. Its count of tasks starts at one, so the
+// caller must call runTask.
 func (s *Server) newSession(id string, started time.Time, b accept.Binding) *session {
 	sess := &session{server: s, started: started, listener: b.Listener, info: decode.Session{ID: id}}
 	sess.policy.Store(b.Policy)
@@ -93,13 +95,14 @@ func (s *session) sideOf(c *conn.Conn) decode.Side {
 	return decode.Client
 }
 
-// read starts c's reader, as a task. The caller must be one.
+// read starts the reader of c as a new task. The caller must itself be running as a task.
 func (s *session) read(c *conn.Conn) {
 	s.tasks.Add(1)
 	c.Start(s, &s.server.poller)
 }
 
-// join runs a task for a goroutine that is not the session's own, unless the session is over.
+// tryTask runs a task for a goroutine that is not one of the session's tasks already, such as a
+// timer's. It does nothing if the session is over.
 func (s *session) join(task func()) {
 	for n := s.tasks.Load(); n > 0; n = s.tasks.Load() {
 		if s.tasks.CompareAndSwap(n, n+1) {
@@ -109,12 +112,13 @@ func (s *session) join(task func()) {
 	}
 }
 
-// visit is a step for a goroutine that is not the session's own.
+// tryStep takes a step for a goroutine that is not one of the session's tasks already. It does nothing
+// if the session is over.
 func (s *session) visit(input func(now time.Time, out *rewrite.Output)) {
 	s.join(func() { s.step(input) })
 }
 
-// perform runs a task that has been counted.
+// runTask runs a task that is already counted in s.tasks. The last task to finish closes the session.
 func (s *session) perform(task func()) {
 	defer func() {
 		if s.tasks.Add(-1) == 0 && s.phase() != moved {
@@ -125,7 +129,7 @@ func (s *session) perform(task func()) {
 	task()
 }
 
-// survive, deferred, confines a panic to this session.
+// recoverPanic confines a panic to this session, which it ends. It must be deferred.
 func (s *session) survive() {
 	value := recover()
 	if value == nil {
@@ -158,7 +162,7 @@ func (s *session) close() {
 	}
 	now := time.Now()
 	if s.keeper != nil {
-		defer s.keeper.Close() // last, since a client that needs what the session had is waiting for that
+		defer s.keeper.Close() // last, because a client may be waiting for this session's name or slot
 	}
 	s.stopTimers()
 	s.tap.close(now)

@@ -4,8 +4,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// PolicyWarning says that the policy which a server starts with asks for something that
-// will not happen.
+// PolicyWarning says that the policy which a server starts with has a setting that will have no
+// effect.
 type PolicyWarning struct{ Warning string }
 
 // EventName implements [decode.Event].

@@ -7,18 +7,20 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/signon"
 )
 
-// SignOnStopped says that a rule's stored password will not be sent to Host for
-// User again until its file is saved or [Server.AllowSignOn] is called. Code is the host's, if it gave one.
+// SignOnStopped says that a rule's stored password for User will not be sent to Host again, until the
+// password's file is saved or [Server.AllowSignOn] is called. Code is the host's response code, if it
+// gave one.
 type SignOnStopped = signon.Stopped
 
-// PasswordLevel says that the Level of a Host with password_level: auto was
-// learned or has changed, or in Err why it could not be asked for.
+// PasswordLevel says that the proxy has learned the Level of a Host that has password_level: auto, or
+// that the level has changed. If the host could not be asked, Err says why.
 type PasswordLevel = signon.Level
 
-// A Notebook keeps which stored passwords are stopped, for later proxies and for others.
+// A Notebook records which stored passwords are stopped, so that other proxies and later runs of this
+// one know it too.
 type Notebook = lease.Notebook
 
-// ErrNotStopped is what [Server.AllowSignOn] returns if there is nothing to allow.
+// ErrNotStopped is returned by [Server.AllowSignOn] if the password is not stopped.
 var ErrNotStopped = signon.ErrNotStopped
 
 // StoppedSignOns lists the stored passwords that are not being sent. If the notebook

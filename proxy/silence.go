@@ -13,21 +13,23 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// greetingTime is how long a host may be silent before that is worth a line in
-// the log. A Telnet host speaks first; a TLS one waits.
+// greetingTime is how long a host may be silent before the proxy logs a hint about TLS. A Telnet host
+// speaks first, while a TLS host waits for its client.
 const greetingTime = 3 * time.Second
 
 const never = time.Duration(math.MaxInt64)
 
-// silence notices sessions that fail to start, fall idle or lose a peer. The session's lock guards it.
+// silence is the state with which a session notices that it has failed to start, has fallen idle, or
+// has lost a peer. The session's lock guards it.
 type silence struct {
 	timer     *time.Timer        // nil until the host is connected
-	since     time.Duration      // from the session's start to the host's accept
-	lastHeard atomic.Int64       // a duration from the session's start; read without the lock
-	openings  [2]accept.Protocol // by decode.Side
-	hinted    bool               // the host has been suspected of TLS
+	since     time.Duration      // from the session's start until the host accepted the connection
+	lastHeard atomic.Int64       // from the session's start to the last bytes; read without the lock
+	openings  [2]accept.Protocol // what each side's first bytes look like, by decode.Side
+	hinted    bool               // the hint that the host may need TLS has been logged
 }
 
+// watchSilence schedules the first call of checkSilence.
 func (s *session) watchSilence() {
 	first := min(greetingTime, s.Policy().Limits.Handshake, conn.FirstCheck(s.listener.KeepAlive), cmp.Or(s.listener.IdleTimeout, never))
 	s.silence.timer = s.after(first, s.look)
@@ -38,7 +40,8 @@ func (s *session) LastActive() time.Time {
 	return s.started.Add(time.Duration(s.silence.lastHeard.Load()))
 }
 
-// heard notes bytes from one side, before the filter gets them.
+// noteReceived records that one side has sent bytes, before the filter gets them. It also checks
+// whether that side's first bytes are of an unexpected protocol.
 func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
 	w := &s.silence
 	w.lastHeard.Store(int64(now.Sub(s.started)))
@@ -62,20 +65,21 @@ func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.
 	}
 }
 
-// hostLeft notes the end of the host's stream. A TLS port may hang up on Telnet
-// without a word.
+// hostLeft is called at the end of the host's stream. It logs a hint if the host never spoke, because
+// a TLS port may hang up on a Telnet client without sending anything.
 func (s *session) hostLeft(now time.Time) {
 	if s.phase() < ending && s.mayNeedTLS() && s.silence.openings == [...]accept.Protocol{decode.Client: accept.Telnet, decode.Host: accept.Silence} {
 		s.suspectHostTLS(now, "The host closed without sending anything.")
 	}
 }
 
-// mayNeedTLS reports whether that could be why the host is silent.
+// mayNeedTLS reports whether the host could be silent because it expects TLS.
 func (s *session) mayNeedTLS() bool {
 	return !s.host.Encrypted() && !s.server.hosts.HasSpokenPlainTelnet(s.info.Host)
 }
 
-// suspectHostTLS logs, once, a sign that a plain host leg leads to a TLS port.
+// suspectHostTLS logs a sign that the proxy has connected to a TLS port without TLS. It does so at
+// most once for each session.
 func (s *session) suspectHostTLS(now time.Time, sign string) {
 	if !s.silence.hinted && !s.listener.Raw && !s.host.Encrypted() {
 		s.silence.hinted = true
@@ -83,7 +87,8 @@ func (s *session) suspectHostTLS(now time.Time, sign string) {
 	}
 }
 
-// look runs whenever a side may have been silent for too long.
+// checkSilence runs whenever a side may have been silent for too long, and schedules its own next
+// call.
 func (s *session) look(now time.Time, out *rewrite.Output) {
 	next := s.lookAtPeer(decode.Host)
 	if s.phase() != held {
@@ -103,7 +108,7 @@ func (s *session) look(now time.Time, out *rewrite.Output) {
 	s.silence.timer.Reset(next)
 }
 
-// lookAtPeer gives up a side that has vanished. It returns when to look again.
+// checkPeer gives up the connection to a side that has vanished. It returns when to check again.
 func (s *session) lookAtPeer(side decode.Side) time.Duration {
 	next, err := s.conn(side).CheckPeer()
 	if err != nil && side == decode.Client && s.Policy().Holding(s.rule) != nil {
@@ -114,8 +119,8 @@ func (s *session) lookAtPeer(side decode.Side) time.Duration {
 	return next
 }
 
-// lookAtOpenings names the cause of a silent start, and ends the session if the
-// client never speaks. It returns when to look again.
+// checkOpenings logs the likely cause of a silent start, and ends the session if the client never
+// speaks. It returns when to check again.
 func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewrite.Output) time.Duration {
 	w, limit := &s.silence, s.Policy().Limits.Handshake
 	hostSilent := w.openings[decode.Host] == accept.Silence

@@ -16,10 +16,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A snapshot is a session as it goes to the new process. Like all that it holds, it is a
-// part of the hand-over's format.
+// A snapshot is the state of a session as it is sent to the new process in an upgrade. Its field
+// names, and those of every type in it, are keys of the hand-over format and must not change.
 type snapshot struct {
-	// Arrival, unless nil, is all that there is of a session that has not begun.
+	// Arrival is set for a client whose session has not begun. The other fields are then unused.
 	Arrival *arrivalSnapshot `json:",omitempty"`
 
 	Info      decode.Session
@@ -42,7 +42,7 @@ type snapshot struct {
 	SignsOn     bool             `json:",omitempty"`
 	Flight      *attempts.Flight `json:",omitempty"`
 	Gate        attempts.Memory  `json:",omitzero"`
-	Tried       time.Time        `json:",omitzero"` // all that release a0c238a tells of a flight
+	Tried       time.Time        `json:",omitzero"` // release a0c238a sends this in place of Flight
 	Keeper      *hold.Snapshot   `json:",omitempty"`
 }
 
@@ -61,11 +61,11 @@ type listenerSnapshot struct {
 type connSnapshot struct {
 	Received int64
 	Opening  accept.Protocol
-	Piped    bool `json:",omitempty"`
+	Piped    bool `json:",omitempty"` // an earlier process has its TLS, and passes the plain bytes through a pipe
 }
 
 type arrivalSnapshot struct {
-	Listener, Host              int // in the session's policy, and in that listener
+	Listener, Host              int // indexes into the policy's listeners, and into that listener's hosts
 	Address                     netip.AddrPort
 	Cert                        string
 	HostAddresses               []string
@@ -85,7 +85,7 @@ func arrivalOf(c *accept.Client, d *dialog.Dialog) *arrivalSnapshot {
 	return to
 }
 
-// snapshot is for a session that is paused.
+// snapshot returns the session's state as JSON. The session must be paused.
 func (s *session) snapshot() (_ json.RawMessage, err error) {
 	c, host, l := s.client.Load(), s.target, s.listener
 	to := snapshot{

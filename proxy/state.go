@@ -11,7 +11,7 @@ import (
 type phase uint8
 
 const (
-	arriving phase = iota // its client is being identified, and may yet return to a held session
+	arriving phase = iota // the client is being identified, and may yet return to a held session
 	relaying
 	held   // its client is lost, and the keeper answers the host
 	ending // the cause of its end is known, but a connection may still be open
@@ -19,7 +19,7 @@ const (
 	moved // it goes on in the new process
 )
 
-// successors has the phases that may follow each.
+// successors lists, for each phase, the phases that may follow it.
 var successors = [...][]phase{
 	arriving: {relaying, ending, ended, moved},
 	relaying: {held, ending, moved},
@@ -29,8 +29,8 @@ var successors = [...][]phase{
 	moved:    nil,
 }
 
-// A state is where a session stands. It is replaced and never modified, so that it can be read
-// without waiting for the session.
+// A state is a session's phase, with the details of that phase. It is replaced and never modified, so
+// that it can be read without the session's lock.
 type state struct {
 	phase phase
 	hold  *hold.Hold // while it is held
@@ -42,7 +42,7 @@ type cause struct {
 	by      decode.Side
 	outcome decode.Outcome
 	reason  string
-	refusal bool    // which says more than a half-close or an unreachable host before it
+	refusal bool    // the client was refused, which replaces an earlier close or an unreachable host as the cause
 	notice  *notice // nil unless a display is to be shown why
 }
 
@@ -53,8 +53,8 @@ func (from *state) allows(to *state) bool {
 	return slices.Contains(successors[from.phase], to.phase)
 }
 
-// change is the only place where a session's state changes. It returns the state that it found,
-// and leaves that if the new one may not follow it.
+// change is the only place where a session's state changes. It returns the previous state. If the new
+// state may not follow that one, nothing changes.
 func (s *session) change(to state) (from *state, changed bool) {
 	for {
 		from = s.state.Load()
@@ -69,12 +69,12 @@ func (s *session) change(to state) (from *state, changed bool) {
 
 func (s *session) phase() phase { return s.state.Load().phase }
 
-// blame records why the session is ending, unless that is known already.
+// recordCause records why the session is ending, unless a cause has been recorded already.
 func (s *session) blame(by decode.Side, outcome decode.Outcome, reason string) {
 	s.change(state{phase: ending, cause: &cause{by: by, outcome: outcome, reason: reason}})
 }
 
-// isEndedByProxy reports whether the session is ending at the proxy's own wish.
+// isEndedByProxy reports whether the session is ending because the proxy chose to end it.
 func (s *session) isEndedByProxy() bool {
 	c := s.state.Load().cause
 	return c != nil && c.by == decode.Proxy

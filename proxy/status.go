@@ -13,7 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 )
 
-// A Status is a live session at one moment.
+// A Status describes a live session at one moment.
 type Status struct {
 	decode.Session
 	Started     time.Time
@@ -27,15 +27,15 @@ type Status struct {
 	// client stays connected for a while after that, to read why.
 	Outcome decode.Outcome
 	Reason  string
-	// Message is what a session that was ended by [Server.Dismiss] stays to show.
+	// Message is the text that a session ended by [Server.Dismiss] is showing to its client.
 	Message string
 }
 
-// Sessions returns the sessions between their first event and their last, oldest
-// first. It waits for none of them, so it also lists one that is stalled.
+// Sessions returns every session that has started and not yet ended, oldest first. It does not wait
+// for any session, so a stalled session is listed too.
 func (s *Server) Sessions() []Status {
 	byID := map[string]Status{}
-	for _, r := range s.shared.Remotes() { // first, so that one which arrives meanwhile is not missed
+	for _, r := range s.shared.Remotes() { // these come first, so that a session which moves meanwhile is not missed
 		if entry := r.Entry(); entry.Info != nil {
 			byID[r.ID()] = remoteStatus(r, entry)
 		}
@@ -50,9 +50,9 @@ func (s *Server) Sessions() []Status {
 	return all
 }
 
-// Session returns one of [Server.Sessions], and reports whether there is one with that id.
+// Session returns the status of the live session with the given id, and reports whether there is one.
 func (s *Server) Session(id string) (_ Status, ok bool) {
-	remote, isRemote := s.shared.Find(id).(*migrate.Remote) // first, as above
+	remote, isRemote := s.shared.Find(id).(*migrate.Remote) // first, as in Sessions
 	if sess := s.session(id); sess != nil {
 		if info := sess.published.Load(); info != nil {
 			return sess.status(info), true
@@ -72,10 +72,10 @@ func (s *session) status(info *decode.Session) Status {
 	if in := s.inspection.Load(); in != nil {
 		status.Watchable = in.settings.Watch && info.Kind == decode.Display
 	}
-	if now := s.state.Load(); now.hold != nil {
-		status.HeldSince, status.HeldUntil = now.hold.Since, now.hold.Until
-	} else if now.cause != nil {
-		status.Outcome, status.Reason, status.Message = now.cause.outcome, now.cause.reason, now.message()
+	if st := s.state.Load(); st.hold != nil {
+		status.HeldSince, status.HeldUntil = st.hold.Since, st.hold.Until
+	} else if st.cause != nil {
+		status.Outcome, status.Reason, status.Message = st.cause.outcome, st.cause.reason, st.message()
 	}
 	return status
 }
@@ -92,8 +92,9 @@ func remoteStatus(r *migrate.Remote, entry handover.Entry) Status {
 	return status
 }
 
-// hostNameOf is for the sessions of earlier releases, which tell only the host's address. Those
-// of a raw listener have another port than the policy.
+// hostNameOf finds the policy's name for the host of a session that came from an earlier release,
+// which sends only the host's address. On a raw listener the port differs from the policy's, so only
+// the machine is compared.
 func hostNameOf(info *decode.Session, p *policy.Policy) string {
 	candidates, raw := slices.Collect(maps.Values(p.Hosts)), false
 	for _, l := range p.Listeners {

@@ -11,15 +11,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Tap gets the Telnet bytes of both legs of one session, secrets included. Its
-// methods run on the data path, one at a time, and must not block.
+// A Tap gets the Telnet bytes of one session, secrets included. Its methods are called on the data
+// path, one at a time, and must not block.
 //
-// A leg is named by the side that it leads to, and a direction by the side that
-// it comes from: on the Client leg, the proxy's own bytes are from the Host.
+// A session has two connections, called legs. Each leg is named after the side that it leads to, and
+// each direction after the side that the bytes come from. So on the Client leg, the bytes that the
+// proxy writes are from the Host.
 type Tap interface {
-	// Connect says that a leg has opened. Calls for a leg that has not, and for
-	// a direction that is shut, are to be ignored. The Client leg opens again
-	// when a held session is resumed.
+	// Connect says that a leg has opened. The tap must ignore calls for a leg that has not opened, and
+	// for a direction that is shut. The Client leg opens again when a held session is resumed.
 	Connect(at time.Time, leg decode.Side, caller, server netip.AddrPort)
 	// Send gives bytes that were read, or are about to be written. It must not keep p.
 	Send(at time.Time, leg, from decode.Side, p []byte)
@@ -28,7 +28,7 @@ type Tap interface {
 	// Keep says that the session's rule asks for a capture. That may be known
 	// only after some bytes have passed.
 	Keep(rule string)
-	// Close is the last call. Without Keep before it, nothing was wanted.
+	// Close is the last call. If Keep has not been called, no capture was wanted.
 	Close(at time.Time)
 }
 
@@ -46,13 +46,13 @@ func (s *session) openTap(now time.Time, facts policy.Facts, transcript []dialog
 	}
 }
 
-// clientConnected also passes on the transcript of the client's dialog.
+// clientConnected opens the Client leg, and passes on what was said in the client's dialog.
 func (t *sessionTap) clientConnected(now time.Time, c *client, transcript []dialog.Line) {
 	if t.tap == nil {
 		return
 	}
 	caller, addrs := c.address, c.Addrs()
-	if caller.Addr().Is4() != addrs.Local.Addr().Is4() { // from a PROXY header; no packet could hold both
+	if caller.Addr().Is4() != addrs.Local.Addr().Is4() { // a PROXY header named an address of the other IP version, which no packet could hold
 		caller = addrs.Remote
 	}
 	t.tap.Connect(now, decode.Client, caller, addrs.Local)
@@ -86,7 +86,8 @@ func (t *sessionTap) ended(now time.Time, from decode.Side) {
 	}
 }
 
-// stepped passes on what a step is about to do.
+// stepped passes on the bytes that a step is about to write, and the directions that it is about to
+// shut.
 func (t *sessionTap) stepped(now time.Time, n filter, out *rewrite.Output) {
 	if t.undecided != nil {
 		t.decide(now, n)
@@ -108,8 +109,9 @@ func (t *sessionTap) stepped(now time.Time, n filter, out *rewrite.Output) {
 	}
 }
 
-// decide asks the policy too, since a negotiation that fails may never adopt the
-// rule that matched, and is the one most worth seeing.
+// decide keeps or closes the tap, once it is known whether the session's rule asks for a capture. It
+// also matches the policy itself, because a negotiation that fails may never adopt its rule, and such
+// a session is the one most worth capturing.
 func (t *sessionTap) decide(now time.Time, n filter) {
 	rule, decided := n.Rule()
 	if rule == nil {

@@ -7,7 +7,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
-// beginTrial has the forecast start from the names as they really are.
+// beginTrial starts the forecast of trial mode from the device names as they are really leased.
 func (s *Server) beginTrial() {
 	var names []lease.Lease
 	if s.leases != nil {

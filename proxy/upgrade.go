@@ -8,8 +8,9 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 )
 
-// HandOver gives the server's listeners and sessions to a new process, on Linux. It is for the
-// tn5250proxy command, which alone can make its arguments. After an error the server goes on.
+// HandOver gives the server's listeners and sessions to a new process, on Linux. It is meant for the
+// tn5250proxy command, since the types of its arguments are internal. If it returns an error, the
+// server goes on serving.
 func (s *Server) HandOver(link *handover.Link, program handover.OldProgram) (handover.Result, error) {
 	s.configuring.Lock()
 	defer s.configuring.Unlock()
@@ -17,8 +18,9 @@ func (s *Server) HandOver(link *handover.Link, program handover.OldProgram) (han
 	return s.shared.HandOver(link, program)
 }
 
-// TakeOver is [Start] at the other end of [Server.HandOver]. It gives the server to started before
-// any client can reach it, and returns how many sessions have moved and how many are yet to.
+// TakeOver starts a server in the new process of an upgrade, while the old process calls
+// [Server.HandOver]. It calls started with the server before any client can reach it. It returns how
+// many sessions have moved, and how many are still in the old process.
 func TakeOver(cfg Config, from *handover.Received, program handover.NewProgram, started func(*Server)) (moved, left int, _ error) {
 	s, err := newServer(cfg, from.Listeners)
 	if err != nil {
@@ -31,7 +33,7 @@ func TakeOver(cfg Config, from *handover.Received, program handover.NewProgram, 
 	return moved, left, err
 }
 
-// A movableServer is the server as package migrate sees it.
+// A movableServer makes a server a [migrate.Server].
 type movableServer struct{ *Server }
 
 func (m movableServer) Live() (all []migrate.Session) {

@@ -8,8 +8,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// admit checks what a client says of itself after the decision. A session gets
-// one decision, so claims that would have led to another rule end it.
+// admit checks facts that the client gives after its rule was chosen, and reports whether they may
+// pass. A session gets only one rule, so facts that would have led to another rule end the session.
 func (n *Negotiation) admit(facts policy.Facts) bool {
 	kindChanged := tellsApart(n.rule, n.decidedFor, facts.Terminal)
 	if facts == n.cfg.Facts && !kindChanged || n.awaitsVerdict() {
@@ -29,8 +29,8 @@ func (n *Negotiation) admit(facts policy.Facts) bool {
 	return false
 }
 
-// admitVars admits every user and device name in vars, since there is no telling
-// which of two the host would take.
+// admitVars calls admit for every user and device name in vars. If there are two of either, the host
+// may take either one.
 func (n *Negotiation) admitVars(vars decode.Vars) bool {
 	claims, tooMany := claimsIn(vars, n.cfg.Facts)
 	if tooMany && (n.decider != nil || n.rulesReadClaims()) {
@@ -46,8 +46,8 @@ func (n *Negotiation) admitVars(vars decode.Vars) bool {
 	return true
 }
 
-// claimsIn returns facts once for each pair of a user and a device name in vars, and whether
-// there are more of those than it has looked at.
+// claimsIn returns a copy of facts for each pair of a user and a device name in vars. It looks at only
+// a few of each, and reports whether there were too many.
 func claimsIn(vars decode.Vars, facts policy.Facts) (all []policy.Facts, tooMany bool) {
 	const maxClaims = 4
 	claims := func(name, current string) []string {
@@ -72,13 +72,15 @@ func claimsIn(vars decode.Vars, facts policy.Facts) (all []policy.Facts, tooMany
 	return all, max(len(users), len(devices)) > maxClaims
 }
 
-// leadToAnotherRule reports whether admitVars would refuse the session, but not deny it.
+// leadToAnotherRule reports whether vars would match another rule that changes something, but does not
+// deny. admitVars would then refuse the session.
 func (n *Negotiation) leadToAnotherRule(vars decode.Vars) bool {
 	facts := n.cfg.Facts.Claiming(vars)
 	rule, _ := n.cfg.Policy.Match(facts)
 	return facts != n.cfg.Facts && rule != n.matchedRule() && !rule.Passive() && rule.Deny == ""
 }
 
+// rulesReadClaims reports whether the choice of this client's rule depends on its variables.
 func (n *Negotiation) rulesReadClaims() bool {
 	facts := n.cfg.Facts
 	facts.Unknown |= policy.NeedEnviron

@@ -8,15 +8,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// An answer is the IS that the host is owed. It takes several steps to make, since it may
-// need a device name and leave to send a stored password.
+// An answer is the NEW-ENVIRON IS that the proxy is preparing for the host. That takes several steps,
+// because it may need a device name, and permission to send a stored password.
 type answer struct {
 	step answerStep
 	// vars is all that the client has sent. It is kept until the device has started, because
 	// a collision or a new seed has it edited again.
 	vars decode.Vars
-	// oldCells names what a device map set along with the name that has collided. It is nil
-	// unless this answer is to a collision.
+	// oldCells names the variables that a device map set along with the name that the host has turned
+	// down. It is nil unless this answer offers another name after such a collision.
 	oldCells []string
 }
 
@@ -24,11 +24,11 @@ type answerStep uint8
 
 const (
 	noAnswer      answerStep = iota
-	unnamed                  // it needs a device name
-	awaitingName             // from the caller
+	unnamed                  // the answer needs a device name
+	awaitingName             // the caller has been asked for a name
 	awaitingOffer            // the client has been asked for another name of its own
-	named                    // it may yet need the password level, or leave
-	awaitingLeave            // from the caller
+	named                    // the answer may still need the password level, or permission
+	awaitingLeave            // the caller has been asked whether the stored password may be sent
 	awaitingTurn             // another session is trying the stored password
 	ready
 )
@@ -37,7 +37,7 @@ func (n *Negotiation) preparesAnswer() bool {
 	return n.editor != nil && n.editor.answer.step != noAnswer
 }
 
-// editingStatus is that of all that only a session with an editor has.
+// editingStatus is the status of the parts that a negotiation has only if its rule edits variables.
 func (n *Negotiation) editingStatus() status {
 	e := n.editor
 	switch {
@@ -58,12 +58,12 @@ func (n *Negotiation) answerIsWanted() bool {
 	return x.speaker == proxySpeaks || n.phase == owing && (x.client == answered || x.client == silent)
 }
 
-// mustAwaitSeed reports whether variables have to wait for a substitute to be made, though
-// the rule adds nothing.
+// mustAwaitSeed reports whether vars have a password that must wait for the host's seed, so that a
+// substitute can be made. That can happen even if the rule adds no variables.
 func (n *Negotiation) mustAwaitSeed(vars decode.Vars) bool {
 	x := &n.environ
-	return n.phase == relaying && n.editor != nil && n.editor.needsSeed(vars) && x.exchange == unexchanged &&
-		x.option != turnedDown && x.option < withdrawing
+	hostMayAsk := x.exchange == unexchanged && x.option != turnedDown && x.option < withdrawing
+	return n.phase == relaying && n.editor != nil && n.editor.needsSeed(vars) && hostMayAsk
 }
 
 // advanceAnswer takes the answer one step further, and reports whether it could.
@@ -97,7 +97,8 @@ func (n *Negotiation) advanceAnswer() bool {
 	return true
 }
 
-// beginAnswer gathers the variables that have waited. A client may have sent some before it was asked.
+// beginAnswer starts an answer from the variables that are waiting in the queue. A client may have
+// sent some before it was asked.
 func (n *Negotiation) beginAnswer() {
 	e, q := n.editor, &n.queue
 	for i := 0; i < len(q.replies); {
@@ -118,7 +119,8 @@ func (n *Negotiation) beginAnswer() {
 	}
 }
 
-// merge returns what a host knows once it has had both. Of a name that is in both, later has the value.
+// merge returns the variables that a host would know after it had got both lists. If a name is in
+// both, later gives its value.
 func merge(earlier, later decode.Vars) decode.Vars {
 	if len(earlier) == 0 {
 		return later
@@ -135,19 +137,22 @@ func merge(earlier, later decode.Vars) decode.Vars {
 	kept := slices.DeleteFunc(slices.Clone(earlier), func(v decode.Var) bool {
 		return again[v.Name] || isFragment(v) && again[decode.VarPassword]
 	})
-	// No host takes more than this, and so the client's later replies cannot pile up.
+	// No host takes more than maxEnviron. The limit also keeps a client's repeated replies from piling
+	// up.
 	if size(kept) > maxEnviron {
 		kept = nil
 	}
 	return append(kept, later...)
 }
 
+// sendAnswer applies the rule to the answer's variables, and sends the result to the host.
 func (n *Negotiation) sendAnswer() {
 	e, x := n.editor, &n.environ
-	a, event := e.answer, &decode.Environ{Vars: e.answer.vars.Describe()}
+	a := e.answer
+	event := &decode.Environ{Vars: a.vars.Describe()}
 	e.answer.step, e.answer.oldCells = noAnswer, nil
 	if e.device != "" {
-		pool, _ := n.rule.Pool(n.cfg.Facts) // which the name has come from
+		pool, _ := n.rule.Pool(n.cfg.Facts) // cannot fail, since the name came from this pool
 		event.Pool, event.Owner = pool.String(), n.rule.Owner(n.cfg.Facts)
 	}
 	if a.oldCells == nil {
@@ -172,13 +177,15 @@ func (n *Negotiation) sendAnswer() {
 	}
 }
 
-// noteAnswered follows an IS to the host.
+// noteAnswered records that the host has been sent an IS for one of its SENDs.
 func (n *Negotiation) noteAnswered() {
 	x := &n.environ
 	if x.requests == 0 {
 		return
 	}
-	x.requests, x.exchange, n.phase = x.requests-1, exchanged, relaying
+	x.requests--
+	x.exchange = exchanged
+	n.phase = relaying
 	if n.editor != nil {
 		n.editor.startup.stage = max(n.editor.startup.stage, starting)
 	}
@@ -192,7 +199,7 @@ func (n *Negotiation) abandonAnswer() {
 	*a = answer{}
 }
 
-// passVars sends the host what the rule makes of an IS or INFO that it is not owed.
+// passVars applies the rule to an IS or INFO that is not part of an answer, and sends it to the host.
 func (n *Negotiation) passVars(r *reply) {
 	e := n.editor
 	switch {
@@ -227,7 +234,8 @@ func (n *Negotiation) passVars(r *reply) {
 }
 
 func (n *Negotiation) editAndPass(r *reply) {
-	e, event := n.editor, &decode.Environ{Vars: r.vars.Describe()}
+	e := n.editor
+	event := &decode.Environ{Vars: r.vars.Describe()}
 	n.out.report(event)
 	if e.needsSeed(r.vars) {
 		e.level, _ = n.level()
@@ -256,19 +264,20 @@ func (n *Negotiation) pastVariables() bool {
 	return (n.environ.requests == 0 || n.environ.exchange != exchanged) && n.hostCanCreateDevice()
 }
 
-// comesTooLate reports whether variables can do nothing but harm.
+// comesTooLate reports whether vars should be dropped, because they can no longer affect the device
+// and could do harm.
 func (n *Negotiation) comesTooLate(vars decode.Vars) bool {
 	if !n.pastVariables() {
 		return false
 	}
-	// The host could read them as the answer to a SEND that is on its way, and it hangs up on
-	// the same name twice.
+	// The host could take them for the answer to a SEND that is on its way, and a host hangs up if it
+	// is given the same name twice.
 	mayCollide := n.watchesStartup() && n.editor.device != ""
 	return mayCollide || n.leadToAnotherRule(vars)
 }
 
-// repeatsSignOn reports whether variables repeat the whole of an answer that has a substitute of
-// the proxy's. The host could take them for the answer to a SEND with another seed.
+// repeatsSignOn reports whether vars repeat an answer for which the proxy has made a password
+// substitute. The host could take them for the answer to a later SEND, which has another seed.
 func (n *Negotiation) repeatsSignOn(vars decode.Vars) bool {
 	if !n.watchesStartup() || !n.editor.madeSubstitute || n.environ.requests > 0 {
 		return false

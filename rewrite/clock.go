@@ -9,21 +9,21 @@ import (
 )
 
 const (
-	// TickInterval is how often to call [Negotiation.Tick] while waiting.
+	// TickInterval is how often to call [Negotiation.Tick] while [Negotiation.Waiting] is true.
 	TickInterval = 500 * time.Millisecond
 	// DefaultDeadline is how long a negotiation may hold data.
 	DefaultDeadline = 30 * time.Second
 
-	// patience is how long a question may go unanswered before another way
-	// forward is tried.
+	// answerTime is how long a question may go unanswered before the negotiation tries another way
+	// forward.
 	patience = 2 * time.Second
 )
 
-// A clock counts the ticks of one wait.
+// A clock measures one wait, by counting ticks.
 type clock struct {
-	waited    time.Duration
-	forSend   time.Duration // of that, for the host to ask for the variables
-	forSignOn time.Duration // for the password level, or a turn
+	waited    time.Duration // in all
+	forSend   time.Duration // for the host to ask for the variables
+	forSignOn time.Duration // for the password level, or for another session's attempt to end
 	quiet     time.Duration // since either side last spoke
 }
 
@@ -43,7 +43,7 @@ func (n *Negotiation) Tick(out *Output) {
 	if n.editor != nil {
 		n.tickSignOn()
 	}
-	if n.awaitsDecision() { // neither side is late
+	if n.awaitsDecision() { // the wait is for Decide, so neither side is late
 		c.quiet = 0
 		if c.waited >= n.cfg.Deadline {
 			n.refuse(Refusal{Outcome: decode.Failed, Reason: fmt.Sprintf("The proxy did not decide on this session within %v.", n.cfg.Deadline)})
@@ -64,12 +64,13 @@ func (n *Negotiation) Tick(out *Output) {
 	}
 }
 
-// sendPatience returns how long the host may take to ask for the variables, or zero if that is
-// not what the session waits for. Gateways leave a WILL unanswered, where they should say DONT.
+// sendTimeout returns how long the host may take to ask for the variables. It returns zero if the
+// session is not waiting for that. Some gateways leave a WILL unanswered, where they should say DONT.
 func (n *Negotiation) sendPatience() time.Duration {
 	x := &n.environ
 	switch {
-	case !n.gated() || !n.host.spoke || !x.hostHasWill() || x.requests > 0 || x.exchange != unexchanged:
+	case !n.gated() || !n.host.spoke || !x.hostHasWill(): // the host has no reason to ask
+	case x.requests > 0 || x.exchange != unexchanged: // it has asked, or is no longer expected to
 	case n.phase == deciding && x.client != willing, !n.hostHasGoneFar():
 	case x.option == offered:
 		return patience
@@ -87,8 +88,8 @@ func (n *Negotiation) giveUpOnSend() {
 	}
 }
 
-// losePatience looks for a way around a question that is not being answered.
-// What it concludes may prove wrong; admit then has the last word.
+// tryAnotherWay looks for a way around a question that is not being answered. If it concludes wrongly
+// that the client has no more to say, admit checks what the client says later.
 func (n *Negotiation) losePatience() {
 	x := &n.environ
 	switch {
@@ -99,12 +100,12 @@ func (n *Negotiation) losePatience() {
 	case !n.gated() && n.queue.empty():
 	case n.hostSkipsEnviron():
 		n.passOverClient()
-	case x.client == prompted && n.queue.has(varsReply): // it sent them unasked, and does not repeat itself
+	case x.client == prompted && n.queue.has(varsReply): // the client sent its variables unasked, and will not repeat them
 		n.learnEnviron(silent)
 	case n.host.spoke && n.overtake(n.hostMayAwait):
 	case !n.knows(policy.NeedTerminal):
 		n.terminal.overdue = n.terminal.client == asked || n.terminal.client == prompted
-		if x.client == asked || x.client == prompted { // any answer shows that the client ignores those
+		if x.client == asked || x.client == prompted { // if the client answers this, it must be ignoring NEW-ENVIRON
 			n.askTerminal()
 		}
 	case x.client == asked:

@@ -7,47 +7,54 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// Config is what a [Negotiation] needs to know about its session.
+// Config holds what a [Negotiation] needs to know about its session.
 type Config struct {
+	// Policy and Host are required. The negotiation modifies neither.
 	Policy *policy.Policy
 	Host   *policy.Host
-	// Facts are those known at accept: the client's address, listener, TLS and
-	// certificate, and the time. The rest is learned from the client.
+	// Facts has what is known when the client is accepted: its address, listener, TLS and certificate,
+	// and the time. The negotiation learns the other facts from the client.
 	Facts policy.Facts
 	// Session is the id that a refused user is shown.
 	Session string
 	// Deadline bounds every wait. Zero means [DefaultDeadline].
 	Deadline time.Duration
-	// Refusal, unless nil, has [New] refuse the session before any rule is asked.
+	// Refusal, if not nil, makes [New] refuse the session before any rule is tried.
 	Refusal *Refusal
-	// Witness may be nil.
+	// Witness, if not nil, is shown the client's variables.
 	Witness Witness
 
-	// Decide, unless nil, is asked about a client that no rule denies, once the client has said
-	// all that it will. Its decision changes the matching rule, as [policy.Rule.With] has it.
-	// It is asked again if the client later claims other facts, and that answer can only let
-	// the claim pass or stop it. An error refuses the session. Under a policy that is on trial
-	// it is not asked. A negotiation that has asked it cannot be marshalled.
+	// Decide, if not nil, is asked about each client that no rule denies, once the client has sent all
+	// its facts. Its decision changes the matching rule, as described at [policy.Rule.With]. An error
+	// refuses the session.
+	//
+	// If the client later gives other facts, Decide is asked again. That answer can let the new facts
+	// pass or stop them, but cannot change the rule. Decide is not asked under a policy in trial mode.
+	// A negotiation that has asked it cannot be marshalled.
 	Decide Decider
 
-	// CallerServes says that the caller serves [Output.Requests], at a time when it can afford
-	// to wait. Otherwise each method serves them from Decide, Names and Guard before it returns.
+	// CallerServes says that the caller serves [Output.Requests] itself, at a time when it can afford
+	// to wait. If it is false, each method of the negotiation serves the requests from Decide, Names
+	// and Guard before it returns.
 	CallerServes bool
-	// Names may be nil if neither a rule nor Decide names devices.
+	// Names leases device names. It may be nil if neither a rule nor Decide names devices.
 	Names Names
-	// Guard may be nil. Then no stored password is sent, and the Host's own password level
-	// holds. Its Level is asked even under CallerServes, and so must not block.
+	// Guard says whether a stored password may be sent, and gives the host's password level. If it is
+	// nil, no stored password is sent, and Host.PasswordLevel is used. Its Level method is called even
+	// under CallerServes, and so must not block.
 	Guard Guard
-	// Quota may be nil. Then no rule's MaxSessions applies.
+	// Quota counts the session against its rule's MaxSessions. If it is nil, that limit does not
+	// apply.
 	Quota Quota
-	// Forecast takes the place of Names under a policy that is on trial. If it is nil, the first
-	// name of a pool stands for the one that would be leased.
+	// Forecast takes the place of Names under a policy in trial mode. If it is nil, the first name of
+	// a pool stands for the name that would be leased.
 	Forecast Forecast
-	// Barred, unless nil, is why a trial is to take it that the rule's stored password is not sent.
+	// Barred is for trial mode. If it is not nil, the trial assumes that the rule's stored password
+	// would not be sent, and gives this as the reason.
 	Barred error
 }
 
-// A Decider is a program that says what becomes of a client. It may take its time.
+// A Decider is a program's own way to decide what happens to a client. Its method may block.
 type Decider interface {
 	Decide(policy.Facts) (policy.Decision, error)
 }
@@ -57,19 +64,24 @@ type Witness interface {
 	Heard(decode.Vars)
 }
 
-// Output collects what a [Negotiation] wants done. Its methods append to it.
+// Output collects what a [Negotiation] wants its caller to do. The negotiation's methods append to it,
+// so the caller resets it once it has acted.
 type Output struct {
+	// ToClient and ToHost are the bytes to write to each side.
 	ToClient, ToHost []byte
-	Events           []decode.Event
+	// Events are to be reported to the session's observers.
+	Events []decode.Event
 	// Vars holds the variables of each IS or INFO in ToHost, secrets included, for
 	// [decode.Decoder.FeedParsed]. It is valid until the negotiation's next call.
 	Vars []decode.Vars
-	// ShutClient and ShutHost ask for that leg to be closed for writing, once
-	// its bytes are written.
+	// ShutClient and ShutHost ask for that side's connection to be closed for writing, after its bytes
+	// are written.
 	ShutClient, ShutHost bool
-	// Refusal is set once, when the session is refused. Close the host leg, and
-	// go on serving the client until ShutClient, so that it is told why. If the host
-	// was unreachable, it is set once more should a rule then turn out to deny the client.
+	// Refusal is set when the session is refused. The caller must then close the connection to the
+	// host, and go on serving the client until ShutClient, so that the client is told why.
+	//
+	// It is normally set only once. If the refusal was for an unreachable host, and a rule then turns
+	// out to deny the client, it is set a second time.
 	Refusal *Refusal
 	// Requests stays zero unless [Config].CallerServes is set.
 	Requests Requests
@@ -84,7 +96,8 @@ func (o *Output) Reset() {
 
 // sendVars appends an IS or INFO for the host, and the variables in it.
 func (o *Output) sendVars(raw []byte, vars decode.Vars) {
-	o.ToHost, o.Vars = append(o.ToHost, raw...), append(o.Vars, vars)
+	o.ToHost = append(o.ToHost, raw...)
+	o.Vars = append(o.Vars, vars)
 }
 
 func (o *Output) report(e decode.Event) { o.Events = append(o.Events, e) }

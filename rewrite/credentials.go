@@ -18,14 +18,15 @@ import (
 // credentials is what an editor knows of the session's passwords.
 type credentials struct {
 	level policy.Level
-	// seed is the proxy's own. It stays the same, so that the answer to a collision repeats the first.
+	// seed is the client seed that the proxy uses for substitutes. It does not change, so that the
+	// answer to a collision repeats the first substitute.
 	seed           [8]byte
 	madeSubstitute bool
 
-	// Of the rule's stored password:
+	// These fields are about the rule's stored password.
 	attempt  attemptState
 	barred   error // why it may not be sent; nil if it may
-	signedOn bool  // the last edit put it in
+	signedOn bool  // the last edit put it into the variables
 }
 
 // withFactor is how IBM i 7.6 lets a one-time code follow a password.
@@ -74,7 +75,8 @@ func (e *editor) editCredentials(d *draft, sent decode.Vars, facts policy.Facts,
 	return substituted
 }
 
-// removeSwallowedSecrets removes the entries that run on into a password, for want of an escape.
+// removeSwallowedSecrets removes each variable that has a password or a ticket inside it. That happens
+// when a client fails to escape a byte.
 func (d *draft) removeSwallowedSecrets() {
 	d.vars = slices.DeleteFunc(d.vars, func(v decode.Var) bool {
 		if !v.Secret() || v.Name == decode.VarPassword || v.Name == decode.VarTicket {
@@ -96,7 +98,8 @@ func (d *draft) vetSubstitute() error {
 	disagrees := func(v decode.Var) bool {
 		return v.Name == decode.VarPassword && !bytes.Equal(v.Value, substitute) || v.Name == decode.VarSeed && !bytes.Equal(v.Value, seed)
 	}
-	// One DES substitute in 3,000 looks like text. No longer one does.
+	// One DES substitute in 3,000 looks like text by chance, but a longer substitute practically never
+	// does.
 	isText := len(substitute) > desSize && !slices.ContainsFunc(substitute, func(c byte) bool { return c < ' ' || c > '~' })
 	if len(seed) != seedSize || d.vars.Password() == decode.UnknownSubstitute || isText || slices.ContainsFunc(d.vars, disagrees) {
 		return errors.New("it comes with a seed, but is not a well-formed substitute, and so may be in clear")
@@ -109,8 +112,8 @@ func (d *draft) vetSubstitute() error {
 	return nil
 }
 
-// removeOtherFactors removes the ticket, and the variables that are most likely a second factor.
-// Others that may be one may as well be the site's own, so they stay.
+// removeOtherFactors removes the Kerberos ticket, and the unknown IBM variables that are probably a
+// second factor. Other unknown variables stay, because they may be the site's own.
 func (e *editor) removeOtherFactors(d *draft) {
 	for _, v := range d.vars {
 		if v.Doubtful() && strings.HasPrefix(v.Name, "IBM") && !e.mentions(v.Name) {
@@ -140,7 +143,8 @@ func (e *editor) substitute(d *draft, user, clearText string, hostSeed *[8]byte)
 	if err != nil {
 		return err
 	}
-	// The seed goes first, as in RFC 2877 §5. An echo of the host's seed would pass for ours.
+	// The seed goes first, as in RFC 2877 §5. Remove any echo of the host's seed, which the host would
+	// take for ours.
 	pair := decode.Vars{{Name: decode.VarSeed, Value: e.seed[:]}, {Name: decode.VarPassword, Value: substitute}}
 	next := draft{event: new(decode.Environ)}
 	next.vars = slices.DeleteFunc(slices.Clone(without(d.vars, decode.VarSeed)), func(v decode.Var) bool {
@@ -151,7 +155,8 @@ func (e *editor) substitute(d *draft, user, clearText string, hostSeed *[8]byte)
 	if total := size(next.vars); total > maxEnviron {
 		return fmt.Errorf("with a substitute the variables would come to %d bytes, and the host takes %d", total, maxEnviron)
 	}
-	d.vars, d.event.Changed = next.vars, slices.Concat(d.event.Changed, pair.Describe(), next.event.Changed)
+	d.vars = next.vars
+	d.event.Changed = slices.Concat(d.event.Changed, pair.Describe(), next.event.Changed)
 	e.madeSubstitute = true
 	return nil
 }
@@ -167,8 +172,8 @@ func newSeed() (seed [8]byte) {
 	return seed
 }
 
-// confine keeps a client from choosing what the stored profile runs, unless the
-// rule lets it by giving the variable a default.
+// removeInitialProgram keeps a client from choosing the library, menu or program that the stored
+// profile starts with. A rule can allow that choice by giving the variable a default.
 func (e *editor) confine(d *draft, cells []policy.Assignment) {
 	for _, name := range []string{"IBMCURLIB", "IBMIMENU", "IBMPROGRAM"} {
 		if !assigns(e.rule.Default, name) && !assigns(e.rule.Set, name) && !assigns(cells, name) {
@@ -177,7 +182,8 @@ func (e *editor) confine(d *draft, cells []policy.Assignment) {
 	}
 }
 
-// signOn replaces the client's credentials with the rule's, or else with none.
+// signOn replaces the client's credentials with those of the rule. If the stored password cannot be
+// sent, the host gets no credentials at all.
 func (e *editor) signOn(d *draft, seed *[8]byte) {
 	stored, err := e.rule.SignOn, e.barred
 	e.removeOtherFactors(d)
@@ -190,7 +196,7 @@ func (e *editor) signOn(d *draft, seed *[8]byte) {
 		d.withholdPassword(err)
 		return
 	}
-	d.set(decode.VarConfirm, []byte("YES")) // only the host's verdict keeps a wrong password from being tried again
+	d.set(decode.VarConfirm, []byte("YES")) // the host's verdict is needed to keep a wrong password from being tried again
 }
 
 func (d *draft) removePassword() {

@@ -13,8 +13,8 @@ import (
 // for an emulator that counts through its device names.
 const maxQuestions = 2 * maxOffers
 
-// DecideError says that [Config].Decide has failed, or has returned what no rule could say.
-// The session is refused.
+// DecideError says that [Config].Decide has failed, or has returned a decision that is not valid. The
+// session is refused.
 type DecideError struct{ Err error }
 
 // EventName implements [decode.Event].
@@ -27,20 +27,20 @@ func (e *DecideError) Describe(s *decode.Session, f decode.Fields) decode.Severi
 	return decode.Error
 }
 
-// A DecideRequest is a call of [Config].Decide.
+// A DecideRequest asks for a call of [Config].Decide with the given facts.
 type DecideRequest struct {
 	Facts   policy.Facts
 	program Decider
 }
 
-// A decider follows the calls of [Config].Decide. The answer for the client's complete facts
-// makes the session's rule. Each later claim waits for an answer of its own, which can only
-// let the claim pass or stop it.
+// A decider is the state of a session's calls of [Config].Decide. The first answer, for the client's
+// complete facts, makes the session's rule. If the client later gives other facts, those wait for an
+// answer of their own, which can only let them pass or stop them.
 type decider struct {
 	pending *DecideRequest // nil unless an answer is awaited
-	allowed []policy.Facts // those that the client may claim
+	allowed []policy.Facts // the facts that Decide has allowed
 
-	decision policy.Decision // the session's
+	decision policy.Decision // the first decision, which made the session's rule
 	matched  *policy.Rule    // the policy's rule, which the decision has changed
 }
 
@@ -56,13 +56,14 @@ func (n *Negotiation) matchedRule() *policy.Rule {
 	return n.rule
 }
 
-// complete returns facts as Decide gets them.
+// complete returns facts with nothing marked as unknown, which is how Decide gets them.
 func complete(facts policy.Facts) policy.Facts {
 	facts.Unknown = 0
 	return facts
 }
 
-// askForDecision asks about a client that no rule denies, once it has said all that it will.
+// askForDecision asks Decide about a client that no rule denies, once the client has sent all its
+// facts.
 func (n *Negotiation) askForDecision() {
 	if n.knows(policy.NeedEnviron) && (n.knows(policy.NeedTerminal) || n.ignoresTerminal()) && !n.awaitsDecision() {
 		n.ask(complete(n.cfg.Facts))
@@ -78,13 +79,13 @@ func (n *Negotiation) ask(facts policy.Facts) {
 	n.out.Requests.Decide = n.decider.pending
 }
 
-// mustVet reports whether r goes through the queue, where vetClaims sees it.
+// mustVet reports whether r must go through the queue, so that vetClaims sees it.
 func (n *Negotiation) mustVet(r *reply) bool {
 	return n.decider != nil && (r.kind == terminalReply || r.kind == oldVarsReply)
 }
 
-// vetClaims asks about the first of the client's later claims that has had no answer. It
-// reports whether the client's replies must wait.
+// vetClaims asks Decide about the first of the client's later claims that Decide has not seen. It
+// reports whether the client's replies must wait for the answer.
 func (n *Negotiation) vetClaims() (wait bool) {
 	if n.decider == nil || n.phase == deciding || n.phase >= refusing {
 		return false
@@ -97,14 +98,14 @@ func (n *Negotiation) vetClaims() (wait bool) {
 	return n.awaitsDecision()
 }
 
-// Where newClaim finds a claim, if not in the queue.
+// These are the values of newClaim's index that are not positions in the queue.
 const (
 	noClaim    = -1
-	takenClaim = -2 // among the session's facts already, as a name that the proxy asked for is
+	takenClaim = -2 // the claim is in the session's facts already, such as a name that the proxy asked for
 )
 
-// newClaim returns the first facts that the client has claimed and Decide has not seen, and
-// the index of the reply that claims them. It passes over those that a rule denies.
+// newClaim returns the first facts that the client has claimed and Decide has not seen, and the index
+// in the queue of the reply that claims them. It skips facts that a rule denies.
 func (n *Negotiation) newClaim() (_ policy.Facts, index int) {
 	isNew := func(facts policy.Facts) bool {
 		if slices.Contains(n.decider.allowed, facts) {
@@ -126,6 +127,7 @@ func (n *Negotiation) newClaim() (_ policy.Facts, index int) {
 		case varsReply, oldVarsReply:
 			claims, _ = claimsIn(r.vars, facts)
 			facts = claims[len(claims)-1]
+		default: // the reply claims nothing
 		}
 		if j := slices.IndexFunc(claims, isNew); j >= 0 {
 			return claims[j], i
@@ -134,7 +136,7 @@ func (n *Negotiation) newClaim() (_ policy.Facts, index int) {
 	return facts, noClaim
 }
 
-// takeDecision goes on from the caller's answer.
+// takeDecision acts on the result of a call of Decide.
 func (n *Negotiation) takeDecision(asked *DecideRequest, d policy.Decision, err error) {
 	if !n.awaitsDecision() { // the session has ended meanwhile
 		return
@@ -156,15 +158,16 @@ func (n *Negotiation) takeDecision(asked *DecideRequest, d policy.Decision, err 
 		n.refuse(Refusal{Outcome: decode.Denied, Reason: rule.Deny})
 	case n.phase != deciding:
 		n.judgeClaim(asked.Facts, d)
-	case asked.Facts == complete(n.cfg.Facts): // or else the client has said more, and Decide is asked again
+	case asked.Facts == complete(n.cfg.Facts): // otherwise the client has said more since, and Decide is asked again
 		d.Spares, d.Set = slices.Clone(d.Spares), maps.Clone(d.Set)
 		*n.decider = decider{allowed: []policy.Facts{asked.Facts}, decision: d, matched: matched}
 		n.apply(rule)
 	}
 }
 
-// judgeClaim lets a later claim pass if the session already has all that d asks for. Any name
-// of the program's will do, since a function may give a new one at each call.
+// judgeClaim lets a later claim pass if the session already has all that the new decision d asks for.
+// Any device name that Decide gave counts as a match, because a function may give a new name at each
+// call.
 func (n *Negotiation) judgeClaim(facts policy.Facts, d policy.Decision) {
 	has := n.decider.decision
 	agrees := d.Device == "" || has.Device != ""

@@ -1,9 +1,10 @@
 // Package rewrite applies a policy to the Telnet negotiation of one session.
 //
-// A [Negotiation] is a state machine with no sockets and no clock. Bytes from either side go
-// in, and bytes for each side come out. What it needs from outside, such as a device name or a
-// program's decision, it asks for in [Requests]. The host leads, and the machine interferes as
-// little as it can:
+// A [Negotiation] is a state machine with no sockets and no clock. The caller gives it the bytes from
+// either side, and gets back the bytes to write to each side. When the negotiation needs something
+// from outside, such as a device name or a program's decision, it asks for that in [Requests].
+//
+// The host leads the negotiation, and the state machine interferes as little as it can:
 //
 //   - A host creates the device as soon as TERMINAL-TYPE, EOR and BINARY are settled, and
 //     ignores variables that come later (RFC 2877 §3). So the reply that would complete the

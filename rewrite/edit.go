@@ -17,7 +17,7 @@ const maxEnviron = 1024
 type editor struct {
 	rule     *policy.Rule
 	device   string   // the name leased for the session, if any
-	supplied []string // the defaults that the client has overridden
+	supplied []string // the variables for which the client has given a value in place of the rule's default
 	credentials
 
 	answer  answer
@@ -29,9 +29,9 @@ func newEditor(rule *policy.Rule, level policy.Level) *editor {
 	return &editor{rule: rule, credentials: credentials{level: level, barred: errTooLate}}
 }
 
-// edit returns what the host gets for the variables that the client sent, and lists the
-// differences in event. blanks names those that must have an entry, if only an empty one,
-// since the host might keep the value that it had before.
+// edit returns the variables that the host gets in place of those that the client sent, and lists the
+// differences in event. Each variable named in blanks gets an entry, even an empty one, because
+// otherwise the host might keep its earlier value.
 func (e *editor) edit(sent decode.Vars, blanks []string, facts policy.Facts, seed *[8]byte, event *decode.Environ) (decode.Vars, error) {
 	d := draft{vars: slices.Clone(sent), event: event}
 	if err := e.editVariables(&d, facts); err != nil {
@@ -45,7 +45,7 @@ func (e *editor) edit(sent decode.Vars, blanks []string, facts policy.Facts, see
 	substituted := e.editCredentials(&d, sent, facts, seed)
 	isDisplay := decode.KindOf(facts.Terminal) == decode.Display
 	if isDisplay && (e.device != "" || substituted) && !e.mentions(decode.VarConfirm) {
-		d.setIfRoom(decode.VarConfirm, []byte("YES")) // the log then has the host's verdict
+		d.setIfRoom(decode.VarConfirm, []byte("YES")) // so that the log has the host's verdict
 	}
 	// A host that cuts a long reply could cut off what the rule has put in.
 	if total := size(d.vars); total > maxEnviron && d.hasOwn {
@@ -54,8 +54,8 @@ func (e *editor) edit(sent decode.Vars, blanks []string, facts policy.Facts, see
 	return d.vars, nil
 }
 
-// editVariables applies the rule's device, set, default and remove. The cells of
-// a device map outrank the last three.
+// editVariables applies the rule's device, set, default and remove. A value from a device map takes
+// precedence over set, default and remove.
 func (e *editor) editVariables(d *draft, facts policy.Facts) error {
 	cells := e.cells(facts.Terminal)
 	for _, name := range e.rule.Remove {
@@ -100,14 +100,15 @@ func (e *editor) editVariables(d *draft, facts policy.Facts) error {
 	return nil
 }
 
-// cells returns what a device map sets along with the session's name.
+// cells returns the variables that the device map's row for the session's name sets, of those that
+// suit the terminal.
 func (e *editor) cells(terminal string) []policy.Assignment {
 	return slices.DeleteFunc(slices.Clone(e.rule.DeviceMap.Row(e.device).Set), func(a policy.Assignment) bool {
 		return !suits(a.Name, terminal)
 	})
 }
 
-// mentions reports whether the policy says what becomes of a variable.
+// mentions reports whether the rule sets, removes or has a default for a variable.
 func (e *editor) mentions(name string) bool {
 	r := e.rule
 	return slices.Contains(r.Remove, name) || assigns(r.Set, name) || assigns(r.Default, name) || assigns(r.DeviceMap.Row(e.device).Set, name)
@@ -120,11 +121,11 @@ func size(vars decode.Vars) int { return len(without(vars, decode.VarTicket).App
 type draft struct {
 	vars   decode.Vars
 	event  *decode.Environ
-	hasOwn bool // some entry has a value of the rule's
+	hasOwn bool // the rule has put a value into vars
 }
 
-// set gives a variable one entry, spelt as the RFC has it. A host may not know the client's
-// spelling for the same name, and would then miss a value that the client gave rightly.
+// set gives a variable exactly one entry, spelt as in the RFC. It replaces even an entry with the
+// right value, because a host may not recognise the client's spelling of the name.
 func (d *draft) set(name string, value []byte) {
 	differs := func(v decode.Var) bool { return v.Name == name && (v.Value == nil || !bytes.Equal(v.Value, value)) }
 	if d.index(name) < 0 || slices.ContainsFunc(d.vars, differs) {
@@ -134,7 +135,8 @@ func (d *draft) set(name string, value []byte) {
 	d.hasOwn = true
 }
 
-// setIfRoom is set for a variable that is not worth a session.
+// setIfRoom sets a variable only if the host's limit has room for it. It is for a variable that is not
+// worth refusing a session for.
 func (d *draft) setIfRoom(name string, value []byte) {
 	if size(without(d.vars, name))+size(decode.Vars{{Name: name, Value: value}}) <= maxEnviron {
 		d.set(name, value)
@@ -146,7 +148,8 @@ func (d *draft) respell(name string) {
 	d.replace(name, decode.Var{Name: name, Value: d.vars.Value(name)})
 }
 
-// replace puts entries where the named variable's first was, or else at the end.
+// replace removes every entry of the named variable. It puts entries where the first of those was, or
+// at the end if there was none.
 func (d *draft) replace(name string, entries ...decode.Var) {
 	i := d.index(name)
 	if i < 0 {
@@ -166,8 +169,8 @@ func (d *draft) remove(name string) {
 	}
 }
 
-// without returns vars less every entry of the named variable, and less the
-// fragments that a client leaves after a seed or secret by not escaping it.
+// without returns vars with every entry of the named variable removed. It also removes the fragments
+// that follow a seed or a secret when the client has failed to escape it.
 func without(vars decode.Vars, name string) decode.Vars {
 	if !slices.ContainsFunc(vars, func(v decode.Var) bool { return v.Name == name }) {
 		return vars
@@ -184,8 +187,8 @@ func without(vars decode.Vars, name string) decode.Vars {
 	return kept
 }
 
-// isFragment reports whether v is surely the tail of a secret. One with a name that can be
-// read may as well be the site's own variable.
+// isFragment reports whether v is certainly the rest of a secret. An entry with a readable name is
+// not, because it may be the site's own variable.
 func isFragment(v decode.Var) bool {
 	return v.Secret() && (v.Name == "" || strings.Contains(v.Name, `\X`))
 }

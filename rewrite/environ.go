@@ -21,24 +21,25 @@ type environ struct {
 	requests int32
 	// seed is the host's latest. A reply to the one before may still be on its way.
 	seed, seedBefore *[8]byte
-	// withheld is what the host has said while the proxy spoke for the client.
+	// withheld has the host's messages that the client did not get, because the proxy was speaking for
+	// it.
 	withheld struct{ do, send []byte }
 
-	codePage int // the client's, for a refusal screen; zero if it has named none
+	codePage int // the client's code page, for a refusal screen; zero if it has named none
 	doubts   decode.Doubts
 }
 
-// An optionState is that of the option as the host sees it.
+// An optionState is the state of the NEW-ENVIRON option as the host sees it.
 type optionState uint8
 
 const (
 	unmentioned optionState = iota
-	invited                 // it has said DO
-	offered                 // it has been sent WILL
-	enabled                 // both
-	turnedDown              // it has been sent WONT
-	withdrawing             // it has said DONT, and awaits WONT
-	declined                // it has said DONT
+	invited                 // the host has said DO
+	offered                 // the host has been sent WILL
+	enabled                 // both of those
+	turnedDown              // the host has been sent WONT
+	withdrawing             // the host has said DONT, and awaits WONT
+	declined                // the host has said DONT
 )
 
 // An exchangeState says whether the host has had the session's variables.
@@ -47,10 +48,10 @@ type exchangeState uint8
 const (
 	unexchanged exchangeState = iota
 	exchanged
-	forgone // it would not ask for them
+	forgone // the host did not ask for them, and the proxy has stopped waiting
 )
 
-// A speaker is who answers the host.
+// A speaker says who answers the host's NEW-ENVIRON questions.
 type speaker uint8
 
 const (
@@ -65,7 +66,7 @@ func (x *environ) hostOffers() bool {
 
 func (x *environ) hostHasWill() bool { return x.option == offered || x.option == enabled }
 
-// noteSent follows a WILL or a WONT to the host.
+// noteSent records that the host has been sent a WILL or a WONT.
 func (x *environ) noteSent(c decode.Command) {
 	switch {
 	case c == decode.WILL && x.hostOffers():
@@ -86,6 +87,7 @@ func (n *Negotiation) tellHost(c decode.Command) {
 	n.out.ToHost = decode.AppendNegotiation(n.out.ToHost, c, decode.OptionNewEnviron)
 }
 
+// learnEnviron records the client's last stage, after which its variables count as known.
 func (n *Negotiation) learnEnviron(s stage) {
 	n.environ.client = s
 	n.cfg.Facts.Unknown &^= policy.NeedEnviron
@@ -104,11 +106,12 @@ func (n *Negotiation) hearEnvironOption(r *reply) {
 		if x.client < willing || x.client == absent {
 			x.client = willing
 		}
-		if x.client == willing && x.requests > 0 { // the host did not wait for this
+		if x.client == willing && x.requests > 0 { // the host sent SEND without waiting for this WILL
 			x.client = prompted
 		}
 	case r.Command == decode.WONT:
-		r.kind, r.withdraws = environWont, x.client >= willing && x.client != absent
+		r.kind = environWont
+		r.withdraws = x.client >= willing && x.client != absent
 		n.learnEnviron(absent)
 	default:
 		return
@@ -116,8 +119,8 @@ func (n *Negotiation) hearEnvironOption(r *reply) {
 	n.client.spoke = true
 }
 
-// handBack lets a client speak for itself after all. It gets what it would have had from the
-// host, since it may wait for that before it goes on.
+// handBack lets a client speak for itself, when it says WILL after the proxy has begun to speak for
+// it. The client is sent the host's messages that it missed, because it may be waiting for them.
 func (n *Negotiation) handBack(will *reply) {
 	x := &n.environ
 	x.speaker, x.client = clientSpeaks, willing
@@ -131,6 +134,7 @@ func (n *Negotiation) handBack(will *reply) {
 	}
 }
 
+// hearVars takes in an IS or INFO from the client. It ignores any other subnegotiation.
 func (n *Negotiation) hearVars(r *reply) {
 	x, facts := &n.environ, &n.cfg.Facts
 	r.Data = bytes.Clone(r.Data) // the reply may be held
@@ -146,7 +150,8 @@ func (n *Negotiation) hearVars(r *reply) {
 	if r.Option == decode.OptionOldEnviron {
 		r.kind = oldVarsReply
 	}
-	n.client.spoke, x.codePage = true, cmp.Or(vars.CodePage(), x.codePage)
+	n.client.spoke = true
+	x.codePage = cmp.Or(vars.CodePage(), x.codePage)
 
 	_, isIS := r.Subnegotiation(decode.OptionNewEnviron, decode.IS)
 	if isIS && n.asksClientForName() {
@@ -166,7 +171,8 @@ func (n *Negotiation) hearVars(r *reply) {
 	}
 }
 
-// takesEnvironMessage follows the host, and reports whether the client is not to get t.
+// takesEnvironMessage follows a NEW-ENVIRON message from the host, and reports whether the message
+// must be kept from the client.
 func (n *Negotiation) takesEnvironMessage(t decode.Token) bool {
 	x := &n.environ
 	if body, isSend := t.Subnegotiation(decode.OptionNewEnviron, decode.SEND); isSend {
@@ -200,13 +206,15 @@ func (n *Negotiation) hostSaysDont() {
 	} else {
 		x.option = declined
 	}
-	x.requests, x.withheld.do, x.withheld.send = 0, nil, nil
+	x.requests = 0
+	x.withheld.do, x.withheld.send = nil, nil
 	n.learnEnviron(absent)
 	if x.speaker == proxySpeaks && x.option == withdrawing {
 		n.tellHost(decode.WONT)
 	}
 }
 
+// takesSend follows the host's SEND, and reports whether it must be kept from the client.
 func (n *Negotiation) takesSend(t decode.Token, request decode.EnvironRequest) bool {
 	x := &n.environ
 	n.host.spoke = true
@@ -225,7 +233,8 @@ func (n *Negotiation) takesSend(t decode.Token, request decode.EnvironRequest) b
 			return true
 		}
 	case n.watchesStartup() && (adds(n.rule, n.cfg.Facts.Terminal) || x.client == silent || isNewSeed && n.editor.madeSubstitute):
-		// The host may wait for this answer too, and the substitute that it has is bound to its last seed.
+		// The host may wait for this answer too, and a substitute is valid only with the host's latest
+		// seed.
 		n.phase = owing
 	}
 	x.requests++
@@ -245,7 +254,7 @@ func (n *Negotiation) hostSkipsEnviron() bool {
 	return n.gated() && n.environ.option == unmentioned && n.host.spoke && n.hostHasGoneFar()
 }
 
-// passOverClient concludes that the client will not be asked for its variables.
+// stopAwaitingEnviron concludes that the host will not ask the client for its variables.
 func (n *Negotiation) passOverClient() {
 	if n.environ.client == unasked {
 		n.learnEnviron(absent)
@@ -255,7 +264,8 @@ func (n *Negotiation) passOverClient() {
 	}
 }
 
-// standIn does the client's part in agreeing to the option, if the host needs that.
+// agreeForClient agrees to NEW-ENVIRON in the client's place, if the rule needs the option and the
+// client will not use it.
 func (n *Negotiation) standIn() {
 	x := &n.environ
 	switch {
@@ -272,7 +282,7 @@ func (n *Negotiation) standIn() {
 	switch {
 	case x.speaker != proxySpeaks:
 	case x.option == invited, x.option == unmentioned && insists(n.rule, n.cfg.Facts.Terminal):
-		n.tellHost(decode.WILL) // a host that has not offered the option is asked only for a rule that cannot do without
+		n.tellHost(decode.WILL) // a host that has not offered the option is asked only if the rule requires it
 	}
 }
 
@@ -281,7 +291,8 @@ func (n *Negotiation) mustKeepOption() bool {
 	return n.phase == owing || n.environ.exchange != unexchanged && adds(n.rule, n.cfg.Facts.Terminal)
 }
 
-// forgoVars gives up on a host that will not ask for the variables.
+// giveUpOnVars stops waiting for a host that will not ask for the variables. It refuses the session if
+// the rule has values that the host must get.
 func (n *Negotiation) forgoVars() {
 	if n.environ.exchange == exchanged {
 		n.phase = relaying
@@ -300,8 +311,9 @@ func (n *Negotiation) passEnvironOption(r *reply) {
 	case r.kind == environWill && x.speaker == proxySpeaks:
 	case r.kind == environWill, x.option >= withdrawing && x.speaker == clientSpeaks, n.editor == nil || !n.mustKeepOption():
 		x.noteSent(r.Command)
-		x.speaker, n.out.ToHost = clientSpeaks, append(n.out.ToHost, r.Raw...)
-	case r.withdraws: // RFC 854 has the client wait for this
+		x.speaker = clientSpeaks
+		n.out.ToHost = append(n.out.ToHost, r.Raw...)
+	case r.withdraws: // under RFC 854 the client waits for this acknowledgement
 		n.out.ToClient = decode.AppendNegotiation(n.out.ToClient, decode.DONT, decode.OptionNewEnviron)
 	}
 }

@@ -1,5 +1,9 @@
 package rewrite
 
+// The gate keeps the host from creating the device too early. While the gate is shut (see
+// [Negotiation.gated]), the reply that would complete the device waits in the queue, and so do
+// the replies behind it.
+
 import (
 	"bytes"
 	"slices"
@@ -8,20 +12,23 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// submit passes r on, or queues it.
+// submit passes a reply from the client on to the host, or queues it.
 func (n *Negotiation) submit(r *reply) {
 	n.queue.last++
 	r.number = n.queue.last
+	nothingWaits := n.queue.empty() && !n.gated() && !n.preparesAnswer()
 	switch {
 	case n.terminal.keeps(r):
-	case n.queue.empty() && !n.gated() && !n.preparesAnswer() && r.kind != varsReply && !n.mustVet(r) && n.mayPass(r):
+	case nothingWaits && r.kind != varsReply && !n.mustVet(r) && n.mayPass(r):
 		n.pass(r)
 	default:
 		n.queue.push(r)
 	}
 }
 
-// release passes on the replies that may go, in order, and then the one that would open the gate.
+// release passes on the queued replies that may go, in order. If the gate is waiting for the
+// variables, it then lets the client's WILL NEW-ENVIRON go ahead of the rest, because the host will
+// not ask for them without it.
 func (n *Negotiation) release() {
 	for !n.queue.empty() && n.phase < refusing && !n.preparesAnswer() {
 		first := &n.queue.replies[0]
@@ -61,12 +68,14 @@ func (n *Negotiation) hostMayAwait(r *reply) bool {
 		return n.modes.wasAsked(r)
 	case otherReply, terminalWill, environWill:
 		return true
+	default:
+		return false
 	}
-	return false
 }
 
-// mayPass reports whether r may go to the host now, if it is next. A 5250 device needs both the
-// terminal type and the modes. So while the gate is shut, one of the two may pass but not both.
+// mayPass reports whether r may go to the host now, if it is next. The host needs both the terminal
+// type and the modes to create a 5250 device. So while the gate is shut, one of the two may pass, but
+// not both.
 func (n *Negotiation) mayPass(r *reply) bool {
 	switch r.kind {
 	case environWont, oldVarsReply:
@@ -74,7 +83,7 @@ func (n *Negotiation) mayPass(r *reply) bool {
 	case varsReply, dataReply:
 		return !n.gated()
 	case terminalReply:
-		// Other kinds of device need no modes, so their type is the last word.
+		// A device that is not 5250 needs no modes, so its type alone would complete it.
 		isFirst := n.terminal.host != hasType && r.terminal == n.cfg.Facts.Terminal
 		harmless := isFirst && n.kind() != decode.Other && n.modes.sent == 0
 		// The proxy's own IS goes first if it can, which is the order that hosts know best.
@@ -83,23 +92,24 @@ func (n *Negotiation) mayPass(r *reply) bool {
 	case modeReply:
 		harmless := n.terminal.host != hasType
 		return (harmless || !n.gated()) && (n.modes.wasAsked(r) || !n.terminal.keepsAnswerBefore(r))
+	default:
+		return true
 	}
-	return true
 }
 
-// hostHasGoneFar reports whether the host has come to the device: it has all that it needs
-// for that, or the gate holds the rest.
+// hostHasReachedDevice reports whether the host has asked for all that it needs to create the device:
+// either it has all the replies, or the gate holds the rest.
 func (n *Negotiation) hostHasGoneFar() bool {
 	return n.hostCanCreateDevice() || slices.ContainsFunc(n.queue.replies, func(r reply) bool {
 		return (r.kind == terminalReply || r.kind == modeReply) && !n.mayPass(&r)
 	})
 }
 
-// holdsStranger reports whether bytes are held from a client that has not
-// negotiated. More of them are no reason to wait longer.
+// holdsNonTelnet reports whether bytes are queued from a client that has not negotiated at all. More
+// bytes from such a client do not restart the wait.
 func (n *Negotiation) holdsStranger() bool { return !n.client.spoke && !n.queue.empty() }
 
-// pass sends r to the host, as the rule has it.
+// pass sends r to the host, with the changes that the rule asks for.
 func (n *Negotiation) pass(r *reply) {
 	switch r.kind {
 	case varsReply, oldVarsReply:
@@ -117,6 +127,7 @@ func (n *Negotiation) pass(r *reply) {
 		n.terminal.host = hasType
 	case modeReply:
 		n.modes.sent |= modeAgreedBy(r.Token)
+	default: // the reply changes no state
 	}
 	if n.editor != nil && r.Type == decode.TokenSubnegotiation {
 		n.out.ToHost = append(n.out.ToHost, wellFormed(r.Token)...)

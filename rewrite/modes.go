@@ -5,7 +5,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// A modeSet has a bit for each of modeQuestions.
+// A modeSet is a set of modes, with one bit for each entry of modeQuestions.
 type modeSet uint8
 
 const allModes modeSet = 1<<len(modeQuestions) - 1
@@ -23,10 +23,10 @@ var modeQuestions = [...]struct {
 
 // modes is the state of EOR and BINARY.
 type modes struct {
-	asked    modeSet // of the client
-	agreed   modeSet // by the client
-	answered modeSet // of those, once it was asked
-	sent     modeSet // to the host
+	asked    modeSet // the modes that the client has been asked for
+	agreed   modeSet // those that the client has agreed to
+	answered modeSet // those that it agreed to after it was asked
+	sent     modeSet // those whose agreement the host has been sent
 }
 
 // modeAskedBy returns the mode that a negotiation from the host asks for, if any.

@@ -27,7 +27,8 @@ const (
 	rulesPool
 )
 
-// collide takes the host's request for another name, and reports whether the proxy chose the last.
+// takeCollision handles the host's request for another device name. It reports whether the proxy will
+// answer, which it does if it chose the last name.
 func (n *Negotiation) collide() bool {
 	e := n.editor
 	e.startup.failure = nil
@@ -51,12 +52,14 @@ func (n *Negotiation) askForName() {
 		n.refusef("%s", sentence(err))
 		return
 	}
-	e.answer.step, n.out.Requests.Name = awaitingName, &NameRequest{n.rule, pool, n.cfg.Facts}
+	e.answer.step = awaitingName
+	n.out.Requests.Name = &NameRequest{n.rule, pool, n.cfg.Facts}
 }
 
-// nextPool returns the client's own name while that may be kept, and then the rule's pool.
+// nextPool returns the pool to take the next name from. That holds just the client's own name for as
+// long as the rule may keep it, and is the rule's pool afterwards.
 func (n *Negotiation) nextPool(x *naming) (policy.Pool, error) {
-	// Under takeover a client has one session, and so nothing to count.
+	// Under takeover a client has only one session, so it is never asked for another name.
 	if own, keeps := n.rule.OwnPool(n.cfg.Facts); keeps && !n.rule.Takeover && x.source == clientsOwn {
 		return own, nil
 	}
@@ -64,7 +67,7 @@ func (n *Negotiation) nextPool(x *naming) (policy.Pool, error) {
 	return n.rule.Pool(n.cfg.Facts)
 }
 
-// takeName goes on from the caller's answer, which is empty if the pool has no name left.
+// takeName acts on the caller's answer to a [NameRequest]. name is empty if the pool has no name left.
 func (n *Negotiation) takeName(name string, invalid error, pool policy.Pool) {
 	e := n.editor
 	switch {
@@ -77,7 +80,8 @@ func (n *Negotiation) takeName(name string, invalid error, pool policy.Pool) {
 		n.refuse(*n.noName(pool))
 	case n.clientCanAnswer() && len(e.naming.offered) < maxOffers:
 		e.naming.offered = append(e.naming.offered, n.cfg.Facts.Device)
-		e.answer.step, n.clock.quiet = awaitingOffer, 0
+		e.answer.step = awaitingOffer
+		n.clock.quiet = 0
 		request := decode.Vars{{Name: decode.VarDevice}}.Append(nil)
 		n.out.ToClient = decode.AppendSubnegotiation(n.out.ToClient, decode.OptionNewEnviron, decode.SEND, request)
 	default:
@@ -107,14 +111,15 @@ func (n *Negotiation) clientCanAnswer() bool {
 	return n.environ.client == answered && n.client.state == open && n.host.state == open
 }
 
-// hearName goes on from the client's answer, which is empty if there is none.
+// hearName acts on the client's answer to the request for another name. name is empty if the client
+// has none.
 func (n *Negotiation) hearName(name string) {
 	n.editor.answer.step = unnamed
 	n.hearOffer(&n.editor.naming, name)
 }
 
-// hearOffer takes the client's next name. One that it has offered before, or that this rule
-// would not keep, ends the counting.
+// hearOffer takes in the client's next name. If the client has offered that name before, or the rule
+// would not keep it, the next name comes from the rule's pool.
 func (n *Negotiation) hearOffer(x *naming, name string) {
 	facts := n.cfg.Facts
 	facts.Device = name

@@ -7,12 +7,12 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// Narrow has the negotiation go on under p, and let go of the policy that it had. p must be
-// what [policy.Policy.Narrow] has made of that policy, for this client and its device name.
-// Nothing changes in what the session does next. [Negotiation.Rule] may now return a copy
-// of the rule, which the caller should keep in place of the old one.
+// Narrow makes the negotiation go on under p, so that the policy which it had can be freed. p must be
+// the result of [policy.Policy.Narrow] on that policy, for this client and its device name. The
+// session behaves as before. Afterwards [Negotiation.Rule] may return a copy of the rule, which the
+// caller should keep in place of the old one.
 //
-// The negotiation must be settled. After an error it is as it was.
+// The negotiation must be settled. If Narrow returns an error, it has changed nothing.
 func (n *Negotiation) Narrow(p *policy.Policy) error {
 	if !n.Settled() {
 		return errUnsettled
@@ -27,7 +27,7 @@ func (n *Negotiation) Narrow(p *policy.Policy) error {
 	}
 	rule := matched
 	if n.decider != nil {
-		rule, _ = matched.With(n.decider.decision) // which the same rule has taken before
+		rule, _ = matched.With(n.decider.decision) // cannot fail, since the same rule took this decision before
 	}
 	if e := n.editor; e != nil {
 		if rule.DeviceMap.Row(e.device).Device != e.rule.DeviceMap.Row(e.device).Device {
@@ -42,7 +42,8 @@ func (n *Negotiation) Narrow(p *policy.Policy) error {
 	return nil
 }
 
-// Device returns the device name that the proxy has chosen for the session, if it has.
+// Device returns the device name that the proxy has chosen for the session. It is empty if the proxy
+// has chosen none.
 func (n *Negotiation) Device() string {
 	if n.editor == nil {
 		return ""

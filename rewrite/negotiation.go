@@ -7,16 +7,17 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// A phase is how far a session has come. From owing it goes on to relaying, and it can go
-// back if the host needs the variables again. Every phase can lead to refusing.
+// A phase says how far a negotiation has come. It goes from deciding to relaying, through answerDue if
+// the rule adds variables. It goes back to answerDue if the host asks for the variables again. Every
+// phase can lead to refusing.
 type phase uint8
 
 const (
-	deciding phase = iota // the facts that the rules ask about are not all in
+	deciding phase = iota // some facts that the rules match on are not known yet
 	owing                 // the host must get an IS before it may create the device
 	relaying              // nothing keeps the host from creating the device
-	refusing              // the client is being asked what it takes to tell it why
-	showing               // it has the screen with the reason
+	refusing              // the client is being asked for its type and modes, so that it can be told why
+	showing               // the client has been sent the screen with the reason
 	refused
 )
 
@@ -24,9 +25,9 @@ const (
 type status uint8
 
 const (
-	settled status = iota // it is not, so a snapshot would hold all of it
-	busy                  // it is, but keeps nobody waiting
-	waiting               // it needs ticks, and the deadline runs
+	settled status = iota // nothing is under way, so a snapshot would hold all of the state
+	busy                  // something is under way, but nobody is kept waiting
+	waiting               // a side is kept waiting, so ticks are needed and the deadline runs
 )
 
 // A Negotiation stands between one client and its host for the whole session,
@@ -36,20 +37,21 @@ type Negotiation struct {
 	cfg   Config  // cfg.Facts is kept up to date
 	out   *Output // of the call in progress
 	phase phase
-	// mayBeDenied says that it is refused for want of the host, and that a rule may yet have its own words.
+	// mayBeDenied says that the session was refused because the host is unreachable, before its rule
+	// was known. If a rule turns out to deny the client, the client is shown that reason instead.
 	mayBeDenied bool
 	rule        *policy.Rule
 	// decidedFor is the terminal type that was known when the rule was chosen.
 	decidedFor string
 	editor     *editor  // nil unless the rule changes something
 	trial      *trial   // nil while the policy is in force
-	decider    *decider // nil unless cfg.Decide has a say
+	decider    *decider // nil unless cfg.Decide is set and the policy is in force
 	refusal    *Refusal
 
 	client, host stream
 	queue        queue
 
-	// The three exchanges that make a device:
+	// These are the three exchanges that a host needs to create a device.
 	environ  environ
 	terminal terminal
 	modes    modes
@@ -57,8 +59,8 @@ type Negotiation struct {
 	clock clock
 }
 
-// New starts a negotiation. A rule may refuse the session on its address alone,
-// so look at out before connecting to the host.
+// New starts a negotiation. A rule may refuse the client by its address alone, so check out.Refusal
+// before connecting to the host.
 func New(cfg Config, out *Output) *Negotiation {
 	cfg.Facts.Unknown = policy.NeedTerminal | policy.NeedEnviron
 	cfg.Deadline = cmp.Or(cfg.Deadline, DefaultDeadline)
@@ -75,8 +77,9 @@ func New(cfg Config, out *Output) *Negotiation {
 	return n
 }
 
-// Rule returns the rule that applies, which may be nil, and whether that is known yet.
-// On trial it is the rule that would apply. One that [Config].Decide has changed is not in the policy.
+// Rule returns the rule that applies, which may be nil, and whether the rule has been chosen yet. In
+// trial mode it is the rule that would apply. A rule that [Config].Decide has changed is a copy, and
+// is not in the policy.
 func (n *Negotiation) Rule() (rule *policy.Rule, decided bool) {
 	return n.rule, n.phase != deciding && (!n.awaitsVerdict() || n.trial.stage >= counting)
 }
@@ -87,8 +90,8 @@ func (n *Negotiation) Facts() policy.Facts { return n.cfg.Facts }
 // Waiting reports whether the negotiation needs [Negotiation.Tick].
 func (n *Negotiation) Waiting() bool { return n.status() == waiting }
 
-// Settled reports whether the negotiation has its rule and is in the middle of nothing,
-// so that it can be marshalled.
+// Settled reports whether the negotiation has chosen its rule and has no exchange under way. Only a
+// settled negotiation can be marshalled.
 func (n *Negotiation) Settled() bool { return n.status() == settled }
 
 func (n *Negotiation) status() status {
@@ -110,7 +113,7 @@ func (n *Negotiation) status() status {
 // FromClient takes bytes from the client. It does not keep p.
 func (n *Negotiation) FromClient(p []byte, out *Output) {
 	n.out = out
-	wasStranger := n.holdsStranger()
+	wasNonTelnet := n.holdsStranger()
 	for t := range n.client.scanner.Scan(p) {
 		t.Raw = n.client.unsent(t.Raw)
 		n.clientToken(t)
@@ -118,7 +121,7 @@ func (n *Negotiation) FromClient(p []byte, out *Output) {
 			n.proceed()
 		}
 	}
-	if !wasStranger || n.client.spoke {
+	if !wasNonTelnet || n.client.spoke {
 		n.clock.quiet = 0
 	}
 	n.advance()
@@ -142,7 +145,7 @@ func (n *Negotiation) FromHost(p []byte, out *Output) {
 	n.advance()
 }
 
-// ClientClosed takes the end of the client's stream.
+// ClientClosed tells the negotiation that the client's stream has ended.
 func (n *Negotiation) ClientClosed(out *Output) {
 	n.out = out
 	n.client.state = max(n.client.state, ended)
@@ -152,12 +155,17 @@ func (n *Negotiation) ClientClosed(out *Output) {
 	n.advance()
 }
 
-// ClientLost drops what the client left unfinished, so that another can go on in its place.
-func (n *Negotiation) ClientLost() { n.client.scanner, n.client.sent = decode.Scanner{}, 0 }
+// ClientLost drops any Telnet command that the client left unfinished, so that another client can take
+// its place.
+func (n *Negotiation) ClientLost() {
+	n.client.scanner = decode.Scanner{}
+	n.client.sent = 0
+}
 
-// HostClosed takes the end of the host's stream.
+// HostClosed tells the negotiation that the host's stream has ended.
 func (n *Negotiation) HostClosed(out *Output) {
-	n.out, n.host.state = out, ended
+	n.out = out
+	n.host.state = ended
 	if n.watchesStartup() {
 		n.closedBeforeStart()
 	}
@@ -177,6 +185,7 @@ func (n *Negotiation) Refuse(r Refusal, out *Output) {
 	n.advance()
 }
 
+// clientToken takes in one token from the client, and passes it on or queues it.
 func (n *Negotiation) clientToken(t decode.Token) {
 	r := reply{Token: t}
 	switch t.Type {
@@ -206,7 +215,8 @@ func (n *Negotiation) clientToken(t decode.Token) {
 	}
 }
 
-// takesHostToken follows the host, and reports whether the client is not to get t now.
+// takesHostToken follows one token from the host, and reports whether the token must be kept from the
+// client for now.
 func (n *Negotiation) takesHostToken(t decode.Token) bool {
 	switch {
 	case t.Type == decode.TokenData, t.Type == decode.TokenCommand:
@@ -269,7 +279,7 @@ func (n *Negotiation) proceed() {
 	if n.awaitsVerdict() {
 		n.judge()
 	}
-	// A decision takes another call, so what the last read brought gets room until then.
+	// The answer from Decide comes in a later call, so until then allow room for one more read.
 	if n.queue.overflows() && (!n.awaitsDecision() || n.queue.size > 2*maxHeld) {
 		n.refuse(Refusal{Outcome: decode.Failed, Reason: "The client sent over 128 KiB before it finished negotiating."})
 	}
@@ -286,9 +296,10 @@ func (n *Negotiation) decide() {
 	}
 }
 
-// apply makes rule, which may be nil, the session's.
+// apply makes rule the session's rule. It may be nil.
 func (n *Negotiation) apply(rule *policy.Rule) {
-	n.rule, n.decidedFor, n.phase = rule, n.cfg.Facts.Terminal, relaying
+	n.rule, n.decidedFor = rule, n.cfg.Facts.Terminal
+	n.phase = relaying
 	switch {
 	case rule == nil:
 	case rule.Deny != "":
@@ -315,7 +326,8 @@ func (n *Negotiation) flush() {
 		if n.editor != nil && !n.client.inSubnegotiation() {
 			n.out.ToHost = n.client.flush(n.out.ToHost)
 		}
-		n.client.state, n.out.ShutHost = shut, true
+		n.client.state = shut
+		n.out.ShutHost = true
 	}
 }
 
@@ -326,15 +338,16 @@ func (n *Negotiation) kind() decode.Kind { return decode.KindOf(n.cfg.Facts.Term
 
 func (n *Negotiation) knows(fact policy.Need) bool { return n.cfg.Facts.Unknown&fact == 0 }
 
-// hostCanCreateDevice reports whether the host has been sent all that it needs for that.
+// hostCanCreateDevice reports whether the host has been sent all that it needs to create the device.
 func (n *Negotiation) hostCanCreateDevice() bool {
 	return n.terminal.host == hasType && (n.kind() == decode.Other || n.modes.sent == allModes)
 }
 
-// mayHaveSaidAll tells a client that closes for writing and listens on from one that just goes.
+// mayHaveSaidAll reports whether a client whose stream has ended may have sent its whole negotiation,
+// and closed only for writing. Otherwise it has simply gone.
 func (n *Negotiation) mayHaveSaidAll() bool { return !n.queue.empty() || n.terminal.client == answered }
 
-// expectNothing concludes that the client will not answer what is still open.
+// stopExpectingAnswers concludes that the client will not answer the questions that are still open.
 func (n *Negotiation) expectNothing() {
 	n.cfg.Facts.Unknown = 0
 	if n.terminal.client < answered {

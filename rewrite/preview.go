@@ -7,10 +7,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// Preview returns the variables that the host would get from a client that sends
-// vars, and how they differ. The rule may be nil, but must not deny. If it names
-// devices, the first name of its pool stands for the one that would be leased.
-// An error is the reason that the session would be refused with.
+// Preview returns the variables that the host would get from a client that sends vars, and how they
+// differ from vars. The rule may be nil, but must not deny. If the rule names devices, the first name
+// of its pool stands for the name that would be leased. An error is the reason for which the session
+// would be refused.
 func Preview(rule *policy.Rule, host *policy.Host, facts policy.Facts, vars decode.Vars) (got []decode.Setting, diff *decode.Environ, err error) {
 	diff = &decode.Environ{Vars: vars.Describe()}
 	if rule.Passive() {
@@ -32,17 +32,20 @@ func Preview(rule *policy.Rule, host *policy.Host, facts policy.Facts, vars deco
 	return edited.Describe(), diff, nil
 }
 
-// assumedLevel returns the host's password level, or one that stands for it where only the host knows.
+// assumedLevel returns the host's password level. If a substitute is needed and only the host knows
+// its level, it assumes level 3, and returns a note that says so.
 func assumedLevel(rule *policy.Rule, host *policy.Host, facts policy.Facts, vars decode.Vars) (_ policy.Level, notes []string) {
-	if host.PasswordLevel != policy.LevelAuto || rule == nil || !signsOn(rule, facts.Terminal) && !(&editor{rule: rule}).needsSeed(vars) {
+	needsLevel := rule != nil && (signsOn(rule, facts.Terminal) || (&editor{rule: rule}).needsSeed(vars))
+	if host.PasswordLevel != policy.LevelAuto || !needsLevel {
 		return host.PasswordLevel, nil
 	}
 	return 3, []string{"the running proxy asks the host for its password level; level 3 stands for it here"}
 }
 
-// Foresee returns the verdict that a trial would give on a client that sends vars, with no
-// connection. cfg.Facts must have all that vars do not. Asked for another device name, the client
-// gives each of offers in turn. The session stays in cfg's Quota and Forecast, unless it is refused.
+// Foresee returns what trial mode would report for a client that sends vars, without any connection.
+// cfg.Facts must have every fact that vars do not give. If the client would be asked for another
+// device name, it gives each of offers in turn. Unless the session would be refused, it stays counted
+// in cfg's Quota and Forecast.
 func Foresee(cfg Config, vars decode.Vars, offers ...string) *Trial {
 	cfg.Facts.Learn(vars)
 	cfg.Facts.Unknown, cfg.Guard = 0, nil
@@ -59,7 +62,7 @@ func Foresee(cfg Config, vars decode.Vars, offers ...string) *Trial {
 			n.countOn(name)
 		}
 	}
-	verdict := out.Events[len(out.Events)-1].(*Trial) // a second one is a refusal, and so the last word
+	verdict := out.Events[len(out.Events)-1].(*Trial) // if there are two, the second is a refusal, and overrides the first
 	if verdict.Refusal == nil && verdict.Vars == nil {
 		verdict.Vars = vars.Describe()
 	}

@@ -34,7 +34,7 @@ const (
 type reply struct {
 	decode.Token
 	kind      replyKind
-	withdraws bool   // a WONT that takes back the client's WILL
+	withdraws bool   // it is a WONT that takes back the client's WILL
 	number    uint64 // its place in the client's stream
 	terminal  string
 	vars      decode.Vars
@@ -75,19 +75,21 @@ func (q *queue) has(kinds ...replyKind) bool {
 func (q *queue) push(r *reply) {
 	last := len(q.replies) - 1
 	if r.kind == dataReply && last >= 0 && q.replies[last].kind == dataReply {
-		q.replies[last].Raw, q.size = append(q.replies[last].Raw, r.Raw...), q.size+len(r.Raw)
+		q.replies[last].Raw = append(q.replies[last].Raw, r.Raw...)
+		q.size += len(r.Raw)
 		return
 	}
 	q.insert(r.clone())
 }
 
-// insert puts a reply in its place.
+// insert adds a reply at its position in the client's order.
 func (q *queue) insert(r reply) {
 	i := len(q.replies)
 	for i > 0 && q.replies[i-1].number > r.number {
 		i--
 	}
-	q.replies, q.size = slices.Insert(q.replies, i, r), q.size+len(r.Raw)+replyCost
+	q.replies = slices.Insert(q.replies, i, r)
+	q.size += len(r.Raw) + replyCost
 }
 
 // remove takes out the reply at an index.

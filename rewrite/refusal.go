@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// refusalPatience is how long a refused client may take over each question.
+	// refusalAnswerTime is how long a refused client may take to answer each question.
 	refusalPatience = 3 * time.Second
 	// readingTime is how long the screen stays up if no key is pressed. Many
 	// emulators clear it when the connection closes.
@@ -25,30 +25,30 @@ type Refusal struct {
 	Reason  string // a sentence for the user
 	Cause   Cause
 
-	code      string // for a printer's startup record; empty to go by Outcome
+	code      string // the response code for a printer's startup record; empty to choose by Outcome
 	dismissal bool   // the session had begun, and its client is a display
-	ccsid     int    // of that session; zero to go by the client's variables
+	ccsid     int    // the code page of a dismissed session; zero to use the client's variables
 }
 
-// A Cause tells apart those refusals that last only as long as some state of the proxy does.
-// It is empty for all others.
+// A Cause classifies a refusal that is temporary, because it depends on the proxy's present state. It
+// is empty for any other refusal.
 type Cause string
 
 // The causes of a [Refusal].
 const (
 	NoName       Cause = "no_name"              // every device name that the client may have is in use
-	RuleLimit    Cause = "max_sessions"         // its address has all the sessions that its rule allows
-	AddressLimit Cause = "sessions_per_address" // or that the policy's limits allow
-	SessionLimit Cause = "sessions"             // the proxy has all that those allow
-	HostClosed   Cause = "host_closed"
-	Blocked      Cause = "blocked" // its address or its user has reached max_failures
+	RuleLimit    Cause = "max_sessions"         // the client's address has all the sessions that its rule allows
+	AddressLimit Cause = "sessions_per_address" // the client's address has all the sessions that the policy's limits allow
+	SessionLimit Cause = "sessions"             // the proxy has all the sessions that the policy's limits allow
+	HostClosed   Cause = "host_closed"          // the policy has closed the host
+	Blocked      Cause = "blocked"              // the client's address or user has reached max_failures
 )
 
 // dismissalTitle takes the place of [decode.RefusalTitle] for a session that had begun.
 const dismissalTitle = "SESSION ENDED"
 
-// Dismiss ends a display's session, and shows it a message in the code page of ccsid. The host
-// must not be in the middle of a record. Otherwise it is as [Negotiation.Refuse].
+// Dismiss ends a display's session, and shows it a message in the code page of ccsid. The host must
+// not be in the middle of a record. In all other ways it is like [Negotiation.Refuse].
 func (n *Negotiation) Dismiss(message string, ccsid int, out *Output) {
 	n.Refuse(Refusal{Outcome: decode.Stopped, Reason: message, dismissal: true, ccsid: ccsid}, out)
 }
@@ -63,10 +63,14 @@ func (n *Negotiation) refuse(r Refusal) {
 	}
 	n.abandon()
 	n.mayBeDenied = r.Outcome == decode.Unreachable && n.phase == deciding && n.trial == nil
-	n.phase, n.refusal, n.out.Refusal, n.clock = refusing, &r, &r, clock{}
+	n.phase = refusing
+	n.refusal, n.out.Refusal = &r, &r
+	n.clock = clock{}
 }
 
-// explain plays the host for a refused client, as far as it takes to tell it why.
+// explainRefusal negotiates with a refused client in the host's place, as far as is needed to tell it
+// why. A display gets a screen, a printer gets a startup record, and any other client gets a line of
+// text.
 func (n *Negotiation) explain() {
 	out := n.out
 	gone := n.client.state != open
@@ -94,15 +98,17 @@ func (n *Negotiation) explain() {
 		n.finish()
 	default:
 		out.ToClient = appendRefusalScreen(out.ToClient, n.codePage(), n.refusal.title(), n.refusal.Reason, n.cfg.Session)
-		n.phase, n.clock.waited = showing, 0
+		n.phase = showing
+		n.clock.waited = 0
 		if gone {
 			n.finish()
 		}
 	}
 }
 
-// hearKey takes a record from a client that has been sent the screen. After a dismissal, one that
-// comes at once was meant for the host. It has locked the keyboard, so the screen is sent again.
+// hearKey handles a key from a client that has been sent the refusal screen, which normally ends the
+// session. But a key that comes right after a dismissal was meant for the host. That key has locked
+// the keyboard, so the screen is sent again.
 func (n *Negotiation) hearKey() {
 	if n.refusal.dismissal && n.clock.waited < TickInterval {
 		n.phase = refusing
@@ -118,7 +124,10 @@ func (r *Refusal) title() string {
 	return decode.RefusalTitle
 }
 
-func (n *Negotiation) finish() { n.phase, n.out.ShutClient = refused, true }
+func (n *Negotiation) finish() {
+	n.phase = refused
+	n.out.ShutClient = true
+}
 
 func (r *Refusal) startupCode() string {
 	if r.Outcome == decode.Denied {
@@ -127,7 +136,7 @@ func (r *Refusal) startupCode() string {
 	return cmp.Or(r.code, decode.CodeInitiationFailed)
 }
 
-// codePage returns the one that the client most likely displays.
+// codePage returns the code page that the client most likely displays.
 func (n *Negotiation) codePage() *ebcdic.CodePage {
 	if page, err := ebcdic.Lookup(cmp.Or(n.refusal.ccsid, n.environ.codePage, n.cfg.Host.CCSID)); err == nil {
 		return page

@@ -10,41 +10,42 @@ import (
 
 // Names leases device names to one session.
 type Names interface {
-	// Take gives up the session's name, if it has one, and leases another from
-	// the pool. It never returns the same name twice. The name is put into upper case, and
-	// one that a policy could not have refuses the session.
+	// Take gives up the session's name, if it has one, and leases another from the pool. It must never
+	// return the same name twice. The negotiation converts the name to upper case, and refuses the
+	// session if it is not a valid device name.
 	Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name string, ok bool)
 	// Rest gives up the session's name, and keeps it out of use for a while.
 	Rest()
-	// Release gives up the session's name, if it has one. It is for the owner of
-	// the session to call, once the host leg is closed.
+	// Release gives up the session's name, if it has one. The negotiation does not call it: the owner
+	// of the session must, once the connection to the host is closed.
 	Release()
 }
 
-// BusyNames are [Names] that make use of knowing why a name is rested.
+// BusyNames is implemented by [Names] that want to know why a name is rested.
 type BusyNames interface {
 	Names
 	// RestBusy is Rest for a name that the host has said is in use.
 	RestBusy()
 }
 
-// ErrBusy is a [Guard]'s answer while another session is trying the password.
+// ErrBusy is returned by [Guard.Begin] while another session is trying the same password.
 var ErrBusy = errors.New("the host has yet to answer another session's attempt")
 
-// A Guard is one session's access to what all sessions know of a host's
-// passwords. Its methods may wait for a store, briefly, but never for another session.
+// A Guard keeps a wrong stored password from being tried so often that the host disables the profile.
+// Each session has its own Guard, over state that all sessions share. Its methods may wait briefly for
+// a store, but never for another session.
 type Guard interface {
-	// Level returns the host's password level, or [policy.LevelUnknown] and
-	// whether an answer is on its way.
+	// Level returns the host's password level. If that is not known, it returns [policy.LevelUnknown],
+	// and whether the host is being asked now.
 	Level() (level policy.Level, asking bool)
-	// Begin asks leave to send a stored password. An error says why not; after
-	// [ErrBusy] it is worth asking again.
+	// Begin asks for permission to send a stored password. An error says why the password may not be
+	// sent. After [ErrBusy] it is worth asking again.
 	Begin(*policy.SignOn) error
-	// Cancel takes back a Begin after which nothing was sent.
+	// Cancel undoes a successful Begin, if the password was not sent after all.
 	Cancel()
-	// End reports the host's verdict, or nil if there will be none, and returns
-	// an event to log, if any. With no attempt open it does nothing. The owner of
-	// the session must call it too, when the session is over.
+	// End reports the host's verdict, which is nil if the host will give none. It returns an event to
+	// log, or nil. If no attempt is open, it does nothing. The owner of the session must also call it
+	// when the session is over.
 	End(verdict *Verdict) decode.Event
 }
 
@@ -54,20 +55,21 @@ type Verdict struct {
 	Accepted bool
 }
 
-// Requests are what a negotiation wants of its session's stores. The zero value wants nothing.
-// For any other, the caller must give [Negotiation.Answer] the result of [Requests.Serve].
+// Requests are what a negotiation needs from its session's stores. The zero value asks for nothing.
+// For any other value, the caller must call [Requests.Serve], and pass the result to
+// [Negotiation.Answer].
 type Requests struct {
 	// Decide, unless nil, asks for a program's decision.
 	Decide *DecideRequest
-	// RestName says that the host would not start the session's device.
+	// RestName asks for the session's name to be rested, because the host would not start the device.
 	RestName bool
-	// NameBusy adds that the host said that the name is in use.
+	// NameBusy adds to RestName that the host has said that the name is in use.
 	NameBusy bool
 	// Name, unless nil, asks for a device name.
 	Name *NameRequest
-	// SignOn, unless nil, asks leave to send that stored password.
+	// SignOn, unless nil, asks for permission to send that stored password.
 	SignOn *policy.SignOn
-	// Attempt, unless nil, says what has become of the last such leave.
+	// Attempt, unless nil, reports what happened after that permission was given.
 	Attempt *Attempt
 }
 
@@ -78,13 +80,13 @@ type NameRequest struct {
 	Facts policy.Facts
 }
 
-// An Attempt is the end of one to sign on with a stored password.
+// An Attempt is the result of an attempt to sign on with a stored password.
 type Attempt struct {
 	Sent    bool     // false if the password did not go out after all
-	Verdict *Verdict // nil if there will be none
+	Verdict *Verdict // nil if the host will give none
 }
 
-// Answers are those to some [Requests].
+// Answers holds the results of [Requests.Serve], for [Negotiation.Answer].
 type Answers struct {
 	asked     Requests
 	decision  policy.Decision
@@ -95,7 +97,7 @@ type Answers struct {
 	event     decode.Event
 }
 
-// Serve puts the requests to [Config].Decide and a session's stores, and may wait for those.
+// Serve passes the requests to [Config].Decide and to the session's stores, and may block on them.
 // guard may be nil.
 func (r Requests) Serve(names Names, guard Guard) Answers {
 	a := Answers{asked: r}
@@ -135,8 +137,8 @@ func (r Requests) ServeRest(names Names) {
 	}
 }
 
-// Answer goes on from the answers to the negotiation's requests. Other calls may come between
-// the requests and their answers.
+// Answer gives the negotiation the answers to its requests. The caller may call the negotiation's
+// other methods while it is waiting for those answers.
 func (n *Negotiation) Answer(a Answers, out *Output) {
 	n.out = out
 	n.takeAnswers(a)
@@ -158,7 +160,7 @@ func (n *Negotiation) takeAnswers(a Answers) {
 	}
 }
 
-// serveItself serves the requests for a caller that does not, and reports whether there were any.
+// serveItself serves the requests, unless the caller does that. It reports whether it has served any.
 func (n *Negotiation) serveItself() bool {
 	requests := n.out.Requests
 	if n.cfg.CallerServes || requests == (Requests{}) {
@@ -169,7 +171,8 @@ func (n *Negotiation) serveItself() bool {
 	return true
 }
 
-// level returns the host's password level, and whether one that is not known may soon be.
+// level returns the host's password level. If that is not known, it also reports whether the host is
+// being asked now.
 func (n *Negotiation) level() (_ policy.Level, asking bool) {
 	if n.cfg.Guard != nil {
 		return n.cfg.Guard.Level()

@@ -7,7 +7,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// One terminal type for each set of variables that a device can take.
+// These are examples of terminal types, one for each set of variables that a device can take.
 const (
 	someDisplay           = "IBM-3179-2"
 	somePrinter           = "IBM-3812-1"
@@ -36,17 +36,17 @@ func mappedVariables(r *policy.Rule) []string {
 	return r.DeviceMap.Variables
 }
 
-// insists reports whether the rule has values that the host must get.
+// requiresVars reports whether the rule has values that the host must get.
 func insists(r *policy.Rule, terminal string) bool {
 	return r.NamesDevice() || anySuits(r.Set, terminal)
 }
 
-// adds reports whether the rule has values for a client that sends none.
+// addsVars reports whether the rule has values to send, even for a client that sends no variables.
 func adds(r *policy.Rule, terminal string) bool {
 	return insists(r, terminal) || anySuits(r.Default, terminal) || signsOn(r, terminal)
 }
 
-// tellsApart reports whether the rule has values for just one of two terminal types.
+// distinguishes reports whether the rule has values that suit only one of two terminal types.
 func tellsApart(r *policy.Rule, x, y string) bool {
 	if r == nil || x == y {
 		return false

@@ -8,8 +8,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// signOnPatience is how long a session waits for another's verdict or for the
-// host's password level, before it settles for the sign-on screen.
+// signOnWaitTime is how long a session waits for the host's password level, or for the verdict on
+// another session's attempt. After that it goes to the sign-on screen.
 const signOnPatience = 5 * time.Second
 
 // An attemptState is how far a session has come with its rule's stored password.
@@ -17,8 +17,8 @@ type attemptState uint8
 
 const (
 	untried  attemptState = iota
-	granted               // it may go out
-	inFlight              // it has, and the verdict is due
+	granted               // the password may be sent
+	inFlight              // the password has been sent, and the host's verdict is due
 	tried
 )
 
@@ -29,8 +29,8 @@ func signsOn(r *policy.Rule, terminal string) bool {
 	return r.SignOn != nil && decode.KindOf(terminal) == decode.Display
 }
 
-// verdictIn returns nil for a device error, which hides any sign-on error
-// (RFC 4777 §10.4).
+// verdictIn returns the verdict on a sign-on that a startup record gives. It returns nil for a device
+// error, which hides any sign-on error (RFC 4777 §10.4).
 func verdictIn(s decode.Startup) *Verdict {
 	const notAllowed, securityFailure, autoSignOnRejected = "I906", "8936", "8937"
 	rejected := s.SignOnFailed() || s.Code == notAllowed || s.Code == securityFailure || s.Code == autoSignOnRejected
@@ -40,8 +40,8 @@ func verdictIn(s decode.Startup) *Verdict {
 	return &Verdict{Startup: s, Accepted: !rejected}
 }
 
-// prepareSignOn settles what the answer may do about passwords, and reports whether
-// it has come a step further.
+// prepareSignOn gets the password level and the permission that the answer needs, if it has a
+// password. It reports whether the answer has come a step further.
 func (n *Negotiation) prepareSignOn() bool {
 	e := n.editor
 	stored := signsOn(n.rule, n.cfg.Facts.Terminal)
@@ -58,7 +58,8 @@ func (n *Negotiation) prepareSignOn() bool {
 	case n.client.state != open:
 		e.barred = errors.New("the client has gone")
 	default:
-		e.answer.step, n.out.Requests.SignOn = awaitingLeave, n.rule.SignOn
+		e.answer.step = awaitingLeave
+		n.out.Requests.SignOn = n.rule.SignOn
 	}
 	return true
 }
@@ -67,7 +68,8 @@ func (n *Negotiation) mayWaitToSignOn() bool {
 	return n.clock.forSignOn < min(signOnPatience, n.cfg.Deadline/2) && n.client.state == open
 }
 
-// tickSignOn has an answer that waits for its turn ask again.
+// tickSignOn counts the wait for the password level or for another session's attempt, and makes the
+// answer ask again.
 func (n *Negotiation) tickSignOn() {
 	if a := &n.editor.answer; a.step == named || a.step == awaitingTurn {
 		n.clock.forSignOn += TickInterval
@@ -75,7 +77,8 @@ func (n *Negotiation) tickSignOn() {
 	}
 }
 
-// takeLeave goes on from the caller's answer, which is nil if the stored password may be sent.
+// takePermission acts on the result of [Guard.Begin]. barred is nil if the stored password may be
+// sent.
 func (n *Negotiation) takeLeave(barred error) {
 	e := n.editor
 	e.barred = barred
@@ -92,24 +95,28 @@ func (n *Negotiation) takeLeave(barred error) {
 	}
 }
 
-// useLeave notes whether the stored password went out after all.
+// usePermission records whether the stored password was really sent. If it was not, the permission is
+// given back.
 func (n *Negotiation) useLeave(sent bool) {
 	switch e := n.editor; {
 	case e.attempt != granted:
 	case sent:
 		e.attempt = inFlight
 	default:
-		e.attempt, e.barred, n.out.Requests.Attempt = tried, errTooLate, &Attempt{}
+		e.attempt, e.barred = tried, errTooLate
+		n.out.Requests.Attempt = &Attempt{}
 	}
 }
 
-// endAttempt passes on the host's verdict, or nil for none.
+// endAttempt ends any attempt with the stored password, and passes the host's verdict to the guard.
+// verdict is nil if there will be none.
 func (n *Negotiation) endAttempt(verdict *Verdict) {
 	switch e := n.editor; {
 	case e == nil:
 	case e.attempt == granted:
 		n.useLeave(false)
 	case e.attempt == inFlight:
-		e.attempt, e.barred, n.out.Requests.Attempt = tried, errTooLate, &Attempt{Sent: true, Verdict: verdict}
+		e.attempt, e.barred = tried, errTooLate
+		n.out.Requests.Attempt = &Attempt{Sent: true, Verdict: verdict}
 	}
 }

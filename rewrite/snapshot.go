@@ -16,14 +16,15 @@ var (
 	errRuleMissing = errors.New("the negotiation's rule is not in its policy")
 )
 
-// A snapshot has the keys of hand-over 1, which describe the states as flags.
+// A snapshot is a marshalled negotiation. Its field names are keys of hand-over format 1, which
+// describes most states as flags.
 type snapshot struct {
 	Facts       policy.Facts
 	Rule        int  // counted from 1, or 0 for none
 	Applying    bool `json:",omitempty"`
 	DecidedKind decode.Kind
-	Objected    bool `json:",omitempty"` // on trial
-	Renamed     bool `json:",omitempty"` // likewise
+	Objected    bool `json:",omitempty"` // in trial mode, the session would have been refused
+	Renamed     bool `json:",omitempty"` // in trial mode, the proxy would have chosen the name
 
 	Client, Host streamSnapshot
 
@@ -43,7 +44,8 @@ type snapshot struct {
 	Device   string   `json:",omitempty"`
 	Supplied []string `json:",omitempty"`
 
-	// Only the first release moves a session whose device is starting.
+	// These are only read. Release a0c238a writes them, because it moves a session whose device is
+	// still starting.
 	StartupAsked, ClientAsked, ClientTold bool   `json:",omitempty"`
 	Retries, Collisions                   int32  `json:",omitempty"`
 	Answer, Own                           []byte `json:",omitempty"`
@@ -55,8 +57,8 @@ type streamSnapshot struct {
 	Spoke   bool  `json:",omitempty"`
 }
 
-// MarshalJSON implements [json.Marshaler]. Its [Config] is left out, but for the facts. See
-// [decode.Decoder.MarshalJSON].
+// MarshalJSON implements [json.Marshaler]. The negotiation must be settled. Of its [Config], only the
+// facts are included. See [decode.Decoder.MarshalJSON].
 func (n *Negotiation) MarshalJSON() ([]byte, error) {
 	if !n.Settled() {
 		return nil, errUnsettled
@@ -88,8 +90,9 @@ func (n *Negotiation) MarshalJSON() ([]byte, error) {
 	return json.Marshal(to)
 }
 
-// Resume goes on from a marshalled negotiation. cfg must have the policy that it began under,
-// or what [policy.Policy.Narrow] has made of that for its client.
+// Resume rebuilds a negotiation from the result of [Negotiation.MarshalJSON]. cfg must have the policy
+// that the negotiation began under, or the result of [policy.Policy.Narrow] on that policy for its
+// client.
 func Resume(cfg Config, data []byte) (*Negotiation, error) {
 	cfg.Deadline = cmp.Or(cfg.Deadline, DefaultDeadline)
 	n := &Negotiation{cfg: cfg, phase: relaying}
@@ -117,7 +120,8 @@ func Resume(cfg Config, data []byte) (*Negotiation, error) {
 		n.editor = from.editor(n.rule)
 	}
 	from.resumeEnviron(&n.environ)
-	n.terminal.client, n.modes = from.Terminal, modes{asked: from.ModesAsked, agreed: from.ModesAgreed, sent: from.ModesAgreed}
+	n.terminal.client = from.Terminal
+	n.modes = modes{asked: from.ModesAsked, agreed: from.ModesAgreed, sent: from.ModesAgreed}
 	if from.SentTerminal {
 		n.terminal.host = hasType
 	}
@@ -168,7 +172,8 @@ func (s *snapshot) editor(rule *policy.Rule) *editor {
 	case s.Started:
 		e.startup.stage = started
 	case s.Answered:
-		e.startup, e.answer.vars = s.startup(), s.clientVars(rule)
+		e.startup = s.startup()
+		e.answer.vars = s.clientVars(rule)
 	}
 	return e
 }
@@ -186,7 +191,8 @@ func (s *snapshot) startup() startup {
 	return w
 }
 
-// clientVars returns variables that are as good as the client's for answering a collision.
+// clientVars reconstructs the client's variables from the last answer to the host, well enough to
+// answer a collision.
 func (s *snapshot) clientVars(rule *policy.Rule) decode.Vars {
 	vars := decode.ParseVars(s.Answer)
 	for _, name := range mappedVariables(rule) {

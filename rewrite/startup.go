@@ -14,11 +14,11 @@ const maxStartup = 1024
 type startup struct {
 	stage      startupStage
 	askedBy    recordAsker
-	retries    int32 // names offered after the first
-	collisions int32 // 8902 records seen
+	retries    int32 // how many names the host has been offered after the first
+	collisions int32 // how many startup records have said that the name is in use (8902)
 
 	raw, data []byte   // the record so far, with and without its framing
-	failure   *failure // what the client must hear of, unless the host goes on
+	failure   *failure // a failure that the client must be told of, unless the host asks for another name
 }
 
 type startupStage uint8
@@ -39,7 +39,7 @@ const (
 	clientAsked
 )
 
-// A failure is a startup record that the client has not had.
+// A failure is a failing startup record that has been kept from the client.
 type failure struct {
 	decode.Startup
 	raw []byte
@@ -55,7 +55,8 @@ func (s *startup) status() status {
 	return settled
 }
 
-// noteVars follows variables to the host, as the client sent them and as they were edited.
+// noteVars records who has asked for a startup record, from the variables as the client sent them and
+// as the host got them.
 func (s *startup) noteVars(sent, edited decode.Vars) {
 	if asksForStartup(sent) {
 		s.askedBy = clientAsked
@@ -76,7 +77,7 @@ func (n *Negotiation) watchesStartup() bool {
 func mayBeStartup(data []byte) bool {
 	const length, recordType, flow = 0, 2, 4 // offsets
 	switch {
-	case len(data) > length && data[length] != 0: // such a record has 73 bytes
+	case len(data) > length && data[length] != 0: // the high byte of the length, which is 73 in a startup record
 		return false
 	case len(data) > recordType+1 && !bytes.HasPrefix(data[recordType:], []byte{0x12, 0xA0}):
 		return false
@@ -84,7 +85,8 @@ func mayBeStartup(data []byte) bool {
 	return len(data) <= flow || data[flow]&(decode.FlowStartupConfirmation>>8) != 0
 }
 
-// takesRecord holds t if it may be part of a startup record.
+// takesRecord holds back a token from the host that may be part of a startup record, and reports
+// whether it has dealt with the token.
 func (n *Negotiation) takesRecord(t decode.Token) bool {
 	s := &n.editor.startup
 	if t.Type == decode.TokenCommand && s.raw == nil {
@@ -110,7 +112,8 @@ func (n *Negotiation) takesRecord(t decode.Token) bool {
 	return true
 }
 
-// mayHaveDevice is for a host that does not negotiate all the modes.
+// mayHaveDevice reports whether a host that does not negotiate all the modes has had every answer that
+// it asked for.
 func (n *Negotiation) mayHaveDevice() bool {
 	return n.terminal.host == hasType && n.modes.sent != 0 && n.modes.asked&^n.modes.sent == 0
 }
@@ -125,8 +128,9 @@ func (n *Negotiation) releasePartialRecord() {
 }
 
 func (n *Negotiation) takeStartup(record decode.Startup, raw []byte) {
-	s, forward := &n.editor.startup, n.clientGetsStartup()
-	if verdict := verdictIn(record); verdict != nil { // else the attempt may go on under another name
+	s := &n.editor.startup
+	forward := n.clientGetsStartup()
+	if verdict := verdictIn(record); verdict != nil { // otherwise the attempt may go on under another name
 		n.endAttempt(verdict)
 	}
 	switch {
@@ -149,8 +153,8 @@ func (n *Negotiation) takeStartup(record decode.Startup, raw []byte) {
 	}
 }
 
-// clientGetsStartup is false when only the proxy asked for startup records. Some
-// emulators show no more screens after one.
+// clientGetsStartup reports whether startup records are passed on to the client. A display does not
+// get them if only the proxy asked for them, because some emulators show no more screens after one.
 func (n *Negotiation) clientGetsStartup() bool {
 	return n.editor.startup.askedBy != proxyAsked || n.kind() == decode.Printer
 }
@@ -158,14 +162,16 @@ func (n *Negotiation) clientGetsStartup() bool {
 func (n *Negotiation) deviceStarted() {
 	e := n.editor
 	n.endAttempt(nil)
-	e.startup, e.naming.offered = startup{stage: started}, nil
+	e.startup = startup{stage: started}
+	e.naming.offered = nil
 	if e.answer.step == noAnswer {
-		e.answer.vars, n.phase = nil, relaying
+		e.answer.vars = nil
+		n.phase = relaying
 	}
 }
 
-// closedBeforeStart deals with a host that hangs up instead of asking for another
-// name, as some do even without a startup record.
+// closedBeforeStart handles a host that hangs up where it should ask for another name. Some hosts do
+// that without even sending a startup record.
 func (n *Negotiation) closedBeforeStart() {
 	e := n.editor
 	switch {
@@ -185,7 +191,8 @@ func (n *Negotiation) passOnFailure() {
 	name, f := n.editor.device, n.editor.startup.failure
 	device := "the device"
 	if name != "" {
-		device, n.out.Requests.RestName = "device "+name, true
+		device = "device " + name
+		n.out.Requests.RestName = true
 	}
 	reason := fmt.Sprintf("The host did not start %s: %s (%s).", device, f.Meaning(), f.Code)
 	if f.Code == decode.CodeDeviceUnavailable && name != "" {

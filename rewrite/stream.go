@@ -16,7 +16,7 @@ type streamState uint8
 const (
 	open  streamState = iota
 	ended             // its sender has closed
-	shut              // and the host has been told so; only the client's stream comes to this
+	shut              // the host has been told of that; only the client's stream reaches this state
 )
 
 func (s *stream) status() status {
@@ -26,8 +26,9 @@ func (s *stream) status() status {
 	return busy
 }
 
-// inSubnegotiation reports whether more is unfinished than a command. A read may
-// end in a lone IAC, and a stalled peer may leave it so for as long as it likes.
+// inSubnegotiation reports whether the unfinished token is longer than the start of a simple command.
+// That much is no reason to wait: a read may end in a lone IAC, and the peer may send no more for a
+// long time.
 func (s *stream) inSubnegotiation() bool { return len(s.scanner.Pending()) > 2 }
 
 // flush appends what is unsent of the unfinished token.
@@ -38,13 +39,15 @@ func (s *stream) flush(dst []byte) []byte {
 	return dst
 }
 
-// unsent returns what flush has left of a token that is now finished.
+// unsent returns the part of a finished token that flush has not forwarded already.
 func (s *stream) unsent(raw []byte) []byte {
-	raw, s.sent = raw[s.sent:], 0
+	raw = raw[s.sent:]
+	s.sent = 0
 	return raw
 }
 
-// A stage is how far the client has come with TERMINAL-TYPE or NEW-ENVIRON. Snapshots hold these numbers.
+// A stage says how far the client has come with TERMINAL-TYPE or NEW-ENVIRON. The numbers are part of
+// the hand-over format.
 type stage uint8
 
 const (

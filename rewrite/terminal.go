@@ -5,13 +5,13 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// terminal is the state of TERMINAL-TYPE (RFC 1091). A host may want the variables before it
-// asks for the type (RFC 2877 §8), so the proxy may put the host's two questions early. The
-// client still sees each of them once.
+// terminal is the state of TERMINAL-TYPE (RFC 1091). A host may want the variables before it asks for
+// the type (RFC 2877 §8), while the rule may need the type first. The proxy then sends the client DO
+// and SEND early, and keeps the answers until the host asks. The client still sees each question once.
 type terminal struct {
 	client   stage
 	host     typeStage
-	overdue  bool // the client has let a question wait for longer than our patience
+	overdue  bool // the client has left a question unanswered for longer than answerTime
 	do, send earlyQuestion
 }
 
@@ -25,7 +25,7 @@ const (
 	hasType
 )
 
-// An earlyQuestion is one that the proxy has asked and the host has not yet.
+// An earlyQuestion is a question that the proxy has asked the client before the host has.
 type earlyQuestion struct {
 	open   bool
 	answer *reply // kept until the host asks
@@ -40,7 +40,7 @@ func (t *terminal) status() status {
 
 func (t *terminal) noteHostData() { t.host = max(t.host, skipsType) }
 
-// keeps takes r if it answers an early question.
+// keeps stores r if it answers an early question, and reports whether it has.
 func (t *terminal) keeps(r *reply) bool {
 	q := &t.do
 	if r.Type == decode.TokenSubnegotiation {
@@ -65,9 +65,11 @@ func (n *Negotiation) hearTerminal(r *reply) {
 	case r.Option != decode.OptionTerminalType:
 		return
 	case r.Command == decode.WILL:
-		r.kind, n.terminal.client = terminalWill, max(n.terminal.client, willing)
+		r.kind = terminalWill
+		n.terminal.client = max(n.terminal.client, willing)
 	case r.Command == decode.WONT, isType:
-		r.kind, r.terminal, n.terminal.client = terminalReply, name, answered
+		r.kind, r.terminal = terminalReply, name
+		n.terminal.client = answered
 		if !n.knows(policy.NeedTerminal) || n.phase >= refusing {
 			n.cfg.Facts.Terminal = name
 			n.cfg.Facts.Unknown &^= policy.NeedTerminal
@@ -78,14 +80,18 @@ func (n *Negotiation) hearTerminal(r *reply) {
 	n.client.spoke, n.terminal.overdue = true, false
 }
 
-// takesTerminalQuestion follows the host, and reports whether the client has had the question already.
+// takesTerminalQuestion follows a TERMINAL-TYPE message from the host. It reports whether the message
+// must be kept from the client, which has been asked that question already.
 func (n *Negotiation) takesTerminalQuestion(t decode.Token) bool {
 	x := &n.terminal
 	var q *earlyQuestion
 	if _, isSend := t.Subnegotiation(decode.OptionTerminalType, decode.SEND); isSend {
-		q, x.client, x.host = &x.send, max(x.client, prompted), max(x.host, asksForType)
+		q = &x.send
+		x.client = max(x.client, prompted)
+		x.host = max(x.host, asksForType)
 	} else if t.Command == decode.DO {
-		q, x.client = &x.do, max(x.client, asked)
+		q = &x.do
+		x.client = max(x.client, asked)
 	} else {
 		return false
 	}
@@ -98,8 +104,8 @@ func (n *Negotiation) takesTerminalQuestion(t decode.Token) bool {
 	return early.open
 }
 
-// needsTerminal reports whether nothing can go on until the client gives its type, which the
-// host may not ask for before then.
+// needsTerminal reports whether the proxy must ask for the terminal type itself. It must if nothing
+// can go on without the type, since the host may not ask until it has the variables.
 func (n *Negotiation) needsTerminal() bool {
 	switch {
 	case n.knows(policy.NeedTerminal), n.client.state != open, !n.gated():
@@ -120,8 +126,8 @@ func (n *Negotiation) awaitsTerminal() bool {
 	return (x.client == willing || x.client == prompted) && !x.overdue && wantsStartup(n.rule)
 }
 
-// ignoresTerminal reports whether a client that has done with NEW-ENVIRON leaves
-// the proxy's own DO TERMINAL-TYPE unanswered.
+// ignoresTerminal reports whether a client that has finished with NEW-ENVIRON has left the proxy's own
+// DO TERMINAL-TYPE unanswered.
 func (n *Negotiation) ignoresTerminal() bool {
 	x := &n.terminal
 	return x.overdue && x.do.open && x.client == asked && n.environ.client >= answered
@@ -136,5 +142,6 @@ func (n *Negotiation) askTerminal() {
 	case willing:
 		x.client, x.send.open = prompted, true
 		n.out.ToClient = decode.AppendSubnegotiation(n.out.ToClient, decode.OptionTerminalType, decode.SEND, nil)
+	default: // its answer is awaited, or it has no more to say
 	}
 }

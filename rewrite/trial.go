@@ -8,21 +8,23 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// Trial says what a policy that is [policy.Policy.Trial] would have done with a session.
-// A second one follows if later claims would have ended the session.
+// Trial is the event that says what a policy in trial mode ([policy.Policy.Trial]) would have done
+// with a session. A second Trial follows if the client later says something that would have ended the
+// session.
 type Trial struct {
 	Rule    string           // empty if none matches
 	Device  string           // the name that the rule would have given; empty if it gives none
 	Changed []decode.Setting // as in [decode.Environ]
 	Removed []string
 	Pool    string // the names that the session could have got
-	Ends    string // the session that would have been ended, to take over its name
+	Ends    string // the session that would have been ended, so that this one could take over its name
 	Notes   []string
-	Refusal *Refusal // nil if it would have gone on
-	// Declined, unless empty, is why one key would have been kept from the host. The session would have gone on.
+	Refusal *Refusal // nil if the session would have gone on
+	// Declined, unless empty, says why one key would have been kept from the host. The session would
+	// have gone on.
 	Declined string
 
-	// Vars are all that the host would have got. The log leaves them out.
+	// Vars are all the variables that the host would have got. The log leaves them out.
 	Vars []decode.Setting
 }
 
@@ -48,10 +50,12 @@ func (e *Trial) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 	return decode.WarnIf(e.Refusal != nil || e.Notes != nil || e.Declined != "")
 }
 
-// A Forecast stands for one session's [Names] while the policy is on trial. Its methods must not block.
+// A Forecast takes the place of one session's [Names] while the policy is in trial mode. Its methods
+// must not block.
 type Forecast interface {
-	// Take returns the name that the session would get from the pool, or none. If it would take
-	// that name over, ended is the session that would be ended for it.
+	// Take returns the name that the session would get from the pool, which is empty if there is none.
+	// If the session would take that name over from another, ended is the id of the session that would
+	// be ended.
 	Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts) (name, ended string)
 	// Release says that the session would have been refused after all.
 	Release()
@@ -60,28 +64,30 @@ type Forecast interface {
 // A trial follows a session that passes untouched, to say what the policy would have done.
 type trial struct {
 	stage   trialStage
-	vars    decode.Vars // the client's, until the verdict
+	vars    decode.Vars // the client's variables, until the verdict
 	naming  naming
-	record  []byte // the host's unfinished record, while the client is counting
-	renamed bool   // the proxy would have chosen the name, and so answered the host's requests for another
-	unsure  bool   // the host has not had the client count on, as the proxy would have
+	record  []byte // the host's unfinished record, in stage counting
+	renamed bool   // the proxy would have chosen the name, and would have answered the host's requests for another
+	unsure  bool   // the proxy would have asked the client for another name, but the host has not
 	asked   bool   // the host has asked for another name, and has had no answer
 }
 
 type trialStage uint8
 
 const (
-	listening trialStage = iota
-	overheard            // data has begun, so no more is to be negotiated
-	// The rule would keep the client's own name, but that is in use. In force the client would be
-	// asked for another. On trial the host most likely asks, so the verdict waits for the answer.
+	listening trialStage = iota // the verdict waits for the client's facts
+	overheard                   // data has begun, so the negotiation is over
+	// In stage counting, the rule would keep the client's own name, but that name is in use. With the
+	// policy in force, the proxy would ask the client for another. In trial mode the host will
+	// probably ask, so the verdict waits for the client's answer.
 	counting
-	countingOver // the device has started without that
-	judged
-	objected // the session would have been refused
+	countingOver // the device has started, and the host did not ask
+	judged       // the verdict has been reported
+	objected     // the session would have been refused
 )
 
-// noteData and status are also for the nil trial of a policy that is in force.
+// noteData records that a side has begun to send data. t may be nil, as it is while the policy is in
+// force.
 func (t *trial) noteData() {
 	switch {
 	case t == nil:
@@ -92,6 +98,7 @@ func (t *trial) noteData() {
 	}
 }
 
+// status may also be called on a nil trial.
 func (t *trial) status() status {
 	if t != nil && t.stage < judged {
 		return busy
@@ -99,8 +106,8 @@ func (t *trial) status() status {
 	return settled
 }
 
-// noteHostData passes over a startup record that turns the name down, since the host's
-// request for another follows it.
+// noteHostData is noteData for the host's data. It ignores a startup record that turns the name down,
+// because the host's request for another name follows that record.
 func (t *trial) noteHostData(token decode.Token) {
 	if t.stage != counting {
 		t.noteData()
@@ -119,7 +126,7 @@ func (t *trial) noteHostData(token decode.Token) {
 
 func (n *Negotiation) awaitsVerdict() bool { return n.trial.status() == busy && n.phase == relaying }
 
-// overhear takes variables that the client sends on trial.
+// noteTrialVars takes in variables that the client sends in trial mode.
 func (n *Negotiation) overhear(vars decode.Vars) {
 	t := n.trial
 	answersCollision := t.asked
@@ -134,7 +141,7 @@ func (n *Negotiation) overhear(vars decode.Vars) {
 	}
 }
 
-// judge gives the verdict, once nothing more that bears on it can come.
+// concludeTrial reports the trial's verdict, once nothing that could change it is still to come.
 func (n *Negotiation) judge() {
 	t, facts := n.trial, n.cfg.Facts
 	hasClosed := n.client.spoke && (n.client.state != open || n.host.state != open)
@@ -173,7 +180,7 @@ func (n *Negotiation) judge() {
 
 const unsureNote = "the client's own name would be in use, and it would be asked for another; if it has one, it keeps that instead"
 
-// countOn goes on from the client's next name, which is empty if it has none.
+// tryNextName goes on with the client's next device name, which is empty if the client has none.
 func (n *Negotiation) countOn(name string) {
 	n.trial.unsure = n.trial.unsure || name == ""
 	n.hearOffer(&n.trial.naming, name)
@@ -199,7 +206,8 @@ func (n *Negotiation) foreseeName(mayCount bool) {
 	case t.naming.source == rulesPool:
 		n.giveVerdict(&Trial{Refusal: n.noName(pool)})
 	case mayCount && len(t.naming.offered) < maxOffers:
-		t.stage, t.naming.offered = counting, append(t.naming.offered, n.cfg.Facts.Device)
+		t.stage = counting
+		t.naming.offered = append(t.naming.offered, n.cfg.Facts.Device)
 	default:
 		t.naming.source = rulesPool
 		n.foreseeName(false)
@@ -209,7 +217,8 @@ func (n *Negotiation) foreseeName(mayCount bool) {
 // foreseeVars adds to verdict what the rule would make of the client's variables.
 func (n *Negotiation) foreseeVars(verdict *Trial) *Trial {
 	x, vars := &n.environ, n.trial.vars
-	e, seed := &editor{rule: n.rule, device: verdict.Device}, x.seed
+	e := &editor{rule: n.rule, device: verdict.Device}
+	seed := x.seed
 	e.level, _ = n.level()
 	e.barred = n.cfg.Barred
 	if x.requests == 0 && x.exchange == unexchanged { // the client refused the option, so the host's seed was not seen
@@ -221,8 +230,9 @@ func (n *Negotiation) foreseeVars(verdict *Trial) *Trial {
 		return &Trial{Ends: verdict.Ends, Refusal: &Refusal{Outcome: decode.Refused, Reason: sentence(err)}}
 	}
 	pool, _ := n.rule.Pool(n.cfg.Facts)
-	verdict.Pool, verdict.Removed, verdict.Notes, verdict.Vars = pool.String(), diff.Removed, diff.Notes, edited.Describe()
-	// A name that the client has counted on to is its own, and so no change.
+	verdict.Pool, verdict.Vars = pool.String(), edited.Describe()
+	verdict.Removed, verdict.Notes = diff.Removed, diff.Notes
+	// A later name that the client has offered is its own, and so is not a change.
 	counted := n.trial.naming.offered != nil && verdict.Device == n.cfg.Facts.Device
 	verdict.Changed = slices.DeleteFunc(diff.Changed, func(s decode.Setting) bool {
 		return s.Name == decode.VarSeed || s.Name == decode.VarDevice && counted
@@ -240,7 +250,7 @@ func (n *Negotiation) giveVerdict(verdict *Trial) {
 	n.reportTrial(verdict)
 	if verdict.Refusal == nil {
 		if t.renamed {
-			vars = without(vars, decode.VarDevice) // the client may have counted on from it
+			vars = without(vars, decode.VarDevice) // the client may have offered another name since
 		}
 		n.admitVars(vars)
 	}
@@ -263,7 +273,8 @@ func (n *Negotiation) reportTrial(verdict *Trial) {
 	}
 }
 
-// object refuses the session for what a rule says, or on trial says that it would have.
+// refuseOrReport refuses the session because of a rule. In trial mode it only reports that the session
+// would have been refused.
 func (n *Negotiation) object(outcome decode.Outcome, reason string) {
 	r := Refusal{Outcome: outcome, Reason: reason}
 	switch {

@@ -1,15 +1,14 @@
 package rewrite
 
 import (
-	"fmt"
-
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon/substitute"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// lookForDenial is for a client whose host turned out to be unreachable before its rule was known.
-// It asks what the host would have asked, so that a rule's own words can take the place of that
-// refusal. It reports whether it is waiting for the client.
+// lookForDenial handles a client whose host turned out to be unreachable before its rule was known. It
+// asks the client what the host would have asked, so that if a rule denies the client, the client is
+// shown that reason instead. It reports whether it is waiting for the client.
 func (n *Negotiation) lookForDenial(late bool) (waits bool) {
 	if !n.mayBeDenied {
 		return false
@@ -34,10 +33,10 @@ func (n *Negotiation) askEnviron() {
 		x.client = asked
 		n.out.ToClient = decode.AppendNegotiation(n.out.ToClient, decode.DO, decode.OptionNewEnviron)
 	case willing:
-		// Some clients name their user only if there is a seed. No host will check what they make of this one.
-		const variable, userVariable = "\x00", "\x03"
-		request := fmt.Appendf(nil, "%s%s%8.8s%s%s", userVariable, decode.VarSeed, n.cfg.Session, variable, userVariable)
+		// Some clients name their user only if there is a seed. No host will see a substitute made
+		// from this one, so the session's id will do.
 		x.client = prompted
-		n.out.ToClient = decode.AppendSubnegotiation(n.out.ToClient, decode.OptionNewEnviron, decode.SEND, request)
+		n.out.ToClient = substitute.AppendSeedRequest(n.out.ToClient, n.cfg.Session)
+	default: // its answer is awaited, or it has no more to say
 	}
 }

@@ -14,22 +14,22 @@ import (
 // A console is the admin server, and the observers that exist only to feed it.
 type console struct {
 	*admin.Server
-	settings  *policy.Policy // that it was bound by
+	settings  *policy.Policy // the policy that it was bound under
 	history   *admin.History
 	alerts    *alert.Recorder
 	metrics   *metrics.Metrics
 	suspended bool
 }
 
-// openConsole binds admin.listen, unless inherited has, so that a port in use fails the start
-// before any session has begun.
+// openConsole binds admin.listen, unless the old process has passed that listener on as inherited.
+// This comes early, so that a port in use fails the start before any session has begun.
 func (d *Daemon) openConsole(p *policy.Policy, inherited net.Listener) error {
 	server, err := admin.Listen(p, inherited)
 	if err != nil {
 		return err
 	}
 	d.console = &console{Server: server, settings: p.Narrow(nil), history: admin.NewHistory(), alerts: alert.NewRecorder(), metrics: metrics.New(d.version)}
-	// The log is last, so that what it says can already be seen in the others.
+	// The log comes last, so that anything that is in the log can already be seen in the console.
 	d.observer = decode.Observers{d.console.history, d.console.alerts, d.console.metrics, d.observer}
 	return nil
 }
@@ -48,7 +48,7 @@ func (c *console) suspend() {
 	c.suspended = true
 }
 
-// reopenConsole undoes a suspension, if there is one.
+// reopenConsole binds the console again if a failed upgrade has suspended it.
 func (d *Daemon) reopenConsole() error {
 	c := d.console
 	if c == nil || !c.suspended {

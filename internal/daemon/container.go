@@ -29,19 +29,21 @@ func checkContainer() error {
 	return nil
 }
 
-// mayBeAwaited reports whether process 1 may be waiting for this one, directly or through scripts.
+// mayBeAwaited reports whether process 1 may be waiting for this process to exit, directly or through
+// scripts.
 func mayBeAwaited() bool {
 	if os.Getppid() != firstParent { // The container has outlived whatever started this process.
 		return false
 	}
 	for pid := "self"; pid != "0"; { // A parent outside the container has the id 0.
-		status, _ := os.ReadFile("/proc/" + pid + "/status")
+		status, _ := os.ReadFile("/proc/" + pid + "/status") //nolint:gosec // pid is "self", or digits from the kernel
 		ids := processIDs.FindStringSubmatch(string(status))
 		if ids == nil { // The packaged unit hides other users' processes.
 			return !underSystemd()
 		}
 		if ids[2] == "1" {
-			command, _ := os.ReadFile("/proc/" + pid + "/cmdline") // If it is unreadable, it is not known to be safe.
+			// If the command cannot be read, it is not known to be safe.
+			command, _ := os.ReadFile("/proc/" + pid + "/cmdline") //nolint:gosec // as above
 			return !systemInit.Match(command)
 		}
 		pid = ids[1]

@@ -21,13 +21,13 @@ import (
 
 const (
 	upgradeRequest = "upgrade\n"
-	resultTime     = 5 * time.Minute // for which the command waits
+	resultTime     = 5 * time.Minute // how long the upgrade command waits for the result
 )
 
 // controlAddress is a name in Linux's abstract namespace, which needs no folder that both
 // the service and its administrator can reach, and leaves no file behind.
 func controlAddress(policyPath string) *net.UnixAddr {
-	path, _ := filepath.Abs(policyPath) // else as it is
+	path, _ := filepath.Abs(policyPath) // fails only if the working folder is unknown
 	if dir, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil {
 		path = filepath.Join(dir, filepath.Base(path))
 	}
@@ -50,7 +50,7 @@ func RequestUpgrade(ctx context.Context, policyPath string) (Upgrade, error) {
 		return Upgrade{}, fmt.Errorf("no proxy that can be upgraded is running with %s; give the path that it was started with, or restart it if it is an early release", policyPath)
 	}
 	defer conn.Close()
-	// Any account can bind an abstract name, so only one that the policy was given to is believed.
+	// Any account can bind an abstract name, so trust only root, this user, or an owner of the policy.
 	uid, err := handover.PeerUser(conn)
 	if err != nil {
 		return Upgrade{}, fmt.Errorf("find who has the control socket: %w", err)
@@ -74,7 +74,8 @@ func RequestUpgrade(ctx context.Context, policyPath string) (Upgrade, error) {
 
 func rootOrSelf(uid int) bool { return uid == 0 || uid == os.Getuid() }
 
-// A control is where the upgrade command finds the daemon. A nil one does nothing.
+// A control is the socket on which the daemon takes requests from the upgrade command. The methods of
+// a nil control do nothing.
 type control struct {
 	listener *net.UnixListener
 	requests sync.WaitGroup
@@ -127,7 +128,8 @@ func (c *control) serve(upgrade func() Upgrade) {
 	})
 }
 
-// answer serves whoever could also send a signal. It refuses anyone else without waiting for a request.
+// answer serves one request. Only root and the proxy's own user may upgrade it, as only they could
+// send it a signal. Anyone else is refused without waiting for the request.
 func (c *control) answer(conn *net.UnixConn, upgrade func() Upgrade) {
 	defer conn.Close()
 	reply := controlReply{Upgrade: Upgrade{Error: "only root and the proxy's own user may upgrade it"}}
@@ -150,7 +152,7 @@ func (c *control) close() {
 	}
 }
 
-// wait lets the last answer go out.
+// wait returns once the last answer has been sent.
 func (c *control) wait() {
 	if c != nil {
 		c.requests.Wait()

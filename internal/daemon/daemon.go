@@ -50,7 +50,7 @@ type Daemon struct {
 
 	applying   sync.Mutex // held through a reload or an upgrade
 	stopping   bool
-	handedOver *handOver // nil until it is replaced
+	handedOver *handOver // nil until an upgrade has replaced this process
 	replaced   chan struct{}
 
 	running       context.Context // done once the daemon is told to stop
@@ -58,16 +58,16 @@ type Daemon struct {
 	endWatch      context.CancelFunc
 	background    sync.WaitGroup
 	endBackground context.CancelFunc
-	outputs       []func(context.Context) error // to close, last first
+	outputs       []func(context.Context) error // the functions that close the outputs, to be called last first
 }
 
-// Start serves p. Events go to stderr unless p names a log file, and the metrics
-// state version. The caller must call [Daemon.Stop].
+// Start serves p. Events go to stderr unless p names a log file. version is the program's version, for
+// the metrics. The caller must call [Daemon.Stop].
 func Start(p *policy.Policy, version string, stderr io.Writer) (*Daemon, error) {
 	return start(p, version, stderr, new(handover.Received))
 }
 
-// start begins afresh if from is empty.
+// start takes over what the old process has sent in from. If from is empty, there is no old process.
 func start(p *policy.Policy, version string, stderr io.Writer, from *handover.Received) (_ *Daemon, err error) {
 	d := &Daemon{version: version, path: programPath(), rotation: p.Log.Rotation, replaced: make(chan struct{})}
 	d.running, d.endBackground = context.WithCancel(context.Background())
@@ -108,7 +108,8 @@ func start(p *policy.Policy, version string, stderr io.Writer, from *handover.Re
 			return nil, err
 		}
 		d.archive.SetRules(p)
-		d.observer, d.outputs = d.archive, append(d.outputs, d.archive.Close)
+		d.observer = d.archive
+		d.outputs = append(d.outputs, d.archive.Close)
 	}
 	d.recorder = capture.NewRecorder(p.Capture, d.observer)
 	d.outputs = append(d.outputs, d.recorder.Close)
@@ -121,7 +122,9 @@ func start(p *policy.Policy, version string, stderr io.Writer, from *handover.Re
 	if d.console != nil {
 		d.serveConsole(p, log)
 	}
-	d.systemd, d.control, d.watcher = startNotifier(d.check), openControl(p.Path, from.Control, d.emit), policy.NewWatcher(p, d.apply)
+	d.systemd = startNotifier(d.check)
+	d.control = openControl(p.Path, from.Control, d.emit)
+	d.watcher = policy.NewWatcher(p, d.apply)
 	if upgrade.OK {
 		d.emit(&upgrade)
 		from.Link.Serving()
@@ -211,16 +214,17 @@ func (d *Daemon) apply(r policy.Reload) {
 	d.emit(&r)
 }
 
-// check returns the number of open sessions, but only once it has had the lock
-// that every session needs to start and to end. It hangs if the server does.
+// check returns the number of open sessions. First it takes the lock that every session needs in order
+// to start and to end. So if the server hangs, check hangs too, and systemd's watchdog restarts the
+// proxy.
 func (d *Daemon) check() int {
 	d.server.Load().End("", "") // no session has this id
 	return d.sessions.open()
 }
 
-// Stop closes the listeners, lets sessions go on until limits.drain has passed or
-// ctx is done, and flushes every output. It returns an error if something could
-// not be written. A daemon that has been replaced has no limit but ctx.
+// Stop closes the listeners, lets sessions go on until limits.drain has passed or ctx is done, and
+// flushes every output. It returns an error if something could not be written. If an upgrade has
+// replaced the daemon, limits.drain does not apply, and only ctx limits the wait.
 func (d *Daemon) Stop(ctx context.Context) error {
 	d.endBackground()
 	d.applying.Lock()
@@ -241,7 +245,7 @@ func (d *Daemon) Stop(ctx context.Context) error {
 	draining, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	ended := d.server.Load().Shutdown(draining)
-	d.applying.Lock() // so that no refusal comes after the log is closed
+	d.applying.Lock() // so that a reload cannot log its refusal after the log is closed
 	d.endWatch()
 	d.applying.Unlock()
 	d.emit(stop{ended: ended, interrupted: ctx.Err() != nil})

@@ -35,8 +35,8 @@ func (e drain) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 
 // stop says that the last session is over.
 type stop struct {
-	ended       int  // by the daemon
-	interrupted bool // before the limit
+	ended       int  // how many sessions the daemon had to end
+	interrupted bool // the drain was cut short before its limit
 }
 
 func (stop) EventName() string { return "server.stop" }

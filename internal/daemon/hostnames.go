@@ -23,13 +23,16 @@ type hostNames struct {
 	stop func() // ends the refreshing of the last policy, and waits for that
 }
 
-// follow returns once p may be applied, and goes on until ctx is done or it is called
-// again. Calls must not overlap.
+// follow looks up the host names of p, and returns once p may be applied. It keeps them up to date in
+// the background, until ctx is done or follow is called again. Calls must not overlap.
 func (h *hostNames) follow(ctx context.Context, p *policy.Policy) {
 	h.close()
 	ctx, cancel := context.WithCancel(ctx)
 	answered, done := make(chan struct{}), make(chan struct{})
-	h.stop = func() { cancel(); <-done }
+	h.stop = func() {
+		cancel()
+		<-done
+	}
 	go func() {
 		defer close(done)
 		h.refresh(ctx, p, sync.OnceFunc(func() { close(answered) }))
@@ -38,11 +41,11 @@ func (h *hostNames) follow(ctx context.Context, p *policy.Policy) {
 	case <-answered:
 	case <-ctx.Done():
 	case <-time.After(firstAnswerTime):
-		_ = h.resolver.Apply(p) // what there is so far; refresh tells of the failures
+		_ = h.resolver.Apply(p) // use the answers so far; refresh reports the failures
 	}
 }
 
-// refresh tells of each failure once, when it begins.
+// refresh looks the names up again and again. It reports each failure once, when it begins.
 func (h *hostNames) refresh(ctx context.Context, p *policy.Policy, answered func()) {
 	var told map[policy.Problem]bool
 	for {

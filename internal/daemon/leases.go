@@ -14,23 +14,23 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// leases is whichever store the daemon has now. An upgrade closes one, and a failed upgrade
-// opens it again.
+// leases passes each call on to the store of device names that the daemon has now. An upgrade closes
+// the store, and a failed upgrade opens it again.
 type leases struct {
 	settings policy.Leases
 	hooks    lease.Hooks
 	current  atomic.Pointer[lease.Store]
-	trouble  atomic.Pointer[error] // what that store last said of its health
+	trouble  atomic.Pointer[error] // the last fault that the store has reported, or a nil error
 }
 
 // open opens the store that the settings ask for. If that fails, names are kept in memory.
-func (l *leases) open(estate lease.Estate) (err error) {
+func (l *leases) open(names lease.Estate) (err error) {
 	l.trouble.Store(new(error))
 	table := lease.NewTable(l.hooks)
 	switch {
 	case l.settings.Redis != nil:
 		var shared *redisstore.Store
-		if shared, err = redisstore.Reopen(l.settings.Redis, l.hooks, estate); err == nil {
+		if shared, err = redisstore.Reopen(l.settings.Redis, l.hooks, names); err == nil {
 			l.current.Store(new(lease.Store(shared)))
 			return nil
 		}
@@ -44,7 +44,7 @@ func (l *leases) open(estate lease.Estate) (err error) {
 	if err != nil {
 		l.trouble.Store(&err)
 	}
-	table.Preload(estate)
+	table.Preload(names)
 	l.current.Store(new(lease.Store(table)))
 	return err
 }
@@ -65,12 +65,13 @@ func (l *leases) fault(ctx context.Context) error {
 	return err
 }
 
-// giveUp closes the store. The notes that this process goes on making stay in memory.
+// closeForUpgrade closes the store, and returns its content for the new process. Any notes that this
+// process makes afterwards stay in memory.
 func (l *leases) giveUp() lease.Estate {
 	store := *l.current.Swap(new(lease.Store(new(lease.Table))))
 	ctx, cancel := context.WithTimeout(context.Background(), flushTime)
 	defer cancel()
-	_ = store.Close(ctx) // the result has what a file may lack, and the new process says if that is still locked
+	_ = store.Close(ctx) // the content has whatever a file may lack, and the new process reports a file that is still locked
 	return store.Estate()
 }
 

@@ -37,8 +37,8 @@ func (d *Daemon) openLog(settings policy.Log, out io.Writer) (*eventlog.Queue, e
 	return queue, nil
 }
 
-// LogFailure writes err to stderr as an event if that is where the JSON log goes,
-// and reports whether it is.
+// LogFailure writes err to stderr as an event, if the log goes there as JSON. It reports whether it
+// has done so.
 func LogFailure(stderr io.Writer, settings policy.Log, err error) bool {
 	if settings.File != "" || eventlog.FormatFor(settings.Format, stderr) != eventlog.JSON {
 		return false

@@ -13,7 +13,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 
-// observed is what observers know of a session. It is a part of the hand-over's format.
+// observerState is what the observers know of a session. Its field names are keys of the hand-over
+// format.
 type observed struct {
 	Printer   *spool.Printer    `json:",omitempty"`
 	Environs  []*decode.Environ `json:",omitempty"`
@@ -22,14 +23,14 @@ type observed struct {
 	Capture   *capture.Memory   `json:",omitempty"`
 }
 
-// A program is the daemon as its server sees it in an upgrade. As an observer, it has the archive
-// let go of a session that has left.
+// A program is the daemon as its server sees it in an upgrade. It is also an observer, which tells the
+// print archive to forget a session that has moved away.
 type program struct{ *Daemon }
 
 func (p program) Adopt(h lease.Holding) lease.Claim { return p.leases.Adopt(h) }
 
 func (p program) Pack(session string) (_ json.RawMessage, ok bool) {
-	const diskTime = 100 * time.Millisecond // of the session's pause
+	const diskTime = 100 * time.Millisecond // how much of the session's pause may be spent waiting for the disk
 	var l observed
 	if p.archive != nil {
 		if l.Printer, ok = p.archive.Printer(session, diskTime); !ok {
@@ -49,7 +50,7 @@ func (p program) Pack(session string) (_ json.RawMessage, ok bool) {
 
 func (p program) Unpack(session string, data json.RawMessage) {
 	var l observed
-	_ = json.Unmarshal(data, &l) // the session can do without
+	_ = json.Unmarshal(data, &l) // the session can go on without this state
 	p.recorder.Adopt(session, l.Capture)
 	if p.archive != nil && l.Printer != nil {
 		p.archive.Adopt(session, l.Printer)
@@ -60,12 +61,13 @@ func (p program) Unpack(session string, data json.RawMessage) {
 	}
 }
 
-// past is what the console remembers, or what has been added to that. It is a part of the
-// hand-over's format too. Only the first has the alerts, since the new process then sees for itself.
+// consoleHistory is what the console remembers, or a later addition to that. Its field names are keys
+// of the hand-over format. Only the first part has the alerts, because after that the new process
+// follows them itself.
 type past struct {
 	History  json.RawMessage `json:",omitempty"`
 	Alerts   alert.Record    `json:",omitzero"`
-	Printers []api.Printer   `json:",omitempty"` // that want attention, and have yet to move
+	Printers []api.Printer   `json:",omitempty"` // those that need attention, and have not moved yet
 }
 
 func (h *handOver) History() json.RawMessage {
@@ -75,7 +77,9 @@ func (h *handOver) History() json.RawMessage {
 	}
 	part := past{History: c.history.Export()}
 	if !h.sentAlerts {
-		part.Alerts, part.Printers, h.sentAlerts = c.alerts.Record(time.Now()), c.history.Printers(), true
+		part.Alerts = c.alerts.Record(time.Now())
+		part.Printers = c.history.Printers()
+		h.sentAlerts = true
 	} else if part.History == nil {
 		return nil
 	}
@@ -85,7 +89,7 @@ func (h *handOver) History() json.RawMessage {
 
 func (p program) AddHistory(data json.RawMessage) {
 	var part past
-	if p.console == nil || json.Unmarshal(data, &part) != nil { // the console can do without
+	if p.console == nil || json.Unmarshal(data, &part) != nil { // the console can go on without its history
 		return
 	}
 	if part.History != nil {

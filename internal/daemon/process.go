@@ -14,14 +14,14 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/daemon/handover"
 )
 
-// programPath returns the path by which this program was started. If that is a link, it may
-// come to lead to another release.
+// programPath returns the path by which this program was started. It does not resolve a symbolic link,
+// because by the time of an upgrade the link may lead to another release.
 func programPath() string {
 	running, err := os.Executable()
 	if err != nil {
 		return os.Args[0]
 	}
-	called, _ := exec.LookPath(os.Args[0]) // a relative one is found, though with an error
+	called, _ := exec.LookPath(os.Args[0]) // a relative path is returned too, though with an error
 	called, _ = filepath.Abs(called)
 	if target, err := filepath.EvalSymlinks(called); err == nil && target == running {
 		return called
@@ -44,11 +44,15 @@ func startNewProcess(program string) (*newProcess, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &newProcess{link: handover.NewLink(ours), process: exec.Command(program, os.Args[1:]...)}
-	s.process.Stdout, s.process.Stderr, s.process.ExtraFiles = os.Stdout, os.Stderr, []*os.File{theirs}
+	s := &newProcess{link: handover.NewLink(ours)}
+	s.process = exec.Command(program, os.Args[1:]...) //nolint:gosec // this program's own path and arguments
+	s.process.Stdout, s.process.Stderr = os.Stdout, os.Stderr
+	s.process.ExtraFiles = []*os.File{theirs}
 	// Without WATCHDOG_PID, systemd's watchdog is for whichever process is the main one.
 	s.process.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "WATCHDOG_PID=") }), handOverVariable+"=1")
-	if underSystemd() { // which neither waits for a main process that is not its child, nor learns how it ended
+	// systemd can wait for the main process, and learn how it ended, only if that process is its own
+	// child.
+	if underSystemd() {
 		s.process.SysProcAttr = handover.Sibling()
 	}
 	err = s.process.Start()
@@ -60,21 +64,22 @@ func startNewProcess(program string) (*newProcess, error) {
 	if s.process.SysProcAttr == nil {
 		s.exited = make(chan struct{})
 		go func() {
-			_ = s.process.Wait() // its state tells
+			_ = s.process.Wait() // Kill reads the result from ProcessState
 			close(s.exited)
 		}()
 	}
 	return s, nil
 }
 
-// Kill ends the process, so that it holds nothing, and returns why it failed.
+// Kill ends a new process that has failed, so that it keeps no socket or lock. It returns the error to
+// report.
 func (s *newProcess) Kill(why error) error {
 	defer s.link.Close()
 	if errors.Is(why, handover.ErrEnded) && s.exited != nil && s.exitsWithin(time.Second) {
 		return fmt.Errorf("the new program failed: it ended with %v", s.process.ProcessState)
 	}
 	_ = s.process.Process.Kill()     // fails only if it has exited
-	s.exitsWithin(handover.Patience) // it may not, as on a hung mount
+	s.exitsWithin(handover.Patience) // it may never exit, as on a hung mount
 	return fmt.Errorf("the new program failed: %w", why)
 }
 

@@ -8,16 +8,16 @@ import (
 	"time"
 )
 
-// A sink is where the log's lines go. Only the newest process writes the log itself, so
-// that it is rotated once: an old process gives its last lines to the new one.
+// A sink is where the log's lines go. Only the newest process writes the log itself, so that only one
+// process rotates it. An old process sends its last lines to the new one.
 type sink struct {
 	turn chan struct{} // holds a token during a write
 	own  io.Writer
-	old  chan struct{} // closed when the old process has no more; nil if there was none
+	old  chan struct{} // closed when the old process has sent its last line; nil if there was none
 
 	mu      sync.Mutex
 	out     io.Writer     // own, or the new process's pipe
-	pending chan struct{} // closed when out is decided; nil if it is
+	pending chan struct{} // nil unless writes are suspended; closed when they may go on
 }
 
 func newSink(out io.Writer) *sink { return &sink{turn: make(chan struct{}, 1), own: out, out: out} }
@@ -38,7 +38,8 @@ func (s *sink) Write(p []byte) (int, error) {
 	}
 }
 
-// suspend holds up writes until [sink.direct]. It waits only briefly for one that has stalled.
+// suspend blocks writes until [sink.direct] is called. It waits up to a second for a write that is
+// under way.
 func (s *sink) suspend() {
 	s.mu.Lock()
 	s.pending = make(chan struct{})
@@ -73,7 +74,7 @@ func (s *sink) follow(from io.ReadCloser) {
 				lines = append(lines, line...)
 			}
 			if len(lines) > 0 && (r.Buffered() == 0 || len(lines) > r.Size()) {
-				_, _ = s.Write(lines) // our own lines tell of a log that fails
+				_, _ = s.Write(lines) // if the log fails, this process's own writes report it
 				lines = lines[:0]
 			}
 			if err != nil {

@@ -22,9 +22,9 @@ type notifier struct {
 
 	mu       sync.Mutex // held while sending, so that nothing says READY after STOPPING
 	sessions int
-	remark   string // on the last reload
+	remark   string // a note on the last reload, for the status
 	draining bool
-	passed   bool // another process is the main one
+	passed   bool // an upgrade has made another process the main one
 }
 
 func underSystemd() bool { return os.Getenv("NOTIFY_SOCKET") != "" }
@@ -97,7 +97,8 @@ func (n *notifier) stopping(within time.Duration) {
 	n.send(systemd.SdNotifyStopping, fmt.Sprintf("EXTEND_TIMEOUT_USEC=%d", within.Microseconds()))
 }
 
-// passOn makes another process the service's main one, and is the last word.
+// passOn tells systemd that another process is now the service's main process. The notifier sends
+// nothing after that.
 func (n *notifier) passOn(pid int) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -118,5 +119,5 @@ func (n *notifier) send(lines ...string) {
 		state = "Draining"
 	}
 	status := fmt.Sprintf("STATUS=%s; sessions: %d%s", state, n.sessions, n.remark)
-	_, _ = systemd.SdNotify(false, strings.Join(append(lines, status), "\n")) // systemd acts on silence
+	_, _ = systemd.SdNotify(false, strings.Join(append(lines, status), "\n")) // if this fails, systemd's own timeouts apply
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 
-// handOverVariable tells a process that it is started for an upgrade, with its link as
-// the first descriptor after the standard ones.
+// handOverVariable tells a process that it has been started for an upgrade. Its link to the old
+// process is then file descriptor 3.
 const handOverVariable = "TN5250PROXY_HANDOVER"
 
 // FindOldProcess returns the link to the proxy that has started this process to take its
@@ -32,7 +32,8 @@ func FindOldProcess() (*handover.Link, error) {
 	return handover.NewLink(link), nil
 }
 
-// TakeOver is [Start] in the old process's place. An error has been told to that, which goes on.
+// TakeOver is [Start] for the new process of an upgrade. If it fails, it has told the old process why,
+// and the old process goes on serving.
 func TakeOver(old *handover.Link, p *policy.Policy, version string, stderr io.Writer) (*Daemon, error) {
 	from, err := old.Greet(p, version)
 	if err != nil {
@@ -42,10 +43,10 @@ func TakeOver(old *handover.Link, p *policy.Policy, version string, stderr io.Wr
 	return start(p, version, stderr, from)
 }
 
-// takeOver makes d's server of what the old process has.
+// takeOver starts d's server with the listeners and sessions of the old process.
 func (d *Daemon) takeOver(cfg proxy.Config, from *handover.Received) (Upgrade, error) {
 	for _, p := range from.Policies {
-		_ = d.names.resolver.Apply(p) // the names that today's policy shares with it
+		_ = d.names.resolver.Apply(p) // gives it the addresses of the host names that the current policy has too
 	}
 	moved, left, err := proxy.TakeOver(cfg, from, program{d}, d.server.Store)
 	for _, spare := range from.Listeners {

@@ -17,14 +17,15 @@ import (
 // renderTime is how long a process that has been replaced may go on making the files of its print jobs.
 const renderTime = 10 * time.Minute
 
-// An Upgrade says how an attempt to replace the process has gone.
+// Upgrade is the result of an attempt to replace the running process. It is also the event that
+// reports that result.
 type Upgrade struct {
 	OK       bool
 	Error    string
-	PID      int    // of the process that is serving
-	Version  string // of that
-	Sessions int    // that have moved
-	Waiting  int    // that will follow
+	PID      int    // of the process that is serving now
+	Version  string // of that same process
+	Sessions int    // how many sessions have moved
+	Waiting  int    // how many sessions will move later
 }
 
 // EventName implements [decode.Event].
@@ -44,8 +45,8 @@ func (e *Upgrade) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Info
 }
 
-// Upgrade has the program that is now at this one's path take its place. After one that is OK,
-// [Daemon.Replaced] is closed.
+// Upgrade starts the program that is now at this program's path, and hands everything over to it. If
+// that succeeds, the channel of [Daemon.Replaced] is closed.
 func (d *Daemon) Upgrade() Upgrade {
 	d.applying.Lock()
 	defer d.applying.Unlock()
@@ -61,9 +62,10 @@ func (d *Daemon) Upgrade() Upgrade {
 		d.emit(new(result))
 		return result
 	}
-	result.OK, result.PID, result.Version, result.Waiting = true, h.process.Process.Pid, h.Program, h.Waiting
+	result.OK, result.Waiting = true, h.Waiting
+	result.PID, result.Version = h.process.Process.Pid, h.Program
 	d.stopping, d.handedOver = true, h
-	d.sink.direct(h.log)        // only now, so that no line goes down with a new process that fails
+	d.sink.direct(h.log)        // only now, so that no line is lost with a new process that fails
 	if d.running.Err() != nil { // the service was told to stop meanwhile
 		_ = h.process.Process.Signal(syscall.SIGTERM) // fails only if it has exited
 	}
@@ -81,7 +83,7 @@ func (d *Daemon) Upgrade() Upgrade {
 	return result
 }
 
-// A handOver is the daemon's part in one, as a [handover.OldProgram].
+// A handOver is the old daemon's side of one upgrade. It implements [handover.OldProgram].
 type handOver struct {
 	program
 	*newProcess
@@ -116,7 +118,7 @@ func (h *handOver) Release(hello *handover.Hello) (lease.Estate, map[handover.Us
 	}
 	if c := h.console; c != nil && c.settings.Admin.Listen == hello.Admin {
 		sockets[handover.Admin] = c.Socket().(*net.TCPListener)
-	} else if c != nil { // its port may be in the way
+	} else if c != nil { // the new process may need its port
 		c.suspend()
 	}
 	return h.leases.giveUp(), sockets
@@ -133,8 +135,9 @@ func (h *handOver) Reclaim(names lease.Estate, why error) error {
 // Replaced is closed once an upgrade has succeeded. The caller must then call [Daemon.Stop].
 func (d *Daemon) Replaced() <-chan struct{} { return d.replaced }
 
-// retire returns once the last session has followed the others, and the last TLS connection has ended.
-// It ends them when ctx is done.
+// finishHandOver is Stop for a daemon that has been replaced. It returns once the last session has
+// moved or ended, and the last TLS connection has ended. When ctx is done, it ends those that are
+// left.
 func (d *Daemon) retire(ctx context.Context) error {
 	d.handedOver.Rest.Follow(ctx)
 	d.server.Load().Close()

@@ -6,8 +6,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// Rulings returns the last on each stored password, and the proofs of acceptance, as a store
-// would have them, for the next process in an upgrade.
+// Snapshot returns the latest decision on each stored password, and the proofs that passwords were
+// accepted, for the new process of an upgrade. The keys and values are those of the store.
 func (k *Keeper) Rulings() map[string]json.RawMessage {
 	all := map[string]json.RawMessage{}
 	for s := range k.uses(func(*policy.Host, *policy.SignOn) bool { return true }) {
@@ -24,14 +24,14 @@ func (k *Keeper) Rulings() map[string]json.RawMessage {
 	return all
 }
 
-// Inherit takes those rulings that are later than its own, and the proofs.
+// Merge takes the proofs in a snapshot, and each decision that is later than the keeper's own.
 func (k *Keeper) Inherit(rulings map[string]json.RawMessage) {
-	if len(rulings) == 0 { // which spares the slow keys
+	if len(rulings) == 0 { // return early, because the keys are slow to compute
 		return
 	}
 	for s := range k.uses(func(*policy.Host, *policy.SignOn) bool { return true }) {
 		var r ruling
-		_ = json.Unmarshal(rulings[s.key()], &r) // none is the earliest of all
+		_ = json.Unmarshal(rulings[s.key()], &r) // a missing decision has the zero time, and so never wins
 		proof := string(rulings[s.proofKey()])
 		k.mu.Lock()
 		if r.Since.After(s.Since) {

@@ -16,7 +16,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// askTime bounds the question to one address.
+// askTime bounds the exchange with one address.
 const askTime = 4 * time.Second
 
 // The sign-on server's "exchange attributes" messages: a header, in the reply a
@@ -39,13 +39,13 @@ const (
 
 var errNotSignOnServer = errors.New("what answers is not a sign-on server")
 
-// AskLevel asks h's sign-on server for QPWDLVL, at each address in turn. That takes
-// no credentials, and is no attempt to sign on.
+// AskLevel asks h's sign-on server for the password level (QPWDLVL), trying each address in turn. That
+// needs no credentials, and is not an attempt to sign on.
 func AskLevel(ctx context.Context, h *policy.Host) (policy.Level, error) {
 	return Dialer(new(net.Dialer).DialContext).askLevel(ctx, h)
 }
 
-// A Dialer is as [net.Dialer.DialContext].
+// A Dialer opens a connection, as [net.Dialer.DialContext] does.
 type Dialer func(ctx context.Context, network, address string) (net.Conn, error)
 
 func (dial Dialer) askLevel(ctx context.Context, h *policy.Host) (policy.Level, error) {
@@ -66,11 +66,7 @@ func (dial Dialer) askLevel(ctx context.Context, h *policy.Host) (policy.Level, 
 func (dial Dialer) askAt(ctx context.Context, address string, config *tls.Config) (policy.Level, error) {
 	ctx, cancel := context.WithTimeout(ctx, askTime)
 	defer cancel()
-	call := func(ctx context.Context) (net.Conn, error) { return dial(ctx, "tcp", address) }
-	conn, err := call(ctx)
-	if err == nil && config != nil {
-		conn, err = sitetls.Handshake(ctx, conn, config, address, call)
-	}
+	conn, _, err := sitetls.Dial(ctx, dial, config, address)
 	if err != nil {
 		return policy.LevelUnknown, err
 	}
@@ -87,7 +83,7 @@ func (dial Dialer) askAt(ctx context.Context, address string, config *tls.Config
 	return level, err
 }
 
-// message returns a header alone.
+// message returns a message that has only a header.
 func message(id uint16) []byte {
 	p := make([]byte, headerSize)
 	p[3] = headerSize
@@ -143,7 +139,8 @@ func levelIn(items []byte) (policy.Level, error) {
 		if size < itemHeader || size > int64(len(items)) {
 			return policy.LevelUnknown, fmt.Errorf("the reply has an item of %d bytes where %d are left", size, len(items))
 		}
-		if data := items[itemHeader:size]; binary.BigEndian.Uint16(items[4:]) == itemPasswordLevel {
+		if code := binary.BigEndian.Uint16(items[4:]); code == itemPasswordLevel {
+			data := items[itemHeader:size]
 			if len(data) != 1 || data[0] > 4 {
 				return policy.LevelUnknown, fmt.Errorf("the password level %.8X is not one of 0 to 4", data)
 			}

@@ -15,10 +15,10 @@ const (
 	// maxUnanswered keeps the attempts that may have been wrong under three,
 	// which is the QMAXSIGN that hosts are shipped with.
 	maxUnanswered = 2
-	// trustTime is how long an acceptance lets sessions sign on side by side. It is
-	// short, since the password may be changed on the host at any time.
+	// trustTime is how long sessions may sign on concurrently after the host has accepted the
+	// password. It is short, since the password may be changed on the host at any time.
 	trustTime = 10 * time.Second
-	// turnTime is how long a proxy that died in an attempt keeps the others from theirs.
+	// turnTime is how long other proxies must wait if a proxy dies in the middle of an attempt.
 	turnTime = 35 * time.Second
 )
 
@@ -32,7 +32,7 @@ type guard struct {
 
 func (g *guard) Level() (policy.Level, bool) { return g.keeper.levels.of(g.host) }
 
-// Begin goes by what this proxy knows if the store does not answer.
+// Begin implements [rewrite.Guard]. If the store does not answer, it goes by what this proxy knows.
 func (g *guard) Begin(signOn *policy.SignOn) error {
 	k, ctx := g.keeper, context.Background()
 	s := k.standing(g.host, signOn)
@@ -46,7 +46,8 @@ func (g *guard) Begin(signOn *policy.SignOn) error {
 	if trusted || err != nil {
 		return err
 	}
-	if g.endTurn, err = k.store.TakeTurn(ctx, s.key(), turnTime); err == nil && g.endTurn == nil {
+	g.endTurn, err = k.store.TakeTurn(ctx, s.key(), turnTime)
+	if err == nil && g.endTurn == nil { // another proxy has the turn
 		err = rewrite.ErrBusy
 	} else {
 		_ = k.sync(ctx, s)
@@ -58,7 +59,8 @@ func (g *guard) Begin(signOn *policy.SignOn) error {
 	return err
 }
 
-// reserve counts an attempt, unless this proxy knows a reason against it.
+// reserve counts an attempt as in flight, unless the password is stopped or another attempt must end
+// first. It reports whether the host has accepted the password within trustTime.
 func (g *guard) reserve(s *standing) (trusted bool, _ error) {
 	g.keeper.mu.Lock()
 	defer g.keeper.mu.Unlock()
@@ -91,10 +93,10 @@ func (g *guard) End(verdict *rewrite.Verdict) decode.Event {
 	if s == nil {
 		return nil
 	}
-	defer g.Cancel() // only now may the next attempt look
+	defer g.Cancel() // last, so that the next attempt sees this verdict
 	stopped, isNews := g.weigh(s, verdict)
 	if isNews {
-		_ = g.keeper.sync(context.Background(), s) // else the next look writes it
+		_ = g.keeper.sync(context.Background(), s) // if this fails, the next sync writes it
 	}
 	if stopped == nil {
 		return nil
@@ -102,7 +104,8 @@ func (g *guard) End(verdict *rewrite.Verdict) decode.Event {
 	return stopped
 }
 
-// weigh notes a verdict, and reports whether the store must hear of it.
+// noteVerdict records the host's verdict, which may be nil. It returns an event if the password is now
+// stopped, and reports whether the store must be told.
 func (g *guard) weigh(s *standing, verdict *rewrite.Verdict) (_ *Stopped, isNews bool) {
 	g.keeper.mu.Lock()
 	defer g.keeper.mu.Unlock()

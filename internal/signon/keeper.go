@@ -1,6 +1,6 @@
-// Package signon holds what all sessions know of their hosts' passwords: each
-// host's password level, whether a stored password may be sent, and which addresses
-// have guessed too often.
+// Package signon holds what all sessions know of their hosts' passwords: each host's password level,
+// and whether each stored password may be sent. It also has the events and messages about blocked
+// sign-ons that several packages share.
 package signon
 
 import (
@@ -19,7 +19,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// ErrNotStopped is the answer to allowing a password that needs no leave.
+// ErrNotStopped is returned by [Keeper.Allow] if the password is not stopped.
 var ErrNotStopped = errors.New("no stored password of that user is stopped on that host")
 
 // A Keeper makes the guards of one server's sessions.
@@ -30,17 +30,19 @@ type Keeper struct {
 	mu     sync.Mutex
 	policy *policy.Policy
 	saved  map[string]time.Time // of each password file, when last seen
-	// retired serves the sessions that began under the last different policy.
+	// current has the passwords of the policy. retired has those of the last policy that differed, for
+	// the sessions that began under it.
 	current, retired []*secret
 }
 
-// NewKeeper returns a Keeper that writes its stops in store, and reports password
-// levels to emit, from any goroutine. The caller must call [Keeper.Close].
+// NewKeeper returns a Keeper that records stopped passwords in store. It reports password levels by
+// calling emit, from any goroutine. The caller must call [Keeper.Close].
 func NewKeeper(store lease.Notebook, emit func(decode.Event)) *Keeper {
 	return &Keeper{levels: levels{emit: emit, ask: AskLevel}, store: store, saved: map[string]time.Time{}}
 }
 
-// AskThrough has hosts asked for their password levels through dial. It must come before [Keeper.SetPolicy].
+// AskThrough makes the keeper use dial to ask hosts for their password levels. It must be called
+// before [Keeper.SetPolicy].
 func (k *Keeper) AskThrough(dial Dialer) { k.levels.ask = dial.askLevel }
 
 // SetPolicy must be called before any session gets p. What is known of unchanged
@@ -48,17 +50,19 @@ func (k *Keeper) AskThrough(dial Dialer) { k.levels.ask = dial.askLevel }
 func (k *Keeper) SetPolicy(p *policy.Policy) {
 	k.levels.follow(p.Hosts)
 	if saved := k.take(p); len(saved) > 0 {
-		// If the store is away, this proxy's own stops are lifted all the same.
+		// If the store cannot be reached, this proxy's own stops are still lifted.
 		_, _ = k.allow(context.Background(), func(_ *policy.Host, s *policy.SignOn) bool { return saved[s.File] })
 	}
 }
 
-// take returns the password files that have been saved since an earlier policy.
+// take makes p the keeper's policy. It returns the password files that have been saved since an
+// earlier policy.
 func (k *Keeper) take(p *policy.Policy) (saved map[string]bool) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	var next []*secret
-	saved, k.policy = map[string]bool{}, p
+	k.policy = p
+	saved = map[string]bool{}
 	for _, r := range p.Rules {
 		s := r.SignOn
 		if s == nil {
@@ -84,7 +88,7 @@ func (k *Keeper) Close() { k.levels.close() }
 // Guard returns one session's guard.
 func (k *Keeper) Guard(host *policy.Host) rewrite.Guard { return &guard{keeper: k, host: host} }
 
-// Stopped lists the policy's passwords that are. If the store does not answer, it
+// Stopped lists the policy's stored passwords that are stopped. If the store does not answer, it
 // returns those that this proxy knows of, and the error.
 func (k *Keeper) Stopped(ctx context.Context) (list []Stopped, err error) {
 	uses := k.uses(func(*policy.Host, *policy.SignOn) bool { return true })
@@ -106,7 +110,7 @@ func (k *Keeper) Barred(ctx context.Context, host *policy.Host, signOn *policy.S
 	if s == nil {
 		return nil
 	}
-	_ = k.sync(ctx, s) // as for a session, what this proxy knows will do
+	_ = k.sync(ctx, s) // if this fails, go by what this proxy knows, as a session would
 	return k.barred(s)
 }
 
@@ -121,7 +125,7 @@ func (k *Keeper) Allow(ctx context.Context, host, user string) error {
 
 func (k *Keeper) allow(ctx context.Context, chosen func(*policy.Host, *policy.SignOn) bool) (lifted bool, _ error) {
 	all := slices.Collect(maps.Keys(k.uses(chosen)))
-	_ = k.sync(ctx, all...) // the next one tells of a failure
+	_ = k.sync(ctx, all...) // the second sync reports any failure
 	k.mu.Lock()
 	for _, s := range all {
 		if s.Stopped {
@@ -133,7 +137,8 @@ func (k *Keeper) allow(ctx context.Context, chosen func(*policy.Host, *policy.Si
 	return lifted, k.sync(ctx, all...)
 }
 
-// uses returns the standing of each chosen password of the policy on each of its hosts.
+// uses returns the state of each of the policy's passwords on each host that it is used for, if chosen
+// returns true for the pair.
 func (k *Keeper) uses(chosen func(*policy.Host, *policy.SignOn) bool) map[*standing]*policy.Host {
 	k.mu.Lock()
 	p := k.policy
@@ -152,8 +157,8 @@ func (k *Keeper) uses(chosen func(*policy.Host, *policy.SignOn) bool) map[*stand
 	return uses
 }
 
-// sync gives the store and each standing the later of their rulings, and any proof that the
-// password was accepted under it.
+// sync brings the store and each state up to date with each other. Both get the later of their two
+// decisions, and any proof that the password was accepted under that decision.
 func (k *Keeper) sync(ctx context.Context, all ...*standing) error {
 	if len(all) == 0 {
 		return nil
@@ -164,7 +169,7 @@ func (k *Keeper) sync(ctx context.Context, all ...*standing) error {
 	}
 	for _, s := range all {
 		var stored ruling
-		_ = json.Unmarshal([]byte(notes[s.key()]), &stored) // none is the earliest of all
+		_ = json.Unmarshal([]byte(notes[s.key()]), &stored) // a missing decision has the zero time, and so never wins
 		storedProof := notes[s.proofKey()]
 		k.mu.Lock()
 		own := s.ruling
@@ -205,16 +210,18 @@ func find(secrets []*secret, signOn *policy.SignOn) *secret {
 	return nil
 }
 
-// standing returns nil for a password that two reloads have left behind.
+// stateOf returns the state of a password on a host. It returns nil if the password is neither current
+// nor retired.
 func (k *Keeper) standing(host *policy.Host, signOn *policy.SignOn) *standing {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	s, place := cmp.Or(find(k.current, signOn), find(k.retired, signOn)), placeOf(host)
+	s := cmp.Or(find(k.current, signOn), find(k.retired, signOn))
+	place := placeOf(host)
 	if s == nil {
 		return nil
 	}
-	if s.standing[place] == nil {
-		s.standing[place] = &standing{secret: s, place: place}
+	if s.states[place] == nil {
+		s.states[place] = &standing{secret: s, place: place}
 	}
-	return s.standing[place]
+	return s.states[place]
 }

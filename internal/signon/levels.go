@@ -61,7 +61,8 @@ type watch struct {
 	asking bool // until the first answer or failure
 }
 
-// watchKey keeps a level from outliving a change of address.
+// watchKey identifies a host by its addresses too, so that a host whose address changes is asked
+// again.
 func watchKey(h *policy.Host) string {
 	return h.Name + " " + h.Address + " " + strings.Join(h.SignOnAddresses(), " ")
 }
@@ -79,7 +80,7 @@ func (l *levels) of(h *policy.Host) (level policy.Level, asking bool) {
 	return policy.LevelUnknown, false
 }
 
-// follow has hosts asked now, and no others from now on.
+// follow asks each of hosts for its level now, and stops asking any other host.
 func (l *levels) follow(hosts map[string]*policy.Host) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -154,7 +155,8 @@ func (l *levels) run(ctx context.Context, w *watch) {
 	}
 }
 
-// record keeps the last answer through a failure: a level changes only at an IPL.
+// record stores the result of a question. After a failure it keeps the last level, because a level
+// changes only at an IPL.
 func (l *levels) record(w *watch, level policy.Level, err error) *Level {
 	l.mu.Lock()
 	defer l.mu.Unlock()

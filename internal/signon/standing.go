@@ -31,29 +31,30 @@ func (e *Stopped) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Error
 }
 
-// A secret is one stored password, and its standing on each host.
+// A secret is one stored password, with its state on each host.
 type secret struct {
-	signOn   *policy.SignOn
-	tag      func() []byte
-	standing map[string]*standing // by place
+	signOn *policy.SignOn
+	tag    func() []byte
+	states map[string]*standing // by placeOf the host
 }
 
 func newSecret(signOn *policy.SignOn) *secret {
 	return &secret{signOn, sync.OnceValue(func() []byte { return tagOf(signOn) }), map[string]*standing{}}
 }
 
-// tagOf lets a store tell a new password from a stopped one. It is slow to compute,
-// and so short that countless passwords share it.
+// tagOf returns a short hash, by which a store can tell a new password from a stopped one. It is slow
+// to compute, and so short that countless passwords share it, so it does not reveal the password.
 func tagOf(s *policy.SignOn) []byte {
 	const rounds, size = 50_000, 2
 	sum, _ := pbkdf2.Key(sha256.New, s.Password.Reveal(), []byte("tn5250proxy sign-on "+s.User), rounds, sha256.Size) // fails only on a bad size
 	return sum[:size]
 }
 
-// placeOf includes the level, since a wrong one makes a right password fail.
+// placeOf identifies a host for a password's state. It includes the password level, since a wrong
+// level makes a right password fail.
 func placeOf(h *policy.Host) string { return fmt.Sprintf("%s level %d", h.Address, h.PasswordLevel) }
 
-// A standing is what is known of one password on one host. The keeper's lock guards it.
+// A passwordState is what is known of one password on one host. The keeper's lock guards it.
 type standing struct {
 	secret *secret
 	place  string
@@ -61,12 +62,13 @@ type standing struct {
 	ruling
 	trying     int       // attempts in flight
 	unanswered int       // attempts with no verdict, until one is accepted
-	accepted   time.Time // the last time in this process
-	proven     bool      // it has been accepted under this ruling, by any process
+	accepted   time.Time // when this process last saw the host accept it
+	proven     bool      // some process has seen it accepted under this decision
 }
 
-// A ruling is the part of a standing that is stored, as JSON. Of two, the later holds.
-// One that allows is stored too, so that a store that has lost a stop allows nothing.
+// A decision says whether a password is stopped. It is the part of a passwordState that is stored, as
+// JSON. Of two decisions, the later one wins. A decision to allow is stored too, so that a store which
+// has merely lost a stop does not allow anything.
 type ruling struct {
 	Stopped bool      `json:"stopped"`
 	Since   time.Time `json:"since"`
@@ -74,13 +76,14 @@ type ruling struct {
 	Reason  string    `json:"reason,omitempty"`
 }
 
-// key is slow the first time, so it is not for under the lock.
+// key returns the store's key for the decision. Its first call is slow, so do not call it with the
+// keeper's lock held.
 func (s *standing) key() string {
 	return fmt.Sprintf("signon %s %s %x", s.place, s.secret.signOn.User, s.secret.tag())
 }
 
-// proofKey is where a store keeps the last ruling under which the password was accepted. That
-// is apart from the ruling, so that an acceptance can never overwrite another proxy's stop.
+// proofKey returns the store's key for the time of the last decision under which the password was
+// accepted. It has a key of its own, so that an acceptance can never overwrite another proxy's stop.
 func (s *standing) proofKey() string { return s.key() + " accepted" }
 
 // proof returns what is stored under proofKey, as JSON, once the password is proven.
@@ -90,9 +93,11 @@ func (s *standing) adopt(r ruling) {
 	s.ruling, s.unanswered, s.accepted, s.proven = r, 0, time.Time{}, false
 }
 
-// overrule makes a ruling that follows the last, whatever another proxy's clock said.
+// decide makes a new decision. Its time is after that of the last decision, even if another proxy's
+// clock is ahead of ours.
 func (s *standing) overrule(r ruling) {
-	if r.Since = time.Now().Round(0); !r.Since.After(s.Since) {
+	r.Since = time.Now().Round(0)
+	if !r.Since.After(s.Since) {
 		r.Since = s.Since.Add(time.Millisecond)
 	}
 	s.adopt(r)

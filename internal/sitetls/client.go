@@ -11,7 +11,7 @@ import (
 	"strings"
 )
 
-// Why a handshake with a server may fail, beside a [Distrust].
+// These errors, and [Distrust], say why a handshake with a server has failed.
 var (
 	ErrNotTLS      = errors.New("it speaks plain Telnet, not TLS; use its TLS port (992), or remove tls from the host")
 	ErrNeedsLegacy = errors.New("set legacy: true under its tls")
@@ -20,27 +20,35 @@ var (
 // A Dialer opens a TCP connection to one server.
 type Dialer func(context.Context) (net.Conn, error)
 
-// Dial connects to address, and runs [Handshake] there. It also returns the socket.
-func Dial(ctx context.Context, config *tls.Config, address string) (*tls.Conn, *net.TCPConn, error) {
-	dial := func(ctx context.Context) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "tcp", address) }
-	conn, err := dial(ctx)
+// Dial connects to address with dial. Unless config is nil, it then runs [Handshake] there. It
+// returns the connection to use, and the socket under it, which is the same if there is no TLS.
+func Dial(ctx context.Context, dial func(ctx context.Context, network, address string) (net.Conn, error),
+	config *tls.Config, address string) (conn, socket net.Conn, err error) {
+	connect := func(ctx context.Context) (net.Conn, error) { return dial(ctx, "tcp", address) }
+	socket, err = connect(ctx)
+	if err != nil || config == nil {
+		return socket, socket, err
+	}
+	secure, err := Handshake(ctx, socket, config, address, connect)
 	if err != nil {
 		return nil, nil, err
 	}
-	secure, err := Handshake(ctx, conn, config, address, dial)
-	return secure, conn.(*net.TCPConn), err
+	return secure, socket, nil
 }
 
-// Handshake runs the client's side of TLS with the server at address, and checks its
-// certificate by [Verify] unless config says otherwise. If that fails it closes conn,
-// and may call again to learn which remedy would work. It sends no data there.
+// Handshake runs the client's side of TLS with the server at address. It checks the server's
+// certificate with [Verify], unless config says otherwise.
+//
+// If the handshake fails, Handshake closes conn. It may then open a second connection with again, to
+// learn which remedy would work. It sends no data on that connection.
 func Handshake(ctx context.Context, conn net.Conn, config *tls.Config, address string, again Dialer) (*tls.Conn, error) {
-	own, agreed := config.Clone(), false
+	own := config.Clone()
+	agreed := false // on a version and a cipher
 	own.ServerName, own.InsecureSkipVerify = serverName(config, address), true
 	own.VerifyConnection = func(state tls.ConnectionState) error {
 		agreed = true
 		switch {
-		case !config.InsecureSkipVerify && state.DidResume: // it passed when the session was made
+		case !config.InsecureSkipVerify && state.DidResume: // the certificate was checked when the TLS session was first made
 		case !config.InsecureSkipVerify:
 			return Verify(state.PeerCertificates, config.RootCAs, own.ServerName)
 		case config.VerifyConnection != nil:
@@ -67,7 +75,7 @@ func Handshake(ctx context.Context, conn net.Conn, config *tls.Config, address s
 	return nil, &failure{fmt.Sprintf("the TLS handshake failed (%s); %s", cause(err), serverRemedy(err, agreed, config)), err}
 }
 
-// A failure has its own words for its cause.
+// A failure wraps an error, and replaces its text.
 type failure struct {
 	text  string
 	cause error
@@ -86,8 +94,8 @@ func serverRemedy(err error, agreed bool, config *tls.Config) string {
 	return "check that it has a certificate, and enable TLS 1.2 with an ECDHE AES-GCM suite on it (on IBM i: QSSLPCL and QSSLCSL)"
 }
 
-// ClientCertificateRemedy is for a server that turned the client down with an alert,
-// once they had agreed on a cipher. Under TLS 1.3 that comes after the handshake.
+// ClientCertificateRemedy returns advice for when a server has sent an alert after the two sides had
+// agreed on a cipher. Under TLS 1.3 such an alert comes after the handshake.
 func ClientCertificateRemedy(config *tls.Config) string {
 	if len(config.Certificates) == 0 {
 		return "it seems to want a client certificate; name one under its tls, with cert and key"
@@ -100,8 +108,8 @@ func RejectsCertificate(err error) bool {
 	return isAlert(err) && strings.Contains(err.Error(), "certificate")
 }
 
-// agreesOnLegacy begins a handshake with the old versions and ciphers too, and returns
-// those that were agreed if they are among them.
+// agreesOnLegacy begins a handshake that also offers the old versions and ciphers. It describes what
+// the server chose, and reports whether that is one of the old ones.
 func agreesOnLegacy(ctx context.Context, config *tls.Config, dial Dialer) (agreed string, ok bool) {
 	conn, err := dial(ctx)
 	if err != nil {
@@ -112,8 +120,8 @@ func agreesOnLegacy(ctx context.Context, config *tls.Config, dial Dialer) (agree
 	AllowLegacy(config)
 	config.ClientSessionCache = nil
 	config.VerifyConnection = func(state tls.ConnectionState) error {
-		agreed, ok = Describe(state), isOld(state)       // else the first try failed by chance
-		return errors.New("that is all that was wanted") // before the proxy shows a certificate of its own
+		agreed, ok = Describe(state), isOld(state)       // if it is not old, the first handshake failed by chance
+		return errors.New("that is all that was wanted") // stop before the proxy shows a certificate of its own
 	}
 	_ = tls.Client(conn, config).HandshakeContext(ctx)
 	return agreed, ok

@@ -1,6 +1,6 @@
-// Package sitetls is TLS as sites have it: certificates in whatever form they were
-// exported, hosts and scanners too old for today's defaults, and failures that are
-// told with a remedy.
+// Package sitetls handles TLS as it is found at real sites. It reads certificates in whatever form
+// they were exported, speaks to hosts and scanners that are too old for today's defaults, and explains
+// each failure with a remedy.
 package sitetls
 
 import (
@@ -21,7 +21,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
-// Every error about a file reads on from the file's name.
+// The text of each error about a file is written to follow the file's name.
 var (
 	errNoCertificate = errors.New("holds no certificate; export it as PEM (Base64), DER or PKCS#12")
 	errNoKey         = errors.New("holds no private key; name the key's file under key")
@@ -29,7 +29,8 @@ var (
 	errWrongPassword = errors.New("does not open with the password given; correct that")
 )
 
-// Certificates returns those in a PEM, DER, PKCS#7 or PKCS#12 file: at least one.
+// Certificates returns the certificates in a PEM, DER, PKCS#7 or PKCS#12 file. It returns an error if
+// there are none.
 func Certificates(data []byte, password string) (certs []*x509.Certificate, err error) {
 	for _, block := range blocks(data) {
 		var more []*x509.Certificate
@@ -45,7 +46,7 @@ func Certificates(data []byte, password string) (certs []*x509.Certificate, err 
 				more = pkcs7Certificates(block.Bytes)
 			}
 		}
-		certs = append(certs, more...) // as in a system's bundle, one that is bad spoils no other
+		certs = append(certs, more...) // as in a system's bundle, a bad certificate does not spoil the others
 	}
 	switch {
 	case certs != nil:
@@ -76,8 +77,8 @@ func Key(data []byte, password string) (crypto.Signer, error) {
 	return nil, errNoKey
 }
 
-// Pair finds key's certificate among certs, and puts its issuers behind it, nearest
-// first. It reports false if there is none.
+// Pair finds the certificate for key among certs, and puts its issuers after it, nearest first. It
+// reports false if no certificate matches the key.
 func Pair(certs []*x509.Certificate, key crypto.Signer) (pair tls.Certificate, ok bool) {
 	public, _ := key.Public().(interface{ Equal(crypto.PublicKey) bool }) // as all of the standard keys are
 	for _, cert := range certs {
@@ -93,7 +94,7 @@ func Pair(certs []*x509.Certificate, key crypto.Signer) (pair tls.Certificate, o
 		issuer := slices.IndexFunc(rest, func(c *x509.Certificate) bool { return bytes.Equal(c.RawSubject, last.RawIssuer) })
 		last = nil
 		if len(rest) > 0 {
-			last = rest[max(issuer, 0)] // what fits nowhere follows as it stood
+			last = rest[max(issuer, 0)] // certificates that are not in the chain follow in their own order
 		}
 	}
 	return pair, pair.Leaf != nil
@@ -108,7 +109,8 @@ func Pool(certs []*x509.Certificate) *x509.CertPool {
 	return pool
 }
 
-// blocks returns the PEM blocks of a file, or else all of it as one with no type.
+// blocks returns the PEM blocks of a file. If there are none, it returns the whole file as one block
+// with no type.
 func blocks(data []byte) (all []*pem.Block) {
 	text, _ := textfile.Decode(data) // what is not text holds no PEM
 	for block, rest := pem.Decode([]byte(text)); block != nil; block, rest = pem.Decode(rest) {

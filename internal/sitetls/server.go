@@ -67,7 +67,7 @@ func answers(config *tls.Config, heard []byte) bool {
 	return conn.out.Len() > 0 && conn.out.Bytes()[0] == handshakeRecord
 }
 
-// A rehearsal is a connection that replays what a client sent.
+// A replayConn is a connection that replays what a client sent, and keeps the server's answer.
 type rehearsal struct {
 	net.Conn // nil: a handshake only reads and writes
 	in       io.Reader
@@ -82,7 +82,7 @@ func isAlert(err error) bool {
 	return ok && op.Op == "remote error"
 }
 
-// cause words a failed handshake without addresses.
+// cause describes the error of a failed handshake, without any addresses.
 func cause(err error) string {
 	switch call, isCall := errors.AsType[*os.SyscallError](err); {
 	case isCall:

@@ -48,8 +48,8 @@ func TrustOnly(config *tls.Config, pins []Pin) {
 	}
 }
 
-// AllowLegacy adds every old version and cipher suite that crypto/tls has. A peer
-// that can do better still does.
+// AllowLegacy adds every old version and cipher suite that crypto/tls has. A peer that has newer ones
+// still uses those.
 func AllowLegacy(config *tls.Config) {
 	config.MinVersion, config.CipherSuites = tls.VersionTLS10, nil
 	for _, suite := range slices.Concat(tls.CipherSuites(), tls.InsecureCipherSuites()) {

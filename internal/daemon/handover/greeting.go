@@ -10,7 +10,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// AwaitHello is the old process's first step. It fails unless the new one can read our hand-over.
+// AwaitHello is the old process's first step. It fails unless the new process can read this version of
+// the hand-over.
 func (l *Link) AwaitHello() (*Hello, error) {
 	m, err := l.Receive(Patience)
 	switch {
@@ -26,25 +27,29 @@ func (l *Link) AwaitHello() (*Hello, error) {
 	return m.Hello, nil
 }
 
-// Received is what the new process has once the old one has given up all but its sessions.
+// Received is what the new process has been sent before the first session: the sockets, the policies
+// and the shared state.
 type Received struct {
 	Link     *Link
 	Estate   *Estate
 	Policies []*policy.Policy
-	// Listeners are by their address in the policy. Each that is used is taken out.
+	// Listeners has the listening sockets by their address in the policy. The server removes each one
+	// that it uses.
 	Listeners map[string][]*net.TCPListener
 	// These are nil if they were not sent.
 	Admin, Control net.Listener
 	Log            *os.File
 }
 
-// Greet is the new process's first step. It is to run p, and program is its version.
+// Greet is the new process's first step. It says hello, and receives all that comes before the
+// sessions. p is the policy that this process will run, and program is its version.
 func (l *Link) Greet(p *policy.Policy, program string) (*Received, error) {
 	hello := &Hello{Versions: []int{Version}, Revision: Revision, Program: program, Admin: p.Admin.Listen}
 	for _, listener := range p.Listeners {
 		hello.Listen = append(hello.Listen, listener.Listen)
 	}
-	r, err := &Received{Link: l, Listeners: map[string][]*net.TCPListener{}}, l.Send(Message{Hello: hello})
+	r := &Received{Link: l, Listeners: map[string][]*net.TCPListener{}}
+	err := l.Send(Message{Hello: hello})
 	for err == nil && r.Estate == nil {
 		var m *Message
 		if m, err = l.Receive(Patience); err == nil {
@@ -108,12 +113,13 @@ func (r *Received) takeSocket(m *Message) error {
 	return err
 }
 
-// The new process's last word is one of these three. If it cannot be sent, the old process has gone or sees the exit.
+// The new process ends its start with one of these three messages. They ignore errors, because the old
+// process has then either gone, or will see this process exit.
 
 // Decline says, in place of the greeting, why the new process cannot start.
 func (l *Link) Decline(why error) { _ = l.Send(Message{Hello: &Hello{Error: why.Error()}}) }
 
-// Fail says so after the greeting.
+// Fail says, after the greeting, why the new process cannot start.
 func (l *Link) Fail(why error) { _ = l.Send(Message{Ready: &Answer{Error: why.Error()}}) }
 
 // Serving says that the upgrade has succeeded.

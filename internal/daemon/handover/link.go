@@ -21,13 +21,13 @@ const maxMessage = 1 << 30
 // ErrUnsupported is the answer to an upgrade on any system but Linux.
 var ErrUnsupported = errors.New("only on Linux can the proxy be replaced while it runs; here it must be restarted, which ends its sessions")
 
-// How the other process can fail.
+// These errors say how the other process has failed.
 var (
 	ErrEnded  = errors.New("it ended the hand-over")
 	ErrSilent = fmt.Errorf("it did not answer within %v", Patience)
 )
 
-// explain returns one of those in the place of a socket's error.
+// explain returns [ErrEnded] or [ErrSilent] in place of a socket's error, where one of them applies.
 func explain(err error) error {
 	switch {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
@@ -38,8 +38,9 @@ func explain(err error) error {
 	return err
 }
 
-// A Link carries messages, each behind its length in four bytes, with which its files come.
-// Any number of goroutines may send, and one receive.
+// A Link is the connection between the two processes. Each message follows its length in four bytes,
+// and any file descriptors are sent with that length. Any number of goroutines may send, but only one
+// may receive.
 type Link struct {
 	conn    *net.UnixConn
 	sending sync.Mutex
@@ -49,7 +50,7 @@ type Link struct {
 // NewLink takes over conn.
 func NewLink(conn *net.UnixConn) *Link { return &Link{conn: conn} }
 
-// Trust lets each later [Link.Send] wait for longer than [Patience].
+// Trust removes the time limit from each later [Link.Send].
 func (l *Link) Trust() { l.trusted.Store(true) }
 
 // Trusted reports whether [Link.Trust] has been called.
@@ -83,20 +84,25 @@ func (l *Link) Send(m Message, sockets ...syscall.Conn) error {
 // ErrClosedSocket says that nothing was sent, since one of the sockets had been closed.
 var ErrClosedSocket = errors.New("a socket was closed before it could be sent")
 
-// sendWith keeps each descriptor open, and so its own, until it is sent.
+// sendWith sends frame with the descriptors of sockets. It nests the calls of Control, so that no
+// descriptor can be closed and reused before it is sent.
 func (l *Link) sendWith(frame []byte, fds []int, sockets []syscall.Conn) (n int, err error) {
 	if len(sockets) == 0 {
 		n, _, err = l.conn.WriteMsgUnix(frame, rights(fds), nil)
 		return n, err
 	}
 	raw, err := sockets[0].SyscallConn()
-	if err != nil || raw.Control(func(fd uintptr) { n, err = l.sendWith(frame, append(fds, int(fd)), sockets[1:]) }) != nil {
+	if err != nil {
+		return 0, ErrClosedSocket
+	}
+	closed := raw.Control(func(fd uintptr) { n, err = l.sendWith(frame, append(fds, int(fd)), sockets[1:]) })
+	if closed != nil {
 		return 0, ErrClosedSocket
 	}
 	return n, err
 }
 
-// Receive returns the next message. It waits for ever if patience is zero.
+// Receive returns the next message. If timeout is zero, it waits without a limit.
 func (l *Link) Receive(patience time.Duration) (m *Message, err error) {
 	var deadline time.Time
 	if patience > 0 {

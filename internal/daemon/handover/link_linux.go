@@ -31,7 +31,8 @@ func rights(fds []int) []byte {
 	return unix.UnixRights(fds...)
 }
 
-// filesIn returns fewer than were sent if the process has run out of descriptors.
+// filesIn returns the files in a control message. There are fewer than were sent if the process has
+// run out of descriptors.
 func filesIn(control []byte) (files []*os.File) {
 	messages, _ := unix.ParseSocketControlMessage(control) // the system made it
 	for i := range messages {
@@ -43,8 +44,9 @@ func filesIn(control []byte) (files []*os.File) {
 	return files
 }
 
-// HasRoom reports whether the process still has some descriptors for new clients and its own
-// files. The system always gives out the lowest that is free.
+// HasRoom reports whether the process still has some file descriptors to spare for new clients and its
+// own files. The system always gives out the lowest free descriptor, so a new one shows how many are
+// in use.
 func HasRoom() bool {
 	fd, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
 	if err != nil {
@@ -70,5 +72,5 @@ func PeerUser(conn *net.UnixConn) (uid int, err error) {
 	return int(peer.Uid), nil
 }
 
-// Sibling has a process started as a child of this one's parent.
+// Sibling returns the attributes that start a process as a child of this process's parent.
 func Sibling() *syscall.SysProcAttr { return &syscall.SysProcAttr{Cloneflags: unix.CLONE_PARENT} }

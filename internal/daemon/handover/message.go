@@ -15,9 +15,10 @@
 //	History, Swept
 //	                                Serving
 //
-// Until Serving, the old process goes on with all that it still has if anything fails. Sessions
-// that were in the middle of something follow later. Until then they reach the new process's stores
-// by Lease and Attempt, and the new process reaches them by End, Want, Hold and Return.
+// Until Serving, the old process can still go on with all that it has if anything fails. A session
+// that was in the middle of something, such as a negotiation or a print job, moves later. Until it
+// does, it uses the new process's stores by Lease and Attempt, and the new process acts on it by End,
+// Want, Hold and Return.
 //
 // The messages are JSON. Every later release must read each [Version] that was released:
 // keys may be added, but one that is renamed or given a new meaning needs a new version.
@@ -35,16 +36,18 @@ import (
 )
 
 const (
-	// Version is the one that this program writes.
+	// Version is the version of the hand-over that this program writes.
 	Version = 1
-	// Revision counts the additions to it that a process must not rely on until the other has
-	// announced them. The first brought Policy, Attempt, Want, Hold, Return, and clients with no session yet.
+	// Revision counts the additions to Version. A process must not use an addition until the other
+	// process has announced its revision. Revision 1 added Policy, Attempt, Want, Hold, Return, and
+	// the moving of clients that have no session yet.
 	Revision = 1
 	// Patience is how long either side waits for any one message.
 	Patience = 10 * time.Second
 )
 
-// A Message has one of its fields, and perhaps Call. One that has none is from a later release, and is ignored.
+// A Message has exactly one of its fields set, apart from Call and Files. A message with none of them
+// comes from a later release, and is ignored.
 type Message struct {
 	Hello   *Hello           `json:",omitempty"`
 	Policy  *policy.Snapshot `json:",omitempty"`
@@ -58,17 +61,17 @@ type Message struct {
 	Swept   bool             `json:",omitempty"`
 	Serving bool             `json:",omitempty"`
 
-	Memory  json.RawMessage `json:",omitempty"` // what has been added to that of the Estate
-	History json.RawMessage `json:",omitempty"` // a part of the console's; the first comes before Swept
+	Memory  json.RawMessage `json:",omitempty"` // an addition to the Memory of the Estate
+	History json.RawMessage `json:",omitempty"` // a part of the console's history; the first comes before Swept
 	Lease   *Lease          `json:",omitempty"`
 	Attempt *Attempt        `json:",omitempty"`
 	End     *End            `json:",omitempty"`
-	Ended   string          `json:",omitempty"` // a session that never moved
+	Ended   string          `json:",omitempty"` // the id of a session that has ended without moving
 	Want    *Want           `json:",omitempty"`
 	Hold    *Hold           `json:",omitempty"`
 	Return  *Session        `json:",omitempty"` // a client, for a held session that has not moved
 
-	// Call, unless empty, is what the answer is to have as its Session.
+	// Call, unless empty, is the key that the [Answer] to this message must have as its Session.
 	Call string `json:",omitempty"`
 
 	// Files came with the message, and are the receiver's to close.
@@ -78,15 +81,15 @@ type Message struct {
 // Hello says that the new process has loaded the policy, or why it could not.
 type Hello struct {
 	Error    string `json:",omitempty"`
-	Versions []int  // that it reads
+	Versions []int  // the versions of the hand-over that it reads
 	Revision int    `json:",omitempty"`
-	Program  string // its version
-	// Listen and Admin are the addresses that it wants.
+	Program  string // the version of the program
+	// Listen and Admin are the addresses that the new process wants to listen on.
 	Listen []string
 	Admin  string `json:",omitempty"`
 }
 
-// A Socket comes with one file.
+// A Socket message passes one listener or pipe, which comes with it as a file.
 type Socket struct {
 	Use    Use
 	Listen string `json:",omitempty"` // as the policy has it
@@ -103,39 +106,42 @@ const (
 	Log     Use = "log"     // a pipe, with the lines that the old process has yet to write
 )
 
-// An Estate is all that is not one session's own.
+// An Estate is the state that all sessions share: the device names, what is known of sign-ons, and the
+// list of sessions. The name is part of the hand-over format and of package proxy's API.
 type Estate struct {
 	Version  int
 	Revision int `json:",omitempty"`
 	Names    lease.Estate
 	Memory   json.RawMessage   // of sign-ons and identities, as package migrate has it
-	Policies []policy.Snapshot // that follow those which were sent ahead
-	Roll     []Entry
+	Policies []policy.Snapshot // the policies that were not sent ahead in Policy messages
+	Roll     []Entry           // every session of the old process
 }
 
-// An Entry is what the new process must know of a session before that has moved.
+// An Entry is what the new process must know of a session before the session has moved.
 type Entry struct {
 	ID       string
-	Policy   int // among all that were sent
+	Policy   int // an index into all the policies that were sent
 	Started  time.Time
 	Held     bool            `json:",omitempty"`
 	Admitted bool            `json:",omitempty"`
 	Counted  bool            `json:",omitempty"` // against the max_sessions of the rule in Info
-	Address  netip.Addr      `json:",omitzero"`  // that it counts against
+	Address  netip.Addr      `json:",omitzero"`  // the address that it counts against
 	Info     *decode.Session `json:",omitempty"` // nil if it has not begun
 	Holding  *lease.Holding  `json:",omitempty"`
 	Ending   *End            `json:",omitempty"` // if its end is decided, as for a client that is reading a refusal
 }
 
-// A Session comes with the files of its host's connection, and then those of its client's. Each has
-// its socket, and if that is the end of a pipe, the TCP socket behind it.
+// A Session message offers one session. The files of the host's connection come with it, and then
+// those of the client's. A plain connection has one file, its TCP socket. A connection with TLS has
+// two: the end of a pipe, and then the TCP socket.
 type Session struct {
-	ID      string
-	State   json.RawMessage // as package proxy has it
-	Luggage json.RawMessage `json:",omitempty"` // of its observers
+	ID        string
+	State     json.RawMessage // the snapshot of package proxy
+	Observers json.RawMessage `json:"Luggage,omitempty"` // what the old process's observers know of it
 }
 
-// An Answer has no Error if all is well. The new process leaves a session alone until its [Verdict].
+// An Answer is the reply to a message. Its Error is empty if all is well. After it has answered a
+// [Session], the new process does not touch that session until the [Verdict].
 type Answer struct {
 	Session string          `json:",omitempty"`
 	Error   string          `json:",omitempty"`
@@ -149,17 +155,18 @@ type Verdict struct {
 	Moved   bool
 }
 
-// A Lease is a call on the names of a session that has not moved. Only Take is answered.
+// A Lease takes, rests or releases the device name of a session that has not moved. Only a Lease with
+// Take is answered.
 type Lease struct {
 	Session, Host string
 	Take          *Take `json:",omitempty"`
-	Rest          bool  `json:",omitempty"` // else the name is released
+	Rest          bool  `json:",omitempty"` // without Take or Rest, the name is released
 }
 
 // Take asks for a name.
 type Take struct {
-	Rule  int  // in the session's policy
-	Own   bool `json:",omitempty"` // from the rule's pool of the client's own name
+	Rule  int  // an index into the rules of the session's policy
+	Own   bool `json:",omitempty"` // the pool is the client's own name, and not the rule's pool
 	Facts policy.Facts
 }
 
@@ -175,7 +182,8 @@ type Want struct {
 	Always  bool `json:",omitempty"` // its client is to be probed, even if it could not be held
 }
 
-// A Hold is what has become of one that a [Want] has described. It is void if that hold is over.
+// A Hold tells the old process what has happened to a hold that it described in answer to a [Want]. It
+// is ignored if that hold is over.
 type Hold struct {
 	Session       string
 	Since         time.Time

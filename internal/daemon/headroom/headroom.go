@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	least = 12 << 20 // bytes of growth between collections
-	share = 4        // or, if that is more, this fraction of the heap
+	least = 12 << 20 // the heap may grow by this many bytes between collections,
+	share = 4        // or by one part in this many, if that is more
 )
 
 // A burst is over once less than quietBytes are allocated in quietTime.
@@ -46,7 +46,7 @@ func adjust(struct{}) {
 	case collected <- struct{}{}:
 	default:
 	}
-	runtime.AddCleanup(new(*byte), adjust, struct{}{}) // garbage already, so it goes in the next collection
+	runtime.AddCleanup(new(*byte), adjust, struct{}{}) // the object is garbage already, so the next collection calls adjust again
 }
 
 func percent(base uint64) int {
@@ -54,8 +54,8 @@ func percent(base uint64) int {
 	return int(max(100*least/max(base, smallestHeap), 100/share))
 }
 
-// tidy returns memory to the system. The runtime would keep it for a next burst, but a site's
-// terminals connect together in the morning, and then allocate next to nothing.
+// tidy returns memory to the system after each burst. The runtime would keep that memory for the next
+// burst, but a site's terminals connect together in the morning, and then allocate almost nothing.
 func tidy() {
 	var tidied uint64
 	for range collected {

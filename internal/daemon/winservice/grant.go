@@ -22,9 +22,9 @@ const (
 	readFile use = iota
 	runFile
 	changeFile
-	readFiles  // of a folder, also those that an editor puts there later
-	addFiles   // to a folder, whose other files stay out of reach
-	changeTree // a folder and all that is below it
+	readFiles  // the files of a folder, including any that an editor puts there later
+	addFiles   // add files to a folder, without access to its other files
+	changeTree // change a folder and all that is below it
 )
 
 // String returns words that go before a path.

@@ -205,7 +205,8 @@ func (m *Manager) sayFailure(s status) {
 	}
 }
 
-// refresh checks the installed service's policy, and catches up with what it has come to name.
+// refresh checks the installed service's policy, and gives the service access to any files and folders
+// that the policy has come to name.
 func (m *Manager) refresh() (*policy.Policy, error) {
 	r, err := m.system.registration()
 	if err != nil {

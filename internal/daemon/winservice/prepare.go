@@ -97,8 +97,8 @@ func makeFolder(dir string, done *changes) error {
 	return nil
 }
 
-// give changes an access list only if the service lacks the rights. So the system's own files,
-// such as fonts, are left alone.
+// give changes an access list only if the service lacks the rights. That leaves the system's own
+// files, such as fonts, alone.
 func (m *Manager) give(g grant, done *changes) error {
 	if m.system.isRemote(g.path) {
 		m.warn(`%s is on the network; name it as \\server\share, and let this computer's domain account %v it`, g.path, g.use)
@@ -112,7 +112,7 @@ func (m *Manager) give(g grant, done *changes) error {
 	if err != nil || now.allows(service, g.use) {
 		return err
 	}
-	if link := linkOnWay(g.path); link != "" { // The service may have made it, to be given what it leads to.
+	if link := linkOnWay(g.path); link != "" { // The service could have made the link, in order to get rights to its target.
 		m.warn("%s is a link, so no rights are given through it; name the real place, or let %s %v %s", link, Account, g.use, g.path)
 		return nil
 	}

@@ -56,7 +56,8 @@ func svcStatus(s status) svc.Status {
 	return out
 }
 
-// fail ignores its own errors, since there is nowhere else to tell.
+// fail records a failure in the registry and the event log. It ignores its own errors, since there is
+// nowhere else to report them.
 func fail(summary string, cause error) {
 	const eventID, most = 1, 8000 // The event log refuses a long text, and a policy can have thousands of mistakes.
 	text := strings.ReplaceAll(cause.Error(), "\x00", "")

@@ -140,11 +140,11 @@ func newClient(s *policy.Redis) *redis.Client {
 			_, _ = x509.SystemCertPool()
 		}
 		dial = func(ctx context.Context, _, address string) (net.Conn, error) {
-			conn, socket, err := sitetls.Dial(ctx, s.TLS, address)
+			conn, socket, err := sitetls.Dial(ctx, new(net.Dialer).DialContext, s.TLS, address)
 			if err != nil {
 				return nil, err
 			}
-			return checkedConn{conn, socket}, nil
+			return checkedConn{conn, socket.(syscall.Conn)}, nil
 		}
 	}
 	if len(s.Sentinels) > 0 {

@@ -1,5 +1,5 @@
-// Package substitute is the core of package password, which documents it. It stands
-// apart so that package policy can try a stored password without importing rewrite.
+// Package substitute computes password substitutes, for package password, which documents them. It is
+// separate so that package policy can try a stored password without importing rewrite.
 package substitute
 
 import (

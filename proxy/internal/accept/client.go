@@ -1,5 +1,6 @@
-// Package accept takes a client from a socket to being known: it listens, reads PROXY headers,
-// follows interception, runs TLS and counts sessions against the limits.
+// Package accept turns a new socket into an identified client. It listens, reads PROXY headers, finds
+// where an intercepted connection was going, runs the TLS handshake, and counts sessions against the
+// policy's limits.
 package accept
 
 import (
@@ -17,12 +18,12 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Client is what is learned of one before any Telnet is spoken.
+// A Client is what the proxy knows of a client before any Telnet is spoken.
 type Client struct {
 	Binding
 	Conn    *conn.Conn
 	Seat    *Seat
-	Session string // the id that it is shown
+	Session string // the session's id, which a refused client is shown
 	Arrived time.Time
 
 	Address       netip.AddrPort
@@ -31,20 +32,22 @@ type Client struct {
 	HostAddresses []string // to try in order
 
 	Refusal *rewrite.Refusal
-	// OverLimit comes before Refusal, but does not keep a client from its held session.
+	// OverLimit is set if the client is over a limit on sessions. It takes precedence over Refusal,
+	// but does not keep the client from returning to its held session.
 	OverLimit        *rewrite.Refusal
-	HostClosed       bool // that is why it has a Refusal
-	Mute             bool // it cannot be told why it is refused
-	HealthCheck      bool // it is no client, but a load balancer's check
+	HostClosed       bool // Refusal is set because the policy has closed the host
+	Mute             bool // the client cannot be told why it is refused, so it is just disconnected
+	HealthCheck      bool // this is no client, but a load balancer's check
 	BarredFromHeader bool // the listener takes PROXY headers, but not from this sender
 }
 
-// refuse keeps the first reason given.
+// refuse sets c.Refusal, unless the client is refused already.
 func (c *Client) refuse(outcome decode.Outcome, format string, args ...any) {
 	c.Refusal = cmp.Or(c.Refusal, &rewrite.Refusal{Outcome: outcome, Reason: fmt.Sprintf(format, args...)})
 }
 
-// Facts returns all that is known of the client, and says that the rest is not.
+// Facts returns what is known of the client, with the terminal type and the variables marked as
+// unknown.
 func (c *Client) Facts() policy.Facts {
 	return policy.Facts{
 		Client: c.Address.Addr().WithZone(""), Listener: c.Listener.Name, TLS: c.Listener.TLS != nil, Cert: c.Cert, At: c.Arrived,
@@ -52,8 +55,8 @@ func (c *Client) Facts() policy.Facts {
 	}
 }
 
-// Identify finds out who the client is, where it is going and whether there is room for it, and
-// secures its connection. The first five fields must be set.
+// Identify finds out who the client is, which host it is for, and whether the limits have room for it.
+// It also runs the TLS handshake. The caller must have set the fields from Binding to Arrived.
 func (c *Client) Identify(ctx context.Context, names *hosts.Names) {
 	l, socket := c.Listener, c.Conn.Stream()
 	c.Address, c.Host, c.HostAddresses = conn.AddrPort(socket.RemoteAddr()), l.Host, l.Host.Addresses()
@@ -75,7 +78,7 @@ func (c *Client) Identify(ctx context.Context, names *hosts.Names) {
 	}
 	c.HealthCheck = errors.Is(err, errLocal) || l.IsHealthCheck(c.Address.Addr())
 	switch {
-	case c.HealthCheck: // which may want the handshake too
+	case c.HealthCheck: // a check may still expect the TLS handshake
 	case err != nil:
 		c.refuse(decode.Failed, "%s is listed under proxy_protocol, but %v.", c.Address.Addr(), err)
 		c.Mute = true
@@ -95,7 +98,7 @@ func (c *Client) Identify(ctx context.Context, names *hosts.Names) {
 	}
 }
 
-// TryLimitsAgain is for when a session has ended that may have been in the client's way.
+// TryLimitsAgain checks a client that was over a limit once more, after another session has ended.
 func (c *Client) TryLimitsAgain() {
 	if c.OverLimit != nil {
 		c.Seat.Release()
@@ -105,13 +108,15 @@ func (c *Client) TryLimitsAgain() {
 	}
 }
 
-// checkSeat refuses a session that is over a limit.
+// checkSeat sets c.OverLimit from the client's slot. If there is no room even to negotiate a refusal,
+// a plain Telnet client is sent one line of text.
 func (c *Client) checkSeat() {
 	c.OverLimit = nil
 	if c.Seat.kind == admitted {
 		return
 	}
-	c.OverLimit, c.Mute = overSessionLimit(c.Policy.Limits), c.Seat.kind == noSeat
+	c.OverLimit = overSessionLimit(c.Policy.Limits)
+	c.Mute = c.Seat.kind == noSeat
 	if c.Seat.address.IsValid() {
 		c.OverLimit = overAddressLimit(c.Policy.Limits)
 	}

@@ -19,7 +19,7 @@ import (
 // fixedV2 is the size of the fixed part of a version 2 header, which ends in the length of the rest.
 const fixedV2 = 16
 
-// errLocal is for the header with which a balancer checks the proxy's health.
+// errLocal marks the header with which a load balancer checks the proxy's health.
 var errLocal = errors.New("its PROXY header has the command LOCAL")
 
 // readProxyHeader reads a PROXY protocol header of either version, and returns
@@ -37,7 +37,9 @@ func readProxyHeader(socket net.Conn, limit time.Duration) (netip.AddrPort, erro
 func parseProxyHeader(raw []byte) (netip.AddrPort, error) {
 	// The library takes UNKNOWN in version 1 for LOCAL, and refuses family UNSPEC.
 	const command, family, local, proxied = 12, 13, 0x20, 0x21
-	if bytes.HasPrefix(raw, proxyproto.SIGV2) && len(raw) >= fixedV2 && len(raw) == fixedV2+int(binary.BigEndian.Uint16(raw[fixedV2-2:])) {
+	isWholeV2 := bytes.HasPrefix(raw, proxyproto.SIGV2) && len(raw) >= fixedV2 &&
+		len(raw) == fixedV2+int(binary.BigEndian.Uint16(raw[fixedV2-2:]))
+	if isWholeV2 {
 		if raw[command] == local {
 			return netip.AddrPort{}, errLocal
 		} else if raw[command] == proxied && raw[family]>>4 == 0 {

@@ -36,7 +36,8 @@ func (c *Client) followDiversion(ctx context.Context, socket net.Conn, names *ho
 		for i, address := range addresses {
 			name, port := splitAddress(address)
 			exact := !l.Raw && port == dialled.Port()
-			if !exact && (found || !divertible(l, dialled.Port())) || !resolvesTo(ctx, names, name, dialled.Addr()) {
+			isCandidate := exact || !found && divertible(l, dialled.Port())
+			if !isCandidate || !resolvesTo(ctx, names, name, dialled.Addr()) {
 				continue
 			}
 			if l.Raw {
@@ -68,7 +69,7 @@ func divertible(l *policy.Listener, port uint16) bool {
 
 // isLocal reports whether addr is one of this machine's.
 func isLocal(addr netip.Addr) bool {
-	own, _ := net.InterfaceAddrs() // without them, the policy still decides
+	own, _ := net.InterfaceAddrs() // if this fails, the address must still be a host in the policy
 	return addr.IsLoopback() || slices.ContainsFunc(own, func(a net.Addr) bool {
 		prefix, ok := a.(*net.IPNet)
 		return ok && prefix.IP.Equal(addr.AsSlice())

@@ -35,7 +35,8 @@ func originalDestination(socket *net.TCPConn) (dialled netip.AddrPort, err error
 	if err != nil {
 		return dialled, err
 	}
-	// x/sys has no getsockopt for a socket address. These two have room for one.
+	// x/sys has no getsockopt that returns a socket address, so borrow two whose results are large
+	// enough.
 	closed := raw.Control(func(fd uintptr) {
 		if conn.AddrPort(socket.LocalAddr()).Addr().Is4() {
 			var got *unix.IPv6Mreq

@@ -22,15 +22,16 @@ type Binding struct {
 type listener struct {
 	net.Listener
 	binding   atomic.Pointer[Binding]
-	closed    atomic.Bool           // since a caller's listener may say so in words of its own
+	closed    atomic.Bool           // needed because a custom listener may not return net.ErrClosed
 	failing   atomic.Pointer[error] // nil unless the last try to accept failed
-	unwanted  bool                  // by the new process, and so closed
-	accepting chan struct{}         // nil unless it is; closed when it has stopped
+	unwanted  bool                  // closed because the new process of an upgrade does not want its address
+	accepting chan struct{}         // nil unless the accept loop is running; closed when the loop stops
 }
 
 func (l *listener) settings() *policy.Listener { return l.binding.Load().Listener }
 
-// listen takes its socket out of given, if that has one for the address.
+// listen makes a listener for b. If given has a socket for the address, listen takes that socket out
+// of given and uses it.
 func (ls *Listeners) listen(b Binding, given map[string][]*net.TCPListener) (_ *listener, err error) {
 	l, settings := new(listener), b.Listener
 	l.binding.Store(&b)
@@ -62,7 +63,7 @@ func (ls *Listeners) bind(l *listener, address string) error {
 	return l.prepare(l.settings())
 }
 
-// prepare readies a socket that may have been bound under other settings.
+// prepare sets the options of a listening socket, which may have been bound under other settings.
 func (l *listener) prepare(settings *policy.Listener) error {
 	tcp, isTCP := l.Listener.(*net.TCPListener)
 	if err := checkDiversion(settings); err != nil || !isTCP {
@@ -76,7 +77,7 @@ func (l *listener) prepare(settings *policy.Listener) error {
 	return conn.Prepare(settings.Intercept == policy.InterceptTProxy)(network, "", raw)
 }
 
-// start has l accept, unless it does.
+// start starts the accept loop, unless it is running.
 func (l *listener) start(h Handler) {
 	if l.accepting != nil {
 		return
@@ -100,7 +101,7 @@ func (l *listener) pause() {
 }
 
 func (l *listener) setDeadline(t time.Time) {
-	if tcp, ok := l.Listener.(*net.TCPListener); ok { // no other kind is paused unless it is closed
+	if tcp, ok := l.Listener.(*net.TCPListener); ok { // any other kind of listener is paused only by closing it
 		_ = tcp.SetDeadline(t) // a closed socket fails the accept too
 	}
 }
@@ -111,8 +112,8 @@ func (l *listener) close() {
 	l.pause()
 }
 
-// accept serves l until it is paused or closed. Other errors, such as running out of
-// descriptors, pass with time.
+// accept accepts clients until l is paused or closed. After any other error, such as running out of
+// file descriptors, it backs off and tries again.
 func (l *listener) accept(h Handler) {
 	const firstPause, longestPause = 5 * time.Millisecond, 500 * time.Millisecond
 	var pause time.Duration
@@ -132,7 +133,7 @@ func (l *listener) accept(h Handler) {
 			}
 			pause = min(max(2*pause, firstPause), longestPause)
 			time.Sleep(pause)
-			l.failing.Store(nil) // with no client waiting, the next try may block
+			l.failing.Store(nil) // the next Accept may block, and a waiting listener has not failed
 		}
 	}
 }

@@ -11,7 +11,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
 )
 
-// A Handler gets the clients of some [Listeners], and hears what becomes of those.
+// A Handler gets the clients that [Listeners] accept, and is told when a listener starts, stops or
+// fails.
 type Handler interface {
 	// Accepted takes over socket, and must not block.
 	Accepted(socket net.Conn, b Binding)
@@ -20,10 +21,10 @@ type Handler interface {
 	ListenerFailed(*policy.Listener, error)
 }
 
-// Listeners are those of a policy.
+// Listeners is the set of listening sockets of a policy.
 type Listeners struct {
 	Handler Handler
-	// Listen, if nil, binds a TCP socket.
+	// Listen opens a listener. If it is nil, a TCP socket is bound.
 	Listen func(ctx context.Context, network, address string) (net.Listener, error)
 
 	mu       sync.Mutex
@@ -32,7 +33,8 @@ type Listeners struct {
 	failures map[string]error // since the last reload, by address
 }
 
-// Open binds every listener that it is not given, or else none. They do not accept yet.
+// Open makes every listener of p, with the sockets in given where there are any. If one listener
+// fails, Open closes them all. They do not accept until [Listeners.Start].
 func (ls *Listeners) Open(p *policy.Policy, given map[string][]*net.TCPListener) error {
 	for _, settings := range p.Listeners {
 		l, err := ls.listen(Binding{settings, p}, given)
@@ -45,10 +47,10 @@ func (ls *Listeners) Open(p *policy.Policy, given map[string][]*net.TCPListener)
 	return nil
 }
 
-// Start has them accept.
+// Start starts accepting on every listener.
 func (ls *Listeners) Start() { ls.each(ls.announce) }
 
-// Close closes them for good.
+// Close closes every listener for good.
 func (ls *Listeners) Close() {
 	ls.mu.Lock()
 	ls.closed = true
@@ -66,21 +68,22 @@ func (ls *Listeners) each(f func(*listener)) {
 	}
 }
 
-// Sockets yields each with its address as the policy has it, in the policy's order.
+// Sockets yields each socket with its address as the policy writes it, in the policy's order.
 func (ls *Listeners) Sockets(yield func(listen string, socket net.Listener) bool) {
 	more := true
 	ls.each(func(l *listener) { more = more && yield(l.settings().Listen, l.Listener) })
 }
 
-// Rebind gives new sessions p. A listener that p no longer has keeps its last settings.
+// Rebind makes p the policy of new sessions. A listener that p lacks keeps its last settings.
 func (ls *Listeners) Rebind(p *policy.Policy) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	ls.rebind(p)
 }
 
-// Reconfigure is Rebind, and also opens the listeners that p adds and closes those that it lacks.
-// If any cannot be opened, it closes none, since that may be meant to take another's place.
+// Reconfigure is like Rebind, but also opens the listeners that p adds and closes those that p lacks.
+// If any new listener cannot be opened, no listener is closed, because the new one may have been meant
+// to replace an old one.
 func (ls *Listeners) Reconfigure(p *policy.Policy) (failures []error) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
@@ -111,7 +114,8 @@ func (ls *Listeners) Reconfigure(p *policy.Policy) (failures []error) {
 	return failures
 }
 
-// rebind returns a listener or nil for each of p's, and those that p lacks.
+// rebind matches the open listeners with those of p, by address. kept has an entry for each listener
+// of p, which is nil if that listener is not open yet. spare has the open listeners that p lacks.
 func (ls *Listeners) rebind(p *policy.Policy) (kept, spare []*listener) {
 	kept = make([]*listener, len(p.Listeners))
 	for _, l := range ls.all {
@@ -119,7 +123,8 @@ func (ls *Listeners) rebind(p *policy.Policy) (kept, spare []*listener) {
 		spare = append(spare, l)
 		for i, settings := range p.Listeners {
 			if settings.Listen == next.Listener.Listen && kept[i] == nil { // several may ask for port 0
-				kept[i], next.Listener, spare = l, settings, spare[:len(spare)-1]
+				kept[i], next.Listener = l, settings
+				spare = spare[:len(spare)-1]
 				break
 			}
 		}
@@ -128,7 +133,9 @@ func (ls *Listeners) rebind(p *policy.Policy) (kept, spare []*listener) {
 	return kept, spare
 }
 
-// open binds a listener. Spare ones that are in its way make room, and return if that does not help.
+// open binds a listener. If that fails and a spare listener has the same port, open closes the spare
+// one and tries again. If that fails too, it reopens the spare one. It returns the spare listeners
+// that are still open.
 func (ls *Listeners) open(b Binding, spare []*listener) (_ *listener, rest []*listener, err error) {
 	l, err := ls.listen(b, nil)
 	_, port, _ := net.SplitHostPort(b.Listener.Listen)
@@ -178,8 +185,8 @@ func (ls *Listeners) dismiss(l *listener) {
 	ls.Handler.ListenerStopped(l.settings(), l.Addr())
 }
 
-// Pause stops accepting. It closes the listeners whose addresses are not wanted, since they may
-// be in the way of one that is.
+// Pause stops accepting, for an upgrade. It closes each listener whose address is not in wanted,
+// because its port may be needed for an address that is.
 func (ls *Listeners) Pause(wanted []string) {
 	ls.each(func(l *listener) {
 		l.unwanted = !slices.Contains(wanted, l.settings().Listen)

@@ -5,10 +5,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/sitetls"
 )
 
-// UntrustedHeader is why a client that is [Client].BarredFromHeader is refused if it sends a header.
+// UntrustedHeader is the reason for refusing a client that sends a PROXY header, but is
+// [Client].BarredFromHeader.
 const UntrustedHeader = "The client sent a PROXY header, but is not listed under proxy_protocol."
 
-// A Protocol is the one that a peer's first bytes suggest. Snapshots have these numbers.
+// A Protocol is what a peer's first bytes look like. The numbers are part of the hand-over format.
 type Protocol uint8
 
 // The protocols.
@@ -20,7 +21,7 @@ const (
 	Other
 )
 
-// ProtocolOf needs at least one byte.
+// ProtocolOf returns the protocol that p seems to begin. p must not be empty.
 func ProtocolOf(p []byte) Protocol {
 	switch {
 	case p[0] == decode.IAC:

@@ -11,41 +11,43 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// maxExplaining bounds the sessions over a limit that are being told so on their
-// own terms, which takes a negotiation. The rest get a line of text.
+// maxExplaining bounds how many clients over a limit can be negotiating at once, so that they can be
+// shown why they are refused. Any more get only a line of text.
 const maxExplaining = 256
 
 type seatKind uint8
 
 const (
-	noSeat seatKind = iota
-	admitted
-	explaining
+	noSeat     seatKind = iota // not counted
+	admitted                   // within the limits
+	explaining                 // over a limit, and negotiating in order to be told so
 )
 
 // Seats counts sessions against the policy's limits.
 type Seats struct {
-	// Holdable returns how many sessions may have a client returning, which needs room to say so.
+	// Holdable returns how many sessions could be held. That many more clients may negotiate while
+	// over a limit, because each may be returning to such a session.
 	Holdable func() int
-	// Rules counts them against each rule's max_sessions.
+	// Rules counts sessions against each rule's max_sessions.
 	Rules quota.Counter
 
 	mu        sync.Mutex
 	taken     [explaining + 1]int // by kind
-	byAddress map[netip.Addr]int  // of those admitted
+	byAddress map[netip.Addr]int  // admitted sessions only
 }
 
-// A Seat is what one session counts as.
+// A Slot is one session's place in the counts of [Slots].
 type Seat struct {
-	// Place is the session's under its rule. It moves and is released with the seat.
+	// Place counts the session against its rule's max_sessions. It moves and is released with the
+	// slot.
 	Place quota.Place
 
 	seats   *Seats
 	kind    seatKind
-	address netip.Addr // that it counts against, once known
+	address netip.Addr // the client's address that it counts against, once known
 }
 
-// Seat returns one that does not count yet.
+// Slot returns a new slot, which is not counted yet.
 func (all *Seats) Seat() *Seat { return &Seat{Place: all.Rules.Place(), seats: all} }
 
 // Foresee returns the refusal that a new client would get for being over a limit, or nil.
@@ -71,13 +73,14 @@ func overAddressLimit(limits policy.Limits) *rewrite.Refusal {
 	return &rewrite.Refusal{Outcome: decode.Refused, Reason: reason, Cause: rewrite.AddressLimit}
 }
 
-// Take seats a session that has just been accepted.
+// Take counts a session that has just been accepted, against limits.sessions.
 func (s *Seat) Take(limits policy.Limits) {
 	s.seats.mu.Lock()
 	defer s.seats.mu.Unlock()
 	s.change(s.seats.taken[admitted] < limits.Sessions, netip.Addr{})
 }
 
+// takeAddress counts an admitted session against limits.sessions_per_address.
 func (s *Seat) takeAddress(addr netip.Addr, limits policy.Limits) {
 	s.seats.mu.Lock()
 	defer s.seats.mu.Unlock()
@@ -86,7 +89,8 @@ func (s *Seat) takeAddress(addr netip.Addr, limits policy.Limits) {
 	}
 }
 
-// Grant seats a session whatever the limits, as when it changes its address or its process.
+// Grant counts a session without checking the limits. It is for a session that changes its client's
+// address, or that comes from the old process.
 func (s *Seat) Grant(isAdmitted bool, addr netip.Addr) {
 	s.Place.Move(addr)
 	s.seats.mu.Lock()
@@ -94,7 +98,7 @@ func (s *Seat) Grant(isAdmitted bool, addr netip.Addr) {
 	s.change(isAdmitted, addr)
 }
 
-// Release gives up the seat.
+// Release stops counting the session.
 func (s *Seat) Release() {
 	s.Place.Release()
 	s.seats.mu.Lock()

@@ -10,15 +10,15 @@ import (
 // A Status says whether a listener takes clients.
 type Status struct {
 	*policy.Listener
-	// Address is as bound, with the real port. It is empty if the listener is not bound.
+	// Address is the address as bound, with the real port. It is empty if the listener is not bound.
 	Address string
-	// Err is why it takes no clients, or nil if it does.
+	// Err says why the listener takes no clients. It is nil if the listener is working.
 	Err error
 }
 
 var errNotBound = errors.New("it has not been opened")
 
-// Status returns that of each listener of p, and then of those that are open though p lacks them.
+// Status returns the status of each listener of p, and then of the open listeners that p lacks.
 func (ls *Listeners) Status(p *policy.Policy) (all []Status) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()

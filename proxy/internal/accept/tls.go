@@ -33,7 +33,8 @@ func (c *Client) handshake(socket net.Conn) {
 	// A closed socket fails the handshake too.
 	start := time.Now()
 	_ = socket.SetDeadline(start.Add(min(helloTime, limit)))
-	first, heard := Silence, []byte(nil)
+	first := Silence
+	var heard []byte
 	transport.Vet = func(p []byte) error {
 		heard = append(heard, p[:min(len(p), maxHello-len(heard))]...)
 		if first == Silence {

@@ -1,10 +1,13 @@
-// Package attempts decides what may go to the host under max_failures and deny_profiles.
-// It has no socket, lock or clock.
+// Package attempts decides which sign-on attempts may go to the host, under max_failures and
+// deny_profiles. It has no socket, lock or clock.
 //
-// A [Ledger] counts the failures of all sessions. Each session's [Gate] keeps the count from
-// being outrun: it lets one key through for each read that the host has pending, and an
-// attempt only while the ledger has room for its failure. So each key is read against the
-// screen that it is for, which also lets the gate stop those that name a denied profile.
+// A [Ledger] counts the failed attempts of all sessions. Each session has a [Gate], which stops a
+// client from sending attempts faster than their failures can be counted. The gate lets one key
+// through for each read that the host has pending. It lets an attempt through only if the ledger has
+// room, which means that the attempts still in flight cannot reach a limit by failing.
+//
+// So each key is read against the screen that it was typed on. That also lets the gate stop a key that
+// names a denied profile.
 package attempts
 
 import (
@@ -28,27 +31,28 @@ import (
 const (
 	// retryTime is how often an attempt that waits for room asks again.
 	retryTime = 50 * time.Millisecond
-	// answerTime is how long an application's PIN takes up room, since it may start long work.
+	// answerTime is how long an attempt on an application's screen, such as a PIN, stays in flight.
+	// The application may start long work and give no answer for a while.
 	answerTime = 10 * time.Second
-	// maxUsers bounds the names in one client's variables.
+	// maxUsers bounds how many user names one client may give in its variables.
 	maxUsers = 8
 
 	tooManyUsers = "The client named too many users."
 )
 
-// Config is what a [Gate] is made from.
+// Config holds the settings of a [Gate].
 type Config struct {
 	Limits Limits
 	// Profiles has the rule's deny_profiles. It may be nil.
 	Profiles *policy.Audit
-	// Patience is how long an attempt may wait for room.
+	// Timeout is how long an attempt may wait for room in the ledger.
 	Patience time.Duration
 	// Auditor must be given all that the gate lets through, before the gate is next called.
 	Auditor *audit.Auditor
 	// Ledger is [Ledger.Serve] for the gate's session.
 	Ledger func(Request) Reply
 
-	// User is the one that the host has been sent already, if the session comes from the old process.
+	// User is the user that the host has been sent already, if the session comes from the old process.
 	User string
 }
 
@@ -60,24 +64,24 @@ type Gate struct {
 	opening   framing.Splitter // follows the client until the host's first screen
 	queue     queue
 	variables variables
-	shut      bool      // the client's stream ends behind what waits
+	shut      bool      // the client has closed, and the host is to be told after the waiting bytes
 	since     time.Time // when an attempt began to wait for room; zero if none does
 
-	readUsed   bool // a key has gone through since the host's last read
+	readUsed   bool // a key has answered the host's pending read
 	notDisplay bool // the host has sent what no display gets
 
-	last   Attempt // that the host got
-	flight *Flight // nil once the host has answered that
+	last   Attempt // the last attempt that the host got
+	flight *Flight // that attempt, until the host has answered it
 }
 
-// variables are those of a client whose device has yet to start.
+// variables follows the NEW-ENVIRON variables of a client whose device has not started yet.
 type variables struct {
-	users       []string // by id, of every name that the host has been or will be sent
-	hasPassword bool     // which the host has yet to answer
-	accepted    bool     // it has answered, and well
-	changed     bool     // since the last attempt began
-	held        []byte   // the stream, from the first that must wait
-	parsed      []decode.Vars
+	users       []string      // the [UserID] of every name that the host has been or will be sent
+	hasPassword bool          // there is a password or a ticket that the host has not answered
+	accepted    bool          // the host has answered, and it was no failure
+	changed     bool          // the users or the password have changed since the last attempt began
+	held        []byte        // the client's stream, from the first variables that must wait
+	parsed      []decode.Vars // the variables in held
 }
 
 // A Flight is an attempt that the host has yet to answer. Its fields are exported for snapshots.
@@ -96,19 +100,20 @@ type Client struct {
 	Terminal string
 	// HasJob says that someone may be signed on, so that the session must not be ended.
 	HasJob bool
-	// InRecord says that it has had only a part of the host's last record.
+	// InRecord says that the client has had only a part of the host's last record.
 	InRecord bool
 }
 
-// A Decision is what a gate asks for, beside its changes to the output.
+// A Decision is what a gate asks its session to do, apart from the gate's own changes to the output.
 type Decision struct {
 	// Refusal, unless empty, says why the session cannot go on.
 	Refusal string
-	// Declined, unless empty, says why a key is answered in the host's place.
+	// Declined, unless empty, says why the gate has answered a key itself, and has not sent it to the
+	// host.
 	Declined string
-	// Denial is not nil if either is for deny_profiles.
+	// Denial is set if the refusal or the declined key is due to deny_profiles.
 	Denial *Denial
-	// Block is not nil if either is for max_failures.
+	// Block is set if the refusal or the declined key is due to max_failures.
 	Block *Block
 	// Again, unless zero, is when to call the gate even if nothing has happened.
 	Again time.Duration
@@ -121,12 +126,14 @@ func New(cfg Config) *Gate {
 	return g
 }
 
-// Regulate takes out of a step what must wait, and puts in what has waited.
+// Regulate removes from out the bytes that must wait, and adds those that have waited and may now go
+// to the host.
 func (g *Gate) Regulate(now time.Time, c Client, out *rewrite.Output) (d Decision) {
 	if f := g.flight; f != nil && f.Application && now.Sub(f.Since) >= answerTime {
 		g.land(now)
 	}
-	g.shut, out.ShutHost = g.shut || out.ShutHost, false
+	g.shut = g.shut || out.ShutHost
+	out.ShutHost = false
 	if denial := g.denyOpening(c, out.Vars, out.ToHost); denial != nil {
 		d = Decision{Refusal: denial.Reason, Denial: denial}
 	} else if g.Auditor.Stage() == audit.Opening || g.variables.held != nil {
@@ -150,8 +157,9 @@ func (g *Gate) Regulate(now time.Time, c Client, out *rewrite.Output) (d Decisio
 	return d
 }
 
-// passesAll reports whether the session has no screens to wait for. Under deny_profiles only a
-// printer is trusted to be such, since any other could sign on unseen.
+// passesAll reports whether the gate can let everything through, because the session has no screens.
+// Under deny_profiles that goes only for a printer, since any other terminal could sign on without the
+// gate seeing it.
 func (g *Gate) passesAll() bool {
 	return g.Auditor.Stage() == audit.Opening && g.notDisplay && (g.Memory.Printing || !g.deniesProfiles())
 }
@@ -171,13 +179,14 @@ func (g *Gate) regulateVariables(now time.Time, c Client, out *rewrite.Output) D
 	}
 
 	v.hold(out)
-	g.land(now) // it is the same attempt, with one more name
+	g.land(now) // an attempt in flight is replaced by this one, which has one more name
 	block, admitted := g.admit(now, Flight{Attempt: Attempt{c.Address, slices.Clone(v.users), g.Limits}})
 	switch {
 	case block != nil:
 		return g.refusal(now, block)
 	case admitted:
-		out.ToHost, out.Vars = append(out.ToHost, v.held...), append(out.Vars, v.parsed...)
+		out.ToHost = append(out.ToHost, v.held...)
+		out.Vars = append(out.Vars, v.parsed...)
 		v.held, v.parsed, v.changed = nil, nil, false
 		return Decision{}
 	case now.Sub(g.since) > g.Patience:
@@ -186,7 +195,8 @@ func (g *Gate) regulateVariables(now time.Time, c Client, out *rewrite.Output) D
 	return Decision{Again: retryTime}
 }
 
-// refuseDisplay tells a display at a blocked address so at once, if it would only get the sign-on screen.
+// refuseDisplay refuses a display at once if its address is blocked. Otherwise it would be shown a
+// sign-on screen that it cannot use.
 func (g *Gate) refuseDisplay(now time.Time, c Client) Decision {
 	if g.flight != nil || g.variables.accepted || g.notDisplay || c.Terminal == "" || decode.KindOf(c.Terminal) == decode.Printer {
 		return Decision{}
@@ -221,16 +231,20 @@ func (v *variables) note(all []decode.Vars) {
 	}
 }
 
-func (v *variables) notePassword() { v.changed, v.hasPassword = v.changed || !v.hasPassword, true }
+func (v *variables) notePassword() {
+	v.changed = v.changed || !v.hasPassword
+	v.hasPassword = true
+}
 
 func (v *variables) noteUser(name string) {
 	name = strings.ToUpper(strings.TrimSpace(name))
 	if name != "" && !slices.Contains(v.users, UserID(name)) {
-		v.users, v.changed = append(v.users, UserID(name)), true
+		v.users = append(v.users, UserID(name))
+		v.changed = true
 	}
 }
 
-// hold takes all that a step has for the host.
+// hold takes out of a step all that it has for the host, and keeps it.
 func (v *variables) hold(out *rewrite.Output) {
 	for _, vars := range out.Vars {
 		vars = slices.Clone(vars)
@@ -243,11 +257,12 @@ func (v *variables) hold(out *rewrite.Output) {
 	out.ToHost, out.Vars = out.ToHost[:0], out.Vars[:0]
 }
 
-// regulateRecords lets through the keys that the host has asked for, and all else at once.
+// regulateRecords lets each key through only when the host has asked for one. All other records and
+// commands pass at once.
 func (g *Gate) regulateRecords(now time.Time, c Client, out *rewrite.Output) (d Decision) {
 	q, fresh := &g.queue, out.ToHost
 	if len(q.units) > 0 || q.partial.wire != nil {
-		fresh = bytes.Clone(fresh) // or else what passes never overtakes what is yet to be read
+		fresh = bytes.Clone(fresh) // the bytes that have waited are written to the same buffer, and would overwrite these
 	}
 	out.ToHost = out.ToHost[:0]
 	step := step{Gate: g, now: now, client: c, out: out}
@@ -261,24 +276,25 @@ func (g *Gate) regulateRecords(now time.Time, c Client, out *rewrite.Output) (d 
 			q.push(u)
 		}
 	}
-	// Until the host's first screen, what is not yet a record may never be one.
+	// Before the host's first screen, the stream may not be 5250 at all, so do not wait for the end of
+	// a record.
 	if g.Auditor.Stage() == audit.Opening && len(q.units) == 0 && (g.Memory.Printing || !g.deniesProfiles()) {
 		out.ToHost = append(out.ToHost, q.leak()...)
 	}
-	if step.decision.Declined != "" { // the keys behind it were for screens that will not come
+	if step.decision.Declined != "" { // the keys that were typed ahead were meant for screens that will not come
 		q.units, q.bytes = nil, 0
 	}
 	return step.decision
 }
 
-// A step is one call of regulateRecords.
+// A step is the state of one call of regulateRecords.
 type step struct {
 	*Gate
 	now    time.Time
 	client Client
 	out    *rewrite.Output
 
-	answered bool
+	answered bool // the host's question has had its answer in this step
 	decision Decision
 }
 
@@ -291,6 +307,8 @@ func (s *step) pass(u unit, isFirst bool) bool {
 	return true
 }
 
+// mayPass reports whether a record may go to the host now. isFirst says that no other record is
+// waiting ahead of it.
 func (s *step) mayPass(u unit, isFirst bool) bool {
 	if s.passesAll() {
 		return true
@@ -322,6 +340,8 @@ func (s *step) mayPass(u unit, isFirst bool) bool {
 
 const setBufferAddress = 0x11
 
+// mayAttempt reports whether a key that tries to sign on may go to the host now. If not, it records in
+// s.decision whether the key is to wait, is declined, or ends the session.
 func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
 	// A host may ask for the next key before it shows what it made of the last.
 	if s.flight != nil && s.now.Sub(s.flight.Since) < answerTime {
@@ -338,7 +358,7 @@ func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
 		return false
 	}
 	block, admitted := s.admit(s.now, s.flightOf(s.client, a))
-	ends := u.sent > 0 || s.client.endsAt(block) // the host may have a part of the key
+	ends := u.sent > 0 || s.client.endsAt(block) // a key cannot be declined once the host has a part of it
 	switch {
 	case admitted:
 		s.noteKey(a)
@@ -368,29 +388,33 @@ func (g *Gate) flightOf(c Client, a *audit.Attempt) Flight {
 	return f
 }
 
-// endsAt reports whether nobody could use a session whose key is not admitted. block may be nil.
+// endsAt reports whether the session should end when its key is not admitted, because nobody could use
+// it any more. block may be nil.
 func (c Client) endsAt(block *Block) bool { return !c.HasJob && (block == nil || block.UserID == "") }
 
-// decline answers a key in the host's place.
+// decline answers a key in the host's place, with a message on the client's screen.
 func (s *step) decline(message string) {
 	r := s.Auditor.Display().Decline(message)
-	s.out.ToClient, s.decision.Declined, s.since = r.Append(s.out.ToClient), message, time.Time{}
+	s.out.ToClient = r.Append(s.out.ToClient)
+	s.decision.Declined = message
+	s.since = time.Time{}
 }
 
-// admit begins a flight if the ledger has room for it.
+// admit puts an attempt in flight, if it is not blocked and the ledger has room for it.
 func (g *Gate) admit(now time.Time, f Flight) (block *Block, admitted bool) {
 	reply := g.Ledger(Request{Op: Admit, At: now, Attempt: f.Attempt})
 	block, admitted = reply.Block, reply.Admitted
 	if admitted {
 		f.Since = now
-		g.flight, g.last, g.since = &f, f.Attempt, time.Time{}
+		g.flight, g.last = &f, f.Attempt
+		g.since = time.Time{}
 	} else if g.since.IsZero() {
 		g.since = now
 	}
 	return block, admitted
 }
 
-// land gives back the room of the attempt in flight, if there is one.
+// endFlight tells the ledger that the attempt in flight, if there is one, is over.
 func (g *Gate) land(now time.Time) {
 	if g.flight != nil {
 		g.flight = nil
@@ -402,7 +426,8 @@ func (g *Gate) block(now time.Time, a Attempt) *Block {
 	return g.Ledger(Request{Op: Check, At: now, Attempt: a}).Block
 }
 
-// refusal returns no decision if block is nil.
+// refusal returns the decision that ends a session for a block. It returns the zero Decision if block
+// is nil.
 func (g *Gate) refusal(now time.Time, block *Block) Decision {
 	if block == nil {
 		return Decision{}
@@ -435,11 +460,12 @@ func (b *Block) timeLeft(now time.Time) string {
 	return plural.Of(int(b.Until.Sub(now)/time.Minute)+1, "minute")
 }
 
-// Observe takes one of the session's events with the auditor's evidence from it, and
-// returns the blocks that this begins.
+// Observe follows one of the session's events, with the auditor's evidence from that event. It counts
+// any failure, and returns the blocks that the failure begins.
 func (g *Gate) Observe(now time.Time, address netip.Addr, event decode.Event, e audit.Evidence) (begun []Block) {
 	g.readUsed = g.readUsed && !e.Invited
-	failure, answered := e.Failure, e.Failure != nil || e.Verdict != audit.NoVerdict
+	failure := e.Failure
+	answered := failure != nil || e.Verdict != audit.NoVerdict
 	switch event := event.(type) {
 	case *decode.Fault:
 		g.notDisplay = g.notDisplay || event.From == decode.Host
@@ -467,18 +493,19 @@ func (g *Gate) Observe(now time.Time, address netip.Addr, event decode.Event, e 
 	}
 	if answered {
 		g.land(now)
-		g.variables.hasPassword, g.variables.accepted = g.variables.held != nil, failure == nil
+		g.variables.hasPassword = g.variables.held != nil
+		g.variables.accepted = failure == nil
 	}
 	return begun
 }
 
-// Discard drops what waits, as when the client is lost.
+// Discard drops the bytes that are waiting, as when the client is lost.
 func (g *Gate) Discard() {
 	g.queue, g.since, g.shut = queue{}, time.Time{}, false
 	g.variables.held, g.variables.parsed = nil, nil
 }
 
-// Waiting reports whether the gate holds any bytes, which no snapshot has.
+// Waiting reports whether the gate is holding any bytes back. A snapshot would lose those.
 func (g *Gate) Waiting() bool {
 	return g.variables.held != nil || len(g.queue.units) > 0 || g.queue.partial.sent < len(g.queue.partial.wire)
 }
@@ -486,7 +513,7 @@ func (g *Gate) Waiting() bool {
 // Flight returns the attempt that the host has yet to answer, or nil.
 func (g *Gate) Flight() *Flight { return g.flight }
 
-// Arrive is for a new gate whose session comes from the old process. flight may be nil.
+// Restore gives a new gate the state that it had in the old process. flight may be nil.
 func (g *Gate) Arrive(now time.Time, terminal string, flight *Flight, memory Memory) {
 	g.Memory = memory
 	g.notDisplay = decode.KindOf(terminal) != decode.Display

@@ -19,19 +19,21 @@ const maxTallies = 1 << 16
 // Limits are a rule's max_failures. Zero is no limit.
 type Limits struct {
 	PerUser, PerAddress int
-	// Trial says that they are not in force. Such failures are counted apart, and block nobody.
+	// Trial says that the limits are in trial mode. Failures under them are counted separately, and
+	// block nobody.
 	Trial bool `json:",omitempty"`
 }
 
-// An Attempt is one to sign on, as it is counted.
+// An Attempt is one attempt to sign on, with the address and the users that it counts against.
 type Attempt struct {
 	Address netip.Addr
-	// Users has the [UserID] of each name that the host may take it to be for.
+	// Users has the [UserID] of each name that the host might take for the user.
 	Users  []string `json:",omitempty"`
 	Limits Limits
 }
 
-// UserID stands for a name, which may be a password that was typed in the wrong field.
+// UserID returns a hash to keep in place of a user name, because the name may be a password that was
+// typed in the wrong field.
 func UserID(name string) string {
 	sum := sha256.Sum256([]byte(name))
 	return hex.EncodeToString(sum[:8])
@@ -44,8 +46,8 @@ type Subject struct {
 	Trial   bool       `json:",omitempty"` // as in [Limits]
 }
 
-// subjects yields each with its limit. Attempts whose user cannot be read count as those
-// of one more user for each address.
+// subjects yields each subject that the attempt counts against, with its limit. If the user cannot be
+// read, the attempt counts against an imaginary user who stands for the address.
 func (a Attempt) subjects(yield func(Subject, int) bool) {
 	if a.Limits.PerAddress > 0 && !yield(Subject{Address: a.Address, Trial: a.Limits.Trial}, a.Limits.PerAddress) {
 		return
@@ -80,8 +82,8 @@ func (b *Block) Subject() Subject {
 	return Subject{Address: b.Address}
 }
 
-// Handle names a user's block to an operator. The UserID would not do, since a password
-// could be guessed from it.
+// Handle returns the id by which an operator refers to a user's block. The UserID would not do,
+// because a password could be guessed from it.
 func (b *Block) Handle() string {
 	return strconv.FormatInt(b.Since.UnixNano(), 36)
 }
@@ -99,7 +101,7 @@ type tally struct {
 	block    *Block
 }
 
-// age forgets what no longer counts, and reports whether that was all.
+// age forgets the failures and the block that have expired, and reports whether t is now empty.
 func (t *tally) age(now time.Time) (empty bool) {
 	if t.block != nil && !now.Before(t.block.Until) {
 		t.block = nil
@@ -108,7 +110,7 @@ func (t *tally) age(now time.Time) (empty bool) {
 	return t.block == nil && t.inFlight == 0 && len(t.failures) == 0
 }
 
-// use gives f a subject's tally, which is kept only if it holds anything.
+// use calls f with a subject's tally. Afterwards the tally is kept only if it is not empty.
 func (l *Ledger) use(now time.Time, s Subject, f func(*tally)) {
 	t := cmp.Or(l.tallies[s], new(tally))
 	t.age(now)
@@ -121,8 +123,8 @@ func (l *Ledger) use(now time.Time, s Subject, f func(*tally)) {
 	}
 }
 
-// makeRoom gives up blocks only if there is nothing else, so that a flood of other
-// failures frees nobody.
+// makeRoom drops tallies when the ledger is full. It drops those with a block last, so that a flood of
+// other failures does not lift anyone's block.
 func (l *Ledger) makeRoom(now time.Time) {
 	if l.tallies == nil {
 		l.tallies = map[Subject]*tally{}
@@ -137,7 +139,8 @@ func (l *Ledger) makeRoom(now time.Time) {
 	}
 }
 
-// Block returns what keeps an attempt from the host, or nil. The address's comes first.
+// Block returns the block that keeps an attempt from the host, or nil. If both the address and a user
+// are blocked, it returns the address's block.
 func (l *Ledger) Block(now time.Time, a Attempt) *Block {
 	for s := range a.subjects {
 		if t := l.tallies[s]; t != nil && t.block != nil && now.Before(t.block.Until) {
@@ -147,8 +150,8 @@ func (l *Ledger) Block(now time.Time, a Attempt) *Block {
 	return nil
 }
 
-// HasRoom reports whether an attempt may go to the host. It may not while those in flight
-// could, by failing, reach a limit.
+// HasRoom reports whether an attempt may go to the host now. It must wait if the attempts in flight
+// could reach a limit by failing.
 func (l *Ledger) HasRoom(now time.Time, a Attempt) bool {
 	room := true
 	for s, limit := range a.subjects {
@@ -166,16 +169,18 @@ func (l *Ledger) Begin(now time.Time, a Attempt) {
 	}
 }
 
-// End says that an attempt has had its verdict, or will get none.
+// End says that an attempt is out of flight: the host has answered it, or never will.
 func (l *Ledger) End(now time.Time, a Attempt) {
 	for s := range a.subjects {
 		l.use(now, s, func(t *tally) { t.inFlight-- })
 	}
 }
 
-// Fail counts a failure, and returns the blocks that it begins. profile is its user's name,
-// if that is known to be no password. A success takes back no failure, or a guesser with one
-// good password would never be stopped.
+// Fail counts a failure, and returns the blocks that it begins. profile is the user's name, if that is
+// known not to be a password.
+//
+// A successful sign-on does not reset the count. If it did, a guesser who knows one good password
+// would never be stopped.
 func (l *Ledger) Fail(now time.Time, a Attempt, profile string) (begun []Block) {
 	for s, limit := range a.subjects {
 		l.use(now, s, func(t *tally) {
@@ -191,7 +196,8 @@ func (l *Ledger) Fail(now time.Time, a Attempt, profile string) (begun []Block) 
 			if s.UserID == UserID(profile) {
 				t.block.User = profile
 			}
-			t.failures, begun = nil, append(begun, *t.block)
+			t.failures = nil
+			begun = append(begun, *t.block)
 		})
 	}
 	return begun
@@ -199,11 +205,14 @@ func (l *Ledger) Fail(now time.Time, a Attempt, profile string) (begun []Block) 
 
 // Lift ends a block, and reports whether there was one.
 func (l *Ledger) Lift(now time.Time, s Subject) (lifted bool) {
-	l.use(now, s, func(t *tally) { lifted, t.block = t.block != nil, nil })
+	l.use(now, s, func(t *tally) {
+		lifted = t.block != nil
+		t.block = nil
+	})
 	return lifted
 }
 
-// Blocks returns those that are in force, the newest first.
+// Blocks returns the blocks that are in force, the newest first.
 func (l *Ledger) Blocks(now time.Time) (all []Block) {
 	for s, t := range l.tallies {
 		if t.block != nil && !s.Trial && now.Before(t.block.Until) {

@@ -20,7 +20,7 @@ const (
 	Unreadable Way = "unreadable" // it may have been for any profile
 )
 
-// A Denial is of one sign-on, under deny_profiles.
+// A Denial says why deny_profiles has stopped one sign-on.
 type Denial struct {
 	Way Way
 	// Pattern is the entry that matched. It is empty if the sign-on was unreadable.
@@ -33,7 +33,8 @@ type Denial struct {
 
 // Memory is what a gate must remember of its session, also across an upgrade.
 type Memory struct {
-	// Claim is for the first denied user in the variables. It takes effect once they have had a password or a ticket too.
+	// Claim is the denial for the first denied user in the client's variables. It takes effect once
+	// the variables have had a password or a ticket too, which HasPassword records.
 	Claim       *Denial `json:",omitempty"`
 	HasPassword bool    `json:",omitempty"`
 	// SecretOn is the [audit.Attempt.Application] of the last key that gave the host a secret.
@@ -41,7 +42,8 @@ type Memory struct {
 	// Printing says that the host has sent a printer's record.
 	Printing bool `json:",omitempty"`
 
-	// On trial, Ended says that the session would be over, and Kept that the host would not have had its last attempt.
+	// These are for trial mode. Ended says that the session would have been ended. Kept says that the
+	// last attempt would have been kept from the host.
 	Ended, Kept bool `json:",omitempty"`
 }
 
@@ -53,7 +55,8 @@ func (g *Gate) denyOpening(c Client, vars []decode.Vars, toHost []byte) *Denial 
 	if !g.deniesProfiles() {
 		return nil
 	}
-	// The user and the password may come apart, and there is no telling which of two users the host takes.
+	// The user and the password may come in separate messages, and if there are two users, the host
+	// may take either.
 	m := &g.Memory
 	for name, value := range credentialsIn(vars) {
 		if name != decode.VarUser {
@@ -70,7 +73,8 @@ func (g *Gate) denyOpening(c Client, vars []decode.Vars, toHost []byte) *Denial 
 	if g.Auditor.Stage() != audit.Opening || m.Printing {
 		return nil
 	}
-	sendsData, kind := hasData(&g.opening, toHost), decode.KindOf(c.Terminal)
+	sendsData := hasData(&g.opening, toHost)
+	kind := decode.KindOf(c.Terminal)
 	if sendsData && (kind == decode.Other || kind == decode.Display && g.notDisplay) {
 		return &Denial{Way: Unreadable, Reason: signon.Only5250}
 	}
@@ -81,7 +85,8 @@ func (g *Gate) denyOpening(c Client, vars []decode.Vars, toHost []byte) *Denial 
 func hasData(s *framing.Splitter, p []byte) (found bool) {
 	for len(p) > 0 {
 		size, end := s.Next(p)
-		p, found = p[size:], found || end == framing.Record || s.InRecord
+		p = p[size:]
+		found = found || end == framing.Record || s.InRecord
 	}
 	return found
 }
@@ -94,7 +99,8 @@ func profileName(text string) string {
 
 // denyKey returns why the host must not get a key, or nil.
 func (g *Gate) denyKey(a *audit.Attempt) *Denial {
-	// With no password, an application's screen signs nobody on, unless it has kept an earlier one.
+	// A key with no password signs nobody on at an application's screen, unless that screen has been
+	// given a password before.
 	isHarmless := a.Application != 0 && a.Application != g.Memory.SecretOn && len(a.Secrets) == 0 && !a.Unreadable
 	if !g.deniesProfiles() || isHarmless {
 		return nil
@@ -112,7 +118,7 @@ func (g *Gate) denyKey(a *audit.Attempt) *Denial {
 	return nil
 }
 
-// noteKey follows a key that goes to the host.
+// noteKey records which application's screen was sent a secret, for denyKey.
 func (g *Gate) noteKey(a *audit.Attempt) {
 	if len(a.Secrets) > 0 && g.deniesProfiles() {
 		g.Memory.SecretOn = a.Application

@@ -7,7 +7,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/framing"
 )
 
-// What a client may have waiting at the gate.
+// The most that a client may have waiting at the gate.
 const maxWaitingBytes, maxWaitingUnits = 2 * framing.MaxUnit, 1024
 
 // A unit is a record or a Telnet command, as on the wire.
@@ -17,7 +17,7 @@ type unit struct {
 	isRecord bool
 }
 
-// record returns nil for one that is not 5250.
+// record parses the unit. It returns nil if the unit is not a 5250 record.
 func (u unit) record() *decode.DisplayRecord {
 	r, err := framing.Parse(u.wire)
 	if err != nil {
@@ -30,8 +30,8 @@ func (u unit) record() *decode.DisplayRecord {
 type queue struct {
 	splitter framing.Splitter
 	units    []unit
-	bytes    int  // in those
-	partial  unit // the start of the next
+	bytes    int  // the size of units
+	partial  unit // the start of the next unit
 }
 
 // cut takes the first unit from p. If p has only the start of one, cut keeps that and
@@ -51,7 +51,7 @@ func (q *queue) cut(p []byte) (u unit, rest []byte, ok bool) {
 	return u, p[size:], true
 }
 
-// leak returns what is new of the unfinished unit, which is then taken as sent.
+// flushPartial returns the unsent part of the unfinished unit, and marks it as sent.
 func (q *queue) leak() []byte {
 	p := q.partial.wire[q.partial.sent:]
 	q.partial.sent = len(q.partial.wire)
@@ -63,19 +63,21 @@ func (q *queue) leak() []byte {
 
 func (q *queue) push(u unit) {
 	u.wire = slices.Clone(u.wire)
-	q.units, q.bytes = append(q.units, u), q.bytes+len(u.wire)
+	q.units = append(q.units, u)
+	q.bytes += len(u.wire)
 }
 
 func (q *queue) pop() {
 	q.bytes -= len(q.units[0].wire)
-	q.units[0], q.units = unit{}, q.units[1:]
+	q.units[0] = unit{}
+	q.units = q.units[1:]
 	if len(q.units) == 0 {
 		q.units = nil
 	}
 }
 
-// canBePassed reports whether a later unit may go ahead of those that wait. It would
-// land in the middle of one whose start has been sent.
+// canBePassed reports whether a later unit may go ahead of those that wait. It may not if the first
+// has been sent in part, because it would arrive in the middle of that unit.
 func (q *queue) canBePassed() bool { return len(q.units) == 0 || q.units[0].sent == 0 }
 
 func (q *queue) overflows() bool {

@@ -2,7 +2,8 @@ package attempts
 
 import "time"
 
-// A Request is what a session asks of a [Ledger], which in an upgrade may be another process's.
+// A Request is what a session asks of a [Ledger]. During an upgrade, the ledger may be in another
+// process.
 type Request struct {
 	Op      Op
 	At      time.Time
@@ -24,9 +25,9 @@ const (
 
 // A Reply answers a [Request].
 type Reply struct {
-	Block    *Block  `json:",omitempty"` // that keeps the attempt from the host
+	Block    *Block  `json:",omitempty"` // the block that keeps the attempt from the host
 	Admitted bool    `json:",omitempty"`
-	Begun    []Block `json:",omitempty"` // by the failure
+	Begun    []Block `json:",omitempty"` // the blocks that the failure has begun
 }
 
 // Serve answers one of a session's requests.
@@ -37,6 +38,7 @@ func (l *Ledger) Serve(session string, r Request) (reply Reply) {
 		reply.Admitted = r.Op == Admit && l.HasRoom(r.At, r.Attempt)
 	case Fail:
 		reply.Begun = l.Fail(r.At, r.Attempt, r.Profile)
+	case Begin, End: // these only change the session's attempt in flight
 	}
 	begins := r.Op == Begin || reply.Admitted
 	if flight, ok := l.flights[session]; ok && (begins || r.Op == End) {

@@ -10,22 +10,23 @@ import (
 // A Snapshot is a ledger as it goes to the new process in an upgrade.
 type Snapshot struct {
 	Tallies []Tally            `json:",omitempty"` // of addresses
-	Users   []Tally            `json:",omitempty"` // and of users, which release a0c238a does not know
+	Users   []Tally            `json:",omitempty"` // the tallies of users, which release a0c238a does not read
 	Flights map[string]Attempt `json:",omitempty"` // by session
 }
 
-// A Tally is what counts against a subject.
+// A Tally holds the failures and the block of one subject.
 type Tally struct {
 	Subject
 	Failures []time.Time `json:",omitempty"`
 	Block    *Block      `json:",omitempty"`
 }
 
-// Snapshot returns all that l has.
+// Snapshot returns a copy of the whole ledger.
 func (l *Ledger) Snapshot() Snapshot {
 	to := Snapshot{Flights: maps.Clone(l.flights)}
 	for s, t := range l.tallies {
-		if tally := (Tally{s, slices.Clone(t.failures), t.block}); s.UserID == "" {
+		tally := Tally{s, slices.Clone(t.failures), t.block}
+		if s.UserID == "" {
 			to.Tallies = append(to.Tallies, tally)
 		} else {
 			to.Users = append(to.Users, tally)
@@ -34,7 +35,7 @@ func (l *Ledger) Snapshot() Snapshot {
 	return to
 }
 
-// Merge adds a snapshot to what l has. Taking one in twice does no harm.
+// Merge adds a snapshot to the ledger. Merging the same snapshot twice does no harm.
 func (l *Ledger) Merge(now time.Time, from Snapshot) {
 	for _, saved := range slices.Concat(from.Tallies, from.Users) {
 		l.use(now, saved.Subject, func(t *tally) {

@@ -8,10 +8,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
 )
 
-// On trial these methods take the place of [Gate.Regulate]. They change no byte, and return
-// what the gate would have decided. Only the attempts that it would have let through are counted.
+// In trial mode, these methods take the place of [Gate.Regulate]. They change no byte, and return what
+// the gate would have decided. Only the attempts that it would have let through are counted.
 
-// Foresee takes the variables that the host would have got in a step, and the bytes that it does get.
+// Foresee returns what the gate would have decided in a step. vars are the variables that the host
+// would have got if the policy were in force, and toHost is what the host does get.
 func (g *Gate) Foresee(now time.Time, c Client, vars []decode.Vars, toHost []byte) Decision {
 	if g.Memory.Ended {
 		return Decision{}
@@ -36,7 +37,8 @@ func (g *Gate) Foresee(now time.Time, c Client, vars []decode.Vars, toHost []byt
 	return g.conclude(now, g.refusal(now, block))
 }
 
-// ForeseeKey takes an attempt that the host has been sent.
+// ForeseeKey returns what the gate would have decided about a typed attempt that the host has been
+// sent.
 func (g *Gate) ForeseeKey(now time.Time, c Client, a *audit.Attempt) Decision {
 	if g.Memory.Ended {
 		return Decision{}
@@ -55,7 +57,8 @@ func (g *Gate) ForeseeKey(now time.Time, c Client, a *audit.Attempt) Decision {
 	}
 }
 
-// suppose begins a flight unless it is blocked. The host has the attempt already, so it cannot wait for room.
+// beginTrialFlight puts an attempt in flight, or returns the block that would have stopped it. The
+// host has the attempt already, so it cannot wait for room.
 func (g *Gate) suppose(now time.Time, f Flight) *Block {
 	g.land(now)
 	block := g.block(now, f.Attempt)
@@ -67,7 +70,7 @@ func (g *Gate) suppose(now time.Time, f Flight) *Block {
 	return block
 }
 
-// conclude notes what a decision would have kept from the host.
+// conclude records that d would have kept the attempt from the host, unless d is zero. It returns d.
 func (g *Gate) conclude(now time.Time, d Decision) Decision {
 	if d != (Decision{}) {
 		g.land(now)

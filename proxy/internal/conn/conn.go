@@ -1,5 +1,5 @@
-// Package conn is one TCP or TLS connection of a relay: it reads, writes, notices a peer that
-// has gone, and can pass the connection to another process. It knows nothing of Telnet.
+// Package conn is one TCP or TLS connection of a relay. It reads, writes, notices a peer that has
+// gone, and can pass the connection to another process. It knows nothing of Telnet.
 package conn
 
 import (
@@ -11,27 +11,28 @@ import (
 	"time"
 )
 
-// A Conn is the connection to a client or a host. Before it is opened, and after it is
-// closed, writes go nowhere. The zero value is ready to be opened.
+// A Conn is the connection to a client or a host. Writes are discarded before it is opened and after
+// it is closed. The zero value is ready to be opened.
 type Conn struct {
 	// Received counts the bytes that have been read.
 	Received atomic.Int64
-	// Impatient says to give up a peer that stops reading, as is right if its session can be held.
+	// DropIfStalled says to give up a peer that stops reading. It is set for a client whose session
+	// can be held.
 	Impatient atomic.Bool
 
-	broken   atomic.Bool // it is closed, or a write has failed
-	ended    atomic.Bool // its stream has been read to the end
-	opposite atomic.Pointer[Conn]
-	poller   atomic.Pointer[Poller] // nil unless that reads it
-	turn     sync.Mutex             // held by whoever writes next
+	broken   atomic.Bool            // it is closed, or a write has failed
+	ended    atomic.Bool            // its stream has been read to the end
+	opposite atomic.Pointer[Conn]   // the other end of the relay; see [Join]
+	poller   atomic.Pointer[Poller] // nil unless a poller reads it
+	turn     sync.Mutex             // held from Reserve until the end of Write
 
 	mu      sync.Mutex   // guards the rest
-	socket  net.Conn     // it, tcp and secure do not change while the reader runs
-	tcp     *net.TCPConn // the same, or the far end of a pipe; nil if the caller's connection is not TCP
+	socket  net.Conn     // socket, tcp and secure do not change while the reader runs
+	tcp     *net.TCPConn // socket itself, or the TCP socket behind it if it is a pipe; nil if there is no TCP
 	secure  *security    // nil without TLS
 	fd      int32        // of socket, if tcp is set; valid until it is closed
 	closed  bool
-	failure error // what broke the connection, if its reader cannot tell
+	failure error // what broke the connection, if the reader would not find that out
 	reader
 	liveness
 }
@@ -41,8 +42,8 @@ type security struct {
 	transport *Transport
 }
 
-// Open takes over socket, and reports false if c has been closed already. A peer that vanishes
-// is to be noticed within keepAlive.
+// Open takes ownership of socket, and reports false if c has been closed already. keepAlive is the
+// time within which a peer that vanishes should be noticed.
 func (c *Conn) Open(socket net.Conn, keepAlive time.Duration) bool {
 	tcp, _ := socket.(*net.TCPConn)
 	return c.open(socket, tcp, keepAlive)
@@ -62,7 +63,7 @@ func (c *Conn) open(socket net.Conn, tcp *net.TCPConn, keepAlive time.Duration) 
 	return true
 }
 
-// control gives f the socket's descriptor, unless that is closed.
+// control calls f with the socket's descriptor, unless the socket is closed.
 func control(socket syscall.Conn, f func(fd uintptr)) {
 	if raw, err := socket.SyscallConn(); err == nil {
 		_ = raw.Control(f)
@@ -76,8 +77,8 @@ func Join(a, b *Conn) {
 	b.opposite.Store(a)
 }
 
-// Stream returns the connection as Telnet sees it. It may be read and written only before
-// [Join] and [Conn.Start]. It is nil if c is not open.
+// Stream returns the connection that carries the Telnet bytes, which is the TLS connection if there is
+// one. It may be read and written only before [Join] and [Conn.Start]. It is nil if c is not open.
 func (c *Conn) Stream() net.Conn {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -106,7 +107,7 @@ func (c *Conn) tcpSocket() *net.TCPConn {
 // piped reports whether an earlier process still has the connection's TLS. The caller holds the lock.
 func (c *Conn) piped() bool { return c.tcp != nil && c.socket != net.Conn(c.tcp) }
 
-// Drop closes c without waiting, and has its reader end.
+// Drop closes c without waiting, which also ends its reader.
 func (c *Conn) Drop() {
 	if c.retire() {
 		go c.closeSockets()
@@ -121,7 +122,7 @@ func (c *Conn) Close() {
 	c.closeSockets()
 }
 
-// retire ends the use of the descriptor, and reports whether c had been open.
+// markClosed stops all use of the descriptor, and reports whether c was open.
 func (c *Conn) retire() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -10,10 +10,10 @@ import (
 type liveness struct {
 	keepAlive time.Duration
 	keptAlive bool          // TCP's keep-alive is on
-	probe     chan struct{} // nil unless one is under way; closed at its end
+	probe     chan struct{} // nil unless a probe is under way; closed when it ends
 }
 
-// A silenceError is a peer that has vanished without a word.
+// A silenceError says that a peer has vanished without closing its connection.
 type silenceError struct {
 	text  string
 	since time.Time // when it was last heard from
@@ -43,7 +43,7 @@ func keepAliveWithin(limit time.Duration) net.KeepAliveConfig {
 // FirstCheck is how long a connection with that keep-alive can do without [Conn.CheckPeer].
 func FirstCheck(keepAlive time.Duration) time.Duration { return keepAliveWithin(keepAlive).Idle }
 
-// setKeepAlive leaves errors to the reader, since a dead socket fails its read too.
+// setKeepAlive ignores errors, because the reader of a dead socket gets an error too.
 func setKeepAlive(socket *net.TCPConn, probes net.KeepAliveConfig) {
 	// The interval must be set first. On a socket that has been quiet for Idle
 	// already, the first probe leaves at once, and the next after whatever
@@ -53,13 +53,14 @@ func setKeepAlive(socket *net.TCPConn, probes net.KeepAliveConfig) {
 	retryWithin(socket, probes.Interval)
 }
 
-// CheckPeer starts TCP's keep-alive, whose system calls would slow a site that reconnects all
-// at once if they were made at the start.
+// CheckPeer returns an error if the peer has vanished, and says when to check again.
 //
-// It also covers the gap in that keep-alive, which sends no probes while data waits for an
-// acknowledgement or for room, and so takes a quarter of an hour or more to give up.
-// TCP_USER_TIMEOUT would also drop a live peer that is slow to read. It returns when to
-// check again, and an error if the peer has vanished.
+// The first call starts TCP's keep-alive. That is not done when the connection opens, because the
+// system calls would slow down a site whose terminals all reconnect at once.
+//
+// CheckPeer also covers a gap in TCP's keep-alive, which sends no probes while data is waiting for an
+// acknowledgement or for room. TCP then takes a quarter of an hour or more to give up.
+// TCP_USER_TIMEOUT would close the gap, but would also drop a live peer that is slow to read.
 func (c *Conn) CheckPeer() (next time.Duration, _ error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -74,7 +75,8 @@ func (c *Conn) CheckPeer() (next time.Duration, _ error) {
 	return c.keepAlive, silenceOf(c.tcp, fmt.Sprintf("it acknowledged nothing for %v", c.keepAlive))
 }
 
-// LastSignOfLife is for a connection whose stream has ended with err, or if that is nil might end now.
+// LastSignOfLife returns when the peer was last heard from. err is the error that ended its stream, or
+// nil if the stream has not ended.
 func (c *Conn) LastSignOfLife(now time.Time, err error) time.Time {
 	if silence, ok := errors.AsType[*silenceError](err); ok {
 		return silence.since
@@ -82,22 +84,23 @@ func (c *Conn) LastSignOfLife(now time.Time, err error) time.Time {
 	if TimedOut(err) {
 		return now.Add(-c.keepAlive)
 	}
-	silent, _ := unacknowledged(c.tcpSocket()) // a reset may come from whoever has the address now
+	silent, _ := unacknowledged(c.tcpSocket()) // a reset does not count, since another machine may have the address now
 	return now.Add(-silent)
 }
 
-// A probeResult is what a TCP probe finds: it is answered by a live machine, reset by one
-// that has rebooted, and ignored by one that is gone. No emulator sees it.
+// A probeResult is the result of a TCP keep-alive probe. A live machine answers the probe, one that
+// has rebooted resets the connection, and one that is gone ignores it. The emulator does not see the
+// probe.
 type probeResult uint8
 
 const (
 	peerAnswers  probeResult = iota
-	peerHasEnded             // which the reader finds too
+	peerHasEnded             // the reader finds this out too
 	peerIsSilent
 )
 
-// Probe finds out whether the peer is still there. The channel is closed once it has
-// answered, or the handler has dealt with its loss. All who ask meanwhile share one probe.
+// Probe finds out whether the peer is still there. The channel is closed once the peer has answered,
+// or the handler has dealt with its loss. Calls that overlap share one probe.
 func (c *Conn) Probe() <-chan struct{} {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -108,7 +111,8 @@ func (c *Conn) Probe() <-chan struct{} {
 	if c.tcp == nil || c.state == finished {
 		close(done)
 	} else {
-		c.probe, c.keptAlive = done, true // so that CheckPeer does not undo the probe
+		c.probe = done
+		c.keptAlive = true // so that CheckPeer does not overwrite the probe's settings
 		go c.runProbe(c.tcp, done)
 	}
 	return done

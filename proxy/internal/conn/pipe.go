@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// Pipes are what stays of the TLS connections that have gone to another process, since package
-// tls cannot give up its state.
+// Pipes runs the TLS of connections that have moved to another process. Package tls cannot export a
+// connection's state, so this process goes on encrypting, and passes the plain bytes through a pipe.
 type Pipes struct {
 	stop    chan struct{}
 	running sync.WaitGroup
@@ -34,7 +34,7 @@ type pipe struct {
 	near *net.UnixConn
 }
 
-// run returns once both directions have ended, or the other process has let go.
+// run copies until both directions have ended, or the other process has closed its end.
 func (p pipe) run(stop <-chan struct{}) {
 	defer p.near.Close()
 	defer p.tcp.Close()
@@ -44,7 +44,8 @@ func (p pipe) run(stop <-chan struct{}) {
 		defer close(sent)
 		copyAll(p.conn, p.near)
 		_ = p.near.CloseRead() // so that nobody waits to write for a peer that has gone
-		_, _ = p.conn.CloseWrite(), p.tcp.CloseWrite()
+		_ = p.conn.CloseWrite()
+		_ = p.tcp.CloseWrite()
 	}()
 	go func() {
 		defer close(received)
@@ -75,7 +76,7 @@ func (p pipe) run(stop <-chan struct{}) {
 	}
 }
 
-// copyAll has a small buffer, since there are thousands and most are idle.
+// copyAll is [io.Copy] with a small buffer, because there may be thousands of pipes and most are idle.
 func copyAll(to io.Writer, from io.Reader) {
 	for buf := make([]byte, 4096); ; {
 		n, err := from.Read(buf)

@@ -10,12 +10,14 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// stuckTime is how often the poller checks that no handler is holding it up unannounced.
+// stuckTime is how often the watchdog checks for a handler that blocks without having called
+// [Conn.MayWait].
 const stuckTime = 10 * time.Millisecond
 
-// A Poller reads many connections on one goroutine, so that a quiet one needs none, and data
-// is forwarded without waking a second thread. When a handler is slow, that goroutine stays
-// with it and a new one serves the others. Until it is opened, it watches nothing.
+// A Poller reads many connections on one goroutine. So an idle connection needs no goroutine, and data
+// is forwarded without waking a second thread. When a handler is slow, the goroutine stays with that
+// handler, and a new goroutine serves the other connections. A Poller watches nothing until it is
+// opened.
 type Poller struct {
 	mu      sync.Mutex
 	epoll   *os.File // nil unless it has been opened
@@ -25,14 +27,14 @@ type Poller struct {
 
 	events  [128]unix.EpollEvent
 	pending []unix.EpollEvent // the part of events that is yet to be served
-	current *Conn             // that is being served
-	served  uint64            // grows with each of those, and when a new goroutine takes over
+	current *Conn             // the connection that is being served
+	served  uint64            // grows with each connection served, and when a new goroutine takes over
 
 	watchdog *time.Timer // nil while nothing happens
-	checked  uint64      // served, at the watchdog's last look
+	checked  uint64      // the value of served at the watchdog's last check
 }
 
-// add reports false if c cannot be watched. The caller holds c's lock.
+// add starts to watch c, and reports false if it cannot. The caller holds c's lock.
 func (p *Poller) add(c *Conn) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -68,14 +70,14 @@ func (p *Poller) Open() error {
 	return nil
 }
 
-// forget is for a socket that is about to be closed, after which its descriptor is reused.
+// forget stops serving a socket that is about to be closed, since its descriptor will be reused.
 func (p *Poller) forget(fd int32) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.conns[fd] = nil
 }
 
-// remove is forget for a socket that stays open, here or in another process.
+// remove stops watching a socket that stays open, here or in another process.
 func (p *Poller) remove(fd int32) {
 	p.forget(fd)
 	_ = unix.EpollCtl(p.fd, unix.EPOLL_CTL_DEL, int(fd), nil) // at worst, it goes on waking us for nothing
@@ -92,8 +94,11 @@ func (p *Poller) run() {
 	}
 }
 
-// poll reports whether there are events. It and the calls below never block, so they are raw. After
-// an ordinary system call, a busy machine's scheduler may hand the work to another thread.
+// poll fetches the events that are ready, and reports whether to stop waiting.
+//
+// This system call and those of transmit never block, so they are made raw, without telling the
+// scheduler. After an ordinary system call, the scheduler of a busy machine may hand the work to
+// another thread.
 func (p *Poller) poll(epoll uintptr) bool {
 	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), 0, 0, 0)
 	if errno != 0 {
@@ -116,7 +121,8 @@ func transmit(call uintptr, fd int32, p []byte, flags uintptr) (int, error) {
 	return int(n), nil
 }
 
-// servePending reports false if another goroutine has taken over meanwhile.
+// servePending serves the events that poll has fetched. It reports false if another goroutine has
+// taken over meanwhile.
 func (p *Poller) servePending() bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -130,7 +136,8 @@ func (p *Poller) servePending() bool {
 	return true
 }
 
-// serve is called with the lock, and lets go of it while c is read.
+// serve reads c, and reports whether this goroutine is still the poller's. The caller holds the lock,
+// which serve releases while it reads.
 func (p *Poller) serve(c *Conn, notOnlyData bool) (stillOurs bool) {
 	if p.watchdog == nil {
 		p.watchdog = time.AfterFunc(stuckTime, p.check)
@@ -156,7 +163,8 @@ func (p *Poller) serve(c *Conn, notOnlyData bool) (stillOurs bool) {
 	return true
 }
 
-// leaveBehind has a new goroutine serve the others, if the present one is serving c.
+// handOff starts a new goroutine to serve the other connections, if the present goroutine is serving
+// c.
 func (p *Poller) leaveBehind(c *Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -171,6 +179,8 @@ func (p *Poller) restart() {
 	go p.run()
 }
 
+// check is the watchdog. It starts a new goroutine if the present one has been serving the same
+// connection since the last check.
 func (p *Poller) check() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -186,7 +196,7 @@ func (p *Poller) check() {
 	p.watchdog.Reset(stuckTime)
 }
 
-// Close is for when no connection is left.
+// Close stops the poller. Every connection must have ended.
 func (p *Poller) Close() {
 	if p.epoll != nil {
 		p.epoll.Close()

@@ -13,7 +13,8 @@ import (
 const (
 	// halfCloseTime is how long a peer may be silent once the other side has closed.
 	halfCloseTime = 30 * time.Second
-	// PartingTime lets last words arrive, which closing on unread input would replace with a reset.
+	// GraceTime is how long a connection is still read before it is closed. Closing a socket with
+	// unread input sends a reset, and the peer could then lose the last bytes that it was sent.
 	PartingTime = 2 * time.Second
 )
 
@@ -34,24 +35,24 @@ const (
 	finished
 )
 
-// A pace says when a reader gives up waiting. It only ever increases.
+// A readMode says when a reader stops waiting for data. It only ever increases.
 type pace uint8
 
 const (
 	steady    pace = iota // never
-	lingering             // after a quiet halfCloseTime
-	parting               // after PartingTime, whatever arrives
+	lingering             // after halfCloseTime with no data
+	parting               // after GraceTime, whatever arrives
 )
 
 type reader struct {
 	state      readerState
 	pace       pace
-	ready      bool // a read may get something
-	untilEmpty bool // a short read no longer shows that the socket is empty, because of the end of the stream, or urgent data
+	ready      bool // the socket may have data to read
+	untilEmpty bool // the stream has ended or has urgent data, so a short read does not show that the socket is empty
 	paused     bool
 	handler    Handler
-	stopped    chan struct{} // closed when a reader that is being paused has come to rest
-	limit      *readLimit    // nil at the steady pace
+	stopped    chan struct{} // closed when a reader that is being paused has stopped
+	limit      *readLimit    // nil in mode unlimited
 }
 
 type readLimit struct {
@@ -84,7 +85,8 @@ func (c *Conn) Start(h Handler, p *Poller) {
 	}
 }
 
-// readWaiting is the reader of a connection that no poller watches. It waits with a small buffer.
+// readWaiting is the reader of a connection that no poller watches. It waits with a small buffer, and
+// borrows a large one only while data keeps coming.
 func (c *Conn) readWaiting() {
 	stream, small := c.Stream(), make([]byte, 4096)
 	for {
@@ -105,8 +107,8 @@ func (c *Conn) readWaiting() {
 	}
 }
 
-// claim notes that the socket may have something, and reports whether the caller is to call
-// readReady. The caller holds the lock.
+// claimRead notes that the socket may have data. If no other goroutine is reading, it reports true,
+// and the caller must call readReady. The caller holds the lock.
 func (c *Conn) claim() bool {
 	c.ready = true
 	if c.state != idle || c.paused {
@@ -116,7 +118,7 @@ func (c *Conn) claim() bool {
 	return true
 }
 
-// rouse has the reader look at c. The caller holds the lock.
+// wake starts a reader for c, unless one is running. The caller holds the lock.
 func (c *Conn) rouse() {
 	if c.claim() {
 		go c.readReady()
@@ -137,7 +139,7 @@ func (c *Conn) readReady() {
 		if c.rest(n == len(buf)) {
 			return
 		}
-		c.MayWait() // there may be no end to its data
+		c.MayWait() // the data may keep coming, and other connections must not wait for its end
 	}
 }
 
@@ -172,7 +174,8 @@ func (c *Conn) receive(p []byte) (n int, err error) {
 	return n, err
 }
 
-// rest reports whether the reader may return.
+// goIdle marks the reader as idle and reports true, unless there may be more to read. A paused reader
+// always goes idle.
 func (c *Conn) rest(more bool) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -219,10 +222,10 @@ func (c *Conn) MayWait() {
 	}
 }
 
-// Linger has the reader end once the peer has been silent for 30 seconds. c must have been joined.
+// Linger makes the reader end once the peer has been silent for 30 seconds. c must have been joined.
 func (c *Conn) Linger() { c.hurry(lingering, halfCloseTime) }
 
-// Part has the reader end after [PartingTime].
+// EndSoon makes the reader end after [GraceTime].
 func (c *Conn) Part() { c.hurry(parting, PartingTime) }
 
 func (c *Conn) hurry(to pace, limit time.Duration) {
@@ -234,8 +237,9 @@ func (c *Conn) hurry(to pace, limit time.Duration) {
 	}
 }
 
-// limitReading serves both kinds of reader, since the kind is not known before the start.
-// The caller holds the lock.
+// limitReading makes the reader end after d. It sets a timer for the poller's kind of reader and a
+// deadline for the other kind, since the kind is not known before [Conn.Start]. The caller holds the
+// lock.
 func (c *Conn) limitReading(d time.Duration) {
 	if c.limit == nil {
 		c.limit = &readLimit{timer: time.AfterFunc(d, func() {
@@ -251,8 +255,9 @@ func (c *Conn) limitReading(d time.Duration) {
 	}
 }
 
-// Pause has the reader stop after what it has read, until [Conn.Unpause]. The channel is closed
-// once it has stopped, which one that no poller watches does only at its end.
+// Pause stops the reader, once it has delivered what it has read, until [Conn.Unpause]. The channel is
+// closed when the reader has stopped. A reader that no poller watches stops only at the end of its
+// stream.
 func (c *Conn) Pause() <-chan struct{} {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -13,13 +13,13 @@ import (
 // Addrs are the two ends of a connection.
 type Addrs struct{ Local, Remote netip.AddrPort }
 
-// AddrsOf returns those of socket.
+// AddrsOf returns the two ends of socket.
 func AddrsOf(socket net.Conn) Addrs {
 	return Addrs{AddrPort(socket.LocalAddr()), AddrPort(socket.RemoteAddr())}
 }
 
-// AddrPort returns an address without the IPv6 form that a dual-stack socket gives to IPv4.
-// It is zero for one that is not an IP address and a port.
+// AddrPort converts addr, and unmaps the IPv4 address of a dual-stack socket. It returns zero if addr
+// is not an IP address and a port.
 func AddrPort(addr net.Addr) (a netip.AddrPort) {
 	if tcp, ok := addr.(*net.TCPAddr); ok {
 		a = tcp.AddrPort()
@@ -29,11 +29,12 @@ func AddrPort(addr net.Addr) (a netip.AddrPort) {
 	return netip.AddrPortFrom(a.Addr().Unmap(), a.Port())
 }
 
-// Prepare returns what readies a socket before it listens or dials, at a foreign
-// address or one of this machine's. An accepted socket inherits that from its listener.
+// Prepare returns the Control function for a socket that is about to listen or dial. If foreign is
+// set, the socket may use an address that is not this machine's. An accepted socket inherits the
+// options of its listener.
 //
-// A Telnet Synch ends in a byte of TCP urgent data (RFC 854), which a system keeps
-// out of the stream unless told not to. It is passed on in its place, as plain data.
+// The function also keeps TCP urgent data in the stream. A Telnet Synch ends in such a byte (RFC 854),
+// which the system would otherwise take out. The byte is passed on in its place, as plain data.
 func Prepare(foreign bool) func(network, address string, socket syscall.RawConn) error {
 	return func(network, _ string, socket syscall.RawConn) (err error) {
 		closed := socket.Control(func(fd uintptr) {
@@ -45,7 +46,8 @@ func Prepare(foreign bool) func(network, address string, socket syscall.RawConn)
 	}
 }
 
-// PassUrgentData does that for a connection that someone else has dialled, if it is TCP.
+// PassUrgentData keeps urgent data in the stream of a TCP connection that was dialled without
+// [Prepare].
 func PassUrgentData(socket net.Conn) {
 	if tcp, ok := socket.(*net.TCPConn); ok {
 		control(tcp, func(fd uintptr) { _ = setUrgentInline(fd) }) // a dead socket fails its read too

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// tcpInfo returns nil for a socket that is closed, or nil.
+// tcpInfo returns the system's state of a socket. It returns nil if the socket is nil or closed.
 func tcpInfo(socket *net.TCPConn) (info *unix.TCPInfo) {
 	if socket != nil {
 		control(socket, func(fd uintptr) { info, _ = unix.GetsockoptTCPInfo(int(fd), unix.IPPROTO_TCP, unix.TCP_INFO) })
@@ -29,7 +29,7 @@ func unacknowledged(socket *net.TCPConn) (silent time.Duration, retrying bool) {
 	return silent, info.Retransmits > 0 || info.Probes > 1 // one probe may just be on its way
 }
 
-// wasBroken reports whether a connection that we have not closed is gone altogether.
+// wasBroken reports whether the system has closed the connection, as after a reset or a timeout.
 func wasBroken(socket *net.TCPConn) bool {
 	info := tcpInfo(socket)
 	return info != nil && info.State == unix.BPF_TCP_CLOSE
@@ -57,7 +57,7 @@ func awaitSegment(before *unix.TCPInfo, look func() *unix.TCPInfo) probeResult {
 		case time.Now().Before(deadline):
 			time.Sleep(min(pause, time.Until(deadline)))
 		case info.Probes == 0 && info.Retransmits == 0 && info.Unacked == 0:
-			return peerAnswers // its window is full, so it was not asked; it answered the last time
+			return peerAnswers // its window is full, so no new probe was sent, and it answered the last one
 		default:
 			return peerIsSilent
 		}
@@ -79,7 +79,8 @@ func peerHasClosed(socket *net.TCPConn) bool {
 	return info != nil && info.State == unix.BPF_TCP_CLOSE_WAIT
 }
 
-// hungUp reports whether a socket of a pair can pass nothing more either way, as when the other is closed.
+// hungUp reports whether one socket of a pair can pass no more data in either direction, as when the
+// other socket is closed.
 func hungUp(socket *net.UnixConn) (yes bool) {
 	control(socket, func(fd uintptr) {
 		fds := []unix.PollFd{{Fd: int32(fd)}}

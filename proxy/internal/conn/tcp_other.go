@@ -8,15 +8,16 @@ import (
 	"time"
 )
 
-// unacknowledged leaves it to the system's own limit on retransmission.
+// unacknowledged knows nothing on this system, which has its own limit on retransmission.
 func unacknowledged(*net.TCPConn) (silent time.Duration, retrying bool) { return 0, false }
 
 func wasBroken(*net.TCPConn) bool { return false }
 
 func retryWithin(*net.TCPConn, time.Duration) {}
 
-// probe has the system probe the peer, and give it up if it does not answer. An answer
-// cannot be seen here, so there is only that to wait for. The caller must restore the keep-alive.
+// probe has the system probe the peer, and close the connection if there is no answer. This system
+// does not show the answer, so probe waits to see whether the connection closes. The caller must
+// restore the keep-alive.
 func probe(socket *net.TCPConn) probeResult {
 	const limit, pause = 2500 * time.Millisecond, 50 * time.Millisecond
 	setKeepAlive(socket, net.KeepAliveConfig{Enable: true, Idle: time.Second, Interval: time.Second, Count: 1})

@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 )
 
-// A Transport is the socket under a TLS connection. After [Conn.Secure] it reads and
-// writes by the rules of that Conn.
+// A Transport is the socket under a TLS connection. After [Conn.Secure], its reads and writes go
+// through that Conn, so that they can be polled and can notice a stalled peer.
 type Transport struct {
 	net.Conn
 	// Vet, unless nil, sees each read of a handshake, and may fail it.
@@ -15,7 +15,8 @@ type Transport struct {
 	owner atomic.Pointer[Conn]
 }
 
-// Secure puts a finished TLS handshake on top of c's socket, which is t's too.
+// Secure makes c read and write through a TLS connection whose handshake is finished. t must be the
+// transport of that connection, on c's own socket.
 func (c *Conn) Secure(secure *tls.Conn, t *Transport) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

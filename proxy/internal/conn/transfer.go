@@ -12,8 +12,9 @@ import (
 
 var errMissing = errors.New("its sockets did not all arrive; the process may have run out of file descriptors")
 
-// Movable reports whether c is sound, and neither being read nor written nor probed. Either its
-// reader has been paused, or the caller is the one who would have started that.
+// Movable reports whether c can be passed to another process now: it is not broken, and is not being
+// read, written or probed. The caller must have paused the reader, or must be the goroutine that would
+// start it.
 func (c *Conn) Movable() bool {
 	if !c.turn.TryLock() {
 		return false
@@ -25,36 +26,39 @@ func (c *Conn) Movable() bool {
 	return atRest && c.tcp != nil && c.pace == steady && c.probe == nil && !c.broken.Load()
 }
 
-// Encrypted reports whether c has TLS, in this process or in an earlier one. Another
-// process then gets the end of a pipe, and the TCP socket behind it.
+// Encrypted reports whether c has TLS, in this process or in an earlier one. To move such a
+// connection, another process is sent the end of a pipe as well as the TCP socket.
 func (c *Conn) Encrypted() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.secure != nil || c.piped()
 }
 
-// A Transfer is some connections on their way to another process. It must be closed.
+// A Transfer holds connections that are on their way to another process. It must be closed.
 type Transfer struct {
-	// Sockets are to be sent.
+	// Sockets are what the caller must send to the other process.
 	Sockets []syscall.Conn
 
 	conns []*Conn
 	far   []*os.File // the other process's ends of the pipes
-	pipes []pipe     // which have not been started
+	pipes []pipe     // not started until Commit
 }
 
-// Add is for a connection that is movable.
+// Add adds a connection, which must be [Conn.Movable].
 func (t *Transfer) Add(c *Conn) error {
 	if c.secure != nil {
 		near, far, err := handover.Pair()
 		if err != nil {
 			return err
 		}
-		t.Sockets, t.far, t.pipes = append(t.Sockets, far), append(t.far, far), append(t.pipes, pipe{c.secure.Conn, c.tcp, near})
+		t.Sockets = append(t.Sockets, far)
+		t.far = append(t.far, far)
+		t.pipes = append(t.pipes, pipe{c.secure.Conn, c.tcp, near})
 	} else if c.piped() {
 		t.Sockets = append(t.Sockets, c.socket.(syscall.Conn))
 	}
-	t.Sockets, t.conns = append(t.Sockets, c.tcp), append(t.conns, c)
+	t.Sockets = append(t.Sockets, c.tcp)
+	t.conns = append(t.conns, c)
 	return nil
 }
 
@@ -69,7 +73,8 @@ func (t *Transfer) Commit(pipes *Pipes) {
 	t.pipes = nil
 }
 
-// Close frees what was made for the transfer, and is not in use.
+// Close closes this process's copies of the pipes' far ends, and any pipes that Commit has not
+// started.
 func (t *Transfer) Close() {
 	for _, far := range t.far {
 		far.Close()

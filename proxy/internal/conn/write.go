@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// stallTime is how long an impatient connection lets its peer take nothing, once the
-// system's buffers are full.
+// stallTime is how long a peer may take no data, once the system's buffers are full, before a
+// connection with DropIfStalled gives it up.
 const stallTime = 2 * time.Second
 
 var (
@@ -18,9 +18,10 @@ var (
 	errOtherGone = errors.New("it had stopped reading when the other side went")
 )
 
-// A Loss ends a relay whose readers cannot notice it, since they wait behind a stalled write.
+// A Loss says that a relay must end. [Conn.Write] returns it when the readers cannot notice the loss
+// themselves, because they are waiting behind a stalled write.
 type Loss struct {
-	Conn *Conn // the one that is to blame
+	Conn *Conn // the connection that was lost
 	Err  error
 }
 
@@ -33,14 +34,16 @@ func (c *Conn) Reserve() {
 	}
 }
 
-// mayWaitToWrite is for a writer, which may be the reader of either end.
+// mayWaitToWrite calls MayWait on both ends of the relay, since the writer may be the reader of
+// either.
 func (c *Conn) mayWaitToWrite() {
 	c.MayWait()
 	c.opposite.Load().MayWait()
 }
 
-// Write sends p, and then the end of the stream if shut is set. c must have been joined. Most
-// failures are left for c's reader to report, after the bytes that the peer sent before it went.
+// Write sends p, and then closes the connection for writing if shut is set. c must have been joined
+// and reserved. Most failures are left for c's reader to report, after it has read the last bytes that
+// the peer sent.
 func (c *Conn) Write(p []byte, shut bool) *Loss {
 	defer c.turn.Unlock()
 	c.mu.Lock()
@@ -64,13 +67,14 @@ func (c *Conn) Write(p []byte, shut bool) *Loss {
 	return nil
 }
 
-// shut fails only if the peer has gone already.
+// shut closes the connection for writing. It ignores errors, which mean that the peer has gone
+// already.
 func (c *Conn) shut(socket net.Conn, secure *security) {
 	if secure != nil {
 		_ = secure.CloseWrite()
 	}
 	switch half, canHalfClose := socket.(interface{ CloseWrite() error }); {
-	case c.ended.Load() && c.opposite.Load().ended.Load(): // the close that is next does it
+	case c.ended.Load() && c.opposite.Load().ended.Load(): // both streams have ended, so the connection is about to be closed anyway
 	case canHalfClose:
 		_ = half.CloseWrite()
 	default:
@@ -78,8 +82,8 @@ func (c *Conn) shut(socket net.Conn, secure *security) {
 	}
 }
 
-// send waits for as long as the peer takes anything, or else for as long as the relay can
-// still be of use.
+// send writes p. It keeps waiting for a slow peer, unless the connection has DropIfStalled and the
+// peer has stalled, or the other end of the relay has gone.
 func (c *Conn) send(socket net.Conn, p []byte) (written int, err error) {
 	if written = c.sendAtOnce(p); written == len(p) {
 		return written, nil
@@ -107,7 +111,8 @@ func (c *Conn) send(socket net.Conn, p []byte) (written int, err error) {
 		if other.isLost() {
 			alone += pause
 		}
-		if alone >= PartingTime || stalled >= halfCloseTime && (c.ended.Load() || other.ended.Load() || peerHasClosed(other.tcpSocket())) {
+		eitherHasClosed := func() bool { return c.ended.Load() || other.ended.Load() || peerHasClosed(other.tcpSocket()) }
+		if alone >= PartingTime || stalled >= halfCloseTime && eitherHasClosed() {
 			return written, errOtherGone
 		}
 	}
@@ -127,8 +132,8 @@ func (c *Conn) sendAtOnce(p []byte) (n int) {
 	return n
 }
 
-// isLost reports whether the connection has been reset or has timed out, though its reader
-// may not have come to that.
+// isLost reports whether the connection has been reset or has timed out, even if its reader has not
+// found that yet.
 func (c *Conn) isLost() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -158,8 +163,8 @@ func (c *Conn) writeFailed(err error) *Loss {
 	return nil
 }
 
-// noteFailure keeps an error that the system reports only once, so that a reset which a
-// write has met does not look like a close to the reader. The caller holds the lock.
+// noteFailure keeps an error that the system reports only once. Otherwise, if a write met a reset, the
+// reader would see an orderly close. The caller holds the lock.
 func (c *Conn) noteFailure(err error) {
 	errno, ok := errors.AsType[syscall.Errno](err)
 	if ok && c.failure == nil && c.Impatient.Load() && errno != syscall.EAGAIN && errno != syscall.EPIPE {
@@ -197,7 +202,7 @@ func (c *Conn) whyEnded(err error) error {
 		return c.failure
 	}
 	switch pipe, _ := c.socket.(*net.UnixConn); {
-	case !c.piped() || !errors.Is(err, io.EOF): // which is all that a pipe can say
+	case !c.piped() || !errors.Is(err, io.EOF): // a pipe reports every end as EOF, so look behind it for the cause
 	case wasBroken(c.tcp):
 		return silenceOf(c.tcp, "it was reset, or did not answer")
 	case hungUp(pipe):

@@ -19,11 +19,12 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
+	"github.com/tn5250proxy/tn5250proxy/internal/signon/substitute"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 const (
-	// patience is how long a client may take over a question that some never answer.
+	// answerTime is how long to wait for the answer to a question that some clients never answer.
 	patience = 5 * time.Second
 	// maxHeard bounds a dialog. It has room for a Kerberos ticket, twice.
 	maxHeard = 2 * decode.MaxSubnegotiation
@@ -31,20 +32,22 @@ const (
 
 var errTalkative = errors.New("it sent over 128 KiB before it finished negotiating")
 
-// ErrInterrupted is the result of [Dialog.Interrupt]. The dialog can go on.
+// ErrInterrupted is returned by [Dialog.AskPassword] after [Dialog.Interrupt]. The dialog can go on.
 var ErrInterrupted = errors.New("the wait at the password screen was interrupted")
 
-// Claims are what a client first says of itself among its variables.
+// Claims are the first device name, user and code page that a client gives in its variables.
 type Claims struct{ Device, User, CodePage string }
 
-// Note takes in variables. A later name is not the one that the client starts with.
+// Note fills in the claims that are still empty. It keeps the first device name, because that is the
+// one that the client starts with each time.
 func (c *Claims) Note(vars decode.Vars) {
 	c.Device = cmp.Or(c.Device, vars.Text(decode.VarDevice))
 	c.User = cmp.Or(c.User, vars.Text(decode.VarUser))
 	c.CodePage = cmp.Or(c.CodePage, vars.Text("CODEPAGE"))
 }
 
-// A question is an option with DO or WILL, or with SB for a SEND.
+// A question is a Telnet option together with the command that asks about it: DO, WILL, or SB for a
+// SEND.
 type question uint16
 
 func questionOf(c decode.Command, o decode.Option) question { return question(c)<<8 | question(o) }
@@ -68,7 +71,7 @@ type Line struct {
 	Data []byte
 }
 
-// A Dialog is with one client. Its methods wait for the client.
+// A Dialog is the proxy's own negotiation with one client. Its methods wait for the client.
 type Dialog struct {
 	Progress
 	conn    net.Conn
@@ -80,11 +83,12 @@ type Dialog struct {
 	asking, interrupted bool       // at the password screen
 }
 
-// Progress is all that another process needs to go on with a dialog.
+// Progress is all that another process needs to go on with a dialog. Its field names are keys of the
+// hand-over format.
 type Progress struct {
 	Claims
 	Terminal string
-	Password policy.PasswordKind `json:",omitempty"` // the first that the client sent
+	Password policy.PasswordKind `json:",omitempty"` // the kind of the first password that the client sent
 	// Transcript is the negotiation, secrets included, without the records that follow it.
 	Transcript []Line
 	Received   int64
@@ -92,14 +96,14 @@ type Progress struct {
 	Asked   []question
 	Answers map[question][]byte // as on the wire
 	Other   []byte              // what the client said that answers nothing
-	Strange bool                // some of that is not Telnet's
+	Strange bool                // some of Other is plain data, so this may be no Telnet client
 
 	WantsStartup, Substitutes bool
 
 	IsOpen   bool      // records may pass
-	Answered bool      // its startup record has been sent
-	Record   []byte    // unfinished
-	Token    []byte    // likewise; set only by [Dialog.Save]
+	Answered bool      // the client has been sent its startup record
+	Record   []byte    // the client's unfinished record
+	Token    []byte    // the client's unfinished Telnet command; set only by [Dialog.Save]
 	AskEnds  time.Time // zero unless the password screen is waiting for a key
 }
 
@@ -117,8 +121,8 @@ func Continue(conn net.Conn, limit time.Duration, p Progress) *Dialog {
 	return d
 }
 
-// Interrupt has [Dialog.AskPassword] return [ErrInterrupted], and reports false if that is not
-// being called. Any goroutine may call it.
+// Interrupt makes [Dialog.AskPassword] return [ErrInterrupted]. It reports false if that method is not
+// running. Any goroutine may call it.
 func (d *Dialog) Interrupt() bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -131,17 +135,19 @@ func (d *Dialog) Interrupt() bool {
 
 var longAgo = time.Unix(1, 0)
 
-// setAsking reports whether there has been an interruption since the last call.
+// setAsking records whether the password screen is waiting for a key. It reports whether there has
+// been an interruption since the last call.
 func (d *Dialog) setAsking(asking bool) (interrupted bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	interrupted, d.asking, d.interrupted = d.interrupted, asking, false
+	interrupted = d.interrupted
+	d.asking, d.interrupted = asking, false
 	_ = d.conn.SetReadDeadline(time.Time{})
 	return interrupted
 }
 
-// Begin opens as a real host does, and returns once the client has given its terminal
-// type and variables, or seems to have none. limit bounds that, and every later wait.
+// Begin starts to negotiate as a real host does. It returns once the client has given its terminal
+// type and variables, or seems to have none. limit bounds that wait, and every later one.
 func Begin(conn net.Conn, limit time.Duration) (*Dialog, error) {
 	d := Continue(conn, limit, Progress{Answers: map[question][]byte{}})
 	err := d.ask(doEnviron, doTerminal)
@@ -181,6 +187,7 @@ func (d *Dialog) agreed(q question) bool {
 	return a != nil && (decode.Command(a[1]) == decode.WILL || decode.Command(a[1]) == decode.DO)
 }
 
+// prompt asks the questions that the client's answers so far have made due.
 func (d *Dialog) prompt() error {
 	var next []question
 	for _, q := range []question{sendEnviron, sendTerminal} {
@@ -195,12 +202,11 @@ func (d *Dialog) prompt() error {
 }
 
 func (d *Dialog) ask(questions ...question) error {
-	const variable, userVariable = "\x00", "\x03"
 	var p []byte
 	for _, q := range questions {
 		switch q {
-		case sendEnviron: // some clients name their user only if there is a seed; this one needs no escapes
-			p = decode.AppendSubnegotiation(p, q.option(), decode.SEND, []byte(userVariable+decode.VarSeed+rand.Text()[:8]+variable+userVariable))
+		case sendEnviron: // some clients name their user only if there is a seed
+			p = substitute.AppendSeedRequest(p, rand.Text())
 		case sendTerminal:
 			p = decode.AppendSubnegotiation(p, q.option(), decode.SEND, nil)
 		default:
@@ -223,7 +229,7 @@ func (d *Dialog) send(p []byte) error {
 	return err
 }
 
-// listen takes in one read.
+// listen reads from the client once, and takes in what it has read.
 func (d *Dialog) listen(deadline time.Time) error {
 	d.mu.Lock()
 	if !d.interrupted {
@@ -262,6 +268,7 @@ func (d *Dialog) hear(t decode.Token) {
 		q = questionOf(decode.DO, t.Option)
 	case decode.DO, decode.DONT:
 		q = questionOf(decode.WILL, t.Option)
+	default: // only a subnegotiation can answer a SEND
 	}
 	name, isTerminal := t.TerminalType()
 	vars, isEnviron := t.Environ()
@@ -271,7 +278,7 @@ func (d *Dialog) hear(t decode.Token) {
 	case isEnviron && q == sendEnviron && t.Data[0] == decode.IS:
 		d.Note(vars)
 		d.Password = cmp.Or(d.Password, policy.Facts{}.Claiming(vars).Password)
-		d.Answers[q] = bytes.Clone(t.Raw) // one that did not wait for the SEND is repeated after it
+		d.Answers[q] = bytes.Clone(t.Raw) // if the client did not wait for the SEND, the replay still gives this after it
 		d.WantsStartup = strings.EqualFold(vars.Text(decode.VarConfirm), "YES")
 		d.Substitutes = len(vars.Value(decode.VarPassword)) > 0 && vars.Password() != decode.ClearPassword
 	case t.Type == decode.TokenNegotiation && slices.Contains(d.Asked, q):
@@ -284,12 +291,14 @@ func (d *Dialog) hear(t decode.Token) {
 		}
 		d.Record = nil
 	default:
-		d.Other, d.Strange = append(d.Other, t.Raw...), d.Strange || t.Type == decode.TokenData
+		d.Other = append(d.Other, t.Raw...)
+		d.Strange = d.Strange || t.Type == decode.TokenData
 	}
 }
 
-// Open readies the client for records, and sends it startup if it asked for such a
-// record. It reports false if the client will not have them. Only the first call does anything.
+// Open negotiates EOR and BINARY, so that records can pass. If the client asked for a startup record,
+// Open sends startup. It reports false if the client does not agree to records. A second call sends
+// nothing more.
 func (d *Dialog) Open(startup decode.Startup) (ok bool, err error) {
 	if !slices.Contains(d.Asked, modes[0]) {
 		err = d.ask(modes...)
@@ -299,19 +308,21 @@ func (d *Dialog) Open(startup decode.Startup) (ok bool, err error) {
 	}
 	d.IsOpen = err == nil && !d.Strange && !slices.ContainsFunc(modes, func(q question) bool { return !d.agreed(q) })
 	if d.IsOpen && d.WantsStartup && !d.Answered {
-		d.Answered, err = true, d.send(startup.Append(nil))
+		d.Answered = true
+		err = d.send(startup.Append(nil))
 	}
 	return d.IsOpen, err
 }
 
 // show sends r, and drops the records that the client has sent before it.
 func (d *Dialog) show(r decode.Record) error {
-	r.From, d.records = decode.Host, nil
+	r.From = decode.Host
+	d.records = nil
 	return d.send(r.Append(nil))
 }
 
-// await passes the client's answers to r to done, until that returns true. Records behind
-// the last are dropped.
+// await reads the client's answers to r, and calls done with each until done returns true. Any records
+// after that are dropped.
 func (d *Dialog) await(r decode.Record, deadline time.Time, done func(*screen.Tracker, *decode.DisplayRecord, screen.Change) bool) (err error) {
 	display := screen.NewTracker(screen.Options{})
 	r.From = decode.Host
@@ -325,7 +336,8 @@ func (d *Dialog) await(r decode.Record, deadline time.Time, done func(*screen.Tr
 	return err
 }
 
-// Query returns what the client says that it can do, or nil if it does not say.
+// Query sends a 5250 Query, and returns the reply in which the client lists what it can do. It returns
+// nil if the client does not reply.
 func (d *Dialog) Query() (reply []byte, err error) {
 	d.AskEnds = time.Time{}
 	if err := d.show(screen.Query()); err != nil {

@@ -24,10 +24,12 @@ type Try struct {
 	ccsid  int // that the client seems to type in
 }
 
-// Read returns the try as it reads in a code page, or for zero in the one that the client
-// says it has. A rule may have told the host of another.
+// Read returns the user and the password as they read in a code page. If ccsid is zero, it uses the
+// code page that the client says it has. A rule may have told the host of another.
 func (t *Try) Read(ccsid int) (user, password string) {
-	display, session, form := screen.NewTracker(screen.Options{}), &decode.Session{CCSID: cmp.Or(ccsid, t.ccsid)}, passwordScreen("")
+	display := screen.NewTracker(screen.Options{})
+	session := &decode.Session{CCSID: cmp.Or(ccsid, t.ccsid)}
+	form := passwordScreen("")
 	form.From = decode.Host
 	display.Apply(session, (*decode.DisplayRecord)(&form))
 	display.Apply(session, &t.record)
@@ -66,7 +68,9 @@ func (d *Dialog) askPassword(ccsid int, message string) (*Try, error) {
 			}
 			return key != ""
 		})
-		if _, notNumbered := strconv.Atoi(strings.TrimPrefix(key, "F")); err != nil || notNumbered == nil {
+		_, notNumbered := strconv.Atoi(strings.TrimPrefix(key, "F"))
+		isFunctionKey := notNumbered == nil
+		if err != nil || isFunctionKey {
 			return nil, err
 		}
 		if _, password := try.Read(0); password != "" { // a PIN may have no user

@@ -37,11 +37,13 @@ func (s *Splitter) Next(p []byte) (size int, end Ending) {
 			if data < 0 {
 				break
 			}
-			size, s.AfterIAC = size+data+1, true
+			size += data + 1
+			s.AfterIAC = true
 			continue
 		}
 		c, isOption := decode.Command(p[size]), s.AfterVerb
-		size, s.AfterIAC, s.AfterVerb = size+1, false, false
+		size++
+		s.AfterIAC, s.AfterVerb = false, false
 		switch {
 		case isOption:
 		case s.InSubnegotiation, c == decode.SB:
@@ -79,10 +81,11 @@ func Parse(unit []byte) (decode.Record, error) {
 type Joiner struct {
 	Splitter
 	Partial []byte `json:",omitempty"` // the start of the current unit
-	Leaked  bool   `json:",omitempty"` // that has been passed on instead
+	Leaked  bool   `json:",omitempty"` // the start of the current unit has been passed on, and is not in Partial
 }
 
-// Join returns what p completes, and keeps the rest if it may.
+// Join returns the whole units that p completes, and keeps the start of the next unit. If mayKeep is
+// false or that unit is too long, it returns the start too, and sets Leaked.
 func (j *Joiner) Join(p []byte, mayKeep bool) (whole []byte) {
 	cut := 0
 	for cut < len(p) {
@@ -90,7 +93,8 @@ func (j *Joiner) Join(p []byte, mayKeep bool) (whole []byte) {
 		if end == Nothing {
 			break
 		}
-		cut, j.Leaked = cut+size, false
+		cut += size
+		j.Leaked = false
 	}
 	fits := len(j.Partial)+len(p) <= MaxUnit || cut > 0
 	if cut < len(p) && (j.Leaked || !mayKeep || !fits) {

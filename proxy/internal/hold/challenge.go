@@ -8,7 +8,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 )
 
-// A challenge is a client's stay at the password screen.
+// A challenge is the state of one client at the password screen.
 type challenge struct {
 	*reception
 	resume.Challenge
@@ -29,7 +29,8 @@ func (r *reception) challenge() (resumed bool, err error) {
 	if ok, err := r.dialog.Open(decode.Startup{Code: decode.CodeStarted, Device: r.dialog.Device}); !ok || err != nil {
 		return false, err
 	}
-	// Only a function key lets a new session end a held one, since a colleague's tries must not.
+	// A new session may end a held one only if the user presses a function key. A colleague's wrong
+	// tries must not end it, so keep asking while a held session is in the way.
 	for wrong, message := 0, ""; len(c.askable()) > 0 && (wrong < resume.MaxWrong || len(r.inTheWay()) > 0); {
 		try, err := r.dialog.AskPassword(r.client.Host.CCSID, message)
 		if try == nil {
@@ -42,13 +43,15 @@ func (r *reception) challenge() (resumed bool, err error) {
 		case right:
 			message = "OK. NOW ANOTHER ONE"
 		default:
-			wrong, message = wrong+1, "NO MATCH. TRY AGAIN"
+			wrong++
+			message = "NO MATCH. TRY AGAIN"
 		}
 	}
 	return false, nil
 }
 
-// cannotAsk is [resume.List.CannotAsk], with no repeats counted.
+// cannotAsk is [resume.List.CannotAsk]. If the list seems too long, it hashes the list first, so that
+// a repeated password counts only once.
 func (c *challenge) cannotAsk(h *Hold) string {
 	if h.credentials.now().CannotAsk(c.StoredUser) == "" {
 		return ""
@@ -60,9 +63,9 @@ func (c *challenge) askable() []*Hold {
 	return slices.DeleteFunc(c.held(), func(h *Hold) bool { return c.cannotAsk(h) != "" })
 }
 
-// enter takes the client to the session that it has opened.
+// enter gives the client the session whose passwords it has proved.
 func (c *challenge) enter(h *Hold, try *dialog.Try) (resumed bool, err error) {
-	query, err := c.dialog.Query() // whose answer also shows that the client has no more of that screen to send
+	query, err := c.dialog.Query() // the reply also shows that the client has no more keys to send for the password screen
 	for err == nil && h != nil {
 		resumed = c.resume(h, query, "password", func(l *resume.List) bool { return c.Opens(c.candidates[h.guesses], l) })
 		if resumed || slices.Contains(c.held(), h) {
@@ -73,7 +76,8 @@ func (c *challenge) enter(h *Hold, try *dialog.Try) (resumed bool, err error) {
 	return resumed, err
 }
 
-// check returns the session that a try opens, if any, and whether it was right for one.
+// check compares a try with the held sessions. It returns the session that the try opens, if any, and
+// whether the try was right for any session. It ends the sessions that have had too many wrong tries.
 func (c *challenge) check(typed *dialog.Try) (opened *Hold, right bool) {
 	user, _ := typed.Read(0)
 	held := c.askable()
@@ -117,7 +121,8 @@ func readings(typed *dialog.Try, held []*Hold) (try resume.Try) {
 	return try
 }
 
-// answer takes one try at a time from all clients, so that none outruns the count.
+// answer checks a try. All clients' tries are checked one at a time, so that none can be made before
+// the last failure is counted.
 func (c *challenge) answer(try resume.Try, held []*Hold) resume.Outcome {
 	checking := &c.roster.hasher.checking
 	checking.Lock()

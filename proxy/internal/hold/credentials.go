@@ -7,12 +7,12 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 )
 
-// A hasher makes one hash at a time for sessions, one for clients at the password screen, and
-// one for an upgrade. So a shift that signs on together leaves processors and memory for the
-// relay, and holds up nobody who is returning.
+// A hasher limits the slow hashing of passwords. At any moment it makes at most one hash for sessions,
+// one for clients at the password screen, and one for an upgrade. So a shift that signs on together
+// leaves processors and memory for the relay, and delays no returning client.
 type hasher struct {
 	hash             resume.Hash
-	making           chan struct{} // holds a token while a session's is being made
+	making           chan struct{} // holds a token while a hash is being made for a session
 	checking, moving sync.Mutex
 	running          sync.WaitGroup
 }
@@ -23,16 +23,16 @@ func (r *Roster) SetHash(hash resume.Hash) { r.hasher.hash = hash }
 // Wait returns once no hash is being made. Every keeper must have been closed.
 func (r *Roster) Wait() { r.hasher.running.Wait() }
 
-// credentials are the [resume.List] of a session that may be held. They have a lock of
-// their own, so that nobody who needs them waits for a write of the session's.
+// credentials are the [resume.List] of a session that may be held. They have a lock of their own, so
+// that a stalled write in the session delays nobody who needs them.
 type credentials struct {
 	hasher *hasher
-	closed <-chan struct{} // once no hash is wanted
+	closed <-chan struct{} // closed when the session is over, and no more hashes are wanted
 
 	mu      sync.Mutex
 	list    resume.List
 	hashing bool // a goroutine is at work on the list
-	hashAll bool // it is to leave no entry out
+	hashAll bool // also hash the entries that may soon be replaced
 }
 
 func (r *Roster) newCredentials(closed <-chan struct{}) *credentials {
@@ -50,9 +50,11 @@ func (c *credentials) change(f func(*resume.List)) {
 	}
 }
 
-// setHeld says whether the session is held, and so has no password that may soon be replaced.
+// setHeld says whether the session is held. No entry of a held session will be replaced, so all its
+// entries are hashed.
 func (c *credentials) setHeld(held bool) { c.change(func(*resume.List) { c.hashAll = held }) }
 
+// hashInTurn hashes the list's passwords one at a time, taking turns with the other sessions.
 func (c *credentials) hashInTurn() {
 	for more := true; more; {
 		select {
@@ -69,7 +71,7 @@ func (c *credentials) hashInTurn() {
 	}
 }
 
-// hashOne reports false if there was nothing to do.
+// hashOne hashes one password. It reports false if there was none to hash.
 func (c *credentials) hashOne(all bool) bool {
 	c.mu.Lock()
 	task := c.list.NextTask(all || c.hashAll)
@@ -84,7 +86,7 @@ func (c *credentials) hashOne(all bool) bool {
 	return true
 }
 
-// hashed returns a copy of the list, once all that can be hashed is.
+// hashed hashes every password that can be hashed, and returns a copy of the list.
 func (c *credentials) hashed() *resume.List {
 	for more := true; more; {
 		more = c.hashOne(true)

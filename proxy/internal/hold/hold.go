@@ -18,17 +18,18 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 )
 
-// A Session is one on the roster, as arriving clients see it. It may be another process's.
-// The first three methods do not wait.
+// A Session is a session on the roster, as an arriving client sees it. During an upgrade it may be in
+// another process. The first three methods do not block.
 type Session interface {
 	ID() string
 	// Standing returns the session's hold, which is nil if it has a client, and whether it is ending.
 	Standing() (h *Hold, ending bool)
 	LastActive() time.Time
-	// Probe finds out whether the session's client is still there. Unless always is set, it may
-	// leave alone one whose session could not be held. The channel is closed once that is known.
+	// Probe finds out whether the session's client is still there, and closes the channel once that is
+	// known. Unless always is set, it may skip a session that could not be held.
 	Probe(always bool) <-chan struct{}
-	// Resume gives the session to a client, unless h is over or mayHave no longer holds.
+	// Resume gives the session to a client, and reports whether it did. It fails if h is over, or if
+	// mayHave returns false for the session's present credentials.
 	Resume(h *Hold, r Return, mayHave func(*resume.List) bool) bool
 	// EndHold ends the session, unless h is over.
 	EndHold(h *Hold, reason string)
@@ -51,15 +52,17 @@ type Return struct {
 	Transcript []dialog.Line
 }
 
-// A Hold is one time that a session is held. Only its credentials and its guesses change.
+// A Hold is one period for which a session is held. Only its credentials and its count of guesses
+// change.
 type Hold struct {
 	terms
 	session     Session
-	closed      <-chan struct{} // once the session is over, and its name and seat are free
+	closed      <-chan struct{} // closed once the session is over, and its device name and slot are free
 	credentials *credentials
-	guesses     *guesses // which also tells one hold from another, in whichever process it is
+	guesses     *guesses // this pointer also identifies the hold, even after the session has moved
 }
 
+// terms are the fixed facts of a hold. Their field names are keys of the hand-over format.
 type terms struct {
 	LastSeen, Since, Until time.Time
 	PasswordAfter, For     time.Duration // as the rule has them
@@ -67,12 +70,13 @@ type terms struct {
 	Identity Identity
 	CCSID    int
 	Startup  decode.Startup
-	Query    []byte // the lost terminal's reply
+	Query    []byte // the lost terminal's reply to a 5250 Query
 }
 
 type guesses = atomic.Pointer[resume.Guesses]
 
-// takeGuesses starts h's count. If earlier, which may be nil, is the same hold, the two share one.
+// takeGuesses starts h's count of failed tries. If earlier describes the same hold, the two share one
+// count. earlier may be nil.
 func (h *Hold) takeGuesses(count resume.Guesses, earlier *Hold) {
 	h.guesses = new(guesses)
 	h.guesses.Store(&count)
@@ -82,7 +86,7 @@ func (h *Hold) takeGuesses(count resume.Guesses, earlier *Hold) {
 	}
 }
 
-// Count raises the count of failed tries against h, and tells its session if that was news.
+// Count raises the count of failed tries against h. If the count has grown, it tells the session.
 func (h *Hold) Count(count resume.Guesses) {
 	if h.raise(count) {
 		h.session.Guessed(h, count)
@@ -99,7 +103,7 @@ func (h *Hold) raise(to resume.Guesses) (raised bool) {
 	}
 }
 
-// expiry says why the session ends if nobody returns.
+// expiry returns the reason for ending the session if no client returns.
 func (h *Hold) expiry() string {
 	if h.Until.Sub(h.Since) < h.For {
 		return fmt.Sprintf("The client did not return within %v (password_after), and %s.", h.PasswordAfter, h.credentials.now().Unprovable())
@@ -114,7 +118,7 @@ type Description struct {
 	Guesses     resume.Guesses
 }
 
-// Describe waits for any hash that is yet to be made.
+// Describe returns the description of h. It waits for any passwords that are still to be hashed.
 func (h *Hold) Describe() Description {
 	return Description{h.terms, h.credentials.hashed(), *h.guesses.Load()}
 }
@@ -128,8 +132,8 @@ func (d Description) Unchanged(h *Hold) func(*resume.List) bool {
 	}
 }
 
-// Described returns the hold of a session in another process. earlier, unless nil, is the last
-// that was returned for it.
+// Described makes a hold from the description of a session that is in another process. earlier is the
+// last hold that Described returned for that session, or nil.
 func (r *Roster) Described(s Session, d Description, closed <-chan struct{}, earlier *Hold) *Hold {
 	h := &Hold{terms: d.terms, session: s, closed: closed, credentials: r.newCredentials(closed)}
 	if d.Credentials != nil {

@@ -33,6 +33,7 @@ func identityOf(by policy.HoldBy, host *policy.Host, f policy.Facts, claims dial
 	return Identity{originOf(by, f), host.Name + " " + host.Address, f.Terminal, claims, false}
 }
 
+// unasked returns the identity that the client would have on a host that asks for no variables.
 func (id Identity) unasked() Identity {
 	id.Claims, id.Unasked = dialog.Claims{}, true
 	return id

@@ -14,8 +14,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Relay is a session as its own keeper sees it. The keeper calls these four with the
-// session's lock held.
+// A Relay is a session as its own keeper sees it. The keeper calls the four methods that are added
+// here with the session's lock held.
 type Relay interface {
 	Session
 	Facts() policy.Facts
@@ -23,11 +23,12 @@ type Relay interface {
 	FromHost(now time.Time, p []byte, out *rewrite.Output)
 	// Answered decodes what the keeper tells the host.
 	Answered(now time.Time, p []byte)
-	// Repaint appends what brings a terminal up to date, unless the display is not fully known.
+	// Repaint appends the records that bring a terminal's screen up to date. It reports false if the
+	// display is not fully known.
 	Repaint(dst []byte) (_ []byte, ok bool)
 }
 
-// Config is what a [Keeper] is made from.
+// Config holds the settings of a [Keeper].
 type Config struct {
 	Relay Relay
 	Info  *decode.Session
@@ -35,9 +36,9 @@ type Config struct {
 	Guard rewrite.Guard // for the host's password level
 }
 
-// A Keeper keeps a session fit to lose its client at any moment: it lets only whole
-// records pass, notes who could claim the session, and stands in for the terminal while
-// there is none. The session's lock guards it.
+// A Keeper keeps a session ready to lose its client at any moment. It lets only whole records pass,
+// notes the credentials that a returning client must give, and answers the host while there is no
+// client. The session's lock guards it.
 type Keeper struct {
 	progress
 	cfg         Config
@@ -53,30 +54,32 @@ type Keeper struct {
 	hold      *Hold // nil while the session has a client
 	expiry    *time.Timer
 	own       []byte // answers that the decoder has had, and the host is to get
-	inherited bool   // the host's last record must not reach this client
+	inherited bool   // the host's last record may restore a screen that an earlier client saved
 }
 
-// progress is the part of a keeper that goes into a snapshot as it is.
+// progress is the part of a keeper that goes into a snapshot as it is. Its field names are keys of the
+// hand-over format.
 type progress struct {
 	Claims   dialog.Claims
-	Asked    bool     `json:",omitempty"` // for them, by the host
+	Asked    bool     `json:",omitempty"` // the host has asked for NEW-ENVIRON
 	Identity Identity `json:",omitzero"`  // zero until the device has started
 	System   string   `json:",omitempty"` // as the host's startup record had it
-	Password string   `json:",omitempty"` // among the client's variables; kept only until the device starts
+	Password string   `json:",omitempty"` // the clear-text password in the client's variables, until the device starts
 
 	Up, Down  framing.Joiner // to the host, and from it
 	OwesMark  bool           `json:",omitempty"` // the host's TIMING-MARK has had no answer
 	Resumed   bool           `json:",omitempty"`
-	Repainted bool           `json:",omitempty"` // the client's last record was not the host's
+	Repainted bool           `json:",omitempty"` // the last record that the client got was a repaint by the proxy
 }
 
-// NewKeeper returns one for a session that has yet to negotiate.
+// NewKeeper returns the keeper for a session that has not negotiated yet.
 func (r *Roster) NewKeeper(cfg Config) *Keeper {
 	closed := make(chan struct{})
 	return &Keeper{cfg: cfg, roster: r, closed: closed, credentials: r.newCredentials(closed)}
 }
 
-// Adopt says that the session's rule holds. stored is its password, or nil.
+// Adopt tells the keeper that the session's rule has hold. stored is the rule's stored password, or
+// nil.
 func (k *Keeper) Adopt(settings *policy.Hold, stored *policy.SignOn, auditor *audit.Auditor) {
 	k.settings, k.stored, k.auditor = settings, stored, auditor
 }
@@ -135,7 +138,8 @@ func (k *Keeper) Observe(event decode.Event, evidence audit.Evidence) {
 	switch e := event.(type) {
 	case *decode.DisplayRecord:
 		if e.From == decode.Host && k.start() {
-			k.inherited, k.Repainted, k.Password = k.auditor.Display().Inherited(), false, ""
+			k.inherited = k.auditor.Display().Inherited()
+			k.Repainted, k.Password = false, ""
 		}
 	case *decode.Telnet:
 		hostAsks := e.From == decode.Host && e.Command == decode.DO
@@ -160,8 +164,9 @@ func (k *Keeper) start() (started bool) {
 	return k.Started()
 }
 
-// FromHost passes on what p completes. It reports false if the host has restored a screen that an
-// earlier client saved, and that this one cannot be shown.
+// FromHost passes on the whole records that p completes. While the session is held, it drops them
+// after they are decoded. It reports false if the host has restored a screen that an earlier client
+// saved, and that screen cannot be repainted for the present client.
 func (k *Keeper) FromHost(now time.Time, p []byte, out *rewrite.Output) (ok bool) {
 	relay := k.cfg.Relay
 	p = k.Down.Join(p, k.Started())
@@ -188,14 +193,16 @@ func (k *Keeper) FromHost(now time.Time, p []byte, out *rewrite.Output) (ok bool
 	return ok
 }
 
-// HostClosed passes on a last record that is unfinished, unless it may be an image.
+// HostClosed passes on the host's last, unfinished record. It does not after a resume, when the record
+// may hold a screen that an earlier client saved.
 func (k *Keeper) HostClosed(now time.Time, out *rewrite.Output) {
 	if !k.Resumed {
 		k.cfg.Relay.FromHost(now, k.Down.Partial, out)
 	}
 }
 
-// standIn gives the host the answers that need no terminal. Other questions wait for one.
+// answerHost gives the host the answers that need no terminal. Other questions wait until a client
+// returns.
 func (k *Keeper) standIn(now time.Time) {
 	answer := func(p []byte) {
 		k.cfg.Relay.Answered(now, p)
@@ -210,13 +217,14 @@ func (k *Keeper) standIn(now time.Time) {
 	}
 }
 
-// Regulate takes out of a step what the host must not get, or not yet.
+// Regulate holds back an unfinished record from the client, and drops the client's negative response
+// to a repaint.
 func (k *Keeper) Regulate(out *rewrite.Output) {
 	if len(out.ToHost) == 0 {
 		return
 	}
 	out.ToHost = k.Up.Join(out.ToHost, k.Started())
-	if k.Repainted { // the host would take a complaint for one about its own record
+	if k.Repainted { // the host would take the response to be about its own last record
 		size, end := new(framing.Splitter).Next(out.ToHost)
 		if r, err := framing.Parse(out.ToHost[:size]); end == framing.Record && err == nil && r.Flags&decode.DisplayError != 0 {
 			out.ToHost = out.ToHost[size:]
@@ -225,10 +233,13 @@ func (k *Keeper) Regulate(out *rewrite.Output) {
 }
 
 // Conclude adds the keeper's own answers to a step, once the rest has been decoded.
-func (k *Keeper) Conclude(out *rewrite.Output) { out.ToHost, k.own = append(out.ToHost, k.own...), nil }
+func (k *Keeper) Conclude(out *rewrite.Output) {
+	out.ToHost = append(out.ToHost, k.own...)
+	k.own = nil
+}
 
-// Hindrance says why the session as it stands could not do without a client, in words that
-// follow "because". It is empty if it could.
+// WhyNotHoldable says why the session could not be held in its present state, in words that follow
+// "because". It is empty if the session could be held.
 func (k *Keeper) Hindrance() string {
 	switch {
 	case !k.Started():
@@ -243,8 +254,8 @@ func (k *Keeper) Hindrance() string {
 	return ""
 }
 
-// Propose returns the hold that would begin now for a client that was last seen then, or else
-// says why there can be none.
+// Propose returns the hold that would begin now, for a client that was last heard from at lastSeen. If
+// the session cannot be held, it returns the reason, in words that follow "because".
 func (k *Keeper) Propose(now, lastSeen time.Time) (_ *Hold, hindrance string) {
 	switch hindrance = k.Hindrance(); {
 	case hindrance != "":
@@ -274,7 +285,7 @@ func (k *Keeper) newHold(lastSeen, since, until time.Time) *Hold {
 	}}
 }
 
-// Begin has the keeper stand in for the terminal, until h expires or [Keeper.Resume].
+// Begin starts the hold. The keeper answers the host until h expires or [Keeper.Resume] is called.
 func (k *Keeper) Begin(now time.Time, h *Hold) {
 	k.hold, k.Up = h, framing.Joiner{}
 	k.standIn(now)
@@ -283,7 +294,7 @@ func (k *Keeper) Begin(now time.Time, h *Hold) {
 	k.expiry = time.AfterFunc(h.Until.Sub(now), func() { h.session.EndHold(h, reason) })
 }
 
-// Admits puts a test to the session's credentials as they are now.
+// Admits calls mayHave with the session's present credentials, and returns its result.
 func (k *Keeper) Admits(mayHave func(*resume.List) bool) bool { return mayHave(k.credentials.now()) }
 
 // Resume ends the hold for a client that has just been sent a repaint.
@@ -299,7 +310,8 @@ func (k *Keeper) Resume(client Identity) {
 	k.hold, k.Resumed, k.Repainted = nil, true, true
 }
 
-// Close is for a session that is over here, and whose name and seat are free.
+// Close takes a session that has ended or moved off the roster. Its device name and its slot must be
+// free by then.
 func (k *Keeper) Close() {
 	if k.expiry != nil {
 		k.expiry.Stop()

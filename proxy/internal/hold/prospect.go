@@ -7,15 +7,16 @@ import (
 
 // A Prospect is what [Roster.Receive] would do with a client.
 type Prospect struct {
-	// Held is the session that it would be offered, or nil if it would get a new one.
+	// Held is the session that the client would be offered, or nil if it would get a new session.
 	Held *Hold
-	// Password says that it would be asked for that first.
+	// Password says that the client would be asked for the password first.
 	Password bool
-	// Probed are the sessions that would be its own, should their connections prove dead.
+	// Probed has the ids of the sessions that the client could get if a probe found their connections
+	// dead.
 	Probed []string
 }
 
-// Foresee returns a client's prospect, and changes nothing. rule must hold.
+// Foresee returns what would happen to a client, and changes nothing. rule must have hold.
 func (r *Roster) Foresee(rule *policy.Rule, host *policy.Host, facts policy.Facts, claims dialog.Claims) (p Prospect) {
 	arrival := &reception{roster: r, rule: rule, facts: facts, identity: r.resolve(identityOf(rule.Audit.Hold.By, host, facts, claims))}
 	held, attached := r.find(arrival.identity, arrival.mayBeRenamed())
@@ -35,5 +36,5 @@ func (r *Roster) Foresee(rule *policy.Rule, host *policy.Host, facts policy.Fact
 	return p
 }
 
-// SessionID returns that of the session that is held.
+// SessionID returns the id of the held session.
 func (h *Hold) SessionID() string { return h.session.ID() }

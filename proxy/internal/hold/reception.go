@@ -12,7 +12,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 )
 
-// maxProbes bounds the connections that one arrival puts to the test.
+// maxProbes bounds how many connections are probed for one arriving client.
 const maxProbes = 256
 
 // A reception decides whether a client gets a held session. Handing one to the wrong
@@ -36,11 +36,14 @@ func (r *Roster) Receive(c *accept.Client, d *dialog.Dialog) (resumed bool, err 
 	if settings == nil {
 		return false, nil
 	}
-	return (&reception{r, c, d, rule, facts, r.resolve(identityOf(settings.By, c.Host, facts, d.Claims))}).decide()
+	identity := r.resolve(identityOf(settings.By, c.Host, facts, d.Claims))
+	arrival := &reception{roster: r, client: c, dialog: d, rule: rule, facts: facts, identity: identity}
+	return arrival.decide()
 }
 
-// mayBeRenamed reports whether the client may have asked for another device name last time.
-// Some terminals count on at each connection, which the host never sees if the rule names them.
+// mayBeRenamed reports whether the client may have asked for another device name last time. Some
+// terminals ask for a new name at each connection, which the host never sees if the rule chooses the
+// name.
 func (r *reception) mayBeRenamed() bool {
 	_, keepsOwnName := r.rule.OwnPool(r.facts)
 	return !keepsOwnName && r.rule.NamesDevice()
@@ -52,12 +55,13 @@ func (r *reception) heldAsItIs() []*Hold {
 	return held
 }
 
-// held returns all that may be the client's, those of its own identity first.
+// held returns all the held sessions that may be the client's, those of its own identity first.
 func (r *reception) held() []*Hold {
 	held, _ := r.roster.find(r.identity, r.mayBeRenamed())
 	return held
 }
 
+// doubts reports whether the client may well be someone other than the one who lost h.
 func (r *reception) doubts(h *Hold) bool {
 	return h.Identity != r.identity || r.roster.doubts(r.identity, h.session)
 }
@@ -69,14 +73,16 @@ func (r *reception) storedUser() string {
 	return r.rule.SignOn.User
 }
 
+// decide gives the client a held session if it may have one. Otherwise it ends the held sessions that
+// are in the way of a new one.
 func (r *reception) decide() (resumed bool, err error) {
-	const rounds = 3 // a rival may get there first, and be this client's own last attempt
+	const rounds = 3 // another connection may get the session first, and may be this client's own earlier attempt
 	for range rounds {
 		if len(r.heldAsItIs()) == 0 {
 			r.probe("")
 		}
 		if len(r.heldAsItIs()) == 0 {
-			r.roster.meet(r.identity) // its session may never start, and its next try must not be trusted
+			r.roster.meet(r.identity) // now, because its session may never start, and its next connection must not be trusted
 		}
 		held := r.held()
 		if len(held) == 0 {
@@ -100,11 +106,12 @@ func (r *reception) decide() (resumed bool, err error) {
 	return false, nil
 }
 
-// probe finds out which of the connections that may be the client's last are dead, of those
-// that user, unless empty, has signed on to. Those that were in use last come first.
+// probe finds out whether any connection that may have been this client's is dead, so that its session
+// becomes held. If user is not empty, only the sessions that this user has signed on to are probed. If
+// there are too many, those that were active last are chosen.
 func (r *reception) probe(user string) {
 	_, attached := r.roster.find(r.identity, r.mayBeRenamed())
-	if user != "" || len(attached) > 1 { // a lone one at the sign-on screen, if dead, must not count as company
+	if user != "" || len(attached) > 1 { // probe a lone session even at the sign-on screen, or a dead one would make the identity look shared
 		attached = slices.DeleteFunc(attached, func(m *member) bool {
 			c := m.credentials
 			return c != nil && (c.empty() || user != "" && !c.now().Names(user))
@@ -126,7 +133,8 @@ func (r *reception) probe(user string) {
 // trusts reports whether the client needs no password.
 func (r *reception) trusts(h *Hold) bool { return h.credentials.now().Trusts(r.returnTo(h)) }
 
-// returnTo describes the client. Both the session's rule and today's must trust it.
+// returnTo describes the client's return to h. It uses the shorter password_after of the held
+// session's rule and the client's present rule.
 func (r *reception) returnTo(h *Hold) resume.Return {
 	return resume.Return{
 		Away: time.Since(h.LastSeen), PasswordAfter: min(h.PasswordAfter, r.rule.Audit.Hold.PasswordAfter),
@@ -134,6 +142,7 @@ func (r *reception) returnTo(h *Hold) resume.Return {
 	}
 }
 
+// offer gives h to a client that needs no password.
 func (r *reception) offer(h *Hold) (resumed bool, err error) {
 	if ok, err := r.dialog.Open(h.Startup); !ok || err != nil {
 		return false, err
@@ -162,10 +171,10 @@ func (r *reception) resume(h *Hold, query []byte, by string, mayHave func(*resum
 
 func (r *reception) report(h *Hold, reason string) { h.session.ReportFailure(r.client.Address, reason) }
 
-// inTheWay returns the held sessions whose name or seat a new one for the client needs.
-// Others may be someone else's.
+// inTheWay returns the held sessions whose device name or slot the client's new session needs. Any
+// other held session is left alone, since it may be someone else's.
 func (r *reception) inTheWay() []*Hold {
-	if r.client.Host.Closed != "" { // there will be no new one
+	if r.client.Host.Closed != "" { // the client will get no new session
 		return nil
 	}
 	name := r.dialog.Device
@@ -184,7 +193,7 @@ func (r *reception) inTheWay() []*Hold {
 	})
 }
 
-// end returns once the client's new session can have what the held one had.
+// end ends a held session, and waits until its device name and its slot are free for the client.
 func (r *reception) end(h *Hold, reason string) {
 	h.session.EndHold(h, reason)
 	select {

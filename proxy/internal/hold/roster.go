@@ -13,21 +13,22 @@ import (
 const (
 	// sharedTime is how long an identity is distrusted after it has had two sessions at once.
 	sharedTime = 7 * 24 * time.Hour
-	// maxShared bounds how many such are remembered. While there are more, all are distrusted.
+	// maxShared bounds how many shared identities are remembered. While there are more, every identity
+	// is distrusted.
 	maxShared = 1 << 16
 )
 
-// A Roster knows the displays under rules that hold, by identity.
+// A Roster lists the display sessions whose rules have hold, by the identity of their clients.
 type Roster struct {
 	hasher hasher
 
 	mu       sync.Mutex
 	members  map[Session]*member
-	origins  map[origin]int
-	visits   map[origin]int         // clients that are being received
+	origins  map[origin]int         // how many members have each
+	visits   map[origin]int         // how many arriving clients may be returning to each
 	groups   map[Identity][]*member // by their identity without the device name
-	shared   map[Identity]time.Time // until when
-	overflow time.Time              // until when shared is incomplete
+	shared   map[Identity]time.Time // until when each is distrusted
+	overflow time.Time              // until when all are, because shared was full
 }
 
 type member struct {
@@ -37,7 +38,7 @@ type member struct {
 	credentials *credentials // nil if the session is another process's
 }
 
-// NewRoster returns an empty one.
+// NewRoster returns an empty roster.
 func NewRoster() *Roster {
 	return &Roster{
 		hasher:  hasher{hash: resume.Argon2id, making: make(chan struct{}, 1)},
@@ -46,7 +47,8 @@ func NewRoster() *Roster {
 	}
 }
 
-// enter adds s. If it is the same session as one that is there already, it takes that one's place.
+// enter adds s to the roster. replaced, unless nil, is an entry for the same session, which is
+// removed.
 func (r *Roster) enter(s Session, id Identity, c *credentials, replaced Session) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -79,13 +81,13 @@ func (r *Roster) remove(s Session) {
 	if len(r.groups[key]) == 0 {
 		delete(r.groups, key)
 	}
-	if !r.shared[id].IsZero() && r.has(id) { // however long the two have lasted
+	if !r.shared[id].IsZero() && r.has(id) { // distrust counts from the end of the sharing, however long that has lasted
 		r.share(id, time.Now())
 	}
 	decrement(r.origins, id.origin)
 }
 
-// meet notes a client that has no session yet.
+// noteClient marks id as shared if it has a session, because another client has now arrived with it.
 func (r *Roster) meet(id Identity) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -109,6 +111,7 @@ func (r *Roster) crowded(id Identity, s Session) bool {
 	})
 }
 
+// share marks id as shared, so that it is distrusted for sharedTime.
 func (r *Roster) share(id Identity, now time.Time) {
 	if len(r.shared) >= maxShared && now.After(r.overflow) {
 		maps.DeleteFunc(r.shared, func(_ Identity, until time.Time) bool { return now.After(until) })
@@ -133,8 +136,8 @@ func (r *Roster) doubts(id Identity, s Session) bool {
 	return id.By == policy.ByUser || r.isShared(id, s)
 }
 
-// Visit notes a client that may be returning, until leave is called. That is nil for
-// one that cannot be.
+// NoteArrival records that a client which may be returning is being spoken to, until leave is called.
+// It returns nil if no session on the roster has the client's origin.
 func (r *Roster) Visit(f policy.Facts) (leave func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -164,7 +167,7 @@ func (r *Roster) isVisited(o origin) bool {
 	return r.visits[o] > 0
 }
 
-// decrement keeps no zero.
+// decrement lowers a count, and deletes it at zero.
 func decrement(counts map[origin]int, key origin) {
 	counts[key]--
 	if counts[key] == 0 {
@@ -172,7 +175,8 @@ func decrement(counts map[origin]int, key origin) {
 	}
 }
 
-// resolve returns a client's identity as its host would have let it be known.
+// resolve returns the identity under which a client's sessions are listed. That has no claims if their
+// host asked for no variables.
 func (r *Roster) resolve(id Identity) Identity {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -182,8 +186,9 @@ func (r *Roster) resolve(id Identity) Identity {
 	return id
 }
 
-// find returns the sessions of an identity that are not ending: those that are held, and the others.
-// With anyName it goes on to those that asked for another device name. The last to be lost come first.
+// find returns the sessions of an identity that are not ending: those that are held, and those that
+// have a client. With anyName it also returns those that asked for another device name. The held
+// sessions with the same name come first, and within each kind the most recently lost.
 func (r *Roster) find(id Identity, anyName bool) (held []*Hold, attached []*member) {
 	var renamed []*Hold
 	r.mu.Lock()

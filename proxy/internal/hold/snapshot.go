@@ -44,8 +44,8 @@ func (k *Keeper) Hash() {
 	}
 }
 
-// Movable reports whether the session is in the middle of nothing that must finish here. A held
-// one waits for the clients that this process is still speaking to, which may be returning to it.
+// Movable reports whether a snapshot can be taken now. Every password must be hashed. A held session
+// also waits while this process is speaking to a client that may be returning to it.
 func (k *Keeper) Movable() bool {
 	return k.credentials.now().Hashed() && (k.hold == nil || !k.roster.isVisited(k.Identity.origin))
 }
@@ -53,7 +53,7 @@ func (k *Keeper) Movable() bool {
 // InRecord reports whether the keeper is holding back a part of a record.
 func (k *Keeper) InRecord() bool { return k.Up.Partial != nil || k.Down.Partial != nil }
 
-// Snapshot is for a keeper that is movable.
+// Snapshot returns the keeper's state. The keeper must be [Keeper.Movable].
 func (k *Keeper) Snapshot() *Snapshot {
 	to := &Snapshot{progress: k.progress, Credentials: k.credentials.now()}
 	if !to.Credentials.Empty() {
@@ -66,7 +66,8 @@ func (k *Keeper) Snapshot() *Snapshot {
 	return to
 }
 
-// Restore is for a new keeper that has adopted its rule, if any. auditor is the snapshot of that.
+// Restore gives a new keeper the state in a snapshot. If the session's rule has hold, [Keeper.Adopt]
+// must have been called. auditor is the snapshot of the session's auditor.
 func (k *Keeper) Restore(from *Snapshot, auditor json.RawMessage) error {
 	k.progress = from.progress
 	switch {
@@ -80,7 +81,8 @@ func (k *Keeper) Restore(from *Snapshot, auditor json.RawMessage) error {
 	return nil
 }
 
-// restoreLogins makes entries of what release a0c238a kept in place of a list.
+// restoreLogins builds the list of credentials from a snapshot of release a0c238a, which has no such
+// list.
 func (k *Keeper) restoreLogins(from *Snapshot, auditor json.RawMessage) error {
 	list := &k.credentials.list
 	for _, l := range from.Logins {
@@ -104,15 +106,16 @@ func (k *Keeper) restoreLogins(from *Snapshot, auditor json.RawMessage) error {
 	return err
 }
 
-// SavedHold returns the hold that a restored keeper is to begin. described, unless nil,
-// is how this process knew it before.
+// SavedHold returns the hold that a restored keeper must begin. described is the hold by which this
+// process knew the session before it moved, or nil.
 func (k *Keeper) SavedHold(from *Snapshot, described *Hold) *Hold {
 	h := k.newHold(from.Away.LastSeen, from.Away.Since, from.Away.Until)
 	h.takeGuesses(from.Away.Guesses, described)
 	return h
 }
 
-// TakePlace puts a restored keeper's session on the roster, in the place of what stood for it.
+// TakePlace puts a restored session on the roster, in place of the entry that stood for it while it
+// was in the old process.
 func (k *Keeper) TakePlace(of Session) {
 	if k.Started() {
 		k.roster.enter(k.cfg.Relay, k.Identity, k.credentials, of)
@@ -149,7 +152,8 @@ func (r *Roster) Snapshot(since time.Time) RosterSnapshot {
 	return to
 }
 
-// Merge adds a snapshot. remote returns what stands for a session of the old process, or nil.
+// Merge adds a snapshot to the roster. remote returns the stand-in for a session that is in the old
+// process, or nil.
 func (r *Roster) Merge(from RosterSnapshot, remote func(id string) Session) {
 	for id, identity := range from.Roster {
 		if s := remote(id); s != nil {

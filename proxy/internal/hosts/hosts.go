@@ -1,4 +1,5 @@
-// Package hosts connects to hosts, and remembers what helps when they or DNS are not well.
+// Package hosts connects to hosts. It remembers their last addresses for when DNS fails, and which of
+// them speak plain Telnet.
 package hosts
 
 import (
@@ -22,7 +23,7 @@ const (
 	staggerTime = 300 * time.Millisecond
 )
 
-// A Dialer is safe for concurrent use. It must not be copied.
+// A Dialer connects to hosts. It is safe for concurrent use, and must not be copied.
 type Dialer struct {
 	// Custom, unless nil, does all the connecting, and looks names up itself.
 	Custom func(ctx context.Context, network, address string) (net.Conn, error)
@@ -34,7 +35,7 @@ type Dialer struct {
 // NotePlainTelnet says that an address has spoken Telnet without TLS.
 func (d *Dialer) NotePlainTelnet(address string) { d.plain.LoadOrStore(address, true) }
 
-// HasSpokenPlainTelnet reports whether that has been noted.
+// HasSpokenPlainTelnet reports whether [Dialer.NotePlainTelnet] has been called for an address.
 func (d *Dialer) HasSpokenPlainTelnet(address string) bool {
 	_, ok := d.plain.Load(address)
 	return ok
@@ -52,7 +53,7 @@ func (d *Dialer) DialContext(ctx context.Context, _, address string) (net.Conn, 
 	return d.Dial(ctx, Call{Address: address})
 }
 
-// Dial connects. The time that DNS takes does not count against the host.
+// Dial connects to c.Address. The time that DNS takes does not count against the limit for connecting.
 func (d *Dialer) Dial(ctx context.Context, c Call) (_ net.Conn, err error) {
 	name, port, _ := net.SplitHostPort(c.Address) // checked by the policy
 	var addrs []netip.Addr
@@ -83,7 +84,8 @@ func (d *Dialer) Dial(ctx context.Context, c Call) (_ net.Conn, err error) {
 	})
 }
 
-// firstToAccept returns the first failure if none does. The caller must end the other dials.
+// firstToAccept dials the addresses at staggered times, and returns the first connection that is made.
+// If all fail, it returns the first failure. The caller must cancel the other dials.
 func firstToAccept(addrs []netip.Addr, dial func(netip.Addr) (net.Conn, error)) (_ net.Conn, failure error) {
 	if len(addrs) == 1 {
 		return dial(addrs[0])
@@ -107,14 +109,17 @@ func firstToAccept(addrs []netip.Addr, dial func(netip.Addr) (net.Conn, error)) 
 					}
 				}
 			}(addrs[0])
-			addrs, running, next = addrs[1:], running+1, time.After(staggerTime)
+			addrs = addrs[1:]
+			running++
+			next = time.After(staggerTime)
 		}
 		select {
 		case r := <-results:
 			if r.err == nil {
 				return r.socket, nil
 			}
-			failure, running = cmp.Or(failure, r.err), running-1
+			failure = cmp.Or(failure, r.err)
+			running--
 		case <-next:
 		}
 	}

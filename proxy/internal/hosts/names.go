@@ -17,7 +17,7 @@ const (
 
 // Names looks up hosts, and keeps the last addresses that it has found for each.
 type Names struct {
-	// Lookup, if nil, is the system's.
+	// Lookup finds a name's addresses. If it is nil, the system's resolver is used.
 	Lookup func(ctx context.Context, name string) ([]netip.Addr, error)
 	// Stale, unless nil, is called when a name that has had addresses begins to fail.
 	Stale func(name string, last []netip.Addr, err error)
@@ -29,7 +29,7 @@ type Names struct {
 type entry struct {
 	addrs   []netip.Addr  // the last that were found
 	err     error         // of the last lookup
-	looking chan struct{} // nil unless one is under way, which all callers share; closed at its end
+	looking chan struct{} // nil unless a lookup is under way, which all callers share; closed when it ends
 }
 
 // Find returns a name's addresses, or its last ones if DNS fails or is slow. The caller must not
@@ -86,11 +86,13 @@ func (n *Names) look(ctx context.Context, name string, e *entry) {
 	}
 
 	n.mu.Lock()
-	done, beginsToFail := e.looking, err != nil && e.err == nil && e.addrs != nil
+	done := e.looking
+	beginsToFail := err != nil && e.err == nil && e.addrs != nil
 	if err == nil {
 		e.addrs = addrs
 	}
-	e.err, e.looking, addrs = err, nil, e.addrs
+	e.err, e.looking = err, nil
+	addrs = e.addrs
 	n.mu.Unlock()
 	if beginsToFail && n.Stale != nil {
 		n.Stale(name, addrs, err)

@@ -13,8 +13,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// An Access is one session's way to the device names and the ledger, in whichever process has
-// them. It is a [rewrite.Names].
+// An Access is how one session uses the device names and the ledger of failed sign-ons, in whichever
+// process has them. It implements [rewrite.Names].
 type Access struct {
 	process *Process
 	session string
@@ -22,10 +22,11 @@ type Access struct {
 	moving  sync.Mutex    // held while the session is being moved
 }
 
-// Access returns that of a new session.
+// Access returns the Access for a new session.
 func (p *Process) Access(session string) *Access { return &Access{process: p, session: session} }
 
-// Open is for when the session's host is known. Only the first call does anything.
+// Open prepares to lease names on the session's host, once that is known. Only the first call does
+// anything.
 func (a *Access) Open(host *policy.Host, under *policy.Policy) {
 	p := a.process
 	p.stores.RLock()
@@ -69,7 +70,8 @@ func (a *Access) with(call func(rewrite.Names)) {
 	}
 }
 
-// holding returns nil if there is nothing to tell. The caller holds the lock.
+// holding returns what the new process must know of the session's device name, or nil. The caller
+// holds the process's stores lock.
 func (a *Access) holding() *lease.Holding {
 	if claim, ok := a.claim.(lease.Claim); ok {
 		return new(claim.Holding())
@@ -77,8 +79,8 @@ func (a *Access) holding() *lease.Holding {
 	return nil
 }
 
-// Attempt is [attempts.Ledger.Serve]. While the new process decides, this one's ledger goes on
-// counting, in case the upgrade fails.
+// Attempt passes a request to [attempts.Ledger.Serve]. During an upgrade the new process's ledger
+// answers, but this process's ledger goes on counting, in case the upgrade fails.
 func (a *Access) Attempt(r attempts.Request) (reply attempts.Reply) {
 	p := a.process
 	p.stores.RLock()
@@ -104,10 +106,12 @@ func (a *Access) count(r attempts.Request) (reply attempts.Reply) {
 	return reply
 }
 
-// leaveLedger frees the room of any attempt that the session has in flight.
+// leaveLedger ends any attempt that the session has in flight, so that the attempt no longer takes up
+// room.
 func (a *Access) leaveLedger() { a.count(attempts.Request{Op: attempts.End, At: time.Now()}) }
 
-// A remoteClaim is on the new process's store.
+// A remoteClaim leases names from the new process's store, for a session that is still in the old
+// process.
 type remoteClaim struct {
 	via     *Old
 	policy  *policy.Policy

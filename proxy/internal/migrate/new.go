@@ -22,10 +22,10 @@ type New struct {
 	revision int // of the old process
 
 	// Only the goroutine that listens uses these.
-	offered   map[string]offer // that await their verdict
+	offered   map[string]offer // sessions that are ready to start, until the old process's Verdict
 	moved     int
 	accepting bool
-	swept     chan int // gets how many have moved; nil once it has
+	swept     chan int // gets the number of sessions moved, at the end of the first pass; then nil
 
 	done chan struct{} // closed when no session is left in the old process
 
@@ -38,8 +38,9 @@ type offer struct {
 	packed json.RawMessage
 }
 
-// TakeOver has the server, whose listeners are open, take the old process's place. It returns how
-// many sessions have moved and how many are yet to. After an error the old process has lost nothing.
+// TakeOver makes the server, whose listeners must be open, take the old process's place. It returns
+// how many sessions have moved, and how many are still in the old process. If it returns an error, the
+// old process has lost nothing.
 func (p *Process) TakeOver(from *handover.Received, program handover.NewProgram, started func()) (moved, left int, err error) {
 	swept := make(chan int, 1)
 	n := &New{
@@ -66,7 +67,8 @@ func (p *Process) TakeOver(from *handover.Received, program handover.NewProgram,
 	return moved, len(p.Remotes()), nil
 }
 
-// expect has each of the old process's sessions keep its id, its seat and its name.
+// expect makes a [Remote] for each session of the old process, which reserves the session's id, slot
+// and device name.
 func (n *New) expect(from *handover.Received) error {
 	for _, entry := range from.Estate.Roll {
 		if entry.Policy < 0 || entry.Policy >= len(from.Policies) || entry.ID == "" || n.remotes[entry.ID] != nil {
@@ -142,7 +144,7 @@ func (n *New) endSweep() {
 	}
 }
 
-// consider gets a session ready to start.
+// prepare restores a session that the old process offers, but does not start it.
 func (n *New) consider(m *handover.Message) (json.RawMessage, error) {
 	id := m.Session.ID
 	n.settle(id, false)
@@ -154,12 +156,12 @@ func (n *New) consider(m *handover.Message) (json.RawMessage, error) {
 	}
 	s, err := n.process.Server.Restore(r, m.Session.State, m.Files)
 	if err == nil {
-		n.offered[id] = offer{s, m.Session.Luggage}
+		n.offered[id] = offer{s, m.Session.Observers}
 	}
 	return nil, err
 }
 
-// settle starts an offered session, or else lets go of it.
+// settle starts an offered session if it has moved, and discards it otherwise.
 func (n *New) settle(id string, moved bool) {
 	o, ok := n.offered[id]
 	delete(n.offered, id)
@@ -171,13 +173,13 @@ func (n *New) settle(id string, moved bool) {
 			n.program.Unpack(id, o.packed)
 		}
 		o.Start()
-		if end := n.unlist(n.remote(id)); end != nil { // it was too late for the old process to hear of it
+		if end := n.unlist(n.remote(id)); end != nil { // the request to end it came too late for the old process
 			n.process.End(*end)
 		}
 	}
 }
 
-// dismiss is for a session that has ended where it was.
+// forgetEnded frees what was reserved for a session that has ended in the old process.
 func (n *New) dismiss(id string) {
 	n.settle(id, false)
 	r := n.remote(id)
@@ -195,7 +197,7 @@ func (n *New) dismiss(id string) {
 	n.process.Ended(id)
 }
 
-// unlist returns any end that has been asked for.
+// unlist removes r from the remote sessions. It returns the request to end r, if there has been one.
 func (n *New) unlist(r *Remote) *handover.End {
 	n.process.Roster.Remove(r)
 	n.mu.Lock()
@@ -205,7 +207,7 @@ func (n *New) unlist(r *Remote) *handover.End {
 	return r.end.Load()
 }
 
-// remote returns nil if there is no such session, or no old process.
+// remote returns the session with the given id that is still in the old process, or nil. n may be nil.
 func (n *New) remote(id string) *Remote {
 	if n == nil {
 		return nil
@@ -232,7 +234,8 @@ func (p *Process) AwaitRemotes() {
 	}
 }
 
-// Disconnect forgets the old process's sessions. No other arrives once it has returned.
+// Disconnect closes the link to the old process, and forgets that process's sessions. No session
+// arrives after it has returned.
 func (p *Process) Disconnect() {
 	if n := p.previous; n != nil {
 		n.link.Close()
@@ -248,7 +251,7 @@ func (n *New) attempt(m *handover.Message) (json.RawMessage, error) {
 	return json.Marshal(n.process.Access(m.Attempt.Session).Attempt(request))
 }
 
-// lease does for a remote session what it asks of its name.
+// lease takes, rests or releases a device name for a session that is still in the old process.
 func (n *New) lease(call *handover.Lease) {
 	r := n.remote(call.Session)
 	switch {

@@ -71,8 +71,8 @@ func (o *Old) mayOffer(id string) bool {
 	return o.failed.Err() == nil && time.Since(o.refusalOf(id).at) >= retryTime
 }
 
-// MoveSoon is for a session that can move at this moment, but may be busy again in the next.
-// It calls pause at once, if it is going to move the session.
+// MoveSoon moves a session that can move at this moment, but may be busy again in the next. If it is
+// going to try, it calls pause before it returns, and then moves the session in the background.
 func (o *Old) MoveSoon(s Session, pause func()) {
 	if o.link.Trusted() && o.mayOffer(s.ID()) && s.Access().moving.TryLock() {
 		pause()
@@ -83,11 +83,13 @@ func (o *Old) MoveSoon(s Session, pause func()) {
 	}
 }
 
-// TakesClient waits until it is known whether an arriving client can be offered now, and reports that.
+// TakesClient reports whether an arriving client can be offered to the new process. It waits until
+// that process is ready, or has failed.
 func (o *Old) TakesClient(id string) bool { return o.revision > 0 && o.isReady() && o.mayOffer(id) }
 
-// Offer returns nil if the new process has taken a session that is paused, with its connections.
-// Only its first refusal of a session is a [RefusedError].
+// Offer sends a paused session and its connections to the new process. It returns nil if that process
+// has taken the session. If the process refuses the session, the error is a [RefusedError] the first
+// time only, so that the refusal is reported once.
 func (o *Old) Offer(s Session, state json.RawMessage, conns ...*conn.Conn) error {
 	id := s.ID()
 	packed, ok := json.RawMessage(nil), true
@@ -104,7 +106,7 @@ func (o *Old) Offer(s Session, state json.RawMessage, conns ...*conn.Conn) error
 			return err
 		}
 	}
-	_, err := o.ask(id, handover.Message{Session: &handover.Session{ID: id, State: state, Luggage: packed}}, transfer.Sockets...)
+	_, err := o.ask(id, handover.Message{Session: &handover.Session{ID: id, State: state, Observers: packed}}, transfer.Sockets...)
 	if _, ending := s.Standing(); err == nil && ending {
 		err = errNotYet
 	}
@@ -118,6 +120,7 @@ func (o *Old) Offer(s Session, state json.RawMessage, conns ...*conn.Conn) error
 	return o.note(id, err)
 }
 
+// note records the result of an offer, and returns the error that Offer is to return.
 func (o *Old) note(id string, err error) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -133,7 +136,7 @@ func (o *Old) note(id string, err error) error {
 	return err
 }
 
-// endMoved has the new process end a session, and reports false if it has not been given that one.
+// endMoved asks the new process to end a session. It reports false if the session has not moved there.
 func (o *Old) endMoved(e handover.End) bool {
 	o.mu.Lock()
 	moved := o.moved[e.Session]
@@ -141,7 +144,7 @@ func (o *Old) endMoved(e handover.End) bool {
 	return moved && o.tell(handover.Message{End: &e})
 }
 
-// take serves the new process.
+// take handles a message from the new process.
 func (o *Old) take(m *handover.Message) {
 	switch {
 	case m.Serving:
@@ -159,8 +162,8 @@ func (o *Old) take(m *handover.Message) {
 	}
 }
 
-// describe probes a session that a client may be returning to, and moves it if it is held. If it
-// stays, the answer describes its hold.
+// describe answers a Want. It probes a session that a client may be returning to, and moves the
+// session if it is held. If a held session cannot move, the answer describes its hold.
 func (o *Old) describe(m *handover.Message) (json.RawMessage, error) {
 	id := m.Want.Session
 	if s := o.process.Find(id); s != nil && o.isReady() {
@@ -186,7 +189,7 @@ func (o *Old) updateHold(news *handover.Hold) {
 	}
 }
 
-// findHeld returns nils unless there is such a session, and it is held.
+// findHeld returns a held session and its hold, or nils if no held session has the id.
 func (o *Old) findHeld(id string) (Session, *hold.Hold) {
 	if s := o.process.Find(id); s != nil {
 		if h, ending := s.Standing(); h != nil && !ending {
@@ -196,7 +199,7 @@ func (o *Old) findHeld(id string) (Session, *hold.Hold) {
 	return nil, nil
 }
 
-// A returning client is the state of a [handover.Message].Return.
+// A returning describes the client in a [handover.Message].Return.
 type returning struct {
 	hold.Return
 	Hold      hold.Description

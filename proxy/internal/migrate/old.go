@@ -24,21 +24,21 @@ type Old struct {
 	process  *Process
 	pack     func(session string) (json.RawMessage, bool)
 	history  func() json.RawMessage // nil if the program has none
-	revision int                    // of the new process
-	policies []*policy.Policy       // that the new process has, in its order
+	revision int                    // the hand-over revision of the new process
+	policies []*policy.Policy       // the policies that the new process has been sent, in order
 	paused   time.Time              // when the stores changed hands
-	locked   bool                   // it holds the process's stores lock
+	locked   bool                   // Pause has taken the process's stores lock, which is still held
 
 	ready   chan struct{} // closed once the new process has the stores, or never will
-	serving chan struct{}
+	serving chan struct{} // closed when the new process says that it is serving
 	settled chan struct{} // closed once the upgrade has succeeded, or has been undone
 
-	tellingHistory sync.Mutex // keeps its parts in order
+	tellingHistory sync.Mutex // keeps the parts of the history in order
 
 	mu      sync.Mutex
 	moved   map[string]bool
 	refused map[string]refusal
-	told    json.RawMessage // the last news
+	told    json.RawMessage // the last update that was sent
 }
 
 // HandOver gives the server to the process at the other end of link. After an error, the server goes
@@ -79,7 +79,8 @@ func (p *Process) NewOld(link *handover.Link, revision int, pack func(session st
 	return o
 }
 
-// sendPolicies has the new process read the sessions' policies while clients are still accepted.
+// sendPolicies sends the policies of the live sessions ahead, so that the new process can read them
+// while clients are still being accepted.
 func (o *Old) sendPolicies() (err error) {
 	for _, s := range o.process.sessions() {
 		if p := s.Policy(); o.revision > 0 && err == nil && !slices.Contains(o.policies, p) {
@@ -90,8 +91,8 @@ func (o *Old) sendPolicies() (err error) {
 	return err
 }
 
-// Pause stops accepting, closes the listeners that are not wanted, and holds up every use of
-// the stores, so that the caller can close that of the names.
+// Pause stops accepting, and closes the listeners whose addresses are not in wanted. It also blocks
+// every use of the device names and the ledger, so that the caller can close the store of names.
 func (o *Old) Pause(wanted []string) {
 	o.process.Listeners.Pause(wanted)
 	o.process.stores.Lock()
@@ -109,22 +110,23 @@ func (o *Old) Begin(names lease.Estate) (err error) {
 	}
 	o.paused = time.Now()
 	p.next.Store(o)
-	estate, sessions := &handover.Estate{Version: handover.Version, Revision: handover.Revision, Names: names}, p.sessions()
+	shared := &handover.Estate{Version: handover.Version, Revision: handover.Revision, Names: names}
+	sessions := p.sessions()
 	for _, s := range sessions {
-		estate.Roll = append(estate.Roll, o.entryOf(s, estate))
+		shared.Roll = append(shared.Roll, o.entryOf(s, shared))
 	}
 	if err == nil {
-		estate.Memory, err = p.remember(time.Time{}, true)
+		shared.Memory, err = p.remember(time.Time{}, true)
 	}
 	if err == nil {
-		_, err = o.ask("", handover.Message{Estate: estate})
+		_, err = o.ask("", handover.Message{Estate: shared})
 	}
 	if err != nil {
 		o.fail(err)
 		return context.Cause(o.failed)
 	}
 	for i, s := range sessions {
-		if holding := estate.Roll[i].Holding; holding != nil {
+		if holding := shared.Roll[i].Holding; holding != nil {
 			s.Access().claim = &remoteClaim{o, s.Policy(), *holding}
 		}
 	}
@@ -133,14 +135,18 @@ func (o *Old) Begin(names lease.Estate) (err error) {
 	return nil
 }
 
-// entryOf adds the session's policy to estate, if the new process does not have it.
-func (o *Old) entryOf(s Session, estate *handover.Estate) handover.Entry {
+// entryOf returns a session's entry. It adds the session's policy to shared, unless the new process
+// has been sent that policy.
+func (o *Old) entryOf(s Session, shared *handover.Estate) handover.Entry {
 	p, entry := s.Policy(), s.Entry()
 	if !slices.Contains(o.policies, p) {
-		o.policies, estate.Policies = append(o.policies, p), append(estate.Policies, p.Snapshot())
+		o.policies = append(o.policies, p)
+		shared.Policies = append(shared.Policies, p.Snapshot())
 	}
 	h, _ := s.Standing()
-	entry.Policy, entry.Holding, entry.Held = slices.Index(o.policies, p), s.Access().holding(), h != nil
+	entry.Policy = slices.Index(o.policies, p)
+	entry.Holding = s.Access().holding()
+	entry.Held = h != nil
 	return entry
 }
 
@@ -154,9 +160,9 @@ func (o *Old) Sweep() (moved, left int, err error) {
 			others = append(others, s)
 		}
 	}
-	all := slices.Concat(held, others) // clients that are about to return need the first
+	all := slices.Concat(held, others) // the held ones first, since their clients may be about to return
 	for ; len(all) > 0 && o.countMoved() == 0 && o.failed.Err() == nil; all = all[1:] {
-		// While none has moved, one that the new process cannot read can still stop the upgrade.
+		// Until one session has moved, a session that the new process cannot read fails the upgrade.
 		o.move(all[0])
 		if err := o.refusalOf(all[0].ID()).err; err != nil && all[0].Entry().Info != nil {
 			o.fail(fmt.Errorf("it cannot take over session %s: %w", all[0].ID(), err))
@@ -174,7 +180,7 @@ func (o *Old) Sweep() (moved, left int, err error) {
 		o.fail(handover.ErrSilent)
 	}
 	select {
-	case <-o.serving: // it may have been told to stop since
+	case <-o.serving: // this is success, even if the new process has been stopped since
 	default:
 		err = context.Cause(o.failed)
 	}
@@ -187,8 +193,8 @@ func (o *Old) tellUnlessFailed(m handover.Message) {
 	}
 }
 
-// Undo has the server go on by itself, once the new process is dead. adopt must be of the
-// store that the server now uses.
+// Undo makes the server go on by itself, once the new process is dead. adopt must belong to the store
+// of names that the server uses now.
 func (o *Old) Undo(adopt func(lease.Holding) lease.Claim) {
 	p := o.process
 	o.fail(handover.ErrEnded)
@@ -207,7 +213,8 @@ func (o *Old) Undo(adopt func(lease.Holding) lease.Claim) {
 	p.Listeners.Resume()
 }
 
-// isUndone reports whether the upgrade has failed and been undone, once that is known.
+// isUndone reports whether the upgrade has failed and been undone. If the link has failed, it waits
+// until that is decided.
 func (o *Old) isUndone() bool {
 	if o.failed.Err() == nil {
 		return false
@@ -243,10 +250,13 @@ func (o *Old) Close() {
 // Pipe implements [handover.Rest].
 func (o *Old) Pipe(ctx context.Context) { o.process.Pipes.Wait(ctx) }
 
-// tellNews passes on what sessions have taught the server since the pause.
+// tellNews sends the new process what this one has learned from its sessions since the pause.
 func (o *Old) tellNews() {
-	previous := o.process.previous // release a0c238a counts failures itself, and tells of them as news
-	news, err := o.process.remember(o.paused, o.revision == 0 || previous != nil && previous.revision == 0)
+	// Release a0c238a, which has revision 0, counts failures in its own ledger. If either
+	// neighbour of this process is that release, the update must have the ledger too.
+	previous := o.process.previous
+	withLedger := o.revision == 0 || previous != nil && previous.revision == 0
+	news, err := o.process.remember(o.paused, withLedger)
 	o.mu.Lock()
 	fresh := err == nil && !slices.Equal(news, o.told)
 	o.told = news
@@ -256,7 +266,7 @@ func (o *Old) tellNews() {
 	}
 }
 
-// tellHistory passes on what the program remembers and has not told yet.
+// tellHistory sends the part of the program's history that has not been sent yet.
 func (o *Old) tellHistory() {
 	o.tellingHistory.Lock()
 	defer o.tellingHistory.Unlock()
@@ -268,7 +278,8 @@ func (o *Old) tellHistory() {
 	}
 }
 
-// Ended is for a session that has ended without moving, and is no longer listed.
+// Ended tells the new process, if there is one, that a session has ended here without moving. The
+// server must have stopped listing the session.
 func (p *Process) Ended(id string) {
 	if o := p.Next(); o != nil && o.isReady() {
 		o.tellNews()

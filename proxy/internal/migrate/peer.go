@@ -30,8 +30,8 @@ func newPeer(link *handover.Link) *peer {
 	return p
 }
 
-// listen gives take each message but the answers, until the link fails. take must not wait for the
-// other process, and closes the message.
+// listen calls take with each message that is not an answer, until the link fails. take must close the
+// message, and must not wait for the other process.
 func (p *peer) listen(take func(*handover.Message)) {
 	for {
 		m, err := p.link.Receive(0)
@@ -58,18 +58,19 @@ func (p *peer) deliver(a *handover.Answer) {
 	}
 }
 
-// A RefusedError is the other process's own word.
+// A RefusedError is an error that the other process has sent as its answer.
 type RefusedError string
 
 func (e RefusedError) Error() string { return string(e) }
 
-// call is ask for a message that is answered by its own number.
+// call is like ask, but gives the message a number of its own as its key.
 func (p *peer) call(m handover.Message, sockets ...syscall.Conn) (*handover.Answer, error) {
 	m.Call = "#" + strconv.FormatUint(p.calls.Add(1), 10)
 	return p.ask(m.Call, m, sockets...)
 }
 
-// ask sends m, and waits for the answer that names key. Silence is a failure until the link is trusted.
+// ask sends m, and waits for the answer that has the given key. Until the link is trusted, the upgrade
+// fails if no answer comes within [handover.Timeout].
 func (p *peer) ask(key string, m handover.Message, sockets ...syscall.Conn) (*handover.Answer, error) {
 	answer := make(chan *handover.Answer, 1)
 	p.asking.Lock()
@@ -97,6 +98,7 @@ func (p *peer) ask(key string, m handover.Message, sockets ...syscall.Conn) (*ha
 	}
 }
 
+// tell sends a message that has no answer.
 func (p *peer) tell(m handover.Message) (sent bool) {
 	err := p.link.Send(m)
 	if err != nil {

@@ -1,8 +1,10 @@
-// Package migrate moves a server's sessions to a new process. Package handover has the messages.
+// Package migrate moves a server's sessions to a new process in an upgrade. Package handover defines
+// the messages.
 //
-// The old process runs an [Old] and the new one a [New]. From the moment that the old one stops
-// accepting, the new one has the device names and the count of failed sign-ons, and receives the
-// clients that may be returning. A session that cannot move yet stays within its reach as a [Remote].
+// The old process runs an [Old], and the new process runs a [New]. Once the old process stops
+// accepting, the new one keeps the device names and the count of failed sign-ons, and speaks to the
+// clients that may be returning to held sessions. A session that cannot move yet is represented in the
+// new process by a [Remote].
 package migrate
 
 import (
@@ -25,8 +27,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Process has all that a server's sessions share, which is what goes to the new process
-// ahead of them.
+// A Process holds all that a server's sessions share. In an upgrade, this state goes to the new
+// process before the sessions do.
 type Process struct {
 	Server    Server
 	Listeners accept.Listeners
@@ -35,7 +37,7 @@ type Process struct {
 	Passwords *signon.Keeper
 	Audits    audit.Memory
 	Names     func(host *policy.Host, session string) rewrite.Names
-	Forecast  lease.Forecast // stands for Names while the policy is on trial
+	Forecast  lease.Forecast // takes the place of Names while the policy is in trial mode
 	Pipes     *conn.Pipes
 
 	counting sync.Mutex // guards ledger
@@ -46,25 +48,25 @@ type Process struct {
 	previous *New // nil unless this process has taken over from another
 }
 
-// A Server has the sessions that are really in this process.
+// A Server has the sessions that run in this process, as opposed to the remote ones.
 type Server interface {
 	Live() []Session
 	// Find returns nil if there is no such session.
 	Find(id string) Session
-	// Restore makes a session of a snapshot. The files stay the caller's.
+	// Restore rebuilds a session from a snapshot. The caller must still close the files.
 	Restore(r *Remote, state json.RawMessage, files []*os.File) (Restored, error)
-	// Moved tells observers that a session is listed here from now on, or no longer.
+	// Moved tells observers that a session has arrived in this process's list, or has left it.
 	Moved(info *decode.Session, arrived bool)
 	// ResumeFailed tells observers that a client did not get a held session.
 	ResumeFailed(info *decode.Session, client, reason string)
 }
 
-// A Session is one that the old process is to hand over.
+// A Session is a session that the old process must hand over.
 type Session interface {
 	hold.Session
 	Access() *Access
 	Policy() *policy.Policy
-	// Entry describes the session, but for its policy and its name.
+	// Entry describes the session. The caller fills in its policy and its device name.
 	Entry() handover.Entry
 	// End ends the session without waiting, and reports false if it has moved.
 	End(handover.End) bool
@@ -72,9 +74,10 @@ type Session interface {
 	Move(to *Old)
 }
 
-// A Restored session waits for the old process's last word on it.
+// A Restored is a session that has been rebuilt in the new process. It waits for the old process to
+// say whether it has moved.
 type Restored interface {
-	// Start also has the server list it.
+	// Start adds the session to the server's list, and starts it.
 	Start()
 	Discard()
 }
@@ -89,11 +92,13 @@ func (p *Process) UseLedger(f func(*attempts.Ledger)) {
 // Next returns the hand-over that is under way or has succeeded, or nil.
 func (p *Process) Next() *Old { return p.next.Load() }
 
-// sessions lists the remote ones first, so that one which arrives meanwhile is not missed.
+// sessions returns every session. It lists the remote ones first, so that a session which moves here
+// meanwhile is not missed.
 func (p *Process) sessions() (all []Session) {
 	listed := map[string]bool{}
 	for _, r := range p.Remotes() {
-		all, listed[r.ID()] = append(all, r), true
+		all = append(all, r)
+		listed[r.ID()] = true
 	}
 	for _, s := range p.Server.Live() {
 		if !listed[s.ID()] {
@@ -123,16 +128,17 @@ func (p *Process) End(e handover.End) bool {
 	return next != nil && next.endMoved(e)
 }
 
-// A memory is what a server has learned from its sessions.
+// A memory is what a server has learned from its sessions. Its field names are keys of the hand-over
+// format.
 type memory struct {
-	Rulings  map[string]json.RawMessage `json:",omitempty"`
+	Rulings  map[string]json.RawMessage `json:",omitempty"` // the state of the stored passwords
 	Audits   *audit.Memory              `json:",omitempty"`
 	Forecast []lease.Lease              `json:",omitempty"`
 	attempts.Snapshot
 	hold.RosterSnapshot
 }
 
-// remember returns what has been learned since a time, or all of it if that is zero.
+// marshalMemory returns what has been learned since a time, or everything if the time is zero.
 func (p *Process) remember(since time.Time, withLedger bool) (json.RawMessage, error) {
 	to := memory{Rulings: p.Passwords.Rulings(), RosterSnapshot: p.Roster.Snapshot(since)}
 	if withLedger {
@@ -144,7 +150,7 @@ func (p *Process) remember(since time.Time, withLedger bool) (json.RawMessage, e
 	return json.Marshal(to)
 }
 
-// recall adds what the old process remembered.
+// mergeMemory adds what the old process has learned.
 func (p *Process) recall(data json.RawMessage) error {
 	from := memory{Audits: &p.Audits}
 	if err := json.Unmarshal(data, &from); err != nil {

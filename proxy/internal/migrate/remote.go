@@ -16,8 +16,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/resume"
 )
 
-// A Remote is a [Session] that is still in the old process. It has the session's id, seat, name and
-// place on the roster, and passes on to the old process whatever is asked of it.
+// A Remote stands for a [Session] that is still in the old process. It has the session's id, slot,
+// device name and place on the roster, and passes each request on to the old process.
 type Remote struct {
 	Seat *accept.Seat
 
@@ -50,13 +50,13 @@ func (r *Remote) Entry() handover.Entry { return r.entry }
 // Move does nothing, since the session must come here first.
 func (*Remote) Move(*Old) {}
 
-// Ending returns the end that has been asked for, or nil.
+// Ending returns the request to end the session, or nil if there has been none.
 func (r *Remote) Ending() *handover.End { return r.end.Load() }
 
 // End implements [Session].
 func (r *Remote) End(e handover.End) bool {
 	r.end.CompareAndSwap(nil, &e)
-	if r.from.remote(r.ID()) == nil { // it left the list, perhaps before its end was there to be seen
+	if r.from.remote(r.ID()) == nil { // it has left the list, and unlist may have missed this request
 		return false
 	}
 	r.from.tell(handover.Message{End: &e})
@@ -73,7 +73,8 @@ func (r *Remote) LastHold() *hold.Hold {
 	return r.last
 }
 
-// LastActive puts a session that was held first among those to be probed.
+// LastActive returns the present time for a session that was held, so that it is among the first to be
+// probed. For any other session it returns the start.
 func (r *Remote) LastActive() time.Time {
 	if r.entry.Held {
 		return time.Now()
@@ -81,8 +82,8 @@ func (r *Remote) LastActive() time.Time {
 	return r.entry.Started
 }
 
-// Probe has the old process probe the session, and then move or describe it. No client waits for
-// one that has stalled.
+// Probe asks the old process to probe the session, and then to move or describe it. The channel is
+// also closed after a few seconds, so that no client waits for an old process that has stalled.
 func (r *Remote) Probe(always bool) <-chan struct{} {
 	const patience = 4 * time.Second // a probe, and then a hash
 	r.mu.Lock()
@@ -114,7 +115,8 @@ func (r *Remote) want(always bool) {
 		r.hold.Store(nil)
 		return
 	}
-	r.last, r.described = r.from.process.Roster.Described(r, d, r.gone, r.last), d
+	r.last = r.from.process.Roster.Described(r, d, r.gone, r.last)
+	r.described = d
 	r.hold.Store(r.last)
 }
 

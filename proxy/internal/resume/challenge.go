@@ -5,10 +5,11 @@ import "slices"
 const (
 	// MaxWrong is how many wrong passwords end a hold.
 	MaxWrong = 3
-	// maxMissed is how many tries may fail against a session in all. Where people share a
-	// profile, a try that is meant for one session is put to the others too.
+	// maxMissed is how many tries may fail to match a session in all, including those that were right
+	// for another session. Where people share a profile, a try that is meant for one session is
+	// compared with the others too.
 	maxMissed = 20
-	// maxCompared bounds the sessions that one try is put to.
+	// maxCompared bounds how many sessions one try is compared with.
 	maxCompared = 8
 )
 
@@ -25,40 +26,41 @@ type Guesses struct {
 	Missed int `json:",omitempty"`
 }
 
-// Spent reports whether the hold must end.
+// Exhausted reports whether so many tries have failed that the hold must end.
 func (g *Guesses) Spent() bool { return g.Wrong >= MaxWrong || g.Missed >= maxMissed }
 
-// A Candidate is a held session as one client stands with it.
+// A Candidate is a held session, with what one client has proved of its credentials so far.
 type Candidate struct {
-	List    *List // as it is now
+	List    *List // the session's present credentials
 	Guesses Guesses
 
-	proved []int // entries, by id
-	heard  int   // how many of the client's right tries have been put to it
+	proved []int // the ids of the entries that the client has proved
+	heard  int   // how many of the client's earlier right tries have been compared with it
 }
 
-// A Challenge is one client's stay at the password screen. It asks for every entry, one at a
-// time and in any order.
+// A Challenge is the state of one client at the password screen. The client must give every entry of a
+// session's list, one at a time and in any order.
 type Challenge struct {
 	Hash       Hash
-	StoredUser string // whom the client's rule signs on, if anyone
+	StoredUser string // the user that the client's rule signs on, if any
 
-	right []Try // for some session
+	right []Try // the tries that were right for some session
 }
 
-// An Outcome is what a try has brought about.
+// An Outcome is the result of one try.
 type Outcome struct {
 	Right bool       // it proves an entry of some session
-	Opens *Candidate // nil unless the client has proved them all
+	Opens *Candidate // the session whose entries are now all proved, if any
 	Wrong *Candidate // the session that it counts against, if any
 }
 
-// Answer puts a try to the held sessions, the last to be lost first. A try for a user whom
-// a session does not have is neither compared with it, nor counts against it.
+// Answer compares a try with the held sessions, which must be ordered with the most recently lost
+// first. If a session does not have the try's user, the try is not compared with it, and does not
+// count against it.
 func (c *Challenge) Answer(try Try, held []*Candidate) (o Outcome) {
 	hash, hashed := remembering(c.Hash)
 	defer func() {
-		if len(hashed) == 0 { // so that the time does not tell who is on a list
+		if len(hashed) == 0 { // hash anyway, so that the time taken does not reveal who is on a list
 			c.Hash(nil, nil)
 		}
 	}()
@@ -80,7 +82,7 @@ func (c *Challenge) Answer(try Try, held []*Candidate) (o Outcome) {
 			continue
 		}
 		o.Right = true
-		// It may not have been among the first few for an earlier try.
+		// An earlier try may have reached maxCompared before it came to this session.
 		for ; candidate.heard < len(c.right) && !c.Opens(candidate, candidate.List); candidate.heard++ {
 			candidate.hear(c.right[candidate.heard], hash)
 		}
@@ -105,14 +107,15 @@ func (c *Challenge) Opens(candidate *Candidate, now *List) bool {
 	return len(candidate.proved) > 0 && !now.Empty() && !slices.ContainsFunc(now.Entries, isOwed)
 }
 
-// hear compares a try with the entries of its user, and reports whether there are any.
+// compare compares a try with the entries of its user. It reports whether there are any such entries,
+// and whether the try matches one.
 func (c *Candidate) hear(try Try, hash Hash) (concerned, right bool) {
 	if c.Guesses.Spent() {
 		return false, false
 	}
 	for _, e := range c.List.Entries {
 		for _, login := range try {
-			// A PIN with no name goes with none, or with any on the list.
+			// An entry for a PIN with no user matches an empty user, or any user on the list.
 			isFor := slices.Contains(e.Users, login.User) || len(e.Users) == 0 && (login.User == "" || c.List.Names(login.User))
 			if e.Kind != password || !isFor {
 				continue
@@ -132,7 +135,7 @@ func (c *Candidate) hear(try Try, hash Hash) (concerned, right bool) {
 	return concerned, right
 }
 
-// remembering returns a hash that does each piece of work once, and the results so far.
+// memoized returns a hash that computes each result only once, and the map of its results.
 func remembering(hash Hash) (Hash, map[[2]string][]byte) {
 	sums := map[[2]string][]byte{}
 	return func(text, salt []byte) []byte {

@@ -4,7 +4,7 @@
 // like a sign-off, and a sign-off can look like nothing. So a [List] keeps the credentials
 // that were sent on a connection, and a returning client must give them all in a [Challenge].
 //
-// Taking an entry off the list widens who gets the job, so only four inferences do it:
+// Taking an entry off the list lets more people get the job, so only four inferences do it:
 //
 //  1. The host refused the entry.
 //  2. A later one was typed into the same screen of an application.
@@ -38,7 +38,7 @@ type List struct {
 
 	Entries   []entry `json:",omitempty"` // the oldest first
 	SignedOff []entry `json:",omitempty"` // likewise
-	// Forgotten is the number of the last saved screen whose entries have been dropped from SignedOff.
+	// Forgotten is the number of the last saved screen whose entries did not fit in SignedOff.
 	Forgotten int `json:",omitempty"`
 	LastID    int `json:",omitempty"`
 }
@@ -65,14 +65,16 @@ type entry struct {
 	Awaited bool `json:",omitempty"`
 	// ChangeForm is as in [audit.Attempt]. The host refuses such an entry by asking again.
 	ChangeForm bool `json:",omitempty"`
-	// It was on the list for the saved screens that are numbered after Since, up to Until.
+	// Saved screens are numbered in order. The entry was on the list when the screens after Since, up
+	// to Until, were saved.
 	Since, Until int `json:",omitempty"`
-	// Restored is how many screens had been saved when the last of those since the entry came
-	// back, or else Since. Left says that one from before the entry has come back.
+	// Restored starts at Since. When the next screen that was saved comes back, or an earlier one,
+	// the entry is behind no saved screen, and Restored becomes the number saved so far. Left says
+	// that a screen from before the entry has come back.
 	Restored int  `json:",omitempty"`
 	Left     bool `json:",omitempty"`
 
-	oldPassword string // that this one is to replace, until it is known which entry has that
+	oldPassword string // the password that this one replaces, until the entry that has it is found
 }
 
 // Clone returns a list that does not change with l.
@@ -96,15 +98,15 @@ func (l *List) Stored(user string) {
 	l.addOnce(entry{Kind: stored, Users: userNames(user), Awaited: true})
 }
 
-// addOnce is for variables, which are sent again with each device name that is tried.
+// addOnce adds e unless the list has it. Variables are sent again with each device name that is tried.
 func (l *List) addOnce(e entry) {
 	if !slices.ContainsFunc(l.Entries, e.repeats) {
 		l.add(e)
 	}
 }
 
-// Inherit adds a login from the first release's snapshot, which had no list. Its secret
-// is nil if the password was never seen.
+// AddLegacy adds a login from a snapshot of release a0c238a, which has no list. secret is nil if the
+// password was never seen.
 func (l *List) Inherit(user string, secret *Secret, isStored bool) {
 	e := entry{Kind: unseen, Users: userNames(user)}
 	switch {
@@ -116,8 +118,9 @@ func (l *List) Inherit(user string, secret *Secret, isStored bool) {
 	l.add(e)
 }
 
-// Sole returns the arguments of [List.Inherit] that stand for a list which is not empty. Unless that has
-// just one entry, they are of a login that nobody can prove.
+// Legacy returns the single login that stands for the list in a snapshot for release a0c238a, in the
+// form that [List.AddLegacy] takes. If the list has several entries, it returns a login that nobody
+// can prove. The list must not be empty.
 func (l *List) Sole() (user string, secret *Secret, isStored bool) {
 	e := l.Entries[len(l.Entries)-1]
 	if len(e.Users) > 0 {
@@ -129,7 +132,8 @@ func (l *List) Sole() (user string, secret *Secret, isStored bool) {
 	return user, secret, len(l.Entries) == 1 && e.Kind == stored
 }
 
-// Take follows the session. saves is how many screens its terminal has saved so far.
+// Take updates the list from the auditor's evidence. saves is how many screens the terminal has saved
+// so far.
 func (l *List) Take(e audit.Evidence, saves int) {
 	if e.Restored != 0 {
 		l.restore(e.Restored, saves)
@@ -153,10 +157,11 @@ func (l *List) attempt(a *audit.Attempt, saves int) {
 	case a.Unreadable:
 		l.add(entry{Kind: unreadable, Awaited: true, Since: saves})
 	case !a.ChangeForm || len(secrets) == 0:
-	case !a.Entered: // the user has thought better of it
+	case !a.Entered: // the user has cancelled the change, so only the current password counts
 		secrets = secrets[:1]
 	case len(secrets) == 3 && secrets[1].Text == secrets[2].Text:
-		e.oldPassword, e.Application, secrets = secrets[0].Text, 0, secrets[1:2]
+		e.oldPassword, e.Application = secrets[0].Text, 0
+		secrets = secrets[1:2]
 	}
 	for _, field := range secrets {
 		e.Secret = l.newSecret(field.Text, field.Monocase || l.AnyCase && a.Application == 0)
@@ -230,7 +235,8 @@ func (e entry) repeats(other entry) bool {
 	return e.Kind == other.Kind && slices.Equal(e.Users, other.Users) && (e.Kind != password || e.Secret.equals(other.Secret))
 }
 
-// signOff is inference 3.
+// signOff empties the list, by inference 3. It keeps in SignedOff the entries that a saved screen
+// could bring back.
 func (l *List) signOff(saves int) {
 	for _, e := range l.Entries {
 		if e.Since < saves {
@@ -267,7 +273,7 @@ func (l *List) restore(save, saves int) {
 	l.merge()
 }
 
-// userNames returns users as the password screen would have them typed.
+// userNames returns the users in the form in which they would be typed on the password screen.
 func userNames(users ...string) (names []string) {
 	for _, user := range users {
 		name := []rune(strings.ToUpper(user))

@@ -64,12 +64,13 @@ func (s Secret) matches(text string, hash Hash) bool {
 // nothing with the list, so it can run while the session goes on.
 type Task struct {
 	entry    entry
-	earlier  []entry // among which is the one whose password it changes, if it is a change
-	replaces int     // the id of that
+	earlier  []entry // for a change of password, the entries that may have the old one
+	replaces int     // the id of the entry that has the old password
 }
 
-// NextTask returns nil if there is nothing to do. Unless all is set, it leaves out the
-// entries that may soon be gone. An application may have every scan typed unseen.
+// NextTask returns the next password to hash, or nil if there is none. Unless all is set, it leaves
+// out the entries that may soon be replaced. An application may have every scan typed into a hidden
+// field, and hashing them all would be wasteful.
 func (l *List) NextTask(all bool) *Task {
 	for i, e := range l.Entries {
 		undecided := e.Awaited && e.oldPassword != ""
@@ -85,7 +86,7 @@ func (l *List) NextTask(all bool) *Task {
 
 func (e entry) needsHash() bool { return e.Kind == password && !e.Secret.isHashed() }
 
-// Hashed reports whether l holds no password as typed, and so is whole in a snapshot.
+// Hashed reports whether every password in l has been hashed, so that a snapshot would lose nothing.
 func (l *List) Hashed() bool {
 	return !slices.ContainsFunc(l.Entries, entry.needsHash) && !slices.ContainsFunc(l.SignedOff, entry.needsHash)
 }
@@ -107,7 +108,7 @@ func (t *Task) Run(hash Hash) {
 	s.Sum, s.text = hash([]byte(s.normal(s.text)), s.Salt), ""
 }
 
-// Finish takes a task that has run. Its entry may have gone meanwhile.
+// Finish stores the result of a task that has run. The task's entry may have been removed meanwhile.
 func (l *List) Finish(t *Task) {
 	for _, entries := range []*[]entry{&l.Entries, &l.SignedOff} {
 		i := slices.IndexFunc(*entries, func(e entry) bool { return e.ID == t.entry.ID && e.needsHash() })

@@ -12,12 +12,12 @@ const maxAsked = 4
 // Empty reports whether nobody is known to be signed on. An empty list opens nothing.
 func (l *List) Empty() bool { return len(l.Entries) == 0 }
 
-// Names reports whether an entry is a user's.
+// HasUser reports whether any entry is for the given user.
 func (l *List) Names(user string) bool {
 	return slices.ContainsFunc(l.Entries, func(e entry) bool { return slices.Contains(e.Users, user) })
 }
 
-// onlyStored reports whether all that is signed on is a rule's own user.
+// onlyStored reports whether the only entry is the user that a rule signs on.
 func (l *List) onlyStored() bool { return len(l.Entries) == 1 && l.Entries[0].Kind == stored }
 
 // Unprovable says why nobody could give every entry, in words that follow "because". It is
@@ -31,6 +31,7 @@ func (l *List) Unprovable() string {
 			return "the proxy could not read a key that may have held a password"
 		case overflow:
 			return tooMany
+		case password, stored: // these can be proved
 		}
 	}
 	if l.Empty() || l.onlyStored() {
@@ -51,8 +52,8 @@ type Loss struct {
 	Shared             bool          // other clients look the same
 }
 
-// HoldFor returns how long a session is to be held, or else why it cannot be at all.
-// A hold ends where it would have had to ask for what nobody can give.
+// HoldFor returns how long a session should be held, or else why it cannot be held at all. If nobody
+// could give its passwords, the hold ends at the time when they would be asked for.
 func (l *List) HoldFor(loss Loss) (_ time.Duration, why string) {
 	why = l.Unprovable()
 	trusted := loss.PasswordAfter - loss.Silent
@@ -73,9 +74,10 @@ func (l *List) HoldFor(loss Loss) (_ time.Duration, why string) {
 type Return struct {
 	// Away is the time since the lost client's last sign of life.
 	Away, PasswordAfter time.Duration
-	// Doubtful says that it may well be another: clients look the same, or it asks for another name.
+	// Doubtful says that it may well be another client, because several clients look the same or it
+	// asks for another device name.
 	Doubtful bool
-	// StoredUser is whom its rule signs on, if anyone.
+	// StoredUser is the user that the client's rule signs on, if any.
 	StoredUser string
 }
 
@@ -89,9 +91,9 @@ func (e entry) isStoredFor(user string) bool {
 	return e.Kind == stored && slices.Contains(e.Users, strings.ToUpper(user))
 }
 
-// CannotAsk says why the password screen could not give the session to a client whose rule
-// signs on storedUser, in words that follow "because". It is empty if it could. Repeats are
-// counted until the list is hashed.
+// CannotAsk says why the password screen could not give the session to a client whose rule signs on
+// storedUser, in words that follow "because". It is empty if the screen could. A repeated password may
+// count twice until the list is hashed.
 func (l *List) CannotAsk(storedUser string) string {
 	asked := 0
 	for _, e := range l.Entries {
