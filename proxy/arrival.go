@@ -40,12 +40,12 @@ func (a acceptor) Accepted(socket net.Conn, b accept.Binding) {
 		id = newSessionID()
 	}
 	s := a.newSession(id, time.Now(), b)
-	s.seat, s.access = a.shared.Seats.Seat(), a.shared.Access(id)
-	s.seat.Take(b.Policy.Limits)
-	c := &accept.Client{Binding: b, Conn: s.conn(decode.Client), Seat: s.seat, Session: id, Arrived: s.started}
+	s.slot, s.access = a.shared.Slots.Slot(), a.shared.Access(id)
+	s.slot.Take(b.Policy.Limits)
+	c := &accept.Client{Binding: b, Conn: s.conn(decode.Client), Slot: s.slot, Session: id, Arrived: s.started}
 	c.Conn.Open(socket, b.Listener.KeepAlive)
 	a.register(s)
-	go s.perform(func() {
+	go s.runTask(func() {
 		c.Identify(a.stopping, &a.hosts.Names)
 		if c.HealthCheck {
 			a.emit(&HealthCheck{Listener: b.Listener.Name})
@@ -77,10 +77,10 @@ func (s *session) open(c *accept.Client, d *dialog.Dialog) {
 	}
 	s.server.refuseIfClosed(c)
 	refusal := cmp.Or(c.OverLimit, c.Refusal)
-	if c.Mute {
+	if c.CannotExplain {
 		s.Abort(refusal.Outcome, refusal.Reason)
 	} else if refusal != nil {
-		s.blame(decode.Proxy, refusal.Outcome, refusal.Reason)
+		s.recordCause(decode.Proxy, refusal.Outcome, refusal.Reason)
 	}
 	s.access.Open(c.Host, c.Policy)
 	conn.Join(c.Conn, &s.host)
@@ -105,14 +105,14 @@ type openDialog struct {
 // client has been given a held session, or has moved to the new process. It returns the dialog, or nil
 // if there was none.
 func (s *session) receive(c *accept.Client, d *dialog.Dialog) (_ *dialog.Dialog, gone bool) {
-	if c.Refusal != nil || c.Mute || c.Listener.Raw || !c.Policy.MayHold(c.Facts()) {
+	if c.Refusal != nil || c.CannotExplain || c.Listener.Raw || !c.Policy.MayHold(c.Facts()) {
 		return d, false
 	}
 	var err error
 	over := make(chan struct{})
 	defer close(over)
 	roster := s.server.shared.Roster
-	if leave := roster.Visit(c.Facts()); leave != nil {
+	if leave := roster.NoteArrival(c.Facts()); leave != nil {
 		defer leave()
 		if d == nil {
 			d, err = dialog.Begin(c.Conn.Stream(), c.Policy.Limits.Handshake)
@@ -131,9 +131,9 @@ func (s *session) receive(c *accept.Client, d *dialog.Dialog) (_ *dialog.Dialog,
 		again = errors.Is(err, dialog.ErrInterrupted) // by an upgrade, which wants to move the client
 	}
 	if errors.Is(err, io.EOF) {
-		s.blame(decode.Client, decode.Closed, "The client closed the connection before it had a session.")
+		s.recordCause(decode.Client, decode.Closed, "The client closed the connection before it had a session.")
 	} else if err != nil {
-		s.blame(decode.Client, decode.Failed, "The client was lost before it had a session: "+conn.Cause(err).Error()+".")
+		s.recordCause(decode.Client, decode.Failed, "The client was lost before it had a session: "+conn.Cause(err).Error()+".")
 	}
 	if err != nil {
 		s.Abort(decode.Failed, "")
@@ -171,7 +171,7 @@ func (s *session) begin(now time.Time, c *accept.Client, d *dialog.Dialog, out *
 		s.filter.Refuse(*refusal, out)
 	}
 	if i := slices.IndexFunc(transcript, func(l dialog.Line) bool { return l.From == decode.Client }); i >= 0 {
-		s.heard(now, decode.Client, transcript[i].Data, out)
+		s.noteReceived(now, decode.Client, transcript[i].Data, out)
 	}
 	return unasked
 }

@@ -12,9 +12,9 @@ import (
 
 // The caller of each method in this file holds the session's lock.
 
-// speakTelnet gives a Telnet session its decoder and its password guard. If a rule might hold the
+// startDecoding gives a Telnet session its decoder and its password guard. If a rule might hold the
 // session, it gets a keeper too.
-func (s *session) speakTelnet(holdable bool) {
+func (s *session) startDecoding(holdable bool) {
 	s.decoder = decode.NewDecoder(&s.info, s)
 	s.guard = s.server.shared.Passwords.Guard(s.target)
 	if holdable {

@@ -33,7 +33,7 @@ func (s *session) connect(c *accept.Client) {
 			return
 		case conn.OutOfSockets(err):
 			// The host is not at fault, so this is no reason to use its standby.
-			s.turnAway(decode.Refused, "The proxy has run out of file descriptors. Try again soon.")
+			s.refuse(decode.Refused, "The proxy has run out of file descriptors. Try again soon.")
 			return
 		case len(standbys) > 0:
 			s.step(func(now time.Time, _ *rewrite.Output) {
@@ -41,7 +41,7 @@ func (s *session) connect(c *accept.Client) {
 			})
 		}
 	}
-	s.turnAway(decode.Unreachable, fmt.Sprintf("The host %s cannot be reached: %v.", c.Host.Name, err))
+	s.refuse(decode.Unreachable, fmt.Sprintf("The host %s cannot be reached: %v.", c.Host.Name, err))
 }
 
 // connected records that the host has accepted the connection, and starts the session's timeouts.
@@ -53,7 +53,7 @@ func (s *session) connected(now time.Time, address string) {
 	s.watchSilence()
 }
 
-func (s *session) turnAway(outcome decode.Outcome, reason string) {
+func (s *session) refuse(outcome decode.Outcome, reason string) {
 	s.step(func(_ time.Time, out *rewrite.Output) {
 		s.filter.Refuse(rewrite.Refusal{Outcome: outcome, Reason: reason}, out)
 	})

@@ -71,12 +71,12 @@ func (s *session) End(e handover.End) bool {
 	case from.phase != relaying:
 		return s.Abort(e.Outcome, e.Reason)
 	}
-	time.AfterFunc(conn.PartingTime, func() {
+	time.AfterFunc(conn.GraceTime, func() {
 		if !n.shown.Load() {
 			s.Abort(e.Outcome, e.Reason)
 		}
 	})
-	go s.visit(func(_ time.Time, out *rewrite.Output) { s.offerNotice(n, out) })
+	go s.tryStep(func(_ time.Time, out *rewrite.Output) { s.offerNotice(n, out) })
 	return true
 }
 

@@ -49,8 +49,8 @@ func (s *Server) Foresee(ctx context.Context, p *policy.Policy, c forecast.Clien
 	if held != nil {
 		return forecast.Outcome{Rule: rule, Held: held}
 	}
-	quota := s.shared.Seats.Rules.Foresee(c.Host.Name)
-	if overLimit := s.shared.Seats.Foresee(p.Limits, c.Facts.Client); overLimit != nil {
+	quota := s.shared.Slots.Rules.Foresee(c.Host.Name)
+	if overLimit := s.shared.Slots.Foresee(p.Limits, c.Facts.Client); overLimit != nil {
 		return foreseeOverLimit(p, c, quota, overLimit)
 	}
 

@@ -30,7 +30,7 @@ func limitsOf(a *policy.Audit) attempts.Limits {
 
 // newGate returns the session's gate, or nil if settings have neither max_failures nor deny_profiles.
 func newGate(s *session, auditor *audit.Auditor, settings *policy.Audit) *gate {
-	cfg := attempts.Config{Limits: limitsOf(settings), Profiles: settings, Patience: s.Policy().Limits.Handshake, Auditor: auditor}
+	cfg := attempts.Config{Limits: limitsOf(settings), Profiles: settings, Timeout: s.Policy().Limits.Handshake, Auditor: auditor}
 	if cfg.Limits == (attempts.Limits{}) && settings.DeniedProfiles() == nil {
 		return nil
 	}

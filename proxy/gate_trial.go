@@ -75,7 +75,7 @@ func (g *gate) conclude(d attempts.Decision) *rewrite.Trial {
 	}
 	if verdict.Refusal != nil {
 		s.server.shared.Forecast.Release(s.ID())
-		s.seat.Place.On(s.target.Name).Release()
+		s.slot.Place.On(s.target.Name).Release()
 	}
 	return verdict
 }

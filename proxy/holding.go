@@ -21,7 +21,7 @@ func (s *session) Answered(now time.Time, p []byte) { s.decoder.FeedParsed(now, 
 func (*session) Guessed(*hold.Hold, resume.Guesses) {}
 func (s *session) Repaint(p []byte) ([]byte, bool)  { return s.inspection.Load().repaint(p) }
 
-func (s *session) Standing() (_ *hold.Hold, isEnding bool) {
+func (s *session) HoldState() (_ *hold.Hold, isEnding bool) {
 	st := s.state.Load()
 	return st.hold, st.phase >= ending
 }
@@ -30,10 +30,10 @@ func (s *session) Standing() (_ *hold.Hold, isEnding bool) {
 // drops the keeper of a session that will never be held.
 func (s *session) reviewHolding() {
 	if s.keeper.Started() {
-		hindrance := s.keeper.Hindrance()
-		s.client.Load().Impatient.Store(hindrance == "")
-		if hindrance != "" && s.phase() == held {
-			s.Abort(decode.Stopped, "The session could be held no longer, because "+hindrance+".")
+		whyNot := s.keeper.WhyNotHoldable()
+		s.client.Load().DropIfStalled.Store(whyNot == "")
+		if whyNot != "" && s.phase() == held {
+			s.Abort(decode.Stopped, "The session could be held no longer, because "+whyNot+".")
 		}
 		return
 	}
@@ -54,15 +54,15 @@ func (s *session) hold(now time.Time, err error, reason string) (isHeld bool, no
 		return false, ""
 	}
 	s.filter.ClientLost()
-	h, hindrance := s.proposeHold(now, err)
+	h, whyNot := s.proposeHold(now, err)
 	if errors.Is(err, io.EOF) && !settings.OnClose {
 		if h == nil { // it is an ordinary end
 			return false, ""
 		}
-		h, hindrance = nil, "the rule does not have on_close"
+		h, whyNot = nil, "the rule does not have on_close"
 	}
 	if h == nil {
-		return false, " The session was not held, because " + hindrance + "."
+		return false, " The session was not held, because " + whyNot + "."
 	}
 	s.client.Load().Drop()
 	s.tap.clientLost(now)
@@ -76,7 +76,7 @@ func (s *session) hold(now time.Time, err error, reason string) (isHeld bool, no
 
 // proposeHold returns the hold that would begin if the client were lost now. If the session cannot be
 // held, it returns the reason, in words that follow "because".
-func (s *session) proposeHold(now time.Time, err error) (_ *hold.Hold, hindrance string) {
+func (s *session) proposeHold(now time.Time, err error) (_ *hold.Hold, whyNot string) {
 	if s.keeper == nil {
 		return nil, "only displays are"
 	} else if s.filter.Waiting() {
@@ -120,7 +120,7 @@ func (s *session) couldBeHeld() bool {
 
 // EndHold implements [hold.Session].
 func (s *session) EndHold(h *hold.Hold, reason string) {
-	s.visit(func(time.Time, *rewrite.Output) {
+	s.tryStep(func(time.Time, *rewrite.Output) {
 		if s.state.Load().hold == h {
 			s.Abort(decode.Stopped, reason)
 		}
@@ -129,7 +129,7 @@ func (s *session) EndHold(h *hold.Hold, reason string) {
 
 // ReportFailure implements [hold.Session].
 func (s *session) ReportFailure(client netip.AddrPort, reason string) {
-	s.visit(func(now time.Time, _ *rewrite.Output) {
+	s.tryStep(func(now time.Time, _ *rewrite.Output) {
 		s.emit(now, &ResumeFailure{Client: client.String(), Reason: reason})
 	})
 }
@@ -137,7 +137,7 @@ func (s *session) ReportFailure(client netip.AddrPort, reason string) {
 // Resume implements [hold.Session]. It repaints the client's screen, and starts to read from the
 // client.
 func (s *session) Resume(h *hold.Hold, r hold.Return, mayHave func(*resume.List) bool) (resumed bool) {
-	s.join(func() {
+	s.tryTask(func() {
 		s.step(func(now time.Time, out *rewrite.Output) {
 			if s.state.Load().hold != h || !s.keeper.Admits(mayHave) {
 				return
@@ -171,7 +171,7 @@ func (s *session) attach(now time.Time, r hold.Return) {
 	r.Conn.Received.Store(s.client.Load().Received.Load() + r.Received)
 	conn.Join(r.Conn, &s.host)
 	s.client.Store(&client{Conn: r.Conn, address: r.Address, lastData: now.Sub(s.started)})
-	s.seat.Grant(true, r.Address.Addr())
+	s.slot.Grant(true, r.Address.Addr())
 	s.info.Client, s.info.Cert, s.info.Listener = r.Address.String(), r.Cert, r.Listener
 	s.info.TLS = r.Conn.Encrypted()
 	s.silence.lastHeard.Store(int64(now.Sub(s.started)))

@@ -21,8 +21,8 @@ const pauseTime = 100 * time.Millisecond
 
 // Entry implements [migrate.Session].
 func (s *session) Entry() handover.Entry {
-	entry := handover.Entry{ID: s.ID(), Started: s.started, Info: s.published.Load(), Counted: s.seat.Place.Counted()}
-	entry.Admitted, entry.Address = s.seat.State()
+	entry := handover.Entry{ID: s.ID(), Started: s.started, Info: s.published.Load(), Counted: s.slot.Place.Counted()}
+	entry.Admitted, entry.Address = s.slot.State()
 	if st := s.state.Load(); st.cause != nil {
 		entry.Ending = new(st.endRequest(s.ID()))
 	}
@@ -48,7 +48,7 @@ func (s *session) Move(to *migrate.Old) {
 		}
 		return
 	}
-	s.join(func() {
+	s.tryTask(func() {
 		s.whilePaused(func(conns ...*conn.Conn) {
 			if state, err := s.snapshot(); err == nil {
 				s.offer(to, state, conns...)
@@ -161,7 +161,7 @@ func (s *session) offer(to *migrate.Old, snapshot json.RawMessage, conns ...*con
 		s.server.shared.End(from.endRequest(s.ID()))
 	}
 	defer s.server.unregister(s)
-	s.seat.Release()
+	s.slot.Release()
 	s.stopTimers()
 	if s.keeper != nil {
 		s.keeper.Close()

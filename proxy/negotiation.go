@@ -10,7 +10,7 @@ import (
 )
 
 // The caller of each method in this file holds the session's lock, except for the three methods that
-// use the stores: serve, askStores and giveUpName.
+// use the stores: serve, askStores and releaseName.
 
 // negotiate gives the session its filter, which may refuse the client at once. If refusal is not nil,
 // the client is refused for that reason, whatever the rules say.
@@ -19,14 +19,14 @@ func (s *session) negotiate(facts policy.Facts, refusal *rewrite.Refusal, out *r
 		s.filter = newRawFilter(s.Policy(), facts, out)
 		return
 	}
-	s.speakTelnet(s.Policy().MayHold(facts))
-	cfg := s.rewriting(facts)
+	s.startDecoding(s.Policy().MayHold(facts))
+	cfg := s.rewriteConfig(facts)
 	cfg.Refusal = refusal
 	s.filter = rewrite.New(cfg, out)
 }
 
-// rewriting returns the configuration for the session's negotiation.
-func (s *session) rewriting(facts policy.Facts) rewrite.Config {
+// rewriteConfig returns the configuration for the session's negotiation.
+func (s *session) rewriteConfig(facts policy.Facts) rewrite.Config {
 	cfg := rewrite.Config{
 		Policy:       s.Policy(),
 		Host:         s.target,
@@ -34,7 +34,7 @@ func (s *session) rewriting(facts policy.Facts) rewrite.Config {
 		Session:      s.ID(),
 		Guard:        s.guard,
 		Decide:       s.server.decide.within(s.server.stopping, s.Policy().Limits.Handshake),
-		Quota:        s.seat.Place.On(s.target.Name),
+		Quota:        s.slot.Place.On(s.target.Name),
 		CallerServes: true,
 		Deadline:     s.Policy().Limits.Handshake,
 	}
@@ -51,7 +51,7 @@ func (s *session) rewriting(facts policy.Facts) rewrite.Config {
 // negotiation their answers.
 func (s *session) serve(requests rewrite.Requests) {
 	s.mayWait()
-	s.join(func() {
+	s.tryTask(func() {
 		answers := s.askStores(requests)
 		s.step(func(_ time.Time, out *rewrite.Output) { s.filter.Answer(answers, out) })
 	})
@@ -71,9 +71,9 @@ func (s *session) askStores(requests rewrite.Requests) rewrite.Answers {
 	return requests.Serve(s.access, guard)
 }
 
-// giveUpName releases the session's device name. If last asks for the name to be rested, that is done
+// releaseName releases the session's device name. If last asks for the name to be rested, that is done
 // first.
-func (s *session) giveUpName(last rewrite.Requests) {
+func (s *session) releaseName(last rewrite.Requests) {
 	s.mayWait()
 	s.stores.Lock()
 	defer s.stores.Unlock()
@@ -104,8 +104,8 @@ func (s *session) answerForClient(out *rewrite.Output) {
 	}
 }
 
-// keepTime schedules the filter's next tick, if the filter is waiting for something.
-func (s *session) keepTime() {
+// scheduleTick schedules the filter's next tick, if the filter is waiting for something.
+func (s *session) scheduleTick() {
 	if s.ticker == nil && s.filter.Waiting() {
 		s.ticker = s.after(rewrite.TickInterval, func(_ time.Time, out *rewrite.Output) {
 			s.ticker = nil
@@ -114,9 +114,9 @@ func (s *session) keepTime() {
 	}
 }
 
-// noteClaims fills in the terminal type and user of a refused client. The decoder does not have them,
+// fillInClientInfo fills in the terminal type and user of a refused client. The decoder does not have them,
 // because they never reached the host.
-func (s *session) noteClaims() {
+func (s *session) fillInClientInfo() {
 	info, facts := &s.info, s.filter.Facts()
 	info.Terminal = cmp.Or(info.Terminal, facts.Terminal)
 	info.Kind = cmp.Or(info.Kind, decode.KindOf(facts.Terminal))

@@ -18,14 +18,14 @@ var outputs = sync.Pool{New: func() any { return new(rewrite.Output) }}
 
 // Received implements [conn.Handler].
 func (s *session) Received(c *conn.Conn, p []byte) {
-	defer s.survive()
+	defer s.recoverPanic()
 	s.step(func(now time.Time, out *rewrite.Output) { s.take(now, s.sideOf(c), p, out) })
 }
 
 // take handles one read from either side.
 func (s *session) take(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
 	s.tap.received(now, from, p)
-	s.heard(now, from, p, out)
+	s.noteReceived(now, from, p, out)
 	if n := s.state.Load().notice(); n != nil {
 		s.passBeforeNotice(now, n, from, p, out)
 	} else {
@@ -55,7 +55,7 @@ func (s *session) FromHost(now time.Time, p []byte, out *rewrite.Output) {
 
 // Ended implements [conn.Handler].
 func (s *session) Ended(c *conn.Conn, err error) {
-	s.perform(func() { s.streamEnded(s.sideOf(c), err) })
+	s.runTask(func() { s.streamEnded(s.sideOf(c), err) })
 }
 
 // streamEnded passes the end of one side's stream on to the other side. If the client is lost and the
@@ -76,15 +76,15 @@ func (s *session) streamEnded(from decode.Side, err error) {
 		if from == decode.Host {
 			s.hostClosed(now, out)
 			other = s.conn(decode.Client) // there will be no later client
-		} else if isHeld, hindrance := s.hold(now, err, reason); isHeld {
+		} else if isHeld, whyNot := s.hold(now, err, reason); isHeld {
 			return
 		} else {
 			s.filter.ClientClosed(out)
 			other = &s.host
-			reason += hindrance
+			reason += whyNot
 		}
 		if out.Refusal == nil {
-			s.blame(from, outcome, reason)
+			s.recordCause(from, outcome, reason)
 		}
 	})
 	switch {
@@ -92,12 +92,12 @@ func (s *session) streamEnded(from decode.Side, err error) {
 	case errors.Is(err, io.EOF):
 		other.Linger()
 	default:
-		other.Part()
+		other.EndSoon()
 	}
 }
 
 func (s *session) hostClosed(now time.Time, out *rewrite.Output) {
-	s.hostLeft(now)
+	s.noteHostClosed(now)
 	if s.keeper != nil {
 		s.keeper.HostClosed(now, out)
 	}
@@ -111,7 +111,7 @@ func lost(side decode.Side, err error) string {
 
 // lose ends the session at once, because the connection to one side is lost.
 func (s *session) lose(side decode.Side, err error) {
-	s.blame(side, decode.Failed, lost(side, err))
+	s.recordCause(side, decode.Failed, lost(side, err))
 	s.Abort(decode.Failed, "")
 }
 
@@ -131,7 +131,7 @@ func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 		s.host.Drop()
 	}
 	if hostGone { // release the name before the client hears of the end, so that it can get the name again
-		s.giveUpName(out.Requests)
+		s.releaseName(out.Requests)
 		out.Requests.RestName, out.Requests.NameBusy = false, false
 	}
 	if toHost != nil {
@@ -140,7 +140,7 @@ func (s *session) step(input func(now time.Time, out *rewrite.Output)) {
 	if toClient != nil {
 		s.write(toClient, out.ToClient, out.ShutClient)
 		if out.ShutClient && s.isEndedByProxy() {
-			toClient.Part()
+			toClient.EndSoon()
 		}
 	}
 	requests := out.Requests
@@ -185,7 +185,7 @@ func (s *session) lockedStep(input func(time.Time, *rewrite.Output), out *rewrit
 	}
 	if r := out.Refusal; r != nil {
 		s.change(state{phase: ending, cause: &cause{by: decode.Proxy, outcome: r.Outcome, reason: r.Reason, refusal: true}})
-		s.noteClaims()
+		s.fillInClientInfo()
 		s.emit(now, &SessionRefusal{*r, s.filter.Facts()})
 		s.hostGone = true
 	} else {
@@ -197,7 +197,7 @@ func (s *session) lockedStep(input func(time.Time, *rewrite.Output), out *rewrit
 	}
 	s.tap.stepped(now, s.filter, out)
 	s.publish()
-	s.keepTime()
+	s.scheduleTick()
 
 	if out.Refusal == nil && (len(out.ToHost) > 0 || out.ShutHost) {
 		toHost = &s.host

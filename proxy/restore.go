@@ -42,8 +42,8 @@ func (m movableServer) Restore(remote *migrate.Remote, data json.RawMessage, fil
 		return nil, fmt.Errorf("read its state: %w", err)
 	}
 	s := m.newSession(remote.ID(), remote.Entry().Started, accept.Binding{Policy: remote.Policy()})
-	s.seat, s.access = remote.Seat, remote.Access()
-	r := restored{s, func() { s.perform(func() { s.carryOn(&from, remote) }) }}
+	s.slot, s.access = remote.Slot, remote.Access()
+	r := restored{s, func() { s.runTask(func() { s.startRestored(&from, remote) }) }}
 	if from.Arrival != nil {
 		r.start, err = s.restoreArrival(from.Arrival, files)
 	} else if err = s.restore(&from); err == nil {
@@ -66,14 +66,14 @@ func (s *session) restoreArrival(from *arrivalSnapshot, files []*os.File) (start
 	}
 	s.listener = p.Listeners[from.Listener]
 	c := &accept.Client{
-		Binding: accept.Binding{Listener: s.listener, Policy: p}, Conn: s.conn(decode.Client), Seat: s.seat, Session: s.ID(), Arrived: s.started,
+		Binding: accept.Binding{Listener: s.listener, Policy: p}, Conn: s.conn(decode.Client), Slot: s.slot, Session: s.ID(), Arrived: s.started,
 		Address: from.Address, Cert: from.Cert, Host: s.listener.Hosts[from.Host], HostAddresses: from.HostAddresses,
 		OverLimit: from.OverLimit, BarredFromHeader: from.BarredFromHeader,
 	}
 	_, err = c.Conn.Import(files, from.Encrypted, s.listener.KeepAlive)
 	return func() {
-		s.seat.Grant(from.OverLimit == nil, from.Address.Addr())
-		go s.perform(func() {
+		s.slot.Grant(from.OverLimit == nil, from.Address.Addr())
+		go s.runTask(func() {
 			var d *dialog.Dialog
 			if from.Dialog != nil {
 				d = dialog.Continue(c.Conn.Stream(), p.Limits.Handshake, *from.Dialog)
@@ -107,8 +107,8 @@ func (s *session) restore(from *snapshot) error {
 		return nil
 	}
 
-	s.speakTelnet(from.Keeper != nil)
-	negotiation, err := rewrite.Resume(s.rewriting(policy.Facts{}), from.Negotiation)
+	s.startDecoding(from.Keeper != nil)
+	negotiation, err := rewrite.Resume(s.rewriteConfig(policy.Facts{}), from.Negotiation)
 	if err != nil {
 		return err
 	}
@@ -132,10 +132,10 @@ func (s *session) restoreConns(from *snapshot, files []*os.File) (err error) {
 	return err
 }
 
-// carryOn starts a restored session, which takes the place of remote.
-func (s *session) carryOn(from *snapshot, remote *migrate.Remote) {
+// startRestored starts a restored session, which takes the place of remote.
+func (s *session) startRestored(from *snapshot, remote *migrate.Remote) {
 	c := s.client.Load()
-	s.seat.Grant(true, c.address.Addr())
+	s.slot.Grant(true, c.address.Addr())
 	s.recount(from.Uncounted)
 	s.access.Open(s.target, s.Policy())
 	s.step(func(now time.Time, _ *rewrite.Output) {
@@ -154,7 +154,7 @@ func (s *session) carryOn(from *snapshot, remote *migrate.Remote) {
 			if !from.Tried.IsZero() {
 				from.Flight = &attempts.Flight{Attempt: attempts.Attempt{Address: in.gate.address(), Limits: in.gate.Limits}, Since: from.Tried}
 			}
-			in.gate.Arrive(now, s.info.Terminal, from.Flight, from.Gate)
+			in.gate.Restore(now, s.info.Terminal, from.Flight, from.Gate)
 		}
 		if from.Keeper.Held() {
 			s.beginHold(now, s.keeper.SavedHold(from.Keeper, remote.LastHold()))
@@ -174,8 +174,8 @@ func (s *session) carryOn(from *snapshot, remote *migrate.Remote) {
 // the old process did not count it.
 func (s *session) recount(uncounted bool) {
 	if s.rule == nil || uncounted {
-		s.seat.Place.Release()
+		s.slot.Place.Release()
 		return
 	}
-	s.seat.Place.Grant(s.rule, s.target.Name, s.filter.Facts())
+	s.slot.Place.Grant(s.rule, s.target.Name, s.filter.Facts())
 }

@@ -93,7 +93,7 @@ type Server struct {
 func Start(cfg Config) (*Server, error) {
 	s, err := newServer(cfg, nil)
 	if err == nil {
-		s.warnOfIdleSettings(cfg)
+		s.warnOfIgnoredSettings(cfg)
 		s.shared.Listeners.Start()
 	}
 	return s, err
@@ -122,7 +122,7 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err 
 	shared.Pipes = conn.NewPipes()
 	shared.Listeners.Handler = acceptor{s}
 	shared.Listeners.Listen = cfg.Listen
-	shared.Seats.Holdable = shared.Roster.Len
+	shared.Slots.Holdable = shared.Roster.Len
 	if shared.Names == nil {
 		table := lease.NewTable(lease.Hooks{End: s.End})
 		shared.Names, s.leases = table.Claim, table

@@ -24,7 +24,7 @@ type session struct {
 	started  time.Time
 	listener *policy.Listener              // the listener that it began on
 	policy   atomic.Pointer[policy.Policy] // the policy that it began under, or the part that it still needs
-	seat     *accept.Seat                  // its place under the limits on sessions
+	slot     *accept.Slot                  // its place under the limits on sessions
 	access   *migrate.Access               // to the device names and the count of failed sign-ons
 
 	// These fields can be used without mu, which a stalled write may hold.
@@ -103,10 +103,10 @@ func (s *session) read(c *conn.Conn) {
 
 // tryTask runs a task for a goroutine that is not one of the session's tasks already, such as a
 // timer's. It does nothing if the session is over.
-func (s *session) join(task func()) {
+func (s *session) tryTask(task func()) {
 	for n := s.tasks.Load(); n > 0; n = s.tasks.Load() {
 		if s.tasks.CompareAndSwap(n, n+1) {
-			s.perform(task)
+			s.runTask(task)
 			return
 		}
 	}
@@ -114,23 +114,23 @@ func (s *session) join(task func()) {
 
 // tryStep takes a step for a goroutine that is not one of the session's tasks already. It does nothing
 // if the session is over.
-func (s *session) visit(input func(now time.Time, out *rewrite.Output)) {
-	s.join(func() { s.step(input) })
+func (s *session) tryStep(input func(now time.Time, out *rewrite.Output)) {
+	s.tryTask(func() { s.step(input) })
 }
 
 // runTask runs a task that is already counted in s.tasks. The last task to finish closes the session.
-func (s *session) perform(task func()) {
+func (s *session) runTask(task func()) {
 	defer func() {
 		if s.tasks.Add(-1) == 0 && s.phase() != moved {
 			s.close()
 		}
 	}()
-	defer s.survive()
+	defer s.recoverPanic()
 	task()
 }
 
 // recoverPanic confines a panic to this session, which it ends. It must be deferred.
-func (s *session) survive() {
+func (s *session) recoverPanic() {
 	value := recover()
 	if value == nil {
 		return
@@ -146,12 +146,12 @@ func (s *session) survive() {
 // close frees all that the session holds, and reports its end.
 func (s *session) close() {
 	defer s.server.unregister(s)
-	defer s.survive()
+	defer s.recoverPanic()
 	s.mayWait()
 	s.host.Close()
-	s.giveUpName(rewrite.Requests{})
+	s.releaseName(rewrite.Requests{})
 	s.server.shared.Forecast.Release(s.ID())
-	s.seat.Release()
+	s.slot.Release()
 	s.client.Load().Close()
 
 	s.mu.Lock()
@@ -172,7 +172,7 @@ func (s *session) close() {
 		}
 		s.decoder.Close(now)
 	}
-	s.noteClaims()
+	s.fillInClientInfo()
 	end := &decode.SessionEnd{
 		ClosedBy: from.cause.by, Outcome: from.cause.outcome, Reason: from.cause.reason,
 		ClientBytes: s.client.Load().Received.Load(), HostBytes: s.host.Received.Load(), Duration: now.Sub(s.started),
@@ -186,7 +186,7 @@ func (s *session) close() {
 
 // after takes a step once d has passed, unless the session is over by then.
 func (s *session) after(d time.Duration, input func(now time.Time, out *rewrite.Output)) *time.Timer {
-	return time.AfterFunc(d, func() { s.visit(input) })
+	return time.AfterFunc(d, func() { s.tryStep(input) })
 }
 
 func (s *session) stopTimers() {

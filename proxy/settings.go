@@ -17,8 +17,8 @@ func (e *PolicyWarning) Describe(_ *decode.Session, f decode.Fields) decode.Seve
 	return decode.Warning
 }
 
-// warnOfIdleSettings reports the settings of cfg.Policy that nothing in cfg acts on.
-func (s *Server) warnOfIdleSettings(cfg Config) {
+// warnOfIgnoredSettings reports the settings of cfg.Policy that nothing in cfg acts on.
+func (s *Server) warnOfIgnoredSettings(cfg Config) {
 	honoured := map[string]bool{"capture": cfg.Tap != nil, "leases": cfg.Names != nil}
 	for _, key := range cfg.Policy.ProcessKeys() {
 		if !honoured[key] && !cfg.HandlesSettings {

@@ -32,7 +32,7 @@ type silence struct {
 // watchSilence schedules the first call of checkSilence.
 func (s *session) watchSilence() {
 	first := min(greetingTime, s.Policy().Limits.Handshake, conn.FirstCheck(s.listener.KeepAlive), cmp.Or(s.listener.IdleTimeout, never))
-	s.silence.timer = s.after(first, s.look)
+	s.silence.timer = s.after(first, s.checkSilence)
 }
 
 // LastActive returns when either side last sent anything.
@@ -42,7 +42,7 @@ func (s *session) LastActive() time.Time {
 
 // noteReceived records that one side has sent bytes, before the filter gets them. It also checks
 // whether that side's first bytes are of an unexpected protocol.
-func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
+func (s *session) noteReceived(now time.Time, from decode.Side, p []byte, out *rewrite.Output) {
 	w := &s.silence
 	w.lastHeard.Store(int64(now.Sub(s.started)))
 	if from == decode.Client {
@@ -65,9 +65,9 @@ func (s *session) heard(now time.Time, from decode.Side, p []byte, out *rewrite.
 	}
 }
 
-// hostLeft is called at the end of the host's stream. It logs a hint if the host never spoke, because
+// noteHostClosed is called at the end of the host's stream. It logs a hint if the host never spoke, because
 // a TLS port may hang up on a Telnet client without sending anything.
-func (s *session) hostLeft(now time.Time) {
+func (s *session) noteHostClosed(now time.Time) {
 	if s.phase() < ending && s.mayNeedTLS() && s.silence.openings == [...]accept.Protocol{decode.Client: accept.Telnet, decode.Host: accept.Silence} {
 		s.suspectHostTLS(now, "The host closed without sending anything.")
 	}
@@ -89,10 +89,10 @@ func (s *session) suspectHostTLS(now time.Time, sign string) {
 
 // checkSilence runs whenever a side may have been silent for too long, and schedules its own next
 // call.
-func (s *session) look(now time.Time, out *rewrite.Output) {
-	next := s.lookAtPeer(decode.Host)
+func (s *session) checkSilence(now time.Time, out *rewrite.Output) {
+	next := s.checkPeer(decode.Host)
 	if s.phase() != held {
-		next = min(next, s.lookAtPeer(decode.Client))
+		next = min(next, s.checkPeer(decode.Client))
 	}
 	next = max(next, time.Second)
 	if limit := s.listener.IdleTimeout; limit > 0 {
@@ -103,13 +103,13 @@ func (s *session) look(now time.Time, out *rewrite.Output) {
 		}
 	}
 	if !s.listener.Raw && s.phase() < ending {
-		next = min(next, s.lookAtOpenings(now, now.Sub(s.started)-s.silence.since, out))
+		next = min(next, s.checkOpenings(now, now.Sub(s.started)-s.silence.since, out))
 	}
 	s.silence.timer.Reset(next)
 }
 
 // checkPeer gives up the connection to a side that has vanished. It returns when to check again.
-func (s *session) lookAtPeer(side decode.Side) time.Duration {
+func (s *session) checkPeer(side decode.Side) time.Duration {
 	next, err := s.conn(side).CheckPeer()
 	if err != nil && side == decode.Client && s.Policy().Holding(s.rule) != nil {
 		s.conn(side).GiveUp(err)
@@ -121,11 +121,11 @@ func (s *session) lookAtPeer(side decode.Side) time.Duration {
 
 // checkOpenings logs the likely cause of a silent start, and ends the session if the client never
 // speaks. It returns when to check again.
-func (s *session) lookAtOpenings(now time.Time, waited time.Duration, out *rewrite.Output) time.Duration {
+func (s *session) checkOpenings(now time.Time, waited time.Duration, out *rewrite.Output) time.Duration {
 	w, limit := &s.silence, s.Policy().Limits.Handshake
 	hostSilent := w.openings[decode.Host] == accept.Silence
-	if patience := min(greetingTime, limit); hostSilent && waited < patience {
-		return patience - waited
+	if greetingLimit := min(greetingTime, limit); hostSilent && waited < greetingLimit {
+		return greetingLimit - waited
 	} else if hostSilent && s.mayNeedTLS() {
 		s.suspectHostTLS(now, "The host has sent nothing.")
 	}

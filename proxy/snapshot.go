@@ -93,7 +93,7 @@ func (s *session) snapshot() (_ json.RawMessage, err error) {
 		Host:     hostSnapshot{host.Name, host.Address, host.CCSID, host.PasswordLevel},
 		Listener: listenerSnapshot{l.Name, l.Raw, l.KeepAlive, l.IdleTimeout},
 		Client:   c.address, LastData: c.lastData, Hinted: s.silence.hinted, Captured: s.tap.tap != nil, SignsOn: s.signsOn,
-		Uncounted: !s.seat.Place.Counted(),
+		Uncounted: !s.slot.Place.Counted(),
 	}
 	for side := range to.Legs {
 		c := s.conn(decode.Side(side))

@@ -58,7 +58,7 @@ func FuzzHandover(f *testing.F) {
 			return
 		}
 		s := server.newSession("FUZZED", time.Now(), accept.Binding{Policy: p})
-		s.seat, s.access = server.shared.Seats.Seat(), server.shared.Access(s.ID())
+		s.slot, s.access = server.shared.Slots.Slot(), server.shared.Access(s.ID())
 		if s.restore(&from) != nil {
 			return
 		}

@@ -70,7 +70,7 @@ func (s *session) change(to state) (from *state, changed bool) {
 func (s *session) phase() phase { return s.state.Load().phase }
 
 // recordCause records why the session is ending, unless a cause has been recorded already.
-func (s *session) blame(by decode.Side, outcome decode.Outcome, reason string) {
+func (s *session) recordCause(by decode.Side, outcome decode.Outcome, reason string) {
 	s.change(state{phase: ending, cause: &cause{by: by, outcome: outcome, reason: reason}})
 }
 
@@ -83,7 +83,7 @@ func (s *session) isEndedByProxy() bool {
 // Abort ends the session now, and reports false if it has moved. It takes no lock that a
 // stalled write could hold.
 func (s *session) Abort(outcome decode.Outcome, reason string) bool {
-	s.blame(decode.Proxy, outcome, reason)
+	s.recordCause(decode.Proxy, outcome, reason)
 	if s.phase() == moved {
 		return false
 	}

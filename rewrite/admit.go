@@ -11,7 +11,7 @@ import (
 // admit checks facts that the client gives after its rule was chosen, and reports whether they may
 // pass. A session gets only one rule, so facts that would have led to another rule end the session.
 func (n *Negotiation) admit(facts policy.Facts) bool {
-	kindChanged := tellsApart(n.rule, n.decidedFor, facts.Terminal)
+	kindChanged := distinguishes(n.rule, n.decidedFor, facts.Terminal)
 	if facts == n.cfg.Facts && !kindChanged || n.awaitsVerdict() {
 		return true
 	}
@@ -22,9 +22,9 @@ func (n *Negotiation) admit(facts policy.Facts) bool {
 		return true
 	case rule != nil && rule.Deny != "":
 		n.rule = rule
-		n.object(decode.Denied, rule.Deny)
+		n.refuseOrReport(decode.Denied, rule.Deny)
 	default:
-		n.object(decode.Refused, "The client changed its user, device name or terminal type to one that another rule governs.")
+		n.refuseOrReport(decode.Refused, "The client changed its user, device name or terminal type to one that another rule governs.")
 	}
 	return false
 }
@@ -34,7 +34,7 @@ func (n *Negotiation) admit(facts policy.Facts) bool {
 func (n *Negotiation) admitVars(vars decode.Vars) bool {
 	claims, tooMany := claimsIn(vars, n.cfg.Facts)
 	if tooMany && (n.decider != nil || n.rulesReadClaims()) {
-		n.object(decode.Refused, "The client gave many different users or device names at once.")
+		n.refuseOrReport(decode.Refused, "The client gave many different users or device names at once.")
 		return false
 	}
 	for _, facts := range claims {

@@ -23,13 +23,13 @@ type answer struct {
 type answerStep uint8
 
 const (
-	noAnswer      answerStep = iota
-	unnamed                  // the answer needs a device name
-	awaitingName             // the caller has been asked for a name
-	awaitingOffer            // the client has been asked for another name of its own
-	named                    // the answer may still need the password level, or permission
-	awaitingLeave            // the caller has been asked whether the stored password may be sent
-	awaitingTurn             // another session is trying the stored password
+	noAnswer           answerStep = iota
+	unnamed                       // the answer needs a device name
+	awaitingName                  // the caller has been asked for a name
+	awaitingOffer                 // the client has been asked for another name of its own
+	named                         // the answer may still need the password level, or permission
+	awaitingPermission            // the caller has been asked whether the stored password may be sent
+	awaitingTurn                  // another session is trying the stored password
 	ready
 )
 
@@ -55,7 +55,7 @@ func (n *Negotiation) answerIsWanted() bool {
 	if x.requests == 0 || n.preparesAnswer() {
 		return false
 	}
-	return x.speaker == proxySpeaks || n.phase == owing && (x.client == answered || x.client == silent)
+	return x.speaker == proxySpeaks || n.phase == answerDue && (x.client == answered || x.client == silent)
 }
 
 // mustAwaitSeed reports whether vars have a password that must wait for the host's seed, so that a
@@ -91,7 +91,7 @@ func (n *Negotiation) advanceAnswer() bool {
 		a.step = named
 	case ready:
 		n.sendAnswer()
-	case awaitingName, awaitingLeave:
+	case awaitingName, awaitingPermission:
 		return false
 	}
 	return true
@@ -159,7 +159,7 @@ func (n *Negotiation) sendAnswer() {
 		n.out.report(event)
 	}
 	edited, err := e.edit(a.vars, a.oldCells, n.cfg.Facts, x.seed, event)
-	n.useLeave(err == nil && e.signedOn)
+	n.usePermission(err == nil && e.signedOn)
 	if err != nil {
 		n.refusef("%s", sentence(err))
 		return
@@ -204,7 +204,7 @@ func (n *Negotiation) passVars(r *reply) {
 	e := n.editor
 	switch {
 	case n.trial != nil:
-		n.overhear(r.vars)
+		n.noteTrialVars(r.vars)
 	case n.comesTooLate(r.vars):
 		n.dropVars(r.vars, tooLateNote)
 		return
@@ -246,7 +246,7 @@ func (n *Negotiation) editAndPass(r *reply) {
 		return
 	}
 	raw := encode(r.Data[0], edited)
-	if !adds(n.rule, n.cfg.Facts.Terminal) && bytes.Equal(raw, encode(r.Data[0], r.vars)) {
+	if !addsVars(n.rule, n.cfg.Facts.Terminal) && bytes.Equal(raw, encode(r.Data[0], r.vars)) {
 		raw = wellFormed(r.Token)
 	}
 	n.out.sendVars(raw, edited)

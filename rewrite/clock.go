@@ -16,7 +16,7 @@ const (
 
 	// answerTime is how long a question may go unanswered before the negotiation tries another way
 	// forward.
-	patience = 2 * time.Second
+	answerTime = 2 * time.Second
 )
 
 // A clock measures one wait, by counting ticks.
@@ -50,7 +50,7 @@ func (n *Negotiation) Tick(out *Output) {
 		}
 		return
 	}
-	limit := n.sendPatience()
+	limit := n.sendTimeout()
 	if limit > 0 {
 		c.forSend += TickInterval
 	}
@@ -59,30 +59,30 @@ func (n *Negotiation) Tick(out *Output) {
 		n.giveUpOnSend()
 	case c.waited >= n.cfg.Deadline:
 		n.expire()
-	case c.quiet%patience == 0:
-		n.losePatience()
+	case c.quiet%answerTime == 0:
+		n.tryAnotherWay()
 	}
 }
 
 // sendTimeout returns how long the host may take to ask for the variables. It returns zero if the
 // session is not waiting for that. Some gateways leave a WILL unanswered, where they should say DONT.
-func (n *Negotiation) sendPatience() time.Duration {
+func (n *Negotiation) sendTimeout() time.Duration {
 	x := &n.environ
 	switch {
 	case !n.gated() || !n.host.spoke || !x.hostHasWill(): // the host has no reason to ask
 	case x.requests > 0 || x.exchange != unexchanged: // it has asked, or is no longer expected to
-	case n.phase == deciding && x.client != willing, !n.hostHasGoneFar():
+	case n.phase == deciding && x.client != willing, !n.hostHasReachedDevice():
 	case x.option == offered:
-		return patience
+		return answerTime
 	case n.modes.asked != 0: // it has gone on to what comes after the variables
-		return 3 * patience
+		return 3 * answerTime
 	}
 	return 0
 }
 
 func (n *Negotiation) giveUpOnSend() {
-	if n.phase == owing {
-		n.forgoVars()
+	if n.phase == answerDue {
+		n.giveUpOnVars()
 	} else {
 		n.learnEnviron(silent)
 	}
@@ -90,16 +90,16 @@ func (n *Negotiation) giveUpOnSend() {
 
 // tryAnotherWay looks for a way around a question that is not being answered. If it concludes wrongly
 // that the client has no more to say, admit checks what the client says later.
-func (n *Negotiation) losePatience() {
+func (n *Negotiation) tryAnotherWay() {
 	x := &n.environ
 	switch {
 	case n.asksClientForName():
 		n.hearName("")
-	case n.holdsStranger() && (!n.host.spoke || n.clock.quiet > patience):
-		n.expectNothing() // it is not a Telnet client
+	case n.holdsNonTelnet() && (!n.host.spoke || n.clock.quiet > answerTime):
+		n.stopExpectingAnswers() // it is not a Telnet client
 	case !n.gated() && n.queue.empty():
 	case n.hostSkipsEnviron():
-		n.passOverClient()
+		n.stopAwaitingEnviron()
 	case x.client == prompted && n.queue.has(varsReply): // the client sent its variables unasked, and will not repeat them
 		n.learnEnviron(silent)
 	case n.host.spoke && n.overtake(n.hostMayAwait):

@@ -174,7 +174,7 @@ func newSeed() (seed [8]byte) {
 
 // removeInitialProgram keeps a client from choosing the library, menu or program that the stored
 // profile starts with. A rule can allow that choice by giving the variable a default.
-func (e *editor) confine(d *draft, cells []policy.Assignment) {
+func (e *editor) removeInitialProgram(d *draft, cells []policy.Assignment) {
 	for _, name := range []string{"IBMCURLIB", "IBMIMENU", "IBMPROGRAM"} {
 		if !assigns(e.rule.Default, name) && !assigns(e.rule.Set, name) && !assigns(cells, name) {
 			d.remove(name)

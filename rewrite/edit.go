@@ -64,7 +64,7 @@ func (e *editor) editVariables(d *draft, facts policy.Facts) error {
 		}
 	}
 	if signsOn(e.rule, facts.Terminal) {
-		e.confine(d, cells)
+		e.removeInitialProgram(d, cells)
 	}
 	if e.device != "" {
 		d.set(decode.VarDevice, []byte(e.device))

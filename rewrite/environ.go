@@ -229,13 +229,13 @@ func (n *Negotiation) takesSend(t decode.Token, request decode.EnvironRequest) b
 		n.trial.asked = request.AsksForDevice()
 	case n.editor == nil:
 	case request.AsksForDevice():
-		if n.collide() {
+		if n.takeCollision() {
 			return true
 		}
-	case n.watchesStartup() && (adds(n.rule, n.cfg.Facts.Terminal) || x.client == silent || isNewSeed && n.editor.madeSubstitute):
+	case n.watchesStartup() && (addsVars(n.rule, n.cfg.Facts.Terminal) || x.client == silent || isNewSeed && n.editor.madeSubstitute):
 		// The host may wait for this answer too, and a substitute is valid only with the host's latest
 		// seed.
-		n.phase = owing
+		n.phase = answerDue
 	}
 	x.requests++
 	switch {
@@ -251,29 +251,29 @@ func (n *Negotiation) takesSend(t decode.Token, request decode.EnvironRequest) b
 // hostSkipsEnviron reports whether the host may have got as far as it can without
 // having offered NEW-ENVIRON (RFC 2877 §2).
 func (n *Negotiation) hostSkipsEnviron() bool {
-	return n.gated() && n.environ.option == unmentioned && n.host.spoke && n.hostHasGoneFar()
+	return n.gated() && n.environ.option == unmentioned && n.host.spoke && n.hostHasReachedDevice()
 }
 
 // stopAwaitingEnviron concludes that the host will not ask the client for its variables.
-func (n *Negotiation) passOverClient() {
+func (n *Negotiation) stopAwaitingEnviron() {
 	if n.environ.client == unasked {
 		n.learnEnviron(absent)
 	}
-	if n.phase == owing && !insists(n.rule, n.cfg.Facts.Terminal) {
-		n.forgoVars()
+	if n.phase == answerDue && !requiresVars(n.rule, n.cfg.Facts.Terminal) {
+		n.giveUpOnVars()
 	}
 }
 
 // agreeForClient agrees to NEW-ENVIRON in the client's place, if the rule needs the option and the
 // client will not use it.
-func (n *Negotiation) standIn() {
+func (n *Negotiation) agreeForClient() {
 	x := &n.environ
 	switch {
 	case n.editor == nil:
 		return
 	case x.option >= withdrawing:
-		if n.phase == owing && !n.preparesAnswer() {
-			n.forgoVars()
+		if n.phase == answerDue && !n.preparesAnswer() {
+			n.giveUpOnVars()
 		}
 		return
 	case x.client == absent && n.mustKeepOption():
@@ -281,25 +281,25 @@ func (n *Negotiation) standIn() {
 	}
 	switch {
 	case x.speaker != proxySpeaks:
-	case x.option == invited, x.option == unmentioned && insists(n.rule, n.cfg.Facts.Terminal):
+	case x.option == invited, x.option == unmentioned && requiresVars(n.rule, n.cfg.Facts.Terminal):
 		n.tellHost(decode.WILL) // a host that has not offered the option is asked only if the rule requires it
 	}
 }
 
 // mustKeepOption reports whether the host is to have NEW-ENVIRON whatever the client says.
 func (n *Negotiation) mustKeepOption() bool {
-	return n.phase == owing || n.environ.exchange != unexchanged && adds(n.rule, n.cfg.Facts.Terminal)
+	return n.phase == answerDue || n.environ.exchange != unexchanged && addsVars(n.rule, n.cfg.Facts.Terminal)
 }
 
 // giveUpOnVars stops waiting for a host that will not ask for the variables. It refuses the session if
 // the rule has values that the host must get.
-func (n *Negotiation) forgoVars() {
+func (n *Negotiation) giveUpOnVars() {
 	if n.environ.exchange == exchanged {
 		n.phase = relaying
 		return
 	}
 	n.phase, n.environ.exchange = relaying, forgone
-	if insists(n.rule, n.cfg.Facts.Terminal) {
+	if requiresVars(n.rule, n.cfg.Facts.Terminal) {
 		n.refusef(takesNoVariables, n.rule.Name)
 	}
 }

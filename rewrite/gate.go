@@ -33,15 +33,15 @@ func (n *Negotiation) release() {
 	for !n.queue.empty() && n.phase < refusing && !n.preparesAnswer() {
 		first := &n.queue.replies[0]
 		if first.kind == varsReply && n.mustAwaitSeed(first.vars) {
-			n.phase = owing
-			n.standIn()
+			n.phase = answerDue
+			n.agreeForClient()
 		}
 		if !n.mayPass(first) {
 			break
 		}
 		n.pass(new(n.queue.remove(0)))
 	}
-	if n.phase == owing || n.phase == deciding && !n.knows(policy.NeedEnviron) {
+	if n.phase == answerDue || n.phase == deciding && !n.knows(policy.NeedEnviron) {
 		n.overtake(func(r *reply) bool { return r.kind == environWill })
 	}
 }
@@ -99,7 +99,7 @@ func (n *Negotiation) mayPass(r *reply) bool {
 
 // hostHasReachedDevice reports whether the host has asked for all that it needs to create the device:
 // either it has all the replies, or the gate holds the rest.
-func (n *Negotiation) hostHasGoneFar() bool {
+func (n *Negotiation) hostHasReachedDevice() bool {
 	return n.hostCanCreateDevice() || slices.ContainsFunc(n.queue.replies, func(r reply) bool {
 		return (r.kind == terminalReply || r.kind == modeReply) && !n.mayPass(&r)
 	})
@@ -107,7 +107,7 @@ func (n *Negotiation) hostHasGoneFar() bool {
 
 // holdsNonTelnet reports whether bytes are queued from a client that has not negotiated at all. More
 // bytes from such a client do not restart the wait.
-func (n *Negotiation) holdsStranger() bool { return !n.client.spoke && !n.queue.empty() }
+func (n *Negotiation) holdsNonTelnet() bool { return !n.client.spoke && !n.queue.empty() }
 
 // pass sends r to the host, with the changes that the rule asks for.
 func (n *Negotiation) pass(r *reply) {

@@ -29,7 +29,7 @@ const (
 
 // takeCollision handles the host's request for another device name. It reports whether the proxy will
 // answer, which it does if it chose the last name.
-func (n *Negotiation) collide() bool {
+func (n *Negotiation) takeCollision() bool {
 	e := n.editor
 	e.startup.failure = nil
 	if e.device == "" {

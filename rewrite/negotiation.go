@@ -13,11 +13,11 @@ import (
 type phase uint8
 
 const (
-	deciding phase = iota // some facts that the rules match on are not known yet
-	owing                 // the host must get an IS before it may create the device
-	relaying              // nothing keeps the host from creating the device
-	refusing              // the client is being asked for its type and modes, so that it can be told why
-	showing               // the client has been sent the screen with the reason
+	deciding  phase = iota // some facts that the rules match on are not known yet
+	answerDue              // the host must get an IS before it may create the device
+	relaying               // nothing keeps the host from creating the device
+	refusing               // the client is being asked for its type and modes, so that it can be told why
+	showing                // the client has been sent the screen with the reason
 	refused
 )
 
@@ -113,7 +113,7 @@ func (n *Negotiation) status() status {
 // FromClient takes bytes from the client. It does not keep p.
 func (n *Negotiation) FromClient(p []byte, out *Output) {
 	n.out = out
-	wasNonTelnet := n.holdsStranger()
+	wasNonTelnet := n.holdsNonTelnet()
 	for t := range n.client.scanner.Scan(p) {
 		t.Raw = n.client.unsent(t.Raw)
 		n.clientToken(t)
@@ -130,7 +130,7 @@ func (n *Negotiation) FromClient(p []byte, out *Output) {
 // FromHost takes bytes from the host. It does not keep p.
 func (n *Negotiation) FromHost(p []byte, out *Output) {
 	n.out = out
-	if !n.holdsStranger() {
+	if !n.holdsNonTelnet() {
 		n.clock.quiet = 0
 	}
 	for t := range n.host.scanner.Scan(p) {
@@ -150,7 +150,7 @@ func (n *Negotiation) ClientClosed(out *Output) {
 	n.out = out
 	n.client.state = max(n.client.state, ended)
 	if n.mayHaveSaidAll() {
-		n.expectNothing()
+		n.stopExpectingAnswers()
 	}
 	n.advance()
 }
@@ -252,7 +252,7 @@ func (n *Negotiation) advance() {
 		}
 		n.flush()
 	} else {
-		n.explain()
+		n.explainRefusal()
 	}
 	if !n.Waiting() {
 		n.clock = clock{}
@@ -263,21 +263,21 @@ func (n *Negotiation) advance() {
 // proceed moves the client's replies as far towards the host as they may go.
 func (n *Negotiation) proceed() {
 	if n.queue.overflows() && !n.client.spoke && n.phase == deciding {
-		n.expectNothing() // it is not a Telnet client
+		n.stopExpectingAnswers() // it is not a Telnet client
 	}
 	if n.hostSkipsEnviron() && (n.kind() == decode.Other || n.modes.asked != 0) {
-		n.passOverClient()
+		n.stopAwaitingEnviron()
 	}
 	if n.phase == deciding && (n.client.state == open || n.mayHaveSaidAll()) {
 		n.decide()
 	}
 	for more := true; more && !n.vetClaims() && n.phase < refusing; {
-		n.standIn()
+		n.agreeForClient()
 		n.release()
 		more = n.editor != nil && n.phase < refusing && n.advanceAnswer()
 	}
 	if n.awaitsVerdict() {
-		n.judge()
+		n.concludeTrial()
 	}
 	// The answer from Decide comes in a later call, so until then allow room for one more read.
 	if n.queue.overflows() && (!n.awaitsDecision() || n.queue.size > 2*maxHeld) {
@@ -304,13 +304,13 @@ func (n *Negotiation) apply(rule *policy.Rule) {
 	case rule == nil:
 	case rule.Deny != "":
 		n.refuse(Refusal{Outcome: decode.Denied, Reason: rule.Deny})
-	case !n.takePlace(rule):
+	case !n.takeQuota(rule):
 		n.refuse(*overLimit(rule))
 	case rule.Passive():
 	default:
 		n.editor = newEditor(rule, n.cfg.Host.PasswordLevel)
-		if adds(rule, n.cfg.Facts.Terminal) {
-			n.phase = owing
+		if addsVars(rule, n.cfg.Facts.Terminal) {
+			n.phase = answerDue
 		}
 	}
 }
@@ -332,7 +332,7 @@ func (n *Negotiation) flush() {
 }
 
 // gated reports whether the host must not create the device yet.
-func (n *Negotiation) gated() bool { return n.phase <= owing }
+func (n *Negotiation) gated() bool { return n.phase <= answerDue }
 
 func (n *Negotiation) kind() decode.Kind { return decode.KindOf(n.cfg.Facts.Terminal) }
 
@@ -348,7 +348,7 @@ func (n *Negotiation) hostCanCreateDevice() bool {
 func (n *Negotiation) mayHaveSaidAll() bool { return !n.queue.empty() || n.terminal.client == answered }
 
 // stopExpectingAnswers concludes that the client will not answer the questions that are still open.
-func (n *Negotiation) expectNothing() {
+func (n *Negotiation) stopExpectingAnswers() {
 	n.cfg.Facts.Unknown = 0
 	if n.terminal.client < answered {
 		n.terminal.client = absent

@@ -56,10 +56,10 @@ func Foresee(cfg Config, vars decode.Vars, offers ...string) *Trial {
 	var out Output
 	n := &Negotiation{cfg: cfg, out: &out, phase: relaying, trial: &trial{vars: vars}}
 	n.environ.client, n.environ.option = answered, enabled
-	n.judge()
+	n.concludeTrial()
 	for _, name := range append(slices.Clip(offers), "") {
 		if n.trial.stage == counting {
-			n.countOn(name)
+			n.tryNextName(name)
 		}
 	}
 	verdict := out.Events[len(out.Events)-1].(*Trial) // if there are two, the second is a refusal, and overrides the first

@@ -18,7 +18,7 @@ type Quota interface {
 	Release()
 }
 
-func (n *Negotiation) takePlace(rule *policy.Rule) bool {
+func (n *Negotiation) takeQuota(rule *policy.Rule) bool {
 	return n.cfg.Quota == nil || n.cfg.Quota.Take(rule, n.cfg.Facts)
 }
 

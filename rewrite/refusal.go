@@ -13,7 +13,7 @@ import (
 
 const (
 	// refusalAnswerTime is how long a refused client may take to answer each question.
-	refusalPatience = 3 * time.Second
+	refusalAnswerTime = 3 * time.Second
 	// readingTime is how long the screen stays up if no key is pressed. Many
 	// emulators clear it when the connection closes.
 	readingTime = 30 * time.Second
@@ -71,10 +71,10 @@ func (n *Negotiation) refuse(r Refusal) {
 // explainRefusal negotiates with a refused client in the host's place, as far as is needed to tell it
 // why. A display gets a screen, a printer gets a startup record, and any other client gets a line of
 // text.
-func (n *Negotiation) explain() {
+func (n *Negotiation) explainRefusal() {
 	out := n.out
 	gone := n.client.state != open
-	late := n.clock.quiet >= refusalPatience || n.clock.waited >= readingTime || gone
+	late := n.clock.quiet >= refusalAnswerTime || n.clock.waited >= readingTime || gone
 	switch {
 	case n.phase == refused:
 	case n.phase == showing:

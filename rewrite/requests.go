@@ -156,7 +156,7 @@ func (n *Negotiation) takeAnswers(a Answers) {
 		n.takeName(a.name, a.badName, a.asked.Name.Pool)
 	}
 	if a.asked.SignOn != nil {
-		n.takeLeave(a.barred)
+		n.takePermission(a.barred)
 	}
 }
 

@@ -37,17 +37,17 @@ func mappedVariables(r *policy.Rule) []string {
 }
 
 // requiresVars reports whether the rule has values that the host must get.
-func insists(r *policy.Rule, terminal string) bool {
+func requiresVars(r *policy.Rule, terminal string) bool {
 	return r.NamesDevice() || anySuits(r.Set, terminal)
 }
 
 // addsVars reports whether the rule has values to send, even for a client that sends no variables.
-func adds(r *policy.Rule, terminal string) bool {
-	return insists(r, terminal) || anySuits(r.Default, terminal) || signsOn(r, terminal)
+func addsVars(r *policy.Rule, terminal string) bool {
+	return requiresVars(r, terminal) || anySuits(r.Default, terminal) || signsOn(r, terminal)
 }
 
 // distinguishes reports whether the rule has values that suit only one of two terminal types.
-func tellsApart(r *policy.Rule, x, y string) bool {
+func distinguishes(r *policy.Rule, x, y string) bool {
 	if r == nil || x == y {
 		return false
 	}
@@ -59,7 +59,7 @@ func tellsApart(r *policy.Rule, x, y string) bool {
 
 // dependsOnTerminal reports whether the rule has values for some terminal types only.
 func dependsOnTerminal(r *policy.Rule) bool {
-	return tellsApart(r, someDisplay, somePrinter) || tellsApart(r, someDisplay, someDoubleBytePrinter) || tellsApart(r, someDisplay, someOther)
+	return distinguishes(r, someDisplay, somePrinter) || distinguishes(r, someDisplay, someDoubleBytePrinter) || distinguishes(r, someDisplay, someOther)
 }
 
 // wantsStartup reports whether the rule does something that the host may turn down.

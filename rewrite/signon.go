@@ -10,7 +10,7 @@ import (
 
 // signOnWaitTime is how long a session waits for the host's password level, or for the verdict on
 // another session's attempt. After that it goes to the sign-on screen.
-const signOnPatience = 5 * time.Second
+const signOnWaitTime = 5 * time.Second
 
 // An attemptState is how far a session has come with its rule's stored password.
 type attemptState uint8
@@ -58,14 +58,14 @@ func (n *Negotiation) prepareSignOn() bool {
 	case n.client.state != open:
 		e.barred = errors.New("the client has gone")
 	default:
-		e.answer.step = awaitingLeave
+		e.answer.step = awaitingPermission
 		n.out.Requests.SignOn = n.rule.SignOn
 	}
 	return true
 }
 
 func (n *Negotiation) mayWaitToSignOn() bool {
-	return n.clock.forSignOn < min(signOnPatience, n.cfg.Deadline/2) && n.client.state == open
+	return n.clock.forSignOn < min(signOnWaitTime, n.cfg.Deadline/2) && n.client.state == open
 }
 
 // tickSignOn counts the wait for the password level or for another session's attempt, and makes the
@@ -79,15 +79,15 @@ func (n *Negotiation) tickSignOn() {
 
 // takePermission acts on the result of [Guard.Begin]. barred is nil if the stored password may be
 // sent.
-func (n *Negotiation) takeLeave(barred error) {
+func (n *Negotiation) takePermission(barred error) {
 	e := n.editor
 	e.barred = barred
 	if barred == nil {
 		e.attempt = granted
 	}
 	switch {
-	case e.answer.step != awaitingLeave: // the session has ended meanwhile
-		n.useLeave(false)
+	case e.answer.step != awaitingPermission: // the session has ended meanwhile
+		n.usePermission(false)
 	case errors.Is(barred, ErrBusy) && n.mayWaitToSignOn():
 		e.answer.step = awaitingTurn
 	default:
@@ -97,7 +97,7 @@ func (n *Negotiation) takeLeave(barred error) {
 
 // usePermission records whether the stored password was really sent. If it was not, the permission is
 // given back.
-func (n *Negotiation) useLeave(sent bool) {
+func (n *Negotiation) usePermission(sent bool) {
 	switch e := n.editor; {
 	case e.attempt != granted:
 	case sent:
@@ -114,7 +114,7 @@ func (n *Negotiation) endAttempt(verdict *Verdict) {
 	switch e := n.editor; {
 	case e == nil:
 	case e.attempt == granted:
-		n.useLeave(false)
+		n.usePermission(false)
 	case e.attempt == inFlight:
 		e.attempt, e.barred = tried, errTooLate
 		n.out.Requests.Attempt = &Attempt{Sent: true, Verdict: verdict}

@@ -69,7 +69,7 @@ func (n *Negotiation) MarshalJSON() ([]byte, error) {
 	x := &n.environ
 	to := snapshot{
 		Facts: n.cfg.Facts, Rule: 1 + slices.Index(n.cfg.Policy.Rules, n.rule), DecidedKind: decode.KindOf(n.decidedFor),
-		Objected: n.trial != nil && n.trial.stage == objected, Renamed: n.trial != nil && n.trial.renamed,
+		Objected: n.trial != nil && n.trial.stage == wouldRefuse, Renamed: n.trial != nil && n.trial.renamed,
 
 		Client: n.client.snapshot(), Host: n.host.snapshot(),
 
@@ -113,7 +113,7 @@ func Resume(cfg Config, data []byte) (*Negotiation, error) {
 	case !cfg.Policy.Trial && n.rule != nil && n.rule.Deny != "":
 		return nil, errRuleMissing
 	case cfg.Policy.Trial && from.Objected:
-		n.trial = &trial{stage: objected}
+		n.trial = &trial{stage: wouldRefuse}
 	case cfg.Policy.Trial:
 		n.trial = &trial{stage: judged, renamed: from.Renamed}
 	case from.Applying:

@@ -76,14 +76,14 @@ type trialStage uint8
 
 const (
 	listening trialStage = iota // the verdict waits for the client's facts
-	overheard                   // data has begun, so the negotiation is over
+	dataBegun                   // data has begun, so the negotiation is over
 	// In stage counting, the rule would keep the client's own name, but that name is in use. With the
 	// policy in force, the proxy would ask the client for another. In trial mode the host will
 	// probably ask, so the verdict waits for the client's answer.
 	counting
 	countingOver // the device has started, and the host did not ask
 	judged       // the verdict has been reported
-	objected     // the session would have been refused
+	wouldRefuse  // the session would have been refused
 )
 
 // noteData records that a side has begun to send data. t may be nil, as it is while the policy is in
@@ -92,7 +92,7 @@ func (t *trial) noteData() {
 	switch {
 	case t == nil:
 	case t.stage == listening:
-		t.stage = overheard
+		t.stage = dataBegun
 	case t.stage == counting:
 		t.stage = countingOver
 	}
@@ -127,13 +127,13 @@ func (t *trial) noteHostData(token decode.Token) {
 func (n *Negotiation) awaitsVerdict() bool { return n.trial.status() == busy && n.phase == relaying }
 
 // noteTrialVars takes in variables that the client sends in trial mode.
-func (n *Negotiation) overhear(vars decode.Vars) {
+func (n *Negotiation) noteTrialVars(vars decode.Vars) {
 	t := n.trial
 	answersCollision := t.asked
 	t.asked = false
 	switch {
 	case n.awaitsVerdict() && t.stage >= counting && answersCollision:
-		n.countOn(vars.Text(decode.VarDevice))
+		n.tryNextName(vars.Text(decode.VarDevice))
 	case n.awaitsVerdict():
 		t.vars = merge(t.vars, vars)
 	case !t.renamed || !answersCollision:
@@ -142,16 +142,16 @@ func (n *Negotiation) overhear(vars decode.Vars) {
 }
 
 // concludeTrial reports the trial's verdict, once nothing that could change it is still to come.
-func (n *Negotiation) judge() {
+func (n *Negotiation) concludeTrial() {
 	t, facts := n.trial, n.cfg.Facts
 	hasClosed := n.client.spoke && (n.client.state != open || n.host.state != open)
 	if t.stage >= counting {
 		if t.stage == countingOver || hasClosed {
-			n.countOn("")
+			n.tryNextName("")
 		}
 		return
 	}
-	heardAll := n.knows(policy.NeedTerminal) && n.environ.client >= answered || t.stage == overheard || hasClosed
+	heardAll := n.knows(policy.NeedTerminal) && n.environ.client >= answered || t.stage == dataBegun || hasClosed
 	if heardAll {
 		facts.Unknown = 0
 	}
@@ -165,9 +165,9 @@ func (n *Negotiation) judge() {
 		n.giveVerdict(new(Trial))
 	case rule.Deny != "":
 		n.giveVerdict(&Trial{Refusal: &Refusal{Outcome: decode.Denied, Reason: rule.Deny}})
-	case !n.takePlace(rule):
+	case !n.takeQuota(rule):
 		n.giveVerdict(&Trial{Refusal: overLimit(rule)})
-	case !n.environ.hostOffers() && insists(rule, facts.Terminal):
+	case !n.environ.hostOffers() && requiresVars(rule, facts.Terminal):
 		n.giveVerdict(&Trial{Refusal: &Refusal{Outcome: decode.Refused, Reason: fmt.Sprintf(takesNoVariables, rule.Name)}})
 	case !n.environ.hostOffers() || rule.Passive():
 		n.giveVerdict(new(Trial))
@@ -181,7 +181,7 @@ func (n *Negotiation) judge() {
 const unsureNote = "the client's own name would be in use, and it would be asked for another; if it has one, it keeps that instead"
 
 // tryNextName goes on with the client's next device name, which is empty if the client has none.
-func (n *Negotiation) countOn(name string) {
+func (n *Negotiation) tryNextName(name string) {
 	n.trial.unsure = n.trial.unsure || name == ""
 	n.hearOffer(&n.trial.naming, name)
 	n.foreseeName(n.trial.stage == counting && n.clientCanAnswer())
@@ -264,7 +264,7 @@ func (n *Negotiation) reportTrial(verdict *Trial) {
 	if verdict.Refusal == nil {
 		return
 	}
-	n.trial.stage = objected
+	n.trial.stage = wouldRefuse
 	if n.cfg.Forecast != nil {
 		n.cfg.Forecast.Release()
 	}
@@ -275,12 +275,12 @@ func (n *Negotiation) reportTrial(verdict *Trial) {
 
 // refuseOrReport refuses the session because of a rule. In trial mode it only reports that the session
 // would have been refused.
-func (n *Negotiation) object(outcome decode.Outcome, reason string) {
+func (n *Negotiation) refuseOrReport(outcome decode.Outcome, reason string) {
 	r := Refusal{Outcome: outcome, Reason: reason}
 	switch {
 	case n.trial == nil:
 		n.refuse(r)
-	case n.trial.stage != objected:
+	case n.trial.stage != wouldRefuse:
 		n.reportTrial(&Trial{Refusal: &r})
 	}
 }

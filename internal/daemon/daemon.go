@@ -231,7 +231,7 @@ func (d *Daemon) Stop(ctx context.Context) error {
 	d.stopping = true
 	d.applying.Unlock()
 	if d.handedOver != nil {
-		return d.retire(ctx)
+		return d.finishHandOver(ctx)
 	}
 	d.control.close()
 	if d.console != nil {

@@ -67,7 +67,7 @@ func (l *leases) fault(ctx context.Context) error {
 
 // closeForUpgrade closes the store, and returns its content for the new process. Any notes that this
 // process makes afterwards stay in memory.
-func (l *leases) giveUp() lease.Estate {
+func (l *leases) closeForUpgrade() lease.Estate {
 	store := *l.current.Swap(new(lease.Store(new(lease.Table))))
 	ctx, cancel := context.WithTimeout(context.Background(), flushTime)
 	defer cancel()

@@ -78,8 +78,8 @@ func (s *newProcess) Kill(why error) error {
 	if errors.Is(why, handover.ErrEnded) && s.exited != nil && s.exitsWithin(time.Second) {
 		return fmt.Errorf("the new program failed: it ended with %v", s.process.ProcessState)
 	}
-	_ = s.process.Process.Kill()     // fails only if it has exited
-	s.exitsWithin(handover.Patience) // it may never exit, as on a hung mount
+	_ = s.process.Process.Kill()    // fails only if it has exited
+	s.exitsWithin(handover.Timeout) // it may never exit, as on a hung mount
 	return fmt.Errorf("the new program failed: %w", why)
 }
 

@@ -121,7 +121,7 @@ func (h *handOver) Release(hello *handover.Hello) (lease.Estate, map[handover.Us
 	} else if c != nil { // the new process may need its port
 		c.suspend()
 	}
-	return h.leases.giveUp(), sockets
+	return h.leases.closeForUpgrade(), sockets
 }
 
 func (h *handOver) Reclaim(names lease.Estate, why error) error {
@@ -138,7 +138,7 @@ func (d *Daemon) Replaced() <-chan struct{} { return d.replaced }
 // finishHandOver is Stop for a daemon that has been replaced. It returns once the last session has
 // moved or ended, and the last TLS connection has ended. When ctx is done, it ends those that are
 // left.
-func (d *Daemon) retire(ctx context.Context) error {
+func (d *Daemon) finishHandOver(ctx context.Context) error {
 	d.handedOver.Rest.Follow(ctx)
 	d.server.Load().Close()
 	d.background.Wait()

@@ -26,8 +26,8 @@ const (
 type guard struct {
 	keeper  *Keeper
 	host    *policy.Host
-	open    *standing // nil with no attempt in flight
-	endTurn func()    // nil unless other proxies are kept waiting
+	open    *passwordState // nil with no attempt in flight
+	endTurn func()         // nil unless other proxies are kept waiting
 }
 
 func (g *guard) Level() (policy.Level, bool) { return g.keeper.levels.of(g.host) }
@@ -35,7 +35,7 @@ func (g *guard) Level() (policy.Level, bool) { return g.keeper.levels.of(g.host)
 // Begin implements [rewrite.Guard]. If the store does not answer, it goes by what this proxy knows.
 func (g *guard) Begin(signOn *policy.SignOn) error {
 	k, ctx := g.keeper, context.Background()
-	s := k.standing(g.host, signOn)
+	s := k.stateOf(g.host, signOn)
 	if s == nil {
 		return fmt.Errorf("the stored password of %s has been replaced", signOn.User)
 	}
@@ -61,7 +61,7 @@ func (g *guard) Begin(signOn *policy.SignOn) error {
 
 // reserve counts an attempt as in flight, unless the password is stopped or another attempt must end
 // first. It reports whether the host has accepted the password within trustTime.
-func (g *guard) reserve(s *standing) (trusted bool, _ error) {
+func (g *guard) reserve(s *passwordState) (trusted bool, _ error) {
 	g.keeper.mu.Lock()
 	defer g.keeper.mu.Unlock()
 	trusted = time.Since(s.accepted) < trustTime
@@ -94,7 +94,7 @@ func (g *guard) End(verdict *rewrite.Verdict) decode.Event {
 		return nil
 	}
 	defer g.Cancel() // last, so that the next attempt sees this verdict
-	stopped, isNews := g.weigh(s, verdict)
+	stopped, isNews := g.noteVerdict(s, verdict)
 	if isNews {
 		_ = g.keeper.sync(context.Background(), s) // if this fails, the next sync writes it
 	}
@@ -106,7 +106,7 @@ func (g *guard) End(verdict *rewrite.Verdict) decode.Event {
 
 // noteVerdict records the host's verdict, which may be nil. It returns an event if the password is now
 // stopped, and reports whether the store must be told.
-func (g *guard) weigh(s *standing, verdict *rewrite.Verdict) (_ *Stopped, isNews bool) {
+func (g *guard) noteVerdict(s *passwordState, verdict *rewrite.Verdict) (_ *Stopped, isNews bool) {
 	g.keeper.mu.Lock()
 	defer g.keeper.mu.Unlock()
 	switch {

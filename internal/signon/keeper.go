@@ -106,7 +106,7 @@ func (k *Keeper) Stopped(ctx context.Context) (list []Stopped, err error) {
 
 // Barred returns why a stored password would not be sent to a host, or nil. It counts no attempt.
 func (k *Keeper) Barred(ctx context.Context, host *policy.Host, signOn *policy.SignOn) error {
-	s := k.standing(host, signOn)
+	s := k.stateOf(host, signOn)
 	if s == nil {
 		return nil
 	}
@@ -129,7 +129,7 @@ func (k *Keeper) allow(ctx context.Context, chosen func(*policy.Host, *policy.Si
 	k.mu.Lock()
 	for _, s := range all {
 		if s.Stopped {
-			s.overrule(ruling{})
+			s.decide(decision{})
 			lifted = true
 		}
 	}
@@ -139,17 +139,17 @@ func (k *Keeper) allow(ctx context.Context, chosen func(*policy.Host, *policy.Si
 
 // uses returns the state of each of the policy's passwords on each host that it is used for, if chosen
 // returns true for the pair.
-func (k *Keeper) uses(chosen func(*policy.Host, *policy.SignOn) bool) map[*standing]*policy.Host {
+func (k *Keeper) uses(chosen func(*policy.Host, *policy.SignOn) bool) map[*passwordState]*policy.Host {
 	k.mu.Lock()
 	p := k.policy
 	k.mu.Unlock()
-	uses := map[*standing]*policy.Host{}
+	uses := map[*passwordState]*policy.Host{}
 	for _, r := range p.Rules {
 		if r.SignOn == nil {
 			continue
 		}
 		for _, h := range p.HostsOf(r) {
-			if s := k.standing(h, r.SignOn); s != nil && chosen(h, r.SignOn) {
+			if s := k.stateOf(h, r.SignOn); s != nil && chosen(h, r.SignOn) {
 				uses[s] = h
 			}
 		}
@@ -159,7 +159,7 @@ func (k *Keeper) uses(chosen func(*policy.Host, *policy.SignOn) bool) map[*stand
 
 // sync brings the store and each state up to date with each other. Both get the later of their two
 // decisions, and any proof that the password was accepted under that decision.
-func (k *Keeper) sync(ctx context.Context, all ...*standing) error {
+func (k *Keeper) sync(ctx context.Context, all ...*passwordState) error {
 	if len(all) == 0 {
 		return nil
 	}
@@ -168,11 +168,11 @@ func (k *Keeper) sync(ctx context.Context, all ...*standing) error {
 		return err
 	}
 	for _, s := range all {
-		var stored ruling
+		var stored decision
 		_ = json.Unmarshal([]byte(notes[s.key()]), &stored) // a missing decision has the zero time, and so never wins
 		storedProof := notes[s.proofKey()]
 		k.mu.Lock()
-		own := s.ruling
+		own := s.decision
 		if stored.Since.After(own.Since) {
 			s.adopt(stored)
 		}
@@ -192,7 +192,7 @@ func (k *Keeper) sync(ctx context.Context, all ...*standing) error {
 }
 
 // barred returns why s is stopped, or nil.
-func (k *Keeper) barred(s *standing) error {
+func (k *Keeper) barred(s *passwordState) error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if s.Stopped {
@@ -212,7 +212,7 @@ func find(secrets []*secret, signOn *policy.SignOn) *secret {
 
 // stateOf returns the state of a password on a host. It returns nil if the password is neither current
 // nor retired.
-func (k *Keeper) standing(host *policy.Host, signOn *policy.SignOn) *standing {
+func (k *Keeper) stateOf(host *policy.Host, signOn *policy.SignOn) *passwordState {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	s := cmp.Or(find(k.current, signOn), find(k.retired, signOn))
@@ -221,7 +221,7 @@ func (k *Keeper) standing(host *policy.Host, signOn *policy.SignOn) *standing {
 		return nil
 	}
 	if s.states[place] == nil {
-		s.states[place] = &standing{secret: s, place: place}
+		s.states[place] = &passwordState{secret: s, place: place}
 	}
 	return s.states[place]
 }

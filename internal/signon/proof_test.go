@@ -39,7 +39,7 @@ rules: {match: {client: 127.0.0.1}, signon: {user: KIOSK, password_env: KIOSK_PW
 		t.Error("after a restart, attempts without a verdict stopped an accepted password")
 	}
 	upgraded := begin(new(lease.Table))
-	upgraded.Inherit(first.Rulings())
+	upgraded.Merge(first.Snapshot())
 	if stops(upgraded, nil, nil, nil) {
 		t.Error("after an upgrade, attempts without a verdict stopped an accepted password")
 	}

@@ -62,20 +62,20 @@ func clientRemedy(err error, config *tls.Config, heard []byte) string {
 
 // answers reports whether a server with config would go on from the hello in heard.
 func answers(config *tls.Config, heard []byte) bool {
-	conn := &rehearsal{in: bytes.NewReader(heard)}
+	conn := &replayConn{in: bytes.NewReader(heard)}
 	_ = tls.Server(conn, config).Handshake() // it cannot finish
 	return conn.out.Len() > 0 && conn.out.Bytes()[0] == handshakeRecord
 }
 
 // A replayConn is a connection that replays what a client sent, and keeps the server's answer.
-type rehearsal struct {
+type replayConn struct {
 	net.Conn // nil: a handshake only reads and writes
 	in       io.Reader
 	out      bytes.Buffer
 }
 
-func (r *rehearsal) Read(p []byte) (int, error)  { return r.in.Read(p) }
-func (r *rehearsal) Write(p []byte) (int, error) { return r.out.Write(p) }
+func (r *replayConn) Read(p []byte) (int, error)  { return r.in.Read(p) }
+func (r *replayConn) Write(p []byte) (int, error) { return r.out.Write(p) }
 
 func isAlert(err error) bool {
 	op, ok := errors.AsType[*net.OpError](err)

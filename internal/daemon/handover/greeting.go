@@ -13,7 +13,7 @@ import (
 // AwaitHello is the old process's first step. It fails unless the new process can read this version of
 // the hand-over.
 func (l *Link) AwaitHello() (*Hello, error) {
-	m, err := l.Receive(Patience)
+	m, err := l.Receive(Timeout)
 	switch {
 	case err != nil:
 		return nil, err
@@ -52,7 +52,7 @@ func (l *Link) Greet(p *policy.Policy, program string) (*Received, error) {
 	err := l.Send(Message{Hello: hello})
 	for err == nil && r.Estate == nil {
 		var m *Message
-		if m, err = l.Receive(Patience); err == nil {
+		if m, err = l.Receive(Timeout); err == nil {
 			err = r.take(m, p)
 		}
 	}

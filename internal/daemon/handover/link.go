@@ -24,7 +24,7 @@ var ErrUnsupported = errors.New("only on Linux can the proxy be replaced while i
 // These errors say how the other process has failed.
 var (
 	ErrEnded  = errors.New("it ended the hand-over")
-	ErrSilent = fmt.Errorf("it did not answer within %v", Patience)
+	ErrSilent = fmt.Errorf("it did not answer within %v", Timeout)
 )
 
 // explain returns [ErrEnded] or [ErrSilent] in place of a socket's error, where one of them applies.
@@ -68,7 +68,7 @@ func (l *Link) Send(m Message, sockets ...syscall.Conn) error {
 	defer l.sending.Unlock()
 	var deadline time.Time
 	if !l.trusted.Load() {
-		deadline = time.Now().Add(Patience)
+		deadline = time.Now().Add(Timeout)
 	}
 	_ = l.conn.SetWriteDeadline(deadline) // a closed link fails the write too
 	n, err := l.sendWith(frame, nil, sockets)
@@ -103,10 +103,10 @@ func (l *Link) sendWith(frame []byte, fds []int, sockets []syscall.Conn) (n int,
 }
 
 // Receive returns the next message. If timeout is zero, it waits without a limit.
-func (l *Link) Receive(patience time.Duration) (m *Message, err error) {
+func (l *Link) Receive(timeout time.Duration) (m *Message, err error) {
 	var deadline time.Time
-	if patience > 0 {
-		deadline = time.Now().Add(patience)
+	if timeout > 0 {
+		deadline = time.Now().Add(timeout)
 	}
 	_ = l.conn.SetReadDeadline(deadline) // a closed link fails the read too
 	var head [4]byte

@@ -42,8 +42,8 @@ const (
 	// process has announced its revision. Revision 1 added Policy, Attempt, Want, Hold, Return, and
 	// the moving of clients that have no session yet.
 	Revision = 1
-	// Patience is how long either side waits for any one message.
-	Patience = 10 * time.Second
+	// Timeout is how long either side waits for any one message.
+	Timeout = 10 * time.Second
 )
 
 // A Message has exactly one of its fields set, apart from Call and Files. A message with none of them

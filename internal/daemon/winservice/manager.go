@@ -233,7 +233,7 @@ func (m *Manager) settled() (status, error) { return m.await(running, stopped) }
 
 // await waits for one of the states, for as long as the service reports progress.
 func (m *Manager) await(states ...state) (status, error) {
-	const interval, leastPatience = 50 * time.Millisecond, 30 * time.Second
+	const interval, shortestWait = 50 * time.Millisecond, 30 * time.Second
 	var last status
 	progressed := time.Now()
 	for {
@@ -243,7 +243,7 @@ func (m *Manager) await(states ...state) (status, error) {
 			return s, err
 		case s != last:
 			last, progressed = s, time.Now()
-		case time.Since(progressed) > max(s.waitHint, leastPatience):
+		case time.Since(progressed) > max(s.waitHint, shortestWait):
 			return s, fmt.Errorf("the service is still %v, and reports no progress; to end it, run: taskkill /F /PID %d", s.state, s.pid)
 		}
 		time.Sleep(interval)

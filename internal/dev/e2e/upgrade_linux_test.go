@@ -314,7 +314,7 @@ func TestLateSessionWaitsForAStalledNewProcess(t *testing.T) {
 	if pid <= 0 || syscall.Kill(pid, syscall.SIGSTOP) != nil {
 		t.Fatalf("cannot stop process %d", pid)
 	}
-	resumed := time.AfterFunc(handover.Patience+time.Second, func() { _ = syscall.Kill(pid, syscall.SIGCONT) })
+	resumed := time.AfterFunc(handover.Timeout+time.Second, func() { _ = syscall.Kill(pid, syscall.SIGCONT) })
 	defer resumed.Stop()
 	l.endJob()
 	awaitExit(t, old)

@@ -22,7 +22,7 @@ import (
 type Client struct {
 	Binding
 	Conn    *conn.Conn
-	Seat    *Seat
+	Slot    *Slot
 	Session string // the session's id, which a refused client is shown
 	Arrived time.Time
 
@@ -36,7 +36,7 @@ type Client struct {
 	// but does not keep the client from returning to its held session.
 	OverLimit        *rewrite.Refusal
 	HostClosed       bool // Refusal is set because the policy has closed the host
-	Mute             bool // the client cannot be told why it is refused, so it is just disconnected
+	CannotExplain    bool // the client cannot be told why it is refused, so it is just disconnected
 	HealthCheck      bool // this is no client, but a load balancer's check
 	BarredFromHeader bool // the listener takes PROXY headers, but not from this sender
 }
@@ -62,10 +62,10 @@ func (c *Client) Identify(ctx context.Context, names *hosts.Names) {
 	c.Address, c.Host, c.HostAddresses = conn.AddrPort(socket.RemoteAddr()), l.Host, l.Host.Addresses()
 	balancer := l.TrustsProxy(c.Address.Addr())
 	c.BarredFromHeader = !balancer && l.UsesProxyProtocol()
-	if c.Seat.kind == noSeat {
+	if c.Slot.kind == noSlot {
 		c.HealthCheck = !balancer && l.IsHealthCheck(c.Address.Addr())
 		if !c.HealthCheck {
-			c.checkSeat()
+			c.checkSlot()
 		}
 		return
 	}
@@ -81,19 +81,19 @@ func (c *Client) Identify(ctx context.Context, names *hosts.Names) {
 	case c.HealthCheck: // a check may still expect the TLS handshake
 	case err != nil:
 		c.refuse(decode.Failed, "%s is listed under proxy_protocol, but %v.", c.Address.Addr(), err)
-		c.Mute = true
+		c.CannotExplain = true
 	default:
-		c.Seat.takeAddress(c.Address.Addr(), c.Policy.Limits)
-		c.checkSeat()
+		c.Slot.takeAddress(c.Address.Addr(), c.Policy.Limits)
+		c.checkSlot()
 	}
 	switch {
-	case c.Mute || c.HealthCheck:
+	case c.CannotExplain || c.HealthCheck:
 	case l.Intercept != "":
 		c.followDiversion(ctx, socket, names)
 	case l.Raw:
 		c.HostAddresses = l.Host.AddressesAt(cmp.Or(l.HostPort, conn.AddrPort(socket.LocalAddr()).Port()))
 	}
-	if l.TLS != nil && !c.Mute {
+	if l.TLS != nil && !c.CannotExplain {
 		c.handshake(socket)
 	}
 }
@@ -101,28 +101,28 @@ func (c *Client) Identify(ctx context.Context, names *hosts.Names) {
 // TryLimitsAgain checks a client that was over a limit once more, after another session has ended.
 func (c *Client) TryLimitsAgain() {
 	if c.OverLimit != nil {
-		c.Seat.Release()
-		c.Seat.Take(c.Policy.Limits)
-		c.Seat.takeAddress(c.Address.Addr(), c.Policy.Limits)
-		c.checkSeat()
+		c.Slot.Release()
+		c.Slot.Take(c.Policy.Limits)
+		c.Slot.takeAddress(c.Address.Addr(), c.Policy.Limits)
+		c.checkSlot()
 	}
 }
 
-// checkSeat sets c.OverLimit from the client's slot. If there is no room even to negotiate a refusal,
+// checkSlot sets c.OverLimit from the client's slot. If there is no room even to negotiate a refusal,
 // a plain Telnet client is sent one line of text.
-func (c *Client) checkSeat() {
+func (c *Client) checkSlot() {
 	c.OverLimit = nil
-	if c.Seat.kind == admitted {
+	if c.Slot.kind == admitted {
 		return
 	}
 	c.OverLimit = overSessionLimit(c.Policy.Limits)
-	c.Mute = c.Seat.kind == noSeat
-	if c.Seat.address.IsValid() {
+	c.CannotExplain = c.Slot.kind == noSlot
+	if c.Slot.address.IsValid() {
 		c.OverLimit = overAddressLimit(c.Policy.Limits)
 	}
-	if c.Mute && c.Listener.TLS == nil && !c.Listener.Raw {
+	if c.CannotExplain && c.Listener.TLS == nil && !c.Listener.Raw {
 		socket := c.Conn.Stream()
-		_ = socket.SetWriteDeadline(time.Now().Add(conn.PartingTime))
+		_ = socket.SetWriteDeadline(time.Now().Add(conn.GraceTime))
 		fmt.Fprintf(socket, "\r\n%s (session %s)\r\n", c.OverLimit.Reason, c.Session)
 	}
 }

@@ -62,7 +62,7 @@ func (c *Client) handshake(socket net.Conn) {
 		c.refuse(decode.Failed, "This port needs TLS, and the client seems to use plain Telnet. Turn on TLS (SSL) in the emulator.")
 	default:
 		c.refuse(decode.Failed, "The TLS handshake with the client failed: %s.", sitetls.ExplainClient(err, c.Listener.TLS, heard))
-		c.Mute = true
+		c.CannotExplain = true
 	}
 }
 

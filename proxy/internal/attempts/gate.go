@@ -46,7 +46,7 @@ type Config struct {
 	// Profiles has the rule's deny_profiles. It may be nil.
 	Profiles *policy.Audit
 	// Timeout is how long an attempt may wait for room in the ledger.
-	Patience time.Duration
+	Timeout time.Duration
 	// Auditor must be given all that the gate lets through, before the gate is next called.
 	Auditor *audit.Auditor
 	// Ledger is [Ledger.Serve] for the gate's session.
@@ -130,7 +130,7 @@ func New(cfg Config) *Gate {
 // to the host.
 func (g *Gate) Regulate(now time.Time, c Client, out *rewrite.Output) (d Decision) {
 	if f := g.flight; f != nil && f.Application && now.Sub(f.Since) >= answerTime {
-		g.land(now)
+		g.endFlight(now)
 	}
 	g.shut = g.shut || out.ShutHost
 	out.ShutHost = false
@@ -179,7 +179,7 @@ func (g *Gate) regulateVariables(now time.Time, c Client, out *rewrite.Output) D
 	}
 
 	v.hold(out)
-	g.land(now) // an attempt in flight is replaced by this one, which has one more name
+	g.endFlight(now) // an attempt in flight is replaced by this one, which has one more name
 	block, admitted := g.admit(now, Flight{Attempt: Attempt{c.Address, slices.Clone(v.users), g.Limits}})
 	switch {
 	case block != nil:
@@ -189,7 +189,7 @@ func (g *Gate) regulateVariables(now time.Time, c Client, out *rewrite.Output) D
 		out.Vars = append(out.Vars, v.parsed...)
 		v.held, v.parsed, v.changed = nil, nil, false
 		return Decision{}
-	case now.Sub(g.since) > g.Patience:
+	case now.Sub(g.since) > g.Timeout:
 		return Decision{Refusal: g.unanswered()}
 	}
 	return Decision{Again: retryTime}
@@ -279,7 +279,7 @@ func (g *Gate) regulateRecords(now time.Time, c Client, out *rewrite.Output) (d 
 	// Before the host's first screen, the stream may not be 5250 at all, so do not wait for the end of
 	// a record.
 	if g.Auditor.Stage() == audit.Opening && len(q.units) == 0 && (g.Memory.Printing || !g.deniesProfiles()) {
-		out.ToHost = append(out.ToHost, q.leak()...)
+		out.ToHost = append(out.ToHost, q.flushPartial()...)
 	}
 	if step.decision.Declined != "" { // the keys that were typed ahead were meant for screens that will not come
 		q.units, q.bytes = nil, 0
@@ -348,7 +348,7 @@ func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
 		s.decision.Again = retryTime
 		return false
 	}
-	s.land(s.now)
+	s.endFlight(s.now)
 	if denial := s.denyKey(a); denial != nil && s.client.InRecord {
 		s.decision.Again = retryTime
 		return false
@@ -363,7 +363,7 @@ func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
 	case admitted:
 		s.noteKey(a)
 		return true
-	case block == nil && s.now.Sub(s.since) <= s.Patience, s.client.InRecord && !ends:
+	case block == nil && s.now.Sub(s.since) <= s.Timeout, s.client.InRecord && !ends:
 		s.decision.Again = retryTime
 	case block == nil && ends:
 		s.decision.Refusal = s.unanswered()
@@ -415,7 +415,7 @@ func (g *Gate) admit(now time.Time, f Flight) (block *Block, admitted bool) {
 }
 
 // endFlight tells the ledger that the attempt in flight, if there is one, is over.
-func (g *Gate) land(now time.Time) {
+func (g *Gate) endFlight(now time.Time) {
 	if g.flight != nil {
 		g.flight = nil
 		g.Ledger(Request{Op: End, At: now})
@@ -442,7 +442,7 @@ func (b *Block) Refusal(now time.Time) string {
 }
 
 func (g *Gate) unanswered() string {
-	return fmt.Sprintf("The host did not answer earlier sign-ons from this address, or for this user, within %v (limits.handshake).", g.Patience)
+	return fmt.Sprintf("The host did not answer earlier sign-ons from this address, or for this user, within %v (limits.handshake).", g.Timeout)
 }
 
 func (b *Block) declining(now time.Time) string {
@@ -492,7 +492,7 @@ func (g *Gate) Observe(now time.Time, address netip.Addr, event decode.Event, e 
 		begun = g.Ledger(Request{Op: Fail, At: now, Attempt: attempt, Profile: failure.User}).Begun
 	}
 	if answered {
-		g.land(now)
+		g.endFlight(now)
 		g.variables.hasPassword = g.variables.held != nil
 		g.variables.accepted = failure == nil
 	}
@@ -514,7 +514,7 @@ func (g *Gate) Waiting() bool {
 func (g *Gate) Flight() *Flight { return g.flight }
 
 // Restore gives a new gate the state that it had in the old process. flight may be nil.
-func (g *Gate) Arrive(now time.Time, terminal string, flight *Flight, memory Memory) {
+func (g *Gate) Restore(now time.Time, terminal string, flight *Flight, memory Memory) {
 	g.Memory = memory
 	g.notDisplay = decode.KindOf(terminal) != decode.Display
 	g.variables.hasPassword, g.variables.changed, g.variables.accepted = flight != nil, false, true

@@ -52,7 +52,7 @@ func (q *queue) cut(p []byte) (u unit, rest []byte, ok bool) {
 }
 
 // flushPartial returns the unsent part of the unfinished unit, and marks it as sent.
-func (q *queue) leak() []byte {
+func (q *queue) flushPartial() []byte {
 	p := q.partial.wire[q.partial.sent:]
 	q.partial.sent = len(q.partial.wire)
 	if q.partial.sent > framing.MaxUnit { // it is no record, and may have no end

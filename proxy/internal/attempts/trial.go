@@ -33,7 +33,7 @@ func (g *Gate) Foresee(now time.Time, c Client, vars []decode.Vars, toHost []byt
 		return g.conclude(now, g.refuseDisplay(now, c))
 	}
 	v.changed = false
-	block := g.suppose(now, Flight{Attempt: Attempt{c.Address, slices.Clone(v.users), g.Limits}})
+	block := g.beginTrialFlight(now, Flight{Attempt: Attempt{c.Address, slices.Clone(v.users), g.Limits}})
 	return g.conclude(now, g.refusal(now, block))
 }
 
@@ -46,7 +46,7 @@ func (g *Gate) ForeseeKey(now time.Time, c Client, a *audit.Attempt) Decision {
 	if denial := g.denyKey(a); denial != nil {
 		return g.conclude(now, Decision{Declined: denial.Reason, Denial: denial})
 	}
-	switch block := g.suppose(now, g.flightOf(c, a)); {
+	switch block := g.beginTrialFlight(now, g.flightOf(c, a)); {
 	case block == nil:
 		g.noteKey(a)
 		return Decision{}
@@ -59,8 +59,8 @@ func (g *Gate) ForeseeKey(now time.Time, c Client, a *audit.Attempt) Decision {
 
 // beginTrialFlight puts an attempt in flight, or returns the block that would have stopped it. The
 // host has the attempt already, so it cannot wait for room.
-func (g *Gate) suppose(now time.Time, f Flight) *Block {
-	g.land(now)
+func (g *Gate) beginTrialFlight(now time.Time, f Flight) *Block {
+	g.endFlight(now)
 	block := g.block(now, f.Attempt)
 	if block == nil {
 		f.Since = now
@@ -73,7 +73,7 @@ func (g *Gate) suppose(now time.Time, f Flight) *Block {
 // conclude records that d would have kept the attempt from the host, unless d is zero. It returns d.
 func (g *Gate) conclude(now time.Time, d Decision) Decision {
 	if d != (Decision{}) {
-		g.land(now)
+		g.endFlight(now)
 		g.Memory.Kept, g.Memory.Ended = true, d.Refusal != ""
 	}
 	return d

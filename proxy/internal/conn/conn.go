@@ -18,7 +18,7 @@ type Conn struct {
 	Received atomic.Int64
 	// DropIfStalled says to give up a peer that stops reading. It is set for a client whose session
 	// can be held.
-	Impatient atomic.Bool
+	DropIfStalled atomic.Bool
 
 	broken   atomic.Bool            // it is closed, or a write has failed
 	ended    atomic.Bool            // its stream has been read to the end
@@ -109,7 +109,7 @@ func (c *Conn) piped() bool { return c.tcp != nil && c.socket != net.Conn(c.tcp)
 
 // Drop closes c without waiting, which also ends its reader.
 func (c *Conn) Drop() {
-	if c.retire() {
+	if c.markClosed() {
 		go c.closeSockets()
 	}
 }
@@ -118,12 +118,12 @@ func (c *Conn) Drop() {
 func (c *Conn) Close() {
 	c.turn.Lock()
 	defer c.turn.Unlock()
-	c.retire()
+	c.markClosed()
 	c.closeSockets()
 }
 
 // markClosed stops all use of the descriptor, and reports whether c was open.
-func (c *Conn) retire() bool {
+func (c *Conn) markClosed() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.closed {
@@ -133,7 +133,7 @@ func (c *Conn) retire() bool {
 	c.broken.Store(true)
 	if p := c.poller.Load(); p != nil {
 		p.forget(c.fd)
-		c.rouse()
+		c.wake()
 	}
 	return c.socket != nil
 }

@@ -149,7 +149,7 @@ func (p *Poller) serve(c *Conn, notOnlyData bool) (stillOurs bool) {
 
 	c.mu.Lock()
 	c.untilEmpty = c.untilEmpty || notOnlyData
-	claimed := c.claim()
+	claimed := c.claimRead()
 	c.mu.Unlock()
 	if claimed {
 		c.readReady()
@@ -165,7 +165,7 @@ func (p *Poller) serve(c *Conn, notOnlyData bool) (stillOurs bool) {
 
 // handOff starts a new goroutine to serve the other connections, if the present goroutine is serving
 // c.
-func (p *Poller) leaveBehind(c *Conn) {
+func (p *Poller) handOff(c *Conn) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.current == c {

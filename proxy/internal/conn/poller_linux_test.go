@@ -75,7 +75,7 @@ func TestBlockedHandlerHoldsUpNoOther(t *testing.T) {
 
 func TestLimitThatPassesBeforeTheStartEndsTheReader(t *testing.T) {
 	p, w := openPoller(t), newWatched(t)
-	w.hurry(parting, 0)
+	w.setReadMode(closing, 0)
 	testkit.Eventually(t, "the limit", func() bool {
 		w.mu.Lock()
 		defer w.mu.Unlock()

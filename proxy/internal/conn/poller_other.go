@@ -7,10 +7,10 @@ import "syscall"
 // A Poller watches nothing except on Linux, so each connection keeps a goroutine.
 type Poller struct{}
 
-func (*Poller) add(*Conn) bool    { return false }
-func (*Poller) forget(int32)      {}
-func (*Poller) remove(int32)      {}
-func (*Poller) leaveBehind(*Conn) {}
+func (*Poller) add(*Conn) bool { return false }
+func (*Poller) forget(int32)   {}
+func (*Poller) remove(int32)   {}
+func (*Poller) handOff(*Conn)  {}
 
 // Open does nothing.
 func (*Poller) Open() error { return nil }

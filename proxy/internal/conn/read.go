@@ -15,7 +15,7 @@ const (
 	halfCloseTime = 30 * time.Second
 	// GraceTime is how long a connection is still read before it is closed. Closing a socket with
 	// unread input sends a reset, and the peer could then lose the last bytes that it was sent.
-	PartingTime = 2 * time.Second
+	GraceTime = 2 * time.Second
 )
 
 // A Handler gets what a connection reads, one call at a time.
@@ -36,17 +36,17 @@ const (
 )
 
 // A readMode says when a reader stops waiting for data. It only ever increases.
-type pace uint8
+type readMode uint8
 
 const (
-	steady    pace = iota // never
-	lingering             // after halfCloseTime with no data
-	parting               // after GraceTime, whatever arrives
+	unlimited readMode = iota // never
+	lingering                 // after halfCloseTime with no data
+	closing                   // after GraceTime, whatever arrives
 )
 
 type reader struct {
 	state      readerState
-	pace       pace
+	readMode   readMode
 	ready      bool // the socket may have data to read
 	untilEmpty bool // the stream has ended or has urgent data, so a short read does not show that the socket is empty
 	paused     bool
@@ -81,7 +81,7 @@ func (c *Conn) Start(h Handler, p *Poller) {
 	c.state = idle
 	c.poller.Store(p)
 	if c.secure != nil || c.ready { // TLS may have data that the socket no longer has, or a limit may have passed
-		c.rouse()
+		c.wake()
 	}
 }
 
@@ -109,7 +109,7 @@ func (c *Conn) readWaiting() {
 
 // claimRead notes that the socket may have data. If no other goroutine is reading, it reports true,
 // and the caller must call readReady. The caller holds the lock.
-func (c *Conn) claim() bool {
+func (c *Conn) claimRead() bool {
 	c.ready = true
 	if c.state != idle || c.paused {
 		return false
@@ -119,8 +119,8 @@ func (c *Conn) claim() bool {
 }
 
 // wake starts a reader for c, unless one is running. The caller holds the lock.
-func (c *Conn) rouse() {
-	if c.claim() {
+func (c *Conn) wake() {
+	if c.claimRead() {
 		go c.readReady()
 	}
 }
@@ -136,7 +136,7 @@ func (c *Conn) readReady() {
 			c.finish(err)
 			return
 		}
-		if c.rest(n == len(buf)) {
+		if c.goIdle(n == len(buf)) {
 			return
 		}
 		c.MayWait() // the data may keep coming, and other connections must not wait for its end
@@ -176,7 +176,7 @@ func (c *Conn) receive(p []byte) (n int, err error) {
 
 // goIdle marks the reader as idle and reports true, unless there may be more to read. A paused reader
 // always goes idle.
-func (c *Conn) rest(more bool) bool {
+func (c *Conn) goIdle(more bool) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.ready = c.ready || more
@@ -196,7 +196,7 @@ func (c *Conn) deliver(p []byte) {
 	c.handler.Received(c, p)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.pace == lingering && !c.opposite.Load().broken.Load() {
+	if c.readMode == lingering && !c.opposite.Load().broken.Load() {
 		c.limitReading(halfCloseTime) // the quiet counts from the last bytes
 	}
 }
@@ -218,21 +218,21 @@ func (c *Conn) finish(err error) {
 // connection waits for it. It does no harm at other times.
 func (c *Conn) MayWait() {
 	if p := c.poller.Load(); p != nil {
-		p.leaveBehind(c)
+		p.handOff(c)
 	}
 }
 
 // Linger makes the reader end once the peer has been silent for 30 seconds. c must have been joined.
-func (c *Conn) Linger() { c.hurry(lingering, halfCloseTime) }
+func (c *Conn) Linger() { c.setReadMode(lingering, halfCloseTime) }
 
 // EndSoon makes the reader end after [GraceTime].
-func (c *Conn) Part() { c.hurry(parting, PartingTime) }
+func (c *Conn) EndSoon() { c.setReadMode(closing, GraceTime) }
 
-func (c *Conn) hurry(to pace, limit time.Duration) {
+func (c *Conn) setReadMode(to readMode, limit time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if to > c.pace && c.socket != nil && c.state != finished {
-		c.pace = to
+	if to > c.readMode && c.socket != nil && c.state != finished {
+		c.readMode = to
 		c.limitReading(limit)
 	}
 }
@@ -245,7 +245,7 @@ func (c *Conn) limitReading(d time.Duration) {
 		c.limit = &readLimit{timer: time.AfterFunc(d, func() {
 			c.mu.Lock()
 			defer c.mu.Unlock()
-			c.rouse()
+			c.wake()
 		})}
 	}
 	c.limit.at = time.Now().Add(d)
@@ -282,6 +282,6 @@ func (c *Conn) Unpause() {
 	defer c.mu.Unlock()
 	c.paused, c.stopped = false, nil
 	if c.ready {
-		c.rouse()
+		c.wake()
 	}
 }

@@ -23,7 +23,7 @@ func (c *Conn) Movable() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	atRest := c.state == unstarted && !c.paused || c.state == idle && c.paused
-	return atRest && c.tcp != nil && c.pace == steady && c.probe == nil && !c.broken.Load()
+	return atRest && c.tcp != nil && c.readMode == unlimited && c.probe == nil && !c.broken.Load()
 }
 
 // Encrypted reports whether c has TLS, in this process or in an earlier one. To move such a

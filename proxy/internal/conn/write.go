@@ -104,7 +104,7 @@ func (c *Conn) send(socket net.Conn, p []byte) (written int, err error) {
 		if n > 0 {
 			stalled = 0
 		}
-		if c.Impatient.Load() && stalled >= stallTime {
+		if c.DropIfStalled.Load() && stalled >= stallTime {
 			return written, errStalled
 		}
 		other := c.opposite.Load()
@@ -112,7 +112,7 @@ func (c *Conn) send(socket net.Conn, p []byte) (written int, err error) {
 			alone += pause
 		}
 		eitherHasClosed := func() bool { return c.ended.Load() || other.ended.Load() || peerHasClosed(other.tcpSocket()) }
-		if alone >= PartingTime || stalled >= halfCloseTime && eitherHasClosed() {
+		if alone >= GraceTime || stalled >= halfCloseTime && eitherHasClosed() {
 			return written, errOtherGone
 		}
 	}
@@ -167,7 +167,7 @@ func (c *Conn) writeFailed(err error) *Loss {
 // reader would see an orderly close. The caller holds the lock.
 func (c *Conn) noteFailure(err error) {
 	errno, ok := errors.AsType[syscall.Errno](err)
-	if ok && c.failure == nil && c.Impatient.Load() && errno != syscall.EAGAIN && errno != syscall.EPIPE {
+	if ok && c.failure == nil && c.DropIfStalled.Load() && errno != syscall.EAGAIN && errno != syscall.EPIPE {
 		c.failure = errno
 	}
 }
@@ -192,7 +192,7 @@ func (c *Conn) fail(err error) {
 
 // whyEnded returns the real cause of an error that ended the reader.
 func (c *Conn) whyEnded(err error) error {
-	if errors.Is(err, io.EOF) && c.Impatient.Load() {
+	if errors.Is(err, io.EOF) && c.DropIfStalled.Load() {
 		c.Reserve() // a write may have met the cause
 		defer c.turn.Unlock()
 	}

@@ -25,12 +25,12 @@ import (
 
 const (
 	// answerTime is how long to wait for the answer to a question that some clients never answer.
-	patience = 5 * time.Second
+	answerTime = 5 * time.Second
 	// maxHeard bounds a dialog. It has room for a Kerberos ticket, twice.
 	maxHeard = 2 * decode.MaxSubnegotiation
 )
 
-var errTalkative = errors.New("it sent over 128 KiB before it finished negotiating")
+var errTooMuchData = errors.New("it sent over 128 KiB before it finished negotiating")
 
 // ErrInterrupted is returned by [Dialog.AskPassword] after [Dialog.Interrupt]. The dialog can go on.
 var ErrInterrupted = errors.New("the wait at the password screen was interrupted")
@@ -152,7 +152,7 @@ func Begin(conn net.Conn, limit time.Duration) (*Dialog, error) {
 	d := Continue(conn, limit, Progress{Answers: map[question][]byte{}})
 	err := d.ask(doEnviron, doTerminal)
 	for end := time.Now().Add(limit); err == nil && !d.Strange && !d.introduced(); {
-		if err = d.listen(time.Now().Add(min(patience, time.Until(end)))); err == nil {
+		if err = d.listen(time.Now().Add(min(answerTime, time.Until(end)))); err == nil {
 			err = d.prompt()
 		}
 	}
@@ -243,7 +243,7 @@ func (d *Dialog) listen(deadline time.Time) error {
 	case n == 0:
 		return err
 	case d.Received > maxHeard:
-		return errTalkative
+		return errTooMuchData
 	case !d.IsOpen:
 		if d.Transcript[len(d.Transcript)-1].From != decode.Client {
 			d.Transcript = append(d.Transcript, Line{From: decode.Client})
@@ -343,7 +343,7 @@ func (d *Dialog) Query() (reply []byte, err error) {
 	if err := d.show(screen.Query()); err != nil {
 		return nil, err
 	}
-	err = d.await(screen.Query(), time.Now().Add(min(patience, d.limit)), func(display *screen.Tracker, _ *decode.DisplayRecord, _ screen.Change) bool {
+	err = d.await(screen.Query(), time.Now().Add(min(answerTime, d.limit)), func(display *screen.Tracker, _ *decode.DisplayRecord, _ screen.Change) bool {
 		reply = display.QueryReply()
 		return reply != nil
 	})

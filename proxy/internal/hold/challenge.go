@@ -81,7 +81,7 @@ func (c *challenge) enter(h *Hold, try *dialog.Try) (resumed bool, err error) {
 func (c *challenge) check(typed *dialog.Try) (opened *Hold, right bool) {
 	user, _ := typed.Read(0)
 	held := c.askable()
-	if user != "" && !slices.ContainsFunc(held, func(h *Hold) bool { return h.credentials.now().Names(user) }) {
+	if user != "" && !slices.ContainsFunc(held, func(h *Hold) bool { return h.credentials.now().HasUser(user) }) {
 		c.probe(user)
 		held = c.askable()
 	}
@@ -97,7 +97,7 @@ func (c *challenge) check(typed *dialog.Try) (opened *Hold, right bool) {
 		}
 		if guesses := h.guesses.Load(); guesses.Wrong >= resume.MaxWrong {
 			c.end(h, "A wrong password was given three times.")
-		} else if guesses.Spent() && h != opened {
+		} else if guesses.Exhausted() && h != opened {
 			c.end(h, "Too many passwords were tried for its user.")
 		}
 	}

@@ -22,8 +22,8 @@ import (
 // another process. The first three methods do not block.
 type Session interface {
 	ID() string
-	// Standing returns the session's hold, which is nil if it has a client, and whether it is ending.
-	Standing() (h *Hold, ending bool)
+	// HoldState returns the session's hold, which is nil if it has a client, and whether it is ending.
+	HoldState() (h *Hold, ending bool)
 	LastActive() time.Time
 	// Probe finds out whether the session's client is still there, and closes the channel once that is
 	// known. Unless always is set, it may skip a session that could not be held.

@@ -51,10 +51,10 @@ type Keeper struct {
 	stored   *policy.SignOn
 	auditor  *audit.Auditor
 
-	hold      *Hold // nil while the session has a client
-	expiry    *time.Timer
-	own       []byte // answers that the decoder has had, and the host is to get
-	inherited bool   // the host's last record may restore a screen that an earlier client saved
+	hold              *Hold // nil while the session has a client
+	expiry            *time.Timer
+	own               []byte // answers that the decoder has had, and the host is to get
+	restoresOldScreen bool   // the host's last record may restore a screen that an earlier client saved
 }
 
 // progress is the part of a keeper that goes into a snapshot as it is. Its field names are keys of the
@@ -138,7 +138,7 @@ func (k *Keeper) Observe(event decode.Event, evidence audit.Evidence) {
 	switch e := event.(type) {
 	case *decode.DisplayRecord:
 		if e.From == decode.Host && k.start() {
-			k.inherited = k.auditor.Display().Inherited()
+			k.restoresOldScreen = k.auditor.Display().Inherited()
 			k.Repainted, k.Password = false, ""
 		}
 	case *decode.Telnet:
@@ -178,13 +178,13 @@ func (k *Keeper) FromHost(now time.Time, p []byte, out *rewrite.Output) (ok bool
 	for units := new(framing.Splitter); len(p) > 0; {
 		size, _ := units.Next(p)
 		before, exact := len(out.ToClient), true
-		k.inherited = false
+		k.restoresOldScreen = false
 		relay.FromHost(now, p[:size], out)
 		p = p[size:]
 		if k.hold != nil {
 			out.ToClient = out.ToClient[:before]
-			k.standIn(now)
-		} else if k.inherited {
+			k.answerHost(now)
+		} else if k.restoresOldScreen {
 			out.ToClient, exact = relay.Repaint(out.ToClient[:before])
 			k.Repainted = true
 		}
@@ -203,7 +203,7 @@ func (k *Keeper) HostClosed(now time.Time, out *rewrite.Output) {
 
 // answerHost gives the host the answers that need no terminal. Other questions wait until a client
 // returns.
-func (k *Keeper) standIn(now time.Time) {
+func (k *Keeper) answerHost(now time.Time) {
 	answer := func(p []byte) {
 		k.cfg.Relay.Answered(now, p)
 		k.own = append(k.own, p...)
@@ -240,7 +240,7 @@ func (k *Keeper) Conclude(out *rewrite.Output) {
 
 // WhyNotHoldable says why the session could not be held in its present state, in words that follow
 // "because". It is empty if the session could be held.
-func (k *Keeper) Hindrance() string {
+func (k *Keeper) WhyNotHoldable() string {
 	switch {
 	case !k.Started():
 		return "it was still negotiating"
@@ -256,20 +256,20 @@ func (k *Keeper) Hindrance() string {
 
 // Propose returns the hold that would begin now, for a client that was last heard from at lastSeen. If
 // the session cannot be held, it returns the reason, in words that follow "because".
-func (k *Keeper) Propose(now, lastSeen time.Time) (_ *Hold, hindrance string) {
-	switch hindrance = k.Hindrance(); {
-	case hindrance != "":
-		return nil, hindrance
+func (k *Keeper) Propose(now, lastSeen time.Time) (_ *Hold, whyNot string) {
+	switch whyNot = k.WhyNotHoldable(); {
+	case whyNot != "":
+		return nil, whyNot
 	case k.settings.By == policy.ByCert && k.Identity.Who == "":
 		return nil, "the client had no certificate to be known by"
 	case k.settings.By == policy.ByAddress && k.Identity.Who == "":
 		return nil, "the client had no address to be known by"
 	}
-	holdFor, hindrance := k.credentials.now().HoldFor(resume.Loss{
+	holdFor, whyNot := k.credentials.now().HoldFor(resume.Loss{
 		For: k.settings.For, PasswordAfter: k.settings.PasswordAfter, Silent: now.Sub(lastSeen), Shared: k.roster.doubts(k.Identity, k.cfg.Relay),
 	})
-	if hindrance != "" {
-		return nil, hindrance
+	if whyNot != "" {
+		return nil, whyNot
 	}
 	h := k.newHold(lastSeen, now, now.Add(holdFor))
 	h.takeGuesses(resume.Guesses{}, nil)
@@ -288,7 +288,7 @@ func (k *Keeper) newHold(lastSeen, since, until time.Time) *Hold {
 // Begin starts the hold. The keeper answers the host until h expires or [Keeper.Resume] is called.
 func (k *Keeper) Begin(now time.Time, h *Hold) {
 	k.hold, k.Up = h, framing.Joiner{}
-	k.standIn(now)
+	k.answerHost(now)
 	k.credentials.setHeld(true)
 	reason := h.expiry()
 	k.expiry = time.AfterFunc(h.Until.Sub(now), func() { h.session.EndHold(h, reason) })

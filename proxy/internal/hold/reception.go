@@ -82,7 +82,7 @@ func (r *reception) decide() (resumed bool, err error) {
 			r.probe("")
 		}
 		if len(r.heldAsItIs()) == 0 {
-			r.roster.meet(r.identity) // now, because its session may never start, and its next connection must not be trusted
+			r.roster.noteClient(r.identity) // now, because its session may never start, and its next connection must not be trusted
 		}
 		held := r.held()
 		if len(held) == 0 {
@@ -114,7 +114,7 @@ func (r *reception) probe(user string) {
 	if user != "" || len(attached) > 1 { // probe a lone session even at the sign-on screen, or a dead one would make the identity look shared
 		attached = slices.DeleteFunc(attached, func(m *member) bool {
 			c := m.credentials
-			return c != nil && (c.empty() || user != "" && !c.now().Names(user))
+			return c != nil && (c.empty() || user != "" && !c.now().HasUser(user))
 		})
 	}
 	if len(attached) > maxProbes {
@@ -185,11 +185,11 @@ func (r *reception) inTheWay() []*Hold {
 			name = ""
 		}
 	}
-	isFull := r.client.OverLimit != nil || r.client.Seat.Place.IsFull(r.rule, r.facts.Client)
+	isFull := r.client.OverLimit != nil || r.client.Slot.Place.IsFull(r.rule, r.facts.Client)
 	return slices.DeleteFunc(r.held(), func(h *Hold) bool {
 		needsName := name != "" && h.Startup.Device == name && !r.roster.isShared(h.Identity, h.session)
-		needsSeat := isFull && !r.doubts(h)
-		return !needsName && !needsSeat
+		needsSlot := isFull && !r.doubts(h)
+		return !needsName && !needsSlot
 	})
 }
 

@@ -25,7 +25,7 @@ type Roster struct {
 	mu       sync.Mutex
 	members  map[Session]*member
 	origins  map[origin]int         // how many members have each
-	visits   map[origin]int         // how many arriving clients may be returning to each
+	arrivals map[origin]int         // how many arriving clients may be returning to each
 	groups   map[Identity][]*member // by their identity without the device name
 	shared   map[Identity]time.Time // until when each is distrusted
 	overflow time.Time              // until when all are, because shared was full
@@ -42,7 +42,7 @@ type member struct {
 func NewRoster() *Roster {
 	return &Roster{
 		hasher:  hasher{hash: resume.Argon2id, making: make(chan struct{}, 1)},
-		members: map[Session]*member{}, origins: map[origin]int{}, visits: map[origin]int{},
+		members: map[Session]*member{}, origins: map[origin]int{}, arrivals: map[origin]int{},
 		groups: map[Identity][]*member{}, shared: map[Identity]time.Time{},
 	}
 }
@@ -54,7 +54,7 @@ func (r *Roster) enter(s Session, id Identity, c *credentials, replaced Session)
 	defer r.mu.Unlock()
 	r.remove(replaced)
 	now := time.Now()
-	if r.crowded(id, s) {
+	if r.hasOtherSession(id, s) {
 		r.share(id, now)
 	}
 	r.members[s] = &member{s, id, now, c}
@@ -88,10 +88,10 @@ func (r *Roster) remove(s Session) {
 }
 
 // noteClient marks id as shared if it has a session, because another client has now arrived with it.
-func (r *Roster) meet(id Identity) {
+func (r *Roster) noteClient(id Identity) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.crowded(id, nil) {
+	if r.hasOtherSession(id, nil) {
 		r.share(id, time.Now())
 	}
 }
@@ -100,13 +100,13 @@ func (r *Roster) has(id Identity) bool {
 	return slices.ContainsFunc(r.groups[id.unnamed()], func(m *member) bool { return m.identity.Device == id.Device })
 }
 
-// crowded reports whether id has a session other than s that is not ending.
-func (r *Roster) crowded(id Identity, s Session) bool {
+// hasOtherSession reports whether id has a session other than s that is not ending.
+func (r *Roster) hasOtherSession(id Identity, s Session) bool {
 	return slices.ContainsFunc(r.groups[id.unnamed()], func(m *member) bool {
 		if m.identity.Device != id.Device || m.session == s {
 			return false
 		}
-		_, ending := m.session.Standing()
+		_, ending := m.session.HoldState()
 		return !ending
 	})
 }
@@ -128,7 +128,7 @@ func (r *Roster) isShared(id Identity, s Session) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := time.Now()
-	return r.crowded(id, s) || now.Before(r.shared[id]) || now.Before(r.overflow)
+	return r.hasOtherSession(id, s) || now.Before(r.shared[id]) || now.Before(r.overflow)
 }
 
 // doubts reports whether a client with the identity of s may well be someone else.
@@ -138,7 +138,7 @@ func (r *Roster) doubts(id Identity, s Session) bool {
 
 // NoteArrival records that a client which may be returning is being spoken to, until leave is called.
 // It returns nil if no session on the roster has the client's origin.
-func (r *Roster) Visit(f policy.Facts) (leave func()) {
+func (r *Roster) NoteArrival(f policy.Facts) (leave func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if len(r.members) == 0 {
@@ -150,21 +150,21 @@ func (r *Roster) Visit(f policy.Facts) (leave func()) {
 		return nil
 	}
 	for _, o := range origins {
-		r.visits[o]++
+		r.arrivals[o]++
 	}
 	return func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		for _, o := range origins {
-			decrement(r.visits, o)
+			decrement(r.arrivals, o)
 		}
 	}
 }
 
-func (r *Roster) isVisited(o origin) bool {
+func (r *Roster) hasArrivals(o origin) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.visits[o] > 0
+	return r.arrivals[o] > 0
 }
 
 // decrement lowers a count, and deletes it at zero.
@@ -194,7 +194,7 @@ func (r *Roster) find(id Identity, anyName bool) (held []*Hold, attached []*memb
 	r.mu.Lock()
 	for _, m := range r.groups[id.unnamed()] {
 		sameName := m.identity.Device == id.Device
-		switch h, ending := m.session.Standing(); {
+		switch h, ending := m.session.HoldState(); {
 		case ending, !sameName && !anyName:
 		case h == nil:
 			attached = append(attached, m)

@@ -47,7 +47,7 @@ func (k *Keeper) Hash() {
 // Movable reports whether a snapshot can be taken now. Every password must be hashed. A held session
 // also waits while this process is speaking to a client that may be returning to it.
 func (k *Keeper) Movable() bool {
-	return k.credentials.now().Hashed() && (k.hold == nil || !k.roster.isVisited(k.Identity.origin))
+	return k.credentials.now().Hashed() && (k.hold == nil || !k.roster.hasArrivals(k.Identity.origin))
 }
 
 // InRecord reports whether the keeper is holding back a part of a record.
@@ -57,7 +57,7 @@ func (k *Keeper) InRecord() bool { return k.Up.Partial != nil || k.Down.Partial 
 func (k *Keeper) Snapshot() *Snapshot {
 	to := &Snapshot{progress: k.progress, Credentials: k.credentials.now()}
 	if !to.Credentials.Empty() {
-		user, digest, stored := to.Credentials.Sole()
+		user, digest, stored := to.Credentials.Legacy()
 		to.Logins = []login{{user, digest, stored}}
 	}
 	if h := k.hold; h != nil {
@@ -86,7 +86,7 @@ func (k *Keeper) Restore(from *Snapshot, auditor json.RawMessage) error {
 func (k *Keeper) restoreLogins(from *Snapshot, auditor json.RawMessage) error {
 	list := &k.credentials.list
 	for _, l := range from.Logins {
-		list.Inherit(l.User, l.Digest, l.Stored)
+		list.AddLegacy(l.User, l.Digest, l.Stored)
 	}
 	var attempt struct {
 		Attempting, Automatic bool
@@ -145,7 +145,7 @@ func (r *Roster) Snapshot(since time.Time) RosterSnapshot {
 		}
 	}
 	for s, m := range r.members {
-		if _, ending := s.Standing(); m.joined.After(since) && !ending {
+		if _, ending := s.HoldState(); m.joined.After(since) && !ending {
 			to.Roster[s.ID()] = m.identity
 		}
 	}

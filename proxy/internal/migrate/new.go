@@ -50,7 +50,7 @@ func (p *Process) TakeOver(from *handover.Received, program handover.NewProgram,
 	p.previous = n
 	err = n.expect(from)
 	if err == nil {
-		err = p.recall(from.Estate.Memory)
+		err = p.mergeMemory(from.Estate.Memory)
 	}
 	if err == nil {
 		err = n.link.Send(handover.Message{Ready: new(handover.Answer)})
@@ -75,12 +75,12 @@ func (n *New) expect(from *handover.Received) error {
 			return errors.New("the hand-over's list of sessions is damaged")
 		}
 		r := &Remote{
-			Seat: n.process.Seats.Seat(), from: n, entry: entry, policy: from.Policies[entry.Policy],
+			Slot: n.process.Slots.Slot(), from: n, entry: entry, policy: from.Policies[entry.Policy],
 			access: n.process.Access(entry.ID), gone: make(chan struct{}),
 		}
-		r.Seat.Grant(entry.Admitted, entry.Address)
+		r.Slot.Grant(entry.Admitted, entry.Address)
 		if entry.Counted && entry.Info != nil {
-			r.Seat.Place.Grant(&policy.Rule{Name: entry.Info.Rule}, "", policy.Facts{Client: entry.Address})
+			r.Slot.Place.Grant(&policy.Rule{Name: entry.Info.Rule}, "", policy.Facts{Client: entry.Address})
 		}
 		if entry.Holding != nil {
 			r.access.claim = n.program.Adopt(*entry.Holding)
@@ -98,7 +98,7 @@ func (n *New) run() {
 	n.listen(n.take)
 	n.link.Close()
 	for _, r := range n.process.Remotes() {
-		n.dismiss(r.ID())
+		n.forgetEnded(r.ID())
 	}
 	n.endSweep()
 }
@@ -107,7 +107,7 @@ func (n *New) take(m *handover.Message) {
 	defer m.Close()
 	switch {
 	case m.Session != nil:
-		n.answer(m.Session.ID, n.consider, m)
+		n.answer(m.Session.ID, n.prepare, m)
 	case m.Verdict != nil:
 		n.settle(m.Verdict.Session, m.Verdict.Moved)
 	case m.Accept:
@@ -115,7 +115,7 @@ func (n *New) take(m *handover.Message) {
 	case m.Swept:
 		n.endSweep()
 	case m.Memory != nil:
-		_ = n.process.recall(m.Memory) // it has read the first, which has the same form
+		_ = n.process.mergeMemory(m.Memory) // it has read the first, which has the same form
 	case m.History != nil:
 		n.program.AddHistory(m.History)
 	case m.Lease != nil:
@@ -125,7 +125,7 @@ func (n *New) take(m *handover.Message) {
 	case m.End != nil:
 		n.process.End(*m.End)
 	case m.Ended != "":
-		n.dismiss(m.Ended)
+		n.forgetEnded(m.Ended)
 	}
 }
 
@@ -145,7 +145,7 @@ func (n *New) endSweep() {
 }
 
 // prepare restores a session that the old process offers, but does not start it.
-func (n *New) consider(m *handover.Message) (json.RawMessage, error) {
+func (n *New) prepare(m *handover.Message) (json.RawMessage, error) {
 	id := m.Session.ID
 	n.settle(id, false)
 	r := n.remote(id)
@@ -180,7 +180,7 @@ func (n *New) settle(id string, moved bool) {
 }
 
 // forgetEnded frees what was reserved for a session that has ended in the old process.
-func (n *New) dismiss(id string) {
+func (n *New) forgetEnded(id string) {
 	n.settle(id, false)
 	r := n.remote(id)
 	if r == nil {
@@ -188,7 +188,7 @@ func (n *New) dismiss(id string) {
 	}
 	r.access.Release()
 	r.access.leaveLedger()
-	r.Seat.Release()
+	r.Slot.Release()
 	n.process.Forecast.Release(id)
 	n.unlist(r)
 	if r.entry.Info != nil {

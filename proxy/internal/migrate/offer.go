@@ -42,7 +42,7 @@ func (o *Old) moveAll(sessions []Session) {
 	if o.failed.Err() != nil {
 		return
 	}
-	o.tellNews()
+	o.sendUpdate()
 	queue := make(chan Session)
 	var moving sync.WaitGroup
 	for range min(movers, len(sessions)) {
@@ -107,7 +107,7 @@ func (o *Old) Offer(s Session, state json.RawMessage, conns ...*conn.Conn) error
 		}
 	}
 	_, err := o.ask(id, handover.Message{Session: &handover.Session{ID: id, State: state, Observers: packed}}, transfer.Sockets...)
-	if _, ending := s.Standing(); err == nil && ending {
+	if _, ending := s.HoldState(); err == nil && ending {
 		err = errNotYet
 	}
 	if !o.tell(handover.Message{Verdict: &handover.Verdict{Session: id, Moved: err == nil}}) {
@@ -192,7 +192,7 @@ func (o *Old) updateHold(news *handover.Hold) {
 // findHeld returns a held session and its hold, or nils if no held session has the id.
 func (o *Old) findHeld(id string) (Session, *hold.Hold) {
 	if s := o.process.Find(id); s != nil {
-		if h, ending := s.Standing(); h != nil && !ending {
+		if h, ending := s.HoldState(); h != nil && !ending {
 			return s, h
 		}
 	}

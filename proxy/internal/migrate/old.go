@@ -33,7 +33,7 @@ type Old struct {
 	serving chan struct{} // closed when the new process says that it is serving
 	settled chan struct{} // closed once the upgrade has succeeded, or has been undone
 
-	tellingHistory sync.Mutex // keeps the parts of the history in order
+	sendingHistory sync.Mutex // keeps the parts of the history in order
 
 	mu      sync.Mutex
 	moved   map[string]bool
@@ -116,7 +116,7 @@ func (o *Old) Begin(names lease.Estate) (err error) {
 		shared.Roll = append(shared.Roll, o.entryOf(s, shared))
 	}
 	if err == nil {
-		shared.Memory, err = p.remember(time.Time{}, true)
+		shared.Memory, err = p.marshalMemory(time.Time{}, true)
 	}
 	if err == nil {
 		_, err = o.ask("", handover.Message{Estate: shared})
@@ -143,7 +143,7 @@ func (o *Old) entryOf(s Session, shared *handover.Estate) handover.Entry {
 		o.policies = append(o.policies, p)
 		shared.Policies = append(shared.Policies, p.Snapshot())
 	}
-	h, _ := s.Standing()
+	h, _ := s.HoldState()
 	entry.Policy = slices.Index(o.policies, p)
 	entry.Holding = s.Access().holding()
 	entry.Held = h != nil
@@ -154,7 +154,7 @@ func (o *Old) entryOf(s Session, shared *handover.Estate) handover.Entry {
 func (o *Old) Sweep() (moved, left int, err error) {
 	var held, others []Session
 	for _, s := range o.process.sessions() {
-		if h, _ := s.Standing(); h != nil {
+		if h, _ := s.HoldState(); h != nil {
 			held = append(held, s)
 		} else {
 			others = append(others, s)
@@ -171,12 +171,12 @@ func (o *Old) Sweep() (moved, left int, err error) {
 	o.tellUnlessFailed(handover.Message{Accept: true})
 	o.moveAll(all)
 	o.moveAll(o.process.sessions()) // most negotiations have ended by now
-	o.tellHistory()
+	o.sendHistory()
 	o.tellUnlessFailed(handover.Message{Swept: true})
 	select {
 	case <-o.serving:
 	case <-o.failed.Done():
-	case <-time.After(handover.Patience):
+	case <-time.After(handover.Timeout):
 		o.fail(handover.ErrSilent)
 	}
 	select {
@@ -232,7 +232,7 @@ func (o *Old) Follow(ctx context.Context) {
 	o.process.Listeners.Close()
 	for all := o.process.sessions(); len(all) > 0; all = o.process.sessions() {
 		o.moveAll(all)
-		o.tellHistory()
+		o.sendHistory()
 		select {
 		case <-ctx.Done():
 			return
@@ -243,20 +243,20 @@ func (o *Old) Follow(ctx context.Context) {
 
 // Close implements [handover.Rest].
 func (o *Old) Close() {
-	o.tellHistory()
+	o.sendHistory()
 	o.link.Close()
 }
 
 // Pipe implements [handover.Rest].
 func (o *Old) Pipe(ctx context.Context) { o.process.Pipes.Wait(ctx) }
 
-// tellNews sends the new process what this one has learned from its sessions since the pause.
-func (o *Old) tellNews() {
+// sendUpdate sends the new process what this one has learned from its sessions since the pause.
+func (o *Old) sendUpdate() {
 	// Release a0c238a, which has revision 0, counts failures in its own ledger. If either
 	// neighbour of this process is that release, the update must have the ledger too.
 	previous := o.process.previous
 	withLedger := o.revision == 0 || previous != nil && previous.revision == 0
-	news, err := o.process.remember(o.paused, withLedger)
+	news, err := o.process.marshalMemory(o.paused, withLedger)
 	o.mu.Lock()
 	fresh := err == nil && !slices.Equal(news, o.told)
 	o.told = news
@@ -266,10 +266,10 @@ func (o *Old) tellNews() {
 	}
 }
 
-// tellHistory sends the part of the program's history that has not been sent yet.
-func (o *Old) tellHistory() {
-	o.tellingHistory.Lock()
-	defer o.tellingHistory.Unlock()
+// sendHistory sends the part of the program's history that has not been sent yet.
+func (o *Old) sendHistory() {
+	o.sendingHistory.Lock()
+	defer o.sendingHistory.Unlock()
 	if o.history == nil || o.failed.Err() != nil {
 		return
 	}
@@ -282,8 +282,8 @@ func (o *Old) tellHistory() {
 // server must have stopped listing the session.
 func (p *Process) Ended(id string) {
 	if o := p.Next(); o != nil && o.isReady() {
-		o.tellNews()
-		o.tellHistory()
+		o.sendUpdate()
+		o.sendHistory()
 		o.tell(handover.Message{Ended: id})
 	}
 }

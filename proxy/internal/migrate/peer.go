@@ -81,7 +81,7 @@ func (p *peer) ask(key string, m handover.Message, sockets ...syscall.Conn) (*ha
 	} else if err != nil {
 		p.fail(err)
 	}
-	limit := time.AfterFunc(handover.Patience, func() {
+	limit := time.AfterFunc(handover.Timeout, func() {
 		if !p.link.Trusted() {
 			p.fail(handover.ErrSilent)
 		}

@@ -32,7 +32,7 @@ import (
 type Process struct {
 	Server    Server
 	Listeners accept.Listeners
-	Seats     accept.Seats
+	Slots     accept.Slots
 	Roster    *hold.Roster
 	Passwords *signon.Keeper
 	Audits    audit.Memory
@@ -139,8 +139,8 @@ type memory struct {
 }
 
 // marshalMemory returns what has been learned since a time, or everything if the time is zero.
-func (p *Process) remember(since time.Time, withLedger bool) (json.RawMessage, error) {
-	to := memory{Rulings: p.Passwords.Rulings(), RosterSnapshot: p.Roster.Snapshot(since)}
+func (p *Process) marshalMemory(since time.Time, withLedger bool) (json.RawMessage, error) {
+	to := memory{Rulings: p.Passwords.Snapshot(), RosterSnapshot: p.Roster.Snapshot(since)}
 	if withLedger {
 		p.UseLedger(func(l *attempts.Ledger) { to.Snapshot = l.Snapshot() })
 	}
@@ -151,7 +151,7 @@ func (p *Process) remember(since time.Time, withLedger bool) (json.RawMessage, e
 }
 
 // mergeMemory adds what the old process has learned.
-func (p *Process) recall(data json.RawMessage) error {
+func (p *Process) mergeMemory(data json.RawMessage) error {
 	from := memory{Audits: &p.Audits}
 	if err := json.Unmarshal(data, &from); err != nil {
 		return err
@@ -159,7 +159,7 @@ func (p *Process) recall(data json.RawMessage) error {
 	if from.Forecast != nil {
 		p.Forecast.Restart(from.Forecast, func(id string) bool { return p.Find(id) != nil })
 	}
-	p.Passwords.Inherit(from.Rulings)
+	p.Passwords.Merge(from.Rulings)
 	p.UseLedger(func(l *attempts.Ledger) { l.Merge(time.Now(), from.Snapshot) })
 	p.Roster.Merge(from.RosterSnapshot, func(id string) hold.Session {
 		if r := p.previous.remote(id); r != nil {

@@ -19,7 +19,7 @@ import (
 // A Remote stands for a [Session] that is still in the old process. It has the session's id, slot,
 // device name and place on the roster, and passes each request on to the old process.
 type Remote struct {
-	Seat *accept.Seat
+	Slot *accept.Slot
 
 	from   *New
 	entry  handover.Entry
@@ -63,8 +63,8 @@ func (r *Remote) End(e handover.End) bool {
 	return true
 }
 
-// Standing implements [hold.Session].
-func (r *Remote) Standing() (*hold.Hold, bool) { return r.hold.Load(), r.end.Load() != nil }
+// HoldState implements [hold.Session].
+func (r *Remote) HoldState() (*hold.Hold, bool) { return r.hold.Load(), r.end.Load() != nil }
 
 // LastHold returns how the session was last known to be held, or nil.
 func (r *Remote) LastHold() *hold.Hold {
@@ -85,7 +85,7 @@ func (r *Remote) LastActive() time.Time {
 // Probe asks the old process to probe the session, and then to move or describe it. The channel is
 // also closed after a few seconds, so that no client waits for an old process that has stalled.
 func (r *Remote) Probe(always bool) <-chan struct{} {
-	const patience = 4 * time.Second // a probe, and then a hash
+	const timeout = 4 * time.Second // a probe, and then a hash
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.probe == nil {
@@ -94,7 +94,7 @@ func (r *Remote) Probe(always bool) <-chan struct{} {
 		r.probe = probe
 		go func() {
 			defer end()
-			defer time.AfterFunc(patience, end).Stop()
+			defer time.AfterFunc(timeout, end).Stop()
 			r.want(always)
 		}()
 	}

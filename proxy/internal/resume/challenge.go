@@ -27,7 +27,7 @@ type Guesses struct {
 }
 
 // Exhausted reports whether so many tries have failed that the hold must end.
-func (g *Guesses) Spent() bool { return g.Wrong >= MaxWrong || g.Missed >= maxMissed }
+func (g *Guesses) Exhausted() bool { return g.Wrong >= MaxWrong || g.Missed >= maxMissed }
 
 // A Candidate is a held session, with what one client has proved of its credentials so far.
 type Candidate struct {
@@ -58,7 +58,7 @@ type Outcome struct {
 // first. If a session does not have the try's user, the try is not compared with it, and does not
 // count against it.
 func (c *Challenge) Answer(try Try, held []*Candidate) (o Outcome) {
-	hash, hashed := remembering(c.Hash)
+	hash, hashed := memoized(c.Hash)
 	defer func() {
 		if len(hashed) == 0 { // hash anyway, so that the time taken does not reveal who is on a list
 			c.Hash(nil, nil)
@@ -67,10 +67,10 @@ func (c *Challenge) Answer(try Try, held []*Candidate) (o Outcome) {
 	var missed *Candidate
 	compared := 0
 	for _, candidate := range held {
-		if compared == maxCompared || candidate.Guesses.Spent() {
+		if compared == maxCompared || candidate.Guesses.Exhausted() {
 			continue
 		}
-		concerned, right := candidate.hear(try, hash)
+		concerned, right := candidate.compare(try, hash)
 		if !concerned {
 			continue
 		}
@@ -84,7 +84,7 @@ func (c *Challenge) Answer(try Try, held []*Candidate) (o Outcome) {
 		o.Right = true
 		// An earlier try may have reached maxCompared before it came to this session.
 		for ; candidate.heard < len(c.right) && !c.Opens(candidate, candidate.List); candidate.heard++ {
-			candidate.hear(c.right[candidate.heard], hash)
+			candidate.compare(c.right[candidate.heard], hash)
 		}
 		if c.Opens(candidate, candidate.List) {
 			o.Opens = candidate
@@ -109,14 +109,14 @@ func (c *Challenge) Opens(candidate *Candidate, now *List) bool {
 
 // compare compares a try with the entries of its user. It reports whether there are any such entries,
 // and whether the try matches one.
-func (c *Candidate) hear(try Try, hash Hash) (concerned, right bool) {
-	if c.Guesses.Spent() {
+func (c *Candidate) compare(try Try, hash Hash) (concerned, right bool) {
+	if c.Guesses.Exhausted() {
 		return false, false
 	}
 	for _, e := range c.List.Entries {
 		for _, login := range try {
 			// An entry for a PIN with no user matches an empty user, or any user on the list.
-			isFor := slices.Contains(e.Users, login.User) || len(e.Users) == 0 && (login.User == "" || c.List.Names(login.User))
+			isFor := slices.Contains(e.Users, login.User) || len(e.Users) == 0 && (login.User == "" || c.List.HasUser(login.User))
 			if e.Kind != password || !isFor {
 				continue
 			}
@@ -136,7 +136,7 @@ func (c *Candidate) hear(try Try, hash Hash) (concerned, right bool) {
 }
 
 // memoized returns a hash that computes each result only once, and the map of its results.
-func remembering(hash Hash) (Hash, map[[2]string][]byte) {
+func memoized(hash Hash) (Hash, map[[2]string][]byte) {
 	sums := map[[2]string][]byte{}
 	return func(text, salt []byte) []byte {
 		key := [2]string{string(text), string(salt)}

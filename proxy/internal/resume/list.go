@@ -107,7 +107,7 @@ func (l *List) addOnce(e entry) {
 
 // AddLegacy adds a login from a snapshot of release a0c238a, which has no list. secret is nil if the
 // password was never seen.
-func (l *List) Inherit(user string, secret *Secret, isStored bool) {
+func (l *List) AddLegacy(user string, secret *Secret, isStored bool) {
 	e := entry{Kind: unseen, Users: userNames(user)}
 	switch {
 	case isStored:
@@ -121,7 +121,7 @@ func (l *List) Inherit(user string, secret *Secret, isStored bool) {
 // Legacy returns the single login that stands for the list in a snapshot for release a0c238a, in the
 // form that [List.AddLegacy] takes. If the list has several entries, it returns a login that nobody
 // can prove. The list must not be empty.
-func (l *List) Sole() (user string, secret *Secret, isStored bool) {
+func (l *List) Legacy() (user string, secret *Secret, isStored bool) {
 	e := l.Entries[len(l.Entries)-1]
 	if len(e.Users) > 0 {
 		user = e.Users[0]

@@ -158,7 +158,7 @@ func TestOnlyWrongPasswordsOfItsOwnUserEndAHold(t *testing.T) {
 		challenge.Answer(Try{{"BOB", "tulip"}}, held)
 	}
 	for n := range MaxWrong {
-		if held[0].Guesses.Spent() {
+		if held[0].Guesses.Exhausted() {
 			t.Fatalf("the hold ended after %d wrong passwords", n)
 		}
 		challenge.Answer(Try{{"ANN", "wrong"}}, held)

@@ -13,7 +13,7 @@ const maxAsked = 4
 func (l *List) Empty() bool { return len(l.Entries) == 0 }
 
 // HasUser reports whether any entry is for the given user.
-func (l *List) Names(user string) bool {
+func (l *List) HasUser(user string) bool {
 	return slices.ContainsFunc(l.Entries, func(e entry) bool { return slices.Contains(e.Users, user) })
 }
 

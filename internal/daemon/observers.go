@@ -15,7 +15,7 @@ import (
 
 // observerState is what the observers know of a session. Its field names are keys of the hand-over
 // format.
-type observed struct {
+type observerState struct {
 	Printer   *spool.Printer    `json:",omitempty"`
 	Environs  []*decode.Environ `json:",omitempty"`
 	Story     json.RawMessage   `json:",omitempty"`
@@ -31,7 +31,7 @@ func (p program) Adopt(h lease.Holding) lease.Claim { return p.leases.Adopt(h) }
 
 func (p program) Pack(session string) (_ json.RawMessage, ok bool) {
 	const diskTime = 100 * time.Millisecond // how much of the session's pause may be spent waiting for the disk
-	var l observed
+	var l observerState
 	if p.archive != nil {
 		if l.Printer, ok = p.archive.Printer(session, diskTime); !ok {
 			return nil, false
@@ -49,7 +49,7 @@ func (p program) Pack(session string) (_ json.RawMessage, ok bool) {
 }
 
 func (p program) Unpack(session string, data json.RawMessage) {
-	var l observed
+	var l observerState
 	_ = json.Unmarshal(data, &l) // the session can go on without this state
 	p.recorder.Adopt(session, l.Capture)
 	if p.archive != nil && l.Printer != nil {
@@ -64,7 +64,7 @@ func (p program) Unpack(session string, data json.RawMessage) {
 // consoleHistory is what the console remembers, or a later addition to that. Its field names are keys
 // of the hand-over format. Only the first part has the alerts, because after that the new process
 // follows them itself.
-type past struct {
+type consoleHistory struct {
 	History  json.RawMessage `json:",omitempty"`
 	Alerts   alert.Record    `json:",omitzero"`
 	Printers []api.Printer   `json:",omitempty"` // those that need attention, and have not moved yet
@@ -75,7 +75,7 @@ func (h *handOver) History() json.RawMessage {
 	if c == nil {
 		return nil
 	}
-	part := past{History: c.history.Export()}
+	part := consoleHistory{History: c.history.Export()}
 	if !h.sentAlerts {
 		part.Alerts = c.alerts.Record(time.Now())
 		part.Printers = c.history.Printers()
@@ -88,7 +88,7 @@ func (h *handOver) History() json.RawMessage {
 }
 
 func (p program) AddHistory(data json.RawMessage) {
-	var part past
+	var part consoleHistory
 	if p.console == nil || json.Unmarshal(data, &part) != nil { // the console can go on without its history
 		return
 	}

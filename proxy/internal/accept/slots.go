@@ -15,16 +15,16 @@ import (
 // shown why they are refused. Any more get only a line of text.
 const maxExplaining = 256
 
-type seatKind uint8
+type slotKind uint8
 
 const (
-	noSeat     seatKind = iota // not counted
+	noSlot     slotKind = iota // not counted
 	admitted                   // within the limits
 	explaining                 // over a limit, and negotiating in order to be told so
 )
 
-// Seats counts sessions against the policy's limits.
-type Seats struct {
+// Slots counts sessions against the policy's limits.
+type Slots struct {
 	// Holdable returns how many sessions could be held. That many more clients may negotiate while
 	// over a limit, because each may be returning to such a session.
 	Holdable func() int
@@ -37,21 +37,21 @@ type Seats struct {
 }
 
 // A Slot is one session's place in the counts of [Slots].
-type Seat struct {
+type Slot struct {
 	// Place counts the session against its rule's max_sessions. It moves and is released with the
 	// slot.
 	Place quota.Place
 
-	seats   *Seats
-	kind    seatKind
+	slots   *Slots
+	kind    slotKind
 	address netip.Addr // the client's address that it counts against, once known
 }
 
 // Slot returns a new slot, which is not counted yet.
-func (all *Seats) Seat() *Seat { return &Seat{Place: all.Rules.Place(), seats: all} }
+func (all *Slots) Slot() *Slot { return &Slot{Place: all.Rules.Place(), slots: all} }
 
 // Foresee returns the refusal that a new client would get for being over a limit, or nil.
-func (all *Seats) Foresee(limits policy.Limits, addr netip.Addr) *rewrite.Refusal {
+func (all *Slots) Foresee(limits policy.Limits, addr netip.Addr) *rewrite.Refusal {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	switch {
@@ -74,63 +74,63 @@ func overAddressLimit(limits policy.Limits) *rewrite.Refusal {
 }
 
 // Take counts a session that has just been accepted, against limits.sessions.
-func (s *Seat) Take(limits policy.Limits) {
-	s.seats.mu.Lock()
-	defer s.seats.mu.Unlock()
-	s.change(s.seats.taken[admitted] < limits.Sessions, netip.Addr{})
+func (s *Slot) Take(limits policy.Limits) {
+	s.slots.mu.Lock()
+	defer s.slots.mu.Unlock()
+	s.change(s.slots.taken[admitted] < limits.Sessions, netip.Addr{})
 }
 
 // takeAddress counts an admitted session against limits.sessions_per_address.
-func (s *Seat) takeAddress(addr netip.Addr, limits policy.Limits) {
-	s.seats.mu.Lock()
-	defer s.seats.mu.Unlock()
+func (s *Slot) takeAddress(addr netip.Addr, limits policy.Limits) {
+	s.slots.mu.Lock()
+	defer s.slots.mu.Unlock()
 	if s.kind == admitted {
-		s.change(s.seats.byAddress[addr] < limits.SessionsPerAddress, addr)
+		s.change(s.slots.byAddress[addr] < limits.SessionsPerAddress, addr)
 	}
 }
 
 // Grant counts a session without checking the limits. It is for a session that changes its client's
 // address, or that comes from the old process.
-func (s *Seat) Grant(isAdmitted bool, addr netip.Addr) {
+func (s *Slot) Grant(isAdmitted bool, addr netip.Addr) {
 	s.Place.Move(addr)
-	s.seats.mu.Lock()
-	defer s.seats.mu.Unlock()
+	s.slots.mu.Lock()
+	defer s.slots.mu.Unlock()
 	s.change(isAdmitted, addr)
 }
 
 // Release stops counting the session.
-func (s *Seat) Release() {
+func (s *Slot) Release() {
 	s.Place.Release()
-	s.seats.mu.Lock()
-	defer s.seats.mu.Unlock()
+	s.slots.mu.Lock()
+	defer s.slots.mu.Unlock()
 	s.leave()
 }
 
-// State returns the arguments that [Seat.Grant] would need.
-func (s *Seat) State() (isAdmitted bool, addr netip.Addr) {
-	s.seats.mu.Lock()
-	defer s.seats.mu.Unlock()
+// State returns the arguments that [Slot.Grant] would need.
+func (s *Slot) State() (isAdmitted bool, addr netip.Addr) {
+	s.slots.mu.Lock()
+	defer s.slots.mu.Unlock()
 	return s.kind == admitted, s.address
 }
 
-func (s *Seat) change(isAdmitted bool, addr netip.Addr) {
+func (s *Slot) change(isAdmitted bool, addr netip.Addr) {
 	s.leave()
 	s.address = addr
 	if isAdmitted {
 		s.kind = admitted
-	} else if s.seats.taken[explaining] < maxExplaining+s.seats.Holdable() {
+	} else if s.slots.taken[explaining] < maxExplaining+s.slots.Holdable() {
 		s.kind = explaining
 	}
 	s.count(1)
 }
 
-func (s *Seat) leave() {
+func (s *Slot) leave() {
 	s.count(-1)
-	s.kind, s.address = noSeat, netip.Addr{}
+	s.kind, s.address = noSlot, netip.Addr{}
 }
 
-func (s *Seat) count(n int) {
-	all := s.seats
+func (s *Slot) count(n int) {
+	all := s.slots
 	all.taken[s.kind] += n
 	if s.kind != admitted || !s.address.IsValid() {
 		return

@@ -35,11 +35,11 @@ func (e *Stopped) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 type secret struct {
 	signOn *policy.SignOn
 	tag    func() []byte
-	states map[string]*standing // by placeOf the host
+	states map[string]*passwordState // by placeOf the host
 }
 
 func newSecret(signOn *policy.SignOn) *secret {
-	return &secret{signOn, sync.OnceValue(func() []byte { return tagOf(signOn) }), map[string]*standing{}}
+	return &secret{signOn, sync.OnceValue(func() []byte { return tagOf(signOn) }), map[string]*passwordState{}}
 }
 
 // tagOf returns a short hash, by which a store can tell a new password from a stopped one. It is slow
@@ -55,11 +55,11 @@ func tagOf(s *policy.SignOn) []byte {
 func placeOf(h *policy.Host) string { return fmt.Sprintf("%s level %d", h.Address, h.PasswordLevel) }
 
 // A passwordState is what is known of one password on one host. The keeper's lock guards it.
-type standing struct {
+type passwordState struct {
 	secret *secret
 	place  string
 
-	ruling
+	decision
 	trying     int       // attempts in flight
 	unanswered int       // attempts with no verdict, until one is accepted
 	accepted   time.Time // when this process last saw the host accept it
@@ -69,7 +69,7 @@ type standing struct {
 // A decision says whether a password is stopped. It is the part of a passwordState that is stored, as
 // JSON. Of two decisions, the later one wins. A decision to allow is stored too, so that a store which
 // has merely lost a stop does not allow anything.
-type ruling struct {
+type decision struct {
 	Stopped bool      `json:"stopped"`
 	Since   time.Time `json:"since"`
 	Code    string    `json:"code,omitempty"`
@@ -78,24 +78,24 @@ type ruling struct {
 
 // key returns the store's key for the decision. Its first call is slow, so do not call it with the
 // keeper's lock held.
-func (s *standing) key() string {
+func (s *passwordState) key() string {
 	return fmt.Sprintf("signon %s %s %x", s.place, s.secret.signOn.User, s.secret.tag())
 }
 
 // proofKey returns the store's key for the time of the last decision under which the password was
 // accepted. It has a key of its own, so that an acceptance can never overwrite another proxy's stop.
-func (s *standing) proofKey() string { return s.key() + " accepted" }
+func (s *passwordState) proofKey() string { return s.key() + " accepted" }
 
 // proof returns what is stored under proofKey, as JSON, once the password is proven.
-func (s *standing) proof() string { return `"` + s.Since.UTC().Format(time.RFC3339Nano) + `"` }
+func (s *passwordState) proof() string { return `"` + s.Since.UTC().Format(time.RFC3339Nano) + `"` }
 
-func (s *standing) adopt(r ruling) {
-	s.ruling, s.unanswered, s.accepted, s.proven = r, 0, time.Time{}, false
+func (s *passwordState) adopt(r decision) {
+	s.decision, s.unanswered, s.accepted, s.proven = r, 0, time.Time{}, false
 }
 
 // decide makes a new decision. Its time is after that of the last decision, even if another proxy's
 // clock is ahead of ours.
-func (s *standing) overrule(r ruling) {
+func (s *passwordState) decide(r decision) {
 	r.Since = time.Now().Round(0)
 	if !r.Since.After(s.Since) {
 		r.Since = s.Since.Add(time.Millisecond)
@@ -103,11 +103,11 @@ func (s *standing) overrule(r ruling) {
 	s.adopt(r)
 }
 
-func (s *standing) stop(h *policy.Host, code, why string) *Stopped {
-	s.overrule(ruling{Stopped: true, Code: code, Reason: why + "; it is not sent again until its file is saved, or it is allowed by the console or the signons command"})
+func (s *passwordState) stop(h *policy.Host, code, why string) *Stopped {
+	s.decide(decision{Stopped: true, Code: code, Reason: why + "; it is not sent again until its file is saved, or it is allowed by the console or the signons command"})
 	return s.stoppedOn(h)
 }
 
-func (s *standing) stoppedOn(h *policy.Host) *Stopped {
+func (s *passwordState) stoppedOn(h *policy.Host) *Stopped {
 	return &Stopped{Host: h.Name, User: s.secret.signOn.User, Code: s.Code, Reason: s.Reason, Since: s.Since}
 }

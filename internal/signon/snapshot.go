@@ -8,11 +8,11 @@ import (
 
 // Snapshot returns the latest decision on each stored password, and the proofs that passwords were
 // accepted, for the new process of an upgrade. The keys and values are those of the store.
-func (k *Keeper) Rulings() map[string]json.RawMessage {
+func (k *Keeper) Snapshot() map[string]json.RawMessage {
 	all := map[string]json.RawMessage{}
 	for s := range k.uses(func(*policy.Host, *policy.SignOn) bool { return true }) {
 		k.mu.Lock()
-		r, proven, proof := s.ruling, s.proven, s.proof()
+		r, proven, proof := s.decision, s.proven, s.proof()
 		k.mu.Unlock()
 		if proven {
 			all[s.proofKey()] = json.RawMessage(proof)
@@ -25,14 +25,14 @@ func (k *Keeper) Rulings() map[string]json.RawMessage {
 }
 
 // Merge takes the proofs in a snapshot, and each decision that is later than the keeper's own.
-func (k *Keeper) Inherit(rulings map[string]json.RawMessage) {
-	if len(rulings) == 0 { // return early, because the keys are slow to compute
+func (k *Keeper) Merge(snapshot map[string]json.RawMessage) {
+	if len(snapshot) == 0 { // return early, because the keys are slow to compute
 		return
 	}
 	for s := range k.uses(func(*policy.Host, *policy.SignOn) bool { return true }) {
-		var r ruling
-		_ = json.Unmarshal(rulings[s.key()], &r) // a missing decision has the zero time, and so never wins
-		proof := string(rulings[s.proofKey()])
+		var r decision
+		_ = json.Unmarshal(snapshot[s.key()], &r) // a missing decision has the zero time, and so never wins
+		proof := string(snapshot[s.proofKey()])
 		k.mu.Lock()
 		if r.Since.After(s.Since) {
 			s.adopt(r)
