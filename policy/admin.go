@@ -16,12 +16,11 @@ import (
 
 const shortestToken, longestToken = 16, 512
 
-// Admin says where the console, its API and the metrics are served. The zero
-// value means nowhere.
+// Admin says where the console, its API and the metrics are served. With the zero value, they are not served.
 type Admin struct {
 	Listen string      // host:port; port 0 asks for any free port
-	Token  Secret      // that of token_file, if there is one
-	Users  []AdminUser // every token, that one too
+	Token  Secret      // the token in token_file, if the file has that key
+	Users  []AdminUser // the holder of every token, including that of token_file
 	TLS    *tls.Config // nil for plain HTTP, which only a loopback address may have
 	Names  []string    // DNS names that a request may be addressed to, in lower case
 }
@@ -111,7 +110,7 @@ func (l *loader) tokenFile(n *yaml.Node) string {
 	return text
 }
 
-// restartReasons lists what next changes that a server started with a cannot take up.
+// restartReasons lists the differences between a and next that a running admin server cannot apply.
 func (a Admin) restartReasons(next Admin) []string {
 	switch {
 	case a.Listen != next.Listen:

@@ -16,14 +16,15 @@ const mostFailures = 1000
 // BlockTime is how long a failed sign-on counts towards max_failures, and how long a block lasts.
 const BlockTime = 15 * time.Minute
 
-// An Audit says what is done with the screens of a rule's sessions.
+// An Audit says what the proxy does with the screens of a rule's sessions.
 type Audit struct {
-	// User and Password are the rows and columns of those fields on the sign-on screen.
-	// Both are zero unless the rule describes it.
+	// User and Password are the row and column of each of those fields on the sign-on screen. Both are zero
+	// unless the rule gives them.
 	User, Password [2]int
 	// MaxFailures, unless zero, is how many failed sign-ons block an address.
 	MaxFailures int
-	// MaxUserFailures, unless zero, is how many block a user, from whatever addresses they come.
+	// MaxUserFailures, unless zero, is how many failed sign-ons block a user, from whatever addresses they
+	// come.
 	MaxUserFailures int
 	// Watch lets an operator see the live screen.
 	Watch bool
@@ -33,7 +34,7 @@ type Audit struct {
 	denied *profileList // nil unless the rule has deny_profiles
 }
 
-// auditFields returns the keys that make r.Audit, which any of them implies.
+// auditFields returns the keys of a rule that fill r.Audit. Any of them turns auditing on.
 func (l *loader) auditFields(r *Rule) []field {
 	var off *yaml.Node // the value of audit, if that is false
 	audit := func() *Audit {
@@ -82,6 +83,7 @@ func (l *loader) maxFailures(n *yaml.Node, a *Audit) {
 	}
 }
 
+// signOnForm reads where the sign-on screen has its user and password fields.
 func (l *loader) signOnForm(n *yaml.Node, a *Audit) {
 	place := func(key string, at *[2]int) field {
 		return field{Key: key, Missing: "add the row and column of its first character, as in " + key + ": [6, 53]", Read: func(n *yaml.Node) {

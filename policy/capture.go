@@ -36,7 +36,8 @@ func (l *loader) capture(n *yaml.Node) {
 		{Key: "max_size", Read: func(n *yaml.Node) { c.MaxSize = l.Size(n, "max_size", leastSize) }},
 		{Key: "max_age", Read: func(n *yaml.Node) { c.MaxAge = l.Duration(n, "max_age", time.Minute) }},
 		{Key: "unsafe_show_secrets", Read: func(n *yaml.Node) {
-			if c.ShowSecrets = l.Boolean(n, "unsafe_show_secrets"); c.ShowSecrets {
+			c.ShowSecrets = l.Boolean(n, "unsafe_show_secrets")
+			if c.ShowSecrets {
 				l.Warnf(n, "unsafe_show_secrets writes passwords into captures; remove it once you have what you need")
 			}
 		}},
@@ -49,8 +50,8 @@ func (l *loader) capture(n *yaml.Node) {
 	}
 }
 
-// MayCapture reports whether a rule that captures could match f, whatever
-// f.Unknown turns out to be. It does not allocate.
+// MayCapture reports whether a rule that captures could match f, whatever the facts in f.Unknown turn out to
+// be. It does not allocate.
 func (p *Policy) MayCapture(f Facts) bool {
 	return p.mayMatch(f, func(r *Rule) bool { return r.Capture })
 }

@@ -22,7 +22,7 @@ type Command struct {
 }
 
 var (
-	// In double braces, a word is no placeholder.
+	// A word in double braces is not a placeholder: {{pdf}} stands for the text {pdf}.
 	commandPlaceholder = regexp.MustCompile(`\{\{\w+\}\}|\{[A-Za-z]\w*\}`)
 	shellName          = regexp.MustCompile(`^(ba|da|k|z)?sh$`)
 	shellScriptFlag    = regexp.MustCompile(`^-[a-z]*c$`)
@@ -50,8 +50,8 @@ func (c *Command) Files() (exts []string) {
 	return exts
 }
 
-// Expand returns the arguments with each placeholder replaced by its value, whose key has no braces.
-// A dash at the start of a value becomes an underscore, so that no value is taken for a flag.
+// Expand returns the arguments with each placeholder replaced by its value. The keys of values have no braces.
+// A dash at the start of a value becomes an underscore, so that the program cannot take the value for a flag.
 func (c *Command) Expand(values map[string]string) []string {
 	replace := func(placeholder string) string {
 		name := placeholder[1 : len(placeholder)-1]
@@ -70,7 +70,7 @@ func (c *Command) Expand(values map[string]string) []string {
 	return args
 }
 
-// WarningAbout returns a warning at the place where p's file has c.
+// WarningAbout returns a warning at the position of c in the policy file.
 func (p *Policy) WarningAbout(c *Command, message string) Problem {
 	return Problem{File: p.Path, Line: c.at.line, Column: c.at.column, Message: message, Warning: true}
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
-// A conditionSummary is what the checks of a rule ask about a condition's values. It is
-// worked out once, however many rules share them.
+// A conditionSummary holds what the checks of a rule need to know about a condition's values. It is worked out
+// once, however many rules share the condition.
 type conditionSummary struct {
 	kinds    []decode.Kind // those that the condition allows
 	hasStar  bool          // whether a value is "*"
@@ -85,6 +85,6 @@ func hasMany(r iprange.Range) bool {
 	return r.Contains(beyond)
 }
 
-// isVast reports whether r is wider than any site: than fc00::/7, the widest
-// private range. So 0.0.0.0/0 cannot pass as two halves.
+// isVast reports whether r is wider than any site's network. The limit is fc00::/7, the widest private range.
+// So 0.0.0.0/0 does not pass even if it is written as two halves.
 func isVast(r iprange.Range) bool { return r.Last.AsSlice()[0]-r.First.AsSlice()[0] > 1 }

@@ -6,18 +6,18 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
-// A conditionIndex files the conditions for one key of a match under each of their values.
+// A conditionIndex holds the conditions for one key of a match, and finds them by any of their values.
 type conditionIndex struct {
 	key       string
 	filed     map[*condition]bool
 	addresses iprange.Index[entry]
 	patterns  wildcard.Index[entry]
-	lists     int                   // how many the two have
-	probes    memo[*condition, int] // the best for each long list, which many rules may share
+	lists     int                   // how many lists addresses and patterns have together
+	probes    memo[*condition, int] // the index of the rarest value of each long condition, which many rules may share
 }
 
-// An entry puts a condition in one list of an index. The first entry of each list
-// holds one of 64 bits, which stands for that list, and for others if there are more.
+// An entry is a condition in one list of an index. Each list is given one of 64 bits, which its first entry
+// holds. If there are more than 64 lists, some share a bit.
 type entry struct {
 	*filedCondition
 	bit uint64
@@ -26,10 +26,10 @@ type entry struct {
 type filedCondition struct {
 	*condition
 	firstRule int    // the number of the first rule that has it
-	bits      uint64 // those of all the lists that it is in
+	bits      uint64 // the bits of all the lists that it is in
 }
 
-// candidates include every condition that covers a given one.
+// candidates are the conditions that may cover a given one. They include every condition that does.
 type candidates struct {
 	key   string
 	lists [][]entry // each in the order of firstRule
@@ -37,7 +37,8 @@ type candidates struct {
 	masks []uint64 // for some values of the given condition, the bits of the lists that match
 }
 
-// admits is a quick test that every covering condition passes.
+// admits reports whether e may cover the given condition. It is a quick test that rules out most of those that
+// do not.
 func (c *candidates) admits(e entry) bool {
 	for _, mask := range c.masks {
 		if e.bits&mask == 0 {
@@ -70,7 +71,7 @@ func (x *conditionIndex) add(c *condition, rule int, steps *budget.Steps) {
 	}
 }
 
-// candidates takes a nil condition for a rule that does not have the key.
+// candidates returns the conditions that may cover c. c is nil for a rule that does not have the key.
 func (x *conditionIndex) candidates(c *condition, steps *budget.Steps) candidates {
 	if c == nil {
 		return x.counted(x.patterns.Lookup("*", steps))
@@ -91,8 +92,8 @@ func (x *conditionIndex) candidates(c *condition, steps *budget.Steps) candidate
 
 func (c *condition) probeCount() int { return len(c.values) + len(c.ranges) }
 
-// rarest returns the conditions that may match the value of c that the fewest do.
-// What covers c covers each of its values, so no others can cover it.
+// rarest finds the value of c that the fewest conditions may match, and returns those conditions. A condition
+// that covers c must match each of its values, so no other condition can cover c.
 func (x *conditionIndex) rarest(c *condition, steps *budget.Steps) candidates {
 	if probe, ok := x.probes[c]; ok {
 		return x.probe(c, probe, steps)

@@ -14,11 +14,11 @@ import (
 // shortList is the length up to which trying each member is faster than an index.
 const shortList = 8
 
-// A coverage tells whether one rule matches all that another does. Once its steps
-// are spent, it finds that none does.
+// A coverage tells whether one rule covers another, which means that it matches every session that the other
+// matches. Once its steps are spent, it always answers no.
 type coverage struct {
 	steps    budget.Steps
-	verdicts memo[[2]*condition, bool] // those that took long to reach
+	results  memo[[2]*condition, bool] // whether one condition covers another, if that took long to work out
 	ranges   memo[*condition, []iprange.Range]
 	patterns memo[*condition, *wildcard.Index[string]]
 }
@@ -39,23 +39,23 @@ func (v *coverage) covers(r, later *Rule) bool {
 
 func (v *coverage) coversCondition(outer, inner *condition) bool {
 	pair := [2]*condition{outer, inner}
-	if verdict, known := v.verdicts[pair]; known {
-		return verdict
+	if covered, known := v.results[pair]; known {
+		return covered
 	}
 	before := v.steps
-	var verdict bool
+	var covered bool
 	switch {
 	case outer.isClient():
-		verdict = every(inner.ranges, func(r iprange.Range) bool { return v.coversRange(outer, r) })
+		covered = every(inner.ranges, func(r iprange.Range) bool { return v.coversRange(outer, r) })
 	case outer.hours != nil:
-		verdict = v.steps.Spend(budget.PerEntry) && outer.hours.covers(inner.hours)
+		covered = v.steps.Spend(budget.PerEntry) && outer.hours.covers(inner.hours)
 	default:
-		verdict = every(inner.values, func(value string) bool { return v.coversValue(outer, value) })
+		covered = every(inner.values, func(value string) bool { return v.coversValue(outer, value) })
 	}
 	if before-v.steps > 4*budget.PerEntry {
-		v.verdicts.put(pair, verdict)
+		v.results.put(pair, covered)
 	}
-	return verdict
+	return covered
 }
 
 // coversRange reports whether a single range of c holds all of inner.
@@ -71,8 +71,8 @@ func (v *coverage) coversRange(c *condition, inner iprange.Range) bool {
 	return after > 0 && ranges[after-1].Contains(inner.Last)
 }
 
-// outermost sorts ranges and drops each that ends within one before it, so that both
-// their first and their last addresses ascend.
+// outermost sorts ranges, and drops each range that lies within an earlier one. Both the first and the last
+// addresses of the result are then in ascending order.
 func outermost(ranges []iprange.Range) (kept []iprange.Range) {
 	var end netip.Addr
 	for _, r := range slices.SortedFunc(slices.Values(ranges), func(a, b iprange.Range) int { return a.First.Compare(b.First) }) {

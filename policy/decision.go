@@ -27,15 +27,16 @@ type Decision struct {
 	Set map[string]string
 }
 
-// decidedRuleName is the name of a decision's rule, where no rule of the policy matches.
+// decidedRuleName names the rule that a [Decision] makes if no rule of the policy matches.
 const decidedRuleName = "Decide"
 
-// With returns r, which may be nil, as d changes it. d's names take the place of the rule's
-// device or device_map. Each of d's variables takes the place of what the rule's set,
-// default or remove says of it. All else that the rule says holds, and a rule that denies
-// is returned as it is. The error says what a policy file could not have had either.
+// With returns a rule like r, which may be nil, with the decision applied. r is not modified. The device names
+// of d replace the rule's device or device_map. Each variable of d replaces what the rule's set, default or
+// remove says about that variable. The rest of the rule stays. If r denies, it is returned as it is. It is an
+// error if d has a name or a value that a policy file could not have.
 func (r *Rule) With(d Decision) (*Rule, error) {
-	if r != nil && r.Deny != "" || d.Deny == "" && d.Device == "" && len(d.Spares)+len(d.Set) == 0 {
+	changesNothing := d.Deny == "" && d.Device == "" && len(d.Spares)+len(d.Set) == 0
+	if changesNothing || r != nil && r.Deny != "" {
 		return r, nil
 	}
 	changed := Rule{Name: decidedRuleName}
@@ -96,7 +97,8 @@ func (r *Rule) takeVariables(values map[string]string) error {
 			return fmt.Errorf("bad value for %s: %w", name, err)
 		}
 		set = append(set, Assignment{Name: name, value: template.Template{{Text: values[key]}}})
-		r.Set, r.Default = slices.DeleteFunc(slices.Clone(r.Set), isNamed), slices.DeleteFunc(slices.Clone(r.Default), isNamed)
+		r.Set = slices.DeleteFunc(slices.Clone(r.Set), isNamed)
+		r.Default = slices.DeleteFunc(slices.Clone(r.Default), isNamed)
 		r.Remove = withoutName(r.Remove, name)
 	}
 	r.Set = slices.Concat(r.Set, set)

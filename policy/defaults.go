@@ -10,10 +10,9 @@ import (
 	"strconv"
 )
 
-// WithDefaults returns p with a policy file's default in the place of each zero value that a
-// session could not work with. It is for a Policy that a program has written as a literal.
-// p is not modified, and is itself the result if it lacks nothing. The error says why no
-// client could be served.
+// WithDefaults is for a Policy that a program has written as a literal. It returns a copy in which each zero
+// value that a session could not work with has the policy file's default. If p lacks nothing, it returns p
+// itself. p is never modified. It is an error if the policy could serve no client.
 //
 // A listener needs only Listen, and Host unless the policy has just one. A host needs only
 // Address, and need not be in Hosts. A PasswordLevel of zero is level 0.
@@ -23,11 +22,14 @@ func (p *Policy) WithDefaults() (*Policy, error) {
 	}
 	d := defaulter{hosts: map[*Host]*Host{}}
 	full := *p
-	full.Hosts, full.Listeners, full.Rules = map[string]*Host{}, slices.Clone(p.Listeners), slices.Clone(p.Rules)
+	full.Hosts = map[string]*Host{}
+	full.Listeners = slices.Clone(p.Listeners)
+	full.Rules = slices.Clone(p.Rules)
 	d.policy = &full
 	var listed []*Host
 	for _, name := range slices.Sorted(maps.Keys(p.Hosts)) {
-		full.Hosts[name], listed = d.host(p.Hosts[name], name), append(listed, p.Hosts[name])
+		full.Hosts[name] = d.host(p.Hosts[name], name)
+		listed = append(listed, p.Hosts[name])
 	}
 	for i, ln := range p.Listeners {
 		full.Listeners[i] = d.listener(ln, listed)
@@ -49,24 +51,26 @@ func (p *Policy) WithDefaults() (*Policy, error) {
 	return &full, nil
 }
 
-// withDefaults leaves a Drain of zero alone if any limit is given, since a file may say that too.
+// withDefaults fills in the limits that are zero. If any limit is given, a Drain of zero stays, because a file
+// may say drain: 0s too.
 func (l Limits) withDefaults() Limits {
 	usual := defaultLimits()
 	if l == (Limits{}) {
 		return usual
 	}
-	l.Sessions, l.SessionsPerAddress = cmp.Or(l.Sessions, usual.Sessions), cmp.Or(l.SessionsPerAddress, usual.SessionsPerAddress)
+	l.Sessions = cmp.Or(l.Sessions, usual.Sessions)
+	l.SessionsPerAddress = cmp.Or(l.SessionsPerAddress, usual.SessionsPerAddress)
 	l.Handshake = cmp.Or(l.Handshake, usual.Handshake)
 	return l
 }
 
-// A defaulter gives the parts of a policy their defaults. Each method returns the part that
-// it was given, or a copy if that lacks something.
+// A defaulter gives the parts of a policy their defaults. Each method returns the part that it was given if
+// that is complete, and otherwise a completed copy.
 type defaulter struct {
 	policy *Policy         // the result
-	hosts  map[*Host]*Host // the result's, by the caller's
+	hosts  map[*Host]*Host // the completed host for each of the caller's
 	lists  memo[hostsKey, []*Host]
-	err    error // the first
+	err    error // the first error
 }
 
 // A hostsKey identifies a list of hosts, which thousands of listeners may share.
@@ -79,7 +83,7 @@ func (d *defaulter) errorf(format string, args ...any) {
 	d.err = cmp.Or(d.err, fmt.Errorf(format, args...))
 }
 
-// host takes the host's key in Hosts, which is empty if only a listener has it.
+// host completes h. key is its key in Policy.Hosts, or empty if only a listener has the host.
 func (d *defaulter) host(h *Host, key string) *Host {
 	if h == nil {
 		d.errorf("the policy has a nil host")
@@ -89,8 +93,10 @@ func (d *defaulter) host(h *Host, key string) *Host {
 		return known
 	}
 	full := *h
-	full.Address, full.CCSID = d.address(h, h.Address), cmp.Or(h.CCSID, defaultCCSID)
-	full.Name, full.Standby = cmp.Or(h.Name, key, full.Address), slices.Clone(h.Standby)
+	full.Address = d.address(h, h.Address)
+	full.CCSID = cmp.Or(h.CCSID, defaultCCSID)
+	full.Name = cmp.Or(h.Name, key, full.Address)
+	full.Standby = slices.Clone(h.Standby)
 	for i, address := range h.Standby {
 		full.Standby[i] = d.address(h, address)
 	}
@@ -119,14 +125,16 @@ func (d *defaulter) address(h *Host, address string) string {
 	return address
 }
 
-// listener takes the caller's Hosts, which are those of a listener that names none.
+// listener completes ln. listed are the hosts in the caller's Policy.Hosts, which a listener gets if it names
+// none.
 func (d *defaulter) listener(ln *Listener, listed []*Host) *Listener {
 	if ln == nil {
 		d.errorf("the policy has a nil listener")
 		return nil
 	}
 	full := *ln
-	full.Name, full.KeepAlive = cmp.Or(ln.Name, ln.Listen), cmp.Or(ln.KeepAlive, defaultKeepAlive)
+	full.Name = cmp.Or(ln.Name, ln.Listen)
+	full.KeepAlive = cmp.Or(ln.KeepAlive, defaultKeepAlive)
 	switch {
 	case len(ln.Hosts) > 0:
 		listed = ln.Hosts
@@ -147,7 +155,8 @@ func (d *defaulter) listener(ln *Listener, listed []*Host) *Listener {
 		}
 		return hosts
 	})
-	if full.Name == ln.Name && full.KeepAlive == ln.KeepAlive && full.Host == ln.Host && len(ln.Hosts) > 0 && &full.Hosts[0] == &ln.Hosts[0] {
+	sameHosts := full.Host == ln.Host && len(ln.Hosts) > 0 && &full.Hosts[0] == &ln.Hosts[0]
+	if sameHosts && full.Name == ln.Name && full.KeepAlive == ln.KeepAlive {
 		return ln
 	}
 	return &full

@@ -12,26 +12,26 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
-// A DeviceMap is a table that gives device names to clients by their address, or by a
-// host name that a [Resolver] has looked up.
-// Rules that read the same columns of a file share one. A nil DeviceMap lists nobody.
+// A DeviceMap is a table that gives device names to clients by their address, or by a host name that a
+// [Resolver] has looked up. Rules that read the same columns of the same file share one DeviceMap. A nil
+// DeviceMap lists no client.
 type DeviceMap struct {
 	Path      string
-	Variables []string // those that some row gives a value
+	Variables []string // the variables to which some row gives a value
 
-	columns []string // of variables, in the order of the file, which is the order on the wire
+	columns []string // the variables that have a column, in the order of the file, which is also their order on the wire
 	clients map[netip.Addr]*listing
 	named   map[string]*listing
-	devices map[string]listed
+	devices map[string]rowIndex
 
-	resolved atomic.Pointer[map[netip.Addr]*listing] // the named ones
+	resolved atomic.Pointer[map[netip.Addr]*listing] // the listings in named, by the addresses that DNS gave
 }
 
 // A DeviceRow is one row of a [DeviceMap].
 type DeviceRow struct {
 	Line   int
 	Device string
-	Set    []Assignment // its cells that are not empty; they outrank the rule's own actions
+	Set    []Assignment // its variables' cells that are not empty; they override the rule's own actions
 }
 
 // cell returns the value that the row gives a variable, or "".
@@ -53,8 +53,8 @@ type listing struct {
 	indexes map[string]int // of the rows, by device; nil if there are only a few
 }
 
-// listed says where a device name is in a map.
-type listed struct {
+// A rowIndex says where a device name is in a map.
+type rowIndex struct {
 	in    *listing
 	index int
 }
@@ -99,12 +99,12 @@ func (m *DeviceMap) listing(client netip.Addr) *listing {
 func (m *DeviceMap) pool(client netip.Addr) (Pool, error) {
 	l := m.listing(client)
 	if l == nil {
-		return Pool{}, sentencef("No device name is listed for %s.", iprange.PlainAddr(client))
+		return Pool{}, screenErrorf("No device name is listed for %s.", iprange.PlainAddr(client))
 	}
 	return Pool{listing: l, size: len(l.rows), text: l.names}, nil
 }
 
-// finish is called once the listing has all its rows.
+// finish fills in names and indexes. It is called once the listing has all its rows.
 func (l *listing) finish() {
 	const fewRows = 8
 	names := make([]string, len(l.rows))
@@ -130,7 +130,7 @@ func (l *listing) index(name string) (int, bool) {
 	return max(i, 0), i >= 0
 }
 
-// listings returns those of all clients, in no order.
+// listings returns the listing of every client, in no order.
 func (m *DeviceMap) listings() []*listing {
 	return slices.AppendSeq(slices.Collect(maps.Values(m.clients)), maps.Values(m.named))
 }
@@ -139,7 +139,7 @@ func (m *DeviceMap) listings() []*listing {
 func byLine(a, b *listing) int { return a.rows[0].Line - b.rows[0].Line }
 
 func newDeviceMap(path string) *DeviceMap {
-	return &DeviceMap{Path: path, clients: map[netip.Addr]*listing{}, named: map[string]*listing{}, devices: map[string]listed{}}
+	return &DeviceMap{Path: path, clients: map[netip.Addr]*listing{}, named: map[string]*listing{}, devices: map[string]rowIndex{}}
 }
 
 // mapVariables returns the variables of r's device map as assignments without values,

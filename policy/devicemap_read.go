@@ -12,15 +12,16 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/template"
 )
 
-// A mapSource is all that decides what a DeviceMap holds.
+// A mapSource identifies a DeviceMap: rules with equal sources share one.
 type mapSource struct {
 	path   string
 	chosen devicetable.Columns
 }
 
-// deviceMap reads a file's name, or a mapping that also names its columns.
+// deviceMap reads the value of device_map, which is a file's name or a mapping that also names the columns.
 func (l *loader) deviceMap(n *yaml.Node) *DeviceMap {
-	file, chosen := n, devicetable.Columns{}
+	file := n
+	chosen := devicetable.Columns{}
 	if n.Kind == yaml.MappingNode {
 		file = nil
 		l.Mapping(n, "device_map", []field{
@@ -84,7 +85,7 @@ func (m *DeviceMap) add(row *devicetable.Row) {
 			m.clients[row.Client.Addr] = l
 		}
 	}
-	m.devices[row.Device] = listed{l, len(l.rows)}
+	m.devices[row.Device] = rowIndex{l, len(l.rows)}
 	l.rows = append(l.rows, entry)
 	for _, name := range m.columns {
 		if entry.cell(name) != "" && !slices.Contains(m.Variables, name) {
@@ -97,7 +98,7 @@ func (m *DeviceMap) add(row *devicetable.Row) {
 	}
 }
 
-// checkDeviceMap looks at the rest of a rule that has a device_map.
+// checkDeviceMap notes where the other keys of a rule conflict with its device_map.
 func (l *loader) checkDeviceMap(r *Rule, keys map[string]*yaml.Node) {
 	m := r.DeviceMap
 	at := &yaml.Node{Line: r.mapLine, Column: r.mapColumn}

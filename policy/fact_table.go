@@ -21,10 +21,10 @@ import (
 type Fact struct {
 	// Key is its key in a rule's match.
 	Key string
-	// Name is what people give its value as, in a flag or in a test case. It is empty for a
+	// Name is the flag, or the key of a test case, in which people give the fact's value. It is empty for a
 	// fact that follows from another.
 	Name string
-	// Usage says what to give. The word in backquotes stands for the value.
+	// Usage is the help text of that flag. The word in backquotes stands for the value.
 	Usage string
 	// Boolean says that its values are true and false.
 	Boolean bool
@@ -86,7 +86,7 @@ func factTable() [matchKeys]Fact {
 	}}
 }
 
-// NamedFacts returns the facts that people can give a value.
+// NamedFacts returns the facts that have a [Fact.Name].
 func NamedFacts() []Fact {
 	table := factTable()
 	return slices.DeleteFunc(table[:], func(f Fact) bool { return f.Name == "" })
@@ -103,7 +103,8 @@ func (fact Fact) Set(f *Facts, text string, zone *time.Location) error {
 	return nil
 }
 
-// Learn takes from a client's variables those facts that f lacks.
+// Learn fills in those of f's User, Device and Password that are empty, from the variables that a client has
+// sent.
 func (f *Facts) Learn(vars decode.Vars) {
 	for _, fact := range factTable() {
 		if fact.claim != nil {
@@ -112,7 +113,8 @@ func (f *Facts) Learn(vars decode.Vars) {
 	}
 }
 
-// Claiming returns f with each fact that vars give in place of the one that it had.
+// Claiming returns f with the User, Device and Password that vars give. Unlike [Facts.Learn], it replaces a
+// value that f has already.
 func (f Facts) Claiming(vars decode.Vars) Facts {
 	for _, fact := range factTable() {
 		if fact.claim != nil {
@@ -127,7 +129,7 @@ func (p *Policy) MatchesOn(key string) bool {
 	return slices.ContainsFunc(p.Rules, func(r *Rule) bool { return r.condition(key) != nil })
 }
 
-// parseClientFact also takes an address with its port, as the log and the console show it.
+// parseClientFact reads a client's address. It may have a port, as it does in the log and the console.
 func parseClientFact(f *Facts, text string, _ *time.Location) (err error) {
 	if withPort, err := netip.ParseAddrPort(text); err == nil {
 		text = withPort.Addr().String()

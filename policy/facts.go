@@ -60,7 +60,8 @@ func passwordKindNames() (names []string) {
 // String returns the kind as the policy file spells it.
 func (k PasswordKind) String() string { return cmp.Or(string(k), "none") }
 
-// passwordKindOf counts a password before a ticket, so that adding a ticket hides no password.
+// passwordKindOf returns the kind of credential in vars. If there is both a password and a ticket, the
+// password counts, so that a client cannot hide it from a rule by adding a ticket.
 func passwordKindOf(vars decode.Vars) PasswordKind {
 	switch form := vars.Password(); {
 	case form == decode.ClearPassword:
@@ -103,8 +104,7 @@ func factNames() []string {
 	return []string{"user", "device", "ip", "ip1", "ip2", "ip3", "ip4", "iphex", "cert"}
 }
 
-// lookup returns the fact with one of factNames. Its error says what the
-// session lacks.
+// lookup returns the value of a fact, whose name is one of factNames. Its error says what the session lacks.
 func (f Facts) lookup(name string) (string, error) {
 	client := iprange.PlainAddr(f.Client)
 	switch name {

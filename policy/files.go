@@ -27,7 +27,7 @@ func (l *loader) besidePolicy(name string) string {
 	return filepath.Join(filepath.Dir(l.policy.Path), name)
 }
 
-// file reads the file that n names, and has it watched.
+// file reads the file that n names. A [Watcher] will watch that file too.
 func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
 	if path = l.path(n); path == "" {
 		return "", nil, false
@@ -40,7 +40,7 @@ func (l *loader) file(n *yaml.Node) (path string, data []byte, ok bool) {
 	return path, data, err == nil
 }
 
-// secretFile is file for one that others should not be able to read.
+// secretFile is like file, but warns if other users can read the file.
 func (l *loader) secretFile(n *yaml.Node) (path string, data []byte, ok bool) {
 	path, data, ok = l.file(n)
 	ok = ok && l.Charge(n, len(data)/yamlfile.ValueSize)

@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	// Never is the [Hold.PasswordAfter] of a rule that does not ask because time has passed.
+	// Never is the [Hold.PasswordAfter] of a rule that says password_after: never. Time alone then never makes
+	// a returning client give the password.
 	Never time.Duration = math.MaxInt64
 
 	defaultPasswordAfter = 5 * time.Minute
@@ -25,12 +26,12 @@ type Hold struct {
 	By  HoldBy
 	// PasswordAfter is how long the client may be away before it must give the password.
 	PasswordAfter time.Duration
-	// OnClose says that an orderly close is a loss too.
+	// OnClose says that the session is also held if the client closes its connection normally.
 	OnClose bool
 }
 
-// A HoldBy says how a returning client is recognised, beside its terminal type and
-// the device and user that it asks for.
+// A HoldBy says how a returning client is recognised. Its terminal type, and the device and user that it asks
+// for, are compared as well.
 type HoldBy string
 
 // The values of hold's by key.
@@ -40,8 +41,8 @@ const (
 	ByUser    HoldBy = "user" // from anywhere, with the password
 )
 
-// Holding returns what r, which may be nil, says about holding under p. It is nil unless
-// sessions are held.
+// Holding returns how the sessions of r, which may be nil, are held under p. It returns nil if they are not
+// held.
 func (p *Policy) Holding(r *Rule) *Hold {
 	if r == nil || r.Audit == nil || r.Deny != "" || p.Trial {
 		return nil
@@ -54,7 +55,7 @@ func (p *Policy) MayHold(f Facts) bool {
 	return p.mayMatch(f, func(r *Rule) bool { return p.Holding(r) != nil })
 }
 
-// hold returns nil for false.
+// hold reads the value of a rule's hold key. It returns nil for hold: false.
 func (l *loader) hold(n *yaml.Node) *Hold {
 	h := &Hold{By: ByAddress, PasswordAfter: defaultPasswordAfter}
 	if on, isBool := yamlfile.ParseBool(n.Value); isBool && !on {
@@ -92,7 +93,8 @@ func (l *loader) lintHold(n *yaml.Node, r *Rule) {
 	if r.Audit == nil || r.Audit.Hold == nil || r.Deny != "" {
 		return
 	}
-	h, listeners := r.Audit.Hold, l.reachOf(r)
+	h := r.Audit.Hold
+	listeners := l.listenersOf(r)
 	switch {
 	case !slices.Contains(r.kinds(), decode.Display):
 		l.Warnf(n, "%q matches no display, and only displays are held; remove hold", r.Name)
@@ -112,7 +114,7 @@ func (l *loader) lintHold(n *yaml.Node, r *Rule) {
 	}
 }
 
-// coversManyAddresses reports whether r's clients are more than someone has picked one by one.
+// coversManyAddresses reports whether r matches more clients than someone would have picked one by one.
 func (r *Rule) coversManyAddresses() bool {
 	client := r.condition("client")
 	return r.DeviceMap == nil && (client == nil || client.many)

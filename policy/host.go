@@ -33,7 +33,7 @@ type Host struct {
 // Addresses returns Address and then Standby.
 func (h *Host) Addresses() []string { return append([]string{h.Address}, h.Standby...) }
 
-// AddressesAt is [Host.Addresses] for another of the host's services.
+// AddressesAt returns [Host.Addresses] with another port, for another of the host's services.
 func (h *Host) AddressesAt(port uint16) []string {
 	addresses := h.Addresses()
 	for i, address := range addresses {
@@ -43,8 +43,8 @@ func (h *Host) AddressesAt(port uint16) []string {
 	return addresses
 }
 
-// FindHost returns the host with a name, which may be in another letter case if only one
-// host is so named. The error suggests a name.
+// FindHost returns the host with the given name. The letter case may differ, if that leaves only one host. The
+// error suggests a name.
 func (p *Policy) FindHost(name string) (*Host, error) {
 	if h := p.Hosts[name]; h != nil {
 		return h, nil
@@ -92,13 +92,13 @@ func (l *loader) host(name string, n *yaml.Node) *Host {
 		{Key: "password_level", Read: func(n *yaml.Node) { h.PasswordLevel = l.passwordLevel(n) }},
 		{Key: "signon_port", Read: func(n *yaml.Node) { l.signOnPort(n, h) }},
 		{Key: "ccsid", Read: func(n *yaml.Node) { h.CCSID, _ = yamlfile.Parsed(l.Reader, n, parseCCSID) }},
-		{Key: "closed", Read: func(n *yaml.Node) { h.Closed = l.closure(n) }},
+		{Key: "closed", Read: func(n *yaml.Node) { h.Closed = l.closedText(n) }},
 	})
 	return h
 }
 
-// closure reads the text of a closed host, or true or false.
-func (l *loader) closure(n *yaml.Node) string {
+// closedText reads a host's closed key, which is a text, true or false. It returns "" for a host that is open.
+func (l *loader) closedText(n *yaml.Node) string {
 	text, ok := l.Text(n)
 	closed, isBool := yamlfile.ParseBool(text)
 	switch {

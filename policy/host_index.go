@@ -46,7 +46,8 @@ func newHostIndex(hosts map[string]*Host) *hostIndex {
 	return x
 }
 
-// dialledAt returns the hosts for which ln, if it led to them, would connect to address.
+// dialledAt returns the hosts that a session of ln would reach at address, whether or not they are hosts of
+// ln.
 func (x *hostIndex) dialledAt(ln *Listener, address string) []*Host {
 	if !ln.Raw {
 		return x.byAddress[address]

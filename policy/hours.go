@@ -39,8 +39,8 @@ func (l *loader) timezone(n *yaml.Node) {
 	l.policy.Location = zone
 }
 
-// A schedule is a set of minutes of the week, as the clock on the wall shows them. So
-// summer time moves nothing, a skipped hour never comes, and a repeated hour counts twice.
+// A schedule is a set of minutes of the week, in local time. So the hours stay the same when summer time
+// starts or ends. An hour that the clocks skip never matches, and an hour that they repeat matches both times.
 type schedule struct {
 	minutes big.Int // bit 0 is the first minute of Sunday
 	zone    *time.Location
@@ -55,14 +55,14 @@ func (s *schedule) covers(inner *schedule) bool {
 	return new(big.Int).AndNot(&inner.minutes, &s.minutes).Sign() == 0
 }
 
-// add puts in a period on each of its days. What runs over midnight belongs to the day on
-// which it starts.
+// add adds a period on each of its days. A period that runs over midnight belongs to the day on which it
+// starts.
 func (s *schedule) add(p period) {
 	one := big.NewInt(1)
 	run := new(big.Int).Lsh(one, uint(p.length)) //nolint:gosec // it is positive
 	run.Sub(run, one)
 	for _, day := range p.days {
-		s.minutes.Or(&s.minutes, new(big.Int).Lsh(run, uint(int(day)*minutesInDay+p.start))) //nolint:gosec // likewise
+		s.minutes.Or(&s.minutes, new(big.Int).Lsh(run, uint(int(day)*minutesInDay+p.start))) //nolint:gosec // it is not negative
 	}
 	nextWeek := new(big.Int).Rsh(&s.minutes, minutesInWeek) // from Saturday night
 	s.minutes.Or(&s.minutes, nextWeek)

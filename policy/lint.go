@@ -16,7 +16,7 @@ func (l *loader) lint(n *yaml.Node, r *Rule, vars ruleVariables) {
 		l.Warnf(n, "%q can never match, because its terminal is not of its kind; change or remove one of them", r.Name)
 	}
 	actions := *r
-	actions.DeviceMap = nil // beside deny, it still says who is denied
+	actions.DeviceMap = nil // with deny, a device map is not useless: it says who is denied
 	if r.Deny != "" && actions.changes() {
 		l.Warnf(n, "%q denies, so its other actions do nothing; remove them or the deny", r.Name)
 	}
@@ -34,7 +34,7 @@ func (l *loader) lint(n *yaml.Node, r *Rule, vars ruleVariables) {
 	}
 }
 
-// lintOrder warns about a rule whose sessions all go to an earlier one.
+// lintOrder warns about a rule that can never match, because an earlier rule takes all its sessions.
 func (l *loader) lintOrder(n *yaml.Node, r *Rule) {
 	if l.ruleIndex.exhausted() {
 		return

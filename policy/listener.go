@@ -23,8 +23,8 @@ type Listener struct {
 	Name   string // Listen, unless the file gives a name; not unique if the file lists several addresses
 	Listen string // host:port; port 0 asks for any free port
 	Host   *Host  // Hosts[0]
-	// Hosts has more than one member only with Intercept, where the address
-	// that the client dialled chooses among them.
+	// Hosts has more than one member only with Intercept. The address that the client dialled then chooses the
+	// host.
 	Hosts []*Host
 
 	TLS         *tls.Config   // nil for plain TCP
@@ -137,7 +137,8 @@ func (l *loader) listener(n *yaml.Node) {
 			}
 		}
 		one := ln
-		one.Listen, one.Name = address, cmp.Or(ln.Name, address)
+		one.Listen = address
+		one.Name = cmp.Or(ln.Name, address)
 		l.policy.Listeners = append(l.policy.Listeners, &one)
 		l.listenAddresses[address] = true
 		l.listenerNames[one.Name] = true
@@ -171,6 +172,8 @@ func (l *loader) defaultHosts(n *yaml.Node, ln *Listener) *hostList {
 	return l.hostIndex.all
 }
 
+// balancers reads a list of addresses. meaning says what the list is for, to someone who has written true or
+// false.
 func (l *loader) balancers(n *yaml.Node, meaning string) []iprange.Range {
 	if _, isBool := yamlfile.ParseBool(n.Value); isBool {
 		l.Errorf(n, "%s, as in [10.0.0.5]", meaning)
@@ -212,7 +215,7 @@ func (l *loader) checkListenAddress(n *yaml.Node, ln *Listener, hosts *hostList,
 	}
 }
 
-// listenAddresses is listenAddress with a range of ports allowed, as in :8470-8476.
+// listenAddresses is like listenAddress, but also takes a range of ports, as in :8470-8476.
 func listenAddresses(s string) ([]string, error) {
 	const most = 100
 	colon := strings.LastIndex(s, ":")

@@ -20,17 +20,18 @@ const stepsPerListener = 4
 type listenerIndex struct {
 	all         []*Listener
 	asksForCert bool // whether any listener does
-	hasTLS      bool // likewise
+	hasTLS      bool // whether any listener has TLS
 
-	// Neighbours with the same name, which come from one entry in the file, share an index.
+	// One entry in the file can make several listeners with the same name. names has each such name once, and
+	// members and starts are in the same order.
 	names   []string
 	members [][]*Listener
 	starts  []int              // the offset in text of the NUL before the name
 	text    *suffixarray.Index // the names in upper case, between NULs
 
-	steps   budget.Steps // once they are spent, answers are incomplete
-	matches memo[string, []int]
-	reaches memo[*condition, *reach]
+	steps     budget.Steps // once they are spent, answers are incomplete
+	matches   memo[string, []int]
+	summaries memo[*condition, *listenerSummary]
 }
 
 func newListenerIndex(listeners []*Listener, steps budget.Steps) *listenerIndex {
@@ -66,8 +67,9 @@ func (x *listenerIndex) matching(pattern string) []int {
 	})
 }
 
-// rarestPart returns the offsets in x.text of a part of pattern that has no wildcards,
-// choosing one that occurs seldom. A NUL at each end ties a part to that end of a name.
+// rarestPart splits pattern at its wildcards, chooses a part that occurs seldom in x.text, and returns its
+// offsets there. It first puts a NUL at each end of pattern, so that the first and last parts match only at
+// the ends of a name.
 func (x *listenerIndex) rarestPart(pattern string) []int {
 	parts := strings.FieldsFunc("\x00"+ascii.Upper(pattern)+"\x00", func(r rune) bool { return r == '*' || r == '?' })
 	for limit := shortList; ; limit *= 4 {
@@ -85,9 +87,9 @@ func (l *loader) hasListener(pattern string) bool {
 	return len(l.listenerIndex.matching(pattern)) > 0
 }
 
-func (l *loader) reachOf(r *Rule) *reach {
+func (l *loader) listenersOf(r *Rule) *listenerSummary {
 	defer l.checkListenerSteps()
-	return l.listenerIndex.reachOf(r)
+	return l.listenerIndex.listenersOf(r)
 }
 
 func (l *loader) checkListenerSteps() {
@@ -96,19 +98,19 @@ func (l *loader) checkListenerSteps() {
 	}
 }
 
-// A reach sums up the listeners whose clients a rule may match.
-type reach struct {
+// A listenerSummary describes the listeners whose clients a rule may match. It leaves out raw listeners.
+type listenerSummary struct {
 	asksForCert bool
 	balanced    *Listener   // the first that is behind a load balancer, or nil
 	timed       []*Listener // each that has a shorter idle_timeout than all before it
 	hosts       map[Level][]*Host
 }
 
-func (x *listenerIndex) reachOf(r *Rule) *reach {
+func (x *listenerIndex) listenersOf(r *Rule) *listenerSummary {
 	only := r.condition("listener")
-	return x.reaches.get(only, func() *reach {
+	return x.summaries.get(only, func() *listenerSummary {
 		if only == nil {
-			return x.newReach(x.all)
+			return x.summarise(x.all)
 		}
 		var indexes []int
 		for _, pattern := range slices.Compact(slices.Sorted(slices.Values(only.values))) {
@@ -121,14 +123,14 @@ func (x *listenerIndex) reachOf(r *Rule) *reach {
 		for _, i := range slices.Compact(indexes) {
 			listeners = append(listeners, x.members[i]...)
 		}
-		return x.newReach(listeners)
+		return x.summarise(listeners)
 	})
 }
 
-func (x *listenerIndex) newReach(listeners []*Listener) *reach {
-	r := &reach{hosts: map[Level][]*Host{}}
+func (x *listenerIndex) summarise(listeners []*Listener) *listenerSummary {
+	r := &listenerSummary{hosts: map[Level][]*Host{}}
 	x.steps.Spend(len(listeners))
-	seenLists := map[**Host]bool{} // listeners share lists of hosts, so each is known by where it starts
+	seenLists := map[**Host]bool{} // listeners share lists of hosts, so each list is identified by its first element
 	seenHosts := map[*Host]bool{}
 	for _, ln := range listeners {
 		if ln.Raw {
@@ -159,7 +161,7 @@ func (x *listenerIndex) newReach(listeners []*Listener) *reach {
 }
 
 // idleBefore returns the first listener whose idle_timeout is less than d, or nil.
-func (r *reach) idleBefore(d time.Duration) *Listener {
+func (r *listenerSummary) idleBefore(d time.Duration) *Listener {
 	i := sort.Search(len(r.timed), func(i int) bool { return r.timed[i].IdleTimeout < d })
 	if i == len(r.timed) {
 		return nil

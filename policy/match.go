@@ -32,7 +32,7 @@ func (p *Policy) Match(f Facts) (*Rule, Need) {
 	return nil, 0
 }
 
-// mayMatch reports whether a wanted rule could match f, whatever is still unknown.
+// mayMatch reports whether a rule for which wanted is true could match f, whatever is still unknown.
 func (p *Policy) mayMatch(f Facts, wanted func(*Rule) bool) bool {
 	for _, r := range p.Rules {
 		if possible, need := r.test(f); possible && (wanted(r) || need == 0) {
@@ -44,9 +44,10 @@ func (p *Policy) mayMatch(f Facts, wanted func(*Rule) bool) bool {
 
 // RawDenial returns the rule that denies a client of a raw listener, or nil.
 //
-// Such a client makes no claims, so a rule that needs one never denies it. It
-// admits the client only if it also names its address or listener: a rule for all
-// printers does not lift the denial of an address.
+// The proxy does not read what such a client sends, so it never learns its terminal type, user or device. A
+// rule that needs one of those never denies the client. Such a rule admits the client only if it also matches
+// on the client's address or listener. So a rule for all printers does not override a later rule that denies
+// an address.
 func (p *Policy) RawDenial(f Facts) *Rule {
 	f.Unknown = NeedTerminal | NeedEnviron
 	for _, r := range p.Rules {
@@ -54,11 +55,15 @@ func (p *Policy) RawDenial(f Facts) *Rule {
 		case !possible:
 		case r.Deny != "" && need == 0:
 			return r
-		case r.Deny == "" && (need == 0 || r.DeviceMap != nil || r.condition("client") != nil || r.condition("listener") != nil):
+		case r.Deny == "" && (need == 0 || r.namesAddressOrListener()):
 			return nil
 		}
 	}
 	return nil
+}
+
+func (r *Rule) namesAddressOrListener() bool {
+	return r.DeviceMap != nil || r.condition("client") != nil || r.condition("listener") != nil
 }
 
 // test reports whether r agrees with the known facts, and if so which of the
@@ -82,9 +87,8 @@ func (r *Rule) leavesOut(client netip.Addr) bool {
 	return r.DeviceMap != nil && r.DeviceMap.listing(client) == nil
 }
 
-// Mismatches says, for each key of the rule's match that fails on a known fact,
-// what the fact is and what the rule wants, and whether its device map leaves
-// the client out.
+// Mismatches says why the rule does not match f. For each key of the match that fails on a known fact, it
+// gives the fact and what the rule wants. It also says if the rule's device map does not list the client.
 func (r *Rule) Mismatches(f Facts) []string {
 	var reasons []string
 	for _, c := range r.conditions {
@@ -93,7 +97,8 @@ func (r *Rule) Mismatches(f Facts) []string {
 		}
 		subject := c.key
 		if c.hours != nil {
-			subject, f.At = "the time", f.at().In(c.hours.zone)
+			subject = "the time"
+			f.At = f.at().In(c.hours.zone)
 		}
 		wanted := make([]string, len(c.values))
 		for i, v := range c.values {
@@ -112,9 +117,9 @@ type condition struct {
 	key    string
 	need   Need
 	text   func(Facts) string // the session's fact
-	values []string           // as written; any one may match. They are wildcards, but for these two:
-	ranges []iprange.Range    // for the client
-	hours  *schedule          // for hours
+	values []string           // as written; any one may match. They are wildcards, unless ranges or hours is set
+	ranges []iprange.Range    // the values of client, parsed
+	hours  *schedule          // the values of hours, parsed
 	conditionSummary
 }
 
@@ -129,7 +134,7 @@ func (c *condition) holds(f Facts) bool {
 		return c.hours.contains(f.at())
 	}
 	text := c.text(f)
-	if text == "" && c.key == "cert" { // * must not vouch for a client that has none
+	if text == "" && c.key == "cert" { // * must not match a client that has no certificate
 		return c.hasEmpty
 	}
 	return slices.ContainsFunc(c.values, func(v string) bool { return wildcard.Match(v, text) })
@@ -158,7 +163,8 @@ func (l *loader) matchClient(c *condition, n *yaml.Node) {
 	if p, err := netip.ParsePrefix(text); err == nil && p != p.Masked() {
 		l.Warnf(n, "%s matches all of %s; write that, or %s for the one address", p, p.Masked(), p.Addr())
 	}
-	c.values, c.ranges = append(c.values, text), append(c.ranges, r)
+	c.values = append(c.values, text)
+	c.ranges = append(c.ranges, r)
 }
 
 func (l *loader) matchListener(c *condition, n *yaml.Node) {

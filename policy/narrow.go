@@ -10,23 +10,25 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
-// Narrow returns a policy for the sessions that go on under p after it has been replaced.
-// It decides as p does for the given clients, whatever terminal type, user or device they
-// claim from now on, and it must not be used for any other client.
+// Narrow returns a smaller policy, for the sessions that continue under p after p has been replaced. For the
+// given clients it decides as p does, whatever terminal type, user or device they send later. It must not be
+// used for any other client.
 //
-// It keeps only the rules that those clients could match, each at its position in Rules, and
-// only their rows of a device map. Its [Snapshot] is as small. Rules ends with the last
-// rule that is kept, and each gap holds a rule that matches nobody.
+// The result keeps only the rules that those clients could match, and only their rows of a device map. Its
+// [Snapshot] is small too. Each rule keeps its index in Rules: the gaps are filled with a rule that matches no
+// client, and the list ends with the last rule that is kept.
 //
 // devices are the names that the sessions hold. Their rows are kept too, since a row that
 // lists a host name may have moved to another address while its session lasted.
 func (p *Policy) Narrow(clients []Facts, devices ...string) *Policy {
-	needed, addresses := p.rulesFor(clients), make([]netip.Addr, len(clients))
+	needed := p.rulesFor(clients)
+	addresses := make([]netip.Addr, len(clients))
 	for i, f := range clients {
 		addresses[i] = iprange.PlainAddr(f.Client)
 	}
 	narrow := *p
-	narrow.Rules, narrow.Warnings = make([]*Rule, len(needed)), nil
+	narrow.Rules = make([]*Rule, len(needed))
+	narrow.Warnings = nil
 	omitted := newOmittedRule()
 	var narrowMaps memo[*DeviceMap, *DeviceMap]
 	for i, r := range p.Rules[:len(needed)] {
@@ -44,10 +46,11 @@ func (p *Policy) Narrow(clients []Facts, devices ...string) *Policy {
 	return &narrow
 }
 
-// rulesFor says of each rule whether a session of one of the clients could have it, or could
-// come to match it. The list ends with the last such rule.
+// rulesFor reports, for each rule, whether a session of one of the clients could have it now or match it
+// later. The list ends with the last such rule.
 func (p *Policy) rulesFor(clients []Facts) []bool {
-	needed, end := make([]bool, len(p.Rules)), 0
+	needed := make([]bool, len(p.Rules))
+	end := 0
 	seen := map[Facts]bool{}
 	for _, f := range clients {
 		f = f.OnArrival()
@@ -65,7 +68,8 @@ func (p *Policy) rulesFor(clients []Facts) []bool {
 			if !possible {
 				continue
 			}
-			needed[i], end = true, max(end, i+1)
+			needed[i] = true
+			end = max(end, i+1)
 			if need == 0 && !r.DeviceMap.dependsOnDNS(f.Client) {
 				break
 			}
@@ -74,7 +78,7 @@ func (p *Policy) rulesFor(clients []Facts) []bool {
 	return needed[:end]
 }
 
-// omittedDenial marks the rule that stands for those which [Policy.Narrow] has left out.
+// omittedDenial is the deny text by which a rule that [Policy.Narrow] has left out is recognised.
 const omittedDenial = "This rule was left out of a policy that has been replaced."
 
 // newOmittedRule returns a rule that matches no client.
@@ -89,7 +93,8 @@ func (m *DeviceMap) dependsOnDNS(client netip.Addr) bool {
 
 // narrow returns a map with the listings of some clients and devices.
 func (m *DeviceMap) narrow(clients []netip.Addr, devices []string) *DeviceMap {
-	narrow, resolved := newDeviceMap(m.Path), map[netip.Addr]*listing{}
+	narrow := newDeviceMap(m.Path)
+	resolved := map[netip.Addr]*listing{}
 	for _, client := range clients {
 		l := m.listing(client)
 		narrow.keep(l)
@@ -123,7 +128,7 @@ func (m *DeviceMap) keep(l *listing) {
 		m.clients[l.client.Addr] = l
 	}
 	for i, row := range l.rows {
-		m.devices[row.Device] = listed{l, i}
+		m.devices[row.Device] = rowIndex{l, i}
 	}
 }
 

@@ -14,9 +14,9 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
 )
 
-// narrowSources returns files from which [Snapshot.Restore] makes p with the given rules.
-// The policy file is written anew without the omitted rules, and each device map becomes a
-// table of the rows that it has left.
+// narrowSources returns files from which [Snapshot.Restore] makes a policy like p, but with the given rules.
+// It writes the policy file again without the omitted rules, and writes each device map as a table of the rows
+// that are left.
 func (p *Policy) narrowSources(rules []*Rule, omitted *Rule) filewatch.Files {
 	contents := p.sources.Contents()
 	data, ok := contents[p.Path]
@@ -30,7 +30,8 @@ func (p *Policy) narrowSources(rules []*Rule, omitted *Rule) filewatch.Files {
 		}
 	}
 
-	items, kept := ruleNodes(root), &yaml.Node{Kind: yaml.SequenceNode}
+	items := ruleNodes(root)
+	kept := &yaml.Node{Kind: yaml.SequenceNode}
 	gap := omittedNode()
 	var tables memo[*DeviceMap, *yaml.Node]
 	for i, r := range rules {
@@ -51,8 +52,8 @@ func (p *Policy) narrowSources(rules []*Rule, omitted *Rule) filewatch.Files {
 	return filewatch.Stored(contents)
 }
 
-// omittedNode is an omitted rule as a snapshot has it. A release that does not know it for
-// one reads a valid rule, for an address that no client has.
+// omittedNode returns an omitted rule as it is written in a snapshot. An earlier release, which knows nothing
+// of omitted rules, reads it as a valid rule for an address that no client has.
 func omittedNode() *yaml.Node {
 	scalar := yamlfile.Scalar
 	match := &yaml.Node{Kind: yaml.MappingNode, Content: []*yaml.Node{scalar("client"), scalar("0.0.0.0")}}

@@ -11,11 +11,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
-// digestLabel is what label makes of a text that it cannot show.
+// digestLabel matches the digest that label returns for a text that it cannot show.
 var digestLabel = regexp.MustCompile(`(?i)^sha256:[0-9a-f]{32}$`)
 
-// ParseOwner reads an owner as a person may write it, and returns it as [Rule.Owner] would.
-// A bare IP address is taken for "address" and that.
+// ParseOwner reads the owner of a device name as a person may write it, and returns it as [Rule.Owner] would.
+// A bare IP address, such as 10.20.0.7, is read as "address 10.20.0.7".
 func ParseOwner(text string) (string, error) {
 	const forms = "write one such as address 10.20.0.7, user ANNA or cert SCAN07"
 	if text == "" {

@@ -17,8 +17,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
 )
 
-// A Policy is a policy file, compiled. It must not be modified. A program may also write
-// one as a literal; see [Policy.WithDefaults].
+// A Policy is a compiled policy file. It must not be modified. A program may also write a Policy as a literal;
+// see [Policy.WithDefaults].
 type Policy struct {
 	Path      string // empty for a policy from [Direct]
 	Hosts     map[string]*Host
@@ -31,15 +31,15 @@ type Policy struct {
 	Leases    Leases
 	Admin     Admin
 	Warnings  Problems
-	// Trial says that the rules are not in force: sessions are judged by them, but
-	// pass unchanged.
+	// Trial says that the rules are not in force. The proxy logs what they would do to each session, but
+	// passes the session unchanged.
 	Trial bool
 	// Location is the time zone that the file names, or nil. See [Policy.Zone].
 	Location *time.Location
 
-	sources filewatch.Files
-	places  map[string]place // of the paths that are written, by key
-	forced  bool             // Trial outlasts a reload
+	sources     filewatch.Files
+	places      map[string]place // the positions of the keys that WarningAt knows
+	forcedTrial bool             // set by OnTrial, so Trial stays on after a reload
 }
 
 // Load reads the policy file at path. Its error is a [Problems] that holds
@@ -48,9 +48,9 @@ func Load(path string) (*Policy, error) {
 	return newLoader(path, filewatch.NewFiles(osfile.Open)).load()
 }
 
-// LoadWithoutSecrets is [Load] for a copy of a policy that lacks the files and variables with its
-// keys, certificates, tokens and passwords. The result can say what its rules would do. It must
-// not be given to a proxy, which would send made-up passwords.
+// LoadWithoutSecrets is like [Load], but does not read the keys, certificates, tokens and passwords that the
+// file names. Use the result only to learn what its rules would do. Do not give it to a proxy, which would
+// send made-up passwords.
 func LoadWithoutSecrets(path string) (*Policy, error) {
 	l := newLoader(path, filewatch.NewFiles(osfile.Open))
 	l.noSecrets = true
@@ -99,7 +99,7 @@ type loader struct {
 
 	adminNodes adminNodes // for [ParseAdminAccess]
 
-	// These are what later parts of the file are checked against.
+	// Later parts of the file are checked against these.
 	hostIndex       *hostIndex
 	listenerIndex   *listenerIndex
 	ruleIndex       *ruleIndex
@@ -144,7 +144,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 	case errors.Is(err, yamlfile.ErrTooLong):
 		l.Errorf(nil, "%v; put long lists of clients and their names in a device_map", err)
 	case err == nil:
-		// Each section may refer to those above it.
+		// The sections are read in this order, so each may refer to those above it.
 		l.Mapping(root, "the file", []field{
 			{Key: "trial", Read: l.trial},
 			{Key: "timezone", Read: l.timezone},
@@ -152,11 +152,11 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 			{Key: "listeners", Read: l.listeners, Missing: "add where clients connect, as in listeners: [{listen: 127.0.0.1:2323}]"},
 			{Key: "rules", Read: l.rules},
 			{Key: "limits", Read: l.limits},
-			{Key: "log", Read: l.ofProcess(l.log)},
-			{Key: "capture", Read: l.ofProcess(l.capture)},
-			{Key: "spool", Read: l.ofProcess(l.spool)},
-			{Key: "leases", Read: l.ofProcess(l.leases)},
-			{Key: "admin", Read: l.ofProcess(l.admin)},
+			{Key: "log", Read: l.unlessSnapshot(l.log)},
+			{Key: "capture", Read: l.unlessSnapshot(l.capture)},
+			{Key: "spool", Read: l.unlessSnapshot(l.spool)},
+			{Key: "leases", Read: l.unlessSnapshot(l.leases)},
+			{Key: "admin", Read: l.unlessSnapshot(l.admin)},
 		})
 		l.checkCommands()
 	}
@@ -164,6 +164,7 @@ func (l *loader) parse(data []byte) (*Policy, error) {
 	if problems.failed() {
 		return nil, problems
 	}
-	l.policy.Warnings, l.policy.sources = problems, l.sources
+	l.policy.Warnings = problems
+	l.policy.sources = l.sources
 	return l.policy, nil
 }

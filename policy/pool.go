@@ -26,9 +26,9 @@ type Pool struct {
 	optional bool
 }
 
-// Pool returns the names that r offers a session, which is none unless
-// r.NamesDevice. A pattern is passed over, if there are others, where the session
-// lacks a fact for it or the facts make no valid name. The error is a sentence for the user's screen.
+// Pool returns the device names that r offers a session. The pool is empty unless [Rule.NamesDevice] is true.
+// A pattern is skipped if the session lacks one of its facts, or if the facts make no valid name. If all are
+// skipped, the error is a sentence for the user's screen.
 func (r *Rule) Pool(f Facts) (Pool, error) {
 	if !r.NamesDevice() {
 		return Pool{}, nil
@@ -44,12 +44,12 @@ func (r *Rule) Pool(f Facts) (Pool, error) {
 	for _, t := range r.device {
 		filled, err := t.Fill(f.lookup)
 		if err != nil {
-			lack = cmp.Or(lack, sentencef("The device name is made from %v.", err))
+			lack = cmp.Or(lack, screenErrorf("The device name is made from %v.", err))
 			continue
 		}
 		p, err := template.NewPattern(filled)
 		if err != nil {
-			lack = sentencef("No device name can be made for this session: %v.", err)
+			lack = screenErrorf("No device name can be made for this session: %v.", err)
 			continue
 		}
 		patterns = append(patterns, p)
@@ -60,8 +60,9 @@ func (r *Rule) Pool(f Facts) (Pool, error) {
 	return newPool(patterns), nil
 }
 
-// OwnPool returns the one name that r makes of the client's own, if that is what r
-// prefers: its first pattern has {device} and no range.
+// OwnPool is for a rule whose first pattern has {device} and no range. It returns a pool with the one name
+// that this pattern makes from the name that the client asked for. For any other rule, or if no valid name can
+// be made, ok is false.
 func (r *Rule) OwnPool(f Facts) (pool Pool, ok bool) {
 	if len(r.device) == 0 || !slices.ContainsFunc(r.device[0], func(p template.Part) bool { return p.Fact == "device" }) {
 		return Pool{}, false
@@ -71,16 +72,16 @@ func (r *Rule) OwnPool(f Facts) (pool Pool, ok bool) {
 	return pool, err == nil && pool.size == 1
 }
 
-// Optional reports whether the session has other names to fall back on. Then a name
-// that is resting, or remembered for another client, is better left alone.
+// Optional reports whether the rule has other names to fall back on, for a pool from [Rule.OwnPool]. If it
+// has, the session should not take a name that is resting after use, or is remembered for another client.
 func (p Pool) Optional() bool { return p.optional }
 
-// A sentence is an error that is shown to the user as it is, and never wrapped.
-type sentence string
+// A screenError is a sentence that is shown on the user's screen as it is. It is never wrapped.
+type screenError string
 
-func (s sentence) Error() string { return string(s) }
+func (s screenError) Error() string { return string(s) }
 
-func sentencef(format string, args ...any) error { return sentence(fmt.Sprintf(format, args...)) }
+func screenErrorf(format string, args ...any) error { return screenError(fmt.Sprintf(format, args...)) }
 
 func newPool(patterns []template.Pattern) Pool {
 	pool := Pool{patterns: patterns}
@@ -136,7 +137,7 @@ func (p Pool) Index(name string) (int, bool) {
 // A deviceList is the value of a rule's device key.
 type deviceList struct {
 	templates []template.Template
-	fixedPool Pool // empty if a template has facts
+	fixedPool Pool // the names, if no template has a fact; otherwise empty
 }
 
 func (l *loader) device(n *yaml.Node, r *Rule) {
@@ -185,8 +186,8 @@ func checkDevice(t template.Template) error {
 	return err
 }
 
-// shortestFacts are the facts most likely to make a valid name: what fails with
-// them fails for every session.
+// shortestFacts returns the facts that are most likely to make a valid name. A pattern that fails with them
+// fails for every session.
 func shortestFacts() Facts {
 	return Facts{Client: netip.AddrFrom4([4]byte{0xaa, 0xaa, 0xaa, 0xaa}), User: "A", Device: "A", Cert: "A"}
 }

@@ -2,13 +2,14 @@ package policy
 
 import "slices"
 
-// ProcessKeys returns those of the keys log, capture, spool, leases and admin under which p
-// asks for something. They are for the program that runs a proxy to act on.
+// ProcessKeys returns which of the sections log, capture, spool, leases and admin p makes use of. A proxy does
+// not act on these sections itself; the program that runs it must.
 func (p *Policy) ProcessKeys() (keys []string) {
 	if p.Log != (Log{}) && p.Log != (Log{Format: defaultLogFormat}) {
 		keys = append(keys, "log")
 	}
-	if p.Capture != (Capture{}) && p.Capture != defaultCapture(p.Path) || slices.ContainsFunc(p.Rules, func(r *Rule) bool { return r.Capture }) {
+	hasCaptureSection := p.Capture != (Capture{}) && p.Capture != defaultCapture(p.Path)
+	if hasCaptureSection || slices.ContainsFunc(p.Rules, func(r *Rule) bool { return r.Capture }) {
 		keys = append(keys, "capture")
 	}
 	if p.Spool.Dir != "" {

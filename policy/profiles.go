@@ -11,7 +11,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
-// mostProfiles bounds the work that one key can cause.
+// mostProfiles is the longest list that deny_profiles takes. It bounds the work of checking a sign-on.
 const mostProfiles = 1000
 
 // A profileList is the value of deny_profiles. Its patterns are in upper case.
@@ -29,9 +29,9 @@ func (a *Audit) DeniedProfiles() []string {
 // DeniesProfile reports whether deny_profiles stops a user from signing on. a may be nil.
 func (a *Audit) DeniesProfile(user string) bool { return a.ProfileDenial(user) != "" }
 
-// ProfileDenial returns the first of [Audit.DeniedProfiles] that matches a user, or "" if none does.
-// It reads user as a lenient host would: in any letter case, without its padding, and
-// only as far as its first blank or its tenth character.
+// ProfileDenial returns the first of [Audit.DeniedProfiles] that matches a user, or "" if none does. It reads
+// the name as a lenient host would: in any letter case, without padding, and only up to its first blank or its
+// tenth character.
 func (a *Audit) ProfileDenial(user string) string {
 	words := strings.FieldsFunc(user, func(r rune) bool { return r <= ' ' })
 	if len(words) == 0 {
@@ -49,7 +49,8 @@ func (a *Audit) ProfileDenial(user string) string {
 
 func (l *loader) denyProfiles(n *yaml.Node) *profileList {
 	return l.shared.profileLists.Read(l.Reader, n, func() *profileList {
-		items, list := l.Values(n), new(profileList)
+		items := l.Values(n)
+		list := new(profileList)
 		if len(items) > mostProfiles {
 			l.Errorf(n, "deny_profiles lists %d profiles, and takes at most %d; cover some with a wildcard", len(items), mostProfiles)
 			return list
@@ -85,15 +86,16 @@ func (l *loader) profilePattern(n *yaml.Node) (pattern string, ok bool) {
 	return "", false
 }
 
-// checkProfiles finds a deny_profiles that is at odds with the rest of its rule.
+// checkProfiles notes a mistake if a rule's deny_profiles stops the user that its own signon signs on.
 func (l *loader) checkProfiles(n *yaml.Node, r *Rule) {
 	if r.SignOn != nil && r.Audit.DeniesProfile(r.SignOn.User) {
 		l.Errorf(n, "deny_profiles stops %s, whom the signon of %q signs on; change one of them", r.SignOn.User, r.Name)
 	}
 }
 
-// lintUserDenials warns of each deny that seems meant to keep a user out, unless some rule's
-// deny_profiles does that. items are the nodes of the policy's rules.
+// lintUserDenials warns about each rule that denies by match: {user}, since that does not stop a name which is
+// typed at the sign-on screen. There is no warning if the deny_profiles of other rules cover those users.
+// items are the nodes of the policy's rules.
 func (l *loader) lintUserDenials(items []*yaml.Node) {
 	var patterns []string
 	seen := map[*profileList]bool{}
@@ -117,9 +119,10 @@ func (l *loader) lintUserDenials(items []*yaml.Node) {
 		if users == nil || r.Deny == "" {
 			continue
 		}
-		if !covered.get(users, func() bool {
+		allCovered := covered.get(users, func() bool {
 			return !l.Charge(items[i], len(users.values)*len(wildcards)) || every(users.values, isCovered)
-		}) {
+		})
+		if !allCovered {
 			l.Warnf(items[i], "%q denies by match: {user}, which sees only automatic sign-on, and not a name that is typed at the sign-on screen; "+
 				"to stop that too, add deny_profiles to the rules that admit", r.Name)
 		}

@@ -20,8 +20,7 @@ import (
 // Redis says how to reach the Redis or Valkey server through which proxies
 // share device names.
 type Redis struct {
-	// Address is the server's host and port or, with Sentinels, the name under
-	// which they know it.
+	// Address is the server's host and port. With Sentinels, it is the name under which they know the master.
 	Address  string
 	Database int
 	User     string // empty for the default user
@@ -59,8 +58,8 @@ func sameClientTLS(a, b *tls.Config) bool {
 		slices.EqualFunc(a.Certificates, b.Certificates, func(a, b tls.Certificate) bool { return a.Leaf.Equal(b.Leaf) })
 }
 
-// redis reads a URL, or a mapping that holds one. No message shows any part of
-// the URL, since a password that is badly escaped can end up in any of them.
+// redis reads a URL, or a mapping that holds one. No message shows any part of the URL, because a badly
+// escaped password can end up in any part.
 func (l *loader) redis(n *yaml.Node) *Redis {
 	r := &Redis{Prefix: "tn5250proxy", LeaseTime: 15 * time.Second}
 	if n.Kind != yaml.MappingNode {

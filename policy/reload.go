@@ -37,7 +37,7 @@ func (r Reload) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 
 // A Watcher reloads a policy when any file that it was read from changes.
 type Watcher struct {
-	started *Policy // what the log and the stores were opened from, without its rules and files
+	started *Policy // the policy that the log and the stores were opened with, less its rules and files
 	files   *filewatch.Watcher[Reload]
 }
 
@@ -57,9 +57,9 @@ func NewWatcher(current *Policy, apply func(Reload)) *Watcher {
 	return w
 }
 
-// Reload loads the file now, changed or not, and returns when apply has returned. It does
-// nothing for a policy that has no file. If a file may still be being written, or is saved
-// again before it has loaded, Reload leaves the work to [Watcher.Run].
+// Reload loads the file now, changed or not, and returns when apply has returned. It does nothing for a policy
+// that has no file. If a program may still be writing a file, or saves it again during the load, Reload leaves
+// the work to [Watcher.Run].
 func (w *Watcher) Reload() {
 	if w.started.Path != "" {
 		w.files.Reload()
@@ -83,7 +83,7 @@ func (w *Watcher) load(files filewatch.Files, wanted func() bool) Reload {
 	if problems, bad := errors.AsType[Problems](err); bad {
 		return Reload{Problems: problems}
 	}
-	if w.started.forced {
+	if w.started.forcedTrial {
 		p = p.OnTrial()
 	}
 	return Reload{Policy: p, Problems: p.Warnings, Restart: restartReasons(w.started, p)}

@@ -17,15 +17,15 @@ import (
 )
 
 const (
-	lookupTime = 20 * time.Second // each dead name server takes 5 of a query
-	maxLookups = 16               // at one time
+	lookupTime = 20 * time.Second // a query waits 5 seconds for each name server that is down
+	maxLookups = 16               // how many lookups run at once
 )
 
-// A Resolver gives device maps the addresses of the clients that they list by host
-// name. Until one has, those rows match nobody, so matching never waits for DNS. The
-// zero value is ready to use, and it is safe for concurrent use.
+// A Resolver looks up the host names in device maps, and gives the maps their addresses. Matching never waits
+// for DNS: until a name has been looked up, its rows match no client. The zero value is ready to use, and is
+// safe for concurrent use.
 type Resolver struct {
-	// Lookup, if nil, is the system's.
+	// Lookup returns the addresses of a host name. If it is nil, the system's resolver is used.
 	Lookup func(ctx context.Context, name string) ([]netip.Addr, error)
 
 	mu      sync.Mutex
@@ -76,7 +76,7 @@ func (r *Resolver) look(ctx context.Context, name string) {
 	defer r.mu.Unlock()
 	if dns, ok := errors.AsType[*net.DNSError](found.err); ok && dns.IsNotFound {
 		found.err = errors.New("there is no such host")
-	} else if found.err != nil { // DNS is away, and the clients are most likely where they were
+	} else if found.err != nil { // DNS is down, and the clients most likely have the same addresses
 		found = answer{r.answers[name].addrs, errors.New("DNS gives no answer")}
 	}
 	if r.answers == nil {
@@ -85,9 +85,10 @@ func (r *Resolver) look(ctx context.Context, name string) {
 	r.answers[name] = found
 }
 
-// lookUp says that there is no such host only if every answer has said so. When a name server
-// fails for the site's own domain, Go reports what it said of the bare name. It does not with
-// StrictErrors, but that also fails a name whose IPv4 address was found and whose IPv6 query was lost.
+// lookUp asks the system's resolver. It reports that there is no such host only if every query said so. If a
+// name server fails for the site's own domain, Go normally reports its answer for the bare name, which is "not
+// found". StrictErrors prevents that, but also fails a name whose IPv4 query was answered and whose IPv6 query
+// was lost. So StrictErrors is used only to confirm a "not found".
 func lookUp(ctx context.Context, name string) ([]netip.Addr, error) {
 	addrs, err := net.DefaultResolver.LookupNetIP(ctx, "ip", name)
 	if dns, ok := errors.AsType[*net.DNSError](err); ok && dns.IsNotFound {

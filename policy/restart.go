@@ -1,7 +1,6 @@
 package policy
 
-// restartReasons lists what next changes that a process started with running
-// cannot take up.
+// restartReasons lists the differences between two policies that a running process cannot apply.
 func restartReasons(running, next *Policy) []string {
 	var reasons []string
 	if running.Leases.File != next.Leases.File {

@@ -9,7 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/wildcard"
 )
 
-// A Role is what a token may do at the admin server. Each may do all that those before it may.
+// A Role is what a token may do at the admin server. Each role may also do all that the roles before it may.
 type Role int
 
 // The roles.
@@ -29,7 +29,7 @@ func (r Role) String() string {
 	return fmt.Sprintf("Role(%d)", int(r))
 }
 
-// An AdminUser is whoever holds one token.
+// An AdminUser is a person or a program that holds one token.
 type AdminUser struct {
 	Name  string
 	Role  Role
@@ -62,16 +62,17 @@ func (l *loader) adminUsers(n *yaml.Node) {
 	}
 }
 
-// tokenHolders are the admin users so far.
+// tokenHolders records the admin users that have been read, so that a repeated name or token is found.
 type tokenHolders struct {
-	names   memo[string, bool]     // by foldCase
+	names   memo[string, bool]     // by wildcard.FoldCase
 	byToken memo[string, []string] // the names that hold each token, each once
 	pairs   memo[[2]string, bool]  // a token and a name
 }
 
 func (l *loader) addAdminUser(n *yaml.Node, u AdminUser) {
 	l.policy.Admin.Users = append(l.policy.Admin.Users, u)
-	holders, token := &l.tokenHolders, u.Token.Reveal()
+	holders := &l.tokenHolders
+	token := u.Token.Reveal()
 	if u.Name != "" && holders.names[wildcard.FoldCase(u.Name)] {
 		l.Errorf(n, "two tokens are named %q; give each its own name (that of token_file is %q)", u.Name, tokenFileUser)
 	}

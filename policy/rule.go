@@ -30,14 +30,14 @@ type Rule struct {
 	MaxSessions int
 
 	NoSpool bool     // whether its print jobs are left out of the archive
-	OnJob   *Command // nil if that of the spool section applies
+	OnJob   *Command // nil if the spool section's on_job applies
 
-	DeviceMap *DeviceMap // nil if the rule has none; else it matches only the clients listed
+	DeviceMap *DeviceMap // nil if the rule has none; otherwise the rule matches only the clients listed
 
 	conditions         []*condition
 	mapLine, mapColumn int // where the rule names its DeviceMap
 	device             []template.Template
-	fixedPool          Pool // device, compiled, if it uses no facts
+	fixedPool          Pool // the names that device makes, if it uses no facts
 }
 
 // A PasswordMode says what becomes of a password that a client sends.
@@ -60,8 +60,8 @@ func (m PasswordMode) String() string {
 	return fmt.Sprintf("PasswordMode(%d)", int(m))
 }
 
-// Passive reports whether sessions pass unchanged under r, which may be nil. Under deny_profiles
-// they may not, since the host must get no variables that the proxy could have misread.
+// Passive reports whether sessions pass unchanged under r, which may be nil. A rule with deny_profiles is not
+// passive, because the host must get no variable that the proxy could have misread.
 func (r *Rule) Passive() bool {
 	return r == nil || r.Deny == "" && !r.changes() && r.Audit.DeniedProfiles() == nil
 }
@@ -83,7 +83,8 @@ func (l *loader) rules(n *yaml.Node) {
 	if yamlfile.IsBlank(n) {
 		return
 	}
-	lines, omitted := map[string]int{}, newOmittedRule()
+	lines := map[string]int{}
+	omitted := newOmittedRule()
 	items := l.Items(n)
 	for i, item := range items {
 		if !l.Proceed() {
@@ -166,14 +167,15 @@ func (l *loader) password(n *yaml.Node, r *Rule) PasswordMode {
 	if mode != PasswordSubstitute {
 		return mode
 	}
-	// A guessed scheme disables user profiles.
+	// The level must be known, because a substitute of the wrong kind counts as a wrong password, and can
+	// disable the profile.
 	l.requireLevels(n, r, "password: substitute")
 	return mode
 }
 
 // requireLevels notes a mistake for each of r's hosts that has no password_level.
 func (l *loader) requireLevels(n *yaml.Node, r *Rule, what string) {
-	hosts := l.reachOf(r).hosts[LevelUnknown]
+	hosts := l.listenersOf(r).hosts[LevelUnknown]
 	if !l.Charge(n, len(hosts)) {
 		return
 	}

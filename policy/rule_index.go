@@ -6,7 +6,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
 )
 
-// A ruleIndex finds an earlier rule that covers a later one, without comparing every pair.
+// A ruleIndex finds an earlier rule that covers a later one, which means that the later rule can never match.
+// It does so without comparing every pair of rules.
 //
 // For each key of a match, a conditionIndex gives the conditions that may cover the
 // later rule's. The rules are then narrowed down key by key, beginning with the key
@@ -14,7 +15,8 @@ import (
 type ruleIndex struct {
 	coverage
 	keys []*conditionIndex
-	// A rule whose clients are in single subnets is named only if no wider rule covers.
+	// A rule whose clients are all in single subnets is in local, and any other is in wide. A warning names a
+	// local rule only if no wide rule covers.
 	wide, local ruleGroup
 	matches     map[[matchKeys]*condition]bool // one for each rule in the groups
 }
@@ -22,7 +24,7 @@ type ruleIndex struct {
 // quickTestsPerStep is how many calls of admits take the time of one step.
 const quickTestsPerStep = 8
 
-// A numberedRule has its place among the rules of a ruleIndex.
+// A numberedRule is a rule, and its position among the rules of a ruleIndex.
 type numberedRule struct {
 	*Rule
 	number int
@@ -35,8 +37,8 @@ func newRuleIndex(steps budget.Steps) *ruleIndex {
 // exhausted reports whether the index has run out of steps, and so finds nothing more.
 func (x *ruleIndex) exhausted() bool { return x.steps < 0 }
 
-// add passes over a rule with a device map, whose rows come and go, and over one with
-// the same match as an earlier rule.
+// add puts r in the index. It skips a rule with a device map, whose rows may change, and a rule with the same
+// match as an earlier one.
 func (x *ruleIndex) add(r *Rule) {
 	var match [matchKeys]*condition
 	copy(match[:], r.conditions)
@@ -46,7 +48,7 @@ func (x *ruleIndex) add(r *Rule) {
 	rule := numberedRule{r, len(x.matches)}
 	x.matches[match] = true
 	for _, c := range r.conditions {
-		if c.key != "kind" && c.hours == nil { // there are too few kinds to narrow a search, and hours are no wildcards
+		if c.key != "kind" && c.hours == nil { // there are too few kinds to narrow a search, and hours cannot be indexed as wildcards
 			x.indexOf(c.key).add(c, rule.number, &x.steps)
 		}
 	}
@@ -87,7 +89,8 @@ func (x *ruleIndex) covering(r *Rule) *Rule {
 	return nil
 }
 
-// search returns the first rule of g that covers r, if that comes before best, or else best.
+// search returns the first rule of g that covers r. If there is none, or best comes earlier in the file, it
+// returns best.
 func (x *ruleIndex) search(g *ruleGroup, r *Rule, keys []candidates, best numberedRule) numberedRule {
 	if !x.steps.Spend(1) || g == nil {
 		return best
@@ -121,8 +124,8 @@ func (x *ruleIndex) search(g *ruleGroup, r *Rule, keys []candidates, best number
 	return best
 }
 
-// A ruleGroup is rules in the order of the file. It is partitioned by a key when a
-// search first needs that.
+// A ruleGroup is a list of rules in the order of the file. It is partitioned by a key when a search first
+// needs that.
 type ruleGroup struct {
 	rules      []numberedRule
 	partitions memo[string, partition]

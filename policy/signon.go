@@ -35,7 +35,7 @@ func (s *SignOn) Same(other *SignOn) bool {
 
 // A Secret is a password that prints and marshals as nothing.
 type Secret struct {
-	// A function, because fmt looks into an unexported field without asking its type.
+	// reveal is a function because fmt prints an unexported string field without calling its Format method.
 	reveal func() string
 }
 
@@ -124,19 +124,19 @@ func (l *loader) signOn(n *yaml.Node, r *Rule) *SignOn {
 	return s
 }
 
-// A signOnTrial is all that decides whether a substitute can be made.
-type signOnTrial struct {
+// A substituteInput is all that decides whether a password substitute can be made.
+type substituteInput struct {
 	level          Level
 	user, password string
 }
 
 // trySignOn notes a mistake for each of r's hosts whose password level rules s out.
 func (l *loader) trySignOn(n *yaml.Node, r *Rule, s *SignOn) {
-	for level, hosts := range l.reachOf(r).hosts {
+	for level, hosts := range l.listenersOf(r).hosts {
 		if level == LevelUnknown || level == LevelAuto {
 			continue
 		}
-		err := l.shared.signOnTrials.get(signOnTrial{level, s.User, s.Password.Reveal()}, func() error {
+		err := l.shared.substituteErrors.get(substituteInput{level, s.User, s.Password.Reveal()}, func() error {
 			l.CheckWanted() // level 4 is slow by design
 			_, err := substitute.Compute(int(level), s.User, s.Password.Reveal(), [8]byte{}, [8]byte{})
 			return err
@@ -177,7 +177,8 @@ func (l *loader) passwordFile(n *yaml.Node) string {
 	return l.onePassword(n, path, text)
 }
 
-// passwordEnv does not echo the name, which may be a password in the wrong place.
+// passwordEnv reads a password from the environment variable that n names. No message shows the name, in case
+// someone has put the password itself there.
 func (l *loader) passwordEnv(n *yaml.Node) string {
 	name, ok := l.Word(n)
 	if !ok {
@@ -194,6 +195,8 @@ func (l *loader) passwordEnv(n *yaml.Node) string {
 	return l.onePassword(n, "the environment variable", text)
 }
 
+// onePassword checks that text is one line, and returns it without its line end. source is how messages name
+// it.
 func (l *loader) onePassword(n *yaml.Node, source, text string) string {
 	switch text = strings.TrimRight(text, "\r\n "); {
 	case text == "":
@@ -204,10 +207,10 @@ func (l *loader) onePassword(n *yaml.Node, source, text string) string {
 	return text
 }
 
-// checkSignOn looks at the rest of a rule that has a signon.
+// checkSignOn notes where the other keys of a rule conflict with its signon.
 func (l *loader) checkSignOn(r *Rule, keys map[string]*yaml.Node, vars ruleVariables) {
 	at := keys["signon"]
-	if !r.bound() {
+	if !r.identifiesClient() {
 		l.Errorf(at, "signon would sign on anyone who connects; match the kiosk's address (client) or its certificate (cert)")
 	}
 	if keys["password"] != nil {
@@ -224,8 +227,9 @@ func (l *loader) checkSignOn(r *Rule, keys map[string]*yaml.Node, vars ruleVaria
 	}
 }
 
-// bound reports whether r asks for something that a client cannot simply claim.
-func (r *Rule) bound() bool {
+// identifiesClient reports whether r matches on something that a client cannot simply claim: its address or
+// its certificate.
+func (r *Rule) identifiesClient() bool {
 	client, cert := r.condition("client"), r.condition("cert")
 	return r.DeviceMap != nil || // its rows are single addresses
 		client != nil && !client.vast ||

@@ -9,21 +9,21 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/filewatch"
 )
 
-// A Snapshot is the files that a policy was read from, as they were then, keys and
-// passwords included. With it another process can go on with that policy's sessions.
+// A Snapshot holds the files that a policy was read from, as they were then, with their keys and passwords.
+// The new process of an upgrade uses it to continue that policy's sessions.
 type Snapshot struct {
 	Path  string            `json:",omitempty"`
 	Files map[string][]byte `json:",omitempty"`
-	Trial bool              `json:",omitempty"` // whatever the file says
+	Trial bool              `json:",omitempty"` // the policy is on trial, whatever the file says
 }
 
-// Snapshot returns p's. That of a policy from [Direct] is empty.
+// Snapshot returns the files that p was read from. For a policy from [Direct], the snapshot is empty.
 func (p *Policy) Snapshot() Snapshot {
-	return Snapshot{Path: p.Path, Files: p.sources.Contents(), Trial: p.forced}
+	return Snapshot{Path: p.Path, Files: p.sources.Contents(), Trial: p.forcedTrial}
 }
 
-// Restore returns a policy with the snapshot's hosts, listeners, rules and limits. That is
-// current itself, if nothing has changed.
+// Restore returns a policy with the snapshot's hosts, listeners, rules and limits. If current was read from
+// the same files with the same contents, Restore returns current.
 func (s Snapshot) Restore(current *Policy) (*Policy, error) {
 	if now := current.Snapshot(); now.Path == s.Path && now.Trial == s.Trial && maps.EqualFunc(now.Files, s.Files, bytes.Equal) {
 		return current, nil
@@ -42,9 +42,9 @@ func (s Snapshot) Restore(current *Policy) (*Policy, error) {
 // inSnapshot reports whether l is restoring a [Snapshot].
 func (l *loader) inSnapshot() bool { return l.sources.IsStored() }
 
-// ofProcess skips a section in a snapshot. It says nothing of sessions, and the folders
-// that it names may be gone.
-func (l *loader) ofProcess(read func(*yaml.Node)) func(*yaml.Node) {
+// unlessSnapshot returns read, or a function that does nothing if l is restoring a snapshot. It is for
+// sections that say nothing about sessions, and that may name folders which are gone.
+func (l *loader) unlessSnapshot(read func(*yaml.Node)) func(*yaml.Node) {
 	if l.inSnapshot() {
 		return func(*yaml.Node) {}
 	}

@@ -65,7 +65,7 @@ func (l *loader) group(n *yaml.Node) string {
 	return name
 }
 
-// ruleCommand reads the on_job of r, whose name and spool have been read.
+// ruleCommand reads the on_job of r. The rule's name and spool keys must have been read already.
 func (l *loader) ruleCommand(n *yaml.Node, r *Rule) *Command {
 	c := l.command(n)
 	if r.Name == defaultRuleName(len(l.policy.Rules)) {
@@ -77,12 +77,13 @@ func (l *loader) ruleCommand(n *yaml.Node, r *Rule) *Command {
 	return c
 }
 
-// Commands returns each on_job of p that names a program, once.
+// Commands returns each on_job of p that names a program. A command that several rules share is listed once.
 func (p *Policy) Commands() (all []*Command) {
 	seen := map[*Command]bool{}
 	add := func(c *Command) {
 		if c.Runs() && !seen[c] {
-			all, seen[c] = append(all, c), true
+			all = append(all, c)
+			seen[c] = true
 		}
 	}
 	add(p.Spool.OnJob)
@@ -92,7 +93,7 @@ func (p *Policy) Commands() (all []*Command) {
 	return all
 }
 
-// checkCommands sees that the archive makes the files that each on_job asks for.
+// checkCommands checks that the archive makes the files that each on_job asks for.
 func (l *loader) checkCommands() {
 	if l.inSnapshot() { // a snapshot's spool section is not read
 		return

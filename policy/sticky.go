@@ -13,7 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
-// Sticky says what a client is known by when it returns for its device name.
+// Sticky says how a client is recognised when it returns, so that it gets the same device name.
 type Sticky int
 
 // The values of a rule's sticky key.
@@ -24,9 +24,9 @@ const (
 	StickyCert                  // the name in its certificate
 )
 
-// Owner returns whom r, which may be nil, remembers a session's device name for,
-// such as "address 10.0.0.7" or "user ANNA". It is short, and printable. It is
-// empty if r is not sticky or the session lacks the fact.
+// Owner returns the client for which r, which may be nil, remembers a session's device name, such as "address
+// 10.0.0.7" or "user ANNA". The text is short and printable. It is empty if r is not sticky, or if the session
+// lacks the fact.
 func (r *Rule) Owner(f Facts) string {
 	switch {
 	case r == nil:
@@ -58,7 +58,7 @@ func (l *loader) sticky(n *yaml.Node) Sticky {
 	i := slices.Index([]string{"address", "user", "cert"}, strings.ToLower(s))
 	if i < 0 {
 		l.Errorf(n, "sticky must be true, false, address, user or cert")
-		return StickyAddress // so that takeover is not blamed too
+		return StickyAddress // so that takeover gets no second, false mistake
 	}
 	return StickyAddress + Sticky(i)
 }

@@ -14,8 +14,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/yamlfile"
 )
 
-// hostTLS reads the tls key of something that the proxy calls: true, false, or the
-// options. It also returns the pins, which the config hides.
+// hostTLS reads the tls key of a server that the proxy connects to. The value is true, false or a mapping. It
+// also returns the pins, since they cannot be read back from the config.
 func (l *loader) hostTLS(n *yaml.Node) (config *tls.Config, pins []sitetls.Pin) {
 	config = &tls.Config{MinVersion: tls.VersionTLS12, ClientSessionCache: tls.NewLRUClientSessionCache(0)}
 	if n.Kind == yaml.ScalarNode {
@@ -68,13 +68,14 @@ func (l *loader) listenerTLS(n *yaml.Node) *tls.Config {
 	files := &tlsFiles{loader: l}
 	return files.serverTLS(n, "the listener", "proxy", func(config *tls.Config) []field {
 		return []field{l.legacyField(config), {Key: "client_ca", Read: func(n *yaml.Node) {
-			config.ClientCAs, config.ClientAuth = files.authorities(n), tls.RequireAndVerifyClientCert
+			config.ClientCAs = files.authorities(n)
+			config.ClientAuth = tls.RequireAndVerifyClientCert
 		}}}
 	})
 }
 
-// serverTLS reads the tls key of something that accepts connections. Its messages
-// call that owner, and suggest files named stem. more, unless nil, adds keys.
+// serverTLS reads the tls key of a listener or of the admin server. owner is what the messages call it, and
+// stem begins the file names that they suggest. more, unless nil, returns further keys.
 func (f *tlsFiles) serverTLS(n *yaml.Node, owner, stem string, more func(*tls.Config) []field) *tls.Config {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if on, isBool := yamlfile.ParseBool(n.Value); isBool {
@@ -102,7 +103,9 @@ type tlsFiles struct {
 	passwordFileNode, passwordEnvNode *yaml.Node // for [ParseAdminAccess]
 }
 
-// fields must come before any that read authorities. An empty noCert makes cert optional.
+// fields returns the keys for a certificate, its key and their password. They must come before any key that
+// reads authorities, which may need the password. noCert is the advice for a missing cert; if it is empty,
+// cert is optional.
 func (f *tlsFiles) fields(noCert string) []field {
 	return []field{
 		{Key: "password_file", Read: func(n *yaml.Node) {
@@ -126,8 +129,9 @@ type tlsContent[T any] struct {
 	err   error
 }
 
-// opened reads the file that n names through parse, whose error follows the file's name.
-func opened[T any](f *tlsFiles, n *yaml.Node, known *memo[tlsFile, tlsContent[T]], parse func(data []byte, password string) (T, error)) (v T, path string, ok bool) {
+// readTLSFile reads the file that n names, and parses it once for each password. An error of parse is printed
+// after the file's name.
+func readTLSFile[T any](f *tlsFiles, n *yaml.Node, known *memo[tlsFile, tlsContent[T]], parse func(data []byte, password string) (T, error)) (v T, path string, ok bool) {
 	if f.noSecrets {
 		return v, f.path(n), false
 	}
@@ -149,7 +153,7 @@ func (f *tlsFiles) authorities(n *yaml.Node) *x509.CertPool {
 	var paths []string
 	var files [][]*x509.Certificate
 	for _, item := range f.Values(n) {
-		certs, path, _ := opened(f, item, &f.shared.certificates, sitetls.Certificates)
+		certs, path, _ := readTLSFile(f, item, &f.shared.certificates, sitetls.Certificates)
 		paths = append(paths, path)
 		files = append(files, certs)
 	}
@@ -162,8 +166,8 @@ func (f *tlsFiles) keyPair() []tls.Certificate {
 	if f.cert == nil {
 		return nil
 	}
-	certs, certPath, certOK := opened(f, f.cert, &f.shared.certificates, sitetls.Certificates)
-	key, keyPath, keyOK := opened(f, cmp.Or(f.key, f.cert), &f.shared.keys, sitetls.Key)
+	certs, certPath, certOK := readTLSFile(f, f.cert, &f.shared.certificates, sitetls.Certificates)
+	key, keyPath, keyOK := readTLSFile(f, cmp.Or(f.key, f.cert), &f.shared.keys, sitetls.Key)
 	if !certOK || !keyOK {
 		return nil
 	}

@@ -24,11 +24,11 @@ type Assignment struct {
 func (a Assignment) Value(f Facts) ([]byte, error) {
 	filled, err := a.value.Fill(f.lookup)
 	if err != nil {
-		return nil, sentencef("%s is made from %v.", a.Name, err)
+		return nil, screenErrorf("%s is made from %v.", a.Name, err)
 	}
 	value, err := encode(a.Name, filled.String())
 	if err != nil {
-		return nil, sentencef("%s cannot be set for this session: %v.", a.Name, err)
+		return nil, screenErrorf("%s cannot be set for this session: %v.", a.Name, err)
 	}
 	return value, nil
 }
@@ -92,7 +92,8 @@ func (l *loader) removals(n *yaml.Node, list *variableList, seen ruleVariables) 
 
 var variableSyntax = regexp.MustCompile(`^[A-Z0-9_$#@.-]+$`)
 
-// variableName reads a name into list, which is the last of seen.
+// variableName reads a variable's name, and records its line in list. seen are all the lists of the rule, and
+// list is the last of them.
 func (l *loader) variableName(n *yaml.Node, list *variableList, seen ruleVariables) (string, bool) {
 	name, ok := l.Word(n)
 	if !ok {
@@ -100,7 +101,7 @@ func (l *loader) variableName(n *yaml.Node, list *variableList, seen ruleVariabl
 	}
 	name = ascii.Upper(name)
 	if !variableSyntax.MatchString(name) {
-		// Not echoed: it may be NAME=password.
+		// The message does not show the text, which may be NAME=password.
 		l.Errorf(n, "this is not a variable's name; write {NAME: value} under set and default, and [NAME, NAME] under remove")
 		return "", false
 	}

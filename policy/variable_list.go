@@ -24,7 +24,7 @@ func (list *variableList) assign(a Assignment) {
 	}
 }
 
-// ruleVariables are the lists of one rule.
+// ruleVariables are the set, default and remove lists of one rule.
 type ruleVariables []*variableList
 
 // line returns the line on which the rule names a variable.
@@ -45,8 +45,8 @@ func (vars ruleVariables) known() (all []Assignment) {
 	return all
 }
 
-// variables reads the value of set, default or remove, and adds it to vars. A list
-// that was sound in another rule is read again only if it clashes with this rule's others.
+// variables reads the value of set, default or remove, and adds it to vars. If another rule has the same list
+// and it had no mistake there, it is read again only if it shares a variable with this rule's other lists.
 func (l *loader) variables(n *yaml.Node, key string, vars *ruleVariables) *variableList {
 	list := l.shared.variableLists[keyedNode{key, n}]
 	if list != nil && !slices.ContainsFunc(*vars, func(other *variableList) bool { return l.overlap(list, other) }) {

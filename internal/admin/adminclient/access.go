@@ -18,8 +18,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// Access says how to reach a proxy. Config supplies whatever the others leave
-// empty; without it, URL and TokenFile are needed.
+// Access says how to reach a proxy. If URL or TokenFile is empty, it is taken from the policy file in Config.
+// Without Config, both are needed.
 type Access struct {
 	Config    string // a policy file
 	URL       string
@@ -58,7 +58,7 @@ func bestToken(files []string) string {
 	return cmp.Or(files...)
 }
 
-// localURL returns where the listener is, as seen from the proxy's own machine.
+// localURL returns the URL of the admin server, as seen from the proxy's own machine.
 func localURL(s policy.AdminAccess) (string, error) {
 	host, port, err := net.SplitHostPort(s.Listen)
 	if err != nil || port == "0" {
@@ -74,7 +74,7 @@ func localURL(s policy.AdminAccess) (string, error) {
 	return u.String(), nil
 }
 
-// parseURL checks that the token can be sent to text in safety.
+// parseURL reads the admin server's URL. It refuses a URL that would send the token over the network in clear.
 func parseURL(text string) (*url.URL, error) {
 	u, err := url.Parse(strings.TrimSpace(text))
 	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil {
@@ -111,7 +111,7 @@ func readToken(path string) (string, error) {
 	return token, nil
 }
 
-// readCertificates returns at least one.
+// readCertificates returns the certificates in a file. It is an error if there are none.
 func readCertificates(path, password string) ([]*x509.Certificate, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
@@ -124,8 +124,9 @@ func readCertificates(path, password string) ([]*x509.Certificate, error) {
 	return certs, nil
 }
 
-// trust accepts a server that caFile vouches for, or else one that has a certificate
-// from the section's own file, or else one that the system trusts.
+// trust says which server to accept. With caFile, an authority in that file must have signed the server's
+// certificate. Otherwise, if the admin section names a certificate, the server must have that one. Otherwise
+// the system's authorities decide.
 func trust(caFile string, s policy.AdminAccess) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if caFile != "" {

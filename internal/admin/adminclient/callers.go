@@ -9,7 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 )
 
-// Callers are the live sessions that a search has found, and what else it has.
+// Callers are the results of a search: the live sessions, the sessions that have ended, and the blocks.
 type Callers struct {
 	api.Sessions
 	Ended      []api.Session   `json:"ended,omitempty"`
@@ -17,10 +17,11 @@ type Callers struct {
 	UserBlocks []api.UserBlock `json:"user_blocks,omitempty"`
 }
 
-// FindCallers searches as the console does. With no words it lists only the live sessions.
-// A host, unless empty, narrows the sessions; a block holds for every host.
+// FindCallers searches as the console does. If search is empty, it lists only the live sessions. Unless host
+// is empty, it lists only the sessions of that host. Blocks are not filtered, because they apply to every
+// host.
 func (c *Client) FindCallers(ctx context.Context, host, search string) (found Callers, err error) {
-	found.Sessions, err = c.HostSessions(ctx, host, search) // first, so that one which ends meanwhile is in the next list
+	found.Sessions, err = c.HostSessions(ctx, host, search) // first, so that a session which ends meanwhile is in the list of ended ones
 	if err != nil || strings.TrimSpace(search) == "" {
 		return found, err
 	}

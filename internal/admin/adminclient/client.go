@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	patience  = 15 * time.Second
-	maxAnswer = 256 << 20
+	callTimeout = 15 * time.Second
+	maxAnswer   = 256 << 20
 )
 
 // A Client calls one proxy.
@@ -55,7 +55,7 @@ func New(a Access) (_ *Client, err error) {
 	if c.token, err = readToken(c.tokenFile); err != nil {
 		return nil, err
 	}
-	// The token goes to base alone: through no HTTP proxy, and after no redirect.
+	// The token must go only to base, so the client uses no HTTP proxy and follows no redirect.
 	transport := &http.Transport{DisableKeepAlives: true}
 	if base.Scheme == "https" {
 		if transport.TLSClientConfig, err = trust(a.CAFile, s); err != nil {
@@ -64,7 +64,7 @@ func New(a Access) (_ *Client, err error) {
 	}
 	c.http = http.Client{
 		Transport:     transport,
-		Timeout:       patience,
+		Timeout:       callTimeout,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
 	return c, nil
@@ -75,7 +75,7 @@ func (c *Client) Sessions(ctx context.Context, search string) (api.Sessions, err
 	return c.HostSessions(ctx, "", search)
 }
 
-// HostSessions is [Client.Sessions] for one host, unless that is empty.
+// HostSessions is like [Client.Sessions], but lists only the sessions of host. An empty host means all hosts.
 func (c *Client) HostSessions(ctx context.Context, host, search string) (api.Sessions, error) {
 	return get[api.Sessions](ctx, c, "/api/sessions?q="+url.QueryEscape(search)+parameter("&host=", host))
 }
@@ -88,7 +88,8 @@ func parameter(prefix, value string) string {
 	return prefix + url.QueryEscape(value)
 }
 
-// Names returns the names that are not fresh and have every word of search.
+// Names returns the device names that match every word of search, and of which the proxy has a record. It
+// fetches every page of the list.
 func (c *Client) Names(ctx context.Context, search string) (api.Names, error) {
 	names := []api.Name{}
 	for after := ""; ; {
@@ -107,22 +108,22 @@ func (c *Client) Kick(ctx context.Context, id, message string) error {
 	return c.remove(ctx, "/api/sessions/"+url.PathEscape(id)+parameter("?message=", message))
 }
 
-// KickHost is [Client.Kick] for every session of a host.
+// KickHost is like [Client.Kick], but ends every session of a host.
 func (c *Client) KickHost(ctx context.Context, host, message string) (api.Kicked, error) {
 	return ask[api.Kicked](ctx, c, http.MethodDelete, "/api/hosts/"+url.PathEscape(host)+"/sessions"+parameter("?message=", message), nil)
 }
 
-// Release makes a remembered or resting name fresh.
+// Release makes a device name free at once, if it is remembered for a client or is resting after use.
 func (c *Client) Release(ctx context.Context, host, name string) error {
 	return c.remove(ctx, "/api/names/"+url.PathEscape(host)+"/"+url.PathEscape(name))
 }
 
-// SignOns returns the stored passwords that are stopped.
+// SignOns returns the stored passwords that the proxy has stopped sending.
 func (c *Client) SignOns(ctx context.Context) (api.SignOns, error) {
 	return get[api.SignOns](ctx, c, "/api/signons")
 }
 
-// Allow lets a stopped password be tried again.
+// Allow lets the proxy send a stopped password again.
 func (c *Client) Allow(ctx context.Context, host, user string) error {
 	return c.remove(ctx, "/api/signons/"+url.PathEscape(host)+"/"+url.PathEscape(user))
 }
@@ -182,6 +183,7 @@ func (c *Client) call(ctx context.Context, method, path string, content io.Reade
 	}
 }
 
+// unreachable explains an error from a call that got no complete answer.
 func (c *Client) unreachable(err error) error {
 	if call, ok := errors.AsType[*url.Error](err); ok {
 		if call.Timeout() {

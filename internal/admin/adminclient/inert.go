@@ -7,8 +7,8 @@ import (
 	"unicode/utf16"
 )
 
-// Inert returns s with all that a terminal might act on written as \uXXXX, which
-// means the same inside a JSON string.
+// Inert makes s safe to print. It writes each character that a terminal might act on as \uXXXX, which is also
+// valid inside a JSON string.
 func Inert(s string) string {
 	var b strings.Builder
 	for _, r := range s {

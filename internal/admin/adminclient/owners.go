@@ -10,19 +10,21 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 )
 
-// ExportNames returns the names that have an owner as a CSV file. host may be empty for all hosts.
+// ExportNames returns a CSV file of the device names that are remembered for a client. An empty host means all
+// hosts.
 func (c *Client) ExportNames(ctx context.Context, host string) ([]byte, error) {
 	return c.forBulk().call(ctx, http.MethodGet, "/api/names.csv"+parameter("?host=", host), nil, http.StatusOK)
 }
 
-// ImportNames gives the proxy the data of such a file, which messages call path.
+// ImportNames sends the proxy a file like that of [Client.ExportNames]. path is used only in messages.
 func (c *Client) ImportNames(ctx context.Context, path string, data []byte, host string, replace bool) (api.Import, error) {
 	query := "?file=" + url.QueryEscape(path) + "&replace=" + strconv.FormatBool(replace) + parameter("&host=", host)
 	return ask[api.Import](ctx, c.forBulk(), http.MethodPost, "/api/names.csv"+query, bytes.NewReader(data))
 }
 
+// forBulk returns a copy of c with the longer timeout that an import or an export needs.
 func (c *Client) forBulk() *Client {
-	patient := *c
-	patient.http.Timeout = api.BulkTime
-	return &patient
+	bulk := *c
+	bulk.http.Timeout = api.BulkTime
+	return &bulk
 }

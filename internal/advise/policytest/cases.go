@@ -1,5 +1,5 @@
-// Package policytest tests a policy before it is in force: against cases that someone has
-// written, and against the sessions of a log.
+// Package policytest tests a policy before it is put in force, either against written cases or against the
+// sessions of a log.
 package policytest
 
 import (
@@ -11,14 +11,14 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// A Case is a client, and what should become of it on a proxy that has no other session.
+// A Case is a client, and what should happen to that client on a proxy that has no other session.
 type Case struct {
 	file, name string
 	client     forecast.Client
 	expected   []expectation
 }
 
-// An expectation is one thing that should be so.
+// An expectation is one key under a case's expect, and its value.
 type expectation struct {
 	line, column int
 	key          string // rule, host, device, denied, or the name of a variable

@@ -35,7 +35,8 @@ func ReadCases(path string, p *policy.Policy) (cases []Case, _ policy.Problems) 
 	return cases, r.problems
 }
 
-// A reader notes each mistake and carries on.
+// A reader reads a file of cases. It notes each mistake and carries on. It is not a [yamlfile.Reader], because
+// its messages show how to write a case, and it takes a blank value for an empty one.
 type reader struct {
 	path     string
 	policy   *policy.Policy
@@ -111,8 +112,10 @@ func (r *reader) text(n *yaml.Node) string {
 }
 
 func (r *reader) testCase(n *yaml.Node) Case {
-	c, question := Case{file: r.path}, forecast.Question{Facts: map[string]string{}}
-	places, before := map[string]*yaml.Node{}, len(r.problems)
+	c := Case{file: r.path}
+	question := forecast.Question{Facts: map[string]string{}}
+	places := map[string]*yaml.Node{}
+	before := len(r.problems)
 	for key, value := range r.pairs(n, "a case") {
 		places[key.Value] = value
 		switch {

@@ -14,7 +14,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// A finding is one way in which a session would have gone otherwise.
+// A finding is one way in which a logged session would have gone differently under the next policy.
 type finding struct {
 	topic string // a client's findings on one topic share a row of the report
 	text  string
@@ -25,7 +25,7 @@ func findingOf(format string, args ...any) finding {
 	return finding{text, text}
 }
 
-// compareRefusal is for a client that the next policy turns away.
+// compareRefusal returns the findings for a client that the next policy turns away.
 func compareRefusal(s *logread.Session, o *forecast.Outcome) []finding {
 	if s.Outcome == decode.Denied || s.Outcome == decode.Refused {
 		return nil
@@ -33,19 +33,25 @@ func compareRefusal(s *logread.Session, o *forecast.Outcome) []finding {
 	return []finding{findingOf("would be %s", o.Summary())}
 }
 
-// compareAdmission is for a client that was turned away, and that the next policy admits.
+// compareAdmission returns the findings for a client that was turned away, and that the next policy admits.
 func compareAdmission(s *logread.Session, o *forecast.Outcome) []finding {
-	// These come of the host or of the proxy's load, which no policy decides.
-	byChance := func(start string) bool { return strings.HasPrefix(s.Reason, start) }
-	if s.Outcome != decode.Denied && s.Outcome != decode.Refused ||
-		slices.ContainsFunc([]string{"The host ", "The proxy has ", "The client "}, byChance) ||
-		strings.Contains(s.Reason, "on the host") || strings.Contains(s.Reason, "(limits.") || len(s.Collisions) > 0 {
+	if s.Outcome != decode.Denied && s.Outcome != decode.Refused || !refusedByPolicy(s) {
 		return nil
 	}
 	return []finding{{"admitted", fmt.Sprintf("would be %s; it was %s: %s", o.Summary(), s.Outcome, s.Reason)}}
 }
 
-// compareSession is for a client that both admit.
+// refusedByPolicy reports whether a refusal was the doing of the policy's rules, and not of the host,
+// the client or the proxy's load.
+func refusedByPolicy(s *logread.Session) bool {
+	reasonStarts := func(start string) bool { return strings.HasPrefix(s.Reason, start) }
+	if slices.ContainsFunc([]string{"The host ", "The proxy has ", "The client "}, reasonStarts) {
+		return false
+	}
+	return !strings.Contains(s.Reason, "on the host") && !strings.Contains(s.Reason, "(limits.") && len(s.Collisions) == 0
+}
+
+// compareSession returns the findings for a client that both policies admit.
 func (r *replay) compareSession(s *logread.Session, c forecast.Client, o *forecast.Outcome) (found []finding) {
 	was := namingOf(s)
 	if r.site.Policy.Hosts[s.HostName] != nil && s.HostName != c.Host.Name {
@@ -57,7 +63,7 @@ func (r *replay) compareSession(s *logread.Session, c forecast.Client, o *foreca
 	if text := r.compareName(was, c, o); text != "" {
 		found = append(found, finding{"name", text})
 	} else if o.Rule != nil && o.Rule.DeviceMap != nil && o.Device() != was.name {
-		return found // its variables are those of another of its rows
+		return found // the client got another of its rows in the map, so its variables cannot be compared
 	}
 	if text := compareVariables(s, c, o); text != "" {
 		found = append(found, finding{text, text})
@@ -65,11 +71,11 @@ func (r *replay) compareSession(s *logread.Session, c forecast.Client, o *foreca
 	return found
 }
 
-// A naming is how a session of the log came by its device name.
+// A naming says how a logged session got its device name.
 type naming struct {
 	name        string // empty if the host chose
 	byProxy     bool
-	isOwn       bool   // the proxy chose to keep a name of the client's
+	isOwn       bool   // the proxy chose a name that the client had asked for
 	pool, owner string // both are empty if an earlier release wrote the log
 }
 
@@ -91,7 +97,7 @@ func namingOf(s *logread.Session) (n naming) {
 	return n
 }
 
-// ownerOr returns whom the name was remembered for, or guess if the log cannot say.
+// ownerOr returns the client that the name was remembered for, or guess if the log is too old to say.
 func (n naming) ownerOr(guess string) string {
 	if n.byProxy && n.pool == "" {
 		return guess
@@ -99,13 +105,14 @@ func (n naming) ownerOr(guess string) string {
 	return n.owner
 }
 
-// compareName says how the client's name would differ. Where the proxy chooses it in the same
-// way as before, another name of the pool is no difference, since that comes of what the log
-// does not show: the host's own devices, and sessions that began before it.
+// compareName says how the client's device name would differ, or returns "". If the proxy would choose the
+// name in the same way as before, another name of the same pool does not count as a difference. Which name is
+// free depends on things that the log does not show: the host's own devices, and sessions that began before
+// the log.
 func (r *replay) compareName(was naming, c forecast.Client, o *forecast.Outcome) string {
 	now := o.Device()
 	if !o.Rule.NamesDevice() {
-		if !was.byProxy && (was.name == "") == (now == "") || was.name == now { // it may have counted on, as it would again
+		if !was.byProxy && (was.name == "") == (now == "") || was.name == now { // after a collision the client may have tried its next name, as it would again
 			return ""
 		}
 		return renamed(was.name, now)
@@ -114,8 +121,9 @@ func (r *replay) compareName(was naming, c forecast.Client, o *forecast.Outcome)
 	_, inPool := pool.Index(was.name)
 	owner := o.Rule.Owner(c.Facts)
 	fromRange := was.pool == "" || strings.Contains(was.pool, "{")
-	sameWay := was.byProxy && was.ownerOr(owner) == owner &&
-		(was.pool == pool.String() || was.isOwn && slices.Contains(c.Offers, now) || inPool && (owner != "" || fromRange))
+	keepsOwn := was.isOwn && slices.Contains(c.Offers, now)
+	samePool := was.pool == pool.String() || inPool && (owner != "" || fromRange)
+	sameWay := was.byProxy && was.ownerOr(owner) == owner && (samePool || keepsOwn)
 	if !sameWay {
 		r.taken[lease.Key{Host: c.Host.Name, Name: now}] = was.name != now
 	}
@@ -137,9 +145,12 @@ func renamed(was, now string) string {
 	return fmt.Sprintf("would get %s, not %s", cmp.Or(now, byHost), cmp.Or(was, byHost))
 }
 
-// compareVariables looks at those that either policy changes.
+// compareVariables says how the variables that reach the host would differ, or returns "". It compares only
+// those that either policy changes.
 func compareVariables(s *logread.Session, c forecast.Client, o *forecast.Outcome) string {
-	sent, was, now := c.Vars.Describe(), map[string]string{}, map[string]string{}
+	sent := c.Vars.Describe()
+	was := map[string]string{}
+	now := map[string]string{}
 	for _, e := range s.Environs {
 		noteChanges(was, e.Changed, e.Removed)
 	}
@@ -156,7 +167,7 @@ func compareVariables(s *logread.Session, c forecast.Client, o *forecast.Outcome
 		}
 		switch before, after := value(was), value(now); {
 		case before == after:
-		case variable == decode.VarDevice, variable == decode.VarSeed, variable == decode.VarConfirm: // the name, and what comes with a change
+		case variable == decode.VarDevice, variable == decode.VarSeed, variable == decode.VarConfirm: // the name is compared apart, and the other two only accompany a change
 		case variable == decode.VarPassword && c.Host.PasswordLevel == policy.LevelAuto && isSubstitute(before) && isSubstitute(after):
 		default:
 			parts = append(parts, fmt.Sprintf("%s %s in place of %s", variable, orNone(after), orNone(before)))
@@ -179,7 +190,8 @@ func noteChanges(values map[string]string, changed []decode.Setting, removed []s
 
 func isSubstitute(form string) bool { return form != "" && form != string(decode.ClearPassword) }
 
-// deniedProfiles finds the users of a session whom the next rule would stop at the sign-on screen.
+// deniedProfiles returns a finding for each user of the session whom the next policy's rule would stop at the
+// sign-on screen.
 func deniedProfiles(s *logread.Session, rule *policy.Rule) (found []finding) {
 	for _, on := range s.SignOns {
 		f := findingOf("could not sign on as %s (deny_profiles)", on.User)

@@ -202,20 +202,20 @@ func (d day) play(t *testing.T, more string) (out played) {
 
 // foretold returns the fate that the trial gave session n, and whether it was sure of it.
 func (p played) foretold(n int) (f fate, sure bool) {
-	f, verdict := p.fates[n], p.verdicts[p.ids[n]]
-	sure = !slices.ContainsFunc(verdict.Notes, func(note string) bool { return strings.Contains(note, "if it has one") })
-	if verdict.Refusal != nil {
-		return fate{refusal: "turned away: " + verdict.Refusal.Reason}, sure
+	f, howMany := p.fates[n], p.verdicts[p.ids[n]]
+	sure = !slices.ContainsFunc(howMany.Notes, func(note string) bool { return strings.Contains(note, "if it has one") })
+	if howMany.Refusal != nil {
+		return fate{refusal: "turned away: " + howMany.Refusal.Reason}, sure
 	}
-	if verdict.Device != "" {
-		f.device = uncounted(verdict.Device)
+	if howMany.Device != "" {
+		f.device = uncounted(howMany.Device)
 	}
-	for _, s := range verdict.Changed {
+	for _, s := range howMany.Changed {
 		if s.Name == "IBMCURLIB" {
 			f.library = s.Value
 		}
 	}
-	if slices.Contains(verdict.Removed, decode.VarPassword) {
+	if slices.Contains(howMany.Removed, decode.VarPassword) {
 		f.password = ""
 	}
 	return f, sure

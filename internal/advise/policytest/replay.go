@@ -16,25 +16,28 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// A Log is the part of the proxy's log that a policy is put to.
+// A Log says which part of the proxy's log is replayed.
 type Log struct {
 	Paths []string
-	// Since, unless zero, leaves earlier sessions out of the report. They still take up names and places.
+	// Since, unless zero, leaves earlier sessions out of the report. They still use up device names, and count
+	// towards limits.
 	Since time.Time
 	// Progress, unless nil, shows how much has been read.
 	Progress *progress.Bar
 }
 
-// open starts one of a number of passes through the log.
+// open opens the log for one pass. passes is how many there will be in all, for the progress bar.
 func (l Log) open(passes int64) (*logread.Log, error) {
 	log, err := logread.OpenFiles(l.Paths...)
 	if err == nil && l.Progress != nil {
-		l.Progress.Total, log.Progress = passes*log.Size(), l.Progress.Advance
+		l.Progress.Total = passes * log.Size()
+		log.Progress = l.Progress.Advance
 	}
 	return log, err
 }
 
-// Replay puts the sessions of a log to the next policy, in order, and reports who would notice.
+// Replay tries the next policy on the sessions of a log, in order, and reports which clients would notice a
+// difference.
 func Replay(next *policy.Policy, from Log) (*Report, error) {
 	r := &replay{site: forecast.Site{Policy: next}, since: from.Since, report: newReport(next), taken: map[lease.Key]bool{}}
 	passes := int64(1)
@@ -76,18 +79,20 @@ type replay struct {
 	site   forecast.Site
 	since  time.Time
 	report *Report
-	// taken has the names that went to a client which the log names in another way. Only the loss
-	// of one of these is the policy's doing, since a log does not show all that a store knew.
+	// taken has the device names that the replay gave to a client which had another name in the log. If a
+	// client loses its remembered name, that is reported only for these names. Any other loss may have a cause
+	// that the lease store knew and the log does not show.
 	taken map[lease.Key]bool
 }
 
-// A result is what the next policy makes of a session that is still open.
+// A result is what the next policy would do with a session that has not yet ended in the log.
 type result struct {
 	outcome  *forecast.Outcome // nil if it would not get as far as a rule
-	findings []finding         // if both admit it, or else with no outcome
+	findings []finding         // set at the start if both policies admit the client, or if outcome is nil
 }
 
-// recallOwners reads the log once ahead, to start with the names that the store remembered.
+// recallOwners makes a first pass through the log to learn which names were remembered for which clients, so
+// that the replay starts with them.
 func (r *replay) recallOwners(from Log, passes int64) error {
 	p := r.site.Policy
 	log, err := from.open(passes)
@@ -101,7 +106,8 @@ func (r *replay) recallOwners(from Log, passes int64) error {
 		if err != nil {
 			return err
 		}
-		c, was := clientOf(p, s), namingOf(s)
+		c := clientOf(p, s)
+		was := namingOf(s)
 		if c.Listener == nil || !was.byProxy {
 			continue
 		}
@@ -116,7 +122,7 @@ func (r *replay) recallOwners(from Log, passes int64) error {
 	return nil
 }
 
-// connect returns nil for a session that the log says too little of.
+// connect replays the start of a session. It returns nil if the log says too little about the session.
 func (r *replay) connect(s *logread.Session) *result {
 	p := r.site.Policy
 	c := clientOf(p, s)
@@ -144,7 +150,8 @@ func (r *replay) connect(s *logread.Session) *result {
 	return &result{&o, r.compareSession(s, c, &o)}
 }
 
-// conclude is for the end of a session, when the log has its outcome and all its sign-ons.
+// conclude replays the end of a session, and adds its findings to the report. Only then does the log have the
+// session's outcome and all its sign-ons.
 func (r *replay) conclude(s *logread.Session, result *result) {
 	r.site.Disconnect(s.ID)
 	switch o := result.outcome; {
@@ -164,7 +171,7 @@ func (r *replay) conclude(s *logread.Session, result *result) {
 	r.report.add(s, result.findings)
 }
 
-// saidTooLittle reports whether a client went before it had said what the policy would ask.
+// saidTooLittle reports whether a client disconnected before it had sent what the policy would need to know.
 func saidTooLittle(p *policy.Policy, s *logread.Session, f policy.Facts) bool {
 	if s.Terminal != "" || len(s.Environs) > 0 || s.Device != "" {
 		return false
@@ -174,13 +181,14 @@ func saidTooLittle(p *policy.Policy, s *logread.Session, f policy.Facts) bool {
 	return missing != 0 || !rule.Passive() && rule.Deny == "" && s.Outcome != decode.Denied
 }
 
-// clientOf returns a session's client as p would see it. It has no listener if p has none for it.
+// clientOf returns a session's client as p would see it. Its Listener is nil if p lacks the session's
+// listener.
 func clientOf(p *policy.Policy, s *logread.Session) (c forecast.Client) {
 	if c.Listener = listenerFor(p, s.Listener); c.Listener == nil {
 		return c
 	}
 	c.Host = c.Listener.Host
-	for _, h := range c.Listener.Hosts { // which are several under interception
+	for _, h := range c.Listener.Hosts { // an intercepting listener has several
 		if h.Name == s.HostName || s.HostName == "" && h.Address == s.HostAddress {
 			c.Host = h
 		}
@@ -193,7 +201,7 @@ func clientOf(p *policy.Policy, s *logread.Session) (c forecast.Client) {
 		}
 	}
 	if kept := namingOf(s); kept.isOwn && !slices.Contains(c.Offers, kept.name) {
-		c.Offers = append(c.Offers, kept.name) // the proxy had it count on, which the log does not show
+		c.Offers = append(c.Offers, kept.name) // the proxy asked the client for its next name, which the log does not show
 	}
 	c.Facts = policy.Facts{
 		Client: s.Client.Addr(), Listener: c.Listener.Name, TLS: c.Listener.TLS != nil, Cert: s.Cert, At: s.Start, Terminal: s.Terminal,
@@ -201,7 +209,8 @@ func clientOf(p *policy.Policy, s *logread.Session) (c forecast.Client) {
 	return c
 }
 
-// listenerFor goes by the name. A listener that has none is logged by its address, and is found by its port.
+// listenerFor returns p's listener for a name in the log, or nil. A listener that has no name is logged by its
+// address, and is then also found by its port.
 func listenerFor(p *policy.Policy, name string) (found *policy.Listener) {
 	port := func(address string) string { return address[strings.LastIndex(address, ":")+1:] }
 	_, notAddress := netip.ParseAddrPort("0.0.0.0:" + port(name))
@@ -216,11 +225,11 @@ func listenerFor(p *policy.Policy, name string) (found *policy.Listener) {
 	return found
 }
 
-// varsOf returns variables that the log would show as settings.
+// varsOf turns the settings that the log shows back into variables, with made-up secrets.
 func varsOf(settings []decode.Setting) (vars decode.Vars) {
 	for _, s := range settings {
 		switch s.Name {
-		case decode.VarSeed: // a substitute brings its own
+		case decode.VarSeed: // a made-up substitute comes with its own seed
 		case decode.VarPassword, decode.VarTicket:
 			vars = append(vars, forecast.MadeUp(decode.Credential(s.Value))...)
 		default:

@@ -16,9 +16,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// A Report says who would notice a policy. It grows with the clients, not with the log.
+// A Report says which clients would notice a new policy. Its size depends on the number of clients, not on the
+// length of the log.
 type Report struct {
-	Sessions    int // that were compared
+	Sessions    int // how many sessions were compared
 	Differences []*Difference
 	Notes       []string
 
@@ -26,11 +27,12 @@ type Report struct {
 	from, to time.Time
 	clients  map[netip.Addr]bool // whether each would notice
 	byTopic  map[differenceKey]*Difference
-	// These count the sessions that the log says too little of.
+	// These count the sessions about which the log says too little.
 	partial, silent, noTerminal, unaudited int
 }
 
-// A Difference is one kind of change for one client, told by its first session.
+// A Difference is one kind of change for one client. Text, First and Place are those of the first session that
+// has it.
 type Difference struct {
 	Client   netip.Addr
 	Text     string
@@ -63,7 +65,8 @@ func (r *Report) add(s *logread.Session, findings []finding) {
 		d := r.byTopic[key]
 		if d == nil {
 			d = &Difference{Client: client}
-			r.byTopic[key], r.Differences = d, append(r.Differences, d)
+			r.byTopic[key] = d
+			r.Differences = append(r.Differences, d)
 		}
 		if d.Sessions == 0 || s.Start.Before(d.First) {
 			d.Text, d.First, d.Place = f.text, s.Start, s.Place
@@ -86,7 +89,7 @@ func (r *Report) finish(logNotes []string) {
 	note(r.unaudited, "The policy has deny_profiles, but the log cannot show who typed a user name in %s, for lack of audit: true.")
 }
 
-// WriteTo writes a table of the differences, and what they add up to.
+// WriteTo writes a table of the differences, a summary and the notes.
 func (r *Report) WriteTo(w io.Writer) (int64, error) {
 	const minute = "2006-01-02 15:04"
 	var text bytes.Buffer
@@ -98,7 +101,7 @@ func (r *Report) WriteTo(w io.Writer) (int64, error) {
 	for _, d := range r.Differences {
 		fmt.Fprintf(table, "%s\t%d\t%s\t%s\t%s\n", d.Client, d.Sessions, d.First.In(zone).Format(minute), d.Place, graphic.Only(d.Text))
 	}
-	_ = table.Flush() // to memory
+	_ = table.Flush() // writing to memory cannot fail
 
 	noticing := 0
 	for _, notices := range r.clients {
@@ -106,11 +109,11 @@ func (r *Report) WriteTo(w io.Writer) (int64, error) {
 			noticing++
 		}
 	}
-	verdict := "None"
+	howMany := "None"
 	if noticing > 0 {
-		verdict = fmt.Sprintf("\n%d", noticing)
+		howMany = fmt.Sprintf("\n%d", noticing)
 	}
-	fmt.Fprintf(&text, "%s of %s would notice %s. It was tried on %s from %s to %s.\n", verdict, plural.Of(len(r.clients), "client"),
+	fmt.Fprintf(&text, "%s of %s would notice %s. It was tried on %s from %s to %s.\n", howMany, plural.Of(len(r.clients), "client"),
 		r.policy.Path, plural.Of(r.Sessions, "session"), r.from.In(zone).Format(minute), r.to.In(zone).Format(minute+" MST"))
 	for _, note := range r.Notes {
 		fmt.Fprintf(&text, "Note: %s\n", graphic.Only(note))

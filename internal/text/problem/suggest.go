@@ -11,7 +11,7 @@ import (
 const (
 	// maxSpelt is the longest word whose misspellings are looked for.
 	maxSpelt = 256
-	// maxSpellingWork bounds the pairs of characters that a speller compares.
+	// maxSpellingWork bounds the pairs of characters that a Speller compares.
 	maxSpellingWork = 200_000_000
 )
 
@@ -45,7 +45,7 @@ func Suggest(word string, candidates []string) string {
 	return "use " + SomeOf(candidates)
 }
 
-// SomeOf is oneOf for a message, which has room for only the start of a long list.
+// SomeOf is like [OneOf], but shortens a list that is too long for a message.
 func SomeOf(words []string) string {
 	size := 0
 	for i, word := range words {
@@ -57,10 +57,12 @@ func SomeOf(words []string) string {
 	return OneOf(words)
 }
 
-// A Speller suggests names that the file itself gives. There may be many, and many
-// mistakes, so in the end it only lists them.
+// A Speller suggests names that the file itself defines, such as those of its hosts. A file may have both many
+// names and many mistakes, so a Speller limits its work. Past that limit it only lists the names. The zero
+// value is ready to use.
 type Speller struct{ work int64 }
 
+// Suggest is like the function [Suggest], until s has reached its limit.
 func (s *Speller) Suggest(word string, names []string) string {
 	const leastWork = 64 // for each name
 	s.work += int64(len(names)) * (leastWork + int64(len(word))*int64(len(word)))

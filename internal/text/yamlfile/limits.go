@@ -3,18 +3,19 @@ package yamlfile
 import "go.yaml.in/yaml/v4"
 
 const (
-	// spareValues is how many values a loader may read, beyond one for each byte of the
-	// file. It reads that many only if it reads the same ones again and again.
+	// spareValues is how many values a Reader may read, beyond one for each byte of the file. It reaches this
+	// limit only if aliases or shared files make it read the same values again and again.
 	spareValues = 2_000_000
 	// ValueSize is how many bytes of a long value count as one more value.
 	ValueSize = 64
-	// valuesPerMistake is what it counts as to find the same mistake again.
+	// valuesPerMistake is how many values are charged for finding the same mistake again.
 	valuesPerMistake = 8
-	// checkInterval is how many calls of proceed share one call of wanted.
+	// checkInterval says how often Proceed calls Wanted: once in this many calls.
 	checkInterval = 256
 )
 
-// Charge counts values that are read at n, and reports whether loading may go on.
+// Charge counts values that are read at n against the Reader's limit, and reports whether reading may go on. A
+// caller uses it for work of its own that aliases could multiply.
 func (r *Reader) Charge(n *yaml.Node, values int) bool {
 	r.valuesLeft -= values
 	if r.valuesLeft < 0 {
@@ -32,7 +33,7 @@ func (r *Reader) chargeMembers(n *yaml.Node) {
 	r.Charge(n, values)
 }
 
-// Proceed reports whether loading may go on. Every loop that can be long calls it.
+// Proceed reports whether reading may go on. Every loop that can be long must call it.
 func (r *Reader) Proceed() bool {
 	r.calls++
 	if r.calls%checkInterval == 0 {
@@ -41,14 +42,15 @@ func (r *Reader) Proceed() bool {
 	return !r.stopped
 }
 
+// CheckWanted calls [Reader.Wanted] now, and stops the Reader if it returns false. Call it before a slow step.
 func (r *Reader) CheckWanted() {
 	if !r.stopped && r.Wanted != nil && !r.Wanted() {
 		r.Stopf(nil, "loading was cancelled")
 	}
 }
 
-// Stopf notes a last mistake. From then on the loader finds every value missing, and
-// notes nothing.
+// Stopf notes a last mistake, and stops the Reader. From then on it finds every value missing, and notes
+// nothing.
 func (r *Reader) Stopf(n *yaml.Node, format string, args ...any) {
 	if !r.stopped {
 		r.problems = append(r.problems, r.problemAt(n, format, args))

@@ -19,8 +19,8 @@ type Field struct {
 	Missing string // how to mend the key's absence; empty if it is optional
 }
 
-// Mapping reads the keys of n in the order of fields, whatever their order in
-// the file, and returns the node of each key that it found.
+// Mapping reads the keys of n in the order of fields, whatever their order in the file. It returns the node of
+// each key that it found. what is how the messages name the mapping.
 func (r *Reader) Mapping(n *yaml.Node, what string, fields []Field) map[string]*yaml.Node {
 	known := make([]string, len(fields))
 	for i, f := range fields {
@@ -60,6 +60,8 @@ func (r *Reader) Mapping(n *yaml.Node, what string, fields []Field) map[string]*
 	return keys
 }
 
+// FirstWord returns the part of a key that a message may show. The rest may be a secret value that has lost
+// its colon.
 func FirstWord(s string) string {
 	if i := strings.IndexAny(s, " :="); i > 0 {
 		return s[:i]
@@ -67,8 +69,8 @@ func FirstWord(s string) string {
 	return s
 }
 
-// Pairs yields the keys and values of a mapping. No value at all counts as an
-// empty mapping.
+// Pairs yields the keys and values of a mapping. It notes a repeated key, and leaves it out. A blank value
+// counts as an empty mapping.
 func (r *Reader) Pairs(n *yaml.Node, what string) iter.Seq2[*yaml.Node, *yaml.Node] {
 	return func(yield func(key, value *yaml.Node) bool) {
 		if n.Kind != yaml.MappingNode {
@@ -114,7 +116,7 @@ func (r *Reader) Items(n *yaml.Node) []*yaml.Node {
 	return list
 }
 
-// Values is items for a list that must not be empty.
+// Values is like [Reader.Items], but an empty list is a mistake.
 func (r *Reader) Values(n *yaml.Node) []*yaml.Node {
 	list := r.Items(n)
 	if len(list) == 0 {
@@ -123,6 +125,7 @@ func (r *Reader) Values(n *yaml.Node) []*yaml.Node {
 	return list
 }
 
+// Resolve returns the node that an alias stands for. It returns any other node as it is.
 func Resolve(n *yaml.Node) *yaml.Node {
 	if n.Kind == yaml.AliasNode && n.Alias != nil {
 		return n.Alias
@@ -156,7 +159,7 @@ func (r *Reader) Text(n *yaml.Node) (string, bool) {
 	return "", false
 }
 
-// Word is text for a value that is one line and not empty.
+// Word is like [Reader.Text], but the value must be one line, and not empty.
 func (r *Reader) Word(n *yaml.Node) (string, bool) {
 	s, ok := r.Text(n)
 	switch {
@@ -171,8 +174,8 @@ func (r *Reader) Word(n *yaml.Node) (string, bool) {
 	return "", false
 }
 
-// Choice reads one of options, in any letter case, and returns its index. It
-// does not echo a wrong value, which after "password:" may be a password.
+// Choice reads one of options, in any letter case, and returns its index. Its message does not show a wrong
+// value, which after "password:" may be a password.
 func (r *Reader) Choice(n *yaml.Node, key string, options ...string) (int, bool) {
 	s, ok := r.Word(n)
 	if !ok {
@@ -186,6 +189,7 @@ func (r *Reader) Choice(n *yaml.Node, key string, options ...string) (int, bool)
 	return i, true
 }
 
+// Boolean reads a value that [ParseBool] takes. key is how the message names it.
 func (r *Reader) Boolean(n *yaml.Node, key string) bool {
 	s, ok := r.Word(n)
 	value, valid := ParseBool(s)
@@ -195,6 +199,7 @@ func (r *Reader) Boolean(n *yaml.Node, key string) bool {
 	return value
 }
 
+// ParseBool reads true, yes or on, and false, no or off, in any letter case.
 func ParseBool(s string) (value, ok bool) {
 	switch strings.ToLower(s) {
 	case "true", "yes", "on":
@@ -219,7 +224,8 @@ func (r *Reader) Number(n *yaml.Node, key string, lo, hi int) (int, bool) {
 	return v, true
 }
 
-// Parsed reads a word through parse, whose error becomes the message.
+// Parsed reads a value as [Reader.Word] does, and gives it to parse. An error of parse is noted as the
+// mistake.
 func Parsed[T any](r *Reader, n *yaml.Node, parse func(string) (T, error)) (T, bool) {
 	var zero T
 	s, ok := r.Word(n)
@@ -234,8 +240,8 @@ func Parsed[T any](r *Reader, n *yaml.Node, parse func(string) (T, error)) (T, b
 	return v, true
 }
 
-// splitsURL reports whether a comma in a password, between braces, has made keys
-// of the rest of its URL. No message may name those keys.
+// splitsURL reports whether a comma in a URL's password has split the URL, so that YAML took the rest for
+// keys. That happens in a mapping in braces. No message may show those keys.
 func splitsURL(mapping *yaml.Node) bool {
 	inURL := false
 	for pair := range slices.Chunk(mapping.Content, 2) {

@@ -38,6 +38,7 @@ func (r *Reader) Size(n *yaml.Node, key string, least int64) int64 {
 	return 0
 }
 
+// Duration reads a time with its unit, such as 90s or 30d.
 func (r *Reader) Duration(n *yaml.Node, key string, least time.Duration) time.Duration {
 	s, ok := r.Word(n)
 	if !ok {

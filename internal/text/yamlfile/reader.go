@@ -50,6 +50,7 @@ func (r *Reader) Errorf(n *yaml.Node, format string, args ...any) {
 	r.Note(r.problemAt(n, format, args))
 }
 
+// Warnf is like [Reader.Errorf], but notes a warning.
 func (r *Reader) Warnf(n *yaml.Node, format string, args ...any) {
 	p := r.problemAt(n, format, args)
 	p.Warning = true
@@ -69,6 +70,7 @@ func (r *Reader) problemAt(n *yaml.Node, format string, args []any) problem.Prob
 	return p
 }
 
+// Note adds a problem, which may be in another file that this one names. A repeat is counted, but not listed.
 func (r *Reader) Note(p problem.Problem) {
 	if !p.Warning {
 		r.mistakes++

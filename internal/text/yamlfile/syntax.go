@@ -13,14 +13,14 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
-// IBM i values such as *LIBL, @X and {user}X are syntax errors in YAML unless
-// they are quoted, and a YAML parser stops at its first error. To report every
-// mistake at once, the loader notes the error, masks the character by moving it
-// into a private-use block, which keeps every column, and parses again.
+// IBM i values such as *LIBL, @X and {user}X are syntax errors in YAML unless they are quoted, and a YAML
+// parser stops at its first error. To report every mistake at once, the Reader notes the error, masks the
+// character and parses again. To mask a character, it moves it into a private-use block of Unicode, so that no
+// column changes.
 const (
 	maskBase   = 0xe000
 	maxRepairs = 100
-	// maxReparsed is how many bytes may have been parsed when another repair is tried.
+	// maxReparsed stops the repairs once this many bytes have been parsed in all.
 	maxReparsed = 16 << 20
 )
 
@@ -112,8 +112,9 @@ func (r *Reader) parse(data []byte) (*yaml.Node, error) {
 	return nil, ErrInvalid
 }
 
-// warnOfEncoding points at the first value whose letters are a guess. Without a
-// root, the guess may be what broke the file.
+// warnOfEncoding warns if the file's encoding had to be guessed, at the first value that depends on the guess.
+// If the file has no root, the guess may be what broke it, so the warning is at the first line that is not
+// UTF-8.
 func (r *Reader) warnOfEncoding(data []byte, root *yaml.Node) {
 	guessed := textfile.Guessed(data)
 	if guessed == nil {
@@ -128,7 +129,7 @@ func (r *Reader) warnOfEncoding(data []byte, root *yaml.Node) {
 	}
 }
 
-// firstGuess returns the first value that is not ASCII, and begins by line last.
+// firstGuess returns the first value that is not ASCII and begins no later than line last.
 func firstGuess(n *yaml.Node, last int) *yaml.Node {
 	if n.Line <= last && strings.ContainsFunc(unmask(n.Value), func(r rune) bool { return r >= utf8.RuneSelf }) {
 		return n
@@ -141,7 +142,7 @@ func firstGuess(n *yaml.Node, last int) *yaml.Node {
 	return nil
 }
 
-// A yamlSource gives text to the parser for as long as the loader may go on.
+// A yamlSource gives text to the parser until the Reader is stopped.
 type yamlSource struct {
 	reader *Reader
 	rest   string
@@ -159,7 +160,8 @@ func (s *yamlSource) Read(p []byte) (int, error) {
 	return n, nil
 }
 
-// Roots returns the root of each document that is not empty.
+// Roots parses YAML, with no repairs, and returns the root of each document that is not empty. After a syntax
+// error, it returns the roots before it.
 func Roots(source io.Reader) ([]*yaml.Node, error) {
 	var roots []*yaml.Node
 	decoder := yaml.NewDecoder(source)
@@ -212,9 +214,11 @@ func (r *Reader) repair(lines []string, err error) bool {
 	return false
 }
 
-// maskIndicator masks the character at a place, if no unquoted value may start with it.
+// maskIndicator masks the character at a position, if it is one that no unquoted value may start with. It
+// reports whether it did.
 func (r *Reader) maskIndicator(lines []string, at *yaml.Node) bool {
-	line, i := []rune(lines[at.Line-1]), at.Column-1
+	line := []rune(lines[at.Line-1])
+	i := at.Column - 1
 	if i < 0 || i >= len(line) || !strings.ContainsRune("*@%`", line[i]) {
 		return false
 	}
@@ -229,7 +233,8 @@ func (r *Reader) maskIndicator(lines []string, at *yaml.Node) bool {
 	return true
 }
 
-// maskBraces masks the facts and ranges on a line, if any is outside quotes.
+// maskBraces masks the braces of each {fact} or {a..b} on a line, if any of them is outside quotes. It reports
+// whether it did.
 func (r *Reader) maskBraces(lines []string, number int) bool {
 	if number < 1 || number > len(lines) {
 		return false

@@ -17,6 +17,7 @@ func WithValue(mapping *yaml.Node, key string, value *yaml.Node) *yaml.Node {
 	return changed
 }
 
+// Scalar returns a node for a single value.
 func Scalar(text string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Value: text} }
 
 // Flow returns n as YAML in flow style, on one line.
@@ -24,8 +25,8 @@ func Flow(n *yaml.Node) []byte {
 	return (&flowWriter{anchors: map[*yaml.Node]int{}}).append(nil, n)
 }
 
-// A flowWriter writes YAML in flow style. A node with an anchor is written out where it is
-// first used, since the rule that defined it may have been left out.
+// A flowWriter writes YAML in flow style. It writes a node that has an anchor where that node is first used,
+// since the part of the file that defined it may have been left out.
 type flowWriter struct{ anchors map[*yaml.Node]int }
 
 func (w *flowWriter) append(text []byte, n *yaml.Node) []byte {

@@ -3,7 +3,8 @@ package ascii
 
 import "strings"
 
-// Upper changes ASCII letters only, so that no other letter can become one.
+// Upper returns s with a to z in upper case. Unlike [strings.ToUpper], it never turns another letter, such as
+// ſ, into an ASCII one.
 func Upper(s string) string {
 	b := []byte(s)
 	for i, c := range b {

@@ -3,8 +3,8 @@
 package budget
 
 const (
-	// Lists and patterns cannot always be compared in linear time, so a search has
-	// Spare, and stepsPerByte for each byte of the file.
+	// Spare is how many steps a search has, beside perByte for each byte of the file. Lists and patterns
+	// cannot always be compared in linear time.
 	Spare   = 50_000_000
 	perByte = 32
 

@@ -15,8 +15,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/iprange"
 )
 
-// parseDevice takes the first label of a host name, from a column that the rule has
-// chosen: an export has scan01.example.com.
+// parseDevice reads a device name. If the column was chosen, by the rule or for an export, the cell may hold a
+// host name such as scan01.example.com. The device name is then its first label.
 func (r *Reader) parseDevice(text string) (string, error) {
 	text = spreadsheet.Unprotect(text)
 	if r.chosen.Device != "" && isHostName(text) {
@@ -29,7 +29,7 @@ func (r *Reader) parseDevice(text string) (string, error) {
 	return name, decode.CheckName(name)
 }
 
-// canonicalValue gives one spelling to all the ways of writing a value.
+// canonicalValue checks the value of a variable, and returns it in its standard spelling.
 func canonicalValue(name, text string) (string, error) {
 	v, _ := decode.LookupVariable(name)
 	value, err := v.Parse(wholeNumber(text))
@@ -53,7 +53,7 @@ func wholeNumber(text string) string {
 	return text
 }
 
-// A mistyped address, such as 10.20.O.7, is no host name.
+// addressLike keeps a mistyped address, such as 10.20.O.7, from being taken for a host name.
 var dnsNameSyntax, addressLike = regexp.MustCompile(`^\w[\w-]*(\.\w[\w-]*)*\.?$`), regexp.MustCompile(`^\d+(\.|[Ee]\d*$|$)|\.\d+\.?$`)
 
 func isHostName(text string) bool {
@@ -74,7 +74,8 @@ func parseClientAddress(text string) (netip.Addr, error) {
 	if addr, err := netip.ParseAddr(s); err == nil {
 		return iprange.PlainAddr(addr), nil
 	}
-	// An interface's address may come with the size of its network, but a network is no client.
+	// An export may give an address with its prefix length, as in 10.20.0.7/24. A whole network is not a
+	// client.
 	if p, err := netip.ParsePrefix(s); err == nil && p != p.Masked() {
 		return iprange.PlainAddr(p.Addr()), nil
 	}

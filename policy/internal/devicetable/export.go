@@ -11,7 +11,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
-// What NetBox and Kea call the two columns.
+// These are the headings that NetBox and Kea give the client and device columns.
 var (
 	exportedClient = []string{"address", "IP address"}
 	exportedDevice = []string{"hostname", "DNS name"}
@@ -28,8 +28,8 @@ func isOneOf(headings []string) func(textfile.Cell) bool {
 // An export is a table that another program has written, with rows that are not meant for the proxy.
 type export struct {
 	devices map[string]bool // the names in the rows that have been accepted
-	leftOut int             // rows whose names cannot be used
-	first   textfile.Cell   // of those
+	leftOut int             // how many rows have a name that cannot be used
+	first   textfile.Cell   // the first such name
 
 	// These are for Kea's lease file, which has a row for each change to a lease.
 	isKea                   bool
@@ -37,7 +37,8 @@ type export struct {
 	leases                  []record
 }
 
-// recogniseExport chooses an export's columns where the header has no others.
+// recogniseExport sets r.export if the header is that of NetBox or Kea. It chooses the export's own columns,
+// unless the rule has chosen others or the header also has the usual ones.
 func (r *Reader) recogniseExport(header []textfile.Cell) {
 	choose := func(chosen *string, column string, headings []string) {
 		has := slices.ContainsFunc(header, func(c textfile.Cell) bool { return r.columnName(c) == column })
@@ -55,17 +56,18 @@ func (r *Reader) recogniseExport(header []textfile.Cell) {
 	r.export.isKea = min(r.export.lifetime, r.export.expiry, r.export.state) >= 0
 }
 
-// readExported takes an export's row.
+// readExported reads one row of an export. Kea's rows are only collected, because a later row may replace this
+// one.
 func (r *Reader) readExported(row record) {
 	if !r.export.isKea {
 		r.readIfNamed(row)
-	} else if len(row) > max(r.device, r.export.state) && row.at(r.export.state).Text != "" { // or else Kea is still writing it
+	} else if len(row) > max(r.device, r.export.state) && row.at(r.export.state).Text != "" { // a shorter row is one that Kea is still writing
 		r.export.leases = append(r.export.leases, slices.Clone(row))
 	}
 }
 
-// readIfNamed passes over a row with no name. A host name that does not suit a device, or that
-// several addresses have, is no mistake either, since the list is of all the site's machines.
+// readIfNamed reads a row of an export, unless it has no name. An export lists all the site's machines. So if
+// a host name is not a valid device name, or an earlier row has it, the row is only counted as left out.
 func (r *Reader) readIfNamed(row record) {
 	name := row.at(r.device)
 	device, err := r.parseDevice(name.Text)
@@ -82,8 +84,8 @@ func (r *Reader) readIfNamed(row record) {
 	}
 }
 
-// finishExport reads the leases that are in force now. The last row of an address counts, and
-// of two addresses with one name, the later.
+// finishExport reads those of Kea's leases that are in force, and warns of the rows that were left out. Only
+// the last row of each address counts. If two addresses have the same name, the later row wins.
 func (r *Reader) finishExport(now time.Time) {
 	e := r.export
 	addresses, names := map[string]bool{}, map[string]bool{}
@@ -97,7 +99,8 @@ func (r *Reader) finishExport(now time.Time) {
 		}
 		inForce := number(e.state, "state") == 0 && number(e.lifetime, "valid_lifetime") > 0 && number(e.expiry, "expire") > now.Unix()
 		if !addresses[address] && inForce && (err != nil || !names[name]) {
-			current, names[name] = append(current, row), true
+			current = append(current, row)
+			names[name] = true
 		}
 		addresses[address] = true
 	}

@@ -12,10 +12,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/envvar"
 )
 
-// The usual headings of the two columns that every table has.
+// These are the usual headings of the two columns that every table has.
 const ClientColumn, DeviceColumn = "CLIENT", "DEVICE"
 
-// Columns are the headings that a rule chooses. An empty one is the usual.
+// Columns are the headings that a rule has chosen for the two required columns. An empty field means the usual
+// heading.
 type Columns struct{ Client, Device string }
 
 // columnName returns what a heading stands for, in upper case.
@@ -36,7 +37,8 @@ func (r *Reader) columnName(c textfile.Cell) string {
 	}
 }
 
-// headerScore gives two points for each required column that row names, and one for what an export may have instead.
+// headerScore says how likely it is that row is the header. It gives two points for each required column that
+// the row names, and one point for an export's address column.
 func (r *Reader) headerScore(row []textfile.Cell) (score int) {
 	longest := max(maxCell, len(r.chosen.Client), len(r.chosen.Device)) // with the wrong separator, a cell is a whole line
 	for _, name := range []string{ClientColumn, DeviceColumn} {
@@ -50,10 +52,10 @@ func (r *Reader) headerScore(row []textfile.Cell) (score int) {
 	return score
 }
 
-// headerAdvice is for a file in which neither required column was found.
+// headerAdvice ends the message for a file in which neither required column was found.
 func (r *Reader) headerAdvice(data []byte) string {
 	wanted := fmt.Sprintf("%q and %q", cmp.Or(r.chosen.Client, "client"), cmp.Or(r.chosen.Device, "device"))
-	// An export's header is its widest row of words.
+	// The header is most likely the widest row in which no cell starts with a digit.
 	_, row, _ := textfile.OpenTable(data, func(row []textfile.Cell) int {
 		if len(row) < 2 || slices.ContainsFunc(row, func(c textfile.Cell) bool { return strings.IndexAny(c.Text, "0123456789") == 0 }) {
 			return 0
@@ -76,6 +78,7 @@ func howToChoose(header []textfile.Cell) string {
 		header[0].Line, strings.Join(found, ", "))
 }
 
+// readHeader finds the columns, and reports whether both of the required ones are there.
 func (r *Reader) readHeader(row []textfile.Cell) (usable bool) {
 	r.recogniseExport(row)
 	r.header = make([]string, len(row))
@@ -92,15 +95,17 @@ func (r *Reader) readHeader(row []textfile.Cell) (usable bool) {
 		case columns[name] > 0:
 			r.errorf(c, "%q repeats column %d; remove or rename one of them", c.Text, columns[name])
 		default:
-			r.header[i], columns[name] = name, i+1
+			r.header[i] = name
+			columns[name] = i + 1
 			if isVariable {
 				r.variables = append(r.variables, i)
 			}
 		}
 	}
-	r.client, r.device = slices.Index(r.header, ClientColumn), slices.Index(r.header, DeviceColumn)
+	r.client = slices.Index(r.header, ClientColumn)
+	r.device = slices.Index(r.header, DeviceColumn)
 	if r.chosen.Device != "" && strings.EqualFold(r.chosen.Device, cmp.Or(r.chosen.Client, ClientColumn)) {
-		r.device = r.client // each is named after its host
+		r.device = r.client // one column serves as both, so each device is named after its client's host name
 	}
 	if r.client < 0 {
 		r.errorf(row[0], "the header has no column %q, of addresses or host names; %s", cmp.Or(r.chosen.Client, "client"), howToChoose(row))

@@ -86,7 +86,7 @@ func (r *Reader) Problems() []problem.Problem {
 	return slices.Concat(r.mistakes.Problems("mistakes"), r.warnings.Problems("warnings"))
 }
 
-// A record is the cells that a row has, which may be fewer than the header's.
+// A record is the cells of one row. It may have fewer cells than the header.
 type record []textfile.Cell
 
 // at returns the cell with index i, which is empty if the row ends before it.
@@ -100,10 +100,11 @@ func (row record) at(i int) textfile.Cell {
 func (r *Reader) readRow(row record) {
 	filled := func(c textfile.Cell) bool { return c.Text != "" }
 	client, device := row.at(r.client), row.at(r.device)
-	lastIsRead := r.header[len(r.header)-1] != "" // else what follows is more of a note
+	lastIsRead := r.header[len(r.header)-1] != "" // if the last column is a note, extra cells are taken for more of that note
+	isEmpty := !filled(client) && !filled(device) && !slices.ContainsFunc(r.variables, func(i int) bool { return filled(row.at(i)) })
 	switch {
-	case !filled(client) && !filled(device) && !slices.ContainsFunc(r.variables, func(i int) bool { return filled(row.at(i)) }):
-	case r.columnName(client) == ClientColumn && r.columnName(device) == DeviceColumn: // tables that were joined
+	case isEmpty:
+	case r.columnName(client) == ClientColumn && r.columnName(device) == DeviceColumn: // a second header, where two tables were joined
 	case lastIsRead && len(row) > len(r.header) && slices.ContainsFunc(row[len(r.header):], filled):
 		r.errorf(row[len(r.header)], "the row has more cells than the header; give each device its own row, and put quotes around a cell that holds the separator")
 	case !filled(client):
@@ -115,6 +116,7 @@ func (r *Reader) readRow(row record) {
 	}
 }
 
+// readEntry checks the cells of a row, and passes the row on if its client and device are valid.
 func (r *Reader) readEntry(row record) {
 	client, clientOK := parsedCell(r, row.at(r.client), "client", parseClient)
 	name, nameOK := parsedCell(r, row.at(r.device), "device", r.parseDevice)

@@ -16,14 +16,16 @@ import (
 
 const maxFileSize = 16 << 20
 
-// sources holds each file that a load read or failed to read, as it found it.
+// Files records each file that a load has read or failed to read, as the load found it. Copies share the
+// record. The zero value has no files, and must not be added to.
 type Files struct {
 	files map[string]fingerprint
 	open  func(path string) (*os.File, error)
-	// content has what was read, for a [Snapshot]. Functions keep passwords from fmt.
+	// content has the bytes of each file. They are behind functions so that fmt cannot print a password.
 	content map[string]func() []byte
 }
 
+// NewFiles returns an empty record that reads files through open.
 func NewFiles(open func(string) (*os.File, error)) Files {
 	return Files{map[string]fingerprint{}, open, map[string]func() []byte{}}
 }
@@ -64,7 +66,7 @@ func (s Files) record(path string, data []byte, err error) {
 type fingerprint struct {
 	sum     [sha256.Size]byte
 	failure string
-	saved   int64 // in Unix nanoseconds; zero unless a save with no change counts too
+	saved   int64 // the time of the last write in Unix nanoseconds; zero unless Saved was called
 }
 
 func fingerprintOf(data []byte, err error) fingerprint {
@@ -74,8 +76,8 @@ func fingerprintOf(data []byte, err error) fingerprint {
 	return fingerprint{sum: sha256.Sum256(data)}
 }
 
-// Read is how a loader reads any file, so that a Watcher knows to watch it. It reads
-// each only once.
+// Read returns the contents of a file, and records them so that a [Watcher] watches the file. It reads each
+// file from the disk only once.
 func (s Files) Read(path string) ([]byte, error) {
 	if found, ok := s.files[path]; ok {
 		if found.failure != "" {
@@ -91,17 +93,19 @@ func (s Files) Read(path string) ([]byte, error) {
 	return data, err
 }
 
-// Saved returns when a file that has been read was saved, and makes that a part of it.
+// Saved returns when a file that has been read was last written. From then on, a save counts as a change to
+// that file even if the contents are the same.
 func (s Files) Saved(path string) (saved time.Time) {
 	found := s.files[path]
 	if info, err := os.Stat(path); err == nil {
-		saved, found.saved = info.ModTime(), info.ModTime().UnixNano()
+		saved = info.ModTime()
+		found.saved = info.ModTime().UnixNano()
 	}
 	s.files[path] = found
 	return saved
 }
 
-// now returns the same files as they are at present.
+// now reads the same files again.
 func (s Files) now(open func(string) (*os.File, error)) Files {
 	current := NewFiles(open)
 	for path, was := range s.files {
@@ -115,7 +119,7 @@ func (s Files) now(open func(string) (*os.File, error)) Files {
 
 func (s Files) equal(other Files) bool { return maps.Equal(s.files, other.files) }
 
-// agrees reports whether the files that both have are the same in each.
+// agrees reports whether each file that is in both s and other has the same contents in both.
 func (s Files) agrees(other Files) bool {
 	for path, mine := range s.files {
 		if theirs, ok := other.files[path]; ok && (theirs.sum != mine.sum || theirs.failure != mine.failure) {
@@ -126,7 +130,7 @@ func (s Files) agrees(other Files) bool {
 }
 
 func (s Files) readFile(path string) ([]byte, error) {
-	if s.open == nil { // a snapshot has all that there is
+	if s.open == nil { // only the stored contents exist
 		if content := s.content[path]; content != nil {
 			return content(), nil
 		}
@@ -144,7 +148,8 @@ func (s Files) readFile(path string) ([]byte, error) {
 	return data, err
 }
 
-// openAgain refuses a pipe, which could be read only once, and would now wait for ever.
+// openAgain opens a file for a reload. It refuses a pipe or a device, which could be read only once, and would
+// now block for ever.
 func openAgain(path string) (*os.File, error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() && !info.IsDir() {
 		return nil, errors.New("it is a pipe or a device, which is read only at the start")

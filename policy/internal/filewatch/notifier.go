@@ -10,17 +10,17 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
-// notices is what the system tells of the files. It watches the folders that they
-// are in, because a watch on a file itself dies when an editor saves by renaming.
+// A notifier receives the system's notifications about the files. It watches their folders, because a watch on
+// a file itself ends when an editor saves by renaming. The zero value receives none.
 type notifier struct {
-	notify  *fsnotify.Watcher // nil if the system has none to give
+	notify  *fsnotify.Watcher // nil if the system gives no notifications
 	writers *writers
-	changed chan struct{} // holds a token once something may have
+	changed chan struct{} // holds a token if a file may have changed
 	done    sync.WaitGroup
 
 	mu      sync.Mutex
 	names   map[string]bool // the base names of the files and their targets
-	written time.Time       // when one of those last was, where it lies
+	written time.Time       // when one of those files was last written in place
 }
 
 func newNotifier() *notifier {
@@ -43,7 +43,7 @@ func (n *notifier) listen() {
 			} else if !n.concerns(e) {
 				continue
 			}
-		case _, open := <-errs: // events may have been lost, so the remedy is to look
+		case _, open := <-errs: // events may have been lost, so the files must be checked
 			if !open {
 				errs = nil
 			}
@@ -59,8 +59,8 @@ func (n *notifier) signal() {
 	}
 }
 
-// concerns ignores writes to other files, such as a log in the same folder.
-// Other events count whatever their name: a Kubernetes ConfigMap is updated by
+// concerns reports whether an event calls for a check. A write to another file, such as a log in the same
+// folder, does not. Any other event does, whatever its name, because Kubernetes updates a ConfigMap by
 // renaming a link that has a name of its own.
 func (n *notifier) concerns(e fsnotify.Event) bool {
 	n.mu.Lock()
@@ -72,7 +72,8 @@ func (n *notifier) concerns(e fsnotify.Event) bool {
 	return e.Op != fsnotify.Write
 }
 
-// nameOf is the same for a path as the policy spells it, and as the system tells of it.
+// nameOf returns a file's base name in a form that is the same however the path spells its letter case, on a
+// system that ignores case.
 func nameOf(path string) string { return osfile.Fold(filepath.Base(path)) }
 
 func (n *notifier) writtenWithin(d time.Duration) bool {
@@ -81,8 +82,8 @@ func (n *notifier) writtenWithin(d time.Duration) bool {
 	return time.Since(n.written) < d
 }
 
-// writing reports whether a program has written to one of the files, and still has
-// it open. Only Linux tells.
+// writing reports whether a program has written to one of the files, and still has it open. It is always false
+// except on Linux.
 func (n *notifier) writing() bool {
 	n.mu.Lock()
 	names := n.names
@@ -97,9 +98,11 @@ func (n *notifier) follow(s Files) {
 	}
 	names, wanted := map[string]bool{}, map[string]bool{}
 	for path := range s.files {
-		names[nameOf(path)], wanted[filepath.Dir(path)] = true, true
+		names[nameOf(path)] = true
+		wanted[filepath.Dir(path)] = true
 		if target, err := filepath.EvalSymlinks(path); err == nil {
-			names[nameOf(target)], wanted[filepath.Dir(target)] = true, true
+			names[nameOf(target)] = true
+			wanted[filepath.Dir(target)] = true
 		}
 	}
 	n.mu.Lock()
@@ -115,7 +118,7 @@ func (n *notifier) follow(s Files) {
 		_ = n.notify.Add(dir)
 		n.writers.follow(dir)
 	}
-	n.writers.any(names) // so that what it has not read does not pile up
+	n.writers.any(names) // this reads its events, so that they do not pile up
 }
 
 // close waits only briefly, since a hung mount may be holding the watch.

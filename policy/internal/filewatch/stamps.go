@@ -10,7 +10,7 @@ import (
 // recently than this could be saved again and keep its time.
 const tickTime = 3 * time.Second
 
-// A stamp is what can be learnt of a file's content without opening the file.
+// A stamp is a file's size and time, which can be read without opening the file.
 type stamp struct{ size, saved int64 }
 
 // stampsOf returns the stamp of each file by its path, or nil if the files must be read to find a

@@ -5,11 +5,11 @@ import (
 	"time"
 )
 
-// A readTask is a load, or a look at the files, that a Watcher waits for. It reports its
-// progress, so that a long task is not taken for a hung mount.
+// A readTask is a load, or a check of the files, that a Watcher waits for. It reports its progress, so that a
+// long task is not taken for a hung mount.
 type readTask struct {
 	abandoned <-chan struct{} // closed once the Watcher no longer waits
-	progress  chan struct{}   // holds a token if there has been any
+	progress  chan struct{}   // holds a token if the task has made progress
 	openFile  func(path string) (*os.File, error)
 }
 
@@ -25,9 +25,9 @@ func (t *readTask) open(path string) (*os.File, error) {
 	return t.openFile(path)
 }
 
-// whileCurrent returns a function that tells a loader whether to go on: the Watcher must
-// still wait, and the files in read must not have changed. It compares them no more
-// often than interval, and for no more than a fifth of the time.
+// whileCurrent returns a function that tells a load whether to go on. It returns false if the Watcher has
+// stopped waiting, or if a file in read has changed. It compares the files at most once in each interval, and
+// spends at most a fifth of the time on that.
 func (t *readTask) whileCurrent(read Files, interval time.Duration) func() bool {
 	due := time.Now().Add(interval)
 	return func() bool {

@@ -14,12 +14,12 @@ import (
 )
 
 const (
-	// settleTime is how long a file that was put in place whole must stand.
+	// settleTime is how long a file must stay the same before it is loaded, if it was replaced as a whole.
 	settleTime = 100 * time.Millisecond
-	// writeTime is how long one that was written where it lies must. Its first half
-	// may be a valid policy that lacks the last deny, and a writer can stall.
+	// writeTime is how long a file must stay the same if it was written in place. The writer can pause, and
+	// the first half of a policy may be valid alone but lack its last deny.
 	writeTime = 2 * time.Second
-	// pollTime is for file systems that send no events.
+	// pollTime is how often the files are checked, for file systems that send no events.
 	pollTime = 5 * time.Second
 	// readTime is how long a file may take to read, before its mount counts as hung.
 	readTime = 5 * time.Second
@@ -67,8 +67,8 @@ func New[T any](loaded Files, handler Handler[T]) *Watcher[T] {
 	}
 }
 
-// Reload loads the files now, changed or not, and returns when the handler has. If a file may still be
-// being written, or is saved again during the load, Reload leaves the work to [Watcher.Run].
+// Reload loads the files now, changed or not, and returns when the handler has returned. If a program may
+// still be writing a file, or saves it again during the load, Reload leaves the work to [Watcher.Run].
 func (w *Watcher[T]) Reload() {
 	if watch := w.notifier.Load(); watch != nil && (watch.writing() || watch.writtenWithin(w.written)) {
 		w.deferReload()
@@ -77,7 +77,7 @@ func (w *Watcher[T]) Reload() {
 	w.reload(context.Background(), nil)
 }
 
-// owe leaves a reload to [Watcher.Run].
+// deferReload leaves a reload to [Watcher.Run].
 func (w *Watcher[T]) deferReload() {
 	w.deferred.Store(true)
 	if watch := w.notifier.Load(); watch != nil {
@@ -85,8 +85,9 @@ func (w *Watcher[T]) deferReload() {
 	}
 }
 
-// reload loads the file, unless it is saved again meanwhile. Unless settled is nil, it
-// also drops what was read from any other content than that, since a new save has begun.
+// reload loads the files and applies the result. It drops the result if a file is saved again during the load.
+// If settled is not nil, it also drops a result that was read from other contents than settled has, since a
+// new save has then begun.
 func (w *Watcher[T]) reload(ctx context.Context, settled *Files) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -108,19 +109,22 @@ func (w *Watcher[T]) reload(ctx context.Context, settled *Files) {
 		w.deferReload()
 		return
 	}
-	w.seen, w.stalled, w.stamps = files, false, nil
+	w.seen = files
+	w.stalled = false
+	w.stamps = nil
 	w.deferred.Store(false)
 	w.handler.Apply(result)
 }
 
-// read runs work, which touches the files, and reports whether it finished. It waits for
-// as long as work makes progress. Nothing can interrupt a read from a hung mount, so it
-// is left behind, and no other is begun until it is back. The caller holds w.mu.
+// read runs work, which touches the files, in a goroutine, and reports whether it finished. It waits for as
+// long as work makes progress. Nothing can interrupt a read from a hung mount, so read abandons that
+// goroutine, and starts no other until it has returned. The caller holds w.mu.
 func (w *Watcher[T]) read(ctx context.Context, work func(*readTask)) bool {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	task := &readTask{abandoned: ctx.Done(), progress: make(chan struct{}, 1), openFile: w.Open}
-	limit, done := time.NewTimer(readTime), make(chan struct{})
+	limit := time.NewTimer(readTime)
+	done := make(chan struct{})
 	defer limit.Stop()
 	turn := w.busy
 	for {
@@ -146,7 +150,8 @@ func (w *Watcher[T]) read(ctx context.Context, work func(*readTask)) bool {
 	}
 }
 
-// complain says, once, why no reload can be made. The caller holds w.mu.
+// reportStall tells the handler why no reload can be made, unless it has been told already. The caller holds
+// w.mu.
 func (w *Watcher[T]) reportStall(trouble string) {
 	w.deferred.Store(true)
 	if !w.stalled {
@@ -155,11 +160,13 @@ func (w *Watcher[T]) reportStall(trouble string) {
 	}
 }
 
-// look returns the files as they are, and whether that calls for a reload.
+// check returns the files as they are now, and whether a reload is due.
 func (w *Watcher[T]) check(ctx context.Context, watch *notifier) (_ Files, due bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	seen, lastStamps, now := w.seen, w.stamps, new(Files)
+	seen := w.seen
+	lastStamps := w.stamps
+	now := new(Files)
 	var stamps map[string]stamp
 	finished := w.read(ctx, func(task *readTask) {
 		watch.follow(seen)
@@ -192,14 +199,14 @@ func (w *Watcher[T]) Run(ctx context.Context) {
 	w.notifier.Store(watch)
 	defer w.notifier.Store(nil)
 
-	// The first look is at once: the file may have changed since it was loaded.
+	// The first check is made at once, because a file may have changed since it was loaded.
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	var (
-		pending Files     // a change that has yet to stand long enough
-		since   time.Time // when that was first seen
-		noticed bool      // the system has told of a change since the last quiet look
-		soon    = true    // the timer is set to settle, and not to poll
+		pending Files     // a change that has not yet stayed the same for long enough
+		since   time.Time // when that change was first seen
+		noticed bool      // the system has reported an event since a check last found no change
+		soon    = true    // the timer is set to w.settle, and not to w.poll
 	)
 	for {
 		select {
@@ -214,7 +221,8 @@ func (w *Watcher[T]) Run(ctx context.Context) {
 			continue
 		case <-timer.C:
 		}
-		// A file that is still being written differs from one look to the next, or stalls.
+		// A change is loaded only once it has stayed the same from one check to the next, and its writer seems
+		// to be done.
 		switch now, due := w.check(ctx, watch); {
 		case !due:
 			pending, noticed, soon = Files{}, false, false

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// writers knows which files have been written and not yet closed. fsnotify does not
-// offer IN_CLOSE_WRITE, so it has an inotify instance of its own. Nil knows of none.
+// writers tracks which files have been written to and not yet closed. It has an inotify instance of its own,
+// because fsnotify does not offer IN_CLOSE_WRITE. A nil *writers knows of no file.
 type writers struct {
 	events *os.File // does not block
 
@@ -17,7 +17,7 @@ type writers struct {
 	files map[watchedFile]usage
 }
 
-// A usage counts opens as well as writes, since truncate(2) writes with no close to follow.
+// A usage counts opens as well as writes, because truncate(2) changes a file with no close to follow.
 type usage struct {
 	opens   int
 	written bool
@@ -64,10 +64,12 @@ func (w *writers) any(names map[string]bool) (writing bool) {
 	return writing
 }
 
-// note takes a run of inotify(7) events.
+// note updates w.files from a buffer of inotify(7) events.
 func (w *writers) note(events []byte, names map[string]bool) {
-	for order := binary.NativeEndian; len(events) >= unix.SizeofInotifyEvent; {
-		mask, end := order.Uint32(events[4:]), unix.SizeofInotifyEvent+int(order.Uint32(events[12:]))
+	order := binary.NativeEndian
+	for len(events) >= unix.SizeofInotifyEvent {
+		mask := order.Uint32(events[4:])
+		end := unix.SizeofInotifyEvent + int(order.Uint32(events[12:]))
 		file := watchedFile{order.Uint32(events), unix.ByteSliceToString(events[unix.SizeofInotifyEvent:end])}
 		events = events[end:]
 		use := w.files[file]

@@ -2,7 +2,7 @@
 
 package filewatch
 
-// Only Linux tells when a file is closed.
+// writers does nothing here, because only Linux reports when a file is closed.
 type writers struct{}
 
 func newWriters() *writers { return nil }

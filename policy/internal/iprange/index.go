@@ -8,14 +8,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy/internal/budget"
 )
 
-// An Index files items under ranges of addresses, and finds those whose range
-// holds an address. The zero value is empty.
+// An Index holds items under ranges of addresses, and finds those whose range holds an address. The zero value
+// is empty.
 type Index[T any] struct {
 	prefixes map[netip.Prefix][]T
 	lengths  []int // those that the prefixes have
 }
 
-// Add files item under the fewest prefixes that make up r, and returns the lists that it now ends.
+// Add stores item under the fewest prefixes that make up r. It returns the lists to which it has appended
+// item. If the steps run out, it stores item under only some of the prefixes.
 func (x *Index[T]) Add(r Range, item T, steps *budget.Steps) [][]T {
 	if x.prefixes == nil {
 		x.prefixes = map[netip.Prefix][]T{}

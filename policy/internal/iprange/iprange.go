@@ -60,8 +60,8 @@ func lastAddr(p netip.Prefix) netip.Addr {
 	return last
 }
 
-// WithoutLeadingZeros reads the parts of a dotted address as decimal: sites pad
-// them so that they sort, and none means octal.
+// WithoutLeadingZeros removes the leading zeros from the parts of a dotted address. Sites add them so that
+// addresses sort well, and never mean octal.
 func WithoutLeadingZeros(s string) string {
 	start := strings.LastIndexByte(s, ':') + 1 // as in ::ffff:010.020.000.007
 	parts := strings.Split(s[start:], ".")
@@ -76,8 +76,8 @@ func WithoutLeadingZeros(s string) string {
 	return s[:start] + strings.Join(parts, ".")
 }
 
-// An address whose dots were taken for thousands marks is saved as 10020000007,
-// 10,020,000,007 or 1.002E+10.
+// If a spreadsheet takes the dots of an address for thousands separators, it saves 10020000007, 10,020,000,007
+// or 1.002E+10.
 var spreadsheetNumber = regexp.MustCompile(`^\d[\d,' \x{a0}\x{202f}]*(\.\d+)?([Ee][+-]?\d+)?$`)
 
 // IsNumber reports whether s is a number, as a spreadsheet may have made of an address.

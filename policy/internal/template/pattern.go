@@ -17,7 +17,8 @@ type Pattern struct {
 	size  int
 }
 
-// NewPattern takes ownership of filled.
+// NewPattern makes a Pattern from the result of [Template.Fill]. It modifies and keeps filled. It is an error
+// if a name would not be valid, or if there would be too many names.
 func NewPattern(filled Template) (Pattern, error) {
 	p := Pattern{parts: filled, size: 1}
 	for i, piece := range filled {
@@ -30,7 +31,8 @@ func NewPattern(filled Template) (Pattern, error) {
 		}
 		p.size *= piece.counter.size()
 	}
-	// The last name is the longest, and has letters and digits where the others do.
+	// It is enough to check the last name. It is the longest, and has its letters and digits in the same
+	// places as the others.
 	last := p.Name(p.size - 1)
 	if len(last) > 4*decode.MaxName { // too long even to show on a screen
 		return Pattern{}, fmt.Errorf("%.20q... has %d characters; a name has at most %d", last, len(last), decode.MaxName)

@@ -48,7 +48,8 @@ func Parse(s string, facts []string) (Template, error) {
 		if err != nil {
 			return nil, err
 		}
-		t, s = append(t, p), rest
+		t = append(t, p)
+		s = rest
 	}
 	return t, nil
 }
@@ -105,7 +106,7 @@ func (t Template) Fill(lookup func(fact string) (string, error)) (Template, erro
 	return filled, nil
 }
 
-// String spells out a template that has been filled.
+// String returns the text of a template that has been filled, with its ranges in braces.
 func (t Template) String() string {
 	var b strings.Builder
 	for _, p := range t {

@@ -10,10 +10,10 @@ import (
 // indexedPrefix is how much of a long pattern is indexed. The rest counts as a *.
 const indexedPrefix = 256
 
-// A Index files items under patterns of * and ?, and finds those whose pattern
-// may match a text without trying each pattern. The zero value is empty.
+// An Index holds items under patterns of * and ?. It finds those whose pattern may match a text, without
+// trying each pattern. The zero value is empty.
 type Index[T any] struct {
-	literals map[string][]T // by foldCase
+	literals map[string][]T // by FoldCase
 	root     patternNode[T]
 	round    int // counts the characters that lookups have read
 }
@@ -26,12 +26,14 @@ type patternNode[T any] struct {
 	items          []T // those whose pattern ends here
 }
 
+// FoldCase returns a key that is the same for texts that differ only in letter case, in any script.
 func FoldCase(s string) string { return strings.ToLower(strings.ToUpper(s)) }
 
-// Add returns the lists that item now ends.
+// Add stores item under pattern, and returns the lists to which it has appended item.
 func (x *Index[T]) Add(pattern string, item T) (lists [][]T) {
 	wild := In(pattern)
-	// The trie folds only ASCII, but coversWildcard takes patterns as equal in any script.
+	// The trie ignores letter case only in ASCII, but Covers takes two patterns as equal whatever their case
+	// in any script.
 	if !wild || !ascii.IsPrintable(pattern) {
 		if x.literals == nil {
 			x.literals = map[string][]T{}
@@ -102,7 +104,8 @@ func (x *Index[T]) Lookup(text string, steps *budget.Steps) (lists [][]T) {
 	return lists
 }
 
-// reach appends node, once in each round, and also a * that follows it, which may match nothing.
+// reach appends node to reached, at most once in each round. If a * follows node, it appends that too, since a
+// * may match nothing.
 func (x *Index[T]) reach(reached []*patternNode[T], node *patternNode[T]) []*patternNode[T] {
 	if node.round == x.round {
 		return reached

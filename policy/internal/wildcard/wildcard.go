@@ -13,7 +13,7 @@ import (
 // In reports whether s has a wildcard in it.
 func In(s string) bool { return strings.ContainsAny(s, "*?") }
 
-// Match matches text against * and ? wildcards, in any letter case.
+// Match reports whether pattern matches all of text.
 func Match(pattern, text string) bool {
 	var p, t int
 	star, resume := -1, 0 // the last * seen, and where its match ends so far
@@ -43,8 +43,8 @@ func Covers(outer, inner string) bool {
 	return Match(outer, inner)
 }
 
-// MatchSteps returns the most that wildcardMatch can cost. It reads what follows a *
-// again for each character of the text.
+// MatchSteps returns the most steps that [Match] can take. In the worst case, Match reads the part of pattern
+// after a * again for each character of text.
 func MatchSteps(pattern, text string) int {
 	_, tail, _ := strings.Cut(pattern, "*")
 	bytes := int64(len(pattern)) + int64(len(text))*int64(1+len(tail))
