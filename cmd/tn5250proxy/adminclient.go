@@ -46,7 +46,7 @@ func answer[T any](c *cli.Context, value T, text string) error {
 	return err
 }
 
-// columns aligns rows under a header, or returns the sentence for none.
+// columns returns rows aligned under a header. If there are no rows, it returns the sentence none.
 func columns(header []string, rows [][]string, none string) string {
 	if len(rows) == 0 {
 		return none + "\n"
@@ -68,7 +68,8 @@ func columns(header []string, rows [][]string, none string) string {
 // age returns the time since t in its two largest units.
 func age(now, t time.Time) string {
 	const minute, hour, day = 60, 60 * 60, 24 * 60 * 60
-	switch s := int64(max(0, now.Sub(t)) / time.Second); {
+	s := int64(max(0, now.Sub(t)) / time.Second)
+	switch {
 	case t.IsZero():
 		return ""
 	case s < minute:

@@ -43,14 +43,15 @@ func checkCommand() *cli.Command {
 			if rows := mappedRows(p); rows > 0 {
 				summary += ", " + plural.Of(rows, "mapped device")
 			}
-			if n := len(p.Warnings) + len(warnings); n > 0 {
-				summary += ", " + plural.Of(n, "warning")
+			warningCount := len(p.Warnings) + len(warnings)
+			if warningCount > 0 {
+				summary += ", " + plural.Of(warningCount, "warning")
 			}
 			if p.Trial {
 				summary += "; on trial, so not in force"
 			}
-			if n := len(p.Warnings) + len(warnings); n > 0 && c.Bool("strict") {
-				return fmt.Errorf("%s has %s, and --strict allows none", p.Path, plural.Of(n, "warning"))
+			if warningCount > 0 && c.Bool("strict") {
+				return fmt.Errorf("%s has %s, and --strict allows none", p.Path, plural.Of(warningCount, "warning"))
 			}
 			if c.Bool("no-secrets") {
 				summary += "; its secrets and this machine were not checked"
@@ -61,12 +62,14 @@ func checkCommand() *cli.Command {
 	}
 }
 
-// checkMachine looks at the font, folders and addresses that p needs here. A copy without its
-// secrets is not where it will run, so it is spared that.
+// checkMachine checks the font, folders and addresses that p needs on this machine. With --no-secrets it
+// checks nothing, because such a copy of the policy is not on the machine where it will run.
 func checkMachine(c *cli.Context, p *policy.Policy) (warnings policy.Problems, _ error) {
 	if c.Bool("no-secrets") {
 		return nil, nil
 	}
+	// A font that cannot be used at all is an error. If preflight checks for another account, it reads
+	// the font again with that account's rights.
 	if _, err := render.ReadFont(p.Spool.Font); err != nil {
 		return nil, err
 	}
@@ -116,7 +119,8 @@ func withLookups(c *cli.Context, p *policy.Policy) *policy.Policy {
 	return &checked
 }
 
-// loadPolicy is checkedPolicy, but leaves a usable policy's warnings to the caller.
+// loadPolicy loads the file named by --config, for a command that takes no arguments. It prints the problems
+// of a policy that cannot be used, but leaves a usable policy's warnings to the caller.
 func loadPolicy(c *cli.Context) (*policy.Policy, error) {
 	if c.Args().Present() && c.String("config") != "" {
 		return nil, usageError("%s takes no arguments, only flags", c.Command.Name)
@@ -124,12 +128,13 @@ func loadPolicy(c *cli.Context) (*policy.Policy, error) {
 	return readPolicy(c)
 }
 
-// readPolicy is loadPolicy for a command that takes arguments.
+// readPolicy is like loadPolicy, but allows the command to have arguments.
 func readPolicy(c *cli.Context) (*policy.Policy, error) {
-	path, load := c.String("config"), policy.Load
+	path := c.String("config")
 	if path == "" {
 		return nil, usageError("%s needs --config FILE", c.Command.Name)
 	}
+	load := policy.Load
 	if c.Bool("no-secrets") {
 		load = policy.LoadWithoutSecrets
 	}

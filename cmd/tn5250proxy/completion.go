@@ -96,6 +96,8 @@ fi
 `, &names, &cases)
 }
 
+// fishScript does not use [cli.App.ToFishCompletion]. That script offers file names in place of the
+// commands, does not offer the shells after "completion", and shows the backquotes of each flag's usage.
 func fishScript(commands []*cli.Command) string {
 	escape := strings.NewReplacer(`\`, `\\`, "'", `\'`).Replace
 	var b strings.Builder

@@ -8,6 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/demo"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/progress"
 )
 
 func demoCommand() *cli.Command {
@@ -29,7 +30,7 @@ func demoCommand() *cli.Command {
 				ctx, stop := signal.NotifyContext(c.Context, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 				defer stop()
 				opts := demo.Options{Listen: c.String("listen"), Console: c.String("console")}
-				if !c.Bool("no-browser") && isTerminal(os.Stdout) {
+				if !c.Bool("no-browser") && progress.IsTerminal(os.Stdout) {
 					opts.Open = demo.OpenBrowser
 				}
 				return demo.Serve(ctx, opts, c.App.Writer)

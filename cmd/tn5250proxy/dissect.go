@@ -12,6 +12,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect"
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/account"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/progress"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -32,14 +33,15 @@ func dissectFiles(c *cli.Context) error {
 	if len(names) == 0 {
 		return usageError("dissect needs a capture FILE, or - for standard input")
 	}
-	if slices.Contains(names, "-") && isTerminal(os.Stdin) {
+	if slices.Contains(names, "-") && progress.IsTerminal(os.Stdin) {
 		return usageError("standard input is a terminal; pipe a capture into it, or name a file")
 	}
 	pipeline, err := newPipeline(c, false)
 	if err != nil {
 		return err
 	}
-	if err = pipeline.ReadFiles(names); errors.Is(err, dissect.ErrUnread) {
+	err = pipeline.ReadFiles(names)
+	if errors.Is(err, dissect.ErrUnread) {
 		return cli.Exit("", exitFailure)
 	}
 	return err
@@ -64,7 +66,7 @@ func pipelineFlags() []cli.Flag {
 	}
 }
 
-// newPipeline returns what [pipelineFlags] ask for.
+// newPipeline returns the pipeline that [pipelineFlags] ask for.
 func newPipeline(c *cli.Context, live bool) (_ *dissect.Pipeline, err error) {
 	opts := dissect.Options{
 		JSON: c.Bool("json"), Screens: c.Bool("screens"), PrinterText: c.Bool("printer-text"), ShowSecrets: c.Bool("unsafe-show-secrets"),
@@ -90,7 +92,7 @@ func newPipeline(c *cli.Context, live bool) (_ *dissect.Pipeline, err error) {
 	return pipeline, asUsage[dissect.RequestError](err)
 }
 
-// spoolSettings returns an empty Dir without --spool.
+// spoolSettings reads --spool, --formats and --font. Without --spool, the result has an empty Dir.
 func spoolSettings(c *cli.Context) (policy.Spool, error) {
 	s := policy.Spool{Dir: c.String("spool"), Font: c.String("font"), Formats: []string{"txt", "pdf"}}
 	if s.Dir == "" && (c.IsSet("spool") || c.IsSet("formats") || c.IsSet("font")) {
@@ -102,7 +104,8 @@ func spoolSettings(c *cli.Context) (policy.Spool, error) {
 	known := s.Formats
 	s.Formats = nil
 	for _, format := range listFlag(c, "formats") {
-		switch format = strings.ToLower(format); {
+		format = strings.ToLower(format)
+		switch {
 		case format == "none" || slices.Contains(s.Formats, format):
 		case slices.Contains(known, format):
 			s.Formats = append(s.Formats, format)
@@ -114,7 +117,8 @@ func spoolSettings(c *cli.Context) (policy.Spool, error) {
 }
 
 func pageTitle(c *cli.Context) string {
-	switch first := filepath.Base(c.Args().First()); {
+	first := filepath.Base(c.Args().First())
+	switch {
 	case c.NArg() == 0 || first == "-":
 		return "5250 sessions"
 	case c.NArg() == 1:

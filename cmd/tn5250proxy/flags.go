@@ -1,12 +1,10 @@
 package main
 
 import (
-	"os"
 	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
-	"golang.org/x/term"
 
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 )
@@ -26,6 +24,9 @@ func ccsidFlag(c *cli.Context) (int, error) {
 	return ccsid, nil
 }
 
+// matchesFlag reports whether text equals a flag's value, in any letter case. An empty value matches any text.
+func matchesFlag(text, value string) bool { return value == "" || strings.EqualFold(text, value) }
+
 // listFlag returns a flag's values, which may be repeated or joined by commas.
 func listFlag(c *cli.Context, name string) []string {
 	var values []string
@@ -36,5 +37,3 @@ func listFlag(c *cli.Context, name string) []string {
 	}
 	return values
 }
-
-func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }

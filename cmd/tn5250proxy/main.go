@@ -62,7 +62,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 	}
 	for _, c := range app.Commands {
 		c.OnUsageError = onUsageError
-		c.HideHelpCommand = true // or a file named "h" would show the help
+		c.HideHelpCommand = true // otherwise a file named "h" would show the help
 	}
 	return app
 }
@@ -84,8 +84,8 @@ func execute(args []string, stdout, stderr io.Writer) int {
 	return exitFailure
 }
 
-// buildVersion returns the release's version, or else what the go command noted.
-// For a checkout that is a version made from the commit, unless -buildvcs=false.
+// buildVersion returns the release's version, or else the version that the go command recorded. In a checkout,
+// that version is made from the commit, unless the build used -buildvcs=false.
 func buildVersion() string {
 	if version != "" {
 		return version

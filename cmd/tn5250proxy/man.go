@@ -27,9 +27,9 @@ func manCommand() *cli.Command {
 // An option is a flag as the manual page and the shells describe it.
 type option struct {
 	names    []string // with their dashes, the long one first
-	value    string   // its placeholder; empty for a switch
+	value    string   // the placeholder for its value, such as FILE; empty if it takes none
 	usage    string
-	fallback string
+	fallback string // its default, as text
 }
 
 func (o option) takesPath() bool { return o.value == "FILE" || o.value == "DIR" }
@@ -53,13 +53,19 @@ func optionsOf(command *cli.Command) []option {
 			o.fallback = ""
 		}
 		for _, name := range f.Names() {
-			o.names = append(o.names, "--"[:min(len(name), 2)]+name)
+			dashes := "--"
+			if len(name) == 1 {
+				dashes = "-"
+			}
+			o.names = append(o.names, dashes+name)
 		}
 		options = append(options, o)
 	}
 	return options
 }
 
+// manPage does not use [cli.App.ToMan]. That page leaves out each command's description and the
+// placeholders of the flags, and garbles a usage such as "[a] (b | c)", which it reads as a Markdown link.
 func manPage(app *cli.App) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, ".TH TN5250PROXY 1 \"\" \"%s %s\"\n.nh\n.ad l\n", app.Name, app.Version)
@@ -83,7 +89,7 @@ func manPage(app *cli.App) string {
 	return b.String() + manClosing
 }
 
-// roff escapes text. \& keeps a line from being taken for a request.
+// roff escapes text for the manual page. Each line begins with \&, so that it is not taken for a request.
 func roff(text string) string {
 	return `\&` + strings.NewReplacer(`\`, `\e`, "-", `\-`, "'", `\(aq`, "\n", "\n\\&").Replace(text)
 }

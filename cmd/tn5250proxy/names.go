@@ -51,7 +51,8 @@ func names(c *cli.Context) error {
 }
 
 func listOrRelease(c *cli.Context) error {
-	search, release := strings.Join(c.Args().Slice(), " "), strings.TrimSpace(c.String("release"))
+	search := strings.Join(c.Args().Slice(), " ")
+	release := strings.TrimSpace(c.String("release"))
 	if c.IsSet("release") && (release == "" || search != "") {
 		return usageError("--release takes one device name")
 	}
@@ -65,7 +66,7 @@ func listOrRelease(c *cli.Context) error {
 	}
 	host := c.String("host")
 	list.Names = slices.DeleteFunc(list.Names, func(n api.Name) bool {
-		return host != "" && !strings.EqualFold(n.Host, host) || release != "" && !strings.EqualFold(n.Name, release)
+		return !matchesFlag(n.Host, host) || !matchesFlag(n.Name, release)
 	})
 	list.Matched = len(list.Names)
 

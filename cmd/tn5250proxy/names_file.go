@@ -44,8 +44,9 @@ func exportNames(c *cli.Context, client *adminclient.Client) error {
 	return answer(c, api.Export{File: path, Exported: count}, fmt.Sprintf("Wrote %s to %s.\n", plural.Of(count, "name"), path))
 }
 
-// checkReplaceable keeps an export from destroying the lease file or the policy, and keeps
-// a proxy that has lost its names from destroying their backup.
+// checkReplaceable returns an error if an export of count names must not replace the file at path. That
+// protects a file that is not an earlier export, such as the lease file or the policy. It also protects a
+// backup from a proxy that has lost all its names.
 func checkReplaceable(path string, count int) error {
 	switch info, err := os.Stat(path); {
 	case errors.Is(err, fs.ErrNotExist):
@@ -56,7 +57,8 @@ func checkReplaceable(path string, count int) error {
 		return fmt.Errorf("%s is a folder or a device; name a file, or - for standard output", path)
 	}
 	old, err := readNameFile(path)
-	switch hasHeader, hasRows := namefile.Recognise(old); {
+	hasHeader, hasRows := namefile.Recognise(old)
+	switch {
 	case err != nil:
 		return err
 	case len(old) > 0 && !hasHeader:
@@ -67,7 +69,7 @@ func checkReplaceable(path string, count int) error {
 	return nil
 }
 
-// readNameFile reads standard input for "-".
+// readNameFile returns the content of a file, or of standard input if path is "-".
 func readNameFile(path string) (_ []byte, err error) {
 	file := os.Stdin
 	if path != "-" {

@@ -50,7 +50,8 @@ func probeCommand() *cli.Command {
 
 func probeOptions(c *cli.Context) (probe.Options, error) {
 	o := probe.Options{CAFile: c.String("ca"), ServerName: c.String("server-name"), Timeout: c.Duration("timeout")}
-	port, secure := c.Uint("signon-port"), c.Bool("tls") || o.CAFile+o.ServerName != ""
+	port := c.Uint("signon-port")
+	secure := c.Bool("tls") || o.CAFile != "" || o.ServerName != ""
 	plain := c.IsSet("tls") && !c.Bool("tls")
 	switch {
 	case c.NArg() != 1:
@@ -72,7 +73,7 @@ func probeOptions(c *cli.Context) (probe.Options, error) {
 	return o, err
 }
 
-// probeAddresses returns where to look for a host, best first.
+// probeAddresses returns the addresses at which to look for a host, in the order in which to try them.
 func probeAddresses(target string, transport probe.Transport) ([]string, error) {
 	p, err := policy.Direct(":0", target)
 	if err != nil {

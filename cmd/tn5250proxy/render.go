@@ -11,6 +11,7 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/print/render"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/progress"
 )
 
 func renderCommand() *cli.Command {
@@ -41,7 +42,7 @@ func renderJob(c *cli.Context) error {
 	if c.IsSet("output") && c.String("output") == "" {
 		return usageError("--output takes a name that ends in .txt, .pdf or .prn")
 	}
-	if job.Input == "-" && isTerminal(os.Stdin) {
+	if job.Input == "-" && progress.IsTerminal(os.Stdin) {
 		return usageError("standard input is a terminal; pipe a job into it, or name a file")
 	}
 	var err error
@@ -52,7 +53,7 @@ func renderJob(c *cli.Context) error {
 		useSidecar(&job)
 	}
 	ctx := c.Context
-	if job.Output != "" { // so that an interrupted run leaves no half of a file
+	if job.Output != "" { // catch signals, so that an interrupted run leaves no partial file
 		var stop context.CancelFunc
 		ctx, stop = signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 		defer stop()
@@ -60,7 +61,8 @@ func renderJob(c *cli.Context) error {
 	return asUsage[render.RequestError](job.Run(ctx))
 }
 
-// useSidecar gives job what the archive knew of it. A sidecar that fails costs only that.
+// useSidecar gives job the code page and the setup from the JSON file that the archive keeps beside it. If
+// that file cannot be read, the job is rendered without it.
 func useSidecar(job *render.FileJob) {
 	sidecar, err := spool.SidecarOf(job.Input)
 	if err != nil {

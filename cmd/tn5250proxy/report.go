@@ -62,7 +62,8 @@ func writeReport(c *cli.Context) (err error) {
 	defer log.Close()
 	bar := progress.NewBar(c.App.ErrWriter)
 	defer bar.Erase()
-	bar.Total, log.Progress = log.Size(), bar.Advance
+	bar.Total = log.Size()
+	log.Progress = bar.Advance
 	return report.Write(bar.Clearing(c.App.Writer), bar.Clearing(c.App.ErrWriter), log, opts)
 }
 
@@ -73,12 +74,13 @@ func reportOptions(c *cli.Context, p *policy.Policy) (opts report.Options, err e
 		Zone: p.Zone(), HostNames: hostNamesByAddress(p),
 	}
 	day := c.String("day")
-	switch _, notDate := time.Parse(time.DateOnly, day); {
+	_, dayErr := time.Parse(time.DateOnly, day)
+	switch {
 	case c.Bool("csv") && c.Bool("json"):
 		return opts, usageError("give --csv or --json, not both")
 	case c.IsSet("day") && (c.IsSet("since") || c.IsSet("until")):
 		return opts, usageError("give --day, or --since and --until, not both")
-	case c.IsSet("day") && notDate != nil:
+	case c.IsSet("day") && dayErr != nil:
 		return opts, usageError("--day takes a date, such as 2026-12-21, not %q", day)
 	case c.Bool("csv"):
 		opts.Format = report.CSV
@@ -94,7 +96,8 @@ func reportOptions(c *cli.Context, p *policy.Policy) (opts report.Options, err e
 	return opts, nil
 }
 
-// hostNamesByAddress leaves out an address that several hosts have.
+// hostNamesByAddress returns the name of the host at each address. The name is empty if several hosts have
+// that address.
 func hostNamesByAddress(p *policy.Policy) map[string]string {
 	names := map[string]string{}
 	for _, h := range p.Hosts {

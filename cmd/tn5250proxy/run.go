@@ -39,27 +39,32 @@ func run(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	signals, stderr := catchSignals(), c.App.ErrWriter
+	signals := catchSignals()
+	stderr := c.App.ErrWriter
 	var d *daemon.Daemon
 	if old != nil {
 		if d, err = daemon.TakeOver(old, p, buildVersion(), stderr); err != nil {
 			return cli.Exit("", exitFailure) // the old process logs why
 		}
-	} else if d, err = daemon.Start(p, buildVersion(), stderr); err == nil && p.Log.File != "" {
-		go greet(stderr, p, d)
+	} else {
+		d, err = daemon.Start(p, buildVersion(), stderr)
+		if err == nil && p.Log.File != "" {
+			go printStartup(stderr, p, d)
+		}
 	}
 	if err == nil {
 		err = serve(c.Context, d, signals)
 	}
 	if err != nil {
-		lastWords(stderr, p.Log, err)
+		reportFatal(stderr, p.Log, err)
 		return cli.Exit("", exitFailure)
 	}
 	return nil
 }
 
-// greet speaks to whoever started a proxy whose log goes elsewhere.
-func greet(w io.Writer, p *policy.Policy, d *daemon.Daemon) {
+// printStartup tells the person who started the proxy that it is listening. It is for a proxy whose log goes
+// to a file, which would otherwise print nothing.
+func printStartup(w io.Writer, p *policy.Policy, d *daemon.Daemon) {
 	for _, warning := range p.Warnings {
 		fmt.Fprintln(w, warning)
 	}
@@ -68,7 +73,8 @@ func greet(w io.Writer, p *policy.Policy, d *daemon.Daemon) {
 
 func policyToRun(c *cli.Context, old *handover.Link) (*policy.Policy, error) {
 	listen, host := c.String("listen"), c.String("host")
-	switch direct := listen != "" || host != ""; {
+	direct := listen != "" || host != ""
+	switch {
 	case c.IsSet("config") && direct:
 		return nil, usageError("give either --config, or --listen and --host")
 	case c.IsSet("config"):
@@ -89,7 +95,8 @@ func policyToRun(c *cli.Context, old *handover.Link) (*policy.Policy, error) {
 	return p, nil
 }
 
-// loadPolicyFor tells an old process of mistakes, since standard error may be its JSON log.
+// loadPolicyFor loads the policy. In an upgrade, it sends any mistakes to the old process and does not print
+// them, because standard error may be the JSON log.
 func loadPolicyFor(c *cli.Context, old *handover.Link) (*policy.Policy, error) {
 	if old == nil {
 		return loadPolicy(c)
@@ -102,9 +109,9 @@ func loadPolicyFor(c *cli.Context, old *handover.Link) (*policy.Policy, error) {
 	return p, nil
 }
 
-// lastWords reports err without hanging on w, which may be the very output that
-// has stalled.
-func lastWords(w io.Writer, log policy.Log, err error) {
+// reportFatal reports the error that ends the proxy. It waits at most a second, because w may be the very
+// output that has stalled.
+func reportFatal(w io.Writer, log policy.Log, err error) {
 	written := make(chan struct{})
 	go func() {
 		if !daemon.LogFailure(w, log, err) {

@@ -42,9 +42,10 @@ func service(c *cli.Context) error {
 		"stop":      m.Stop,
 		"reload":    m.Reload,
 		"status":    func() error { return serviceStatus(m) },
-		"run":       func() error { return runService(path) }, // This is the command that Windows gives.
+		"run":       func() error { return runService(path) }, // Windows starts the service with this command.
 	}[verb]
-	switch needsPolicy := verb == "install" || verb == "run"; {
+	needsPolicy := verb == "install" || verb == "run"
+	switch {
 	case act == nil || c.NArg() != 1:
 		return usageError("name one of install, start, stop, reload, status and uninstall")
 	case needsPolicy && path == "":
@@ -85,11 +86,11 @@ func runService(policyPath string) error {
 	})
 }
 
-// keepCrashReports has the runtime add the report of a crash to a file, since a service has no
-// standard error. The proxy serves without that file too.
+// keepCrashReports makes the runtime append the report of a crash to a file, because a service has no standard
+// error. If the file cannot be opened, the proxy runs without it.
 func keepCrashReports(path string) {
 	if file, err := osfile.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND); err == nil {
-		_ = debug.SetCrashOutput(file, debug.CrashOptions{}) // It takes a handle of its own.
+		_ = debug.SetCrashOutput(file, debug.CrashOptions{}) // The runtime duplicates the handle.
 		file.Close()
 	}
 }

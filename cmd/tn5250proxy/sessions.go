@@ -36,7 +36,8 @@ func sessionsCommand() *cli.Command {
 	}
 }
 
-// A sessionColumn that is optional is left out while it is empty.
+// A sessionColumn is a column of the list of sessions. An optional column is left out if all its cells are
+// empty.
 type sessionColumn struct {
 	title    string
 	optional bool

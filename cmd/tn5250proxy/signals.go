@@ -12,7 +12,8 @@ import (
 
 type signals struct{ stops, hangups, upgrades chan os.Signal }
 
-// catchSignals is for good, so that a late signal cannot spoil the exit status.
+// catchSignals catches the signals for the rest of the process's life, so that a late signal cannot change the
+// exit status.
 func catchSignals() signals {
 	s := signals{make(chan os.Signal, 2), make(chan os.Signal, 1), make(chan os.Signal, 1)}
 	signal.Notify(s.stops, os.Interrupt, syscall.SIGTERM)
@@ -21,8 +22,8 @@ func catchSignals() signals {
 	return s
 }
 
-// serve reloads and upgrades d as it is told, drains it at the first stop, and cuts the
-// drain short at the second.
+// serve reloads and upgrades d at the signals for that. The first stop signal drains d, and the second cuts
+// the drain short.
 func serve(ctx context.Context, d *daemon.Daemon, s signals) error {
 	ctx, hurry := context.WithCancel(ctx)
 	defer hurry()
@@ -34,7 +35,9 @@ func serve(ctx context.Context, d *daemon.Daemon, s signals) error {
 		close(stopping)
 		select {
 		case <-s.stops:
-		case <-d.Replaced(): // then the new process is most likely draining too, and will end what is piped here
+		// After an upgrade, the new process has most likely been told to stop too. It will end the sessions
+		// that still pass through this process, so wait no longer than its drain.
+		case <-d.Replaced():
 			const grace = 5 * time.Second
 			select {
 			case <-s.stops:

@@ -45,7 +45,7 @@ func signOns(c *cli.Context) error {
 	}
 	all := len(list.Stopped)
 	list.Stopped = slices.DeleteFunc(list.Stopped, func(s api.SignOn) bool {
-		return host != "" && !strings.EqualFold(s.Host, host) || user != "" && !strings.EqualFold(s.User, user)
+		return !matchesFlag(s.Host, host) || !matchesFlag(s.User, user)
 	})
 	switch {
 	case user == "" && len(list.Stopped) == 0 && all > 0:

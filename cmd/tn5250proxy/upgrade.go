@@ -34,7 +34,7 @@ func upgrade(c *cli.Context) error {
 		return usageError("upgrade needs --config FILE")
 	}
 	result, err := daemon.RequestUpgrade(c.Context, c.String("config"))
-	result.Version = adminclient.Inert(result.Version) // another account's process may have answered
+	result.Version = adminclient.Inert(result.Version) // the answer may have come from another account's process
 	result.Error = strings.ReplaceAll(adminclient.Inert(result.Error), `\u000a`, "\n")
 	switch {
 	case err != nil:

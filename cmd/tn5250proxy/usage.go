@@ -10,12 +10,12 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-// usageError is a mistake on the command line.
+// usageError returns the error for a mistake on the command line.
 func usageError(format string, args ...any) error {
 	return cli.Exit(fmt.Sprintf(format, args...), exitUsage)
 }
 
-// asUsage makes err a usageError if it is an E.
+// asUsage turns err into a usageError if it is or wraps an E.
 func asUsage[E error](err error) error {
 	if _, ok := errors.AsType[E](err); ok {
 		return usageError("%v", err)
@@ -44,9 +44,9 @@ func commandPath(app *cli.App, args []string) string {
 	return app.Name
 }
 
-// flagsFirst moves a command's flags ahead of its arguments, since the flag
-// parser takes all that follows the first argument for arguments too. If a flag
-// asks for help it drops the arguments, which the parser would take for a help topic.
+// flagsFirst moves a command's flags ahead of its arguments, because the flag parser stops looking for flags
+// at the first argument. If a flag asks for help, flagsFirst drops the arguments, which the parser would take
+// for a help topic.
 func flagsFirst(app *cli.App, args []string) []string {
 	if len(args) < 2 || app.Command(args[1]) == nil {
 		return args
@@ -59,7 +59,8 @@ func flagsFirst(app *cli.App, args []string) []string {
 		n := 1
 		switch arg := rest[0]; {
 		case arg == "--":
-			n, operands = len(rest), append(operands, rest[1:]...)
+			operands = append(operands, rest[1:]...)
+			n = len(rest)
 		case arg == "-" || !strings.HasPrefix(arg, "-"):
 			operands = append(operands, arg)
 		case !takesValue(command, strings.TrimLeft(arg, "-")):
@@ -68,7 +69,8 @@ func flagsFirst(app *cli.App, args []string) []string {
 		case len(rest) == 1:
 			return append(flags, arg) // the parser says that the value is missing
 		default:
-			n, flags = 2, append(flags, rest[:2]...)
+			flags = append(flags, rest[:2]...)
+			n = 2
 		}
 		rest = rest[n:]
 	}

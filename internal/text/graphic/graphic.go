@@ -1,4 +1,5 @@
-// Package graphic keeps text from a host, a client or a log from acting on a terminal.
+// Package graphic keeps control characters in text from a host, a client or a log away from the user's
+// terminal.
 package graphic
 
 import (
@@ -6,7 +7,7 @@ import (
 	"unicode"
 )
 
-// Only returns text with the replacement character in place of each that is not graphic.
+// Only returns text with the Unicode replacement character in place of each character that is not graphic.
 func Only(text string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsGraphic(r) {

@@ -1,8 +1,8 @@
 // Package osfile opens and creates the product's files, so that they behave alike on every system.
 //
-// What it creates is private from the first moment, whatever the parent folder allows. On Unix
-// that is the mode 0600 or 0700. On Windows it is an access list with the running account, the
-// service's account, SYSTEM and Administrators. What exists already keeps its rights.
+// What it creates is private from the first moment, whatever the parent folder allows. On Unix, private means
+// the mode 0600 or 0700. On Windows it means an access list with the running account, the service's account,
+// SYSTEM and Administrators. A file that exists already keeps its rights.
 //
 // On Windows, a program that has a file open can forbid others to open, rename or delete it. This
 // package forbids nothing, except through a [Reservation], and waits briefly for a program that does.
@@ -18,14 +18,15 @@ import (
 // Service is the name of the Windows service, whose account may use every private file.
 const Service = "tn5250proxy"
 
-// patience is how long [Wait] tries. It outlasts a virus scan or an editor's save, but not a viewer.
-const patience = time.Second
+// waitLimit is how long [Wait] keeps trying. That is long enough for a virus scan or an editor's save, but not
+// for a viewer that keeps the file open.
+const waitLimit = time.Second
 
 // Wait calls step again while its error is [InUse], for about a second. It must not be used where
 // a session would wait for it.
 func Wait(step func() error) error {
-	deadline := time.Now().Add(patience)
-	for pause := time.Millisecond; ; pause = min(2*pause, patience/20) {
+	deadline := time.Now().Add(waitLimit)
+	for pause := time.Millisecond; ; pause = min(2*pause, waitLimit/20) {
 		err := step()
 		if !InUse(err) || time.Now().After(deadline) {
 			return err

@@ -7,10 +7,11 @@ import "os"
 // InUse reports whether err says that another program has the file open. Only Windows says that.
 func InUse(error) bool { return false }
 
-// TryOpenFile is [OpenFile] that does not wait.
+// TryOpenFile is like [OpenFile], but does not wait.
 func TryOpenFile(path string, flag int) (*os.File, error) { return os.OpenFile(path, flag, 0o600) }
 
-// CreateTemp is [os.CreateTemp] for a private file, which is as if reserved while it is open.
+// CreateTemp is like [os.CreateTemp], for a private file. While it is open, the file is as safe as one in a
+// [Reservation].
 func CreateTemp(dir, pattern string) (*os.File, error) { return os.CreateTemp(dir, pattern) }
 
 // MkdirAll is [os.MkdirAll] for folders that are private if they are new.
@@ -22,7 +23,8 @@ func MkdirTemp(dir, pattern string) (string, error) { return os.MkdirTemp(dir, p
 // MakePrivate gives a file the rights that a new one would have.
 func MakePrivate(path string) error { return os.Chmod(path, 0o600) }
 
-// Exposure returns what to do about a file that every account can read, or else the empty string.
+// Exposure returns advice on how to make a file private, if every account can read it. Otherwise it returns
+// the empty string.
 func Exposure(path string) (remedy string) {
 	const othersRead = 0o004
 	if info, err := os.Stat(path); err == nil && info.Mode()&othersRead != 0 {

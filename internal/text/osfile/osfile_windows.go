@@ -22,13 +22,13 @@ func InUse(err error) bool {
 		errors.Is(err, windows.ERROR_USER_MAPPED_FILE) || errors.Is(err, errInUse)
 }
 
-// TryOpenFile is [OpenFile] that does not wait.
+// TryOpenFile is like [OpenFile], but does not wait.
 func TryOpenFile(path string, flag int) (*os.File, error) {
 	file, err := open(path, accessFor(flag), dispositionFor(flag))
 	if err != nil || flag&os.O_TRUNC == 0 {
 		return file, err
 	}
-	// A device such as NUL cannot be truncated, and has no need.
+	// A device such as NUL cannot be truncated, and does not need to be.
 	if info, err := file.Stat(); err == nil && !info.Mode().IsRegular() {
 		return file, nil
 	}
@@ -98,8 +98,8 @@ func systemPath(path string) (*uint16, error) {
 	return windows.UTF16PtrFromString(path)
 }
 
-// reservedAccess is all that a [Reservation] promises. While a file is open with an access,
-// Windows turns away each program that would not share it.
+// reservedAccess is the access that a [Reservation] guarantees. While a file is open with this access, Windows
+// refuses any program that would not share it.
 const reservedAccess = windows.GENERIC_READ | windows.GENERIC_WRITE | windows.DELETE
 
 func reserve(path string) (file *os.File, err error) {
@@ -122,7 +122,8 @@ func rename(from, to string) error {
 	return err
 }
 
-// CreateTemp is [os.CreateTemp] for a private file, which is as if reserved while it is open.
+// CreateTemp is like [os.CreateTemp], for a private file. While it is open, the file is as safe as one in a
+// [Reservation].
 func CreateTemp(dir, pattern string) (*os.File, error) {
 	return open(tempName(dir, pattern), reservedAccess, windows.CREATE_NEW)
 }
@@ -136,7 +137,7 @@ func MkdirTemp(dir, pattern string) (string, error) {
 	return path, nil
 }
 
-// tempName has so many random bits that no second try is needed.
+// tempName returns a path with so many random bits that a second try is never needed.
 func tempName(dir, pattern string) string {
 	prefix, suffix, _ := strings.Cut(pattern, "*")
 	random := strconv.FormatUint(rand.Uint64(), 36) //nolint:gosec // the name is no secret, and an existing file is refused

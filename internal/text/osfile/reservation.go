@@ -9,8 +9,8 @@ type Reservation struct {
 	held map[string]*os.File // by path
 }
 
-// Add reserves a file. If there is none, Windows creates it, empty and private. The error
-// is [InUse] if another program came first and does not let go.
+// Add reserves a file. On Windows, it creates the file if there is none, empty and private. The error is
+// [InUse] if another program has the file open and does not close it in time.
 func (r *Reservation) Add(path string) error {
 	if r.held[path] != nil {
 		return nil
@@ -39,8 +39,8 @@ func (r *Reservation) Remove(path string) error {
 	return os.Remove(path)
 }
 
-// RemoveAll deletes those of the files that are being held, before another program can open them.
-// It is for a caller who is about to delete their folder, and will learn there of a failure.
+// RemoveAll deletes the files that are held open, before another program can open them. It ignores errors: it
+// is for a caller that is about to delete their folder, and will learn of a failure then.
 func (r *Reservation) RemoveAll() {
 	for path := range r.held {
 		_ = r.Remove(path)

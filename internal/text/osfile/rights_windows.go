@@ -21,7 +21,8 @@ const (
 	inherited    inheritance = "OICI" // by the files and folders that any program makes inside
 )
 
-// privateDescriptor has a protected access list, which takes nothing from the parent folder.
+// privateDescriptor returns the security descriptor of a private file. Its access list is protected, and so
+// inherits nothing from the parent folder.
 func privateDescriptor(flags inheritance) (*windows.SECURITY_DESCRIPTOR, error) {
 	const system, administrators = "S-1-5-18", "S-1-5-32-544"
 	user, err := windows.GetCurrentProcessToken().GetTokenUser()
@@ -98,7 +99,8 @@ func protect(path string, descriptor *windows.SECURITY_DESCRIPTOR) error {
 	return nil
 }
 
-// Exposure returns what to do about a file that every account can read, or else the empty string.
+// Exposure returns advice on how to make a file private, if every account can read it. Otherwise it returns
+// the empty string.
 func Exposure(path string) (remedy string) {
 	descriptor, err := windows.GetNamedSecurityInfo(path, windows.SE_FILE_OBJECT, windows.DACL_SECURITY_INFORMATION)
 	if err != nil || descriptor == nil {
@@ -110,8 +112,9 @@ func Exposure(path string) (remedy string) {
 	return ""
 }
 
-// publicReader names a group of all accounts that descriptor lets read, or returns the empty string.
-// It does not guess: a list that denies reading to anyone may well have been set up with care.
+// publicReader returns the name of a group such as Everyone that descriptor lets read the file, or the empty
+// string. It gives up at an entry that denies reading, because such a list may well have been set up with
+// care.
 func publicReader(descriptor *windows.SECURITY_DESCRIPTOR) string {
 	const reading = windows.FILE_READ_DATA | windows.GENERIC_READ | windows.GENERIC_ALL
 	public := map[string]string{"S-1-1-0": "Everyone", "S-1-5-11": "Authenticated Users", "S-1-5-32-545": "Users"}
@@ -121,7 +124,10 @@ func publicReader(descriptor *windows.SECURITY_DESCRIPTOR) string {
 	}
 	for i := range uint32(list.AceCount) {
 		var entry *windows.ACCESS_ALLOWED_ACE
-		if windows.GetAce(list, i, &entry) != nil || entry.Header.AceFlags&windows.INHERIT_ONLY_ACE != 0 || entry.Mask&reading == 0 {
+		if windows.GetAce(list, i, &entry) != nil {
+			continue
+		}
+		if entry.Header.AceFlags&windows.INHERIT_ONLY_ACE != 0 || entry.Mask&reading == 0 {
 			continue
 		}
 		if entry.Header.AceType != windows.ACCESS_ALLOWED_ACE_TYPE {

@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// Names matches any of the names, in any letter case, with * and ? as wildcards. It returns
-// nil if there are none.
+// Names returns a pattern that matches any of the names, in any letter case, with * and ? as wildcards. It
+// returns nil if there are no names.
 func Names(names []string) *regexp.Regexp {
 	if len(names) == 0 {
 		return nil
@@ -22,7 +22,7 @@ func Names(names []string) *regexp.Regexp {
 	return regexp.MustCompile("(?i)^(?:" + strings.Join(choices, "|") + ")$")
 }
 
-// Clients reads addresses and prefixes.
+// Clients parses IP addresses and prefixes. An address becomes a prefix that holds only that address.
 func Clients(clients []string) (prefixes []netip.Prefix, _ error) {
 	for _, client := range clients {
 		prefix, err := netip.ParsePrefix(client)

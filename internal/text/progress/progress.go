@@ -32,13 +32,14 @@ type Bar struct {
 
 // NewBar returns a bar that shows only if out is a terminal.
 func NewBar(out io.Writer) *Bar {
-	if !isTerminal(out) {
+	if !IsTerminal(out) {
 		out = nil
 	}
 	return &Bar{out: out, due: time.Now().Add(delay)}
 }
 
-func isTerminal(w io.Writer) bool {
+// IsTerminal reports whether w is a file that is a terminal.
+func IsTerminal(w io.Writer) bool {
 	file, ok := w.(*os.File)
 	return ok && term.IsTerminal(int(file.Fd()))
 }
@@ -71,13 +72,13 @@ func (b *Bar) Erase() {
 	}
 }
 
-// Counting returns r, advancing the bar as it is read.
+// Counting returns a reader of r that advances the bar.
 func (b *Bar) Counting(r io.Reader) io.Reader { return reader{r, b} }
 
-// Clearing returns w, erasing the bar before each write so that the two can
+// Clearing returns a writer to w that erases the bar before each write, so that the output and the bar can
 // share a terminal.
 func (b *Bar) Clearing(w io.Writer) io.Writer {
-	if !isTerminal(w) {
+	if !IsTerminal(w) {
 		return w
 	}
 	return writer{w, b}

@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-// Path returns a path as one argument for this system's shells, which no program takes
-// for a flag. It reports false if the path cannot be shown and pasted safely.
+// Path quotes a path as one argument for this system's shells, in a form that no program takes for a flag. It
+// reports false if the path cannot be shown and pasted safely.
 func Path(path string) (word string, ok bool) { return pathFor(runtime.GOOS, path) }
 
 func pathFor(system, path string) (word string, ok bool) {

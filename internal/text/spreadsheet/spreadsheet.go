@@ -22,7 +22,7 @@ const month = `(jan(uar[yi]?|vier)?|ene(ro)?|gen(naio)?|feb(ruar[yi]?|rero|braio
 // Protect puts an apostrophe before a cell that a spreadsheet would take for a formula or a value.
 func Protect(cell string) string {
 	isFormula := strings.IndexAny(strings.TrimLeft(cell, ` "`), "=+-@") == 0
-	mayBeValue := strings.Count(cell, ".") < 3 // An address has more.
+	mayBeValue := strings.Count(cell, ".") < 3 // An IPv4 address has three dots.
 	if isFormula || strings.HasPrefix(cell, mark) || mayBeValue && value.MatchString(cell) {
 		return mark + cell
 	}

@@ -17,9 +17,9 @@ type Cell struct {
 
 // A Table reads the rows of a CSV file.
 //
-// It stands in for encoding/csv, which either refuses what people type (a space
-// beside a quoted cell, 17" in a plain one) or, with LazyQuotes, lets a quote
-// that is never closed swallow the rest of the file in silence.
+// It is used in place of encoding/csv. That package refuses what people type, such as a space beside a quoted
+// cell or 17" in a plain one. With LazyQuotes it accepts those, but then a quote that is never closed swallows
+// the rest of the file without an error.
 type Table struct {
 	rest      string
 	line      int
@@ -38,10 +38,12 @@ var ErrWideRow = fmt.Errorf("the row has more than %d cells; delete the empty co
 // maxTitleLines is how far down a file its header is looked for.
 const maxTitleLines = 100
 
-// OpenTable decodes data as [Decode] does and finds its header: the row near the
-// top, split at commas, semicolons or tabs, that scores highest, and the first of
-// equals. The header is nil if no row scores above zero. The table starts below it.
-// If there is no header and a row was too wide to be scored, the error is [ErrWideRow].
+// OpenTable decodes data as [Decode] does, and finds its header. It splits each row near the top at commas, at
+// semicolons and at tabs. The header is the split that scores highest, or the first of those that tie. The
+// table starts below the header.
+//
+// The header is nil if no row scores above zero. In that case, if a row was too wide to be scored, the error
+// is [ErrWideRow].
 func OpenTable(data []byte, score func(row []Cell) int) (table *Table, header []Cell, err error) {
 	if bytes.HasPrefix(data, []byte("PK\x03\x04")) {
 		return nil, nil, errors.New(`this is a workbook (.xlsx or .ods) or another zip file, not text; save the sheet as "CSV UTF-8"`)
@@ -53,7 +55,8 @@ func OpenTable(data []byte, score func(row []Cell) int) (table *Table, header []
 	if err != nil {
 		return nil, nil, err
 	}
-	separators, best := declaredSeparator(text)+",;\t", 0
+	separators := declaredSeparator(text) + ",;\t"
+	best := 0
 	var row []Cell
 	var tooWide error
 	for line := 1; line <= maxTitleLines && text != ""; line++ {
@@ -127,7 +130,9 @@ func (t *Table) cell() (text string, end int, ok bool) {
 			return strings.ReplaceAll(body[:n], `""`, `"`), len(t.rest) - len(after), true
 		}
 		// The quotes are part of the text, as in: "Big" scanner.
-		if end = t.plainEnd(); len(t.rest)-len(body)+n < end {
+		closing := len(t.rest) - len(body) + n
+		end = t.plainEnd()
+		if closing < end {
 			return t.rest[:end], end, true
 		}
 	}
@@ -162,13 +167,13 @@ func closingQuote(s string) int {
 	}
 }
 
-// isPadding includes no-break spaces, and the invisible marks that come along
-// with text pasted from a web page.
+// isPadding reports whether r is trimmed from a cell. That includes no-break spaces, and the invisible marks
+// that come along with text pasted from a web page.
 func isPadding(r rune) bool {
 	return unicode.IsSpace(r) || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
 }
 
-// tidy also unwraps ="007", with which exports keep Excel from seeing a number.
+// tidy trims a cell's padding. It also unwraps ="007", which exports write to keep Excel from seeing a number.
 func tidy(s string) string {
 	s = strings.TrimFunc(s, isPadding)
 	if inner, ok := strings.CutPrefix(s, `="`); ok && strings.HasSuffix(inner, `"`) {

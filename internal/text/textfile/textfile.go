@@ -24,8 +24,8 @@ func Decode(data []byte) (string, error) {
 	return text, err
 }
 
-// Guessed returns the lines, from 1, that [Decode] takes as Windows-1252. Any other
-// code page reads as nonsense there.
+// Guessed returns the numbers, from 1, of the lines that [Decode] takes as Windows-1252. If those lines are
+// really in another code page, they come out as nonsense.
 func Guessed(data []byte) []int {
 	_, lines, _ := decode(data)
 	return lines

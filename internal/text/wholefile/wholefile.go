@@ -1,4 +1,4 @@
-// Package wholefile writes a file so that nobody ever finds a part of it.
+// Package wholefile writes a file atomically, so that no reader ever finds only a part of it.
 package wholefile
 
 import (
@@ -32,7 +32,8 @@ func Write(ctx context.Context, path string, write func(io.Writer) error) error 
 		return fmt.Errorf("write %s: %w", path, err)
 	}
 
-	// A read from a quiet pipe cannot be interrupted, so it is left behind.
+	// write may be blocked in a read from a pipe, which cannot be interrupted. So it runs on a goroutine that
+	// can be left behind.
 	done := make(chan error, 1)
 	go func() { done <- write(file) }()
 	select {
