@@ -89,12 +89,12 @@ func hideSeed(got []decode.Setting, sent decode.Vars) []decode.Setting {
 	return got
 }
 
-// writeNaming says how the name that stands in the table is really chosen.
+// writeNaming explains how the device name in the table is chosen.
 func writeNaming(w io.Writer, o forecast.Outcome, facts policy.Facts) {
 	rule := o.Rule
 	switch pool, err := rule.Pool(facts); {
 	case err != nil || pool.Len() <= 1:
-	case o.Lease.State != "": // it is not the first that is free, and writePresent says why
+	case o.Lease.State != "": // the name is not a fresh one, and writeLiveState says why
 	case rule.DeviceMap != nil:
 		fmt.Fprintf(w, "The device is the first free one of the client's %d names, with the variables of its row.\n", pool.Len())
 	default:

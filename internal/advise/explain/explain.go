@@ -15,7 +15,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// Answer says which rule c matches and what the host gets.
+// Answer returns a text that says which rule c matches and what the host gets.
 func Answer(p *policy.Policy, c forecast.Client, o forecast.Outcome) string {
 	facts, rule := c.Facts, o.Rule
 	var text strings.Builder
@@ -49,7 +49,7 @@ func Answer(p *policy.Policy, c forecast.Client, o forecast.Outcome) string {
 		return text.String()
 	}
 	writeOutcome(w, c, o)
-	writePresent(w, c, o)
+	writeLiveState(w, c, o)
 	if rule != nil && rule.MaxSessions > 0 && o.Refusal == nil {
 		fmt.Fprintf(w, "This address may have %s under the rule, on all hosts together.\n", plural.Of(rule.MaxSessions, "session"))
 	}

@@ -41,7 +41,7 @@ type PassedRule struct {
 	Because string `json:"because"`
 }
 
-// NewResult is [Answer] for a program.
+// NewResult returns what [Answer] says, in a form that a program can read.
 func NewResult(p *policy.Policy, c forecast.Client, o forecast.Outcome) Result {
 	r := Result{
 		Client: c.Facts.Client.String(), Listener: c.Listener.Name, Host: c.Host.Name, At: c.Facts.At.In(p.Zone()).Truncate(time.Second), Trial: p.Trial,
@@ -62,7 +62,8 @@ func NewResult(p *policy.Policy, c forecast.Client, o forecast.Outcome) Result {
 	case o.Refusal != nil:
 		r.Outcome, r.Reason = string(o.Refusal.Outcome), o.Refusal.Reason
 	}
-	if o.Unheard == nil && !o.HealthCheck && !isOverLimit(o) && !c.Listener.Raw && c.Host.Closed == "" {
+	reachesRules := o.Unheard == nil && !o.HealthCheck && !isOverLimit(o) && !c.Listener.Raw && c.Host.Closed == ""
+	if reachesRules {
 		r.Passed = append(r.Passed, passedRules(p, o.Rule, c.Facts)...)
 	}
 	return r

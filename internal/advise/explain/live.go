@@ -10,7 +10,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// This file words what only a running proxy knows.
+// This file has the parts of an answer that only a running proxy can give.
 
 // isOverLimit reports whether one of the policy's limits would turn the client away.
 func isOverLimit(o forecast.Outcome) bool {
@@ -29,8 +29,8 @@ func writeReturn(w io.Writer, h *forecast.Held) {
 	}
 }
 
-// writePresent says what else of the proxy's state bears on a client.
-func writePresent(w io.Writer, c forecast.Client, o forecast.Outcome) {
+// writeLiveState says how the proxy's present state affects a client: its names, its host and its sessions.
+func writeLiveState(w io.Writer, c forecast.Client, o forecast.Outcome) {
 	switch name := o.Lease; {
 	case name.Name == "" || name.State == "" || name.State == lease.InUse:
 	case name.State == lease.Resting:

@@ -8,7 +8,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// writeProfiles words a rule's deny_profiles, if it has that key.
+// writeProfiles describes a rule's deny_profiles, if the rule has that key.
 func writeProfiles(w io.Writer, a *policy.Audit, facts policy.Facts) {
 	denied := a.DeniedProfiles()
 	if denied == nil {

@@ -14,11 +14,13 @@ type Names struct {
 	Store interface {
 		Foresee(context.Context, lease.Inquiry) lease.Prospect
 	}
-	// Busy are those that the host has lately said are in use, though no session of the proxy has them.
+	// Busy lists the names that the host has recently said are in use, though no session of the proxy has
+	// them.
 	Busy []string
 }
 
-// Foresee returns what would become of a client that has got as far as the rules, and takes no name.
+// Foresee returns what would become of a client that has passed the proxy's limits and reached the rules. It
+// takes no name from the store.
 func (n Names) Foresee(ctx context.Context, c Client, cfg rewrite.Config) Outcome {
 	asked := &inquirer{ask: func(q lease.Inquiry) lease.Prospect { return n.Store.Foresee(ctx, q) }, host: c.Host.Name, busy: n.Busy}
 	cfg.Forecast = asked
@@ -30,7 +32,8 @@ func (n Names) Foresee(ctx context.Context, c Client, cfg rewrite.Config) Outcom
 	return o
 }
 
-// An inquirer is a [rewrite.Forecast] that only asks, and keeps the answers.
+// An inquirer is a [rewrite.Forecast] that asks a store which name it would give, without taking that name. It
+// keeps the answers.
 type inquirer struct {
 	ask  func(lease.Inquiry) lease.Prospect
 	host string
@@ -47,7 +50,8 @@ func (i *inquirer) Take(rule *policy.Rule, pool policy.Pool, facts policy.Facts)
 	for {
 		p := i.ask(lease.Inquiry{Host: i.host, Rule: rule, Pool: pool, Facts: facts, Tried: i.passed})
 		// A resting name is one that the host has hung up on, so there would be no second offer.
-		if p.Ends != "" || p.State == lease.Resting || !slices.Contains(i.busy, p.Name) || len(i.passed) == maxPassed {
+		isFinal := p.Ends != "" || p.State == lease.Resting || !slices.Contains(i.busy, p.Name)
+		if isFinal || len(i.passed) == maxPassed {
 			i.chosen = p.Lease
 			return p.Name, p.Ends
 		}

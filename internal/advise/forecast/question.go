@@ -18,9 +18,9 @@ import (
 // defaultTerminal is the terminal type of a client that is given none.
 const defaultTerminal = "IBM-3179-2"
 
-// A Question describes a client in a person's words: by flags, in a test case or in the console.
+// A Question describes a client as a person has typed it: in flags, in a test case or in the console.
 type Question struct {
-	Facts map[string]string // by [policy.Fact.Name]; an empty one is not given
+	Facts map[string]string // by [policy.Fact.Name]; an empty value means that the fact is not given
 	Vars  []string          // each NAME=VALUE
 }
 
@@ -88,7 +88,9 @@ func (q Question) Client(p *policy.Policy) (c Client, err error) {
 		return c, err
 	}
 	c.Host = c.Listener.Host
-	f.Listener, f.TLS, f.Terminal = c.Listener.Name, c.Listener.TLS != nil, strings.ToUpper(cmp.Or(f.Terminal, defaultTerminal))
+	f.Listener = c.Listener.Name
+	f.TLS = c.Listener.TLS != nil
+	f.Terminal = strings.ToUpper(cmp.Or(f.Terminal, defaultTerminal))
 	if f.At.IsZero() {
 		f.At = time.Now()
 	}
@@ -96,7 +98,7 @@ func (q Question) Client(p *policy.Policy) (c Client, err error) {
 	return c, nil
 }
 
-// listener returns the one that is named, or else the first that such a client could use.
+// listener returns the listener that the question names, or else the first that such a client could use.
 func (q Question) listener(p *policy.Policy, f policy.Facts) (*policy.Listener, error) {
 	var names []string
 	var unfit error
@@ -134,7 +136,8 @@ func (q Question) vars(f policy.Facts) (vars decode.Vars, err error) {
 		}
 		vars = append(vars, Var(name, text))
 	}
-	switch sent := (policy.Facts{}).Claiming(vars).Password; {
+	sent := (policy.Facts{}).Claiming(vars).Password
+	switch {
 	case q.Facts["password"] == "" || sent == f.Password:
 	case sent != policy.NoPassword:
 		return nil, &QuestionError{"password", fmt.Errorf("password is %s, but that of the variables is %s; give only one of the two", f.Password, sent)}
@@ -154,7 +157,7 @@ func Var(name, text string) decode.Var {
 	return decode.Var{Name: name, Value: value}
 }
 
-// MadeUp returns the variables of a secret that has the given form.
+// MadeUp returns the variables that a client would send for a secret of the given form, with dummy values.
 func MadeUp(form decode.Credential) decode.Vars {
 	filler := func(size int) []byte { return bytes.Repeat([]byte("X"), size) }
 	switch form {

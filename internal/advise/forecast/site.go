@@ -1,6 +1,6 @@
-// Package forecast puts imagined clients to a policy, with no connection. It has the same
-// verdicts as a trial. A [Site] keeps device names and max_sessions from one client to the next,
-// and [Names] goes by those of a running proxy.
+// Package forecast works out what a policy would do with an imagined client, without any connection. It
+// decides exactly as a policy on trial does. A [Site] keeps the device names and the counts for max_sessions
+// from one client to the next. [Names] uses the device names of a running proxy.
 package forecast
 
 import (
@@ -16,33 +16,33 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Client is an imagined one.
+// A Client is an imagined client.
 type Client struct {
 	Listener *policy.Listener
 	Host     *policy.Host
-	Facts    policy.Facts // all of them, also those that Vars give
+	Facts    policy.Facts // all the facts, including those that follow from Vars
 	Vars     decode.Vars
 	Offers   []string // the device names that it would give next, if it were asked for another
 }
 
 // An Outcome is what would become of a client.
 type Outcome struct {
-	Rule *policy.Rule // nil if none matches, or none is asked
+	Rule *policy.Rule // nil if no rule matches, or if the client does not reach the rules
 	rewrite.Trial
-	// HealthCheck says that its connection would be counted and closed.
+	// HealthCheck says that the client's connection would only be counted and closed.
 	HealthCheck bool
 
-	// The rest is known only to a running proxy.
+	// Only a running proxy sets the remaining fields.
 
-	// Unheard, unless nil, is why its connection would not be accepted.
+	// Unheard, unless it is nil, is why the client's listener accepts no connections.
 	Unheard error
-	// Held, unless nil, is the session that it would return to.
+	// Held, unless it is nil, is the held session that the client would return to.
 	Held *Held
-	// Probed are the sessions that it would return to, should their connections prove dead.
+	// Probed lists the sessions that the client would return to, if their connections proved to be dead.
 	Probed []string
-	// Lease is the name that the proxy would give it, as that is now.
+	// Lease is the name that the proxy would give the client, in its present state.
 	Lease lease.Lease
-	// Busy are the names that the host would be asked for first, and has lately had in use.
+	// Busy lists the names that would be offered first, but which the host has recently said are in use.
 	Busy []string
 	// Unreachable, unless empty, is what the last client was told when its host did not answer.
 	Unreachable string
@@ -51,7 +51,7 @@ type Outcome struct {
 // Held is a held session that a client would return to.
 type Held struct {
 	Session, Device string
-	Password        bool // the client would be asked for that first
+	Password        bool // the client would have to give the password first
 }
 
 // Value returns what the host would get for a variable, as the log would show it.
@@ -75,7 +75,7 @@ func ValueIn(settings []decode.Setting, name string) string {
 	return ""
 }
 
-// A Site is a proxy that runs a policy in force, even one that is on trial.
+// A Site simulates a proxy that runs a policy. It applies the policy even if the policy is on trial.
 type Site struct {
 	Policy *policy.Policy
 	Names  lease.Forecast
@@ -84,8 +84,8 @@ type Site struct {
 	places  map[string]*quota.Place // by session
 }
 
-// Connect returns what would become of a client. Unless that is turned away, it keeps its name
-// and its place until [Site.Disconnect].
+// Connect returns what would become of a client. Unless the client is turned away, it keeps its name and
+// counts towards max_sessions until [Site.Disconnect].
 func (s *Site) Connect(id string, c Client) Outcome {
 	if c.Listener.IsHealthCheck(c.Facts.Client) {
 		return Outcome{HealthCheck: true}
@@ -127,7 +127,8 @@ func (o *Outcome) SignsOn() bool { return o.Value(decode.VarPassword)+o.Value(de
 
 // profileDenial returns why deny_profiles would end a session that its rule has admitted, if it would.
 func (o *Outcome) profileDenial(facts policy.Facts) string {
-	switch user := o.Value(decode.VarUser); {
+	user := o.Value(decode.VarUser)
+	switch {
 	case o.Refusal != nil || o.Rule == nil || o.Rule.Audit.DeniedProfiles() == nil:
 	case o.Rule.Audit.DeniesProfile(user) && o.SignsOn():
 		return signon.AutomaticDenial(strings.ToUpper(user))
@@ -137,9 +138,10 @@ func (o *Outcome) profileDenial(facts policy.Facts) string {
 	return ""
 }
 
-// TurnAway puts a refusal in the place of all that the client would have got.
+// TurnAway replaces all that the client would have got with a refusal.
 func (o *Outcome) TurnAway(r rewrite.Refusal) {
-	o.Trial, o.Lease = rewrite.Trial{Refusal: &r, Ends: o.Ends}, lease.Lease{}
+	o.Trial = rewrite.Trial{Refusal: &r, Ends: o.Ends}
+	o.Lease = lease.Lease{}
 }
 
 // Disconnect ends a session.

@@ -9,7 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
-// access must try, since the system cannot be asked.
+// access checks the rights by trying to write, because this system has no access(2).
 func access(path string, want rights) error {
 	if want&mayEnter != 0 {
 		trial, err := os.CreateTemp(path, ".check-")
@@ -19,7 +19,7 @@ func access(path string, want rights) error {
 		return errors.Join(trial.Close(), os.Remove(trial.Name()))
 	}
 	file, err := os.OpenFile(path, os.O_WRONLY, 0)
-	if osfile.InUse(err) { // A viewer or the running proxy has it for now, which says nothing of the next start.
+	if osfile.InUse(err) { // A viewer or the running proxy has the file open just now. That need not stop the next start.
 		return nil
 	}
 	if err != nil {

@@ -4,5 +4,5 @@ package preflight
 
 import "syscall"
 
-// access asks the system, which also knows of access lists and of read-only mounts.
+// access checks the rights with access(2), which also takes account of access lists and read-only mounts.
 func access(path string, want rights) error { return syscall.Access(path, uint32(want)) }

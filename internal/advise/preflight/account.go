@@ -11,14 +11,14 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 )
 
-// An account is another than this process's own.
+// An account is a user account other than this process's own.
 type account struct {
 	name     string
 	uid, gid int
 	groups   []int
 }
 
-// findAccount takes a name or a number. It returns nil for this process's own account.
+// findAccount looks up an account by its name or number. It returns nil for this process's own account.
 func findAccount(name string) (*account, error) {
 	if runtime.GOOS == "windows" {
 		return nil, errors.New(`--user works only on Linux; leave it out, since "tn5250proxy service install" and "service reload" give the service's account the rights that it needs`)
@@ -53,7 +53,8 @@ func findAccount(name string) (*account, error) {
 	return a, nil
 }
 
-// join adds the groups that a unit names. One that does not exist stops the unit itself.
+// join adds the groups that a systemd unit names. It skips a group that does not exist, because systemd itself
+// refuses to start such a unit.
 func (a *account) join(names []string) {
 	for _, name := range names {
 		if group, err := spool.FindGroup(name); err == nil && group != nil {

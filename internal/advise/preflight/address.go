@@ -23,11 +23,11 @@ func adminWarnings(p *policy.Policy) policy.Problems {
 	return foreignAddress(p, "admin.listen", p.Admin.Listen)
 }
 
-// foreignAddress warns of an address that this machine lacks. It does not try the port,
-// which a running proxy has, and which a starting one must find free.
+// foreignAddress warns if listen is an address that this machine does not have. It does not try the port,
+// because a running proxy would be using it.
 func foreignAddress(p *policy.Policy, key, listen string) policy.Problems {
 	address, err := netip.ParseAddrPort(listen)
-	if err != nil { // it is a name, or every address
+	if err != nil { // listen is a host name, or stands for every address
 		return nil
 	}
 	trial, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(address.Addr(), 0)))

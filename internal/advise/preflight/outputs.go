@@ -15,7 +15,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// outputWarnings looks at each place that p has the proxy write, with the rights of the calling thread.
+// outputWarnings checks each place that p makes the proxy write to, with the rights of the calling thread.
 func outputWarnings(p *policy.Policy, s service, who string) (warnings policy.Problems) {
 	warn := func(key, effect string, err error) {
 		if err != nil {
@@ -54,7 +54,7 @@ func (s service) checkLeases(path string) error {
 	return s.checkFile(path, mayRead|mayWrite)
 }
 
-// checkFile is for a file that the proxy makes if need be, in a folder that must exist.
+// checkFile checks a file that the proxy creates if need be. Its folder must exist.
 func (s service) checkFile(path string, want rights) error {
 	info, err := os.Stat(path)
 	switch {
@@ -72,7 +72,7 @@ func (s service) checkFile(path string, want rights) error {
 	return cmp.Or(s.checkSandbox(path), withPath(path, access(path, want)))
 }
 
-// checkParent tells whether a file can be made at path.
+// checkParent returns an error if no file can be created at path.
 func (s service) checkParent(path string) error {
 	dir := filepath.Dir(path)
 	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) && !s.prepares(dir) {
@@ -81,7 +81,7 @@ func (s service) checkParent(path string) error {
 	return s.checkFolder(dir)
 }
 
-// checkFolder is for a folder that the proxy makes if need be, with those above it.
+// checkFolder checks a folder that the proxy creates if need be, together with the folders above it.
 func (s service) checkFolder(path string) error {
 	if err := s.checkSandbox(path); err != nil {
 		return err
@@ -109,7 +109,7 @@ func checkExistingFolder(dir string) error {
 	return withPath(dir, access(dir, mayWrite|mayEnter))
 }
 
-// withPath words an error of the system without the name of the call that met it.
+// withPath returns a system error with the absolute path, and without the name of the call that failed.
 func withPath(path string, err error) error {
 	if err == nil {
 		return nil

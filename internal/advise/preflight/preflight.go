@@ -14,12 +14,12 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// patience is how long the disks may take to answer, before a mount counts as hung.
-const patience = 10 * time.Second
+// diskTimeout is how long the disks may take to answer before a mount counts as hung.
+const diskTimeout = 10 * time.Second
 
-// Check returns warnings about a start by the named account. Without a name, that is the
-// account of the packaged service if p is its policy, and otherwise this process's own.
-// If p names a program, a group or a feature that this machine lacks, the error is a [policy.Problems].
+// Check returns warnings about what would go wrong if the named account started the proxy. If name is empty,
+// the account is the packaged service's if p is that service's policy, and otherwise this process's own. If p
+// names a program, a group or a feature that this machine lacks, the error is a [policy.Problems].
 func Check(ctx context.Context, p *policy.Policy, name string) (policy.Problems, error) {
 	if mistakes := systemProblems(p, runtime.GOOS); mistakes != nil {
 		return nil, mistakes
@@ -35,7 +35,7 @@ func Check(ctx context.Context, p *policy.Policy, name string) (policy.Problems,
 			return nil, err
 		}
 	} else if service.user != "" {
-		as, _ = findAccount(service.user) // only root can act as it, and only once the package has made it
+		as, _ = findAccount(service.user) // this fails unless we are root and the package has created the account
 	}
 	warnings = append(warnings, unlessHung(ctx, p, func() policy.Problems {
 		if as == nil {
@@ -57,7 +57,8 @@ func Check(ctx context.Context, p *policy.Policy, name string) (policy.Problems,
 	return append(warnings, addressWarnings(p)...), nil
 }
 
-// Reloaded returns r with warnings about a start by this process's account, within its limits.
+// Reloaded returns r with warnings added about what would go wrong at the next start. It checks with this
+// process's own account and sandbox.
 func Reloaded(ctx context.Context, r policy.Reload) policy.Reload {
 	p := r.Policy
 	if p == nil {
@@ -85,8 +86,8 @@ func unlessHung(ctx context.Context, p *policy.Policy, look func() policy.Proble
 		return warnings
 	case <-ctx.Done():
 		return nil
-	case <-time.After(patience):
-		return policy.Problems{p.WarningAt("", fmt.Sprintf("the files and folders that it names have not answered after %v; a disk or mount may have hung", patience))}
+	case <-time.After(diskTimeout):
+		return policy.Problems{p.WarningAt("", fmt.Sprintf("the files and folders that it names have not answered after %v; a disk or mount may have hung", diskTimeout))}
 	}
 }
 
@@ -96,7 +97,8 @@ func inputWarnings(p *policy.Policy, who string) (warnings policy.Problems) {
 	problems, _ := errors.AsType[policy.Problems](err)
 	for _, problem := range problems {
 		if !problem.Warning {
-			problem.Warning, problem.Message = true, fmt.Sprintf("%s cannot load the policy, %s: %s", who, noStart(), problem.Message)
+			problem.Warning = true
+			problem.Message = fmt.Sprintf("%s cannot load the policy, %s: %s", who, noStart(), problem.Message)
 			warnings = append(warnings, problem)
 		}
 	}

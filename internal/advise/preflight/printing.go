@@ -15,15 +15,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// printingProblems looks at spool.group and each on_job, with the rights of the calling thread.
-// What this machine lacks altogether is a mistake. What only the account lacks is a warning.
+// printingProblems checks spool.group and each on_job, with the rights of the calling thread. A group or a
+// program that does not exist is a mistake. One that only this account cannot use is a warning.
 func printingProblems(p *policy.Policy, s service, who string) policy.Problems {
 	return append(groupProblems(p, s, who), programProblems(p, s, who)...)
 }
 
-// Starting returns the warnings for the log of a proxy that is starting, or why it cannot use
-// spool.group or a feature of Linux. A missing program does not keep the terminals from their
-// host: its jobs wait for it.
+// Starting returns the warnings to log when a proxy starts. It returns an error if the proxy cannot use
+// spool.group, or if the policy needs a feature that this system lacks. A missing on_job program is only a
+// warning: terminals must still reach their host, and the jobs wait for the program.
 func Starting(p *policy.Policy) (policy.Problems, error) {
 	if mistakes := systemProblems(p, runtime.GOOS); mistakes != nil {
 		return nil, mistakes
@@ -78,14 +78,14 @@ func groupProblems(p *policy.Policy, s service, who string) policy.Problems {
 		problem.Warning = !errors.Is(err, spool.ErrNoGroup)
 		return policy.Problems{problem}
 	}
-	if err := s.checkWay(group, p.Spool.Dir); err != nil {
+	if err := s.checkGroupPath(group, p.Spool.Dir); err != nil {
 		return policy.Problems{p.WarningAt("spool.group", fmt.Sprintf("the group %s cannot reach spool.dir: %v", group.Name, err))}
 	}
 	return nil
 }
 
-// checkWay returns an error if the mode of a folder above the archive keeps the group out.
-func (s service) checkWay(group *spool.Group, archive string) error {
+// checkGroupPath returns an error if the mode of a folder above the archive keeps the group out.
+func (s service) checkGroupPath(group *spool.Group, archive string) error {
 	const groupEnters, othersEnter = 0o010, 0o001
 	for dir := realPath(archive); dir != filepath.Dir(dir); {
 		dir = filepath.Dir(dir)

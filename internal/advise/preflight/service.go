@@ -23,16 +23,17 @@ const (
 // The zero value sets no limit.
 type service struct {
 	user        string
-	strict      bool     // all but own and writable is read-only
-	protectHome bool     // and so is everything in a home folder
+	strict      bool     // every folder but those in own and writable is read-only
+	protectHome bool     // the home folders are out of reach
 	own         []string // the folders that systemd makes for the service
 	writable    []string
-	groups      []string // beside those of its account
-	state       []string // those of own that are under /var/lib
+	groups      []string // the groups that the unit adds to its account's
+	state       []string // the folders in own that are under /var/lib
 	stateMode   fs.FileMode
 }
 
-// findService returns the zero service unless the policy is in the package's folder, and the unit is installed.
+// findService reads the packaged unit. It returns the zero service unless the policy is in the package's
+// folder and the unit is installed.
 func findService(policyPath string) (s service, err error) {
 	dir, err := filepath.Abs(filepath.Dir(policyPath))
 	root, packaged := strings.CutSuffix(dir, policyFolder) // root is empty, except in an unpacked package or image
@@ -49,7 +50,8 @@ func findService(policyPath string) (s service, err error) {
 		values := settings[key]
 		return strings.Join(values[max(len(values)-1, 0):], "")
 	}
-	s.user, s.strict = last("User"), last("ProtectSystem") == "strict"
+	s.user = last("User")
+	s.strict = last("ProtectSystem") == "strict"
 	s.protectHome = !slices.Contains([]string{"", "no", "false", "off", "0"}, last("ProtectHome"))
 	for key, parent := range map[string]string{"StateDirectory": "/var/lib", "LogsDirectory": "/var/log", "CacheDirectory": "/var/cache", "RuntimeDirectory": "/run"} {
 		for _, name := range settings[key] {
@@ -151,7 +153,7 @@ func (s service) hides(path string) bool {
 	return s.protectHome && isUnder(realPath(path), "/home", "/root", "/run/user")
 }
 
-// isUnder reports whether one of the folders holds path, which has no links.
+// isUnder reports whether path is in one of the folders. path must have no symbolic links.
 func isUnder(path string, dirs ...string) bool {
 	return slices.ContainsFunc(dirs, func(dir string) bool {
 		rel, err := filepath.Rel(realPath(dir), path)

@@ -10,7 +10,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// noStart says what follows from a fault. Only Linux has upgrades.
+// noStart returns the words that tell what a fault will lead to. They mention upgrades only on Linux, which
+// alone has them.
 func noStart() string {
 	if runtime.GOOS == "linux" {
 		return "so the next start or upgrade will fail"

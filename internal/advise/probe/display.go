@@ -6,16 +6,17 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// A display answers a host as the plainest 5250 terminal would, as far as the first
-// screen. The zero value is ready to use.
+// A display answers a host as the simplest 5250 terminal would, up to the first screen. The zero value is
+// ready to use.
 type display struct {
-	agreed [2][256]bool // by whether the host said WILL, and by option
+	agreed [2][256]bool // by option: [0] for the host's DO, and [1] for its WILL
 	record []byte       // unfinished
 }
 
 // answer appends what a terminal says to one token from the host.
 func (d *display) answer(dst []byte, t decode.Token) []byte {
-	switch _, isSend := t.Subnegotiation(t.Option, decode.SEND); {
+	_, isSend := t.Subnegotiation(t.Option, decode.SEND)
+	switch {
 	case t.Type == decode.TokenNegotiation:
 		return d.negotiate(dst, t.Command, t.Option)
 	case isSend && t.Option == decode.OptionTerminalType:

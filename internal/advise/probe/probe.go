@@ -30,7 +30,7 @@ const (
 
 // Options say where and how to probe.
 type Options struct {
-	Addresses  []string // host:port; the first that can be used is reported on
+	Addresses  []string // host:port; the report is about the first that can be used
 	Transport  Transport
 	CAFile     string        // empty for the system's authorities
 	ServerName string        // empty for the name in the address
@@ -43,10 +43,10 @@ type Report struct {
 	options  Options
 	failures []failure // of the addresses that could not be used
 
-	address   string // empty if none could
+	address   string // empty if no address could be used
 	connected time.Duration
 	tls       *tls.ConnectionState // nil for plain Telnet
-	legacy    bool                 // nothing newer would do
+	legacy    bool                 // the host needs old TLS settings
 	distrust  *sitetls.Distrust
 	session   session
 	level     policy.Level
@@ -58,7 +58,8 @@ type failure struct {
 	err     error
 }
 
-// Run probes a host. Its error is about the options; [Report.OK] is about the host.
+// Run probes a host. It returns an error only if the options are wrong. [Report.OK] says whether a host was
+// found.
 func Run(ctx context.Context, o Options) (*Report, error) {
 	roots, err := authorities(o.CAFile)
 	if err != nil {
@@ -66,9 +67,11 @@ func Run(ctx context.Context, o Options) (*Report, error) {
 	}
 	r := &Report{options: o}
 	for _, address := range o.Addresses {
-		// Nothing secret is sent, so an untrusted host is still worth a report. It is judged below.
+		// Nothing secret is sent, so a host with an untrusted certificate is still probed. The certificate is
+		// verified below.
 		config := &tls.Config{MinVersion: tls.VersionTLS12, InsecureSkipVerify: true}
-		config.ServerName, r.legacy = o.ServerName, false
+		config.ServerName = o.ServerName
+		r.legacy = false
 		if o.ServerName == "" {
 			config.ServerName, _, _ = net.SplitHostPort(address) // a bad address fails to dial
 		}
@@ -107,7 +110,7 @@ func (r *Report) try(ctx context.Context, address string, config *tls.Config) er
 		}
 	}
 	err := r.visit(ctx, address, config, o.Timeout)
-	if errors.Is(err, errNotTLS) { // it was only slow
+	if errors.Is(err, errNotTLS) { // it is a plain Telnet server that was slow to speak
 		return r.visit(ctx, address, nil, o.Timeout)
 	}
 	return err
@@ -118,7 +121,7 @@ var (
 	errNotTLS = errors.New("it does not speak TLS; try without --tls and --ca")
 )
 
-// visit holds one session, over TLS unless config is nil.
+// visit runs one session, over TLS unless config is nil.
 func (r *Report) visit(ctx context.Context, address string, config *tls.Config, greeting time.Duration) error {
 	dial := func(ctx context.Context) (net.Conn, error) {
 		return (&net.Dialer{Timeout: r.options.Timeout}).DialContext(ctx, "tcp", address)
@@ -129,7 +132,8 @@ func (r *Report) visit(ctx context.Context, address string, config *tls.Config, 
 		return cause(err)
 	}
 	defer conn.Close()
-	r.connected, r.tls = time.Since(began), nil
+	r.connected = time.Since(began)
+	r.tls = nil
 	if config != nil {
 		limited, cancel := context.WithTimeout(ctx, r.options.Timeout)
 		defer cancel()
@@ -143,12 +147,15 @@ func (r *Report) visit(ctx context.Context, address string, config *tls.Config, 
 		case err != nil:
 			return fmt.Errorf("it takes the connection, but %w", err)
 		default:
-			conn, r.tls = secure, new(secure.ConnectionState())
+			conn = secure
+			r.tls = new(secure.ConnectionState())
 		}
 	}
-	if err = r.session.hold(conn, greeting, r.options.Timeout); sitetls.RejectsCertificate(err) {
+	err = r.session.run(conn, greeting, r.options.Timeout)
+	if sitetls.RejectsCertificate(err) {
 		return fmt.Errorf("it ends TLS (%w); %s", err, sitetls.ClientCertificateRemedy(config))
-	} else if errors.Is(err, errSilent) && r.tls != nil {
+	}
+	if errors.Is(err, errSilent) && r.tls != nil {
 		return fmt.Errorf("it speaks TLS (%s; pin: %q), but no Telnet follows; the port may be another service's",
 			sitetls.Describe(*r.tls), sitetls.PinOf(r.tls.PeerCertificates[0]))
 	}

@@ -14,7 +14,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite/password"
 )
 
-// A page is labelled lines. What the host chose cannot break out of one.
+// A page is a list of labelled lines. Control characters are replaced, so text from the host cannot break out
+// of its line.
 type page struct{ strings.Builder }
 
 func (p *page) line(label, format string, args ...any) {
@@ -103,7 +104,7 @@ func (s *session) describe(p *page) {
 	}
 }
 
-// Config returns a policy file for the host. It holds no text of the host's.
+// Config returns a policy file for the host. It contains no text that the host has sent.
 func (r *Report) Config() string {
 	var b strings.Builder
 	o := r.options
@@ -125,7 +126,8 @@ func (r *Report) Config() string {
 
 func (r *Report) configureTLS(b *strings.Builder) {
 	var keys []string
-	switch path := r.options.CAFile; {
+	path := r.options.CAFile
+	switch {
 	case r.distrust != nil:
 		b.WriteString("    # Compare this pin with the certificate's SHA-256 on the host itself.\n")
 		keys = append(keys, fmt.Sprintf("pin: %q", sitetls.PinOf(r.tls.PeerCertificates[0])))

@@ -31,9 +31,9 @@ type session struct {
 
 func (s *session) is5250() bool { return s.screen != nil || s.startup != nil }
 
-// hold plays the display until the first screen. It fails only if the host sends
-// nothing within greeting.
-func (s *session) hold(conn net.Conn, greeting, timeout time.Duration) error {
+// run acts as a display until the first screen has come. It fails only if the host sends nothing within the
+// time greeting.
+func (s *session) run(conn net.Conn, greeting, timeout time.Duration) error {
 	var (
 		scanner  decode.Scanner
 		display  display

@@ -1,14 +1,13 @@
 package backlog
 
-// EntryCost is about the size of an entry, in bytes.
+// EntryCost is the approximate size of an entry without its data, in bytes.
 const EntryCost = 128
 
-// idleSize is the largest batch that is kept for reuse while little is sent.
+// idleSize is how much memory a batch may keep for reuse, however little it holds.
 const idleSize = 64 << 10
 
-// A Batch is a list of entries, each with some bytes. The zero Batch is empty. A
-// writer swaps the full batch for its empty one, so that neither side allocates once
-// both have grown.
+// A Batch is a list of entries, each with some bytes. The zero Batch is empty. The goroutine that writes swaps
+// its own empty batch for the full one, so that neither side allocates once both batches have grown.
 type Batch[E any] struct {
 	entries []entry[E]
 	data    []byte
@@ -21,7 +20,8 @@ type entry[E any] struct {
 
 // Add appends e with a copy of p.
 func (b *Batch[E]) Add(e E, p []byte) {
-	b.entries, b.data = append(b.entries, entry[E]{e, len(p)}), append(b.data, p...)
+	b.entries = append(b.entries, entry[E]{e, len(p)})
+	b.data = append(b.data, p...)
 }
 
 // Cost estimates the memory that the entries take.

@@ -13,7 +13,8 @@ type Observation struct {
 	Event   decode.Event
 }
 
-// Keep returns an observation that stays valid after the call that it was made in.
+// Keep returns an observation that stays valid after the call of Observe has returned. It copies the session,
+// and any event that is valid only during that call.
 func Keep(at time.Time, s *decode.Session, e decode.Event) Observation {
 	if s != nil {
 		s = new(*s)

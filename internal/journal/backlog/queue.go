@@ -25,15 +25,17 @@ func NewQueue[T any](limit int, deliver func(batch []T)) *Queue[T] {
 	return &Queue[T]{limit: limit, deliver: deliver}
 }
 
-// Offer adds an item and has it delivered soon. It never blocks. It reports false if
-// there is no room, and then the caller must account for the item.
+// Offer adds an item, which is delivered soon. It never blocks. If there is no room, it drops the item and
+// reports false.
 func (q *Queue[T]) Offer(item T, size int) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.size+size > q.limit {
 		return false
 	}
-	q.waiting, q.size, q.due = append(q.waiting, item), q.size+size, true
+	q.waiting = append(q.waiting, item)
+	q.size += size
+	q.due = true
 	q.startIfDue()
 	return true
 }
@@ -42,10 +44,12 @@ func (q *Queue[T]) Offer(item T, size int) bool {
 // its batch is full, or by [Queue.Flush].
 func (q *Queue[T]) Put(item T, size int) {
 	q.mu.Lock()
-	q.waiting, q.size = append(q.waiting, item), q.size+size
+	q.waiting = append(q.waiting, item)
+	q.size += size
 	var room chan struct{}
 	if q.size >= q.limit {
-		room, q.due = q.delivered, true
+		room = q.delivered
+		q.due = true
 		q.startIfDue()
 	}
 	q.mu.Unlock()
@@ -54,7 +58,7 @@ func (q *Queue[T]) Put(item T, size int) {
 	}
 }
 
-// Wake has a batch delivered soon, even if it is empty. It never blocks.
+// Wake causes a batch to be delivered soon, even if the batch is empty. It never blocks.
 func (q *Queue[T]) Wake() {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -85,7 +89,9 @@ func (q *Queue[T]) Flush(ctx context.Context) {
 func (q *Queue[T]) startIfDue() {
 	if q.due && q.delivered == nil {
 		go q.run(q.waiting)
-		q.waiting, q.spare, q.size, q.due = q.spare, nil, 0, false
+		q.waiting, q.spare = q.spare, nil
+		q.size = 0
+		q.due = false
 		q.delivered = make(chan struct{})
 	}
 }
@@ -99,6 +105,7 @@ func (q *Queue[T]) run(batch []T) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	close(q.delivered)
-	q.spare, q.delivered = batch[:0], nil
+	q.delivered = nil
+	q.spare = batch[:0]
 	q.startIfDue()
 }

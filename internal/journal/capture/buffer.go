@@ -2,11 +2,11 @@ package capture
 
 import "github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
 
-// bufferSize is how much a packetBuffer gathers before it writes unasked.
+// bufferSize is how many bytes a packetBuffer gathers before it flushes by itself.
 const bufferSize = 32 << 10
 
-// A packetBuffer joins the packets that are ready together into one write. Unlike
-// a bufio.Writer, it never splits what it was given, so the file stays readable.
+// A packetBuffer joins several packets into one write. Unlike a bufio.Writer, it never splits a packet between
+// two writes, so the file stays readable if a write fails.
 type packetBuffer struct {
 	file    *file
 	packets backlog.Batch[struct{}]

@@ -11,22 +11,22 @@ import (
 func maskVars(vars decode.Vars, option decode.Option) []byte {
 	var masked decode.Vars
 	form := vars.Password()
-	astray := false // a secret has begun where the syntax does not show its end
+	inSecret := false // a malformed secret has begun, so the unknown entries after it may be parts of it
 	for _, v := range vars {
 		wire := decode.Vars{v}.Append(nil)
 		_, known := decode.LookupVariable(v.Name)
-		astray = astray && !known
+		inSecret = inSecret && !known
 		switch {
 		case v.Name == decode.VarPassword || v.Name == decode.VarTicket:
 			// Under the old option, many clients swap VAR and VALUE (RFC 1571).
-			astray = option == decode.OptionOldEnviron && v.Value == nil
+			inSecret = option == decode.OptionOldEnviron && v.Value == nil
 			if len(v.Value) > 0 {
 				v = decode.Var{Name: v.Name, Value: standIn(v, form)}
 			}
-		case v.Secret() || astray:
+		case v.Secret() || inSecret:
 			continue
 		case namesSecret(wire) || swallowsRecord(wire):
-			astray = true
+			inSecret = true
 			if !known {
 				continue
 			}
@@ -39,7 +39,8 @@ func maskVars(vars decode.Vars, option decode.Option) []byte {
 	return masked.Append(nil)
 }
 
-// standIn keeps a substitute's length, which tells only its scheme.
+// standIn returns what is written in place of a password or a ticket. A password substitute keeps its length,
+// which reveals only its scheme.
 func standIn(v decode.Var, form decode.Credential) []byte {
 	switch form {
 	case decode.DESSubstitute, decode.SHA1Substitute, decode.PBKDF2Substitute:

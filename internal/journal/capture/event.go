@@ -31,7 +31,8 @@ type End struct {
 	Err     error // why it ended before its session did
 }
 
-// Failed reports whether the capture was cut short by a fault, and not by the limit on its own size or an upgrade.
+// Failed reports whether a fault cut the capture short. Reaching a limit on the capture's own size is no
+// fault, and neither is an upgrade.
 func (e *End) Failed() bool {
 	return e.Err != nil && !errors.Is(e.Err, errFileFull) && !errors.Is(e.Err, errUndecided) && !errors.Is(e.Err, errNoMemory)
 }

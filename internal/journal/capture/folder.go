@@ -61,10 +61,12 @@ func (d *folder) begin(dir string, at time.Time, session string) (*file, error) 
 		name := at.UTC().Format("20060102T150405Z-") + session + ".pcapng"
 		f := &file{folder: d, path: filepath.Join(dir, name)}
 		var err error
-		if f.storage, err = d.create(f.path); err == nil {
+		f.storage, err = d.create(f.path)
+		if err == nil {
 			d.open[name] = true
 			return f, nil
-		} else if !errors.Is(err, fs.ErrExist) || at.After(time.Now().Add(time.Hour)) {
+		}
+		if !errors.Is(err, fs.ErrExist) || at.After(time.Now().Add(time.Hour)) {
 			return nil, fmt.Errorf("capture.dir: %w", err)
 		}
 	}
@@ -88,7 +90,8 @@ func (d *folder) prune(settings *policy.Capture, size int64) {
 	if result.Removed > 0 || err != nil && !d.failing {
 		d.emit(&Prune{Dir: settings.Dir, Files: result.Removed, Bytes: result.Freed, Err: err})
 	}
-	d.used, d.failing = result.Kept, err != nil
+	d.used = result.Kept
+	d.failing = err != nil
 }
 
 // A file is one capture on disk. It holds each write whole or not at all.
@@ -108,7 +111,7 @@ func (f *file) Write(p []byte) (int, error) {
 		return 0, errFileFull
 	}
 	if d.used+n > settings.MaxSize {
-		// A tenth to spare, so that the folder is not listed for every packet.
+		// Free a tenth more than is needed, so that the folder is not listed again for every packet.
 		d.prune(settings, settings.MaxSize-settings.MaxSize/10-n)
 		if d.used+n > settings.MaxSize {
 			return 0, errFolderFull
@@ -122,7 +125,7 @@ func (f *file) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// close deletes a file that did not even get its header.
+// close closes the file. It deletes the file if not even the header was written.
 func (f *file) close() error {
 	err := f.storage.Close()
 	f.folder.mu.Lock()

@@ -12,18 +12,21 @@ import (
 // placeholder stands for a secret of any length.
 const placeholder = "**********"
 
-// A masker takes the secrets out of one leg. It passes on only what it has
-// understood to be harmless, and only whole commands and records, each record by
-// itself, since Wireshark does not join them across packets.
+// A masker removes the secrets from one leg of a session: the connection with the client, or the connection
+// with the host. It passes on only what it has understood to be harmless. It emits only whole commands and
+// records, and each record by itself, because Wireshark does not join them across packets.
 type masker struct {
 	masking bool
 	emit    func(from decode.Side, p []byte)
-	// emitKey, unless nil, takes in place of emit a key whose user field may yet be made readable.
+	// emitKey, unless it is nil, is called in place of emit for a record whose user field may be unmasked once
+	// the host has answered.
 	emitKey func(*screen.PendingKey)
 	display *screen.Tracker
-	doubts  *decode.Doubts // shared by the legs, since a rule may take the password from beside a factor
+	// doubts is shared by the two legs. A rule may remove the password, and then the host's leg alone would
+	// not show which other variables may be secret.
+	doubts  *decode.Doubts
 	kind    decode.Kind
-	framed  bool      // there has been talk of records
+	framed  bool      // END-OF-RECORD has been offered or asked for, or a record has been seen
 	streams [2]stream // by side
 }
 
@@ -31,7 +34,7 @@ type stream struct {
 	scanner  decode.Scanner
 	record   []byte // so far, with IAC doubling undone
 	loose    bool   // the data up to the next EOR is no 5250 record
-	withheld bool   // a placeholder is out, and the other side has sent no data since
+	withheld bool   // a placeholder has been written, and the other side has sent no data since
 	out      []byte
 }
 
@@ -65,7 +68,7 @@ func (m *masker) feed(from decode.Side, p []byte) {
 	m.flush(from)
 }
 
-// end gives up what one direction has left unfinished.
+// end writes out what one direction has left unfinished, without its secrets.
 func (m *masker) end(from decode.Side) {
 	s := &m.streams[from]
 	if len(s.record) > 0 {
@@ -75,7 +78,8 @@ func (m *masker) end(from decode.Side) {
 	if m.masking {
 		pending = pending[:min(len(pending), 3)] // IAC SB and the option
 	}
-	s.out, s.scanner = append(s.out, pending...), decode.Scanner{}
+	s.out = append(s.out, pending...)
+	s.scanner = decode.Scanner{}
 	m.flush(from)
 }
 
@@ -101,15 +105,17 @@ func (m *masker) data(from decode.Side, p []byte) {
 
 func startsRecord(p []byte) bool { return len(p) >= 4 && binary.BigEndian.Uint16(p[2:]) == 0x12A0 }
 
-// looseData handles data outside any record. A client's was typed. A host's is
-// text, unless the session is 5250: then it may be a piece of a saved screen.
+// looseData handles data outside any record. Such data from a client was typed, and is masked. From a host it
+// is plain text and is kept, except in a 5250 session, where it may be a piece of a saved screen.
 func (m *masker) looseData(from decode.Side, p []byte) {
 	s := &m.streams[from]
-	switch harmless := from == decode.Host && (!m.framed || m.kind == decode.Other); {
+	harmless := from == decode.Host && (!m.framed || m.kind == decode.Other)
+	switch {
 	case harmless || !m.masking:
 		s.out = decode.AppendData(s.out, p)
 	case !s.withheld:
-		s.out, s.withheld = append(s.out, placeholder...), true
+		s.out = append(s.out, placeholder...)
+		s.withheld = true
 	}
 }
 
@@ -120,11 +126,11 @@ func (m *masker) giveUpRecord(from decode.Side) {
 	}
 	m.looseData(from, s.record)
 	s.record, s.loose = s.record[:0], true
-	// The client may have made more of it than we did.
+	// The client may have understood the record, so the tracker's copy of the screen may be wrong.
 	m.display.Observe(time.Time{}, &decode.Session{}, &decode.Gap{From: from})
 }
 
-// guess goes by the records when the terminal type does not say 5250.
+// guess sets the session's kind from its records, if the terminal type has not shown it to be 5250.
 func (m *masker) guess(kind decode.Kind) {
 	m.framed = true
 	if m.kind == decode.Other {
@@ -213,8 +219,8 @@ func (m *masker) subnegotiation(from decode.Side, t decode.Token) {
 	}
 }
 
-// describesTerminal reports whether a client's subnegotiation is of a harmless
-// option, and has not swallowed what followed it for want of an IAC SE.
+// describesTerminal reports whether a client's subnegotiation is harmless. It must belong to an option that
+// only describes the terminal, and must not have swallowed later data because its IAC SE was missing.
 func describesTerminal(t decode.Token) bool {
 	const windowSize, speed, tn3270e, longest = 31, 32, 40, 64 // RFC 1073, RFC 1079, RFC 2355
 	switch t.Option {

@@ -8,14 +8,14 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 )
 
-// maxUnanswered is how often a recording that is stuck on its disk can keep its session in
-// the old process.
+// maxUnanswered is how many times in a row [Recorder.Memory] may time out before it gives up. Otherwise a
+// recording that is stuck on its disk would keep its session in the old process for ever.
 const maxUnanswered = 10
 
 var errNoMemory = errors.New("the session came in an upgrade, and the old process did not say what to mask in it; its next connection is captured again")
 
-// Memory is what a recording has learned about a session's secrets. It holds none of them.
-// It is a part of the hand-over's format.
+// Memory is what a recording has learned about a session's secrets. It holds none of the secrets themselves.
+// Its JSON is part of the hand-over's format.
 type Memory struct {
 	Legs   [2]legMemory // by decode.Side
 	Doubts *decode.Doubts
@@ -27,9 +27,9 @@ type legMemory struct {
 	Secrets []screen.Fingerprint `json:",omitempty"`
 }
 
-// Memory returns what the new process needs to go on masking a session that stands still. It
-// is nil if the session is not being captured with masking. ok is false if the recording has
-// not caught up with the session within limit, and should be asked again later.
+// Memory returns what the new process needs to go on masking a session, which must be paused. The result is
+// nil if the session is not being captured with masking. ok is false if the recording has not caught up with
+// the session within limit; the caller should then ask again later.
 func (r *Recorder) Memory(session string, limit time.Duration) (_ *Memory, ok bool) {
 	r.mu.Lock()
 	t := r.recording[session]
@@ -38,7 +38,7 @@ func (r *Recorder) Memory(session string, limit time.Duration) (_ *Memory, ok bo
 		return nil, true
 	}
 	answer := make(chan *Memory, 1)
-	if !t.add(entry{action: recall, answer: answer}, nil) { // the recording has missed some of the session
+	if !t.add(entry{action: getMemory, answer: answer}, nil) { // the recording has missed some of the session
 		return nil, true
 	}
 	select {
@@ -50,8 +50,8 @@ func (r *Recorder) Memory(session string, limit time.Duration) (_ *Memory, ok bo
 	}
 }
 
-// Adopt takes the old process's memory of a session, which may be nil, for the call of
-// [Recorder.Tap] that follows.
+// Adopt stores the old process's memory of a session, for the call of [Recorder.Tap] that follows. m may be
+// nil.
 func (r *Recorder) Adopt(session string, m *Memory) {
 	if m != nil {
 		r.mu.Lock()
@@ -60,8 +60,8 @@ func (r *Recorder) Adopt(session string, m *Memory) {
 	}
 }
 
-// startingMemory returns what the recording of s begins with. That is nil if s may have had a
-// password typed in it, and the old process has said nothing of that.
+// startingMemory returns the memory that the recording of s begins with. It returns nil if a password may have
+// been typed in s before an upgrade, and the old process passed on no memory.
 func (r *Recorder) startingMemory(s decode.Session) *Memory {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -70,9 +70,9 @@ func (r *Recorder) startingMemory(s decode.Session) *Memory {
 	switch {
 	case m != nil:
 		return m
-	case s.Rule == "": // it has only just begun
+	case s.Rule == "": // the session has only just begun
 		return new(Memory)
-	case s.Kind == decode.Printer: // nobody types there
+	case s.Kind == decode.Printer: // nobody types a password on a printer
 		leg := legMemory{Kind: decode.Printer, Framed: true}
 		return &Memory{Legs: [2]legMemory{leg, leg}}
 	}
@@ -80,7 +80,7 @@ func (r *Recorder) startingMemory(s decode.Session) *Memory {
 }
 
 func (r *recording) memory() *Memory {
-	m := &Memory{Doubts: new(r.doubts)} // which only ever appends to its list
+	m := &Memory{Doubts: new(r.doubts)} // a shallow copy is safe, because Doubts only ever appends to its list
 	for side, leg := range r.legs {
 		m.Legs[side] = legMemory{leg.kind, leg.framed, leg.display.Fingerprints()}
 	}

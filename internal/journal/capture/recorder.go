@@ -90,8 +90,8 @@ func (r *Recorder) prune(ctx context.Context) {
 	}
 }
 
-// emit names no session to the observer, because a capture outlives its session
-// and runs beside it. The events carry the id themselves.
+// emit passes an event to the observer without a session, because a capture runs on its own goroutine and may
+// outlive its session. The events carry the session's id themselves.
 func (r *Recorder) emit(e decode.Event) { r.observer.Observe(time.Now(), nil, e) }
 
 func signal(c chan<- struct{}) {

@@ -33,17 +33,19 @@ func (t *tap) writeFile() (path string, size int64, _ error) {
 	if err != nil {
 		return "", 0, err
 	}
-	err = cmp.Or(t.writeTo(f), f.close())
+	err = t.writeTo(f)
+	err = cmp.Or(err, f.close())
 	return f.path, f.size, err
 }
 
 func (t *tap) writeTo(f *file) (err error) {
 	defer func() {
-		if value := recover(); value != nil { // a bug here must not take every session with it
+		if value := recover(); value != nil { // a bug in masking must not end the whole proxy
 			err = fmt.Errorf("internal error: %v", value)
 		}
 	}()
-	s, masked := &t.session, !t.settings.ShowSecrets
+	s := &t.session
+	masked := !t.settings.ShowSecrets
 	r := &recording{out: packetBuffer{file: f}}
 	r.writer, err = pcap.NewWriter(&r.out, pcap.Origin{
 		Session: s.ID, Client: s.Client, Host: s.Host, Listener: s.Listener, Rule: s.Rule, CCSID: s.CCSID, Masked: masked,
@@ -110,9 +112,9 @@ func (r *recording) apply(e entry, data []byte) {
 		r.legs[e.leg].feed(e.from, data)
 	case shut:
 		r.shut(e.leg, e.from)
-	case recall:
+	case getMemory:
 		e.answer <- r.memory()
-	case finish: // whatever is still open, the proxy closed first
+	case finish: // any direction that is still open is recorded as closed by the proxy first
 		r.shut(decode.Host, decode.Client)
 		r.shut(decode.Client, decode.Host)
 		r.shut(decode.Host, decode.Host)
@@ -135,7 +137,8 @@ func (r *recording) put(p packet) {
 	}
 }
 
-// writeDelayed writes the packets that need wait no longer, or else all.
+// writeDelayed writes the delayed packets that do not have to wait any longer. If all is set, it writes every
+// one.
 func (r *recording) writeDelayed(all bool) {
 	for p, ok := r.delayed.next(all); ok; p, ok = r.delayed.next(all) {
 		r.writePacket(p)

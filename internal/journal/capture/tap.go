@@ -12,7 +12,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// How many bytes may wait to be written.
+// These limit how many bytes may wait to be written.
 const (
 	undecidedLimit = 256 << 10 // for a session whose rule is not yet known
 	sessionLimit   = 8 << 20
@@ -31,7 +31,7 @@ const (
 	send
 	shut
 	finish
-	recall // no call of the tap, but a request for the recording's memory
+	getMemory // not a call of the tap, but a request for the recording's [Memory]
 )
 
 // An entry is one call of a tap.
@@ -40,7 +40,7 @@ type entry struct {
 	leg, from      decode.Side
 	at             time.Time
 	caller, server netip.AddrPort
-	answer         chan<- *Memory // for a recall; it has room
+	answer         chan<- *Memory // only for getMemory; it is buffered
 }
 
 type batch = backlog.Batch[entry]
@@ -52,15 +52,15 @@ type tap struct {
 	settings *policy.Capture
 	started  time.Time
 	wake     chan struct{}
-	memory   *Memory // that the recording begins with; nil if it could not mask the session
+	memory   *Memory // what the recording begins with; nil if the session cannot be masked
 
-	unanswered atomic.Int32 // recalls in a row
+	unanswered atomic.Int32 // how many requests for the memory have timed out in a row
 
 	mu      sync.Mutex // never held during I/O
 	waiting batch
 	kept    bool
 	ended   bool  // nothing more is queued
-	cause   error // why, if that was early
+	cause   error // why it ended, if that was before the session's end
 }
 
 func (t *tap) Connect(at time.Time, leg decode.Side, caller, server netip.AddrPort) {
@@ -86,7 +86,7 @@ func (t *tap) Keep(rule string) {
 }
 
 func (t *tap) Close(at time.Time) {
-	if t.kept { // only the session's own calls write it
+	if t.kept { // no lock is needed, because only the session's own calls write kept
 		t.add(entry{action: finish, at: at}, nil)
 	} else {
 		t.abandon()
@@ -99,7 +99,8 @@ func (t *tap) add(e entry, p []byte) (queued bool) {
 	if t.ended {
 		return false
 	}
-	switch cost := len(p) + backlog.EntryCost; {
+	cost := len(p) + backlog.EntryCost
+	switch {
 	case !t.kept && t.waiting.Cost()+cost > undecidedLimit:
 		t.cause = errUndecided
 	case t.waiting.Cost()+cost > sessionLimit || t.recorder.queued.Load()+int64(cost) > totalLimit:
@@ -113,8 +114,8 @@ func (t *tap) add(e entry, p []byte) (queued bool) {
 	return t.cause == nil
 }
 
-// take waits for entries, and swaps them for b, which the caller is done with. It waits
-// no longer than the deadline, unless that is zero.
+// take waits for entries, and puts them in b. The tap reuses b's old memory, so the caller must be done with
+// it. take waits no longer than the deadline, unless that is zero.
 func (t *tap) take(b *batch, deadline time.Time) (last bool, cause error) {
 	b.Reset()
 	if !deadline.IsZero() {

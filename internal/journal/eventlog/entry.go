@@ -8,8 +8,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
 )
 
-// An entry is what one line of the log is made from. A printer record has neither a
-// Session nor an Event, since a queue can hold many more of them without their data.
+// An entry is what one line of the log is made from. The entry for a printer record has neither a Session nor
+// an Event, but only a summary, so that a queue can hold many more of them.
 type entry struct {
 	backlog.Observation
 	session string
@@ -25,8 +25,8 @@ func Logs(e decode.Event) bool {
 	return false
 }
 
-// newEntry takes an event that the log has a line for. The entry is valid only as long
-// as the event, unless [entry.keep] is called.
+// newEntry returns the entry for an event for which [Logs] is true. The entry is valid only as long as the
+// event is, unless [entry.keep] is called.
 func newEntry(at time.Time, s *decode.Session, e decode.Event) (en entry) {
 	en.At = at
 	if r, ok := e.(*decode.PrinterRecord); ok {
@@ -40,7 +40,7 @@ func newEntry(at time.Time, s *decode.Session, e decode.Event) (en entry) {
 	return en
 }
 
-// keep makes e valid for ever.
+// keep copies what e refers to, so that e stays valid after the call of Observe.
 func (e *entry) keep() {
 	if e.Event == nil {
 		e.record.data = bytes.Clone(e.record.data)
@@ -63,7 +63,8 @@ func (e *entry) describe(f *fields) (name string, _ decode.Severity) {
 // size estimates the memory that e holds.
 func (e *entry) size() int {
 	const own, session, event = 144, 160, 256
-	switch environ, _ := e.Event.(*decode.Environ); {
+	environ, _ := e.Event.(*decode.Environ)
+	switch {
 	case e.Event == nil:
 		return own + len(e.record.data)
 	case environ == nil:

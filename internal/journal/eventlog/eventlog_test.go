@@ -101,7 +101,10 @@ func TestEveryEventIsWrittenOrCounted(t *testing.T) {
 			var e struct{ Count int64 }
 			if json.Unmarshal(line, &e) != nil {
 				torn++
-			} else if counted += e.Count; e.Count == 0 {
+				continue
+			}
+			counted += e.Count
+			if e.Count == 0 {
 				written++
 			}
 		}

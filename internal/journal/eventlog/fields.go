@@ -10,8 +10,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// fields gathers what an event says of itself, for zap. It is reused, and so are
-// its lists, so that a printer record allocates nothing.
+// fields is a [decode.Fields] that collects an event's fields for zap. It is reused, and so are its lists, so
+// that logging a printer record allocates nothing.
 type fields struct {
 	all   []zap.Field
 	lists []stringList
@@ -64,7 +64,7 @@ func (f *fields) MarshalLogObject(enc zapcore.ObjectEncoder) error {
 	return nil
 }
 
-// optional takes back each field that turns out to be empty.
+// optional is a [decode.Fields] that removes each field again if its value is empty.
 type optional struct{ *fields }
 
 func (o optional) keepIf(set bool) {
@@ -73,11 +73,30 @@ func (o optional) keepIf(set bool) {
 	}
 }
 
-func (o optional) String(key, v string)           { o.fields.String(key, v); o.keepIf(v != "") }
-func (o optional) Int(key string, v int64)        { o.fields.Int(key, v); o.keepIf(v != 0) }
-func (o optional) Bool(key string, v bool)        { o.fields.Bool(key, v); o.keepIf(v) }
-func (o optional) Ints(key string, v ...int)      { o.fields.Ints(key, v...); o.keepIf(len(v) > 0) }
-func (o optional) Strings(key string, v []string) { o.fields.Strings(key, v); o.keepIf(len(v) > 0) }
+func (o optional) String(key, v string) {
+	o.fields.String(key, v)
+	o.keepIf(v != "")
+}
+
+func (o optional) Int(key string, v int64) {
+	o.fields.Int(key, v)
+	o.keepIf(v != 0)
+}
+
+func (o optional) Bool(key string, v bool) {
+	o.fields.Bool(key, v)
+	o.keepIf(v)
+}
+
+func (o optional) Ints(key string, v ...int) {
+	o.fields.Ints(key, v...)
+	o.keepIf(len(v) > 0)
+}
+
+func (o optional) Strings(key string, v []string) {
+	o.fields.Strings(key, v)
+	o.keepIf(len(v) > 0)
+}
 
 func (o optional) Duration(key string, v time.Duration) {
 	o.fields.Duration(key, v)
@@ -103,8 +122,8 @@ func (l *stringList) MarshalLogArray(enc zapcore.ArrayEncoder) error {
 	return nil
 }
 
-// settings is an object in the order sent. A name that comes again with another
-// value gets a count, as in DEVNAME#2, since JSON readers keep only one of a key.
+// settings writes variables as an object, in the order in which they were sent. A name that comes again gets a
+// count, as in DEVNAME#2, because JSON readers keep only one value for a key.
 type settings []decode.Setting
 
 func (list settings) MarshalLogObject(enc zapcore.ObjectEncoder) error {

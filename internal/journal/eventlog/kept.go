@@ -41,7 +41,7 @@ func Keep(at time.Time, s *decode.Session, e decode.Event) *Kept {
 	return k
 }
 
-// abridge leaves out the client's variables that pass keptEnvironSize.
+// abridge returns e without those of the client's variables that do not fit in keptEnvironSize.
 func abridge(e *decode.Environ) *decode.Environ {
 	size := 0
 	for i, v := range e.Vars {

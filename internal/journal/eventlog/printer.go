@@ -17,19 +17,19 @@ func (w *Writer) SetPrinterText(on bool) {
 	w.jobs.withText = on
 }
 
-// printJobs follows the jobs in progress. A record can be read only with all those
-// before it, so a job that has missed one has no more text.
+// printJobs follows the print jobs in progress. A record's text can be decoded only after all the records
+// before it, so once a job has missed a record, the rest of it is logged without text.
 type printJobs struct {
 	mu        sync.Mutex
 	withText  bool
 	bySession map[string]*printJob // nil for a job that has missed a record
-	ended     map[string]*printJob // each session's last, whose code page goes on
+	ended     map[string]*printJob // each session's last job, whose code page carries over to the next
 }
 
-// A printJob is used only by the goroutine that writes.
+// A printJob decodes the text of one job. Only the goroutine that writes the log uses it.
 type printJob struct {
 	ccsid      int
-	earlier    *printJob // until there is a transcript
+	earlier    *printJob // the session's previous job; nil once there is a transcript
 	transcript *scs.Transcript
 }
 
@@ -38,7 +38,8 @@ func (j *printJobs) follow(en *entry, s *decode.Session, e decode.Event) {
 	switch e := e.(type) {
 	case *decode.PrinterRecord:
 		if data := e.PrintData(); len(data) > 0 {
-			if en.record.job = j.current(s); en.record.job != nil {
+			en.record.job = j.current(s)
+			if en.record.job != nil {
 				en.record.data = data
 			}
 		} else if e.EndsJob() || e.From == decode.Host && e.Opcode == decode.OpClearBuffers {
@@ -77,7 +78,9 @@ func (j *printJobs) miss(session string) {
 func (j *printJobs) end(session string, last bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if job, begun := j.bySession[session]; last || begun && job == nil {
+	job, begun := j.bySession[session]
+	hasNoText := begun && job == nil
+	if last || hasNoText {
 		delete(j.ended, session)
 	} else if begun {
 		j.ended[session] = job

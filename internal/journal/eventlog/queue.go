@@ -17,7 +17,7 @@ const (
 	// gatherTime lets events pile up between writes, so that a busy proxy does
 	// not wake the writer for each.
 	gatherTime = 5 * time.Millisecond
-	// retryTime is how often a count of dropped events is tried on a failing sink.
+	// retryTime is how often the queue tries to log the count of dropped events while the log is failing.
 	retryTime = time.Second
 )
 
@@ -59,7 +59,7 @@ func (q *Queue) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	}
 }
 
-// wake has the count of dropped events written.
+// wake causes the count of dropped events to be written.
 func (q *Queue) wake() {
 	if !q.closed.Load() {
 		q.entries.Wake()
@@ -69,9 +69,10 @@ func (q *Queue) wake() {
 // Dropped returns the number of events dropped so far.
 func (q *Queue) Dropped() int64 { return q.dropped.Load() }
 
-// Unreported returns how many of those the log has no count for, since it has not worked again yet.
+// Unreported returns how many dropped events the log has yet to count, because it has not worked since they
+// were dropped.
 func (q *Queue) Unreported() int64 {
-	reported := q.reported.Load() // first, so that it is not the higher
+	reported := q.reported.Load() // read first, so that the result is never negative
 	return q.Dropped() - reported
 }
 

@@ -6,8 +6,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// A printerRecord is what the log keeps of a [decode.PrinterRecord], which is valid
-// only during its call. Making and describing one allocates nothing, but for its text.
+// A printerRecord is what the log keeps of a [decode.PrinterRecord], which is valid only during the call of
+// Observe. Making and describing one allocates nothing, unless it is logged with its text.
 type printerRecord struct {
 	device string
 	job    *printJob // nil unless the record is logged with its text

@@ -76,7 +76,7 @@ func textValue(f zap.Field) string {
 	return strings.Join(words, ",")
 }
 
-// quote keeps text to one word, and keeps control characters from a terminal.
+// quote quotes text if it would not read as one word, or if it has characters that a terminal might act on.
 func quote(text string) string {
 	if strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsPrint(r) || strings.ContainsRune(` "=,{}`, r) }) {
 		return strconv.Quote(text)

@@ -9,9 +9,9 @@ import (
 
 	"go.uber.org/zap"
 	"go.uber.org/zap/zapcore"
-	"golang.org/x/term"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/progress"
 )
 
 // A Format is a way to write events.
@@ -27,8 +27,7 @@ const (
 // FormatFor resolves the log.format setting for a destination: "auto" is text on
 // a terminal and JSON elsewhere.
 func FormatFor(setting string, w io.Writer) Format {
-	file, isFile := w.(*os.File)
-	terminal := isFile && term.IsTerminal(int(file.Fd()))
+	terminal := progress.IsTerminal(w)
 	switch {
 	case setting == "json" || setting != "text" && !terminal:
 		return JSON
@@ -41,9 +40,8 @@ func FormatFor(setting string, w io.Writer) Format {
 // writeSize is how much is gathered for one write.
 const writeSize = 32 << 10
 
-// A Writer is a [decode.Observer] that writes events as they come, so it blocks
-// when its destination does. It is not safe for concurrent use. A [Queue] puts
-// one behind a relay.
+// A Writer is a [decode.Observer] that writes events as they come, so it blocks when its destination does. It
+// is not safe for concurrent use. To log live sessions, wrap it in a [Queue].
 type Writer struct {
 	out    io.Writer
 	encode func(zapcore.Entry, []zap.Field) error // appends a line to buf
@@ -85,8 +83,8 @@ func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	}
 }
 
-// prepare is the part of writing an event that cannot wait. Unlike the rest, it
-// is safe for concurrent use.
+// prepare does the part of logging an event that must be done during the call of Observe. Unlike the other
+// methods, it is safe for concurrent use.
 func (w *Writer) prepare(at time.Time, s *decode.Session, e decode.Event) entry {
 	en := newEntry(at, s, e)
 	w.jobs.follow(&en, s, e)

@@ -8,7 +8,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
-// WholeLines returns w, made to leave no part of a line behind if it is a file whose disk fills.
+// WholeLines returns a writer to w. If w is a file and its disk fills up, that writer leaves no partial line
+// in it.
 func WholeLines(w io.Writer) io.Writer {
 	if file, ok := w.(*os.File); ok {
 		return wholeLines{file}
@@ -36,7 +37,10 @@ func (w wholeLines) takeBack(n int64) bool {
 	if err != nil {
 		return false
 	}
-	if info, err := w.file.Stat(); err != nil || info.Size() != end || w.file.Truncate(end-n) != nil {
+	if info, err := w.file.Stat(); err != nil || info.Size() != end {
+		return false
+	}
+	if w.file.Truncate(end-n) != nil {
 		return false
 	}
 	_, err = w.file.Seek(end-n, io.SeekStart) // a shell's ">" does not open for appending

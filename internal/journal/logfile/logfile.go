@@ -31,11 +31,12 @@ type File struct {
 	// These are set only while another program has the path open, on Windows.
 	overdue bool         // a rotation was put off
 	spare   string       // the file that takes the lines while the path cannot be opened
-	news    *osfile.Busy // for the next write to report
+	busy    *osfile.Busy // the event that the next write reports
 }
 
-// Open fails if the log could not be written, or could not be rotated. Write calls
-// report, which must not wait for the log. The caller must close the file.
+// Open opens the log file. It fails if the file could not be written, or could not be rotated. [File.Write]
+// calls report with the file's own events, so report must not wait for the log. The caller must close the
+// file.
 func Open(path string, rotation policy.Rotation, report func(decode.Event)) (*File, error) {
 	f := &File{path: path, rotation: rotation, report: report}
 	if err := f.openOrSpare(); err != nil {
@@ -92,7 +93,7 @@ func Stream(path string) *os.File {
 	return nil
 }
 
-// open moves to the file that the path names now. If it fails, the old one stays open.
+// open switches to the file that the path names now. If it fails, the old file stays open.
 func (f *File) open() (err error) {
 	next := Stream(f.path)
 	if next == nil {
@@ -100,16 +101,26 @@ func (f *File) open() (err error) {
 			return err
 		}
 	}
-	_ = f.Close() // each write has had its own result
-	f.file, f.torn, f.written, f.spare = next, false, time.Time{}, ""
+	_ = f.Close() // each write has already reported its own error
+	f.use(next, "")
 	if info, err := next.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
-		f.torn, f.written = endsInsideLine(f.path, info.Size()), info.ModTime()
+		f.torn = endsInsideLine(f.path, info.Size())
+		f.written = info.ModTime()
 	}
 	return nil
 }
 
-// openOrSpare is for when no file is open. If another program keeps the proxy out of the path, lines
-// go to a spare file until it lets go. The spare is named as an old file, and so is read and deleted as one.
+// use directs the writes to file, which it takes to be empty. spare is the file's path if it is a spare file.
+func (f *File) use(file *os.File, spare string) {
+	f.file = file
+	f.spare = spare
+	f.torn = false
+	f.written = time.Time{}
+}
+
+// openOrSpare opens the path when no file is open. If another program keeps the proxy from opening it, lines
+// go to a spare file until that program closes it. The spare is named like a rotated file, and so is read and
+// deleted like one.
 func (f *File) openOrSpare() error {
 	refusal := osfile.Wait(f.open)
 	if !osfile.InUse(refusal) {
@@ -120,8 +131,8 @@ func (f *File) openOrSpare() error {
 	if err != nil {
 		return refusal
 	}
-	f.file, f.torn, f.written, f.spare = file, false, time.Time{}, spare
-	f.news = &osfile.Busy{Path: f.path, Meanwhile: "the log goes to " + spare, Err: refusal}
+	f.use(file, spare)
+	f.busy = &osfile.Busy{Path: f.path, Meanwhile: "the log goes to " + spare, Err: refusal}
 	f.Reopen()
 	return nil
 }
@@ -130,7 +141,7 @@ func (f *File) openOrSpare() error {
 // the old file. It does not wait for the disk, and may be called from any goroutine.
 func (f *File) Reopen() { f.stale.Store(true) }
 
-// Write takes whole lines, and leaves no part of one in the file.
+// Write writes p, which must be whole lines. If it fails, it leaves no partial line in the file.
 func (f *File) Write(p []byte) (int, error) {
 	if f.stale.Swap(false) && f.open() != nil {
 		f.Reopen()
@@ -148,9 +159,9 @@ func (f *File) Write(p []byte) (int, error) {
 			return 0, err
 		}
 	}
-	if f.news != nil {
-		f.report(f.news)
-		f.news = nil
+	if f.busy != nil {
+		f.report(f.busy)
+		f.busy = nil
 	}
 	if f.torn {
 		if _, err := io.WriteString(f.file, "\n"); err != nil {

@@ -30,7 +30,9 @@ func (f *File) prune(now time.Time) {
 			continue
 		}
 		rotations[at] = true
-		if r.MaxFiles > 0 && len(rotations) > r.MaxFiles || maxAge > 0 && now.Sub(at) > maxAge {
+		tooMany := r.MaxFiles > 0 && len(rotations) > r.MaxFiles
+		tooOld := maxAge > 0 && now.Sub(at) > maxAge
+		if tooMany || tooOld {
 			result.remove(entry)
 		}
 	}
@@ -39,7 +41,8 @@ func (f *File) prune(now time.Time) {
 	}
 }
 
-// rotatedAt returns the time in an old file's name, which gzip may have added to.
+// rotatedAt reports whether name is a rotated file of the log at path, compressed or not, and returns the time
+// in the name.
 func rotatedAt(path, name string) (_ time.Time, ours bool) {
 	prefix, ext := nameParts(path)
 	for _, suffix := range []string{ext, ext + ".gz"} {
@@ -66,7 +69,8 @@ func (e *Prune) remove(entry os.DirEntry) {
 		err = os.Remove(filepath.Join(e.Dir, entry.Name()))
 	}
 	if err == nil {
-		e.Files, e.Bytes = e.Files+1, e.Bytes+info.Size()
+		e.Files++
+		e.Bytes += info.Size()
 	} else if !os.IsNotExist(err) {
 		e.Err = cmp.Or(e.Err, err)
 	}

@@ -7,13 +7,13 @@ import (
 	"syscall"
 )
 
-// copyRights gives the next file the mode and owner of the old one. The log goes on even
-// if this account may not give the file the old one's group.
+// copyRights gives the next file the mode and owner of the old one. If this account may not give the file the
+// old one's group, the file gets no group permissions, and logging goes on.
 func copyRights(next *os.File, _ string, old os.FileInfo) {
 	if copyOwner(next, old) == nil {
 		_ = next.Chmod(old.Mode().Perm())
 	} else {
-		_ = next.Chmod(old.Mode().Perm() &^ 0o070) // which were meant for that group
+		_ = next.Chmod(old.Mode().Perm() &^ 0o070) // the group permissions were meant for the old file's group
 	}
 }
 

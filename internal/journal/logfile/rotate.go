@@ -29,24 +29,25 @@ func (f *File) due(now time.Time, n int) bool {
 	return err == nil && info.Size()+int64(n) > max(r.MaxFileSize/mebibyte, 1)*mebibyte
 }
 
-// rotate gives the file the name of an old one, and begins the next with the same
-// rights. If the file cannot be renamed, it goes on growing.
+// rotate renames the file to a name with the time in it, and begins a new file with the same rights. If the
+// file cannot be renamed, it goes on growing.
 func (f *File) rotate(now time.Time) {
 	old, err := os.Lstat(f.path)
 	renamed := f.freeName(now)
 	if err == nil {
 		err = os.Rename(f.path, renamed)
 	}
-	// The file stays open, or the program that is in the way could keep the proxy out of it.
+	// If another program has the file open, keep it open too. Otherwise that program could keep the proxy from
+	// opening it again.
 	if osfile.InUse(err) {
 		if !f.overdue {
-			f.news = &osfile.Busy{Path: f.path, Meanwhile: "the log goes on in this file, and is rotated later", Err: err}
+			f.busy = &osfile.Busy{Path: f.path, Meanwhile: "the log goes on in this file, and is rotated later", Err: err}
 		}
 		f.overdue = true
 		return
 	}
 	f.overdue = false
-	_ = f.Close() // each write has had its own result
+	_ = f.Close() // each write has already reported its own error
 	if err != nil {
 		return
 	}

@@ -23,7 +23,7 @@ const (
 	longestPreface = 100_000
 )
 
-// A file is one file of a log. It is open only while its time is being read.
+// A file is one file of a log. It is open only while the merge is within the time that it covers.
 type file struct {
 	path   string
 	series *series
@@ -39,7 +39,7 @@ type file struct {
 	faults faults
 }
 
-// faults are the lines of a file that hold no event.
+// faults counts the lines of a file that hold no event.
 type faults struct {
 	first           error // with its place
 	foreign, broken tally
@@ -48,7 +48,7 @@ type faults struct {
 // rotationMarks matches what the proxy, logrotate and gzip add to the name of an old file.
 var rotationMarks = regexp.MustCompile(`-\d{4}-\d\d-\d\dT[\d.-]+\d|[-.]\d{4}-?\d\d-?\d\d\d*|(\.\d+)?(\.gz)?$`)
 
-// seriesName is the same for the files that one proxy has written.
+// seriesName returns a name that is the same for a log file and all its rotated files.
 func seriesName(path string) string {
 	if absolute, err := filepath.Abs(path); err == nil {
 		path = absolute
@@ -84,7 +84,9 @@ func (f *file) open(progress func(int)) (err error) {
 	if err := f.advance(); err != nil {
 		return err
 	}
-	if f.head == nil && (f.faults.foreign.count > 0 || f.faults.broken.count > 1 || errors.Is(f.faults.first, errText)) {
+	// One broken line alone may be the start of a log that was cut short by a crash.
+	looksForeign := f.faults.foreign.count > 0 || f.faults.broken.count > 1 || errors.Is(f.faults.first, errText)
+	if f.head == nil && looksForeign {
 		return f.faults.first
 	}
 	return nil
@@ -129,10 +131,11 @@ func (f *file) take(text []byte) {
 		f.faults.add(Place{f.path, f.number}, text, err)
 		return
 	}
-	l.file, l.number, l.order = f, f.number, l.at
+	l.file, l.number = f, f.number
+	l.order = l.at
 	if l.at.After(f.newest) {
 		f.newest = l.at
-	} else if f.newest.Sub(l.at) > disorder {
+	} else if f.newest.Sub(l.at) > maxDisorder {
 		l.order = f.newest
 	}
 	f.head = l

@@ -11,12 +11,13 @@ import (
 // A follower builds one session from its lines.
 type follower struct {
 	*Session
-	series   *series // of its latest line
+	series   *series // the series that its latest line came from
 	draining bool    // its process has been told to stop
 	shown    bool    // a screen has named its device, which the proxy's other lines do not know
 }
 
-// reader returns the method that takes an event, or nil if the event says nothing of use.
+// reader returns the method that reads an event of the given name, or nil if such an event says nothing of
+// use.
 func reader(event string) func(*follower, *line) {
 	switch event {
 	case "session.start":
@@ -52,7 +53,10 @@ func reader(event string) func(*follower, *line) {
 }
 
 func (f *follower) start(l *line) {
-	f.Client, f.Listener, f.Cert, f.TLS = l.client(), l.text("listener"), l.text("cert"), l.tls()
+	f.Client = l.client()
+	f.Listener = l.text("listener")
+	f.Cert = l.text("cert")
+	f.TLS = l.tls()
 	f.HostName, f.HostAddress = l.text("host_name"), l.text("host")
 	if f.TLS != Unknown { // a release that logs this also logs session.audit
 		f.Audited = No
@@ -109,8 +113,8 @@ func (f *follower) startup(l *line) {
 	}
 }
 
-// present returns the client that has the session now.
-func (f *follower) present() (netip.AddrPort, Flag) {
+// currentClient returns the client that has the session now, and whether that client uses TLS.
+func (f *follower) currentClient() (netip.AddrPort, Flag) {
 	for _, h := range slices.Backward(f.Holds) {
 		if !h.Resumed.IsZero() {
 			return h.Client, h.TLS
@@ -119,27 +123,29 @@ func (f *follower) present() (netip.AddrPort, Flag) {
 	return f.Client, f.TLS
 }
 
-// meet takes what a line says of a session whose start the log lacks.
-func (f *follower) meet(l *line) {
-	f.Client, f.Device = cmp.Or(f.Client, l.client()), cmp.Or(f.Device, l.text("device"))
+// fillIn takes the client and the device from a line, in case the log lacks the session's start.
+func (f *follower) fillIn(l *line) {
+	f.Client = cmp.Or(f.Client, l.client())
+	f.Device = cmp.Or(f.Device, l.text("device"))
 }
 
 func (f *follower) signOn(l *line) {
-	f.meet(l)
-	client, tls := f.present()
+	f.fillIn(l)
+	client, tls := f.currentClient()
 	s := SignOn{
 		At: l.at, User: l.text("user"), Client: client, TLS: tls,
 		Automatic: l.get("automatic").Bool() || l.text("how") == "automatic",
 		Failed:    l.event != "user.signon", OtherSystem: l.get("other_system").Bool(),
 	}
-	f.Audited, f.SignOns = Yes, append(f.SignOns, s)
+	f.Audited = Yes
+	f.SignOns = append(f.SignOns, s)
 	if !s.Failed && !s.OtherSystem {
 		f.LastUser = s.User
 	}
 }
 
 func (f *follower) signOff(l *line) {
-	f.meet(l)
+	f.fillIn(l)
 	f.Audited = Yes
 	for i, s := range slices.Backward(f.SignOns) {
 		if s.User == l.text("user") && s.Off.IsZero() && !s.Failed && !s.OtherSystem {
@@ -147,32 +153,39 @@ func (f *follower) signOff(l *line) {
 			return
 		}
 	}
-	client, tls := f.present()
+	client, tls := f.currentClient()
 	f.SignOns = append(f.SignOns, SignOn{Off: l.at, User: l.text("user"), Client: client, TLS: tls})
 }
 
 func (f *follower) hold(l *line) {
-	f.meet(l)
+	f.fillIn(l)
 	f.LastUser = cmp.Or(f.LastUser, l.text("signed_on"))
 	f.Holds = append(f.Holds, Hold{At: l.at})
 }
 
 func (f *follower) resume(l *line) {
-	f.meet(l)
+	f.fillIn(l)
 	f.LastUser = cmp.Or(f.LastUser, l.text("signed_on"))
 	if len(f.Holds) == 0 || !f.Holds[len(f.Holds)-1].Resumed.IsZero() {
 		f.Holds = append(f.Holds, Hold{})
 	}
 	h := &f.Holds[len(f.Holds)-1]
-	h.Resumed, h.Client, h.TLS, h.By = l.at, l.client(), l.tls(), l.text("by")
+	h.Resumed = l.at
+	h.Client = l.client()
+	h.TLS = l.tls()
+	h.By = l.text("by")
 }
 
 func (f *follower) end(l *line) {
-	f.meet(l)
+	f.fillIn(l)
 	f.terminal(l)
-	f.End, f.Ending, f.Outcome, f.Reason = l.at, Ended, decode.Outcome(l.text("outcome")), l.text("reason")
-	f.HostName, f.HostAddress = cmp.Or(f.HostName, l.text("host_name")), cmp.Or(l.text("host"), f.HostAddress)
-	f.Rule, f.LastUser = cmp.Or(l.text("rule"), f.Rule), cmp.Or(l.text("signed_on"), f.LastUser)
+	f.End, f.Ending = l.at, Ended
+	f.Outcome = decode.Outcome(l.text("outcome"))
+	f.Reason = l.text("reason")
+	f.HostName = cmp.Or(f.HostName, l.text("host_name"))
+	f.HostAddress = cmp.Or(l.text("host"), f.HostAddress)
+	f.Rule = cmp.Or(l.text("rule"), f.Rule)
+	f.LastUser = cmp.Or(l.text("signed_on"), f.LastUser)
 	if !f.shown && (l.text("device") != "" || !f.Partial) {
 		f.Device = l.text("device")
 	}

@@ -21,7 +21,7 @@ type line struct {
 
 	file   *file
 	number int
-	order  time.Time // at, unless the clock has been set back
+	order  time.Time // the time to sort by, which is at unless the clock has been set back
 	serial int64     // keeps lines of the same time in the order read
 }
 
@@ -31,7 +31,8 @@ var (
 	errDamaged  = errors.New("the line is cut short or damaged")
 )
 
-// parseLine finds the event in a line, which syslog or a crash may have put something before.
+// parseLine finds the event in a line. Other text may stand before the event, such as a prefix from syslog or
+// the part of a line that a crash left.
 func parseLine(text string) (*line, error) {
 	start := strings.IndexByte(text, '{')
 	if start < 0 {

@@ -1,5 +1,5 @@
-// Package logread reads sessions back from the proxy's JSON log. Its memory follows the
-// sessions that were open at once, not the length of the log.
+// Package logread reads sessions back from the proxy's JSON log. The memory that it needs depends on how many
+// sessions were open at once, and not on the length of the log.
 //
 // The files may be given in any order, may be compressed with gzip, and may come from
 // several proxies and from any release.
@@ -13,8 +13,8 @@ import (
 	"time"
 )
 
-// negotiationTime is how far the reading runs ahead of a start that is reported, so that
-// the session has all that its client said on arrival.
+// negotiationTime is how much more of the log is read before a session's start is reported, so that the
+// session has all that its client sent on arrival.
 const negotiationTime = time.Minute
 
 // A Log is a set of files, which can be read once.
@@ -45,8 +45,8 @@ type Change struct {
 // A Period is a stretch of time.
 type Period struct{ From, To time.Time }
 
-// OpenFiles fails if a file cannot be read, or is not the proxy's JSON log. An empty file
-// is a log with no events. The caller must close the log.
+// OpenFiles opens the files of a log. It fails if a file cannot be read, or is not the proxy's JSON log. An
+// empty file is a log with no events. The caller must close the log.
 func OpenFiles(paths ...string) (*Log, error) {
 	if len(paths) == 0 {
 		return nil, errors.New("no log file is named")
@@ -60,23 +60,25 @@ func OpenFiles(paths ...string) (*Log, error) {
 			l.Close()
 			return nil, err
 		}
-		l.enlist(f)
+		l.addFile(f)
 	}
 	slices.SortStableFunc(l.lines.unread, func(a, b *file) int { return a.first.Compare(b.first) })
 	return l, nil
 }
 
-// enlist puts a file in line to be read, once its first event is known.
-func (l *Log) enlist(f *file) {
+// addFile queues a file to be read. Its first event must have been read already.
+func (l *Log) addFile(f *file) {
 	if f.head == nil {
 		f.close()
 		l.short.broken.join(f.faults.broken)
 		return
 	}
 	name := seriesName(f.path)
-	f.first, f.series = f.head.at, cmp.Or(l.series[name], new(series))
+	f.first = f.head.at
+	f.series = cmp.Or(l.series[name], new(series))
 	f.series.files++
-	l.series[name], l.lines.unread = f.series, append(l.lines.unread, f)
+	l.series[name] = f.series
+	l.lines.unread = append(l.lines.unread, f)
 	if f.size > 0 { // a pipe cannot be opened again
 		f.close()
 	}
@@ -132,9 +134,9 @@ func (l *Log) Sessions() iter.Seq2[*Session, error] {
 	}
 }
 
-// Changes yields one start and one end for every session, in time order. A [Session.Partial]
-// one starts at its first line, and an [Open] one ends with the log. An error is the last
-// thing that it yields.
+// Changes yields one start and one end for every session, in time order. A session that is [Session.Partial]
+// starts at its first line, and a session that is [Open] ends with the log. An error is the last thing that it
+// yields.
 func (l *Log) Changes() iter.Seq2[Change, error] {
 	return func(yield func(Change, error) bool) {
 		for more := true; more; {
@@ -143,9 +145,10 @@ func (l *Log) Changes() iter.Seq2[Change, error] {
 				yield(Change{}, err)
 				return
 			}
-			for len(l.changes) > 0 && (!more || l.isRipe(l.changes[0])) {
+			for len(l.changes) > 0 && (!more || l.isReady(l.changes[0])) {
 				c := l.changes[0]
-				l.changes[0], l.changes = Change{}, l.changes[1:]
+				l.changes[0] = Change{}
+				l.changes = l.changes[1:]
 				if !yield(c, nil) {
 					return
 				}
@@ -154,7 +157,7 @@ func (l *Log) Changes() iter.Seq2[Change, error] {
 	}
 }
 
-func (l *Log) isRipe(c Change) bool {
+func (l *Log) isReady(c Change) bool {
 	return c.Session.Ending != Open || l.now.Sub(c.At) > negotiationTime
 }
 
@@ -210,7 +213,8 @@ func (l *Log) begin(first *line) *follower {
 		l.short.old.add(s.Place, 1)
 	}
 	f := &follower{Session: s}
-	l.open[s.ID], l.changes = f, append(l.changes, Change{At: l.now, Session: s})
+	l.open[s.ID] = f
+	l.changes = append(l.changes, Change{At: l.now, Session: s})
 	return f
 }
 

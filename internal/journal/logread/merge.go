@@ -7,9 +7,10 @@ import (
 )
 
 const (
-	// disorder is how late a line may stand in its file and still be put in its place. In an
-	// upgrade, the old process's lines wait until the new process has taken over.
-	disorder = 10 * time.Second
+	// maxDisorder is how far out of time order a line may be in its file and still be sorted into place. Lines
+	// are out of order after an upgrade, because the old process's lines wait until the new process has taken
+	// over.
+	maxDisorder = 10 * time.Second
 	// mostWaiting bounds the lines that are held to put them in order.
 	mostWaiting = 20_000
 )
@@ -23,14 +24,14 @@ type merger struct {
 
 	waiting lineHeap
 	serial  int64
-	recent  []*line // some that were given with the latest time
+	recent  []*line // some of the lines that next has returned with the latest time, to detect copies
 }
 
-// next returns nil after the last line. It leaves out what another file has said already,
-// as a file and its compressed copy do.
+// next returns the next line, or nil after the last. It skips a line that another file has given already, as
+// happens with a file and its compressed copy.
 func (m *merger) next() (*line, error) {
 	for {
-		if err := m.fill(disorder); err != nil || len(m.waiting) == 0 {
+		if err := m.fill(maxDisorder); err != nil || len(m.waiting) == 0 {
 			return nil, err
 		}
 		l := heap.Pop(&m.waiting).(*line)
@@ -96,7 +97,8 @@ func (m *merger) earliest() (first *file, _ error) {
 		return first, nil
 	}
 	f := m.unread[0]
-	m.unread, m.reading = m.unread[1:], append(m.reading, f)
+	m.unread = m.unread[1:]
+	m.reading = append(m.reading, f)
 	if f.source == nil {
 		if err := f.open(m.progress); err != nil {
 			return nil, err
@@ -119,6 +121,7 @@ func (h lineHeap) Less(i, j int) bool {
 func (h *lineHeap) Pop() any {
 	last := len(*h) - 1
 	l := (*h)[last]
-	(*h)[last], *h = nil, (*h)[:last]
+	(*h)[last] = nil
+	*h = (*h)[:last]
 	return l
 }

@@ -21,12 +21,12 @@ func (t *tally) add(at Place, n int64) {
 
 func (t *tally) join(other tally) { t.add(other.first, other.count) }
 
-// shortcomings are what a log does not say.
+// shortcomings counts the ways in which a log is incomplete.
 type shortcomings struct {
 	foreign, broken tally // lines
 	dropped         tally // events
-	old             tally // sessions, like the rest
-	partial, lost   tally
+	old             tally // sessions that an earlier release logged
+	partial, lost   tally // sessions that lack their start, or their end
 }
 
 // Notes returns a sentence or two for each way in which the log, as far as it has been

@@ -5,18 +5,19 @@ import (
 	"time"
 )
 
-// A series is the files of one proxy. When that proxy starts again, the sessions of other
-// proxies go on.
+// A series is the files of one proxy. Series are told apart because a restart of one proxy does not end the
+// sessions of another.
 type series struct {
 	files    int       // that have yet to be read to their end
 	last     time.Time // of the latest line in the files that have been read
 	drainEnd time.Time // when a process that was told to stop must be gone; zero if there is none
 }
 
-// takeoverTime is how soon after its listeners start an upgrade is logged.
-const takeoverTime = time.Minute
+// upgradeTime is the longest time between the start of a new process's listeners and the event for its
+// upgrade.
+const upgradeTime = time.Minute
 
-// followProcess takes an event that belongs to no session.
+// followProcess reads an event that belongs to no session.
 func (l *Log) followProcess(next *line) error {
 	own := next.file.series
 	// Files that were given other names, such as may.log and june.log, are one proxy's if one follows the other.
@@ -44,11 +45,11 @@ func (l *Log) followProcess(next *line) error {
 	return nil
 }
 
-// isRestart reports whether a listener has started with its process. A reload and an
-// upgrade also start listeners, and are logged after them.
+// isRestart reports whether a listener.start event means that the proxy has been started again. A reload and
+// an upgrade also start listeners, but their own events follow in the log.
 func (l *Log) isRestart(start *line) (bool, error) {
-	lines, err := l.lines.ahead(takeoverTime)
-	limit := start.at.Add(takeoverTime)
+	lines, err := l.lines.ahead(upgradeTime)
+	limit := start.at.Add(upgradeTime)
 	for _, later := range lines { // an upgrade after the listener's next start belongs to that start
 		isAgain := later.event == start.event && later.text("listener") == start.text("listener")
 		if isAgain && later.file.series == start.file.series && later.at.Before(limit) {
@@ -62,7 +63,7 @@ func (l *Log) isRestart(start *line) (bool, error) {
 	return !goesOn && err == nil, err
 }
 
-// endDrain gives up the sessions of a process that was killed while it drained.
+// endDrain marks as lost the sessions of a process that was killed while it drained.
 func (l *Log) endDrain(next *line) {
 	own := next.file.series
 	if own.drainEnd.IsZero() || next.at.Sub(own.drainEnd) < time.Minute {

@@ -18,7 +18,7 @@ type Place struct {
 
 func (p Place) String() string { return p.File + ":" + strconv.Itoa(p.Line) }
 
-// A Flag is a fact that a log may not state.
+// A Flag is a yes-or-no fact that the log may leave unknown.
 type Flag uint8
 
 // The values of a flag.
@@ -49,12 +49,12 @@ type Session struct {
 	// Start is then worked out from its duration, or else is the time of its first line.
 	Partial bool
 
-	Client      netip.AddrPort // the first; Holds has those that came later
+	Client      netip.AddrPort // the first client; Holds has any that came later
 	Listener    string
 	Cert        string
 	TLS         Flag   // of the first client
 	HostName    string // as the policy names the host
-	HostAddress string // the one that answered, or else the first that was to be tried
+	HostAddress string // the address that answered, or else the first that was to be tried
 
 	Terminal string // the first type that the client named
 	Rule     string
@@ -100,7 +100,7 @@ type Trial struct {
 // A Hold is a time in which a session had no client.
 type Hold struct {
 	At      time.Time // zero if the log lacks it
-	Resumed time.Time // zero if no client returned; so is the rest
+	Resumed time.Time // zero if no client returned, and then so are the fields below
 	Client  netip.AddrPort
 	TLS     Flag
 	By      string // "address", "cert" or "password"
@@ -115,7 +115,7 @@ type SignOn struct {
 	TLS         Flag // of that client
 	Automatic   bool
 	Failed      bool
-	OtherSystem bool // it was to a system that the job had gone on to
+	OtherSystem bool // the sign-on was to another system, which the job had connected to
 }
 
 // TurnedAway reports whether the proxy gave the client no session on the host.
@@ -150,7 +150,7 @@ func (s *Session) Password() string {
 	return kind
 }
 
-// SentClearPassword reports whether the client put a password in e as it is.
+// SentClearPassword reports whether e has a password in clear.
 func (e *Environ) SentClearPassword() bool {
 	return slices.Contains(e.Vars, decode.Setting{Name: decode.VarPassword, Value: string(decode.ClearPassword)})
 }

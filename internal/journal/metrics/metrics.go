@@ -25,7 +25,8 @@ import (
 
 const prefix = "tn5250proxy_"
 
-// liveHeap shows a leak, which the other figures of memory hide under garbage.
+// liveHeap selects the size of the live heap. It shows a leak, which garbage hides in the other memory
+// metrics.
 var liveHeap = collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile(`^/gc/heap/live:bytes$`)}
 
 // Metrics is a [decode.Observer] that counts the events of a whole proxy.
@@ -205,7 +206,7 @@ func (m *Metrics) countPasswords(e *decode.Environ) {
 }
 
 func (m *Metrics) countArchived(e *spool.Event) {
-	if !e.Recovered { // which an earlier process relayed
+	if !e.Recovered { // a recovered job was relayed by an earlier process
 		m.jobs.count(e.Status)
 	}
 	if e.Failed {

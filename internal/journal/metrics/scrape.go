@@ -17,7 +17,7 @@ import (
 // leaseTime bounds a scrape's wait for the lease store.
 const leaseTime = 2 * time.Second
 
-// Sources are what each scrape reads, because no event tells it. All are needed.
+// Sources supply the values that no event gives, which are read at each scrape. All the fields must be set.
 type Sources struct {
 	Sessions func() []proxy.Status
 	Policy   func() *policy.Policy
@@ -50,7 +50,7 @@ func (m *Metrics) Handler(src Sources) http.Handler {
 	)
 	serve := promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		// Sessions count their bytes anyway, so the data path does nothing for these.
+		// Sessions count their bytes anyway, so reading the counts here costs the data path nothing.
 		for _, s := range src.Sessions() {
 			m.countBytes(s.ID, s.ClientBytes, s.HostBytes)
 		}

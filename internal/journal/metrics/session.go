@@ -10,7 +10,7 @@ import (
 // A tally is what is kept for an open session.
 type tally struct {
 	counted [2]atomic.Int64 // bytes that are in the totals already, by decode.Side
-	keyed   time.Time       // of the key that awaits an answer; only the session's events touch it
+	keyed   time.Time       // when the key was pressed that the host has yet to answer; only the session's events use it
 }
 
 func (m *Metrics) tally(id string) *tally {
@@ -66,8 +66,8 @@ func (m *Metrics) timeResponse(at time.Time, s *decode.Session, r *decode.Displa
 	}
 }
 
-// isKey tells a user's key from what a terminal sends by itself: a copy of its
-// screen, an error, or its reply to a Query.
+// isKey reports whether a client's record comes from a key that the user pressed. A terminal also sends
+// records by itself: a copy of its screen, an error, or its reply to a Query.
 func isKey(r *decode.DisplayRecord) bool {
 	switch {
 	case r.Flags&decode.DisplayError != 0:

@@ -13,7 +13,7 @@ type exposure struct {
 	How    string     `json:"how"`
 }
 
-// The ways.
+// These are the values of an exposure's How.
 const (
 	automatic     = "automatic"
 	typed         = "typed"
@@ -21,7 +21,7 @@ const (
 	tlsUnknown    = " (TLS not logged)"
 )
 
-// exposures returns those of a session within a period.
+// exposures returns the exposures of a session within a period.
 func exposures(s *logread.Session, p Period) []exposure {
 	list := []exposure{}
 	add := func(how string, client netip.AddrPort, tls logread.Flag) {

@@ -12,7 +12,7 @@ import (
 type clientRow struct {
 	Client   netip.Addr `json:"client"`
 	Sessions int        `json:"sessions"`
-	First    time.Time  `json:"first"` // the start of a session, like Last
+	First    time.Time  `json:"first"` // the start of the first session; Last is the start of the last
 	Last     time.Time  `json:"last"`
 	InClear  names      `json:"in_clear"`
 	Devices  names      `json:"devices"`
@@ -20,7 +20,7 @@ type clientRow struct {
 	Hosts    names      `json:"hosts"`
 }
 
-// names are the first few that differ, and then an ellipsis if there were more.
+// names is a list of distinct names. It holds the first few, and then an ellipsis if there were more.
 type names []string
 
 func (n *names) add(list ...string) {

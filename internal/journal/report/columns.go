@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// A column is one of a table or a CSV file.
+// A column is a column of a table or of a CSV file.
 type column[R any] struct {
 	name string
 	cell func(R) string
@@ -61,7 +61,8 @@ func (r *reporter) clientColumns() []column[*clientRow] {
 	}
 }
 
-// timeCell gives a CSV file the offset too, since that file has no note to name the zone.
+// timeCell formats a time. In a CSV file it includes the offset, because that file has no note to name the
+// zone.
 func (r *reporter) timeCell(t time.Time) string {
 	if r.Format == CSV && !t.IsZero() {
 		return t.Format(time.RFC3339)
@@ -77,7 +78,8 @@ func (r *reporter) signOnsCell(s *sessionRow) string {
 	return strings.Join(list, ", ")
 }
 
-// userNames returns those who signed on, or else the name that the client sent, marked as a claim.
+// userNames returns the users who signed on. If the log does not know them, it returns the name that the
+// client sent, marked as a claim.
 func (row *sessionRow) userNames() []string {
 	if claim := row.claim(); claim != "" && len(row.Users) == 0 {
 		return []string{claim + " (claimed)"}

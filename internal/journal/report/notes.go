@@ -15,9 +15,9 @@ import (
 type doubts struct {
 	host, device int
 	unaudited    int
-	rules        names // of those
+	rules        names // the rules of the unaudited sessions
 	unused       int   // audited, with no attempt to sign on
-	insideTLS    int   // not a doubt, but a reader might look for these
+	insideTLS    int   // sent a clear password inside TLS; no doubt, but a reader might look for these
 }
 
 func (d *doubts) addUnaudited(s *logread.Session) {
@@ -48,10 +48,10 @@ func (r *reporter) doubtNotes() (notes []string) {
 	return notes
 }
 
-// longSilence is how long the log may have no file before one seems to be missing.
+// longSilence is the shortest gap between two files at which the report warns that a file may be missing.
 const longSilence = 24 * time.Hour
 
-// coverage says which time the files cover, and what they lack of the period.
+// coverage returns the notes that say which time the files cover, and which parts of the period they do not.
 func (r *reporter) coverage(log *logread.Log) []string {
 	files := log.Covered()
 	if len(files) == 0 {
@@ -61,7 +61,8 @@ func (r *reporter) coverage(log *logread.Log) []string {
 	first, last := files[0].From, files[0].To
 	for _, f := range files[1:] {
 		hidesPeriod := !r.Period.Until.IsZero() && r.Period.Since.After(last) && r.Period.Until.Before(f.From)
-		if hidesPeriod || f.From.Sub(last) >= longSilence && r.Period.overlaps(last, f.From) {
+		isLongGap := f.From.Sub(last) >= longSilence && r.Period.overlaps(last, f.From)
+		if hidesPeriod || isLongGap {
 			gaps = append(gaps, fmt.Sprintf("No file covers %s to %s. Either nothing was logged then, or a file is missing.", r.clock(last), r.clock(f.From)))
 		}
 		if f.To.After(last) {

@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// A Period is the time that a report is about. A zero end sets no limit.
+// A Period is the time that a report is about. If Since or Until is zero, the period has no limit on that
+// side.
 type Period struct {
 	Since time.Time
 	Until time.Time // the first moment after it
@@ -26,13 +27,14 @@ func ParsePeriod(since, until string, zone *time.Location) (p Period, err error)
 	return p, nil
 }
 
-// parseTime takes a date for the start of the day that is so many days later.
+// parseTime reads one end of a period. If text is only a date, the result is the start of the day that is days
+// later.
 func parseTime(text string, zone *time.Location, days int) (time.Time, error) {
 	if text == "" {
 		return time.Time{}, nil
 	}
 	if date, err := time.Parse(time.DateOnly, text); err == nil {
-		return startOfDay(date.AddDate(0, 0, days), zone), nil
+		return StartOfDay(date.AddDate(0, 0, days), zone), nil
 	}
 	for _, layout := range []string{"2006-01-02T15:04", "2006-01-02T15:04:05", "2006-01-02 15:04", time.DateTime, time.RFC3339} {
 		if t, err := time.ParseInLocation(layout, text, zone); err == nil {
@@ -42,7 +44,8 @@ func parseTime(text string, zone *time.Location, days int) (time.Time, error) {
 	return time.Time{}, fmt.Errorf("%q is not a date or a time; write 2026-12-21 or 2026-12-21T09:00", text)
 }
 
-func startOfDay(date time.Time, zone *time.Location) time.Time {
+// StartOfDay returns the first moment of a date in a zone.
+func StartOfDay(date time.Time, zone *time.Location) time.Time {
 	start := time.Date(date.Year(), date.Month(), date.Day(), 0, 0, 0, 0, zone)
 	if start.Day() != date.Day() { // summer time has skipped this midnight
 		_, start = start.ZoneBounds()

@@ -34,8 +34,8 @@ type reporter struct {
 	doubts doubts
 }
 
-// Write reads the log, and writes the report to out as it goes. A CSV file has no place for
-// notes, so its notes go to aside.
+// Write reads the log, and writes the report to out as it goes. A CSV file has no place for notes, so for that
+// format the notes are written to aside.
 func Write(out, aside io.Writer, log *logread.Log, opts Options) error {
 	r := &reporter{Options: opts}
 	buffered := bufio.NewWriter(out)
@@ -105,7 +105,7 @@ func (r *reporter) isClient(address netip.Addr) bool {
 	return r.Clients == nil || slices.ContainsFunc(r.Clients, func(p netip.Prefix) bool { return p.Contains(address) })
 }
 
-// matches reports whether a name is known and fits the pattern, or else there is no pattern.
+// matches reports whether a name is known and fits the pattern. A nil pattern matches anything.
 func matches(pattern *regexp.Regexp, name string) bool {
 	return pattern == nil || name != "" && pattern.MatchString(name)
 }

@@ -161,3 +161,21 @@ func TestPeriod(t *testing.T) {
 		}
 	}
 }
+
+func TestStartOfADay(t *testing.T) {
+	for _, c := range []struct{ zone, day, want string }{
+		{"Europe/Berlin", "2026-03-29", "2026-03-28T23:00:00Z"},
+		{"Europe/Berlin", "2026-03-30", "2026-03-29T22:00:00Z"},
+		{"America/Santiago", "2025-09-07", "2025-09-07T04:00:00Z"}, // which has no midnight
+		{"Asia/Beirut", "2025-03-30", "2025-03-29T22:00:00Z"},      // nor has this
+	} {
+		zone, err := time.LoadLocation(c.zone)
+		if err != nil {
+			t.Fatal(err)
+		}
+		day, _ := time.Parse(time.DateOnly, c.day)
+		if got := StartOfDay(day, zone).UTC().Format(time.RFC3339); got != c.want {
+			t.Errorf("%s in %s begins at %s, want %s", c.day, c.zone, got, c.want)
+		}
+	}
+}

@@ -76,7 +76,7 @@ func (r *reporter) newRow(s *logread.Session) *sessionRow {
 	return row
 }
 
-// signOnsOf adds what follows from a session's other lines to the sign-ons that were logged.
+// signOnsOf returns a session's logged sign-ons, completed with what can be inferred from its other lines.
 func signOnsOf(s *logread.Session) []logread.SignOn {
 	list := slices.Clone(s.SignOns)
 	var ownJobEnd time.Time
@@ -131,8 +131,9 @@ func appendNew[T comparable](list []T, item T) []T {
 	return append(list, item)
 }
 
-// inert quotes text that a terminal might act on.
-func inert(text string) string {
+// quoteIfUnsafe quotes text if it has characters that a terminal might act on. Unlike a replacement character,
+// the escapes let an auditor see exactly what the client sent.
+func quoteIfUnsafe(text string) string {
 	if strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }) {
 		return strconv.QuoteToGraphic(text)
 	}

@@ -41,11 +41,13 @@ func generate(b *testing.B, path string, events int) {
 	sessions := events / eventsEach
 	for i := range sessions + open {
 		at := time.Date(2026, 3, 1, 0, 0, i, 123456000, time.UTC)
-		if s := session(i - open); i >= open {
+		if i >= open {
+			s := session(i - open)
 			log.Observe(at, s, &audit.SignOff{User: "ANN", Disconnected: true})
 			log.Observe(at, s, &decode.SessionEnd{Outcome: decode.Closed, Reason: "The client closed the connection.", Duration: open * time.Second})
 		}
-		if s := session(i); i < sessions {
+		if i < sessions {
+			s := session(i)
 			opening := []decode.Event{
 				&decode.SessionStart{}, &proxy.SessionAudit{}, &proxy.SessionTerminal{Terminal: s.Terminal},
 				&decode.Environ{

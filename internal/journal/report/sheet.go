@@ -24,14 +24,14 @@ const (
 	JSON
 )
 
-// A sheet writes rows as they come, and then the notes. It leaves the writer to be flushed,
-// which also returns any error in writing.
+// A sheet writes rows as they come, and then the notes. The caller must flush the writer afterwards, and
+// learns of any write error then.
 type sheet[R any] interface {
 	add(R) error
 	finish(notes []string) error
 }
 
-// newSheet returns one for rows that are called things, such as "sessions".
+// newSheet returns a sheet in the report's format. things says what the rows are, such as "sessions".
 func newSheet[R any](out *bufio.Writer, aside io.Writer, r *reporter, things string, columns []column[R]) sheet[R] {
 	var header []string
 	for _, c := range columns {
@@ -54,7 +54,8 @@ func newSheet[R any](out *bufio.Writer, aside io.Writer, r *reporter, things str
 	return t
 }
 
-// A table aligns its columns. It writes so many rows at a time, and a later lot may be wider.
+// A table is a sheet that aligns its columns. It writes rowsAtATime rows at once, so later rows may have wider
+// columns.
 type table[R any] struct {
 	out     *bufio.Writer
 	columns []column[R]
@@ -68,7 +69,7 @@ const rowsAtATime = 1000
 func (t *table[R]) add(row R) error {
 	cells := make([]string, len(t.columns))
 	for i, c := range t.columns {
-		cells[i] = inert(cmp.Or(c.cell(row), "-"))
+		cells[i] = quoteIfUnsafe(cmp.Or(c.cell(row), "-"))
 	}
 	t.hold(cells)
 	t.rows++
@@ -110,7 +111,7 @@ func (t *table[R]) finish(notes []string) error {
 
 func writeNotes(out io.Writer, notes []string) {
 	for _, note := range notes {
-		fmt.Fprintln(out, inert(note))
+		fmt.Fprintln(out, quoteIfUnsafe(note))
 	}
 }
 
@@ -139,7 +140,7 @@ func (s *csvSheet[R]) finish(notes []string) error {
 
 // spreadsheetText protects a cell, and each part of it between semicolons, which divide the cells in much of Europe.
 func spreadsheetText(cell string) string {
-	parts := strings.Split(inert(cell), ";")
+	parts := strings.Split(quoteIfUnsafe(cell), ";")
 	for i, part := range parts {
 		parts[i] = spreadsheet.Protect(part)
 	}

@@ -15,9 +15,10 @@ import (
 type Limits struct {
 	MaxAge  time.Duration // since a file was last written
 	MaxSize int64         // of all the files together
-	// Owns picks, by name, the files that count. No other is touched.
+	// Owns reports whether a file counts towards the limits. No other file is touched.
 	Owns func(name string) bool
-	// Busy picks those that count but must stay. Nil picks none.
+	// Busy reports whether a file must not be deleted, though it counts. If Busy is nil, any file may be
+	// deleted.
 	Busy func(name string) bool
 }
 
@@ -62,16 +63,17 @@ type Group struct {
 func (g *Group) Add(dir string, entry fs.DirEntry) {
 	path := filepath.Join(dir, entry.Name())
 	info, err := os.Lstat(path) // on Windows, the entry has the old size of a file that is being written
-	if err != nil {             // it has just gone
+	if err != nil {             // the file has just been deleted
 		return
 	}
-	g.paths, g.size = append(g.paths, path), g.size+info.Size()
+	g.paths = append(g.paths, path)
+	g.size += info.Size()
 	if info.ModTime().After(g.written) {
 		g.written = info.ModTime()
 	}
 }
 
-// Trim is [Prune] for groups that the caller has found. Its result counts groups.
+// Trim is like [Prune], for groups of files that the caller has found. Its result counts groups.
 func Trim(groups []Group, now time.Time, maxAge time.Duration, maxSize int64) (r Result, err error) {
 	room := maxSize // for the groups that are not busy
 	for _, g := range groups {
@@ -80,13 +82,13 @@ func Trim(groups []Group, now time.Time, maxAge time.Duration, maxSize int64) (r
 			room -= g.size
 		}
 	}
-	turn := func(g Group) time.Time {
+	sortTime := func(g Group) time.Time {
 		if g.size > room && !g.Busy { // deleting the older ones would not save it
 			return time.Time{}
 		}
 		return g.written
 	}
-	slices.SortStableFunc(groups, func(a, b Group) int { return turn(a).Compare(turn(b)) })
+	slices.SortStableFunc(groups, func(a, b Group) int { return sortTime(a).Compare(sortTime(b)) })
 	for _, g := range groups {
 		if r.Kept <= maxSize && now.Sub(g.written) <= maxAge {
 			break
