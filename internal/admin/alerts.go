@@ -25,7 +25,7 @@ func (s *Server) listAlerts(w http.ResponseWriter, r *http.Request) error {
 	present.Stopped, _ = s.Proxy.StoppedSignOns(ctx) // a failing store has its own alert
 	if s.Archive != nil {
 		present.OnJob = s.Archive.Stalled()
-		_, present.Spool = s.Archive.Find(spool.Query{}) // which asks for no job
+		_, present.Spool = s.Archive.Find(spool.Query{}) // an empty query only checks that the archive can be read
 	}
 	return reply(w, http.StatusOK, api.Alerts{Alerts: orEmpty(alert.Decide(present))})
 }

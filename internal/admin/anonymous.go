@@ -11,15 +11,15 @@ import (
 )
 
 const (
-	// maxStrangers is how many of maxConnections may be without a token.
-	maxStrangers = maxConnections / 2
-	// denialPause keeps wrong tokens from filling the log.
+	// maxAnonymous is how many of maxConnections may be open without having sent a valid token.
+	maxAnonymous = maxConnections / 2
+	// denialPause is the least time between two events about wrong tokens, so that they cannot fill the log.
 	denialPause = time.Minute
 )
 
-// strangers are the connections that have not shown the token. When there are too
-// many the oldest is closed, so that idle ones cannot keep a health check out.
-type strangers struct {
+// anonymousConns are the connections that have not sent a valid token. If there are too many, the oldest is
+// closed, so that idle connections cannot keep a health check out.
+type anonymousConns struct {
 	mu    sync.Mutex
 	conns []net.Conn // oldest first
 }
@@ -27,15 +27,15 @@ type strangers struct {
 type connKey struct{}
 
 // admit is an [http.Server.ConnContext].
-func (s *strangers) admit(ctx context.Context, c net.Conn) context.Context {
+func (s *anonymousConns) admit(ctx context.Context, c net.Conn) context.Context {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.conns = append(s.conns, c)
-	if len(s.conns) > maxStrangers {
+	if len(s.conns) > maxAnonymous {
 		oldest := s.conns[0]
 		s.conns = slices.Delete(s.conns, 0, 1)
 		if secure, ok := oldest.(*tls.Conn); ok {
-			oldest = secure.NetConn() // a TLS goodbye could wait for the peer
+			oldest = secure.NetConn() // closing TLS sends an alert, which could wait for the peer
 		}
 		oldest.Close()
 	}
@@ -43,16 +43,16 @@ func (s *strangers) admit(ctx context.Context, c net.Conn) context.Context {
 }
 
 // follow is an [http.Server.ConnState].
-func (s *strangers) follow(c net.Conn, state http.ConnState) {
+func (s *anonymousConns) follow(c net.Conn, state http.ConnState) {
 	if state == http.StateClosed {
 		s.remove(c)
 	}
 }
 
-// trust lets the connection that r came on stay.
-func (s *strangers) trust(r *http.Request) { s.remove(r.Context().Value(connKey{}).(net.Conn)) }
+// trust removes the connection that r came on from the list, so that it is not closed to make room.
+func (s *anonymousConns) trust(r *http.Request) { s.remove(r.Context().Value(connKey{}).(net.Conn)) }
 
-func (s *strangers) remove(c net.Conn) {
+func (s *anonymousConns) remove(c net.Conn) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.conns = slices.DeleteFunc(s.conns, func(other net.Conn) bool { return other == c })
@@ -65,7 +65,7 @@ type denials struct {
 	logged time.Time
 }
 
-// count adds one, and reports whether it is time to log the total.
+// count counts one wrong token, and reports whether it is time to log the total.
 func (d *denials) count(now time.Time) (total int, due bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()

@@ -34,7 +34,7 @@ func (s *Server) liftBlock(w http.ResponseWriter, r *http.Request) error {
 	if err != nil && r.Form.Has("since") {
 		return refuse(http.StatusBadRequest, "since must be the block's, as the list of blocks gives it")
 	}
-	addr, _ := netip.ParseAddr(r.PathValue("address")) // what is no address is not blocked
+	addr, _ := netip.ParseAddr(r.PathValue("address")) // text that is not an address finds no block
 	block, lifted := s.Proxy.UnblockIf(addr.Unmap(), func(b proxy.AddressBlocked) bool { return since.IsZero() || b.Since.Equal(since) })
 	switch {
 	case block == nil:
@@ -75,10 +75,11 @@ func (s *Server) liftUserBlock(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-// callers has the names of the live and ended sessions, by what a block may know them by.
+// callers lets a search find a block by the sessions that it affects. Each map has the searchable names of the
+// live and ended sessions, by address, by user or by the id of a user's block.
 type callers struct{ byAddress, byUser, byUserBlock map[string][]string }
 
-// indexCallers returns none unless there are blocks to search.
+// indexCallers builds the index. It is left empty if there is no search, or if there are no blocks to search.
 func (s *Server) indexCallers(q query, blocks int) callers {
 	c := callers{map[string][]string{}, map[string][]string{}, map[string][]string{}}
 	if len(q.words) == 0 || blocks == 0 {

@@ -19,10 +19,11 @@ func (s *Server) listEvents(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return refuse(http.StatusBadRequest, "trouble must be true or false")
 	}
-	recent, n := s.History.recentEvents, keptEvents
+	recent := s.History.recentEvents
 	if trouble {
 		recent = s.History.recentWarnings
 	}
+	n := keptEvents
 	if len(q.words) == 0 {
 		n = q.limit
 	}
@@ -30,8 +31,8 @@ func (s *Server) listEvents(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, api.Events{Events: events})
 }
 
-// searchable returns the texts in an event, without the keys, times and
-// counts in which a search for a number would find anything.
+// searchable returns the texts in an event. It leaves out keys, times and counts, because a search for a
+// number would match those in almost every event.
 func searchable(event json.RawMessage) (texts []string) {
 	var fields map[string]json.RawMessage
 	_ = json.Unmarshal(event, &fields) // the log's encoder made it
@@ -94,7 +95,7 @@ func (e *release) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Info
 }
 
-// denial says who sent a wrong token, and how many have come since the start.
+// denial says who sent a wrong token, and how many wrong tokens have come since the start.
 type denial struct {
 	by    string
 	total int
@@ -108,7 +109,7 @@ func (e *denial) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Warning
 }
 
-// failure is a fault of the server's own.
+// failure reports an error in the admin server itself.
 type failure struct{ text string }
 
 func (*failure) EventName() string { return "admin.error" }

@@ -6,7 +6,8 @@ import (
 	"time"
 )
 
-// traits say whose an item on a [shelf] is, and what it is about. They are a part of the hand-over's format.
+// traits say which client an item in a [fairList] belongs to, and what the item is about. Their JSON is part
+// of the hand-over's format.
 type traits struct {
 	Address string // without its port
 	Names   string // of the device and the users
@@ -32,37 +33,37 @@ func (t traits) groupKeys() [likenesses]traits {
 	}
 }
 
-// A shelf keeps a bounded number of items, so that one noisy client cannot push out the rest.
+// A fairList keeps a bounded number of items, in such a way that one noisy client cannot push out the rest.
 // When it is full, it makes room in the first of these ways that it can:
 //
 //  1. It folds a repeat into the next item with the same traits.
-//  2. It drops an item of the address that has the most, if that has over a tenth of the shelf.
-//     Callers may share an address, so it takes one with that address's commonest names or cause.
+//  2. It drops an item of the address that has the most, if that has over a tenth of the list.
+//     Clients may share an address, so it picks an item with that address's commonest names or cause.
 //  3. It drops the oldest item.
-type shelf[T any] struct {
+type fairList[T any] struct {
 	limit int
 	fold  func(later *T, earlier T)
 
-	items []*shelved[T]               // the oldest first
+	items []*listItem[T]              // the oldest first
 	sizes [likenesses]map[traits]*int // of the groups of items that are alike
 }
 
-type shelved[T any] struct {
+type listItem[T any] struct {
 	value  T
 	at     time.Time
 	traits traits
 	alike  [likenesses]*int // the size of each of its groups
 }
 
-// add returns the value that made room for v, if any did.
-func (s *shelf[T]) add(at time.Time, t traits, v T) (out T, full bool) {
-	item := &shelved[T]{value: v, at: at, traits: t}
+// add inserts v in time order. If the list was full, add returns the value that was removed to make room.
+func (s *fairList[T]) add(at time.Time, t traits, v T) (out T, full bool) {
+	item := &listItem[T]{value: v, at: at, traits: t}
 	for likeness, key := range t.groupKeys() {
 		item.alike[likeness] = s.size(likeness, key)
 		*item.alike[likeness]++
 	}
 	place := len(s.items)
-	for place > 0 && s.items[place-1].at.After(at) { // it comes from the process before
+	for place > 0 && s.items[place-1].at.After(at) { // v comes from the process before an upgrade
 		place--
 	}
 	s.items = slices.Insert(s.items, place, item)
@@ -72,7 +73,7 @@ func (s *shelf[T]) add(at time.Time, t traits, v T) (out T, full bool) {
 	return s.makeRoom(), true
 }
 
-func (s *shelf[T]) size(likeness int, key traits) *int {
+func (s *fairList[T]) size(likeness int, key traits) *int {
 	if s.sizes[likeness] == nil {
 		s.sizes[likeness] = map[traits]*int{}
 	}
@@ -82,10 +83,10 @@ func (s *shelf[T]) size(likeness int, key traits) *int {
 	return s.sizes[likeness][key]
 }
 
-func (s *shelf[T]) makeRoom() T {
-	if i := slices.IndexFunc(s.items, func(item *shelved[T]) bool { return *item.alike[sameInAll] > 1 }); i >= 0 {
+func (s *fairList[T]) makeRoom() T {
+	if i := slices.IndexFunc(s.items, func(item *listItem[T]) bool { return *item.alike[sameInAll] > 1 }); i >= 0 {
 		group, later := s.items[i].alike[sameInAll], s.items[i+1:]
-		next := slices.IndexFunc(later, func(item *shelved[T]) bool { return item.alike[sameInAll] == group })
+		next := slices.IndexFunc(later, func(item *listItem[T]) bool { return item.alike[sameInAll] == group })
 		s.fold(&later[next].value, s.items[i].value)
 		return s.remove(i)
 	}
@@ -98,14 +99,14 @@ func (s *shelf[T]) makeRoom() T {
 	return s.remove(noisiest)
 }
 
-func (a *shelved[T]) isNoisierThan(b *shelved[T]) bool {
-	atAddress := func(item *shelved[T]) int {
+func (a *listItem[T]) isNoisierThan(b *listItem[T]) bool {
+	atAddress := func(item *listItem[T]) int {
 		return max(*item.alike[sameAddressAndNames], *item.alike[sameAddressAndCause])
 	}
 	return cmp.Or(*a.alike[sameAddress]-*b.alike[sameAddress], atAddress(a)-atAddress(b)) > 0
 }
 
-func (s *shelf[T]) remove(i int) T {
+func (s *fairList[T]) remove(i int) T {
 	item := s.items[i]
 	s.items = slices.Delete(s.items, i, i+1)
 	for likeness, key := range item.traits.groupKeys() {
@@ -118,7 +119,7 @@ func (s *shelf[T]) remove(i int) T {
 }
 
 // withdraw removes the values for which unwanted returns true.
-func (s *shelf[T]) withdraw(unwanted func(T) bool) {
+func (s *fairList[T]) withdraw(unwanted func(T) bool) {
 	for i := len(s.items) - 1; i >= 0; i-- {
 		if unwanted(s.items[i].value) {
 			s.remove(i)
@@ -127,7 +128,7 @@ func (s *shelf[T]) withdraw(unwanted func(T) bool) {
 }
 
 // values returns a copy of the values, the oldest first.
-func (s *shelf[T]) values() []T {
+func (s *fairList[T]) values() []T {
 	all := make([]T, len(s.items))
 	for i, item := range s.items {
 		all[i] = item.value

@@ -48,12 +48,12 @@ func TestANoisyScannerHidesNobody(t *testing.T) {
 
 		warnings := fmt.Sprintf("%s", h.recentWarnings(keptEvents))
 		for _, c := range append(quiet, scanner(tries-1)) {
-			if _, known := h.story(c.id); !known || !strings.Contains(warnings, `"`+c.id+`"`) {
+			if _, known := h.session(c.id); !known || !strings.Contains(warnings, `"`+c.id+`"`) {
 				t.Errorf("a scanner that varies its %s has pushed out %s", varies, c.id)
 			}
 		}
-		if len(h.stories) > keptSessions || len(h.failed.sizes[sameInAll]) > keptSessions || len(h.warnings.items) > keptEvents {
-			t.Errorf("varying its %s, it has left %d stories and %d warnings", varies, len(h.stories), len(h.warnings.items))
+		if len(h.sessions) > keptSessions || len(h.failed.sizes[sameInAll]) > keptSessions || len(h.warnings.items) > keptEvents {
+			t.Errorf("varying its %s, it has left %d sessions and %d warnings", varies, len(h.sessions), len(h.warnings.items))
 		}
 	}
 }

@@ -26,7 +26,7 @@ func withSafeHeaders(next http.Handler) http.Handler {
 	})
 }
 
-// ownSiteOnly turns away what another site's page may have sent.
+// ownSiteOnly refuses any request that a page of another web site may have sent.
 func (s *Server) ownSiteOnly(next http.Handler) route {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		if name := hostName(r.Host); !s.answersTo(name) {
@@ -44,21 +44,26 @@ func hostName(hostPort string) string {
 	return strings.TrimSuffix(strings.ToLower((&url.URL{Host: hostPort}).Hostname()), ".")
 }
 
-// answersTo defeats DNS rebinding, in which a site points its own name at this
-// server. Nobody can do that with an IP address.
+// answersTo reports whether name, from a request's Host header, is one of this server's. The check defeats DNS
+// rebinding, in which another site points its own name at this server. An IP address is always accepted,
+// because it cannot be rebound.
 func (s *Server) answersTo(name string) bool {
 	if _, err := netip.ParseAddr(name); err == nil || name == "localhost" {
 		return true
 	}
 	st := s.state.Load()
 	listen, _, _ := net.SplitHostPort(s.listen)
-	return name != "" && strings.EqualFold(name, listen) || slices.Contains(st.policy.Admin.Names, name) ||
-		st.certificate != nil && st.certificate.Leaf != nil && st.certificate.Leaf.VerifyHostname(name) == nil
+	isListenName := name != "" && strings.EqualFold(name, listen)
+	if isListenName || slices.Contains(st.policy.Admin.Names, name) {
+		return true
+	}
+	return st.certificate != nil && st.certificate.Leaf != nil && st.certificate.Leaf.VerifyHostname(name) == nil
 }
 
 func isCrossOrigin(r *http.Request) bool {
-	if origin := r.Header.Get("Origin"); origin != "" &&
-		!strings.EqualFold(origin, "https://"+r.Host) && (r.TLS != nil || !strings.EqualFold(origin, "http://"+r.Host)) {
+	origin := r.Header.Get("Origin")
+	isOwn := strings.EqualFold(origin, "https://"+r.Host) || r.TLS == nil && strings.EqualFold(origin, "http://"+r.Host)
+	if origin != "" && !isOwn {
 		return true
 	}
 	switch r.Header.Get("Sec-Fetch-Site") {

@@ -17,32 +17,31 @@ import (
 )
 
 const (
-	keptEvents   = 1000 // of all kinds, and as many again of trouble
-	keptSessions = 500  // that ended well, and as many again that did not
+	keptEvents   = 1000 // events of all kinds, and as many warnings again
+	keptSessions = 500  // sessions that ended well, and as many again that did not
 )
 
-// A History is a [decode.Observer] that remembers a bounded part of what has
-// happened. A record costs it no lock and no allocation, and readers hold its
-// lock only to copy.
+// A History is a [decode.Observer] that remembers a bounded part of what has happened. It takes no lock and
+// allocates nothing for a 5250 record. Readers hold its lock only while they copy.
 type History struct {
-	printers attention
+	printers printerProblems
 
 	mu             sync.Mutex
 	events         ring[keptEvent]
-	warnings       shelf[warning]
-	stories        map[string]*story // by id: the live sessions, and those below
-	closed, failed shelf[*story]
-	news           *excerpt // what the next process has yet to be told; nil unless there is one
+	warnings       fairList[warning]
+	sessions       map[string]*sessionHistory // by id: the live sessions, and those in closed and failed
+	closed, failed fairList[*sessionHistory]
+	unsent         *excerpt // what the next process has yet to be told; nil except during an upgrade
 }
 
 // NewHistory returns an empty history.
 func NewHistory() *History {
 	return &History{
 		events:   ring[keptEvent]{limit: keptEvents},
-		warnings: shelf[warning]{limit: keptEvents, fold: foldWarnings},
-		stories:  map[string]*story{},
-		closed:   shelf[*story]{limit: keptSessions, fold: foldStories},
-		failed:   shelf[*story]{limit: keptSessions, fold: foldStories},
+		warnings: fairList[warning]{limit: keptEvents, fold: foldWarnings},
+		sessions: map[string]*sessionHistory{},
+		closed:   fairList[*sessionHistory]{limit: keptSessions, fold: foldSessions},
+		failed:   fairList[*sessionHistory]{limit: keptSessions, fold: foldSessions},
 	}
 }
 
@@ -51,16 +50,16 @@ func (h *History) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	h.printers.observe(at, s, e)
 	switch event := e.(type) {
 	case *policy.Reload:
-		if event.Policy != nil { // its line says only whether there is one
+		if event.Policy != nil { // the log says only whether there is a policy, so do not keep it in memory
 			e = &policy.Reload{Policy: &policy.Policy{}, Problems: event.Problems, Restart: event.Restart}
 		}
 	case *proxy.SessionMove:
 		h.follow(s.ID, event)
-	case *signon.Barred: // it is not logged
+	case *signon.Barred: // this event is not logged, so keep does not see it
 		h.mu.Lock()
 		defer h.mu.Unlock()
-		if st := h.stories[s.ID]; st != nil {
-			st.Clues.note(e)
+		if st := h.sessions[s.ID]; st != nil {
+			st.Identifiers.note(e)
 		}
 	}
 	if kept := eventlog.Keep(at, s, e); kept != nil {
@@ -72,25 +71,25 @@ func (h *History) keep(kept keptEvent, s *decode.Session) {
 	e := kept.own.Event()
 	var warnings []warning
 	if kept.own.Trouble() {
-		warnings = append(warnings, newWarning(kept, s, h.clues(sessionOf(s, e))))
+		warnings = append(warnings, newWarning(kept, s, h.identifiersOf(sessionOf(s, e))))
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.events.push(kept)
-	h.shelveWarnings(warnings)
-	if h.news != nil {
-		h.news.Events = append(h.news.Events, kept)
+	h.addWarnings(warnings)
+	if h.unsent != nil {
+		h.unsent.Events = append(h.unsent.Events, kept)
 	}
 
 	if _, starts := e.(*decode.SessionStart); starts {
-		h.stories[s.ID] = &story{}
+		h.sessions[s.ID] = &sessionHistory{}
 	}
-	st := h.stories[sessionOf(s, e)]
+	st := h.sessions[sessionOf(s, e)]
 	if st == nil {
 		return
 	}
 	st.add(kept)
-	st.Clues.note(e)
+	st.Identifiers.note(e)
 	switch e := e.(type) {
 	case *decode.Startup:
 		if st.wasBusy && !isBusy(e) {
@@ -99,41 +98,42 @@ func (h *History) keep(kept keptEvent, s *decode.Session) {
 		st.wasBusy = isBusy(e)
 	case *decode.SessionEnd:
 		st.Ended = endedSession(kept.at, s, e)
-		st.Clues.addTo(st.Ended)
-		h.shelveStory(st)
+		st.Identifiers.addTo(st.Ended)
+		h.addEnded(st)
 	}
 }
 
 // The caller of the next three methods holds the lock.
 
-func (h *History) shelveWarnings(warnings []warning) {
+func (h *History) addWarnings(warnings []warning) {
 	for _, w := range warnings {
 		h.warnings.add(w.Event.at, w.Traits, w)
 	}
-	if h.news != nil {
-		h.news.Warnings = append(h.news.Warnings, warnings...)
+	if h.unsent != nil {
+		h.unsent.Warnings = append(h.unsent.Warnings, warnings...)
 	}
 }
 
-// withdrawBusy is for a session whose host has taken another name. Its collisions were no trouble.
+// withdrawBusy removes a session's warnings that a device name was in use. It is called once the host has
+// accepted another name, since the collisions then did no harm.
 func (h *History) withdrawBusy(id string) {
 	h.warnings.withdraw(func(w warning) bool { return w.BusyFor == id })
-	if h.news != nil {
-		h.news.Solved = append(h.news.Solved, id)
+	if h.unsent != nil {
+		h.unsent.Solved = append(h.unsent.Solved, id)
 	}
 }
 
-func (h *History) shelveStory(st *story) {
-	if h.news != nil {
-		h.news.Ended = append(h.news.Ended, st.clone())
+func (h *History) addEnded(st *sessionHistory) {
+	if h.unsent != nil {
+		h.unsent.Ended = append(h.unsent.Ended, st.clone())
 	}
-	shelf := &h.failed
+	list := &h.failed
 	if outcome := decode.Outcome(st.Ended.End.Outcome); outcome == decode.Closed || outcome == decode.Stopped {
-		shelf = &h.closed
+		list = &h.closed
 	}
-	old, full := shelf.add(st.Ended.End.At, st.traits(), st)
-	if full && h.stories[old.Ended.ID] == old { // or else a new session has its id by now
-		delete(h.stories, old.Ended.ID)
+	old, full := list.add(st.Ended.End.At, st.traits(), st)
+	if full && h.sessions[old.Ended.ID] == old { // a new session may have the same id by now
+		delete(h.sessions, old.Ended.ID)
 	}
 }
 
@@ -157,26 +157,26 @@ func sessionOf(s *decode.Session, e decode.Event) string {
 	return s.ID
 }
 
-// story returns a copy of a session's story, which is empty if there is none.
-func (h *History) story(id string) (_ *story, known bool) {
+// session returns a copy of what is remembered of a session. The copy is empty if the session is not known.
+func (h *History) session(id string) (_ *sessionHistory, known bool) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if st := h.stories[id]; st != nil {
+	if st := h.sessions[id]; st != nil {
 		return st.clone(), true
 	}
-	return &story{}, false
+	return &sessionHistory{}, false
 }
 
-func (h *History) clues(id string) clues {
+func (h *History) identifiersOf(id string) identifiers {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if st := h.stories[id]; st != nil {
-		return st.Clues
+	if st := h.sessions[id]; st != nil {
+		return st.Identifiers
 	}
-	return clues{}
+	return identifiers{}
 }
 
-// recentEvents returns up to n, the newest first.
+// recentEvents returns up to n events, the newest first.
 func (h *History) recentEvents(n int) []json.RawMessage {
 	h.mu.Lock()
 	events := h.events.values()
@@ -187,7 +187,7 @@ func (h *History) recentEvents(n int) []json.RawMessage {
 	return lines
 }
 
-// recentWarnings returns up to n, the newest first.
+// recentWarnings returns up to n warnings, the newest first.
 func (h *History) recentWarnings(n int) (lines []json.RawMessage) {
 	h.mu.Lock()
 	warnings := h.warnings.values()
@@ -199,12 +199,12 @@ func (h *History) recentWarnings(n int) (lines []json.RawMessage) {
 	return lines
 }
 
-// endedSessions returns those on some of the history's shelves, the last to end first.
-func (h *History) endedSessions(shelves ...*shelf[*story]) []api.Session {
+// endedSessions returns the sessions in the given lists of h, the last to end first.
+func (h *History) endedSessions(lists ...*fairList[*sessionHistory]) []api.Session {
 	var kept []*api.Session
 	h.mu.Lock()
-	for _, shelf := range shelves {
-		for _, st := range slices.Backward(shelf.values()) {
+	for _, list := range lists {
+		for _, st := range slices.Backward(list.values()) {
 			kept = append(kept, st.Ended)
 		}
 	}

@@ -13,32 +13,32 @@ import (
 )
 
 const (
-	// A session keeps its first events, which tell how it began, and its latest.
+	// A session's history keeps its first events, which tell how it began, and its latest events.
 	firstEvents, latestEvents = 8, 8
 	// keptUsers bounds a session's recent users, and keptIDs the ids of the repeats that are folded into it.
 	keptUsers, keptIDs = 4, 8
 )
 
-// A story is what is remembered of one session. It is a part of the hand-over's format.
-type story struct {
-	Clues    clues
-	Events   []keptEvent       `json:",omitempty"`
-	Omitted  int               `json:",omitempty"`
-	Environs []*decode.Environ `json:",omitempty"` // from before an upgrade
-	Ended    *api.Session      `json:",omitempty"` // nil while it is live; replaced, never changed
+// A sessionHistory is what is remembered of one session. Its JSON is part of the hand-over's format.
+type sessionHistory struct {
+	Identifiers identifiers       `json:"Clues"`
+	Events      []keptEvent       `json:",omitempty"`
+	Omitted     int               `json:",omitempty"`
+	Environs    []*decode.Environ `json:",omitempty"` // from before an upgrade
+	Ended       *api.Session      `json:",omitempty"` // nil while it is live; replaced, never changed
 
 	wasBusy bool // the host has said that a device name was in use
 }
 
-// clues are the names by which a caller may be found, and which only the session's events tell.
-type clues struct {
+// identifiers are the names by which a search can find a session, and which are known only from its events.
+type identifiers struct {
 	AskedDevice string   `json:",omitempty"`
 	ShownDevice string   `json:",omitempty"` // as the host chose it
 	RecentUsers []string `json:",omitempty"` // replaced, never changed
 	UserBlock   string   `json:",omitempty"`
 }
 
-func (c *clues) note(e decode.Event) {
+func (c *identifiers) note(e decode.Event) {
 	switch e := e.(type) {
 	case *decode.Environ:
 		if i := slices.IndexFunc(e.Vars, func(v decode.Setting) bool { return v.Name == decode.VarDevice }); i >= 0 {
@@ -61,18 +61,18 @@ func (c *clues) note(e decode.Event) {
 	}
 }
 
-func (c *clues) noteUser(user string) {
+func (c *identifiers) noteUser(user string) {
 	if user != "" && !slices.Contains(c.RecentUsers, user) {
 		c.RecentUsers = append(slices.Clone(last(c.RecentUsers, keptUsers-1)), user)
 	}
 }
 
-func (c clues) addTo(s *api.Session) {
+func (c identifiers) addTo(s *api.Session) {
 	s.AskedDevice, s.RecentUsers, s.UserBlock = c.AskedDevice, c.RecentUsers, c.UserBlock
 	s.Device = cmp.Or(c.ShownDevice, s.Device)
 }
 
-func (st *story) add(e keptEvent) {
+func (st *sessionHistory) add(e keptEvent) {
 	if len(st.Events) == firstEvents+latestEvents {
 		st.Events = slices.Delete(st.Events, firstEvents, firstEvents+1)
 		st.Omitted++
@@ -81,7 +81,7 @@ func (st *story) add(e keptEvent) {
 }
 
 // negotiation returns all the session's variables that are remembered, the oldest first.
-func (st *story) negotiation() []*decode.Environ {
+func (st *sessionHistory) negotiation() []*decode.Environ {
 	all := slices.Clone(st.Environs)
 	for _, e := range st.Events {
 		if e.own == nil {
@@ -94,21 +94,22 @@ func (st *story) negotiation() []*decode.Environ {
 	return all
 }
 
-func (st *story) clone() *story {
+func (st *sessionHistory) clone() *sessionHistory {
 	c := *st
 	c.Events = slices.Clone(st.Events)
 	return &c
 }
 
-// traits is for a story that has ended.
-func (st *story) traits() traits {
+// traits returns the traits of a session, which must have ended.
+func (st *sessionHistory) traits() traits {
 	s := st.Ended
 	names := append([]string{s.AskedDevice, s.Device, s.User, s.SignedOn, s.Cert, s.UserBlock}, s.RecentUsers...)
 	return traits{withoutPort(s.Client), strings.Join(names, "\n"), s.HostName + "\n" + s.End.Outcome + "\n" + s.End.Reason}
 }
 
-func foldStories(later **story, earlier *story) {
-	s, repeat := *(*later).Ended, earlier.Ended
+func foldSessions(later **sessionHistory, earlier *sessionHistory) {
+	s := *(*later).Ended // a copy, because readers may hold the original
+	repeat := earlier.Ended
 	s.Repeats += 1 + repeat.Repeats
 	s.RepeatIDs = last(slices.Concat(repeat.RepeatIDs, []string{repeat.ID}, s.RepeatIDs), keptIDs)
 	(*later).Ended = &s

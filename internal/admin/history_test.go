@@ -26,7 +26,7 @@ func TestRecordsCostNoLockAndNoAllocation(t *testing.T) {
 	}
 }
 
-func TestAStoryIsBounded(t *testing.T) {
+func TestASessionsHistoryIsBounded(t *testing.T) {
 	h, s := NewHistory(), &decode.Session{ID: "A"}
 	h.Observe(time.Now(), s, &decode.SessionStart{})
 	huge := slices.Repeat([]decode.Setting{{Name: "X", Value: strings.Repeat("x", 256)}}, 250)
@@ -35,7 +35,7 @@ func TestAStoryIsBounded(t *testing.T) {
 	}
 	h.Observe(time.Now(), s, &decode.SessionEnd{})
 
-	st, _ := h.story("A")
+	st, _ := h.session("A")
 	events := asLogged(st.Events)
 	if len(events) != 16 || st.Omitted != 84 {
 		t.Fatalf("%d events are kept and %d omitted", len(events), st.Omitted)
@@ -55,8 +55,8 @@ func TestEndedSessionsAreForgotten(t *testing.T) {
 		h.Observe(time.Now(), s, &decode.PrinterRecord{From: decode.Client, Flags: decode.PrinterIntervention})
 		h.Observe(time.Now(), s, &decode.SessionEnd{Outcome: decode.Closed})
 	}
-	if stories, printers := len(h.stories), len(h.printers.current()); stories != keptSessions || printers > 0 {
-		t.Errorf("%d stories and %d printers are left", stories, printers)
+	if sessions, printers := len(h.sessions), len(h.printers.current()); sessions != keptSessions || printers > 0 {
+		t.Errorf("%d sessions and %d printers are left", sessions, printers)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
+	"github.com/tn5250proxy/tn5250proxy/internal/journal/report"
 	"github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
@@ -55,21 +56,13 @@ func parseJobQuery(r *http.Request, zone *time.Location) (spool.Query, error) {
 		if err != nil {
 			return q, refuse(http.StatusBadRequest, "day must be a date such as 2026-12-24")
 		}
-		q.From, q.Until = startOf(day, zone), startOf(day.AddDate(0, 0, 1), zone)
+		q.From = report.StartOfDay(day, zone)
+		q.Until = report.StartOfDay(day.AddDate(0, 0, 1), zone)
 	}
 	return q, nil
 }
 
-// startOf returns the first moment of a date in a zone.
-func startOf(date time.Time, zone *time.Location) time.Time {
-	start := time.Date(date.Year(), date.Month(), date.Day(), 0, 0, 0, 0, zone)
-	if start.Day() != date.Day() { // summer time skipped midnight
-		_, start = start.ZoneBounds()
-	}
-	return start
-}
-
-// zoneName returns a name that means something on another machine, as "Local" does not.
+// zoneName returns a name for zone. It avoids "Local", which means nothing on another machine.
 func zoneName(zone *time.Location) string {
 	if zone == time.Local {
 		return time.Now().Format("MST")
@@ -88,7 +81,7 @@ func downloads(j *spool.Job) []api.Download {
 	return list
 }
 
-// contentType is empty for a file that is not to be served.
+// contentType returns the media type of a job's file, or the empty string if the file is not to be served.
 func contentType(name string) string {
 	switch path.Ext(name) {
 	case ".txt":
@@ -121,16 +114,18 @@ func (s *Server) download(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Content-Type", contentType(name))
 	w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": name}))
 	w.Header().Set("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'; sandbox")
-	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(downloadTime)) // else the shorter one stays
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(downloadTime)) // if this fails, the usual deadline applies
 	http.ServeContent(w, r, "", time.Time{}, file)
 	return nil
 }
 
-// openJobFile opens only a plain file, where the archive would publish one.
+// openJobFile opens a file of a print job. It opens only a regular file, and only at a path where the archive
+// would put one.
 func (s *Server) openJobFile(day, device, name string) (*os.File, error) {
-	_, err := time.Parse(time.DateOnly, day)
-	if err != nil || s.Archive == nil || contentType(name) == "" ||
-		!strings.HasPrefix(name, device+"-") || strings.ContainsAny(name, `/\`) || strings.Contains(device, ".") {
+	_, dayErr := time.Parse(time.DateOnly, day)
+	isJobFile := contentType(name) != "" && strings.HasPrefix(name, device+"-")
+	mayEscape := strings.ContainsAny(name, `/\`) || strings.Contains(device, ".")
+	if s.Archive == nil || dayErr != nil || !isJobFile || mayEscape {
 		return nil, fs.ErrNotExist
 	}
 	root, err := os.OpenRoot(s.SpoolDir)

@@ -13,8 +13,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/eventlog"
 )
 
-// A keptEvent is one of this process, or the line of one that an earlier process had. In JSON it
-// is that line.
+// A keptEvent is an event of this process, or the log line of an event from before an upgrade. Either way, its
+// JSON is the log line.
 type keptEvent struct {
 	at   time.Time
 	own  *eventlog.Kept
@@ -54,17 +54,17 @@ func merged(a, b []keptEvent) []keptEvent {
 	return all
 }
 
-// A warning is an event whose level is warn or error. It is a part of the hand-over's format.
+// A warning is an event whose level is warn or error. Its JSON is part of the hand-over's format.
 type warning struct {
 	Event   keptEvent
 	Caller  api.Caller `json:",omitzero"`
 	Traits  traits
-	Repeats int `json:",omitempty"` // the earlier ones that have been folded into it
+	Repeats int `json:",omitempty"` // how many earlier warnings with the same traits it stands for
 	// BusyFor is the id of the session, if the host said only that a device name was in use.
 	BusyFor string `json:",omitempty"`
 }
 
-func newWarning(e keptEvent, s *decode.Session, c clues) warning {
+func newWarning(e keptEvent, s *decode.Session, c identifiers) warning {
 	w := warning{Event: e}
 	if s != nil {
 		w.Caller = api.Caller{Client: s.Client, Device: cmp.Or(c.ShownDevice, s.Device), AskedDevice: c.AskedDevice, SignedOn: s.SignedOn}
@@ -94,7 +94,7 @@ func isBusy(e decode.Event) bool {
 
 func foldWarnings(later *warning, earlier warning) { later.Repeats += 1 + earlier.Repeats }
 
-// annotated returns the event's line, with what only the history knows of it.
+// annotated returns the event's log line, with the caller and the count of repeats added.
 func (w warning) annotated() json.RawMessage {
 	line := w.Event.asLogged()
 	more, _ := json.Marshal(struct { // strings and numbers always encode

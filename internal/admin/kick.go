@@ -28,7 +28,8 @@ func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	switch st, known := s.History.story(id); {
+	st, known := s.History.session(id)
+	switch {
 	case r.Form.Has("version"):
 		if err := s.kickUnchanged(id, r.FormValue("version"), message, actorOf(r)); err != nil {
 			return err
@@ -68,17 +69,17 @@ func (s *Server) endHostSessions(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, answer)
 }
 
-// kick logs first, so that the log has the cause before the effect.
+// kick ends a session. It logs the request first, so that the log has the cause before the effect.
 func (s *Server) kick(id, message string, by actor) (found bool) {
 	s.emit(&kick{id, message, by})
 	return s.Proxy.Dismiss(id, kickReason, message)
 }
 
-// kickUnchanged is kick for a session that must still have a version.
+// kickUnchanged is like kick, but ends the session only if it still has the given version.
 func (s *Server) kickUnchanged(id, version, message string, by actor) error {
 	err := s.Proxy.DismissIf(id, kickReason, message, func(now proxy.Status) error {
 		if versionOf(&now) != version {
-			return refuse(http.StatusConflict, "the session has changed since it was shown, and was not ended: %s", standingOf(&now))
+			return refuse(http.StatusConflict, "the session has changed since it was shown, and was not ended: %s", describeStatus(&now))
 		}
 		s.emit(&kick{id, message, by})
 		return nil
@@ -92,13 +93,14 @@ func (s *Server) kickUnchanged(id, version, message string, by actor) error {
 	return err
 }
 
-// versionOf sums up whom the end of a session would affect. It is the same after an upgrade.
+// versionOf returns a digest of the facts that decide whom it would affect to end a session: the client, the
+// user, and whether the session is held. An upgrade does not change the digest.
 func versionOf(status *proxy.Status) string {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %t", status.Client, status.SignedOn, status.HeldUntil.IsZero()))
 	return hex.EncodeToString(sum[:8])
 }
 
-func standingOf(status *proxy.Status) string {
+func describeStatus(status *proxy.Status) string {
 	switch {
 	case !status.HeldUntil.IsZero():
 		return "it is now held"
@@ -108,8 +110,8 @@ func standingOf(status *proxy.Status) string {
 	return status.SignedOn + " is now using it at " + withoutPort(status.Client)
 }
 
-// hostNamed returns the name as the policy spells it. A host that a reload has removed is
-// known for as long as it has sessions.
+// hostNamed returns a host's name as the policy spells it. A host that a reload has removed is known for as
+// long as it has sessions.
 func (s *Server) hostNamed(name string, live []proxy.Status) (string, error) {
 	if slices.ContainsFunc(live, func(status proxy.Status) bool { return status.HostName == name }) {
 		return name, nil

@@ -4,28 +4,9 @@ import (
 	"slices"
 	"testing"
 	"time"
-	_ "time/tzdata"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 )
-
-func TestStartOfADay(t *testing.T) {
-	for _, c := range []struct{ zone, day, want string }{
-		{"Europe/Berlin", "2026-03-29", "2026-03-28T23:00:00Z"},
-		{"Europe/Berlin", "2026-03-30", "2026-03-29T22:00:00Z"},
-		{"America/Santiago", "2025-09-07", "2025-09-07T04:00:00Z"}, // which has no midnight
-		{"Asia/Beirut", "2025-03-30", "2025-03-29T22:00:00Z"},      // nor has this
-	} {
-		zone, err := time.LoadLocation(c.zone)
-		if err != nil {
-			t.Fatal(err)
-		}
-		day, _ := time.Parse(time.DateOnly, c.day)
-		if got := startOf(day, zone).UTC().Format(time.RFC3339); got != c.want {
-			t.Errorf("%s in %s begins at %s, want %s", c.day, c.zone, got, c.want)
-		}
-	}
-}
 
 func TestPagesOfNamesOutlastTheirLastName(t *testing.T) {
 	at := func(hour int64) time.Time { return time.Unix(hour*3600, 0) }
@@ -45,7 +26,8 @@ func TestPagesOfNamesOutlastTheirLastName(t *testing.T) {
 				t.Fatal(err)
 			}
 			page := pageOfNames(query{words: c.words, limit: 1}, names, after)
-			got, next = append(got, page.Names[0].Name), page.Next
+			got = append(got, page.Names[0].Name)
+			next = page.Next
 			if len(got)%2 == 0 {
 				names = slices.DeleteFunc(names, func(n api.Name) bool { return n == page.Names[0] })
 			}

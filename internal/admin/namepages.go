@@ -11,10 +11,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 )
 
-// A namePlace is a name's position in a list. A page begins after the place of the last
-// page's last name, so no name is skipped or repeated because others come and go.
+// A namePlace is a name's position in a list. Each page begins after the place of the last name on the page
+// before. So no name is skipped or repeated when other names come and go.
 type namePlace struct {
-	// A search puts exact matches first, and then the newest. Without one, these two are zero.
+	// A search puts exact matches first, and then the newest names. Without a search, these two fields are
+	// zero.
 	Exact int   `json:",omitempty"`
 	Since int64 `json:",omitempty"` // Unix nanoseconds
 
@@ -31,7 +32,7 @@ func (p namePlace) String() string {
 	return base64.RawURLEncoding.EncodeToString(data)
 }
 
-// parseNamePlace returns nil for an empty text.
+// parseNamePlace reads what [namePlace.String] wrote. It returns nil for an empty text.
 func parseNamePlace(text string) (p *namePlace, _ error) {
 	if text == "" {
 		return nil, nil

@@ -57,8 +57,8 @@ func parseState(r *http.Request) (lease.State, error) {
 	return state, nil
 }
 
-// names describes leases. A session of this proxy knows its client's address better than
-// the store does, since a held one may have been resumed from another.
+// names converts leases for the API. For a session of this proxy, it takes the client's address from the
+// session and not from the store, because a held session may have been resumed from another address.
 func (s *Server) names(leases []lease.Lease) []api.Name {
 	addresses := map[string]string{}
 	for _, status := range s.Proxy.Sessions() {

@@ -20,11 +20,14 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// allowBulk gives a request that moves a whole store more time than the others have.
+// allowBulk extends the deadlines of a request that exports or imports a whole store.
 func allowBulk(w http.ResponseWriter, r *http.Request) (context.Context, context.CancelFunc) {
 	const toReply = 10 * time.Second
-	limit, connection := time.Now().Add(api.BulkTime), http.NewResponseController(w)
-	_, _ = connection.SetReadDeadline(limit), connection.SetWriteDeadline(limit) // or else the usual limits hold
+	limit := time.Now().Add(api.BulkTime)
+	connection := http.NewResponseController(w)
+	// If these fail, the usual deadlines apply.
+	_ = connection.SetReadDeadline(limit)
+	_ = connection.SetWriteDeadline(limit)
 	return context.WithDeadline(r.Context(), limit.Add(-toReply))
 }
 
@@ -66,7 +69,7 @@ func (s *Server) exportNames(w http.ResponseWriter, r *http.Request) error {
 func (s *Server) importNames(w http.ResponseWriter, r *http.Request) error {
 	ctx, cancel := allowBulk(w, r)
 	defer cancel()
-	query := r.URL.Query() // not the form, which curl would have the body taken for
+	query := r.URL.Query() // not FormValue: curl labels any body as a form, so that would consume the file
 	replace, err := strconv.ParseBool(cmp.Or(query.Get("replace"), "false"))
 	if err != nil {
 		return refuse(http.StatusBadRequest, "replace must be true or false")
@@ -102,7 +105,8 @@ func (s *Server) importNames(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, summary)
 }
 
-// hostReader returns what reads a file's host column, for all hosts or only for the chosen one.
+// hostReader returns the function for [namefile.Options.Host]. If chosen is not empty, that function skips the
+// rows of all other hosts.
 func hostReader(p *policy.Policy, chosen string) func(string) (string, error) {
 	return func(name string) (string, error) {
 		host, err := p.FindHost(name)

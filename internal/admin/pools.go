@@ -22,7 +22,8 @@ func (s *Server) listPools(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, api.Pools{Pools: orEmpty(pools)})
 }
 
-// measure takes over busy, which has the names that the host has said are in use.
+// measure counts the names of a pool in each state. busy has the names that the host has said are in use, and
+// measure modifies it.
 func measure(pool lease.SharedPool, leases []lease.Lease, busy []string) api.Pool {
 	out := api.Pool{Rule: pool.Rule, Host: pool.Host, Pattern: pool.String(), Size: pool.Len()}
 	out.Busy = orEmpty(slices.DeleteFunc(busy, func(name string) bool {

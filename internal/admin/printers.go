@@ -13,22 +13,21 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 )
 
-// attention holds the printers that cannot go on. Every reply of every printer
-// must look here, and few change anything, so a change copies the map and a look
-// takes no lock.
-type attention struct {
+// printerProblems holds the printers that cannot go on. It is read for every reply of every printer, and
+// rarely changes. So a change copies the map, and a read takes no lock.
+type printerProblems struct {
 	changing  sync.Mutex
 	bySession atomic.Pointer[map[string]api.Printer]
 }
 
-func (a *attention) current() map[string]api.Printer {
+func (a *printerProblems) current() map[string]api.Printer {
 	if m := a.bySession.Load(); m != nil {
 		return *m
 	}
 	return nil
 }
 
-func (a *attention) observe(at time.Time, s *decode.Session, e decode.Event) {
+func (a *printerProblems) observe(at time.Time, s *decode.Session, e decode.Event) {
 	switch e := e.(type) {
 	case *decode.PrinterRecord:
 		if e.NeedsAttention() {
@@ -41,7 +40,7 @@ func (a *attention) observe(at time.Time, s *decode.Session, e decode.Event) {
 	}
 }
 
-func (a *attention) raise(at time.Time, s *decode.Session, r *decode.PrinterRecord) {
+func (a *printerProblems) raise(at time.Time, s *decode.Session, r *decode.PrinterRecord) {
 	code, meaning := r.Diagnostic()
 	old, known := a.current()[s.ID]
 	if known && old.Code == code {
@@ -55,13 +54,13 @@ func (a *attention) raise(at time.Time, s *decode.Session, r *decode.PrinterReco
 	a.change(func(m map[string]api.Printer) { m[p.Session] = p })
 }
 
-func (a *attention) clear(session string) {
+func (a *printerProblems) clear(session string) {
 	if _, known := a.current()[session]; known {
 		a.change(func(m map[string]api.Printer) { delete(m, session) })
 	}
 }
 
-func (a *attention) change(edit func(map[string]api.Printer)) {
+func (a *printerProblems) change(edit func(map[string]api.Printer)) {
 	a.changing.Lock()
 	defer a.changing.Unlock()
 	next := map[string]api.Printer{}
@@ -70,14 +69,14 @@ func (a *attention) change(edit func(map[string]api.Printer)) {
 	a.bySession.Store(&next)
 }
 
-// Printers returns those that want attention, the longest waiting first.
+// Printers returns the printers that need attention, the longest waiting first.
 func (h *History) Printers() []api.Printer {
 	return slices.SortedFunc(maps.Values(h.printers.current()), func(a, b api.Printer) int {
 		return cmp.Or(a.Since.Compare(b.Since), cmp.Compare(a.Session, b.Session))
 	})
 }
 
-// Attention returns what a session's printer wants, or nil.
+// Attention returns the problem that a session's printer has reported, or nil.
 func (h *History) Attention(session string) *api.Printer {
 	if p, wants := h.printers.current()[session]; wants {
 		return &p
@@ -85,7 +84,7 @@ func (h *History) Attention(session string) *api.Printer {
 	return nil
 }
 
-// SetAttention takes the [History.Attention] that a session had before an upgrade.
+// SetAttention restores what [History.Attention] returned for a session before an upgrade.
 func (h *History) SetAttention(session string, p *api.Printer) {
 	if p == nil {
 		h.printers.clear(session)

@@ -29,7 +29,7 @@ func parseQuery(r *http.Request, limit int) (query, error) {
 // withoutPort cuts the port from an address, and leaves other text as it is. Ports
 // are not searched, or "14" would find clients at random.
 func withoutPort(text string) string {
-	if !strings.Contains(text, ":") { // spares most texts the making of an error
+	if !strings.Contains(text, ":") { // avoids the cost of a parse error for most texts
 		return text
 	}
 	if address, err := netip.ParseAddrPort(text); err == nil {
@@ -61,7 +61,8 @@ func match(word, text string) int {
 	return noMatch
 }
 
-// score is zero unless each word is in one of the texts. The more are there exactly, the higher it is.
+// score returns how well texts match q. It is zero unless every word is in one of the texts. The more words
+// match exactly, the higher it is.
 func (q query) score(texts []string) (score int) {
 	for _, word := range q.words {
 		best := noMatch
@@ -76,8 +77,8 @@ func (q query) score(texts []string) (score int) {
 	return score
 }
 
-// search returns the first items whose texts hold every word of q, and how many
-// do. Exact matches come first, and otherwise the order stays.
+// search returns up to q.limit items whose texts hold every word of q, and how many such items there are in
+// all. Exact matches come first, and otherwise the order stays.
 func search[T any](q query, all []T, texts func(T) []string) (found []T, matched int) {
 	if len(q.words) == 0 {
 		return orEmpty(all[:min(len(all), q.limit)]), len(all)

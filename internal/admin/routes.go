@@ -14,8 +14,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// routes nests three muxes, so that a path needs the token unless it is named here
-// as one that does not.
+// routes returns the server's handler. It nests three muxes, so that every path needs the token unless it is
+// listed here as one that does not.
 func (s *Server) routes() http.Handler {
 	const get, post, remove = http.MethodGet, http.MethodPost, http.MethodDelete
 	view, operate := needing(policy.RoleViewer), needing(policy.RoleOperator)
@@ -47,7 +47,8 @@ func (s *Server) routes() http.Handler {
 		return refuse(http.StatusNotFound, "there is no route %q", r.URL.Path)
 	}))
 
-	site, page := http.NewServeMux(), web.Handler()
+	page := web.Handler()
+	site := http.NewServeMux()
 	site.Handle("GET /{$}", page)
 	site.Handle("GET /static/", page)
 	site.Handle("/", s.tokenOnly(private))
@@ -78,7 +79,7 @@ func (f route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// methods are the routes of one path.
+// methods holds the routes of one path, by HTTP method.
 type methods map[string]route
 
 func (m methods) ServeHTTP(w http.ResponseWriter, r *http.Request) {

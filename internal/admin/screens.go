@@ -14,7 +14,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 
-// viewingGap is the pause after which looking at a screen is another viewing.
+// viewingGap is the pause after which another request for a screen counts as a new viewing, and is logged
+// again.
 const viewingGap = 15 * time.Second
 
 func (s *Server) showScreen(w http.ResponseWriter, r *http.Request) error {
@@ -27,7 +28,8 @@ func (s *Server) showScreen(w http.ResponseWriter, r *http.Request) error {
 	if err != nil || !isLive {
 		return refuse(http.StatusNotFound, "there is no live session %q", id)
 	}
-	if e := (watch{id, actorOf(r)}); s.viewings.begins(e, time.Now()) {
+	e := watch{id, actorOf(r)}
+	if s.viewings.begins(e, time.Now()) {
 		s.emit(&e)
 	}
 	out := api.Screen{View: screenview.Of(shown), Locked: state.Locked, MessageLight: state.MessageLight}
@@ -42,7 +44,7 @@ func (s *Server) showScreen(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, out)
 }
 
-// viewings holds when each that is under way was last refreshed.
+// viewings holds the time of the last request of each viewing that is under way.
 type viewings struct {
 	mu   sync.Mutex
 	last map[watch]time.Time

@@ -29,7 +29,7 @@ import (
 const (
 	// maxConnections keeps viewers from using up the descriptors that sessions need.
 	maxConnections = 512
-	// closeTime is how long requests under way may go on at the end.
+	// closeTime is how long requests that are under way may go on once the server is closed.
 	closeTime = 500 * time.Millisecond
 )
 
@@ -55,17 +55,17 @@ type Server struct {
 	Sources
 	listen   string // as the policy had it at the start
 	socket   net.Listener
-	listener net.Listener // that, with its limit and TLS
+	listener net.Listener // socket, wrapped in the connection limit and any TLS
 	http     *http.Server
 	state    atomic.Pointer[state]
 	draining atomic.Bool
 
-	strangers strangers
+	anonymous anonymousConns
 	denials   denials
 	viewings  viewings
 }
 
-// state is what reloads have left. It is replaced, never changed.
+// state is the part of a server that a reload changes. It is replaced, and never changed in place.
 type state struct {
 	policy      *policy.Policy
 	certificate *tls.Certificate // nil if the server began without TLS
@@ -75,8 +75,8 @@ type state struct {
 	mistakes    policy.Problems
 }
 
-// Listen takes over ln, or if that is nil binds p's admin address. Callers wait until
-// [Server.Serve]. The caller must close the server.
+// Listen returns a server that takes over ln. If ln is nil, it binds p's admin address. Clients that connect
+// wait until [Server.Serve] is called. The caller must close the server.
 func Listen(p *policy.Policy, ln net.Listener) (_ *Server, err error) {
 	if ln == nil {
 		if ln, err = new(net.ListenConfig).Listen(context.Background(), "tcp", p.Admin.Listen); err != nil {
@@ -90,8 +90,8 @@ func Listen(p *policy.Policy, ln net.Listener) (_ *Server, err error) {
 		WriteTimeout:      30 * time.Second,
 		IdleTimeout:       time.Minute,
 		MaxHeaderBytes:    32 << 10,
-		ConnContext:       s.strangers.admit,
-		ConnState:         s.strangers.follow,
+		ConnContext:       s.anonymous.admit,
+		ConnState:         s.anonymous.follow,
 		ErrorLog:          log.New(errorLog{s}, "", 0),
 	}
 	st := &state{policy: p, loaded: time.Now()}
@@ -106,7 +106,8 @@ func Listen(p *policy.Policy, ln net.Listener) (_ *Server, err error) {
 	return s, nil
 }
 
-// Again returns a server that goes on as s did before it was closed. p is the policy that s began with.
+// Again returns a new server that continues where s stopped, on the same address. s must have been closed. p
+// is the policy that s began with.
 func (s *Server) Again(p *policy.Policy) (*Server, error) {
 	ln, err := new(net.ListenConfig).Listen(context.Background(), "tcp", s.Addr().String())
 	if err != nil {
@@ -140,8 +141,8 @@ func (s *Server) Serve(from Sources) {
 	}()
 }
 
-// Reloaded takes up a new token, certificate and names, or notes the mistakes.
-// Calls must not overlap.
+// Reloaded applies the tokens, certificate and names of a reloaded policy. If the reload failed, it records
+// the mistakes. Calls must not overlap.
 func (s *Server) Reloaded(r policy.Reload) {
 	st := *s.state.Load()
 	if r.Policy == nil {
@@ -155,7 +156,7 @@ func (s *Server) Reloaded(r policy.Reload) {
 	s.state.Store(&st)
 }
 
-// Drain makes the health check fail. All else goes on.
+// Drain makes the health check fail. The other routes keep working.
 func (s *Server) Drain() { s.draining.Store(true) }
 
 // Close gives requests a moment to finish, and then ends them.
@@ -170,8 +171,8 @@ func (s *Server) Close() {
 
 func (s *Server) emit(e decode.Event) { s.Observer.Observe(time.Now(), nil, e) }
 
-// errorLog turns net/http's complaints into events, but for those that any
-// stranger can cause.
+// errorLog turns the errors that net/http logs into events. It leaves out failed TLS handshakes, which anyone
+// can cause.
 type errorLog struct{ server *Server }
 
 func (l errorLog) Write(p []byte) (int, error) {

@@ -59,15 +59,15 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, list)
 }
 
-// namesOf returns all that a session's caller may give to say who they are.
+// namesOf returns the texts by which a person who calls the help desk may identify a session.
 func namesOf(s api.Session) []string {
 	return slices.Concat([]string{s.ID, s.Client, s.Device, s.AskedDevice, s.User, s.SignedOn, s.Cert}, s.RecentUsers, s.RepeatIDs)
 }
 
 func (s *Server) showSession(w http.ResponseWriter, r *http.Request) error {
 	id := strings.ToUpper(r.PathValue("id"))
-	status, isLive := s.Proxy.Session(id) // before the story, so that a session that ends now is in one of them
-	st, _ := s.History.story(id)
+	status, isLive := s.Proxy.Session(id) // before the history, so that a session that ends just now is in one of the two
+	st, _ := s.History.session(id)
 	detail := api.SessionDetail{Events: asLogged(st.Events), EventsOmitted: st.Omitted}
 	switch {
 	case st.Ended != nil:
@@ -90,10 +90,11 @@ func sessionFrom(s *decode.Session) api.Session {
 	}
 }
 
-// isRefused reports whether a live session stays only for its client to read why.
+// isRefused reports whether a live session has been turned away, and stays open only so that its user can read
+// why.
 func isRefused(s api.Session) bool { return s.Refusal != nil }
 
-// liveSessions returns the newest first.
+// liveSessions returns the live sessions, the newest first.
 func (s *Server) liveSessions() (all []api.Session) {
 	for _, status := range slices.Backward(s.Proxy.Sessions()) {
 		all = append(all, s.liveSession(&status))
@@ -103,14 +104,16 @@ func (s *Server) liveSessions() (all []api.Session) {
 
 func (s *Server) liveSession(status *proxy.Status) api.Session {
 	out := sessionFrom(&status.Session)
-	s.History.clues(status.ID).addTo(&out)
+	s.History.identifiersOf(status.ID).addTo(&out)
 	out.Watchable, out.Version = status.Watchable, versionOf(status)
 	out.Started, out.LastActivity = status.Started, status.LastActive
 	out.ClientBytes, out.HostBytes = status.ClientBytes, status.HostBytes
 	if !status.HeldUntil.IsZero() {
 		out.Hold = &api.Hold{Since: status.HeldSince, Until: status.HeldUntil}
 	}
-	if o := status.Outcome; o != "" && o != decode.Closed && o != decode.Stopped || status.Message != "" {
+	o := status.Outcome
+	isTurnedAway := o != "" && o != decode.Closed && o != decode.Stopped
+	if isTurnedAway || status.Message != "" {
 		out.Refusal = &api.Refusal{Outcome: string(o), Reason: status.Reason}
 	}
 	return out
@@ -123,13 +126,15 @@ func endedSession(at time.Time, s *decode.Session, end *decode.SessionEnd) *api.
 	return &out
 }
 
-// compare sets what the client last asked for beside what the host last got. The
-// session's device outranks the events, since collisions may have moved it on.
+// compare lists, for each variable, what the client last asked for and what the host last got. If the proxy
+// set DEVNAME, the session's device replaces the value in the events, because collisions may have changed the
+// name since.
 func compare(environs []*decode.Environ, device string) (vars []api.Variable, notes []string) {
 	named := func(name string) *api.Variable {
 		i := slices.IndexFunc(vars, func(v api.Variable) bool { return v.Name == name })
 		if i < 0 {
-			i, vars = len(vars), append(vars, api.Variable{Name: name, Change: api.Added})
+			i = len(vars)
+			vars = append(vars, api.Variable{Name: name, Change: api.Added})
 		}
 		return &vars[i]
 	}

@@ -29,14 +29,14 @@ func (s *Server) tokenOnly(next http.Handler) route {
 			w.Header().Set("WWW-Authenticate", `Bearer realm="tn5250proxy", error="invalid_token"`)
 			return refuse(http.StatusUnauthorized, "the token is not the one in admin.token_file, nor that of one of admin.users")
 		}
-		s.strangers.trust(r)
+		s.anonymous.trust(r)
 		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), userKey{}, &users[i])))
 		return nil
 	}
 }
 
-// sameToken compares digests, so that its time tells not even the token's length.
-// There is no token once a reload has removed the admin section.
+// sameToken compares digests, so that the time that it takes does not reveal even the token's length. An empty
+// token, as after a reload has removed the admin section, matches nothing.
 func sameToken(given, want string) bool {
 	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(want))
 	return subtle.ConstantTimeCompare(a[:], b[:]) == 1 && want != ""
@@ -44,13 +44,13 @@ func sameToken(given, want string) bool {
 
 type userKey struct{}
 
-// userOf is for a request that has passed tokenOnly.
+// userOf returns the user of a request that has passed tokenOnly.
 func userOf(r *http.Request) *policy.AdminUser {
 	user, _ := r.Context().Value(userKey{}).(*policy.AdminUser)
 	return user
 }
 
-// needing returns what keeps a route from lesser roles.
+// needing returns a wrapper that refuses a route to users whose role is lower than role.
 func needing(role policy.Role) func(route) route {
 	return func(next route) route {
 		return func(w http.ResponseWriter, r *http.Request) error {

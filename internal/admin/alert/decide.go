@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
@@ -14,7 +15,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
 
-// A Kind says what an alert is about. That of a refusal is its [rewrite.Cause], if it has one.
+// A Kind says what an alert is about. The kind of a refusal is its [rewrite.Cause], if it has one.
 type Kind string
 
 // The kinds of alert.
@@ -37,20 +38,20 @@ const (
 	Printer       Kind = "printer"
 )
 
-// A State is a proxy at one moment.
+// A State is what [Decide] needs to know about a proxy at one moment.
 type State struct {
 	Now    time.Time
 	Record Record
 
 	Policy   *policy.Policy
-	Loaded   time.Time // when that was read
+	Loaded   time.Time // when Policy was read
 	Failed   time.Time // when a later reading failed; zero if none has
 	Draining bool
 
 	Listeners          []proxy.ListenerStatus
 	Stopped            []proxy.SignOnStopped
 	Blocks, UserBlocks int
-	Printers           []api.Printer // that want attention
+	Printers           []api.Printer // only those that need attention
 	Store              error         // why names cannot be kept as the policy asks
 	Spool              error         // why the archive cannot be read
 	OnJob              error         // why on_job cannot run at all
@@ -69,7 +70,7 @@ var (
 
 func toSession(id string) api.Link { return api.Link{View: "sessions", Session: id} }
 
-// Decide returns the alerts of a state. Those that keep people from working come first.
+// Decide returns the alerts for a state. The alerts about people who cannot work come first.
 func Decide(s State) []api.Alert {
 	return slices.Concat(
 		s.listening(), s.faults(Unreachable), s.refusals(), s.signOns(), s.faults(PasswordLevel), s.faults(Standby),
@@ -86,11 +87,13 @@ func since(t time.Time, a api.Alert) api.Alert {
 	return a
 }
 
+// sentence gives text a capital letter and a full stop.
 func sentence(text string) string {
 	if text == "" {
 		return ""
 	}
-	return strings.ToUpper(text[:1]) + strings.TrimSuffix(text[1:], ".") + "."
+	_, size := utf8.DecodeRuneInString(text)
+	return strings.ToUpper(text[:size]) + strings.TrimSuffix(text[size:], ".") + "."
 }
 
 func (s State) listening() (all []api.Alert) {
@@ -127,7 +130,7 @@ func (s State) signOns() (all []api.Alert) {
 	return all
 }
 
-// upkeep returns the alerts about the policy, and about what the proxy must write.
+// upkeep returns the alerts about the policy, the name store, the log and the spool archive.
 func (s State) upkeep() (all []api.Alert) {
 	if s.Store != nil {
 		subject := "Device names cannot be written down."

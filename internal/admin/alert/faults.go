@@ -28,7 +28,7 @@ func (f Fault) mattersUnder(p *policy.Policy) bool {
 	host := p.Hosts[f.Of]
 	switch f.Kind {
 	case Unreachable, Standby:
-		// Such a listener goes to an address that the policy does not spell out.
+		// A raw or intercepting listener may connect to an address that the policy does not list.
 		hasOwnAddress := func(l *policy.Listener) bool { return l.Name == f.Listener && (l.Raw || l.Intercept != "") }
 		return host != nil && host.Closed == "" && (host.Address == f.Address || slices.ContainsFunc(p.Listeners, hasOwnAddress))
 	case PasswordLevel:

@@ -1,8 +1,8 @@
-// Package alert decides what wants an administrator's attention: people who are being turned
-// away, and things that are broken.
+// Package alert decides what needs an administrator's attention: people who are being turned away, and things
+// that are broken.
 //
-// A [Recorder] keeps what only events tell. [Decide] puts that beside the proxy's present state,
-// and has no socket, lock or clock.
+// A [Recorder] keeps the facts that can be learned only from events. [Decide] combines them with the proxy's
+// present state. It uses no socket, lock or clock.
 package alert
 
 import (
@@ -18,16 +18,16 @@ import (
 )
 
 const (
-	// recentTime is how long a refusal or a failure to connect says anything about the present.
+	// recentTime is how long an alert lasts after a refusal or a failure to connect.
 	recentTime = 15 * time.Minute
-	// lossTime is how long a lost file is pointed out, if nothing shows that the cause is mended.
+	// lossTime is how long an alert about a lost file lasts, unless an event shows that the cause is mended.
 	lossTime = 24 * time.Hour
 
-	maxWaiting = 16   // clients of one [Refusals]
-	maxKept    = 4096 // of each map in a [Record]
+	maxWaiting = 16   // the most clients in one [Refusals]
+	maxKept    = 4096 // the most entries in each map of a [Record]
 )
 
-// A Record is what events have told. As JSON it is a part of the hand-over's format.
+// A Record is what a [Recorder] has learned from events. Its JSON is part of the hand-over's format.
 type Record struct {
 	Refusals map[string]Refusals `json:",omitempty"`
 	Faults   map[string]Fault    `json:",omitempty"`
@@ -35,22 +35,23 @@ type Record struct {
 	Busy map[string]BusyName `json:",omitempty"`
 }
 
-// Refusals are those that have one cause under one rule.
+// Refusals sums up the refusals that have the same cause, host and rule.
 type Refusals struct {
 	Cause       rewrite.Cause
 	Host, Rule  string
 	Count       int
 	Since, Last time.Time
-	// Waiting has the latest refusal of each client that has not got in since, the newest first.
-	// It is replaced, never changed.
+	// Waiting has the latest refusal of each client that has not got in since, the newest first. Copies of the
+	// record share the slice, so it is replaced and never changed in place.
 	Waiting []Client
 }
 
-// A Client is one that was refused, with all that is needed to ask whether it would be again.
+// A Client is a client that was refused. It has all that is needed to ask whether the client would be refused
+// again.
 type Client struct {
 	Address                          netip.Addr
 	Listener, Cert                   string
-	Terminal, User, Device, Password string // the last is only its kind
+	Terminal, User, Device, Password string // Password is only the kind of password
 
 	Session, Reason string
 	At              time.Time
@@ -59,14 +60,14 @@ type Client struct {
 // A Fault is something that has failed, and has not been seen to work since.
 type Fault struct {
 	Kind               Kind
-	Of                 string // the host's name or the printer's, if either
+	Of                 string // the name of the host or printer that failed, if any
 	Address, Listener  string // for a host
 	Session, Cause     string
 	Count              int
 	Since, Last, Until time.Time
 }
 
-// A BusyName is one that its host had in use.
+// A BusyName is a device name that its host has said is in use.
 type BusyName struct {
 	Host, Name string
 	At         time.Time
@@ -87,7 +88,7 @@ func (r Record) age(now time.Time) {
 	maps.DeleteFunc(r.Busy, func(_ string, b BusyName) bool { return now.Sub(b.At) >= recentTime })
 }
 
-// put sets a value, unless that would take m over its bound.
+// put sets a value, unless m would then have more than maxKept entries.
 func put[V any](m map[string]V, key string, value V) {
 	if _, known := m[key]; known || len(m) < maxKept {
 		m[key] = value
@@ -101,11 +102,14 @@ func (r Record) refuse(cause rewrite.Cause, host, rule string, c Client) {
 		g = Refusals{Cause: cause, Host: host, Rule: rule, Since: c.At}
 	}
 	others := slices.DeleteFunc(slices.Clone(g.Waiting), func(other Client) bool { return other.Address == c.Address })
-	g.Count, g.Last, g.Waiting = g.Count+1, c.At, append([]Client{c}, others[:min(len(others), maxWaiting-1)]...)
+	g.Count++
+	g.Last = c.At
+	g.Waiting = append([]Client{c}, others[:min(len(others), maxWaiting-1)]...)
 	put(r.Refusals, key, g)
 }
 
-// admit notes that a client has got as far as its host under a rule, or else before any rule is known.
+// admit notes that a client has got in under a rule, and so is no longer waiting. An empty rule means that the
+// client has reached its host, and that no rule is known yet.
 func (r Record) admit(rule, session string, addr netip.Addr) {
 	isBack := func(c Client) bool { return c.Address == addr && c.Session != session }
 	for key, g := range r.Refusals {
@@ -116,13 +120,16 @@ func (r Record) admit(rule, session string, addr netip.Addr) {
 	}
 }
 
-// fail notes a fault that stands for a while, unless it is mended sooner.
+// fail records a fault. The fault lasts for the time stands, unless it is mended sooner.
 func (r Record) fail(key string, at time.Time, stands time.Duration, f Fault) {
 	old := r.Faults[key]
 	if old.Kind != f.Kind || !at.Before(old.Until) {
 		old = Fault{}
 	}
-	f.Count, f.Since, f.Last, f.Until = old.Count+1, cmp.Or(old.Since, at), at, at.Add(stands)
+	f.Count = old.Count + 1
+	f.Since = cmp.Or(old.Since, at)
+	f.Last = at
+	f.Until = at.Add(stands)
 	put(r.Faults, key, f)
 }
 
@@ -143,7 +150,8 @@ func (r Record) BusyOn(host string) (names []string) {
 	return names
 }
 
-// Unreachable returns what the last client of a host was told, if the host did not answer it.
+// Unreachable returns what the last client of a host was told, if the host did not answer that client.
+// Otherwise it returns the empty string.
 func (r Record) Unreachable(host *policy.Host) string {
 	if f := r.Faults[hostKey(host.Address)]; f.Kind == Unreachable {
 		return f.Cause
@@ -151,5 +159,5 @@ func (r Record) Unreachable(host *policy.Host) string {
 	return ""
 }
 
-// hostKey is that of the fault of a host, by its first address.
+// hostKey returns the key in Faults for the host whose first address is given.
 func hostKey(address string) string { return "host " + address }

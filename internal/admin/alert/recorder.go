@@ -14,18 +14,18 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// A Recorder is a [decode.Observer] that keeps a [Record]. The events of a running session cost
-// it no lock.
+// A Recorder is a [decode.Observer] that keeps a [Record]. It takes no lock for the events that come with
+// every record of a session.
 type Recorder struct {
 	mu     sync.Mutex
 	record Record
 	aged   time.Time
 }
 
-// NewRecorder returns one that has seen nothing.
+// NewRecorder returns a recorder with an empty record.
 func NewRecorder() *Recorder { return &Recorder{record: newRecord()} }
 
-// Record returns a copy of what still counts.
+// Record returns a copy of the record, without what is too old at the time now.
 func (r *Recorder) Record(now time.Time) Record {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -33,7 +33,8 @@ func (r *Recorder) Record(now time.Time) Record {
 	return r.record.clone()
 }
 
-// Adopt takes the record of the process before an upgrade. What has been seen here is newer, and stays.
+// Adopt merges in the record of the process before an upgrade. Where both records have an entry, this
+// process's is newer and is kept.
 func (r *Recorder) Adopt(old Record) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -61,7 +62,7 @@ func (r *Recorder) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if at.Sub(r.aged) > time.Minute { // for when nobody is asking
+	if at.Sub(r.aged) > time.Minute { // the record must shrink even if nobody asks for it
 		r.record.age(at)
 		r.aged = at
 	}
@@ -76,7 +77,7 @@ func addressOf(s *decode.Session) netip.Addr {
 	return client.Addr().Unmap().WithZone("")
 }
 
-// noteSession takes what a session tells of its host and its client.
+// noteSession records what a session's event says about its host and its client.
 func (r Record) noteSession(at time.Time, s *decode.Session, e decode.Event) {
 	switch e := e.(type) {
 	case *proxy.SessionRefusal:
@@ -106,7 +107,8 @@ func (r Record) noteSession(at time.Time, s *decode.Session, e decode.Event) {
 	}
 }
 
-// noteRefusal passes over a denial, which is the policy's own wish, and a block, which has an alert of its own.
+// noteRefusal records a refusal. It ignores a denial, because the policy asks for that, and a block, because
+// blocks have an alert of their own.
 func (r Record) noteRefusal(at time.Time, s *decode.Session, e *proxy.SessionRefusal) {
 	if e.Outcome == decode.Unreachable {
 		r.fail(hostKey(s.Host), at, recentTime, Fault{Kind: Unreachable, Of: s.HostName, Address: s.Host, Listener: s.Listener, Session: s.ID, Cause: e.Reason})
@@ -132,7 +134,7 @@ func (r Record) noteRefusal(at time.Time, s *decode.Session, e *proxy.SessionRef
 	})
 }
 
-// noteWork takes what tells of the work that the proxy does beside its sessions.
+// noteWork records the events of the proxy's background work: password levels, the spool archive and captures.
 func (r Record) noteWork(at time.Time, e decode.Event) {
 	switch e := e.(type) {
 	case *proxy.PasswordLevel:

@@ -13,8 +13,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// refusals returns an alert for each cause that has lately turned a client away, has not let it
-// in since, and would turn it away again.
+// refusals returns an alert for each cause that has recently turned away a client, if that client has not got
+// in since and would be turned away again.
 func (s State) refusals() (all []api.Alert) {
 	for _, key := range slices.Sorted(maps.Keys(s.Record.Refusals)) {
 		g := s.Record.Refusals[key]
@@ -34,18 +34,20 @@ func (s State) refusal(g Refusals, c Client) (_ api.Alert, stands bool) {
 		return api.Alert{}, false
 	}
 	told := func(reason string) string { return fmt.Sprintf("%s was told: %s", c.Address, reason) }
-	if g.Cause == "" { // no forecast knows what the host will do, but a new policy may have mended it
+	// A refusal with no cause depends on the host, so it cannot be foreseen. Its alert stands until the policy
+	// is reloaded, since a new policy may have mended it.
+	if g.Cause == "" {
 		subject := fmt.Sprintf("Clients are refused on host %s.", g.Host)
 		return newAlert(Refused, toSession(c.Session), subject, told(c.Reason)), !s.Loaded.After(c.At)
 	}
 	client, err := c.question().Client(s.Policy)
-	if err != nil { // its listener has gone
+	if err != nil { // the client's listener is no longer in the policy
 		return api.Alert{}, false
 	}
 	client.Host = cmp.Or(s.Policy.Hosts[g.Host], client.Host)
 	o := s.Foresee(client)
-	isImagined := s.Policy.Trial && o.Rule != nil
-	if o.Refusal == nil || o.Refusal.Cause != g.Cause || isImagined {
+	onlyOnTrial := s.Policy.Trial && o.Rule != nil
+	if o.Refusal == nil || o.Refusal.Cause != g.Cause || onlyOnTrial {
 		return api.Alert{}, false
 	}
 	a := newAlert(Kind(g.Cause), g.link(c), "Clients are refused: "+g.inWords()+".", told(c.Reason))
@@ -55,7 +57,8 @@ func (s State) refusal(g Refusals, c Client) (_ api.Alert, stands bool) {
 	return a, true
 }
 
-// pointAtNames has an alert name what the host has in use, or else lead to the holder of a fixed name.
+// pointAtNames adds to an alert the names that the host has in use. If there are none and the rule has only
+// one name, it makes the alert's link search for that name.
 func pointAtNames(a *api.Alert, o forecast.Outcome, facts policy.Facts) {
 	if len(o.Busy) > 0 {
 		a.Text += fmt.Sprintf(" The host has %s in use, though no session of the proxy does.", strings.Join(o.Busy, ", "))

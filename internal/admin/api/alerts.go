@@ -6,7 +6,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/explain"
 )
 
-// Alerts lists what wants attention now, the gravest kinds first.
+// Alerts lists what needs attention now, the most serious kinds first.
 type Alerts struct {
 	Alerts []Alert `json:"alerts"`
 }
@@ -18,15 +18,15 @@ type Alert struct {
 	Text    string    `json:"text"`    // the cause, or what follows from it
 	Count   int       `json:"count,omitempty"`
 	Since   time.Time `json:"since,omitzero"`
-	Last    time.Time `json:"last,omitzero"` // when it last happened, if it comes of events
+	Last    time.Time `json:"last,omitzero"` // when it last happened, for an alert that is made from events
 	Link
 }
 
 // A Link is where the console shows more.
 type Link struct {
 	View    string `json:"view"`              // sessions, names, printing or policy
-	Session string `json:"session,omitempty"` // to open there
-	Search  string `json:"search,omitempty"`  // to look for there
+	Session string `json:"session,omitempty"` // the session to open in that view
+	Search  string `json:"search,omitempty"`  // the text to search for in that view
 }
 
 // An Explanation says what a client would get if it connected now.

@@ -12,7 +12,7 @@ import (
 // Error is the body of every answer with a status of 400 or more.
 type Error struct {
 	Error string `json:"error"`
-	// Mistakes are those of a file that was sent, each as FILE:LINE:COLUMN: MESSAGE.
+	// Mistakes lists the mistakes in a file that was sent, each as FILE:LINE:COLUMN: MESSAGE.
 	Mistakes []string `json:"mistakes,omitempty"`
 }
 
@@ -24,7 +24,7 @@ type Health struct {
 // Sessions is a list of sessions, the newest first.
 type Sessions struct {
 	Total    int       `json:"total"`
-	Matched  int       `json:"matched"` // by the search, before the limit
+	Matched  int       `json:"matched"` // how many the search found, before the limit was applied
 	Sessions []Session `json:"sessions"`
 }
 
@@ -41,8 +41,8 @@ type Session struct {
 	Kind         string    `json:"kind"`
 	Device       string    `json:"device"`
 	AskedDevice  string    `json:"asked_device"` // the first name that the client asked for
-	User         string    `json:"user"`         // only a claim
-	SignedOn     string    `json:"signed_on"`    // under a rule that audits
+	User         string    `json:"user"`         // as the client sent it, and not verified
+	SignedOn     string    `json:"signed_on"`    // the user who has signed on, under a rule that audits
 	Watchable    bool      `json:"watchable,omitempty"`
 	Started      time.Time `json:"started"`
 	LastActivity time.Time `json:"last_activity,omitzero"` // only while it is live
@@ -54,11 +54,12 @@ type Session struct {
 
 	// Version changes when a live session is held, resumes, or has another user.
 	Version string `json:"version,omitempty"`
-	// RecentUsers have signed off, or have failed to sign on, since the last sign-on.
+	// RecentUsers lists the users who have signed off, or have failed to sign on, since the last sign-on.
 	RecentUsers []string `json:"recent_users,omitempty"`
-	// UserBlock is the id of the user's block that the session last met.
+	// UserBlock is the id of the user block that last stopped a sign-on in this session.
 	UserBlock string `json:"user_block,omitempty"`
-	// Repeats counts the earlier sessions that have been folded into this ended one. RepeatIDs are the latest of them.
+	// Repeats counts the earlier sessions that ended in the same way and are listed only through this one.
+	// RepeatIDs has the ids of the latest of them.
 	Repeats   int      `json:"repeats,omitempty"`
 	RepeatIDs []string `json:"repeat_ids,omitempty"`
 }
@@ -128,7 +129,8 @@ type Screen struct {
 	Session Session `json:"session"`
 	// Ending is why the session is about to end, if it is.
 	Ending *Refusal `json:"ending,omitempty"`
-	// BlockedUntil is zero unless the client's address is blocked, or the user who last tried to sign on.
+	// BlockedUntil is when the block ends, if the client's address or the user who last tried to sign on is
+	// blocked. Otherwise it is zero.
 	BlockedUntil time.Time `json:"blocked_until,omitzero"`
 }
 
@@ -172,7 +174,7 @@ type Names struct {
 	Total   int    `json:"total"`
 	Matched int    `json:"matched"`
 	Names   []Name `json:"names"`
-	// Next is the parameter after for the next page. It is empty on the last.
+	// Next is the value to give the parameter "after" to get the next page. It is empty on the last page.
 	Next string `json:"next,omitempty"`
 }
 
@@ -184,10 +186,10 @@ type Name struct {
 	Session string    `json:"session"`
 	Owner   string    `json:"owner"`
 	Since   time.Time `json:"since"`
-	// OnLoan says that the session is not the owner's, and does not make its client the owner.
+	// OnLoan says that the session's client is not the name's owner, and does not become the owner.
 	OnLoan   bool   `json:"on_loan"`
-	Borrower string `json:"borrower"` // that client, if its rule is sticky
-	// Address is that of the client that is using the name, if one is.
+	Borrower string `json:"borrower"` // the client that has the name on loan, if its rule is sticky
+	// Address is the address of the client that is using the name, if any.
 	Address   string `json:"address"`
 	Elsewhere bool   `json:"elsewhere"` // its session is on another proxy
 }
@@ -210,7 +212,7 @@ type Import struct {
 	Undated  []int       `json:"undated"` // the lines whose last_used could not be read
 }
 
-// An ImportRow is a row of that file whose name was another's, or in use.
+// An ImportRow is a row of an imported file whose name was replaced or skipped.
 type ImportRow struct {
 	Line   int    `json:"line"`
 	Host   string `json:"host"`
@@ -249,12 +251,12 @@ type Download struct {
 	URL    string `json:"url"`
 }
 
-// Printers lists the printers that want attention, the longest waiting first.
+// Printers lists the printers that need attention, the longest waiting first.
 type Printers struct {
 	Printers []Printer `json:"printers"`
 }
 
-// A Printer is one that has said that it cannot go on.
+// A Printer is a printer that has reported that it cannot go on.
 type Printer struct {
 	Session string    `json:"session"`
 	Device  string    `json:"device"`
@@ -267,11 +269,12 @@ type Printer struct {
 // SignOns lists the stored passwords that are stopped.
 type SignOns struct {
 	Stopped []SignOn `json:"stopped"`
-	// Incomplete is why the lease store, and so the other proxies, could not be asked.
+	// Incomplete, unless it is empty, says why the lease store could not be read. The list may then lack what
+	// other proxies have stopped.
 	Incomplete string `json:"incomplete,omitempty"`
 }
 
-// A SignOn is a user whose stored password a host does not get.
+// A SignOn is a user whose stored password the proxy has stopped sending to a host.
 type SignOn struct {
 	Host   string    `json:"host"`
 	User   string    `json:"user"`
@@ -295,7 +298,7 @@ type Policy struct {
 	Trial     bool       `json:"trial"` // the rules are not in force
 }
 
-// A Listener is one of the policy's.
+// A Listener is the state of one of the policy's listeners.
 type Listener struct {
 	Name   string `json:"name"`
 	Listen string `json:"listen"`
@@ -303,5 +306,5 @@ type Listener struct {
 	// Address is as bound, with the real port. It is empty if the listener is not bound.
 	Address string `json:"address"`
 	Error   string `json:"error,omitempty"`  // why it takes no clients
-	Closed  string `json:"closed,omitempty"` // what its host's clients are told, if that is closed
+	Closed  string `json:"closed,omitempty"` // what clients are told, if the listener's host is closed
 }

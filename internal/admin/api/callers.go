@@ -1,6 +1,6 @@
 package api
 
-// A Caller is the client whose session an event of trouble belongs to.
+// A Caller identifies the client of the session that a warning or an error is about.
 type Caller struct {
 	Client      string `json:"client"`
 	Device      string `json:"device"`

@@ -6,15 +6,15 @@ import "github.com/tn5250proxy/tn5250proxy/internal/print/spool"
 type Jobs struct {
 	Enabled bool  `json:"enabled"` // whether there is an archive
 	Jobs    []Job `json:"jobs"`
-	// Next is the parameter before for the next page. It is empty on the last.
+	// Next is the value to give the parameter "before" to get the next page. It is empty on the last page.
 	Next string `json:"next,omitempty"`
-	// Timezone names the zone that the parameter day is in.
+	// Timezone names the zone in which the parameter "day" is read.
 	Timezone string `json:"timezone"`
 	// Problems name the parts of the archive that could not be read, whose jobs are missing.
 	Problems []string `json:"problems"`
 }
 
-// A Job is a print job's sidecar, and where to get its files.
+// A Job is what the archive knows about a print job, and where to get the job's files.
 type Job struct {
 	ID string `json:"id"`
 	spool.Job

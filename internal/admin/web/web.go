@@ -33,11 +33,11 @@ func serve(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", contentType(name))
 	w.Header().Set("Cache-Control", "no-cache") // an upgrade must not leave old modules beside new
-	_, _ = w.Write(body)                        // the viewer has gone
+	_, _ = w.Write(body)                        // the viewer may have left
 }
 
-// contentType does not ask package mime, which on Windows believes the registry.
-// That often calls a script text/plain, and browsers refuse such a module.
+// contentType returns the media type of a file. It does not use package mime, which on Windows reads the
+// registry. The registry often calls a script text/plain, and browsers refuse to load such a module.
 func contentType(name string) string {
 	switch path.Ext(name) {
 	case ".js":

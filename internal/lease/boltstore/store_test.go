@@ -84,8 +84,11 @@ func TestUnfitFileIsLeftAlone(t *testing.T) {
 		return contentOf(t, path)
 	}
 	for want, data := range map[string][]byte{
-		"is not a lease file":  []byte("hosts: {}\n"),
-		"not a lease file of":  edited(nil, func(tx *bbolt.Tx) error { _, err := tx.CreateBucket([]byte("other")); return err }),
+		"is not a lease file": []byte("hosts: {}\n"),
+		"not a lease file of": edited(nil, func(tx *bbolt.Tx) error {
+			_, err := tx.CreateBucket([]byte("other"))
+			return err
+		}),
 		"format 2; this one":   edited(sound, func(tx *bbolt.Tx) error { return tx.Bucket([]byte(metaBucket)).Put([]byte(versionKey), []byte("2")) }),
 		"names are missing":    edited(sound, func(tx *bbolt.Tx) error { return tx.Bucket([]byte(namesBucket)).Delete([]byte("prod\x00A2")) }),
 		"fails its checksum":   bytes.ReplaceAll(sound, []byte("10.0.0.2"), []byte("10.0.0.9")),

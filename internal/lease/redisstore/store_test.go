@@ -79,7 +79,10 @@ func awaitEvent[E decode.Event](s *sharer) (found E) {
 	testkit.Eventually(s.TB, fmt.Sprintf("a %T", found), func() bool {
 		s.log.mu.Lock()
 		defer s.log.mu.Unlock()
-		return slices.ContainsFunc(s.log.others, func(e decode.Event) (ok bool) { found, ok = e.(E); return ok })
+		return slices.ContainsFunc(s.log.others, func(e decode.Event) (ok bool) {
+			found, ok = e.(E)
+			return ok
+		})
 	})
 	return found
 }

@@ -4,8 +4,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 )
 
-// ticketGap is added to the ticket count that the next process starts from. If that process dies and this one
-// opens the store again, its tickets must still be higher than any that the dead process used.
+// ticketGap is added to the ticket count in a [lease.Estate]. The store that is reopened from it keeps this
+// proxy's id, so its tickets must be higher than any that the server has seen under that id.
 const ticketGap = 1 << 24
 
 // Estate implements [lease.Store]. It holds only what this proxy knows; the server keeps the rest.
