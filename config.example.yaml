@@ -1,137 +1,154 @@
-# A policy for tn5250proxy. Every key is described in docs/policy.md.
+# An example policy for tn5250proxy. docs/policy.md describes every key.
+#
+# Copy this file, and change the addresses to your own. A line that starts with
+# "#" shows an optional key; remove the "#" to use it. These commands check the
+# file, show what one client would get, and start the proxy:
 #
 #   tn5250proxy check   --config config.example.yaml
 #   tn5250proxy explain --config config.example.yaml --client 10.20.0.9
 #   tn5250proxy run     --config config.example.yaml
 #
-# Saving the file applies it to new sessions. Put quotes around any value that
-# starts with * # @ or {, because YAML gives those a meaning of its own.
+# When you save the file, the running proxy applies it to new sessions.
+#
+# Put quotes around any value that starts with * # @ or {, because YAML gives
+# those characters a meaning of its own.
 
-# trial: true                    # only log what the rules would do
-# timezone: America/Chicago      # for hours and reports; the system's unless given
+# With trial, the proxy only logs what the rules would do, and changes nothing.
+# trial: true
 
+# The time zone for "hours" and for reports. The default is the system's zone.
+# timezone: America/Chicago
+
+# The IBM i systems that the proxy connects to.
 hosts:
   prod:
-    address: 127.0.0.1:23        # your IBM i; the port is 23 unless given
-    # address: [ibmi-a, ibmi-b]  # or several, tried in order
-    # tls: {ca: local-ca.pem}    # TLS to the host, on port 992 unless given
-    # tls: {pin: "AB:12:..."}    # or trust one certificate, as probe prints it
-    password_level: 2            # must equal DSPSYSVAL QPWDLVL on that host
-    # closed: Back at 14:00.     # turns new clients away with this text
-    ccsid: 37                    # for text whose code page the session does not name
+    address: 127.0.0.1:23        # Your IBM i. The default port is 23.
+    # address: [ibmi-a, ibmi-b]  # Or list several addresses, to be tried in order.
+    # tls: {ca: local-ca.pem}    # Use TLS to the host. The default port is then 992.
+    # tls: {pin: "AB:12:..."}    # Or trust one certificate, by the fingerprint that "probe" prints.
+    password_level: 2            # This must equal what DSPSYSVAL QPWDLVL shows on the host.
+    # closed: Back at 14:00.     # Turn new clients away with this message.
+    ccsid: 37                    # The code page to use if the client names none.
 
+# The addresses and ports that clients connect to.
 listeners:
-  - listen: 127.0.0.1:2323       # ":2323" accepts clients on every interface
-    host: prod                   # optional while there is only one host
-    keepalive: 2m                # frees the name of a client that has lost power
-    # tls: {cert: proxy.pem, key: proxy.key}   # TLS from the clients
-    # proxy_protocol: [10.0.0.5] # load balancers that state the client's address
-    # health_checks: [10.0.0.5]  # whose own connections are only checks
-    # idle_timeout: 12h          # none unless given
+  - listen: 127.0.0.1:2323       # Only this machine can connect. Write ":2323" to accept other machines.
+    host: prod                   # You can leave this out if there is only one host.
+    keepalive: 2m                # If a client loses power, free its name after about this long.
+    # tls: {cert: proxy.pem, key: proxy.key}   # Clients must use TLS.
+    # proxy_protocol: [10.0.0.5] # These load balancers send each client's address in a PROXY header.
+    # health_checks: [10.0.0.5]  # Connections from these addresses are health checks, not clients.
+    # idle_timeout: 12h          # End a session that is idle for this long. The default is never.
 
-  # The other ports that IBM i Access Client Solutions needs, passed untouched.
+  # IBM i Access Client Solutions also needs these ports. The proxy relays them unchanged.
   # - listen: [":446", ":448-449", ":8470-8476", ":9470-9476", ":9480"]
   #   mode: raw
 
-limits:                          # these are the defaults
+# The values in this section are the defaults.
+limits:
   sessions: 20000
   sessions_per_address: 12000
-  handshake: 30s                 # for each step of starting a session
-  drain: 30s                     # for sessions to end when the proxy stops
+  handshake: 30s                 # The time allowed for each step of starting a session.
+  drain: 30s                     # How long open sessions may go on when you stop the proxy.
 
-# The first rule that matches decides. A session that matches none is relayed
-# unchanged.
+# The proxy tries the rules from top to bottom, and the first rule that matches
+# decides. If no rule matches, the proxy relays the session unchanged.
 rules:
   # Printers keep their own names, and send their messages to the operator.
   - name: printers
     match:
       client: 10.0.0.0/8
       kind: printer
-    default:                     # unless the client sent its own
+    default:                     # The host gets these values if the client sent none.
       IBMMSGQNAME: QSYSOPR
       IBMMSGQLIB: "*LIBL"
 
-  # Terminals that a spreadsheet lists, under "client" and "device", get its names.
+  # Terminals that are listed in a spreadsheet get the names that it gives them.
+  # The spreadsheet needs the columns "client" and "device".
   # - name: listed
   #   device_map: devices.csv
 
-  # A kiosk is signed on with a password that it never sees.
+  # The proxy signs a kiosk on, with a password that the kiosk never sees.
   # - name: kiosk
   #   match: {client: 10.20.0.50}
   #   signon: {user: KIOSK, password_file: kiosk.password}
 
-  # Scanners that cannot name themselves get the lowest free name.
+  # Scanners cannot name themselves, so each new scanner gets the lowest free name.
   - name: scanners
-    match:                       # every key must match
-      client: [10.20.0.0/16, 10.21.0.10-10.21.0.99]   # in a list, any value
+    match:                       # Every key must fit. In a list, one fitting value is enough.
+      client: [10.20.0.0/16, 10.21.0.10-10.21.0.99]
       kind: display
     device: WH{001..250}
-    sticky: true                 # an address gets the name that it had; or user, or cert
-    # takeover: true             # and ends the session that still holds it
-    set:                         # whatever the client sent
+    sticky: true                 # Each address keeps its name. Other values are "user" and "cert".
+    # takeover: true             # A scanner that connects again ends its old session.
+    set:                         # The host gets these values, whatever the client sent.
       IBMCURLIB: WHLIB
     default:
-      KBDTYPE: USB               # the host ignores the next two without it
+      KBDTYPE: USB               # Without KBDTYPE, the host ignores CODEPAGE and CHARSET.
       CODEPAGE: 037
       CHARSET: 697
-    remove: [IBMPROGRAM]
-    audit: true                  # log who signs on, fails and signs off
-    # deny_profiles: [QSECOFR, "QSYS*"]   # these cannot sign on, typed or automatically
-    # max_failures:              # then no sign-on reaches the host for 15 minutes
-    #   per_user: 2              # below QMAXSIGN, so that no profile is disabled
+    remove: [IBMPROGRAM]         # The host does not get these variables.
+    audit: true                  # Log who signs on, who fails to, and who signs off.
+    # deny_profiles: [QSECOFR, "QSYS*"]   # These profiles cannot sign on, by hand or automatically.
+    # max_failures:              # After this many failed sign-ons, block further attempts for 15 minutes.
+    #   per_user: 2              # Keep this below QMAXSIGN, so that the host disables no profile.
     #   per_address: 10
-    # watch: true                # an operator may see the live screen
-    # hold: 30m                  # a scanner that drops out comes back to its screen
-    capture: false               # true records each session for Wireshark and dissect
+    # watch: true                # An operator may see the live screen in the console.
+    # hold: 30m                  # A scanner that loses its connection can return to its screen for this long.
+    capture: false               # With true, each session is recorded for Wireshark and "dissect".
 
-  # Office PCs are named after their address: 10.30.4.17 has PC004017A to
-  # PC004017D. Their clear-text passwords do not travel on to the host.
+  # Office PCs are named after their address. The PC at 10.30.4.17 gets the
+  # names PC004017A to PC004017D, one for each session.
   - name: office
     match:
       client: 10.30.0.0/16
       # hours: Mon-Fri 07:00-18:00
-    max_sessions: 4              # for each address, on all hosts together
+    max_sessions: 4              # The limit for each address, on all hosts together.
     device: "PC{ip3}{ip4}{A..D}"
-    password: substitute
+    password: substitute         # An automatic sign-on's password does not reach the host in clear text.
 
-  # Try it from this machine: point an emulator at 127.0.0.1, port 2323.
+  # To try the policy, point an emulator on this machine at 127.0.0.1, port 2323.
   - name: local
     match: {client: [127.0.0.0/8, "::1"]}
     device: TEST{01..20}
 
-  # No match key: every session that gets this far.
+  # This rule has no "match", so it matches every session that gets this far.
   - name: everyone-else
     deny: This address may not connect. Call the help desk.
 
 log:
-  # file: proxy.log              # relative to this file; standard error without it
-  # rotate_every: 1d             # with file; also max_file_size, max_files and max_age
-  format: auto                   # text on a terminal, otherwise JSON lines
-  printer_text: false            # true also logs what is printed
+  # file: proxy.log              # The path is relative to this file. The default is standard error.
+  # rotate_every: 1d             # Start a new file each day. See also max_file_size, max_files and max_age.
+  format: auto                   # Write text to a terminal, and JSON lines to anything else.
+  printer_text: false            # With true, the log also has the text that printers print.
 
-capture:                         # for rules that say capture: true; these are the defaults
+# Where the rules with "capture: true" record. The values in this section are the defaults.
+capture:
   dir: captures
-  max_file_size: 100MB           # a session's capture ends there; the session goes on
-  max_size: 1GB                  # the oldest files make room
+  max_file_size: 100MB           # A session's capture ends at this size. The session itself goes on.
+  max_size: 1GB                  # The limit for all captures. The oldest are deleted to make room.
   max_age: 30d
 
-# leases:                        # a change needs an upgrade
-#   file: names.db               # keeps sticky names through a restart
-#   # redis: redis://10.0.0.7    # or shares names between proxies
+# Where device names are stored. A change here needs an upgrade or a restart.
+# leases:
+#   file: names.db               # Keep sticky names when the proxy restarts.
+#   # redis: redis://10.0.0.7    # Or share the names between several proxies.
 
-# spool:                         # keeps a copy of every print job
-#   dir: spool                   # a change needs an upgrade
-#   formats: [txt, pdf]          # beside the raw stream, which is always kept
-#   font: ipag.ttf               # for scripts that the built-in font lacks; a change needs an upgrade
-#   group: invoices              # may read the archive; a change needs an upgrade
-#   on_job: [lp, -d, office, "{pdf}"]   # runs at least once for each job; a rule may have its own
-#   max_age: 90d                 # without these two, nothing is deleted
+# Keep a copy of every print job. A change to dir, font or group needs an upgrade or a restart.
+# spool:
+#   dir: spool
+#   formats: [txt, pdf]          # The raw print data is always kept as well.
+#   font: ipag.ttf               # A font for scripts that the built-in font lacks.
+#   group: invoices              # Members of this group may read the jobs.
+#   on_job: [lp, -d, office, "{pdf}"]   # Run this at least once for each job. A rule may have its own on_job.
+#   max_age: 90d                 # Without max_age or max_size, no job is ever deleted.
 #   max_size: 20GB
 
-# admin:                         # the console, /metrics, /healthz and the API
-#   listen: 127.0.0.1:9250       # a change needs an upgrade
-#   token_file: admin.token      # openssl rand -hex 32 > admin.token
-#   users:                       # more tokens; a role is metrics, viewer or operator
+# Serve the console, /metrics, /healthz and the API. A change to listen needs an upgrade or a restart.
+# admin:
+#   listen: 127.0.0.1:9250
+#   token_file: admin.token      # Make it with: openssl rand -hex 32 > admin.token
+#   users:                       # Further tokens. A role is metrics, viewer or operator.
 #     - {name: helpdesk, role: viewer, token_file: helpdesk.token}
-#   tls: {cert: admin.pem, key: admin.key}   # required unless listen is a loopback address
-#   names: [proxy.example.com]   # DNS names to answer to, beside the certificate's
+#   tls: {cert: admin.pem, key: admin.key}   # TLS is required unless listen is a loopback address.
+#   names: [proxy.example.com]   # DNS names that browsers may use, in addition to those in the certificate.
