@@ -35,8 +35,9 @@ func (f Fault) mattersUnder(p *policy.Policy) bool {
 		return host != nil && host.PasswordLevel == policy.LevelAuto
 	case Capture:
 		return slices.ContainsFunc(p.Rules, func(r *policy.Rule) bool { return r.Capture })
+	default:
+		return true
 	}
-	return true
 }
 
 func (f Fault) alert() api.Alert {
@@ -51,6 +52,7 @@ func (f Fault) alert() api.Alert {
 		return newAlert(f.Kind, toSession(f.Session), fmt.Sprintf("The spool archive could not keep a job of %s.", f.Of), f.Cause)
 	case OnJob:
 		return newAlert(f.Kind, api.Link{View: toPrinting.View, Search: f.Of}, fmt.Sprintf("on_job has failed for a job of %s.", f.Of), f.Cause)
+	default: // Capture is the only other kind of fault
+		return newAlert(f.Kind, toSession(f.Session), "A session could not be captured.", f.Cause)
 	}
-	return newAlert(f.Kind, toSession(f.Session), "A session could not be captured.", f.Cause)
 }

@@ -126,6 +126,7 @@ func (r Record) noteRefusal(at time.Time, s *decode.Session, e *proxy.SessionRef
 		if s.Device != "" { // the host has turned it down, but that collision is reported only at the session's end
 			r.noteBusy(at, host, s.Device)
 		}
+	default: // the refusal is counted under its host and its rule
 	}
 	r.refuse(e.Cause, host, rule, Client{
 		Address: addressOf(s), Listener: s.Listener, Cert: s.Cert,

@@ -84,8 +84,9 @@ func (g Refusals) inWords() string {
 		return "an address has reached limits.sessions_per_address"
 	case rewrite.SessionLimit:
 		return "the proxy has reached limits.sessions"
+	default: // HostClosed, since a block is never recorded as a refusal
+		return fmt.Sprintf("host %s is closed", g.Host)
 	}
-	return fmt.Sprintf("host %s is closed", g.Host)
 }
 
 func (g Refusals) link(c Client) api.Link {
@@ -96,6 +97,7 @@ func (g Refusals) link(c Client) api.Link {
 		return api.Link{View: toSessions.View, Search: c.Address.String()}
 	case rewrite.HostClosed:
 		return toPolicy
+	default:
+		return toSessions
 	}
-	return toSessions
 }

@@ -33,7 +33,8 @@ func serve(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", contentType(name))
 	w.Header().Set("Cache-Control", "no-cache") // an upgrade must not leave old modules beside new
-	_, _ = w.Write(body)                        // the viewer may have left
+	// The write fails only if the viewer has left.
+	_, _ = w.Write(body) //nolint:gosec // body is an embedded file, and has nothing from the request
 }
 
 // contentType returns the media type of a file. It does not use package mime, which on Windows reads the

@@ -167,8 +167,9 @@ func MadeUp(form decode.Credential) decode.Vars {
 		return decode.Vars{{Name: decode.VarTicket, Value: filler(8)}}
 	case decode.ClearPassword:
 		return decode.Vars{{Name: decode.VarPassword, Value: filler(8)}}
+	default: // a password substitute
+		sizes := map[decode.Credential]int{decode.DESSubstitute: 8, decode.PBKDF2Substitute: 64}
+		const sha1Size = 20
+		return decode.Vars{{Name: decode.VarSeed, Value: filler(8)}, {Name: decode.VarPassword, Value: filler(cmp.Or(sizes[form], sha1Size))}}
 	}
-	sizes := map[decode.Credential]int{decode.DESSubstitute: 8, decode.PBKDF2Substitute: 64}
-	const sha1Size = 20
-	return decode.Vars{{Name: decode.VarSeed, Value: filler(8)}, {Name: decode.VarPassword, Value: filler(cmp.Or(sizes[form], sha1Size))}}
 }

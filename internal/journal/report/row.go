@@ -59,6 +59,7 @@ func (r *reporter) newRow(s *logread.Session) *sessionRow {
 		row.Password = s.Password()
 	}
 	switch s.Ending {
+	case logread.Ended: // the log has its outcome
 	case logread.Open:
 		row.Outcome, row.End = "open", time.Time{}
 	case logread.Lost:

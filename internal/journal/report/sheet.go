@@ -45,13 +45,14 @@ func newSheet[R any](out *bufio.Writer, aside io.Writer, r *reporter, things str
 	case JSON:
 		fmt.Fprintf(out, "{%q: %q, %q: [", "timezone", r.zoneName(), things)
 		return &jsonSheet[R]{out: out}
+	default:
+		t := &table[R]{out: out, columns: columns, widths: make([]int, len(columns))}
+		for i, name := range header {
+			header[i] = strings.ToUpper(strings.ReplaceAll(name, "_", "-"))
+		}
+		t.hold(header)
+		return t
 	}
-	t := &table[R]{out: out, columns: columns, widths: make([]int, len(columns))}
-	for i, name := range header {
-		header[i] = strings.ToUpper(strings.ReplaceAll(name, "_", "-"))
-	}
-	t.hold(header)
-	return t
 }
 
 // A table is a sheet that aligns its columns. It writes rowsAtATime rows at once, so later rows may have wider

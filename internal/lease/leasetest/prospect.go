@@ -11,7 +11,7 @@ import (
 // nothing.
 func foreseesEachName(t *testing.T, s *Site) {
 	const steps, clients = 150, 6
-	random := rand.New(rand.NewPCG(25, 3))
+	random := rand.New(rand.NewPCG(25, 3)) //nolint:gosec // the sequence must be repeatable
 	var visits []*Visit
 	for step := range steps {
 		before := s.Listing()

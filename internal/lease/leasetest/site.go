@@ -107,7 +107,7 @@ func (s *Site) Roam(n, at int) *Visit {
 }
 
 func factsOf(client int) (facts policy.Facts) {
-	facts.Client = netip.AddrFrom4([4]byte{10, byte(client >> 16), byte(client >> 8), byte(client)})
+	facts.Client = netip.AddrFrom4([4]byte{10, byte(client >> 16), byte(client >> 8), byte(client)}) //nolint:gosec // each byte is meant to be cut off
 	if client != 0 {
 		facts.User = "U" + strconv.Itoa(client)
 	}
