@@ -7,15 +7,14 @@ import (
 	"time"
 )
 
-// Attrs returns an event's level and fields for [slog.Logger.LogAttrs], under the
-// names that the proxy's own log gives them. The first is "session", if s has an ID.
-// A list of objects becomes a group whose keys count from "0". The result may be kept.
+// Attrs returns an event's level and fields for [slog.Logger.LogAttrs], under the names that the proxy's own log gives
+// them. The first field is "session", if s has an ID. A list of objects becomes a group whose keys count from "0". The
+// caller may keep the result.
 //
-// An event that is not a [Describer], such as a record or a Telnet command, has
-// [slog.LevelDebug] and no field of its own. So what was typed into a [DisplayRecord]
-// stays out of the log, which it would not with [slog.Any]. The values that
-// [Decoder.ShowSecrets] adds are hidden too. Only the ShowSecrets option of package
-// screen can put a secret among the attributes.
+// An event that is not a [Describer], such as a record or a Telnet command, has [slog.LevelDebug] and no field of its
+// own. What was typed into a [DisplayRecord] therefore stays out of the log, whereas [slog.Any] would log it. The
+// values that [Decoder.ShowSecrets] adds are hidden too. Only the ShowSecrets option of package screen can put a secret
+// among the attributes.
 func Attrs(s *Session, e Event) (slog.Level, []slog.Attr) {
 	var attrs []slog.Attr
 	f := attrFields{attrs: &attrs}
@@ -62,8 +61,7 @@ func listAttr[T string | int](key string, list []T) slog.Attr {
 	return slog.Any(key, append([]T{}, list...))
 }
 
-// Settings numbers a name that comes again, as in DEVNAME#2, since a reader of JSON
-// keeps only one value for each key.
+// Settings adds a number to a repeated name, as in DEVNAME#2, because a JSON reader keeps only one value for each key.
 func (f attrFields) Settings(key string, settings []Setting) {
 	group, seen := make([]slog.Attr, len(settings)), map[string]int{}
 	for i, s := range settings {

@@ -5,18 +5,18 @@ import (
 	"reflect"
 )
 
-// Clone returns a copy of e that may be kept after [Observer.Observe] has returned,
-// and read on another goroutine. To keep the session too, copy it: new(*s).
+// Clone returns a copy of e that may be kept after [Observer.Observe] has returned, and read on another goroutine. To
+// keep the session too, copy it: new(*s).
 //
-// It works for an event of any package. It copies the event and the slices in its
-// exported fields, at any depth. Whatever else the event refers to, such as an
-// error or a policy, is shared, so the maker of an event must never change that.
+// Clone works for an event of any package. It copies the event and the slices in its exported fields, at any depth.
+// Anything else that the event refers to, such as an error or a policy, is shared with the copy, so the code that
+// creates an event must never change those values.
 func Clone[E Event](e E) E {
 	return clone(e).(E)
 }
 
 func clone(e Event) Event {
-	switch e := e.(type) { // These cases only spare the commonest events the reflection.
+	switch e := e.(type) { // The commonest events are copied without reflection, which is slow.
 	case *DisplayRecord:
 		return (*DisplayRecord)((*Record)(e).clone())
 	case *PrinterRecord:
@@ -61,8 +61,8 @@ func copySlices(v reflect.Value) (holdsSlices bool) {
 	return holdsSlices
 }
 
-// copyElementSlices is copySlices for each element of a list. The first element
-// tells whether the others need it.
+// copyElementSlices calls copySlices for each element of a list. All elements have the same type, so it stops at the
+// first if that cannot hold a slice.
 func copyElementSlices(list reflect.Value) (holdsSlices bool) {
 	for i := range list.Len() {
 		if !copySlices(list.Index(i)) {

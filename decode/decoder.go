@@ -9,7 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 )
 
-// ErrSubnegotiationTooLong is reported for one that passes [MaxSubnegotiation].
+// ErrSubnegotiationTooLong is reported for a subnegotiation that is longer than [MaxSubnegotiation].
 var ErrSubnegotiationTooLong = errors.New("subnegotiation is over 64 KiB")
 
 // A Decoder follows both directions of one session. It is not safe for
@@ -25,26 +25,26 @@ type Decoder struct {
 	streams  [2]stream // by Side
 
 	record Record // reused for every PrinterRecord and DisplayRecord
-	telnet Telnet // likewise
+	telnet Telnet // reused for every Telnet event
 
 	jobRecords int // zero between jobs
 	jobBytes   int64
 
 	codePage, charSet uint16
-	configured        int // the session's CCSID before those were known
+	configured        int // the session's CCSID before the client sent a code page
 	kerberos          bool
-	seed              *[8]byte // the host's last
-	doubts            *Doubts  // nil until there are variables
+	seed              *[8]byte // the last seed that the host sent
+	doubts            *Doubts  // nil until the client sends variables
 	asked             string   // the device name that the client last sent
-	colliding         bool     // the host wants another, and has had no answer
+	colliding         bool     // the host has asked for another device name, and the client has not answered
 	nameBusy          bool     // the host has said that the last name is in use
 }
 
 type stream struct {
-	scanner  Scanner
-	framer   framer
-	reported faultKind
-	footing  footing
+	scanner   Scanner
+	framer    framer
+	reported  faultKind
+	syncState syncState
 }
 
 // A faultKind is one bit in the set of faults reported since the last good record.
@@ -65,14 +65,15 @@ func NewDecoder(s *Session, o Observer) *Decoder {
 // does not keep p.
 func (d *Decoder) Feed(at time.Time, from Side, p []byte) { d.feed(at, from, p, nil) }
 
-// FeedParsed is Feed for bytes to the host whose variables the caller knows: those of
-// each IS or INFO that ends in p, in order. They are not parsed again, and make no [Environ].
+// FeedParsed is like [Decoder.Feed] for bytes to the host whose variables the caller has already parsed. vars holds the
+// variables of each IS or INFO that ends in p, in order. The decoder does not parse them again, and reports no
+// [Environ] for them.
 func (d *Decoder) FeedParsed(at time.Time, p []byte, vars []Vars) { d.feed(at, Client, p, vars) }
 
 func (d *Decoder) feed(at time.Time, from Side, p []byte, parsed []Vars) {
 	d.now = at
 	s := &d.streams[from]
-	if s.footing != inStep {
+	if s.syncState != inSync {
 		p = s.resume(p)
 	}
 	for t := range s.scanner.Scan(p) {
@@ -81,7 +82,7 @@ func (d *Decoder) feed(at time.Time, from Side, p []byte, parsed []Vars) {
 			if err := s.framer.add(t.Data); err != nil {
 				d.fault(from, faultFraming, err)
 			}
-			if len(t.Data) == 1 { // may be a doubled IAC, in the scanner's own memory
+			if len(t.Data) == 1 { // A single byte may be a doubled IAC, which lies in memory that the scanner reuses.
 				s.framer.own()
 			}
 		case TokenSubnegotiation:
@@ -117,7 +118,7 @@ func (d *Decoder) Close(at time.Time) {
 func (d *Decoder) emit(e Event) { d.observer.Observe(d.now, d.session, e) }
 
 func (d *Decoder) fault(from Side, kind faultKind, err error) {
-	if s := &d.streams[from]; s.reported&kind == 0 && s.footing == inStep {
+	if s := &d.streams[from]; s.reported&kind == 0 && s.syncState == inSync {
 		s.reported |= kind
 		d.emit(&Fault{From: from, Err: err})
 	}
@@ -132,9 +133,9 @@ func (d *Decoder) command(from Side, t Token) {
 		f.reset()
 		return
 	}
-	// Neither text from before EOR was agreed nor what a gap left over is part of
-	// the next record.
-	fresh := t.Type == TokenNegotiation && t.Option == OptionEOR || d.streams[from].footing != inStep
+	// Drop any text that was sent before EOR was agreed, or that is left over from a gap. It is not part of the next
+	// record.
+	fresh := t.Type == TokenNegotiation && t.Option == OptionEOR || d.streams[from].syncState != inSync
 	if fresh && len(f.record()) < signatureSize {
 		f.reset()
 	}
@@ -221,7 +222,7 @@ func (d *Decoder) endRecord(from Side, p []byte) {
 	}
 	r := &d.record
 	r.From = from
-	d.streams[from].footing, d.streams[from].reported = inStep, 0
+	d.streams[from].syncState, d.streams[from].reported = inSync, 0
 
 	switch {
 	case r.Flow&FlowStartupConfirmation != 0:
@@ -236,7 +237,7 @@ func (d *Decoder) endRecord(from Side, p []byte) {
 	*r = Record{} // let go of the caller's buffer
 }
 
-// guessKind goes by the records when the terminal type was not seen or not known.
+// guessKind sets the session's kind from its records, if the terminal type was not seen or not recognised.
 func (d *Decoder) guessKind(k Kind) {
 	if d.session.Kind == Other {
 		d.session.Kind = k

@@ -2,8 +2,8 @@ package decode
 
 import "time"
 
-// A Describer is an [Event] that is worth a line in a log, and says itself what
-// that line holds. The events that come with every command or display record are not.
+// A Describer is an [Event] that is worth a line in a log, and that supplies the fields of that line. The events that
+// come with every Telnet command or display record are not Describers.
 type Describer interface {
 	Event
 	// Describe gives the event's fields to f. It may be called later than
@@ -12,8 +12,8 @@ type Describer interface {
 	Describe(s *Session, f Fields) Severity
 }
 
-// Fields takes down the fields of an event, in order. It may keep what it is given
-// until Describe has returned and the line is written.
+// Fields receives the fields of an event, in order. It may keep the values until Describe has returned and the line is
+// written.
 type Fields interface {
 	String(key, value string)
 	Int(key string, value int64)
@@ -22,15 +22,15 @@ type Fields interface {
 	Strings(key string, values []string)
 	Ints(key string, values ...int)
 	Settings(key string, values []Setting)
-	// Objects adds a list of n objects, whose fields describe gives.
+	// Objects adds a list of n objects. It calls describe to get the fields of each.
 	Objects(key string, n int, describe func(i int, f Fields))
 	// Err adds the field "error", unless err is nil.
 	Err(err error)
-	// Optional returns the same Fields, but leaving out what is zero or empty.
+	// Optional returns a Fields that adds to the same line, but leaves out values that are zero or empty.
 	Optional() Fields
 }
 
-// A Severity says how much an event needs an administrator.
+// A Severity says how urgently an event needs an administrator's attention.
 type Severity uint8
 
 // The severities.

@@ -21,7 +21,7 @@ const (
 type Var struct {
 	Name  string // upper-cased, trimmed and printable; empty for a nameless entry
 	Value []byte // with ESC removed; nil if the entry has no VALUE
-	raw   []byte // the entry as sent, before IAC doubling; nil if made by hand
+	raw   []byte // the entry as sent, before IAC doubling; nil if the Var was not parsed
 	spill bool   // not a variable but the unescaped tail of the secret before it
 
 	doubtful bool
@@ -58,8 +58,8 @@ func ParseVars(body []byte) Vars {
 	return vars
 }
 
-// variableName returns the name that a host may take an entry for, if it ends names at
-// a NUL. The name that echoes the host's seed is left whole.
+// variableName returns the name that a host may read in p, assuming that the host ends a name at a NUL. A name that
+// echoes the host's seed is left whole, because a seed may contain NULs.
 func variableName(p []byte) string {
 	before, _, _ := bytes.Cut(bytes.TrimLeft(p, "\x00 "), []byte{0})
 	if name := canonical(before); len(before) == len(p) || !strings.HasPrefix(name, VarSeed) {
@@ -68,9 +68,9 @@ func variableName(p []byte) string {
 	return canonical(p)
 }
 
-// markSpills marks the entries that hold a part of a secret because the client did not escape.
-// A substitute or a ticket is then cut into entries, whose names are secret too. And a value
-// that ends in ESC runs on into the entry behind it, which may be the password.
+// markSpills marks the entries that hold part of a secret because the client did not escape its values. That happens in
+// two ways. An unescaped password substitute or ticket is split into several entries, whose names are then secret too.
+// And a value that ends in ESC runs on into the next entry, which may be the password.
 func (vars Vars) markSpills() {
 	isClear := vars.Password() == ClearPassword
 	behind := "" // the name of the secret that the last entries belong to
@@ -99,8 +99,8 @@ func (v Var) swallowsSecret() bool {
 	return bytes.Contains(text, []byte(VarPassword)) || bytes.Contains(text, []byte(VarTicket))
 }
 
-// escapeEcho returns the body of an IS with the host's seed escaped, where the client has
-// echoed it as it came. A seed can hold the codes that end a name, or that start a value.
+// escapeEcho returns the body of an IS with the host's seed escaped, if the client has echoed the seed without escaping
+// it. A seed can contain the codes that end a name or start a value, and would then be parsed wrongly.
 func escapeEcho(body []byte, seed *[8]byte) []byte {
 	if seed == nil || !slices.ContainsFunc(seed[:], func(c byte) bool { return c <= codeUserVar }) {
 		return body
@@ -202,9 +202,10 @@ func (vars Vars) Value(name string) []byte {
 // Text returns [Vars.Value] as an object name: upper-cased, trimmed and printable.
 func (vars Vars) Text(name string) string { return canonical(vars.Value(name)) }
 
-// CodePage returns the CODEPAGE that decides how a session's text is read, or zero if there is
-// none. Emulators send 37 unless they are told otherwise, and a host ignores it without KBDTYPE
-// (RFC 2877 §4). Any other number was chosen by somebody, and so most likely is the host's.
+// CodePage returns the CODEPAGE that decides how a session's text is read, or zero if there is none.
+//
+// The value 37 counts only if KBDTYPE is sent too: emulators send 37 by default, and a host ignores CODEPAGE without
+// KBDTYPE (RFC 2877 §4). Any other number always counts, because somebody chose it, most likely to match the host.
 func (vars Vars) CodePage() int {
 	const emulatorsDefault = 37
 	number, err := strconv.ParseUint(vars.Text("CODEPAGE"), 10, 16)
@@ -250,11 +251,11 @@ func (vars Vars) Password() Credential {
 	return UnknownSubstitute
 }
 
-// A Setting is a variable as people read it.
+// A Setting is a variable's name and value in readable form.
 type Setting struct{ Name, Value string }
 
-// Describe returns vars in words, each secret replaced by its [Credential].
-// Nameless entries and exact repeats are left out.
+// Describe returns vars in readable form, with each secret replaced by its [Credential]. Nameless entries and exact
+// repeats are left out.
 func (vars Vars) Describe() []Setting {
 	settings := make([]Setting, 0, min(len(vars), maxSettings))
 	password := vars.Password()

@@ -23,20 +23,18 @@ func (s Side) String() string {
 	}
 }
 
-// An Event is something that happened, always as a pointer to its type. Other
-// packages add events of their own.
+// An Event is something that happened. Every event is a pointer to a struct. Other packages add events of their own.
 type Event interface {
 	// EventName returns the event's name in the log.
 	EventName() string
 }
 
-// An Observer receives events. The calls for one session never overlap. s is nil
-// for an event that belongs to no session.
+// An Observer receives events. The calls for one session never overlap. s is nil for an event that belongs to no
+// session.
 //
-// Observe runs on the data path, so it must not block. The session is valid only
-// during the call, and so are the events that come with every record or command
-// ([PrinterRecord], [DisplayRecord] and [Telnet]); the others may be kept. What
-// [Clone] returns may always be kept.
+// Observe runs on the data path, so it must not block. The session is valid only during the call. So are
+// [PrinterRecord], [DisplayRecord] and [Telnet] events, which the decoder reuses. An observer may keep any other event,
+// and any copy that [Clone] returns.
 type Observer interface {
 	Observe(at time.Time, s *Session, e Event)
 }
@@ -64,8 +62,8 @@ type Session struct {
 	ID       string
 	Client   string // address and port
 	Host     string // address and port
-	Listener string // empty outside a proxy, like HostName, Rule and Cert
-	HostName string // as the policy names the host
+	Listener string // empty outside a proxy, as are HostName, Rule and Cert
+	HostName string // the host's name in the policy
 	Rule     string
 	Cert     string // the name in the client's certificate
 	TLS      bool   // the client's connection to the proxy is encrypted
@@ -74,12 +72,14 @@ type Session struct {
 	OwnOnJob bool // the rule has an on_job of its own
 
 	Terminal string
-	Device   string // as the host confirmed it, else as last asked for; at the end, empty if that was in use
-	User     string // only a claim
-	SignedOn string // the user, as package audit infers; at the end, the last one
+	// Device is the name that the host confirmed, or else the last name that the client asked for. When the session
+	// ends, it is emptied if the host had said that the name was in use.
+	Device   string
+	User     string // the user that the client named, which proves no sign-on
+	SignedOn string // the user that package audit infers from the screens; at the session's end, the last such user
 	Kind     Kind
 	CCSID    int // starts as the configured default; CODEPAGE overrides it
-	// UnknownCodePage is the client's CODEPAGE, if there is no table for that.
+	// UnknownCodePage is the client's CODEPAGE if package ebcdic has no table for it, and otherwise zero.
 	UnknownCodePage int
 }
 
@@ -93,7 +93,7 @@ func (*SessionStart) EventName() string { return "session.start" }
 func (*SessionStart) Describe(s *Session, f Fields) Severity {
 	f.String("client", s.Client)
 	f.String("host", s.Host)
-	if s.HostName != "" { // only a proxy knows these, and a false tls tells a plain client from an older log
+	if s.HostName != "" { // Only a proxy knows these. "tls" is logged even if false, so that a plain client differs from an older log.
 		f.String("host_name", s.HostName)
 		f.Bool("tls", s.TLS)
 	}
@@ -115,7 +115,7 @@ const (
 	Stopped     Outcome = "stopped"     // by an administrator or a shutdown
 )
 
-// RefusalTitle is the second row of the screen on which the proxy, not the host, turns a client away.
+// RefusalTitle is the text in the second row of the screen that the proxy shows when it refuses a session itself.
 const RefusalTitle = "SESSION NOT STARTED"
 
 // SessionEnd is a session's last event.
@@ -174,12 +174,13 @@ func (*TerminalType) EventName() string { return "terminal" }
 type Environ struct {
 	Vars []Setting // as the client sent them
 
-	// What a proxy did on the way to the host.
+	// The remaining fields say what a proxy changed on the way to the host.
 	Changed  []Setting // added or replaced, with the value that the host got
 	Removed  []string
-	Withheld bool     // a password could not be sent as the rule asks, so none was
-	Notes    []string // why a password was withheld, and the like
-	// Pool has the names that the proxy chose the device's from, and Owner says whom it is remembered for.
+	Withheld bool     // no password was sent, because it could not be sent in the form that the rule asks for
+	Notes    []string // explanations, such as why a password was withheld
+	// Pool is the pool of names from which the proxy chose the device name. Owner identifies the client for which the
+	// proxy remembers that name.
 	Pool, Owner string
 }
 
@@ -198,7 +199,7 @@ func (e *Environ) Describe(s *Session, f Fields) Severity {
 	return WarnIf(e.Notes != nil)
 }
 
-// A Collision is the host asking for another device name (RFC 2877 §6).
+// A Collision reports that the host has asked for another device name (RFC 2877 §6).
 type Collision struct {
 	Device string
 	Next   string // empty if no other name was offered
@@ -214,9 +215,10 @@ func (e *Collision) Describe(_ *Session, f Fields) Severity {
 	return Info
 }
 
-// A Fault is data that did not decode. Decoding goes on at the next record. Each
-// kind of fault is reported once between two good records from a side, so every
-// hole in a stream of records shows, and a stream that is not 5250 is no flood.
+// A Fault reports data that could not be decoded. Decoding resumes at the next record.
+//
+// Between two good records from one side, each kind of fault is reported only once. Every run of bad records is
+// therefore reported, but a stream that is not 5250 at all does not flood the log.
 type Fault struct {
 	From Side
 	Err  error

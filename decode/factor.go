@@ -5,11 +5,11 @@ import (
 	"strings"
 )
 
-// IBM i 7.6 takes a second factor at automatic sign-on, in a variable whose name is
-// not published. So the value of an unknown variable is kept secret if it comes with
-// a password or a ticket, or if its name is one of IBM's.
+// IBM i 7.6 takes a second authentication factor at automatic sign-on, in a variable whose name is not published. An
+// unknown variable is therefore called doubtful, and its value is kept secret, if it comes with a password or a ticket,
+// or if its name starts with IBM.
 
-// Hidden stands in every event for a value that may be a second factor.
+// Hidden takes the place, in every event, of a value that may be a second factor.
 const Hidden = "hidden"
 
 // Doubtful reports whether v may hold a second factor.
@@ -25,14 +25,15 @@ func (vars Vars) markDoubtful() {
 	}
 }
 
-// Doubts remembers which variables of a session were doubtful, since one may come
-// again without the password. The zero value is ready to use.
+// Doubts remembers which variables of a session were doubtful (see [Var.Doubtful]), because the client may send such a
+// variable again without the password. The zero value is ready to use.
 type Doubts struct {
 	names []string
-	all   bool // there were too many to list
+	all   bool // there were too many names to list, so every unknown variable is doubtful
 }
 
-// Mark notes the doubtful variables in vars, and makes doubtful those that were before.
+// Mark remembers the doubtful variables in vars. It also marks as doubtful each variable that was doubtful earlier in
+// the session.
 func (d *Doubts) Mark(vars Vars) {
 	const most = 16
 	for i := range vars {

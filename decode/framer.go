@@ -5,11 +5,11 @@ import (
 	"sync"
 )
 
-// ErrRecordTooLong is reported for a record that passes [MaxRecord] with no end.
+// ErrRecordTooLong is reported for a record that has not ended after [MaxRecord] bytes.
 var ErrRecordTooLong = errors.New("record is over 65535 bytes")
 
-// recordBuffers lends a buffer for as long as a record is incomplete, so that a
-// busy session does not allocate and an idle one holds nothing.
+// recordBuffers holds the buffers for incomplete records. Because sessions share them, a busy session does not allocate
+// and an idle one holds no buffer.
 var recordBuffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // A framer joins data tokens into records. It copies only a record that comes
@@ -17,7 +17,7 @@ var recordBuffers = sync.Pool{New: func() any { return new([]byte) }}
 type framer struct {
 	borrowed []byte  // the record so far, while it is one slice of the caller's input
 	owned    *[]byte // the record so far, once it had to be copied
-	skipping bool    // the record is given up; wait for its end
+	skipping bool    // the record is bad, so its bytes are dropped until it ends
 }
 
 // add takes the next piece of a record. After an error the rest is skipped.

@@ -59,8 +59,8 @@ func (r *PrinterRecord) Operation() string {
 	return fmt.Sprintf("opcode-%02X", r.Opcode)
 }
 
-// EndsJob reports whether r is the null record of RFC 2877 §10.3. The chain
-// flags alone do not delimit jobs: a job's set-up record carries both.
+// EndsJob reports whether r is the null record that ends a print job (RFC 2877 §10.3). The chain flags alone do not
+// delimit jobs, because the set-up record at the start of a job has both flags.
 func (r *PrinterRecord) EndsJob() bool {
 	return r.From == Host && r.Opcode == OpPrint && r.Flags == LastOfChain &&
 		(len(r.Data) == 0 || len(r.Data) == 1 && r.Data[0] == 0)
@@ -84,7 +84,7 @@ func (r *PrinterRecord) NeedsAttention() bool {
 func (r *PrinterRecord) Diagnostic() (code, meaning string) {
 	p := r.Extra
 	if len(p) == 0 && r.From == Client {
-		p = r.Data // a header length that leaves the code out
+		p = r.Data // the header length does not cover the code
 	}
 	if len(bytes.TrimLeft(p, "\x00")) == 0 {
 		return "", ""
@@ -103,7 +103,7 @@ func (r *PrinterRecord) Diagnostic() (code, meaning string) {
 	return code, "unknown diagnostic code"
 }
 
-// RFC 2877 §10. An x stands for any digit.
+// diagnostics gives the meaning of each code (RFC 2877 §10). An x stands for any digit.
 var diagnostics = map[string]string{
 	"C900000002": "printer ready",
 	"C90003022x": "command or parameter not valid",
@@ -142,7 +142,7 @@ const (
 	JobInterrupted JobStatus = "interrupted" // the session ended first
 )
 
-// A PrintJob follows the last record of a job.
+// A PrintJob reports that a print job has ended. It comes after the job's last record.
 type PrintJob struct {
 	Device  string
 	Records int   // from the host, the one that ends the job included

@@ -80,8 +80,8 @@ func startsRecord(p []byte) bool {
 // Len returns the length that the record states: header and data, no framing.
 func (r *Record) Len() int { return headerSize + len(r.Extra) + len(r.Data) }
 
-// Append appends r as it goes on the wire: IAC doubled, and closed by IAC EOR.
-// Its length must not pass [MaxRecord].
+// Append appends r as it goes on the wire: with IAC doubled, and followed by IAC EOR. The record must not be longer
+// than [MaxRecord].
 func (r *Record) Append(dst []byte) []byte {
 	n := r.Len()
 	header := [headerSize]byte{

@@ -4,10 +4,10 @@ import "bytes"
 
 // An EnvironRequest is a host's NEW-ENVIRON SEND.
 type EnvironRequest struct {
-	// Names are the variables asked for by name. A host that wants them all
-	// names none, or only the seed.
+	// Names are the variables that the host asked for by name. A host that wants all variables names none, or only the
+	// seed.
 	Names []string
-	// Seed is the host's half of a password substitute, or nil.
+	// Seed is the host's seed for computing a password substitute, or nil if it sent none.
 	Seed *[8]byte
 }
 
@@ -22,14 +22,14 @@ func ParseEnvironRequest(body []byte) EnvironRequest {
 	if found {
 		r.Names = append(r.Names, VarSeed)
 		r.Seed, after = cutSeed(after)
-		_, end := unescape(after, 0, true) // past a seed of the wrong length
+		_, end := unescape(after, 0, true) // skips a seed of the wrong length
 		r.addNames(after[end:])
 	}
 	return r
 }
 
 func (r *EnvironRequest) addNames(p []byte) {
-	for i := 0; i < len(p); i++ { // past the code that ends each name
+	for i := 0; i < len(p); i++ { // i++ skips the code that ends each name
 		var name []byte
 		if name, i = unescape(p, i, true); len(name) > 0 {
 			r.Names = append(r.Names, canonical(name))

@@ -45,8 +45,8 @@ func (t Token) Subnegotiation(o Option, verb byte) (body []byte, ok bool) {
 // NEW-ENVIRON or of the older ENVIRON option.
 func (t Token) Environ() (vars Vars, ok bool) { return t.EnvironAfter() }
 
-// EnvironAfter is [Token.Environ] for a client that has been sent the host's seeds, which
-// may be nil. IBM's clients echo a seed without escaping it. It is escaped in the result.
+// EnvironAfter is like [Token.Environ] for a client to which the host has sent seeds. Any seed may be nil. IBM's
+// clients echo a seed without escaping it, so EnvironAfter escapes the echo before it parses the variables.
 func (t Token) EnvironAfter(seeds ...*[8]byte) (vars Vars, ok bool) {
 	if !t.statesVars() {
 		return nil, false
@@ -81,7 +81,7 @@ type Scanner struct {
 	sub       []byte  // the subnegotiation so far, from IAC SB on
 	command   [3]byte // the command so far
 	state     scanState
-	oversized bool // the start of this subnegotiation has been given up
+	oversized bool // this subnegotiation is too long, and is being passed on in pieces
 }
 
 // Scan yields the tokens that p completes. Data is yielded at once, in as many
@@ -192,8 +192,8 @@ func (s *Scanner) subnegotiation(p []byte, t *Token) (rest []byte) {
 	return p[n:]
 }
 
-// wholeSubnegotiation returns the length of the subnegotiation at the start of p
-// if it is all there and has no IAC inside, as nearly all do. Those need no copy.
+// wholeSubnegotiation returns the length of the subnegotiation at the start of p, if it is complete and has no IAC
+// inside, and otherwise 0. Nearly all subnegotiations are like that, and can be used without a copy.
 func wholeSubnegotiation(p []byte) int {
 	if len(p) < 2 || Command(p[1]) != SB {
 		return 0

@@ -6,15 +6,15 @@ import (
 	"slices"
 )
 
-// Several types of this module marshal their state as JSON, so that a session can go on
-// in another process. The forms are not for reading, and may hold secrets. Every later
-// release unmarshals them: keys may be added, but never renamed or given a new meaning.
+// Several types of this module marshal their state as JSON, so that a session can continue in another process. These
+// snapshots are not meant for people, and may hold secrets. Every later release must be able to unmarshal them, so keys
+// may be added, but never renamed or given a new meaning.
 
 var errSnapshot = errors.New("an unfinished Telnet command is finished after all")
 
 type scannerSnapshot struct {
 	Pending []byte `json:",omitempty"`
-	// Without its start, an oversized subnegotiation does not show where the scanner stands.
+	// Pending lacks the start of an oversized subnegotiation, so scanning it again would not restore the state.
 	Oversized, AfterIAC bool `json:",omitempty"`
 }
 
@@ -86,15 +86,16 @@ func (d *Decoder) InRecord() bool {
 	return slices.ContainsFunc(d.streams[:], func(s stream) bool { return s.isUnfinished() })
 }
 
-// InRecordFrom is [Decoder.InRecord] for one side. A record that is too long to be kept counts too.
+// InRecordFrom is like [Decoder.InRecord] for one side. It also reports true while a bad or overlong record is being
+// skipped.
 func (d *Decoder) InRecordFrom(side Side) bool {
 	return d.streams[side].isUnfinished() || d.streams[side].framer.skipping
 }
 
 func (s *stream) isUnfinished() bool { return s.scanner.Pending() != nil || s.framer.record() != nil }
 
-// MarshalJSON implements [json.Marshaler], for a decoder that has met no gap. Its session
-// and observer are left out.
+// MarshalJSON implements [json.Marshaler]. The decoder must not have been told of a gap. Its session and observer are
+// left out.
 func (d *Decoder) MarshalJSON() ([]byte, error) {
 	to := decoderSnapshot{
 		JobRecords: d.jobRecords, JobBytes: d.jobBytes, CodePage: d.codePage, CharSet: d.charSet, Configured: d.configured,
@@ -107,7 +108,7 @@ func (d *Decoder) MarshalJSON() ([]byte, error) {
 	return json.Marshal(to)
 }
 
-// UnmarshalJSON implements [json.Unmarshaler], for a decoder fresh from [NewDecoder].
+// UnmarshalJSON implements [json.Unmarshaler]. Call it on a decoder that [NewDecoder] has just returned.
 func (d *Decoder) UnmarshalJSON(data []byte) error {
 	var from decoderSnapshot
 	for side := range d.streams {

@@ -9,14 +9,14 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 )
 
-// A Startup is the host's verdict on a new device (RFC 2877 §9). Printers always
-// get one; displays only if they send IBMSENDCONFREC=YES (RFC 4777 §4).
+// A Startup is the host's startup response, which says whether it has started the device (RFC 2877 §9). A printer
+// always gets one. A display gets one only if it sends IBMSENDCONFREC=YES (RFC 4777 §4).
 type Startup struct {
 	Code   string
 	System string
 	Device string // may be empty after a failure
-	// Kerberos says that the client sent a ticket, which gives the codes below
-	// 0009 other meanings. The record itself does not tell.
+	// Kerberos says that the client sent a ticket, which changes the meaning of the codes below 0009. The decoder sets
+	// it from the negotiation, because the record does not say.
 	Kerberos bool
 }
 
@@ -80,7 +80,7 @@ func (s *Startup) Append(dst []byte) []byte {
 	return r.Append(dst)
 }
 
-// OK reports whether the code is one of success.
+// OK reports whether the code means success.
 func (s *Startup) OK() bool {
 	return s.Code == "I901" || s.Code == CodeStarted || s.Code == "I903" || s.Code == "I906"
 }
@@ -152,7 +152,7 @@ var responseCodes = map[string]string{
 	"0008": "wrong password; one more attempt disables the user",
 }
 
-// RFC 4777 §10.4
+// kerberosCodes gives the meanings of the codes that answer a Kerberos ticket (RFC 4777 §10.4).
 var kerberosCodes = map[string]string{
 	"0001": "user disabled",
 	"0002": "Kerberos principal maps to a system profile",

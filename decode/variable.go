@@ -28,7 +28,7 @@ type Variable struct {
 	Meaning string
 	only    Kind // Other if it suits both displays and printers
 	syntax  syntax
-	choices []choice // all the values, or the special values beside a name
+	choices []choice // for oneOf, all the values; for objectName, the special values that are allowed besides a name
 }
 
 type syntax uint8
@@ -122,8 +122,8 @@ func LookupVariable(name string) (Variable, bool) {
 	return Variable{}, false
 }
 
-// AppliesTo reports whether v may be sent for a device of kind k. 3270 and VT
-// terminals are displays to the host, apart from getting no startup record.
+// AppliesTo reports whether v may be sent for a device of kind k. The host treats 3270 and VT terminals as displays,
+// except that it sends them no startup record.
 func (v Variable) AppliesTo(k Kind) bool {
 	if k == Other && v.Name != VarConfirm {
 		k = Display
@@ -156,8 +156,8 @@ func (v Variable) Format(value []byte) string {
 	return printable(value)
 }
 
-// Parse returns the wire form of a value as people write it: in any letter
-// case, paper sources by name, numbers with or without leading zeros.
+// Parse converts a value from the form that people write to its wire form. It accepts any letter case, paper sources by
+// name, and numbers with or without leading zeros.
 func (v Variable) Parse(text string) ([]byte, error) {
 	if v.syntax != anyText {
 		text = strings.ToUpper(strings.TrimSpace(text))
@@ -225,8 +225,8 @@ func (v Variable) choiceList() string {
 	return strings.Join(texts, ", ")
 }
 
-// CheckName reports why name, which must be in upper case, cannot name a
-// device, user, library or other IBM i object (RFC 2877 §4).
+// CheckName returns an error if name cannot name a device, user, library or other IBM i object (RFC 2877 §4). The name
+// must already be in upper case.
 func CheckName(name string) error {
 	if name == "" {
 		return errors.New("the name is empty")

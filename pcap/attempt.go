@@ -8,36 +8,38 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// A Failure is how an [Attempt] came to nothing.
+// A Failure says how an [Attempt] failed.
 type Failure string
 
 // The failures, in the order of the steps at which they happen.
 const (
-	Unanswered  Failure = "unanswered"  // nothing came back for the SYN
-	Unreachable Failure = "unreachable" // but for an ICMP message
-	Refused     Failure = "refused"     // but for a reset
-	HalfOpen    Failure = "half-open"   // the client did not take up the host's answer
-	Closed      Failure = "closed"      // at once, with no data
+	Unanswered  Failure = "unanswered"  // nothing answered the SYN
+	Unreachable Failure = "unreachable" // only an ICMP message answered the SYN
+	Refused     Failure = "refused"     // a reset answered the SYN
+	HalfOpen    Failure = "half-open"   // the client did not acknowledge the host's SYN-ACK
+	Closed      Failure = "closed"      // the connection was closed at once, with no data
 	Silent      Failure = "silent"      // neither side sent any data
 	TLSFailed   Failure = "tls"
 
-	// Unknown is for a connection of which the capture has one direction, with no data.
-	// The attempt's By is then the side that it has.
+	// Unknown means that the capture has only one direction of the connection, and no data. [Attempt].By is then the
+	// side whose packets were captured.
 	Unknown Failure = "unknown"
 )
 
-// An Attempt is a connection that never became a session. It is reported if it went
-// to a Telnet port, or to where a session is seen before or after it.
+// An Attempt is a connection that never became a session. It is reported if it went to a Telnet port, if its TLS
+// handshake failed, or if the capture has a session to the same address and port, before or after it.
 type Attempt struct {
 	Client, Host netip.AddrPort
 	Start        time.Time
 	Duration     time.Duration
 	Failure      Failure
-	// By sent the alert, or else closed first. It is [decode.Proxy] for neither side.
+	// By is the side that sent the TLS alert, or else the side that closed first. [decode.Proxy] stands for neither
+	// side.
 	By decode.Side
-	// Detail is what ICMP said and who sent it, what went wrong with TLS, or why a reset is suspect.
+	// Detail says what an ICMP message said and who sent it, what went wrong with TLS, or why a reset seems to come
+	// from neither end.
 	Detail string
-	// Alert names a TLS alert, and Offered the versions in the client's hello.
+	// Alert is the name of a TLS alert. Offered lists the TLS versions in the client's hello.
 	Alert, Offered string
 }
 
@@ -60,28 +62,30 @@ func (a *Attempt) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 }
 
 const (
-	// atOnce parts a connection that was only tried from one on which somebody waited.
+	// A connection that ends within atOnce was only tried. On a longer one, somebody waited.
 	atOnce = time.Second
 
-	maxServers = 1 << 16 // addresses and ports that are known to have had a session
-	maxUntold  = 1 << 15 // attempts on others, in each generation
+	maxServers    = 1 << 16 // addresses and ports that are known to have had a session
+	maxUnreported = 1 << 15 // attempts on other addresses, in each generation
 )
 
-// attempts remembers where sessions were seen, and what failed elsewhere.
+// attempts remembers the addresses that have had a session. It also keeps the failed attempts on other addresses, in
+// case a session to one of them appears later.
 type attempts struct {
-	servers map[netip.AddrPort]bool
-	untold  [2]map[netip.AddrPort][]*Attempt // the later generation first
-	count   int                              // in that
+	servers    map[netip.AddrPort]bool
+	unreported [2]map[netip.AddrPort][]*Attempt // by address, in two generations, the newer first
+	count      int                              // how many attempts have been put in unreported
 }
 
-// conclude decides what c was, if that is still open, and returns any failure.
+// conclude is called as c closes. It finishes the detection of c's protocol, and returns an Attempt if c failed to
+// become a session.
 func (c *connection) conclude(reason string) *Attempt {
 	d, t := c.dissector, &c.detector
 	empty := t.state == undecided && len(t.pieces) == 0 && t.dropped == [2]int64{}
 	if t.state == undecided {
 		c.giveUp()
 	}
-	if d.options.Attempts == nil || t.state != greeting && (!empty || !c.handshake) {
+	if d.options.Attempts == nil || t.state != handshaking && (!empty || !c.handshake) {
 		return nil
 	}
 	a := &Attempt{Client: c.endpoints[c.client], Host: c.endpoints[1-c.client], Start: c.start, Duration: c.last.Sub(c.start), By: decode.Proxy}
@@ -90,18 +94,19 @@ func (c *connection) conclude(reason string) *Attempt {
 	} else if t.unreachable == "" {
 		a.Duration = max(a.Duration, c.timing.own(d.now).Sub(c.start))
 	}
-	// A capture of nothing else is taken to be of this.
+	// A connection that is cut off this young may yet have succeeded. But if the capture has no session at all, it was
+	// most likely made to show this attempt.
 	tooSoon := a.By == decode.Proxy && a.Duration < atOnce && (reason == tooMany || reason == captureEnds && d.totals.Sessions > 0)
 	switch {
-	case t.state == greeting:
-		if c.missing != unknownEnd && t.greeting.detail == "" || !t.greeting.explain(a) {
+	case t.state == handshaking:
+		if c.missing != unknownEnd && t.tls.detail == "" || !t.tls.explain(a) {
 			c.begin(clue{tls: true, opening: true})
 			return nil
 		}
 	case t.unreachable != "":
 		a.Failure, a.Detail = Unreachable, t.unreachable
 	case tooSoon:
-		d.totals.OtherConnections-- // nor is it known to be one of those
+		d.totals.OtherConnections-- // it is not known to be another protocol either
 		return nil
 	case !c.halves[c.client].seen:
 		a.Failure, a.By = Unknown, decode.Host
@@ -123,7 +128,8 @@ func (c *connection) conclude(reason string) *Attempt {
 	return a
 }
 
-// attempt reports a, or keeps it in case a session shows that it matters.
+// attempt reports a if it went to a likely Telnet server. Otherwise it keeps a, in case a session to that address
+// appears later.
 func (d *Dissector) attempt(a *Attempt) {
 	s := &d.attempts
 	if port := a.Host.Port(); port == telnetPort || port == telnetTLSPort || s.servers[a.Host] || a.Failure == TLSFailed {
@@ -132,14 +138,14 @@ func (d *Dissector) attempt(a *Attempt) {
 		d.options.Attempts.Observe(a.Start, nil, a)
 		return
 	}
-	if s.count%maxUntold == 0 {
-		s.untold = [2]map[netip.AddrPort][]*Attempt{{}, s.untold[0]}
+	if s.count%maxUnreported == 0 {
+		s.unreported = [2]map[netip.AddrPort][]*Attempt{{}, s.unreported[0]}
 	}
 	s.count++
-	s.untold[0][a.Host] = append(s.untold[0][a.Host], a)
+	s.unreported[0][a.Host] = append(s.unreported[0][a.Host], a)
 }
 
-// noteServer is called as a session begins.
+// noteServer is called as a session begins. It remembers the host, and reports the earlier attempts on it.
 func (d *Dissector) noteServer(host netip.AddrPort) {
 	s := &d.attempts
 	if s.servers[host] || len(s.servers) == maxServers {
@@ -149,7 +155,7 @@ func (d *Dissector) noteServer(host netip.AddrPort) {
 		s.servers = map[netip.AddrPort]bool{}
 	}
 	s.servers[host] = true
-	for _, generation := range slices.Backward(s.untold[:]) {
+	for _, generation := range slices.Backward(s.unreported[:]) {
 		for _, a := range generation[host] {
 			d.attempt(a)
 		}
@@ -157,7 +163,8 @@ func (d *Dissector) noteServer(host netip.AddrPort) {
 	}
 }
 
-// addUnreachable reports whether p is an ICMP message that answers a SYN (RFC 792, RFC 4443 §3.1).
+// addUnreachable notes an ICMP "destination unreachable" message that answers a SYN (RFC 792, RFC 4443 §3.1). It
+// reports whether p is such a message.
 func (d *Dissector) addUnreachable(h header, p []byte) bool {
 	var words map[uint16]string // by type and code
 	switch kind := uint16At(p, 0) >> 8; {

@@ -189,11 +189,11 @@ func TestAttemptsCountWhereASessionIsSeen(t *testing.T) {
 	refuse("10.0.0.7:2001", "10.0.0.2:2323")
 	segments = append(segments, newCall("10.0.0.7:2002", "10.0.0.1:2323", 1, 2).connect().play(conversation()).segments...)
 	refuse("10.0.0.7:2003", "10.0.0.1:2323")
-	for port := range 3 * maxUntold / 2 {
+	for port := range 3 * maxUnreported / 2 {
 		refuse(fmt.Sprint("10.0.0.66:", 1024+port), fmt.Sprint("10.0.0.3:", 1024+port))
 	}
 	a, totals := dissectPackets(rawPackets(segments))
-	if len(a.attempts) != 2 || a.attempts[0].Client.Port() != 2000 || a.attempts[1].Client.Port() != 2003 || totals.OtherConnections != 1+3*maxUntold/2 {
+	if len(a.attempts) != 2 || a.attempts[0].Client.Port() != 2000 || a.attempts[1].Client.Port() != 2003 || totals.OtherConnections != 1+3*maxUnreported/2 {
 		t.Errorf("got %d attempts, and %+v", len(a.attempts), totals)
 	}
 }

@@ -6,20 +6,21 @@ import (
 )
 
 const (
-	// leastStepBack is more than packets are out of order in a file.
+	// leastStepBack is the smallest step back that counts as a change of the clock. Packets that are merely out of
+	// order in a file differ by less.
 	leastStepBack = time.Second
-	// leastStepForward is more than a network delays a packet that is not sent again.
+	// leastStepForward is the smallest step forward that counts as a change of the clock. A network delays a packet by
+	// less, unless the packet has to be sent again.
 	leastStepForward = 2 * time.Second
-	// longestUnacknowledged is far more than TCP waits before it acknowledges a segment,
-	// and before it sends one again.
+	// longestUnacknowledged is far longer than TCP waits before it acknowledges a segment, or before it sends one
+	// again.
 	longestUnacknowledged = 30 * time.Second
 
-	maxSources = 64 // interfaces whose times are kept apart
+	maxSources = 64 // the most interfaces whose times are tracked separately
 )
 
-// A steadyClock turns the time stamps of a capture into times that do not step back.
-// The interfaces of one file may be out of order among themselves, so a step shows only
-// within one source.
+// A steadyClock turns the time stamps of a capture into times that never step back. The packets of different interfaces
+// in one file may be out of order, so it looks for steps only within each interface, or source.
 type steadyClock struct {
 	offset time.Duration // what is added to a stamp
 	latest time.Time
@@ -27,7 +28,7 @@ type steadyClock struct {
 
 	source       string // of the last packet
 	sourceLatest time.Time
-	sources      map[string]time.Time // the latest time of each other one
+	sources      map[string]time.Time // the latest time of every other source
 
 	lastStep  time.Duration
 	steppedAt time.Time
@@ -51,7 +52,7 @@ func (k *steadyClock) read(source string, stamp time.Time) time.Time {
 		k.steps++
 		at = k.latest
 	case k.lastStep != 0 && k.latest.Sub(k.steppedAt) < leastStepBack && (at.Sub(k.latest)-k.lastStep).Abs() < leastStepBack/10:
-		// The old times are back at once, so some packets were only out of place.
+		// The clock has returned to its old time at once. It did not step after all: a few packets were out of place.
 		at = at.Add(-k.lastStep)
 		k.offset -= k.lastStep
 		k.lastStep = 0
@@ -76,13 +77,13 @@ func (k *steadyClock) turnTo(source string) {
 
 // A tcpClock follows the timestamps that one end puts in its segments (RFC 7323 §3).
 type tcpClock struct {
-	at    time.Time // of the segment that it measures from
+	at    time.Time // the capture time of the segment that had stamp
 	stamp uint32
 	rate  uint32 // ticks in a second; zero until it is known
 }
 
-// read returns how much more time the capture shows since the end's last segment than
-// the end has counted, or zero if the two agree or it cannot be told.
+// read compares two measures of the time since the end's last segment: the capture's, and that of the end's own
+// timestamps. It returns how much longer the capture's is, or zero if they agree or cannot be compared.
 func (k *tcpClock) read(s *segment) (excess time.Duration) {
 	const leastTicks, leastSpan = 20, time.Second
 	if s.stamp == 0 {
@@ -108,7 +109,8 @@ func (k *tcpClock) read(s *segment) (excess time.Duration) {
 	return excess
 }
 
-// usualRate returns the rate of a known system that is close to the measured one, or zero.
+// usualRate returns the timestamp rate of a known operating system that is close to the measured rate, or zero if there
+// is none.
 func usualRate(measured float64) uint32 {
 	for _, rate := range [...]float64{1000, 250, 100, 10, 2} {
 		if math.Abs(measured-rate) < rate/20 {
@@ -118,17 +120,18 @@ func usualRate(measured float64) uint32 {
 	return 0
 }
 
-// A connectionClock keeps one connection on the clock that it began with.
+// A connectionClock keeps the times of one connection on the clock that it began with, even if the capturing clock
+// steps.
 type connectionClock struct {
-	base    time.Duration // the steady clock's offset at its first packet
-	back    time.Duration // the steps back from then to its last packet
-	removed time.Duration // steps forward that are taken off its times
-	kept    time.Duration // and those that were noticed only after later events were reported
+	base    time.Duration // the steady clock's offset at the connection's first packet
+	back    time.Duration // how far the clock stepped back between its first and last packets
+	removed time.Duration // steps forward that are subtracted from its times
+	kept    time.Duration // steps forward that were noticed too late to subtract, after later events had been reported
 
-	clientExcess time.Duration // by the client's timestamps, since the host's last segment
+	clientExcess time.Duration // the excess that the client's timestamps have shown since the host's last segment
 }
 
-// own converts a steady time.
+// own converts a time of the steady clock to the connection's clock.
 func (k *connectionClock) own(steady time.Time) time.Time {
 	if shift := k.base + k.removed; shift != 0 {
 		return steady.Add(-shift)
@@ -136,9 +139,10 @@ func (k *connectionClock) own(steady time.Time) time.Time {
 	return steady
 }
 
-// retime puts s on the connection's clock. A step forward looks like a silence, so it is
-// believed only if the host shows that no such time has passed. A client's word is not
-// enough, since its clock may stop while it sleeps.
+// retime converts the time of s to the connection's clock.
+//
+// A step forward of the capturing clock looks like a silence. It counts as a step only if the host's segments show that
+// so much time has not passed. The client's are not enough, because a client's clock may stop while it sleeps.
 func (c *connection) retime(from int, s *segment) {
 	k, h, peer := &c.timing, &c.halves[from], &c.halves[1-from]
 	k.back = c.dissector.clock.offset - k.base
@@ -150,7 +154,7 @@ func (c *connection) retime(from int, s *segment) {
 	}
 	earlier := k.clientExcess > excess/2
 	k.clientExcess = 0
-	afterSilence := k.own(c.dissector.woke).After(c.last)
+	afterSilence := k.own(c.dissector.silenceEnded).After(c.last)
 	if c.last.IsZero() || excess == 0 && !afterSilence {
 		return
 	}
@@ -173,7 +177,7 @@ func (c *connection) removeStep(from int, s *segment, step time.Duration) {
 	}
 }
 
-// awaitsOnly reports whether s acknowledges just what h has sent last, and has sent only once.
+// awaitsOnly reports whether s acknowledges exactly what h sent last, and h sent that only once.
 func (h *half) awaitsOnly(s *segment) bool {
 	return !h.timed.IsZero() && s.acks && s.ack == h.sent
 }

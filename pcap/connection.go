@@ -8,51 +8,51 @@ import (
 )
 
 const (
-	// reorderPatience is how long to wait for bytes that their receiver has
-	// acknowledged. Nobody will send them again: the capture has them or has not.
-	reorderPatience = 2 * time.Second
-	// lossPatience is how long to wait for bytes that may yet be retransmitted.
-	lossPatience = time.Minute
-	// strayPatience is the silence after which far-off sequence numbers are taken
-	// for a new connection whose handshake was missed.
-	strayPatience = 10 * time.Second
+	// reorderTimeout is how long to wait for missing bytes that their receiver has acknowledged. Nobody will send them
+	// again, so they can only appear if the capture has them out of order.
+	reorderTimeout = 2 * time.Second
+	// lossTimeout is how long to wait for missing bytes that may still be retransmitted.
+	lossTimeout = time.Minute
+	// After a silence of strayTimeout, a segment whose sequence number is far off is taken for a new connection whose
+	// handshake was missed.
+	strayTimeout = 10 * time.Second
 
 	unknownEnd = -1
 )
 
-// A connection puts the segments between two ports in order. Its ends are 0 and
-// 1, as in its endpoints, since which is the client may not be known at first.
+// A connection puts the segments between two ports in order. Its ends are numbered 0 and 1, as in its endpoints,
+// because it may not be known at first which end is the client.
 type connection struct {
 	dissector *Dissector
 	endpoints endpoints
 	halves    [2]half // by sender
 
-	start, last time.Time // of its packets
+	start, last time.Time // the times of its first and last packets
 	heard       time.Time // the dissector's clock at its last packet
-	clock       time.Time // of its last event, so that none goes back in time
+	clock       time.Time // the time of its last event, so that no event goes back in time
 	timing      connectionClock
 
 	handshake                 bool // a SYN was seen
-	opening                   bool // but not yet its answer, which says where the host's bytes start
+	opening                   bool // a SYN was seen, but not yet the SYN-ACK that says where the host's bytes start
 	client, closer            int
 	missing                   int   // the end of which the capture has no packets, once that is noticed
-	reset                     reset // the last that may have been obeyed
-	aborted                   bool  // the closer sent that
-	accepted, established     bool  // the SYN was answered; and so was that answer
+	reset                     reset // the last reset that its receiver may have obeyed
+	aborted                   bool  // the closer sent that reset
+	accepted, established     bool  // the SYN was acknowledged; the SYN-ACK was acknowledged
 	segments, snapped, resent int
 	strayResets               int
 
 	fingerprint fingerprint // of its first segment
-	likeness    likeness
+	natMatch    natMatch
 	duplicate   bool       // it is another connection, seen again across NAT
-	translated  *endpoints // those of its own duplicate, if it has one
+	translated  *endpoints // the endpoints of its duplicate, if it has one
 
 	detector detector
-	session  *session // nil until detected
+	session  *session // nil until the protocol is recognised
 
-	list         *idleList // one of the dissector's
+	list         *idleList // the dissector's list that it is in
 	place, queue *list.Element
-	stalled, due time.Time // since when it is in the queue, and until when
+	stalled, due time.Time // when it joined the dissector's waiting queue, and when it is next checked
 }
 
 func (c *connection) add(from int, s *segment) {
@@ -60,7 +60,7 @@ func (c *connection) add(from int, s *segment) {
 		c.addReset(from, s)
 		return
 	}
-	if !c.reset.at.IsZero() { // the ends have gone on
+	if !c.reset.at.IsZero() { // the connection goes on, so the receiver ignored the reset
 		c.reset = reset{}
 		c.ignoreReset()
 	}
@@ -76,10 +76,10 @@ func (c *connection) add(from int, s *segment) {
 	}
 	h, peer := &c.halves[from], &c.halves[1-from]
 	copied := h.copied(s)
-	c.takePulse(from, s, copied)
+	c.noteLiveness(from, s, copied)
 	h.noteSender(s, peer)
 	peer.acknowledge(s)
-	if c.likeness.original != nil {
+	if c.natMatch.original != nil {
 		c.compareWithOriginal(s)
 	}
 	if !peer.seen && !peer.started && !c.opening {
@@ -149,7 +149,7 @@ func (c *connection) moveTo(l *idleList) {
 	}
 }
 
-// measure counts retransmissions, and times a segment that is not one (RFC 6298 §3).
+// measure counts retransmissions. It also starts to time a segment, if that is not a retransmission (RFC 6298 §3).
 func (c *connection) measure(h *half, s *segment, copied bool) {
 	if copied {
 		return
@@ -169,9 +169,9 @@ func (c *connection) measure(h *half, s *segment, copied bool) {
 	}
 }
 
-// ready reports whether all that came before s, in both directions, is delivered.
+// ready reports whether everything that came before s, in both directions, has been delivered.
 func (c *connection) ready(from int, s *segment) bool {
-	return !c.opening && ahead(s.seq, c.halves[from].next) <= 0 && (c.missing == 1-from || c.halves[1-from].owed(s) == 0)
+	return !c.opening && ahead(s.seq, c.halves[from].next) <= 0 && (c.missing == 1-from || c.halves[1-from].undelivered(s) == 0)
 }
 
 // drain delivers the held segments that have become ready.
@@ -203,7 +203,7 @@ func (c *connection) deliverHeld(from int) {
 	c.deliver(from, &s)
 }
 
-// deliver passes on what is new in s. Where segments overlap, the first wins.
+// deliver passes on the bytes of s that have not been delivered yet. Where segments overlap, the first wins.
 func (c *connection) deliver(from int, s *segment) {
 	h := &c.halves[from]
 	old := ahead(h.next, s.seq)
@@ -229,30 +229,30 @@ func (c *connection) tick(at time.Time) {
 	}
 }
 
-// hole finds the missing bytes that hold up everything else. If there are none,
-// size is zero and from is the sender of a segment to deliver regardless.
+// hole finds the missing bytes that hold up everything else. If none are missing, size is zero, and the caller should
+// deliver the first held segment of from anyway.
 func (c *connection) hole() (from int, size int64, acknowledged bool) {
-	// The earlier of the two first segments is the one that the other acknowledges.
+	// Start with the earlier of the two directions' first held segments, which is the one that the other acknowledges.
 	a, b := c.halves[0].held, c.halves[1].held
 	if len(a) == 0 || len(b) > 0 && a[0].acks && ahead(a[0].ack, b[0].seq) > 0 {
 		from = 1
 	}
 	h, peer := &c.halves[from], &c.halves[1-from]
 	s := &h.held[0]
-	if size = peer.owed(s); size > 0 && len(peer.held) > 0 {
+	if size = peer.undelivered(s); size > 0 && len(peer.held) > 0 {
 		size = min(size, ahead(peer.held[0].seq, peer.next))
 	}
 	if size > 0 && c.missing == unknownEnd {
 		return 1 - from, size, true
 	}
-	return from, max(ahead(s.seq, h.next), 0), len(peer.held) > 0 || peer.owed(s) > 0
+	return from, max(ahead(s.seq, h.next), 0), len(peer.held) > 0 || peer.undelivered(s) > 0
 }
 
-// skip gives up on one hole. Something must be held.
+// skip gives up waiting for one hole. At least one segment must be held.
 func (c *connection) skip() {
 	wasMissing := c.missing
 	c.noticeOneWay()
-	if c.opening { // the hole is the SYN's answer
+	if c.opening { // what is missing is the SYN-ACK
 		c.opening = false
 		for i := range c.halves {
 			if h := &c.halves[i]; len(h.held) > 0 {
@@ -261,7 +261,7 @@ func (c *connection) skip() {
 		}
 		return
 	}
-	if c.missing != wasMissing { // the hole was all of one direction
+	if c.missing != wasMissing { // what is missing is one whole direction
 		return
 	}
 	from, size, _ := c.hole()
@@ -271,7 +271,7 @@ func (c *connection) skip() {
 		return
 	}
 	h.next += uint32(size)
-	if size > 1 || len(h.held) > 0 { // else it was a FIN, which takes up a number too
+	if size > 1 || len(h.held) > 0 { // otherwise only a FIN is missing, which takes up one sequence number
 		c.tick(c.start)
 		c.pass(piece{at: c.clock, from: from, lost: size})
 	}
@@ -285,21 +285,22 @@ func (c *connection) flush() {
 	}
 }
 
-// losePatience is called when c is due in the queue, or must make room.
-func (c *connection) losePatience(crowded bool) {
+// skipOverdue gives up on the holes that c has waited for too long, or on all of them if memory is short. It is called
+// when c is due in the waiting queue, or must make room.
+func (c *connection) skipOverdue(lowOnMemory bool) {
 	d := c.dissector
 	for ; c.holding(); c.drain() {
 		_, _, acknowledged := c.hole()
-		patience := lossPatience
+		timeout := lossTimeout
 		if acknowledged || c.opening {
-			patience = reorderPatience
+			timeout = reorderTimeout
 		}
-		if !crowded && c.timing.own(d.now).Sub(c.oldestHeld()) <= patience && d.now.Sub(c.stalled) <= 2*lossPatience {
+		if !lowOnMemory && c.timing.own(d.now).Sub(c.oldestHeld()) <= timeout && d.now.Sub(c.stalled) <= 2*lossTimeout {
 			break
 		}
 		c.skip()
 	}
-	c.due = d.now.Add(reorderPatience)
+	c.due = d.now.Add(reorderTimeout)
 	d.waiting.MoveToBack(c.queue)
 	c.settle()
 }
@@ -314,14 +315,14 @@ func (c *connection) oldestHeld() time.Time {
 	return oldest
 }
 
-// settle closes c if both sides are done, and keeps it in the queue for as long as
-// it holds segments.
+// settle closes c if both sides have finished. Otherwise it keeps c in the waiting queue for as long as c holds
+// segments.
 func (c *connection) settle() {
 	switch d := c.dissector; {
 	case c.isFinished(0) && c.isFinished(1):
 		c.close("")
 	case c.holding() && c.queue == nil:
-		c.queue, c.stalled, c.due = d.waiting.PushBack(c), d.now, d.now.Add(reorderPatience)
+		c.queue, c.stalled, c.due = d.waiting.PushBack(c), d.now, d.now.Add(reorderTimeout)
 	case !c.holding():
 		c.leaveQueue()
 	}
@@ -336,15 +337,14 @@ func (c *connection) leaveQueue() {
 	}
 }
 
-// close reports the end of c and lets it go. The reason is for a connection that
-// neither side closed.
+// close reports the end of c and forgets it. The reason is used only if neither side closed the connection.
 func (c *connection) close(reason string) {
 	d := c.dissector
 	c.flush()
 	c.obeyReset()
 	c.leaveQueue()
-	if c.likeness.original != nil {
-		c.settleLikeness()
+	if c.natMatch.original != nil {
+		c.settleNATMatch()
 	}
 	c.noticeOneWay()
 	failure := c.conclude(reason)

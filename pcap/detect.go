@@ -13,14 +13,14 @@ const (
 	telnetPort    = 23
 	telnetTLSPort = 992
 
-	// A connection seen from its handshake shows what it is within maxOpening bytes.
-	// Any other may start inside the longest of records, so it is searched further,
-	// though only the last maxOpening bytes are kept.
+	// A connection that is seen from its handshake shows its protocol within maxOpening bytes. Any other may start
+	// inside the longest possible record, so up to maxSearched bytes are searched, of which only the last maxOpening
+	// are kept.
 	maxOpening  = 2 << 10
 	maxSearched = 4 * decode.MaxRecord
 	maxPieces   = 64
 
-	recordHead = 13 // enough of a record to know it, and who sent it
+	recordHead = 13 // enough of a record to recognise it and tell who sent it
 )
 
 // A piece is the next part of a stream: data, or a count of lost bytes.
@@ -34,8 +34,8 @@ type piece struct {
 type detection uint8
 
 const (
-	undecided detection = iota
-	greeting            // it is TLS, but may yet fail to become a session
+	undecided   detection = iota
+	handshaking           // it is TLS, and its handshake may still fail
 	recognised
 	foreign
 )
@@ -48,22 +48,22 @@ type detector struct {
 	searched int
 	dropped  [2]int64 // bytes that were searched and not kept
 
-	greeting    *tlsGreeting
-	unreachable string // what ICMP said to its SYN
+	tls         *handshakeTracker
+	unreachable string // what an ICMP message said in answer to the SYN
 }
 
 func (t *detector) size() int { return len(t.streams[0]) + len(t.streams[1]) }
 
-// A clue is what the content of one direction says.
+// A clue is what the content of one direction shows about the connection.
 type clue struct {
 	tls     bool
-	opening bool        // this is how a connection starts
+	opening bool        // the content is the start of a connection
 	sender  decode.Side // Proxy if it could be either
 
-	// Of a TLS ClientHello:
+	// The remaining fields describe a TLS ClientHello.
 	partial       bool   // more of it is to come
 	otherProtocol bool   // it asks for something other than Telnet
-	offered       string // its versions
+	offered       string // the TLS versions that it offers
 }
 
 // pass takes the next piece of the connection, in order.
@@ -73,8 +73,8 @@ func (c *connection) pass(p piece) {
 		c.session.feed(p.at, c.side(p.from), p.data, p.lost)
 	case undecided:
 		c.detect(p)
-	case greeting:
-		c.greet(p)
+	case handshaking:
+		c.followTLS(p)
 	case foreign:
 	}
 }
@@ -90,7 +90,7 @@ func (c *connection) detect(p piece) {
 	d.buffered += len(p.data)
 
 	found, ok := examine(stream)
-	if !ok && before > 0 && startsWithRecord(p.data) { // as it may after a gap
+	if !ok && before > 0 && startsWithRecord(p.data) { // after a gap, a record may start with a piece
 		found, ok = clue{sender: recordSender(p.data)}, true
 	}
 	whole := c.handshake && t.dropped == [2]int64{} && !slices.ContainsFunc(t.pieces, func(p piece) bool { return p.lost > 0 })
@@ -109,7 +109,8 @@ func (c *connection) detect(p piece) {
 	}
 }
 
-// giveUp goes by an unfinished ClientHello, or else by the port.
+// giveUp stops waiting for more content. It decides by an unfinished ClientHello if there is one, and otherwise by the
+// port.
 func (c *connection) giveUp() {
 	for from, stream := range c.detector.streams {
 		if found, ok := examineTLS(stream); ok {
@@ -133,7 +134,7 @@ func (c *connection) forget(state detection) {
 	t.state, t.streams, t.pieces = state, [2][]byte{}, nil
 }
 
-// endAt returns the end that alone has the given port.
+// endAt returns the end that has the given port, or unknownEnd if neither or both have it.
 func (c *connection) endAt(port uint16) int {
 	switch a, b := c.endpoints[0].Port() == port, c.endpoints[1].Port() == port; {
 	case a == b:
@@ -145,8 +146,8 @@ func (c *connection) endAt(port uint16) int {
 	}
 }
 
-// findClient goes by the handshake, a well-known port, the content, and last by
-// the higher port.
+// findClient returns the end that is the client. It goes by the first of these that tells: the handshake, a well-known
+// port, the content, and the higher port.
 func (c *connection) findClient(from int, found clue) int {
 	host := max(c.endAt(telnetPort), c.endAt(telnetTLSPort))
 	switch {
@@ -165,8 +166,8 @@ func (c *connection) findClient(from int, found clue) int {
 	}
 }
 
-// recognise starts the session, unless the connection is TLS for another service,
-// or its handshake is yet to be done.
+// recognise starts the session, unless the connection is TLS for another service, or its TLS handshake must be followed
+// first.
 func (c *connection) recognise(from int, found clue) {
 	t := &c.detector
 	c.client = c.findClient(from, found)
@@ -174,8 +175,8 @@ func (c *connection) recognise(from int, found clue) {
 	case c.isOtherTLS(found):
 		c.forget(foreign)
 	case found.tls && found.opening && c.dissector.options.Attempts != nil:
-		t.greeting = &tlsGreeting{offered: found.offered}
-		c.forget(greeting)
+		t.tls = &handshakeTracker{offered: found.offered}
+		c.forget(handshaking)
 		for _, p := range pieces {
 			c.pass(p)
 		}
@@ -184,16 +185,16 @@ func (c *connection) recognise(from int, found clue) {
 	}
 }
 
-func (c *connection) greet(p piece) {
+func (c *connection) followTLS(p piece) {
 	t := &c.detector
 	t.dropped[p.from] += int64(len(p.data)) + p.lost
-	t.greeting.feed(c.side(p.from), p.data)
-	if t.greeting.done || p.lost > 0 && t.greeting.detail == "" {
+	t.tls.feed(c.side(p.from), p.data)
+	if t.tls.done || p.lost > 0 && t.tls.detail == "" {
 		c.begin(clue{tls: true, opening: true})
 	}
 }
 
-// begin starts the session, and gives it what was kept.
+// begin starts the session, and feeds it the pieces that the detector kept.
 func (c *connection) begin(found clue) {
 	t, d := &c.detector, c.dissector
 	if most := d.options.MaxSessions; most > 0 && d.sessions.Len() >= most {
@@ -222,7 +223,7 @@ func (c *connection) begin(found clue) {
 	for _, p := range t.pieces {
 		s.feed(p.at, c.side(p.from), p.data, p.lost)
 	}
-	c.session, t.greeting = s, nil
+	c.session, t.tls = s, nil
 	c.forget(recognised)
 }
 
@@ -243,10 +244,10 @@ func examine(p []byte) (found clue, ok bool) {
 	return clue{}, false
 }
 
-// examineTelnet knows a negotiation that follows nothing but text, such as a
-// banner or a PROXY header.
+// examineTelnet recognises a Telnet negotiation that has nothing before it but text, such as a banner or a PROXY
+// header.
 func examineTelnet(p []byte) (clue, bool) {
-	const lastOption = 49 // of those assigned in a row
+	const lastOption = 49 // the last of the consecutively assigned option codes
 	for len(p) > 0 && (' ' <= p[0] && p[0] <= '~' || p[0] == '\r' || p[0] == '\n') {
 		p = p[1:]
 	}
@@ -284,15 +285,15 @@ func startsInSubnegotiation(p []byte) bool {
 	return len(command) > 0 && decode.Command(command[0]) == decode.SE
 }
 
-// startsWithRecord knows a record's header (RFC 1205 §3) by more than the record
-// type, which random data would match too often.
+// startsWithRecord recognises a record's header (RFC 1205 §3). It checks more than the record type, which random data
+// would match too often.
 func startsWithRecord(p []byte) bool {
 	const minHeader, maxHeader = 4, 0x20
 	return len(p) >= 10 && p[2] == 0x12 && p[3] == 0xA0 && p[4]&0x0E == 0 && p[5]&0xEC == 0 &&
 		minHeader <= p[6] && p[6] <= maxHeader && int(binary.BigEndian.Uint16(p)) >= 6+int(p[6])
 }
 
-// recordSender tells the sender from a record's start, or returns Proxy.
+// recordSender tells from the start of a record which side sent it. It returns Proxy if it could be either.
 func recordSender(p []byte) decode.Side {
 	const escape, saveScreen, restoreScreen = 0x04, 0x04, 0x12
 	flow := binary.BigEndian.Uint16(p[4:])

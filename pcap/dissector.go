@@ -11,78 +11,80 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// The bounds on what a Dissector keeps. Times are those of the packets.
+// These bound what a Dissector keeps. Durations are measured by the packets' time stamps.
 const (
 	maxConnections = 1 << 17  // of each kind: sessions, and others
 	maxBuffered    = 64 << 20 // bytes that wait for an earlier segment or for detection
-	maxClosed      = 1 << 13  // closed connections in each generation of the remembered
+	maxClosed      = 1 << 13  // closed connections remembered in each of two generations
 	sessionIdle    = 24 * time.Hour
 	otherIdle      = 5 * time.Minute
 	dialingIdle    = 10 * time.Second
 )
 
-// ringOverlap is how much earlier than its predecessor's end a file of a ring may start.
+// ringOverlap is how long before the end of one file the next file of a ring buffer may start.
 const ringOverlap = 100 * time.Millisecond
 
 // Options configure a [Dissector].
 type Options struct {
-	Observer decode.Observer // nil only counts
-	// Attempts is told of each [Attempt], with no session. Without it, a failed TLS
-	// handshake counts as a session, and the rest as other connections.
+	Observer decode.Observer // if nil, the Dissector only counts
+	// Attempts gets each [Attempt], with a nil session. If Attempts is nil, a failed TLS handshake counts as a session,
+	// and any other attempt counts in [Totals].OtherConnections.
 	Attempts    decode.Observer
-	CCSID       int  // for sessions that name no code page; zero is 37, or as the proxy's capture says
+	CCSID       int  // for sessions that name no code page; zero means the CCSID that a proxy's capture states, or else 37
 	ShowSecrets bool // see [decode.Decoder.ShowSecrets]
-	// MaxSessions, unless zero, bounds memory more tightly than usual. While so many
-	// are open, further ones are only counted.
+	// MaxSessions, unless zero, limits how many sessions are followed at once, to bound memory. While that many are
+	// open, further sessions are only counted.
 	MaxSessions int
 }
 
-// A Dissector turns packets into sessions and their events. Each session runs from
-// a [decode.SessionStart] to a [Summary] and a [decode.SessionEnd]. Its memory
-// follows the connections that are open. It is not safe for concurrent use.
+// A Dissector turns packets into sessions and their events. Each session runs from a [decode.SessionStart] to a
+// [Summary] and a [decode.SessionEnd]. Its memory use depends on how many connections are open, not on the size of the
+// capture. It is not safe for concurrent use.
 type Dissector struct {
-	options  Options
-	totals   Totals
-	clock    steadyClock
-	now      time.Time // the latest time seen, by that clock
-	woke     time.Time // when the capture's last silence of a leastStepForward ended
-	layers   unwrapper
-	skipped  map[header]int
-	attempts attempts
-	openings map[fingerprint]opening // of open connections
+	options      Options
+	totals       Totals
+	clock        steadyClock
+	now          time.Time // the latest time seen, by that clock
+	silenceEnded time.Time // when the whole capture's last silence of at least leastStepForward ended
+	layers       unwrapper
+	skipped      map[header]int
+	attempts     attempts
+	openings     map[fingerprint]opening // of open connections
 
 	connections      map[endpoints]*connection
 	sessions, others idleList
-	dialing          idleList // those whose SYN has had no answer
+	dialing          idleList // connections whose SYN has had no answer
 	duplicates       idleList
-	waiting          list.List   // of connections that hold segments, by when they are due
+	waiting          list.List   // connections that hold segments, in the order in which they are due
 	latest           *connection // the last to get a packet, or nil
 	buffered         int
 
-	// closed remembers the first sequence numbers of connections that ended, in
-	// two generations, so that a late retransmission does not pass for a session.
+	// closed remembers the first sequence numbers of connections that have ended, in two generations, so that a late
+	// retransmission is not taken for a new session.
 	closed  [2]map[endpoints][2]uint32
 	rotated time.Time
 
 	section *section // of the last packet
-	pair    *pair    // if that section is the proxy's own capture
+	pair    *pair    // nil unless that section is a capture by the proxy
 }
 
-// An idleList has connections, the longest silent first, and says how long they may be so.
+// An idleList holds connections, with the one that has been silent longest first. A connection that is silent for
+// longer than limit is closed.
 type idleList struct {
 	list.List
 	limit time.Duration
 
-	// A silence of the whole capture may be a step of its clock. The last one that
-	// exceeded the limit is not held against the connections that were open before it.
-	excused      time.Duration
-	excusedUntil time.Time
+	// A silence of the whole capture may be a step of its clock. The last such silence that exceeded limit is not
+	// counted as idle time for the connections that were open before it.
+	captureSilence    time.Duration
+	captureSilenceEnd time.Time
 }
 
 // endpoints names a connection, the lesser end first.
 type endpoints [2]netip.AddrPort
 
-// ordered takes a sender and a receiver, and also returns which end the sender is.
+// ordered takes endpoints that are a sender and a receiver. It returns them with the lesser first, and the sender's
+// index.
 func (e endpoints) ordered() (_ endpoints, from int) {
 	if e[0].Compare(e[1]) > 0 {
 		return endpoints{e[1], e[0]}, 1
@@ -108,7 +110,7 @@ func NewDissector(o Options) *Dissector {
 	}
 }
 
-// Read adds all of a file's packets, after [Dissector.StartFile].
+// Read adds all the packets of a file. It calls [Dissector.StartFile] first.
 func (d *Dissector) Read(r *Reader) error {
 	for {
 		p, err := r.Next()
@@ -124,8 +126,9 @@ func (d *Dissector) Read(r *Reader) error {
 	}
 }
 
-// StartFile takes the time of a file's first packet. Sessions carry on from one file
-// into the next, unless that one starts earlier and so is no part of the same ring.
+// StartFile tells the dissector that a new file begins, whose first packet has the given time. Sessions carry on from
+// one file into the next, as in a ring buffer. If the new file starts before the last one ended, it is a separate
+// capture, and the open sessions are ended.
 func (d *Dissector) StartFile(first time.Time) {
 	if d.now.Sub(first.Add(d.clock.offset)) > ringOverlap {
 		d.Close()
@@ -158,23 +161,23 @@ func (d *Dissector) Add(p *Packet) {
 	}
 }
 
-// Advance gives up on the segments and connections that are overdue at the given
-// time. Packets do so by themselves; call it when a live capture is quiet.
+// Advance gives up on the segments and connections that are overdue at the given time. [Dissector.Add] does that too,
+// so call Advance only while a live capture is quiet.
 func (d *Dissector) Advance(now time.Time) { d.advance(now.Add(d.clock.offset)) }
 
 func (d *Dissector) lists() [4]*idleList {
 	return [...]*idleList{&d.others, &d.sessions, &d.dialing, &d.duplicates}
 }
 
-// noteSilence takes the time of the next packet.
+// noteSilence takes the time of the next packet, and notes whether it ends a silence of the whole capture.
 func (d *Dissector) noteSilence(at time.Time) {
 	if at.Unix()-d.now.Unix() < int64(leastStepForward/time.Second) || d.now.IsZero() {
 		return
 	}
-	d.woke = at
+	d.silenceEnded = at
 	for _, l := range d.lists() {
 		if silence := at.Sub(d.now); silence > l.limit {
-			l.excused, l.excusedUntil = silence, at
+			l.captureSilence, l.captureSilenceEnd = silence, at
 		}
 	}
 }
@@ -184,7 +187,7 @@ func (d *Dissector) advance(now time.Time) {
 		d.now = now
 	}
 	for c := front(&d.waiting); c != nil && (d.buffered > maxBuffered || d.now.After(c.due)); c = front(&d.waiting) {
-		c.losePatience(d.buffered > maxBuffered)
+		c.skipOverdue(d.buffered > maxBuffered)
 	}
 	for _, l := range d.lists() {
 		if l.Len() > 0 {
@@ -197,7 +200,8 @@ func (d *Dissector) advance(now time.Time) {
 	}
 }
 
-// hasPassed is asked several times for each packet, so it first compares whole seconds, which is quicker.
+// hasPassed reports whether more than span has passed since a time. It runs several times for each packet, so it first
+// compares whole seconds, which is quicker.
 func (d *Dissector) hasPassed(span time.Duration, since time.Time) bool {
 	return d.now.Unix()-since.Unix() >= int64(span/time.Second) && d.now.Sub(since) > span
 }
@@ -208,7 +212,7 @@ func (d *Dissector) expire(l *idleList) {
 		switch {
 		case l.Len() > most:
 			c.close(tooMany)
-		case d.hasPassed(l.limit, c.heard) && (!c.heard.Before(l.excusedUntil) || d.hasPassed(l.limit, c.heard.Add(l.excused))):
+		case d.hasPassed(l.limit, c.heard) && (!c.heard.Before(l.captureSilenceEnd) || d.hasPassed(l.limit, c.heard.Add(l.captureSilence))):
 			c.close("it was silent for a day")
 		default:
 			return
@@ -224,14 +228,14 @@ func (d *Dissector) Close() {
 		for l.Len() > 0 {
 			front(&l.List).close(captureEnds)
 		}
-		l.excusedUntil = time.Time{}
+		l.captureSilenceEnd = time.Time{}
 	}
 	d.layers.fragments.close()
 	clear(d.closed[0])
 	clear(d.closed[1])
 	d.totals.ClockBack += d.clock.steps
 	d.clock = steadyClock{}
-	d.now, d.woke, d.rotated = time.Time{}, time.Time{}, time.Time{}
+	d.now, d.silenceEnded, d.rotated = time.Time{}, time.Time{}, time.Time{}
 }
 
 func front(l *list.List) *connection {
@@ -250,13 +254,14 @@ func (d *Dissector) addSegment(p *Packet) {
 	}
 	s.readOptions(tcp.Options)
 	if s.snapped > 0 && 0 < p.Length && p.Length <= len(p.Data) {
-		// A mirror has cut it, or its IP length is wrong. The next sequence number tells which.
+		// The whole frame was captured, so either a mirror port cut it or its IP length is wrong. The next sequence
+		// number will show whether bytes are missing.
 		s.snapped = 0
 		d.totals.Shortened++
 	} else if s.snapped > 0 {
 		d.totals.Snapped++
 	}
-	if c := d.latest; c != nil && d.pair == nil { // packets come in runs
+	if c := d.latest; c != nil && d.pair == nil { // a packet often belongs to the same connection as the last
 		if from, ok := d.layers.sender(&c.endpoints); ok && c.halves[from].fits(&s) {
 			c.add(from, &s)
 			return
@@ -274,7 +279,7 @@ func (d *Dissector) addSegment(p *Packet) {
 			c.ignoreReset()
 			return
 		}
-		if !s.syn && (s.size() == 0 || d.now.Sub(c.heard) < strayPatience) {
+		if !s.syn && (s.size() == 0 || d.now.Sub(c.heard) < strayTimeout) {
 			d.totals.Stray++
 			return
 		}
@@ -291,7 +296,7 @@ func (d *Dissector) addSegment(p *Packet) {
 	c.add(from, &s)
 }
 
-// wasClosed reports whether s is a straggler of a connection that has ended.
+// wasClosed reports whether s is a late segment of a connection that has ended.
 func (d *Dissector) wasClosed(key endpoints, from int, s *segment) bool {
 	for _, generation := range d.closed {
 		if first, ok := generation[key]; ok {

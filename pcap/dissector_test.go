@@ -69,11 +69,11 @@ func TestLostSegment(t *testing.T) {
 
 func TestPatience(t *testing.T) {
 	for name, tc := range map[string]struct {
-		rest     []testkit.Step
-		patience time.Duration
+		rest    []testkit.Step
+		timeout time.Duration
 	}{
-		"acknowledged":   {conversation()[3:], reorderPatience},
-		"unacknowledged": {conversation()[4:5], lossPatience},
+		"acknowledged":   {conversation()[3:], reorderTimeout},
+		"unacknowledged": {conversation()[4:5], lossTimeout},
 	} {
 		t.Run(name, func(t *testing.T) {
 			c := plainCall().connect().play(conversation()[:2])
@@ -84,11 +84,11 @@ func TestPatience(t *testing.T) {
 				d.Add(&p)
 			}
 			reported := func() bool { return slices.Contains(a.only(t).events, gapEvent(decode.Host, 30)[0]) }
-			d.Advance(epoch.Add(tc.patience - time.Second))
+			d.Advance(epoch.Add(tc.timeout - time.Second))
 			if reported() {
 				t.Error("gave up early")
 			}
-			d.Advance(epoch.Add(tc.patience + 3*time.Second))
+			d.Advance(epoch.Add(tc.timeout + 3*time.Second))
 			if !reported() || d.buffered != 0 {
 				t.Errorf("still holds %d bytes", d.buffered)
 			}

@@ -7,10 +7,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/shellword"
 )
 
-// A FormatError is an [ErrNotCapture] that says what the file is instead, if that shows,
-// and how to make it readable.
+// A FormatError wraps [ErrNotCapture]. Its message says what the file is instead, if that can be told, and how to make
+// it readable.
 type FormatError struct {
-	// Path may be set by whoever opened the file. The command in the message then names it.
+	// Path is the file's name, which the caller may set. The command that the message suggests then uses it.
 	Path string
 
 	format string // such as "a snoop file"; empty if unknown
@@ -39,7 +39,8 @@ const (
 	useDump    = "on the host, write a pcap with: DMPCMNTRC CFGOBJ(line) CFGTYPE(*LIN) TOSTMF('/tmp/trace.pcap') FORMAT(*PCAP)"
 )
 
-// byMagic names the formats that people take for a capture. It returns nil for any other.
+// byMagic recognises, by their first bytes, the formats that people mistake for a capture. It returns nil for any
+// other.
 func byMagic(head []byte) *FormatError {
 	has := func(magic string) bool { return bytes.HasPrefix(head, []byte(magic)) }
 	if format := wiresharkFormat(head); format != "" {
@@ -85,8 +86,8 @@ func wiresharkFormat(head []byte) string {
 	return ""
 }
 
-// isETL goes by the system event that follows the first buffer's header, since the
-// format has no magic number.
+// isETL recognises a Windows ETL trace. The format has no magic number, so it looks for the system event that follows
+// the first buffer's header.
 func isETL(head []byte) bool {
 	const bufferHeader, system32, system64, traceMarker = 72, 1, 2, 0xC0
 	event := after(head, bufferHeader)
@@ -94,7 +95,8 @@ func isETL(head []byte) bool {
 		(event[2] == system32 || event[2] == system64) && event[3] == traceMarker && event[6] == 0 && event[7] == 0
 }
 
-// byText is the last resort. Text is the start of the file, in UTF-8 if it was UTF-16.
+// byText describes a file that has no known magic number. text is the start of the file, converted to UTF-8 if it was
+// UTF-16.
 func byText(text []byte) *FormatError {
 	const titleInEBCDIC = "\xC3\xD6\xD4\xD4\xE4\xD5\xC9\xC3\xC1\xE3\xC9\xD6\xD5\xE2\x40\xE3\xD9\xC1\xC3\xC5"
 	switch {

@@ -8,13 +8,13 @@ import (
 
 const (
 	maxDatagram = 1 << 16
-	// maxFragments bounds the bytes of all datagrams that wait for a part.
+	// maxFragments bounds the total bytes of all datagrams that are waiting for a fragment.
 	maxFragments = 8 << 20
-	// fragmentPatience is short, since a busy sender soon uses an id again.
-	fragmentPatience = 5 * time.Second
+	// fragmentTimeout is short, because a busy sender soon uses a datagram id again.
+	fragmentTimeout = 5 * time.Second
 
 	blockSize        = 8    // fragments begin at multiples of this
-	datagramOverhead = 1280 // what a waiting one costs beside its data
+	datagramOverhead = 1280 // the memory that a waiting datagram takes besides its data
 )
 
 type datagramID struct {
@@ -38,14 +38,14 @@ type datagram struct {
 	ended           bool                              // the last fragment has fixed the size of data
 }
 
-// A reassembler joins IP fragments. gopacket's has no IPv6, and no bound on its memory.
+// A reassembler joins IP fragments. gopacket's own has no IPv6, and no bound on its memory.
 type reassembler struct {
 	waiting map[datagramID]*list.Element
 	byAge   list.List // of datagrams
 	size    int
 	lost    int // fragments that made no datagram
 
-	joined   datagramID // the last one, whose final fragment a mirror port may show twice
+	joined   datagramID // the last datagram completed; a mirror port may show its final fragment twice
 	joinedAt time.Time
 }
 
@@ -65,10 +65,10 @@ func (r *reassembler) add(at time.Time, id datagramID, f fragment) []byte {
 	}
 	d, _ := place.Value.(*datagram)
 	r.size -= cap(d.data)
-	sound := d.take(f)
+	consistent := d.take(f)
 	r.size += cap(d.data)
 	switch {
-	case !sound:
+	case !consistent:
 		r.lost += r.remove(place).packets
 	case d.ended && d.filled == len(d.data):
 		r.joined, r.joinedAt = id, at
@@ -77,7 +77,7 @@ func (r *reassembler) add(at time.Time, id datagramID, f fragment) []byte {
 	return nil
 }
 
-// take reports whether f agrees with the fragments before it.
+// take adds f to the datagram, and reports whether f agrees with the fragments before it.
 func (d *datagram) take(f fragment) bool {
 	d.packets++
 	end := f.offset + len(f.data)
@@ -103,7 +103,7 @@ func (r *reassembler) remove(place *list.Element) *datagram {
 
 func (r *reassembler) expire(now time.Time) {
 	for place := r.byAge.Front(); place != nil; place = r.byAge.Front() {
-		if d, _ := place.Value.(*datagram); r.size <= maxFragments && now.Sub(d.began) <= fragmentPatience {
+		if d, _ := place.Value.(*datagram); r.size <= maxFragments && now.Sub(d.began) <= fragmentTimeout {
 			return
 		}
 		r.lost += r.remove(place).packets

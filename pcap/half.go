@@ -14,17 +14,17 @@ const (
 	// may be and still belong to the connection.
 	maxWindow = 1 << 26
 
-	// What one direction may hold while it waits for an earlier segment.
+	// The most that one direction may hold while it waits for an earlier segment.
 	maxHeldBytes    = 1 << 20
 	maxHeldSegments = 2048
 
-	// copyWindow is less than any TCP waits before it sends its last segment again.
+	// A segment that appears again within copyWindow was captured twice. No TCP retransmits that quickly.
 	copyWindow = time.Millisecond
 
-	segmentOverhead = 96 // what a held segment costs beside its data
+	segmentOverhead = 96 // the memory that a held segment takes besides its data
 )
 
-// A segment is what matters of a TCP packet.
+// A segment holds the parts of a TCP packet that the dissector uses.
 type segment struct {
 	at       time.Time
 	data     []byte
@@ -57,14 +57,14 @@ func (s *segment) size() int   { return len(s.data) + s.snapped }
 func (s *segment) end() uint32 { return s.seq + uint32(s.size()) }
 func (s *segment) cost() int   { return len(s.data) + segmentOverhead }
 
-// ahead returns how far sequence number a is past b, across a wrap.
+// ahead returns how far sequence number a is past b, allowing for wrap-around. It is negative if a is before b.
 func ahead(a, b uint32) int64 { return int64(int32(a - b)) }
 
 // A half is one direction of a connection.
 //
-// Reassembly is done here because gopacket's reassembly garbles streams across a
-// sequence wrap, and its tcpassembly sees each direction alone, whereas it takes
-// the acknowledgements to put a reply after what it answers.
+// Neither of gopacket's packages for reassembly will do. Package reassembly garbles a stream when its sequence numbers
+// wrap. Package tcpassembly sees each direction alone, but the acknowledgements are needed to put a reply after what it
+// answers.
 type half struct {
 	started  bool
 	finished bool   // its FIN is delivered
@@ -72,25 +72,25 @@ type half struct {
 	next     uint32 // of the next byte to deliver
 	sent     uint32 // of the byte after the highest seen
 
-	acked acknowledged // by the other end
+	acked acknowledged // how far the other end has acknowledged this direction
 
 	seen              bool // the capture has a packet from this end
-	acknowledgesAlone bool // and one that only acknowledges data
+	acknowledgesAlone bool // this end has sent a segment that only acknowledges new data
 	window            uint16
 	scales            bool
 	scale             uint8
 
-	pulse pulse
-	clock tcpClock
+	liveness liveness
+	clock    tcpClock
 
 	held      []segment // in order of sequence number
 	heldBytes int
 
-	// The latest segment with data or a FIN, to know a copy of it.
+	// The latest segment with data or a FIN, kept to recognise a copy of it.
 	latest               time.Time
 	latestSeq, latestEnd uint32
 	latestCopied         bool
-	copyDue              bool // it has had no copy yet, and the one before it had
+	copyDue              bool // the segment before it had a copy and this one has had none, so expect one
 	// The latest run of new segments that came within a copyWindow, and the TTL of its last.
 	burst    time.Time
 	burstSeq uint32
@@ -102,7 +102,7 @@ type half struct {
 	roundTrip time.Duration // the least, from the capture point to the receiver and back
 }
 
-// acknowledged has the first and the highest of the acknowledgement numbers that an end was sent.
+// acknowledged holds the first and the highest acknowledgement numbers that were sent to an end.
 type acknowledged struct {
 	first, latest uint32
 	known         bool
@@ -128,8 +128,8 @@ func (h *half) fits(s *segment) bool {
 	}
 }
 
-// copied notes s, and reports whether it is a segment captured once more, as on a mirror
-// port or by tcpdump -i any. A copy comes at once, or else it has passed a router since.
+// copied notes s, and reports whether it is a second capture of the same segment, as on a mirror port or with tcpdump
+// -i any. Unlike a retransmission, a copy either comes at once, or has a lower TTL because it has passed a router.
 func (h *half) copied(s *segment) bool {
 	old := h.started && ahead(s.seq, h.sent) < 0
 	if !old && s.size() == 0 && !s.fin && !s.syn {
@@ -150,7 +150,8 @@ func (h *half) copied(s *segment) bool {
 	return same
 }
 
-// withinCopyWindow is asked for each packet, and is quicker than [time.Time.Sub].
+// withinCopyWindow reports whether two times are less than a copyWindow apart. It runs for each packet, so it avoids
+// the slower [time.Time.Sub].
 func withinCopyWindow(a, b time.Time) bool {
 	apart := a.UnixMicro() - b.UnixMicro()
 	return max(apart, -apart) < copyWindow.Microseconds()
@@ -161,21 +162,21 @@ func (h *half) noteSender(s *segment, peer *half) {
 	h.seen, h.window = true, s.window
 	if s.syn {
 		h.scales, h.scale = s.scales, s.scale
-		h.window >>= s.scale // that of a SYN is not scaled
+		h.window >>= s.scale // the window of a SYN is not scaled, so undo the shift that room applies
 	} else if s.size() == 0 && !s.fin && peer.acked.known && ahead(s.ack, peer.acked.latest) > 0 {
 		h.acknowledgesAlone = true
 	}
 }
 
-// owed returns how many bytes s acknowledges that h has not delivered.
-func (h *half) owed(s *segment) int64 {
+// undelivered returns how many bytes s acknowledges that h has not delivered.
+func (h *half) undelivered(s *segment) int64 {
 	if n := ahead(s.ack, h.next); s.acks && h.started && !h.finished && 0 < n && n < maxWindow {
 		return n
 	}
 	return 0
 }
 
-// hold keeps a copy of s, and returns what that costs.
+// hold keeps a copy of s for later delivery, and returns the memory that the copy takes.
 func (h *half) hold(s *segment) int {
 	i := len(h.held)
 	for i > 0 && ahead(h.held[i-1].seq, s.seq) > 0 {

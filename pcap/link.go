@@ -82,7 +82,7 @@ func uint16At(p []byte, i int) uint16 {
 
 func etherTypeAt(p []byte, i int) header { return etherType(uint16At(p, i)) }
 
-// etherType knows that a small one is the length of an 802.3 frame.
+// etherType returns the header that an EtherType announces. A small value is no type, but the length of an 802.3 frame.
 func etherType(n uint16) header {
 	if n < 0x600 {
 		return llcHeader
@@ -124,7 +124,7 @@ func snap(p []byte) (header, []byte) {
 	return etherTypeAt(p, 6), p[8:]
 }
 
-// ppp allows for the compressed fields of RFC 1661 §6.5 and §6.6.
+// ppp skips a PPP header, which may have the compressed fields of RFC 1661 §6.5 and §6.6.
 func ppp(p []byte) (header, []byte) {
 	if uint16At(p, 0) == 0xFF03 {
 		p = p[2:]
@@ -147,7 +147,7 @@ func ppp(p []byte) (header, []byte) {
 func nflogPayload(p []byte) []byte {
 	const payload = 9
 	var order binary.ByteOrder = binary.LittleEndian
-	if p = after(p, 4); len(p) >= 4 && p[2] == 0 { // the first one's type is small
+	if p = after(p, 4); len(p) >= 4 && p[2] == 0 { // the first attribute's type is a small number, which shows the byte order
 		order = binary.BigEndian
 	}
 	for len(p) >= 4 && order.Uint16(p) >= 4 {

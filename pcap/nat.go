@@ -6,16 +6,16 @@ import (
 )
 
 const (
-	// forwardPatience is how long a router may keep a first packet while it looks for the next hop.
-	forwardPatience = 3 * time.Second
+	// forwardTimeout is how long a router may hold a connection's first packet while it looks for the next hop.
+	forwardTimeout = 3 * time.Second
 	// maxHops is how many times one machine may forward a packet, as between its containers.
 	maxHops = 4
-	// leastRandom parts the sequence numbers of real systems from those that simple
-	// devices and traffic generators use again and again.
+	// A sequence number below leastRandom is not taken to be random. Simple devices and traffic generators use the same
+	// small numbers again and again.
 	leastRandom = 1 << 16
 )
 
-// A fingerprint is what NAT leaves alone in a segment.
+// A fingerprint holds the parts of a segment that NAT does not change.
 type fingerprint struct {
 	seq, ack, stamp, sum uint32
 	syn                  bool
@@ -28,17 +28,17 @@ type opening struct {
 	ttl        uint8
 }
 
-// forgetOpening is called as c is closed.
+// forgetOpening removes c's first segment from the dissector's openings, as c is closed.
 func (c *connection) forgetOpening() {
 	if openings := c.dissector.openings; openings[c.fingerprint].connection == c {
 		delete(openings, c.fingerprint)
 	}
 }
 
-// A likeness says that a connection may be another one, seen again on the far side of NAT.
-type likeness struct {
-	original *connection // nil if there is none, or the matter is settled
-	// likely is false while all that they share could be chance.
+// A natMatch says that a connection may be another one, seen again on the far side of NAT.
+type natMatch struct {
+	original *connection // nil if there is no match, or once the match is confirmed or rejected
+	// likely is false while everything that the two share could be chance.
 	likely bool
 }
 
@@ -52,20 +52,20 @@ func (c *connection) findOriginal(s *segment) {
 	}
 	first, found := d.openings[f]
 	hops, delay := int(first.ttl)-int(s.ttl), s.at.Sub(first.at).Abs()
-	if found && d.woke.After(first.at) && first.connection.segments == 1 { // The clock may have stepped between the two.
-		delay = s.at.Sub(d.woke)
+	if found && d.silenceEnded.After(first.at) && first.connection.segments == 1 { // The clock may have stepped between the two.
+		delay = s.at.Sub(d.silenceEnded)
 	}
 	found = found && first.connection.endpoints != c.endpoints
-	forwarded := found && 0 < hops && hops <= maxHops && delay < forwardPatience
+	forwarded := found && 0 < hops && hops <= maxHops && delay < forwardTimeout
 	bridged := found && hops == 0 && delay < copyWindow
 	likely := forwarded || bridged && s.seq >= leastRandom
 
 	switch original := first.connection; {
 	case !forwarded && !bridged:
 	case !s.acks:
-		c.likeness = likeness{original, likely}
+		c.natMatch = natMatch{original, likely}
 	case likely && s.syn && original.session == nil && !original.duplicate:
-		// The host's packets reach the client's side last, and that has its real address.
+		// The host's packets reach the client's side of NAT last. That side has the client's real address, so keep c.
 		original.becomeDuplicateOf(c)
 		forwarded = false
 	case likely:
@@ -76,21 +76,21 @@ func (c *connection) findOriginal(s *segment) {
 	}
 }
 
-// compareWithOriginal is called for each segment until the matter is settled.
+// compareWithOriginal is called for each segment until the match is confirmed or rejected.
 func (c *connection) compareWithOriginal(s *segment) {
-	l := &c.likeness
+	l := &c.natMatch
 	switch {
 	case s.syn && s.acks:
-		// Across NAT the host's answer takes the way back, and so is seen here first.
+		// Across NAT the SYN-ACK travels the other way, so it is seen here before it is seen on the original.
 		l.likely = l.likely || !l.original.accepted
 	case !s.syn && s.acks:
-		c.settleLikeness()
+		c.settleNATMatch()
 	}
 }
 
-func (c *connection) settleLikeness() {
-	l := c.likeness
-	c.likeness = likeness{}
+func (c *connection) settleNATMatch() {
+	l := c.natMatch
+	c.natMatch = natMatch{}
 	own, answered := c.hostStart()
 	other, otherAnswered := l.original.hostStart()
 	if l.likely && (own == other || !answered || !otherAnswered) {
@@ -107,7 +107,8 @@ func (c *connection) hostStart() (seq uint32, answered bool) {
 	return h.acked.first, h.acked.known
 }
 
-// becomeDuplicateOf has c followed only to know its packets, for as long as a session would be.
+// becomeDuplicateOf marks c as a duplicate. It is kept for as long as a session would be, but only so that its packets
+// are recognised and ignored.
 func (c *connection) becomeDuplicateOf(original *connection) {
 	d := c.dissector
 	c.duplicate, c.opening, c.established = true, false, true

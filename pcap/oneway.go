@@ -2,8 +2,8 @@ package pcap
 
 import "github.com/tn5250proxy/tn5250proxy/decode"
 
-// A OneWay says that the capture has no packet from one side of a session, although the
-// other side acknowledges some. What seems to go unanswered from then on proves nothing.
+// A OneWay says that the capture has no packet from one side of a session, although the other side acknowledges some.
+// From then on, a request that seems unanswered may well have been answered.
 type OneWay struct {
 	Missing decode.Side
 	Over    bool // that side's packets have begun to appear after all
@@ -31,7 +31,8 @@ func (c *connection) unseenEnd() int {
 	return unknownEnd
 }
 
-// noticeOneWay is called when there is no more reason to wait for the other direction.
+// noticeOneWay checks whether the capture lacks one direction, and reports it if so. It is called when there is no more
+// reason to wait for that direction.
 func (c *connection) noticeOneWay() {
 	if c.missing != unknownEnd {
 		return
@@ -42,8 +43,8 @@ func (c *connection) noticeOneWay() {
 	}
 }
 
-// endOneWay is called at the first packet from the missing end. What that end has sent
-// until then will be a gap.
+// endOneWay is called at the first packet from the missing end. What that end sent before this packet will be reported
+// as a gap.
 func (c *connection) endOneWay() {
 	h := &c.halves[c.missing]
 	h.begin(h.acked.first)

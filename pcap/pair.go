@@ -8,13 +8,13 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// A pair makes one session of the two legs in a capture by the proxy. As in the
-// proxy's log, events come from the host leg; but screens are those that the
-// client saw, and variables are the client's, with what the proxy changed.
+// A pair makes one session of the two legs in a capture by the proxy: the connection to the client, and the connection
+// to the host. As in the proxy's log, most events come from the host leg. Screens are those that the client saw, and
+// variables are those that the client sent, with the proxy's changes.
 //
 // A [Writer] puts packets in order, so there is nothing to reassemble.
 type pair struct {
-	*session // its decoder has the host leg
+	*session // its decoder reads the host leg
 
 	begun bool
 	last  time.Time
@@ -27,9 +27,9 @@ type pair struct {
 	newClientLeg func() *decode.Decoder
 	resumed      bool
 
-	pending   *decode.Environ // the client's, until the host leg shows what became of it
+	pending   *decode.Environ // the client's variables, until the host leg shows what the proxy made of them
 	pendingAt time.Time
-	answered  bool // the host has had variables
+	answered  bool // the host has been sent variables
 	startup   bool // the host has sent a startup record
 	hostSpoke bool // the host leg has carried a record
 }
@@ -118,7 +118,7 @@ func (p *pair) add(iface string, key endpoints, s *segment) {
 	}
 }
 
-// resume is for a new connection to a session that was held.
+// resume starts a new client leg, when a client reconnects to a session that the proxy held.
 func (p *pair) resume() {
 	p.release()
 	p.seen[decode.Client], p.summary.StillOpen, p.resumed = [2]bool{}, true, true
@@ -130,7 +130,7 @@ func (p *pair) observeClientLeg(at time.Time, _ *decode.Session, e decode.Event)
 	case *decode.Environ:
 		p.release()
 		p.pending, p.pendingAt = e, at
-		if p.resumed { // the proxy alone hears these
+		if p.resumed { // the proxy does not pass these on to the host
 			p.release()
 		}
 	case *decode.DisplayRecord:
@@ -169,7 +169,7 @@ func (p *pair) observeHostLeg(at time.Time, _ *decode.Session, e decode.Event) {
 	}
 }
 
-// release reports variables that never reached the host.
+// release reports the client's pending variables, which never reached the host.
 func (p *pair) release() {
 	p.info.Terminal = cmp.Or(p.info.Terminal, p.clientInfo.Terminal)
 	p.info.Device = cmp.Or(p.info.Device, p.clientInfo.Device)

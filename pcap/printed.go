@@ -12,7 +12,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap/internal/commtrace"
 )
 
-// openText is for a file without a magic number that is read. It may be IBM i's printed
+// openText handles a file that does not start with the magic number of pcap or pcapng. It may be IBM i's printed
 // communications trace.
 func (r *Reader) openText() error {
 	const headSize = 8 << 10 // room for a few lines of a mail above the title, in UTF-16
@@ -20,7 +20,7 @@ func (r *Reader) openText() error {
 	if foreign := byMagic(head); foreign != nil {
 		return foreign
 	}
-	text, _ := io.ReadAll(textfile.Narrow(bytes.NewReader(head), head)) // at worst, some of it
+	text, _ := io.ReadAll(textfile.Narrow(bytes.NewReader(head), head)) // after an error, the text that was read will do
 	if !commtrace.Recognize(bytes.NewReader(text)) {
 		return byText(text)
 	}

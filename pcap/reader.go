@@ -30,14 +30,14 @@ type Packet struct {
 	Link      LinkType
 	Interface string // empty if the capture does not name it
 	Data      []byte // what was captured, which may be less than was sent
-	Length    int    // of what was sent; zero if unknown
+	Length    int    // the length of the frame as it was sent; zero if unknown
 
 	section *section // nil outside pcapng
 }
 
 const (
-	// maxPacket is twice the largest snap length of tcpdump and Wireshark. No
-	// length that a file states makes a Reader allocate more.
+	// maxPacket is twice the largest snap length of tcpdump and Wireshark. A Reader never allocates more for a packet,
+	// whatever length the file states.
 	maxPacket  = 512 << 10
 	bufferSize = 64 << 10
 
@@ -49,13 +49,12 @@ const (
 	recordHeaderSize = 16
 )
 
-// A Reader reads a pcap or pcapng file, in either byte order, or the communications
-// trace that IBM i prints, whose times it takes to be in [time.Local]. Each may be plain,
-// or compressed with gzip, zstd, lz4 or bzip2.
+// A Reader reads a pcap or pcapng file, in either byte order. It also reads the communications trace that IBM i prints,
+// whose times it takes to be in [time.Local]. The file may be compressed with gzip, zstd, lz4 or bzip2.
 //
-// It does not use gopacket's readers, which keep only 8 bits of the link type
-// (so that "tcpdump -i any" does not decode), take a cut pcapng for a whole one,
-// and panic or allocate a gigabyte on an odd one.
+// It does not use gopacket's readers, for three reasons. They keep only 8 bits of the link type, so that "tcpdump -i
+// any" does not decode. They take a truncated pcapng for a whole one. And a malformed file can make them panic or
+// allocate a gigabyte.
 type Reader struct {
 	in        *bufio.Reader
 	large     []byte // for what does not fit the buffer of in
@@ -180,7 +179,7 @@ func (r *Reader) take(n int) ([]byte, error) {
 	return p, nil
 }
 
-// explain words an error met where more of the file was due.
+// explain rewords an error that occurred where more of the file was expected.
 func (r *Reader) explain(err error) error {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("%w %s", ErrCutShort, r.place())

@@ -5,7 +5,7 @@ import "time"
 // An unscaledWindow is the most that a receiver can offer without the option of RFC 7323 §2.
 const unscaledWindow = 1<<16 - 1
 
-// A resetEffect is what its receiver makes of a reset.
+// A resetEffect is what the receiver of a reset does with it.
 type resetEffect uint8
 
 const (
@@ -14,14 +14,14 @@ const (
 	resetObeyed
 )
 
-// A reset is kept until the connection is reported.
+// A reset describes an RST segment, which is kept until the connection is reported.
 type reset struct {
 	at   time.Time // zero if there is none
 	from int
 	ttl  uint8
 }
 
-// effectOf judges a reset that comes in the name of h.
+// effectOf works out what the receiver does with a reset that carries the address of h's end.
 func (h *half) effectOf(s *segment, receiver *half) resetEffect {
 	switch {
 	case h.started && (s.seq == h.sent || s.seq == h.sent+1 && h.finished), h.acked.known && s.seq == h.acked.latest:
@@ -53,8 +53,8 @@ func (h *half) room(peer *half) int64 {
 	return int64(h.window) << h.scale
 }
 
-// addReset ends c, unless the ends themselves would go on. A doubtful reset counts if
-// no packet follows it.
+// addReset closes c if the receiver would certainly obey the reset. A doubtful reset counts only if no packet follows
+// it.
 func (c *connection) addReset(from int, s *segment) {
 	effect := c.halves[from].effectOf(s, &c.halves[1-from])
 	if effect == resetIgnored {
@@ -75,7 +75,7 @@ func (c *connection) ignoreReset() {
 	}
 }
 
-// obeyReset is called as c is closed, once all that it held is delivered.
+// obeyReset lets a noted reset end the connection. It is called as c is closed, after all held segments are delivered.
 func (c *connection) obeyReset() {
 	r := &c.reset
 	if r.at.IsZero() {

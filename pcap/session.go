@@ -8,7 +8,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// Why a connection that nobody closed is let go.
+// The reasons for ending a connection that neither side closed.
 const (
 	captureEnds = "the capture ends"
 	tooMany     = "too many connections are open to follow it further"
@@ -17,36 +17,37 @@ const (
 // A Summary is what the packets say about a session. It comes just before the
 // [decode.SessionEnd].
 type Summary struct {
-	Encrypted  bool // it is TLS, so there are no other events
+	Encrypted  bool // the session is TLS, so it has no decoded events
 	MidSession bool // its start was not captured
-	StillOpen  bool // nor its end, so the SessionEnd's ClosedBy is [decode.Proxy]
+	StillOpen  bool // its end was not captured, so the SessionEnd's ClosedBy is [decode.Proxy]
 	Proxied    bool // the proxy captured it, so nothing is known of the network
-	ProxyOnly  bool // and the host sent no record, so any screen is the proxy's own
+	ProxyOnly  bool // the proxy captured it and the host sent no record, so any screen is the proxy's own
 
 	// OneWay says that the capture has no packet from the Missing side. Who closed first
 	// is then not known, so the SessionEnd's ClosedBy is [decode.Proxy].
 	OneWay  bool
 	Missing decode.Side
 
-	// ClockBack and ClockForward are how far the capturing clock was seen to step during
-	// the session. Its durations leave the steps out.
+	// ClockBack and ClockForward are how far the capturing clock was seen to step during the session. The session's
+	// durations leave the steps out.
 	ClockBack, ClockForward time.Duration
 
-	// Translated names the two ends as the capture shows them again, across NAT.
+	// Translated holds the two addresses under which the capture shows the same session again, on the other side of
+	// NAT.
 	Translated string
 
 	StrayResets     int // resets that the ends ignored
 	Snapped         int // segments of which only the start was captured
 	Retransmissions int // segments that came again, or late
 
-	// RoundTrip is the network's least time from client to host and back, and
-	// HostRoundTrip the part of it between the capture point and the host. Both are
-	// zero if nothing was seen to be acknowledged. In mid-session they are upper
-	// bounds, since every acknowledgement may have been delayed.
+	// RoundTrip is the shortest time that the network took from client to host and back. HostRoundTrip is the part of
+	// that between the capture point and the host. Both are zero if no acknowledgement was seen. If the capture began
+	// in mid-session they are upper bounds, because every acknowledgement may have been delayed.
 	RoundTrip, HostRoundTrip time.Duration
 
 	Ending Ending
-	// StrayTLS says which side spoke TLS to one that spoke plain Telnet, and what it sent.
+	// StrayTLS is not empty if one side spoke TLS while the other spoke plain Telnet. It says which side, and what that
+	// side sent.
 	StrayTLS string
 }
 
@@ -147,7 +148,7 @@ func (s *session) closed(by decode.Side, reset bool) {
 	}
 }
 
-// finish reports the end. The reason is for a session that nobody closed.
+// finish reports the end of the session. The reason is used only if neither side closed it.
 func (s *session) finish(at time.Time, reason string) {
 	if s.summary.OneWay && !s.summary.StillOpen {
 		reason = "the capture lacks one direction, so it does not show who closed first"
@@ -160,7 +161,7 @@ func (s *session) finish(at time.Time, reason string) {
 	}
 	s.end.Duration = max(at.Sub(s.start), 0)
 	s.decoder.Close(at)
-	summary, end := s.summary, s.end // an observer that keeps them must not keep s
+	summary, end := s.summary, s.end // copies, so that an observer that keeps them does not keep s alive
 	s.emit(at, &summary)
 	s.emit(at, &end)
 }

@@ -99,7 +99,7 @@ func listenOn(fd, index int, o SniffOptions) error {
 			return fmt.Errorf("entering promiscuous mode: %w", err)
 		}
 	}
-	// Capturing works without these: with more drops, and with later timestamps.
+	// These options may fail. Capturing still works then, but drops more packets or has less exact timestamps.
 	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, socketBacklog) != nil {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBacklog)
 	}
@@ -179,7 +179,7 @@ func arrival(control []byte) time.Time {
 // Dropped returns how many packets the kernel has dropped because they were not
 // read in time.
 func (s *Sniffer) Dropped() int {
-	_ = s.raw.Control(func(fd uintptr) { // once closed, the count stands
+	_ = s.raw.Control(func(fd uintptr) { // fails once the socket is closed, which leaves the last count
 		if stats, err := unix.GetsockoptTpacketStats(int(fd), unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
 			s.dropped += int(stats.Drops)
 		}

@@ -20,7 +20,7 @@ const (
 	tlsData
 )
 
-// examineTLS knows the header of a handshake, a clear alert or data.
+// examineTLS recognises the header of a TLS record that holds a handshake, an unencrypted alert or data.
 func examineTLS(p []byte) (clue, bool) {
 	const clientHello, serverHello, maxLength = 1, 2, 1<<14 + 2048
 	if isOldHello(p) {
@@ -47,14 +47,14 @@ func examineTLS(p []byte) (clue, bool) {
 	}
 }
 
-// isOldHello knows the form of SSL 2, in which old scanners still offer TLS 1.0 (RFC 5246 §E.2).
+// isOldHello recognises a hello in the form of SSL 2, in which old scanners still offer TLS 1.0 (RFC 5246 §E.2).
 func isOldHello(p []byte) bool {
 	const fixed = 9
 	return len(p) >= 2+fixed && p[0]&0x80 != 0 && p[2] == 1 && p[3] <= 3 &&
 		int(uint16At(p, 0)&0x7FFF) == fixed+int(uint16At(p, 5))+int(uint16At(p, 7))+int(uint16At(p, 9))
 }
 
-// extension returns one of a ClientHello (RFC 8446 §4.1.2), which may be cut.
+// extension returns the body of one extension of a ClientHello (RFC 8446 §4.1.2), or nil. The hello may be incomplete.
 func extension(hello []byte, kind uint16) []byte {
 	const fixed = 38 // the type, length, version and random
 	p := after(hello, fixed)
@@ -71,8 +71,8 @@ func extension(hello []byte, kind uint16) []byte {
 	return nil
 }
 
-// offersOtherProtocol reports whether a hello names application protocols (RFC 7301)
-// and none of them is ours. Telnet has no registered name, so any that hints at it will do.
+// offersOtherProtocol reports whether a hello names application protocols (RFC 7301) and none of them is Telnet. Telnet
+// has no registered name, so any name with "telnet" or "5250" in it counts.
 func offersOtherProtocol(hello []byte) bool {
 	const alpn = 16
 	names := bytes.ToLower(extension(hello, alpn))

@@ -9,20 +9,20 @@ import (
 type Totals struct {
 	Packets          int
 	Sessions         int
-	Attempts         int // that never became a session
-	OtherConnections int // not Telnet or 5250, nor TLS that may carry them
-	Unfollowed       int // those of them that may be, but came beyond [Options].MaxSessions
-	Duplicates       int // connections that are another one, seen again across NAT; no other count has them
+	Attempts         int // connections that never became a session
+	OtherConnections int // connections that are not Telnet or 5250, nor TLS that may carry them
+	Unfollowed       int // those of OtherConnections that may be sessions, but came beyond [Options].MaxSessions
+	Duplicates       int // connections that were seen a second time across NAT; no other count includes them
 	ClockBack        int // steps back of the capturing clock
 	ClockForward     int // sessions during which it was seen to step forward
 	Snapped          int // TCP segments of which only the start was captured
-	Shortened        int // those that fell short of their IP length before they were captured
+	Shortened        int // TCP segments that were already shorter than their IP length when they were captured
 
-	// Packets that were skipped, by cause. [Dissector.Skipped] divides the first two.
+	// The remaining fields count skipped packets, by cause. [Dissector.Skipped] breaks the first two down by kind.
 	NotTCP      int
 	UnknownLink int
 	Fragments   int // of IP datagrams that never became whole; they show as gaps
-	Malformed   int // or captured only up to the middle of their headers
+	Malformed   int // malformed, or captured only up to the middle of their headers
 	Stray       int // far outside their connection's sequence numbers, or resets that the ends ignored
 }
 
@@ -40,7 +40,7 @@ type Skip struct {
 	Packets int
 }
 
-// Skipped returns the commonest kind first.
+// Skipped returns the counts of packets without TCP by kind, the commonest kind first.
 func (d *Dissector) Skipped() (skips []Skip) {
 	byKind := map[string]int{}
 	for h, n := range d.skipped {

@@ -25,7 +25,7 @@ func gre(p []byte) (header, []byte) {
 	return ethernetHeader, p
 }
 
-// udp knows tunnels by the port that they go to.
+// udp skips the header of a tunnel over UDP, which it recognises by the destination port.
 func udp(p []byte) (header, []byte) {
 	const vxlan, linuxVXLAN, geneve, tzspPort, mplsPort = 4789, 8472, 6081, 37008, 6635
 	switch body := after(p, 8); uint16At(p, 2) {

@@ -11,7 +11,7 @@ import (
 
 const maxLayers = 16 // of tags and tunnels
 
-// A header says what comes next in a packet: an EtherType, or one of the numbers above those.
+// A header says what comes next in a packet. It is an EtherType, or one of the constants above the range of EtherTypes.
 type header uint32
 
 const (
@@ -27,7 +27,7 @@ const (
 	oldQinQHeader header = 0x9100
 	vnTagHeader   header = 0x8926
 
-	// These two have a number added.
+	// A protocol number is added to ipProtocol, and a link type to unknownLink.
 	ipProtocol  header = 1 << 16
 	unknownLink header = 2 << 16
 
@@ -72,16 +72,16 @@ func (h header) String() string {
 	return fmt.Sprintf("link type %d", h-unknownLink)
 }
 
-// An unwrapper takes the headers off packets, and allocates only for fragments.
-// Ethernet, VLAN, IPv4 and TCP are gopacket's. The rest is done here: gopacket lacks
-// some, and its decoders for the others allocate, or panic on short input.
+// An unwrapper takes the headers off packets, and allocates only for fragments. It uses gopacket for Ethernet, VLAN,
+// IPv4 and TCP. It reads the other headers itself, because gopacket lacks some of them, and its decoders for the rest
+// allocate, or panic on short input.
 type unwrapper struct {
 	ethernet  layers.Ethernet
 	vlan      layers.Dot1Q
 	ip4       layers.IPv4
 	fragments reassembler
 
-	// Of the last packet:
+	// The remaining fields describe the last packet.
 	at        time.Time
 	tcp       layers.TCP
 	src, dst  netip.Addr

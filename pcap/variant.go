@@ -8,8 +8,8 @@ const (
 	suseHeaderSize     = recordHeaderSize + 12
 )
 
-// chooseHeaderSize tells the variants of pcap apart by the records that have arrived. It
-// waits for no more, since the file may be a quiet pipe.
+// chooseHeaderSize works out which variant of pcap the file is, from the records that are already buffered. It does not
+// wait for more, because the file may be a quiet pipe.
 func (r *Reader) chooseHeaderSize(usual int, others ...int) int {
 	records, _ := r.in.Peek(r.in.Buffered())
 	if _, fits := r.walk(records, usual); fits {
@@ -24,7 +24,8 @@ func (r *Reader) chooseHeaderSize(usual int, others ...int) int {
 	return usual
 }
 
-// walk reports whether all the headers that it finds are plausible, if each has the given size.
+// walk steps through records on the assumption that each header has the given size. It returns how many headers it
+// found, and whether all were plausible.
 func (r *Reader) walk(records []byte, headerSize int) (count int, fits bool) {
 	const year = 365 * 24 * 60 * 60
 	for rest := records; len(rest) >= headerSize; count++ {

@@ -23,14 +23,13 @@ const (
 	writtenUnacked = 16 << 20 // how much one side sends before an ACK is made up
 )
 
-// A Writer records the two legs of a proxied session as pcapng. Each leg has an
-// interface, "client" or "host", with one made-up TCP connection to port 23.
+// A Writer records a proxied session as pcapng. The session has two legs: the proxy's connection to the client, and its
+// connection to the host. Each leg has an interface, "client" or "host", with one made-up TCP connection to port 23.
 //
-// A leg is named by the side that it leads to, and a direction by the side that
-// it comes from: on the Client leg, the proxy's own bytes are from the Host.
+// A leg is named by the side that it leads to, and a direction by the side that it comes from. On the Client leg, for
+// example, the proxy's own bytes are from the Host.
 //
-// Each call makes at most one Write, of whole packets. After an error, the
-// Writer must not be used.
+// Each call makes at most one Write, of whole packets. After an error, the Writer must not be used.
 type Writer struct {
 	out     io.Writer
 	blocks  bytes.Buffer
@@ -70,7 +69,7 @@ func NewWriter(out io.Writer, o Origin) (*Writer, error) {
 func (w *Writer) Connect(at time.Time, leg decode.Side, caller netip.AddrPort, server netip.Addr) error {
 	ends, other := &w.legs[leg], &w.legs[decode.Client+decode.Host-leg]
 	ends[decode.Host] = sender{addr: netip.AddrPortFrom(server.Unmap(), writtenPort), next: rand.Uint32() >> 2, open: true}
-	// With the real server port gone, two connections could look like one.
+	// Both legs are written with server port 23, so they could look like one connection. Keep the callers distinct.
 	caller = netip.AddrPortFrom(caller.Addr().Unmap(), caller.Port())
 	for caller == other[decode.Client].addr || caller.Port() == writtenPort {
 		caller = netip.AddrPortFrom(caller.Addr(), caller.Port()+1)

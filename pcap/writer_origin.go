@@ -17,7 +17,7 @@ type Origin struct {
 	CCSID          int
 	Masked         bool
 	HostName       string // as the policy names the host; empty in a capture of an earlier release
-	TLS            bool   // the client used it; known only with HostName
+	TLS            bool   // the client connected with TLS; known only if HostName is set
 }
 
 // Comment returns o as lines of key=value, the first of which names the format.

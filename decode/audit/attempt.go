@@ -11,42 +11,42 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 )
 
-// An openAttempt awaits the host's verdict.
+// An openAttempt is a sign-on attempt that the host has not yet answered.
 type openAttempt struct {
 	open, automatic bool
-	doubtful        bool // it has failed only if the host says so
+	doubtful        bool // it counts as failed only if the host reports a failure
 	noPassword      bool
-	accepted        bool // by a startup record
-	started         bool // a job has begun since
-	reported        bool // the host has written a message id since
+	accepted        bool // a startup record has accepted it
+	started         bool // a job has begun since the attempt
+	reported        bool // the host has written a message id since the attempt
 	user            string
 
-	// Of the screen that it was typed on:
+	// These describe the screen on which the attempt was typed.
 	role           role
 	layout, labels digest
-	unusual        Form // where the fields seem to be, if it is a first screen without the usual ones
+	unusual        Form // where the fields seem to be, if the sign-on screen lacks the usual ones
 }
 
-// Preview says what kind of record a client's is, and what attempt it would make if the
-// host got it now. It changes nothing.
+// Preview returns the kind of a client's record, and the attempt that the record would make if the host got it now, or
+// nil if it would make none. Preview does not change the auditor.
 func (a *Auditor) Preview(r *decode.DisplayRecord) (screen.ReplyKind, *Attempt) {
 	reply := a.display.Preview(r)
 	return reply.Kind, a.attemptIn(reply)
 }
 
-// Unreadable returns the attempt that a record would make if it cannot be previewed.
+// Unreadable returns the attempt to assume for a client's record that cannot be passed to [Auditor.Preview].
 func (a *Auditor) Unreadable() *Attempt {
 	return &Attempt{Unreadable: true, Contradicts: a.knowsSignOn(), Entered: true}
 }
 
-// knowsSignOn reports whether the screen on show is fully known, and could be for signing on.
+// knowsSignOn reports whether the current screen is fully known, and could be a sign-on screen.
 func (a *Auditor) knowsSignOn() bool { return a.shown.isSmall() && a.display.State().Exact }
 
-// oneTimeCode is what IBM i 7.6 takes in a field of its own, beside the password.
+// oneTimeCode matches the one-time code that IBM i 7.6 takes in a field of its own, next to the password.
 var oneTimeCode = regexp.MustCompile(`^\d{6,8}$`)
 
-// attemptIn returns nil for a reply that can sign nobody on. A user with no password is an
-// attempt too, since the host counts it against that user.
+// attemptIn returns the attempt that a reply makes, or nil if the reply can sign nobody on. A user name without a
+// password is an attempt too, because the host counts it against that user.
 func (a *Auditor) attemptIn(reply screen.Reply) *Attempt {
 	s, entered := &a.shown, reply.Key == screen.Enter
 	onlyUser := len(reply.Visible) > 0 && (a.role != application || s.isSmall() && entered)
@@ -72,7 +72,7 @@ func (a *Auditor) attemptIn(reply screen.Reply) *Attempt {
 	for _, c := range fields {
 		text := strings.ToUpper(c.Text)
 		attempt.Users = append(attempt.Users, text)
-		if s.given && c.Position == a.options.Form.User || !s.given && isTyped(c) == anyTyped {
+		if s.hasForm && c.Position == a.options.Form.User || !s.hasForm && isTyped(c) == anyTyped {
 			attempt.Profiles = append(attempt.Profiles, profileIn(text))
 		}
 	}
@@ -100,7 +100,7 @@ func (a *Auditor) userFields(reply screen.Reply) []screen.Content {
 	}
 	return slices.DeleteFunc(slices.Clone(reply.Visible), func(c screen.Content) bool {
 		follows := cmp.Or(cmp.Compare(c.Row, password.Row), cmp.Compare(c.Column, password.Column)) > 0
-		return follows && (!a.shown.given || c.Position != a.options.Form.User)
+		return follows && (!a.shown.hasForm || c.Position != a.options.Form.User)
 	})
 }
 
@@ -108,7 +108,7 @@ func (a *Auditor) userFields(reply screen.Reply) []screen.Content {
 func (a *Auditor) userField(reply screen.Reply) (_ screen.Content, ok bool) {
 	fields := a.userFields(reply)
 	for _, isLikely := range []func(screen.Content) bool{
-		func(c screen.Content) bool { return !a.shown.given || c.Position == a.options.Form.User },
+		func(c screen.Content) bool { return !a.shown.hasForm || c.Position == a.options.Form.User },
 		func(c screen.Content) bool { return c.Length == nameLength },
 		func(c screen.Content) bool { return !c.Protected },
 		func(c screen.Content) bool { return c.Column == a.form().Password.Column },
@@ -123,9 +123,10 @@ func (a *Auditor) userField(reply screen.Reply) (_ screen.Content, ok bool) {
 	return screen.Content{}, false
 }
 
-// begin takes a key that the host has asked for, and returns its attempt or nil.
+// begin handles a key that the host has asked for. If the key is a sign-on attempt, begin opens the attempt and returns
+// it. Otherwise it returns nil.
 func (a *Auditor) begin(reply screen.Reply) *Attempt {
-	// The first password of a connection is for the host, whatever its screen is like.
+	// The first password of a connection is meant for the host, whatever the screen looks like.
 	unusual := a.role == application && a.isOpening() && len(reply.Secrets) > 0 && a.display.QueryReply() == nil
 	if unusual && a.options.Form == (Form{}) {
 		a.role, a.stage = ownSignOn, AtSignOn
@@ -134,16 +135,16 @@ func (a *Auditor) begin(reply screen.Reply) *Attempt {
 	if attempt == nil {
 		return nil
 	}
-	if a.role == ownSignOn && a.isOpening() && !a.home.known() {
+	if a.role == ownSignOn && a.isOpening() && !a.ownScreen.known() {
 		a.shown = a.survey()
-		a.learnHome()
+		a.learnOwnScreen()
 	}
 	user, _ := a.userField(reply)
 	a.attempt = openAttempt{
 		open: true, doubtful: !attempt.Entered, noPassword: len(attempt.Secrets) == 0 && !attempt.Unreadable,
 		role: a.role, layout: a.shown.layout, labels: a.shown.labels,
 	}
-	if user.Text != screen.Masked { // as it is in a capture
+	if user.Text != screen.Masked { // a capture may have a mask in place of the name
 		a.attempt.user = strings.ToUpper(user.Text)
 	}
 	if len(attempt.Secrets) > 0 && a.role == ownSignOn && a.options.Password != nil {
@@ -155,8 +156,8 @@ func (a *Auditor) begin(reply screen.Reply) *Attempt {
 	return attempt
 }
 
-// startup takes the host's verdict on an automatic sign-on. A good one is not enough,
-// since the sign-on screen may still follow.
+// startup handles the host's startup response to an automatic sign-on. A success code does not close a display's
+// attempt, because the host may still show the sign-on screen.
 func (a *Auditor) startup(s *decode.Startup) (e Evidence) {
 	const notAllowed, securityFailure, rejected = "I906", "8936", "8937"
 	a.system = cmp.Or(s.System, a.system)
@@ -177,21 +178,21 @@ func (a *Auditor) startup(s *decode.Startup) (e Evidence) {
 	return e
 }
 
-// conclude takes the screen that answers the open attempt.
+// conclude works out the result of the open attempt from the screen that answers it.
 func (a *Auditor) conclude(sameSystem bool) (Verdict, *Failure) {
 	const nothingTyped, forOperators = "CPF1296", "CPF1393"
 	code, tried, s := a.display.MessageID(), a.attempt, &a.shown
-	sameFields := s.asks && s.layout == tried.layout
-	// An id that was on the screen already says nothing, and a job may list any message.
+	sameFields := s.hasHidden && s.layout == tried.layout
+	// A message id proves nothing if it was on the screen before the attempt, or if a job may merely be listing it.
 	failed := refusal.Is(code) && (tried.reported || sameFields && !tried.doubtful) &&
-		(s.asks || !tried.started && code != forOperators)
+		(s.hasHidden || !tried.started && code != forOperators)
 	sameScreen := sameFields && s.labels == tried.labels
 	signOnAgain := tried.role == ownSignOn && a.role == ownSignOn || tried.role == otherSignOn && sameScreen
-	// Any other sign-on screen may be one that the new job has put up.
+	// Unless noJob is true, this sign-on screen may be one that the new job has shown.
 	noJob := !tried.started && (sameSystem || sameScreen || tried.automatic && s.isIBMs())
 
 	switch {
-	case failed && !tried.started && (s.asks || s.inputs == 0):
+	case failed && !tried.started && (s.hasHidden || s.inputs == 0):
 		return Refused, a.fail(code)
 	case failed:
 		return Doubtful, a.fail(code)
@@ -221,7 +222,8 @@ func (a *Auditor) isProxysRefusal() bool {
 	return a.shown.inputs == 0 && strings.TrimSpace(a.display.Screen().Rows[1]) == decode.RefusalTitle
 }
 
-// pass takes an attempt that has led to another screen. That may be only a help panel.
+// pass closes an attempt that has led to another screen. That screen may be only a help panel, so not every such
+// attempt is reported as a sign-on.
 func (a *Auditor) pass() {
 	tried := a.attempt
 	user := cmp.Or(a.user(), Unnamed)

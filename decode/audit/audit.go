@@ -1,8 +1,7 @@
-// Package audit infers from a session's screens who signs on, fails to, and signs off.
+// Package audit infers from a session's screens who signs on, who fails to sign on, and who signs off.
 //
-// Sites translate and rearrange the sign-on screen, so it is known by its fields, and by
-// its likeness to the one that the session began with. What this package reports is
-// evidence, not the host's own record.
+// Sites translate and rearrange the sign-on screen. The package therefore recognises that screen by its fields, and by
+// its likeness to the screen that the session began with. What it reports is evidence, not the host's own record.
 package audit
 
 import (
@@ -19,7 +18,8 @@ import (
 
 // Options configure an [Auditor].
 type Options struct {
-	// Form, unless zero, takes the place of the guess at which screen signs on.
+	// Form says where the sign-on screen has its fields. If it is zero, the auditor guesses which screen is the sign-on
+	// screen.
 	Form Form
 	// Memory, if not nil, is shared with other sessions.
 	Memory *Memory
@@ -29,7 +29,7 @@ type Options struct {
 	// whether its field turns letters into capitals.
 	Password func(text string, monocase bool)
 
-	// screens, if not nil, gets brief ones, and inputs. They withhold no user field.
+	// screens, if not nil, gets brief Screen events and Input events. The auditor then withholds no user field.
 	screens decode.Observer
 }
 
@@ -39,13 +39,13 @@ type Stage uint8
 // The stages.
 const (
 	Opening  Stage = iota // the host has sent no display record
-	Unknown               // nothing says who is there
+	Unknown               // the screens do not show whether anyone is signed on
 	AtSignOn              // the sign-on screen is up
 	SignedOn
 )
 
-// An Auditor is a [decode.Observer] for one session, whose SignedOn it keeps up to
-// date. Between attempts it does not allocate. It is not safe for concurrent use.
+// An Auditor is a [decode.Observer] that follows one session, and keeps that session's SignedOn field up to date.
+// Between sign-on attempts it does not allocate. It is not safe for concurrent use.
 type Auditor struct {
 	options Options
 	display *screen.Tracker
@@ -53,19 +53,19 @@ type Auditor struct {
 	session *decode.Session
 
 	device, system string // the session's own, as far as they are known
-	home           home
-	layout         digest // of a likely sign-on screen, while home is not known
-	screens        int    // that have awaited a key; it stops counting once the opening is over
+	ownScreen      ownScreen
+	layout         digest // the layout of a likely sign-on screen, for use while ownScreen is not known
+	screens        int    // how many screens have awaited a key; the count stops when isOpening turns false
 
 	shown   survey // the last screen that awaited a key
-	shownID digest // stands for that screen, and stays the same when it only gains a message
-	role    role   // of that screen
-	painted bool   // the host has written to the display since
+	shownID digest // identifies that screen, and stays the same if the screen only gains a message
+	role    role   // what that screen is for
+	painted bool   // the host has written to the display since that screen
 
 	invited   bool                    // the host awaits a key
-	cancelled bool                    // it has taken that back, which holds once the terminal says so
-	ahead     []*decode.DisplayRecord // keys that were sent before it did; nil for one that cannot be read
-	garbled   bool                    // the client's last record was not 5250, and more such go unreported
+	cancelled bool                    // the host has sent Cancel Invite, which takes effect when the terminal echoes it
+	ahead     []*decode.DisplayRecord // keys typed before the host asked for one; nil for a key that cannot be read
+	garbled   bool                    // the client's last record was not 5250, and the decoder will not report further bad ones
 
 	stage   Stage
 	attempt openAttempt
@@ -73,7 +73,7 @@ type Auditor struct {
 	last    string // the last user to sign on
 }
 
-// New returns an Auditor that must see its session from before the first display record.
+// New returns an Auditor. Give it the session's events from before the first display record.
 func New(options Options) *Auditor {
 	if options.Memory == nil {
 		options.Memory = new(Memory)
@@ -87,22 +87,22 @@ func (a *Auditor) reset() {
 	*a = Auditor{options: a.options, display: a.display}
 }
 
-// Display returns the session's display, which the caller must only read. It withholds
-// the user field of the sign-on screen, where people also type passwords.
+// Display returns the session's display, which the caller must not change. The display withholds the user field of the
+// sign-on screen, because people also type their passwords there.
 func (a *Auditor) Display() *screen.Tracker { return a.display }
 
-// Stage returns that of the job on show.
+// Stage returns the stage of the job that has the display.
 func (a *Auditor) Stage() Stage { return a.stage }
 
-// Attempting reports whether a sign-on awaits the host's verdict.
+// Attempting reports whether a sign-on attempt is waiting for the host's answer.
 func (a *Auditor) Attempting() bool {
 	return a.attempt.open && a.attempt.role != application && !a.attempt.accepted && !a.attempt.started
 }
 
-// Invited reports whether the host would take a key now as meant for the screen on show.
+// Invited reports whether the host is waiting for a key, so that a key sent now would apply to the current screen.
 func (a *Auditor) Invited() bool { return a.invited }
 
-// Automatic says that the host has been sent a password or a ticket with the session's variables.
+// Automatic tells the auditor that the host has been sent a password or a ticket among the session's variables.
 func (a *Auditor) Automatic() {
 	if a.stage == Opening {
 		a.attempt = openAttempt{open: true, automatic: true, role: ownSignOn}
@@ -112,7 +112,8 @@ func (a *Auditor) Automatic() {
 // Observe implements [decode.Observer].
 func (a *Auditor) Observe(at time.Time, s *decode.Session, e decode.Event) { a.Examine(at, s, e) }
 
-// Examine is [Auditor.Observe] for a caller that draws conclusions of its own.
+// Examine is like [Auditor.Observe], but also returns what the event shows, for a caller that draws its own
+// conclusions.
 func (a *Auditor) Examine(at time.Time, s *decode.Session, e decode.Event) Evidence {
 	a.now, a.session = at, s
 	if a.stage == Opening || a.device == "" { // the host takes no other name once it has made the device
@@ -147,8 +148,9 @@ func (a *Auditor) Examine(at time.Time, s *decode.Session, e decode.Event) Evide
 	return Evidence{}
 }
 
-// asHostTakes returns e, or a display's record for one that only claims to be a printer's.
-// A client chooses its records' headers, and can name another terminal type at any time.
+// asHostTakes returns e, except that it turns a printer record of a display session into the display record that the
+// host takes it for. The decoder can be misled, because a client chooses its records' headers and can name another
+// terminal type at any time.
 func (a *Auditor) asHostTakes(e decode.Event) decode.Event {
 	r, ok := e.(*decode.PrinterRecord)
 	if ok && (r.From == decode.Host && r.Flow == 0 || r.From == decode.Client && a.stage != Opening) {
@@ -204,11 +206,11 @@ func (a *Auditor) firstField() string {
 	return ""
 }
 
-// How many keys that are typed ahead are kept, and how many bytes of each.
+// At most mostAhead keys that are typed ahead are kept. A key of more than longestAhead bytes is kept as unreadable.
 const mostAhead, longestAhead = 64, 1024
 
-// key takes a keystroke, whose record is nil if it is not 5250. One that is typed ahead
-// is for a screen that has yet to come.
+// key handles a keystroke. r is nil if the record is not 5250. A key that is typed ahead is kept, because it applies to
+// a screen that the host has not sent yet.
 func (a *Auditor) key(r *decode.DisplayRecord, reply screen.Reply) *Attempt {
 	if a.invited {
 		a.invited = false
@@ -225,8 +227,8 @@ func (a *Auditor) key(r *decode.DisplayRecord, reply screen.Reply) *Attempt {
 	return nil
 }
 
-// takeAhead gives the oldest key that was typed ahead to the screen on show. The host may
-// have dropped that key instead, so the next one is taken as asked for too.
+// takeAhead applies the oldest key that was typed ahead to the current screen. The host may have dropped that key, so
+// once no key is waiting, the next one that the client sends is applied to this screen too.
 func (a *Auditor) takeAhead() *Attempt {
 	reply := screen.Reply{Kind: screen.Keystroke, Key: screen.Enter, Unreadable: true}
 	if len(a.ahead) > 0 {
@@ -236,7 +238,7 @@ func (a *Auditor) takeAhead() *Attempt {
 		a.ahead[0], a.ahead = nil, a.ahead[1:]
 	}
 	a.invited = len(a.ahead) == 0
-	if !a.shown.asks {
+	if !a.shown.hasHidden {
 		return nil
 	}
 	return a.begin(reply)
@@ -260,7 +262,7 @@ func (a *Auditor) fromHost(r *decode.DisplayRecord) Evidence {
 	}
 	if a.painted && a.invited && !a.cancelled {
 		a.painted = false
-		a.judge(&e)
+		a.examineScreen(&e)
 	}
 	if change.Invited && (len(a.ahead) > 0 || a.garbled) {
 		e.Attempt = a.takeAhead()
@@ -268,14 +270,14 @@ func (a *Auditor) fromHost(r *decode.DisplayRecord) Evidence {
 	return e
 }
 
-// judge looks at a screen that awaits a key.
-func (a *Auditor) judge(e *Evidence) {
+// examineScreen works out what a screen that awaits a key means for the open attempt and for the session's jobs.
+func (a *Auditor) examineScreen(e *Evidence) {
 	before := a.shown
 	a.shown = a.survey()
 	if !a.shown.repeats(&before) {
 		a.shownID = a.shown.layout.plus(uint64(a.shown.words)).plus(uint64(a.shown.device))
 	}
-	if a.isOpening() && (a.display.Saves() == 0 || a.display.QueryReply() != nil) { // help does not count
+	if a.isOpening() && (a.display.Saves() == 0 || a.display.QueryReply() != nil) { // a help panel, which saves the screen first, does not count
 		a.screens++
 	}
 	var sameSystem bool
@@ -303,23 +305,23 @@ func (a *Auditor) judge(e *Evidence) {
 	if a.role != ownSignOn {
 		return
 	}
-	if !a.home.known() && (sameSystem || a.isOpening() && e.Verdict == Refused) {
-		a.learnHome()
+	if !a.ownScreen.known() && (sameSystem || a.isOpening() && e.Verdict == Refused) {
+		a.learnOwnScreen()
 	}
 	a.signOff(j.Active, false)
 	a.stage, a.layout = AtSignOn, a.shown.layout
 	a.withhold()
 	e.SignOnScreen = &SignOnScreen{
-		OwnDevice:  a.shown.ownDevice || a.shown.device != 0 && a.shown.device == a.home.Device,
+		OwnDevice:  a.shown.ownDevice || a.shown.device != 0 && a.shown.device == a.ownScreen.Device,
 		SameSystem: sameSystem,
 		SecondJob:  j.Busy[j.suspended()],
 	}
 }
 
-// reportedFailure returns the id of a failure that the host has just written on a sign-on
-// screen, though no attempt was seen. The host may have made more of some record than we did.
+// reportedFailure returns the message id of a failure that the host has just written on a sign-on screen, although the
+// auditor saw no attempt. The host may have read an attempt in a record where the auditor found none.
 func (a *Auditor) reportedFailure() string {
-	if !a.attempt.reported || !a.shown.asks {
+	if !a.attempt.reported || !a.shown.hasHidden {
 		return ""
 	}
 	if code := a.display.MessageID(); refusal.Is(code) {
@@ -337,7 +339,8 @@ func (a *Auditor) signOff(job int, disconnected bool) {
 	}
 }
 
-// end counts an attempt whose client did not wait, since the host will have.
+// end signs every job off at the end of the session. If the client disconnected before the host had answered an
+// attempt, the attempt counts as failed, because the host will still have checked the password.
 func (a *Auditor) end(e *decode.SessionEnd) (failure *Failure) {
 	if a.Attempting() && !a.attempt.doubtful && e.ClosedBy == decode.Client {
 		failure = a.fail("")

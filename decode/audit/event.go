@@ -14,7 +14,7 @@ const Unnamed = "?"
 type SignOn struct {
 	User      string
 	Automatic bool
-	SecondJob bool // another is suspended behind it
+	SecondJob bool // the display has another job, which is suspended
 	// OtherSystem says that the sign-on screen was not that of the session's own system, as
 	// after TELNET. The user of the session's own job stays signed on.
 	OtherSystem bool
@@ -36,7 +36,8 @@ func (e *SignOn) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 
 // Failure says that an attempt to sign on did not succeed.
 type Failure struct {
-	// User is empty unless it is known to be a profile, since it may be a password.
+	// User is the name that was tried, if that is known to be a user profile. Otherwise it is empty, because the text
+	// may be a password.
 	User string
 	// Code is the host's message id or startup code, if it gave one.
 	Code      string
@@ -59,7 +60,7 @@ func (e *Failure) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 // SignOff says that a user's job has left the display.
 type SignOff struct {
 	User         string
-	Disconnected bool // the session ended, rather than went back to the sign-on screen
+	Disconnected bool // the session ended, instead of returning to the sign-on screen
 }
 
 // EventName implements [decode.Event].
@@ -74,10 +75,10 @@ func (e *SignOff) Describe(s *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Info
 }
 
-// A Hint says that the sign-on screen is not of the usual kind, so that its user may be
-// misread or missed. Each such screen gets one.
+// A Hint says that the sign-on screen is not of the usual kind, so the auditor may misread or miss the user's name. It
+// is reported once for each such screen.
 type Hint struct {
-	// Form is where its fields seem to be. User is zero if that cannot be told.
+	// Form is where the screen's fields seem to be. Form.User is zero if the auditor cannot tell.
 	Form Form
 }
 

@@ -2,12 +2,11 @@ package audit
 
 import "github.com/tn5250proxy/tn5250proxy/decode/screen"
 
-// Evidence is what one event shows of who is at a display. Its parts took place in the
-// order in which they stand here.
+// Evidence is what one event shows about who is at a display. The fields are in the order in which things happened.
 type Evidence struct {
-	// Restored is as in [screen.Change].
+	// Restored is the number of the saved screen that the host brought back, as in [screen.Change].
 	Restored int
-	// Verdict is the host's on the last attempt.
+	// Verdict is how the host answered the last attempt.
 	Verdict Verdict
 	// Failure is not nil if the host has turned a sign-on down.
 	Failure *Failure
@@ -15,7 +14,7 @@ type Evidence struct {
 	SignOnScreen *SignOnScreen
 	// Invited says that the host has asked for a key.
 	Invited bool
-	// Attempt is not nil if the host has been sent one.
+	// Attempt is not nil if the host has been sent a key that may sign someone on.
 	Attempt *Attempt
 }
 
@@ -23,24 +22,23 @@ type Evidence struct {
 type Attempt struct {
 	// Unreadable says that the key does not agree with the screen. It has no Secrets and no Users.
 	Unreadable bool
-	// Contradicts says that it is unreadable, though the screen is fully known and could be for signing on.
+	// Contradicts says that the key is unreadable although the screen is fully known and could be a sign-on screen.
 	Contradicts bool
 	// Entered says that the key was Enter.
 	Entered bool
-	// Secrets are what the user typed into non-display fields, but for a one-time code
-	// on a sign-on screen.
+	// Secrets are what the user typed into non-display fields. A one-time code on a sign-on screen is left out.
 	Secrets []screen.Content
 	// ChangeForm says that the screen has three non-display fields, as for changing a password.
 	ChangeForm bool
-	// Users are the texts of the visible fields that come before those, in upper case.
-	// Any of them may say who is signing on.
+	// Users are the texts of the visible fields that come before the password, in upper case. Any of them may say who
+	// is signing on.
 	Users []string
 	// Profiles are the texts that the host may take for a user profile's name. They may be secrets.
 	Profiles []string
-	// Names are more than Profiles: every text that a host could take the user from, in its own
-	// letter case, and in each code page that the host may read it in. They may be secrets.
+	// Names is a wider list than Profiles. It has every text that a host could take the user from, in the letter case
+	// that was typed, and decoded in each code page that the host may use for it. The texts may be secrets.
 	Names []string
-	// Application is the same for attempts on the same screen of an application in the
+	// Application identifies an application's own login screen. It is the same for attempts on the same screen in the
 	// same job. It is zero for a screen that may be a system's sign-on screen.
 	Application uint64
 }
@@ -52,15 +50,16 @@ type Verdict uint8
 const (
 	NoVerdict Verdict = iota
 	Started           // the host has begun a job, and has yet to show a screen
-	Passed            // it went on to another screen
-	Repeated          // it asked again, and did not say why
-	Doubtful          // it reported a failure, but may also have begun a job
-	Refused           // it certainly let nobody in
+	Passed            // the host went on to another screen
+	Repeated          // the host asked again, and did not say why
+	Doubtful          // the host reported a failure, but may also have begun a job
+	Refused           // the host certainly let nobody in
 )
 
-// A SignOnScreen says how sure it is that a sign-on screen means that the session's jobs are gone.
+// A SignOnScreen describes a sign-on screen that the host has shown. Its fields help a caller to decide whether the
+// session's jobs have really ended.
 type SignOnScreen struct {
-	OwnDevice  bool // it shows this session's device name
-	SameSystem bool // it is that of the system which the session is connected to
+	OwnDevice  bool // the screen shows this session's device name
+	SameSystem bool // the screen belongs to the system that the session is connected to
 	SecondJob  bool // another job of this display may be suspended behind it
 }

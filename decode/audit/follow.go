@@ -7,15 +7,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// Follow returns an Observer that audits every session, and passes each event to next.
-// Those of this package follow what they are made of, but come before a session's end.
-// It is not safe for concurrent use.
+// Follow returns an Observer that audits every session, and passes each event to next. An event of this package comes
+// after the event that caused it, except that [decode.SessionEnd] always comes last. The Observer is not safe for
+// concurrent use.
 func Follow(next decode.Observer) decode.Observer {
 	return &follower{options: Options{Memory: new(Memory), Observer: next}, sessions: map[string]*Auditor{}}
 }
 
-// FollowBriefly is [Follow] in front of [screen.Follow] with [screen.Options].Brief, at the cost
-// of the first alone. The events of both come after what they are made of.
+// FollowBriefly does the work of both [Follow] and [screen.Follow] with [screen.Options].Brief, but tracks each display
+// only once. The events of both packages come after the event that caused them.
 func FollowBriefly(next decode.Observer) decode.Observer {
 	return &follower{options: Options{Memory: new(Memory), Observer: next, screens: next}, sessions: map[string]*Auditor{}}
 }
@@ -23,7 +23,7 @@ func FollowBriefly(next decode.Observer) decode.Observer {
 type follower struct {
 	options  Options
 	sessions map[string]*Auditor
-	spare    *Auditor // of the last session to end
+	spare    *Auditor // the auditor of the last session that ended, kept for reuse
 }
 
 func (f *follower) Observe(at time.Time, s *decode.Session, e decode.Event) {

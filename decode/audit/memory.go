@@ -14,7 +14,7 @@ type Memory struct {
 	mu      sync.RWMutex
 	users   map[string]bool
 	layouts map[hostDigest]bool // of sign-on screens
-	words   map[hostDigest]bool // of the same
+	words   map[hostDigest]bool // of sign-on screens
 	hinted  map[hostDigest]bool // the layouts that have had a Hint
 }
 
@@ -36,7 +36,7 @@ func (m *Memory) addSignOnScreen(host string, layout, words digest) {
 	add(&m.words, hostDigest{host, words}, maxLayouts)
 }
 
-// addHint reports whether a screen is due one.
+// addHint notes that a screen has had its Hint. It reports whether the screen had none before.
 func (m *Memory) addHint(host string, layout digest) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()

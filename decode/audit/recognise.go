@@ -6,58 +6,58 @@ import "github.com/tn5250proxy/tn5250proxy/decode/internal/refusal"
 type role uint8
 
 const (
-	application role = iota // or anything else that signs nobody on to a system
-	ownSignOn               // to the system that the session is connected to
-	otherSignOn             // to a system that a job has gone on to, as with TELNET
+	application role = iota // any screen that signs nobody on to a system
+	ownSignOn               // signs on to the system that the session is connected to
+	otherSignOn             // signs on to a system that a job has connected to, as with TELNET
 )
 
-// A home is the sign-on screen of the session's own system. It is zero until such a screen
-// has been up while nobody could have been signed on, or has proved itself by its names.
-// Its fields are those of a survey, and are exported for snapshots.
-type home struct {
+// An ownScreen describes the sign-on screen of the session's own system. It is zero until the auditor is sure of that
+// screen: either it appeared while nobody could have been signed on, or it showed the session's device and system
+// names. The fields are those of a survey, and are exported for snapshots.
+type ownScreen struct {
 	Layout, Lengths, Words, Device, System digest `json:",omitempty"`
 }
 
-func (h home) known() bool { return h.Layout != 0 }
+func (h ownScreen) known() bool { return h.Layout != 0 }
 
-// is reports whether a screen is h, whatever device it shows. Its fields may have been
-// moved, or its words changed round the system's name.
-func (h home) is(s *survey) bool {
+// is reports whether s is the same screen as h, whatever device name it shows. Either the fields may have moved, or the
+// words other than the system's name may have changed.
+func (h ownScreen) is(s *survey) bool {
 	sameLayout, sameWords := s.layout == h.Layout, s.words == h.Words
 	moved := sameWords && s.words != 0 && s.lengths == h.Lengths
 	return h.known() && s.system == h.System && (moved || sameLayout && (sameWords || s.system != 0))
 }
 
-// recognise says what a screen that awaits a key is for. An application's own login may
-// look like a sign-on screen, so the fields alone count only where a session opens.
+// recognise returns the role of a screen that awaits a key. An application's own login may look like a sign-on screen,
+// so having the right fields is enough only at the start of a session.
 func (a *Auditor) recognise(s, before *survey) (_ role, sameSystem bool) {
 	memory, host := a.options.Memory, a.session.Host
-	fits := s.given || a.options.Form == Form{} && s.hasUsualFields()
+	fits := s.hasForm || a.options.Form == Form{} && s.hasUsualFields()
 	switch {
-	case !s.asks:
+	case !s.hasHidden:
 		return application, false
-	case a.home.is(s):
-		if s.device != a.home.Device {
+	case a.ownScreen.is(s):
+		if s.device != a.ownScreen.Device {
 			return otherSignOn, false
 		}
 		return ownSignOn, true
-	case s.ownDevice && s.ownSystem && (s.given || s.isIBMs()),
+	case s.ownDevice && s.ownSystem && (s.hasForm || s.isIBMs()),
 		s.ownDevice && fits && memory.knowsWords(host, s.words):
 		return ownSignOn, true
 	case a.role == otherSignOn && !a.attempt.started && s.repeats(before):
 		return otherSignOn, false
-	case a.isStillSigningOn(s) && (fits || s.layout == a.home.Layout):
+	case a.isStillSigningOn(s) && (fits || s.layout == a.ownScreen.Layout):
 		return ownSignOn, false
-	case a.home.known() && (s.layout == a.home.Layout || fits && (s.given || s.copyright)):
+	case a.ownScreen.known() && (s.layout == a.ownScreen.Layout || fits && (s.hasForm || s.copyright)):
 		return otherSignOn, false
-	case a.home.known() || !fits:
+	case a.ownScreen.known() || !fits:
 		return application, false
 	case a.isOpening() && !a.attempt.open:
 		return ownSignOn, true
 	}
 
 	// The session began with an automatic sign-on, or before the capture did.
-	likely := s.given || s.layout == a.layout || a.layout == 0 && (s.isIBMs() || a.jobs.Transfer ||
+	likely := s.hasForm || s.layout == a.layout || a.layout == 0 && (s.isIBMs() || a.jobs.Transfer ||
 		a.isOpening() && !a.attempt.started && !a.attempt.accepted ||
 		memory.knowsLayout(host, s.layout) || refusal.Is(a.display.MessageID()))
 	switch {
@@ -69,8 +69,8 @@ func (a *Auditor) recognise(s, before *survey) (_ role, sameSystem bool) {
 	return ownSignOn, false
 }
 
-// isStillSigningOn reports whether a screen follows the system's own sign-on screen with
-// no job between them. Its words may then differ, as they do where a site has its own messages.
+// isStillSigningOn reports whether a screen follows the system's own sign-on screen with no job between them. It is
+// then the sign-on screen again even if its words differ, as they do where a site has its own messages.
 func (a *Auditor) isStillSigningOn(s *survey) bool {
 	tried := &a.attempt
 	switch {
@@ -81,32 +81,32 @@ func (a *Auditor) isStillSigningOn(s *survey) bool {
 	case tried.role != ownSignOn:
 		return false
 	}
-	sameNames := s.device == a.home.Device && s.system == a.home.System
-	return s.layout == tried.layout && (sameNames || !a.home.known()) || tried.reported && refusal.Is(a.display.MessageID())
+	sameNames := s.device == a.ownScreen.Device && s.system == a.ownScreen.System
+	return s.layout == tried.layout && (sameNames || !a.ownScreen.known()) || tried.reported && refusal.Is(a.display.MessageID())
 }
 
 // firstScreens allows for two banners before the sign-on screen.
 const firstScreens = 3
 
-// isOpening reports whether the screen on show is one of the session's first, with no
-// sign-on behind it that the host has let pass.
+// isOpening reports whether the current screen is one of the session's first, and no sign-on has succeeded before it.
 func (a *Auditor) isOpening() bool { return a.screens <= firstScreens }
 
-// endOpening is for when a job may be signed on, so that any screen may be that job's.
+// endOpening makes isOpening false. It is called once a job may be signed on, because any later screen may be that
+// job's.
 func (a *Auditor) endOpening() { a.screens = firstScreens + 1 }
 
-// learnHome takes the screen on show for the system's own sign-on screen.
-func (a *Auditor) learnHome() {
+// learnOwnScreen records the current screen as the system's own sign-on screen.
+func (a *Auditor) learnOwnScreen() {
 	s := &a.shown
-	a.home = home{s.layout, s.lengths, s.words, s.device, s.system}
-	if a.display.QueryReply() == nil && s.hasUsualFields() { // no job has begun, so it is no application's
+	a.ownScreen = ownScreen{s.layout, s.lengths, s.words, s.device, s.system}
+	if a.display.QueryReply() == nil && s.hasUsualFields() { // no job has begun, so this is not an application's screen
 		a.options.Memory.addSignOnScreen(a.session.Host, s.layout, s.words)
 	}
 }
 
-// form returns where the sign-on screen on show has its fields.
+// form returns where the current sign-on screen has its fields.
 func (a *Auditor) form() Form {
-	if a.shown.given {
+	if a.shown.hasForm {
 		return a.options.Form
 	}
 	return a.shown.guess

@@ -10,18 +10,19 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 )
 
-// An auditorSnapshot from the first release has no Screen, and of jobs only the users.
+// An auditorSnapshot is an Auditor's state as JSON. A snapshot from the first release has no Screen, and of the fields
+// of jobs it has only Users.
 type auditorSnapshot struct {
 	Display *screen.Tracker
 	Stage   Stage
 	Last    string `json:",omitempty"`
 	jobs
 
-	Device, System string `json:",omitempty"`
-	Home           home   `json:",omitzero"`
-	Layout         digest `json:",omitempty"`
-	Guesses        int    `json:",omitempty"` // screens that are left of the opening
-	Painted        bool   `json:",omitempty"`
+	Device, System string    `json:",omitempty"`
+	Home           ownScreen `json:",omitzero"`
+	Layout         digest    `json:",omitempty"`
+	Guesses        int       `json:",omitempty"` // how many of firstScreens are still to come
+	Painted        bool      `json:",omitempty"`
 	Screen         *screenSnapshot
 
 	Attempting, Automatic, Doubtful, Accepted bool   `json:",omitempty"`
@@ -36,7 +37,7 @@ type screenSnapshot struct {
 	Role             role   `json:",omitempty"`
 	Invited, Garbled bool   `json:",omitempty"`
 	Opening          bool   `json:",omitempty"`
-	Ahead            uint8  `json:",omitempty"` // keys, which may hold passwords and so are left out
+	Ahead            uint8  `json:",omitempty"` // how many keys were typed ahead; their text is left out, because it may hold passwords
 }
 
 // MarshalJSON implements [json.Marshaler]. See [decode.Decoder.MarshalJSON].
@@ -44,7 +45,7 @@ func (a *Auditor) MarshalJSON() ([]byte, error) {
 	tried := a.attempt
 	return json.Marshal(auditorSnapshot{
 		Display: a.display, Stage: a.stage, Last: a.last, jobs: a.jobs,
-		Device: a.device, System: a.system, Home: a.home, Layout: a.layout, Guesses: max(firstScreens-a.screens, 0), Painted: a.painted,
+		Device: a.device, System: a.system, Home: a.ownScreen, Layout: a.layout, Guesses: max(firstScreens-a.screens, 0), Painted: a.painted,
 		Screen:     &screenSnapshot{a.shownID, a.role, a.invited, a.garbled, a.isOpening(), uint8(len(a.ahead))},
 		Attempting: tried.open, Automatic: tried.automatic, Doubtful: tried.doubtful, Accepted: tried.accepted,
 		NoPassword: tried.noPassword, Started: tried.started, Reported: tried.reported,
@@ -52,7 +53,7 @@ func (a *Auditor) MarshalJSON() ([]byte, error) {
 	})
 }
 
-// UnmarshalJSON implements [json.Unmarshaler], for an auditor fresh from [New].
+// UnmarshalJSON implements [json.Unmarshaler]. Call it on an auditor that [New] has just returned.
 func (a *Auditor) UnmarshalJSON(data []byte) error {
 	from := auditorSnapshot{Display: a.display}
 	if err := json.Unmarshal(data, &from); err != nil {
@@ -64,7 +65,7 @@ func (a *Auditor) UnmarshalJSON(data []byte) error {
 		from.complete()
 	}
 	a.stage, a.last, a.jobs = from.Stage, from.Last, from.jobs
-	a.device, a.system, a.home, a.layout, a.painted = from.Device, from.System, from.Home, from.Layout, from.Painted
+	a.device, a.system, a.ownScreen, a.layout, a.painted = from.Device, from.System, from.Home, from.Layout, from.Painted
 	a.screens = firstScreens - from.Guesses
 	if !from.Screen.Opening {
 		a.endOpening()
@@ -80,7 +81,7 @@ func (a *Auditor) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// complete works out what the first release did not keep.
+// complete fills in the fields that a snapshot from the first release lacks.
 func (s *auditorSnapshot) complete() {
 	s.Screen = &screenSnapshot{Invited: s.Display.State().AwaitsKey, Opening: s.Last == "" && s.Guesses > 0}
 	if s.Stage == AtSignOn {

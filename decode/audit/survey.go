@@ -6,11 +6,11 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 )
 
-// A Form is where a sign-on screen has its two fields, by their first characters.
+// A Form gives the positions of the first characters of a sign-on screen's user and password fields.
 type Form struct{ User, Password screen.Position }
 
-// A digest stands for a text or a list of numbers, and is zero for none. Snapshots hold
-// digests, so later releases must compute the same.
+// A digest is a hash of a text or of a list of numbers. Zero means none. Snapshots hold digests, so later releases must
+// compute the same values.
 type digest uint64
 
 func (d digest) plus(n uint64) digest {
@@ -25,62 +25,64 @@ func digestOf(text []byte) (d digest) {
 	return d.plus(0)
 }
 
-// lengthDigest is of one field's length. The sum of such does not depend on their order.
+// lengthDigest returns the digest of one field's length. These digests are added up, so that the order of the fields
+// does not matter.
 func lengthDigest(length int) digest { return digest(length).plus(0).plus(uint64(length * length)) }
 
-// Sites may move and add fields on the sign-on screen, but not change the lengths of these.
+// Sites may move and add fields on the sign-on screen, but cannot change the lengths of the user and password fields.
 const nameLength, longPassword = 10, 128
 
 // Where IBM's own sign-on screen shows the names of the system and the device. Every
 // recorded site has left them there.
 const stockSystemRow, stockDeviceRow, stockNameColumn = 2, 4, 70
 
-// A survey is what a screen that awaits a key is like.
+// A survey describes a screen that awaits a key.
 type survey struct {
-	layout  digest // of where its input fields are
-	lengths digest // of their lengths, wherever they are
+	layout  digest // the positions and lengths of the input fields
+	lengths digest // their lengths alone
 	inputs  int
-	lastRow int // of the lowest input field
+	lastRow int // the row of the lowest input field
 
-	asks      bool // one of them is non-display
-	hidden    int  // how many are
-	userFirst bool // a visible one comes before that
-	names     int  // visible ones that are as long as a name
-	others    int  // visible ones that are not
-	password  int  // the length of the one that is guessed to be for the password
-	guess     Form // either part may be zero
-	given     bool // it has both fields of Options.Form
+	hasHidden bool // at least one input field is non-display
+	hidden    int  // how many input fields are non-display
+	userFirst bool // a visible input field comes before the first non-display one
+	names     int  // how many visible input fields are as long as a name
+	others    int  // how many visible input fields have another length
+	password  int  // the length of the field that seems to be for the password
+	guess     Form // where the user and password fields seem to be; either may be zero
+	hasForm   bool // the screen has both fields of Options.Form
 
-	// The rest is surveyed only on a screen that asks.
-	labels    digest // of its words, down to lastRow
-	words     digest // of all its words, wherever they are, but for the device's name, times and messages
-	device    digest // of the word that names a device
-	system    digest // of the word that names a system
+	// The remaining fields are set only if hasHidden is true.
+	labels    digest // the words down to lastRow
+	words     digest // all the words in any order, except the device name, times, dates and messages
+	device    digest // the word that names a device
+	system    digest // the word that names a system
 	ownDevice bool   // that device is this session's
 	ownSystem bool   // that system is this session's
-	copyright bool   // it has IBM's notice, which sites cannot take off the sign-on screen
+	copyright bool   // the screen has IBM's copyright notice, which sites cannot remove from the sign-on screen
 }
 
 // hasUsualFields reports whether the screen has the two fields that every sign-on screen has.
 func (s *survey) hasUsualFields() bool { return s.password > 0 && s.names > 0 }
 
-// isStock reports whether it has just the fields of IBM's own: user, password, program, menu and library.
+// isStock reports whether the screen has exactly the fields of IBM's own sign-on screen: user, password, program, menu
+// and library.
 func (s *survey) isStock() bool { return s.password > 0 && s.names == 4 && s.others == 0 }
 
-// isIBMs reports whether it is a sign-on screen of some system, and not an application's.
+// isIBMs reports whether the screen is the sign-on screen of some IBM i, and not an application's login.
 func (s *survey) isIBMs() bool { return s.isStock() || s.hasUsualFields() && s.copyright }
 
-// repeats reports whether it is an earlier screen again, but for any message below its fields.
+// repeats reports whether the screen is the same as an earlier one, apart from any message below its fields.
 func (s *survey) repeats(earlier *survey) bool {
 	return s.layout == earlier.layout && s.labels == earlier.labels && s.device == earlier.device
 }
 
-// isSmall reports whether it has few enough fields to be for signing on.
-func (s *survey) isSmall() bool { return s.asks && s.inputs <= 8 }
+// isSmall reports whether the screen has a non-display field, and few enough fields to be a sign-on screen.
+func (s *survey) isSmall() bool { return s.hasHidden && s.inputs <= 8 }
 
 func (a *Auditor) survey() (s survey) {
-	var name screen.Position // the last so far
-	given := 0
+	var name screen.Position // the last visible field so far that is as long as a name
+	formFields := 0
 	for f := range a.display.Fields {
 		if f.Protected {
 			continue
@@ -90,11 +92,11 @@ func (a *Auditor) survey() (s survey) {
 		s.inputs++
 		s.lastRow = max(s.lastRow, f.Row)
 		if form := a.options.Form; f.Position == form.User || f.Position == form.Password && f.Hidden {
-			given++
+			formFields++
 		}
 		switch {
 		case f.Hidden:
-			s.asks = true
+			s.hasHidden = true
 			s.hidden++
 			if (f.Length == nameLength || f.Length == longPassword) && f.Length > s.password {
 				s.guess, s.password = Form{name, f.Position}, f.Length
@@ -108,26 +110,26 @@ func (a *Auditor) survey() (s survey) {
 		default:
 			s.others++
 		}
-		s.userFirst = s.userFirst || !s.asks
+		s.userFirst = s.userFirst || !s.hasHidden
 	}
-	s.given = given == 2
-	if s.asks {
+	s.hasForm = formFields == 2
+	if s.hasHidden {
 		a.findNames(&s)
 		a.readWords(&s)
 	}
 	return s
 }
 
-// findNames looks for the names of the device and the system. The proxy does not always
-// know its session's, so it also learns them from the first sign-on screen.
+// findNames looks on the screen for the names of the device and the system. The proxy does not always know those names,
+// so it also looks for the ones that the first sign-on screen showed.
 func (a *Auditor) findNames(s *survey) {
 	var virtual, stockDevice, stockSystem digest
 	for w := range a.display.Words {
 		d := digestOf(w.Text)
 		switch {
-		case mentions(w.Text, a.device) || d == a.home.Device:
+		case mentions(w.Text, a.device) || d == a.ownScreen.Device:
 			s.device, s.ownDevice = d, true
-		case mentions(w.Text, a.system) || d == a.home.System:
+		case mentions(w.Text, a.system) || d == a.ownScreen.System:
 			s.system, s.ownSystem = d, true
 		case len(w.Text) == nameLength && bytes.HasPrefix(w.Text, []byte("QPADEV")):
 			virtual = d
@@ -151,7 +153,7 @@ func (a *Auditor) findNames(s *survey) {
 }
 
 func (a *Auditor) readWords(s *survey) {
-	const messageRow = 24 // and any below it
+	const messageRow = 24 // this row and those below it hold messages
 	skippedRow, afterCopyright := 0, false
 	for w := range a.display.Words {
 		s.copyright = s.copyright || afterCopyright && string(w.Text) == "IBM"

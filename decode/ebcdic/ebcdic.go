@@ -45,7 +45,7 @@ func newSingles(runes [256]rune) *singles {
 	return s
 }
 
-// doubles keeps every character in one string: the i'th is text[starts[i]:starts[i+1]].
+// doubles holds all double-byte characters in one string. Character i is text[starts[i]:starts[i+1]].
 type doubles struct {
 	text   string
 	starts []uint32
@@ -104,9 +104,9 @@ func blankIfControl(r rune) rune {
 	return r
 }
 
-// Encode converts text to the page's single bytes, one for each rune. A rune
-// that has none becomes a question mark, and ok is then false. So does a
-// control character, which a display or printer would take for an order.
+// Encode converts text to the page's single bytes, one for each rune. A rune that the page lacks becomes a question
+// mark, and ok is then false. The same happens to a control character, which a display or printer would take for an
+// order.
 func (p *CodePage) Encode(text string) (encoded []byte, ok bool) {
 	encoded, ok = make([]byte, 0, len(text)), true
 	for _, r := range text {
@@ -119,9 +119,9 @@ func (p *CodePage) Encode(text string) (encoded []byte, ok bool) {
 	return encoded, ok
 }
 
-// WithSingle returns p with the single-byte half of other, as when a print
-// stream changes code page in a double-byte session. The result keeps p's
-// CCSID. If p is not mixed, nothing of it remains and the result is other.
+// WithSingle returns a page that has the double-byte half and the CCSID of p, and the single-byte half of other. A
+// print stream needs this when it changes code page in a double-byte session. If p is not mixed, WithSingle returns
+// other.
 func (p *CodePage) WithSingle(other *CodePage) *CodePage {
 	if !p.Mixed() {
 		return other

@@ -6,8 +6,8 @@ var singleHalf = map[int]int{
 	933: 833, 1364: 833, 935: 836, 1388: 836, 937: 37, 1371: 1159,
 }
 
-// Choose is [ForSession] on a host whose CCSID is configured. If that is mixed, so is
-// the result. If not ok, it is the configured one.
+// Choose is like [ForSession] for a host whose CCSID has been configured. If the configured CCSID is mixed, so is the
+// result. If ok is false, the result is the configured CCSID.
 func Choose(configured, codepage, charset int, dbcs bool) (ccsid int, ok bool) {
 	half, mixed := singleHalf[configured]
 	ccsid, ok = ForSession(codepage, charset, dbcs || mixed)
@@ -36,7 +36,7 @@ func ForSession(codepage, charset int, dbcs bool) (ccsid int, ok bool) {
 		return 937, true
 	case codepage == 1159:
 		return 1371, true
-	case codepage == 833: // this, the last and the next exist here only as halves of mixed pages
+	case codepage == 833: // pages 833, 836 and 1159 have no table of their own, only that of a mixed page
 		return 933, true
 	case codepage == 836:
 		return 935, true

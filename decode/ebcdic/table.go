@@ -23,7 +23,7 @@ var pages = loaders()
 func loaders() map[int]func() *CodePage {
 	// 5026 and 5035 are 930 and 939 with fewer user-defined characters, and 9030 is 838 with more.
 	tableOf := map[int]int{5026: 930, 5035: 939, 9030: 838}
-	files, _ := tables.ReadDir("tables") // it is embedded
+	files, _ := tables.ReadDir("tables") // cannot fail, because the folder is embedded
 	for _, file := range files {
 		ccsid, _ := strconv.Atoi(strings.TrimSuffix(file.Name(), ".gz"))
 		tableOf[ccsid] = ccsid

@@ -11,7 +11,7 @@ func isAttribute(b byte) bool { return b&0xE0 == 0x20 }
 // Hidden reports whether a is non-display.
 func (a Attribute) Hidden() bool { return a&7 == 7 }
 
-// Reverse reports whether the colour is that of the background.
+// Reverse reports whether the cells are in reverse image, with the colour as their background.
 func (a Attribute) Reverse() bool { return a&1 != 0 && !a.Hidden() }
 
 // Underline reports whether the cells are underlined.

@@ -5,18 +5,18 @@ type action uint8
 
 const (
 	paint action = iota
-	condemn
-	reprieve
-	wipeCondemned
-	keepCondemned
+	markForRemoval
+	unmarkForRemoval
+	eraseMarked
+	keepMarked
 )
 
-// A brush goes over the cells that a structure draws, as a text terminal has them.
+// A brush visits each cell that a structure (a window, selection field or scroll bar) covers on a text terminal.
 type brush struct {
 	*display
-	cell   int // of the structure
-	action action
-	ink    marks
+	cell      int // where the structure starts
+	action    action
+	textMarks marks
 }
 
 func (b brush) draw(order []byte) {
@@ -30,7 +30,8 @@ func (b brush) draw(order []byte) {
 	}
 }
 
-// put takes an offset from the structure, and passes over what is off the screen.
+// put applies the brush's action to the cells of text, at an offset from the structure. It skips cells that are off the
+// screen.
 func (b brush) put(down, right int, text ...byte) {
 	row, column := b.cell/b.columns+down, b.cell%b.columns+right
 	if row >= b.rows || column >= b.columns {
@@ -40,16 +41,16 @@ func (b brush) put(down, right int, text ...byte) {
 		i := row*b.columns + column + n
 		switch m := &b.marks[i]; {
 		case b.action == paint:
-			b.text[i], *m = char, b.ink
-		case b.action == condemn && *m&drawn != 0:
-			*m |= condemned
-		case b.action == reprieve:
-			*m &^= condemned
-		case *m&condemned == 0:
-		case b.action == wipeCondemned:
+			b.text[i], *m = char, b.textMarks
+		case b.action == markForRemoval && *m&drawn != 0:
+			*m |= removing
+		case b.action == unmarkForRemoval:
+			*m &^= removing
+		case *m&removing == 0:
+		case b.action == eraseMarked:
 			b.text[i], *m = 0, 0
 		default:
-			*m &^= condemned | drawn
+			*m &^= removing | drawn
 		}
 	}
 }
@@ -111,7 +112,7 @@ func (b brush) window(body []byte) {
 	line(depth+1, border[5], border[6], border[7], labels[1])
 }
 
-// scrollBar draws only the track, since terminals differ over the rest.
+// scrollBar draws only the track of a scroll bar, because terminals draw the rest in different ways.
 func (b brush) scrollBar(body []byte) {
 	const horizontal = 0x80
 	size := int(body[scrollBarHead-1])

@@ -39,11 +39,11 @@ const (
 const (
 	query       = 0x70 // a type of Write Structured Field
 	queryLength = 7    // of that command, escape included
-	// cancelInvite is no command, but is answered as they are.
+	// cancelInvite is an opcode, not a command. It is listed here because the client answers it as it does a command.
 	cancelInvite = decode.OpCancelInvite
 )
 
-// No error quotes the record, which may hold a secret.
+// These errors never quote the record, because it may hold a secret.
 var (
 	errCut     = errors.New("a command or order is cut short")
 	errCommand = errors.New("unknown command")
@@ -58,7 +58,7 @@ const (
 	cursorStays = 0x40
 )
 
-// fromHost carries out a record, up to any fault in it.
+// fromHost applies a host's record to the display, and stops at the first fault in it.
 func (t *Tracker) fromHost(r *decode.DisplayRecord) (err error) {
 	t.painted, t.changed, t.placed, t.inherited = false, false, false, false
 	t.invited, t.queried, t.restored = r.Opcode == decode.OpInvite, false, 0
@@ -95,7 +95,7 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 	case clearUnit:
 		t.clear(narrowRows, narrowColumns)
 	case clearUnitAlternate:
-		if head[2] != 0 && t.narrow { // the one form that such a terminal takes
+		if head[2] != 0 && t.narrow { // a 24x80 terminal accepts only this form of the command
 			t.clear(narrowRows, narrowColumns)
 		} else {
 			t.clear(wideRows, wideColumns)
@@ -122,7 +122,7 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 			d.moveCursor(d.homeCell())
 		}
 		t.signal(head[3])
-		// Emulators take a read for leave to type, whatever it says.
+		// Emulators unlock the keyboard at a read command, whatever its control characters say.
 		d.read, t.lastRead, d.locked, t.changed = code, code, false, t.changed || head[2] != 0
 		t.invited = true
 	case saveScreen, savePartial:
@@ -152,14 +152,14 @@ func (t *Tracker) clear(rows, columns int) {
 	t.reports.stale = true
 }
 
-// prepare obeys a first control character.
+// prepare applies the first control character of a command.
 func (t *Tracker) prepare(cc1 byte) {
 	if t.display.prepare(cc1) {
 		t.reports.stale = true
 	}
 }
 
-// signal obeys a second control character, but for what it says of the cursor.
+// signal applies the second control character of a command, except for its bit about the cursor.
 func (t *Tracker) signal(cc2 byte) {
 	t.light = cc2&lightOn != 0 || t.light && cc2&lightOff == 0
 	t.display.locked = t.display.locked && cc2&unlock == 0
@@ -182,7 +182,7 @@ func commandSize(p []byte) int {
 	return 2
 }
 
-// length16 returns the two-byte length at p[i], or more than p holds if it is cut.
+// length16 returns the two-byte length at p[i]. If p is too short, it returns a length greater than len(p).
 func length16(p []byte, i int) int {
 	if len(p) < i+2 {
 		return len(p) + 1
@@ -199,7 +199,7 @@ func (t *Tracker) write(cc1, cc2 byte, p []byte) (rest []byte, err error) {
 	}
 	t.prepare(cc1)
 	t.changed = t.changed || cc1 != 0
-	pen := pen{display: d, next: d.cursor}
+	w := writeState{display: d, next: d.cursor}
 	order, rest, err := nextOrder(p)
 	for ; order != nil; order, rest, err = nextOrder(rest) {
 		if isText(order[0]) && t.draws != no {
@@ -212,11 +212,11 @@ func (t *Tracker) write(cc1, cc2 byte, p []byte) (rest []byte, err error) {
 			}
 		}
 		var count int
-		if count, err = pen.obey(order); err != nil {
+		if count, err = w.obey(order); err != nil {
 			return nil, err
 		}
-		t.masked.note(order, pen.next, count)
-		pen.next = d.wrap(pen.next + count)
+		t.masked.note(order, w.next, count)
+		w.next = d.wrap(w.next + count)
 		t.painted, t.changed = true, true
 		t.placed = t.placed && order[0] != orderSOH
 	}
@@ -224,10 +224,10 @@ func (t *Tracker) write(cc1, cc2 byte, p []byte) (rest []byte, err error) {
 		return nil, err
 	}
 	// The cursor goes home, unless it has been put elsewhere or is told to stay.
-	if !pen.moved && cc2&cursorStays == 0 && (pen.inserted || !t.placed && (cc2&unlock != 0 || pen.fielded)) {
+	if !w.moved && cc2&cursorStays == 0 && (w.inserted || !t.placed && (cc2&unlock != 0 || w.definedField)) {
 		d.moveCursor(d.homeCell())
 	}
-	t.placed = pen.moved || t.placed && !pen.inserted
+	t.placed = w.moved || t.placed && !w.inserted
 	t.signal(cc2)
 	t.maskOrders()
 	return rest, nil

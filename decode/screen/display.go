@@ -21,27 +21,27 @@ const (
 	wideRows, wideColumns     = 27, 132
 )
 
-// marks are what is known of a cell beside its byte. The last four are for keeping secrets.
+// marks are flags that describe a cell. The last four keep secrets from being shown.
 type marks = byte
 
 const (
-	doubleByte marks = 1 << iota // half of a character that has no shifts round it
-	drawn                        // by a structure that still stands
-	condemned                    // by one that is being removed
-	sent                         // with a key; only in the copy that shows that key
-	missed                       // written, if at all, in a record that was missed
+	doubleByte marks = 1 << iota // half of a double-byte character that has no shift-out and shift-in around it
+	drawn                        // drawn by a structure that still exists
+	removing                     // drawn by a structure that is being removed
+	sent                         // sent with a key; set only in the copy of the cells that shows that key
+	missed                       // not known, because a missed record may have written it
 	concealed                    // not to be shown, whatever attribute comes before it later
-	secret                       // nor repainted: it was typed unseen, or repeats what was
-	typed                        // by the user, into a non-display field
+	secret                       // not to be repainted either: it was typed in a non-display field, or repeats such text
+	typed                        // typed by the user into a non-display field
 )
 
-// A plane is cells, numbered from 0.
+// A plane is a sequence of cells, numbered from 0. Each cell has a byte of text and its marks.
 type plane struct {
 	text  []byte
 	marks []marks
 }
 
-// reset leaves n empty cells, in the memory that p has if that will do.
+// reset makes p n empty cells, and reuses its memory if that is large enough.
 func (p *plane) reset(n int) {
 	p.text, p.marks = zeroes(p.text, n), zeroes(p.marks, n)
 }
@@ -65,10 +65,10 @@ func (p plane) any(m marks) bool {
 	return slices.ContainsFunc(rest, func(has marks) bool { return has&m != 0 })
 }
 
-// everyByte, times a byte, is eight of it.
+// Multiplying a byte by everyByte repeats it in all eight bytes of a uint64.
 const everyByte = 0x0101010101010101
 
-// write wraps round from the last cell to the first.
+// write puts text in the cells from start on, and wraps round from the last cell to the first.
 func (p plane) write(start int, text []byte, m marks) {
 	for len(text) > 0 {
 		n := copy(p.text[start:], text)
@@ -77,7 +77,7 @@ func (p plane) write(start int, text []byte, m marks) {
 	}
 }
 
-// fill stays within the plane.
+// fill sets count cells to b and clears their marks. Unlike write, it does not wrap round.
 func (p plane) fill(start, count int, b byte) {
 	set(p.text[start:start+count], b)
 	clear(p.marks[start : start+count])
@@ -118,21 +118,21 @@ type display struct {
 	extended   []extendedAttribute // in the order of their cells
 }
 
-// A status is the part of a display that has no memory of its own.
+// A status is the part of a display that holds no slice, and so can be copied by assignment.
 type status struct {
 	rows, columns int
 	cursor, home  int
-	cursorTells   bool // it stands where the typing of a secret stopped
+	cursorLeaks   bool // the cursor may be where the typing of a secret stopped, and so give away its length
 
 	header header
-	locked bool // the keyboard
+	locked bool // the keyboard is locked
 	read   byte // the command that awaits a key; 0 if none does
 
 	graphics graphicsState
 
 	partial    bool // not cleared since a record was missed
-	tableKnown bool // fields is all of them
-	overflowed bool // it was sent more than it keeps
+	tableKnown bool // fields holds the whole format table
+	overflowed bool // the host sent more structures, attributes or control words than are kept
 }
 
 // A header is the body of the last Start of Header order: flags, the field to send
@@ -142,7 +142,7 @@ type header struct {
 	size  uint8
 }
 
-// errorRow counts from 1.
+// errorRow returns the row for error messages, counted from 1.
 func (d *display) errorRow() int {
 	if row := int(d.header.bytes[3]); 1 <= row && row <= d.rows {
 		return row
@@ -183,7 +183,7 @@ func (d *display) address(row, column byte) (int, bool) {
 	return (r-1)*d.columns + c - 1, r >= 1 && r <= d.rows && c >= 1 && c <= d.columns
 }
 
-// wrap brings a cell's number round, from beyond either end of the display.
+// wrap returns the cell that i stands for, where i may be past either end of the display.
 func (d *display) wrap(i int) int {
 	if 0 <= i && i < len(d.text) {
 		return i
@@ -196,11 +196,11 @@ func (d *display) position(i int) Position {
 	return Position{i/d.columns + 1, i%d.columns + 1}
 }
 
-// clearFormatTable leaves the choices of selection fields behind as text.
+// clearFormatTable removes all fields. The choices of selection fields stay on the display as text.
 func (d *display) clearFormatTable() {
 	for i := len(d.structures.list) - 1; i >= 0; i-- {
 		if d.structures.list[i].isField() {
-			d.dismantle(i, false)
+			d.deleteStructure(i, false)
 		}
 	}
 	d.fields, d.tableKnown, d.header, d.home, d.locked = d.fields[:0], true, header{}, noHome, true
@@ -217,10 +217,10 @@ func (d *display) homeCell() int {
 	return 0
 }
 
-func (d *display) moveCursor(to int) { d.cursor, d.cursorTells = to, false }
+func (d *display) moveCursor(to int) { d.cursor, d.cursorLeaks = to, false }
 
-// roll moves rows top to bottom by the lines that how gives. The rows that this
-// frees keep their content.
+// roll moves the rows from top to bottom up or down. how gives the direction and the number of lines. The rows that are
+// vacated keep their content. roll reports false if the rows are not on the display.
 func (d *display) roll(how, top, bottom byte) bool {
 	if top < 1 || top > bottom || int(bottom) > d.rows {
 		return false
@@ -236,7 +236,7 @@ func (d *display) roll(how, top, bottom byte) bool {
 	return true
 }
 
-// zeroes returns n of them, in the memory of s if that has room.
+// zeroes returns n zero bytes, and reuses the memory of s if that is large enough.
 func zeroes(s []byte, n int) []byte {
 	if cap(s) < n {
 		return make([]byte, n)

@@ -2,17 +2,18 @@ package screen
 
 const maxMessage = 2 * wideColumns
 
-// An errorLine lies over part of the header's error row until the user presses Reset. The terminal
-// does not tell of that, so here it lasts until the next key.
+// An errorLine is a message that covers part of the error row until the user presses Reset. The terminal does not
+// report Reset, so the tracker shows the message until the next key.
 type errorLine struct {
-	shown      bool
-	from, to   int  // its columns, from 1
-	windowed   bool // the host gave those
-	message    plane
-	cursorWent bool // where the host said
+	shown       bool
+	from, to    int  // its columns, from 1
+	windowed    bool // the host chose the columns
+	message     plane
+	movedCursor bool // the command also moved the cursor
 }
 
-// writeError takes the orders of Write Error Code, which may name its columns.
+// writeError applies the orders of Write Error Code. columns is empty unless the command names its first and last
+// column.
 func (t *Tracker) writeError(columns, p []byte) (rest []byte, err error) {
 	d, e := &t.display, &t.errorLine
 	*e = errorLine{shown: true, from: 1, to: d.columns, message: e.message}
@@ -29,7 +30,7 @@ func (t *Tracker) writeError(columns, p []byte) (rest []byte, err error) {
 				return nil, errAddress
 			}
 			d.moveCursor(to)
-			e.cursorWent = true
+			e.movedCursor = true
 		case orderTD:
 			order = order[3:]
 			fallthrough
@@ -54,16 +55,16 @@ func (e *errorLine) over(d *display) (row plane) {
 	return row
 }
 
-// appendCommand appends one that writes e again, less the cells that have a mark to omit.
+// appendCommand appends a command that writes e again. It leaves out the cells that have any of the marks in omit.
 func (e *errorLine) appendCommand(dst []byte, d *display, omit marks) []byte {
 	dst = append(dst, escape, writeErrorCode)
 	if e.windowed {
 		dst = append(dst[:len(dst)-1], writeErrorToWindow, byte(e.from), byte(e.to))
 	}
-	if e.cursorWent {
+	if e.movedCursor {
 		dst = d.appendAddress(dst, orderIC, d.shownCursor())
 	}
-	omitting := false // the padding after a secret goes with it, so that its length does not show
+	omitting := false // the blanks after a secret are left out too, so that its length does not show
 	for i, b := range e.message.text {
 		omitting = e.message.is(i, omit) && !isAttribute(b) || omitting && b&^blank == 0
 		if !omitting && isText(b) {

@@ -25,13 +25,13 @@ type Screen struct {
 	Cursor  Position
 	Fields  []Field
 	Message string // what Write Error Code put on the error line
-	// Partial says that the screen was begun before the capture or in a gap.
+	// Partial says that part of the screen may be missing, because the host began it before the capture or in a gap.
 	Partial bool
 	// Unknown says that nothing of a Partial screen is known, as just after a gap. It is blank.
 	Unknown bool
 	// Graphics says that the host has sent 5292 graphics since it cleared the display. They are not drawn.
 	Graphics bool
-	// Shifts says that it has double-byte text, which its code page cannot read.
+	// Shifts says that the screen has double-byte text, which the session's single-byte code page cannot decode.
 	Shifts bool
 }
 
@@ -63,15 +63,15 @@ func (s *Screen) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Info
 }
 
-// A Span is a run of cells in one row that look alike. Blank cells that show
-// neither a line nor a background are in no span, unless they were sent.
+// A Span is a run of cells in one row that look alike. Blank cells belong to no span unless they are underlined, in
+// reverse image, or were sent with a key.
 type Span struct {
 	Position
 	Width     int // in columns
 	Text      string
 	Attribute Attribute
 	Double    bool // each character takes two columns
-	Sent      bool // in [Input].Screen: it is in a field that the key sent, or is a choice that was made
+	Sent      bool // only in [Input].Screen: the span is in a field that the key sent, or is a selected choice
 }
 
 // A Field is an input field. Its position is that of its first character.
@@ -80,21 +80,23 @@ type Field struct {
 	Length    int
 	Protected bool
 	Hidden    bool // a non-display field, as for a password
-	Selection bool // a menu, list of choices or scroll bar; Length is that of its reply
+	Selection bool // a menu, list of choices or scroll bar; Length is then the length of its reply
 }
 
-// Input is a key that the user pressed, with the fields that it sent. It is
-// reported once the host has answered, or no longer can. It may be kept.
+// Input is a key that the user pressed, with the fields that it sent. It is reported when the host has answered, or
+// when no answer can come any more. It may be kept.
 type Input struct {
 	Key     string // such as "Enter", "F3", "Page Down" or "System Request"
 	Pressed time.Time
-	Cursor  Position // zero if not sent, or if it might tell a secret's length
+	Cursor  Position // zero if it was not sent, or if it might give away a secret's length
 	Fields  []Typed
-	// Screen is the display as the key was pressed, or nil without [Options].KeyScreens.
-	// It has the rows with the cursor or anything sent, and any other that may differ from the
-	// last [Screen] event. The rest are as in that event; here they are "" and have no spans.
-	// A masked field has asterisks, whose number does not depend on its text. The cursor is at
-	// the start of a field whose length it might tell, and zero if it is not known.
+	// Screen is the display at the moment of the key. It is nil without [Options].KeyScreens.
+	//
+	// It has only the rows that hold the cursor or anything that was sent, and any others that may differ from the last
+	// [Screen] event. The other rows are "" and have no spans; take them from that event.
+	//
+	// A masked field has asterisks, whose number does not depend on its text. If the cursor might give away the length
+	// of a secret, it is put at the start of the field. It is zero if it is not known.
 	Screen *Screen
 
 	Answered bool
@@ -148,8 +150,8 @@ func (in *Input) Describe(_ *decode.Session, f decode.Fields) decode.Severity {
 	return decode.Info
 }
 
-// Typed is the content of a field. Its position is zero for text that belongs
-// to no field that can be named, such as the System Request line.
+// Typed is the content of a field that a key sent. Its position is zero if the text belongs to no known field, as on
+// the System Request line.
 type Typed struct {
 	Position
 	Text   string // a negative number in a signed field ends with "-", as on the display

@@ -5,9 +5,9 @@ import (
 	"slices"
 )
 
-// The types of extended attribute that are not kept as such.
+// These types of extended attribute are not stored in display.extended.
 const (
-	characters  = 0x00 // only for erasing, like everything
+	characters  = 0x00 // used only in Erase to Address, as is everything
 	ideographic = 0x05 // kept as a mark on each cell
 	everything  = 0xFF
 
@@ -23,7 +23,7 @@ type extendedAttribute struct {
 	kind, value byte
 }
 
-// extend removes the attribute if its value is zero.
+// extend sets an extended attribute, or removes it if its value is zero.
 func (d *display) extend(a extendedAttribute) {
 	i, found := slices.BinarySearchFunc(d.extended, a, func(a, b extendedAttribute) int {
 		return cmp.Or(cmp.Compare(a.cell, b.cell), cmp.Compare(a.kind, b.kind))

@@ -7,7 +7,7 @@ import (
 	"slices"
 )
 
-// Both are well over what any terminal holds.
+// These limits are well above what any terminal holds.
 const (
 	maxFields = 1024
 	maxWords  = 8 // control words of one field
@@ -29,7 +29,7 @@ const (
 
 // Field control words.
 const (
-	fcwResequence  = 0x80 // in the first byte, like the next
+	fcwResequence  = 0x80 // only the first byte of the word, as is fcwTransparent
 	fcwTransparent = 0x84
 	fcwPureDBCS    = 0x8220
 	fcwFirstPart   = 0x8601
@@ -39,12 +39,12 @@ const (
 
 // A field is an entry of the format table.
 type field struct {
-	first, size uint16 // its cells, or for a structure the size of its reply
+	first, size uint16 // the first cell and the number of cells; for a structure, size is that of its reply
 	format      uint16
 	words       [maxWords]uint16
 	wordCount   uint8
-	attribute   Attribute // as defined: the cell itself can be overwritten
-	wasHidden   bool      // by an earlier definition, whose typing it may still hold
+	attribute   Attribute // as the host defined it; the attribute's cell may have been overwritten since
+	wasHidden   bool      // an earlier definition was non-display, and the field may still hold what was typed then
 	structure   bool      // a selection field or scroll bar, which sends no text
 }
 
@@ -59,8 +59,8 @@ func (f *field) hasType(first byte) bool {
 	return slices.ContainsFunc(f.words[:f.wordCount], func(w uint16) bool { return byte(w>>8) == first })
 }
 
-// startField defines the field of an SF order. Its words are those before the
-// attribute; an output field has none.
+// startField defines the field of a Start of Field order. words holds the format and control words that come before the
+// attribute. An output field has none, and is not put in the format table.
 func (d *display) startField(start, length int, attribute Attribute, words []byte) error {
 	end := start + length
 	switch {
@@ -70,7 +70,7 @@ func (d *display) startField(start, length int, attribute Attribute, words []byt
 		return errFieldEnd
 	}
 	f := field{first: uint16(start), size: uint16(length), attribute: attribute, format: binary.BigEndian.Uint16(words)}
-	if i := d.fieldAt(start); i >= 0 && !d.fields[i].structure { // it keeps its length and control words
+	if i := d.fieldAt(start); i >= 0 && !d.fields[i].structure { // a field that is defined again keeps its length and control words
 		old := &d.fields[i]
 		old.wasHidden, old.attribute, old.format = old.wasHidden || old.attribute.Hidden(), attribute, f.format
 		return nil
@@ -93,7 +93,7 @@ func (d *display) define(f field) error {
 		old := d.fields[i]
 		d.fields = slices.Delete(d.fields, i, i+1)
 		if old.structure && !f.structure {
-			d.dismantle(d.structureOf(&old), false)
+			d.deleteStructure(d.structureOf(&old), false)
 		}
 	}
 	if len(d.fields) == maxFields {
@@ -166,7 +166,8 @@ func (d *display) passwordField() int {
 
 func hides(b byte) bool { return b&0xE7 == 0x27 }
 
-// anyHides passes quickly over the nulls and blanks that most of a field is.
+// anyHides reports whether text has a non-display attribute. Most fields end in nulls or blanks, which it skips eight
+// at a time.
 func anyHides(text []byte) bool {
 	for len(text) >= 8 && binary.LittleEndian.Uint64(text[len(text)-8:])&^(blank*everyByte) == 0 {
 		text = text[:len(text)-8]
@@ -181,7 +182,7 @@ func capacity(parts []field) (n int) {
 	return n
 }
 
-// enter puts text into a field, as a reply has it.
+// enter puts text, in the form that a reply has it, into a field.
 func (d *display) enter(parts []field, text []byte, m marks) {
 	shifted := false // the last part ended within double-byte text
 	for i := range parts {
@@ -222,7 +223,8 @@ func endsShifted(text []byte, beginsShifted bool) bool {
 	return out > in || beginsShifted && in < 0
 }
 
-// wholeCharacters returns the length of text, which ends shifted, less any half of a character.
+// wholeCharacters returns the length of text without any half character at its end. The text must end inside
+// double-byte text.
 func wholeCharacters(text []byte) int {
 	doubles := text[bytes.LastIndexByte(text, shiftOut)+1:]
 	return len(text) - len(doubles)%2
@@ -240,8 +242,8 @@ func (p plane) enterNegative(text []byte, m marks) {
 	p.text[sign], p.marks[sign] = minus, m
 }
 
-// holds reports whether a field has just this text already. A reply has blanks for nulls,
-// or at the end nothing, and no cell for a number's sign.
+// holds reports whether a field already holds exactly this text from a reply. A reply has blanks in place of nulls, may
+// leave out trailing nulls, and has no cell for a number's sign.
 func (d *display) holds(parts []field, text []byte) bool {
 	for i := range parts {
 		f := &parts[i]
@@ -269,7 +271,7 @@ func (d *display) holds(parts []field, text []byte) bool {
 	return true
 }
 
-// signZone is the bit that a digit loses when it stands for a negative number's last.
+// signZone is the bit that is cleared in the last digit of a negative number.
 const signZone = 0x20
 
 // prepare locks the keyboard, and clears fields and their modified tags, as a first

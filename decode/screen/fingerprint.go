@@ -6,19 +6,19 @@ import (
 	"slices"
 )
 
-// A Fingerprint lets a tracker find a secret on the display without having been told the
-// secret. It gives away the secret's length and 24 bits about its text. That confirms a guess
-// at a short or common password, so keep it private.
+// A Fingerprint lets a tracker find a secret on the display without knowing the secret. It gives away the secret's
+// length and a 24-bit hash of its text. That is enough to confirm a guess at a short or common password, so keep
+// fingerprints private.
 type Fingerprint struct {
 	Length int
-	Base   uint64 // of the polynomial hash; random and odd
+	Base   uint64 // the base of the polynomial hash; random and odd
 	Sum    uint32 // the top bits of that hash
 }
 
-// maxFingerprints lets those of several earlier trackers pass through a later one.
+// maxFingerprints is large enough for a tracker to pass on the fingerprints of several earlier trackers with its own.
 const maxFingerprints = 8 * maxSecrets
 
-// Fingerprints returns one for each text whose repetition t would hide.
+// Fingerprints returns a fingerprint of each text that t would hide if the host repeated it.
 func (t *Tracker) Fingerprints() []Fingerprint {
 	all := slices.Clone(t.fingerprints)
 	for _, text := range slices.Concat(t.withheld, t.secrets) {
@@ -35,9 +35,9 @@ func (t *Tracker) Fingerprints() []Fingerprint {
 	return all[max(0, len(all)-maxFingerprints):]
 }
 
-// Recognise has t hide the host's repetitions of the secrets that another tracker saw typed.
-// Other text has the same fingerprint on about one full screen in 9,000, and is hidden too.
-// [Tracker.MarshalJSON] leaves fingerprints out.
+// Recognise makes t hide the secrets that another tracker saw typed, wherever the host repeats them. On about one full
+// screen in 9,000, other text has the same fingerprint and is hidden too. [Tracker.MarshalJSON] leaves fingerprints
+// out.
 func (t *Tracker) Recognise(fingerprints []Fingerprint) {
 	t.fingerprints = slices.DeleteFunc(slices.Clone(fingerprints), func(f Fingerprint) bool { return f.Length < minSecret })
 }
@@ -50,7 +50,7 @@ func sumOf(hash uint64) uint32 { return uint32(hash >> (64 - 24)) }
 // not grow with the secret's length.
 func (f Fingerprint) conceal(p plane) {
 	var hash uint64
-	weight := uint64(1) // of the run's first cell
+	weight := uint64(1) // the weight in the hash of the run's first cell
 	for i, b := range p.text {
 		if i < f.Length {
 			weight *= f.Base

@@ -7,9 +7,9 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// Follow returns an Observer that passes every event to next, each preceded by
-// those that a [Tracker] for its session makes of it. An [Input] comes with the
-// time of its key. Different sessions may be observed concurrently.
+// Follow returns an Observer that keeps a [Tracker] for each session, and passes every event to next. The events that
+// the tracker makes of an event are passed on first. An [Input] comes with the time of its key. Different sessions may
+// be observed concurrently.
 func Follow(next decode.Observer, options Options) decode.Observer {
 	return &follower{next: next, options: options, trackers: map[string]*Tracker{}}
 }
@@ -29,7 +29,8 @@ func (f *follower) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	f.next.Observe(at, s, e)
 }
 
-// Pass gives next the events that a tracker has made at a time: an [Input] at that of its key.
+// Pass gives next the events that a tracker has returned. Each has the time at, except that an [Input] has the time of
+// its key.
 func Pass(next decode.Observer, at time.Time, s *decode.Session, events []decode.Event) {
 	for _, e := range events {
 		when := at

@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// A 5292 Model 2 takes blocks of graphics in Write To Display, where text would be. Their
-// operands are from 0x40 to 0x7F, so none is taken for an order or for one of these.
+// A 5292 Model 2 takes blocks of graphics in Write To Display, where text would be. The operands in a block are from
+// 0x40 to 0x7F, so they cannot be mistaken for an order or for one of these codes.
 const (
 	beginGraphics    = 0xFF
 	endGraphicsBlock = 0x90 // which also pads a block
@@ -31,7 +31,7 @@ const (
 	no
 )
 
-// drawsGraphics takes a terminal type, which a capture may lack.
+// drawsGraphics says whether a terminal type has graphics. The type is empty if a capture missed the negotiation.
 func drawsGraphics(terminal string) certainty {
 	const model = "IBM-5292"
 	switch {
@@ -43,8 +43,8 @@ func drawsGraphics(terminal string) certainty {
 	return no
 }
 
-// cutGraphics returns the size of the text, or of the block of graphics, that a run of bytes
-// between orders starts with. First says that the run comes straight after the command.
+// cutGraphics returns the size of the text or the block of graphics that run starts with. run is the bytes between two
+// orders, and first says that it comes straight after the command.
 func (t *Tracker) cutGraphics(run []byte, first bool) (size int, isGraphics bool) {
 	last := run[len(run)-1]
 	looksLikeBlock := first && (last == endGraphicsBlock || last == moreDataToCome || last == endGraphics)

@@ -12,10 +12,10 @@ const (
 // Enter is the name of that key.
 const Enter = "Enter"
 
-// aidStructuredField is no key. It begins the reply to a Query.
+// aidStructuredField is the AID that begins the reply to a Query. It does not stand for a key.
 const aidStructuredField = 0x88
 
-// keyNames go by AID.
+// keyNames gives the name of the key for each AID.
 var keyNames = func() [256]string {
 	names := [256]string{
 		0xF1: Enter, 0xF3: "Help", 0xF4: "Page Up", 0xF5: "Page Down", 0xF6: "Print", 0xF8: "Record Backspace",

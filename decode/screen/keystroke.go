@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-// A keystroke is what the client's record in hand did to the fields.
+// A keystroke is what the client's current record did to the fields.
 type keystroke struct {
 	fields     []sentField // only with [Options].KeyScreens
 	hasCursor  bool        // it put the cursor on the screen
@@ -19,14 +19,14 @@ type sentField struct {
 	isName bool // it is masked only until the host shows that it holds a user's name
 }
 
-// awaitKey gets ready for a record of the client's. The host's text is concealed now, and not
-// once the key is in: a word that went blank at that step would be what was typed unseen.
+// awaitKey prepares for a client's record. It conceals secrets in the host's text before the key is applied. If it did
+// so afterwards, a word on the screen that matched the new password would go blank, and give the password away.
 func (t *Tracker) awaitKey() {
 	t.key = keystroke{fields: t.key.fields[:0]}
 	if !t.options.KeyScreens {
 		return
 	}
-	if t.reports.shown == 0 { // Otherwise the last report did that.
+	if t.reports.shown == 0 { // Otherwise the last Screen event has concealed it.
 		t.conceal()
 	}
 	if t.errorLine.shown {
@@ -34,7 +34,7 @@ func (t *Tracker) awaitKey() {
 	}
 }
 
-// drawKey gives its screen to the key that has just been applied.
+// drawKey sets in.Screen for the key that has just been applied.
 func (t *Tracker) drawKey(in *Input) {
 	if !t.options.KeyScreens {
 		return
@@ -45,10 +45,11 @@ func (t *Tracker) drawKey(in *Input) {
 	}
 }
 
-// sparePlanes save a copy of the cells for each key, or one kept for each session.
+// sparePlanes holds scratch copies of the cells, so that no key allocates one and no session keeps one.
 var sparePlanes = sync.Pool{New: func() any { return new(plane) }}
 
-// keyScreen shows each field that was sent as in does: its text, or a mask.
+// keyScreen renders the display with each field that was sent shown as in.Fields has it: as text, or as a mask. If
+// withNames is set, user fields are shown as text.
 func (t *Tracker) keyScreen(in *Input, withNames bool) *Screen {
 	d := &t.display
 	spare := sparePlanes.Get().(*plane)
@@ -84,7 +85,7 @@ func (t *Tracker) keyRows(cells plane, cursor Position) rowSet {
 	if rep.stale {
 		return allRows
 	}
-	spills := false // The look of what was sent lasts until an attribute.
+	spills := false // a sent field runs on into this row, because no attribute has ended it
 	for row := range d.rows {
 		own := cells.slice(row*d.columns, (row+1)*d.columns)
 		if !spills && !own.any(sent) {
@@ -143,7 +144,7 @@ func (d *display) markChoices(cells plane, f *field) {
 	}
 }
 
-// keyCursor returns where the cursor was at a key, as far as that is known and may be told.
+// keyCursor returns where the cursor was at a key, as far as that is known and gives away no secret's length.
 func (t *Tracker) keyCursor(in *Input) Position {
 	d := &t.display
 	if _, onScreen := d.address(byte(in.Cursor.Row), byte(in.Cursor.Column)); onScreen {

@@ -52,8 +52,8 @@ func TestKeyScreen(t *testing.T) {
 		key      = "C 0000 0101F1 "
 		quantity = fresh + "'Qty' 1D4000 24 0005 '15000' 20'kg'"
 		// Far more fields than a sign-on screen has.
-		others  = " 110A01 1D4000 24 0001 110B01 1D4000 24 0001 110C01 1D4000 24 0001"
-		freight = "15002CD950 000000 11 0000000000 0B 02 01 00000000 0C10400080'Sea way' 0C10000080'Air way' "
+		others   = " 110A01 1D4000 24 0001 110B01 1D4000 24 0001 110C01 1D4000 24 0001"
+		shipping = "15002CD950 000000 11 0000000000 0B 02 01 00000000 0C10400080'Sea way' 0C10000080'Air way' "
 	)
 	for name, tt := range map[string]struct {
 		lines []string
@@ -76,9 +76,9 @@ func TestKeyScreen(t *testing.T) {
 			[]string{fresh + "1D4000 8601 24 0002 110105'/' 1D4000 8603 24 0002 11010A'/' 1D4000 8602 24 0004" + read, key + "110102'25122026'"},
 			map[int]string{1: " 25 / 12 / 2026"}, []string{"1,2 25", "1,7 12", "1,12 2026"},
 		},
-		"a choice":          {[]string{fresh + freight + read, key + "110102 0021"}, map[int]string{1: " Sea way", 2: " Air way"}, []string{"2,2 Air way"}},
-		"no choice":         {[]string{fresh + freight + read, key + "110102 0000"}, map[int]string{1: " Sea way", 2: " Air way"}, nil},
-		"several choices":   {[]string{fresh + strings.Replace(freight, " 11 ", " 12 ", 1) + read, key + "110102 F1F1"}, nil, []string{"1,2 Sea way", "2,2 Air way"}},
+		"a choice":          {[]string{fresh + shipping + read, key + "110102 0021"}, map[int]string{1: " Sea way", 2: " Air way"}, []string{"2,2 Air way"}},
+		"no choice":         {[]string{fresh + shipping + read, key + "110102 0000"}, map[int]string{1: " Sea way", 2: " Air way"}, nil},
+		"several choices":   {[]string{fresh + strings.Replace(shipping, " 11 ", " 12 ", 1) + read, key + "110102 F1F1"}, nil, []string{"1,2 Sea way", "2,2 Air way"}},
 		"a PIN":             {[]string{fresh + "1D4000 27 0004 110106 20'digits'" + others + read, key + "110102'12'"}, map[int]string{1: " **** digits"}, []string{"1,2 ****"}},
 		"a long password":   {[]string{fresh + "1D4000 27 000A" + others + read, key + "110102'0123456789'"}, map[int]string{1: " ********"}, []string{"1,2 ********  "}},
 		"the host's secret": {[]string{fresh + "1D6800 27 0004'KEY1'" + read, key + "110102'KEY1'"}, map[int]string{1: ""}, nil},

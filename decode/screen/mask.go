@@ -26,11 +26,11 @@ func (t *Tracker) Mask(r *decode.DisplayRecord) decode.Record {
 		return masked
 	}
 	if r.From == decode.Host && t.nameCheck.awaited {
-		t.settleName(t.foreseeName(r))
+		t.settleName(t.predictName(r))
 	}
 	t.masking.pending = nil
 	t.masking.data, t.masking.orders, t.masked = make([]byte, 0, len(r.Data)), t.masking.orders[:0], &t.masking
-	t.Apply(nil, r) // what follows a fault is left out
+	t.Apply(nil, r) // if the record has a fault, the rest of it is left out
 	masked.Data, masked.Extra = t.masking.data, nil
 	clear(t.masking.orders)
 	t.masking.data, t.masked = nil, nil
@@ -43,10 +43,10 @@ func (t *Tracker) Mask(r *decode.DisplayRecord) decode.Record {
 	return masked
 }
 
-// A maskedRecord is the copy that Mask makes as a record is carried out. Nil makes none.
+// A maskedRecord is the copy that Mask builds while a record is applied. The methods do nothing on a nil maskedRecord.
 type maskedRecord struct {
 	data    []byte
-	orders  []appliedOrder // of the command in hand, which cannot be judged until its end
+	orders  []appliedOrder // the orders of the current command; which of them hold secrets is known only at its end
 	pending *PendingKey
 }
 
@@ -80,7 +80,7 @@ func (m *maskedRecord) noteGraphics(block []byte) {
 	}
 }
 
-// addEntry returns where the entry's text begins.
+// addEntry adds one field of a reply, masked if it is secret. It returns the offset at which the field's text begins.
 func (m *maskedRecord) addEntry(e entry, positional, secret bool) (start int) {
 	if m == nil {
 		return 0
@@ -109,15 +109,15 @@ func (t *Tracker) maskError() {
 	}
 }
 
-// maskOrders adds the orders that were just applied, less their secret text. The
-// padding after a secret goes with it, so that its length does not show.
+// maskOrders adds the orders that were just applied, without their secret text. The blanks after a secret are left out
+// too, so that its length does not show.
 func (t *Tracker) maskOrders() {
 	d, m := &t.display, t.masked
 	if m == nil || len(m.orders) == 0 {
 		return
 	}
 	t.conceal()
-	behind := false // the reader's write position, because text was left out
+	behind := false // text was left out, so the next order needs an SBA before it
 	keep := func(start int, raw ...byte) {
 		if behind {
 			m.data, behind = d.appendAddress(m.data, orderSBA, start), false

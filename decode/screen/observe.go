@@ -14,16 +14,16 @@ import (
 type reports struct {
 	shown   uint64 // the digest of the screen reported since the last key; 0 if none
 	stale   bool   // the display may have changed since the last screen that was reported
-	known   bool   // there was such a screen, and it was not unknown
-	keyed   rowSet // the rows that keys have changed since
-	waiting *Input // for the host's answer
+	known   bool   // a screen has been reported, and it was not Unknown
+	keyed   rowSet // the rows that keys have changed since that screen
+	waiting *Input // the key that is waiting for the host's answer
 	faulted bool
 }
 
 var digestSeed = maphash.MakeSeed()
 
-// Observe is [Tracker.Apply], and returns the events that follow from e: [*Input],
-// [*Screen], and a [*decode.Fault] for the first record of the host's that makes no sense.
+// Observe is like [Tracker.Apply], but returns the events that follow from e: [*Input], [*Screen], and a
+// [*decode.Fault] for the first host's record that makes no sense.
 func (t *Tracker) Observe(at time.Time, s *decode.Session, e decode.Event) []decode.Event {
 	_, events := t.Report(at, s, e)
 	return events
@@ -77,8 +77,8 @@ func (t *Tracker) observeHost(at time.Time, r *decode.DisplayRecord, change Chan
 	return events
 }
 
-// appendScreen appends the screen, if it is news. It waits for an earlier key to be
-// reported, and for the terminal to show what it made of a faulty record.
+// appendScreen appends a Screen event if the display has changed. It appends nothing while an earlier key has not been
+// reported, or after a faulty record, until the terminal has shown whether it accepted that record.
 func (t *Tracker) appendScreen(events []decode.Event) []decode.Event {
 	rep := &t.reports
 	if !rep.stale || rep.waiting != nil || t.fault != nil {
@@ -96,7 +96,8 @@ func (t *Tracker) appendScreen(events []decode.Event) []decode.Event {
 	return append(events, s)
 }
 
-// look returns the screen to report, and a digest of all that it stands for.
+// look returns the screen to report, and a digest that changes whenever the display does, even in rows that a brief
+// screen leaves out.
 func (t *Tracker) look() (*Screen, uint64) {
 	d := &t.display
 	if !t.options.Brief || t.page.Mixed() || t.errorLine.shown || bytes.IndexByte(d.text, shiftIn) >= 0 {
@@ -107,7 +108,7 @@ func (t *Tracker) look() (*Screen, uint64) {
 	return s, (digest(s) ^ maphash.Bytes(digestSeed, d.text)) | 1
 }
 
-// digest stands for what s shows, so that s need not be kept. It is never zero.
+// digest returns a hash of what s shows, so that s need not be kept for comparison. It is never zero.
 func digest(s *Screen) uint64 {
 	var h maphash.Hash
 	h.SetSeed(digestSeed)
@@ -152,10 +153,11 @@ func (r *reports) release() []decode.Event {
 	return []decode.Event{in}
 }
 
-// tellCursor passes on the start of a reply, unless its cursor would tell a secret's length.
-func (t *Tracker) tellCursor(head []byte) {
+// reportCursor passes on the cursor and AID that start a reply. If the cursor would give away a secret's length, the
+// masked record gets the start of the field instead, and the Input gets no cursor.
+func (t *Tracker) reportCursor(head []byte) {
 	d, at := &t.display, Position{int(head[0]), int(head[1])}
-	if d.cursorTells && !t.options.ShowSecrets {
+	if d.cursorLeaks && !t.options.ShowSecrets {
 		t.masked.add(d.appendAddress(make([]byte, 0, 3), 0, d.shownCursor())[1:]...)
 		t.masked.add(head[2])
 		return
@@ -166,8 +168,8 @@ func (t *Tracker) tellCursor(head []byte) {
 	}
 }
 
-// tell adds a field to the input, if one is being made.
-func (t *Tracker) tell(e entry, secret bool) {
+// reportField adds a field to the Input event, if one is being built.
+func (t *Tracker) reportField(e entry, secret bool) {
 	if t.input == nil {
 		return
 	}
@@ -178,7 +180,7 @@ func (t *Tracker) tell(e entry, secret bool) {
 	t.input.Fields = append(t.input.Fields, field)
 }
 
-// typed returns a field of a reply as it reads.
+// typed returns a field of a reply as readable text.
 func (t *Tracker) typed(e entry) Typed {
 	text := e.text
 	switch {

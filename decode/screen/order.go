@@ -23,7 +23,7 @@ const notText uint32 = 1<<escape | 1<<orderSOH | 1<<orderRA | 1<<orderEA | 1<<or
 // isText reports whether b is for a cell.
 func isText(b byte) bool { return b > orderSF || notText>>b&1 == 0 }
 
-// allText reports whether eight bytes are all attributes or characters, and so none an order.
+// allText reports whether each of eight bytes is an attribute or a character, so that none starts an order.
 func allText(eight uint64) bool {
 	const high = 0x20 * everyByte
 	return (eight|eight>>1|eight>>2)&high == high
@@ -93,18 +93,18 @@ func addressed(code byte) bool {
 	return code == orderSBA || code == orderIC || code == orderMC || code == orderRA || code == orderEA
 }
 
-// A pen is the state of one Write To Display.
-type pen struct {
+// A writeState is the state of one Write To Display command.
+type writeState struct {
 	*display
-	next     int   // the cell to write
-	ink      marks // doubleByte, once WEA has started such text
-	inserted bool  // an IC order has given the cursor a home
-	moved    bool  // an MC order has placed it since
-	fielded  bool  // a field has been defined
+	next         int   // the cell to write
+	textMarks    marks // the marks for text: doubleByte after a WEA order has started such text
+	inserted     bool  // an IC order has given the cursor a home
+	moved        bool  // an MC order has moved the cursor since any IC order
+	definedField bool  // a field has been defined
 }
 
 // obey carries out an order, and returns the number of cells that it wrote.
-func (p *pen) obey(order []byte) (int, error) {
+func (p *writeState) obey(order []byte) (int, error) {
 	switch order[0] {
 	case orderSBA, orderIC, orderMC, orderRA, orderEA:
 		return p.obeyAddressed(order)
@@ -115,26 +115,26 @@ func (p *pen) obey(order []byte) (int, error) {
 	case orderWEA:
 		if order[1] != ideographic {
 			p.extend(extendedAttribute{uint16(p.next), order[1], order[2]})
-		} else if p.ink = 0; order[2] == beginIdeographic {
-			p.ink = doubleByte
+		} else if p.textMarks = 0; order[2] == beginIdeographic {
+			p.textMarks = doubleByte
 		}
 		return 0, nil
 	case orderWDSF:
-		p.fielded = p.fielded || order[4] == defineSelection
+		p.definedField = p.definedField || order[4] == defineSelection
 		return 0, p.structuredField(p.next, order)
 	case orderSF:
 		a := len(order) - 3
-		p.fielded = p.fielded || a > 1
+		p.definedField = p.definedField || a > 1
 		p.write(p.next, order[a:a+1], 0)
 		return 1, p.startField(p.wrap(p.next+1), length16(order, a+1), Attribute(order[a]), order[1:a])
 	case orderTD:
 		order = order[3:]
 	}
-	p.write(p.next, order, p.ink)
+	p.write(p.next, order, p.textMarks)
 	return len(order), nil
 }
 
-func (p *pen) obeyAddressed(order []byte) (int, error) {
+func (p *writeState) obeyAddressed(order []byte) (int, error) {
 	to, ok := p.address(order[1], order[2])
 	if order[0] == orderSBA && order[1] == 1 && order[2] == 0 { // for a field in the very first cell
 		to, ok = len(p.text)-1, true

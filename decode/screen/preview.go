@@ -15,7 +15,7 @@ type ReplyKind uint8
 const (
 	// Keystroke is a key that answers a read command, or a record that the host may take for one.
 	Keystroke ReplyKind = iota + 1
-	// Answer is what the terminal says by itself when the host asks, as after a Query.
+	// Answer is a record that the terminal sends by itself because the host asked, as after a Query.
 	Answer
 	// Signal is Attention, System Request, an error report or the like. It holds no fields.
 	Signal
@@ -28,8 +28,8 @@ type Reply struct {
 	Key string
 	// Unreadable says that a keystroke does not agree with the screen, and so may hold anything.
 	Unreadable bool
-	// Doubtful has the first few texts of an unreadable keystroke that were not sent for a
-	// non-display field. They may be secrets all the same.
+	// Doubtful has the first few texts of an unreadable keystroke, except those sent for a non-display field. They may
+	// still be secrets.
 	Doubtful []string
 	// Secrets are the non-display fields that the user typed in. What the host itself
 	// wrote in such a field is left out.
@@ -46,9 +46,9 @@ type Content struct {
 	Monocase bool // the field turns letters into capitals
 }
 
-// Preview reads a client's record against the display as it stands, and changes nothing.
-// It goes by what a lenient host would make of the record, so an odd cursor or odd flags
-// hide no field from it. It allocates only for a screen that has a non-display field.
+// Preview reads a client's record against the current display, and changes nothing. It reads the record as a lenient
+// host would, so a client cannot hide a field from it with an odd cursor or odd flags. It allocates only for a screen
+// that has a non-display field.
 func (t *Tracker) Preview(r *decode.DisplayRecord) Reply {
 	reply, p, d := Reply{Kind: t.kindOf(r)}, r.Data, &t.display
 	if reply.Kind != Keystroke {
@@ -76,13 +76,13 @@ func (t *Tracker) Preview(r *decode.DisplayRecord) Reply {
 	return reply
 }
 
-// CodePage returns the one that the display's text is read in.
+// CodePage returns the code page in which the display's text is read.
 func (t *Tracker) CodePage() *ebcdic.CodePage { return t.page }
 
 const signalFlags = decode.DisplayError | decode.Attention | decode.SystemRequest | decode.TestRequest | decode.HelpInError
 
-// isSignal reports whether a record's flags are all that it is about. A host may well read
-// the fields of one that has both.
+// isSignal reports whether a record has a signal flag and no fields. If a record has both, a host may well read the
+// fields, so it is not a signal.
 func (t *Tracker) isSignal(r *decode.DisplayRecord) bool {
 	const leastWithField = 7 // the cursor, the AID, an address and a character
 	p := r.Data
@@ -130,7 +130,7 @@ func (t *Tracker) kindOf(r *decode.DisplayRecord) ReplyKind {
 	}
 	if !isKey && len(p) > 3 && p[3] != orderSBA {
 		if _, fits := t.display.split(p[3:], t.lastRead); !fits {
-			return Answer // to a question that a later one has overtaken
+			return Answer // it answers an earlier request, which a later one has replaced
 		}
 	}
 	return Keystroke
@@ -143,7 +143,7 @@ func (t *Tracker) listContents(reply *Reply, fields splitter) {
 		parts := d.parts(i)
 		i += len(parts)
 		text, times := fields.find(parts)
-		if times > 1 { // which of them the host takes is not known
+		if times > 1 { // there is no telling which of the texts the host takes
 			*reply = Reply{Kind: Keystroke, Key: reply.Key, Unreadable: true}
 			return
 		}

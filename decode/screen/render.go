@@ -18,19 +18,19 @@ func (t *Tracker) Screen() *Screen {
 	return t.render(t.display.withDoubleFields(), allRows>>(wideRows-t.display.rows))
 }
 
-// A rowSet has a bit for each of some rows, the lowest for the first.
+// A rowSet is a set of rows. The lowest bit stands for the first row.
 type rowSet uint32
 
 const allRows rowSet = 1<<wideRows - 1
 
-// render returns some rows of the display with the given cells, which have been concealed.
+// render returns a Screen with the given rows of the cells. The caller must already have concealed the secrets in them.
 func (t *Tracker) render(cells plane, rows rowSet) *Screen {
 	s, d, e := t.blankScreen(), &t.display, &t.errorLine
 	var text strings.Builder
 	text.Grow(bits.OnesCount32(uint32(rows)) * d.columns)
 	spans := make([]Span, 0, 64) // on the stack, for most screens
 	l := line{text: make([]byte, 0, d.columns), runs: make([]run, 0, 8)}
-	b := beam{page: t.page, cells: cells, attribute: normal}
+	b := rowReader{page: t.page, cells: cells, attribute: normal}
 	for i := range s.Rows {
 		if rows>>i&1 == 0 {
 			continue
@@ -39,9 +39,9 @@ func (t *Tracker) render(cells plane, rows rowSet) *Screen {
 		b.scan(&l, i*d.columns, d.columns)
 		if e.shown && i+1 == d.errorRow() {
 			row := e.over(d)
-			(&beam{page: t.page, cells: row.slice(e.from-1, e.to), attribute: normal}).scan(&l, 0, e.to-e.from+1)
+			(&rowReader{page: t.page, cells: row.slice(e.from-1, e.to), attribute: normal}).scan(&l, 0, e.to-e.from+1)
 			s.Message = strings.TrimSpace(string(l.text))
-			(&beam{page: t.page, cells: row, attribute: normal}).scan(&l, 0, d.columns)
+			(&rowReader{page: t.page, cells: row, attribute: normal}).scan(&l, 0, d.columns)
 		}
 		text.Write(l.text)
 		s.Rows[i] = text.String()[text.Len()-len(l.text):]
@@ -51,7 +51,7 @@ func (t *Tracker) render(cells plane, rows rowSet) *Screen {
 	return s
 }
 
-// blankScreen returns all but the text.
+// blankScreen returns a Screen with everything but its text.
 func (t *Tracker) blankScreen() *Screen {
 	d := &t.display
 	s := &Screen{
@@ -65,7 +65,7 @@ func (t *Tracker) blankScreen() *Screen {
 	return s
 }
 
-// briefScreen is for single-byte text with no error line over it. See [Options].Brief.
+// briefScreen returns the Screen for [Options].Brief. It handles only single-byte text with no error line over it.
 func (t *Tracker) briefScreen() *Screen {
 	const foot = 4
 	t.conceal()
@@ -93,7 +93,7 @@ func (t *Tracker) briefScreen() *Screen {
 	return s
 }
 
-// cursor returns the cell in which a screen has it.
+// cursor returns the cell in which a Screen shows the cursor.
 func (t *Tracker) cursor() int {
 	if t.options.ShowSecrets {
 		return t.display.cursor
@@ -101,9 +101,10 @@ func (t *Tracker) cursor() int {
 	return t.display.shownCursor()
 }
 
-// shownCursor is the cursor, unless that would tell the length of a secret.
+// shownCursor returns the cursor's cell, or the start of its field if the cursor would give away the length of a
+// secret.
 func (d *display) shownCursor() int {
-	if !d.cursorTells {
+	if !d.cursorLeaks {
 		return d.cursor
 	}
 	start, _ := d.secretNear(d.cursor)
@@ -124,7 +125,7 @@ func (d *display) withDoubleFields() plane {
 	return cells
 }
 
-// blankRow is as wide as any.
+// blankRow is as wide as the widest row.
 var blankRow = strings.Repeat(" ", wideColumns)
 
 // A line is what one row shows.
@@ -145,19 +146,19 @@ type look struct {
 	sent      bool
 }
 
-// A beam reads cells row by row, and carries their look from one row to the next.
-type beam struct {
+// A rowReader reads cells row by row, and carries their look from one row to the next.
+type rowReader struct {
 	page      *ebcdic.CodePage
 	cells     plane
 	next      int // the cell after the last that it read
 	attribute Attribute
 	shifted   bool
-	hasShifts bool // it has met a pair
+	hasShifts bool // it has read a shift-out and its shift-in
 	straddles bool // a character is split between two rows, and is shown in the first
 }
 
-// seek takes on the look that the rows before cell start leave behind. It uses l for that.
-func (b *beam) seek(l *line, start, width int) {
+// seek gives the reader the look that it would have after reading all cells before start. It uses l as scratch space.
+func (b *rowReader) seek(l *line, start, width int) {
 	from := start
 	for from > b.next && !isAttribute(b.cells.text[from-1]) {
 		from--
@@ -173,9 +174,9 @@ func (b *beam) seek(l *line, start, width int) {
 }
 
 // scan sets l to the row of the given width that begins at cell start.
-func (b *beam) scan(l *line, start, width int) {
+func (b *rowReader) scan(l *line, start, width int) {
 	text, runs := l.text[:0], l.runs[:0]
-	var last look // no attribute is zero
+	var last look // differs from every real look, because no attribute is zero
 	for column := 0; column < width; column++ {
 		i := start + column
 		c, now, first, offset := b.cells.text[i], look{attribute: b.attribute, sent: b.cells.is(i, sent)}, column, len(text)
@@ -212,9 +213,9 @@ func (b *beam) scan(l *line, start, width int) {
 	l.text, l.runs, b.next = text, runs, start+width
 }
 
-// appendPlain appends cells for as long as they are empty or have ASCII characters with
-// nothing to be said of them, as nearly all do. It returns how many it took.
-func (b *beam) appendPlain(text []byte, cells plane) (_ []byte, n int) {
+// appendPlain is the fast path of scan. It appends cells for as long as they are empty or hold an unmarked ASCII
+// character, as nearly all do. It returns how many cells it took.
+func (b *rowReader) appendPlain(text []byte, cells plane) (_ []byte, n int) {
 	const special = doubleByte | concealed | sent
 	from, marks, page := cells.text, cells.marks[:len(cells.text)], b.page
 	text = append(text, blankRow[:len(from)]...)
@@ -240,7 +241,7 @@ func (b *beam) appendPlain(text []byte, cells plane) (_ []byte, n int) {
 	return text, n
 }
 
-func (b *beam) startsDouble(i int) bool {
+func (b *rowReader) startsDouble(i int) bool {
 	return b.page.Mixed() && (b.shifted || b.cells.is(i, doubleByte)) && i+1 < len(b.cells.text) && b.cells.text[i+1] >= blank
 }
 

@@ -24,7 +24,7 @@ func (t *Tracker) Repaint() (_ decode.Record, ok bool) {
 
 	// Fields and structures write cells of their own, which may have changed since.
 	fresh := NewTracker(Options{})
-	_ = fresh.fromHost(&decode.DisplayRecord{Data: p}) // it is made of what has been obeyed once
+	_ = fresh.fromHost(&decode.DisplayRecord{Data: p}) // cannot fail, because these orders have all been applied before
 	p = d.appendCells(p, &fresh.display)
 	for _, a := range d.extended {
 		p = append(d.appendAddress(p, orderSBA, int(a.cell)), orderWEA, a.kind, a.value)
@@ -42,13 +42,14 @@ func (d *display) appendAddress(dst []byte, order byte, cell int) []byte {
 	return append(dst, order, byte(at.Row), byte(at.Column))
 }
 
-// appendTable appends the header, structures and fields, each in its own order.
+// appendTable appends the orders that define the header, the structures and the fields. Structures and fields each keep
+// their sequence.
 func (d *display) appendTable(p []byte) []byte {
 	if d.header.size > 0 {
 		p = append(append(p, orderSOH, d.header.size), d.header.bytes[:d.header.size]...)
 	}
 	fields := d.fields
-	appendFields := func() { // as far as the next structure's
+	appendFields := func() { // up to the field of the next structure
 		for len(fields) > 0 {
 			f := &fields[0]
 			fields = fields[1:]
@@ -81,11 +82,11 @@ func (d *display) appendField(p []byte, f *field) []byte {
 	return binary.BigEndian.AppendUint16(append(p, byte(f.attribute)), f.size)
 }
 
-// appendCells appends what turns the cells of fresh into those of d. It leaves to the
-// terminal only what a structure draws and what begins a field, since emulators
-// differ over the rest.
+// appendCells appends the orders that turn the cells of fresh into those of d. It relies on the terminal only to draw
+// structures and the attribute that begins a field. Emulators differ in what else they write by themselves, so those
+// cells are written explicitly.
 func (d *display) appendCells(p []byte, fresh *display) []byte {
-	next, ink := -1, marks(0)
+	next, textMarks := -1, marks(0)
 	for i, b := range d.text {
 		if d.is(i, secret) && !isAttribute(b) {
 			b = 0
@@ -99,25 +100,27 @@ func (d *display) appendCells(p []byte, fresh *display) []byte {
 			p = d.appendAddress(p, orderSBA, i)
 		}
 		next = i + 1
-		if m&doubleByte > ink {
-			p, ink = append(p, orderWEA, ideographic, beginIdeographic), doubleByte
-		} else if m&doubleByte < ink {
-			p, ink = append(p, orderWEA, ideographic, endIdeographic), 0
+		if m&doubleByte > textMarks {
+			p, textMarks = append(p, orderWEA, ideographic, beginIdeographic), doubleByte
+		} else if m&doubleByte < textMarks {
+			p, textMarks = append(p, orderWEA, ideographic, endIdeographic), 0
 		}
 		if !isText(b) {
 			p = append(p, orderTD, 0, 1)
 		}
 		p = append(p, b)
 	}
-	if ink != 0 {
+	if textMarks != 0 {
 		p = append(p, orderWEA, ideographic, endIdeographic)
 	}
 	return p
 }
 
-// appendKeyboard appends the cursor and all that follows it. Most emulators ignore
-// Move Cursor, and so show the cursor at home, as they would have for the host. Some take
-// it there only when the keyboard is unlocked, so a locked one is locked again afterwards.
+// appendKeyboard appends the commands for the cursor, the message light, the error line, the read and the keyboard
+// lock.
+//
+// Most emulators ignore Move Cursor and show the cursor at home, as they would have done for the host. Some move it
+// there only when the keyboard is unlocked, so a locked keyboard is unlocked first and locked again at the end.
 func (t *Tracker) appendKeyboard(p []byte) []byte {
 	const onlyLock = 0x20
 	d, cc2 := &t.display, byte(unlock|lightOff)
@@ -131,9 +134,9 @@ func (t *Tracker) appendKeyboard(p []byte) []byte {
 	if cursor := d.shownCursor(); cursor != d.homeCell() {
 		p = d.appendAddress(p, orderMC, cursor)
 	}
-	// Hosts put a write of its own between the cursor and the read, and some emulators count on that.
+	// Hosts put a separate write between the cursor and the read, and some emulators rely on that.
 	p = append(p, escape, writeToDisplay, 0, unlock|cursorStays)
-	if t.errorLine.shown { // before the read, without which tn5250j leaves the cursor on the message
+	if t.errorLine.shown { // This must come before the read, or tn5250j leaves the cursor on the message.
 		p = t.errorLine.appendCommand(p, d, secret)
 	}
 	if d.read != 0 {

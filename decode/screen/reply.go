@@ -7,8 +7,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// fromClient takes in a record, and returns the key that sent it, if one did. Clients
-// differ in the opcode of a reply, so it is known by the command that it answers.
+// fromClient applies a client's record, and returns the name of the key that sent it, or "". Clients differ in the
+// opcode of a reply, so a reply is recognised by the command that it answers.
 func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 	t.painted = false
 	flags := r.Flags
@@ -19,7 +19,7 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 	case flags&decode.SystemRequest != 0:
 		if len(r.Data) > 0 {
 			t.masked.asterisks(len(Masked))
-			t.tell(entry{text: r.Data}, true)
+			t.reportField(entry{text: r.Data}, true)
 		}
 		return SystemRequest
 	case flags&decode.Attention != 0:
@@ -39,7 +39,7 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 	request := t.request
 	t.request = 0
 	if len(r.Data) < 3 || keyNames[r.Data[2]] == "" {
-		t.cancels = 0 // it has gone on to a later question, so no echo is coming
+		t.cancels = 0 // the client has gone on to a later request, so it will not echo a Cancel Invite
 	} else if !t.display.locked && t.crossed(r, request) {
 		t.request, request = request, 0
 	}
@@ -66,8 +66,8 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 	return ""
 }
 
-// crossed reports whether a record that begins like a key is one, which the user pressed
-// as the host's request was on its way. The answer is then still to come.
+// crossed reports whether a record that begins like a key really is a key, which the user pressed while the host's
+// request was on its way. The answer to the request is then still to come.
 func (t *Tracker) crossed(r *decode.DisplayRecord, request byte) bool {
 	_, onScreen := t.display.address(r.Data[0], r.Data[1])
 	switch request {
@@ -79,8 +79,8 @@ func (t *Tracker) crossed(r *decode.DisplayRecord, request byte) bool {
 	return false
 }
 
-// rejected takes a negative response. The terminal gave up somewhere in the host's
-// last record, which matters only if that changed anything, and did not fail here too.
+// rejected handles a negative response, which means that the terminal stopped somewhere in the host's last record. The
+// display becomes unknown, unless that record changed nothing or the tracker stopped at a fault in it too.
 func (t *Tracker) rejected(r *decode.DisplayRecord) {
 	if t.changed && !slices.Contains([]error{errAddress, errCommand, errFieldEnd}, t.fault) {
 		t.forget()
@@ -89,7 +89,8 @@ func (t *Tracker) rejected(r *decode.DisplayRecord) {
 	t.masked.add(senseCode(r.Data)...)
 }
 
-// senseCode returns the code that an error record starts with. Text is no code.
+// senseCode returns the sense code that an error record starts with. If the record starts with text, which may be a
+// secret, it returns zeros.
 func senseCode(p []byte) []byte {
 	if len(p) > 0 && p[0] >= blank {
 		return make([]byte, 4)
@@ -111,7 +112,7 @@ func (t *Tracker) reply(p []byte, read byte) bool {
 	d := &t.display
 	fields, fits := d.split(p[3:], read)
 	certain := fits && d.tableKnown
-	// Hosts do not mind a cursor that is off the screen, but only the fields can show that this is a reply.
+	// Hosts accept a cursor that is off the screen. Such a record counts as a reply only if it has fields that fit.
 	if (p[0] > wideRows || p[1] > wideColumns) && (!certain || len(p) == 3) {
 		return false
 	}
@@ -120,12 +121,12 @@ func (t *Tracker) reply(p []byte, read byte) bool {
 		d.cursor, t.key.hasCursor = cursor, true
 	}
 	_, near := d.secretNear(d.cursor)
-	d.cursorTells = near || !certain
-	t.tellCursor(p[:3])
+	d.cursorLeaks = near || !certain
+	t.reportCursor(p[:3])
 
 	t.key.unreadable = !fits
 	if fields.positional && !fits {
-		t.tell(entry{text: p[3:]}, true)
+		t.reportField(entry{text: p[3:]}, true)
 		t.masked.asterisks(len(Masked))
 		return true
 	}
@@ -135,9 +136,8 @@ func (t *Tracker) reply(p []byte, read byte) bool {
 	return true
 }
 
-// split returns the fields of a reply, and whether they agree with the format table.
-// Emulators do not all send the form that the read asked for, and nothing says which
-// that was if its record was missed.
+// split returns the fields of a reply, and whether they agree with the format table. It goes by the reply's own form
+// first, because not all emulators send the form that the read asked for, and the read may have been missed.
 func (d *display) split(p []byte, read byte) (_ splitter, fits bool) {
 	fields := splitter{display: d, rest: p, positional: len(p) > 0 && p[0] != orderSBA}
 	fits = fields.fits()
@@ -148,7 +148,7 @@ func (d *display) split(p []byte, read byte) (_ splitter, fits bool) {
 	return fields, fits
 }
 
-// take enters one field of a reply, and reports it.
+// take puts one field of a reply on the display, and reports it.
 func (t *Tracker) take(e entry, positional, fits, certain bool) {
 	d, keepsSecrets, filled := &t.display, !t.options.ShowSecrets, len(trimBlanks(e.text)) > 0
 	var m marks
@@ -181,11 +181,11 @@ func (t *Tracker) take(e entry, positional, fits, certain bool) {
 		}
 	}
 	masks := hidden || m != 0
-	tells := !positional || masks || filled
-	if tells {
-		t.tell(e, masks)
+	isReported := !positional || masks || filled
+	if isReported {
+		t.reportField(e, masks)
 	}
-	if t.input != nil && t.options.KeyScreens && e.parts != nil && (tells || enters) {
+	if t.input != nil && t.options.KeyScreens && e.parts != nil && (isReported || enters) {
 		t.key.fields = append(t.key.fields, sentField{parts: e.parts, masked: masks && keepsSecrets || !fits, isName: isName})
 	}
 	maskStart := t.masked.addEntry(e, positional, masks)
@@ -215,8 +215,8 @@ type entry struct {
 	wire  []byte // text, and any order that wraps it
 }
 
-// A splitter goes through the fields of a reply. In a positional one each has its
-// full length, and otherwise each follows an SBA order.
+// A splitter goes through the fields of a reply. In a positional reply each field has its full length and no address.
+// In any other reply each field follows an SBA order.
 type splitter struct {
 	*display
 	rest       []byte

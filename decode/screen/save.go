@@ -8,24 +8,24 @@ import (
 const (
 	// maxSaves bounds how deeply saved screens nest before the oldest is forgotten.
 	maxSaves = 16
-	// leastImage is less than any that holds a screen. Some emulators keep a stack
-	// of their own, and send the same few bytes for each.
+	// An image that really holds a screen has at least leastImage bytes. Some emulators keep their own stack of saved
+	// screens, and send the same few bytes for each.
 	leastImage = 64
 )
 
-// A save pairs a display with what the client made of it. That image is in the
-// client's own format, typed text included, and the host returns it unchanged.
+// A save pairs a display with the image that the client sent in reply to Save Screen. The image is in the client's own
+// format and includes typed text. The host returns it unchanged to restore the screen.
 type save struct {
 	display  display
 	size     int
 	sum      [sha256.Size]byte
 	serial   int
-	number   int // of the saves so far, when it was made
+	number   int // how many saves there had been, this one included
 	restored bool
 }
 
-// token stands for the image in masked records: a Restore Screen that holds only an
-// address, which tells one save from another.
+// token returns the bytes that replace the image in masked records. They are a Restore Screen that holds only an
+// address, which differs from one save to another.
 func (s *save) token() [9]byte {
 	row, column := s.serial/narrowColumns%narrowRows+1, s.serial%narrowColumns+1
 	return [...]byte{escape, restoreScreen, escape, writeToDisplay, 0, 0, orderSBA, byte(row), byte(column)}
@@ -33,12 +33,12 @@ func (s *save) token() [9]byte {
 
 type saves struct {
 	list             []*save // the latest last
-	count            int     // of serials
-	added, inherited int     // the number of the latest, and of the last that an earlier terminal made
+	count            int     // how many serials have been given out
+	added, inherited int     // the number of the latest save, and of the last save that an earlier terminal made
 }
 
-// add takes the place, and the memory, of a save with the same image or else of an old
-// one. A window may stay open while many others come and go above it.
+// add stores a save. It replaces a save that has the same image. If the list is full, it replaces an old save, and
+// prefers one that has been restored, because a window may stay open while many others come and go above it.
 func (s *saves) add(d *display, image []byte) *save {
 	sum := sha256.Sum256(image)
 	i := slices.IndexFunc(s.list, func(old *save) bool { return old.sum == sum && len(image) >= leastImage })
@@ -60,8 +60,8 @@ func (s *saves) add(d *display, image []byte) *save {
 	return saved
 }
 
-// take returns the latest save whose image p starts with, or nil. One that hides an
-// earlier save of the same image is then used up.
+// take returns the latest save whose image p starts with, or nil. If an earlier save has the same image, the later one
+// is removed, so that the next restore finds the earlier one.
 func (s *saves) take(p []byte) *save {
 	var sum [sha256.Size]byte
 	summed := -1
@@ -82,8 +82,8 @@ func (s *saves) take(p []byte) *save {
 	return nil
 }
 
-// restore brings back the display whose image p starts with, and returns the
-// commands that follow. Where an unknown image ends cannot be told.
+// restore brings back the display whose image p starts with, and returns the commands that follow the image. If the
+// image is unknown, so is its length, and restore returns nil.
 func (t *Tracker) restore(p []byte) (rest []byte) {
 	saved := t.saves.take(p)
 	if saved == nil && len(p) > 2 && p[0] == escape && p[1] == restoreScreen {
@@ -101,9 +101,9 @@ func (t *Tracker) restore(p []byte) (rest []byte) {
 	saved.restored, t.inherited = true, t.inherited || saved.number <= t.saves.inherited
 	d, token := &t.display, saved.token()
 	d.copyFrom(&saved.display)
-	// Where the user left the cursor becomes its home, since most emulators can be
-	// given no other place in a repaint.
-	if d.cursor != d.homeCell() && !d.cursorTells {
+	// The cursor's saved position becomes its home, because a repaint can put the cursor nowhere else on most
+	// emulators.
+	if d.cursor != d.homeCell() && !d.cursorLeaks {
 		d.home = d.cursor
 	}
 	t.errorLine.shown, t.request, t.lastRead, t.painted = false, 0, d.read, true

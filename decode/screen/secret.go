@@ -34,7 +34,7 @@ func (s *secrets) add(text []byte) {
 	*s = append(*s, room)
 }
 
-// remove wipes a text, and leaves its memory behind the end of s for the next.
+// remove wipes a text and takes it out of s. Its memory stays just past the end of s, for add to reuse.
 func (s *secrets) remove(text []byte) {
 	i := s.index(text)
 	if i < 0 {
@@ -47,10 +47,10 @@ func (s *secrets) remove(text []byte) {
 }
 
 func (s secrets) index(text []byte) int {
-	return slices.IndexFunc(s, func(known []byte) bool { return spells(text, known) })
+	return slices.IndexFunc(s, func(known []byte) bool { return equalFold(text, known) })
 }
 
-func spells(text, known []byte) bool {
+func equalFold(text, known []byte) bool {
 	return slices.EqualFunc(text, known, func(b, capital byte) bool { return upper(b) == capital })
 }
 
@@ -102,7 +102,7 @@ func (p plane) hides(i int) bool {
 	return false
 }
 
-// isWordy reports whether there is a cell i, with what is a letter or a digit in most code pages.
+// isWordy reports whether cell i exists and holds a byte that is a letter or a digit in most code pages.
 func (p plane) isWordy(i int) bool { return i >= 0 && i < len(p.text) && p.text[i] > 0x80 }
 
 // repeats yields the first cell of each repetition of a secret, and the cell after its last.
@@ -112,7 +112,7 @@ func (s secrets) repeats(p plane) iter.Seq2[int, int] {
 			for _, first := range [...]byte{known[0] | caseBit, known[0] &^ caseBit} {
 				for i := range p.find(first) {
 					end := i + len(known)
-					if end <= len(p.text) && spells(p.text[i:end], known) && !yield(i, end) {
+					if end <= len(p.text) && equalFold(p.text[i:end], known) && !yield(i, end) {
 						return
 					}
 				}
@@ -121,10 +121,11 @@ func (s secrets) repeats(p plane) iter.Seq2[int, int] {
 	}
 }
 
-// concealRepeats marks the cells that repeat a secret or a withheld name, under whatever
-// attribute. A repaint leaves out a secret, but not where it is a visible part of a longer
-// word, since a PIN is found by chance in an order number. Nor does it in one of the protected
-// fields, which go back to the host and could not be typed again.
+// concealRepeats marks as concealed the cells that repeat a secret or a withheld name, whatever their attribute.
+//
+// It also marks a repeated secret as secret, so that a repaint leaves it out, with two exceptions. One is a visible
+// part of a longer word, because a PIN may turn up by chance in an order number. The other is a protected field, whose
+// text goes back to the host and could not be typed again.
 func (t *Tracker) concealRepeats(p plane, fields []field) {
 	for _, f := range t.fingerprints {
 		f.conceal(p)
@@ -142,7 +143,8 @@ func (t *Tracker) concealRepeats(p plane, fields []field) {
 	}
 }
 
-// conceal marks all that is not to be shown. It is called only when someone looks.
+// conceal marks every cell that must not be shown. To keep Apply fast, it is called only before cells are shown or
+// copied.
 func (t *Tracker) conceal() {
 	d := &t.display
 	if d.partial {

@@ -7,11 +7,11 @@ const (
 
 	// The state of a choice, in its first flags.
 	choiceState, choiceSelected = 0xC0, 0x40
-	// firstChoice is what a reply has for it, where only one may be chosen.
+	// firstChoice is the number by which a reply names the first choice of a single-choice field.
 	firstChoice = 0x20
 )
 
-// choices yields the number and the minor structure of each, whose flags come first.
+// choices yields the number and the minor structure of each choice. The minor structure starts with its flags.
 func choices(body []byte) iter.Seq2[int, []byte] {
 	return func(yield func(int, []byte) bool) {
 		n := 0

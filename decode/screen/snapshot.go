@@ -32,16 +32,16 @@ type saveSnapshot struct {
 	Restored             bool `json:",omitempty"`
 }
 
-// A displaySnapshot is a repaint, and what must stay hidden in it. That of a display
-// which is not fully known is empty.
+// A displaySnapshot is a repaint of a display, and the cells that must stay hidden in it. It is empty for a display
+// that is not fully known.
 type displaySnapshot struct {
 	Repaint   []byte   `json:",omitempty"`
 	Concealed [][2]int `json:",omitempty"` // runs of cells: the first, and the one after the last
 	WasHidden []int    `json:",omitempty"` // fields, by their first cells
 }
 
-// MarshalJSON implements [json.Marshaler], for a tracker that goes on with
-// [Tracker.Apply]. See [decode.Decoder.MarshalJSON].
+// MarshalJSON implements [json.Marshaler]. It keeps the state that [Tracker.Apply] needs, and not that of Observe or
+// Mask. See [decode.Decoder.MarshalJSON].
 func (t *Tracker) MarshalJSON() ([]byte, error) {
 	to := trackerSnapshot{
 		Display: t.snapshot(), Light: t.light, LastRead: t.lastRead, Request: t.request, Question: t.question.bytes[:t.question.size],
@@ -79,7 +79,7 @@ func (t *Tracker) snapshot() (s displaySnapshot) {
 	return s
 }
 
-// UnmarshalJSON implements [json.Unmarshaler], for a tracker fresh from [NewTracker].
+// UnmarshalJSON implements [json.Unmarshaler]. Call it on a tracker that [NewTracker] has just returned.
 func (t *Tracker) UnmarshalJSON(data []byte) error {
 	var from trackerSnapshot
 	if err := json.Unmarshal(data, &from); err != nil {

@@ -9,7 +9,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 )
 
-// A question is a command that the terminal answers by itself, as the host put it.
+// A question holds the bytes of a host's command that the terminal answers by itself, without a key.
 type question struct {
 	bytes [queryLength + 1]byte // Query Station State has one byte more
 	size  uint8
@@ -20,15 +20,15 @@ func (t *Tracker) ask(command []byte) {
 	t.request, t.question.size = command[1], uint8(copy(t.question.bytes[:], command))
 }
 
-// StandIn returns an answer to something that the host has asked of the terminal, for
-// when there is no terminal. It reports false if nothing is asked, or if only a terminal
-// can tell. The tracker must be given the answer, like any record from the client.
+// StandIn answers a request from the host on behalf of a terminal that is not connected. It reports false if the host
+// has asked nothing, or if only a real terminal could answer. Give the answer to the tracker too, like any record from
+// the client.
 func (t *Tracker) StandIn() (_ decode.Record, ok bool) {
 	switch {
 	case t.cancels > 0:
 		return decode.Record{Opcode: decode.OpCancelInvite}, true
 	case t.request == saveScreen, t.request == savePartial:
-		// The host returns an image unread, so it need only differ from every other.
+		// The host returns an image without reading it, so the image need only differ from every other.
 		name, _ := ebcdic.US().Encode(fmt.Sprintf("SAVED BY PROXY %d.", t.saves.added))
 		image := append([]byte{escape, restoreScreen, escape, writeToDisplay, 0, 0}, name...)
 		return decode.Record{Opcode: decode.OpSaveScreen, Data: image}, true
@@ -38,8 +38,8 @@ func (t *Tracker) StandIn() (_ decode.Record, ok bool) {
 	return decode.Record{}, false
 }
 
-// Question returns a record that asks a terminal what the host has asked and has not
-// been told, to follow a [Tracker.Repaint]. It reports false if there is nothing.
+// Question returns a record that repeats the host's unanswered request, to send to a new terminal after
+// [Tracker.Repaint]. It reports false if no request is waiting.
 func (t *Tracker) Question() (_ decode.Record, ok bool) {
 	r := decode.Record{Data: bytes.Clone(t.question.bytes[:t.question.size])}
 	switch t.request {
@@ -57,9 +57,9 @@ func (t *Tracker) Question() (_ decode.Record, ok bool) {
 	return r, true
 }
 
-// Decline returns a record that answers a key in the host's place, where neither the host
-// nor the tracker has been given that key. It empties the non-display fields that can be
-// typed in, shows a message on the error line, and lets the user try again.
+// Decline returns a record with which a proxy can refuse a key in the host's place. Neither the host nor the tracker
+// must have been given that key. The record empties the non-display fields that can be typed in, shows the message on
+// the error line, and lets the user try again.
 func (t *Tracker) Decline(message string) decode.Record {
 	d := &t.display
 	p := []byte{escape, writeToDisplay, 0, unlock}
@@ -80,8 +80,8 @@ func Query() decode.Record {
 	return decode.Record{Opcode: decode.OpPutGet, Data: []byte{escape, writeStructuredField, 0, 5, 0xD9, query, 0}}
 }
 
-// Promises reports whether a terminal that answers [Query] with reply can do all that
-// one could which answered with earlier (RFC 1205 §5.3).
+// Promises compares two replies to [Query] (RFC 1205 §5.3). It reports whether the terminal that sent reply can do
+// everything that the terminal that sent earlier could.
 func Promises(reply, earlier []byte) bool {
 	const mostFields, capabilities, end = 44, 49, 61
 	var now, then [end]byte
@@ -95,10 +95,10 @@ func Promises(reply, earlier []byte) bool {
 	return (reply != nil || earlier == nil) && length16(now[:], mostFields) >= length16(then[:], mostFields)
 }
 
-// ChangeTerminal says that another connection has the display from now on.
+// ChangeTerminal tells the tracker that another terminal shows the display from here on. See [Tracker.Inherited].
 func (t *Tracker) ChangeTerminal() { t.saves.inherited = t.saves.added }
 
-// Inherited reports whether the host's last record holds, or may hold, an image that
-// was saved before [Tracker.ChangeTerminal]. Only its maker can read an image, and some
-// emulators run what is in it, so the terminal must get a repaint in place of that record.
+// Inherited reports whether the host's last record holds, or may hold, an image that was saved before
+// [Tracker.ChangeTerminal]. Only the terminal that made an image can read it, and some emulators execute what an image
+// holds. The new terminal must therefore get a repaint in place of that record.
 func (t *Tracker) Inherited() bool { return t.inherited }

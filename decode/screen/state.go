@@ -7,20 +7,20 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/ebcdic"
 )
 
-// A State is what a display is doing, beside what it shows.
+// A State describes a display apart from its text: its keyboard, its message light and what the host is waiting for.
 type State struct {
 	// Exact says that all of the display is known, so that it can be repainted.
 	Exact        bool
-	Locked       bool // the keyboard; an error line locks it too, until the user presses Reset
+	Locked       bool // the keyboard is locked; an error line locks it too, until the user presses Reset
 	MessageLight bool
 	AwaitsKey    bool // the host has a read pending
-	AwaitsReply  bool // it has asked what the terminal answers by itself, such as Query
+	AwaitsReply  bool // the host has sent a request that the terminal answers by itself, such as Query
 	Home         Position
 	// QuietKeys has a bit for each function key that sends no fields, the lowest for F1.
 	QuietKeys uint32
 }
 
-// State does not allocate.
+// State returns the display's current state. It does not allocate.
 func (t *Tracker) State() State {
 	d := &t.display
 	h := d.header.bytes
@@ -32,8 +32,8 @@ func (t *Tracker) State() State {
 	}
 }
 
-// QueryReply returns what the terminal last said that it can do, or nil. It is valid
-// until the next event.
+// QueryReply returns the terminal's last reply to a Query, which lists what it can do, or nil. The slice is valid until
+// the next event.
 func (t *Tracker) QueryReply() []byte { return t.queryReply }
 
 // Fields yields the input fields, in the order of the format table, without
@@ -80,7 +80,7 @@ func (t *Tracker) Text(at Position) string {
 	return ""
 }
 
-// Secret is [Tracker.Text] for a non-display field too. It also reports whether the field
+// Secret is like [Tracker.Text], but also returns the text of a non-display field. It also reports whether the field
 // turns letters into capitals.
 func (t *Tracker) Secret(at Position) (text string, monocase bool) {
 	d := &t.display
@@ -92,22 +92,23 @@ func (t *Tracker) Secret(at Position) (text string, monocase bool) {
 	return "", false
 }
 
-// Withhold keeps what a visible field holds off every later [Screen], as if it were a
-// password, wherever the host repeats it.
+// Withhold treats the text of a visible field as a password. No later [Screen] shows the text, wherever the host
+// repeats it.
 func (t *Tracker) Withhold(at Position) {
 	cells := t.display.content(at)
 	cells.mark(concealed)
 	t.withheld.add(cells.text)
 }
 
-// Release lets a text that was withheld, or typed unseen, be shown again once the host writes it anew.
+// Release stops hiding a text that was withheld or typed into a non-display field. The text shows once the host writes
+// it again.
 func (t *Tracker) Release(text string) {
 	encoded, _ := t.page.Encode(text)
 	t.secrets.remove(encoded)
 	t.withheld.remove(encoded)
 }
 
-// Saves returns how many screens the terminal has saved. Each save has that count as its number.
+// Saves returns how many screens the terminal has saved. The first save has the number 1, the second 2, and so on.
 func (t *Tracker) Saves() int { return t.saves.added }
 
 // MessageID returns the first of the system's message ids (CPF and four digits) on the

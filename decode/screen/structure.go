@@ -9,7 +9,7 @@ import (
 const (
 	defineSelection = 0x50
 	createWindow    = 0x51
-	freeCursor      = 0x52 // from its window
+	freeCursor      = 0x52 // lets the cursor leave its window
 	defineScrollBar = 0x53
 	writeData       = 0x54
 	removeSelection = 0x58
@@ -27,10 +27,10 @@ const (
 	maxStructureBytes = 16 << 10
 )
 
-// structures are those that stand, in the order in which they came.
+// structures holds the structures on the display, in the order in which the host sent them.
 type structures struct {
 	list   []structure
-	orders []byte // of each in turn
+	orders []byte // the WDSF order of each structure, one after another
 }
 
 // A structure is a window, selection field or scroll bar, or something that is only
@@ -93,7 +93,7 @@ func (d *display) structuredField(cell int, order []byte) error {
 		}
 		here(defineSelection, defineScrollBar)
 		d.build(cell, order)
-		// Replies have it one cell on, as if an attribute came first.
+		// A reply addresses the field one cell further on, as if an attribute came first.
 		return d.define(field{first: uint16(d.wrap(cell + 1)), size: uint16(size), format: ffwPresent, attribute: normal, structure: true})
 	case createWindow:
 		if len(body) < windowHead {
@@ -106,7 +106,7 @@ func (d *display) structuredField(cell int, order []byte) error {
 		d.remove(func(s structure) bool {
 			return kind == clearGrid && len(order) <= wholeGrid && s.kind >= drawGrid && s.kind <= clearGrid
 		})
-		// Programs send the same again with each write.
+		// Programs send the same order again with each write, so only the latest copy is kept.
 		for i, s := range slices.Backward(d.structures.list) {
 			if int(s.cell) == cell && slices.Equal(d.structures.order(i), order) {
 				d.structures.delete(i)
@@ -126,7 +126,7 @@ func (d *display) build(cell int, order []byte) {
 		s.list = append(s.list, structure{uint16(cell), uint16(len(s.orders)), uint16(len(order)), order[structureHead-1]})
 		s.orders = append(s.orders, order...)
 	}
-	brush{display: d, cell: cell, action: paint, ink: m}.draw(order)
+	brush{display: d, cell: cell, action: paint, textMarks: m}.draw(order)
 }
 
 // remove takes away the chosen structures, with their fields and what they drew.
@@ -138,27 +138,27 @@ func (d *display) remove(chosen func(structure) bool) {
 		if f := d.fieldAt(d.wrap(int(s.cell) + 1)); s.isField() && f >= 0 && d.fields[f].structure {
 			d.fields = slices.Delete(d.fields, f, f+1)
 		}
-		d.dismantle(i, true)
+		d.deleteStructure(i, true)
 	}
 }
 
-// dismantle forgets structure i, if there is one. Those of its cells that nothing has
-// covered since are wiped, or else become plain text.
-func (d *display) dismantle(i int, wipe bool) {
+// deleteStructure removes structure i, and does nothing if i is negative. The structure's cells that nothing has
+// covered since are erased if wipe is set, and otherwise become plain text.
+func (d *display) deleteStructure(i int, wipe bool) {
 	if i < 0 {
 		return
 	}
 	stroke := func(i int, a action) {
 		brush{display: d, cell: int(d.structures.list[i].cell), action: a}.draw(d.structures.order(i))
 	}
-	stroke(i, condemn)
+	stroke(i, markForRemoval)
 	for later := i + 1; later < len(d.structures.list); later++ {
-		stroke(later, reprieve)
+		stroke(later, unmarkForRemoval)
 	}
 	if wipe {
-		stroke(i, wipeCondemned)
+		stroke(i, eraseMarked)
 	} else {
-		stroke(i, keepCondemned)
+		stroke(i, keepMarked)
 	}
 	d.structures.delete(i)
 }

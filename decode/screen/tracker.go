@@ -1,12 +1,11 @@
-// Package screen follows what a 5250 display shows and what is typed on it, and
-// takes the secrets out of its records.
+// Package screen follows what a 5250 display shows and what is typed on it, and takes the secrets out of its records.
 //
-// [Follow] adds [Screen] and [Input] events to those of a [decode.Decoder]. A
-// [Tracker] does the same for one session, and can mask records for storing and
-// repaint the display on another terminal.
-// Whenever it cannot tell which fields are non-display, it masks all that is
-// typed. It also masks the user field of a sign-on screen, unless the host's answer
-// shows that it held a user's name. A password in any other visible field cannot be recognised.
+// [Follow] adds [Screen] and [Input] events to those of a [decode.Decoder]. A [Tracker] does the same for one session.
+// It can also mask records for storing, and repaint the display on another terminal.
+//
+// If a tracker cannot tell which fields are non-display, it masks everything that is typed. It also masks the user
+// field of a sign-on screen, unless the host's answer shows that the field held a user's name. It cannot recognise a
+// password in any other visible field.
 package screen
 
 import (
@@ -20,8 +19,8 @@ import (
 type Options struct {
 	// ShowSecrets leaves passwords in [Input] events and in masked records.
 	ShowSecrets bool
-	// Brief lets [Tracker.Observe] leave out of a [Screen] its spans, and all rows but the first
-	// that has text and the last four. That is many times quicker.
+	// Brief lets [Tracker.Observe] return a reduced [Screen], which is many times quicker to make. It has no spans, and
+	// has only the first row with text and the last four rows.
 	Brief bool
 	// KeyScreens gives each [Input] its Screen.
 	KeyScreens bool
@@ -37,32 +36,32 @@ type Tracker struct {
 
 	display      display
 	errorLine    errorLine
-	light        bool     // for messages
+	light        bool     // the message light is on
 	lastRead     byte     // the command that a key answers; 0 if unknown
 	request      byte     // a command that the client answers at once; 0 if none
-	question     question // that command
+	question     question // the bytes of that command
 	cancels      int      // Cancel Invite records that the client has yet to echo
 	queryReply   []byte
 	saves        saves
 	secrets      secrets       // typed into non-display fields
 	withheld     secrets       // typed into user fields, and not known to be names
-	fingerprints []Fingerprint // of those that an earlier tracker had
+	fingerprints []Fingerprint // of the secrets that an earlier tracker knew
 	nameCheck    nameCheck
-	word         []byte // for Words
+	word         []byte // a buffer for Words
 
-	// Of the host's last record:
+	// These fields say what the host's last record did.
 	painted, changed bool  // it wrote something to see; it changed anything
 	placed           bool  // it moved the cursor from home
 	invited          bool  // it asked for a key
 	queried          bool  // it held a Query
 	restored         int   // as in Change
 	inherited        bool  // it restored what an earlier terminal saved
-	fault            error // where it stopped, until it is known whether the terminal did too
+	fault            error // why the tracker stopped in it; kept until it is known whether the terminal stopped too
 
-	masked  *maskedRecord // masking, during Mask
+	masked  *maskedRecord // points to masking during Mask, and is otherwise nil
 	masking maskedRecord
 	input   *Input    // being filled in, during Observe
-	key     keystroke // likewise
+	key     keystroke // filled in with input
 	reports reports
 }
 
@@ -74,7 +73,7 @@ func NewTracker(options Options) *Tracker {
 	return t
 }
 
-// Reset makes t as new, in the memory that it has.
+// Reset returns t to the state that [NewTracker] gave it, and reuses the display's memory.
 func (t *Tracker) Reset() {
 	*t = Tracker{options: t.options, page: ebcdic.US(), display: t.display}
 	t.forget()
@@ -82,14 +81,14 @@ func (t *Tracker) Reset() {
 
 // A Change is what an event did to the display.
 type Change struct {
-	Painted bool   // the host wrote to it
-	Key     string // the user pressed this, as [Input] names it
+	Painted bool   // the host wrote to the display
+	Key     string // the key that the user pressed, as [Input] names it
 	Fault   error  // the host's record made no sense from some point on
 
 	Invited bool // the host asked for a key, or may have in a record that made no sense
-	Queried bool // it sent a Query, as it does when a job begins
-	// Restored is the number of the saved screen that it brought back (see [Tracker.Saves]),
-	// or [UnknownSave], or zero if it brought back none.
+	Queried bool // the host sent a Query, as it does when a job begins
+	// Restored is the number of the saved screen that the host brought back (see [Tracker.Saves]), or [UnknownSave]. It
+	// is zero if the host brought back none.
 	Restored int
 }
 
@@ -109,7 +108,7 @@ func (t *Tracker) Apply(s *decode.Session, e decode.Event) Change {
 			t.rejected(e)
 			return Change{}
 		}
-		if t.fault != nil { // the terminal made more of it than we did
+		if t.fault != nil { // the terminal accepted the record that the tracker could not follow
 			t.forget()
 		}
 		if e.From == decode.Client {
@@ -139,7 +138,7 @@ func (t *Tracker) follow(s *decode.Session) {
 	t.draws = drawsGraphics(s.Terminal)
 }
 
-// forget gives up what a missed record may have changed.
+// forget makes the display unknown, because a record was missed or not understood.
 func (t *Tracker) forget() {
 	t.display.forget(narrowRows, narrowColumns)
 	t.errorLine.shown, t.lastRead, t.request, t.fault = false, 0, 0, nil

@@ -9,26 +9,26 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/internal/refusal"
 )
 
-// People type their password into the user field. So what is typed there stays masked
-// until the host's answer shows that it is a user's name.
+// People sometimes type their password into the user field. What is typed there therefore stays masked until the host's
+// answer shows that it is a user's name.
 
 // A nameCheck follows what one key sent in a user field, until the host has answered.
 type nameCheck struct {
 	awaited   bool
 	names     secrets
-	submitted bool   // Enter sent them
-	withPass  bool   // and a password
-	password  uint16 // the first cell of that field
+	submitted bool   // the key was Enter
+	withPass  bool   // a password was sent too
+	password  uint16 // the first cell of the password field
 
-	// How the key is reported if they prove to be names:
+	// These fields say how to report the key if the texts turn out to be names.
 	input  *Input
 	typed  map[int]Typed // by their places in input.Fields
 	screen *Screen
 	key    *PendingKey
 }
 
-// A PendingKey is one whose user field [Tracker.Mask] has masked, until the host shows
-// whether that held a user's name.
+// A PendingKey is a key whose user field [Tracker.Mask] has masked. It is pending until the host shows whether the
+// field held a user's name.
 type PendingKey struct {
 	verdict nameVerdict
 	record  decode.Record
@@ -52,7 +52,8 @@ type nameMask struct {
 // userFields returns the range of the format table in which a visible field may be for
 // the user's name. It is empty unless the screen could be one for signing on.
 func (d *display) userFields() (from, to int) {
-	// A sign-on screen has a few fields more than its two, and only where those have the usual lengths.
+	// A sign-on screen may have one field more than user and password, or several more if the password field has one of
+	// the usual lengths.
 	const mostFields, mostWithUsualLengths = 3, 8
 	password := d.passwordField()
 	if password < 0 {
@@ -85,7 +86,8 @@ func (d *display) isUserField(parts []field) bool {
 	return from <= i && i < to
 }
 
-// begin gives up on any earlier key, whose answer could no longer be told from this one's.
+// begin starts the check for a new key. Any earlier key stays masked, because the host's answer to it could not be told
+// from the answer to the new key.
 func (c *nameCheck) begin(submitted bool) {
 	if c.key != nil {
 		c.key.verdict = nameUnconfirmed
@@ -93,7 +95,7 @@ func (c *nameCheck) begin(submitted bool) {
 	*c = nameCheck{names: c.names[:0], submitted: submitted}
 }
 
-// withholdName takes a user field of the reply in hand, which has just been masked.
+// withholdName notes a user field of the current reply, which has just been masked.
 func (t *Tracker) withholdName(e entry, maskStart int) {
 	c, d := &t.nameCheck, &t.display
 	c.awaited, c.password = true, d.fields[d.passwordField()].first
@@ -131,9 +133,9 @@ func (t *Tracker) judgeName() nameVerdict {
 	return nameUnconfirmed
 }
 
-// foreseeName is judgeName for a record that has yet to be carried out. Mask needs to know
-// beforehand, since the screen that confirms a name often shows it too.
-func (t *Tracker) foreseeName(r *decode.DisplayRecord) nameVerdict {
+// predictName returns what judgeName will say once r has been applied. Mask needs to know beforehand, because the
+// screen that confirms a name often shows the name too.
+func (t *Tracker) predictName(r *decode.DisplayRecord) nameVerdict {
 	trial := &Tracker{page: t.page, narrow: t.narrow, draws: t.draws, nameCheck: t.nameCheck}
 	trial.display.copyFrom(&t.display)
 	trial.fault = trial.fromHost(r)
@@ -160,14 +162,14 @@ func (t *Tracker) settleName(verdict nameVerdict) {
 	}
 }
 
-// Pending returns nil unless the last call of [Tracker.Mask] masked a user field.
+// Pending returns the key whose user field the last call of [Tracker.Mask] masked, or nil if that call masked none.
 func (t *Tracker) Pending() *PendingKey { return t.masking.pending }
 
-// Settled reports whether the tracker has had the host's answer, or never will.
+// Settled reports whether the result of [PendingKey.Record] is final: the host has answered, or no answer can come.
 func (k *PendingKey) Settled() bool { return k.verdict != nameAwaited }
 
-// Record returns the key as [Tracker.Mask] did, but with its user field readable if the
-// host has shown that to hold a name.
+// Record returns the key's record as [Tracker.Mask] did, except that the user field is readable if the host has shown
+// that it held a name.
 func (k *PendingKey) Record() decode.Record {
 	r := k.record
 	if k.verdict != nameConfirmed || r.Data == nil {

@@ -5,11 +5,12 @@ import "slices"
 // A Word is a run of characters that the host has put on the screen.
 type Word struct {
 	Position
-	Text []byte // in UTF-8, but double-byte text is read byte by byte. It is valid until the next word
+	// Text is in UTF-8, but double-byte text is decoded one byte at a time. It is valid until the next word.
+	Text []byte
 }
 
-// Words yields what the screen says, row by row, leaving out what is not displayed and
-// the fields that can be typed in. Once it has met its longest word, it does not allocate.
+// Words yields the words on the screen, row by row. It leaves out non-display text and the fields that can be typed in.
+// It allocates only when a word is longer than any before it.
 func (t *Tracker) Words(yield func(Word) bool) {
 	d := &t.display
 	hidden := false

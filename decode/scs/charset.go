@@ -25,8 +25,8 @@ func newCharset(device *ebcdic.CodePage) charset {
 	if device == nil {
 		device = ebcdic.US()
 	}
-	// Until SPCC says otherwise the shifts take two columns between them, as the host
-	// reckons. Both go after the text, which then starts in its column's first place.
+	// Until SPCC says otherwise, the two shifts take two columns in all, as the host assumes. Both columns are put
+	// after the text, so that the text starts where its column does.
 	return charset{device: device, page: device, siWidth: 2, substitute: hyphen}
 }
 
@@ -43,8 +43,8 @@ func (c char) appendTo(dst []byte) []byte {
 	return dst
 }
 
-// decode reports false if b completes no character. What cannot be seen, or would
-// command a terminal, comes out as a blank.
+// decode returns the character that b completes, and reports false if there is none. A character that is invisible, or
+// that could control a terminal, becomes a blank.
 func (s *charset) decode(b byte) (c char, ok bool) {
 	switch {
 	case b == filler:
@@ -66,7 +66,7 @@ func (s *charset) decode(b byte) (c char, ok bool) {
 	return c, true
 }
 
-// shift obeys SO or SI, and returns the columns that it takes: none if it is stray.
+// shift applies SO or SI, and returns the number of columns that it takes. A repeated shift takes none.
 func (s *charset) shift(out bool) int {
 	if s.shifted == out {
 		return 0
@@ -105,7 +105,7 @@ func (s *charset) obey(seq sequence) bool {
 	return false
 }
 
-// Code page numbers that name none.
+// These numbers do not name a real code page.
 const (
 	samePage    = 0
 	devicePage  = 0xFFFF
@@ -142,7 +142,7 @@ func localCodePage(id int) int {
 	return unknownPage
 }
 
-// literal returns the character for a byte of a TRN block, where none is a control.
+// literal returns the character for a byte of a TRN block, in which no byte is a control.
 func (s *charset) literal(b byte) char {
 	single := charset{page: s.page}
 	if c, ok := single.decode(b); ok && b >= firstGraphic {

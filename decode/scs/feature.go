@@ -2,8 +2,8 @@ package scs
 
 import "strings"
 
-// Features is a set of things that a job can ask for, that change how it looks on
-// paper, and that a [Page] does not show.
+// Features is a set of formatting features that a job can ask for. Each changes how the job looks on paper, but a
+// [Page] does not show it.
 type Features uint16
 
 // The members of a [Features].
@@ -55,7 +55,8 @@ func (f *Features) set(member Features, on bool) {
 	}
 }
 
-// askedOnce returns what seq asks for that is not a mode, which lasts until it is ended.
+// askedOnce returns the feature that seq asks for, unless that is a mode. A mode lasts until another sequence ends it,
+// and [Features.follow] tracks those.
 func askedOnce(seq sequence) Features {
 	switch id := seq.id(); {
 	case id == seqJTF && seq.wordAt(1) != 0:

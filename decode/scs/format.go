@@ -58,8 +58,8 @@ const (
 	normalScale, doubleScale = 0x10, 0x20 // SFSS
 )
 
-// A format is what the stream has said of type and paper. Beyond Style, a zero
-// means that it has said nothing.
+// A format is what the stream has set for type and paper. Outside Style, zero means that the stream has not set the
+// value.
 type format struct {
 	Style
 	width, depth   int
@@ -70,9 +70,9 @@ type format struct {
 	spacing        int // the half lines that a new line moves down
 	tabs           tabStops
 	indent         int      // from the left margin
-	modes          Features // in force, though they are not obeyed
+	modes          Features // the modes that are in force, although the interpreter ignores them
 
-	// inherited is what earlier jobs left of the paper, and this one has not restated.
+	// inherited says which paper settings come from an earlier job, and have not been set again by this one.
 	inherited struct{ width, columns, right, depth, lines, bottom bool }
 }
 
@@ -81,15 +81,15 @@ func initialFormat() format {
 	return format{Style: Style{Pitch: defaultPitch, Height: defaultHeight}}
 }
 
-// inherit marks the start of a job.
-func (f *format) inherit() {
+// markInherited is called at the start of a job, to note that all paper settings come from earlier jobs.
+func (f *format) markInherited() {
 	i := &f.inherited
 	i.width, i.columns, i.right, i.depth, i.lines, i.bottom = true, true, true, true, true, true
 }
 
-// disinherit forgets an earlier job's paper, in the directions in which seq states
-// this one's. A job may state it in other terms, and must not be held to both.
-func (f *format) disinherit(seq sequence) {
+// dropInherited forgets an earlier job's width or depth if seq sets this job's. The two jobs may give the size in
+// different terms, such as columns and inches, and this job must not be held to both.
+func (f *format) dropInherited(seq sequence) {
 	id, i := seq.id(), &f.inherited
 	forget := func(value *int, inherited *bool) {
 		if *inherited {
@@ -110,9 +110,9 @@ func (f *format) disinherit(seq sequence) {
 	i.bottom = i.bottom && (id != seqSVM || seq.wordAt(3) == 0)
 }
 
-// obey reports whether seq is known.
+// obey applies seq, and reports whether it is a known sequence.
 func (f *format) obey(seq sequence) bool {
-	f.disinherit(seq)
+	f.dropInherited(seq)
 	f.modes.follow(seq)
 	switch seq.id() {
 	case seqSIC:
@@ -140,7 +140,7 @@ func (f *format) obey(seq sequence) bool {
 		f.width, f.depth = cmp.Or(seq.wordAt(1), f.width), cmp.Or(seq.wordAt(3), f.depth)
 	case seqSHM:
 		f.left, f.right = cmp.Or(seq.wordAt(1), f.left), cmp.Or(seq.wordAt(3), f.right)
-		if f.left == 1 { // the way to say none, since 0 means no change
+		if f.left == 1 { // 1 means no margin, because 0 means no change
 			f.left = 0
 		}
 	case seqSVM:
@@ -202,8 +202,8 @@ func (f *format) size() (width, depth int) {
 // lineStart returns where a new line begins.
 func (f *format) lineStart() int { return f.left + f.indent }
 
-// lineEnd returns where text wraps. Unless the stream says, that is no sooner than
-// on a wide printer, since a page that is to be turned or reduced may state less.
+// lineEnd returns where text wraps. Unless the stream sets a line length or a right margin, lines are at least as long
+// as on a wide printer, because a page that is to be turned or reduced may state a smaller width.
 func (f *format) lineEnd() int {
 	switch {
 	case f.columns > 0:
@@ -214,16 +214,16 @@ func (f *format) lineEnd() int {
 	return max(f.width, defaultWidth)
 }
 
-// pageStart returns the top of the first line. The margin runs to its foot.
+// pageStart returns the top of the first line. The top margin is measured to the bottom of that line.
 func (f *format) pageStart() int { return max(f.top-f.Height, 0) }
 
 // pageEnd returns where text overflows to the next page.
 func (f *format) pageEnd() int {
 	_, end := f.size()
 	switch {
-	case f.bottom > end/2: // a position, as the right margin is
+	case f.bottom > end/2: // a position from the top, as the right margin is from the left
 		end = min(end, f.bottom)
-	case f.bottom > 0: // too small to be one, so a distance from the foot
+	case f.bottom > 0: // too small to be a position, so it is a distance from the bottom
 		end -= f.bottom
 	}
 	if f.lines > 0 {

@@ -13,14 +13,14 @@ type Options struct {
 	// CodePage is the printer's own; nil means CCSID 37. The stream may choose
 	// another, which replaces only the single-byte half of a mixed one.
 	CodePage *ebcdic.CodePage
-	// Setup is controls that stand for the printer's earlier jobs, from [Setup.NextJob].
+	// Setup holds controls that restore the settings left by the printer's earlier jobs. [Setup.NextJob] returns them.
 	Setup []byte
 	// Page, if set, is called with each finished page, which it may keep.
 	Page func(*Page) error
 	// Transparent, if set, receives the bytes meant for an ASCII printer. Under Host
 	// Print Transform they are the whole job.
 	Transparent io.Writer
-	// MaxPages replaces the limit of that name, unless it is 0.
+	// MaxPages is the most pages that a job may have. If it is 0, the constant [MaxPages] applies.
 	MaxPages int
 }
 
@@ -29,13 +29,13 @@ type Stats struct {
 	Pages       int
 	Transparent int64    // bytes for an ASCII printer
 	Unknown     int      // controls skipped, choices of an unknown code page included
-	GridLines   int      // controls that define them; a Page has none
+	GridLines   int      // controls that define grid lines, which a Page does not show
 	Ignored     Features // what the job asked for, and its pages do not show
 	Truncated   bool     // the stream was closed inside a control or a character
-	// LackingCodePage is the last code page that the stream chose and package ebcdic
-	// does not have, or 0. The text after it was read in the page before.
+	// LackingCodePage is the last code page that the stream chose and package ebcdic does not have, or 0. The text that
+	// followed was read in the previous code page.
 	LackingCodePage int
-	// LackingChoices is how many of Unknown chose such a code page.
+	// LackingChoices is how many of the controls counted in Unknown chose such a code page.
 	LackingChoices int
 }
 
@@ -52,12 +52,12 @@ type Interpreter struct {
 	stats   Stats
 	err     error
 
-	page               *Page // nil until something is printed on it
+	page               *Page // nil until something is printed on the page
 	pageStart, pageEnd int   // where its lines may go
-	marks              int   // on the page
+	marks              int   // how many characters have been struck on the page
 	line               line
 	x, y               int // y is from pageStart
-	halfLines          int // that the paper has moved on this page
+	halfLines          int // how far the paper has moved on this page
 	row                int // of the plain text, from 0
 }
 
@@ -75,7 +75,7 @@ func NewInterpreter(options Options) *Interpreter {
 			in.sequence(token)
 		}
 	}
-	in.format.inherit()
+	in.format.markInherited()
 	in.stats.Unknown, in.stats.LackingChoices, in.charset.lackingChoices = 0, 0, 0
 	return in
 }

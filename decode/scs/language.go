@@ -2,7 +2,7 @@ package scs
 
 import "bytes"
 
-// A Language is what an ASCII printer is spoken to in.
+// A Language is the page description language of a job for an ASCII printer.
 type Language string
 
 // The languages that [DetectLanguage] knows.

@@ -57,8 +57,8 @@ func (l *line) flush(runs []Run, y, number int) []Run {
 	return runs
 }
 
-// mergeStrikes reads sorted marks as an impact printer's user meant them: the same
-// character twice is bold, and a character with an underscore is underlined.
+// mergeStrikes turns overprinting in sorted marks into the style that it gives on an impact printer: the same character
+// twice is bold, and a character with an underscore is underlined.
 func mergeStrikes(marks []mark) []mark {
 	kept := marks[:0]
 	for _, m := range marks {
@@ -112,7 +112,7 @@ func joins(a, b *mark) (blanks int, ok bool) {
 	case gap < 0 || gap%a.Advance() != 0 || a.Underline || a.DBCS:
 		return 0, false
 	}
-	// Plain text does not stretch, so only a new run regains its column.
+	// Plain text shows double-width characters at single width, so only a new run puts b back in its column.
 	blanks = gap / a.Advance()
 	return blanks, blanks == 1 || !a.DoubleWidth
 }

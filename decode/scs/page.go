@@ -5,15 +5,15 @@ import (
 	"unicode/utf8"
 )
 
-// A Page is one printed side. It is the size that the stream set, or 13.2 by 11
-// inches, enlarged if need be to hold every run.
+// A Page is one printed side. Its size is the one that the stream set, or else 13.2 by 11 inches, and is enlarged if
+// necessary to hold every run.
 type Page struct {
 	Number       int // from 1
-	Width, Depth int // as the text is read
+	Width, Depth int // in the direction in which the text is read, before any Rotation
 	// Rotation is how the printer is to turn the text on its paper: 0, 90, 180 or
 	// 270 degrees clockwise. Positions are those before turning.
 	Rotation int
-	Runs     []Run // line by line, and from the left but for those Covered
+	Runs     []Run // line by line, and from left to right except for Covered runs
 }
 
 // A Style is how characters are printed.
@@ -45,7 +45,7 @@ type Run struct {
 	Line int // from 1
 	Style
 	Text  string // without control characters
-	Count int    // of characters; one that takes two runes has a run to itself
+	Count int    // the number of characters; a character of two runes has a run to itself
 	// Covered is set if a different character was later struck in the same place.
 	// Paper shows both, and plain text only the later.
 	Covered bool

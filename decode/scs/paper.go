@@ -2,7 +2,7 @@ package scs
 
 import "cmp"
 
-// farthest keeps a position from overflowing, however long a stream only moves.
+// farthest is the limit of every position, so that a stream of endless moves cannot overflow one.
 const farthest = 2 * MaxPageSize
 
 func (in *Interpreter) position(function byte, n int) {
@@ -32,8 +32,8 @@ func (in *Interpreter) down(lines int) { in.feed(2 * lines) }
 // lineFeed moves down by the job's line spacing.
 func (in *Interpreter) lineFeed() { in.feed(cmp.Or(in.format.spacing, singleSpacing)) }
 
-// feed moves the paper. Overflow waits for the next character, so that a full page
-// and then a form feed make one page.
+// feed moves the paper. It does not start a new page: the next character does, so that a full page followed by a form
+// feed makes one page and not two.
 func (in *Interpreter) feed(halfLines int) {
 	if halfLines <= 0 {
 		return

@@ -5,9 +5,9 @@ import (
 	"slices"
 )
 
-// A Setup follows the jobs of one printer for what outlasts each of them: type, paper,
-// tab stops and code page. A host may send those only when they change. The zero value is a
-// printer that has just been switched on.
+// A Setup reads the jobs of one printer, and remembers the settings that last from one job to the next: type, paper,
+// tab stops and code page. A host may send those only when they change. The zero value is a printer that has just been
+// switched on.
 type Setup struct {
 	scanner scanner
 	format  format
@@ -36,13 +36,13 @@ func (s *Setup) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// NextJob is called between jobs. It returns what the earlier ones left, for
-// [Options].Setup: nothing, before the first.
+// NextJob must be called between jobs. It returns controls for [Options].Setup that restore the settings of the earlier
+// jobs. Before the first job it returns nothing.
 func (s *Setup) NextJob() (controls []byte) {
 	s.scanner = scanner{}
 	f := &s.format
-	f.inherit()
-	if f.Pitch < Inch/MaxCPI { // which has spoilt one job, and need not spoil the rest
+	f.markInherited()
+	if f.Pitch < Inch/MaxCPI { // this pitch has stopped one job, and must not stop the later ones
 		f.Pitch = 0
 	}
 	short := func(id, n int) {

@@ -40,7 +40,7 @@ func (f *format) nextTab(x int) (next int, found bool) {
 		switch {
 		case !f.tabs.fixed:
 			stop = (stop - 1) * f.Pitch
-		case stop == 1: // the way to say the margin itself, as in SHM
+		case stop == 1: // 1 means the margin itself, as in SHM
 			stop = 0
 		}
 		stop += f.left

@@ -7,13 +7,13 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/journal/backlog"
 )
 
-// batchSize is large enough to be worth waking a core for, and small enough to stay in its cache.
-const batchSize = 1024 * backlog.EntryCost
+// eventBatchSize is large enough to be worth waking a core for, and small enough to stay in its cache.
+const eventBatchSize = 1024 * backlog.EntryCost
 
-// inBackground returns an observer that runs output on another core, and gives it only
-// the events that it needs. It loses none, so it blocks when output does.
+// inBackground returns an observer that runs output on another goroutine, and gives it only the events that it needs.
+// It drops no event, so it blocks when output does.
 func (p *Pipeline) inBackground(output decode.Observer, needs func(decode.Event) bool) decode.Observer {
-	p.queue = backlog.NewQueue(batchSize, func(batch []backlog.Observation) { backlog.Replay(output, batch) })
+	p.queue = backlog.NewQueue(eventBatchSize, func(batch []backlog.Observation) { backlog.Replay(output, batch) })
 	return decode.ObserverFunc(func(at time.Time, s *decode.Session, e decode.Event) {
 		if !needs(e) {
 			return

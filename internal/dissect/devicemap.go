@@ -8,8 +8,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
-// checkMapPath finds out before the work whether the map can be written. One that
-// exists may be in force, and hold an administrator's own work.
+// checkMapPath checks, before any packet is read, that the device map can be written. It refuses to overwrite a file,
+// because an existing map may be in use and hold an administrator's own edits.
 func checkMapPath(path string) error {
 	if _, err := os.Lstat(path); err == nil || path == "-" {
 		return RequestError{fmt.Errorf("--device-map takes the name of a new file, and never overwrites; not %s", path)}

@@ -13,10 +13,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// ErrUnread says that some file could not be read to its end. Stderr has been told why.
+// ErrUnread says that some file could not be read to its end. The reason has already been written to Stderr.
 var ErrUnread = errors.New("not every capture could be read")
 
-// ReadFiles dissects captures as one, in time order. The name "-" is standard input.
+// ReadFiles dissects several files as one capture, in time order. The name "-" is standard input.
 func (p *Pipeline) ReadFiles(names []string) (err error) {
 	defer p.bar.Erase()
 	captures := inTimeOrder(expandPatterns(names))
@@ -28,7 +28,7 @@ func (p *Pipeline) ReadFiles(names []string) (err error) {
 			return err
 		}
 		switch {
-		case errors.Is(err, pcap.ErrCutShort): // as any capture is while it is being written
+		case errors.Is(err, pcap.ErrCutShort): // not a failure, because any capture is cut short while it is being written
 			p.warn("%s: %v; all before the cut was read", capture.name, err)
 		case errors.Is(err, pcap.ErrDamaged) && !errors.Is(err, pcap.ErrRestRead):
 			p.warn("%s: %v; all before the damage was read", capture.name, err)
@@ -50,7 +50,7 @@ func (p *Pipeline) ReadFiles(names []string) (err error) {
 	return err
 }
 
-// expandPatterns does for names such as *.pcap what the shells of Windows do not.
+// expandPatterns expands names such as *.pcap, which the shells of Windows leave to the program.
 func expandPatterns(args []string) []string {
 	var names []string
 	for _, arg := range args {
@@ -68,13 +68,13 @@ func expandPatterns(args []string) []string {
 type captureFile struct {
 	name   string
 	size   int64     // of a regular file
-	stream io.Reader // what is not one, and so cannot be opened twice
+	stream io.Reader // set for a pipe or device, which cannot be opened twice
 	first  time.Time // of its first packet
 	err    error     // why it cannot be read
 }
 
-// inTimeOrder sorts captures by their first packets, because a ring's names wrap
-// around and the shell puts 10 before 2. A name that comes twice counts once.
+// inTimeOrder sorts captures by the times of their first packets. Their names will not do, because the names in a ring
+// buffer wrap around and the shell puts 10 before 2. A name that is given twice counts once.
 func inTimeOrder(names []string) []*captureFile {
 	var captures []*captureFile
 	seen := map[string]bool{}
@@ -110,7 +110,7 @@ func findCapture(name string) *captureFile {
 	return capture
 }
 
-// totalSize is zero if some capture's size is unknown.
+// totalSize returns the size of all the captures, or zero if the size of any is unknown.
 func totalSize(captures []*captureFile) (size int64) {
 	for _, capture := range captures {
 		if capture.stream != nil {
@@ -128,7 +128,7 @@ func (f *captureFile) open() (io.ReadCloser, error) {
 	return os.Open(f.name)
 }
 
-// peek notes the time of the first packet. It leaves errors for feed to meet again.
+// peek notes the time of the first packet. It ignores errors, because feed will meet them again.
 func (f *captureFile) peek() {
 	file, err := f.open()
 	if err != nil {
@@ -167,7 +167,7 @@ func (f *captureFile) feed(out *Pipeline) error {
 	return dissect(r)
 }
 
-// A flushingReader lets no output wait on input, which may be a quiet pipe.
+// A flushingReader flushes the output before each read, so that no output is held up while a pipe is quiet.
 type flushingReader struct {
 	r   io.Reader
 	out *Pipeline

@@ -18,7 +18,7 @@ func (p *Pipeline) Follow(ctx context.Context, sniffer *pcap.Sniffer) error {
 	return errors.Join(err, p.finish())
 }
 
-// take dissects packets until ctx ends, and then those already taken in.
+// take dissects packets until ctx ends, and then the packets that had arrived by then.
 func (p *Pipeline) take(ctx context.Context, sniffer *pcap.Sniffer) error {
 	var stopped time.Time
 	for p.flush() == nil { // finish reports the failure

@@ -8,15 +8,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// By default the heap doubles between collections. Once manySessions are open it is
-// mostly their state, which lives long, so it may grow only by tightGrowth percent.
+// By default Go lets the heap double between collections. Once manySessions are open, the heap is mostly their state,
+// which lives long. It may then grow by only tightGrowth percent.
 const manySessions, tightGrowth = 1 << 14, 20
 
-// A pacer passes events on, and has garbage collected sooner once many sessions are open.
+// A pacer passes events on, and makes the garbage collector run sooner once many sessions are open.
 type pacer struct {
 	next    decode.Observer
 	open    int
-	restore func() // nil until it has changed the pace
+	restore func() // restores the collector's setting; nil while that is unchanged
 }
 
 func (p *pacer) Observe(at time.Time, s *decode.Session, e decode.Event) {

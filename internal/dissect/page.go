@@ -9,12 +9,12 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// With a page, these keep the process under 256 MiB: the sessions followed at one
-// time, and the heap at which Go collects more often.
+// These limits keep the process under 256 MiB while it makes an HTML page. pageSessions is the most sessions that are
+// followed at once, and pageMemory is Go's soft memory limit.
 const pageSessions, pageMemory = 8_000, 192 << 20
 
-// checkPagePath finds out before the work whether the page can be written. It also
-// keeps "--html *.pcap" from overwriting the first capture.
+// checkPagePath checks, before any packet is read, that the page can be written. It also keeps "--html *.pcap" from
+// overwriting the first capture.
 func checkPagePath(path string) error {
 	info, err := os.Stat(path)
 	switch {

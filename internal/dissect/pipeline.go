@@ -1,5 +1,5 @@
-// Package dissect is the pipeline behind the dissect and sniff commands: packets
-// from files or an interface, through a filter, to the outputs.
+// Package dissect is the pipeline behind the dissect and sniff commands. It takes packets from files or from an
+// interface, and passes their events through a filter to the outputs.
 package dissect
 
 import (
@@ -24,7 +24,7 @@ import (
 
 // Options say what a [Pipeline] shows, and where.
 type Options struct {
-	JSON        bool // events in place of the account
+	JSON        bool // write JSON events in place of the account in words
 	Screens     bool
 	PrinterText bool
 	ShowSecrets bool
@@ -32,10 +32,10 @@ type Options struct {
 	Only        account.Criteria
 
 	Page, PageTitle string       // no page is written if Page is empty
-	DeviceMap       string       // nor a device map, if this is
+	DeviceMap       string       // no device map is written if this is empty
 	Spool           policy.Spool // no job is kept if its Dir is empty
 
-	// Live has the account written line by line, not session by session.
+	// Live writes each line of the account as it happens, instead of each session as it ends.
 	Live           bool
 	Stdout, Stderr io.Writer
 }
@@ -43,18 +43,18 @@ type Options struct {
 // A RequestError is a mistake in the [Options].
 type RequestError struct{ error }
 
-// A Pipeline is all that lies between packets and what the user asked to see. It
-// serves one call of [Pipeline.ReadFiles] or [Pipeline.Follow].
+// A Pipeline turns packets into the outputs that the user asked for. It serves one call of [Pipeline.ReadFiles] or
+// [Pipeline.Follow].
 type Pipeline struct {
 	dissector *pcap.Dissector
 	filter    *account.Filter
 	bar       *progress.Bar
 	stderr    io.Writer
-	runs      [2]run // for one file after another, since there may be thousands
+	batches   [2]packetBatch // reused from file to file, because there may be thousands of files
 
 	account *account.Writer                     // nil with JSON
-	events  *eventlog.Writer                    // nil without
-	queue   *backlog.Queue[backlog.Observation] // in front of either; nil if the account is live, or has screens
+	events  *eventlog.Writer                    // nil without JSON
+	queue   *backlog.Queue[backlog.Observation] // in front of account or events; nil if the account is live, or has screens
 	page    *htmlview.Page                      // nil without Page
 	html    string                              // where the page goes
 	census  *census.Census                      // nil without DeviceMap
@@ -104,7 +104,7 @@ func New(opts Options) (_ *Pipeline, err error) {
 		p.census = census.New()
 		plain = append(plain, p.census)
 	}
-	// The account alone shows no screen, so the auditor's display can tell it all.
+	// The account alone draws no screen, so the brief screens from the auditor's own tracker are enough.
 	brief := !opts.JSON && !opts.Screens && opts.Page == ""
 	if brief {
 		plain = append(plain, withScreens...)
@@ -138,8 +138,7 @@ func New(opts Options) (_ *Pipeline, err error) {
 	return p, nil
 }
 
-// openLog returns the JSON writer, with the archive in front of it. Either may be
-// missing.
+// openLog returns the JSON writer, with the print archive in front of it. Either is left out if opts do not ask for it.
 func (p *Pipeline) openLog(opts Options) (log decode.Observers, err error) {
 	if opts.JSON {
 		p.events = eventlog.NewWriter(opts.Stdout, eventlog.JSON)
@@ -153,7 +152,7 @@ func (p *Pipeline) openLog(opts Options) (log decode.Observers, err error) {
 	return decode.Observers{p.spooler}, err
 }
 
-// flush writes what is pending. After an error there is no point in going on.
+// flush writes the pending output. If it returns an error, the caller should stop reading packets.
 func (p *Pipeline) flush() error {
 	if p.spooler != nil {
 		p.spooler.flush()
@@ -173,7 +172,7 @@ func (p *Pipeline) flush() error {
 	return p.err
 }
 
-// warn says on standard error that the input falls short, and notes it for the report.
+// warn writes a warning about the input to standard error, and keeps it for the end of the report.
 func (p *Pipeline) warn(format string, args ...any) {
 	warning := fmt.Sprintf(format, args...)
 	fmt.Fprintf(p.stderr, "tn5250proxy: %s\n", warning)

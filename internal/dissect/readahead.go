@@ -9,20 +9,20 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// A run is long enough to be worth waking a core for, and short enough to stay in its cache.
-const runPackets, runBytes = 2048, 512 << 10
+// A packetBatch is large enough to be worth waking a core for, and small enough to stay in that core's cache.
+const batchPackets, batchBytes = 2048, 512 << 10
 
-// A run is packets that follow each other, with a copy of their data.
-type run struct {
+// A packetBatch holds consecutive packets, with a copy of their data.
+type packetBatch struct {
 	packets []pcap.Packet
 	data    []byte
-	err     error // what came after them
+	err     error // the error, or io.EOF, that followed the last packet
 }
 
-func (r *run) fill(from *pcap.Reader) *run {
-	const longPacket = 64 << 10 // the last may pass runBytes
-	r.packets, r.data = slices.Grow(r.packets[:0], runPackets), slices.Grow(r.data[:0], runBytes+longPacket)
-	for len(r.packets) < runPackets && len(r.data) < runBytes {
+func (r *packetBatch) fill(from *pcap.Reader) *packetBatch {
+	const longPacket = 64 << 10 // the last packet may take the batch past batchBytes
+	r.packets, r.data = slices.Grow(r.packets[:0], batchPackets), slices.Grow(r.data[:0], batchBytes+longPacket)
+	for len(r.packets) < batchPackets && len(r.data) < batchBytes {
 		var p *pcap.Packet
 		if p, r.err = from.Next(); r.err != nil {
 			break
@@ -34,17 +34,17 @@ func (r *run) fill(from *pcap.Reader) *run {
 	return r
 }
 
-// readAhead is [pcap.Dissector.Read] with the file read, and decompressed, on another core.
-// It is not for a pipe, whose packets would wait for a run to fill.
+// readAhead is like [pcap.Dissector.Read], but reads and decompresses the file on another goroutine. Do not use it for
+// a pipe, whose packets would wait until a batch was full.
 func (p *Pipeline) readAhead(from *pcap.Reader) error {
 	const flushInterval = 100 * time.Millisecond
-	r, spare, next := p.runs[0].fill(from), &p.runs[1], make(chan *run)
+	r, spare, next := p.batches[0].fill(from), &p.batches[1], make(chan *packetBatch)
 	if len(r.packets) > 0 {
 		p.dissector.StartFile(r.packets[0].Time)
 	}
 	for flushed := time.Now(); ; r, spare = <-next, r {
 		if r.err == nil {
-			go func(r *run) { next <- r.fill(from) }(spare)
+			go func(r *packetBatch) { next <- r.fill(from) }(spare)
 		}
 		for i := range r.packets {
 			p.dissector.Add(&r.packets[i])

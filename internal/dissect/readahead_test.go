@@ -21,9 +21,9 @@ func printout(t *testing.T) []byte {
 		t.Fatal(err)
 	}
 	err = errors.Join(w.Connect(at, decode.Client, client, host), w.Connect(at, decode.Host, client, host))
-	for i := range 2 * runPackets {
+	for i := range 2 * batchPackets {
 		size := 1 + i%97
-		if i%100 == 0 && i > runPackets {
+		if i%100 == 0 && i > batchPackets {
 			size = 60_000
 		}
 		r := decode.Record{Flow: decode.FlowPrinter | decode.FlowFromHost, Opcode: decode.OpPrint, Data: bytes.Repeat([]byte{0x40}, size)}
@@ -52,7 +52,7 @@ func TestReadingAheadChangesNothing(t *testing.T) {
 		}
 		ahead := eventsBy((*Pipeline).readAhead)
 		plain := eventsBy(func(p *Pipeline, r *pcap.Reader) error { return p.dissector.Read(r) })
-		if n := bytes.Count(ahead, []byte(`"printer.record"`)); n < 2*runPackets-1 || !bytes.Equal(ahead, plain) {
+		if n := bytes.Count(ahead, []byte(`"printer.record"`)); n < 2*batchPackets-1 || !bytes.Equal(ahead, plain) {
 			t.Errorf("with error %v: %d records in %d bytes of events, want %d bytes", want, n, len(ahead), len(plain))
 		}
 	}

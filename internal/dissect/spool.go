@@ -14,7 +14,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// A spooler is an archive among outputs that only one goroutine may call.
+// A spooler puts a print archive among the outputs. A live archive reports jobs from its own goroutines, but the
+// outputs allow only one, so the spooler keeps those reports until flush.
 type spooler struct {
 	*spool.Archive
 	dir    string
@@ -25,11 +26,11 @@ type spooler struct {
 	kept, lost int
 
 	mu       sync.Mutex
-	finished []*spool.Event // by a live archive, and not yet told
+	finished []*spool.Event // jobs that a live archive has finished, and that have not been reported yet
 }
 
-// newSpooler stands in front of next. A live one renders in the background, since
-// packets do not wait.
+// newSpooler returns a spooler in front of next. A live spooler renders jobs in the background, because a live capture
+// cannot wait.
 func newSpooler(settings policy.Spool, live bool, next decode.Observer, stderr io.Writer) (s *spooler, err error) {
 	s = &spooler{dir: settings.Dir, live: live, next: next, stderr: stderr}
 	open := spool.OpenOffline
@@ -45,7 +46,7 @@ func (s *spooler) receive(at time.Time, session *decode.Session, e decode.Event)
 	case !ok:
 		s.next.Observe(at, session, e)
 	case !s.live:
-		s.tell(job)
+		s.report(job)
 	default:
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -53,18 +54,18 @@ func (s *spooler) receive(at time.Time, session *decode.Session, e decode.Event)
 	}
 }
 
-// flush tells of the jobs that were finished in the background.
+// flush reports the jobs that were finished in the background.
 func (s *spooler) flush() {
 	s.mu.Lock()
 	finished := s.finished
 	s.finished = nil
 	s.mu.Unlock()
 	for _, job := range finished {
-		s.tell(job)
+		s.report(job)
 	}
 }
 
-func (s *spooler) tell(job *spool.Event) {
+func (s *spooler) report(job *spool.Event) {
 	s.next.Observe(job.Ended, nil, job)
 	name := fmt.Sprintf("job %d of %q", job.Number, job.Device)
 	if paths := job.Paths(); len(paths) > 0 {
@@ -79,7 +80,7 @@ func (s *spooler) tell(job *spool.Event) {
 	}
 }
 
-// finish fails if the folder holds less than the packets did.
+// finish closes the archive. It returns an error if any job could not be written in full.
 func (s *spooler) finish() error {
 	err := s.Close(context.Background())
 	s.flush()

@@ -13,8 +13,8 @@ func Is(code string) bool {
 	return NamesProfile(code)
 }
 
-// NamesProfile reports whether code turns a sign-on down, and also admits that the name
-// which was tried is a user profile. Any other name may be a mistyped password.
+// NamesProfile reports whether code turns a sign-on down and also shows that the name which was tried is a user
+// profile. After any other code, the name may be a password that was typed in the wrong field.
 func NamesProfile(code string) bool {
 	switch code {
 	case "CPF1107", "CPF1109", "CPF1110", "CPF1118", "CPF1392", "CPF1393", "CPF1394",

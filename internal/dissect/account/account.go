@@ -1,5 +1,5 @@
-// Package account tells in words what happened in captured sessions: an account
-// of each, a summary table, and findings. It also chooses sessions by who they are.
+// Package account says in words what happened in captured sessions. It writes an account of each session, a summary
+// table, and findings. It can also filter sessions by client, device and user.
 package account
 
 import (
@@ -13,8 +13,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// The most text that is kept for one open session, and for all. Beyond that, an
-// account is written in parts.
+// partSize is the most text that is kept for one open session, and maxUnwritten the most for all of them. Beyond that,
+// an account is written in parts.
 const partSize, maxUnwritten = 256 << 10, 16 << 20
 
 // Options say what a [Writer] writes.
@@ -25,9 +25,8 @@ type Options struct {
 	Listener Listener
 }
 
-// A Writer is a [decode.Observer] that writes an account of each session. It
-// expects the events of package screen among them. Its memory follows the number
-// of open sessions.
+// A Writer is a [decode.Observer] that writes an account of each session. It expects to get the events of package
+// screen too. Its memory use depends on the number of open sessions.
 type Writer struct {
 	out       *bufio.Writer // keeps its first error for Flush
 	options   Options
@@ -35,7 +34,7 @@ type Writer struct {
 	table     table
 	findings  findings
 	attempts  attempts
-	spare     bytes.Buffer // emptied by the last story that was written, for the next
+	spare     bytes.Buffer // the empty buffer of the last story that was written, for the next story to reuse
 	unwritten int          // bytes, in all the open stories
 }
 
@@ -103,7 +102,7 @@ func (w *Writer) writePart(st *story) {
 		if st.text.Cap() <= partSize/64 {
 			w.spare = st.text
 		}
-		st.text = bytes.Buffer{} // and its memory goes too
+		st.text = bytes.Buffer{} // lets go of the memory too
 	}
 }
 

@@ -14,8 +14,8 @@ import (
 )
 
 const (
-	maxGroups  = 20      // of attempts; the rest are counted
-	maxCounted = 1 << 14 // different addresses in a crowd
+	maxGroups  = 20      // groups of attempts; further attempts are only counted
+	maxCounted = 1 << 14 // different addresses in an addressSet
 )
 
 // attempts groups the connections that failed in the same way.
@@ -29,16 +29,16 @@ type group struct {
 	count          int
 	first, last    time.Time
 	longest        time.Duration
-	clients, hosts crowd
+	clients, hosts addressSet
 }
 
-// A crowd counts different addresses, and keeps the first few.
-type crowd struct {
+// An addressSet counts different addresses, and keeps the first few as examples.
+type addressSet struct {
 	seen  map[netip.Addr]bool
 	first []string
 }
 
-func (c *crowd) add(addr netip.Addr) {
+func (c *addressSet) add(addr netip.Addr) {
 	if c.seen == nil {
 		c.seen = map[netip.Addr]bool{}
 	}
@@ -50,7 +50,7 @@ func (c *crowd) add(addr netip.Addr) {
 	}
 }
 
-func (c *crowd) String() string {
+func (c *addressSet) String() string {
 	names := strings.Join(c.first, ", ")
 	switch more := len(c.seen) - len(c.first); {
 	case len(c.seen) == maxCounted:
@@ -61,7 +61,7 @@ func (c *crowd) String() string {
 	return names
 }
 
-// add returns the attempt's group if that is new.
+// add puts an attempt in its group. It returns the group if it is a new one, and otherwise nil.
 func (as *attempts) add(a *pcap.Attempt) (opened *group) {
 	i := slices.IndexFunc(as.groups, func(g *group) bool {
 		e := &g.example

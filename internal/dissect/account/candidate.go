@@ -10,12 +10,12 @@ import (
 )
 
 const (
-	// The events and the bytes of records that are held for one undecided session. A
-	// negotiation and a sign-on take a few dozen, and a few thousand.
+	// The most events, and the most bytes of records, that are held for one undecided session. A negotiation and a
+	// sign-on take a few dozen events and a few thousand bytes.
 	maxHeld, maxHeldBytes = 1024, 16 << 10
 
-	// maxAllHeld bounds what all sessions hold since their negotiations, where each record
-	// counts for recordOverhead more than its bytes, for the events that are made of it.
+	// maxAllHeld bounds the records that all undecided sessions hold together. Each record counts as recordOverhead
+	// more than its bytes, to allow for the events that are made of it.
 	maxAllHeld, recordOverhead = 32 << 20, 512
 )
 
@@ -27,27 +27,27 @@ const (
 	rejected
 )
 
-// A candidate is an open session, with the events that are held until it is decided.
+// A candidate is an open session. Its events are held until the filter has accepted or rejected it.
 type candidate struct {
 	verdict      verdict
-	device, user bool // whether it has matched so far
+	device, user bool // the device, and the user, has matched so far
 	skipped      bool // some events since the negotiation have been dropped
 
 	held        []backlog.Observation
-	negotiation int // how many of those came before the first record, if there has been one
-	size        int // of the records since then
-	cost        int // of those, as maxAllHeld counts
+	negotiation int // how many of held came before the first record, once there has been one
+	size        int // the bytes of the records held since the negotiation
+	cost        int // the same, as maxAllHeld counts them
 	place       *list.Element
 }
 
-// A holding has the candidates that hold records, the longest silent first.
+// A holding lists the candidates that hold records, with the one that has been silent longest first.
 type holding struct {
 	candidates list.List
 	cost       int
 }
 
-// addRecord makes room for r among c's events. Those who have been silent for longest
-// give way, since a user who is just signing on needs the screen before.
+// addRecord makes room for r among c's events. It drops the records of the sessions that have been silent longest,
+// because a session whose user is signing on right now needs the screen before.
 func (h *holding) addRecord(c *candidate, at time.Time, s *decode.Session, r *decode.DisplayRecord) {
 	size := len(r.Extra) + len(r.Data)
 	if c.size == 0 && !c.skipped {
@@ -70,7 +70,7 @@ func (h *holding) addRecord(c *candidate, at time.Time, s *decode.Session, r *de
 	h.cost += size + recordOverhead
 }
 
-// skip drops all that c has held since its negotiation, and leaves the note in its place.
+// skip drops all the events that c has held since its negotiation, and puts the note in their place.
 func (h *holding) skip(c *candidate, note backlog.Observation) {
 	h.remove(c)
 	c.held = slices.Concat(c.held[:c.negotiation], []backlog.Observation{note})
@@ -85,7 +85,7 @@ func (h *holding) remove(c *candidate) {
 	c.size, c.cost, c.place = 0, 0, nil
 }
 
-// hold keeps an event. A session changes seldom, so its events share a copy of it until it does.
+// hold keeps an event. A session seldom changes, so consecutive events share one copy of it until it does.
 func (c *candidate) hold(at time.Time, s *decode.Session, e decode.Event) {
 	switch n := len(c.held); {
 	case n >= maxHeld:
@@ -98,7 +98,7 @@ func (c *candidate) hold(at time.Time, s *decode.Session, e decode.Event) {
 	}
 }
 
-// skipped stands for the part of a session before its user came.
+// skipped is an event that stands for the events that were dropped before the chosen user signed on.
 type skipped struct{}
 
 func (skipped) EventName() string { return "filter.skip" }

@@ -13,14 +13,15 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/screen"
 )
 
-// What IBM i's messages look like, and those of them that turn a sign-on down.
+// messageSyntax matches a line that starts with an IBM i message id. signOnMessage matches the ids that turn a sign-on
+// down.
 var (
 	messageSyntax = regexp.MustCompile(`^(CP[A-Z]|MCH|RN[QX]|SQL)\d[0-9A-F]{3}\b`)
 	signOnMessage = regexp.MustCompile(`^CPF(1107|1109|1110|1116|1118|1120|1133|139[2-4])\b`)
 )
 
-// discreet stands in for the messages that repeat the user field, where people also type passwords.
-var discreet = map[string]string{
+// redactedMessages replaces the messages that repeat the user field, because people also type passwords there.
+var redactedMessages = map[string]string{
 	"CPF1120": "CPF1120 (no such user, or a wrong password)",
 	"CPF1133": "CPF1133 (not a valid user name)",
 }
@@ -29,10 +30,10 @@ var discreet = map[string]string{
 type display struct {
 	screens, answers int
 	titled           bool              // a screen has had a title
-	title, message   string            // of the screen on show
+	title, message   string            // of the current screen
 	hidden           []screen.Position // its non-display fields
-	typedHidden      string            // the last key that sent one, in words
-	waited           time.Duration     // for all answers
+	typedHidden      string            // the last key that sent a non-display field, in words
+	waited           time.Duration     // the total time that the host took to answer
 	slowest          answer
 }
 
@@ -66,7 +67,7 @@ func (st *story) screen(s *screen.Screen) {
 		st.find(wrongCodePage, "a screen has shift-out and shift-in, but is read in the single-byte CCSID %d", st.session.CCSID)
 	}
 	if id := signOnMessage.FindString(d.message); id != "" {
-		d.message = cmp.Or(discreet[id], d.message)
+		d.message = cmp.Or(redactedMessages[id], d.message)
 		st.find(failedSignOn, "%s", d.message)
 	}
 	if st.options.Screens {
@@ -147,7 +148,7 @@ func squeeze(text string) string { return strings.Join(strings.Fields(text), " "
 
 func (st *story) input(in *screen.Input) {
 	d := &st.display
-	d.message = "" // the same message again is news
+	d.message = "" // if the next screen has the same message, report it again
 	a := answer{id: st.session.ID, session: st.name(), key: in.Key, title: d.title, at: in.Pressed, took: in.Response}
 	if in.Answered {
 		d.answers++

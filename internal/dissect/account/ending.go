@@ -18,7 +18,7 @@ func (st *story) end(e *decode.SessionEnd) {
 		st.say("In plain Telnet, %s.", stray)
 		st.find(tlsMismatch, "%s", stray)
 	}
-	if st.display.typedHidden != "" && !st.network.Proxied { // the proxy captures in clear what TLS carried
+	if st.display.typedHidden != "" && !st.network.Proxied { // the proxy's capture is in clear even if the session used TLS
 		st.find(typedPassword, "sent with %s", st.display.typedHidden)
 	}
 	if st.failure != "" {
@@ -60,11 +60,11 @@ func topicOf(cause pcap.Cause) topic {
 	case pcap.ResetInBetween:
 		return resetInBetween
 	default:
-		return vanished
+		return stoppedAnswering
 	}
 }
 
-// ending is one of a small set of phrases.
+// ending says how the session ended. It returns one of a small set of phrases, so that endings can be counted.
 func (st *story) ending(e *decode.SessionEnd) string {
 	switch behind := st.network.Ending; {
 	case st.network.OneWay:

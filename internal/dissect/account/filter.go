@@ -20,10 +20,11 @@ type Criteria struct {
 	Devices, Users []string // with * and ? wildcards, in any letter case
 }
 
-// A Filter passes on the events of the sessions that meet its criteria. A
-// session names its device and user some way into the negotiation, so its events
-// are held until it matches or no longer can. A user may sign on at any time, so
-// of a long wait for one only the negotiation is kept.
+// A Filter passes on the events of the sessions that meet its criteria.
+//
+// A session names its device and user only some way into the negotiation, so the filter holds its events until it
+// matches or cannot match any more. A user may sign on at any time. If the wait for that is long, the filter keeps the
+// negotiation and drops the older records.
 type Filter struct {
 	// Needs, unless nil, says which events are worth holding for the next observer.
 	Needs func(decode.Event) bool
@@ -49,7 +50,8 @@ func NewFilter(c Criteria, next decode.Observer) (*Filter, error) {
 // Rejected returns the number of sessions left out so far.
 func (f *Filter) Rejected() int { return f.rejected }
 
-// RejectedAttempts returns that of failed attempts, which have no device or user to match.
+// RejectedAttempts returns the number of failed connection attempts left out so far. An attempt has no device or user,
+// so only a client criterion can match it.
 func (f *Filter) RejectedAttempts() int { return f.rejectedAttempts }
 
 // Observe implements [decode.Observer].
@@ -110,12 +112,12 @@ func maySignOn(e decode.Event) bool {
 
 // DevicesOf returns the device names by which a [Filter] would choose s at the event e.
 func DevicesOf(s *decode.Session, e decode.Event) []string {
-	return claims(s.Device, decode.VarDevice, e)
+	return namesOf(s.Device, decode.VarDevice, e)
 }
 
 // UsersOf returns the user names by which a [Filter] would choose s at the event e.
 func UsersOf(s *decode.Session, e decode.Event) []string {
-	return append(claims(s.User, decode.VarUser, e), triedBy(e)...)
+	return append(namesOf(s.User, decode.VarUser, e), triedBy(e)...)
 }
 
 // triedBy returns the user that e says has signed on or failed to.
@@ -140,9 +142,9 @@ func (f *Filter) matchesClient(client string) bool {
 	return err == nil && slices.ContainsFunc(f.clients, func(p netip.Prefix) bool { return p.Contains(addr) })
 }
 
-// claims returns the names that a session goes by as of e: its current one, and
-// a variable's value on both sides of a proxy.
-func claims(current, variable string, e decode.Event) []string {
+// namesOf returns the device or user names that a session has as of e: the current name, and the variable's value both
+// as the client sent it and as a proxy changed it.
+func namesOf(current, variable string, e decode.Event) []string {
 	var names []string
 	if current != "" {
 		names = append(names, current)

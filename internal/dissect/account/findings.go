@@ -13,7 +13,7 @@ import (
 // maxExamples is how many sessions a finding names.
 const maxExamples = 5
 
-// A topic is a kind of finding. The weightiest come first.
+// A topic is a kind of finding. The most serious come first.
 type topic uint8
 
 const (
@@ -26,7 +26,7 @@ const (
 	rejectedData
 	printerAttention
 	unfinishedJob
-	vanished
+	stoppedAnswering
 	stoppedReading
 	resetInBetween
 	notClosedByClient
@@ -56,7 +56,7 @@ func (t topic) words() (headline, advice string) {
 		rejectedData:      {"A terminal sent a negative response", "It could not obey what the host sent. Check that its terminal type suits the program's screens."},
 		printerAttention:  {"A printer wanted attention", ""},
 		unfinishedJob:     {"A print job did not complete", ""},
-		vanished:          {"One side stopped answering", "It lost power or its network, or a firewall or NAT forgot the idle connection. The other side's close or reset is only the consequence."},
+		stoppedAnswering:  {"One side stopped answering", "It lost power or its network, or a firewall or NAT forgot the idle connection. The other side's close or reset is only the consequence."},
 		stoppedReading:    {"One side stopped reading", "Its program hung, or its printer was not taking data."},
 		resetInBetween:    {"Something in between reset the connection", "Look for a firewall, NAT or balancer with an idle limit."},
 		notClosedByClient: {"The end was not an orderly close by the client", ""},
@@ -75,7 +75,7 @@ func (t topic) words() (headline, advice string) {
 	return words[0], words[1]
 }
 
-// needsBothDirections reports whether half of a conversation can make t seem so when it is not.
+// needsBothDirections reports whether a capture of only one direction can make t seem true when it is not.
 func (t topic) needsBothDirections() bool {
 	switch t {
 	case notClosedByClient, slowHost, slowNetwork, slowUnknown, wrongCodePage, undecodable:

@@ -9,8 +9,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// WithoutGuesses passes events on to next, except for who signs on, fails to or signs
-// off while the capture lacks a direction. Package audit would take the silence for an answer.
+// WithoutGuesses passes events on to next. While a session's capture lacks one direction, it drops the events of
+// package audit, which would mistake the missing side's silence for an answer.
 func WithoutGuesses(next decode.Observer) decode.Observer {
 	oneWay := map[string]bool{} // by session
 	return decode.ObserverFunc(func(at time.Time, s *decode.Session, e decode.Event) {
@@ -37,7 +37,8 @@ func (st *story) tellOneWay(e *pcap.OneWay) {
 	}
 }
 
-// endOneWay ends an account without a verdict on the session's speed or its close.
+// endOneWay ends the account of a session with one direction missing. It says nothing of the session's speed, or of who
+// closed it.
 func (st *story) endOneWay(e *decode.SessionEnd) {
 	seen, sent := decode.Client, e.ClientBytes
 	if st.network.Missing == decode.Client {
@@ -48,7 +49,7 @@ func (st *story) endOneWay(e *decode.SessionEnd) {
 	st.findings.countEnding(st.ending(e))
 }
 
-// sumUpFlaws tells what the dissector has made good in the session's packets.
+// sumUpFlaws reports the flaws in the session's packets that the dissector has corrected for.
 func (st *story) sumUpFlaws() {
 	n := &st.network
 	if n.ClockBack > 0 {

@@ -23,7 +23,8 @@ func (st *story) negativeResponse(r *decode.DisplayRecord) {
 	st.find(rejectedData, "%s, at %s", sense, st.now.Format(time.TimeOnly))
 }
 
-// senseInWords describes the code that a negative response starts with. Text is no code.
+// senseInWords describes the sense code that a negative response starts with. If the data starts with text, which may
+// be a secret, there is no code.
 func senseInWords(p []byte) string {
 	const blank = 0x40
 	if len(p) < senseSize || p[0] >= blank {
@@ -36,7 +37,7 @@ func senseInWords(p []byte) string {
 	return fmt.Sprintf("%08X", code)
 }
 
-// The common sense codes of a display.
+// senseMeanings has the common sense codes of a display.
 var senseMeanings = map[uint32]string{
 	0x10030101: "unknown command",
 	0x10030105: "the terminal cannot show 132 columns",

@@ -6,8 +6,8 @@ import (
 	"time"
 )
 
-// A Listener takes the accounts of sessions as data. It is called from [Writer.Observe], about
-// the session whose event that has. The text is from the capture, and is not escaped.
+// A Listener receives the accounts of sessions as data. It is called from [Writer.Observe], and each call is about the
+// session of the event being observed. The text comes from the capture, and is not escaped.
 type Listener interface {
 	// Line is one line of the account. A continued line has no time of its own.
 	Line(text string, continued bool)
@@ -18,7 +18,7 @@ type Listener interface {
 // A Report is what an account concludes about all sessions.
 type Report struct {
 	Findings []Entry `json:"findings,omitempty"`
-	Attempts []Entry `json:"attempts,omitempty"` // those that never became a session
+	Attempts []Entry `json:"attempts,omitempty"` // connections that never became a session
 }
 
 // An Entry is one item of a [Report].

@@ -8,7 +8,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// Where slow begins.
+// The thresholds from which a host or a network is called slow.
 const (
 	slowAnswer    = time.Second
 	slowRoundTrip = 200 * time.Millisecond
@@ -30,7 +30,7 @@ func (a answer) request() string {
 	return fmt.Sprintf("%s on %q at %s", a.key, a.title, a.at.Format(time.TimeOnly))
 }
 
-// sumUpSpeed says how long the session's user waited, and for whom.
+// sumUpSpeed says how long the session's user waited, and whether the host or the network was the cause.
 func (st *story) sumUpSpeed() {
 	d, n := &st.display, st.network
 	if d.answers > 0 {
@@ -38,8 +38,8 @@ func (st *story) sumUpSpeed() {
 			plural.Of(d.answers, "key"), span(d.waited/time.Duration(d.answers)), span(d.slowest.took))
 	}
 	network := "the round trip is unknown"
-	// Only a session's opening is sure to be answered at once. Later, a terminal may
-	// delay every acknowledgement by 200 ms.
+	// The round trip is exact only if the TCP handshake was captured. Later in a session, a terminal may delay every
+	// acknowledgement by 200 ms.
 	bound := ""
 	if n.MidSession {
 		bound = "at most "
@@ -53,7 +53,7 @@ func (st *story) sumUpSpeed() {
 	if n.RoundTrip > 0 || n.Retransmissions > 0 {
 		st.add("On the network %s.", network)
 	}
-	if n.Ending.Cause == pcap.UnansweredRetransmissions { // which say nothing of the network's speed
+	if n.Ending.Cause == pcap.UnansweredRetransmissions { // those retransmissions say nothing about the network's speed
 		n.Retransmissions -= n.Ending.Count
 	}
 	if n.RoundTrip >= slowRoundTrip && !n.MidSession || n.Retransmissions >= manyResends {

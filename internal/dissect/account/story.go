@@ -161,7 +161,7 @@ func (st *story) list(lead string, vars []decode.Setting) {
 	words := []string{lead}
 	for _, v := range vars {
 		if v.Name == decode.VarPassword || v.Name == decode.VarTicket {
-			words = append(words, v.Name+"=("+v.Value+")") // its kind, which must not pass for its value
+			words = append(words, v.Name+"=("+v.Value+")") // the kind of secret, in brackets so that it is not taken for the value
 		} else {
 			words = append(words, word(v.Name)+"="+word(v.Value))
 		}

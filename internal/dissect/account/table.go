@@ -13,7 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 )
 
-// maxRows bounds the summary table, which must be kept to the end.
+// maxRows bounds the summary table, which stays in memory until the capture ends.
 const maxRows = 10_000
 
 // A table has a row for each session that has ended.
@@ -87,7 +87,7 @@ func (t *table) write(w io.Writer) {
 	}
 }
 
-// appendTo lays out a line as text/tabwriter would, which is slow for thousands.
+// appendTo lays out a line as text/tabwriter would. That package is too slow for thousands of rows.
 func (c *cells) appendTo(line []byte, widths [len(heading)]int) []byte {
 	gap := 2
 	for i, cell := range c {

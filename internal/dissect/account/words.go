@@ -19,7 +19,7 @@ func span(d time.Duration) string {
 		return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
 	case d < time.Second:
 		return fmt.Sprintf("%d ms", d.Milliseconds())
-	case d < time.Minute-50*time.Millisecond: // which would be rounded to 60.0 s
+	case d < time.Minute-50*time.Millisecond: // anything longer would be rounded to 60.0 s
 		return fmt.Sprintf("%.1f s", d.Seconds())
 	}
 	return d.Round(time.Second).String()
@@ -27,7 +27,7 @@ func span(d time.Duration) string {
 
 func orDash(s string) string { return cmp.Or(s, "-") }
 
-// word keeps a value to one word.
+// word quotes a value if it is empty or has a blank or a quote, so that it reads as one word.
 func word(s string) string {
 	if s == "" || strings.ContainsAny(s, ` "`) {
 		return strconv.Quote(s)

@@ -12,20 +12,20 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
-// maxUses keeps the file well under the size that a policy takes.
+// maxUses keeps the device map well under the largest size that a policy accepts.
 const maxUses = 50_000
 
-// A Census is a [decode.Observer]. It is not safe for concurrent use.
+// A Census is a [decode.Observer] that counts which client uses which device name. It is not safe for concurrent use.
 type Census struct {
-	started  map[string]bool // the open sessions whose device has
+	started  map[string]bool // for each open session, whether the host has started its device
 	uses     map[pairing]*use
-	unseen   int // sessions that ran, but whose opening does not show
+	unseen   int // sessions whose device name the capture does not show
 	overflow int
 }
 
 type pairing struct {
 	client netip.Addr
-	device string // empty if the client left it to the host, and that did not say
+	device string // empty if the client left the name to the host, and the host did not report it
 }
 
 type use struct {
@@ -39,12 +39,12 @@ type use struct {
 // New returns an empty Census.
 func New() *Census { return &Census{started: map[string]bool{}, uses: map[pairing]*use{}} }
 
-// Observe implements [decode.Observer]. A name counts only if the host went on with it.
+// Observe implements [decode.Observer]. A name counts only if the host started a session with it.
 func (c *Census) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	switch e := e.(type) {
 	case *decode.Startup:
 		c.started[s.ID] = e.OK() || e.SignOnFailed()
-	case *decode.Collision: // the verdict was on another name
+	case *decode.Collision: // any startup response so far was for another name
 		delete(c.started, s.ID)
 	case *decode.DisplayRecord:
 		c.noteRecord(s, e.From)
@@ -54,7 +54,7 @@ func (c *Census) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		if e.Encrypted || (e.MidSession || e.OneWay) && s.Device == "" || e.OneWay && e.Missing == decode.Host {
 			c.started[s.ID] = false
 			c.unseen++
-		} else if e.ProxyOnly { // a refusal
+		} else if e.ProxyOnly { // the proxy refused the session
 			c.started[s.ID] = false
 		}
 	case *decode.SessionEnd:

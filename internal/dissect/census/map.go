@@ -17,7 +17,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/spreadsheet"
 )
 
-// A Map is the names that clients should keep, and the uses that were left out.
+// A Map holds the names that each client should keep, and the uses of names that were left out.
 type Map struct {
 	rows             []row
 	listed, clients  int
@@ -29,7 +29,7 @@ type Map struct {
 
 type row struct {
 	*use
-	leftOut string // why, if it is
+	leftOut string // why the row is left out; empty if it is not
 }
 
 // examples counts cases, and keeps the first few.
@@ -52,7 +52,7 @@ func (e examples) String() string {
 	return strings.Join(e.first, ", ")
 }
 
-// Map settles who gets which name. A client's names are in the order in which it first used them.
+// Map decides which client gets which name. A client's names are in the order in which it first used them.
 func (c *Census) Map() *Map {
 	m := &Map{hosts: map[string]bool{}, unseen: c.unseen, overflow: c.overflow}
 	uses := slices.SortedFunc(maps.Values(c.uses), func(a, b *use) int {
@@ -95,7 +95,7 @@ func (c *Census) Map() *Map {
 	return m
 }
 
-// WriteCSV writes what is left out as notes, in rows that a policy passes over.
+// WriteCSV writes the map. A use that is left out becomes a note, in a row that a policy ignores.
 func (m *Map) WriteCSV(w io.Writer) error {
 	out := csv.NewWriter(w)
 	_ = out.Write([]string{"client", "device", "kind", "host", "sessions", "last seen", "note"}) // Error reports a failure

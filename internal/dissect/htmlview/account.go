@@ -9,14 +9,14 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/account"
 )
 
-// A line is one of a session's account.
+// A line is one line of a session's account.
 type line struct {
 	Time  time.Time `json:"ts,omitzero"` // zero if it continues the line before
 	Text  string    `json:"text"`
 	Event int       `json:"event"` // the index of the session's latest event
 }
 
-// A finding stands among a session's events, where the account came to it.
+// A finding is one of the account's findings. It is put among the session's events at the point where it was made.
 type finding struct {
 	Event  string    `json:"event"`
 	Time   time.Time `json:"ts"`
@@ -29,7 +29,7 @@ type listener struct {
 	page   *Page
 	view   *session // nil if the session is left out
 	at     time.Time
-	ending bool // the event is kept even if the session is cut
+	ending bool // the event ends the session, so it is kept even if the session is cut short
 }
 
 func (l *listener) Line(text string, continued bool) {
@@ -45,7 +45,7 @@ func (l *listener) Line(text string, continued bool) {
 	l.page.size += len(text) + overhead
 }
 
-// Finding needs no limit, since there are few topics.
+// Finding keeps a finding whatever the page's limits, because a session has only a few.
 func (l *listener) Finding(topic, detail string) {
 	if l.view == nil {
 		return
@@ -60,7 +60,7 @@ type report struct {
 	account.Report
 	Notes    []string `json:"notes,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
-	Zones    []string `json:"zones,omitempty"` // those that the page's times are in
+	Zones    []string `json:"zones,omitempty"` // the time zones that the page's times are in
 }
 
 // Conclude takes the notes and warnings on the capture as a whole, as [account.Writer.Conclude] does.

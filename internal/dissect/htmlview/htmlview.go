@@ -1,5 +1,5 @@
-// Package htmlview writes sessions as one web page that needs nothing else, in
-// which a reader steps through their screens beside their events and their account.
+// Package htmlview writes sessions as one self-contained web page. On it, a reader steps through each session's
+// screens, next to its events and its account.
 package htmlview
 
 import (
@@ -43,7 +43,7 @@ var (
 	pageJS  = oneScript(screenview.JS, partsJS, reportJS, searchJS, ownJS)
 )
 
-// oneScript joins modules, since a page that is a single file cannot import them. Each
+// oneScript joins JavaScript modules into one script, because a page that is a single file cannot import them. Each
 // import must be on one line, and no two modules may declare the same name.
 func oneScript(modules ...string) string {
 	linkage := regexp.MustCompile(`(?m)^import .*\n|^export `)
@@ -55,22 +55,22 @@ func oneScript(modules ...string) string {
 type Page struct {
 	title    string
 	sessions []*session
-	open     map[string]*session // nil for one that is left out
+	open     map[string]*session // nil for a session that is left out
 	limits   limits
 	size     int // of all the events
 	omitted  omissions
 	line     bytes.Buffer
-	log      *eventlog.Writer // to line
+	log      *eventlog.Writer // writes to line
 
-	account  *account.Writer // to listener
+	account  *account.Writer // reports to listener
 	listener listener
 	report   report
 	zones    map[int]string // by offset
 	nameSize int            // of all the sessions' Devices and Users
 }
 
-// A session is what the script knows of one. Its events are as the log has them,
-// but for screens.
+// A session is what the page's script knows of one session. Its events have the form of the JSON log, except for
+// screens.
 type session struct {
 	ID       string            `json:"id"`
 	Client   string            `json:"client"`
@@ -82,7 +82,7 @@ type session struct {
 	Rule     string            `json:"rule,omitempty"`
 	Events   []json.RawMessage `json:"events"`
 	Account  []line            `json:"account,omitempty"`
-	// Devices and Users are all the names that it has gone by.
+	// Devices and Users are all the names that the session has had.
 	Devices []string `json:"devices,omitempty"`
 	Users   []string `json:"users,omitempty"`
 	// CutAt is the time of the first event that is left out, if any is.
@@ -124,7 +124,7 @@ func (p *Page) viewOf(s *decode.Session, e decode.Event) *session {
 	return view
 }
 
-// isEnding reports whether e is kept whatever else is.
+// isEnding reports whether e is one of a session's last events, which are kept even on a full page.
 func isEnding(e decode.Event) bool {
 	switch e.(type) {
 	case *decode.SessionEnd, *pcap.Summary:
@@ -153,11 +153,11 @@ func (p *Page) keepEvent(view *session, at time.Time, s *decode.Session, e decod
 		}
 		return
 	case *decode.PrinterRecord:
-		if !e.NeedsAttention() { // the job stands for the rest
+		if !e.NeedsAttention() { // the job's own event sums up the other records
 			return
 		}
 	case *audit.SignOff:
-		if e.Disconnected { // the session's end stands for it, and may be only the capture's
+		if e.Disconnected { // the session's end says as much, and may be only the end of the capture
 			return
 		}
 	}
@@ -166,7 +166,8 @@ func (p *Page) keepEvent(view *session, at time.Time, s *decode.Session, e decod
 	}
 }
 
-// logged returns an event as the log has it, if it does. That is valid until the next call.
+// logged returns an event as a line of the JSON log, or nothing if the log leaves it out. The line is valid until the
+// next call.
 func (p *Page) logged(at time.Time, s *decode.Session, e decode.Event) []byte {
 	p.line.Reset()
 	p.log.Observe(at, s, e)
@@ -189,14 +190,14 @@ func marshalScreen(at time.Time, s *screen.Screen) json.RawMessage {
 	return data
 }
 
-// WriteTo writes the page. Captured text is in it only as JSON, which the script
-// shows as text, and its policy lets nothing but that script and style load.
+// WriteTo writes the page. Captured text is in the page only as JSON, which the script shows as plain text. The page's
+// content security policy lets nothing load but that script and its style.
 func (p *Page) WriteTo(w io.Writer) (int64, error) {
 	page, err := template.New("page").Parse(pageHTML)
 	if err != nil {
 		return 0, fmt.Errorf("parsing the page: %w", err)
 	}
-	// The data goes in a session at a time, since the template would copy it all several times.
+	// The data is added afterwards, a session at a time, because the template would copy it all several times.
 	const mark = "DATA"
 	var frame strings.Builder
 	err = page.Execute(&frame, struct {
@@ -233,8 +234,8 @@ func (p *Page) WriteTo(w io.Writer) (int64, error) {
 	return out.WriteTo(w)
 }
 
-// hashSource names text in a content security policy. Browsers hash it with
-// line feeds alone, however the file was checked out.
+// hashSource returns the hash by which a content security policy allows text. Browsers turn CRLF into LF before they
+// hash, so this does too, in case the file was checked out with CRLF.
 func hashSource(text string) string {
 	sum := sha256.Sum256(bytes.ReplaceAll([]byte(text), []byte("\r\n"), []byte("\n")))
 	return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"

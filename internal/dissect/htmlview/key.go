@@ -11,14 +11,14 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dissect/screenview"
 )
 
-// A keyView is the display at a key. It has the spans of only the changed rows. The
-// others are as on the screen before it.
+// A keyView is the display at the moment of a key. It has spans only for the rows in Changed. The other rows are as on
+// the screen before it.
 type keyView struct {
 	screenview.View
 	Changed []int `json:"changed"`
 }
 
-// keepKey keeps a key as the log has it, but with its keyView as "screen" in place of its rows.
+// keepKey keeps a key in the form of the JSON log, but with its keyView as "screen" in place of its rows.
 func (p *Page) keepKey(view *session, at time.Time, s *decode.Session, in *screen.Input) {
 	bare := *in
 	bare.Screen = nil

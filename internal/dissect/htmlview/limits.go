@@ -12,7 +12,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 )
 
-// limits keep a page to what a browser opens at once.
+// limits keep a page small enough for a browser to open quickly.
 type limits struct {
 	bytes, sessions int
 	events          int // of one session
@@ -22,7 +22,7 @@ var pageLimits = limits{bytes: 16 << 20, sessions: 2000, events: 5000}
 
 type omissions struct {
 	sessions int
-	client   string // of the first of those
+	client   string // the client of the first session that was left out
 	cut      int
 	firstCut *session
 }
@@ -39,7 +39,7 @@ func (p *Page) admit(s *decode.Session) *session {
 	return nil
 }
 
-// hasRoom reports whether view may have another event, and notes it if not.
+// hasRoom reports whether view may have another event. If not, it notes that the session is cut short.
 func (p *Page) hasRoom(view *session, at time.Time) bool {
 	if view.CutAt.IsZero() && (max(len(view.Events), len(view.Account)) >= p.limits.events || p.size >= p.limits.bytes) {
 		view.CutAt, p.omitted.firstCut = at, cmp.Or(p.omitted.firstCut, view)
@@ -62,8 +62,8 @@ func (p *Page) Omissions() (clauses []string) {
 	return clauses
 }
 
-// addNames adds the names that are new to a session. They have room of their own, so that
-// a session which is cut can still be found by a later user.
+// addNames adds the names that are new to a session. Names have their own limit, so that a session which is cut short
+// can still be found by a user who signed on later.
 func (p *Page) addNames(known *[]string, names []string) {
 	const perSession, inAll = 1000, 2 << 20 // names, and bytes
 	for _, name := range names {
@@ -74,7 +74,8 @@ func (p *Page) addNames(known *[]string, names []string) {
 	}
 }
 
-// addressOf passes on no other text, since a capture's comment may name the client.
+// addressOf returns the client's IP address for use in a suggested command. It returns no other text, because the
+// client may come from a capture's comment, which could hold anything.
 func addressOf(client string) string {
 	if peer, err := netip.ParseAddrPort(client); err == nil {
 		return peer.Addr().WithZone("").String()

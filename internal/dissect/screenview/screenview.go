@@ -30,7 +30,7 @@ type View struct {
 	Spans    []Span `json:"spans"`
 }
 
-// A Span is short of name because a page holds very many.
+// A Span is a [screen.Span] as JSON. Its keys are single letters because a page holds very many spans.
 type Span struct {
 	Row    int    `json:"r"`
 	Column int    `json:"c"`

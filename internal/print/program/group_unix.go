@@ -7,7 +7,7 @@ import (
 	"syscall"
 )
 
-// runInGroup runs cmd as the leader of a new process group, and then kills what is left of that.
+// runInGroup runs cmd as the leader of a new process group, and then kills any process that is left in the group.
 func runInGroup(cmd *exec.Cmd) error {
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = new(syscall.SysProcAttr)

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// runInGroup runs cmd in a new job object, and then kills what is left in that.
+// runInGroup runs cmd in a new job object, and then kills any process that is left in the job.
 func runInGroup(cmd *exec.Cmd) error {
 	job, err := windows.CreateJobObject(nil, nil)
 	if err != nil {

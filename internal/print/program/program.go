@@ -1,5 +1,5 @@
-// Package program runs an administrator's program so that it cannot harm the proxy: with
-// no shell, no secrets, a time limit, and a bound on what is kept of its output.
+// Package program runs an administrator's program so that it cannot harm the proxy. The program gets no shell and none
+// of the proxy's secrets, it has a time limit, and only the end of its standard error is kept.
 package program
 
 import (
@@ -32,7 +32,7 @@ type Call struct {
 type Result struct {
 	Err    error  // nil if the program exited with 0
 	Status int    // the exit status; zero unless the program chose another
-	Stderr string // the end of it, as one printable line
+	Stderr string // the end of standard error, as one printable line
 }
 
 // Run returns once the program has exited, or has been killed at its limit or because ctx
@@ -63,7 +63,7 @@ func (c Call) Run(ctx context.Context) Result {
 	return r
 }
 
-// Find returns why a call of the program would not start, or nil.
+// Find returns an error if the program cannot be found or is not executable.
 func Find(name string) error {
 	_, err := exec.LookPath(name)
 	if failure, ok := errors.AsType[*exec.Error](err); ok {
@@ -72,15 +72,15 @@ func Find(name string) error {
 	return err
 }
 
-// environment keeps only the variables that programs need to work. The others may hold a
-// password_env, or tell where systemd listens.
+// environment keeps only the variables that programs need to work. The others may hold a password that a policy names
+// with password_env, or the address of systemd's socket.
 func environment(all []string) []string {
 	usual := []string{
 		"PATH", "HOME", "USER", "LOGNAME", "LANG", "LANGUAGE", "TZ", "TMPDIR",
 		"SYSTEMROOT", "SYSTEMDRIVE", "WINDIR", "COMSPEC", "PATHEXT", "TEMP", "TMP", "USERPROFILE",
 		"APPDATA", "LOCALAPPDATA", "PROGRAMDATA", "PROGRAMFILES",
 	}
-	kept := []string{} // nil would stand for all
+	kept := []string{} // a nil Env would pass on every variable
 	for _, variable := range all {
 		name, _, _ := strings.Cut(variable, "=")
 		if slices.Contains(usual, strings.ToUpper(name)) || strings.HasPrefix(name, "LC_") {

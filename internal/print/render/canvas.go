@@ -8,8 +8,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/scs"
 )
 
-// The bounds that line spacing puts on the size of type. As on a printer, wide
-// spacing makes the characters no taller, and the closest makes them overlap.
+// The size of type follows the line spacing only within these bounds. As on a printer, wide spacing makes the
+// characters no taller, and the closest spacing makes them overlap.
 const (
 	smallestType = 6 * unitsPerPoint
 	largestType  = 12 * unitsPerPoint
@@ -18,25 +18,25 @@ const (
 // A canvas turns pages into content streams (ISO 32000-1 §8, §9.4). It draws in
 // the units of SCS, but with y upwards.
 type canvas struct {
-	fonts *fontSet
-	ops   []byte
-	rules []byte // underlines, which cannot be drawn amid text
-	pen   pen
-	open  bool // ops ends inside a string
+	fonts     *fontSet
+	ops       []byte
+	rules     []byte // underlines, which cannot be drawn amid text
+	textState textState
+	open      bool // ops ends inside a string
 }
 
-// A pen is the text state that a glyph needs.
-type pen struct {
+// A textState is the PDF text state in which a glyph is drawn.
+type textState struct {
 	face    *face
 	size    int
 	advance int  // of the glyph, at size em
-	width   int  // to which it is stretched
+	width   int  // the width to which the glyph is stretched
 	thicken bool // bold, in a font that has no bold
 }
 
 // draw returns a page's content, which is valid until the next call.
 func (c *canvas) draw(p *scs.Page, paper sheet) []byte {
-	c.pen, c.rules = pen{}, c.rules[:0]
+	c.textState, c.rules = textState{}, c.rules[:0]
 	c.ops = append(c.ops[:0], paper.place(p)...)
 	c.op("w", 7)
 	c.op("BT")
@@ -59,8 +59,8 @@ func (c *canvas) run(r *scs.Run, depth int) {
 	size, below := min(natural, tallest), tallest*descent/em
 	y := max(depth-r.Y-tallest*ascent/em, below)
 
-	// A search finds what plain text shows: a character of two runes in one piece,
-	// and nothing that was overprinted.
+	// A search in the PDF should find what plain text shows: a character of two runes in one piece, and nothing that
+	// was overprinted.
 	cluster := r.Count == 1 && utf8.RuneCountInString(r.Text) > 1
 	switch {
 	case r.Covered:
@@ -71,17 +71,17 @@ func (c *canvas) run(r *scs.Run, depth int) {
 	width := r.Advance()
 	for i, char := range r.Text {
 		g := c.fonts.glyph(character{char, r.Bold, r.DBCS})
-		if i == 0 || cluster && !g.hangs {
+		if i == 0 || cluster && !g.combining {
 			c.op("Tm", 1, 0, 0, 1, r.X, y)
 		}
-		p := pen{face: g.face, size: size, advance: g.advance, width: width}
+		p := textState{face: g.face, size: size, advance: g.advance, width: width}
 		if g.face == &c.fonts.user {
 			p.thicken = r.Bold
 			if r.DBCS { // ideographs keep within their square
 				p.size = min(natural, line)
 			}
 		}
-		c.take(p)
+		c.setTextState(p)
 		c.show(g.code)
 	}
 	if r.Covered || cluster {
@@ -92,8 +92,8 @@ func (c *canvas) run(r *scs.Run, depth int) {
 	}
 }
 
-func (c *canvas) take(p pen) {
-	if p == c.pen {
+func (c *canvas) setTextState(p textState) {
+	if p == c.textState {
 		return
 	}
 	const fill, fillAndStroke = 0, 2
@@ -104,7 +104,7 @@ func (c *canvas) take(p pen) {
 	c.op("Tr", mode)
 	percent := 100 * em * float64(p.width) / float64(p.size*p.advance)
 	c.ops = fmt.Appendf(c.ops, "/%s %d Tf %.4f Tz\n", p.face.name, p.size, percent)
-	c.pen = p
+	c.textState = p
 }
 
 func (c *canvas) show(code uint16) {
@@ -115,7 +115,7 @@ func (c *canvas) show(code uint16) {
 		switch b {
 		case '(', ')', '\\':
 			c.ops = append(c.ops, '\\', b)
-		case '\r': // which a reader would take for a line feed
+		case '\r': // a PDF reader would take a raw CR for a line feed
 			c.ops = append(c.ops, '\\', 'r')
 		default:
 			c.ops = append(c.ops, b)

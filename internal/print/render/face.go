@@ -16,23 +16,23 @@ const (
 	descent = 211
 )
 
-// A face is a font as one PDF uses it: a composite font (ISO 32000-1 §9.7) whose
-// codes are given out as characters appear. Look and meaning are mapped apart, so
-// a character drawn as a box can still be searched for.
+// A face is a font as one PDF uses it: a composite font (ISO 32000-1 §9.7) whose codes are given out as characters
+// appear. Each code maps to a glyph and, separately, to a character, so a character that is drawn as a box can still be
+// searched for.
 type face struct {
 	name   string // among the page's resources
 	font   *Font
-	glyphs []*glyph // of code 1 and up; no code page has characters enough to run out
+	glyphs []*glyph // for codes 1 and up; no code page has enough characters to use up the codes
 }
 
 // A glyph is one character of a face.
 type glyph struct {
-	face    *face
-	code    uint16
-	index   sfnt.GlyphIndex
-	advance int // at size em
-	meaning rune
-	hangs   bool // a mark that is drawn to the left of its place, over the character before
+	face      *face
+	code      uint16
+	index     sfnt.GlyphIndex
+	advance   int // at size em
+	meaning   rune
+	combining bool // a mark that is drawn to the left of its place, over the character before
 }
 
 func (f *face) add(meaning rune, index sfnt.GlyphIndex, advance int) *glyph {

@@ -21,7 +21,7 @@ const (
 	extPRN  = ".prn"
 )
 
-// A FileJob is the work of the render command: one file to another.
+// A FileJob is the work of the render command, which converts one file to another.
 type FileJob struct {
 	Input  string // "-" is Stdin
 	Output string // its extension names the format; "" is text to Stdout
@@ -114,7 +114,7 @@ func (j *FileJob) outputs(w io.Writer) Outputs {
 	return Outputs{Text: w}
 }
 
-// checkKind refuses an output that the job has nothing for.
+// checkKind returns an error if the job has nothing to put in the requested format.
 func (j *FileJob) checkKind(result Result) error {
 	switch {
 	case result.Pages == 0 && result.TransparentBytes == 0 && result.Limit != nil:
@@ -133,7 +133,7 @@ func (j *FileJob) checkKind(result Result) error {
 	return nil
 }
 
-// report tells what the output lacks.
+// report warns of what the output lacks. It returns an error if the job met a limit.
 func (j *FileJob) report(result Result) error {
 	warn := func(format string, args ...any) {
 		fmt.Fprintf(j.Stderr, "tn5250proxy: %s: %s\n", j.name(), fmt.Sprintf(format, args...))

@@ -23,7 +23,8 @@ type Font struct {
 	bounds   fixed.Rectangle26_6 // of all glyphs at size em, with y downwards
 }
 
-// ReadFont is [LoadFont] for a file. An empty path gives nil, the built-in font.
+// ReadFont loads a font from a file, as [LoadFont] does. For an empty path it returns nil, which stands for the
+// built-in font.
 func ReadFont(path string) (*Font, error) {
 	if path == "" {
 		return nil, nil

@@ -66,8 +66,8 @@ func (s *fontSet) choose(c character) *glyph {
 	if c.bold {
 		mono = &s.bold
 	}
-	// Glyphs are stretched to fill their columns, but a narrow one of a proportional
-	// font only as much as one of ordinary width.
+	// Glyphs are stretched to fill their columns. A narrow glyph of a proportional font is stretched only as much as
+	// one of ordinary width would be.
 	faces, least := []*face{mono, &s.user}, em/2
 	if c.wide { // Go Mono's Greek and box drawing are made for one column
 		faces, least = []*face{&s.user, mono}, em
@@ -78,7 +78,7 @@ func (s *fontSet) choose(c character) *glyph {
 				return f.add(c.r, index, monoAdvance)
 			}
 			g := f.add(c.r, index, max(advance, least))
-			g.hangs = advance == 0
+			g.combining = advance == 0
 			return g
 		}
 	}

@@ -10,8 +10,8 @@ import (
 // unitsPerPoint relates the distances of SCS to those of PDF.
 const unitsPerPoint = scs.Inch / 72
 
-// A pdf is a document in the making. Pages are written as they come, and the
-// fonts last, when it is known which of their glyphs were used.
+// A pdf is a document that is being written. Pages are written as they come. The fonts are written last, when it is
+// known which of their glyphs were used.
 type pdf struct {
 	file            *pdfFile
 	fonts           *fontSet

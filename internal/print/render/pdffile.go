@@ -21,7 +21,7 @@ func (r ref) String() string { return fmt.Sprintf("%d 0 R", int(r)) }
 // which for a long report is a gigabyte.
 type pdfFile struct {
 	w       io.Writer
-	err     error // the first; nothing is written after it
+	err     error // the first error; nothing is written after it
 	size    int64
 	offsets []int64 // of object 1 and up
 	zip     *zlib.Writer

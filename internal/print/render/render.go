@@ -1,6 +1,5 @@
-// Package render converts a print job, an SCS stream, to text, to PDF or to the
-// bytes that Host Print Transform made for an ASCII printer. It holds one page
-// at a time.
+// Package render converts a print job, which is an SCS stream, to text, to PDF, or to the bytes that Host Print
+// Transform made for an ASCII printer. It holds only one page in memory at a time.
 package render
 
 import (
@@ -27,12 +26,12 @@ type Options struct {
 	CCSID int // for a job that names no code page; 0 means 37
 	// Setup is what the printer's earlier jobs left in force, from [scs.Setup.NextJob].
 	Setup []byte
-	Font  *Font // serves what Go Mono lacks; may be nil
+	Font  *Font // for the characters that Go Mono lacks; may be nil
 }
 
-// Outputs are where a job goes. Any may be nil, and none needs a buffer.
+// Outputs are the writers to which a job goes. Any may be nil. Convert buffers them itself.
 type Outputs struct {
-	Text, PDF io.Writer // get nothing of a transformed job
+	Text, PDF io.Writer // these get nothing if the job is a Host Print Transform job
 	PRN       io.Writer
 }
 
@@ -51,11 +50,11 @@ type Result struct {
 	Undecoded        int          // characters that the code page lacks, shown as U+FFFD
 	Truncated        bool         // the stream ends inside a control or a character
 	MissingGlyphs    []rune       // drawn as boxes in the PDF; in ascending order
-	// Limit is the *scs.LimitError that ended the job early, if any did. The outputs
-	// are then well-formed files that hold all before it.
+	// Limit is the *scs.LimitError that ended the job early, if any did. The outputs are then well-formed files that
+	// hold everything up to that point.
 	Limit error
 
-	lackingChoices int // of UnknownControls; LackingCodePage already tells of them
+	lackingChoices int // how many of UnknownControls are already reported as LackingCodePage
 }
 
 // LayoutProblems says in words how the text and the PDF may differ from the printed pages.
@@ -125,8 +124,8 @@ func Convert(ctx context.Context, src io.Reader, options Options, outputs Output
 	return result, errors.Join(flush(c.text), flush(pdfBuffer), flush(c.prn))
 }
 
-// Transformed reports what [Convert] would as Result.Transformed. It reads no
-// further than the first page of text.
+// Transformed reports whether a job is a Host Print Transform job, as [Result].Transformed would. It reads no further
+// than the first page of text.
 func Transformed(ctx context.Context, src io.Reader) (bool, error) {
 	foundText := errors.New("found text")
 	stats, err := interpret(ctx, src, scs.Options{Page: func(p *scs.Page) error {
@@ -168,7 +167,7 @@ type conversion struct {
 	text, prn *bufio.Writer
 	pdf       *pdf
 	hasText   bool
-	held      []*scs.Page // blank, and waiting to see whether the job is transformed
+	held      []*scs.Page // blank pages, kept until it is known whether the job is transformed
 	pageText  []byte
 	head      []byte // the first of the printer's bytes
 	undecoded int

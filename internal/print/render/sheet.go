@@ -7,10 +7,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode/scs"
 )
 
-// A sheet is the paper that a page is drawn on, in points. A printer cannot reach its edges.
+// A sheet is the paper that a page is drawn on, in points. It has a margin because a printer cannot reach the edges.
 type sheet struct{ width, depth, margin float64 }
 
-// Each one's margin also keeps the text on the other paper, when printed at its own size.
+// The margins are wide enough that a Letter page fits on A4 paper without scaling, and an A4 page on Letter.
 var letter, a4 = sheet{612, 792, 36}, sheet{595.28, 841.89, 44}
 
 // sheetFor returns Letter, unless p is the size of A4, and turns it if p is wide.

@@ -87,8 +87,8 @@ func newOutlines(tables map[string][]byte, count int) (*outlines, error) {
 	return o, nil
 }
 
-// subset returns a font file in which only the wanted glyphs have outlines. All
-// keep their numbers, so no other table changes; the gaps compress to nothing.
+// subset returns a font file in which only the wanted glyphs have outlines. All glyphs keep their numbers, so no other
+// table has to change. The empty entries compress to almost nothing.
 func (o *outlines) subset(wanted []sfnt.GlyphIndex) []byte {
 	keep := make([]bool, len(o.glyphs))
 	for todo := append([]sfnt.GlyphIndex{0}, wanted...); len(todo) > 0; todo = todo[1:] {

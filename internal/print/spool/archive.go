@@ -1,12 +1,13 @@
 // Package spool keeps a copy of each print job.
 //
-// A job passes three stages. The data path copies its records into a bounded
-// queue. One goroutine appends them to a draft, in a hidden folder that this
-// process has locked. Others render finished drafts and rename their files into
-// place. A draft that outlives its process is finished by the next.
+// A job passes through three stages. First, the data path copies its records into a bounded queue. Next, one goroutine,
+// the writer, appends them to a draft, in a hidden folder that this process has locked. Last, other goroutines render
+// each finished draft and publish it, by renaming its files into place. If a process ends and leaves a draft behind,
+// the next process finishes it.
 //
-// A job that is owed to on_job is published with a marker. A dispatcher runs the
-// program for each marker, and deletes the marker only when that has succeeded.
+// A job is "owed" while the on_job program has still to succeed for it. Such a job is published with a marker file. A
+// dispatcher runs the program for each marker, and deletes the marker when the program has succeeded or the job is
+// given up.
 package spool
 
 import (
@@ -31,9 +32,9 @@ const (
 
 var errStopping = errors.New("the process is stopping")
 
-// An Archive is a [decode.Observer] that keeps print jobs. It passes events on,
-// but for each [decode.PrintJob] it sends an [Event], which names no session to
-// the observer since it may come after the session's end.
+// An Archive is a [decode.Observer] that keeps print jobs. It passes events on to the next observer, but replaces the
+// [decode.PrintJob] of each job that it copies with an [Event]. That Event is observed with a nil session, because it
+// may come after the session has ended.
 type Archive struct {
 	root     string
 	font     *render.Font
@@ -46,11 +47,11 @@ type Archive struct {
 	index     index
 	queue     queue
 	workspace workspace
-	writing   map[*draft]bool // those whose raw file is open; only the writer uses it
+	writing   map[*draft]bool // the drafts whose raw file is open; only the writer uses this
 	drafts    chan *draft     // written, and waiting to be rendered
 	sealed    sync.WaitGroup  // counts the drafts that the renderers have yet to finish
 	changed   chan struct{}
-	pruned    atomic.Bool // the limits have been applied since they or the archive last changed
+	pruned    atomic.Bool // the limits have been applied, and neither they nor the archive have changed since
 
 	dispatcher dispatcher
 
@@ -61,7 +62,7 @@ type Archive struct {
 
 	publishing sync.Mutex
 	stuckMu    sync.Mutex
-	stuck      []*draft // could not be published, and will be tried again
+	stuck      []*draft // drafts that could not be published, and will be tried again
 
 	rendering context.Context // done once renderers and programs must stop
 	abort     context.CancelCauseFunc
@@ -70,14 +71,14 @@ type Archive struct {
 	working   sync.WaitGroup
 }
 
-// Open returns an archive that never holds up its caller, and would rather cut a
-// copy short. It calls next from goroutines of its own. The caller must close it.
+// Open returns an archive that never blocks its caller. If the disk cannot keep up, it cuts the copy of a job short
+// instead. It calls next from goroutines of its own. The caller must close it.
 func Open(settings policy.Spool, next decode.Observer) (*Archive, error) {
 	a, err := newArchive(settings, next)
 	if err != nil {
 		return nil, err
 	}
-	// A full disk must not keep the printers from their host. Each job will report it.
+	// A full disk must not stop the proxy from starting, or nothing would print. Each job will report the full disk.
 	if err := a.workspace.claim(); err != nil && !retention.DiskFull(err) {
 		return nil, fmt.Errorf("open the spool folder: %w", err)
 	}
@@ -103,8 +104,8 @@ func Open(settings policy.Spool, next decode.Observer) (*Archive, error) {
 	return a, nil
 }
 
-// OpenOffline returns an archive for one goroutine, which does all its work within
-// Observe and so drops nothing. It deletes no jobs. The caller must close it.
+// OpenOffline returns an archive for use by one goroutine. It does all its work within Observe, and so drops nothing.
+// It deletes no old jobs. The caller must close it.
 func OpenOffline(settings policy.Spool, next decode.Observer) (*Archive, error) {
 	a, err := newArchive(settings, next)
 	if err != nil {
@@ -141,7 +142,7 @@ func newArchive(settings policy.Spool, next decode.Observer) (*Archive, error) {
 	return a, nil
 }
 
-// Configure applies new formats, limits and on_job. The folder, the font and the group stay.
+// Configure applies new formats, limits and on_job. The folder, the font and the group cannot be changed.
 func (a *Archive) Configure(settings policy.Spool) {
 	if settings.Dir == a.root { // limits that were meant for another folder must not empty this one
 		a.settings.Store(&settings)

@@ -12,8 +12,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
-// renderFiles makes a draft's other files from its raw one. It reads the stream
-// even if no format is wanted, to count the pages.
+// renderFiles makes a draft's other files from its raw file. It reads the stream even if no format is wanted, to count
+// the pages.
 func (a *Archive) renderFiles(ctx context.Context, d *draft) (err error) {
 	raw, err := osfile.Open(d.path(extRaw))
 	if err != nil {
@@ -58,7 +58,7 @@ func (j *Job) note(r render.Result) {
 	if r.Limit != nil {
 		j.Problems = append(j.Problems, "only the raw stream is whole: "+r.Limit.Error())
 	}
-	if r.Truncated && j.Status == decode.JobComplete && j.Incomplete == "" { // otherwise it is no news
+	if r.Truncated && j.Status == decode.JobComplete && j.Incomplete == "" { // an unfinished job is expected to be truncated
 		j.Problems = append(j.Problems, "the stream ends inside a control or a character")
 	}
 	if r.LackingCodePage != 0 && !r.Transformed {

@@ -14,21 +14,22 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
-// lookInterval is how often the dispatcher looks for jobs that are due, for those of other processes, and for its lock.
-const lookInterval = time.Second
+// pollInterval is how often the dispatcher checks for jobs that are due, for jobs that other processes have published,
+// and whether it can get the lock.
+const pollInterval = time.Second
 
-// A dispatcher is the signals to the goroutine that runs on_job. Of the processes that share an
-// archive, only the one that holds the lock runs it. The others just leave markers.
+// A dispatcher holds the signals to and from the goroutine that runs on_job. If several processes share an archive,
+// only the one that holds the lock runs on_job. The others just leave markers.
 type dispatcher struct {
-	stalled          atomic.Pointer[error] // as of the last look
+	stalled          atomic.Pointer[error] // why on_job cannot run, as of the last poll
 	queued, reloaded chan struct{}
 	stop             context.CancelFunc
 }
 
-// StartOnJob begins to run on_job for the jobs that are owed to it, now and later.
+// StartOnJob starts the dispatcher, which runs on_job for the jobs that are already owed and for later ones.
 func (a *Archive) StartOnJob() {
 	select {
-	case <-a.dispatcher.reloaded: // it would cut the first pause short
+	case <-a.dispatcher.reloaded: // a signal left from the first SetRules would cut the first pause short
 	default:
 	}
 	var ctx context.Context
@@ -36,7 +37,7 @@ func (a *Archive) StartOnJob() {
 	a.working.Go(func() { a.dispatch(ctx) })
 }
 
-// StopOnJob starts no more programs, and does not wait. Once those that are running have
+// StopOnJob stops the dispatcher from starting programs, and does not wait for those that are running. Once they have
 // ended, another process can take over.
 func (a *Archive) StopOnJob() {
 	if a.dispatcher.stop != nil {
@@ -44,7 +45,7 @@ func (a *Archive) StopOnJob() {
 	}
 }
 
-// Stalled returns why on_job cannot run for any of the jobs that are owed to it, or nil.
+// Stalled returns the reason if on_job cannot run for any of the owed jobs, and otherwise nil.
 func (a *Archive) Stalled() error {
 	if err := a.dispatcher.stalled.Load(); err != nil {
 		return *err
@@ -52,12 +53,12 @@ func (a *Archive) Stalled() error {
 	return nil
 }
 
-// A turn is the dispatcher's state. Only its goroutine uses it.
-type turn struct {
+// A dispatchState is the dispatcher's state. Only its goroutine uses it.
+type dispatchState struct {
 	*schedule
 	lock    *flock.Flock
 	trouble string   // why nothing can run, as last reported
-	spent   []string // the jobs that are no longer owed, but whose markers another program has open
+	spent   []string // jobs that are not owed any more, but whose markers another program has open
 }
 
 func (a *Archive) dispatch(ctx context.Context) {
@@ -65,13 +66,13 @@ func (a *Archive) dispatch(ctx context.Context) {
 		task *task
 		run  *Run
 	}
-	t := &turn{schedule: newSchedule(), lock: flock.New(filepath.Join(a.root, workDir, onJobLock))}
+	t := &dispatchState{schedule: newSchedule(), lock: flock.New(filepath.Join(a.root, workDir, onJobLock))}
 	defer t.lock.Close()
 	defer a.removeSpentMarkers(t)
-	ticker := time.NewTicker(lookInterval)
+	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
 	ended, stopping := make(chan ending), ctx.Done()
-	a.look(t)
+	a.poll(t)
 	for ctx.Err() == nil || len(t.running) > 0 {
 		for ctx.Err() == nil {
 			next := t.start(time.Now())
@@ -91,24 +92,25 @@ func (a *Archive) dispatch(ctx context.Context) {
 			}
 		case <-stopping:
 			stopping = nil
-		case <-a.dispatcher.reloaded: // which may have mended the command
-			t.hurry()
-			a.look(t)
+		case <-a.dispatcher.reloaded: // the new policy may have mended the command
+			t.makeAllDue()
+			a.poll(t)
 		case <-a.dispatcher.queued:
-			a.look(t)
+			a.poll(t)
 		case <-ticker.C:
-			a.look(t)
+			a.poll(t)
 		}
 	}
 }
 
 // removeSpentMarkers deletes the markers that could not be deleted when their jobs ended.
-func (a *Archive) removeSpentMarkers(t *turn) {
+func (a *Archive) removeSpentMarkers(t *dispatchState) {
 	t.spent = slices.DeleteFunc(t.spent, func(base string) bool { return !osfile.InUse(os.Remove(a.marker(base))) })
 }
 
-// look gives the schedule the jobs that this process is to run. It reports a lasting trouble once.
-func (a *Archive) look(t *turn) {
+// poll gives the schedule the jobs that this process is to run. If a problem keeps all jobs from running, it reports
+// that once.
+func (a *Archive) poll(t *dispatchState) {
 	a.removeSpentMarkers(t)
 	owed, err := a.owed()
 	if err == nil && len(owed) > 0 && !a.settings.Load().OnJob.Runs() && !a.rules.Load().commands {
@@ -124,7 +126,7 @@ func (a *Archive) look(t *turn) {
 		t.update(nil)
 	}
 	if !mine && len(t.running) == 0 {
-		_ = t.lock.Unlock() // at worst it stays ours
+		_ = t.lock.Unlock() // at worst this process keeps the lock
 	}
 
 	a.dispatcher.stalled.Store(&err)

@@ -20,7 +20,7 @@ const (
 	extPrinter = "prn"
 	extSidecar = "json"
 
-	// Only a draft has these: the Job as it began, and as it ended.
+	// Only a draft has these two files. They hold the Job as it began, and as it ended.
 	extBegun = "begun"
 	extEnded = "ended"
 )
@@ -28,7 +28,7 @@ const (
 // A draft is a job that has not been published. It belongs to one stage at a time.
 type draft struct {
 	job     Job
-	setup   *scs.Setup // its printer's, which sees the jobs in order as they are written
+	setup   *scs.Setup // the printer's Setup, which sees its jobs in order as they are written
 	begun   bool
 	dir     string   // empty until it is made
 	raw     storage  // nil unless it is being written
@@ -38,10 +38,10 @@ type draft struct {
 	onlyRaw bool     // the rendered files could not be made or kept
 	lost    string   // why no copy will be kept; empty if one may be
 
-	// reserved has the draft's files from their creation until the job is published or must wait.
-	// A virus scanner that opened one in between could leave the job published by halves.
+	// reserved keeps other programs from opening the draft's files, from their creation until the job is published or
+	// must wait. Otherwise a virus scanner could open one of them and leave the job half published.
 	reserved osfile.Reservation
-	unread   bool // it is an earlier process's, and its files could not be read yet
+	unread   bool // an earlier process left this draft, and its files could not be read yet
 
 	unqueued *Run // says why the published job could not be queued for on_job; usually nil
 }
@@ -73,7 +73,7 @@ func (d *draft) path(ext string) string {
 	return filepath.Join(d.dir, ext+".part")
 }
 
-// write carries out an entry. It waits for the renderers only on a full disk, and never for a sync.
+// write applies a queue entry to its draft. It waits for the renderers only on a full disk, and never waits for a sync.
 func (a *Archive) write(e entry, data []byte) {
 	d := e.draft
 	if e.end != nil {
@@ -124,7 +124,7 @@ func (a *Archive) begin(d *draft) (err error) {
 	return d.saveJob(extBegun)
 }
 
-// saveJob writes the job as it now stands, for a recovery.
+// saveJob writes the Job as it stands, so that a later process can recover the draft.
 func (d *draft) saveJob(ext string) error {
 	if err := d.reserved.Add(d.path(ext)); err != nil {
 		return err
@@ -132,7 +132,7 @@ func (d *draft) saveJob(ext string) error {
 	return osfile.WriteFile(d.path(ext), d.job.encode())
 }
 
-// remove deletes some of a draft's files. One that stays goes with the draft.
+// remove deletes some of a draft's files. A file that cannot be deleted now is deleted with the draft.
 func (d *draft) remove(exts ...string) {
 	for _, ext := range exts {
 		_ = d.reserved.Remove(d.path(ext))
@@ -146,7 +146,7 @@ func (a *Archive) closeRaw(d *draft) error {
 	return raw.Close()
 }
 
-// noteEnd saves the job for a recovery, which without it calls the job interrupted.
+// noteEnd saves the Job as it ended. Without that file, a recovery reports the job as interrupted.
 func (d *draft) noteEnd() { _ = d.saveJob(extEnded) }
 
 func (a *Archive) seal(d *draft, end *ending) {
@@ -164,7 +164,7 @@ func (a *Archive) seal(d *draft, end *ending) {
 		a.finish(d)
 	} else {
 		a.sealed.Add(1)
-		a.drafts <- d // it has room for maxDrafts
+		a.drafts <- d // never blocks, because the channel has room for maxDrafts
 	}
 }
 

@@ -13,16 +13,16 @@ import (
 )
 
 const (
-	// maxPassedOver bounds the jobs that are read for one page and left out, since each is a file.
+	// maxPassedOver bounds how many jobs are read and left out for one page, because each costs a file read.
 	maxPassedOver = 2000
-	// maxProblems bounds those of one page.
+	// maxProblems bounds the Problems of one page.
 	maxProblems = 10
 )
 
-// ErrCursor says that a query's Before is not the ID of any job that there could be.
+// ErrCursor says that a query's Before does not have the form of a job's ID.
 var ErrCursor = errors.New("before must be the next of an earlier page, or the id of a job")
 
-// A Query chooses published jobs. A field that is zero leaves none out, except for Limit.
+// A Query chooses published jobs. A field that is zero does not restrict the choice, except for Limit.
 type Query struct {
 	Device      string    // in any letter case
 	From, Until time.Time // a job started at or after From, and before Until
@@ -34,8 +34,8 @@ type Query struct {
 // A Page is some of the jobs that a [Query] chose, the latest to start first.
 type Page struct {
 	Jobs []Listed
-	// Next is the Before of the next page, or empty if this is the last. If Match has turned
-	// down many jobs, a page may be short or empty and still not be the last.
+	// Next is the value of Query.Before for the next page, or empty if this is the last page. If Match has turned down
+	// many jobs, a page may be short or empty and still not be the last.
 	Next string
 	// Problems name the first few folders and sidecars that could not be read. Their jobs are missing.
 	Problems []string
@@ -45,7 +45,7 @@ type Page struct {
 type Listed struct {
 	Job
 	ID   string // the name of its files, without an extension
-	Owed bool   // on_job has yet to succeed for it, and will be tried
+	Owed bool   // on_job has not succeeded for the job yet, and will be tried
 }
 
 // Find returns a page of jobs. It visits only the folders of the query's days and device, and reads
@@ -59,7 +59,7 @@ func (a *Archive) Find(q Query) (Page, error) {
 	switch {
 	case err != nil:
 		return Page{}, fmt.Errorf("read the spool folder: %w", err)
-	case len(root.folders) == 0: // an open archive has its work folder at least
+	case len(root.folders) == 0: // an open archive always has at least its work folder
 		return Page{}, fmt.Errorf("the spool folder %s has been emptied, or its disk is no longer mounted", a.root)
 	}
 	f := &finder{archive: a, query: q}
@@ -77,8 +77,8 @@ func (a *Archive) Find(q Query) (Page, error) {
 	return f.page, nil
 }
 
-// A place is a job's position in the order of all jobs. It comes from the name of the
-// job's files alone, so it holds while other jobs come and go.
+// A place is a job's position in the order of all jobs. It depends only on the name of the job's files, so it stays
+// valid while other jobs come and go.
 type place struct{ stamp, device string }
 
 func (p place) base() string { return p.device + "-" + p.stamp }
@@ -87,7 +87,7 @@ func (p place) compare(other place) int {
 	return cmp.Or(strings.Compare(p.stamp, other.stamp), strings.Compare(p.device, other.device))
 }
 
-// span returns the first place that q may choose, and the first after those that it may.
+// span returns the range of places that q may choose: from first up to, but not including, end.
 func (q Query) span() (first, end place) {
 	first.stamp = q.From.UTC().Format(stampLayout)
 	end.stamp = "99991231T235959.999Z"
@@ -114,13 +114,13 @@ type finder struct {
 	page    Page
 }
 
-// A pile is the stamps that are left of one device's jobs on one day, the latest on top.
-type pile struct {
+// A stampStack holds the stamps of one device's jobs on one day that have not been listed yet. The latest is on top.
+type stampStack struct {
 	device string
 	stamps []string
 }
 
-func (p pile) top() place { return place{p.stamps[len(p.stamps)-1], p.device} }
+func (p stampStack) top() place { return place{p.stamps[len(p.stamps)-1], p.device} }
 
 // places yields the place of each job in the query's span, the latest first.
 func (f *finder) places(days []string) iter.Seq[place] {
@@ -131,10 +131,10 @@ func (f *finder) places(days []string) iter.Seq[place] {
 			if day < firstDay || day > lastDay || !isDay(day) {
 				continue
 			}
-			piles := f.piles(day, first, end)
-			for len(piles) > 0 {
+			stacks := f.stacks(day, first, end)
+			for len(stacks) > 0 {
 				var latest place
-				latest, piles = takeLatest(piles)
+				latest, stacks = takeLatest(stacks)
 				if !yield(latest) {
 					return
 				}
@@ -143,24 +143,24 @@ func (f *finder) places(days []string) iter.Seq[place] {
 	}
 }
 
-// takeLatest takes the latest job off its pile, and drops that pile if it is then empty.
-func takeLatest(piles []pile) (latest place, rest []pile) {
+// takeLatest takes the latest job off its stack, and drops that stack if it is then empty.
+func takeLatest(stacks []stampStack) (latest place, rest []stampStack) {
 	at := 0
-	for i, p := range piles {
-		if p.top().compare(piles[at].top()) > 0 {
+	for i, p := range stacks {
+		if p.top().compare(stacks[at].top()) > 0 {
 			at = i
 		}
 	}
-	p := &piles[at]
+	p := &stacks[at]
 	latest, p.stamps = p.top(), p.stamps[:len(p.stamps)-1]
 	if len(p.stamps) == 0 {
-		return latest, slices.Delete(piles, at, at+1)
+		return latest, slices.Delete(stacks, at, at+1)
 	}
-	return latest, piles
+	return latest, stacks
 }
 
-// piles returns a pile for each of the query's devices that has jobs on a day, from first to just before end.
-func (f *finder) piles(day string, first, end place) (piles []pile) {
+// stacks returns a stack for each of the query's devices that has jobs on a day, from first to just before end.
+func (f *finder) stacks(day string, first, end place) (stacks []stampStack) {
 	only := safeName(f.query.Device)
 	for _, device := range f.list(day).folders {
 		if f.query.Device != "" && device != only {
@@ -171,13 +171,14 @@ func (f *finder) piles(day string, first, end place) (piles []pile) {
 		from, _ := slices.BinarySearchFunc(stamps, first, against)
 		to, _ := slices.BinarySearchFunc(stamps, end, against)
 		if from < to {
-			piles = append(piles, pile{device, stamps[from:to]})
+			stacks = append(stacks, stampStack{device, stamps[from:to]})
 		}
 	}
-	return piles
+	return stacks
 }
 
-// list returns an empty listing for a folder of the archive that cannot be read.
+// list returns the listing of a folder of the archive. If the folder cannot be read, it notes the problem and returns
+// an empty listing.
 func (f *finder) list(dir string) *listing {
 	l, err := f.archive.index.list(filepath.Join(f.archive.root, dir))
 	if err != nil {
@@ -203,7 +204,7 @@ func (f *finder) consider(p place) bool {
 	return true
 }
 
-// note adds a problem to the page. What has just been pruned is none.
+// note adds a problem to the page. A missing file is no problem, because it may just have been pruned.
 func (f *finder) note(err error) {
 	if !errors.Is(err, fs.ErrNotExist) && len(f.page.Problems) < maxProblems {
 		f.page.Problems = append(f.page.Problems, err.Error())

@@ -24,12 +24,12 @@ var (
 	unsafeRune = regexp.MustCompile(`[^A-Z0-9$#@_-]|^-`)
 	// Windows takes these for devices in any folder.
 	reservedName = regexp.MustCompile(`^(CON|PRN|AUX|NUL|COM\d|LPT\d|CONIN\$|CONOUT\$|CLOCK\$)$`)
-	// fileName matches what is published, and so what may be deleted. Its groups
-	// are the device, the time with any number after it, and the extension.
+	// fileName matches the names of published files, which are the only files that pruning may delete. Its groups are
+	// the device, the time with any number after it, and the extension.
 	fileName = regexp.MustCompile(`^(.+)-(\d{8}T\d{6}\.\d{3}Z(?:-\d+)?)\.(scs|txt|pdf|prn|json)$`)
 )
 
-// safeName makes a device's name one plain element of a path, the same on every system.
+// safeName turns a device's name into one harmless element of a path, which is the same on every operating system.
 func safeName(device string) string {
 	const longest = 32
 	name := unsafeRune.ReplaceAllString(strings.ToUpper(device), "_")
@@ -79,7 +79,7 @@ func (a *Archive) days() []string {
 // filesOf returns a day's files, with those of each job next to each other.
 func filesOf(day string) (files []jobFile) {
 	for _, dir := range subfolders(day) {
-		entries, _ := os.ReadDir(dir) // what cannot be listed is left alone
+		entries, _ := os.ReadDir(dir) // a folder that cannot be listed is left alone
 		for _, e := range entries {
 			if f, ok := published(dir, e); ok {
 				files = append(files, f)
@@ -100,7 +100,7 @@ func (a *Archive) tidy(ctx context.Context) {
 			a.emit(&Prune{Dir: a.root, Jobs: result.Removed, Bytes: result.Freed, Err: err})
 		}
 		failing = err != nil
-		select { // a large archive is not listed all the time
+		select { // pauses, so that listing a large archive takes only a small share of the time
 		case <-ctx.Done():
 		case <-time.After(min(50*time.Since(began), tidyInterval)):
 		}
@@ -152,7 +152,7 @@ func (a *Archive) prune(now time.Time) (result retention.Result, err error) {
 		result, err = retention.Trim(jobs, now, cmp.Or(settings.MaxAge, math.MaxInt64), cmp.Or(settings.MaxSize, math.MaxInt64))
 		a.pruned.Store(true)
 		for _, dir := range dirs {
-			if result.Removed > 0 && os.Remove(dir) == nil { // which takes only an empty folder
+			if result.Removed > 0 && os.Remove(dir) == nil { // Remove deletes only an empty folder
 				_ = os.Remove(filepath.Dir(dir))
 			}
 		}

@@ -16,7 +16,7 @@ import (
 // ErrNoGroup is the cause of an error about a group that does not exist.
 var ErrNoGroup = errors.New("this machine has no such group")
 
-// A Group may read the archive. The nil Group leaves it private.
+// A Group is a Unix group that may read the archive. A nil Group leaves the archive private.
 type Group struct {
 	Name string
 	ID   int
@@ -77,8 +77,8 @@ func (g *Group) shareFile(path string) error {
 	return os.Chmod(path, 0o640)
 }
 
-// shareFolders lets g list and enter the folders. One that allows that already is left as its
-// owner made it. Of the others, only the group's rights change.
+// shareFolders lets g list and enter the folders. A folder that already allows that is left as its owner made it. For
+// the others, only the group and its rights change.
 func (g *Group) shareFolders(paths ...string) error {
 	if g == nil {
 		return nil
@@ -95,7 +95,7 @@ func (g *Group) shareFolders(paths ...string) error {
 		if err := os.Chown(path, -1, g.ID); err != nil {
 			return err
 		}
-		// The packaged unit forbids a mode with the set-group-ID bit.
+		// The packaged systemd unit forbids setting a mode that has the set-group-ID bit.
 		if err := os.Chmod(path, info.Mode()&^(groupBits|fs.ModeSetgid)|listAndEnter); err != nil {
 			return err
 		}

@@ -11,16 +11,16 @@ import (
 )
 
 const (
-	// settleTime is longer than a tick of any file system's clock. A folder that changed more
-	// recently than this could change again and keep its time, so its listing is not kept.
+	// settleTime is longer than a tick of any file system's clock. A folder that changed more recently than this could
+	// change again without getting a new modification time, so its listing is not kept.
 	settleTime = 3 * time.Second
 	// maxIndexed bounds the names in an index, at about 16 MiB.
 	maxIndexed = 200_000
 )
 
-// An index remembers the folders that it has listed, so that a page of jobs costs little however
-// many share its folders. The disk stays the only truth, since other processes and people change
-// the archive too: a listing counts only while its folder is unchanged. The zero value is empty.
+// An index caches the listings of folders, so that a page of jobs costs little however many jobs share its folders.
+// Other processes and people change the archive too, so a listing is used only while its folder is unchanged. The zero
+// value is empty.
 type index struct {
 	mu       sync.Mutex
 	listings map[string]*listing // by path
@@ -66,7 +66,7 @@ func (x *index) keep(dir string, l *listing) {
 	if old := x.listings[dir]; old != nil {
 		x.size -= old.size()
 	}
-	if x.listings == nil || x.size+l.size() > maxIndexed { // listings only save time, so they can start again
+	if x.listings == nil || x.size+l.size() > maxIndexed { // the index is only a cache, so it can simply be emptied
 		x.listings, x.size = map[string]*listing{}, 0
 	}
 	x.listings[dir] = l

@@ -15,10 +15,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/textfile"
 )
 
-// sidecarVersion rises when a field of [Job] changes its meaning or goes.
+// sidecarVersion must be raised when a field of [Job] is removed or changes its meaning.
 const sidecarVersion = 1
 
-// A Job describes one print job. As JSON, it is the job's sidecar.
+// A Job describes one print job. Its JSON is the job's sidecar: the .json file next to the job's other files.
 type Job struct {
 	Version  int              `json:"version"`
 	Device   string           `json:"device"`
@@ -34,22 +34,22 @@ type Job struct {
 	Ended    time.Time        `json:"ended"`
 	Status   decode.JobStatus `json:"status"`
 	Records  int              `json:"records,omitempty"` // unknown if the process died in mid-job
-	Bytes    int64            `json:"bytes"`             // that the host sent, which an incomplete copy falls short of
+	Bytes    int64            `json:"bytes"`             // how many the host sent; an incomplete copy has fewer
 	SHA256   string           `json:"sha256"`            // of the raw file
 	Pages    int              `json:"pages"`
 	Language string           `json:"language,omitempty"`
 	Files    []string         `json:"files"` // names in the folder that Dir returns
 
-	// Setup is the controls that stand for what the session's earlier jobs left in force.
+	// Setup holds the SCS controls that restore the settings left by the session's earlier jobs.
 	Setup hexBytes `json:"setup,omitempty"`
-	// UnknownCodePage is the client's, where CCSID has had to stand in for it.
+	// UnknownCodePage is the client's CODEPAGE if that is not supported, so that the job was read in CCSID instead.
 	UnknownCodePage int `json:"unknown_codepage,omitempty"`
 
 	Transformed     bool     `json:"host_print_transform,omitempty"`
 	UnknownControls int      `json:"unknown_controls,omitempty"`
 	Recovered       bool     `json:"recovered,omitempty"`  // finished by a later process
 	Incomplete      string   `json:"incomplete,omitempty"` // why the raw file lacks data that the printer got
-	Problems        []string `json:"problems,omitempty"`   // how the other files fall short
+	Problems        []string `json:"problems,omitempty"`   // what is wrong with the other files
 }
 
 // Dir returns the job's folder, relative to the archive.
@@ -57,8 +57,8 @@ func (j *Job) Dir() string {
 	return filepath.Join(j.Started.UTC().Format(time.DateOnly), safeName(j.Device))
 }
 
-// sameAs reports whether two copies of the same name are of one job, as when a
-// capture is read twice. The name holds the time, which a capture may have rounded.
+// sameAs reports whether two copies with the same name are of the same job, as when a capture is read twice. It does
+// not compare times: the name has the start time already, and a capture may have rounded it.
 func (j *Job) sameAs(other *Job) bool {
 	return j.SHA256 == other.SHA256 && j.Client == other.Client && j.Number == other.Number && j.Status == other.Status
 }
@@ -72,7 +72,7 @@ func (b *hexBytes) UnmarshalText(text []byte) (err error) {
 	return err
 }
 
-// SidecarOf returns the job that a raw file is, or the zero Job if no sidecar lies beside it.
+// SidecarOf reads the sidecar next to a raw file. It returns the zero Job if there is none.
 func SidecarOf(raw string) (Job, error) {
 	path := strings.TrimSuffix(raw, filepath.Ext(raw)) + "." + extSidecar
 	data, err := osfile.ReadFile(path)
@@ -96,7 +96,7 @@ func SidecarOf(raw string) (Job, error) {
 	return j, nil
 }
 
-// CodePageProblem is empty unless the job was read in another code page than its client's.
+// CodePageProblem returns a warning if the job was read in a different code page from its client's, and otherwise "".
 func (j *Job) CodePageProblem() string {
 	if j.UnknownCodePage == 0 {
 		return ""
@@ -121,8 +121,8 @@ func (j *Job) encode() []byte {
 type Event struct {
 	Job
 	Root string // the archive's folder
-	// Failed says that the archive did not keep all that it was given, or made no
-	// files from it. A gap in a capture is not its failure.
+	// Failed says that the archive did not keep all that it was given, or could not render it. A gap in a capture does
+	// not count.
 	Failed bool
 	Lost   string // why the archive has no copy, and never will; empty otherwise
 }
@@ -159,7 +159,7 @@ func (e *Event) Paths() []string {
 	return paths
 }
 
-// Shortfalls says in words all that is wrong with the copy.
+// Shortfalls lists, in words, everything that is wrong with the copy.
 func (e *Event) Shortfalls() []string {
 	var all []string
 	if e.Lost != "" {

@@ -11,8 +11,8 @@ import (
 )
 
 const (
-	// owedDir has a marker for each published job that is still owed to on_job. A marker has
-	// the name of the job's files with extOwed, and lasts until the job is done or given up.
+	// owedDir has a marker for each published job that is still owed to on_job. A marker is named like the job's files,
+	// with the extension extOwed. It stays until the program has succeeded or the job is given up.
 	owedDir = ".on_job"
 	extOwed = "owed"
 
@@ -45,15 +45,15 @@ func splitBase(base string) (device, stamp string) {
 	return m[1], m[2]
 }
 
-// sidecarPath takes a name for which [isBase] holds.
+// sidecarPath returns the path of a job's sidecar. [isBase] must hold for base.
 func (a *Archive) sidecarPath(base string) string {
 	device, stamp := splitBase(base)
 	started, _ := time.Parse(stampLayout, stamp[:len(stampLayout)]) // a wrong date leads to no file
 	return filepath.Join(a.root, (&Job{Device: device, Started: started}).Dir(), base+"."+extSidecar)
 }
 
-// prepareMarker writes the marker in the draft, where a recovery finds it if the process dies
-// while the job is being published. It holds the name that it is to have.
+// prepareMarker writes the marker into the draft, where a recovery will find it if the process dies while the job is
+// being published. The marker's content is the name that it is to have.
 func (a *Archive) prepareMarker(d *draft, base string) error {
 	if d.job.OnJob == "" {
 		return nil
@@ -61,9 +61,9 @@ func (a *Archive) prepareMarker(d *draft, base string) error {
 	return a.writeDurably(d, extOwed, []byte(base))
 }
 
-// placeMarker moves a published draft's marker, if it has one, into the queue. The caller must
-// hold the archive exclusively, so that retention cannot take the job first. The result is nil
-// unless the job is abandoned.
+// placeMarker moves a published draft's marker, if it has one, into owedDir. The caller must hold the archive
+// exclusively, so that pruning cannot delete the job first. If the marker cannot be moved, placeMarker returns a Run
+// that reports the job as abandoned, and otherwise nil.
 func (a *Archive) placeMarker(d *draft) *Run {
 	content, err := osfile.ReadFile(d.path(extOwed))
 	if os.IsNotExist(err) {
@@ -81,7 +81,7 @@ func (a *Archive) placeMarker(d *draft) *Run {
 }
 
 func (a *Archive) enqueue(d *draft, base string) error {
-	if owed, _ := a.owed(); len(owed) >= a.maxOwed { // the rename tells of a folder that is unusable
+	if owed, _ := a.owed(); len(owed) >= a.maxOwed { // if the folder is unusable, the rename below reports that
 		return fmt.Errorf("the queue is full, with %d jobs", len(owed))
 	}
 	if err := osfile.MkdirAll(filepath.Join(a.root, owedDir)); err != nil {
@@ -90,7 +90,7 @@ func (a *Archive) enqueue(d *draft, base string) error {
 	return d.reserved.Rename(d.path(extOwed), a.marker(base))
 }
 
-// announce has on_job run for a job that has just been reported, or says why it will not.
+// announce wakes the dispatcher for a job that has just been reported, or reports why on_job will not run for it.
 func (a *Archive) announce(d *draft) {
 	if d.unqueued != nil {
 		a.emit(d.unqueued)

@@ -28,7 +28,7 @@ func (a *Archive) finish(d *draft) {
 	}
 }
 
-// conclude reports a draft as published or as lost, or else returns why it must wait.
+// conclude publishes a draft or gives it up, and reports which. If the draft must wait, it returns the reason instead.
 func (a *Archive) conclude(d *draft) error {
 	defer d.reserved.Release()
 	if d.lost == "" && d.empty() {
@@ -78,7 +78,7 @@ func (a *Archive) complete(d *draft) error {
 	}
 	err := a.publishExclusively(d)
 	if retention.DiskFull(err) {
-		return a.publishTightly(d, err)
+		return a.publishOnFullDisk(d, err)
 	}
 	return err
 }
@@ -112,14 +112,14 @@ func (a *Archive) publishExclusively(d *draft) error {
 
 func (a *Archive) convertSafely(d *draft) (err error) {
 	defer func() {
-		if value := recover(); value != nil { // a bug here must not take every session with it
+		if value := recover(); value != nil { // a bug in rendering must not end every session
 			err = fmt.Errorf("internal error: %v", value)
 		}
 	}()
 	return a.convert(a.rendering, d)
 }
 
-// settleRaw takes the raw file's digest, and sees that it has reached the disk.
+// settleRaw computes the raw file's digest, and syncs the file to the disk.
 func (d *draft) settleRaw() error {
 	if err := d.reserved.Add(d.path(extRaw)); err != nil {
 		return err
@@ -141,7 +141,7 @@ func (d *draft) settleRaw() error {
 func (d *draft) discard() {
 	d.reserved.RemoveAll()
 	if d.dir != "" {
-		_ = os.RemoveAll(d.dir) // or else the next start does
+		_ = os.RemoveAll(d.dir) // if this fails, the next start removes it
 	}
 }
 
@@ -157,8 +157,8 @@ func (a *Archive) exclusively(f func() error) error {
 	return f()
 }
 
-// publish renames a draft's files into place. The raw file comes last but for the
-// sidecar, so a draft that still has it can be finished again from the start.
+// publish renames a draft's files into place. The raw file and then the sidecar go last, so a draft that still has its
+// raw file can be finished again from the start.
 func (a *Archive) publish(d *draft) error {
 	dir := filepath.Join(a.root, d.job.Dir())
 	base, earlier, err := chooseName(dir, &d.job)
@@ -170,7 +170,7 @@ func (a *Archive) publish(d *draft) error {
 	for _, ext := range []string{extText, extPDF, extPrinter, extRaw, extSidecar} {
 		name := base + "." + ext
 		switch {
-		case ext != extSidecar && slices.Contains(earlier, name) && exists(filepath.Join(dir, name)): // it stays as it is
+		case ext != extSidecar && slices.Contains(earlier, name) && exists(filepath.Join(dir, name)): // the earlier file is kept
 		case ext == extRaw || ext == extSidecar || slices.Contains(d.made, ext):
 			exts = append(exts, ext)
 		default:
@@ -217,8 +217,8 @@ func (a *Archive) share(d *draft, exts []string) error {
 	return a.group.shareFolders(filepath.Dir(dir), dir)
 }
 
-// chooseName returns a name that no other job has. If j has been published before,
-// it returns that name, and the files that it had.
+// chooseName returns a name for j's files that no other job has. If j has been published before, it returns the name
+// and the files that j had then.
 func chooseName(dir string, j *Job) (base string, earlier []string, err error) {
 	for n := 1; ; n++ {
 		base = baseName(j, n)
@@ -232,9 +232,9 @@ func chooseName(dir string, j *Job) (base string, earlier []string, err error) {
 			if !slices.ContainsFunc([]string{extRaw, extText, extPDF, extPrinter}, func(ext string) bool { return exists(path + "." + ext) }) {
 				return base, nil, nil
 			}
-		case osfile.InUse(err): // it may be this job's
+		case osfile.InUse(err): // the sidecar may be this job's own
 			return "", nil, err
-		case unreadable && !exists(path+"."+extSidecar): // the fault is the folder's
+		case unreadable && !exists(path+"."+extSidecar): // the folder itself cannot be read
 			return "", nil, err
 		}
 	}
@@ -253,8 +253,8 @@ func (a *Archive) retryLater(d *draft) {
 	}
 }
 
-// retry stops at the first failure, since the others would fail for the same reason.
-// A file that another program has open holds up only its own job.
+// retry tries again to publish the drafts that are waiting. It stops at the first failure, because the others would
+// fail for the same reason. A file that another program has open holds up only its own job.
 func (a *Archive) retry() {
 	a.stuckMu.Lock()
 	stuck := a.stuck

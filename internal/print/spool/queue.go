@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	queueLimit = 32 << 20 // bytes that may wait while as many are being written
+	queueLimit = 32 << 20 // bytes that may wait; as many again may be in the writer's hands
 	maxDrafts  = 1 << 16  // jobs that have begun and are not yet rendered
 )
 
@@ -36,23 +36,23 @@ type ending struct {
 	written    chan struct{} // may be nil
 }
 
-// A printer is what the data path knows of a session. That session's calls never
-// overlap, so its fields need no lock.
+// A printer is what the data path knows of a session. The calls for one session never overlap, so the fields need no
+// lock.
 type printer struct {
 	jobs    int
-	setup   *scs.Setup    // only passed on, for the writer to use
+	setup   *scs.Setup    // the data path only passes this on to the writer
 	written chan struct{} // closed once the writer is done with the last job; nil if it had none
 	draft   *draft        // nil between jobs
 	queued  bool          // the writer knows of the draft
 	dropped bool          // the rest of the job is left out, so that the copy has no hole
 	unkept  bool          // the job that is under way is not to be copied
-	damage  string        // why the job, or else the next, lacks data
+	damage  string        // why the current job, or else the next one, lacks data
 }
 
-// lose notes that data never reached the archive. An earlier cause stands.
+// lose notes why some data never reached the archive. It keeps an earlier cause, if there is one.
 func (p *printer) lose(cause string) { p.damage = cmp.Or(p.damage, cause) }
 
-// A queue stands between all sessions and the disk.
+// A queue carries the print data of all sessions to the writer.
 type queue struct {
 	wake chan struct{}
 
@@ -105,8 +105,8 @@ func endOfJob(r *decode.PrinterRecord) (_ decode.JobStatus, ends bool) {
 	return decode.JobCleared, r.From == decode.Host && r.Opcode == decode.OpClearBuffers
 }
 
-// endUnreadJob reports a job whose data was all malformed or missing, if there was one.
-// The decoder knows of no such job, so the damage would otherwise be put down to the next.
+// endUnreadJob reports a job whose data was all malformed or missing, if there was one. The decoder does not know of
+// such a job, so the next job would otherwise be reported as damaged.
 func (a *Archive) endUnreadJob(at time.Time, s *decode.Session, status decode.JobStatus) {
 	p := a.queue.printer(s)
 	if p.draft != nil || p.unkept || p.damage == "" {
@@ -130,7 +130,8 @@ func (p *printer) nextJob(at time.Time, s *decode.Session) Job {
 	}
 }
 
-// beginJob decides once for the whole job, so that a reload cannot leave a part of one.
+// beginJob decides at the start of a job whether to keep it and which on_job it is for. The decision holds for the
+// whole job, so that a reload cannot leave a partial copy.
 func (a *Archive) beginJob(at time.Time, s *decode.Session, p *printer) {
 	job, rules := p.nextJob(at, s), a.rules.Load()
 	p.unkept = !rules.keeps(s)
@@ -166,7 +167,7 @@ func (a *Archive) endJob(at time.Time, p *printer, job *decode.PrintJob) {
 		p.written = make(chan struct{})
 		e.end.written = p.written
 		a.queue.addEnd(e)
-	default: // none of it found room
+	default: // the queue had no room for any of the job
 		e.end.apply(&e.draft.job)
 		a.report(Event{Job: e.draft.job, Lost: lostNoData, Failed: true})
 	}
@@ -189,7 +190,7 @@ func (q *queue) printer(s *decode.Session) *printer {
 	return p
 }
 
-// addData reports whether there was room.
+// addData queues a copy of a job's data, and reports whether there was room.
 func (q *queue) addData(d *draft, first bool, data []byte) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -204,7 +205,7 @@ func (q *queue) addData(d *draft, first bool, data []byte) bool {
 	return true
 }
 
-// addEnd always finds room, since maxDrafts bounds the ends.
+// addEnd queues the end of a job. It needs no limit, because maxDrafts bounds the number of ends.
 func (q *queue) addEnd(e entry) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
@@ -226,7 +227,8 @@ func (q *queue) close() {
 	signal(q.wake)
 }
 
-// take waits for entries, and swaps them for b, which the caller is done with.
+// take waits for entries, and puts them in b. The queue reuses b's old memory. take reports whether the queue is
+// closed.
 func (q *queue) take(b *backlog.Batch[entry]) (last bool) {
 	b.Reset()
 	<-q.wake

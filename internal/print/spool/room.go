@@ -49,7 +49,8 @@ func (a *Archive) storeOrDrop(d *draft, data []byte) {
 	}
 }
 
-// largestDraft returns the largest of the drafts that are being written, if d had more bytes.
+// largestDraft returns the largest of the drafts that are being written. It counts d as larger by the given number of
+// bytes.
 func (a *Archive) largestDraft(d *draft, more int) *draft {
 	largest, size := d, d.size+int64(more)
 	for other := range a.writing {
@@ -71,9 +72,9 @@ func (a *Archive) drop(d *draft, why string) {
 	d.reserved.Release() // nothing will be published
 }
 
-// publishTightly is for a draft that the disk has no room to publish. It gives up the
-// rendered files, and then the files that only a recovery reads, to make room for the sidecar.
-func (a *Archive) publishTightly(d *draft, full error) error {
+// publishOnFullDisk tries again to publish a draft for which the disk had no room. To make room for the sidecar, it
+// deletes first the rendered files, and then the files that only a recovery reads.
+func (a *Archive) publishOnFullDisk(d *draft, full error) error {
 	if len(d.made) > 0 {
 		d.keepOnlyRaw(full)
 		if err := a.publishExclusively(d); !retention.DiskFull(err) {
@@ -84,7 +85,7 @@ func (a *Archive) publishTightly(d *draft, full error) error {
 		d.lost = lostNoRoom
 		return full
 	}
-	d.remove(extBegun, extEnded) // publishing tells if that was enough
+	d.remove(extBegun, extEnded) // the next attempt shows whether that freed enough
 	err := a.publishExclusively(d)
 	if err != nil {
 		d.remove(extSidecar) // the next attempt writes it again

@@ -9,7 +9,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// An OnJob says whose on_job a job is meant for. It is empty if the job is meant for none.
+// An OnJob says which on_job a job is meant for: the spool section's or a rule's. It is empty if the job is meant for
+// none.
 type OnJob string
 
 // The places in a policy that may have an on_job.
@@ -18,16 +19,16 @@ const (
 	OnJobOfRule  OnJob = "rule"
 )
 
-// rules is what the present policy's rules say of print jobs. A printer stays connected for
-// weeks, so where its rule has a name, the present rule of that name decides. Otherwise the
-// rule under which the session began does.
+// rules holds what the current policy's rules say about print jobs. A printer stays connected for weeks. If its rule
+// has a name, the current rule of that name therefore decides. Otherwise the rule under which the session began
+// decides.
 type rules struct {
 	named    map[string]*policy.Rule
-	commands bool // whether any has an on_job that names a program
+	commands bool // some rule has an on_job that names a program
 }
 
-// SetRules applies the spool and on_job keys of p's rules to the jobs that begin from now on.
-// It also has each job that has failed tried again, so call it after [Archive.Configure].
+// SetRules applies the spool and on_job keys of p's rules to the jobs that begin from here on. It also makes the
+// dispatcher retry each failed job at once, so call it after [Archive.Configure].
 func (a *Archive) SetRules(p *policy.Policy) {
 	r := &rules{named: p.NamedRules()}
 	for _, rule := range r.named {
@@ -45,7 +46,7 @@ func (r *rules) keeps(s *decode.Session) bool {
 	return !s.NoSpool
 }
 
-// onJob says what the session's next job is meant for, if the spool section has the given command.
+// onJob returns which on_job the session's next job is meant for. ofSpool is the spool section's command.
 func (r *rules) onJob(s *decode.Session, ofSpool *policy.Command) OnJob {
 	switch rule := r.named[s.Rule]; {
 	case rule == nil && s.OwnOnJob, rule != nil && rule.OnJob.Runs():
@@ -56,8 +57,9 @@ func (r *rules) onJob(s *decode.Session, ofSpool *policy.Command) OnJob {
 	return ""
 }
 
-// command returns what to run for j now, so that a mended command serves the jobs that wait.
-// The job of a rule that has gone never falls to the spool section's, which may print it in another office.
+// command returns the command to run for j under the current policy, so that a mended command also serves the jobs that
+// are waiting. If the job was meant for the on_job of a rule that has been removed, it is not given to the spool
+// section's command, which might print it in another office.
 func (r *rules) command(j *Job, ofSpool *policy.Command) (*policy.Command, error) {
 	c := ofSpool
 	if rule := r.named[j.Rule]; rule != nil {

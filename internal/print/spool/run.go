@@ -25,16 +25,16 @@ const (
 	RunDone      RunOutcome = "done"
 	RunFailed    RunOutcome = "failed"
 	RunSkipped   RunOutcome = "skipped"   // the job is not whole, or lacks a file
-	RunAbandoned RunOutcome = "abandoned" // it has failed for too long, or found no room in the queue
+	RunAbandoned RunOutcome = "abandoned" // the job has failed for too long, or the queue had no room for it
 )
 
 // A Run is one try of on_job for one job.
 type Run struct {
 	Session, Device string
-	Sidecar         string // its path
+	Sidecar         string // the path of the job's sidecar
 	Program         string
 	Outcome         RunOutcome
-	Try             int // since this process started, from 1
+	Try             int // counts from 1, and starts again in each process
 	Status          int
 	Stderr          string
 	Err             error
@@ -107,13 +107,13 @@ func (a *Archive) try(base string, tries int) *Run {
 		case err != nil && !errors.Is(err, fs.ErrNotExist):
 			run.Err = errors.Join(run.Err, fmt.Errorf("the next start will try the job again: %w", err))
 		}
-		a.pruned.Store(false) // retention may have been waiting for the job
+		a.pruned.Store(false) // pruning may have been waiting for the job
 		signal(a.changed)
 	}
 	return run
 }
 
-// call fills in what it learns of the job and the program.
+// call runs on_job for the job of run.Sidecar. It fills in run with what it learns of the job and the program.
 func (a *Archive) call(run *Run) (RunOutcome, error) {
 	j, err := readJob(run.Sidecar)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -148,7 +148,7 @@ func (a *Archive) call(run *Run) (RunOutcome, error) {
 	return RunDone, nil
 }
 
-// checkWhole refuses a part of a job, which a program would take for the whole.
+// checkWhole returns an error for a partial job, which a program would take for a whole one.
 func (j *Job) checkWhole() error {
 	switch {
 	case j.Status != decode.JobComplete:
@@ -159,8 +159,8 @@ func (j *Job) checkWhole() error {
 	return nil
 }
 
-// placeholderValues fails if the job lacks a file with one of the extensions. Of the values,
-// only the device comes from the wire, and it is spelt as in the archive's paths.
+// placeholderValues returns the values for a command's placeholders. It fails if the job lacks a file with one of the
+// extensions. Only the device's name comes from the network, and it is made harmless as in the archive's paths.
 func placeholderValues(j *Job, sidecar string, exts []string) (map[string]string, error) {
 	values := map[string]string{"device": safeName(j.Device), "host": cmp.Or(j.HostName, j.Host)}
 	for _, ext := range exts {

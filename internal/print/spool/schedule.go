@@ -11,8 +11,8 @@ const (
 	firstPause   = 5 * time.Second
 	longestPause = 15 * time.Minute
 
-	// A job is given up once it has waited so long, and has failed so often since the proxy
-	// started. The second keeps a proxy that was off for a week from giving up at once.
+	// A job is given up once it has waited for giveUpAge and has also failed giveUpTries times since the proxy started.
+	// The second condition keeps a proxy that was off for a week from giving up at once.
 	giveUpAge   = 7 * 24 * time.Hour
 	giveUpTries = 10
 )
@@ -21,9 +21,9 @@ const (
 type task struct {
 	base          string // the name of its files
 	device, stamp string // the parts of base
-	tries         int    // that this process has begun
+	tries         int    // how many tries this process has begun
 	due           time.Time
-	settled       bool // it is not to run again, even if its marker cannot be deleted
+	settled       bool // the job is not to run again, even if its marker cannot be deleted
 }
 
 // A schedule decides which job runs next. It does no I/O and has no clock.
@@ -36,7 +36,7 @@ func newSchedule() *schedule {
 	return &schedule{tasks: map[string]*task{}, running: map[string]*task{}}
 }
 
-// update makes the tasks those that are owed.
+// update adds and removes tasks so that there is one for each owed job.
 func (s *schedule) update(owed map[string]bool) {
 	maps.DeleteFunc(s.tasks, func(base string, _ *task) bool { return !owed[base] })
 	for base := range owed {
@@ -48,9 +48,9 @@ func (s *schedule) update(owed map[string]bool) {
 	}
 }
 
-// start returns a task that is to run now, or nil. The oldest goes first, but a job that has
-// failed goes after those that have not. It never takes the last place, so that jobs which
-// hang at every try leave room for new ones.
+// start returns a task that is to run now, or nil. The task with the fewest tries goes first, and among those the
+// oldest. A task that has failed never takes the last free place, so that jobs which hang at every try leave room for
+// new ones.
 func (s *schedule) start(now time.Time) (next *task) {
 	free := maxRunning - len(s.running)
 	for _, t := range s.tasks {
@@ -69,7 +69,7 @@ func (s *schedule) start(now time.Time) (next *task) {
 	return next
 }
 
-// end takes a nil run for a task that was no longer owed.
+// end notes the result of a task's try. run is nil if the job turned out not to be owed any more.
 func (s *schedule) end(t *task, run *Run, now time.Time) {
 	delete(s.running, t.device)
 	if run != nil && run.Outcome == RunFailed {
@@ -79,14 +79,15 @@ func (s *schedule) end(t *task, run *Run, now time.Time) {
 	}
 }
 
-// hurry ends every pause.
-func (s *schedule) hurry() {
+// makeAllDue ends every task's pause between tries.
+func (s *schedule) makeAllDue() {
 	for _, t := range s.tasks {
 		t.due = time.Time{}
 	}
 }
 
-// afterFailure says what becomes of a job that has waited for age, and has now failed so many times.
+// afterFailure returns what becomes of a job that has just failed, given its number of tries and how long it has
+// waited.
 func afterFailure(tries int, age time.Duration) (_ RunOutcome, pause time.Duration) {
 	if tries >= giveUpTries && age >= giveUpAge {
 		return RunAbandoned, 0

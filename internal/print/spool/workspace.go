@@ -13,9 +13,9 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/text/osfile"
 )
 
-// workDir holds a numbered slot for the drafts of each process, and beside each
-// slot its lock. The system releases a lock when its process dies. Lock files are
-// never deleted, or two processes could each lock a file of the same name.
+// workDir holds a numbered folder, or slot, for the drafts of each process, and a lock file next to each slot. The
+// system releases a lock when its process dies. Lock files are never deleted, because two processes could then each
+// lock a different file of the same name.
 const workDir = ".unfinished"
 
 // The locks in workDir that the processes take in turn.
@@ -57,7 +57,7 @@ func (w *workspace) claim() error {
 	}
 }
 
-// tryLock waits for a virus scanner, but not for another proxy.
+// tryLock waits if a virus scanner has the lock file open, but does not wait if another proxy holds the lock.
 func tryLock(lock *flock.Flock) (locked bool, err error) {
 	err = osfile.Wait(func() error {
 		locked, err = lock.TryLock()
@@ -97,7 +97,7 @@ func (w *workspace) release() error {
 // the archive.
 func (w *workspace) newDraft(started time.Time) (string, error) {
 	if _, err := os.Stat(w.slot); err != nil {
-		_ = w.release() // its file has gone too
+		_ = w.release() // the lock file has been deleted too
 		if err := w.claim(); err != nil {
 			return "", err
 		}
@@ -105,13 +105,14 @@ func (w *workspace) newDraft(started time.Time) (string, error) {
 	return osfile.MkdirTemp(w.slot, started.Format(stampLayout)+"-")
 }
 
-// A leftover is the drafts of a process that has ended.
+// A leftover holds the drafts that an ended process has left in its slot.
 type leftover struct {
 	dirs []string
-	lock *flock.Flock // of their slot; nil if that is now ours
+	lock *flock.Flock // the lock of that slot; nil if it is this process's own slot
 }
 
-// leftovers must be called before the first draft is made.
+// leftovers finds the drafts of processes that have ended, and locks their slots. It must be called before the first
+// draft is made.
 func (w *workspace) leftovers() (all []leftover) {
 	for _, slot := range subfolders(WorkFolder(w.root)) {
 		var left leftover
@@ -127,7 +128,7 @@ func (w *workspace) leftovers() (all []leftover) {
 	return all
 }
 
-// subfolders returns paths in order of name. It follows no links.
+// subfolders returns the paths of the folders in dir, in order of name. It follows no links.
 func subfolders(dir string) (paths []string) {
 	entries, _ := os.ReadDir(dir)
 	for _, e := range entries {
@@ -148,7 +149,7 @@ func (a *Archive) recoverAll(all []leftover) {
 			}
 		}
 		if left.lock != nil {
-			_ = left.lock.Unlock() // at worst the slot stays ours until we exit
+			_ = left.lock.Unlock() // at worst this process keeps the slot until it exits
 		}
 	}
 }
@@ -191,8 +192,8 @@ func (a *Archive) recoverDraft(d *draft) error {
 	return nil
 }
 
-// recoverSidecar deals with a draft that has no raw file: either that was never
-// made, or the process died between it and the last rename.
+// recoverSidecar deals with a draft that has no raw file. Either the file was never made, or the process died after
+// publishing it and before the last rename.
 func (a *Archive) recoverSidecar(d *draft) error {
 	defer d.reserved.Release()
 	j, err := readJob(d.path(extSidecar))

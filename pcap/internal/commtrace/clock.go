@@ -15,18 +15,18 @@ type clock struct {
 
 func (c *clock) started() bool { return !c.day.IsZero() }
 
-// start reads the trace's first date and time. The date is in the format of the job
-// that printed it, which is not named, so the first order that gives a date is taken.
+// start reads the trace's first date and time. The date is in the format of the job that printed the trace, and the
+// trace does not name that format. The first layout that gives a valid date is used.
 func (c *clock) start(date string, timeOfDay []byte) error {
 	layouts := []string{"1/2/06", "2/1/06", "06/1/2", "1/2/2006", "2/1/2006", "2006/1/2", "06/002"}
-	if strings.Contains(date, ".") { // where dots are usual, so is the day first
+	if strings.Contains(date, ".") { // countries that write dots usually put the day first
 		layouts = append([]string{"2/1/06", "2/1/2006"}, layouts...)
 	}
 	slashed := strings.NewReplacer(".", "/", "-", "/", ",", "/").Replace(date)
 	for _, layout := range layouts {
 		if day, err := time.Parse(layout, slashed); err == nil {
 			c.day = day
-			c.last, _ = parseTimeOfDay(timeOfDay) // without it, the first record is on that day
+			c.last, _ = parseTimeOfDay(timeOfDay) // if that fails, the first record is taken to be on the start date
 			return nil
 		}
 	}
@@ -35,7 +35,7 @@ func (c *clock) start(date string, timeOfDay []byte) error {
 
 // at returns the time of the next record.
 func (c *clock) at(timeOfDay time.Duration) time.Time {
-	const midnight = 2 * time.Hour // a step back that is more than the end of summer time
+	const midnight = 2 * time.Hour // a longer step back means a new day, and not the end of summer time
 	switch step := timeOfDay - c.last; {
 	case step < -midnight:
 		c.day = c.day.AddDate(0, 0, 1)

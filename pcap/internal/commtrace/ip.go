@@ -24,7 +24,7 @@ func byteAt(frame []byte, i int) int {
 
 func wordAt(frame []byte, i int) int { return byteAt(frame, i)<<8 | byteAt(frame, i+1) }
 
-// ipHeaderEnd returns the end of the Ethernet header for a frame without IP.
+// ipHeaderEnd returns where the IP header ends, or where the Ethernet header ends in a frame without IP.
 func ipHeaderEnd(frame []byte) int {
 	switch wordAt(frame, typeAt) {
 	case typeIPv4:
@@ -35,8 +35,8 @@ func ipHeaderEnd(frame []byte) int {
 	return ipAt
 }
 
-// ipPacketEnd returns more than any frame has if the header does not say, as under
-// segmentation offload, or if there is no IP header.
+// ipPacketEnd returns where the IP packet ends. It returns MaxInt if there is no IP header, or if the header gives no
+// length, as under segmentation offload.
 func ipPacketEnd(frame []byte) int {
 	switch kind := wordAt(frame, typeAt); {
 	case kind == typeIPv4 && wordAt(frame, ipv4LengthAt) != 0:

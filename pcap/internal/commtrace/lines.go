@@ -30,8 +30,8 @@ func isTitle(line []byte) bool { return bytes.HasPrefix(line, []byte(title)) }
 type lines struct {
 	scanner *bufio.Scanner
 	number  int  // of the last line, as an editor counts
-	unended bool // the text stopped in that line
-	end     byte // what ended it
+	unended bool // the text ended in that line, with no line end
+	end     byte // the byte that ended the line
 }
 
 func newLines(text io.Reader) *lines {

@@ -35,7 +35,7 @@ func (e *LineError) Unwrap() error { return e.Err }
 // ErrCutShort says that the text ends inside a record.
 var ErrCutShort = errors.New("the last record is not whole")
 
-// A SkippedError ends a trace that was read to its end, but for some damaged records.
+// A SkippedError says that a trace was read to its end, but that some damaged records were left out.
 type SkippedError struct {
 	First   *LineError
 	Records int
@@ -49,7 +49,7 @@ type Reader struct {
 	settings settings
 	clock    clock
 	record   *record   // the one being read; nil before the first and after the last
-	records  [2]record // that one, and the one whose frame the caller has
+	records  [2]record // the record being read, and the one whose frame the caller has
 	turn     int       // which of records comes next
 	skipped  *SkippedError
 	err      error

@@ -83,7 +83,7 @@ func (r *record) readColumns(columns [][]byte, c *clock) error {
 // readLabelled takes the bytes of a line such as "TCP Header : 0017…" or "Data . . . : 4500…".
 func (r *record) readLabelled(number int, label, value []byte) {
 	if string(label) == "IP Options" {
-		// The dump of the IP header may or may not have had them.
+		// The dump of the IP header may already have included the options.
 		r.dumping = looksLikeHex(value) && len(r.Data) < ipHeaderEnd(r.Data)
 	} else {
 		r.dumping = string(label) == "Data" || bytes.HasSuffix(label, []byte(" Header")) || bytes.HasSuffix(label, []byte(" Hdr"))
@@ -100,7 +100,8 @@ func (r *record) continueDump(number int, text []byte) {
 	}
 }
 
-// looksLikeHex allows for a few wrong characters, so that they are reported.
+// looksLikeHex reports whether text is mostly hex digits. It allows a few wrong characters, so that a damaged line is
+// reported and not skipped.
 func looksLikeHex(text []byte) bool {
 	digits, others := 0, 0
 	for _, b := range text {
@@ -135,7 +136,8 @@ func (r *record) lacksData() bool {
 	return len(r.Data) < r.Length && len(r.Data) < ipPacketEnd(r.Data)
 }
 
-// mayBeCut is for the last record. Unended says that the text stopped within its last line.
+// mayBeCut reports whether the text may have been cut off inside r, the last record. unended says that the last line
+// has no line end.
 func (r *record) mayBeCut(lastLine int, unended bool) bool {
 	if r.damage != nil {
 		return unended && r.damage.Line == lastLine
@@ -151,7 +153,8 @@ func (r *record) finish() *LineError {
 	case r.wholeFrames && carriesTCP(r.Data):
 		return &LineError{r.line, fmt.Errorf("the record has %d of its %d bytes", len(r.Data)-ethernetSize, r.Length-ethernetSize)}
 	case r.wholeFrames || !r.noEndings:
-		// The first bytes may be followed by the last, and nothing shows where they meet.
+		// The trace may have kept the frame's first and last bytes, and nothing shows where they meet. Keep only the
+		// headers.
 		r.Data = r.Data[:min(len(r.Data), headersEnd(r.Data))]
 	}
 	return nil

@@ -7,32 +7,32 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// AfterHello ends an [Attempt]'s Detail if the host had agreed on a version and a
-// cipher suite before it sent its alert.
+// AfterHello is the suffix of an [Attempt]'s Detail if the host had agreed on a version and a cipher suite before it
+// sent its alert.
 const AfterHello = " after its hello"
 
-// A tlsGreeting follows the records of a TLS handshake, until it is done or has failed.
-type tlsGreeting struct {
+// A handshakeTracker follows the records of a TLS handshake, until the handshake is done or has failed.
+type handshakeTracker struct {
 	offered string
 	sides   [2]recordWalk // by [decode.Side]
-	older   bool          // than TLS 1.3
-	done    bool          // or it can no longer be followed
+	older   bool          // the version is older than TLS 1.3
+	done    bool          // the handshake is done, or cannot be followed any further
 
-	// The first thing that went wrong:
+	// These describe the first thing that went wrong.
 	by            decode.Side
 	alert, detail string
 }
 
 type recordWalk struct {
-	head    [tlsHeader + 2]byte // room for all of an alert
-	have    int                 // of head
-	skip    int                 // bytes left of the record's body
-	records int
-	sealed  int  // its records of data
-	changed bool // it has sent ChangeCipherSpec
+	head      [tlsHeader + 2]byte // room for all of an alert
+	have      int                 // how many bytes of head are filled
+	skip      int                 // bytes left of the record's body
+	records   int
+	encrypted int  // how many records of application data this side has sent
+	changed   bool // this side has sent ChangeCipherSpec
 }
 
-func (g *tlsGreeting) feed(from decode.Side, p []byte) {
+func (g *handshakeTracker) feed(from decode.Side, p []byte) {
 	for w := &g.sides[from]; len(p) > 0 && !g.done && g.detail == ""; {
 		if w.skip > 0 {
 			n := min(w.skip, len(p))
@@ -56,8 +56,8 @@ func (g *tlsGreeting) feed(from decode.Side, p []byte) {
 	}
 }
 
-func (g *tlsGreeting) record(from decode.Side, head []byte) {
-	const fatal, sealedAlert = 2, 19 // the second is its length under TLS 1.3
+func (g *handshakeTracker) record(from decode.Side, head []byte) {
+	const fatal, encryptedAlert = 2, 19 // an alert's level, and the length of an alert under TLS 1.3
 	own, client, host := &g.sides[from], &g.sides[decode.Client], &g.sides[decode.Host]
 	alerted := func(kind string) {
 		g.by, g.detail = from, "the "+from.String()+" sent "+kind+" alert"
@@ -81,25 +81,25 @@ func (g *tlsGreeting) record(from decode.Side, head []byte) {
 		g.done = true
 	// Under TLS 1.3 most of the handshake looks like data, and the host judges the
 	// client's certificate only after that.
-	case from == decode.Host && client.sealed == 0:
-	case uint16At(head, 3) == sealedAlert && (from == decode.Host || client.sealed == 0):
+	case from == decode.Host && client.encrypted == 0:
+	case uint16At(head, 3) == encryptedAlert && (from == decode.Host || client.encrypted == 0):
 		alerted("an encrypted")
 	default:
-		own.sealed++
+		own.encrypted++
 		g.done = from == decode.Host
 	}
 }
 
 func alertName(code byte) string { return strings.TrimPrefix(tls.AlertError(code).Error(), "tls: ") }
 
-// explain fills in a, unless the handshake may have been sound.
-func (g *tlsGreeting) explain(a *Attempt) (failed bool) {
+// explain describes the failed handshake in a. It reports false if the handshake may have succeeded.
+func (g *handshakeTracker) explain(a *Attempt) (failed bool) {
 	client, host := &g.sides[decode.Client], &g.sides[decode.Host]
 	a.Failure, a.Offered = TLSFailed, g.offered
 	switch {
 	case g.detail != "":
 		a.By, a.Alert, a.Detail = g.by, g.alert, g.detail
-	case client.changed && host.changed || client.sealed > 0:
+	case client.changed && host.changed || client.encrypted > 0:
 		return false
 	case host.records == 0 && a.By != decode.Host && (a.By == decode.Client || a.Duration >= atOnce):
 		a.Detail = "the host did not answer the hello"
