@@ -152,7 +152,8 @@ func (d *Decoder) subnegotiation(from Side, t Token) {
 	} else if vars, ok := t.EnvironAfter(d.seed); ok && from == Client {
 		d.environ(vars)
 	} else if name, ok := t.TerminalType(); ok && from == Client {
-		d.session.Terminal, d.session.Kind = name, KindOf(name)
+		d.session.Terminal = name
+		d.session.Kind = KindOf(name)
 		d.chooseCCSID()
 		d.emit(&TerminalType{Name: name})
 	} else {
@@ -178,7 +179,9 @@ func (d *Decoder) noteVars(vars Vars) {
 	device := vars.Text(VarDevice)
 	d.endCollision(device)
 	if device != "" {
-		d.asked, d.session.Device, d.nameBusy = device, device, false
+		d.asked = device
+		d.session.Device = device
+		d.nameBusy = false
 	}
 	if user := vars.Text(VarUser); user != "" {
 		d.session.User = user
@@ -200,7 +203,8 @@ func (d *Decoder) chooseCCSID() {
 	ccsid, ok := ebcdic.Choose(d.configured, int(d.codePage), int(d.charSet), doubleByte(s.Terminal))
 	s.UnknownCodePage = int(d.codePage)
 	if ok {
-		s.CCSID, s.UnknownCodePage = ccsid, 0
+		s.CCSID = ccsid
+		s.UnknownCodePage = 0
 	}
 }
 
@@ -222,7 +226,8 @@ func (d *Decoder) endRecord(from Side, p []byte) {
 	}
 	r := &d.record
 	r.From = from
-	d.streams[from].syncState, d.streams[from].reported = inSync, 0
+	d.streams[from].syncState = inSync
+	d.streams[from].reported = 0
 
 	switch {
 	case r.Flow&FlowStartupConfirmation != 0:
@@ -250,7 +255,8 @@ func (d *Decoder) startup(r *Record) {
 		d.fault(r.From, faultLength, &LengthError{"the startup record's layout", startupSize, len(r.Data)})
 		return
 	}
-	s.Kerberos, d.nameBusy = d.kerberos, s.Code == CodeDeviceUnavailable
+	s.Kerberos = d.kerberos
+	d.nameBusy = s.Code == CodeDeviceUnavailable
 	if s.Device != "" && (s.OK() || s.SignOnFailed()) {
 		d.session.Device = s.Device
 	}
@@ -265,10 +271,8 @@ func (d *Decoder) printerRecord(r *PrinterRecord) {
 	}
 	d.jobRecords++
 	d.jobBytes += int64(len(data))
-	if r.EndsJob() {
-		d.endJob(JobComplete)
-	} else if r.Opcode == OpClearBuffers {
-		d.endJob(JobCleared)
+	if status, ends := r.JobEnd(); ends {
+		d.endJob(status)
 	}
 }
 

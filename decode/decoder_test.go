@@ -156,6 +156,22 @@ func TestTransparentBlockAcrossRecords(t *testing.T) {
 	}
 }
 
+func TestJobEnd(t *testing.T) {
+	for name, tt := range map[string]struct {
+		record decode.PrinterRecord
+		want   decode.JobStatus
+	}{
+		"the null record":         {decode.PrinterRecord{From: decode.Host, Opcode: decode.OpPrint, Flags: decode.LastOfChain}, decode.JobComplete},
+		"the end of a chain":      {decode.PrinterRecord{From: decode.Host, Opcode: decode.OpPrint, Flags: decode.LastOfChain, Data: []byte{0xC1}}, ""},
+		"the host clears":         {decode.PrinterRecord{From: decode.Host, Opcode: decode.OpClearBuffers}, decode.JobCleared},
+		"the printer has cleared": {decode.PrinterRecord{From: decode.Client, Opcode: decode.OpClearBuffers}, ""},
+	} {
+		if status, ok := tt.record.JobEnd(); status != tt.want || ok != (tt.want != "") {
+			t.Errorf("%s: got %q, %t; want %q", name, status, ok, tt.want)
+		}
+	}
+}
+
 func TestSession(t *testing.T) {
 	japanese := is("<USERVAR>CODEPAGE<VALUE>1027<USERVAR>CHARSET<VALUE>1172")
 	for _, tt := range []struct {

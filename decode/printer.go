@@ -66,6 +66,18 @@ func (r *PrinterRecord) EndsJob() bool {
 		(len(r.Data) == 0 || len(r.Data) == 1 && r.Data[0] == 0)
 }
 
+// JobEnd reports whether r ends the print job that is under way, if there is one, and with which status. A job ends at
+// the null record (see [PrinterRecord.EndsJob]), or when the host clears the printer's buffers.
+func (r *PrinterRecord) JobEnd() (status JobStatus, ok bool) {
+	switch {
+	case r.EndsJob():
+		return JobComplete, true
+	case r.From == Host && r.Opcode == OpClearBuffers:
+		return JobCleared, true
+	}
+	return "", false
+}
+
 // PrintData returns what r adds to the current job, or nil.
 func (r *PrinterRecord) PrintData() []byte {
 	if r.From != Host || r.Opcode != OpPrint || r.EndsJob() {

@@ -42,7 +42,7 @@ func (j *printJobs) follow(en *entry, s *decode.Session, e decode.Event) {
 			if en.record.job != nil {
 				en.record.data = data
 			}
-		} else if e.EndsJob() || e.From == decode.Host && e.Opcode == decode.OpClearBuffers {
+		} else if _, ends := e.JobEnd(); ends {
 			j.end(en.session, false)
 		}
 	case *decode.Gap:

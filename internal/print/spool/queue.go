@@ -69,7 +69,7 @@ func (a *Archive) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	case *decode.PrinterRecord:
 		if data := e.PrintData(); len(data) > 0 {
 			a.copyData(at, s, data)
-		} else if status, ends := endOfJob(e); ends {
+		} else if status, ends := e.JobEnd(); ends {
 			a.next.Observe(at, s, e)
 			a.endUnreadJob(at, s, status)
 			return
@@ -81,7 +81,8 @@ func (a *Archive) Observe(at time.Time, s *decode.Session, e decode.Event) {
 			return
 		}
 		if p.unkept {
-			p.unkept, p.damage = false, ""
+			p.unkept = false
+			p.damage = ""
 		}
 	case *decode.Gap:
 		if e.From == decode.Host {
@@ -97,14 +98,6 @@ func (a *Archive) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	a.next.Observe(at, s, e)
 }
 
-// endOfJob reports whether a record ends any job that is under way, and how.
-func endOfJob(r *decode.PrinterRecord) (_ decode.JobStatus, ends bool) {
-	if r.EndsJob() {
-		return decode.JobComplete, true
-	}
-	return decode.JobCleared, r.From == decode.Host && r.Opcode == decode.OpClearBuffers
-}
-
 // endUnreadJob reports a job whose data was all malformed or missing, if there was one. The decoder does not know of
 // such a job, so the next job would otherwise be reported as damaged.
 func (a *Archive) endUnreadJob(at time.Time, s *decode.Session, status decode.JobStatus) {
@@ -117,7 +110,9 @@ func (a *Archive) endUnreadJob(at time.Time, s *decode.Session, status decode.Jo
 		return
 	}
 	j := p.nextJob(at, s)
-	j.Ended, j.Status, j.Incomplete = j.Started, status, p.damage
+	j.Ended = j.Started
+	j.Status = status
+	j.Incomplete = p.damage
 	p.damage = ""
 	a.report(Event{Job: j, Lost: lostNoData})
 }
@@ -133,7 +128,8 @@ func (p *printer) nextJob(at time.Time, s *decode.Session) Job {
 // beginJob decides at the start of a job whether to keep it and which on_job it is for. The decision holds for the
 // whole job, so that a reload cannot leave a partial copy.
 func (a *Archive) beginJob(at time.Time, s *decode.Session, p *printer) {
-	job, rules := p.nextJob(at, s), a.rules.Load()
+	job := p.nextJob(at, s)
+	rules := a.rules.Load()
 	p.unkept = !rules.keeps(s)
 	if !p.unkept {
 		job.OnJob = rules.onJob(s, a.settings.Load().OnJob)
@@ -154,7 +150,8 @@ func (a *Archive) copyData(at time.Time, s *decode.Session, data []byte) {
 	case a.queue.addData(p.draft, !p.queued, data):
 		p.queued = true
 	default:
-		p.dropped, p.damage = true, causeBehind
+		p.dropped = true
+		p.damage = causeBehind
 	}
 }
 
@@ -175,7 +172,10 @@ func (a *Archive) endJob(at time.Time, p *printer, job *decode.PrintJob) {
 }
 
 func (e *ending) apply(j *Job) {
-	j.Ended, j.Status, j.Records, j.Bytes = e.at, e.Status, e.Records, e.Bytes
+	j.Ended = e.at
+	j.Status = e.Status
+	j.Records = e.Records
+	j.Bytes = e.Bytes
 	j.Incomplete = cmp.Or(j.Incomplete, e.incomplete)
 }
 
