@@ -25,12 +25,14 @@ func Attrs(s *Session, e Event) (slog.Level, []slog.Attr) {
 	if !ok {
 		return slog.LevelDebug, attrs
 	}
-	level := slog.LevelInfo
+	var level slog.Level
 	switch describer.Describe(s, f) {
 	case Warning:
 		level = slog.LevelWarn
 	case Error:
 		level = slog.LevelError
+	default:
+		level = slog.LevelInfo
 	}
 	return level, attrs
 }
@@ -63,7 +65,8 @@ func listAttr[T string | int](key string, list []T) slog.Attr {
 
 // Settings adds a number to a repeated name, as in DEVNAME#2, because a JSON reader keeps only one value for each key.
 func (f attrFields) Settings(key string, settings []Setting) {
-	group, seen := make([]slog.Attr, len(settings)), map[string]int{}
+	group := make([]slog.Attr, len(settings))
+	seen := map[string]int{}
 	for i, s := range settings {
 		group[i] = slog.String(s.Name, s.Value)
 		if strings.HasSuffix(s.Name, secretSuffix) {

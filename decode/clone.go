@@ -47,6 +47,7 @@ func copySlices(v reflect.Value) (holdsSlices bool) {
 		for i := range v.NumField() {
 			holdsSlices = copySlices(v.Field(i)) || holdsSlices
 		}
+		return holdsSlices
 	case reflect.Array:
 		return copyElementSlices(v)
 	case reflect.Slice:
@@ -57,8 +58,9 @@ func copySlices(v reflect.Value) (holdsSlices bool) {
 			copyElementSlices(v)
 		}
 		return true
+	default:
+		return false
 	}
-	return holdsSlices
 }
 
 // copyElementSlices calls copySlices for each element of a list. All elements have the same type, so it stops at the

@@ -50,7 +50,8 @@ func ParseVars(body []byte) Vars {
 		if end < len(body) && body[end] == codeValue {
 			v.Value, end = unescape(body, end+1, false)
 		}
-		v.raw, body = body[:end:end], body[end:]
+		v.raw = body[:end:end]
+		body = body[end:]
 		vars = append(vars, v)
 	}
 	vars.markSpills()
@@ -81,7 +82,9 @@ func (vars Vars) markSpills() {
 		case v.Secret():
 			behind = v.Name
 		case v.swallowsSecret():
-			v.spill, v.Value, behind = true, nil, VarTicket
+			v.spill = true
+			v.Value = nil
+			behind = VarTicket
 		case known, wellKnown(v.Name), v.Value != nil && (plainName(v.Name) || isClear && behind == VarPassword):
 			behind = ""
 		default:
@@ -126,7 +129,8 @@ func unescape(body []byte, i int, isName bool) (text []byte, end int) {
 		}
 		if c == codeEsc && i+1 < len(body) {
 			if !escaped {
-				text, escaped = bytes.Clone(text), true
+				text = bytes.Clone(text)
+				escaped = true
 			}
 			i++
 		}
@@ -280,7 +284,8 @@ const secretSuffix = ".secret"
 // as text, and any other secret in hexadecimal.
 func (vars Vars) appendSecrets(settings []Setting) []Setting {
 	for _, name := range []string{VarPassword, VarTicket} {
-		if value := vars.Value(name); name == VarPassword && vars.Password() == ClearPassword {
+		value := vars.Value(name)
+		if name == VarPassword && vars.Password() == ClearPassword {
 			settings = append(settings, Setting{name + secretSuffix, printable(value)})
 		} else if value != nil {
 			settings = append(settings, Setting{name + secretSuffix, fmt.Sprintf("%X", value)})

@@ -46,7 +46,8 @@ func (f *framer) add(data []byte) error {
 func (f *framer) own() {
 	if f.borrowed != nil {
 		f.owned, _ = recordBuffers.Get().(*[]byte)
-		*f.owned, f.borrowed = append((*f.owned)[:0], f.borrowed...), nil
+		*f.owned = append((*f.owned)[:0], f.borrowed...)
+		f.borrowed = nil
 	}
 }
 

@@ -25,7 +25,8 @@ func (g *Gap) Describe(_ *Session, f Fields) Severity {
 func (d *Decoder) Gap(at time.Time, from Side, bytes int64) {
 	d.now = at
 	s := &d.streams[from]
-	s.scanner, s.syncState = Scanner{}, afterGap
+	s.scanner = Scanner{}
+	s.syncState = afterGap
 	s.framer.reset()
 	d.emit(&Gap{From: from, Bytes: bytes})
 }

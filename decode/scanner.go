@@ -118,20 +118,23 @@ func (s *Scanner) next(p []byte, t *Token) (rest []byte) {
 	case inData:
 		return s.data(p, t)
 	case afterIAC:
-		s.command[1], s.state = p[0], inData
+		s.command[1] = p[0]
+		s.state = inData
 		switch c := Command(p[0]); c {
 		case IAC:
 			*t = Token{Type: TokenData, Data: s.command[:1], Raw: s.command[:2]}
 		case WILL, WONT, DO, DONT:
 			s.state = afterVerb
 		case SB:
-			s.state, s.sub = afterSB, append(make([]byte, 0, min(len(p)+1, 256)), s.command[:2]...)
+			s.state = afterSB
+			s.sub = append(make([]byte, 0, min(len(p)+1, 256)), s.command[:2]...)
 		default:
 			*t = Token{Type: TokenCommand, Command: c, Raw: s.command[:2]}
 		}
 		return p[1:]
 	case afterVerb:
-		s.command[2], s.state = p[0], inData
+		s.command[2] = p[0]
+		s.state = inData
 		*t = Token{Type: TokenNegotiation, Command: Command(s.command[1]), Option: Option(p[0]), Raw: s.command[:]}
 		return p[1:]
 	case afterSB:
@@ -159,7 +162,8 @@ func (s *Scanner) data(p []byte, t *Token) (rest []byte) {
 			*t = subnegotiationToken(p[:n:n])
 			return p[n:]
 		}
-		s.command[0], s.state = IAC, afterIAC
+		s.command[0] = IAC
+		s.state = afterIAC
 		return p[1:]
 	}
 	*t = Token{Type: TokenData, Data: p[:i], Raw: p[:i]}
@@ -171,8 +175,10 @@ func (s *Scanner) data(p []byte, t *Token) (rest []byte) {
 func (s *Scanner) subnegotiation(p []byte, t *Token) (rest []byte) {
 	n, done := 1, false
 	if s.state == inSubAfterIAC {
-		s.state, done = inSub, Command(p[0]) == SE
-	} else if n = bytes.IndexByte(p, IAC) + 1; n > 0 {
+		s.state = inSub
+		done = Command(p[0]) == SE
+	} else if i := bytes.IndexByte(p, IAC); i >= 0 {
+		n = i + 1
 		s.state = inSubAfterIAC
 	} else {
 		n = len(p)
@@ -182,9 +188,11 @@ func (s *Scanner) subnegotiation(p []byte, t *Token) (rest []byte) {
 	switch {
 	case s.oversized || len(s.sub) > MaxSubnegotiation:
 		*t = Token{Type: TokenOversized, Raw: s.sub}
-		s.sub, s.oversized = nil, !done
+		s.sub = nil
+		s.oversized = !done
 	case done:
-		*t, s.sub = subnegotiationToken(s.sub), nil
+		*t = subnegotiationToken(s.sub)
+		s.sub = nil
 	}
 	if done {
 		s.state = inData
@@ -208,7 +216,8 @@ func wholeSubnegotiation(p []byte) int {
 func subnegotiationToken(raw []byte) Token {
 	t := Token{Type: TokenSubnegotiation, Option: IAC, Raw: raw}
 	if inner := raw[2 : len(raw)-2]; len(inner) > 0 {
-		t.Option, t.Data = Option(inner[0]), undouble(inner[1:])
+		t.Option = Option(inner[0])
+		t.Data = undouble(inner[1:])
 	}
 	return t
 }

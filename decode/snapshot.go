@@ -31,7 +31,9 @@ func (s *Scanner) UnmarshalJSON(data []byte) error {
 	}
 	*s = (Scanner{})
 	if from.Oversized {
-		s.sub, s.oversized, s.state = from.Pending, true, inSub
+		s.sub = from.Pending
+		s.oversized = true
+		s.state = inSub
 		if from.AfterIAC {
 			s.state = inSubAfterIAC
 		}
@@ -117,12 +119,20 @@ func (d *Decoder) UnmarshalJSON(data []byte) error {
 	if err := json.Unmarshal(data, &from); err != nil {
 		return err
 	}
-	d.jobRecords, d.jobBytes, d.codePage, d.charSet, d.configured = from.JobRecords, from.JobBytes, from.CodePage, from.CharSet, from.Configured
-	d.kerberos, d.doubts, d.asked, d.colliding = from.Kerberos, from.Doubts, from.Asked, from.Colliding
+	d.jobRecords = from.JobRecords
+	d.jobBytes = from.JobBytes
+	d.codePage = from.CodePage
+	d.charSet = from.CharSet
+	d.configured = from.Configured
+	d.kerberos = from.Kerberos
+	d.doubts = from.Doubts
+	d.asked = from.Asked
+	d.colliding = from.Colliding
 	d.nameBusy = from.NameBusy
 	for side, saved := range from.Streams {
 		s := &d.streams[side]
-		s.framer, s.reported = framer{borrowed: saved.Record, skipping: saved.Skipping}, saved.Reported
+		s.framer = framer{borrowed: saved.Record, skipping: saved.Skipping}
+		s.reported = saved.Reported
 		s.framer.own()
 	}
 	return nil

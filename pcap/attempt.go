@@ -96,7 +96,8 @@ func (c *connection) conclude(reason string) *Attempt {
 	}
 	// A connection that is cut off this young may yet have succeeded. But if the capture has no session at all, it was
 	// most likely made to show this attempt.
-	tooSoon := a.By == decode.Proxy && a.Duration < atOnce && (reason == tooMany || reason == captureEnds && d.totals.Sessions > 0)
+	cutOff := reason == tooMany || reason == captureEnds && d.totals.Sessions > 0
+	tooSoon := cutOff && a.By == decode.Proxy && a.Duration < atOnce
 	switch {
 	case t.state == handshaking:
 		if c.missing != unknownEnd && t.tls.detail == "" || !t.tls.explain(a) {
@@ -113,7 +114,9 @@ func (c *connection) conclude(reason string) *Attempt {
 	case c.missing != unknownEnd:
 		a.Failure, a.By = Unknown, decode.Client
 	case c.ending().Cause == ResetInBetween:
-		a.Failure, a.By, a.Detail = Closed, decode.Proxy, c.ending().String()
+		a.Failure = Closed
+		a.By = decode.Proxy
+		a.Detail = c.ending().String()
 	case !c.accepted && a.By == decode.Host:
 		a.Failure = Refused
 	case !c.accepted:
@@ -173,11 +176,13 @@ func (d *Dissector) addUnreachable(h header, p []byte) bool {
 	case h == icmp6Header && kind == 1:
 		words = map[uint16]string{0: "no route", 1: "prohibited", 3: "no such machine", 4: "rejected", 5: "prohibited", 6: "prohibited"}
 	}
-	why, u := words[uint16At(p, 0)&0xFF], &d.layers
+	why := words[uint16At(p, 0)&0xFF]
+	u := &d.layers
 	if why == "" {
 		return false
 	}
-	sender, quoted := u.src, u.ipv4
+	sender := u.src
+	quoted := u.ipv4
 	if h == icmp6Header {
 		quoted = u.ipv6
 	}
@@ -187,6 +192,7 @@ func (d *Dissector) addUnreachable(h header, p []byte) bool {
 	if h != tcpHeader || c == nil || c.list != &d.dialing {
 		return false
 	}
-	c.detector.unreachable, c.last = why+", from "+sender.String(), u.at
+	c.detector.unreachable = why + ", from " + sender.String()
+	c.last = u.at
 	return true
 }

@@ -151,7 +151,8 @@ func TestRealHandshakes(t *testing.T) {
 			server.ClientAuth = tls.RequireAnyClientCert
 		}
 		packets := handshake(t, c.caller, server)
-		if a, _ := dissectPackets(packets); c.want != "" {
+		a, _ := dissectPackets(packets)
+		if c.want != "" {
 			a.expectAttempt(t, c.want)
 		} else if s := a.only(t); !s.summary.Encrypted || s.summary.MidSession || a.attempts != nil {
 			t.Errorf("%+v, and the attempts %v", s.summary, a.attempts)

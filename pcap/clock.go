@@ -47,7 +47,8 @@ func (k *steadyClock) read(source string, stamp time.Time) time.Time {
 	case stamp.Unix() <= 0: // the file gives this packet no time
 		return stamp
 	case at.Before(k.sourceLatest) && k.sourceLatest.Sub(at) >= leastStepBack:
-		k.lastStep, k.steppedAt = k.latest.Sub(at), k.latest
+		k.lastStep = k.latest.Sub(at)
+		k.steppedAt = k.latest
 		k.offset += k.lastStep
 		k.steps++
 		at = k.latest
@@ -72,7 +73,8 @@ func (k *steadyClock) turnTo(source string) {
 		k.sources = map[string]time.Time{}
 	}
 	k.sources[k.source] = k.sourceLatest
-	k.source, k.sourceLatest = source, k.sources[source]
+	k.source = source
+	k.sourceLatest = k.sources[source]
 }
 
 // A tcpClock follows the timestamps that one end puts in its segments (RFC 7323 §3).

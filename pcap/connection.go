@@ -100,7 +100,8 @@ func (c *connection) add(from int, s *segment) {
 	switch {
 	case empty:
 	case c.detector.state == foreign:
-		h.next, h.finished = h.sent, h.finished || s.fin
+		h.next = h.sent
+		h.finished = h.finished || s.fin
 	case h.started && !s.fin && ahead(s.end(), h.next) <= 0: // nothing new
 	case c.ready(from, s):
 		c.deliver(from, s)
@@ -127,7 +128,8 @@ func (c *connection) synchronize(from int, s *segment) {
 		c.halves[from].begin(s.ack)
 	}
 	if c.session == nil {
-		c.handshake, c.client = true, from
+		c.handshake = true
+		c.client = from
 	}
 	c.drain()
 }
@@ -135,17 +137,18 @@ func (c *connection) synchronize(from int, s *segment) {
 func (c *connection) followHandshake(s *segment) {
 	c.accepted = c.accepted || s.acks
 	c.established = s.acks && !s.syn
-	if d := c.dissector; c.handshake && !c.accepted {
-		c.moveTo(&d.dialing)
+	if c.handshake && !c.accepted {
+		c.moveTo(&c.dissector.dialing)
 	} else {
-		c.moveTo(&d.others)
+		c.moveTo(&c.dissector.others)
 	}
 }
 
 func (c *connection) moveTo(l *idleList) {
 	if c.list != l {
 		c.list.Remove(c.place)
-		c.list, c.place = l, l.PushBack(c)
+		c.list = l
+		c.place = l.PushBack(c)
 	}
 }
 
@@ -217,7 +220,8 @@ func (c *connection) deliver(from int, s *segment) {
 	if lost := min(int64(s.snapped), int64(s.size())-old); lost > 0 {
 		c.pass(piece{at: c.clock, from: from, lost: lost})
 	}
-	h.next, h.finished = s.end(), s.fin
+	h.next = s.end()
+	h.finished = s.fin
 	if s.fin && c.closer == unknownEnd {
 		c.closer = from
 	}
@@ -318,11 +322,14 @@ func (c *connection) oldestHeld() time.Time {
 // settle closes c if both sides have finished. Otherwise it keeps c in the waiting queue for as long as c holds
 // segments.
 func (c *connection) settle() {
-	switch d := c.dissector; {
+	d := c.dissector
+	switch {
 	case c.isFinished(0) && c.isFinished(1):
 		c.close("")
 	case c.holding() && c.queue == nil:
-		c.queue, c.stalled, c.due = d.waiting.PushBack(c), d.now, d.now.Add(reorderTimeout)
+		c.queue = d.waiting.PushBack(c)
+		c.stalled = d.now
+		c.due = d.now.Add(reorderTimeout)
 	case !c.holding():
 		c.leaveQueue()
 	}
@@ -371,7 +378,8 @@ func (c *connection) close(reason string) {
 func (c *connection) report(reason string) {
 	s := c.session
 	s.summary.StrayResets = c.strayResets
-	s.summary.ClockBack, s.summary.ClockForward = c.timing.back, c.timing.removed+c.timing.kept
+	s.summary.ClockBack = c.timing.back
+	s.summary.ClockForward = c.timing.removed + c.timing.kept
 	s.start = s.start.Add(c.timing.kept)
 	if s.summary.ClockForward > 0 {
 		c.dissector.totals.ClockForward++
@@ -380,9 +388,11 @@ func (c *connection) report(reason string) {
 		s.summary.Translated = e[0].String() + " and " + e[1].String()
 	}
 	if c.missing != unknownEnd {
-		s.summary.OneWay, s.summary.Missing = true, c.side(c.missing)
+		s.summary.OneWay = true
+		s.summary.Missing = c.side(c.missing)
 	}
-	s.summary.Snapped, s.summary.Retransmissions = c.snapped, c.resent
+	s.summary.Snapped = c.snapped
+	s.summary.Retransmissions = c.resent
 	s.summary.HostRoundTrip = c.halves[c.client].roundTrip
 	s.summary.RoundTrip = c.halves[0].roundTrip + c.halves[1].roundTrip
 	s.summary.Ending = c.ending()

@@ -91,7 +91,8 @@ func (c *connection) detect(p piece) {
 
 	found, ok := examine(stream)
 	if !ok && before > 0 && startsWithRecord(p.data) { // after a gap, a record may start with a piece
-		found, ok = clue{sender: recordSender(p.data)}, true
+		found = clue{sender: recordSender(p.data)}
+		ok = true
 	}
 	whole := c.handshake && t.dropped == [2]int64{} && !slices.ContainsFunc(t.pieces, func(p piece) bool { return p.lost > 0 })
 	room := t.size() <= maxOpening && len(t.pieces) < maxPieces && d.buffered <= maxBuffered
@@ -131,7 +132,9 @@ func (c *connection) giveUp() {
 func (c *connection) forget(state detection) {
 	t := &c.detector
 	c.dissector.buffered -= t.size()
-	t.state, t.streams, t.pieces = state, [2][]byte{}, nil
+	t.state = state
+	t.streams = [2][]byte{}
+	t.pieces = nil
 }
 
 // endAt returns the end that has the given port, or unknownEnd if neither or both have it.
@@ -171,11 +174,12 @@ func (c *connection) findClient(from int, found clue) int {
 func (c *connection) recognise(from int, found clue) {
 	t := &c.detector
 	c.client = c.findClient(from, found)
-	switch pieces := t.pieces; {
+	switch {
 	case c.isOtherTLS(found):
 		c.forget(foreign)
 	case found.tls && found.opening && c.dissector.options.Attempts != nil:
 		t.tls = &handshakeTracker{offered: found.offered}
+		pieces := t.pieces
 		c.forget(handshaking)
 		for _, p := range pieces {
 			c.pass(p)
@@ -223,7 +227,8 @@ func (c *connection) begin(found clue) {
 	for _, p := range t.pieces {
 		s.feed(p.at, c.side(p.from), p.data, p.lost)
 	}
-	c.session, t.tls = s, nil
+	c.session = s
+	t.tls = nil
 	c.forget(recognised)
 }
 
@@ -254,7 +259,8 @@ func examineTelnet(p []byte) (clue, bool) {
 	if len(p) < 3 || p[0] != decode.IAC || p[2] > lastOption {
 		return clue{}, false
 	}
-	verb, option := decode.Command(p[1]), decode.Option(p[2])
+	verb := decode.Command(p[1])
+	option := decode.Option(p[2])
 	found := clue{opening: option != decode.OptionTimingMark, sender: decode.Proxy}
 	// Only a host asks for these, and only a client offers them.
 	oneWay := option == decode.OptionTerminalType || option == decode.OptionNewEnviron || option == decode.OptionTimingMark

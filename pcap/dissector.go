@@ -196,7 +196,8 @@ func (d *Dissector) advance(now time.Time) {
 	}
 	if len(d.closed[0]) >= maxClosed || d.hasPassed(otherIdle, d.rotated) {
 		clear(d.closed[1])
-		d.closed[0], d.closed[1], d.rotated = d.closed[1], d.closed[0], d.now
+		d.closed[0], d.closed[1] = d.closed[1], d.closed[0]
+		d.rotated = d.now
 	}
 }
 
@@ -235,7 +236,9 @@ func (d *Dissector) Close() {
 	clear(d.closed[1])
 	d.totals.ClockBack += d.clock.steps
 	d.clock = steadyClock{}
-	d.now, d.silenceEnded, d.rotated = time.Time{}, time.Time{}, time.Time{}
+	d.now = time.Time{}
+	d.silenceEnded = time.Time{}
+	d.rotated = time.Time{}
 }
 
 func front(l *list.List) *connection {
@@ -310,7 +313,8 @@ func (d *Dissector) open(key endpoints, first *segment) *connection {
 	c := &connection{dissector: d, endpoints: key, heard: d.now, client: unknownEnd, closer: unknownEnd, missing: unknownEnd}
 	c.timing.base = d.clock.offset
 	c.start = c.timing.own(first.at)
-	c.list, c.place = &d.others, d.others.PushBack(c)
+	c.list = &d.others
+	c.place = d.others.PushBack(c)
 	d.connections[key] = c
 	c.findOriginal(first)
 	return c

@@ -61,7 +61,8 @@ func (r *reassembler) add(at time.Time, id datagramID, f fragment) []byte {
 			r.waiting = map[datagramID]*list.Element{}
 		}
 		place = r.byAge.PushBack(&datagram{id: id, began: at})
-		r.waiting[id], r.size = place, r.size+datagramOverhead
+		r.waiting[id] = place
+		r.size += datagramOverhead
 	}
 	d, _ := place.Value.(*datagram)
 	r.size -= cap(d.data)
@@ -81,10 +82,13 @@ func (r *reassembler) add(at time.Time, id datagramID, f fragment) []byte {
 func (d *datagram) take(f fragment) bool {
 	d.packets++
 	end := f.offset + len(f.data)
-	if end == 0 || end > maxDatagram || f.more && end%blockSize != 0 || d.ended && end > len(d.data) || !f.more && end < len(d.data) {
+	isMalformed := end == 0 || end > maxDatagram || f.more && end%blockSize != 0
+	contradictsSize := d.ended && end > len(d.data) || !f.more && end < len(d.data)
+	if isMalformed || contradictsSize {
 		return false
 	}
-	d.data, d.ended = append(d.data, make([]byte, max(end-len(d.data), 0))...), d.ended || !f.more
+	d.data = append(d.data, make([]byte, max(end-len(d.data), 0))...)
+	d.ended = d.ended || !f.more
 	for at := f.offset; at < end; at += blockSize {
 		if cell, bit := &d.have[at/blockSize/8], byte(1)<<(at/blockSize%8); *cell&bit == 0 {
 			*cell |= bit

@@ -48,7 +48,8 @@ func (s *segment) readOptions(options []layers.TCPOption) {
 		case o.OptionType == layers.TCPOptionKindTimestamps && len(o.OptionData) == 8:
 			s.stamp = binary.BigEndian.Uint32(o.OptionData)
 		case o.OptionType == layers.TCPOptionKindWindowScale && len(o.OptionData) == 1:
-			s.scales, s.scale = true, min(o.OptionData[0], maxScale)
+			s.scales = true
+			s.scale = min(o.OptionData[0], maxScale)
 		}
 	}
 }
@@ -110,7 +111,10 @@ type acknowledged struct {
 
 func (h *half) begin(seq uint32) {
 	if !h.started {
-		h.started, h.first, h.next, h.sent = true, seq, seq, seq
+		h.started = true
+		h.first = seq
+		h.next = seq
+		h.sent = seq
 	}
 }
 
@@ -137,11 +141,16 @@ func (h *half) copied(s *segment) bool {
 	}
 	again := s.seq == h.latestSeq && s.end() == h.latestEnd
 	same := again && (withinCopyWindow(s.at, h.latest) || h.copyDue)
-	h.copyDue, h.latestCopied = !again && h.latestCopied, same
-	h.latest, h.latestSeq, h.latestEnd = s.at, s.seq, s.end()
+	h.copyDue = !again && h.latestCopied
+	h.latestCopied = same
+	h.latest = s.at
+	h.latestSeq = s.seq
+	h.latestEnd = s.end()
 	inBurst := withinCopyWindow(s.at, h.burst)
 	if old {
-		return same || inBurst && ahead(s.seq, h.burstSeq) >= 0 || s.ttl < h.burstTTL && s.ttl+maxHops >= h.burstTTL
+		repeatsBurst := inBurst && ahead(s.seq, h.burstSeq) >= 0
+		passedRouter := s.ttl < h.burstTTL && s.ttl+maxHops >= h.burstTTL
+		return same || repeatsBurst || passedRouter
 	}
 	if !inBurst {
 		h.burst, h.burstSeq = s.at, s.seq
@@ -159,7 +168,8 @@ func withinCopyWindow(a, b time.Time) bool {
 
 // noteSender keeps what s shows of the end that sent it.
 func (h *half) noteSender(s *segment, peer *half) {
-	h.seen, h.window = true, s.window
+	h.seen = true
+	h.window = s.window
 	if s.syn {
 		h.scales, h.scale = s.scales, s.scale
 		h.window >>= s.scale // the window of a SYN is not scaled, so undo the shift that room applies

@@ -39,17 +39,22 @@ func (g *handshakeTracker) feed(from decode.Side, p []byte) {
 			w.skip, p = w.skip-n, p[n:]
 			continue
 		}
-		w.head[w.have], p = p[0], p[1:]
+		w.head[w.have] = p[0]
+		p = p[1:]
 		w.have++
 		switch head := w.head[:w.have]; {
 		case w.records == 0 && from == decode.Client && head[0]&0x80 != 0: // a hello in the form of SSL 2
 			if w.have == 2 {
-				w.skip, w.have, w.records = int(uint16At(head, 0)&0x7FFF), 0, 1
+				w.skip = int(uint16At(head, 0) & 0x7FFF)
+				w.have = 0
+				w.records = 1
 			}
 		case head[0] < tlsChangeCipher || head[0] > tlsData:
-			g.by, g.detail = from, "the "+from.String()+" sent something other than TLS"
+			g.by = from
+			g.detail = "the " + from.String() + " sent something other than TLS"
 		case w.have == len(w.head) || w.have == tlsHeader && (head[0] != tlsAlert || uint16At(head, 3) != 2):
-			w.skip, w.have = int(uint16At(head, 3))-len(head[tlsHeader:]), 0
+			w.skip = int(uint16At(head, 3)) - len(head[tlsHeader:])
+			w.have = 0
 			w.records++
 			g.record(from, head)
 		}
@@ -60,7 +65,8 @@ func (g *handshakeTracker) record(from decode.Side, head []byte) {
 	const fatal, encryptedAlert = 2, 19 // an alert's level, and the length of an alert under TLS 1.3
 	own, client, host := &g.sides[from], &g.sides[decode.Client], &g.sides[decode.Host]
 	alerted := func(kind string) {
-		g.by, g.detail = from, "the "+from.String()+" sent "+kind+" alert"
+		g.by = from
+		g.detail = "the " + from.String() + " sent " + kind + " alert"
 		if from == decode.Host && host.records > 1 {
 			g.detail += AfterHello
 		}
@@ -95,10 +101,13 @@ func alertName(code byte) string { return strings.TrimPrefix(tls.AlertError(code
 // explain describes the failed handshake in a. It reports false if the handshake may have succeeded.
 func (g *handshakeTracker) explain(a *Attempt) (failed bool) {
 	client, host := &g.sides[decode.Client], &g.sides[decode.Host]
-	a.Failure, a.Offered = TLSFailed, g.offered
+	a.Failure = TLSFailed
+	a.Offered = g.offered
 	switch {
 	case g.detail != "":
-		a.By, a.Alert, a.Detail = g.by, g.alert, g.detail
+		a.By = g.by
+		a.Alert = g.alert
+		a.Detail = g.detail
 	case client.changed && host.changed || client.encrypted > 0:
 		return false
 	case host.records == 0 && a.By != decode.Host && (a.By == decode.Client || a.Duration >= atOnce):

@@ -51,7 +51,8 @@ func (c *connection) findOriginal(s *segment) {
 		f.ack = s.ack
 	}
 	first, found := d.openings[f]
-	hops, delay := int(first.ttl)-int(s.ttl), s.at.Sub(first.at).Abs()
+	hops := int(first.ttl) - int(s.ttl)
+	delay := s.at.Sub(first.at).Abs()
 	if found && d.silenceEnded.After(first.at) && first.connection.segments == 1 { // The clock may have stepped between the two.
 		delay = s.at.Sub(d.silenceEnded)
 	}
@@ -72,7 +73,8 @@ func (c *connection) findOriginal(s *segment) {
 		c.becomeDuplicateOf(original)
 	}
 	if !forwarded {
-		c.fingerprint, d.openings[f] = f, opening{c, s.at, s.ttl}
+		c.fingerprint = f
+		d.openings[f] = opening{c, s.at, s.ttl}
 	}
 }
 
@@ -111,7 +113,9 @@ func (c *connection) hostStart() (seq uint32, answered bool) {
 // are recognised and ignored.
 func (c *connection) becomeDuplicateOf(original *connection) {
 	d := c.dissector
-	c.duplicate, c.opening, c.established = true, false, true
+	c.duplicate = true
+	c.opening = false
+	c.established = true
 	c.forget(foreign)
 	c.moveTo(&d.duplicates)
 	original.translated = new(c.endpoints)

@@ -84,7 +84,8 @@ func mistreat(r *rand.Rand, segments []wireSegment) []wireSegment {
 	out := segments[:1:1]
 	for i, s := range segments[1:] {
 		out = append(out, s)
-		switch before := segments[i]; r.IntN(6) {
+		before := segments[i]
+		switch r.IntN(6) {
 		case 0:
 			out = append(out, segments[r.IntN(i+1)])
 		case 1:

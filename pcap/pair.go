@@ -40,7 +40,8 @@ func (d *Dissector) enter(s *section) {
 		d.pair.close()
 		d.totals.ClockBack += d.pair.clock.steps
 	}
-	d.section, d.pair = s, nil
+	d.section = s
+	d.pair = nil
 	if s == nil {
 		return
 	}
@@ -60,7 +61,9 @@ func (d *Dissector) enter(s *section) {
 }
 
 func (p *pair) add(iface string, key endpoints, s *segment) {
-	leg, decoder, from := decode.Client, p.clientLeg, decode.Client
+	leg := decode.Client
+	decoder := p.clientLeg
+	from := decode.Client
 	if iface == decode.Host.String() {
 		leg, decoder = decode.Host, p.decoder
 	}
@@ -70,7 +73,8 @@ func (p *pair) add(iface string, key endpoints, s *segment) {
 	// One direction may be written late, while the proxy decides what to mask in it.
 	sources := [2][2]string{{"from the client", "to the client"}, {"to the host", "from the host"}}
 	s.at = p.clock.read(sources[leg][from], s.at)
-	p.last, p.summary.ClockBack = s.at, p.clock.offset
+	p.last = s.at
+	p.summary.ClockBack = p.clock.offset
 	if !p.begun {
 		p.begun = true
 		p.begin(s.at)
@@ -84,7 +88,8 @@ func (p *pair) add(iface string, key endpoints, s *segment) {
 		p.resume()
 	}
 	if !p.seen[leg][from] {
-		p.seen[leg][from], *next = true, s.seq
+		p.seen[leg][from] = true
+		*next = s.seq
 	}
 	missed := ahead(s.seq, *next)
 	if missed < 0 { // a duplicate, in a file that was edited
@@ -121,7 +126,9 @@ func (p *pair) add(iface string, key endpoints, s *segment) {
 // resume starts a new client leg, when a client reconnects to a session that the proxy held.
 func (p *pair) resume() {
 	p.release()
-	p.seen[decode.Client], p.summary.StillOpen, p.resumed = [2]bool{}, true, true
+	p.seen[decode.Client] = [2]bool{}
+	p.summary.StillOpen = true
+	p.resumed = true
 	p.clientLeg = p.newClientLeg()
 }
 
@@ -157,7 +164,8 @@ func (p *pair) observeHostLeg(at time.Time, _ *decode.Session, e decode.Event) {
 		} else if p.answered { // the proxy answers a collision, which has its own event
 			return
 		}
-		p.pending, p.answered = nil, true
+		p.pending = nil
+		p.answered = true
 		p.emit(at, compare(sent, e.Vars))
 	case *decode.DisplayRecord:
 		p.hostSpoke = true

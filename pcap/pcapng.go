@@ -59,7 +59,8 @@ func (r *Reader) readBlock() (found bool, err error) {
 	}
 	size := r.uint32(head[4:])
 	wanted := kind == ngSection || ngInterface <= kind && kind <= ngSimplePacket || kind == ngEnhancedPacket
-	if size < ngFraming || size%4 != 0 || size > 1<<30 || wanted && size > maxPacket {
+	tooLarge := size > 1<<30 || wanted && size > maxPacket
+	if size < ngFraming || size%4 != 0 || tooLarge {
 		return false, r.damaged("a block claims %d bytes", size)
 	}
 	if !wanted {
@@ -75,7 +76,8 @@ func (r *Reader) readBlock() (found bool, err error) {
 	if r.uint32(block[size-4:]) != size {
 		return false, r.damaged("a block of %d bytes does not end with its length", size)
 	}
-	switch body := block[8 : size-4]; kind {
+	body := block[8 : size-4]
+	switch kind {
 	case ngSection:
 		return false, r.beginSection(body)
 	case ngInterface:
@@ -165,7 +167,8 @@ func (r *Reader) timedPacket(kind uint32, body []byte) error {
 		return err
 	}
 	r.packet.Time = i.time(uint64(r.uint32(body[4:]))<<32 | uint64(r.uint32(body[8:])))
-	r.packet.Data, r.packet.Length = body[20:][:r.uint32(body[12:])], int(r.uint32(body[16:]))
+	r.packet.Data = body[20:][:r.uint32(body[12:])]
+	r.packet.Length = int(r.uint32(body[16:]))
 	return nil
 }
 
@@ -185,7 +188,8 @@ func (r *Reader) simplePacket(body []byte) error {
 	if r.count == 0 {
 		r.packet.Time = time.Unix(0, 0)
 	}
-	r.packet.Data, r.packet.Length = body[4:][:size], int(r.uint32(body))
+	r.packet.Data = body[4:][:size]
+	r.packet.Length = int(r.uint32(body))
 	return nil
 }
 
@@ -194,7 +198,9 @@ func (r *Reader) useInterface(id uint32) (*captureInterface, error) {
 		return nil, r.damaged("a packet is from interface %d, which is not described", id)
 	}
 	i := &r.section.interfaces[id]
-	r.packet.Link, r.packet.Interface, r.packet.section = i.link, i.name, r.section
+	r.packet.Link = i.link
+	r.packet.Interface = i.name
+	r.packet.section = r.section
 	return i, nil
 }
 

@@ -32,7 +32,9 @@ func (r *Reader) openText() error {
 func (r *Reader) readPrinted() error {
 	frame, err := r.printed.Next()
 	if err == nil {
-		r.packet.Time, r.packet.Data, r.packet.Length = frame.Time, frame.Data, frame.Length
+		r.packet.Time = frame.Time
+		r.packet.Data = frame.Data
+		r.packet.Length = frame.Length
 		return nil
 	}
 	if skipped, ok := errors.AsType[*commtrace.SkippedError](err); ok {

@@ -249,9 +249,9 @@ func TestDamagedRecordIsLeftOutAndNamed(t *testing.T) {
 	lines := strings.Split(printout{}.of(frames), "\n")
 	second := slices.IndexFunc(lines, func(line string) bool { return strings.HasPrefix(line, "      2 ") })
 	for _, tt := range []struct {
-		at            int // from the second record's first line, like blamed
+		at            int // from the second record's first line, like reported
 		pattern, with string
-		blamed        int
+		reported      int
 		want          string
 	}{
 		{0, `09:15`, "29:15", 0, "is not a time of day"},
@@ -268,8 +268,8 @@ func TestDamagedRecordIsLeftOutAndNamed(t *testing.T) {
 		got, err := packetsOf([]byte(withCRLF(strings.ReplaceAll(strings.Join(spoilt, "\n"), "\n COMM", "\n\f COMM"))))
 		said := fmt.Sprint(err)
 		if !errors.Is(err, ErrDamaged) || !errors.Is(err, ErrRestRead) || !strings.Contains(said, tt.want) ||
-			!strings.Contains(said, fmt.Sprintf("at line %d:", second+tt.blamed+1)) || !samePackets(got, []Packet{frames[0], frames[2]}) {
-			t.Errorf("%s: got %d frames, %v; want %q at line %d", tt.pattern, len(got), err, tt.want, second+tt.blamed+1)
+			!strings.Contains(said, fmt.Sprintf("at line %d:", second+tt.reported+1)) || !samePackets(got, []Packet{frames[0], frames[2]}) {
+			t.Errorf("%s: got %d frames, %v; want %q at line %d", tt.pattern, len(got), err, tt.want, second+tt.reported+1)
 		}
 	}
 }

@@ -86,6 +86,7 @@ func (c *connection) obeyReset() {
 	}
 	c.halves[r.from].seen = true
 	if c.closer == unknownEnd {
-		c.closer, c.aborted = r.from, true
+		c.closer = r.from
+		c.aborted = true
 	}
 }

@@ -142,7 +142,9 @@ func (s *session) closed(by decode.Side, reset bool) {
 	if !s.summary.StillOpen {
 		return
 	}
-	s.summary.StillOpen, s.end.ClosedBy, s.end.Outcome = false, by, decode.Closed
+	s.summary.StillOpen = false
+	s.end.ClosedBy = by
+	s.end.Outcome = decode.Closed
 	if reset {
 		s.end.Outcome, s.end.Reason = decode.Failed, "connection reset"
 	}
@@ -154,7 +156,9 @@ func (s *session) finish(at time.Time, reason string) {
 		reason = "the capture lacks one direction, so it does not show who closed first"
 	}
 	if s.summary.StillOpen || s.summary.OneWay {
-		s.end.ClosedBy, s.end.Outcome, s.end.Reason = decode.Proxy, decode.Closed, reason
+		s.end.ClosedBy = decode.Proxy
+		s.end.Outcome = decode.Closed
+		s.end.Reason = reason
 	}
 	if !s.summary.StillOpen && s.summary.Ending.Cause != "" {
 		s.end.Outcome, s.end.Reason = decode.Failed, s.summary.Ending.String()

@@ -162,7 +162,8 @@ func (s *Sniffer) Next() (*Packet, error) {
 			continue // loopback shows each packet going out, and again coming in
 		}
 		binary.NativeEndian.PutUint16(s.frame[sllSize-2:], link.Protocol) // still in network order
-		s.packet.Time, s.packet.Data = arrival(s.control[:controlSize]), s.frame[:sllSize+n]
+		s.packet.Time = arrival(s.control[:controlSize])
+		s.packet.Data = s.frame[:sllSize+n]
 		return &s.packet, nil
 	}
 }

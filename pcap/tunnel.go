@@ -28,7 +28,8 @@ func gre(p []byte) (header, []byte) {
 // udp skips the header of a tunnel over UDP, which it recognises by the destination port.
 func udp(p []byte) (header, []byte) {
 	const vxlan, linuxVXLAN, geneve, tzspPort, mplsPort = 4789, 8472, 6081, 37008, 6635
-	switch body := after(p, 8); uint16At(p, 2) {
+	body := after(p, 8)
+	switch uint16At(p, 2) {
 	case vxlan, linuxVXLAN: // RFC 7348 §5
 		return ethernetHeader, after(body, 8)
 	case geneve: // RFC 8926 §3.4
@@ -72,8 +73,11 @@ func mpls(p []byte) (header, []byte) {
 		next := etherTypeAt(p, 12)
 		return next == ipv4Header || next == ipv6Header || next == vlanHeader
 	}
-	switch first := uint16At(p, 0) >> 8; {
-	case 0x45 <= first && first <= 0x4F && int(uint16At(p, 2)) <= len(p) || first>>4 == 6 && int(uint16At(p, 4))+40 <= len(p):
+	first := uint16At(p, 0) >> 8
+	isIPv4 := 0x45 <= first && first <= 0x4F && int(uint16At(p, 2)) <= len(p)
+	isIPv6 := first>>4 == 6 && int(uint16At(p, 4))+40 <= len(p)
+	switch {
+	case isIPv4 || isIPv6:
 	case first>>4 == 0 && isEthernet(after(p, 4)):
 		return ethernetHeader, p[4:]
 	case isEthernet(p):

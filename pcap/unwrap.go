@@ -141,8 +141,10 @@ func (u *unwrapper) ipv4(p []byte) (header, []byte) {
 	}
 	u.src, _ = netip.AddrFromSlice(ip.SrcIP)
 	u.dst, _ = netip.AddrFromSlice(ip.DstIP)
-	u.ttl, u.lacking = ip.TTL, max(int(ip.Length)-len(p), 0)
-	next, more := ipProtocol+header(ip.Protocol), ip.Flags&layers.IPv4MoreFragments != 0
+	u.ttl = ip.TTL
+	u.lacking = max(int(ip.Length)-len(p), 0)
+	next := ipProtocol + header(ip.Protocol)
+	more := ip.Flags&layers.IPv4MoreFragments != 0
 	if ip.FragOffset != 0 || more {
 		return u.reassemble(next, uint32(ip.Id), fragment{int(ip.FragOffset) * 8, ip.Payload, more})
 	}
@@ -155,8 +157,11 @@ func (u *unwrapper) ipv6(p []byte) (header, []byte) {
 	if len(p) < headerSize {
 		return malformed, nil
 	}
-	u.src, u.dst, u.ttl = netip.AddrFrom16([16]byte(p[8:])), netip.AddrFrom16([16]byte(p[24:])), p[7]
-	next, size := ipProtocol+header(p[6]), int(uint16At(p, 4))
+	u.src = netip.AddrFrom16([16]byte(p[8:]))
+	u.dst = netip.AddrFrom16([16]byte(p[24:]))
+	u.ttl = p[7]
+	next := ipProtocol + header(p[6])
+	size := int(uint16At(p, 4))
 	p = p[headerSize:]
 	u.lacking = max(size-len(p), 0)
 	if size != 0 { // zero under segmentation offload
@@ -167,7 +172,8 @@ func (u *unwrapper) ipv6(p []byte) (header, []byte) {
 		case len(p) < 8:
 			return malformed, nil
 		case next == fragmentHeader:
-			place, id := uint16At(p, 2), uint32(uint16At(p, 4))<<16|uint32(uint16At(p, 6))
+			place := uint16At(p, 2)
+			id := uint32(uint16At(p, 4))<<16 | uint32(uint16At(p, 6))
 			next, p = u.reassemble(ipProtocol+header(p[0]), id, fragment{int(place &^ 7), p[8:], place&1 != 0})
 		default:
 			next, p = ipProtocol+header(p[0]), after(p, 8+8*int(p[1]))

@@ -30,7 +30,9 @@ func (r *Reader) walk(records []byte, headerSize int) (count int, fits bool) {
 	const year = 365 * 24 * 60 * 60
 	for rest := records; len(rest) >= headerSize; count++ {
 		sinceFirst := int64(r.uint32(rest)) - int64(r.uint32(records))
-		microseconds, captured, sent := r.uint32(rest[4:]), r.uint32(rest[8:]), r.uint32(rest[12:])
+		microseconds := r.uint32(rest[4:])
+		captured := r.uint32(rest[8:])
+		sent := r.uint32(rest[12:])
 		if max(sinceFirst, -sinceFirst) > year || microseconds >= 1e6 || captured == 0 || captured > sent || sent > maxPacket {
 			return count, false
 		}

@@ -9,7 +9,8 @@ func radiotap(p []byte) (header, []byte) {
 	if len(p) < 8 || int(binary.LittleEndian.Uint16(p[2:])) > len(p) {
 		return malformed, nil
 	}
-	head, field := p[:binary.LittleEndian.Uint16(p[2:])], 8
+	head := p[:binary.LittleEndian.Uint16(p[2:])]
+	field := 8
 	for field <= len(head) && head[field-1]&hasMore != 0 {
 		field += 4
 	}

@@ -119,9 +119,11 @@ func (w *Writer) Shut(at time.Time, leg, from decode.Side) error {
 func (w *Writer) segment(at time.Time, leg, from decode.Side, tcp layers.TCP, payload []byte) {
 	src, dst := &w.legs[leg][from], &w.legs[leg][decode.Client+decode.Host-from]
 	tcp.SrcPort, tcp.DstPort = layers.TCPPort(src.addr.Port()), layers.TCPPort(dst.addr.Port())
-	tcp.Seq, tcp.Window = src.next, 0xFFFF
+	tcp.Seq = src.next
+	tcp.Window = 0xFFFF
 	if tcp.ACK {
-		tcp.Ack, dst.unacked = dst.next, 0
+		tcp.Ack = dst.next
+		dst.unacked = 0
 	}
 	src.next += uint32(len(payload))
 	src.unacked += len(payload)
@@ -133,14 +135,16 @@ func (w *Writer) segment(at time.Time, leg, from decode.Side, tcp layers.TCP, pa
 		gopacket.NetworkLayer
 		gopacket.SerializableLayer
 	}
-	if srcIP, dstIP := src.addr.Addr().AsSlice(), dst.addr.Addr().AsSlice(); src.addr.Addr().Is4() {
+	srcIP, dstIP := src.addr.Addr().AsSlice(), dst.addr.Addr().AsSlice()
+	if src.addr.Addr().Is4() {
 		ip = &layers.IPv4{Version: 4, TTL: 64, Flags: layers.IPv4DontFragment, Protocol: layers.IPProtocolTCP, SrcIP: srcIP, DstIP: dstIP}
 	} else {
 		ip = &layers.IPv6{Version: 6, HopLimit: 64, NextHeader: layers.IPProtocolTCP, SrcIP: srcIP, DstIP: dstIP}
 	}
 	err := errors.Join(tcp.SetNetworkLayerForChecksum(ip),
 		gopacket.SerializeLayers(w.packet, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ip, &tcp, gopacket.Payload(payload)))
-	if data := w.packet.Bytes(); err == nil {
+	if err == nil {
+		data := w.packet.Bytes()
 		err = w.ng.WritePacket(gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(data), Length: len(data), InterfaceIndex: int(leg)}, data)
 	}
 	w.lastErr = errors.Join(w.lastErr, err)

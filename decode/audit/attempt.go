@@ -48,7 +48,8 @@ var oneTimeCode = regexp.MustCompile(`^\d{6,8}$`)
 // attemptIn returns the attempt that a reply makes, or nil if the reply can sign nobody on. A user name without a
 // password is an attempt too, because the host counts it against that user.
 func (a *Auditor) attemptIn(reply screen.Reply) *Attempt {
-	s, entered := &a.shown, reply.Key == screen.Enter
+	s := &a.shown
+	entered := reply.Key == screen.Enter
 	onlyUser := len(reply.Visible) > 0 && (a.role != application || s.isSmall() && entered)
 	if !reply.Unreadable && len(reply.Secrets) == 0 && !onlyUser {
 		return nil
@@ -164,11 +165,14 @@ func (a *Auditor) startup(s *decode.Startup) (e Evidence) {
 	switch {
 	case !a.attempt.automatic:
 	case s.SignOnFailed() || s.Code == securityFailure || s.Code == rejected:
-		e.Verdict, e.Failure = Refused, a.fail(s.Code)
+		e.Verdict = Refused
+		e.Failure = a.fail(s.Code)
 	case s.Code == notAllowed:
-		e.Verdict, a.attempt = Refused, openAttempt{}
+		e.Verdict = Refused
+		a.attempt = openAttempt{}
 	case s.OK() && a.session.Kind == decode.Printer:
-		e.Verdict, a.attempt = Passed, openAttempt{}
+		e.Verdict = Passed
+		a.attempt = openAttempt{}
 	case s.OK():
 		e.Verdict = Started
 		a.attempt.doubtful, a.attempt.accepted = true, true
@@ -181,7 +185,9 @@ func (a *Auditor) startup(s *decode.Startup) (e Evidence) {
 // conclude works out the result of the open attempt from the screen that answers it.
 func (a *Auditor) conclude(sameSystem bool) (Verdict, *Failure) {
 	const nothingTyped, forOperators = "CPF1296", "CPF1393"
-	code, tried, s := a.display.MessageID(), a.attempt, &a.shown
+	code := a.display.MessageID()
+	tried := a.attempt
+	s := &a.shown
 	sameFields := s.hasHidden && s.layout == tried.layout
 	// A message id proves nothing if it was on the screen before the attempt, or if a job may merely be listing it.
 	failed := refusal.Is(code) && (tried.reported || sameFields && !tried.doubtful) &&
@@ -248,7 +254,9 @@ func (a *Auditor) pass() {
 		return
 	}
 	j := &a.jobs
-	j.Users[j.Active], a.last, a.stage = user, user, SignedOn
+	j.Users[j.Active] = user
+	a.last = user
+	a.stage = SignedOn
 	a.publish()
 	a.emit(&SignOn{User: user, Automatic: tried.automatic, SecondJob: j.Users[j.suspended()] != ""})
 }

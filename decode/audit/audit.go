@@ -115,7 +115,8 @@ func (a *Auditor) Observe(at time.Time, s *decode.Session, e decode.Event) { a.E
 // Examine is like [Auditor.Observe], but also returns what the event shows, for a caller that draws its own
 // conclusions.
 func (a *Auditor) Examine(at time.Time, s *decode.Session, e decode.Event) Evidence {
-	a.now, a.session = at, s
+	a.now = at
+	a.session = s
 	if a.stage == Opening || a.device == "" { // the host takes no other name once it has made the device
 		a.device = strings.ToUpper(s.Device)
 	}
@@ -140,7 +141,8 @@ func (a *Auditor) Examine(at time.Time, s *decode.Session, e decode.Event) Evide
 	case *decode.Gap:
 		a.apply(e)
 		a.endOpening()
-		a.invited, a.ahead = true, nil
+		a.invited = true
+		a.ahead = nil
 	case *decode.SessionEnd:
 		a.apply(e)
 		return Evidence{Failure: a.end(e)}
@@ -235,7 +237,8 @@ func (a *Auditor) takeAhead() *Attempt {
 		if a.ahead[0] != nil {
 			reply = a.display.Preview(a.ahead[0])
 		}
-		a.ahead[0], a.ahead = nil, a.ahead[1:]
+		a.ahead[0] = nil
+		a.ahead = a.ahead[1:]
 	}
 	a.invited = len(a.ahead) == 0
 	if !a.shown.hasHidden {
@@ -253,7 +256,8 @@ func (a *Auditor) fromHost(r *decode.DisplayRecord) Evidence {
 	a.cancelled = r.Opcode == decode.OpCancelInvite || a.cancelled && !change.Invited
 	a.jobs.Restored = cmp.Or(change.Restored, a.jobs.Restored)
 	if change.Queried && a.attempt.open {
-		a.attempt.started, e.Verdict = true, Started
+		a.attempt.started = true
+		e.Verdict = Started
 	}
 	const messagePrefix = "\xC3\xD7\xC6" // CPF
 	mayReport := a.attempt.open || a.shown.isSmall()
@@ -309,7 +313,8 @@ func (a *Auditor) examineScreen(e *Evidence) {
 		a.learnOwnScreen()
 	}
 	a.signOff(j.Active, false)
-	a.stage, a.layout = AtSignOn, a.shown.layout
+	a.stage = AtSignOn
+	a.layout = a.shown.layout
 	a.withhold()
 	e.SignOnScreen = &SignOnScreen{
 		OwnDevice:  a.shown.ownDevice || a.shown.device != 0 && a.shown.device == a.ownScreen.Device,

@@ -40,7 +40,8 @@ func (f *follower) Observe(at time.Time, s *decode.Session, e decode.Event) {
 		if f.spare == nil {
 			f.spare = New(f.options)
 		}
-		f.sessions[s.ID], f.spare = f.spare, nil
+		f.sessions[s.ID] = f.spare
+		f.spare = nil
 	case *decode.SessionEnd:
 		if a := f.sessions[s.ID]; a != nil {
 			a.Observe(at, s, e)

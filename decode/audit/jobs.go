@@ -44,20 +44,25 @@ func (j *jobs) show(s *survey, r role, saves int) (ended bool) {
 	var changes bool
 	switch {
 	case j.SuspendedAfter < j.Restored && j.Restored <= j.ActiveAfter && j.Busy[j.suspended()]:
-		changes, ended = true, !j.Transfer && !savedItself
+		changes = true
+		ended = !j.Transfer && !savedItself
 	case j.Transfer && j.Busy[j.suspended()]:
 		changes = j.Restored == 0
 	case j.Busy[j.Active]:
 		changes = j.Transfer && s.hasHidden || savedItself && r == ownSignOn
 	}
 	if changes {
-		j.Active, j.SuspendedAfter, j.ActiveAfter = j.suspended(), j.ActiveAfter, saves
+		j.Active = j.suspended()
+		j.SuspendedAfter = j.ActiveAfter
+		j.ActiveAfter = saves
 		j.Turns++
 	}
 	const optionLength = 2
 	if j.MenuNext && s.lengths == lengthDigest(optionLength) {
 		j.Menu = s.layout
 	}
-	j.Transfer, j.Command, j.Restored = false, false, 0
+	j.Transfer = false
+	j.Command = false
+	j.Restored = 0
 	return ended
 }

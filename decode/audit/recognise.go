@@ -57,9 +57,7 @@ func (a *Auditor) recognise(s, before *survey) (_ role, sameSystem bool) {
 	}
 
 	// The session began with an automatic sign-on, or before the capture did.
-	likely := s.hasForm || s.layout == a.layout || a.layout == 0 && (s.isIBMs() || a.jobs.Transfer ||
-		a.isOpening() && !a.attempt.started && !a.attempt.accepted ||
-		memory.knowsLayout(host, s.layout) || refusal.Is(a.display.MessageID()))
+	likely := s.hasForm || s.layout == a.layout || a.layout == 0 && a.suggestsSignOn(s)
 	switch {
 	case !likely:
 		return application, false
@@ -67,6 +65,14 @@ func (a *Auditor) recognise(s, before *survey) (_ role, sameSystem bool) {
 		return otherSignOn, false
 	}
 	return ownSignOn, false
+}
+
+// suggestsSignOn reports whether anything suggests that s is a sign-on screen, in a session that
+// has shown none yet.
+func (a *Auditor) suggestsSignOn(s *survey) bool {
+	beforeAnyJob := a.isOpening() && !a.attempt.started && !a.attempt.accepted
+	return s.isIBMs() || a.jobs.Transfer || beforeAnyJob ||
+		a.options.Memory.knowsLayout(a.session.Host, s.layout) || refusal.Is(a.display.MessageID())
 }
 
 // isStillSigningOn reports whether a screen follows the system's own sign-on screen with no job between them. It is

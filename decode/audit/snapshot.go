@@ -64,14 +64,23 @@ func (a *Auditor) UnmarshalJSON(data []byte) error {
 	if from.Screen == nil {
 		from.complete()
 	}
-	a.stage, a.last, a.jobs = from.Stage, from.Last, from.jobs
-	a.device, a.system, a.ownScreen, a.layout, a.painted = from.Device, from.System, from.Home, from.Layout, from.Painted
+	a.stage = from.Stage
+	a.last = from.Last
+	a.jobs = from.jobs
+	a.device = from.Device
+	a.system = from.System
+	a.ownScreen = from.Home
+	a.layout = from.Layout
+	a.painted = from.Painted
 	a.screens = firstScreens - from.Guesses
 	if !from.Screen.Opening {
 		a.endOpening()
 	}
-	a.shown, a.shownID, a.role = a.survey(), from.Screen.ID, from.Screen.Role
-	a.invited, a.garbled = from.Screen.Invited, from.Screen.Garbled
+	a.shown = a.survey()
+	a.shownID = from.Screen.ID
+	a.role = from.Screen.Role
+	a.invited = from.Screen.Invited
+	a.garbled = from.Screen.Garbled
 	a.ahead = make([]*decode.DisplayRecord, min(from.Screen.Ahead, mostAhead))
 	a.attempt = openAttempt{
 		open: from.Attempting, automatic: from.Automatic, doubtful: from.Doubtful, accepted: from.Accepted,
@@ -87,7 +96,8 @@ func (s *auditorSnapshot) complete() {
 	if s.Stage == AtSignOn {
 		s.Screen.Role = ownSignOn
 	}
-	s.TriedRole, s.TriedLayout = ownSignOn, s.Layout
+	s.TriedRole = ownSignOn
+	s.TriedLayout = s.Layout
 	s.Busy = [2]bool{s.Users[0] != "", s.Users[1] != ""}
 }
 

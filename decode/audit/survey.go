@@ -99,7 +99,8 @@ func (a *Auditor) survey() (s survey) {
 			s.hasHidden = true
 			s.hidden++
 			if (f.Length == nameLength || f.Length == longPassword) && f.Length > s.password {
-				s.guess, s.password = Form{name, f.Position}, f.Length
+				s.guess = Form{name, f.Position}
+				s.password = f.Length
 			}
 		case f.Length == nameLength:
 			name = f.Position

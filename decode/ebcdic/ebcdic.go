@@ -108,7 +108,8 @@ func blankIfControl(r rune) rune {
 // mark, and ok is then false. The same happens to a control character, which a display or printer would take for an
 // order.
 func (p *CodePage) Encode(text string) (encoded []byte, ok bool) {
-	encoded, ok = make([]byte, 0, len(text)), true
+	encoded = make([]byte, 0, len(text))
+	ok = true
 	for _, r := range text {
 		b, found := p.single.bytes[r]
 		if !found {

@@ -115,7 +115,8 @@ func convert(ccsid int, in []byte) (string, error) {
 		name = "ibm-939" // ICU has this page only as the single-byte half of 939
 	}
 	cmd := exec.Command("uconv", "--from-code", name, "--to-code", "utf-8", "--from-callback", "substitute")
-	cmd.Stdin, cmd.Stderr = bytes.NewReader(in), os.Stderr
+	cmd.Stdin = bytes.NewReader(in)
+	cmd.Stderr = os.Stderr
 	out, err := cmd.Output()
 	if err != nil {
 		return "", fmt.Errorf("run uconv: %w", err)

@@ -20,7 +20,8 @@ type brush struct {
 }
 
 func (b brush) draw(order []byte) {
-	switch body := order[structureHead:]; order[structureHead-1] {
+	body := order[structureHead:]
+	switch order[structureHead-1] {
 	case createWindow:
 		b.window(body)
 	case defineSelection:

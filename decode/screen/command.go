@@ -60,8 +60,13 @@ const (
 
 // fromHost applies a host's record to the display, and stops at the first fault in it.
 func (t *Tracker) fromHost(r *decode.DisplayRecord) (err error) {
-	t.painted, t.changed, t.placed, t.inherited = false, false, false, false
-	t.invited, t.queried, t.restored = r.Opcode == decode.OpInvite, false, 0
+	t.painted = false
+	t.changed = false
+	t.placed = false
+	t.inherited = false
+	t.invited = r.Opcode == decode.OpInvite
+	t.queried = false
+	t.restored = 0
 	p := r.Data
 	switch {
 	case r.Flags&decode.DisplayError != 0:
@@ -70,7 +75,8 @@ func (t *Tracker) fromHost(r *decode.DisplayRecord) (err error) {
 	case r.Opcode == decode.OpMessageLightOn, r.Opcode == decode.OpMessageLightOff:
 		t.light = r.Opcode == decode.OpMessageLightOn
 	case r.Opcode == decode.OpCancelInvite:
-		t.display.read, t.request = 0, cancelInvite
+		t.display.read = 0
+		t.request = cancelInvite
 		t.cancels++
 	case r.Opcode == decode.OpRestoreScreen && len(p) > 0:
 		p = t.restore(p)
@@ -86,7 +92,9 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 	if len(p) < 2 || p[0] != escape {
 		return nil, errCommand
 	}
-	d, code, size := &t.display, p[1], commandSize(p)
+	d := &t.display
+	code := p[1]
+	size := commandSize(p)
 	if size > len(p) {
 		return nil, errCut
 	}
@@ -102,7 +110,9 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 		}
 	case clearFormatTable:
 		d.clearFormatTable()
-		t.changed, t.placed, t.reports.stale = true, false, true
+		t.changed = true
+		t.placed = false
+		t.reports.stale = true
 	case writeToDisplay:
 		t.masked.add(head...)
 		return t.write(head[2], head[3], rest)
@@ -123,7 +133,10 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 		}
 		t.signal(head[3])
 		// Emulators unlock the keyboard at a read command, whatever its control characters say.
-		d.read, t.lastRead, d.locked, t.changed = code, code, false, t.changed || head[2] != 0
+		d.read = code
+		t.lastRead = code
+		d.locked = false
+		t.changed = t.changed || head[2] != 0
 		t.invited = true
 	case saveScreen, savePartial:
 		t.ask(head)
@@ -148,7 +161,9 @@ func (t *Tracker) command(p []byte) (rest []byte, err error) {
 
 func (t *Tracker) clear(rows, columns int) {
 	t.display.clearUnit(rows, columns)
-	t.errorLine.shown, t.changed, t.placed = false, true, false
+	t.errorLine.shown = false
+	t.changed = true
+	t.placed = false
 	t.reports.stale = true
 }
 
@@ -224,7 +239,8 @@ func (t *Tracker) write(cc1, cc2 byte, p []byte) (rest []byte, err error) {
 		return nil, err
 	}
 	// The cursor goes home, unless it has been put elsewhere or is told to stay.
-	if !w.moved && cc2&cursorStays == 0 && (w.inserted || !t.placed && (cc2&unlock != 0 || w.definedField)) {
+	sendsHome := w.inserted || !t.placed && (cc2&unlock != 0 || w.definedField)
+	if sendsHome && !w.moved && cc2&cursorStays == 0 {
 		d.moveCursor(d.homeCell())
 	}
 	t.placed = w.moved || t.placed && !w.inserted

@@ -47,7 +47,8 @@ func (p *plane) reset(n int) {
 }
 
 func (p *plane) copyFrom(from plane) {
-	p.text, p.marks = append(p.text[:0], from.text...), append(p.marks[:0], from.marks...)
+	p.text = append(p.text[:0], from.text...)
+	p.marks = append(p.marks[:0], from.marks...)
 }
 
 func (p plane) slice(start, end int) plane { return plane{p.text[start:end], p.marks[start:end]} }
@@ -56,7 +57,8 @@ func (p plane) is(i int, m marks) bool { return p.marks[i]&m != 0 }
 
 // any reports whether some cell has a mark.
 func (p plane) any(m marks) bool {
-	rest, each := p.marks, uint64(m)*everyByte
+	rest := p.marks
+	each := uint64(m) * everyByte
 	for ; len(rest) >= 8; rest = rest[8:] {
 		if binary.LittleEndian.Uint64(rest)&each != 0 {
 			return true
@@ -161,7 +163,8 @@ func (d *display) clearUnit(rows, columns int) {
 // forget makes d a display of the given size whose content is unknown.
 func (d *display) forget(rows, columns int) {
 	d.clearUnit(rows, columns)
-	d.partial, d.tableKnown = true, false
+	d.partial = true
+	d.tableKnown = false
 	set(d.marks, missed)
 }
 
@@ -173,7 +176,8 @@ func (d *display) unknown() bool {
 func (d *display) copyFrom(from *display) {
 	d.status = from.status
 	d.plane.copyFrom(from.plane)
-	d.fields, d.extended = append(d.fields[:0], from.fields...), append(d.extended[:0], from.extended...)
+	d.fields = append(d.fields[:0], from.fields...)
+	d.extended = append(d.extended[:0], from.extended...)
 	d.structures.copyFrom(&from.structures)
 }
 
@@ -203,7 +207,11 @@ func (d *display) clearFormatTable() {
 			d.deleteStructure(i, false)
 		}
 	}
-	d.fields, d.tableKnown, d.header, d.home, d.locked = d.fields[:0], true, header{}, noHome, true
+	d.fields = d.fields[:0]
+	d.tableKnown = true
+	d.header = header{}
+	d.home = noHome
+	d.locked = true
 }
 
 // homeCell returns where the cursor goes when the keyboard is unlocked.

@@ -18,7 +18,9 @@ func (t *Tracker) writeError(columns, p []byte) (rest []byte, err error) {
 	d, e := &t.display, &t.errorLine
 	*e = errorLine{shown: true, from: 1, to: d.columns, message: e.message}
 	if len(columns) == 2 && 1 <= columns[0] && columns[0] <= columns[1] && int(columns[0]) <= d.columns {
-		e.from, e.to, e.windowed = int(columns[0]), min(int(columns[1]), d.columns), true
+		e.from = int(columns[0])
+		e.to = min(int(columns[1]), d.columns)
+		e.windowed = true
 	}
 	text := e.message.text[:0]
 	order, rest, err := nextOrder(p)
@@ -40,7 +42,8 @@ func (t *Tracker) writeError(columns, p []byte) (rest []byte, err error) {
 			}
 		}
 	}
-	e.message.text, e.message.marks = text, zeroes(e.message.marks, len(text))
+	e.message.text = text
+	e.message.marks = zeroes(e.message.marks, len(text))
 	t.painted, t.changed = true, true
 	return rest, err
 }

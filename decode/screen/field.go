@@ -72,14 +72,17 @@ func (d *display) startField(start, length int, attribute Attribute, words []byt
 	f := field{first: uint16(start), size: uint16(length), attribute: attribute, format: binary.BigEndian.Uint16(words)}
 	if i := d.fieldAt(start); i >= 0 && !d.fields[i].structure { // a field that is defined again keeps its length and control words
 		old := &d.fields[i]
-		old.wasHidden, old.attribute, old.format = old.wasHidden || old.attribute.Hidden(), attribute, f.format
+		old.wasHidden = old.wasHidden || old.attribute.Hidden()
+		old.attribute = attribute
+		old.format = f.format
 		return nil
 	}
 	for words = words[2:]; len(words) > 0 && f.wordCount < maxWords; words = words[2:] {
 		f.words[f.wordCount] = binary.BigEndian.Uint16(words)
 		f.wordCount++
 	}
-	d.overflowed, d.locked = d.overflowed || len(words) > 0, true
+	d.overflowed = d.overflowed || len(words) > 0
+	d.locked = true
 	// The terminal itself ends the field with an attribute.
 	if end < len(d.text) && !isAttribute(d.text[end]) {
 		d.fill(end, 1, byte(normal))
@@ -285,11 +288,13 @@ func (d *display) prepare(cc1 byte) (cleared bool) {
 	for i := range d.fields {
 		f := &d.fields[i]
 		open, modified := !f.protected(), f.format&ffwModified != 0
-		if open && !f.structure && (action == 5 || action == 7 || modified && action >= 4) {
+		clearsText := action == 5 || action == 7 || modified && action >= 4
+		if clearsText && open && !f.structure {
 			d.fill(f.start(), int(f.size), 0)
 			cleared = true
 		}
-		if action == 3 || action == 7 || open && (action == 2 || action >= 5) {
+		resetsModified := action == 3 || action == 7 || open && (action == 2 || action >= 5)
+		if resetsModified {
 			f.format &^= ffwModified
 		}
 	}

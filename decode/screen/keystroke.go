@@ -74,7 +74,8 @@ func (t *Tracker) keyScreen(in *Input, withNames bool) *Screen {
 	}
 	cursor := t.keyCursor(in)
 	s := t.render(cells, t.keyRows(cells, cursor))
-	s.Cursor, s.Partial = cursor, s.Partial || t.key.unreadable
+	s.Cursor = cursor
+	s.Partial = s.Partial || t.key.unreadable
 	return s
 }
 

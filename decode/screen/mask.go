@@ -6,17 +6,17 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 )
 
-// Mask takes a record in place of [Tracker.Observe], which must still get the
-// session's gaps and faults, and returns it well formed and without secrets:
+// Mask applies a record, and returns a well-formed copy of it without secrets. Call it in place of [Tracker.Observe] for
+// records. The session's gaps and faults must still go to Observe or [Tracker.Apply]. In the copy:
 //
-//   - Text typed into a non-display field or the System Request line becomes
-//     asterisks, whose number does not depend on it. Nor does the cursor.
-//   - So does the user field of a sign-on screen. [Tracker.Pending] gives it back
-//     if the host's answer shows that it held a name.
-//   - A saved screen, on its way out or back, becomes a short token.
-//   - A reply to Read Screen is emptied, as is whatever cannot be understood.
-//   - What the host writes to non-display cells is left out, and so is its
-//     repetition of a secret of four characters or more.
+//   - Text typed into a non-display field or the System Request line becomes asterisks. Neither their number nor the
+//     cursor's position depends on the text.
+//   - The user field of a sign-on screen becomes asterisks too. [Tracker.Pending] gives the text back if the host's
+//     answer shows that it was a name.
+//   - A saved screen, on its way to the host or back, becomes a short token.
+//   - A reply to Read Screen is emptied, as is anything that cannot be understood.
+//   - What the host writes to non-display cells is left out. If the host repeats a secret of four characters or more,
+//     that is left out too.
 //
 // The result may share memory with r, which is not changed.
 func (t *Tracker) Mask(r *decode.DisplayRecord) decode.Record {
@@ -29,11 +29,15 @@ func (t *Tracker) Mask(r *decode.DisplayRecord) decode.Record {
 		t.settleName(t.predictName(r))
 	}
 	t.masking.pending = nil
-	t.masking.data, t.masking.orders, t.masked = make([]byte, 0, len(r.Data)), t.masking.orders[:0], &t.masking
+	t.masking.data = make([]byte, 0, len(r.Data))
+	t.masking.orders = t.masking.orders[:0]
+	t.masked = &t.masking
 	t.Apply(nil, r) // if the record has a fault, the rest of it is left out
-	masked.Data, masked.Extra = t.masking.data, nil
+	masked.Data = t.masking.data
+	masked.Extra = nil
 	clear(t.masking.orders)
-	t.masking.data, t.masked = nil, nil
+	t.masking.data = nil
+	t.masked = nil
 	if masked.Len() > decode.MaxRecord { // a mask can be longer than its secret
 		masked.Data = nil
 	}
@@ -120,7 +124,8 @@ func (t *Tracker) maskOrders() {
 	behind := false // text was left out, so the next order needs an SBA before it
 	keep := func(start int, raw ...byte) {
 		if behind {
-			m.data, behind = d.appendAddress(m.data, orderSBA, start), false
+			m.data = d.appendAddress(m.data, orderSBA, start)
+			behind = false
 		}
 		m.data = append(m.data, raw...)
 	}
@@ -142,7 +147,8 @@ func (t *Tracker) maskOrders() {
 	for _, o := range m.orders {
 		switch code := o.raw[0]; {
 		case code == orderSBA:
-			m.data, behind = append(m.data, o.raw...), false
+			m.data = append(m.data, o.raw...)
+			behind = false
 		case code == orderIC || code == orderMC || o.graphics:
 			m.add(o.raw...)
 		case code == orderRA && omit(o.start, o.raw[3]):

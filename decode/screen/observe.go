@@ -53,7 +53,9 @@ func (t *Tracker) Report(at time.Time, s *decode.Session, e decode.Event) (Chang
 	switch {
 	case change.Key != "":
 		events = rep.release()
-		in.Key, rep.waiting, rep.shown = change.Key, in, 0
+		in.Key = change.Key
+		rep.waiting = in
+		rep.shown = 0
 		t.drawKey(in)
 	case in != nil: // the answer to an immediate read has what has been typed so far
 		rep.stale = rep.stale || t.key.entered || t.cursor() != cursor
@@ -67,7 +69,8 @@ func (t *Tracker) Report(at time.Time, s *decode.Session, e decode.Event) (Chang
 func (t *Tracker) observeHost(at time.Time, r *decode.DisplayRecord, change Change) (events []decode.Event) {
 	rep := &t.reports
 	if in := rep.waiting; in != nil && isAnswer(r) {
-		in.Answered, in.Response = true, max(0, at.Sub(in.Pressed))
+		in.Answered = true
+		in.Response = max(0, at.Sub(in.Pressed))
 		events = rep.release()
 	}
 	if change.Fault != nil && !rep.faulted {
@@ -92,7 +95,9 @@ func (t *Tracker) appendScreen(events []decode.Event) []decode.Event {
 	if sum == rep.shown {
 		return events
 	}
-	rep.shown, rep.known, rep.keyed = sum, !s.Unknown, 0
+	rep.shown = sum
+	rep.known = !s.Unknown
+	rep.keyed = 0
 	return append(events, s)
 }
 
@@ -110,7 +115,7 @@ func (t *Tracker) look() (*Screen, uint64) {
 
 // digest returns a hash of what s shows, so that s need not be kept for comparison. It is never zero.
 func digest(s *Screen) uint64 {
-	var h maphash.Hash
+	var h maphash.Hash // whose writes never fail
 	h.SetSeed(digestSeed)
 	put := func(at Position, size int, a Attribute, flags ...bool) {
 		bits := 0
@@ -120,13 +125,13 @@ func digest(s *Screen) uint64 {
 				bits++
 			}
 		}
-		h.Write([]byte{byte(at.Row), byte(at.Column), byte(size >> 8), byte(size), byte(a), byte(bits)})
+		_, _ = h.Write([]byte{byte(at.Row), byte(at.Column), byte(size >> 8), byte(size), byte(a), byte(bits)})
 	}
 	put(s.Cursor, s.Columns, 0, s.Partial, s.Unknown, s.Graphics, s.Shifts)
 	for i := range s.Spans {
 		span := &s.Spans[i]
 		put(span.Position, span.Width, span.Attribute, span.Double)
-		h.WriteString(span.Text)
+		_, _ = h.WriteString(span.Text)
 	}
 	for _, f := range s.Fields {
 		put(f.Position, f.Length, 0, f.Protected, f.Hidden, f.Selection)
@@ -156,7 +161,8 @@ func (r *reports) release() []decode.Event {
 // reportCursor passes on the cursor and AID that start a reply. If the cursor would give away a secret's length, the
 // masked record gets the start of the field instead, and the Input gets no cursor.
 func (t *Tracker) reportCursor(head []byte) {
-	d, at := &t.display, Position{int(head[0]), int(head[1])}
+	d := &t.display
+	at := Position{int(head[0]), int(head[1])}
 	if d.cursorLeaks && !t.options.ShowSecrets {
 		t.masked.add(d.appendAddress(make([]byte, 0, 3), 0, d.shownCursor())[1:]...)
 		t.masked.add(head[2])

@@ -110,13 +110,17 @@ func (p *writeState) obey(order []byte) (int, error) {
 		return p.obeyAddressed(order)
 	case orderSOH:
 		p.clearFormatTable()
-		p.header.size, p.inserted = uint8(copy(p.header.bytes[:], order[2:])), false
+		p.header.size = uint8(copy(p.header.bytes[:], order[2:]))
+		p.inserted = false
 		return 0, nil
 	case orderWEA:
-		if order[1] != ideographic {
+		switch {
+		case order[1] != ideographic:
 			p.extend(extendedAttribute{uint16(p.next), order[1], order[2]})
-		} else if p.textMarks = 0; order[2] == beginIdeographic {
+		case order[2] == beginIdeographic:
 			p.textMarks = doubleByte
+		default:
+			p.textMarks = 0
 		}
 		return 0, nil
 	case orderWDSF:
@@ -147,7 +151,9 @@ func (p *writeState) obeyAddressed(order []byte) (int, error) {
 	case orderSBA:
 		p.next = to
 	case orderIC:
-		p.home, p.inserted, p.moved = to, true, false
+		p.home = to
+		p.inserted = true
+		p.moved = false
 	case orderMC:
 		p.moveCursor(to)
 		p.moved = true

@@ -50,7 +50,9 @@ type Content struct {
 // host would, so a client cannot hide a field from it with an odd cursor or odd flags. It allocates only for a screen
 // that has a non-display field.
 func (t *Tracker) Preview(r *decode.DisplayRecord) Reply {
-	reply, p, d := Reply{Kind: t.kindOf(r)}, r.Data, &t.display
+	reply := Reply{Kind: t.kindOf(r)}
+	p := r.Data
+	d := &t.display
 	if reply.Kind != Keystroke {
 		return reply
 	}

@@ -25,7 +25,9 @@ const allRows rowSet = 1<<wideRows - 1
 
 // render returns a Screen with the given rows of the cells. The caller must already have concealed the secrets in them.
 func (t *Tracker) render(cells plane, rows rowSet) *Screen {
-	s, d, e := t.blankScreen(), &t.display, &t.errorLine
+	s := t.blankScreen()
+	d := &t.display
+	e := &t.errorLine
 	var text strings.Builder
 	text.Grow(bits.OnesCount32(uint32(rows)) * d.columns)
 	spans := make([]Span, 0, 64) // on the stack, for most screens
@@ -47,7 +49,8 @@ func (t *Tracker) render(cells plane, rows rowSet) *Screen {
 		s.Rows[i] = text.String()[text.Len()-len(l.text):]
 		spans = appendSpans(spans, i+1, s.Rows[i], l.runs)
 	}
-	s.Spans, s.Shifts = append(s.Spans, spans...), b.hasShifts && !t.page.Mixed()
+	s.Spans = append(s.Spans, spans...)
+	s.Shifts = b.hasShifts && !t.page.Mixed()
 	return s
 }
 
@@ -69,7 +72,8 @@ func (t *Tracker) blankScreen() *Screen {
 func (t *Tracker) briefScreen() *Screen {
 	const foot = 4
 	t.conceal()
-	s, d := t.blankScreen(), &t.display
+	s := t.blankScreen()
+	d := &t.display
 	var nulls, room [wideColumns]byte
 	for i, titled := 0, false; i < d.rows; i++ {
 		row := d.slice(i*d.columns, (i+1)*d.columns)
@@ -117,7 +121,8 @@ func (d *display) withDoubleFields() plane {
 	for i := range d.fields {
 		if f := &d.fields[i]; f.has(fcwPureDBCS) {
 			if !own {
-				cells.marks, own = slices.Clone(d.marks), true
+				cells.marks = slices.Clone(d.marks)
+				own = true
 			}
 			cells.slice(f.start(), f.end()).mark(doubleByte)
 		}
@@ -164,7 +169,9 @@ func (b *rowReader) seek(l *line, start, width int) {
 		from--
 	}
 	if from > b.next { // Nothing before an attribute matters.
-		b.attribute, b.shifted, b.straddles = Attribute(b.cells.text[from-1]), false, false
+		b.attribute = Attribute(b.cells.text[from-1])
+		b.shifted = false
+		b.straddles = false
 	}
 	for from < start {
 		rest := width - from%width
@@ -179,16 +186,22 @@ func (b *rowReader) scan(l *line, start, width int) {
 	var last look // differs from every real look, because no attribute is zero
 	for column := 0; column < width; column++ {
 		i := start + column
-		c, now, first, offset := b.cells.text[i], look{attribute: b.attribute, sent: b.cells.is(i, sent)}, column, len(text)
+		c := b.cells.text[i]
+		now := look{attribute: b.attribute, sent: b.cells.is(i, sent)}
+		first := column
+		offset := len(text)
 		text = append(text, ' ')
 		switch {
 		case b.straddles:
 			b.straddles = false
 		case c == 0:
 		case isAttribute(c):
-			b.attribute, b.shifted, now.attribute = Attribute(c), false, normal
+			b.attribute = Attribute(c)
+			b.shifted = false
+			now.attribute = normal
 		case c == shiftOut || c == shiftIn:
-			b.hasShifts, b.shifted = b.hasShifts || b.shifted && c == shiftIn, c == shiftOut
+			b.hasShifts = b.hasShifts || b.shifted && c == shiftIn
+			b.shifted = c == shiftOut
 		case b.cells.is(i, concealed) || b.attribute.Hidden():
 		case c == dup:
 			text[offset] = '*'
@@ -197,11 +210,13 @@ func (b *rowReader) scan(l *line, start, width int) {
 			text = appendSingle(text[:offset], b.page, c)
 		default:
 			column++
-			text, now.double = append(text[:offset], b.page.Decode([]byte{shiftOut, c, b.cells.text[i+1]})...), true
+			text = append(text[:offset], b.page.Decode([]byte{shiftOut, c, b.cells.text[i+1]})...)
+			now.double = true
 			b.straddles = column == width
 		}
 		if now != last {
-			runs, last = append(runs, run{now, first, offset}), now
+			runs = append(runs, run{now, first, offset})
+			last = now
 		}
 		if last == (look{attribute: b.attribute}) && !b.shifted && !b.straddles && !b.attribute.Hidden() {
 			var n int
@@ -210,14 +225,18 @@ func (b *rowReader) scan(l *line, start, width int) {
 		}
 	}
 	runs = append(runs, run{column: width, offset: len(text)})
-	l.text, l.runs, b.next = text, runs, start+width
+	l.text = text
+	l.runs = runs
+	b.next = start + width
 }
 
 // appendPlain is the fast path of scan. It appends cells for as long as they are empty or hold an unmarked ASCII
 // character, as nearly all do. It returns how many cells it took.
 func (b *rowReader) appendPlain(text []byte, cells plane) (_ []byte, n int) {
 	const special = doubleByte | concealed | sent
-	from, marks, page := cells.text, cells.marks[:len(cells.text)], b.page
+	from := cells.text
+	marks := cells.marks[:len(cells.text)]
+	page := b.page
 	text = append(text, blankRow[:len(from)]...)
 	to := text[len(text)-len(from):]
 	for n < len(from) {

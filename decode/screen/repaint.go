@@ -92,8 +92,7 @@ func (d *display) appendCells(p []byte, fresh *display) []byte {
 			b = 0
 		}
 		m := d.marks[i]
-		if b == fresh.text[i] && m&doubleByte == 0 &&
-			(m&drawn != 0 || !fresh.is(i, drawn) && (b == 0 || isAttribute(b) && d.fieldAt(d.wrap(i+1)) >= 0)) {
+		if b == fresh.text[i] && m&doubleByte == 0 && d.leftToTerminal(i, b, fresh) {
 			continue
 		}
 		if i != next {
@@ -101,9 +100,11 @@ func (d *display) appendCells(p []byte, fresh *display) []byte {
 		}
 		next = i + 1
 		if m&doubleByte > textMarks {
-			p, textMarks = append(p, orderWEA, ideographic, beginIdeographic), doubleByte
+			p = append(p, orderWEA, ideographic, beginIdeographic)
+			textMarks = doubleByte
 		} else if m&doubleByte < textMarks {
-			p, textMarks = append(p, orderWEA, ideographic, endIdeographic), 0
+			p = append(p, orderWEA, ideographic, endIdeographic)
+			textMarks = 0
 		}
 		if !isText(b) {
 			p = append(p, orderTD, 0, 1)
@@ -116,6 +117,17 @@ func (d *display) appendCells(p []byte, fresh *display) []byte {
 	return p
 }
 
+// leftToTerminal reports whether every terminal puts b in cell i by itself, once it has been sent the format table.
+func (d *display) leftToTerminal(i int, b byte, fresh *display) bool {
+	if d.is(i, drawn) {
+		return true
+	}
+	if fresh.is(i, drawn) {
+		return false
+	}
+	return b == 0 || isAttribute(b) && d.fieldAt(d.wrap(i+1)) >= 0
+}
+
 // appendKeyboard appends the commands for the cursor, the message light, the error line, the read and the keyboard
 // lock.
 //
@@ -123,7 +135,8 @@ func (d *display) appendCells(p []byte, fresh *display) []byte {
 // there only when the keyboard is unlocked, so a locked keyboard is unlocked first and locked again at the end.
 func (t *Tracker) appendKeyboard(p []byte) []byte {
 	const onlyLock = 0x20
-	d, cc2 := &t.display, byte(unlock|lightOff)
+	d := &t.display
+	cc2 := byte(unlock | lightOff)
 	if t.light {
 		cc2 = unlock | lightOn
 	}

@@ -41,7 +41,8 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 	if len(r.Data) < 3 || keyNames[r.Data[2]] == "" {
 		t.cancels = 0 // the client has gone on to a later request, so it will not echo a Cancel Invite
 	} else if !t.display.locked && t.crossed(r, request) {
-		t.request, request = request, 0
+		t.request = request
+		request = 0
 	}
 	switch {
 	case request == readImmediate || request == readMDTImmediate:
@@ -58,7 +59,9 @@ func (t *Tracker) fromClient(r *decode.DisplayRecord) (key string) {
 		}
 	case len(r.Data) >= 3 && keyNames[r.Data[2]] != "":
 		t.nameCheck.begin(keyNames[r.Data[2]] == Enter && t.display.read != 0)
-		t.errorLine.shown, t.display.locked, t.display.read = false, true, 0
+		t.errorLine.shown = false
+		t.display.locked = true
+		t.display.read = 0
 		if t.reply(r.Data, t.lastRead) {
 			return keyNames[r.Data[2]]
 		}
@@ -85,7 +88,10 @@ func (t *Tracker) rejected(r *decode.DisplayRecord) {
 	if t.changed && !slices.Contains([]error{errAddress, errCommand, errFieldEnd}, t.fault) {
 		t.forget()
 	}
-	t.painted, t.changed, t.fault, t.request = false, false, nil, 0
+	t.painted = false
+	t.changed = false
+	t.fault = nil
+	t.request = 0
 	t.masked.add(senseCode(r.Data)...)
 }
 
@@ -118,7 +124,8 @@ func (t *Tracker) reply(p []byte, read byte) bool {
 	}
 
 	if cursor, onScreen := d.address(p[0], p[1]); onScreen {
-		d.cursor, t.key.hasCursor = cursor, true
+		d.cursor = cursor
+		t.key.hasCursor = true
 	}
 	_, near := d.secretNear(d.cursor)
 	d.cursorLeaks = near || !certain
@@ -150,7 +157,9 @@ func (d *display) split(p []byte, read byte) (_ splitter, fits bool) {
 
 // take puts one field of a reply on the display, and reports it.
 func (t *Tracker) take(e entry, positional, fits, certain bool) {
-	d, keepsSecrets, filled := &t.display, !t.options.ShowSecrets, len(trimBlanks(e.text)) > 0
+	d := &t.display
+	keepsSecrets := !t.options.ShowSecrets
+	filled := len(trimBlanks(e.text)) > 0
 	var m marks
 	var isName bool
 	hidden := d.hidden(e.parts)
@@ -167,7 +176,8 @@ func (t *Tracker) take(e entry, positional, fits, certain bool) {
 			t.withheld.add(e.text)
 		}
 	case !hidden && filled && keepsSecrets && d.isUserField(e.parts):
-		m, isName = concealed, true
+		m = concealed
+		isName = true
 	}
 
 	// A positional reply has every field, and any reply has those that the host marked as modified.
@@ -243,13 +253,17 @@ func (s *splitter) next() (e entry, ok bool) {
 	case len(p) == 0:
 		return e, false
 	case s.positional && s.field < len(s.fields):
-		e.parts, e.at = s.parts(s.field), s.position(s.fields[s.field].start())
+		e.parts = s.parts(s.field)
+		e.at = s.position(s.fields[s.field].start())
 		size := capacity(e.parts)
 		if e.parts[0].signed() {
 			size = max(0, size-1) // the sign's cell is not sent
 		}
 		if size <= len(p) {
-			e.wire, e.text, s.rest, s.field = p[:size], p[:size], p[size:], s.field+len(e.parts)
+			e.wire = p[:size]
+			e.text = p[:size]
+			s.rest = p[size:]
+			s.field += len(e.parts)
 			return e, true
 		}
 	case !s.positional && len(p) >= 3 && 1 <= p[1] && p[1] <= wideRows && 1 <= p[2] && p[2] <= wideColumns:
@@ -260,7 +274,8 @@ func (s *splitter) next() (e entry, ok bool) {
 }
 
 func (s *splitter) nextAddressed() entry {
-	e, p := entry{at: Position{int(s.rest[1]), int(s.rest[2])}}, s.rest[3:]
+	e := entry{at: Position{int(s.rest[1]), int(s.rest[2])}}
+	p := s.rest[3:]
 	if start, ok := s.address(s.rest[1], s.rest[2]); ok {
 		if i := s.fieldAt(start); i >= 0 {
 			e.parts = s.parts(i)
@@ -277,6 +292,8 @@ func (s *splitter) nextAddressed() entry {
 	} else {
 		end = len(p)
 	}
-	e.wire, e.text, s.rest = p[:end], p[skip:end], p[end:]
+	e.wire = p[:end]
+	e.text = p[skip:end]
+	s.rest = p[end:]
 	return e
 }

@@ -56,7 +56,10 @@ func (s *saves) add(d *display, image []byte) *save {
 	s.list = append(slices.Delete(s.list, i, i+1), saved)
 	saved.display.copyFrom(d)
 	s.added++
-	saved.size, saved.sum, saved.number, saved.restored = len(image), sum, s.added, false
+	saved.size = len(image)
+	saved.sum = sum
+	saved.number = s.added
+	saved.restored = false
 	return saved
 }
 
@@ -69,7 +72,8 @@ func (s *saves) take(p []byte) *save {
 		if saved.size > len(p) {
 			continue
 		} else if saved.size != summed {
-			sum, summed = sha256.Sum256(p[:saved.size]), saved.size
+			sum = sha256.Sum256(p[:saved.size])
+			summed = saved.size
 		}
 		if sum != saved.sum {
 			continue
@@ -95,19 +99,27 @@ func (t *Tracker) restore(p []byte) (rest []byte) {
 		t.forget()
 		t.masked.add(escape, restoreScreen)
 		t.inherited = t.saves.inherited > 0
-		t.restored, t.invited = UnknownSave, true // a read may be in the image, or behind it
+		// a read may be in the image, or behind it
+		t.restored = UnknownSave
+		t.invited = true
 		return nil
 	}
-	saved.restored, t.inherited = true, t.inherited || saved.number <= t.saves.inherited
-	d, token := &t.display, saved.token()
+	saved.restored = true
+	t.inherited = t.inherited || saved.number <= t.saves.inherited
+	d := &t.display
+	token := saved.token()
 	d.copyFrom(&saved.display)
 	// The cursor's saved position becomes its home, because a repaint can put the cursor nowhere else on most
 	// emulators.
 	if d.cursor != d.homeCell() && !d.cursorLeaks {
 		d.home = d.cursor
 	}
-	t.errorLine.shown, t.request, t.lastRead, t.painted = false, 0, d.read, true
-	t.restored, t.invited = saved.number, t.invited || d.read != 0
+	t.errorLine.shown = false
+	t.request = 0
+	t.lastRead = d.read
+	t.painted = true
+	t.restored = saved.number
+	t.invited = t.invited || d.read != 0
 	t.masked.add(token[:]...)
 	return p[saved.size:]
 }

@@ -43,7 +43,8 @@ func (s *secrets) remove(text []byte) {
 	room, last := (*s)[i], len(*s)-1
 	clear(room)
 	copy((*s)[i:], (*s)[i+1:])
-	(*s)[last], *s = room, (*s)[:last]
+	(*s)[last] = room
+	*s = (*s)[:last]
 }
 
 func (s secrets) index(text []byte) int {
@@ -60,7 +61,10 @@ func (p plane) concealUnknown() {
 	for i, b := range p.text {
 		if isAttribute(b) {
 			hidden = Attribute(b).Hidden()
-		} else if hidden = hidden || p.is(i, missed); hidden && b != 0 {
+			continue
+		}
+		hidden = hidden || p.is(i, missed)
+		if hidden && b != 0 {
 			p.marks[i] |= concealed
 		}
 	}

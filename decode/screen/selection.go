@@ -64,7 +64,9 @@ type choice struct {
 func layOut(body []byte) iter.Seq[choice] {
 	const menuBar = 0x01
 	return func(yield func(choice) bool) {
-		width, across, padding := int(body[9]), max(1, int(body[11])), int(body[12])
+		width := int(body[9])
+		across := max(1, int(body[11]))
+		padding := int(body[12])
 		next := 0
 		for n, m := range choices(body) {
 			c := choice{n / across, n % across * (width + padding + 2), choiceText(m), m[0]&choiceState == choiceSelected}

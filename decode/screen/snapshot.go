@@ -101,9 +101,15 @@ func (t *Tracker) UnmarshalJSON(data []byte) error {
 	if !t.repaintFrom(from.Display) {
 		return errSnapshot
 	}
-	t.saves.count, t.saves.added, t.saves.inherited = from.Serials, from.Added, from.Inherited
-	t.light, t.lastRead, t.request, t.cancels = from.Light, from.LastRead, from.Request, from.Cancels
-	t.question.size, t.queryReply = uint8(copy(t.question.bytes[:], from.Question)), from.QueryReply
+	t.saves.count = from.Serials
+	t.saves.added = from.Added
+	t.saves.inherited = from.Inherited
+	t.light = from.Light
+	t.lastRead = from.LastRead
+	t.request = from.Request
+	t.cancels = from.Cancels
+	t.question.size = uint8(copy(t.question.bytes[:], from.Question))
+	t.queryReply = from.QueryReply
 	t.secrets, t.withheld = from.Secrets, from.Withheld
 	t.display.graphics = from.Graphics
 	return nil

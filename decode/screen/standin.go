@@ -17,7 +17,8 @@ type question struct {
 
 // ask notes a command that awaits an answer.
 func (t *Tracker) ask(command []byte) {
-	t.request, t.question.size = command[1], uint8(copy(t.question.bytes[:], command))
+	t.request = command[1]
+	t.question.size = uint8(copy(t.question.bytes[:], command))
 }
 
 // StandIn answers a request from the host on behalf of a terminal that is not connected. It reports false if the host

@@ -45,14 +45,16 @@ func (s *structure) isField() bool { return s.kind == defineSelection || s.kind 
 func (s *structures) clear() { s.list, s.orders = s.list[:0], s.orders[:0] }
 
 func (s *structures) copyFrom(from *structures) {
-	s.list, s.orders = append(s.list[:0], from.list...), append(s.orders[:0], from.orders...)
+	s.list = append(s.list[:0], from.list...)
+	s.orders = append(s.orders[:0], from.orders...)
 }
 
 func (s *structures) order(i int) []byte { return s.orders[s.list[i].offset:][:s.list[i].size] }
 
 func (s *structures) delete(i int) {
 	gone := s.list[i]
-	s.orders, s.list = slices.Delete(s.orders, int(gone.offset), int(gone.offset+gone.size)), slices.Delete(s.list, i, i+1)
+	s.orders = slices.Delete(s.orders, int(gone.offset), int(gone.offset+gone.size))
+	s.list = slices.Delete(s.list, i, i+1)
 	for ; i < len(s.list); i++ {
 		s.list[i].offset -= gone.size
 	}
@@ -119,9 +121,11 @@ func (d *display) structuredField(cell int, order []byte) error {
 
 // build keeps a structure, and draws it.
 func (d *display) build(cell int, order []byte) {
-	s, m := &d.structures, drawn
+	s := &d.structures
+	m := drawn
 	if len(s.list) == maxStructures || len(s.orders)+len(order) > maxStructureBytes {
-		d.overflowed, m = true, 0
+		d.overflowed = true
+		m = 0
 	} else {
 		s.list = append(s.list, structure{uint16(cell), uint16(len(s.orders)), uint16(len(order)), order[structureHead-1]})
 		s.orders = append(s.orders, order...)

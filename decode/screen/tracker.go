@@ -141,6 +141,9 @@ func (t *Tracker) follow(s *decode.Session) {
 // forget makes the display unknown, because a record was missed or not understood.
 func (t *Tracker) forget() {
 	t.display.forget(narrowRows, narrowColumns)
-	t.errorLine.shown, t.lastRead, t.request, t.fault = false, 0, 0, nil
+	t.errorLine.shown = false
+	t.lastRead = 0
+	t.request = 0
+	t.fault = nil
 	t.reports.stale = true
 }

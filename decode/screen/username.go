@@ -98,14 +98,16 @@ func (c *nameCheck) begin(submitted bool) {
 // withholdName notes a user field of the current reply, which has just been masked.
 func (t *Tracker) withholdName(e entry, maskStart int) {
 	c, d := &t.nameCheck, &t.display
-	c.awaited, c.password = true, d.fields[d.passwordField()].first
+	c.awaited = true
+	c.password = d.fields[d.passwordField()].first
 	c.names.add(e.text)
 	t.withheld.add(e.text)
 	if t.input != nil {
 		if c.typed == nil {
 			c.typed = map[int]Typed{}
 		}
-		c.input, c.typed[len(t.input.Fields)-1] = t.input, t.typed(e)
+		c.input = t.input
+		c.typed[len(t.input.Fields)-1] = t.typed(e)
 	}
 	if t.masked != nil {
 		c.key = cmp.Or(c.key, new(PendingKey))
@@ -146,7 +148,8 @@ func (t *Tracker) settleName(verdict nameVerdict) {
 	c := &t.nameCheck
 	c.awaited = verdict == nameAwaited
 	if c.key != nil && !c.awaited {
-		c.key.verdict, c.key = verdict, nil
+		c.key.verdict = verdict
+		c.key = nil
 	}
 	if verdict != nameConfirmed {
 		return

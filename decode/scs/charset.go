@@ -55,7 +55,8 @@ func (s *charset) decode(b byte) (c char, ok bool) {
 		s.lead = b
 		return c, false
 	case s.lead == firstGraphic && b == firstGraphic:
-		c[0], s.lead = ' ', 0
+		c[0] = ' '
+		s.lead = 0
 	default:
 		copy(c[:], []rune(s.page.Double(s.lead, b)))
 		s.lead = 0
@@ -71,7 +72,8 @@ func (s *charset) shift(out bool) int {
 	if s.shifted == out {
 		return 0
 	}
-	s.shifted, s.lead = out, 0
+	s.shifted = out
+	s.lead = 0
 	if out {
 		return s.soWidth
 	}

@@ -90,7 +90,8 @@ func (f *format) markInherited() {
 // dropInherited forgets an earlier job's width or depth if seq sets this job's. The two jobs may give the size in
 // different terms, such as columns and inches, and this job must not be held to both.
 func (f *format) dropInherited(seq sequence) {
-	id, i := seq.id(), &f.inherited
+	id := seq.id()
+	i := &f.inherited
 	forget := func(value *int, inherited *bool) {
 		if *inherited {
 			*value, *inherited = 0, false

@@ -76,7 +76,9 @@ func NewInterpreter(options Options) *Interpreter {
 		}
 	}
 	in.format.markInherited()
-	in.stats.Unknown, in.stats.LackingChoices, in.charset.lackingChoices = 0, 0, 0
+	in.stats.Unknown = 0
+	in.stats.LackingChoices = 0
+	in.charset.lackingChoices = 0
 	return in
 }
 
@@ -190,7 +192,8 @@ func (in *Interpreter) sequence(seq sequence) {
 	atMargin := in.x == f.lineStart()
 	if !in.charset.obey(seq) && !f.obey(seq) {
 		in.stats.Unknown++
-		in.stats.LackingCodePage, in.stats.LackingChoices = in.charset.lacking, in.charset.lackingChoices
+		in.stats.LackingCodePage = in.charset.lacking
+		in.stats.LackingChoices = in.charset.lackingChoices
 	}
 	if seq.id() == seqDGL {
 		in.stats.GridLines++

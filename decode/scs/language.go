@@ -36,7 +36,8 @@ func DetectLanguage(head []byte) Language {
 				return PDF
 			}
 		case has("\x1bE"): // a reset, which may come before a job in any language
-			head, language = head[2:], PCL
+			head = head[2:]
+			language = PCL
 		case has("%PDF-"):
 			return PDF
 		case has("%!"):

@@ -51,7 +51,8 @@ func (l *line) flush(runs []Run, y, number int) []Run {
 			run.Count += blanks + 1
 		}
 		run.Text = string(l.text)
-		runs, marks = append(runs, run), marks[n:]
+		runs = append(runs, run)
+		marks = marks[n:]
 	}
 	l.marks = l.marks[:0]
 	return runs
@@ -68,7 +69,8 @@ func mergeStrikes(marks []mark) []mark {
 		}
 		switch last := &kept[len(kept)-1]; {
 		case m.x == last.x && m.char == last.char:
-			last.Bold, last.Underline = true, last.Underline || m.Underline
+			last.Bold = true
+			last.Underline = last.Underline || m.Underline
 		case m.x < last.end() && m.rule() && (m.x == last.x || last.DBCS):
 			last.Underline, last.overstruck = true, true
 		case m.x == last.x && last.rule():
@@ -95,7 +97,8 @@ func underlineGaps(marks []mark) {
 		}
 		if j < len(marks) && marks[j].overstruck && marks[j].x == marks[j-1].end() {
 			for k := i + 1; k < j; k++ {
-				marks[k].char, marks[k].Underline = char{' '}, true
+				marks[k].char = char{' '}
+				marks[k].Underline = true
 			}
 		}
 	}

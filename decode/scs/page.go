@@ -82,13 +82,15 @@ func (p *Page) AppendText(dst []byte) []byte {
 			continue
 		}
 		for ; line < r.Line; line++ {
-			dst, column = append(dst, '\n'), 0
+			dst = append(dst, '\n')
+			column = 0
 		}
 		// Where pitches are mixed a run may find its column taken. It then moves right.
 		for pitch := max(r.Pitch, 1); column < (r.X+pitch/2)/pitch; column++ {
 			dst = append(dst, ' ')
 		}
-		dst, column = append(dst, r.Text...), column+r.Count
+		dst = append(dst, r.Text...)
+		column += r.Count
 		if r.DBCS {
 			column += r.Count
 		}

@@ -125,7 +125,11 @@ func (in *Interpreter) flushLine() {
 func (in *Interpreter) eject() {
 	in.flushLine()
 	page := in.page
-	in.page, in.marks, in.y, in.halfLines, in.row = nil, 0, 0, 0, 0
+	in.page = nil
+	in.marks = 0
+	in.y = 0
+	in.halfLines = 0
+	in.row = 0
 	if page == nil || in.err != nil {
 		return
 	}

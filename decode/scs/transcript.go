@@ -23,7 +23,8 @@ func NewTranscript(page *ebcdic.CodePage) *Transcript {
 // that this one chose.
 func (t *Transcript) NextJob() *Transcript {
 	next := &Transcript{charset: t.charset}
-	next.charset.shifted, next.charset.lead = false, 0
+	next.charset.shifted = false
+	next.charset.lead = 0
 	return next
 }
 
@@ -47,7 +48,8 @@ func (t *Transcript) Append(dst, piece []byte) []byte {
 func (t *Transcript) print(dst []byte, c char, dbcs bool) []byte {
 	const maxIndent = 255
 	if t.column < t.written {
-		dst, t.written = append(dst, '\r'), 0
+		dst = append(dst, '\r')
+		t.written = 0
 	}
 	for range min(t.column-t.written, maxIndent) {
 		dst = append(dst, ' ')
@@ -90,7 +92,8 @@ func (t *Transcript) control(dst, token []byte) []byte {
 	case ctlCSP:
 		t.charset.obey(token)
 	case ctlPP:
-		switch n := int(token[2]); token[1] {
+		n := int(token[2])
+		switch token[1] {
 		case ppAHPP:
 			t.column = max(n-1, 0)
 		case ppRHPP:
@@ -113,6 +116,7 @@ func (t *Transcript) moveTo(dst []byte, row int) []byte {
 	default:
 		dst = append(dst, '\n')
 	}
-	t.row, t.written = row, 0
+	t.row = row
+	t.written = 0
 	return dst
 }

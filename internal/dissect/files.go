@@ -138,7 +138,8 @@ func (f *captureFile) peek() {
 	var source io.Reader = file
 	if f.stream != nil {
 		head := new(bytes.Buffer)
-		source, f.stream = io.TeeReader(file, head), io.MultiReader(head, f.stream)
+		source = io.TeeReader(file, head)
+		f.stream = io.MultiReader(head, f.stream)
 	}
 	if r, err := pcap.NewReader(source); err == nil {
 		if p, err := r.Next(); err == nil {
@@ -153,9 +154,11 @@ func (f *captureFile) feed(out *Pipeline) error {
 		return err
 	}
 	defer file.Close()
-	in, dissect := out.bar.Counting(file), out.readAhead
+	in := out.bar.Counting(file)
+	dissect := out.readAhead
 	if f.stream != nil {
-		in, dissect = flushingReader{in, out}, out.dissector.Read
+		in = flushingReader{in, out}
+		dissect = out.dissector.Read
 	}
 	r, err := pcap.NewReader(in)
 	if foreign, ok := errors.AsType[*pcap.FormatError](err); ok && f.stream == nil {

@@ -305,8 +305,8 @@ func spoil(r *rand.Rand, c capture, kinds int) (_ capture, flaws []string) {
 	}
 	if kinds&4 != 0 {
 		i, step := 1+r.IntN(len(c)-1), -time.Duration(2+r.IntN(7200))*time.Second
-		if forward := time.Minute - step; r.IntN(2) == 0 && !c.hidesStepAt(i) {
-			step = forward
+		if r.IntN(2) == 0 && !c.hidesStepAt(i) {
+			step = time.Minute - step // forward
 		}
 		c, flaws = c.stepped(i, step), append(flaws, fmt.Sprint("a step of ", step, " at ", i))
 	}
@@ -370,7 +370,8 @@ func TestSpoiltCapturesGiveNoFalseFinding(t *testing.T) {
 					c.press([]time.Duration{10, 100, 700, 3000}[r.IntN(4)] * time.Millisecond)
 				}
 			}
-			switch closer := decode.Side(r.IntN(2)); r.IntN(4) {
+			closer := decode.Side(r.IntN(2))
+			switch r.IntN(4) {
 			case 0:
 				checkSpoilings(t, c.capture)
 			case 1:

@@ -93,7 +93,8 @@ func New(opts Options) (_ *Pipeline, err error) {
 		if err := checkPagePath(opts.Page); err != nil {
 			return nil, err
 		}
-		p.page, reading.MaxSessions = htmlview.New(opts.PageTitle), pageSessions
+		p.page = htmlview.New(opts.PageTitle)
+		reading.MaxSessions = pageSessions
 		debug.SetMemoryLimit(min(pageMemory, debug.SetMemoryLimit(-1)))
 		withScreens = append(withScreens, p.page)
 	}
@@ -127,7 +128,8 @@ func New(opts Options) (_ *Pipeline, err error) {
 	if opts.ShowSecrets {
 		fmt.Fprintln(p.stderr, "tn5250proxy: warning: passwords are not masked in this output")
 	}
-	reading.Observer, reading.Attempts = p.filter, p.filter
+	reading.Observer = p.filter
+	reading.Attempts = p.filter
 	if brief {
 		reading.Observer = audit.FollowBriefly(account.WithoutGuesses(p.filter))
 	} else if withScreens != nil || opts.Only.Users != nil {
@@ -191,7 +193,8 @@ func (p *Pipeline) finish() error {
 	}
 	totals := p.dissector.Totals()
 	p.warnOfPackets(totals)
-	pageErr, mapErr := p.writePage(), p.writeDeviceMap()
+	pageErr := p.writePage()
+	mapErr := p.writeDeviceMap()
 	if p.account != nil {
 		p.account.Conclude(p.describeTotals(totals), p.warnings)
 	}

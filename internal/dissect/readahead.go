@@ -21,14 +21,16 @@ type packetBatch struct {
 
 func (r *packetBatch) fill(from *pcap.Reader) *packetBatch {
 	const longPacket = 64 << 10 // the last packet may take the batch past batchBytes
-	r.packets, r.data = slices.Grow(r.packets[:0], batchPackets), slices.Grow(r.data[:0], batchBytes+longPacket)
+	r.packets = slices.Grow(r.packets[:0], batchPackets)
+	r.data = slices.Grow(r.data[:0], batchBytes+longPacket)
 	for len(r.packets) < batchPackets && len(r.data) < batchBytes {
 		var p *pcap.Packet
 		if p, r.err = from.Next(); r.err != nil {
 			break
 		}
 		start := len(r.data)
-		r.packets, r.data = append(r.packets, *p), append(r.data, p.Data...)
+		r.packets = append(r.packets, *p)
+		r.data = append(r.data, p.Data...)
 		r.packets[len(r.packets)-1].Data = r.data[start:len(r.data):len(r.data)]
 	}
 	return r
@@ -38,7 +40,9 @@ func (r *packetBatch) fill(from *pcap.Reader) *packetBatch {
 // a pipe, whose packets would wait until a batch was full.
 func (p *Pipeline) readAhead(from *pcap.Reader) error {
 	const flushInterval = 100 * time.Millisecond
-	r, spare, next := p.batches[0].fill(from), &p.batches[1], make(chan *packetBatch)
+	r := p.batches[0].fill(from)
+	spare := &p.batches[1]
+	next := make(chan *packetBatch)
 	if len(r.packets) > 0 {
 		p.dissector.StartFile(r.packets[0].Time)
 	}

@@ -69,15 +69,18 @@ func (w *Writer) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	st := w.open[s.ID]
 	if st == nil {
 		st = &story{options: w.options, findings: &w.findings, start: at, text: w.spare}
-		w.open[s.ID], w.spare = st, bytes.Buffer{}
+		w.open[s.ID] = st
+		w.spare = bytes.Buffer{}
 	}
-	st.now, st.session = at, *s
+	st.now = at
+	st.session = *s
 	w.unwritten -= st.text.Len()
 	st.tell(e)
 	w.unwritten += st.text.Len()
 
 	end, last := e.(*decode.SessionEnd)
-	if last || w.options.Live || st.text.Len() >= partSize || w.unwritten > maxUnwritten && st.text.Len() >= partSize/256 {
+	isFull := st.text.Len() >= partSize || w.unwritten > maxUnwritten && st.text.Len() >= partSize/256
+	if last || w.options.Live || isFull {
 		w.writePart(st)
 	}
 	if last {
@@ -93,7 +96,7 @@ func (w *Writer) writePart(st *story) {
 		if st.continued {
 			title += " (continued)"
 		}
-		fmt.Fprintln(w.out, inert(fmt.Sprintf("%s: %s, %s", title, st.route(), st.start.Format(time.DateTime+" MST"))))
+		fmt.Fprintln(w.out, terminalSafe(fmt.Sprintf("%s: %s, %s", title, st.route(), st.start.Format(time.DateTime+" MST"))))
 		st.text.WriteByte('\n')
 		st.continued = true
 	}

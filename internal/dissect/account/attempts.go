@@ -71,11 +71,13 @@ func (as *attempts) add(a *pcap.Attempt) (opened *group) {
 		as.others++
 		return nil
 	} else if i < 0 {
-		opened, i = &group{example: *a, first: a.Start, last: a.Start}, len(as.groups)
+		opened = &group{example: *a, first: a.Start, last: a.Start}
+		i = len(as.groups)
 		as.groups = append(as.groups, opened)
 	}
 	g := as.groups[i]
-	g.count, g.longest = g.count+1, max(g.longest, a.Duration)
+	g.count++
+	g.longest = max(g.longest, a.Duration)
 	if a.Start.Before(g.first) {
 		g.first = a.Start
 	} else if a.Start.After(g.last) {
@@ -109,7 +111,8 @@ func (g *group) entry() Entry {
 // words returns how the attempts failed, and the likely cause.
 func (g *group) words() (what, advice string) {
 	const tlsPort = 992
-	a, waited := &g.example, span(g.longest)
+	a := &g.example
+	waited := span(g.longest)
 	if g.count > 1 {
 		waited = "up to " + waited
 	}
@@ -142,7 +145,8 @@ func (g *group) words() (what, advice string) {
 		return "accepted, but the capture has only the " + a.By.String() + "'s packets",
 			"It cannot show what happened. Capture where both directions pass."
 	case pcap.Silent:
-		what, advice = "accepted, and then silent for "+waited, "A Telnet server speaks first. This one is stalled, or it waits for TLS and the client is not set to use that."
+		what = "accepted, and then silent for " + waited
+		advice = "A Telnet server speaks first. This one is stalled, or it waits for TLS and the client is not set to use that."
 		if a.Host.Port() == tlsPort {
 			advice = "This port waits for TLS, and the client sent none. Turn TLS on in the client, or use port 23."
 		}

@@ -82,7 +82,9 @@ func (h *holding) remove(c *candidate) {
 		h.candidates.Remove(c.place)
 	}
 	h.cost -= c.cost
-	c.size, c.cost, c.place = 0, 0, nil
+	c.size = 0
+	c.cost = 0
+	c.place = nil
 }
 
 // hold keeps an event. A session seldom changes, so consecutive events share one copy of it until it does.

@@ -49,7 +49,9 @@ func (st *story) tellDisplay(e decode.Event) {
 func (st *story) screen(s *screen.Screen) {
 	d := &st.display
 	if s.Unknown {
-		d.title, d.message, d.hidden = "", "", d.hidden[:0]
+		d.title = ""
+		d.message = ""
+		d.hidden = d.hidden[:0]
 		if st.options.Screens {
 			st.say("The screen is not known from here until the host draws it afresh.")
 		}
@@ -57,7 +59,9 @@ func (st *story) screen(s *screen.Screen) {
 	}
 	d.screens++
 	previous := d.message
-	d.title, d.message, d.hidden = title(s), message(s), d.hidden[:0]
+	d.title = title(s)
+	d.message = message(s)
+	d.hidden = d.hidden[:0]
 	for _, f := range s.Fields {
 		if f.Hidden && !f.Protected {
 			d.hidden = append(d.hidden, f.Position)
@@ -117,7 +121,7 @@ func (st *story) drawKey(in *screen.Input) {
 // drawRow puts a row between two marks, so that its text cannot pass for the account's.
 func (st *story) drawRow(left, row, right string) {
 	st.text.WriteString(left)
-	st.text.WriteString(inert(row))
+	st.text.WriteString(terminalSafe(row))
 	st.text.WriteString(right)
 }
 

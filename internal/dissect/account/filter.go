@@ -83,13 +83,18 @@ func (f *Filter) Observe(at time.Time, s *decode.Session, e decode.Event) {
 func (f *Filter) decide(c *candidate, at time.Time, s *decode.Session, e decode.Event) {
 	c.device = c.device || slices.ContainsFunc(DevicesOf(s, e), f.device.MatchString)
 	c.user = c.user || slices.ContainsFunc(UsersOf(s, e), f.user.MatchString)
-	switch client := f.matchesClient(s.Client); {
+	client := f.matchesClient(s.Client)
+	wrongDevice := !c.device && endsNegotiation(e)
+	endlessNegotiation := len(c.held) == maxHeld && c.size == 0
+	switch {
 	case client && c.device && c.user:
 		backlog.Replay(f.next, c.held)
-		c.verdict, c.held = accepted, nil
+		c.verdict = accepted
+		c.held = nil
 		f.holding.remove(c)
-	case !client || !c.device && endsNegotiation(e) || !maySignOn(e) || len(c.held) == maxHeld && c.size == 0:
-		c.verdict, c.held = rejected, nil
+	case !client || wrongDevice || !maySignOn(e) || endlessNegotiation:
+		c.verdict = rejected
+		c.held = nil
 		f.holding.remove(c)
 		f.rejected++
 	default:

@@ -38,7 +38,7 @@ func (st *story) sumUpSpeed() {
 			plural.Of(d.answers, "key"), span(d.waited/time.Duration(d.answers)), span(d.slowest.took))
 	}
 	network := "the round trip is unknown"
-	// The round trip is exact only if the TCP handshake was captured. Later in a session, a terminal may delay every
+	// The round trip is exact only if the session's start was captured. Later in a session, a terminal may delay every
 	// acknowledgement by 200 ms.
 	bound := ""
 	if n.MidSession {

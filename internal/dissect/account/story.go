@@ -50,11 +50,11 @@ func (st *story) line(clock, format string, args []any) {
 		return
 	}
 	if st.options.Live {
-		fmt.Fprintf(&st.text, "%s  %-4s  ", clock, inert("#"+st.session.ID))
+		fmt.Fprintf(&st.text, "%s  %-4s  ", clock, terminalSafe("#"+st.session.ID))
 	} else {
 		st.text.WriteString("  " + clock + "  ")
 	}
-	st.text.WriteString(inert(fmt.Sprintf(format, args...)))
+	st.text.WriteString(terminalSafe(fmt.Sprintf(format, args...)))
 	st.text.WriteByte('\n')
 }
 
@@ -221,7 +221,8 @@ func (st *story) printJob(e *decode.PrintJob) {
 	st.jobs++
 	job := fmt.Sprintf("job %d is %s: %s in %s", st.jobs, e.Status, plural.Of(e.Bytes, "byte"), plural.Of(e.Records, "record"))
 	if st.hostGap {
-		job, st.hostGap = job+", not counting what the capture lacks", false
+		job = job + ", not counting what the capture lacks"
+		st.hostGap = false
 	}
 	st.say("Print %s.", job)
 	if e.Status != decode.JobComplete {

@@ -54,7 +54,7 @@ func (t *table) add(st *story, end *decode.SessionEnd) {
 		activity, slowest, span(end.Duration), strings.Replace(st.ending(end), " by the ", " by ", 1),
 	}
 	for i, cell := range cells {
-		cells[i] = inert(orDash(cell))
+		cells[i] = terminalSafe(orDash(cell))
 	}
 	t.rows = append(t.rows, &row{st.start, cells})
 }
@@ -94,7 +94,8 @@ func (c *cells) appendTo(line []byte, widths [len(heading)]int) []byte {
 		for range gap {
 			line = append(line, ' ')
 		}
-		line, gap = append(line, cell...), widths[i]+2-utf8.RuneCountInString(cell)
+		line = append(line, cell...)
+		gap = widths[i] + 2 - utf8.RuneCountInString(cell)
 	}
 	return append(line, '\n')
 }

@@ -35,8 +35,9 @@ func word(s string) string {
 	return s
 }
 
-// inert replaces whatever could command a terminal, end a line or reorder text.
-func inert(s string) string {
+// terminalSafe replaces each character that could control a terminal, end a line or reorder text. Unlike graphic.Only, it
+// keeps the other invisible and private-use characters, such as a soft hyphen, which a host's screen may really have.
+func terminalSafe(s string) string {
 	plain := 0
 	for plain < len(s) && s[plain]-' ' <= '~'-' ' {
 		plain++
@@ -67,7 +68,7 @@ func wrap(words []string, width int) []string {
 
 // paragraph writes text within the page, the first line after lead.
 func paragraph(w io.Writer, lead, text string) {
-	for _, line := range wrap(strings.Fields(inert(text)), pageWidth-len(lead)) {
+	for _, line := range wrap(strings.Fields(terminalSafe(text)), pageWidth-len(lead)) {
 		fmt.Fprintln(w, lead+line)
 		lead = strings.Repeat(" ", len(lead))
 	}

@@ -51,7 +51,9 @@ func (c *Census) Observe(at time.Time, s *decode.Session, e decode.Event) {
 	case *decode.PrinterRecord:
 		c.noteRecord(s, e.From)
 	case *pcap.Summary:
-		if e.Encrypted || (e.MidSession || e.OneWay) && s.Device == "" || e.OneWay && e.Missing == decode.Host {
+		nameMissed := (e.MidSession || e.OneWay) && s.Device == ""
+		hostMissed := e.OneWay && e.Missing == decode.Host
+		if e.Encrypted || nameMissed || hostMissed {
 			c.started[s.ID] = false
 			c.unseen++
 		} else if e.ProxyOnly { // the proxy refused the session

@@ -58,7 +58,9 @@ func (c *Census) Map() *Map {
 	uses := slices.SortedFunc(maps.Values(c.uses), func(a, b *use) int {
 		return cmp.Or(a.client.Compare(b.client), a.first.Compare(b.first), cmp.Compare(a.device, b.device))
 	})
-	owner, hasDisplay, names := map[string]*use{}, map[netip.Addr]bool{}, map[netip.Addr]int{}
+	owner := map[string]*use{}
+	hasDisplay := map[netip.Addr]bool{}
+	names := map[netip.Addr]int{}
 	for _, u := range uses {
 		if rival := owner[u.device]; rival == nil || u.last.After(rival.last) {
 			owner[u.device] = u
@@ -66,11 +68,15 @@ func (c *Census) Map() *Map {
 		hasDisplay[u.client] = hasDisplay[u.client] || u.kind != decode.Printer
 	}
 	for _, u := range uses {
-		r, what := row{use: u}, fmt.Sprintf("%s at %s", u.device, u.client)
+		r := row{use: u}
+		what := fmt.Sprintf("%s at %s", u.device, u.client)
 		switch {
 		case u.device == "" || strings.HasPrefix(u.device, "QPADEV"):
-			r.leftOut, what = "the host makes up a name for each session", u.client.String()
-			if !slices.ContainsFunc(m.rows[max(len(m.rows)-1, 0):], func(last row) bool { return last.client == u.client && last.leftOut == r.leftOut }) {
+			r.leftOut = "the host makes up a name for each session"
+			what = u.client.String()
+			last := len(m.rows) - 1
+			alreadyNoted := last >= 0 && m.rows[last].client == u.client && m.rows[last].leftOut == r.leftOut
+			if !alreadyNoted {
 				m.madeUp.add(what)
 			}
 		case owner[u.device] != u:
@@ -102,7 +108,9 @@ func (m *Map) WriteCSV(w io.Writer) error {
 	for _, r := range m.rows {
 		cells := []string{r.client.String(), spreadsheet.Protect(r.device), r.kind.String(), strings.Join(r.hosts, " "), strconv.Itoa(r.sessions), r.last.Format(time.DateTime), ""}
 		if r.leftOut != "" {
-			cells[0], cells[1], cells[6] = "", "", fmt.Sprintf("%s had %s: %s", r.client, cmp.Or(r.device, "no name of its own"), r.leftOut)
+			cells[0] = ""
+			cells[1] = ""
+			cells[6] = fmt.Sprintf("%s had %s: %s", r.client, cmp.Or(r.device, "no name of its own"), r.leftOut)
 		}
 		_ = out.Write(cells)
 	}

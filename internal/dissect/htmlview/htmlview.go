@@ -134,8 +134,13 @@ func isEnding(e decode.Event) bool {
 }
 
 func (p *Page) identify(view *session, s *decode.Session, e decode.Event) {
-	view.Client, view.Host, view.Device, view.User = s.Client, s.Host, s.Device, cmp.Or(s.SignedOn, s.User)
-	view.Terminal, view.Kind, view.Rule = s.Terminal, s.Kind.String(), s.Rule
+	view.Client = s.Client
+	view.Host = s.Host
+	view.Device = s.Device
+	view.User = cmp.Or(s.SignedOn, s.User)
+	view.Terminal = s.Terminal
+	view.Kind = s.Kind.String()
+	view.Rule = s.Rule
 	p.addNames(&view.Devices, account.DevicesOf(s, e))
 	p.addNames(&view.Users, account.UsersOf(s, e))
 }
@@ -178,7 +183,8 @@ func (p *Page) logged(at time.Time, s *decode.Session, e decode.Event) []byte {
 }
 
 func (p *Page) keep(view *session, event json.RawMessage) {
-	view.Events, p.size = append(view.Events, event), p.size+len(event)
+	view.Events = append(view.Events, event)
+	p.size += len(event)
 }
 
 func marshalScreen(at time.Time, s *screen.Screen) json.RawMessage {

@@ -42,7 +42,8 @@ func (p *Page) admit(s *decode.Session) *session {
 // hasRoom reports whether view may have another event. If not, it notes that the session is cut short.
 func (p *Page) hasRoom(view *session, at time.Time) bool {
 	if view.CutAt.IsZero() && (max(len(view.Events), len(view.Account)) >= p.limits.events || p.size >= p.limits.bytes) {
-		view.CutAt, p.omitted.firstCut = at, cmp.Or(p.omitted.firstCut, view)
+		view.CutAt = at
+		p.omitted.firstCut = cmp.Or(p.omitted.firstCut, view)
 		p.omitted.cut++
 	}
 	return view.CutAt.IsZero()

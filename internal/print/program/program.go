@@ -41,8 +41,11 @@ func (c Call) Run(ctx context.Context) Result {
 	ctx, cancel := context.WithTimeoutCause(ctx, c.Limit, fmt.Errorf("it did not finish within %v", c.Limit))
 	defer cancel()
 	var stderr tail
-	cmd := exec.CommandContext(ctx, c.Program, c.Args...)
-	cmd.Dir, cmd.Env, cmd.Stderr, cmd.WaitDelay = c.Dir, environment(os.Environ()), &stderr, pipeTime
+	cmd := exec.CommandContext(ctx, c.Program, c.Args...) //nolint:gosec // the policy names the program, and no shell is used
+	cmd.Dir = c.Dir
+	cmd.Env = environment(os.Environ())
+	cmd.Stderr = &stderr
+	cmd.WaitDelay = pipeTime
 
 	done := make(chan error)
 	go func() {

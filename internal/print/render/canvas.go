@@ -36,7 +36,8 @@ type textState struct {
 
 // draw returns a page's content, which is valid until the next call.
 func (c *canvas) draw(p *scs.Page, paper sheet) []byte {
-	c.textState, c.rules = textState{}, c.rules[:0]
+	c.textState = textState{}
+	c.rules = c.rules[:0]
 	c.ops = append(c.ops[:0], paper.place(p)...)
 	c.op("w", 7)
 	c.op("BT")
@@ -48,7 +49,8 @@ func (c *canvas) draw(p *scs.Page, paper sheet) []byte {
 }
 
 func (c *canvas) run(r *scs.Run, depth int) {
-	line, natural := min(max(r.Height, smallestType), largestType), r.Pitch*em/monoAdvance
+	line := min(max(r.Height, smallestType), largestType)
+	natural := r.Pitch * em / monoAdvance
 	if r.DoubleHeight {
 		line, natural = 2*line, 2*natural
 	}
@@ -56,7 +58,8 @@ func (c *canvas) run(r *scs.Run, depth int) {
 	// would cut the dots off an Ä. The baseline depends on the line alone, so that
 	// different pitches share it.
 	tallest := line * 11 / 12
-	size, below := min(natural, tallest), tallest*descent/em
+	size := min(natural, tallest)
+	below := tallest * descent / em
 	y := max(depth-r.Y-tallest*ascent/em, below)
 
 	// A search in the PDF should find what plain text shows: a character of two runes in one piece, and nothing that
@@ -109,7 +112,8 @@ func (c *canvas) setTextState(p textState) {
 
 func (c *canvas) show(code uint16) {
 	if !c.open {
-		c.ops, c.open = append(c.ops, '('), true
+		c.ops = append(c.ops, '(')
+		c.open = true
 	}
 	for _, b := range [...]byte{byte(code >> 8), byte(code)} {
 		switch b {
@@ -125,7 +129,8 @@ func (c *canvas) show(code uint16) {
 
 func (c *canvas) op(operator string, operands ...int) {
 	if c.open {
-		c.ops, c.open = append(c.ops, ")Tj\n"...), false
+		c.ops = append(c.ops, ")Tj\n"...)
+		c.open = false
 	}
 	c.ops = appendOp(c.ops, operator, operands...)
 }

@@ -47,11 +47,13 @@ func (f *face) embed(file *pdfFile) ref {
 	var widths []int
 	codeToIndex := make([]byte, 2)
 	for _, g := range f.glyphs {
-		indexes, widths = append(indexes, g.index), append(widths, g.advance)
+		indexes = append(indexes, g.index)
+		widths = append(widths, g.advance)
 		codeToIndex = binary.BigEndian.AppendUint16(codeToIndex, uint16(g.index))
 	}
 	program := f.font.outlines.subset(indexes)
-	name, box := subsetTag(program)+"+"+f.font.name, f.font.bounds
+	name := subsetTag(program) + "+" + f.font.name
+	box := f.font.bounds
 
 	descriptor := file.add("<</Type/FontDescriptor/FontName/%s/Flags 5/FontBBox[%d %d %d %d]"+
 		"/ItalicAngle 0/Ascent %d/Descent %d/CapHeight 720/StemV 80/FontFile2 %v>>",
@@ -70,7 +72,8 @@ func subsetTag(program []byte) string {
 	var tag [6]byte
 	sum := crc32.ChecksumIEEE(program)
 	for i := range tag {
-		tag[i], sum = 'A'+byte(sum%26), sum/26
+		tag[i] = 'A' + byte(sum%26)
+		sum = sum / 26
 	}
 	return string(tag[:])
 }

@@ -84,7 +84,8 @@ func (s *fontSet) choose(c character) *glyph {
 	}
 	substitute := ' '
 	if !unicode.IsSpace(c.r) {
-		substitute, s.missing[c.r] = missingBox, true
+		substitute = missingBox
+		s.missing[c.r] = true
 	}
 	index, _, _ := mono.font.find(substitute)
 	return mono.add(c.r, index, monoAdvance)

@@ -39,7 +39,8 @@ func (a *Archive) renderFiles(ctx context.Context, d *draft) (err error) {
 			return failure
 		}
 		defer func() { err = cmp.Or(err, syncAndClose(f)) }()
-		files[ext], d.made = f, append(d.made, ext)
+		files[ext] = f
+		d.made = append(d.made, ext)
 	}
 	result, err := render.Convert(ctx, raw, render.Options{CCSID: d.job.CCSID, Setup: d.job.Setup, Font: a.font},
 		render.Outputs{Text: files[extText], PDF: files[extPDF], PRN: files[extPrinter]})
@@ -54,7 +55,10 @@ func (a *Archive) renderFiles(ctx context.Context, d *draft) (err error) {
 }
 
 func (j *Job) note(r render.Result) {
-	j.Pages, j.Transformed, j.Language, j.UnknownControls = r.Pages, r.Transformed, r.Language, r.UnknownControls
+	j.Pages = r.Pages
+	j.Transformed = r.Transformed
+	j.Language = r.Language
+	j.UnknownControls = r.UnknownControls
 	if r.Limit != nil {
 		j.Problems = append(j.Problems, "only the raw stream is whole: "+r.Limit.Error())
 	}

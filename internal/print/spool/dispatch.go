@@ -71,7 +71,8 @@ func (a *Archive) dispatch(ctx context.Context) {
 	defer a.removeSpentMarkers(t)
 	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
-	ended, stopping := make(chan ending), ctx.Done()
+	ended := make(chan ending)
+	stopping := ctx.Done()
 	a.poll(t)
 	for ctx.Err() == nil || len(t.running) > 0 {
 		for ctx.Err() == nil {

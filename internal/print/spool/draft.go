@@ -81,7 +81,8 @@ func (a *Archive) write(e entry, data []byte) {
 		return
 	}
 	if !d.begun {
-		d.begun, d.job.Setup = true, d.setup.NextJob()
+		d.begun = true
+		d.job.Setup = d.setup.NextJob()
 	}
 	_, _ = d.setup.Write(data) // never fails
 	if d.job.Incomplete == "" && d.lost == "" {
@@ -103,7 +104,8 @@ func (a *Archive) store(d *draft, data []byte) (int, error) {
 
 func (d *draft) fail(err error) {
 	if err != nil {
-		d.failed, d.job.Incomplete = true, cmp.Or(d.job.Incomplete, err.Error())
+		d.failed = true
+		d.job.Incomplete = cmp.Or(d.job.Incomplete, err.Error())
 	}
 }
 
@@ -119,7 +121,8 @@ func (a *Archive) begin(d *draft) (err error) {
 		if err != nil {
 			return err
 		}
-		d.raw, a.writing[d] = raw, true
+		d.raw = raw
+		a.writing[d] = true
 	}
 	return d.saveJob(extBegun)
 }

@@ -152,7 +152,8 @@ func takeLatest(stacks []stampStack) (latest place, rest []stampStack) {
 		}
 	}
 	p := &stacks[at]
-	latest, p.stamps = p.top(), p.stamps[:len(p.stamps)-1]
+	latest = p.top()
+	p.stamps = p.stamps[:len(p.stamps)-1]
 	if len(p.stamps) == 0 {
 		return latest, slices.Delete(stacks, at, at+1)
 	}

@@ -116,15 +116,21 @@ func TestPagesSkipAndRepeatNothingWhileJobsComeAndGo(t *testing.T) {
 				s.must(os.Rename(s.sidecarPath(page.Next), filepath.Join(s.root, "pruned")))
 			}
 		}
-		for _, j := range due {
-			if !slices.Contains(ids(seen), j.ID) {
-				t.Errorf("seed %d: %s was skipped", seed, j.ID)
-			}
+		checkListed(t, seed, seen, due, chosen)
+	}
+}
+
+// checkListed checks that seen has every job that is due, and only chosen jobs: each once, and the latest first.
+func checkListed(t *testing.T, seed uint64, seen, due []Listed, chosen func(Listed) bool) {
+	t.Helper()
+	for _, j := range due {
+		if !slices.Contains(ids(seen), j.ID) {
+			t.Errorf("seed %d: %s was skipped", seed, j.ID)
 		}
-		for i, j := range seen {
-			if !chosen(j) || slices.Contains(ids(seen[:i]), j.ID) || i > 0 && j.Started.After(seen[i-1].Started) {
-				t.Errorf("seed %d: %s does not belong at %d of %q", seed, j.ID, i, ids(seen))
-			}
+	}
+	for i, j := range seen {
+		if !chosen(j) || slices.Contains(ids(seen[:i]), j.ID) || i > 0 && j.Started.After(seen[i-1].Started) {
+			t.Errorf("seed %d: %s does not belong at %d of %q", seed, j.ID, i, ids(seen))
 		}
 	}
 }

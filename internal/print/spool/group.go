@@ -74,7 +74,7 @@ func (g *Group) shareFile(path string) error {
 	if err := os.Chown(path, -1, g.ID); err != nil {
 		return err
 	}
-	return os.Chmod(path, 0o640)
+	return os.Chmod(path, 0o640) //nolint:gosec // spool.group asks that the group may read the file
 }
 
 // shareFolders lets g list and enter the folders. A folder that already allows that is left as its owner made it. For

@@ -67,7 +67,8 @@ func (x *index) keep(dir string, l *listing) {
 		x.size -= old.size()
 	}
 	if x.listings == nil || x.size+l.size() > maxIndexed { // the index is only a cache, so it can simply be emptied
-		x.listings, x.size = map[string]*listing{}, 0
+		x.listings = map[string]*listing{}
+		x.size = 0
 	}
 	x.listings[dir] = l
 	x.size += l.size()

@@ -72,7 +72,8 @@ func (a *Archive) placeMarker(d *draft) *Run {
 	run := &Run{Session: d.job.Session, Device: d.job.Device, Outcome: RunAbandoned, Err: err}
 	base := filepath.Base(string(content))
 	if isBase(base) {
-		run.Sidecar, run.Err = a.sidecarPath(base), a.enqueue(d, base)
+		run.Sidecar = a.sidecarPath(base)
+		run.Err = a.enqueue(d, base)
 	}
 	if run.Err == nil {
 		return nil

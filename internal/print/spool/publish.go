@@ -22,7 +22,8 @@ import (
 func (a *Archive) finish(d *draft) {
 	if err := a.conclude(d); err != nil {
 		j := d.job
-		j.Files, j.Problems = nil, []string{fmt.Sprintf("the job waits in %s, and will be finished later: %v", d.dir, err)}
+		j.Files = nil
+		j.Problems = []string{fmt.Sprintf("the job waits in %s, and will be finished later: %v", d.dir, err)}
 		a.retryLater(d)
 		a.report(Event{Job: j, Failed: true})
 	}
@@ -32,7 +33,8 @@ func (a *Archive) finish(d *draft) {
 func (a *Archive) conclude(d *draft) error {
 	defer d.reserved.Release()
 	if d.lost == "" && d.empty() {
-		d.lost, d.job.Incomplete = lostNoData, cmp.Or(d.job.Incomplete, "its unfinished files were deleted")
+		d.lost = lostNoData
+		d.job.Incomplete = cmp.Or(d.job.Incomplete, "its unfinished files were deleted")
 	}
 	if d.lost == "" {
 		if err := a.complete(d); errors.Is(err, errTooLarge) {
@@ -66,7 +68,9 @@ func (a *Archive) complete(d *draft) error {
 	if a.tooLarge(d.sizeOf(extRaw)) {
 		return errTooLarge
 	}
-	d.made, d.onlyRaw, d.job.Problems = nil, false, nil
+	d.made = nil
+	d.onlyRaw = false
+	d.job.Problems = nil
 	if err := a.convertSafely(d); err != nil {
 		if a.rendering.Err() != nil {
 			return errStopping
@@ -86,7 +90,9 @@ func (a *Archive) complete(d *draft) error {
 // keepOnlyRaw deletes the rendered files.
 func (d *draft) keepOnlyRaw(why error) {
 	d.remove(d.made...)
-	d.made, d.onlyRaw, d.job.Problems = nil, true, []string{"only the raw stream is kept: " + why.Error()}
+	d.made = nil
+	d.onlyRaw = true
+	d.job.Problems = []string{"only the raw stream is kept: " + why.Error()}
 }
 
 // sizeOf returns the size of some of a draft's files together.

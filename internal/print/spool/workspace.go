@@ -50,7 +50,8 @@ func (w *workspace) claim() error {
 		if locked, err := tryLock(lock); err != nil && !osfile.InUse(err) {
 			return err
 		} else if locked {
-			w.slot, w.lock = slot, lock
+			w.slot = slot
+			w.lock = lock
 			w.keepLocksOpen()
 			return osfile.MkdirAll(slot)
 		}
@@ -82,7 +83,7 @@ func (w *workspace) keepLocksOpen() {
 
 func (w *workspace) release() error {
 	for _, file := range w.kept {
-		file.Close()
+		_ = file.Close() // nothing was written to it
 	}
 	w.kept = nil
 	lock := w.lock
@@ -181,13 +182,16 @@ func (a *Archive) recoverDraft(d *draft) error {
 		if d.job, err = readJob(d.path(extBegun)); err != nil { // a power cut may leave it empty
 			d.job = Job{Version: sidecarVersion, Started: raw.ModTime().UTC()}
 		}
-		d.job.Status, d.job.Incomplete = decode.JobInterrupted, causeStopped
-		d.job.Ended, d.job.Bytes = raw.ModTime().UTC(), raw.Size()
+		d.job.Status = decode.JobInterrupted
+		d.job.Incomplete = causeStopped
+		d.job.Ended = raw.ModTime().UTC()
+		d.job.Bytes = raw.Size()
 		if d.job.Ended.Before(d.job.Started) { // file times are coarse
 			d.job.Ended = d.job.Started
 		}
 	}
-	d.job.Recovered, d.unread = true, false
+	d.job.Recovered = true
+	d.unread = false
 	a.finish(d)
 	return nil
 }

@@ -123,14 +123,17 @@ func (r *Reader) beginRecord(line []byte) (ended *record) {
 		r.err = &LineError{r.lines.number, errors.New("a record comes before the trace's start date; keep the first page of the printout")}
 		return nil
 	}
-	ended, r.record, r.turn = r.record, &r.records[r.turn], 1-r.turn
+	ended = r.record
+	r.record = &r.records[r.turn]
+	r.turn = 1 - r.turn
 	r.record.begin(r.lines.number, line, r.settings, &r.clock)
 	return ended
 }
 
 // readEnd returns the last record, unless the text ends inside it.
 func (r *Reader) readEnd() (ended *record) {
-	ended, r.record = r.record, nil
+	ended = r.record
+	r.record = nil
 	switch r.err = r.lines.err(); {
 	case errors.Is(r.err, bufio.ErrTooLong):
 		r.err = &LineError{r.lines.number + 1, errors.New("the line is too long; copy the printout as text, with line ends")}

@@ -60,7 +60,8 @@ func (r *record) readColumns(columns [][]byte, c *clock) error {
 	if !ok {
 		return fmt.Errorf("%.20q is not a time of day", columns[1])
 	}
-	r.Time, r.Length = c.at(timeOfDay), ethernetSize+length
+	r.Time = c.at(timeOfDay)
+	r.Length = ethernetSize + length
 	for _, address := range columns[format-2 : format] {
 		if r.Data, err = hex.AppendDecode(r.Data, address); err != nil || len(address) != 2*macSize {
 			return fmt.Errorf("%.20q is not a MAC address", address)
