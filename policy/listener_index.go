@@ -38,8 +38,8 @@ func newListenerIndex(listeners []*Listener, steps budget.Steps) *listenerIndex 
 	x := &listenerIndex{all: listeners, steps: steps, asksForCert: slices.ContainsFunc(listeners, (*Listener).asksForCert)}
 	x.hasTLS = slices.ContainsFunc(listeners, func(ln *Listener) bool { return ln.TLS != nil })
 	text := []byte{0}
-	for i, ln := range listeners {
-		if i == 0 || ln.Name != listeners[i-1].Name {
+	for _, ln := range listeners {
+		if len(x.names) == 0 || ln.Name != x.names[len(x.names)-1] {
 			x.names = append(x.names, ln.Name)
 			x.members = append(x.members, nil)
 			x.starts = append(x.starts, len(text)-1)

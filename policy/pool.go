@@ -27,8 +27,8 @@ type Pool struct {
 }
 
 // Pool returns the device names that r offers a session. The pool is empty unless [Rule.NamesDevice] is true.
-// A pattern is skipped if the session lacks one of its facts, or if the facts make no valid name. If all are
-// skipped, the error is a sentence for the user's screen.
+// A pattern is skipped if the session lacks one of its facts, or if the facts make no valid name. If no name
+// is left, the error is a sentence for the user's screen.
 func (r *Rule) Pool(f Facts) (Pool, error) {
 	if !r.NamesDevice() {
 		return Pool{}, nil

@@ -13,7 +13,10 @@ import (
 )
 
 // These are the usual headings of the two columns that every table has.
-const ClientColumn, DeviceColumn = "CLIENT", "DEVICE"
+const (
+	ClientColumn = "CLIENT"
+	DeviceColumn = "DEVICE"
+)
 
 // Columns are the headings that a rule has chosen for the two required columns. An empty field means the usual
 // heading.

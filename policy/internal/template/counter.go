@@ -46,7 +46,7 @@ func (c *counter) size() int { return c.last - c.first + 1 }
 // append adds the counter's i'th value to b.
 func (c *counter) append(b []byte, i int) []byte {
 	if c.letters {
-		return append(b, byte(c.first+i))
+		return append(b, byte(c.first+i)) //nolint:gosec // it is a letter from A to Z
 	}
 	var buf [decode.MaxName]byte
 	digits := strconv.AppendInt(buf[:0], int64(c.first+i), 10)
