@@ -221,7 +221,7 @@ func (st *story) printJob(e *decode.PrintJob) {
 	st.jobs++
 	job := fmt.Sprintf("job %d is %s: %s in %s", st.jobs, e.Status, plural.Of(e.Bytes, "byte"), plural.Of(e.Records, "record"))
 	if st.hostGap {
-		job = job + ", not counting what the capture lacks"
+		job += ", not counting what the capture lacks"
 		st.hostGap = false
 	}
 	st.say("Print %s.", job)

@@ -73,7 +73,7 @@ func subsetTag(program []byte) string {
 	sum := crc32.ChecksumIEEE(program)
 	for i := range tag {
 		tag[i] = 'A' + byte(sum%26)
-		sum = sum / 26
+		sum /= 26
 	}
 	return string(tag[:])
 }

@@ -38,8 +38,8 @@ type draft struct {
 	onlyRaw bool     // the rendered files could not be made or kept
 	lost    string   // why no copy will be kept; empty if one may be
 
-	// reserved keeps other programs from opening the draft's files, from their creation until the job is published or
-	// must wait. Otherwise a virus scanner could open one of them and leave the job half published.
+	// reserved holds the draft's files from their creation until the job is published or must wait. Otherwise, on
+	// Windows, a virus scanner could open one of them, block its rename, and leave the job half published.
 	reserved osfile.Reservation
 	unread   bool // an earlier process left this draft, and its files could not be read yet
 
