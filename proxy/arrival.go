@@ -40,7 +40,8 @@ func (a acceptor) Accepted(socket net.Conn, b accept.Binding) {
 		id = newSessionID()
 	}
 	s := a.newSession(id, time.Now(), b)
-	s.slot, s.access = a.shared.Slots.Slot(), a.shared.Access(id)
+	s.slot = a.shared.Slots.Slot()
+	s.access = a.shared.Access(id)
 	s.slot.Take(b.Policy.Limits)
 	c := &accept.Client{Binding: b, Conn: s.conn(decode.Client), Slot: s.slot, Session: id, Arrived: s.started}
 	c.Conn.Open(socket, b.Listener.KeepAlive)

@@ -19,7 +19,7 @@ func onTheClock(t *testing.T, rules string, test func(*bench)) {
 	})
 }
 
-// pass lets time pass, and gives the ends as long again as they had.
+// pass lets time pass, and moves the deadlines of the ends on by as much.
 func (b *bench) pass(d time.Duration, ends ...*end) {
 	for _, e := range ends {
 		b.check(e.socket.SetDeadline(time.Now().Add(d + testkit.Patience)))

@@ -5,10 +5,11 @@ import (
 	"slices"
 )
 
-// HashQuickly is for tests with thousands of passwords. No client may have connected yet.
+// HashQuickly replaces the slow hash, for tests with thousands of passwords. Call it before any client
+// connects.
 func (s *Server) HashQuickly() { s.HashAfter(func() {}) }
 
-// HashAfter is HashQuickly, and has each hash call wait first.
+// HashAfter is like HashQuickly, but each hash first calls wait.
 func (s *Server) HashAfter(wait func()) {
 	s.mu.Lock() // which each session takes as it begins
 	defer s.mu.Unlock()

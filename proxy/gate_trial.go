@@ -55,7 +55,7 @@ func (s *session) missedVariables() []decode.Vars {
 // secret is only a description of its kind.
 func (g *gate) preview(sent decode.Vars) (vars decode.Vars) {
 	s := g.session
-	settings, _, _ := rewrite.Preview(s.rule, s.target, s.filter.Facts(), sent) // the negotiation reports a failure
+	settings, _, _ := rewrite.Preview(s.rule, s.target, s.filter.Facts(), sent) // the negotiation reports any error itself
 	for _, v := range settings {
 		vars = append(vars, decode.Var{Name: v.Name, Value: []byte(v.Value)})
 	}

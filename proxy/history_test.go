@@ -30,7 +30,7 @@ var (
 	firstHistory = flag.Uint64("first-history", 0, "the seed of the first")
 )
 
-// A historyProxy is the servers that one history has to itself.
+// A historyProxy has the servers that one history runs against.
 type historyProxy struct {
 	cfg      proxy.Config
 	servers  []*proxy.Server // the newest last
@@ -43,7 +43,7 @@ type historyProxy struct {
 	panicked *proxy.Panic
 }
 
-// upgrades are what has become of a history's.
+// upgrades is the state of the upgrades in one history.
 type upgrades struct {
 	ctx     context.Context
 	staying atomic.Bool // sessions cannot leave an old server
@@ -89,7 +89,8 @@ func (p *historyProxy) Interrupt(rng *rand.Rand) {
 	case crashes:
 		u.failed++
 	default:
-		p.servers, u.retired = append(p.servers, upgrade.Server), append(u.retired, upgrade.Retired)
+		p.servers = append(p.servers, upgrade.Server)
+		u.retired = append(u.retired, upgrade.Retired)
 	}
 }
 
@@ -143,7 +144,8 @@ func playAll(t *testing.T, play func(uint64, history.Start) history.Result, tall
 	for range sideBySide {
 		players.Go(func() {
 			for n := next.Add(1); n <= *histories; n = next.Add(1) {
-				seed, p := *firstHistory+n-1, &historyProxy{held: map[string]bool{}}
+				seed := *firstHistory + n - 1
+				p := &historyProxy{held: map[string]bool{}}
 				ctx, cancel := context.WithCancel(t.Context())
 				u := &upgrades{ctx: ctx}
 				if seed%2 == 1 && runtime.GOOS == "linux" {

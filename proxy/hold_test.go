@@ -74,7 +74,7 @@ func (j *job) press(fields string) {
 	j.terminal.with(func() { j.terminal.reply(decode.Record{Opcode: decode.OpPutGet, Data: testkit.Hex("0502F1" + fields)}) })
 }
 
-// settle returns once the host has all that its records have brought about so far.
+// settle returns once the host has received every answer to the records that it has sent so far.
 func (j *job) settle() {
 	j.t.Helper()
 	j.send(decode.AppendNegotiation(nil, decode.DO, decode.OptionTimingMark))
@@ -90,7 +90,8 @@ func (j *job) settle() {
 				r, err := decode.ParseRecord(j.record)
 				j.check(err)
 				j.steady.Apply(nil, (*decode.DisplayRecord)(&r))
-				j.got, j.record = append(j.got, r), nil
+				j.got = append(j.got, r)
+				j.record = nil
 			case j.record != nil:
 				j.t.Fatalf("the host got a piece of a record: %X", j.record)
 			}

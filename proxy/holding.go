@@ -14,7 +14,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
 )
 
-// This file makes a session a [hold.Relay].
+// The methods in this file make a session a [hold.Relay].
 
 func (s *session) Facts() policy.Facts              { return s.filter.Facts() }
 func (s *session) Answered(now time.Time, p []byte) { s.decoder.FeedParsed(now, p, nil) }
@@ -56,7 +56,7 @@ func (s *session) hold(now time.Time, err error, reason string) (isHeld bool, no
 	s.filter.ClientLost()
 	h, whyNot := s.proposeHold(now, err)
 	if errors.Is(err, io.EOF) && !settings.OnClose {
-		if h == nil { // it is an ordinary end
+		if h == nil { // the session could not have been held anyway, so there is nothing to explain
 			return false, ""
 		}
 		h, whyNot = nil, "the rule does not have on_close"

@@ -13,7 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/migrate"
 )
 
-// This file makes a session a [migrate.Session].
+// The methods in this file make a session a [migrate.Session].
 
 // pauseTime is how long an upgrade waits for a session to pause. A session takes longer only if one
 // peer has stopped reading, and then the other direction must not be kept waiting.

@@ -60,7 +60,7 @@ func TestPasswordOpensAHeldSession(t *testing.T) {
 	}
 }
 
-// FuzzReturningClient wants no bytes but the password to obtain another's screen.
+// FuzzReturningClient checks that nothing but the right password gets a client someone else's screen.
 func FuzzReturningClient(f *testing.F) {
 	f.Add(greeting, modes, tryOf("sesam"), queryReply)
 	f.Add(testkit.Hex("fffb27 fffb18 fffa2700 0055534552 01414e4e41 fff0"), greeting, modes, tryOf(""))

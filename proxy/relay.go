@@ -67,7 +67,9 @@ func (s *session) streamEnded(from decode.Side, err error) {
 	} else if from == decode.Host && sitetls.RejectsCertificate(err) {
 		reason = fmt.Sprintf("The host ended TLS (%v); %s.", err, sitetls.ClientCertificateRemedy(s.target.TLS))
 	}
-	if from == decode.Host && conn.TimedOut(err) { // this is no hang-up, so the device name must not be rested
+	// Record the loss first, or it could be reported as a host that hung up because the device name is
+	// in use.
+	if from == decode.Host && conn.TimedOut(err) {
 		s.lose(from, err)
 	}
 	var other *conn.Conn // the connection that must end next; nil if the session is held

@@ -19,6 +19,10 @@ import (
 )
 
 // A session is a job on the host, and the client that has it at the moment.
+//
+// It has no goroutine of its own. Whatever works on it runs as a task: the goroutine that
+// identifies its client, the readers of its two connections, and timers. Each input is handled
+// in one [session.step]. When the last task has finished, the session is closed.
 type session struct {
 	server   *Server
 	started  time.Time

@@ -58,7 +58,8 @@ func FuzzHandover(f *testing.F) {
 			return
 		}
 		s := server.newSession("FUZZED", time.Now(), accept.Binding{Policy: p})
-		s.slot, s.access = server.shared.Slots.Slot(), server.shared.Access(s.ID())
+		s.slot = server.shared.Slots.Slot()
+		s.access = server.shared.Access(s.ID())
 		if s.restore(&from) != nil {
 			return
 		}

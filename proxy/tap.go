@@ -52,7 +52,8 @@ func (t *sessionTap) clientConnected(now time.Time, c *client, transcript []dial
 		return
 	}
 	caller, addrs := c.address, c.Addrs()
-	if caller.Addr().Is4() != addrs.Local.Addr().Is4() { // a PROXY header named an address of the other IP version, which no packet could hold
+	// A PROXY header may name an address of the other IP version, and no packet could hold both.
+	if caller.Addr().Is4() != addrs.Local.Addr().Is4() {
 		caller = addrs.Remote
 	}
 	t.tap.Connect(now, decode.Client, caller, addrs.Local)

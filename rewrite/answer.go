@@ -12,8 +12,8 @@ import (
 // because it may need a device name, and permission to send a stored password.
 type answer struct {
 	step answerStep
-	// vars is all that the client has sent. It is kept until the device has started, because
-	// a collision or a new seed has it edited again.
+	// vars is all that the client has sent. It is kept until the device has started, because it must
+	// be edited again after a name collision or a new seed.
 	vars decode.Vars
 	// oldCells names the variables that a device map set along with the name that the host has turned
 	// down. It is nil unless this answer offers another name after such a collision.
@@ -129,7 +129,8 @@ func merge(earlier, later decode.Vars) decode.Vars {
 	for _, v := range later {
 		again[v.Name] = true
 	}
-	// A password and its seed come from one reply, or else clear text could pass for a substitute.
+	// A password and its seed must come from the same reply. Otherwise clear text could be taken for a
+	// substitute.
 	again[decode.VarSeed] = again[decode.VarPassword] || again[decode.VarSeed] && earlier.Value(decode.VarPassword) == nil
 	if !again[decode.VarPassword] && earlier.Value(decode.VarPassword) != nil {
 		later = without(later, decode.VarSeed)

@@ -9,8 +9,8 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// maxQuestions bounds how often one client can have [Config].Decide called. It leaves room
-// for an emulator that counts through its device names.
+// maxQuestions bounds how many times Decide is called for one client. It leaves room for an emulator
+// that tries a series of device names.
 const maxQuestions = 2 * maxOffers
 
 // DecideError says that [Config].Decide has failed, or has returned a decision that is not valid. The

@@ -204,14 +204,15 @@ func TestClientCannotKeepTheProgramBusy(t *testing.T) {
 }
 
 func TestStrangersFloodWaitsForTheDecision(t *testing.T) {
-	s, flood := decidedScript(t, "", byUser), strings.Repeat("x", 140<<10)
+	s := decidedScript(t, "", byUser)
+	flood := strings.Repeat("x", 140<<10)
 	s.client(flood)
 	if string(s.out.ToHost) != flood {
 		t.Errorf("the host got %d bytes, and the refusal is %+v", len(s.out.ToHost), s.out.Refusal)
 	}
 }
 
-// A fixedName is a [rewrite.Names] that knows no better than one name.
+// A fixedName is a [rewrite.Names] that always gives the same name.
 type fixedName struct {
 	rewrite.Names
 	name string

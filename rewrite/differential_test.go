@@ -133,7 +133,8 @@ func TestProxiedPairDoesAsTheDirectOne(t *testing.T) {
 				seed := *firstPair + n - 1
 				rng := rand.New(rand.NewPCG(seed, 2877))
 				host := peers.NewHostTraits(rng)
-				client, rule := peers.NewClientTraits(rng, host.Level), newGeneratedRule(rng)
+				client := peers.NewClientTraits(rng, host.Level)
+				rule := newGeneratedRule(rng)
 				if client.Delivery == peers.AlsoEarly && len(host.Seeds) > 1 {
 					// RFC 1572 allows no IS unasked. If one crosses a second SEND, nobody can tell
 					// whether the next IS will be read as the answer to a collision.

@@ -157,7 +157,8 @@ func checkHostStream(t *testing.T, stream []byte) {
 			named = named || v.Name == "DEVNAME"
 		}
 		if name, ok := token.TerminalType(); ok {
-			terminal, mode = true, mode || decode.KindOf(name) == decode.Other
+			terminal = true
+			mode = mode || decode.KindOf(name) == decode.Other
 		}
 		mode = mode || token.Type == decode.TokenNegotiation && token.Option == decode.OptionEOR
 		if terminal && mode && !named {

@@ -10,8 +10,8 @@ import (
 
 const takesNoVariables = "The host does not take NEW-ENVIRON variables, so rule %q cannot be applied."
 
-// environ is the state of NEW-ENVIRON (RFC 1572). The two sides may see it differently, since
-// the proxy speaks for a client that will not.
+// environ is the state of NEW-ENVIRON (RFC 1572). The two sides may see it differently, because the
+// proxy answers the host in place of a client that does not take part.
 type environ struct {
 	client   stage
 	option   optionState
@@ -19,7 +19,8 @@ type environ struct {
 	speaker  speaker
 	// requests counts the host's SENDs that have had no answer.
 	requests int32
-	// seed is the host's latest. A reply to the one before may still be on its way.
+	// seed is the host's latest seed. seedBefore is kept because a reply to it may still be on its
+	// way.
 	seed, seedBefore *[8]byte
 	// withheld has the host's messages that the client did not get, because the proxy was speaking for
 	// it.

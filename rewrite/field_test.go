@@ -203,7 +203,8 @@ func TestOwnExtrasNeverCostASession(t *testing.T) {
 	full := func(start string) string {
 		return start + userVar("BIG", strings.Repeat("x", 1018-len(start)-len(userVar("BIG", ""))))
 	}
-	s, sent := newScript(t, pool), full(firstName)
+	s := newScript(t, pool)
+	sent := full(firstName)
 	if got := s.settle(display, sent).Append(nil); s.out.Refusal != nil || string(got) != sent {
 		t.Errorf("the host got %d bytes, and the refusal is %+v", len(got), s.out.Refusal)
 	}

@@ -1,9 +1,5 @@
 package rewrite
 
-// The gate keeps the host from creating the device too early. While the gate is shut (see
-// [Negotiation.gated]), the reply that would complete the device waits in the queue, and so do
-// the replies behind it.
-
 import (
 	"bytes"
 	"slices"
@@ -11,6 +7,10 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
+
+// The gate keeps the host from creating the device too early. While the gate is shut (see
+// [Negotiation.gated]), the reply that would complete the device waits in the queue, and so do
+// the replies behind it.
 
 // submit passes a reply from the client on to the host, or queues it.
 func (n *Negotiation) submit(r *reply) {

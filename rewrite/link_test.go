@@ -117,7 +117,8 @@ func (l *link) dispatch() {
 func (l *link) deliver(to *leg) {
 	size := min(len(to.unread), 1+l.rng.IntN(l.maxRead))
 	p := to.unread[:size]
-	to.unread, l.log = to.unread[size:], append(l.log, delivery{to.name, p})
+	to.unread = to.unread[size:]
+	l.log = append(l.log, delivery{to.name, p})
 	scratch := bytes.Clone(p)
 	to.read(scratch)
 	clear(scratch) // as a relay reuses its buffer

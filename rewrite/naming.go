@@ -8,12 +8,12 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
-// maxOffers bounds the names that one client is asked for. IBM's own counts to 36.
+// maxOffers bounds how many names one client is asked for. IBM's own emulator offers 36.
 const maxOffers = 40
 
-// naming follows a client whose own name the rule would keep. If that name is busy, many
-// emulators count on, as SABC1, SABC2. So the client is asked for another, just as a host
-// would ask (RFC 2877 §6).
+// naming is the state of the search for a name, for a client whose own name the rule would keep. If
+// that name is busy, many emulators offer the next of a series, such as SABC1 and then SABC2. So the
+// client is asked for another name, just as a host would ask (RFC 2877 §6).
 type naming struct {
 	source  nameSource
 	offered []string

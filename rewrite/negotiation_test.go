@@ -110,7 +110,8 @@ func TestTypeAheadDoesNotDeadlock(t *testing.T) {
 }
 
 func TestHostThatHangsUpRestsTheName(t *testing.T) {
-	p, leases := parseRules(t, `[{device: "WH{1..2}"}]`), new(lease.Table)
+	p := parseRules(t, `[{device: "WH{1..2}"}]`)
+	leases := new(lease.Table)
 	s := scriptFor(t, p, leases)
 	s.settle(printer, "")
 	s.host(startupRecord("8902"))

@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// maxHeld bounds the memory of held replies: room for two of the longest.
+	// maxHeld bounds the memory of the queued replies. It has room for two of the longest.
 	maxHeld = 2 * (decode.MaxSubnegotiation + replyCost)
 	// replyCost is charged for each held reply on top of its bytes.
 	replyCost = 128

@@ -40,7 +40,7 @@ func TestStoreThatNeverAnswersIsNamed(t *testing.T) {
 	s.refused(decode.Failed, "the lease store did not answer")
 }
 
-// A lenientGuard gives leave to all, and counts what is taken back.
+// A lenientGuard permits every attempt, and counts those that are cancelled.
 type lenientGuard struct {
 	rewrite.Guard
 	cancelled int
@@ -51,7 +51,8 @@ func (g *lenientGuard) Cancel()                  { g.cancelled++ }
 
 func TestLeaveThatComesAfterTheEndIsGivenBack(t *testing.T) {
 	t.Setenv("KIOSK_PW", "STORED")
-	s, guard := servedScript(t, "[{match: {client: 192.0.2.1}, signon: {user: KIOSK, password_env: KIOSK_PW}}]"), new(lenientGuard)
+	s := servedScript(t, "[{match: {client: 192.0.2.1}, signon: {user: KIOSK, password_env: KIOSK_PW}}]")
+	guard := new(lenientGuard)
 	requests := s.takeRequests()
 	s.n.Refuse(rewrite.Refusal{Outcome: decode.Refused, Reason: "No."}, &s.out)
 	s.n.Answer(requests.Serve(nil, guard), &s.out)

@@ -28,7 +28,9 @@ type leg struct {
 
 func (l *leg) write(p []byte) {
 	if len(p) > 0 && !l.shut {
-		l.sent, l.unread, l.writes = append(l.sent, p...), append(l.unread, p...), append(l.writes, len(p))
+		l.sent = append(l.sent, p...)
+		l.unread = append(l.unread, p...)
+		l.writes = append(l.writes, len(p))
 	}
 }
 

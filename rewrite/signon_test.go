@@ -20,7 +20,8 @@ import (
 func kiosks(t *testing.T, more string) func() *script {
 	t.Setenv("KIOSK_PW", "STORED")
 	p := parseRules(t, "[{match: {client: 192.0.2.1}, signon: {user: KIOSK, password_env: KIOSK_PW}, "+more+"}]")
-	keeper, leases := signon.NewKeeper(new(lease.Table), nil), new(lease.Table)
+	keeper := signon.NewKeeper(new(lease.Table), nil)
+	leases := new(lease.Table)
 	keeper.SetPolicy(p)
 	return func() *script {
 		s, host := &script{TB: t}, p.Hosts["h"]
@@ -45,7 +46,8 @@ func TestSignOnWithEveryPeer(t *testing.T) {
 			if opening == simhost.NoEnviron {
 				more = ""
 			}
-			s, client := kiosks(t, more)(), simclient.New(simclient.Config{Dialect: dialect, Device: "MINE", User: "BOB", Password: "OWN"})
+			s := kiosks(t, more)()
+			client := simclient.New(simclient.Config{Dialect: dialect, Device: "MINE", User: "BOB", Password: "OWN"})
 			conversation, first := host.Accept()
 			s.host(string(first))
 			for range 30 {

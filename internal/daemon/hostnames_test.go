@@ -27,7 +27,8 @@ func TestHostNamesAreFollowed(t *testing.T) {
 		return rule != nil
 	}
 	synctest.Test(t, func(t *testing.T) {
-		began, warnings := time.Now(), make(chan policy.Problem, 10)
+		began := time.Now()
+		warnings := make(chan policy.Problem, 10)
 		h := hostNames{warn: func(w policy.Problem) { warnings <- w }}
 		h.resolver.Lookup = func(_ context.Context, name string) ([]netip.Addr, error) {
 			switch {

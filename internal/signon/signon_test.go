@@ -81,7 +81,8 @@ func FuzzSignOnReply(f *testing.F) {
 func TestLevelsOverTime(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var asked, events []string
-		began, answers := time.Now(), []policy.Level{-1, -1, 2, 2, -1, 4}
+		began := time.Now()
+		answers := []policy.Level{-1, -1, 2, 2, -1, 4}
 		l := levels{
 			emit: func(e decode.Event) { events = append(events, fmt.Sprint(*e.(*Level))) },
 			ask: func(context.Context, *policy.Host) (policy.Level, error) {

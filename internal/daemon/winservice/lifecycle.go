@@ -78,7 +78,8 @@ func (l lifecycle) pending(s state, limit time.Duration, work func() error) erro
 	l.report(progress)
 	done := make(chan error, 1)
 	go func() { done <- work() }()
-	ticker, overdue := time.NewTicker(checkpointInterval), time.After(limit)
+	ticker := time.NewTicker(checkpointInterval)
+	overdue := time.After(limit)
 	defer ticker.Stop()
 	for {
 		select {

@@ -59,7 +59,8 @@ func (c *Client) Facts() policy.Facts {
 // It also runs the TLS handshake. The caller must have set the fields from Binding to Arrived.
 func (c *Client) Identify(ctx context.Context, names *hosts.Names) {
 	l, socket := c.Listener, c.Conn.Stream()
-	c.Address, c.Host, c.HostAddresses = conn.AddrPort(socket.RemoteAddr()), l.Host, l.Host.Addresses()
+	c.Address = conn.AddrPort(socket.RemoteAddr())
+	c.Host, c.HostAddresses = l.Host, l.Host.Addresses()
 	balancer := l.TrustsProxy(c.Address.Addr())
 	c.BarredFromHeader = !balancer && l.UsesProxyProtocol()
 	if c.Slot.kind == noSlot {

@@ -13,7 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/conn"
 )
 
-// A Binding is the settings that a listener gives its new sessions.
+// A Binding holds the settings that a listener gives to its new sessions.
 type Binding struct {
 	Listener *policy.Listener
 	Policy   *policy.Policy
@@ -50,7 +50,7 @@ func (ls *Listeners) listen(b Binding, given map[string][]*net.TCPListener) (_ *
 func (ls *Listeners) bind(l *listener, address string) error {
 	listen := ls.Listen
 	if listen == nil {
-		config := net.ListenConfig{KeepAlive: -1} // each session starts its own
+		config := net.ListenConfig{KeepAlive: -1} // each session starts its own keep-alive
 		config.SetMultipathTCP(false)
 		config.Control = conn.Prepare(l.settings().Intercept == policy.InterceptTProxy)
 		listen = config.Listen

@@ -47,7 +47,8 @@ type Config struct {
 	Profiles *policy.Audit
 	// Timeout is how long an attempt may wait for room in the ledger.
 	Timeout time.Duration
-	// Auditor must be given all that the gate lets through, before the gate is next called.
+	// Auditor follows the session's screens. It must see all that the gate lets through, before the
+	// gate is next called.
 	Auditor *audit.Auditor
 	// Ledger is [Ledger.Serve] for the gate's session.
 	Ledger func(Request) Reply
@@ -68,7 +69,7 @@ type Gate struct {
 	since     time.Time // when an attempt began to wait for room; zero if none does
 
 	readUsed   bool // a key has answered the host's pending read
-	notDisplay bool // the host has sent what no display gets
+	notDisplay bool // the host has sent something that a display never gets
 
 	last   Attempt // the last attempt that the host got
 	flight *Flight // that attempt, until the host has answered it
@@ -90,7 +91,8 @@ type Flight struct {
 	Since time.Time
 	// Application says that it was typed on an application's screen.
 	Application bool `json:",omitempty"`
-	// Harmless says that the host may well not have checked it.
+	// Harmless says that the host probably did not check the password. The attempt is then not counted
+	// as failed if the session ends without an answer.
 	Harmless bool `json:",omitempty"`
 }
 
@@ -115,11 +117,11 @@ type Decision struct {
 	Denial *Denial
 	// Block is set if the refusal or the declined key is due to max_failures.
 	Block *Block
-	// Again, unless zero, is when to call the gate even if nothing has happened.
+	// Again, unless zero, is how soon to call the gate again, even if nothing has happened.
 	Again time.Duration
 }
 
-// New returns a gate, which must see its session from before the host has made its device.
+// New returns a gate. It must see its session from before the host creates the device.
 func New(cfg Config) *Gate {
 	g := &Gate{Config: cfg}
 	g.variables.noteUser(cfg.User)
@@ -343,7 +345,7 @@ const setBufferAddress = 0x11
 // mayAttempt reports whether a key that tries to sign on may go to the host now. If not, it records in
 // s.decision whether the key is to wait, is declined, or ends the session.
 func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
-	// A host may ask for the next key before it shows what it made of the last.
+	// A host may ask for the next key before it has answered the last attempt.
 	if s.flight != nil && s.now.Sub(s.flight.Since) < answerTime {
 		s.decision.Again = retryTime
 		return false
@@ -477,7 +479,8 @@ func (g *Gate) Observe(now time.Time, address netip.Addr, event decode.Event, e 
 			g.flight.Harmless = true
 		}
 	case *decode.SessionEnd:
-		// The host checks a password whether or not anyone waits for the result.
+		// The host checks a password even if the client does not wait for the result, so an attempt
+		// that is still in flight counts as failed.
 		hostsFault := event.ClosedBy == decode.Host || event.ClosedBy == decode.Proxy && event.Outcome == decode.Failed
 		answered = true
 		if failure == nil && g.flight != nil && !g.flight.Harmless && !hostsFault {

@@ -65,7 +65,7 @@ func (a Attempt) subjects(yield func(Subject, int) bool) {
 
 // A Block says that no attempt from an address, or for a user, reaches the host for now.
 type Block struct {
-	// Address is the one that is blocked, or for a user the one that the last failure came from.
+	// Address is the blocked address. If a user is blocked, it is where the last failure came from.
 	Address netip.Addr
 	UserID  string `json:",omitempty"` // empty if the address is blocked
 	// User is empty unless the name is known to be a profile's.
@@ -191,7 +191,7 @@ func (l *Ledger) Fail(now time.Time, a Attempt, profile string) (begun []Block) 
 			if len(t.failures) < limit {
 				return
 			}
-			since := now.Add(time.Duration(len(begun))) // so that each has a handle of its own
+			since := now.Add(time.Duration(len(begun))) // so that each block has a different Handle
 			t.block = &Block{Address: a.Address, UserID: s.UserID, Failures: len(t.failures), Since: since, Until: now.Add(policy.BlockTime)}
 			if s.UserID == UserID(profile) {
 				t.block.User = profile

@@ -29,7 +29,7 @@ func (g *Gate) Foresee(now time.Time, c Client, vars []decode.Vars, toHost []byt
 	case len(v.users) > maxUsers:
 		return g.conclude(now, Decision{Refusal: tooManyUsers})
 	case !v.hasPassword || !v.changed:
-		g.Memory.Kept = g.flight == nil && !v.accepted // the rule may strip a password that the host does get
+		g.Memory.Kept = g.flight == nil && !v.accepted // the host may get a password that the rule would have removed
 		return g.conclude(now, g.refuseDisplay(now, c))
 	}
 	v.changed = false

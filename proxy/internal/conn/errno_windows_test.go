@@ -16,7 +16,8 @@ func asFromASocket(errno windows.Errno) error {
 
 // The time without a password must count from before the silence, not from its discovery.
 func TestWinsockTimeoutDatesTheLossBack(t *testing.T) {
-	c, now := new(Conn), time.Now()
+	c := new(Conn)
+	now := time.Now()
 	c.keepAlive = time.Minute
 	for errno, want := range map[windows.Errno]time.Duration{
 		windows.WSAETIMEDOUT:  time.Minute,

@@ -40,7 +40,7 @@ func keepAliveWithin(limit time.Duration) net.KeepAliveConfig {
 	}
 }
 
-// FirstCheck is how long a connection with that keep-alive can do without [Conn.CheckPeer].
+// FirstCheck returns how long after a connection opens [Conn.CheckPeer] must first be called.
 func FirstCheck(keepAlive time.Duration) time.Duration { return keepAliveWithin(keepAlive).Idle }
 
 // setKeepAlive ignores errors, because the reader of a dead socket gets an error too.

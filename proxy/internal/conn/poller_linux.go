@@ -60,7 +60,7 @@ func (p *Poller) Open() error {
 	}
 	_ = unix.SetNonblock(fd, true) // cannot fail; it makes the runtime poll the file
 	epoll := os.NewFile(uintptr(fd), "epoll")
-	if err := epoll.SetReadDeadline(time.Time{}); err != nil { // nothing would ever be read
+	if err := epoll.SetReadDeadline(time.Time{}); err != nil { // the runtime cannot poll the file
 		epoll.Close()
 		return fmt.Errorf("poll an epoll instance: %w", err)
 	}

@@ -61,7 +61,9 @@ func await[T any](t *testing.T, what string, c <-chan T) (value T) {
 }
 
 func TestBlockedHandlerHoldsUpNoOther(t *testing.T) {
-	p, blocked, other := openPoller(t), newWatched(t), newWatched(t)
+	p := openPoller(t)
+	blocked := newWatched(t)
+	other := newWatched(t)
 	for _, w := range []*watched{blocked, other} {
 		w.Start(w, p)
 		if _, err := w.peer.Write([]byte("x")); err != nil {
@@ -74,7 +76,8 @@ func TestBlockedHandlerHoldsUpNoOther(t *testing.T) {
 }
 
 func TestLimitThatPassesBeforeTheStartEndsTheReader(t *testing.T) {
-	p, w := openPoller(t), newWatched(t)
+	p := openPoller(t)
+	w := newWatched(t)
 	w.setReadMode(closing, 0)
 	testkit.Eventually(t, "the limit", func() bool {
 		w.mu.Lock()

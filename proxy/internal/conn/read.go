@@ -62,7 +62,7 @@ type readLimit struct {
 
 type readBuffer [64 << 10]byte
 
-// readBuffers lends a buffer from when a socket has data until that is forwarded.
+// readBuffers holds the read buffers. A connection borrows one only while it has data to forward.
 var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
 
 // Start reads c, which must have been opened, in the background until its stream ends.
@@ -88,7 +88,8 @@ func (c *Conn) Start(h Handler, p *Poller) {
 // readWaiting is the reader of a connection that no poller watches. It waits with a small buffer, and
 // borrows a large one only while data keeps coming.
 func (c *Conn) readWaiting() {
-	stream, small := c.Stream(), make([]byte, 4096)
+	stream := c.Stream()
+	small := make([]byte, 4096)
 	for {
 		n, err := stream.Read(small)
 		c.deliver(small[:n])
@@ -197,7 +198,7 @@ func (c *Conn) deliver(p []byte) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.readMode == lingering && !c.opposite.Load().broken.Load() {
-		c.limitReading(halfCloseTime) // the quiet counts from the last bytes
+		c.limitReading(halfCloseTime) // the limit counts from the last bytes
 	}
 }
 

@@ -35,8 +35,8 @@ func wasBroken(socket *net.TCPConn) bool {
 	return info != nil && info.State == unix.BPF_TCP_CLOSE
 }
 
-// probe has the system probe the peer, which it does once the connection has been quiet
-// for a second, and waits for any segment in return. The caller must restore the keep-alive.
+// probe makes the system send keep-alive probes, which it does once the connection has been quiet for
+// a second. It then waits for any segment from the peer. The caller must restore the keep-alive.
 func probe(socket *net.TCPConn) probeResult {
 	before := tcpInfo(socket)
 	setKeepAlive(socket, net.KeepAliveConfig{Enable: true, Idle: time.Second, Interval: time.Second, Count: 9})

@@ -89,7 +89,8 @@ func (c *Conn) send(socket net.Conn, p []byte) (written int, err error) {
 		return written, nil
 	}
 	c.mayWaitToWrite()
-	// The system wakes a writer only when there is much room, so look for a little now and then.
+	// The system wakes a writer only when the buffer has a lot of room. Try again now and then, in
+	// order to notice a peer that is reading slowly.
 	const pause = stallTime / 4
 	defer func() { _ = socket.SetWriteDeadline(time.Time{}) }() // a closed socket fails the write too
 	var stalled, alone time.Duration
@@ -193,7 +194,7 @@ func (c *Conn) fail(err error) {
 // whyEnded returns the real cause of an error that ended the reader.
 func (c *Conn) whyEnded(err error) error {
 	if errors.Is(err, io.EOF) && c.DropIfStalled.Load() {
-		c.Reserve() // a write may have met the cause
+		c.Reserve() // wait for any write, which may have met a reset
 		defer c.turn.Unlock()
 	}
 	c.mu.Lock()

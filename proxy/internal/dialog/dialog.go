@@ -26,7 +26,8 @@ import (
 const (
 	// answerTime is how long to wait for the answer to a question that some clients never answer.
 	answerTime = 5 * time.Second
-	// maxHeard bounds a dialog. It has room for a Kerberos ticket, twice.
+	// maxHeard bounds the bytes that a client may send in a dialog. It has room for a Kerberos ticket,
+	// twice.
 	maxHeard = 2 * decode.MaxSubnegotiation
 )
 
@@ -274,7 +275,8 @@ func (d *Dialog) hear(t decode.Token) {
 	vars, isEnviron := t.Environ()
 	switch {
 	case isTerminal:
-		d.Terminal, d.Answers[q] = cmp.Or(d.Terminal, name), bytes.Clone(t.Raw)
+		d.Terminal = cmp.Or(d.Terminal, name)
+		d.Answers[q] = bytes.Clone(t.Raw)
 	case isEnviron && q == sendEnviron && t.Data[0] == decode.IS:
 		d.Note(vars)
 		d.Password = cmp.Or(d.Password, policy.Facts{}.Claiming(vars).Password)

@@ -21,7 +21,7 @@ var userField, passwordField = screen.Position{Row: 3, Column: 11}, screen.Posit
 // A Try is what was typed on the password screen.
 type Try struct {
 	record decode.DisplayRecord
-	ccsid  int // that the client seems to type in
+	ccsid  int // the code page that the client seems to type in
 }
 
 // Read returns the user and the password as they read in a code page. If ccsid is zero, it uses the

@@ -58,7 +58,7 @@ func (r *Replay) Filter(p []byte) (kept, answers []byte) {
 // dropStartup collects a record from the host, and drops it if it is a startup record. It returns any
 // other record, once that is known.
 func (r *Replay) dropStartup(t decode.Token) (raw []byte) {
-	const maxStartup = 1024 // they are 73 bytes
+	const maxStartup = 1024 // a startup record has 73 bytes
 	r.raw, r.data = append(r.raw, t.Raw...), append(r.data, t.Data...)
 	if t.Command != decode.EOR && len(r.raw) <= maxStartup {
 		return nil

@@ -28,7 +28,8 @@ const (
 	Record
 )
 
-// Next returns the length of p as far as the end of its first unit, or else all of it.
+// Next returns the length of p up to the end of its first unit. If p ends no unit, it returns all of
+// p's length, and Nothing.
 func (s *Splitter) Next(p []byte) (size int, end Ending) {
 	for size < len(p) {
 		if !s.AfterIAC && !s.AfterVerb {

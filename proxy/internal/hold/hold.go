@@ -125,7 +125,7 @@ func (h *Hold) Describe() Description {
 
 // Unchanged returns a test for [Session.Resume] that passes only while h is as described.
 func (d Description) Unchanged(h *Hold) func(*resume.List) bool {
-	then, _ := json.Marshal(d.Credentials) // it was read from JSON
+	then, _ := json.Marshal(d.Credentials) // cannot fail, since it was read from JSON
 	return func(l *resume.List) bool {
 		now, err := json.Marshal(l)
 		return err == nil && l.Hashed() && h.Since.Equal(d.Since) && string(now) == string(then)

@@ -46,7 +46,7 @@ type Keeper struct {
 	credentials *credentials
 	closed      chan struct{}
 
-	// These are nil until a rule that holds is known.
+	// These are nil until the session's rule is known to have hold.
 	settings *policy.Hold
 	stored   *policy.SignOn
 	auditor  *audit.Auditor
@@ -152,7 +152,7 @@ func (k *Keeper) Observe(event decode.Event, evidence audit.Evidence) {
 	}
 }
 
-// start puts the session on the roster, if its rule holds.
+// start puts the session on the roster, if its rule has hold. It reports whether the session is there.
 func (k *Keeper) start() (started bool) {
 	if k.settings != nil && !k.Started() && k.cfg.Info.Terminal != "" {
 		k.Identity = identityOf(k.settings.By, k.cfg.Host, k.cfg.Relay.Facts(), k.Claims)

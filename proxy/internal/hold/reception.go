@@ -26,8 +26,9 @@ type reception struct {
 	identity Identity
 }
 
-// Receive reports whether a client that has introduced itself has gone on to a held session,
-// which then has its connection. After [dialog.ErrInterrupted] it may be called again.
+// Receive gives a held session to a client that has been through [dialog.Begin], if the client may
+// have one. It reports whether it has done so, in which case that session owns the client's
+// connection. After [dialog.ErrInterrupted] it may be called again.
 func (r *Roster) Receive(c *accept.Client, d *dialog.Dialog) (resumed bool, err error) {
 	facts := c.Facts()
 	facts.Terminal, facts.User, facts.Device, facts.Password, facts.Unknown = d.Terminal, d.User, d.Device, d.Password, 0
@@ -111,7 +112,9 @@ func (r *reception) decide() (resumed bool, err error) {
 // there are too many, those that were active last are chosen.
 func (r *reception) probe(user string) {
 	_, attached := r.roster.find(r.identity, r.mayBeRenamed())
-	if user != "" || len(attached) > 1 { // probe a lone session even at the sign-on screen, or a dead one would make the identity look shared
+	// Skip the sessions that nobody is signed on to, but not a lone one. If that one is dead and stays
+	// listed, the identity would look shared.
+	if user != "" || len(attached) > 1 {
 		attached = slices.DeleteFunc(attached, func(m *member) bool {
 			c := m.credentials
 			return c != nil && (c.empty() || user != "" && !c.now().HasUser(user))
@@ -122,7 +125,8 @@ func (r *reception) probe(user string) {
 	}
 	var probes []<-chan struct{}
 	for _, m := range attached[:min(len(attached), maxProbes)] {
-		// Behind a shared address, this is most likely a colleague, who may only be roaming.
+		// If the identity is shared, this is probably a colleague's session, whose client may only be
+		// roaming. Such a session is probed only if it could be held.
 		probes = append(probes, m.session.Probe(m.identity == r.identity && !r.roster.doubts(r.identity, m.session)))
 	}
 	for _, done := range probes {

@@ -16,7 +16,8 @@ type Snapshot struct {
 	Credentials *resume.List
 	Away        *savedHold `json:",omitempty"`
 
-	// Release a0c238a writes and reads these in place of Credentials. Its Password may also have been typed.
+	// Release a0c238a writes and reads these in place of Credentials. In its snapshots, Password may
+	// also be a password that was typed.
 	Logins   []login `json:",omitempty"`
 	Monocase bool    `json:",omitempty"`
 }
@@ -100,7 +101,7 @@ func (k *Keeper) restoreLogins(from *Snapshot, auditor json.RawMessage) error {
 	} else if attempt.Attempting {
 		list.Automatic(cmp.Or(attempt.Trying, k.cfg.Info.User), from.Password)
 	}
-	if !attempt.Automatic { // its auditor did not keep the system's name
+	if !attempt.Automatic { // that release's auditor did not keep the system's name
 		k.auditor.Observe(time.Now(), k.cfg.Info, &decode.Startup{System: from.System})
 	}
 	return err

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	// lookupTime leaves room for dead name servers, each of which takes 5 seconds of a query.
+	// lookupTime bounds a lookup. It allows for dead name servers, each of which delays a query by 5
+	// seconds.
 	lookupTime = 20 * time.Second
 	// freshTime is how long a caller waits for a lookup, if the name has had an address before.
 	freshTime = time.Second

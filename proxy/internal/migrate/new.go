@@ -115,7 +115,7 @@ func (n *New) take(m *handover.Message) {
 	case m.Swept:
 		n.endSweep()
 	case m.Memory != nil:
-		_ = n.process.mergeMemory(m.Memory) // it has read the first, which has the same form
+		_ = n.process.mergeMemory(m.Memory) // this has the same form as the first Memory, which was read
 	case m.History != nil:
 		n.program.AddHistory(m.History)
 	case m.Lease != nil:
@@ -256,7 +256,7 @@ func (n *New) lease(call *handover.Lease) {
 	r := n.remote(call.Session)
 	switch {
 	case call.Take != nil:
-		go func() { // a takeover waits for another session's end, which may be the next message
+		go func() { // in the background, since a takeover waits for a session's end, which may be the next message
 			n.tell(handover.Message{Answer: &handover.Answer{Session: call.Session, Holding: takeName(r, call)}})
 		}()
 	case r == nil:

@@ -223,8 +223,8 @@ func (o *Old) isUndone() bool {
 	return o.process.Next() != o
 }
 
-// Follow implements [handover.Rest]. The new process is the service now, so it is waited for
-// however long it stalls.
+// Follow implements [handover.Rest]. The new process is now the service, so there is no time limit on
+// waiting for it.
 func (o *Old) Follow(ctx context.Context) {
 	defer context.AfterFunc(ctx, o.link.Close)()
 	o.link.Trust()

@@ -85,7 +85,7 @@ func (r *Remote) LastActive() time.Time {
 // Probe asks the old process to probe the session, and then to move or describe it. The channel is
 // also closed after a few seconds, so that no client waits for an old process that has stalled.
 func (r *Remote) Probe(always bool) <-chan struct{} {
-	const timeout = 4 * time.Second // a probe, and then a hash
+	const timeout = 4 * time.Second // enough for a probe and a hash
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.probe == nil {

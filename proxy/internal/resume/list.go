@@ -204,8 +204,9 @@ func (l *List) conclude(verdict audit.Verdict) {
 	l.merge()
 }
 
-// replaces reports whether an earlier entry was typed into the same screen of an application.
-// If a screen has been saved since and is still to come back, the earlier login may be behind it.
+// replaces reports whether e replaces an earlier entry that was typed into the same screen of an
+// application. It does not if a screen has been saved since then and has not come back, because the
+// earlier login may still be active behind that screen.
 func (e entry) replaces(earlier entry) bool {
 	suspended := !earlier.Left && earlier.Restored < e.Since
 	return e.Application != 0 && earlier.Application == e.Application && !earlier.Awaited && !suspended
@@ -256,7 +257,8 @@ func (l *List) restore(save, saves int) {
 	unknown := save == screen.UnknownSave
 	for i := range l.Entries {
 		if e := &l.Entries[i]; !unknown && save <= e.Restored+1 {
-			e.Restored, e.Left = saves, e.Left || save <= e.Since
+			e.Restored = saves
+			e.Left = e.Left || save <= e.Since
 		}
 	}
 	l.SignedOff = slices.DeleteFunc(l.SignedOff, func(e entry) bool {

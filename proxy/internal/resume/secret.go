@@ -10,11 +10,13 @@ import (
 	"golang.org/x/crypto/argon2"
 )
 
-// A Hash is slow, so that whoever reads the proxy's memory must pay for each guess.
+// A Hash hashes a password. It must be slow, so that someone who reads the proxy's memory cannot test
+// guesses quickly.
 type Hash func(text, salt []byte) []byte
 
-// Argon2id is the [Hash] of a real proxy, at the settings for little memory among those that
-// OWASP recommends. It takes some tens of milliseconds. Snapshots hold its results.
+// Argon2id is the [Hash] that the proxy uses outside tests. It has the settings that OWASP recommends
+// for little memory, and takes some tens of milliseconds. Snapshots hold its results, so the settings
+// must not change.
 func Argon2id(text, salt []byte) []byte {
 	const passes, kibibytes, threads, size = 5, 7 << 10, 1, 32
 	return argon2.IDKey(text, salt, passes, kibibytes, threads, size)
@@ -47,7 +49,7 @@ func (s Secret) normal(text string) string {
 
 func (s Secret) isHashed() bool { return s.Sum != nil }
 
-// equals is quick, and so reports false for secrets of which only one is hashed.
+// equals compares two secrets without hashing. So it reports false if only one of them is hashed.
 func (s Secret) equals(other Secret) bool {
 	return s.AnyCase == other.AnyCase && s.text == other.text && bytes.Equal(s.Sum, other.Sum)
 }
@@ -101,7 +103,8 @@ func (t *Task) Run(hash Hash) {
 	s := &t.entry.Secret
 	for _, e := range slices.Backward(t.earlier) {
 		if t.entry.oldPassword != "" && e.Kind == password && e.Secret.matches(t.entry.oldPassword, hash) {
-			t.replaces, s.AnyCase = e.ID, s.AnyCase || e.Secret.AnyCase
+			t.replaces = e.ID
+			s.AnyCase = s.AnyCase || e.Secret.AnyCase
 			break
 		}
 	}

@@ -26,7 +26,8 @@ func TestGatewayIsFoundOutInSeconds(t *testing.T) {
 }
 
 func TestClientThatGivesNoOtherNameGetsASpare(t *testing.T) {
-	p, leases := parseRules(t, `[{device: ["{device}", SPARE]}]`), new(lease.Table)
+	p := parseRules(t, `[{device: ["{device}", SPARE]}]`)
+	leases := new(lease.Table)
 	scriptFor(t, p, leases).settle(display, userVar("DEVNAME", "MINE"))
 
 	s := scriptFor(t, p, leases)
