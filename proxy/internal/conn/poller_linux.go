@@ -100,6 +100,7 @@ func (p *Poller) run() {
 // scheduler. After an ordinary system call, the scheduler of a busy machine may hand the work to
 // another thread.
 func (p *Poller) poll(epoll uintptr) bool {
+	//nolint:gosec // a raw system call takes the buffer by its address
 	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, epoll, uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), 0, 0, 0)
 	if errno != 0 {
 		return true // it was interrupted
@@ -114,6 +115,7 @@ func sendNow(fd int32, p []byte) (int, error) {
 }
 
 func transmit(call uintptr, fd int32, p []byte, flags uintptr) (int, error) {
+	//nolint:gosec // a raw system call takes the buffer by its address
 	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), flags|unix.MSG_DONTWAIT, 0, 0)
 	if errno != 0 {
 		return 0, errno
