@@ -13,7 +13,7 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 )
 
-// A windowsGuide follows docs/windows.md, with the page's two folders moved to where a test may write.
+// A windowsGuide follows docs/guides/windows-service.md, with the page's two folders moved to where a test may write.
 type windowsGuide struct {
 	t               *testing.T
 	program, policy string
@@ -34,8 +34,8 @@ func openWindowsGuide(t *testing.T, host, addr string) *windowsGuide {
 	page := strings.NewReplacer(
 		`--config C:\ProgramData\tn5250proxy\policy.yaml`, "--config policy.yaml", // The service must get an absolute path.
 		`C:\Program Files\tn5250proxy`, programs, `C:\ProgramData\tn5250proxy`, data,
-		"ibmi.example.com", host, `":23"`, addr, "10.20.0.0/16", "127.0.0.1",
-	).Replace(contentOf(t, filepath.Join(root, "docs", "windows.md")))
+		"ibmi.example.com", host, `":2323"`, addr, "10.20.0.0/16", "127.0.0.1",
+	).Replace(contentOf(t, filepath.Join(root, "docs", "guides", "windows-service.md")))
 	shipped := contentOf(t, filepath.Join(root, "internal/dev/release/package/windows/policy.yaml"))
 	for _, block := range regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```").FindAllStringSubmatch(page, -1) {
 		switch block[1] {
@@ -183,6 +183,8 @@ func TestWindowsGuide(t *testing.T) {
 	<-stopped
 	g.logged("server.stop", 1).want(t, "outcome", "drained")
 	writeFile(t, g.program, contentOf(t, binary)) // A new version can take the program's place at once.
+	writeFile(t, g.policy, good)
+	g.follow("start")
 
 	g.follow("uninstall")
 	g.fails("service status", "not installed")

@@ -1,9 +1,9 @@
-# The policy of the tn5250proxy service. Saving it applies it to new sessions.
-# Start with /usr/share/doc/tn5250proxy/docs/deployment.md.
+# The policy of the tn5250proxy service. When you save this file, the proxy applies it to new sessions.
+# /usr/share/doc/tn5250proxy/docs/guides/linux-service.md shows how to fill it in.
 
 hosts:
   prod:
-    address: ibmi.example.com    # yours; "tn5250proxy probe HOST" writes this block
+    address: ibmi.example.com    # Write your own host here. "tn5250proxy probe HOST" prints this block.
 
 listeners:
   - listen: 127.0.0.1:2323       # ":23" accepts clients on every interface
@@ -21,7 +21,7 @@ log:
   max_file_size: 100MiB
   rotate_every: 1d
   max_files: 140
-  max_age: 70d                   # so that "tn5250proxy report" has all of last month throughout this one
+  max_age: 70d                   # lets "tn5250proxy report" cover all of last month, on any day of this month
 
 capture:                         # for rules that say capture: true
   dir: /var/lib/tn5250proxy/captures
