@@ -186,23 +186,26 @@ func TestGuideFirstRun(t *testing.T) {
 	if want := []string{"MYPC,,clear", "MYPC,,clear", "WH001,WHLIB,substitute", "WH001,WHLIB,substitute"}; !slices.Equal(got, want) {
 		t.Errorf("the host got %q, want %q", got, want)
 	}
-	tryStandIn(t, standIn)
+	r.tryStandIn(standIn)
 }
 
-// tryStandIn checks what the page says of the demo at addr, as a host behind the reader's proxy.
-func tryStandIn(t *testing.T, addr string) {
+// tryStandIn checks what the page says of the demo, which is running at addr, as a host behind the reader's proxy.
+func (r *firstRun) tryStandIn(addr string) {
+	t := r.t
 	p := start(t, fmt.Sprintf(`hosts: {ibmi: {address: %q, password_level: 2}}
 listeners: [{listen: "127.0.0.1:0"}]
 rules: [{device: "WH{001..250}", set: {IBMCURLIB: WHLIB}, password: substitute}]`, addr))
-	automatic := emulate(t, p.addr, simclient.Config{Dialect: simclient.ACSAutoSignOn, User: "DEMO", Password: "opensesame"}, "WHLIB")
-	p.wait("environ", 1).mentions(t, "WH001", "sha1")
-	p.wait("startup", 1).want(t, "device", "PC01")
-	automatic.Close()
-
-	typed := emulate(t, p.addr, simclient.Config{}, "Sign On")
-	if err := errors.Join(typed.Enter("DEMO", "opensesame"), typed.WaitScreen(patience(t), "Main Menu"), typed.Close()); err != nil {
+	typed := emulate(t, p.addr, simclient.Config{}, "PC01")
+	if err := errors.Join(typed.Enter("DEMO", "opensesame"), typed.WaitScreen(patience(t), "WHLIB"), typed.Close()); err != nil {
 		t.Fatal(err)
 	}
-	p.wait("session.end", 2)
+	p.wait("environ", 1).mentions(t, "WH001")
+	p.wait("startup", 1).want(t, "device", "PC01")
+
+	p.wait("session.end", 1)
+	r.awaitOutput("...\n...session.hold ...device=PC01...\n...")
 	emulate(t, p.addr, simclient.Config{}, "Main Menu")
+
+	emulate(t, p.addr, simclient.Config{Dialect: simclient.ACSAutoSignOn, User: "DEMO", Password: "opensesame"}, "Main Menu")
+	p.wait("environ", 3).mentions(t, "sha1")
 }
