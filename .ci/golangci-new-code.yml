@@ -15,6 +15,11 @@ linters:
       default-signifies-exhaustive: true
     gocognit:
       min-complexity: 30
+    gosec:
+      excludes:
+        - G104 # an unchecked error: errcheck in .golangci.yml reports these, for all code
+        - G115 # a narrowing conversion: the protocols' fields are bytes and 16-bit lengths
+        - G304 # a file named by a variable: every path comes from the administrator's policy or command line
   exclusions:
     rules:
       # A test's files, programs and random numbers are its own, and none of this is in the binary.
