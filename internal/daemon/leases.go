@@ -75,6 +75,11 @@ func (l *leases) closeForUpgrade() lease.Estate {
 	return store.Estate()
 }
 
+// reopenAfterFailedUpgrade undoes closeForUpgrade, which returned names.
+func (l *leases) reopenAfterFailedUpgrade(names lease.Estate) error {
+	return l.open(redisstore.AfterFailedUpgrade(names))
+}
+
 func (l *leases) store() lease.Store { return *l.current.Load() }
 
 func (l *leases) Claim(h *policy.Host, session string) rewrite.Names {

@@ -129,7 +129,7 @@ func (h *handOver) Reclaim(names lease.Estate, why error) error {
 		h.logFile.Reopen()
 	}
 	h.sink.direct(h.sink.own)
-	return errors.Join(why, h.leases.open(names), h.reopenConsole())
+	return errors.Join(why, h.leases.reopenAfterFailedUpgrade(names), h.reopenConsole())
 }
 
 // Replaced is closed once an upgrade has succeeded. The caller must then call [Daemon.Stop].

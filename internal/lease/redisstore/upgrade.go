@@ -21,6 +21,13 @@ func (r *Store) Estate() lease.Estate {
 	return estate
 }
 
+// AfterFailedUpgrade returns the estate from which a process reopens its own store when the new process has
+// failed. That process began with the same estate and may have used some of its tickets.
+func AfterFailedUpgrade(estate lease.Estate) lease.Estate {
+	estate.Tickets += ticketGap
+	return estate
+}
+
 // Adopt implements [lease.Store].
 func (r *Store) Adopt(from lease.Holding) lease.Claim {
 	c := &claim{store: r, host: from.Host, session: from.Session, fallback: r.fallback.AdoptClaim(from)}
