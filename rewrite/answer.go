@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/sentence"
 )
 
 // An answer is the NEW-ENVIRON IS that the proxy is preparing for the host. That takes several steps,
@@ -162,7 +163,7 @@ func (n *Negotiation) sendAnswer() {
 	edited, err := e.edit(a.vars, a.oldCells, n.cfg.Facts, x.seed, event)
 	n.usePermission(err == nil && e.signedOn)
 	if err != nil {
-		n.refusef("%s", sentence(err))
+		n.refusef("%s", sentence.Of(err.Error()))
 		return
 	}
 	if x.option == invited { // the client has answered without a WILL
@@ -243,7 +244,7 @@ func (n *Negotiation) editAndPass(r *reply) {
 	}
 	edited, err := e.edit(r.vars, nil, n.cfg.Facts, n.environ.seed, event)
 	if err != nil {
-		n.refusef("%s", sentence(err))
+		n.refusef("%s", sentence.Of(err.Error()))
 		return
 	}
 	raw := encode(r.Data[0], edited)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/sentence"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -49,7 +50,7 @@ func (n *Negotiation) askForName() {
 	e := n.editor
 	pool, err := n.nextPool(&e.naming)
 	if err != nil {
-		n.refusef("%s", sentence(err))
+		n.refusef("%s", sentence.Of(err.Error()))
 		return
 	}
 	e.answer.step = awaitingName

@@ -195,9 +195,3 @@ func wrap(text string, width int) []string {
 func plainText(text string) string {
 	return strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r == ' ' || unicode.IsControl(r) }), " ")
 }
-
-// sentence turns an error into a reason for a refusal.
-func sentence(err error) string {
-	text := strings.TrimSuffix(err.Error(), ".")
-	return strings.ToUpper(text[:1]) + text[1:] + "."
-}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/sentence"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
@@ -193,7 +194,7 @@ func (n *Negotiation) foreseeName(mayCount bool) {
 	t, verdict := n.trial, new(Trial)
 	pool, err := n.nextPool(&t.naming)
 	if err != nil {
-		n.giveVerdict(&Trial{Refusal: &Refusal{Outcome: decode.Refused, Reason: sentence(err)}})
+		n.giveVerdict(&Trial{Refusal: &Refusal{Outcome: decode.Refused, Reason: sentence.Of(err.Error())}})
 		return
 	}
 	verdict.Device = pool.Name(0)
@@ -227,7 +228,7 @@ func (n *Negotiation) foreseeVars(verdict *Trial) *Trial {
 	var diff decode.Environ
 	edited, err := e.edit(vars, nil, n.cfg.Facts, seed, &diff)
 	if err != nil {
-		return &Trial{Ends: verdict.Ends, Refusal: &Refusal{Outcome: decode.Refused, Reason: sentence(err)}}
+		return &Trial{Ends: verdict.Ends, Refusal: &Refusal{Outcome: decode.Refused, Reason: sentence.Of(err.Error())}}
 	}
 	pool, _ := n.rule.Pool(n.cfg.Facts)
 	verdict.Pool, verdict.Vars = pool.String(), edited.Describe()

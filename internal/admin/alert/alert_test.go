@@ -155,11 +155,3 @@ func TestRecordIsBounded(t *testing.T) {
 		t.Errorf("it has %d clients and %d names", len(waiting), len(record.Busy))
 	}
 }
-
-func TestSentence(t *testing.T) {
-	for text, want := range map[string]string{"": "", "no answer": "No answer.", "Done.": "Done.", "überlastet": "Überlastet."} {
-		if got := sentence(text); got != want {
-			t.Errorf("%q gave %q, want %q", text, got, want)
-		}
-	}
-}

@@ -4,13 +4,12 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/tn5250proxy/tn5250proxy/internal/admin/api"
 	"github.com/tn5250proxy/tn5250proxy/internal/advise/forecast"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/sentence"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy"
 )
@@ -79,21 +78,12 @@ func Decide(s State) []api.Alert {
 }
 
 func newAlert(kind Kind, link api.Link, subject, text string) api.Alert {
-	return api.Alert{Kind: string(kind), Subject: subject, Text: sentence(text), Link: link}
+	return api.Alert{Kind: string(kind), Subject: subject, Text: sentence.Of(text), Link: link}
 }
 
 func since(t time.Time, a api.Alert) api.Alert {
 	a.Since = t
 	return a
-}
-
-// sentence gives text a capital letter and a full stop.
-func sentence(text string) string {
-	if text == "" {
-		return ""
-	}
-	_, size := utf8.DecodeRuneInString(text)
-	return strings.ToUpper(text[:size]) + strings.TrimSuffix(text[size:], ".") + "."
 }
 
 func (s State) listening() (all []api.Alert) {
