@@ -1,18 +1,27 @@
 package e2e
 
 import (
+	"os/exec"
 	"path/filepath"
 	"syscall"
 	"testing"
 
+	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
 
 // buildRelease returns the program as it was at a commit.
 func buildRelease(t *testing.T, release string) string {
+	source := sourceOf(t, release)
+	// A release may use modules that today's code does not. Listing its packages downloads them.
+	list := exec.CommandContext(t.Context(), "go", "list", "-deps", "-buildvcs=false", "./cmd/tn5250proxy")
+	list.Dir, list.Stderr = source, t.Output()
+	if err := list.Run(); err != nil {
+		testkit.Missing(t, "the Go modules that release "+release+" uses")
+	}
 	program := filepath.Join(t.TempDir(), "program")
-	runTool(t, sourceOf(t, release), "go", "build", "-buildvcs=false", "-o", program, "./cmd/tn5250proxy")
+	runTool(t, source, "go", "build", "-buildvcs=false", "-o", program, "./cmd/tn5250proxy")
 	return program
 }
 
