@@ -22,16 +22,17 @@ func writeHold(w io.Writer, rule *policy.Rule, facts policy.Facts) {
 		fmt.Fprintln(w, "The rule holds by cert, so a client without a certificate is not held.")
 		return
 	}
-	closing := "An orderly close ends it."
+	closing := "If the client closes its connection properly, the session ends."
 	if h.OnClose {
-		closing = "So it is after an orderly close."
+		closing = "It is also held if the client closes its connection properly."
 	}
 	fmt.Fprintf(w, "If the client is lost while signed on, the session is held for %s. %s\n", brief(h.For), closing)
 	who := map[policy.HoldBy]string{policy.ByAddress: "from this address", policy.ByCert: "with this certificate", policy.ByUser: "from any address"}
 	fmt.Fprintf(w, "It goes to a client %s that asks for the same terminal type, device and user.\n", who[h.By])
 	switch {
 	case rule.SignOn != nil:
-		fmt.Fprintln(w, "No password is asked for unless one was typed in the session. Where two such clients have been connected at once, nothing is held.")
+		fmt.Fprintln(w, "No password is asked for unless one was typed in the session.")
+		fmt.Fprintln(w, "If none was typed, and two such clients have been connected at once, the session is not held.")
 	case h.PasswordAfter == 0:
 		fmt.Fprintln(w, "It must give the password.")
 	case h.PasswordAfter >= h.For:
