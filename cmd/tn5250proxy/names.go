@@ -84,13 +84,13 @@ func listOrRelease(c *cli.Context) error {
 }
 
 func releaseName(c *cli.Context, client *adminclient.Client, n api.Name) error {
-	what := adminclient.Inert(n.Name + " on " + n.Host)
 	if err := client.Release(c.Context, n.Host, n.Name); err != nil {
 		if n.Session != "" {
-			what += ", which session " + adminclient.Inert(n.Session) + " holds"
+			return fmt.Errorf("session %s holds the name: %w", adminclient.Inert(n.Session), err)
 		}
-		return fmt.Errorf("release %s: %w", what, err)
+		return err
 	}
+	what := adminclient.Inert(n.Name + " on " + n.Host)
 	return answer(c, map[string]string{"released": n.Name, "host": n.Host}, "Released "+what+".\n")
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"os/signal"
+	"strings"
 	"syscall"
 	"time"
 
@@ -68,7 +69,11 @@ func printStartup(w io.Writer, p *policy.Policy, d *daemon.Daemon) {
 	for _, warning := range p.Warnings {
 		fmt.Fprintln(w, warning)
 	}
-	fmt.Fprintf(w, "listening on %v; events go to %s\n", d.Addrs(), p.Log.File)
+	var addrs []string
+	for _, addr := range d.Addrs() {
+		addrs = append(addrs, addr.String())
+	}
+	fmt.Fprintf(w, "listening on %s; events go to %s\n", strings.Join(addrs, ", "), p.Log.File)
 }
 
 func policyToRun(c *cli.Context, old *handover.Link) (*policy.Policy, error) {
