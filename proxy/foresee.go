@@ -73,8 +73,7 @@ func (s *Server) Foresee(ctx context.Context, p *policy.Policy, c forecast.Clien
 func foreseeOverLimit(p *policy.Policy, c forecast.Client, quota rewrite.Quota, overLimit *rewrite.Refusal) (o forecast.Outcome) {
 	var out rewrite.Output
 	if !c.Listener.Raw {
-		f := c.Facts
-		known := policy.Facts{Client: f.Client, Listener: f.Listener, TLS: f.TLS, Cert: f.Cert, At: f.At, Unknown: policy.NeedTerminal | policy.NeedEnviron}
+		known := c.Facts.OnArrival()
 		o.Rule, _ = rewrite.New(rewrite.Config{Policy: p, Host: c.Host, Facts: known, Quota: quota, CallerServes: true}, &out).Rule()
 	}
 	if out.Refusal == nil {

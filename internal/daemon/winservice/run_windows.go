@@ -52,6 +52,7 @@ func svcStatus(s status) svc.Status {
 		out.Accepts = svc.AcceptStop | svc.AcceptPreShutdown | svc.AcceptShutdown | svc.AcceptParamChange
 	case stopping:
 		out.Accepts = svc.AcceptShutdown
+	case starting, stopped: // the service accepts no controls
 	}
 	return out
 }

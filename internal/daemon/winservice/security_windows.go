@@ -48,7 +48,7 @@ func (machine) security(path string) (s security, _ error) {
 			return s, err
 		}
 		if ace.Header.AceType == windows.ACCESS_ALLOWED_ACE_TYPE {
-			sid := (*windows.SID)(unsafe.Pointer(&ace.SidStart))
+			sid := (*windows.SID)(unsafe.Pointer(&ace.SidStart)) //nolint:gosec // Windows stores the whole SID from that field on
 			s.entries = append(s.entries, entry{sid.String(), fileRights(uint32(ace.Mask)), inheritance(ace.Header.AceFlags)})
 		}
 	}

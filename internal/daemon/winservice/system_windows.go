@@ -132,7 +132,8 @@ func removeEventSource() error {
 func (machine) allowShutdown(limit time.Duration) error {
 	milliseconds := uint32(min(limit.Milliseconds(), math.MaxInt32)) // the one field of SERVICE_PRESHUTDOWN_INFO
 	return withService(windows.SERVICE_CHANGE_CONFIG, func(service *mgr.Service) error {
-		return windows.ChangeServiceConfig2(service.Handle, windows.SERVICE_CONFIG_PRESHUTDOWN_INFO, (*byte)(unsafe.Pointer(&milliseconds)))
+		info := (*byte)(unsafe.Pointer(&milliseconds)) //nolint:gosec // the call takes each kind of structure as bytes
+		return windows.ChangeServiceConfig2(service.Handle, windows.SERVICE_CONFIG_PRESHUTDOWN_INFO, info)
 	})
 }
 
@@ -197,7 +198,8 @@ func (machine) status() (status, error) {
 	var s windows.SERVICE_STATUS_PROCESS
 	err := withService(windows.SERVICE_QUERY_STATUS, func(service *mgr.Service) error {
 		var needed uint32
-		return windows.QueryServiceStatusEx(service.Handle, windows.SC_STATUS_PROCESS_INFO, (*byte)(unsafe.Pointer(&s)), uint32(unsafe.Sizeof(s)), &needed)
+		info := (*byte)(unsafe.Pointer(&s)) //nolint:gosec // the call takes each kind of structure as bytes
+		return windows.QueryServiceStatusEx(service.Handle, windows.SC_STATUS_PROCESS_INFO, info, uint32(unsafe.Sizeof(s)), &needed)
 	})
 	return status{
 		state: state(s.CurrentState), checkpoint: s.CheckPoint, waitHint: time.Duration(s.WaitHint) * time.Millisecond,

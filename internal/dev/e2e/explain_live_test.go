@@ -80,36 +80,7 @@ rules:
 			t.Parallel()
 			host, addr := simulate(t, simhost.Config{})
 			f := &floor{host: host, desk: openDesk(t, network(addr, "", "proxy_protocol: [127.0.0.1]", rules+leases(t)), "")}
-			addresses := []string{"10.1.0.1", "10.1.0.1", "10.1.0.2", "10.1.0.3", "10.1.0.4", "10.1.0.5", "10.2.0.1", "10.3.0.1", "10.3.0.1", "10.3.0.1", "10.9.0.1"}
-			random, seen := rand.New(rand.NewPCG(25, 1)), ""
-			var live []*simclient.Conn
-			for step := range 150 {
-				f.explanation("client", addresses[random.IntN(len(addresses))]) // which must change nothing
-				from := addresses[random.IntN(len(addresses))]
-				said := f.explanation("client", from+":49152")
-				c, screen := f.try(from, simclient.Config{})
-				want := said.Reason
-				if said.Outcome == "admitted" {
-					want, live = " "+said.Device+" ", append(live, c)
-				}
-				if want == "" || !strings.Contains(screen, want) || (said.Outcome == "admitted") != strings.Contains(screen, "Sign On") {
-					t.Fatalf("step %d: %s got %q, but was explained so:\n%s", step, from, screen, said.Text)
-				}
-				seen += said.Text
-				if said.Outcome != "admitted" {
-					c.Close()
-					f.nextEnd()
-				}
-				for len(live) > 0 && random.IntN(5) < 2 {
-					i := random.IntN(len(live))
-					live[i].Close()
-					live = slices.Delete(live, i, i+1)
-					f.nextEnd()
-				}
-				if err := host.WaitOpen(patience(t), len(live)); err != nil {
-					t.Fatal(err)
-				}
-			}
+			seen := f.explainThenConnect(150)
 			for _, kind := range []string{
 				"own name", "longest unused", "All 4 device names", "DOCK is in use", "limit of rule", "(limits.sessions)", "sessions_per_address", "Not here",
 			} {
@@ -119,6 +90,43 @@ rules:
 			}
 		})
 	}
+}
+
+// explainThenConnect asks for an explanation, connects the same client, and checks that the two agree. It does
+// so many times, while clients come and go at random, and returns all the explanations.
+func (f *floor) explainThenConnect(steps int) string {
+	t := f.t
+	addresses := []string{"10.1.0.1", "10.1.0.1", "10.1.0.2", "10.1.0.3", "10.1.0.4", "10.1.0.5", "10.2.0.1", "10.3.0.1", "10.3.0.1", "10.3.0.1", "10.9.0.1"}
+	random, seen := rand.New(rand.NewPCG(25, 1)), ""
+	var live []*simclient.Conn
+	for step := range steps {
+		f.explanation("client", addresses[random.IntN(len(addresses))]) // which must change nothing
+		from := addresses[random.IntN(len(addresses))]
+		said := f.explanation("client", from+":49152")
+		c, screen := f.try(from, simclient.Config{})
+		want := said.Reason
+		if said.Outcome == "admitted" {
+			want, live = " "+said.Device+" ", append(live, c)
+		}
+		if want == "" || !strings.Contains(screen, want) || (said.Outcome == "admitted") != strings.Contains(screen, "Sign On") {
+			t.Fatalf("step %d: %s got %q, but was explained so:\n%s", step, from, screen, said.Text)
+		}
+		seen += said.Text
+		if said.Outcome != "admitted" {
+			c.Close()
+			f.nextEnd()
+		}
+		for len(live) > 0 && random.IntN(5) < 2 {
+			i := random.IntN(len(live))
+			live[i].Close()
+			live = slices.Delete(live, i, i+1)
+			f.nextEnd()
+		}
+		if err := f.host.WaitOpen(patience(t), len(live)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return seen
 }
 
 func TestExplainKnowsHoldsTakeoversAndBlocks(t *testing.T) {

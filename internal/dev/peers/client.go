@@ -250,6 +250,7 @@ func (c *Client) consent() {
 		c.give(is, func(Variable) bool { return true })
 	case Splits:
 		c.give(info, isIncidental)
+	default: // the client waits to be asked
 	}
 }
 
