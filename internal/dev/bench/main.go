@@ -41,17 +41,18 @@ func main() {
 	span := flag.Duration("time", 2*time.Second, "how long each load lasts")
 	only := flag.String("only", "", "run the rows whose names match this regular `expression`")
 	binary := flag.String("binary", "", "measure this `file`, and not a build of the checkout")
+	against := flag.String("against", "", "take each row's A with this `file` too, and use that as its B")
 	flag.Parse()
 	filter, err := regexp.Compile(*only)
 	if err == nil {
-		err = run(&bench{binary: *binary, span: *span}, max(*rounds, 1), filter)
+		err = run(&bench{binary: *binary, span: *span}, max(*rounds, 1), filter, *against)
 	}
 	if err != nil {
 		log.Fatal("bench: ", err)
 	}
 }
 
-func run(b *bench, rounds int, filter *regexp.Regexp) (err error) {
+func run(b *bench, rounds int, filter *regexp.Regexp, against string) (err error) {
 	if b.dir, err = os.MkdirTemp("", "tn5250proxy-bench"); err != nil {
 		return err
 	}
@@ -64,8 +65,16 @@ func run(b *bench, rounds int, filter *regexp.Regexp) (err error) {
 			return fmt.Errorf("build: %w\n%s", err, out)
 		}
 	}
+	rows := b.rows()
+	if against != "" {
+		other := &bench{dir: b.dir, binary: against, span: b.span}
+		for i, r := range other.rows() {
+			rows[i].theirs = r.ours
+		}
+		fmt.Printf("In every row, B is the same work as A, done by %s.\n", against)
+	}
 	fmt.Printf("%-44s %6s %13s %10s %10s  %-10s %s\n", "A against B", "A/B", "range", "A", "B", "unit", "CPU for each, A and B")
-	for _, r := range b.rows() {
+	for _, r := range rows {
 		if filter.MatchString(r.name) {
 			if err := compare(r, rounds); err != nil {
 				return fmt.Errorf("%s: %w", r.name, err)
