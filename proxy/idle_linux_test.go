@@ -137,13 +137,13 @@ func TestShutdownWakesReaders(t *testing.T) {
 
 // More connections wake together than one call to epoll_wait returns.
 func TestAllWakeAtOnce(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // so that there is one poller, and it falls behind
 	c := &crowd{bench: newBench(t, false), pairs: make([][2]*end, 200)}
 	c.baseline = runtime.NumGoroutine()
 	for i := range c.pairs {
 		c.pairs[i][0], c.pairs[i][1] = c.open()
 	}
 	c.settle(len(c.pairs))
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1)) // so that the poller falls behind
 	for _, step := range []func(*end, string) error{(*end).send, (*end).expect} {
 		for _, p := range c.pairs {
 			if err := errors.Join(step(p[0], record), step(p[1], record)); err != nil {

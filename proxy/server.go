@@ -72,8 +72,8 @@ type Server struct {
 	hosts    hosts.Dialer
 	leases   lease.Lister // nil if the caller's store of names cannot list them
 
-	shared migrate.Process // what the sessions share, and an upgrade hands over
-	poller conn.Poller
+	shared  migrate.Process // what the sessions share, and an upgrade hands over
+	pollers *conn.Pollers
 
 	configuring sync.Mutex // orders the changes of policy
 	policy      atomic.Pointer[policy.Policy]
@@ -105,7 +105,7 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err 
 	if cfg.Policy, err = cfg.Policy.WithDefaults(); err != nil {
 		return nil, err
 	}
-	s := &Server{observer: cfg.Observer, decide: cfg.Decide, tap: cfg.Tap, sessions: map[string]*session{}}
+	s := &Server{observer: cfg.Observer, decide: cfg.Decide, tap: cfg.Tap, pollers: conn.NewPollers(), sessions: map[string]*session{}}
 	if s.observer == nil {
 		s.observer = decode.Observers{}
 	}
@@ -131,7 +131,7 @@ func newServer(cfg Config, given map[string][]*net.TCPListener) (_ *Server, err 
 	}
 	err = shared.Listeners.Open(cfg.Policy, given)
 	if err == nil && (cfg.Listen == nil || cfg.Dial == nil) { // with both set, there may be no socket to poll
-		err = s.poller.Open()
+		err = s.pollers.Open()
 	}
 	if err != nil {
 		shared.Listeners.Close()
@@ -195,7 +195,7 @@ func (s *Server) Shutdown(ctx context.Context) (ended int) {
 	s.shared.Passwords.Close()
 	<-drained
 	s.shared.Roster.Wait()
-	s.poller.Close()
+	s.pollers.Close()
 	return ended
 }
 

@@ -25,6 +25,7 @@ import (
 // in one [session.step]. When the last task has finished, the session is closed.
 type session struct {
 	server   *Server
+	poller   *conn.Poller // reads both of its connections, so that they do not compete for its lock
 	started  time.Time
 	listener *policy.Listener              // the listener that it began on
 	policy   atomic.Pointer[policy.Policy] // the policy that it began under, or the part that it still needs
@@ -73,7 +74,7 @@ type client struct {
 // newSession returns a session that is not registered yet. Its count of tasks starts at one, so the
 // caller must call runTask.
 func (s *Server) newSession(id string, started time.Time, b accept.Binding) *session {
-	sess := &session{server: s, started: started, listener: b.Listener, info: decode.Session{ID: id}}
+	sess := &session{server: s, poller: s.pollers.Next(), started: started, listener: b.Listener, info: decode.Session{ID: id}}
 	sess.policy.Store(b.Policy)
 	sess.state.Store(&state{phase: arriving})
 	sess.client.Store(&client{Conn: new(conn.Conn)})
@@ -102,7 +103,7 @@ func (s *session) sideOf(c *conn.Conn) decode.Side {
 // read starts the reader of c as a new task. The caller must itself be running as a task.
 func (s *session) read(c *conn.Conn) {
 	s.tasks.Add(1)
-	c.Start(s, &s.server.poller)
+	c.Start(s, s.poller)
 }
 
 // tryTask runs a task for a goroutine that is not one of the session's tasks already, such as a

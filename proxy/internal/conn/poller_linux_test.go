@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net"
 	"os"
+	"runtime"
 	"testing"
 	"time"
 
@@ -87,5 +88,30 @@ func TestLimitThatPassesBeforeTheStartEndsTheReader(t *testing.T) {
 	w.Start(w, p)
 	if err := await(t, "the end", w.ended); !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Errorf("it ended with %v", err)
+	}
+}
+
+func TestConnectionsAreSpreadOverThePollers(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	for processors, want := range map[int]int{1: 1, 3: 3, 2 * maxPollers: maxPollers} {
+		runtime.GOMAXPROCS(processors)
+		pollers := NewPollers()
+		if err := pollers.Open(); err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(pollers.Close)
+		used := map[*Poller]bool{}
+		for range 2 * maxPollers {
+			w := newWatched(t)
+			w.Start(w, pollers.Next())
+			if _, err := w.peer.Write([]byte("x")); err != nil {
+				t.Fatal(err)
+			}
+			await(t, "the data", w.received)
+			used[w.poller.Load()] = true
+		}
+		if len(used) != want || used[nil] {
+			t.Errorf("with %d processors, the connections are on %v; want %d pollers", processors, used, want)
+		}
 	}
 }
