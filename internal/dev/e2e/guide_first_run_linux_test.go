@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -57,8 +56,8 @@ func openPseudoTerminal(t *testing.T, path string) *os.File {
 // A firstRun is the reader of the guide "First run", with one emulator.
 type firstRun struct {
 	*guide
-	listen, console string
-	emulator        *simclient.Conn
+	listen, console, standIn string
+	emulator                 *simclient.Conn
 }
 
 // startOnTerminal is guide.start with the output on a terminal, where the log is text and not JSON.
@@ -94,7 +93,7 @@ func (r *firstRun) quit() {
 func (r *firstRun) tn5250proxy(args []string) string {
 	switch {
 	case args[0] == "demo":
-		return r.startOnTerminal(args, "Events follow")
+		return r.startOnTerminal(append(args, "--listen", r.standIn), "Ctrl+C")
 	case args[0] == "run" && args[1] == "--listen":
 		return r.startOnTerminal(args, "listener.start")
 	case args[0] == "run":
@@ -162,15 +161,14 @@ func TestGuideFirstRun(t *testing.T) {
 	t.Parallel()
 	testkit.NeedProgram(t, "openssl")
 	host, hostAddr := simulate(t, simhost.Config{PasswordLevel: 2, Users: map[string]string{"DEMO": "opensesame"}})
-	signOnPort, standIn := hostService(t, host.ServeSignOn, nil), testkit.FreeAddr(t)
-	_, standInPort, _ := net.SplitHostPort(standIn)
-	r := &firstRun{listen: testkit.FreeAddr(t), console: testkit.FreeAddr(t)}
+	signOnPort := hostService(t, host.ServeSignOn, nil)
+	r := &firstRun{listen: testkit.FreeAddr(t), console: testkit.FreeAddr(t), standIn: testkit.FreeAddr(t)}
 	r.guide = &guide{t: t, dir: t.TempDir(), local: strings.NewReplacer(append(probeReplacements(hostAddr, signOnPort),
 		// The host gets its signon_port without a new line, since explain prints line numbers.
 		"ibmi:\n    address: ibmi.example.com\n    password_level: auto\n",
 		fmt.Sprintf("ibmi: {\n    address: %q,\n    password_level: auto, signon_port: %s}\n", hostAddr, signOnPort),
 		"ibmi.example.com:23", hostAddr, "ibmi.example.com", hostAddr, "[::]:2323", r.listen, ":2323", r.listen,
-		"127.0.0.1:9250", r.console, "127.0.0.1:2300", standIn, "port 2300", "port "+standInPort,
+		"127.0.0.1:9250", r.console, "127.0.0.1:2300", r.standIn,
 		"10.20.0.0/16", "127.0.0.0/8", "10.20.0.9", "127.0.0.1",
 		":50211", ":...", "41s", "...s", "A3CA4399AC4E3C30", "...", // These differ from run to run.
 	)...)}
@@ -186,26 +184,22 @@ func TestGuideFirstRun(t *testing.T) {
 	if want := []string{"MYPC,,clear", "MYPC,,clear", "WH001,WHLIB,substitute", "WH001,WHLIB,substitute"}; !slices.Equal(got, want) {
 		t.Errorf("the host got %q, want %q", got, want)
 	}
-	r.tryStandIn(standIn)
+	r.tryStandIn()
 }
 
-// tryStandIn checks what the page says of the demo, which is running at addr, as a host behind the reader's proxy.
-func (r *firstRun) tryStandIn(addr string) {
+// tryStandIn checks what the page says of the stand-in host, which is running, behind the reader's proxy.
+func (r *firstRun) tryStandIn() {
 	t := r.t
 	p := start(t, fmt.Sprintf(`hosts: {ibmi: {address: %q, password_level: 2}}
 listeners: [{listen: "127.0.0.1:0"}]
-rules: [{device: "WH{001..250}", set: {IBMCURLIB: WHLIB}, password: substitute}]`, addr))
-	typed := emulate(t, p.addr, simclient.Config{}, "PC01")
-	if err := errors.Join(typed.Enter("DEMO", "opensesame"), typed.WaitScreen(patience(t), "WHLIB"), typed.Close()); err != nil {
+rules: [{device: "WH{001..250}", set: {IBMCURLIB: WHLIB}, password: substitute}]`, r.standIn))
+	typed := emulate(t, p.addr, simclient.Config{}, "WH001")
+	if err := errors.Join(typed.Enter("DEMO", "opensesame"), typed.WaitScreen(patience(t), "WHLIB"),
+		typed.Enter("90"), typed.WaitScreen(patience(t), "Sign On")); err != nil {
 		t.Fatal(err)
 	}
-	p.wait("environ", 1).mentions(t, "WH001")
-	p.wait("startup", 1).want(t, "device", "PC01")
-
-	p.wait("session.end", 1)
-	r.awaitOutput("...\n...session.hold ...device=PC01...\n...")
-	emulate(t, p.addr, simclient.Config{}, "Main Menu")
+	p.wait("startup", 1).want(t, "device", "WH001")
 
 	emulate(t, p.addr, simclient.Config{Dialect: simclient.ACSAutoSignOn, User: "DEMO", Password: "opensesame"}, "Main Menu")
-	p.wait("environ", 3).mentions(t, "sha1")
+	p.wait("environ", 2).mentions(t, "sha1")
 }

@@ -8,15 +8,11 @@ import (
 
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/sim/simclient"
-	"github.com/tn5250proxy/tn5250proxy/internal/sim/simhost"
 )
 
 func TestGuidePrintJobsToPDF(t *testing.T) {
 	t.Parallel()
-	// TextJob writes CCSID 37, in which } and ¦ have the bytes that ü and ö have in CCSID 273.
-	pickList := simhost.TextJob("PICK LIST 4711", "Deliver to: M}ller GmbH, K¦ln", "",
-		"LINE  ITEM      BIN    QUANTITY", "   1  A-10137   01-02         8", "   2  A-10274   01-03        15")
-	_, host := simulate(t, simhost.Config{Jobs: [][]byte{pickList}})
+	host := await(t, background(t, binary, "demo", "--host-only", "--listen", "127.0.0.1:0"), `listening on (\S+),`)
 	listen := testkit.FreeAddr(t)
 	g := newShellGuide(t, strings.NewReplacer(
 		"ibmi.example.com", host, "[::]:2323", listen, ":2323", listen,
