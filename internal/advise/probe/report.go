@@ -36,7 +36,7 @@ func (r *Report) String() string {
 	r.session.describe(&p)
 	if r.levelErr != nil {
 		p.line("Password level", "not known: could not %v", r.levelErr)
-		p.line("", "Only signon and password: substitute need it. DSPSYSVAL QPWDLVL shows it.")
+		p.line("", `Only a rule with "signon" or "password: substitute" needs it. DSPSYSVAL QPWDLVL shows it.`)
 	} else {
 		p.line("Password level", "%d (substitutes use %s)", r.level, strings.ToUpper(password.Scheme(int(r.level))))
 	}

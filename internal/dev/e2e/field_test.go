@@ -215,6 +215,19 @@ func TestGatewayThatTakesNoVariables(t *testing.T) {
 	p.wait("session.end", 1).want(t, "outcome", "refused")
 }
 
+func TestDemoRefusesFlagsThatDoNotGoTogether(t *testing.T) {
+	t.Parallel()
+	for flags, want := range map[string]string{
+		"--serve --host-only":      "either --serve or --host-only",
+		"--listen 127.0.0.1:0":     "--listen goes with",
+		"--host-only --no-browser": "go with --serve",
+	} {
+		if got := run(t, t.TempDir(), strings.Fields("demo "+flags)...); got.code != 2 || !strings.Contains(got.stderr, want) {
+			t.Errorf("demo %s gave %+v, want status 2 and %q", flags, got, want)
+		}
+	}
+}
+
 func TestDemoTellsOtherTerminals(t *testing.T) {
 	t.Parallel()
 	addr := await(t, background(t, binary, "demo", "--serve", "--listen", "127.0.0.1:0"), `127\.0\.0\.1 port (\d+)`)
