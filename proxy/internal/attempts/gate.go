@@ -11,18 +11,12 @@
 package attempts
 
 import (
-	"bytes"
 	"fmt"
-	"iter"
 	"net/netip"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/decode/audit"
-	"github.com/tn5250proxy/tn5250proxy/decode/screen"
-	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
 	"github.com/tn5250proxy/tn5250proxy/policy"
 	"github.com/tn5250proxy/tn5250proxy/proxy/internal/framing"
 	"github.com/tn5250proxy/tn5250proxy/rewrite"
@@ -34,10 +28,6 @@ const (
 	// answerTime is how long an attempt on an application's screen, such as a PIN, stays in flight.
 	// The application may start long work and give no answer for a while.
 	answerTime = 10 * time.Second
-	// maxUsers bounds how many user names one client may give in its variables.
-	maxUsers = 8
-
-	tooManyUsers = "The client named too many users."
 )
 
 // Config holds the settings of a [Gate].
@@ -73,16 +63,6 @@ type Gate struct {
 
 	last   Attempt // the last attempt that the host got
 	flight *Flight // that attempt, until the host has answered it
-}
-
-// variables follows the NEW-ENVIRON variables of a client whose device has not started yet.
-type variables struct {
-	users       []string      // the [UserID] of every name that the host has been or will be sent
-	hasPassword bool          // there is a password or a ticket that the host has not answered
-	accepted    bool          // the host has answered, and it was no failure
-	changed     bool          // the users or the password have changed since the last attempt began
-	held        []byte        // the client's stream, from the first variables that must wait
-	parsed      []decode.Vars // the variables in held
 }
 
 // A Flight is an attempt that the host has yet to answer. Its fields are exported for snapshots.
@@ -166,242 +146,6 @@ func (g *Gate) passesAll() bool {
 	return g.Auditor.Stage() == audit.Opening && g.notDisplay && (g.Memory.Printing || !g.deniesProfiles())
 }
 
-// regulateVariables holds back an automatic sign-on, and all that follows it, until there is room.
-func (g *Gate) regulateVariables(now time.Time, c Client, out *rewrite.Output) Decision {
-	v := &g.variables
-	v.note(out.Vars)
-	if g.flight != nil && len(out.Vars) > 0 { // the host tries again with each device name
-		g.flight.Harmless = false
-	}
-	if len(v.users) > maxUsers {
-		return Decision{Refusal: tooManyUsers}
-	}
-	if !v.hasPassword || !v.changed {
-		return g.refuseDisplay(now, c)
-	}
-
-	v.hold(out)
-	g.endFlight(now) // an attempt in flight is replaced by this one, which has one more name
-	block, admitted := g.admit(now, Flight{Attempt: Attempt{c.Address, slices.Clone(v.users), g.Limits}})
-	switch {
-	case block != nil:
-		return g.refusal(now, block)
-	case admitted:
-		out.ToHost = append(out.ToHost, v.held...)
-		out.Vars = append(out.Vars, v.parsed...)
-		v.held, v.parsed, v.changed = nil, nil, false
-		return Decision{}
-	case now.Sub(g.since) > g.Timeout:
-		return Decision{Refusal: g.unanswered()}
-	}
-	return Decision{Again: retryTime}
-}
-
-// refuseDisplay refuses a display at once if its address is blocked. Otherwise it would be shown a
-// sign-on screen that it cannot use.
-func (g *Gate) refuseDisplay(now time.Time, c Client) Decision {
-	if g.flight != nil || g.variables.accepted || g.notDisplay || c.Terminal == "" || decode.KindOf(c.Terminal) == decode.Printer {
-		return Decision{}
-	}
-	limits := g.Limits
-	limits.PerUser = 0
-	return g.refusal(now, g.block(now, Attempt{Address: c.Address, Limits: limits}))
-}
-
-// credentialsIn yields the name and the value of each user, password and ticket.
-func credentialsIn(all []decode.Vars) iter.Seq2[string, string] {
-	return func(yield func(name, value string) bool) {
-		for _, vars := range all {
-			for _, v := range vars {
-				name := strings.ToUpper(strings.TrimSpace(v.Name))
-				isCredential := name == decode.VarUser || name == decode.VarPassword || name == decode.VarTicket
-				if isCredential && len(v.Value) > 0 && !yield(name, string(v.Value)) {
-					return
-				}
-			}
-		}
-	}
-}
-
-func (v *variables) note(all []decode.Vars) {
-	for name, value := range credentialsIn(all) {
-		if name == decode.VarUser {
-			v.noteUser(value)
-		} else {
-			v.notePassword()
-		}
-	}
-}
-
-func (v *variables) notePassword() {
-	v.changed = v.changed || !v.hasPassword
-	v.hasPassword = true
-}
-
-func (v *variables) noteUser(name string) {
-	name = strings.ToUpper(strings.TrimSpace(name))
-	if name != "" && !slices.Contains(v.users, UserID(name)) {
-		v.users = append(v.users, UserID(name))
-		v.changed = true
-	}
-}
-
-// hold takes out of a step all that it has for the host, and keeps it.
-func (v *variables) hold(out *rewrite.Output) {
-	for _, vars := range out.Vars {
-		vars = slices.Clone(vars)
-		for i := range vars {
-			vars[i].Value = bytes.Clone(vars[i].Value)
-		}
-		v.parsed = append(v.parsed, vars)
-	}
-	v.held = append(v.held, out.ToHost...)
-	out.ToHost, out.Vars = out.ToHost[:0], out.Vars[:0]
-}
-
-// regulateRecords lets each key through only when the host has asked for one. All other records and
-// commands pass at once.
-func (g *Gate) regulateRecords(now time.Time, c Client, out *rewrite.Output) (d Decision) {
-	q, fresh := &g.queue, out.ToHost
-	if len(q.units) > 0 || q.partial.wire != nil {
-		fresh = bytes.Clone(fresh) // the bytes that have waited are written to the same buffer, and would overwrite these
-	}
-	out.ToHost = out.ToHost[:0]
-	step := step{Gate: g, now: now, client: c, out: out}
-	for len(q.units) > 0 && step.pass(q.units[0], true) {
-		q.pop()
-	}
-	for len(fresh) > 0 {
-		u, rest, whole := q.cut(fresh)
-		fresh = rest
-		if whole && (!q.canBePassed() || !step.pass(u, len(q.units) == 0)) {
-			q.push(u)
-		}
-	}
-	// Before the host's first screen, the stream may not be 5250 at all, so do not wait for the end of
-	// a record.
-	if g.Auditor.Stage() == audit.Opening && len(q.units) == 0 && (g.Memory.Printing || !g.deniesProfiles()) {
-		out.ToHost = append(out.ToHost, q.flushPartial()...)
-	}
-	if step.decision.Declined != "" { // the keys that were typed ahead were meant for screens that will not come
-		q.units, q.bytes = nil, 0
-	}
-	return step.decision
-}
-
-// A step is the state of one call of regulateRecords.
-type step struct {
-	*Gate
-	now    time.Time
-	client Client
-	out    *rewrite.Output
-
-	answered bool // the host's question has had its answer in this step
-	decision Decision
-}
-
-// pass gives a unit to the host if it may go now, and reports whether it has.
-func (s *step) pass(u unit, isFirst bool) bool {
-	if u.isRecord && !s.mayPass(u, isFirst) {
-		return false
-	}
-	s.out.ToHost = append(s.out.ToHost, u.wire[u.sent:]...)
-	return true
-}
-
-// mayPass reports whether a record may go to the host now. isFirst says that no other record is
-// waiting ahead of it.
-func (s *step) mayPass(u unit, isFirst bool) bool {
-	if s.passesAll() {
-		return true
-	}
-	kind := screen.Keystroke
-	var attempt *audit.Attempt
-	if r := u.record(); r != nil {
-		kind, attempt = s.Auditor.Preview(r)
-		if kind == screen.Answer && s.answered && len(r.Data) > 3 && r.Data[3] == setBufferAddress {
-			kind, attempt = screen.Keystroke, s.Auditor.Unreadable() // the auditor has yet to learn that its question is answered
-		}
-		s.answered = s.answered || kind == screen.Answer && len(r.Data) > 0
-	} else if !s.answered && s.Auditor.Display().State().AwaitsReply {
-		kind, s.answered = screen.Answer, true
-	} else {
-		attempt = s.Auditor.Unreadable()
-	}
-	switch {
-	case kind != screen.Keystroke:
-		return true
-	case !isFirst || s.readUsed || !s.Auditor.Invited() || s.decision.Declined != "":
-		return false
-	case attempt != nil && !s.mayAttempt(attempt, u):
-		return false
-	}
-	s.readUsed = true
-	return true
-}
-
-const setBufferAddress = 0x11
-
-// mayAttempt reports whether a key that tries to sign on may go to the host now. If not, it records in
-// s.decision whether the key is to wait, is declined, or ends the session.
-func (s *step) mayAttempt(a *audit.Attempt, u unit) bool {
-	// A host may ask for the next key before it has answered the last attempt.
-	if s.flight != nil && s.now.Sub(s.flight.Since) < answerTime {
-		s.decision.Again = retryTime
-		return false
-	}
-	s.endFlight(s.now)
-	if denial := s.denyKey(a); denial != nil && s.client.InRecord {
-		s.decision.Again = retryTime
-		return false
-	} else if denial != nil {
-		s.decline(denial.Reason)
-		s.decision.Denial = denial
-		return false
-	}
-	block, admitted := s.admit(s.now, s.flightOf(s.client, a))
-	ends := u.sent > 0 || s.client.endsAt(block) // a key cannot be declined once the host has a part of it
-	switch {
-	case admitted:
-		s.noteKey(a)
-		return true
-	case block == nil && s.now.Sub(s.since) <= s.Timeout, s.client.InRecord && !ends:
-		s.decision.Again = retryTime
-	case block == nil && ends:
-		s.decision.Refusal = s.unanswered()
-	case block == nil:
-		s.decline("Earlier sign-ons have had no answer from the host. Try again.")
-	case ends:
-		s.decision = s.refusal(s.now, block)
-	default:
-		s.decline(block.declining(s.now))
-		s.decision.Block = block
-	}
-	return false
-}
-
-func (g *Gate) flightOf(c Client, a *audit.Attempt) Flight {
-	f := Flight{Attempt: Attempt{Address: c.Address, Limits: g.Limits}, Application: a.Application != 0, Harmless: !a.Entered && !a.Unreadable}
-	for _, name := range a.Profiles {
-		if id := UserID(name); !slices.Contains(f.Users, id) {
-			f.Users = append(f.Users, id)
-		}
-	}
-	return f
-}
-
-// endsAt reports whether the session should end when its key is not admitted, because nobody could use
-// it any more. block may be nil.
-func (c Client) endsAt(block *Block) bool { return !c.HasJob && (block == nil || block.UserID == "") }
-
-// decline answers a key in the host's place, with a message on the client's screen.
-func (s *step) decline(message string) {
-	r := s.Auditor.Display().Decline(message)
-	s.out.ToClient = r.Append(s.out.ToClient)
-	s.decision.Declined = message
-	s.since = time.Time{}
-}
-
 // admit puts an attempt in flight, if it is not blocked and the ledger has room for it.
 func (g *Gate) admit(now time.Time, f Flight) (block *Block, admitted bool) {
 	reply := g.Ledger(Request{Op: Admit, At: now, Attempt: f.Attempt})
@@ -437,29 +181,8 @@ func (g *Gate) refusal(now time.Time, block *Block) Decision {
 	return Decision{Refusal: block.Refusal(now), Block: block}
 }
 
-// Refusal returns what a client is told when b ends its session.
-func (b *Block) Refusal(now time.Time) string {
-	return fmt.Sprintf("Sign-on %s is blocked after %s. Try again in %s, or call the help desk.",
-		b.subject(), plural.Of(b.Failures, "failure"), b.timeLeft(now))
-}
-
 func (g *Gate) unanswered() string {
 	return fmt.Sprintf("The host did not answer earlier sign-ons from this address, or for this user, within %v (limits.handshake).", g.Timeout)
-}
-
-func (b *Block) declining(now time.Time) string {
-	return fmt.Sprintf("Sign-on %s is blocked. Try again in %s.", b.subject(), b.timeLeft(now))
-}
-
-func (b *Block) subject() string {
-	if b.UserID != "" {
-		return "for this user"
-	}
-	return "from this address"
-}
-
-func (b *Block) timeLeft(now time.Time) string {
-	return plural.Of(int(b.Until.Sub(now)/time.Minute)+1, "minute")
 }
 
 // Observe follows one of the session's events, with the auditor's evidence from that event. It counts

@@ -63,25 +63,6 @@ func (a Attempt) subjects(yield func(Subject, int) bool) {
 	}
 }
 
-// A Block says that no attempt from an address, or for a user, reaches the host for now.
-type Block struct {
-	// Address is the blocked address. If a user is blocked, it is where the last failure came from.
-	Address netip.Addr
-	UserID  string `json:",omitempty"` // empty if the address is blocked
-	// User is empty unless the name is known to be a profile's.
-	User         string `json:",omitempty"`
-	Failures     int
-	Since, Until time.Time
-}
-
-// Subject returns what is blocked.
-func (b *Block) Subject() Subject {
-	if b.UserID != "" {
-		return Subject{UserID: b.UserID}
-	}
-	return Subject{Address: b.Address}
-}
-
 // Handle returns the id by which an operator refers to a user's block. The UserID would not do,
 // because a password could be guessed from it.
 func (b *Block) Handle() string {
