@@ -2,10 +2,10 @@ package account
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/tn5250proxy/tn5250proxy/decode"
 	"github.com/tn5250proxy/tn5250proxy/internal/text/plural"
+	"github.com/tn5250proxy/tn5250proxy/internal/text/sentence"
 	"github.com/tn5250proxy/tn5250proxy/pcap"
 )
 
@@ -34,7 +34,7 @@ func (st *story) end(e *decode.SessionEnd) {
 	}
 	behind := st.network.Ending
 	if clause := behind.String(); clause != "" {
-		st.say("%s%s.", strings.ToUpper(clause[:1]), clause[1:])
+		st.say("%s", sentence.Of(clause))
 		st.find(topicOf(behind.Cause), "%s", clause)
 	}
 	switch {

@@ -9,7 +9,6 @@ import (
 	"github.com/tn5250proxy/tn5250proxy/internal/dev/testkit"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease"
 	"github.com/tn5250proxy/tn5250proxy/internal/lease/leasetest"
-	"github.com/tn5250proxy/tn5250proxy/policy"
 )
 
 // restart ends a server without warning, runs meanwhile, and starts the server from its last snapshot.
@@ -110,7 +109,7 @@ func TestOwnerOutlastsAnUpgradeInAnOutage(t *testing.T) {
 	old.redis.stop() // so the server never hears that the session has ended
 	first.Release()
 
-	next := reopen(t, redisAt(server, "p"), old.Estate())
+	next := shareFrom(t, redisAt(server, "p"), stickyFive, old.Estate())
 	next.Gets(1, "A1").Rest()
 	server.Start()
 	next.awaitLog("up")
@@ -121,20 +120,6 @@ func TestNamesAreGivenOutAfterAFailedUpgrade(t *testing.T) {
 	t.Parallel()
 	settings := redisAt(testkit.StartRedis(t), "p")
 	estate := share(t, settings, stickyFive).Estate()
-	reopen(t, settings, estate).Gets(1, "A1") // the new process, before it fails
-	reopen(t, settings, AfterFailedUpgrade(estate)).Gets(2, "A2")
-}
-
-// reopen returns a proxy with the rule stickyFive that takes the place of the one that left the estate.
-func reopen(t *testing.T, settings *policy.Redis, estate lease.Estate) *sharer {
-	s := &sharer{}
-	s.Site = leasetest.NewSite(t, func(tb testing.TB, hooks lease.Hooks) lease.Store {
-		hooks.Observer = &s.log
-		var err error
-		if s.redis, err = Reopen(settings, hooks, estate); err != nil {
-			tb.Fatal(err)
-		}
-		return s.redis
-	}, stickyFive)
-	return s
+	shareFrom(t, settings, stickyFive, estate).Gets(1, "A1") // the new process, before it fails
+	shareFrom(t, settings, stickyFive, AfterFailedUpgrade(estate)).Gets(2, "A2")
 }

@@ -101,10 +101,18 @@ type sharer struct {
 }
 
 func share(t *testing.T, settings *policy.Redis, rule string) *sharer {
+	return shareFrom(t, settings, rule, lease.Estate{})
+}
+
+// shareFrom is share for a proxy that takes the place of the one that left the estate.
+func shareFrom(t *testing.T, settings *policy.Redis, rule string, estate lease.Estate) *sharer {
 	s := &sharer{}
 	s.Site = leasetest.NewSite(t, func(tb testing.TB, hooks lease.Hooks) lease.Store {
 		hooks.Observer = &s.log
-		s.redis = mustOpen(tb, settings, hooks)
+		var err error
+		if s.redis, err = Reopen(settings, hooks, estate); err != nil {
+			tb.Fatal(err)
+		}
 		return s.redis
 	}, rule)
 	return s
